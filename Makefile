@@ -1,0 +1,40 @@
+PYTHON ?= python3
+VENV ?= .venv
+BIN := $(VENV)/bin
+
+.PHONY: run test format results bench corridors clean
+
+run: $(VENV)/.base
+	$(BIN)/qrpsim verify three-ramps --out out/three-ramps
+
+test: $(VENV)/.extra-dev
+	$(BIN)/ruff check .
+	$(BIN)/ruff format --check .
+	$(BIN)/mypy
+	$(BIN)/lint-imports
+	$(BIN)/pytest -q -n auto
+
+format: $(VENV)/.extra-dev
+	$(BIN)/ruff format .
+	$(BIN)/ruff check --fix .
+
+results: $(VENV)/.base
+	$(BIN)/python -m experiments.studies results
+
+bench: $(VENV)/.extra-bench
+	$(BIN)/python -m experiments.benchmark
+
+corridors: $(VENV)/.base
+	$(BIN)/python -m experiments.studies.random_corridors out/random-corridors
+
+clean:
+	rm -rf $(VENV) out
+
+$(VENV)/.base: pyproject.toml
+	$(PYTHON) -m venv $(VENV)
+	$(BIN)/pip install --quiet --disable-pip-version-check --editable .
+	touch $@
+
+$(VENV)/.extra-%: $(VENV)/.base
+	$(BIN)/pip install --quiet --disable-pip-version-check --editable '.[$*]'
+	touch $@

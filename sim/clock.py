@@ -1,0 +1,46 @@
+"""Clock times as people read and write them."""
+
+import datetime as dt
+import re
+
+DAY = 24 * 60
+
+_CLOCK = re.compile(
+    r"(?P<date>\d{4}-\d\d-\d\d[ T])?"
+    r"(?P<hour>\d\d?)(?::(?P<minute>[0-5]\d)(?::(?P<second>[0-5]\d(?:[.,]\d+)?))?)?"
+    r"\s*(?:(?P<half>[ap])\.?\s?m\.?)?",
+    re.IGNORECASE,
+)
+
+
+def format_clock(minutes: float, *, seconds: bool = False) -> str:
+    """Minutes after midnight as 07:45 or 07:45:30. Other days wrap round."""
+    if seconds:
+        whole, second = divmod(round(float(minutes) * 60), 60)
+        return f"{format_clock(whole)}:{second:02d}"
+    hour, minute = divmod(round(float(minutes)) % DAY, 60)
+    return f"{hour:02d}:{minute:02d}"
+
+
+def parse_clock(value: object) -> float | None:
+    """Seconds after midnight, or None if `value` is no clock time. Hours may run on past 24."""
+    if isinstance(value, dt.timedelta):
+        return value.total_seconds() if 0 <= value.days < 2 else None
+    if isinstance(value, dt.time | dt.datetime):
+        return 3600 * value.hour + 60 * value.minute + value.second + value.microsecond / 1e6
+    match = _CLOCK.fullmatch(value.strip()) if isinstance(value, str) else None
+    if not match or not (match["minute"] or match["half"]):
+        return None
+    hour = int(match["hour"])
+    if hour > (12 if match["half"] else 47):
+        return None
+    if match["half"]:
+        hour = hour % 12 + 12 * (match["half"].lower() == "p")
+    second = float((match["second"] or "0").replace(",", "."))
+    return 3600 * hour + 60 * int(match["minute"] or 0) + second
+
+
+def minutes_from(preferred_arrival: float, seconds: float) -> float:
+    """A clock time as minutes from the preferred arrival, on whichever day is nearer."""
+    half_day = 30 * DAY
+    return ((seconds - round(60 * preferred_arrival) + half_day) % (2 * half_day) - half_day) / 60

@@ -1,0 +1,57 @@
+"""What the road's manager sets: meters and tolls."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+
+import numpy as np
+
+from sim.arrays import Floats
+from sim.errors import require
+from sim.scenario import Place, Scenario
+
+
+@dataclass(frozen=True, eq=False)
+class Toll:
+    """A toll in minutes, straight between its breakpoints and zero outside them.
+
+    `times` are on the toll point's own clock. A time that stands twice makes a step.
+    """
+
+    times: Floats
+    amounts: Floats
+
+    def __post_init__(self) -> None:
+        object.__setattr__(self, "times", np.asarray(self.times, float))
+        object.__setattr__(self, "amounts", np.asarray(self.amounts, float))
+        require(
+            len(self.times) == len(self.amounts) >= 2,
+            "a toll needs at least two breakpoints, each with a time and an amount",
+        )
+        require(np.isfinite([self.times, self.amounts]).all(), "a toll's numbers must be finite")
+        require(np.all(np.diff(self.times) >= 0), "a toll's times must be in rising order")
+
+    def __call__(self, time: Floats) -> Floats:
+        return np.interp(time, self.times, self.amounts, left=0, right=0)
+
+
+@dataclass(frozen=True, eq=False)
+class Controls:
+    """Meter rates by ramp index, in vehicles a minute, and tolls by place."""
+
+    meters: Mapping[int, float] = field(default_factory=dict)
+    tolls: Mapping[Place, Toll] = field(default_factory=dict)
+
+    def __post_init__(self) -> None:
+        for rate in self.meters.values():
+            require(0 < rate < np.inf, f"a meter's rate is {rate}; give a finite rate above 0")
+
+
+def route(ramp: int) -> list[Place]:
+    """The places that a trip from `ramp` passes, in order."""
+    return [Place("ramp", ramp), *(Place("bottleneck", i) for i in range(ramp, -1, -1))]
+
+
+def queue_rates(scenario: Scenario, meters: Mapping[int, float]) -> dict[Place, float]:
+    """The rate of every point queue: the bottlenecks, nearest first, and then the meters."""
+    bottlenecks = {Place("bottleneck", i): ramp.capacity for i, ramp in enumerate(scenario.ramps)}
+    return bottlenecks | {Place("ramp", i): rate for i, rate in sorted(meters.items())}

@@ -1,0 +1,172 @@
+"""Shapes of the schedule cost c(t): what it costs to arrive t minutes after the preferred time."""
+
+from abc import ABC, abstractmethod
+from dataclasses import dataclass
+from functools import cached_property
+from typing import ClassVar, Literal
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from sim import limits
+from sim.arrays import Floats
+from sim.errors import quoted, require
+
+Side = Literal["left", "right"]
+
+
+@dataclass(frozen=True)
+class ScheduleCost(ABC):
+    """A cost that is zero at 0, falls strictly before it and rises strictly after.
+
+    A shape's fields are its keys in the scenario file.
+    """
+
+    shape: ClassVar[str]
+
+    @abstractmethod
+    def __call__(self, time: ArrayLike) -> Floats:
+        """c(t), in minutes of travel time at beta = 1."""
+
+    @abstractmethod
+    def slope(self, time: ArrayLike, side: Side) -> Floats:
+        """c'(t), just to one side of t."""
+
+    @abstractmethod
+    def window_start(self, length: ArrayLike) -> Floats:
+        """Where Gamma(T) starts: the t with c(t) = c(t + T)."""
+
+    @property
+    def kinks(self) -> Floats:
+        """Times, 0 among them, between which the slope is continuous and monotone."""
+        return np.zeros(1)
+
+    def slope_range(self, first: float, last: float) -> tuple[float, float]:
+        """The least and the greatest slope between two times."""
+        inner = self.kinks[(self.kinks > first) & (self.kinks < last)]
+        slopes = np.r_[self.slope([first, *inner], "right"), self.slope([*inner, last], "left")]
+        return float(slopes.min()), float(slopes.max())
+
+
+@dataclass(frozen=True)
+class LinearCost(ScheduleCost):
+    """`early` for each minute early and `late` for each minute late."""
+
+    shape: ClassVar[str] = "linear"
+    early: float
+    late: float
+
+    def __post_init__(self) -> None:
+        _check_rates(self.early, self.late)
+
+    def __call__(self, time: ArrayLike) -> Floats:
+        time = np.asarray(time, float)
+        return np.asarray(np.maximum(-self.early * time, self.late * time))
+
+    def slope(self, time: ArrayLike, side: Side) -> Floats:
+        return np.where(_is_early(time, side), -self.early, self.late)
+
+    def window_start(self, length: ArrayLike) -> Floats:
+        return np.asarray(np.multiply(length, -self.late) / (self.early + self.late))
+
+
+@dataclass(frozen=True)
+class PowerCost(ScheduleCost):
+    """`early` or `late` times abs(t) ** `exponent`."""
+
+    shape: ClassVar[str] = "power"
+    early: float
+    late: float
+    exponent: float
+
+    def __post_init__(self) -> None:
+        _check_rates(self.early, self.late)
+        require(1 <= self.exponent <= 10, f"exponent = {self.exponent}; give a number from 1 to 10")
+
+    def __call__(self, time: ArrayLike) -> Floats:
+        time = np.asarray(time, float)
+        return np.asarray(np.where(time < 0, self.early, self.late) * abs(time) ** self.exponent)
+
+    def slope(self, time: ArrayLike, side: Side) -> Floats:
+        rate = np.where(_is_early(time, side), -self.early, self.late)
+        return np.asarray(rate * self.exponent * np.abs(time) ** (self.exponent - 1.0))
+
+    def window_start(self, length: ArrayLike) -> Floats:
+        early_over_late: float = (self.late / self.early) ** (1 / self.exponent)
+        return np.asarray(np.multiply(length, -early_over_late) / (1 + early_over_late))
+
+
+@dataclass(frozen=True)
+class TableCost(ScheduleCost):
+    """Straight lines between points, which include (0, 0). The end slopes go on."""
+
+    shape: ClassVar[str] = "table"
+    minutes: tuple[float, ...]
+    cost: tuple[float, ...]
+
+    def __post_init__(self) -> None:
+        minutes, cost = np.array(self.minutes, float), np.array(self.cost, float)
+        object.__setattr__(self, "minutes", tuple(minutes.tolist()))
+        object.__setattr__(self, "cost", tuple(cost.tolist()))
+        times, costs = f"minutes = {quoted(minutes.tolist())}", f"cost = {quoted(cost.tolist())}"
+        both = f"{times} and {costs}"
+        require(len(minutes) == len(cost), f"{both} differ in length; give one cost for each time")
+        require(
+            len(minutes) <= limits.COST_POINTS,
+            f"minutes has {len(minutes):,} points; thin it to {limits.COST_POINTS:,} or fewer",
+        )
+        require(
+            np.all(abs(minutes) <= limits.MINUTES) and np.all(abs(cost) <= limits.LARGEST),
+            f"{both}; give finite numbers, and minutes within {limits.MINUTES:g} of 0",
+        )
+        require(np.all(np.diff(minutes) >= limits.SMALLEST), f"{times}; list them in rising order")
+        require(
+            np.any((minutes == 0) & (cost == 0)) and minutes[0] < 0 < minutes[-1],
+            f"{both}; include the point (0, 0), with at least one point on each side",
+        )
+        require(
+            np.all(self._slopes * np.where(minutes[:-1] < 0, -1, 1) >= limits.SMALLEST),
+            f"{costs}; it must fall at every step up to minute 0 and rise at every step after",
+        )
+
+    @cached_property
+    def _slopes(self) -> Floats:
+        return np.diff(self.cost) / np.diff(self.minutes)
+
+    @property
+    def kinks(self) -> Floats:
+        return np.array(self.minutes[1:-1])
+
+    def __call__(self, time: ArrayLike) -> Floats:
+        return _extrapolate(time, np.array(self.minutes), np.array(self.cost))
+
+    def slope(self, time: ArrayLike, side: Side) -> Floats:
+        return self._slopes[np.searchsorted(self.kinks, np.asarray(time, float), side)]
+
+    def window_start(self, length: ArrayLike) -> Floats:
+        # Both ends of the window move linearly with its cost between the table's levels.
+        minutes, cost = np.array(self.minutes), np.array(self.cost)
+        levels = np.unique([*cost, 2 * cost.max()])
+        starts = _extrapolate(levels, cost[minutes <= 0][::-1], minutes[minutes <= 0][::-1])
+        ends = _extrapolate(levels, cost[minutes >= 0], minutes[minutes >= 0])
+        return _extrapolate(length, ends - starts, starts)
+
+
+def _check_rates(early: float, late: float) -> None:
+    for key, value in (("early", early), ("late", late)):
+        require(
+            limits.SMALLEST <= value <= limits.LARGEST,
+            f"{key} = {value}; give a finite number above 0 (at least {limits.SMALLEST:g}), "
+            "so that the cost falls to the preferred time and then rises",
+        )
+
+
+def _is_early(time: ArrayLike, side: Side) -> ArrayLike:
+    return np.less_equal(time, 0) if side == "left" else np.less(time, 0)
+
+
+def _extrapolate(at: ArrayLike, x: Floats, y: Floats) -> Floats:
+    at = np.asarray(at, float)
+    before = np.minimum(at - x[0], 0) * (y[1] - y[0]) / (x[1] - x[0])
+    after = np.maximum(at - x[-1], 0) * (y[-1] - y[-2]) / (x[-1] - x[-2])
+    return np.asarray(np.interp(at, x, y) + before + after)

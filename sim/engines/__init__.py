@@ -1,0 +1,54 @@
+"""Two engines for one model. They give the same trips, tick for tick."""
+
+from sim import limits
+from sim.controls import Controls, queue_rates
+from sim.engines import simpy_engine, vector_engine
+from sim.errors import require
+from sim.scenario import Scenario
+from sim.schedule import Schedule
+from sim.ticks import HORIZON
+from sim.trips import Trips
+
+
+def simulate(
+    scenario: Scenario,
+    schedule: Schedule,
+    controls: Controls | None = None,
+    *,
+    engine: str = "simpy",
+    progress: bool = False,
+) -> Trips:
+    """Move each agent of `schedule` through the meters, tolls and bottlenecks on its way.
+
+    Every queue is first in, first out, with
+
+        leave = max(reach, previous agent's leave + previous agent's weight / rate).
+
+    At equal times the mainline goes before the ramp, and agents on one ramp go in the
+    schedule's order. The scenario's demand plays no part. `engine` is "simpy" or "vector".
+    """
+    controls = controls or Controls()
+    _check(scenario, schedule, controls, engine)
+    if engine == "simpy":
+        queues = simpy_engine.run(scenario, schedule, controls.meters, progress)
+    else:
+        queues = vector_engine.run(scenario, schedule, controls.meters)
+    in_order = {place: queues[place] for place in queue_rates(scenario, controls.meters)}
+    return Trips(scenario, schedule, controls, engine, in_order)
+
+
+def _check(scenario: Scenario, schedule: Schedule, controls: Controls, engine: str) -> None:
+    passages = len(schedule) + int(schedule.ramp.sum())
+    limits.check_agents(len(schedule), passages, engine, "merge agents into heavier ones")
+    ramps, groups = len(scenario.ramps), len(scenario.groups)
+    for ramp in (int(schedule.ramp.max()), *controls.meters, *(at.ramp for at in controls.tolls)):
+        require(0 <= ramp < ramps, f"there is no ramp of index {ramp}; use 0 to {ramps - 1}")
+    group = schedule.group.max()
+    require(group < groups, f"there is no group of index {group}; use 0 to {groups - 1}")
+    service = sum(1 / rate for rate in queue_rates(scenario, controls.meters).values())
+    reach = max(-schedule.departure.min(), schedule.departure.max()) + scenario.free_flow[-1]
+    require(
+        reach + schedule.weight.sum() * service < HORIZON,
+        f"the trips could run past the clock's range of {HORIZON:g} minutes; "
+        "check the units of the departures, weights and capacities",
+    )

@@ -1,0 +1,50 @@
+"""The same model in NumPy, a queue at a time from the far end of the road."""
+
+from collections.abc import Mapping
+
+import numpy as np
+
+from sim.arrays import Floats, Ints
+from sim.scenario import Place, Scenario
+from sim.schedule import Schedule
+from sim.ticks import TICKS_PER_MINUTE, to_ticks
+from sim.trips import QueueLog
+
+
+def run(
+    scenario: Scenario, schedule: Schedule, meters: Mapping[int, float]
+) -> dict[Place, QueueLog]:
+    drive = np.diff(to_ticks(scenario.free_flow), prepend=0)
+    queues = {}
+    mainline = mainline_reach = np.empty(0, np.int64)
+    for ramp in reversed(range(len(scenario.ramps))):
+        agents = np.flatnonzero(schedule.ramp == ramp)
+        reach = to_ticks(schedule.departure[agents])
+        if ramp in meters:
+            log = _serve(agents, reach, schedule.weight, meters[ramp])
+            queues[Place("ramp", ramp)] = log
+            agents, reach = log.agents, log.leave_ticks
+        # The mainline is listed first, so it wins ties.
+        agents, reach = np.concatenate([mainline, agents]), np.concatenate([mainline_reach, reach])
+        log = _serve(agents, reach, schedule.weight, scenario.ramps[ramp].capacity)
+        queues[Place("bottleneck", ramp)] = log
+        mainline, mainline_reach = log.agents, log.leave_ticks + drive[ramp]
+    return queues
+
+
+def _serve(agents: Ints, reach: Ints, weight: Floats, rate: float) -> QueueLog:
+    """A point queue is a stable sort and a running maximum.
+
+    With `work` the service time of all who came earlier, the queue's rule becomes
+    leave - work = max(reach - work, the previous agent's leave - work).
+    """
+    order = np.argsort(reach, kind="stable")
+    agents, reach = agents[order], reach[order]
+    ahead = np.zeros(len(agents))
+    np.cumsum(weight[agents[:-1]], out=ahead[1:])
+    ahead *= TICKS_PER_MINUTE / rate
+    work = np.rint(ahead, out=ahead).astype(np.int64)
+    leave = reach - work
+    np.maximum.accumulate(leave, out=leave)
+    leave += work
+    return QueueLog(agents, reach, leave)

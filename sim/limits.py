@@ -1,0 +1,41 @@
+"""Sizes past which a job is refused before it starts. docs/limits.md explains each."""
+
+from sim.errors import require, suggestion
+
+RAMPS = 200
+GROUPS = 50
+COST_POINTS = 2_000
+AGENTS = {"simpy": 5_000_000, "vector": 30_000_000}
+PASSAGES = 150_000_000
+NUMERICAL_CLASSES = 1_000
+NUMERICAL_UNKNOWNS = 200_000
+SWEEP_ROWS = 1_000_000
+SCENARIO_BYTES = 5_000_000
+TABLE_BYTES = 1_000_000_000
+TABLE_LINES = 10_000_000
+
+# Inside these, sums and products stay far from overflow and from the solver's round-off.
+SMALLEST = 1e-9
+LARGEST = 1e15
+MINUTES = 1e6
+
+
+def check_engine(engine: str) -> None:
+    require(engine in AGENTS, f"engine {engine!r} is unknown; {suggestion(str(engine), AGENTS)}")
+
+
+def check_agents(agents: float, passages: float, engine: str, remedy: str) -> None:
+    """Refuse a run too large for `engine`. A passage is one agent through one bottleneck."""
+    check_engine(engine)
+    if AGENTS[engine] < agents <= AGENTS["vector"]:
+        remedy += ", or use --engine vector"
+    require(
+        agents <= AGENTS[engine],
+        f"{agents:,.0f} agents are more than the {engine} engine's limit of "
+        f"{AGENTS[engine]:,}; {remedy}",
+    )
+    require(
+        passages <= PASSAGES,
+        f"the agents would pass a bottleneck {passages:,.0f} times in all, and the limit is "
+        f"{PASSAGES:,}; {remedy}",
+    )

@@ -1,0 +1,97 @@
+"""Would anyone rather have left at another time? Weightless probes find out."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from sim.arrays import Floats
+from sim.controls import queue_rates, route
+from sim.scenario import Place
+from sim.trips import Trips
+
+_PROBES_PER_GRANULE = 8
+_WIDEST_SPACING = 0.02  # minutes
+_BATCH = 2**16  # probes that fit in the processor's cache
+
+
+class Probe:
+    """A traveller who waits in the simulated queues as an agent would, and holds nobody up."""
+
+    def __init__(self, trips: Trips) -> None:
+        self._trips = trips
+        self._queues: dict[Place, tuple[Floats, Floats]] = {}
+        for place, rate in queue_rates(trips.scenario, trips.controls.meters).items():
+            log = trips.queues[place]
+            free_at = log.leave + trips.schedule.weight[log.agents] / rate
+            self._queues[place] = log.reach, np.concatenate([[-np.inf], free_at])
+
+    def leave(self, place: Place, reach: Floats) -> Floats:
+        """When a probe that reaches a queue at `reach` gets through it."""
+        others, free_at = self._queues[place]
+        # Searching only the stretch in question keeps a large log out of the cache.
+        first, last = np.searchsorted(others, [reach.min(), reach.max()], "right")
+        ahead = first + np.searchsorted(others[first:last], reach, "right")
+        return np.asarray(np.maximum(reach, free_at[ahead]))
+
+    def travel(self, ramp: int, departure: Floats) -> tuple[Floats, Floats]:
+        """The arrival time, and the cost in travel time and tolls, of each departure."""
+        drive = np.diff(self._trips.scenario.free_flow, prepend=0)
+        time, paid = departure, np.zeros(len(departure))
+        for place in route(ramp):
+            if toll := self._trips.controls.tolls.get(place):
+                paid += toll(time)
+            if place in self._queues:
+                time = self.leave(place, time)
+            if place.kind == "bottleneck":
+                time = time + drive[place.ramp]
+        return time, time - departure + paid
+
+
+@dataclass(frozen=True, eq=False)
+class Regret:
+    """Each agent's cost less the least that its class could have paid, in minutes."""
+
+    per_agent: Floats
+    least_cost: dict[tuple[int, int], float]
+    relative_gap: float
+
+
+def measure_regret(trips: Trips) -> Regret:
+    """Probe every ramp from before the rush to after it, and set each trip against the best."""
+    scenario, probe = trips.scenario, Probe(trips)
+    least = {key: float(trips.cost[agents].min()) for key, agents in trips.members.items()}
+    on_time = _free_flow_arrivals(trips)
+    for ramp in {ramp for ramp, _ in least}:
+        groups = [group for at, group in least if at == ramp]
+        for batch in np.array_split(on_time, len(on_time) // _BATCH + 1):
+            arrival, paid = probe.travel(ramp, batch - scenario.free_flow[ramp])
+            for group in groups:
+                best = (paid + scenario.schedule_cost(group, arrival)).min()
+                least[ramp, group] = min(least[ramp, group], float(best))
+
+    regret = trips.cost.copy()
+    for key, agents in trips.members.items():
+        regret[agents] -= least[key]
+    total = trips.total(regret)
+    # Only a negative toll can make regret exceed the cost net of free flow.
+    avoidable = max(trips.total(trips.cost - scenario.free_flow[trips.schedule.ramp]), total)
+    return Regret(regret, least, total / avoidable if total else 0.0)
+
+
+def _free_flow_arrivals(trips: Trips) -> Floats:
+    """When the probes would arrive on an empty road: densely through the rush, and at each
+    corner of the cost outside it, which is a preferred time or a toll's breakpoint."""
+    scenario = trips.scenario
+    first = (trips.schedule.departure + scenario.free_flow[trips.schedule.ramp]).min()
+    first, last = first - trips.granularity, trips.arrival.max() + trips.granularity
+    spacing = min(trips.granularity / _PROBES_PER_GRANULE, _WIDEST_SPACING)
+    most = max(2 * 10**6, 4 * len(trips.schedule))
+    rush = np.linspace(first, last, int(min((last - first) / spacing, most)) + 2)
+
+    corners = [np.add.outer(scenario.preferred, scenario.cost.kinks).ravel()]
+    for place, toll in trips.controls.tolls.items():
+        breakpoints = toll.times + scenario.free_flow[place.ramp]
+        # A toll can step, and a curved cost can bottom out between its breakpoints.
+        corners += [breakpoints - 1e-9, breakpoints + 1e-9]
+        corners.append(np.linspace(breakpoints[0], breakpoints[-1], 1000))
+    return np.sort(np.concatenate([rush, *corners]), kind="stable")

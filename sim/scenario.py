@@ -1,0 +1,156 @@
+"""The road and its commuters. Everything is in minutes and vehicles, and indices start at 0."""
+
+from dataclasses import dataclass, field
+from functools import cached_property
+from pathlib import Path
+from typing import Literal, NamedTuple
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from sim import limits
+from sim.arrays import Floats
+from sim.cost import LinearCost, ScheduleCost
+from sim.errors import require
+
+
+class Place(NamedTuple):
+    """Where a queue or a toll can stand: on a ramp, or at the bottleneck just after it."""
+
+    kind: Literal["ramp", "bottleneck"]
+    ramp: int
+
+    def __str__(self) -> str:
+        return f"{self.kind} {self.ramp + 1}"
+
+
+@dataclass(frozen=True)
+class Group:
+    """Commuters who weigh the schedule cost by `beta`, and want to arrive at `preferred`."""
+
+    name: str
+    beta: float = 1.0
+    preferred: float = 0.0
+
+    def __post_init__(self) -> None:
+        require(0 < self.beta < np.inf, f"beta = {self.beta}; give a finite number above 0")
+        require(np.isfinite(self.preferred), f"preferred = {self.preferred}; give finite minutes")
+
+
+@dataclass(frozen=True)
+class Ramp:
+    """An on-ramp, with the bottleneck just after it.
+
+    `capacity` (mu_i) and `meter_rate` are vehicles a minute, `free_flow` (d_i) is minutes to the
+    destination, and `demand` (Q[i,k]) is vehicles, a number a group.
+    """
+
+    name: str
+    capacity: float
+    free_flow: float
+    demand: tuple[float, ...]
+    meter_rate: float | None = None
+
+    def __post_init__(self) -> None:
+        for key, rate in (("capacity", self.capacity), ("meter_rate", self.meter_rate)):
+            require(
+                rate is None or 0 < rate < np.inf, f"{key} = {rate}; give a finite rate above 0"
+            )
+        for key, values in (("free_flow", [self.free_flow]), ("demand", self.demand)):
+            for value in values:
+                require(0 <= value < np.inf, f"{key} = {value}; give a finite number, 0 or more")
+
+
+@dataclass(frozen=True)
+class Scenario:
+    """A corridor, nearest ramp first, and the commuters who use it.
+
+    Times count from `preferred_arrival`, which is itself in minutes after midnight. `sources`
+    are the files that the scenario was read from.
+    """
+
+    name: str
+    ramps: tuple[Ramp, ...]
+    groups: tuple[Group, ...]
+    cost: ScheduleCost
+    preferred_arrival: float = 9 * 60
+    sources: tuple[Path, ...] = field(default=(), compare=False, repr=False)
+
+    def __post_init__(self) -> None:
+        for kind, count, most in (
+            ("ramps", len(self.ramps), limits.RAMPS),
+            ("groups", len(self.groups), limits.GROUPS),
+        ):
+            require(count > 0, f"there are no {kind}; give at least one")
+            require(count <= most, f"{count:,} {kind} are over the limit of {most}; merge some")
+        require(
+            all(len(ramp.demand) == len(self.groups) for ramp in self.ramps),
+            f"each ramp's demand needs {len(self.groups)} numbers, one a group",
+        )
+        require(np.all(np.diff(self.free_flow) >= 0), "list the ramps nearest first")
+        require(self.demand.any(), "demand is 0 at every ramp; give at least one some vehicles")
+        if isinstance(self.cost, LinearCost):
+            for number, group in enumerate(self.groups, 1):
+                require(
+                    group.beta * self.cost.early < 1,
+                    f"schedule_cost.early = {self.cost.early:g} times group {number}'s beta = "
+                    f"{group.beta:g} is {group.beta * self.cost.early:g}, so queueing would be no "
+                    "worse than arriving early and no equilibrium exists; lower early or beta "
+                    "until their product is below 1",
+                )
+
+    @cached_property
+    def capacity(self) -> Floats:
+        return _frozen([ramp.capacity for ramp in self.ramps])
+
+    @cached_property
+    def spare_capacity(self) -> Floats:
+        """mubar_i: what a bottleneck can take beyond the one upstream."""
+        return _frozen(-np.diff(self.capacity, append=0))
+
+    @cached_property
+    def free_flow(self) -> Floats:
+        return _frozen([ramp.free_flow for ramp in self.ramps])
+
+    @cached_property
+    def demand(self) -> Floats:
+        """Q, a row a ramp and a column a group."""
+        return _frozen([ramp.demand for ramp in self.ramps])
+
+    @cached_property
+    def through_demand(self) -> Floats:
+        """The vehicles that pass each bottleneck."""
+        return _frozen(self.demand.sum(axis=1)[::-1].cumsum()[::-1])
+
+    @cached_property
+    def beta(self) -> Floats:
+        return _frozen([group.beta for group in self.groups])
+
+    @cached_property
+    def preferred(self) -> Floats:
+        return _frozen([group.preferred for group in self.groups])
+
+    @cached_property
+    def classes(self) -> tuple[tuple[int, int], ...]:
+        """Each (ramp, group) that has demand."""
+        return tuple((ramp, group) for ramp, group in np.argwhere(self.demand).tolist())
+
+    @property
+    def origin(self) -> str:
+        """What to call the scenario in an error: its file, if it has one."""
+        return str(self.sources[0]) if self.sources else self.name
+
+    def schedule_cost(self, group: ArrayLike, arrival: ArrayLike) -> Floats:
+        """beta_k c(t) for groups and arrival times that broadcast together."""
+        group = np.asarray(group, np.int64)
+        return np.asarray(self.beta[group] * self.cost(arrival - self.preferred[group]))
+
+    def schedule_costs(self, arrival: Floats) -> Floats:
+        """beta_k c(t), a row a group."""
+        return self.schedule_cost(np.arange(len(self.groups))[:, None], arrival)
+
+
+def _frozen(values: ArrayLike) -> Floats:
+    array = np.array(values, float)
+    array.flags.writeable = False
+    return array

@@ -1,0 +1,17 @@
+"""The engines' clock. It counts whole nanoseconds, so that equal times are exactly equal."""
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from sim.arrays import Floats, Ints
+
+TICKS_PER_MINUTE = 60 * 10**9
+HORIZON = 1e8  # minutes; 64 bits of ticks hold half as much again
+
+
+def to_ticks(minutes: ArrayLike) -> Ints:
+    return np.asarray(np.rint(np.asarray(minutes, float) * TICKS_PER_MINUTE), np.int64)
+
+
+def to_minutes(ticks: Ints) -> Floats:
+    return ticks / TICKS_PER_MINUTE

@@ -1,0 +1,127 @@
+"""What a simulation measured."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+
+from sim.arrays import Floats, Ints
+from sim.controls import Controls
+from sim.scenario import Place, Scenario
+from sim.schedule import Schedule
+from sim.ticks import to_minutes
+
+
+@dataclass(frozen=True, eq=False)
+class QueueLog:
+    """The agents that passed one point queue, in the order served, and when."""
+
+    agents: Ints
+    reach_ticks: Ints
+    leave_ticks: Ints
+
+    @property
+    def reach(self) -> Floats:
+        return to_minutes(self.reach_ticks)
+
+    @property
+    def leave(self) -> Floats:
+        return to_minutes(self.leave_ticks)
+
+    @property
+    def wait(self) -> Floats:
+        return to_minutes(self.leave_ticks - self.reach_ticks)
+
+
+@dataclass(frozen=True, eq=False)
+class Trips:
+    """Every agent's trip. Arrays follow the schedule's order, and are in minutes."""
+
+    scenario: Scenario
+    schedule: Schedule
+    controls: Controls
+    engine: str
+    queues: Mapping[Place, QueueLog]
+
+    @cached_property
+    def arrival(self) -> Floats:
+        last = self.queues[Place("bottleneck", 0)]
+        arrival = np.empty(len(self.schedule))
+        arrival[last.agents] = last.leave + self.scenario.free_flow[0]
+        return arrival
+
+    def wait_at(self, place: Place) -> Floats:
+        """Each agent's wait at one queue; 0 for those who do not pass it."""
+        wait = np.zeros(len(self.schedule))
+        if log := self.queues.get(place):
+            wait[log.agents] = log.wait
+        return wait
+
+    def toll_at(self, place: Place) -> Floats:
+        """What each agent paid at one toll point, by the clock at which it reached that point."""
+        paid = np.zeros(len(self.schedule))
+        if toll := self.controls.tolls.get(place):
+            if place.kind == "ramp":
+                agents = np.flatnonzero(self.schedule.ramp == place.ramp)
+                paid[agents] = toll(self.schedule.departure[agents])
+            else:
+                paid[self.queues[place].agents] = toll(self.queues[place].reach)
+        return paid
+
+    def counts(self, place: Place, times: Floats) -> tuple[Floats, Floats]:
+        """The vehicles that have reached a queue by each of `times`, and those that have left."""
+        log = self.queues[place]
+        vehicles = np.r_[0, self.schedule.weight[log.agents].cumsum()]
+        return (
+            vehicles[np.searchsorted(log.reach, times, "right")],
+            vehicles[np.searchsorted(log.leave, times, "right")],
+        )
+
+    @cached_property
+    def wait(self) -> Floats:
+        return sum(map(self.wait_at, self.queues), np.zeros(len(self.schedule)))
+
+    @cached_property
+    def toll(self) -> Floats:
+        return sum(map(self.toll_at, self.controls.tolls), np.zeros(len(self.schedule)))
+
+    @property
+    def schedule_cost(self) -> Floats:
+        return self.scenario.schedule_cost(self.schedule.group, self.arrival)
+
+    @cached_property
+    def cost(self) -> Floats:
+        free_flow = self.scenario.free_flow[self.schedule.ramp]
+        return free_flow + self.wait + self.schedule_cost + self.toll
+
+    def total(self, per_agent: Floats) -> float:
+        """A quantity summed over vehicles."""
+        return float((self.schedule.weight * per_agent).sum())
+
+    @property
+    def toll_revenue(self) -> float:
+        return self.total(self.toll)
+
+    @property
+    def social_cost(self) -> float:
+        return self.total(self.cost) - self.toll_revenue
+
+    @cached_property
+    def members(self) -> dict[tuple[int, int], Ints]:
+        """The agents of each (ramp, group) in the schedule."""
+        groups = len(self.scenario.groups)
+        key = (self.schedule.ramp * groups + self.schedule.group).astype(np.int16)  # radix sort
+        counts = np.bincount(key)
+        parts = np.split(np.argsort(key, kind="stable"), counts.cumsum()[:-1])
+        return {divmod(index, groups): part for index, part in enumerate(parts) if len(part)}
+
+    @cached_property
+    def granularity(self) -> float:
+        """B: how far, in minutes, agents of this weight can stray from a continuous flow."""
+        capacity = self.scenario.capacity
+        classes = np.bincount([ramp for ramp, _ in self.members], minlength=len(capacity))
+        per_vehicle = (classes[::-1].cumsum()[::-1] / capacity).max() + (1 / capacity).sum()
+        if self.controls.meters:
+            per_vehicle += (len(self.scenario.groups) + 1) / min(self.controls.meters.values())
+        return float(self.schedule.weight.max() * per_vehicle)
