@@ -1,0 +1,37 @@
+"""Default meter rates, from the lower convex hull of (through demand, capacity)."""
+
+from collections.abc import Iterator
+
+import numpy as np
+
+from analytics.policy import Control, Policy
+from sim.scenario import Scenario
+
+
+def meter_rates(scenario: Scenario, policy: Policy) -> dict[int, float]:
+    """The rate at each metered ramp: the user's own, or else the rise of the hull over it.
+
+    The defaults never overload the mainline. A ramp with no demand has none.
+    """
+    demand = scenario.demand.sum(axis=1)
+    rates = {ramp: float(demand[ramp] * slope) for pool, slope in _edges(scenario) for ramp in pool}
+    rates |= {i: ramp.meter_rate for i, ramp in enumerate(scenario.ramps) if ramp.meter_rate}
+    return {ramp: rates[ramp] for ramp in policy.ramps_with(Control.RAMP_METER) if ramp in rates}
+
+
+def pooled_ramps(scenario: Scenario) -> list[list[int]]:
+    """The sets of ramps under one edge of the hull, which act as one ramp at the optimum."""
+    return sorted(pool for pool, _ in _edges(scenario) if len(pool) > 1)
+
+
+def _edges(scenario: Scenario) -> Iterator[tuple[list[int], float]]:
+    """Each edge from the origin on: the ramps with demand under it, and its slope."""
+    demand = scenario.demand.sum(axis=1)
+    end, height = len(demand), 0.0
+    while demand[:end].any():
+        run = demand[:end][::-1].cumsum()[::-1]
+        ahead = np.flatnonzero(run)
+        slopes = (scenario.capacity[ahead] - height) / run[ahead]
+        corner = int(np.argmax(slopes <= slopes.min() * (1 + 1e-12)))
+        yield [ramp for ramp in range(corner, end) if demand[ramp]], float(slopes[corner])
+        end, height = corner, scenario.capacity[corner]
