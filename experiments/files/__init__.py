@@ -1,0 +1,1 @@
+"""The edge: what people's files say becomes minutes and vehicles here, and goes back out."""

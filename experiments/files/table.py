@@ -1,0 +1,181 @@
+"""A table's cells as numbers, clock times and names. Every refusal names its row."""
+
+import datetime as dt
+import re
+import unicodedata
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import dataclass
+from functools import cached_property
+from typing import NoReturn
+
+import numpy as np
+import pandas as pd
+from numpy.typing import NDArray
+
+from experiments.files.numbers import readings
+from sim.arrays import Bools, Floats, Ints
+from sim.clock import minutes_from, parse_clock
+from sim.errors import InputError, quoted, suggestion
+
+
+def as_text(cell: object) -> str:
+    if isinstance(cell, float) and cell.is_integer():
+        cell = int(cell)
+    return "" if cell is None else str(cell).strip()
+
+
+def folded(text: str) -> str:
+    """`text` without the differences that people do not mean: case, and spaces or underscores."""
+    plain = unicodedata.normalize("NFKC", text).casefold().strip(" \t\ufeff\u200b")
+    return re.sub(r"[\s_]+", "_", plain)
+
+
+@dataclass(frozen=True, eq=False)
+class Table:
+    """`cells` has an array for each column found, and `rows` each row's number in the file."""
+
+    cells: Mapping[str, NDArray[np.object_]]
+    rows: Ints
+    numeric: Sequence[str]
+    comma_separated: bool
+
+    def __len__(self) -> int:
+        return len(self.rows)
+
+    def __contains__(self, key: str) -> bool:
+        return key in self.cells
+
+    def refuse(self, index: int, key: str, problem: str) -> NoReturn:
+        text = as_text(self.cells[key][index])
+        value = f"= {quoted(text)}" if text else "is empty"
+        raise InputError(f"row {self.rows[index]}: {key} {value}; {problem}")
+
+    def check(self, key: str, good: Bools, remedy: str) -> None:
+        if not good.all():
+            self.refuse(int(good.argmin()), key, remedy)
+
+    def texts(self, key: str) -> list[str]:
+        return [as_text(cell) for cell in self.cells[key]]
+
+    def numbers(self, key: str, valid: Callable[[Floats], Bools], remedy: str) -> Floats:
+        """A column's numbers. Empty cells are NaN, and pass only if `valid` lets NaN pass."""
+        point, comma = self._readings[key]
+        unclear = ~np.isnan(point) & ~np.isnan(comma) & (point != comma)
+        if unclear.any() and self._decimal_mark is None:
+            at = int(unclear.argmax())
+            low, high = sorted((point[at], comma[at]), key=abs)
+            self.refuse(
+                at,
+                key,
+                f"that could be {low:g} or {high:g}, and the rest of the file does not settle "
+                f"which; write {high:.0f} or {low:.4f}",
+            )
+        first, second = (comma, point) if self._decimal_mark == "," else (point, comma)
+        values: Floats = np.where(np.isnan(first), second, first)
+        good = valid(values)
+        for at in np.flatnonzero(good & np.isnan(values)).tolist():
+            good[at] = not as_text(self.cells[key][at])
+        self.check(key, good, remedy)
+        return values
+
+    def clock_times(self, key: str, preferred_arrival: float) -> Floats:
+        """Minutes from the preferred arrival, each on the day that puts it within 12 hours."""
+        codes, cells = self._distinct(key)
+        minutes, days = np.empty(len(cells)), []
+        for code, cell in enumerate(cells):
+            if (seconds := parse_clock(cell)) is None:
+                self.refuse(int((codes == code).argmax()), key, _clock_remedy(key, cell))
+            minutes[code] = offset = minutes_from(preferred_arrival, seconds)
+            if (day := _date(cell)) is not None:
+                days.append(day + round((seconds / 60 - offset - preferred_arrival) / 1440))
+                if days[-1] != days[0]:
+                    problem = "earlier rows belong to another day's rush; give one day at a time"
+                    self.refuse(int((codes == code).argmax()), key, problem)
+        return minutes[codes]
+
+    def indices(self, kind: str, names: Sequence[str]) -> Ints:
+        """Which of `names` each row means, by number from 1 or by name."""
+        key = next(key for key in (f"{kind}_number", kind, f"{kind}_name") if key in self)
+        codes, cells = self._distinct(key)
+        named: list[list[int]] = []
+        numbered: list[list[int]] = []
+        for code, cell in enumerate(cells):
+            named.append([] if key.endswith("_number") else by_name(cell, names))
+            numbered.append([] if key.endswith("_name") else _by_number(cell, len(names)))
+            if not (named[-1] or numbered[-1]):
+                remedy = f"give a number from 1 to {len(names)} or a name"
+                hint = suggestion(as_text(cell), names)
+                self.refuse(int((codes == code).argmax()), key, f"no such {kind}; {remedy}: {hint}")
+
+        # A name can look like another's number. Then only the rest of the column can tell.
+        if all(named) != all(numbered):
+            meanings = named if all(named) else numbered
+        else:
+            meanings = [sorted({*one, *other}) for one, other in zip(named, numbered, strict=True)]
+        for code, meaning in enumerate(meanings):
+            if len(meaning) > 1:
+                choices = " or ".join(f"{kind} {i + 1} (named {quoted(names[i])})" for i in meaning)
+                remedy = f"head the column {kind}_number or {kind}_name, and keep names distinct"
+                self.refuse(
+                    int((codes == code).argmax()), key, f"that could be {choices}; {remedy}"
+                )
+        return np.array([meaning[0] for meaning in meanings])[codes]
+
+    def _distinct(self, key: str) -> tuple[Ints, list[object]]:
+        """A column's distinct cells, so that each is read once, and which one each row has."""
+        codes, cells = pd.factorize(self.cells[key], use_na_sentinel=False)
+        return codes, [None if cell != cell else cell for cell in cells]
+
+    @cached_property
+    def _readings(self) -> dict[str, Floats]:
+        found = {}
+        for key in self.numeric:
+            codes, cells = self._distinct(key)
+            found[key] = np.fromiter(map(readings, cells), (float, 2), len(cells))[codes].T
+        return found
+
+    @cached_property
+    def _decimal_mark(self) -> str | None:
+        """What the numbers that can be read only one way say, if they agree."""
+        point, comma = np.concatenate([*self._readings.values()], axis=1)
+        says_point = (np.isnan(comma) & ~np.isnan(point)).any()
+        says_comma = (np.isnan(point) & ~np.isnan(comma)).any()
+        if not says_comma and self.comma_separated:
+            # Nobody who separates cells with commas also groups digits with points.
+            says_point |= (abs(point) < abs(comma)).any()
+        return None if says_point == says_comma else "." if says_point else ","
+
+
+def _by_number(cell: object, count: int) -> list[int]:
+    match = re.fullmatch(r"([0-9]{1,9})(?:[.,]0{1,2})?", as_text(cell))
+    return [int(match[1]) - 1] if match and 1 <= int(match[1]) <= count else []
+
+
+def by_name(cell: object, names: Sequence[str]) -> list[int]:
+    text = as_text(cell)
+    exact = [i for i, name in enumerate(names) if name.strip() == text]
+    # A workbook keeps a typed 007 as the number 7.
+    zeros = "" if isinstance(cell, str) else "0"
+    near = [i for i, name in enumerate(names) if folded(name).lstrip(zeros) == folded(text)]
+    return (exact or near) if text else []
+
+
+def _date(cell: object) -> int | None:
+    """The day of a cell that has a date. A workbook's bare times fall in 1899 to 1904."""
+    if isinstance(cell, str) and "-" in cell:
+        try:
+            cell = dt.date.fromisoformat(cell.strip()[:10])
+        except ValueError:
+            return None
+    return cell.toordinal() if isinstance(cell, dt.date) and cell.year > 1904 else None
+
+
+def _clock_remedy(key: str, cell: object) -> str:
+    if np.isnan(readings(cell)).all():
+        return "give a clock time such as 7:45, 07:45:30 or 7:45 AM"
+    digits = re.fullmatch(r"(\d\d?)[.,]?(\d\d)", as_text(cell))
+    clock = f"{digits[1]}:{digits[2]}" if digits else "7:45"
+    return (
+        f"that could be a clock time or a count of minutes; write a time as {clock}, or head "
+        f"the column {key}_min for minutes from the preferred arrival"
+    )

@@ -1,0 +1,53 @@
+"""From a path to text, however it was saved."""
+
+import codecs
+from pathlib import Path
+
+from sim.errors import InputError, require
+
+_MARKS = (
+    (codecs.BOM_UTF32_LE, "utf-32"),
+    (codecs.BOM_UTF32_BE, "utf-32"),
+    (codecs.BOM_UTF8, "utf-8"),
+    (codecs.BOM_UTF16_LE, "utf-16"),
+    (codecs.BOM_UTF16_BE, "utf-16"),
+)
+
+
+def read_bytes(path: Path, limit: int) -> bytes:
+    try:
+        size = path.stat().st_size
+        if size <= limit:
+            with path.open("rb") as file:
+                # A pipe has no size to ask for.
+                data = file.read() if size else file.read(limit + 1)
+            size = len(data)
+    except (OSError, ValueError) as error:
+        reason = getattr(error, "strerror", None) or error
+        raise InputError(f"cannot be read ({reason}); check the path") from None
+    require(size <= limit, f"is over the limit of {limit / 1e6:,.0f} MB; make it smaller")
+    return data
+
+
+def decode(data: bytes) -> str:
+    """Text with newline line ends: by its byte-order mark, or as UTF-8, or as Windows-1252."""
+    for encoding in _encodings(data):
+        try:
+            text = data.decode(encoding)
+        except UnicodeDecodeError:
+            continue
+        if "\0" not in text:
+            text = text.lstrip("\ufeff").rstrip("\x1a")
+            return text.replace("\r\n", "\n").replace("\r", "\n")
+    raise InputError("is not text in UTF-8, UTF-16 or Windows-1252; save it as UTF-8")
+
+
+def _encodings(data: bytes) -> list[str]:
+    for mark, encoding in _MARKS:
+        if data.startswith(mark):
+            return [encoding]
+    # UTF-16 without a mark shows itself by a zero byte beside each plain letter.
+    even, odd = data[0:400:2].count(0), data[1:400:2].count(0)
+    if max(even, odd) > len(data[:400]) / 8:
+        return ["utf-16-be" if even > odd else "utf-16-le"]
+    return ["utf-8", "cp1252"]
