@@ -1,0 +1,59 @@
+"""What people run: scenario files, verification, comparisons, sweeps, figures and reports.
+
+The figures are in `experiments.figures`. Names load on first use, so that `qrpsim --help` need
+not wait for NumPy.
+"""
+
+from importlib import import_module
+from typing import TYPE_CHECKING
+
+if TYPE_CHECKING:
+    from analytics import NoEquilibriumError
+    from experiments.changes import vary
+    from experiments.comparison import Comparison, compare
+    from experiments.files.scenario_file import load_scenario
+    from experiments.report import write_report
+    from experiments.results import Prediction, Replay, Verification
+    from experiments.runs import replay, solve, verify
+    from experiments.sweeps import sweep
+    from sim import InputError
+
+__all__ = [
+    "Comparison",
+    "InputError",
+    "NoEquilibriumError",
+    "Prediction",
+    "Replay",
+    "Verification",
+    "compare",
+    "load_scenario",
+    "replay",
+    "solve",
+    "sweep",
+    "vary",
+    "verify",
+    "write_report",
+]
+
+_HOMES = {
+    "analytics": ["NoEquilibriumError"],
+    "experiments.changes": ["vary"],
+    "experiments.comparison": ["Comparison", "compare"],
+    "experiments.files.scenario_file": ["load_scenario"],
+    "experiments.report": ["write_report"],
+    "experiments.results": ["Prediction", "Replay", "Verification"],
+    "experiments.runs": ["replay", "solve", "verify"],
+    "experiments.sweeps": ["sweep"],
+    "sim": ["InputError"],
+}
+
+
+def __getattr__(name: str) -> object:
+    for home, names in _HOMES.items():
+        if name in names:
+            return getattr(import_module(home), name)
+    raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
+
+
+def __dir__() -> list[str]:
+    return __all__

@@ -1,0 +1,65 @@
+"""Variations on a scenario, named by the keys of its file."""
+
+from collections.abc import Mapping
+from dataclasses import replace
+from numbers import Real
+from typing import Any
+
+from experiments.files.scenario_file import ScenarioSource, load_scenario, to_document
+from sim import Scenario
+from sim.errors import quoted, require, suggestion
+
+_SCALES = ("demand_scale", "capacity_scale")
+
+
+def vary(scenario: ScenarioSource, changes: Mapping[str, float | str]) -> Scenario:
+    """A copy with some values changed, such as {"schedule_cost.late": 2.4, "demand_scale": 1.1}.
+
+    Ramps and groups are numbered from 1. The scales apply after the other changes.
+    """
+    scenario = load_scenario(scenario)
+    document = to_document(scenario)
+    slots = _slots(document)
+    for key, value in changes.items():
+        require(key in slots, f"there is no key {quoted(key)}; {suggestion(str(key), slots)}")
+        holder, entry = slots[key]
+        holder[entry] = float(value) if isinstance(value, Real) else value
+    demand_scale, capacity_scale = (document.pop(key, 1.0) for key in _SCALES)
+    for key, scale in zip(_SCALES, (demand_scale, capacity_scale), strict=True):
+        require(
+            isinstance(scale, float) and scale > 0,
+            f"{key} = {quoted(scale)}; give a number above 0",
+        )
+    if any(key in changes for key in _SCALES):
+        document = to_document(load_scenario(document))
+        for ramp in document["ramp"]:
+            ramp["demand"] = [vehicles * demand_scale for vehicles in ramp["demand"]]
+            ramp["capacity_veh_h"] *= capacity_scale
+    return replace(load_scenario(document), sources=scenario.sources)
+
+
+def variable_keys(scenario: Scenario) -> list[str]:
+    return list(_slots(to_document(scenario)))
+
+
+def _slots(document: dict[str, Any]) -> dict[str, tuple[Any, str | int]]:
+    """For each key that can vary, the dict or list that holds its value, and where."""
+    slots: dict[str, tuple[Any, str | int]] = {
+        key: (document, key) for key in (*_SCALES, "preferred_arrival")
+    }
+
+    def add(prefix: str, table: dict[str, Any], *optional: str) -> None:
+        for key in dict.fromkeys([*table, *optional]):
+            if isinstance(values := table.get(key), list):
+                slots.update({f"{prefix}.{key}.{i + 1}": (values, i) for i in range(len(values))})
+                if len(values) == 1:
+                    slots[f"{prefix}.{key}"] = values, 0
+            elif key not in ("name", "shape"):
+                slots[f"{prefix}.{key}"] = table, key
+
+    add("schedule_cost", document["schedule_cost"])
+    for number, group in enumerate(document["group"], 1):
+        add(f"group.{number}", group, "preferred_arrival")
+    for number, ramp in enumerate(document["ramp"], 1):
+        add(f"ramp.{number}", ramp, "meter_veh_h")
+    return slots

@@ -1,0 +1,262 @@
+"""The commands. Each imports what it needs as it runs, so that --help answers at once."""
+
+import sys
+from pathlib import Path
+from typing import Annotated
+
+import typer
+from typer import Argument, Option
+
+import experiments
+from experiments.cli import options
+from experiments.defaults import GAP, TIME_LIMIT
+from experiments.examples import EXAMPLES
+
+app = typer.Typer(
+    add_completion=False,
+    no_args_is_help=True,
+    pretty_exceptions_enable=False,
+    rich_markup_mode=None,
+    context_settings={"help_option_names": ["-h", "--help"]},
+)
+
+
+def _show_version(asked: bool) -> None:
+    if asked:
+        from importlib.metadata import version
+
+        print(f"qrpsim {version('qrpsim')}")
+        raise typer.Exit
+
+
+@app.callback()
+def qrpsim(
+    version: Annotated[
+        bool, Option("--version", callback=_show_version, is_eager=True, help="Show the version.")
+    ] = False,
+) -> None:
+    """Predict the morning commute on a freeway corridor, and check it agent by agent."""
+
+
+@app.command()
+def verify(
+    scenario: options.Scenario,
+    policy: options.Policy = "none",
+    method: options.Method = "auto",
+    gap: options.Gap = GAP,
+    time_limit: options.TimeLimit = TIME_LIMIT,
+    agents: options.Agents = None,
+    engine: options.Engine = "simpy",
+    out: options.Out = None,
+    json: options.Json = False,
+) -> None:
+    """Solve, replay agent by agent, and compare."""
+    from experiments.cli.printing import destination, finish
+
+    loaded = experiments.load_scenario(scenario)
+    with destination(out, loaded.sources) as save:
+        result = experiments.verify(
+            loaded, policy, method=method, gap=gap, time_limit=time_limit, agents=agents,
+            engine=engine, progress=True,
+        )  # fmt: skip
+        save(result)
+    finish(result, out, json, result.passed)
+
+
+@app.command()
+def solve(
+    scenario: options.Scenario,
+    policy: options.Policy = "none",
+    method: options.Method = "auto",
+    gap: options.Gap = GAP,
+    time_limit: options.TimeLimit = TIME_LIMIT,
+    agents: options.Agents = None,
+    out: options.Out = None,
+    json: options.Json = False,
+) -> None:
+    """Give the prediction alone."""
+    from analytics.agents import agent_counts
+    from experiments.cli.printing import destination, finish
+
+    loaded = experiments.load_scenario(scenario)
+    if out:
+        agent_counts(loaded, agents)
+    with destination(out, loaded.sources) as save:
+        result = experiments.solve(
+            loaded, policy, method=method, gap=gap, time_limit=time_limit, agents=agents,
+            progress=True,
+        )  # fmt: skip
+        save(result)
+    finish(result, out, json, result.converged)
+
+
+@app.command()
+def compare(
+    scenario: options.Scenario,
+    policies: options.Policies = None,
+    method: options.Method = "auto",
+    gap: options.Gap = GAP,
+    time_limit: options.TimeLimit = TIME_LIMIT,
+    agents: options.Agents = None,
+    engine: options.Engine = "simpy",
+    out: options.Out = None,
+    json: options.Json = False,
+) -> None:
+    """Verify several policies, and set them side by side.
+
+    By default: no policy, the three full policies, and each of them at the outermost ramp alone.
+    """
+    from experiments.cli.printing import destination, finish
+    from experiments.comparison import comparison_files, policy_names
+
+    loaded = experiments.load_scenario(scenario)
+    names = policy_names(loaded, policies)
+    with destination(out, loaded.sources, comparison_files(names)) as save:
+        result = experiments.compare(
+            loaded, names, method=method, gap=gap, time_limit=time_limit, agents=agents,
+            engine=engine, progress=True,
+        )  # fmt: skip
+        save(result)
+    finish(result, out, json, result.passed)
+
+
+@app.command()
+def replay(
+    scenario: options.Scenario,
+    schedule: Annotated[
+        Path, Argument(metavar="SCHEDULE", help="A CSV, TSV or xlsx table of departures.")
+    ],
+    policy: options.Policy = "none",
+    tolls: Annotated[
+        Path | None,
+        Option("--tolls", metavar="FILE", help="A table of tolls, in place of the policy's."),
+    ] = None,
+    method: options.Method = "auto",
+    gap: options.Gap = GAP,
+    time_limit: options.TimeLimit = TIME_LIMIT,
+    engine: options.Engine = "simpy",
+    out: options.Out = None,
+    json: options.Json = False,
+) -> None:
+    """Simulate your own departures, and see how far they are from equilibrium."""
+    from experiments.cli.printing import destination, finish
+
+    loaded = experiments.load_scenario(scenario)
+    with destination(out, [*loaded.sources, schedule, *filter(None, [tolls])]) as save:
+        result = experiments.replay(
+            loaded, schedule, policy, tolls=tolls, method=method, gap=gap, time_limit=time_limit,
+            engine=engine, progress=True,
+        )  # fmt: skip
+        save(result)
+    finish(result, out, json, True)
+
+
+@app.command()
+def sweep(
+    scenario: options.Scenario,
+    vary: Annotated[
+        list[str],
+        Option(
+            "--vary",
+            metavar="KEY=RANGE",
+            help="Such as schedule_cost.late=0.2:3:15 or demand_scale=1,2. Repeats.",
+        ),
+    ],
+    policies: options.Policies = None,
+    method: options.Method = "auto",
+    gap: options.Gap = GAP,
+    time_limit: options.TimeLimit = TIME_LIMIT,
+    agents: options.Agents = None,
+    engine: options.Engine = "vector",
+    no_replay: Annotated[bool, Option("--no-replay", help="Solve only.")] = False,
+    jobs: Annotated[
+        int | None, Option("--jobs", metavar="N", help="Processes. Default: one a core.")
+    ] = None,
+    scheduler: Annotated[
+        str | None, Option("--scheduler", metavar="ADDRESS", help="Run on this Dask cluster.")
+    ] = None,
+    out: options.Folder = Path("sweep"),
+    json: options.Json = False,
+) -> None:
+    """Repeat over ranges of parameters. The same command resumes a stopped sweep."""
+    from experiments.cli.printing import finish_sweep
+    from experiments.sweeps.plan import split_ranges
+
+    try:
+        table = experiments.sweep(
+            scenario, split_ranges(vary), policies or "none", method=method, gap=gap,
+            time_limit=time_limit, agents=agents, engine=engine, replay=not no_replay, jobs=jobs,
+            scheduler=scheduler, out=out, progress=True,
+        )  # fmt: skip
+    except KeyboardInterrupt:
+        print("qrpsim: stopped; the same command resumes from the saved rows", file=sys.stderr)
+        raise typer.Exit(130) from None
+    finish_sweep(table, out, json)
+
+
+@app.command()
+def report(
+    scenario: options.Scenario,
+    policies: options.Policies = None,
+    method: options.Method = "auto",
+    gap: options.Gap = GAP,
+    time_limit: options.TimeLimit = TIME_LIMIT,
+    agents: options.Agents = None,
+    engine: options.Engine = "simpy",
+    out: options.Folder = Path("report"),
+) -> None:
+    """Write report.html: one page with the findings, tables and figures."""
+    from experiments.cli.printing import finish_files
+    from experiments.files.output import output_folder
+    from experiments.report import PAGE, write_page
+
+    loaded = experiments.load_scenario(scenario)
+    with output_folder(out, loaded.sources, [PAGE]) as stage:
+        result = experiments.compare(
+            loaded, policies, method=method, gap=gap, time_limit=time_limit, agents=agents,
+            engine=engine, progress=True,
+        )  # fmt: skip
+        write_page(result, stage, progress=True)
+    finish_files(f"Wrote {out / PAGE}", [result])
+
+
+@app.command()
+def figures(
+    scenario: Annotated[
+        str | None,
+        Argument(metavar="[SCENARIO]", help="Default: the bundled examples that suit each figure."),
+    ] = None,
+    format: Annotated[str, Option("--format", metavar="F", help="png, svg or pdf.")] = "png",
+    method: options.Method = "auto",
+    gap: options.Gap = GAP,
+    time_limit: options.TimeLimit = TIME_LIMIT,
+    agents: options.Agents = None,
+    engine: options.Engine = "simpy",
+    out: options.Folder = Path("figures"),
+) -> None:
+    """Draw the paper's figures, and those that only a simulator can."""
+    from experiments.cli.printing import finish_files
+    from experiments.figures.gallery import write_gallery
+
+    files, comparisons = write_gallery(
+        scenario, out, format, method=method, gap=gap, time_limit=time_limit, agents=agents,
+        engine=engine, progress=True,
+    )  # fmt: skip
+    finish_files(f"Wrote {len(files)} figures to {out}", comparisons)
+
+
+@app.command()
+def examples(
+    name: Annotated[str | None, Argument(metavar="[NAME]", help="The example to print.")] = None,
+) -> None:
+    """List the bundled scenarios, or print one to start from."""
+    if name is None:
+        for known, path in EXAMPLES.items():
+            about = path.read_text(encoding="utf-8").partition("\n")[0].removeprefix("# ")
+            print(f"{known:<19}{about}")
+    elif name in EXAMPLES:
+        print(EXAMPLES[name].read_text(encoding="utf-8"), end="")
+    else:
+        from sim.errors import InputError, quoted, suggestion
+
+        raise InputError(f"there is no example {quoted(name)}; {suggestion(name, EXAMPLES)}")

@@ -1,0 +1,44 @@
+"""The arguments and flags that commands share."""
+
+from pathlib import Path
+from typing import Annotated
+
+from typer import Argument, Option
+
+_POLICY = (
+    "none, or terms joined by +. A term is bottleneck-toll, ramp-meter or ramp-toll, for every "
+    "ramp or as in ramp-toll:2,3."
+)
+
+Scenario = Annotated[
+    str, Argument(metavar="SCENARIO", help="A scenario file, or the name of a bundled example.")
+]
+Policy = Annotated[str, Option("--policy", metavar="P", help=_POLICY)]
+Policies = Annotated[list[str] | None, Option("--policy", metavar="P", help=f"{_POLICY} Repeats.")]
+Method = Annotated[
+    str,
+    Option(
+        "--method",
+        metavar="M",
+        help="closed-form, numerical, or auto for the closed form wherever it applies.",
+    ),
+]
+Gap = Annotated[
+    float,
+    Option("--gap", metavar="G", help="The relative gap that the numerical method must reach."),
+]
+TimeLimit = Annotated[
+    float, Option("--time-limit", metavar="S", help="Seconds for each numerical solution.")
+]
+Agents = Annotated[
+    int | None,
+    Option("--agents", metavar="N", help="About N agents in all. Default: one a vehicle."),
+]
+Engine = Annotated[
+    str, Option("--engine", metavar="E", help="simpy or vector. They give the same trips.")
+]
+Out = Annotated[
+    Path | None, Option("--out", metavar="DIR", help="Write the results to this folder.")
+]
+Folder = Annotated[Path, Option("--out", metavar="DIR", help="The folder to write to.")]
+Json = Annotated[bool, Option("--json", help="Print the summary as JSON, and nothing else.")]

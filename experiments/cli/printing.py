@@ -1,0 +1,134 @@
+"""What the commands print, and how they end."""
+
+from __future__ import annotations
+
+import sys
+import textwrap
+from collections.abc import Callable, Iterable, Iterator
+from contextlib import contextmanager
+from pathlib import Path
+from typing import TYPE_CHECKING, NoReturn
+
+import typer
+
+from experiments.comparison import Comparison, write_comparison
+from experiments.display import checks_table, costs_table, places_table, policies_table
+from experiments.files.output import output_folder, to_json
+from experiments.findings import findings
+from experiments.labels import method_in_words, printable
+from experiments.results import FILES, Prediction, Replay, Result, Verification, write_result
+
+if TYPE_CHECKING:
+    import pandas as pd
+
+
+@contextmanager
+def destination(
+    out: Path | None, inputs: Iterable[Path], names: Iterable[str] = FILES
+) -> Iterator[Callable[[Result | Comparison], None]]:
+    """A way to save a result to --out, which has been tried before any work is done."""
+    if out is None:
+        yield lambda _: None
+        return
+    with output_folder(out, inputs, names) as stage:
+        yield (
+            lambda result: (
+                write_result(result, stage)
+                if isinstance(result, Result)
+                else write_comparison(result, stage)
+            )
+        )
+
+
+def finish(result: Result | Comparison, out: Path | None, as_json: bool, passed: bool) -> NoReturn:
+    if as_json:
+        print(to_json(result.summary()), end="")
+    else:
+        print("\n\n".join(_run(result) if isinstance(result, Result) else _comparison(result)))
+    if out:
+        picture = "verification.png" if isinstance(result, Result) else "policies.png"
+        _notice(f"Wrote {out}; the figure is {out / picture}")
+    raise typer.Exit(0 if passed else 1)
+
+
+def finish_files(message: str, comparisons: Iterable[Comparison]) -> NoReturn:
+    print(printable(message))
+    failed = [comparison for comparison in comparisons if not comparison.passed]
+    for comparison in failed:
+        for row in comparison.policies.dropna(subset="error").itertuples():
+            _notice(f"{comparison.scenario.name}, {row.policy!s}: {row.error!s}")
+    raise typer.Exit(1 if failed else 0)
+
+
+def finish_sweep(table: pd.DataFrame, out: Path, as_json: bool) -> NoReturn:
+    errors = table["error"].dropna()
+    if as_json:
+        rows = table.astype(object).where(table.notna(), None).to_dict("records")
+        print(to_json({"points": rows, "failed": len(errors)}), end="")
+    else:
+        print("\n".join(_sweep(table)))
+    if len(errors):
+        _notice(f"{len(errors):,} of {len(table):,} rows failed; the first: {errors.iloc[0]}")
+    _notice(f"Wrote {out / 'sweep.csv'}; the figure is {out / 'sweep.png'}")
+    raise typer.Exit(1 if len(errors) else 0)
+
+
+def _run(result: Result) -> Iterator[str]:
+    name = printable(result.scenario.name)
+    heading = [f"{name}, policy {result.policy}. Costs, queues and tolls are in minutes."]
+    replay = result.replay if isinstance(result, Verification) else result
+    totals = []
+    if isinstance(result, Prediction):
+        heading.append(_wrapped(f"Method: {method_in_words(result.solution)}"))
+        totals.append(_totals("Predicted", result))
+    if isinstance(replay, Replay):
+        heading.append(
+            f"Replay: {len(replay.trips.schedule):,} agents on the {replay.trips.engine} engine."
+        )
+        totals.append(f"{_totals('Simulated', replay)}, relative gap {replay.relative_gap:.2%}")
+    yield from (
+        "\n".join(heading),
+        str(costs_table(result)),
+        str(places_table(result)),
+        "\n".join(totals),
+    )
+
+    if isinstance(result, Verification):
+        yield str(checks_table(result))
+        yield "\n".join(_wrapped(f"FAILED: {failure}.") for failure in result.failures) or (
+            "PASSED: the replay matches the prediction, and nobody has a better time to leave."
+        )
+    elif isinstance(result, Prediction) and not result.converged:
+        yield _wrapped(f"NOT AN EQUILIBRIUM: {result.solution.accuracy.shortfall}.")
+
+
+def _totals(label: str, result: Prediction | Replay) -> str:
+    return (
+        f"{label}: social cost {result.social_cost:,.0f}, toll revenue {result.toll_revenue:,.0f}"
+    )
+
+
+def _comparison(comparison: Comparison) -> Iterator[str]:
+    yield f"{printable(comparison.scenario.name)}. Totals are in vehicle-minutes."
+    yield str(policies_table(comparison))
+    yield "\n".join(_wrapped(f"- {finding}") for finding in findings(comparison))
+
+
+def _sweep(table: pd.DataFrame) -> Iterator[str]:
+    keys = list(table.columns[: list(table.columns).index("policy")])
+    yield f"{len(table):,} rows, {table['error'].count():,} failed."
+    for policy, rows in table.groupby("policy", sort=False):
+        applies = rows[rows["closed_form_applies"].fillna(False)]
+        line = f"{policy}: the closed form applies at {len(applies):,} of {len(rows):,} points"
+        if len(keys) == 1 and 0 < len(applies) < len(rows):
+            line += f", with {keys[0]} from {applies[keys[0]].min()} to {applies[keys[0]].max()}"
+        yield f"{line}."
+
+
+def _wrapped(text: str) -> str:
+    return textwrap.fill(printable(text), 100, subsequent_indent="  ", break_on_hyphens=False)
+
+
+def _notice(message: str) -> None:
+    sys.stdout.flush()
+    print(printable(message), file=sys.stderr)

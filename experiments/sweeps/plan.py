@@ -1,0 +1,134 @@
+"""What a sweep will run, checked before any of it starts."""
+
+import math
+from collections.abc import Iterable, Iterator, Mapping
+from dataclasses import asdict, dataclass, replace
+from itertools import islice, product
+from typing import Any, TypeAlias
+
+import numpy as np
+
+from analytics.solver import check_options
+from experiments.changes import variable_keys
+from experiments.comparison import policy_names
+from experiments.files.scenario_file import to_document
+from experiments.sweeps.point import Job, Settings
+from sim import Scenario, limits
+from sim.clock import parse_clock
+from sim.errors import InputError, located, quoted, require, suggestion
+
+Range: TypeAlias = str | Iterable[float | str]
+
+_TOO_MANY = f"the limit is {limits.SWEEP_ROWS:,} rows; use fewer values, or split the sweep"
+
+
+@dataclass(frozen=True)
+class Plan:
+    scenario: Scenario
+    ranges: dict[str, list[float | str]]
+    policies: tuple[str, ...]
+    settings: Settings
+
+    def __len__(self) -> int:
+        return math.prod(map(len, self.ranges.values())) * len(self.policies)
+
+    def __iter__(self) -> Iterator[Job]:
+        for index, (*values, policy) in enumerate(product(*self.ranges.values(), self.policies)):
+            point = dict(zip(self.ranges, values, strict=True))
+            yield Job(index, self.scenario, point, str(policy), self.settings)
+
+    def describe(self) -> dict[str, Any]:
+        """Everything that the rows depend on, as JSON values."""
+        return {
+            "scenario": to_document(self.scenario),
+            "ranges": [[key, values] for key, values in self.ranges.items()],
+            "policies": list(self.policies),
+            **asdict(self.settings),
+        }
+
+
+def make_plan(
+    scenario: Scenario,
+    ranges: Mapping[str, Range],
+    policies: str | Iterable[str],
+    settings: Settings,
+) -> Plan:
+    check_options(settings.method, settings.gap, settings.time_limit)
+    limits.check_engine(settings.engine)
+    require(
+        settings.agents is None or settings.agents >= 1,
+        f"agents = {settings.agents}; give 1 or more",
+    )
+    require(ranges, "nothing is varied; give at least one key with its range")
+    keys = [*variable_keys(scenario), "agents"]
+    values = {}
+    for key, given in ranges.items():
+        require(
+            key in keys,
+            f"{scenario.origin}: there is no key {quoted(key)} to vary; "
+            f"{suggestion(str(key), keys)}",
+        )
+        with located(f"the range of {key}"):
+            values[key] = parse_range(key, given)
+    names = policy_names(scenario, policies)
+    require(names, "there is no policy to sweep; give at least one, such as none")
+    rows = math.prod(map(len, values.values())) * len(names)
+    require(rows <= limits.SWEEP_ROWS, f"the sweep would have {rows:,} rows, and {_TOO_MANY}")
+    # Without its file's path, the rows are the same wherever the scenario is kept.
+    return Plan(replace(scenario, sources=()), values, names, settings)
+
+
+def split_ranges(texts: Iterable[str]) -> dict[str, str]:
+    """The KEY=RANGE flags of the command line."""
+    ranges = {}
+    for text in texts:
+        key, equals, values = (part.strip() for part in text.partition("="))
+        require(
+            equals, f"--vary {quoted(text)}; write KEY=RANGE, such as schedule_cost.late=0.2:3:15"
+        )
+        require(key not in ranges, f"--vary names {quoted(key)} twice; give it one range")
+        ranges[key] = values
+    return ranges
+
+
+def parse_range(key: str, given: Range) -> list[float | str]:
+    """The distinct values of "first:last:count", of "a,b,c" or of a list."""
+    is_clock = key.endswith("preferred_arrival")
+    if isinstance(given, str):
+        given = _evenly(given) if ":" in given and not is_clock else given.split(",")
+    require(isinstance(given, Iterable), f"{quoted(given)}; give a list, or first:last:count")
+    values = list(islice(given, limits.SWEEP_ROWS + 1))
+    require(values, "it is empty; give at least one value")
+    require(len(values) <= limits.SWEEP_ROWS, f"it is too long: {_TOO_MANY}")
+    if is_clock:
+        for value in values:
+            require(
+                parse_clock(value) is not None,
+                f"{quoted(value)}; list clock times, as in 08:00,08:30",
+            )
+        return list(dict.fromkeys(str(value).strip() for value in values))
+    numbers = map(_number, values)
+    return list(dict.fromkeys(map(round, numbers) if key == "agents" else numbers))
+
+
+def _evenly(text: str) -> list[float | str]:
+    parts = text.split(":")
+    require(len(parts) == 3, f"{quoted(text)}; write first:last:count, or a list such as 1,2,5")
+    first, last, count = map(_number, parts)
+    require(
+        count.is_integer() and count >= 1 + (first != last),
+        f"the count in {quoted(text)} must be a whole number, and 2 or more to hold both ends",
+    )
+    require(count <= limits.SWEEP_ROWS, f"it has {count:,.0f} values, and {_TOO_MANY}")
+    # Without the rounding, 0.6 would show as 0.6000000000000001.
+    inner = [float(f"{value:.13g}") for value in np.linspace(first, last, int(count))[1:-1]]
+    return [first, *inner, last]
+
+
+def _number(value: float | str) -> float:
+    try:
+        if abs(number := float(value)) < 1e300:
+            return number
+    except (ValueError, TypeError, OverflowError):
+        pass
+    raise InputError(f"{quoted(value)} is not a finite number; write numbers like 0.5 or 3600")

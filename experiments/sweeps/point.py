@@ -1,0 +1,92 @@
+"""One row of a sweep. This is all that a worker runs."""
+
+from dataclasses import dataclass
+from typing import Any, TypeAlias
+
+from analytics import NoEquilibriumError, find_equilibrium
+from analytics.agents import agent_counts
+from analytics.conditions import check_closed_form
+from analytics.meters import meter_rates
+from analytics.policy import Policy
+from experiments.changes import vary
+from experiments.runs import verify_solution
+from sim import InputError, Scenario
+
+Row: TypeAlias = dict[str, Any]
+
+COLUMNS = {
+    "method": "object",
+    "closed_form_applies": "boolean",
+    "social_cost_min": "float64",
+    "toll_revenue_min": "float64",
+    "passed": "boolean",
+    "relative_gap": "float64",
+    "error": "object",
+    "sufficient_condition": "boolean",
+    "social_cost_error_min": "float64",
+    "max_arrival_error_s": "float64",
+    "time_tolerance_s": "float64",
+}
+
+
+@dataclass(frozen=True)
+class Settings:
+    method: str
+    gap: float
+    time_limit: float
+    agents: int | None
+    engine: str
+    replay: bool
+
+
+@dataclass(frozen=True)
+class Job:
+    index: int
+    scenario: Scenario
+    point: dict[str, float | str]
+    policy: str
+    settings: Settings
+
+
+def run_job(job: Job) -> tuple[int, Row]:
+    row: Row = {"passed": False} if job.settings.replay else {}
+    try:
+        _fill(row, job)
+    except (InputError, NoEquilibriumError) as error:
+        row["error"] = str(error)
+    except Exception as error:  # one odd point must not cost the thousands after it
+        row["error"] = f"unexpected {type(error).__name__}: {error}"
+    return job.index, row
+
+
+def _fill(row: Row, job: Job) -> None:
+    """Add to `row` stage by stage, so that a failure keeps what was known before it."""
+    settings, changes = job.settings, dict(job.point)
+    agents = int(changes.pop("agents")) if "agents" in changes else settings.agents
+    scenario = vary(job.scenario, changes)
+    policy = Policy.parse(job.policy, len(scenario.ramps))
+    closed_form = check_closed_form(scenario, policy, meter_rates(scenario, policy))
+    row["closed_form_applies"] = closed_form.applies
+    row["sufficient_condition"] = closed_form.sufficient_condition
+    if settings.replay:
+        agent_counts(scenario, agents, settings.engine)
+
+    solution = find_equilibrium(
+        scenario,
+        job.policy,
+        method=settings.method,
+        gap=settings.gap,
+        time_limit=settings.time_limit,
+    )
+    row["method"] = solution.method
+    row["social_cost_min"] = solution.social_cost
+    row["social_cost_error_min"] = solution.accuracy.social_cost_error
+    row["toll_revenue_min"] = solution.toll_revenue
+    row["error"] = solution.accuracy.shortfall
+    if settings.replay:
+        result = verify_solution(solution, scenario, agents, settings.engine, progress=False)
+        row["passed"] = result.passed
+        row["relative_gap"] = result.relative_gap
+        row["max_arrival_error_s"] = 60 * abs(result.checks["arrival"].error)
+        row["time_tolerance_s"] = 60 * result.checks["arrival"].tolerance
+        row["error"] = "; ".join(result.failures) or None

@@ -1,0 +1,96 @@
+"""A prediction, a simulation or both, as DataFrames. What a run does not have is left empty."""
+
+from collections.abc import Mapping, Sequence
+
+import numpy as np
+import pandas as pd
+
+from analytics import Solution
+from experiments.files.table import by_name
+from sim import Place, Scenario, Schedule, Toll, Trips
+from sim.arrays import Floats
+from sim.controls import queue_rates
+from sim.probe import Probe
+
+_QUEUE_SAMPLES = 600
+
+
+def agents_table(
+    scenario: Scenario, schedule: Schedule, predicted_arrival: Floats | None, trips: Trips | None
+) -> pd.DataFrame:
+    table = pd.DataFrame(
+        {
+            "agent": np.arange(1, len(schedule) + 1),
+            "ramp": schedule.ramp + 1,
+            "group": schedule.group + 1,
+            "weight": schedule.weight,
+            "departure_min": schedule.departure,
+            "arrival_min": trips.arrival if trips else np.nan,
+            "predicted_arrival_min": np.nan if predicted_arrival is None else predicted_arrival,
+            "queue_min": trips.wait if trips else np.nan,
+            "toll_min": trips.toll if trips else np.nan,
+            "schedule_cost_min": trips.schedule_cost if trips else np.nan,
+            "cost_min": trips.cost if trips else np.nan,
+        }
+    )
+    return _unmistakable(table, scenario)
+
+
+def tolls_table(scenario: Scenario, tolls: Mapping[Place, Toll]) -> pd.DataFrame:
+    rows = [
+        (place.kind, place.ramp + 1, time, amount)
+        for place, toll in tolls.items()
+        for time, amount in zip(toll.times.tolist(), toll.amounts.tolist(), strict=True)
+    ]
+    return _unmistakable(
+        pd.DataFrame(rows, columns=["place", "ramp", "time_min", "toll_min"]), scenario
+    )
+
+
+def queues_table(solution: Solution | None, trips: Trips | None) -> pd.DataFrame:
+    """Each queue at even times through its own rush, and at the times that matter: the corners
+    of the prediction, and the moment of the longest simulated wait."""
+    probe = Probe(trips) if trips else None
+    places = (
+        queue_rates(solution.scenario, solution.meters)
+        if solution
+        else trips.queues
+        if trips
+        else {}
+    )
+    parts = []
+    for place in places:
+        marks = []
+        if solution:
+            clock = np.maximum.accumulate(solution.clock(place))
+            marks.extend([*clock[:: len(clock) // _QUEUE_SAMPLES + 1], clock[-1]])
+            marks.append(clock[solution.queue(place).argmax()])
+        if trips and len((log := trips.queues[place]).agents):
+            marks.extend([log.reach[0] - 1, log.reach[log.wait.argmax()], log.leave[-1] + 1])
+        if not marks:
+            continue
+        times = np.union1d(np.linspace(min(marks), max(marks), _QUEUE_SAMPLES), marks)
+        columns = {
+            "place": place.kind,
+            "ramp": place.ramp + 1,
+            "time_min": times,
+            "delay_min": probe.leave(place, times) - times if probe else np.nan,
+            "predicted_delay_min": np.interp(times, clock, solution.queue(place))
+            if solution
+            else np.nan,
+            "vehicles": np.subtract(*trips.counts(place, times)) if trips else np.nan,
+        }
+        parts.append(pd.DataFrame(columns))
+    return pd.concat(parts, ignore_index=True)
+
+
+def _unmistakable(table: pd.DataFrame, scenario: Scenario) -> pd.DataFrame:
+    """Add ramp_number or group_number where a name could be taken for another's number."""
+    for kind, things in (("ramp", scenario.ramps), ("group", scenario.groups)):
+        if kind in table and _confusable([thing.name for thing in things]):
+            table[f"{kind}_number"] = table[kind]
+    return table
+
+
+def _confusable(names: Sequence[str]) -> bool:
+    return any(set(by_name(number, names)) - {number - 1} for number in range(1, len(names) + 1))
