@@ -122,6 +122,10 @@ class Solution:
         return self._total(self.queues, "ramp")
 
     @property
+    def ramp_revenue(self) -> float:
+        return self._total(self.tolls, "ramp")
+
+    @property
     def toll_revenue(self) -> float:
         return self._total(self.tolls, "bottleneck", "ramp")
 

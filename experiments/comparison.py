@@ -230,7 +230,7 @@ def comparison_files(policies: Iterable[str]) -> list[str]:
 
 
 def write_comparison(comparison: Comparison, folder: Path) -> None:
-    from experiments.figures.style import save_figure
+    from experiments.figures import save_figure
 
     write_text(folder / "summary.json", to_json(comparison.summary()))
     write_text(folder / "scenario.toml", to_toml(comparison.scenario))

@@ -332,7 +332,7 @@ def simulated(result: Result) -> Trips | None:
 
 
 def write_result(result: Result, folder: Path) -> None:
-    from experiments.figures.style import save_figure
+    from experiments.figures import save_figure
 
     write_text(folder / "summary.json", to_json(result.summary()))
     write_text(folder / "scenario.toml", to_toml(result.scenario))

@@ -1,6 +1,7 @@
 """The commands. Each imports what it needs as it runs, so that --help answers at once."""
 
 import sys
+from functools import partial
 from pathlib import Path
 from typing import Annotated
 
@@ -238,10 +239,11 @@ def figures(
     from experiments.cli.printing import finish_files
     from experiments.figures.gallery import write_gallery
 
-    files, comparisons = write_gallery(
-        scenario, out, format, method=method, gap=gap, time_limit=time_limit, agents=agents,
+    compare = partial(
+        experiments.compare, method=method, gap=gap, time_limit=time_limit, agents=agents,
         engine=engine, progress=True,
     )  # fmt: skip
+    files, comparisons = write_gallery(scenario, out, format, compare, progress=True)
     finish_files(f"Wrote {len(files)} figures to {out}", comparisons)
 
 

@@ -25,7 +25,7 @@ _FROM_POINT, _FROM_COMMA = str.maketrans("", "", ", '"), str.maketrans(",", ".",
 def readings(cell: object) -> tuple[float, float]:
     """A cell's value if the file has decimal points, and if it has decimal commas; else NaN."""
     if not isinstance(cell, str):
-        value = float(cell) if isinstance(cell, _NUMBERS) and abs(cell) < 1e300 else math.nan
+        value = float(cell) if isinstance(cell, _NUMBERS) and -1e300 < cell < 1e300 else math.nan
         return value, value
     if _UNMISTAKABLE.fullmatch(cell):  # the bulk of a large file
         return float(cell), math.nan

@@ -62,8 +62,7 @@ def sweep(
     rows = [_heading(job) | journal.rows[job.index] for job in plan]
     table = pd.DataFrame(rows, columns=[*plan.ranges, "policy", *COLUMNS]).astype(COLUMNS)
     if out:
-        from experiments.figures import plot_sweep
-        from experiments.figures.style import save_figure
+        from experiments.figures import plot_sweep, save_figure
 
         with output_folder(out, scenario.sources) as stage:
             write_csv(stage / "sweep.csv", table)

@@ -1,0 +1,40 @@
+"""The figures. Each function takes a result and optional axes, and returns the figure.
+
+Lines and areas are the prediction, and black dots the simulation. Where a figure has several
+panels, `axes` is a sequence with one for each.
+"""
+
+from experiments.figures.agents import plot_departure_costs, plot_trajectories
+from experiments.figures.flows import (
+    plot_arrival_flows,
+    plot_optimum,
+    plot_spatial_sorting,
+    plot_temporal_sorting,
+)
+from experiments.figures.payments import plot_corridor_qrp, plot_payments, plot_queue_replacement
+from experiments.figures.policies import plot_policies, plot_winners
+from experiments.figures.road import plot_corridor, plot_schedule_costs, plot_window
+from experiments.figures.style import save_figure
+from experiments.figures.sweeps import plot_sweep
+from experiments.figures.verification import plot_convergence, plot_verification
+
+__all__ = [
+    "plot_arrival_flows",
+    "plot_convergence",
+    "plot_corridor",
+    "plot_corridor_qrp",
+    "plot_departure_costs",
+    "plot_optimum",
+    "plot_payments",
+    "plot_policies",
+    "plot_queue_replacement",
+    "plot_schedule_costs",
+    "plot_spatial_sorting",
+    "plot_sweep",
+    "plot_temporal_sorting",
+    "plot_trajectories",
+    "plot_verification",
+    "plot_window",
+    "plot_winners",
+    "save_figure",
+]

@@ -1,0 +1,102 @@
+"""What only a simulator can draw: agents' paths, and the cost of leaving at another time."""
+
+import numpy as np
+from matplotlib.collections import LineCollection
+from matplotlib.figure import Figure
+
+from experiments.figures.canvas import Canvas, Panels, clock_axis, source
+from experiments.figures.marks import (
+    DEPARTURE,
+    area_key,
+    busiest,
+    dot_key,
+    dots,
+    group_keys,
+    of_many,
+    ramp_keys,
+    ramp_name,
+    ramp_rows,
+    sample,
+    thinned,
+    trips_of,
+)
+from experiments.figures.style import QUEUE, group_colour, ramp_colour, styled
+from experiments.results import Result
+from sim import Trips
+from sim.arrays import Floats, Ints
+from sim.controls import route
+from sim.probe import Probe
+
+_PATHS = 75
+# A point queue has no length. These bands, from a ramp's row, give it some on the page.
+_BANDS = {"ramp": (0.3, 0.15), "bottleneck": (0.15, -0.15)}
+
+
+@styled()
+def plot_trajectories(result: Result, axes: Panels = None) -> Figure:
+    """A sample of the agents on their way. The flatter a path in a band, the longer its wait."""
+    scenario, trips = result.scenario, trips_of(result)
+    canvas = Canvas(axes, size=(9, float(np.clip(2.8 + 0.25 * len(scenario.ramps), 3.6, 7.5))))
+    (ax,) = canvas.axes
+    for place in trips.queues:
+        top, bottom = np.add(_BANDS[place.kind], place.ramp)
+        ax.axhspan(top, bottom, color=QUEUE[place.kind], alpha=0.15, linewidth=0)
+    schedule = trips.schedule
+    agents = thinned(np.lexsort((schedule.departure, schedule.ramp)), _PATHS)
+    colours = [ramp_colour(scenario, ramp) for ramp in schedule.ramp[agents]]
+    ax.add_collection(LineCollection(_paths(trips, agents), colors=colours, linewidths=0.9))
+    ramp_rows(ax, scenario)
+    labels = [label.get_text() for label in ax.get_yticklabels()]
+    ax.set_yticks([-1, *ax.get_yticks()], ["Destination", *labels])
+    ax.set_ylim(len(scenario.ramps) - 0.6, -1)
+    clock_axis(ax, scenario, (schedule.departure.min(), trips.arrival.max()), "Time")
+    keys = [*ramp_keys(scenario), area_key("Mainline queue", QUEUE["bottleneck"], 0.15)]
+    if trips.controls.meters:
+        keys.append(area_key("Ramp queue", QUEUE["ramp"], 0.15))
+    title = f"The paths of {len(agents)} of the {len(schedule):,} simulated agents"
+    return canvas.finish(title, source(result), keys)
+
+
+def _paths(trips: Trips, agents: Ints) -> list[Floats]:
+    waits = {place: trips.wait_at(place)[agents] for place in trips.queues}
+    drive = np.diff(trips.scenario.free_flow, prepend=0)
+    paths = []
+    for index, agent in enumerate(agents):
+        time, points = trips.schedule.departure[agent], []
+        for place in filter(waits.__contains__, route(trips.schedule.ramp[agent])):
+            enter, leave = np.add(_BANDS[place.kind], place.ramp)
+            points += [(time, enter), (time + waits[place][index], leave)]
+            time += waits[place][index] + drive[place.ramp] * (place.kind == "bottleneck")
+        paths.append(np.array([*points, (time, -1)]))
+    return paths
+
+
+@styled()
+def plot_departure_costs(result: Result, axes: Panels = None) -> Figure:
+    """A panel for each ramp in use: what a probe of each group would pay at each departure time.
+
+    In equilibrium a line is flat where its group travels, and higher everywhere else.
+    """
+    scenario, trips = result.scenario, trips_of(result)
+    schedule, probe = trips.schedule, Probe(trips)
+    loads = np.bincount(schedule.ramp, schedule.weight).astype(float)
+    ramps = busiest(loads)
+    canvas = Canvas.grid(axes, len(ramps))
+    first, last = schedule.departure.min(), schedule.departure.max()
+    margin = 0.15 * (last - first) or 10
+    times = np.linspace(first - margin, last + margin, 400)
+    for ax, ramp in zip(canvas.axes, ramps, strict=True):
+        arrival, paid = probe.travel(ramp, times)
+        for (at, group), members in trips.members.items():
+            if at == ramp:
+                cost = paid + scenario.schedule_cost(group, arrival)
+                ax.plot(times, cost, color=group_colour(scenario, group))
+                agents = sample(members, schedule.departure, 14)
+                dots(ax, schedule.departure[agents], trips.cost[agents])
+        clock_axis(ax, scenario, (first - 0.6 * margin, last + 0.6 * margin))
+        ax.set_title(ramp_name(scenario, ramp))
+        ax.set_ylim(min(0, trips.cost.min()), 1.35 * max(trips.cost.max(), 1e-3))
+    canvas.label(DEPARTURE, "Cost of the trip (min)")
+    title = "What each group would pay for leaving at each time, and when it did leave"
+    title += of_many(len(ramps), int(np.count_nonzero(loads)))
+    return canvas.finish(title, source(result), [*group_keys(scenario), *dot_key(result)])

@@ -1,0 +1,155 @@
+"""A figure's frame: its panels, title, legend and clock axes."""
+
+import math
+import textwrap
+from collections.abc import Iterable, Sequence
+from typing import Any, TypeAlias
+
+import numpy as np
+from matplotlib.artist import Artist
+from matplotlib.axes import Axes
+from matplotlib.axis import Axis
+from matplotlib.figure import Figure
+from matplotlib.ticker import Formatter, Locator
+from numpy.typing import NDArray
+
+from experiments.labels import printable
+from experiments.results import Prediction, Result
+from sim import Scenario
+from sim.clock import DAY, format_clock
+from sim.errors import require
+
+Panels: TypeAlias = Axes | Sequence[Axes] | NDArray[Any] | None
+
+MOST_PANELS = 24
+_NOT_EQUILIBRIUM = "NOT AN EQUILIBRIUM"
+_INCHES_PER_LETTER = 0.075
+
+
+class Canvas:
+    """`count` panels of `size` inches: the user's own axes, or those of a new figure."""
+
+    def __init__(
+        self,
+        axes: Panels,
+        count: int = 1,
+        *,
+        columns: int | None = None,
+        size: tuple[float, float] = (7, 3.6),
+        share: str = "",
+    ) -> None:
+        self._is_ours = axes is None
+        self._columns = columns = columns or count
+        if axes is None:
+            rows = math.ceil(count / columns)
+            inches = max(size[0] * columns, 6), size[1] * rows + 0.5
+            self.figure = Figure(figsize=inches, layout="constrained")
+            grid = self.figure.subplots(
+                rows, columns, sharex="x" in share, sharey="y" in share, squeeze=False
+            ).ravel()
+            for spare in grid[count:]:
+                spare.remove()
+            self.axes: list[Axes] = list(grid[:count])
+            for ax in self.axes:
+                ax.tick_params(labelsize=8, labelbottom=True)
+        else:
+            self.axes = list(np.asarray(axes, object).ravel())
+            require(
+                len(self.axes) == count,
+                f"this figure has {count} panel(s), and {len(self.axes)} axes were given",
+            )
+            figure = self.axes[0].figure.figure
+            assert isinstance(figure, Figure)
+            self.figure = figure
+
+    @classmethod
+    def grid(cls, axes: Panels, count: int) -> "Canvas":
+        """Small panels on the same scales."""
+        columns = count if count <= 3 else 2 if count == 4 else 3 if count <= 9 else 4
+        size = (7, 3.6) if count == 1 else (3.1, 3) if count <= 3 else (2.9, 1.9)
+        return cls(axes, count, columns=columns, size=size, share="xy")
+
+    def label(self, x: str, y: str) -> None:
+        """Name the axes that all the panels share, along the bottom and the left."""
+        for index, ax in enumerate(self.axes):
+            if index + self._columns >= len(self.axes):
+                ax.set_xlabel(x)
+            if index % self._columns == 0:
+                ax.set_ylabel(y)
+
+    def finish(self, title: str, source: str, keys: Iterable[Artist] = ()) -> Figure:
+        """Add the title and, under the panels, the legend. The user's figure keeps its title."""
+        keys, figure = list(keys), self.figure
+        width, height = figure.get_size_inches()
+        if not self._is_ours:
+            if _NOT_EQUILIBRIUM in source:
+                self.axes[0].set_title(_NOT_EQUILIBRIUM, loc="right")
+            if keys:
+                self.axes[-1].legend(handles=keys, loc="upper left", bbox_to_anchor=(1, 1))
+            return figure
+        letters = int(width / _INCHES_PER_LETTER) - 4
+        lines = [*textwrap.wrap(title, letters), *textwrap.wrap(source, letters)]
+        figure.suptitle("\n".join(lines), x=0.01, ha="left")
+        height += 0.17 * (len(lines) - 2)
+        if keys:
+            longest = max(len(str(key.get_label())) for key in keys) + 7
+            rows = math.ceil(len(keys) / max(letters // longest, 1))
+            columns = math.ceil(len(keys) / rows)
+            figure.legend(handles=keys, loc="outside lower center", ncols=columns)
+            height += 0.18 * rows
+        figure.set_size_inches(width, height)
+        return figure
+
+
+def plain(text: str, most: int = 40) -> str:
+    """A user's text, cut to fit, and never taken for mathematics."""
+    text = printable(text)
+    return (text if len(text) <= most else f"{text[: most - 1]}…").replace("$", r"\$")
+
+
+def source(*results: Result, policy: bool = True) -> str:
+    """Where a figure's numbers came from: the scenario, the policy and the method."""
+    parts = [plain(results[0].scenario.name, 60)]
+    if policy:
+        parts.append(f"policy {plain(results[0].policy, 60)}")
+    predictions = [result for result in results if isinstance(result, Prediction)]
+    methods = " and ".join(sorted({prediction.method for prediction in predictions}))
+    parts.append(f"{methods} solution" if methods else "replay of a given schedule")
+    if not all(prediction.converged for prediction in predictions):
+        parts.append(_NOT_EQUILIBRIUM)
+    return ", ".join(parts)
+
+
+def clock_axis(ax: Axes, scenario: Scenario, span: tuple[float, float], label: str = "") -> None:
+    """Show x, which is minutes from the preferred arrival, as clock times over `span`."""
+    margin = 0.06 * (span[1] - span[0]) or 1
+    ax.set_xlim(span[0] - margin, span[1] + margin)
+    ax.xaxis.set_major_locator(_ClockTicks(scenario.preferred_arrival))
+    ax.xaxis.set_major_formatter(_ClockLabels(scenario.preferred_arrival))
+    ax.set_xlabel(label)
+
+
+class _ClockTicks(Locator):
+    _STEPS = (1 / 60, 1 / 12, 1 / 4, 1 / 2, 1, 2, 5, 10, 15, 20, 30, 60, 120, 180, 360, 720)
+
+    def __init__(self, origin: float) -> None:
+        self._origin = origin
+
+    def __call__(self) -> list[float]:
+        assert isinstance(self.axis, Axis)
+        first, last = np.add(self.axis.get_view_interval(), self._origin)
+        least = (last - first) / np.clip(0.7 * self.axis.get_tick_space(), 3, 9)
+        step = next((step for step in self._STEPS if step >= least), DAY * math.ceil(least / DAY))
+        counts = range(math.ceil(first / step), math.floor(last / step) + 1)
+        return [count * step - self._origin for count in counts]
+
+
+class _ClockLabels(Formatter):
+    def __init__(self, origin: float) -> None:
+        self._origin = origin
+
+    def __call__(self, x: float, pos: int | None = None) -> str:
+        assert isinstance(self.axis, Axis)
+        span, time = np.ptp(self.axis.get_view_interval()), self._origin + x
+        day = f"\nday {math.floor(time / DAY):+d}" if span > DAY else ""
+        return format_clock(time, seconds=span <= 4.5) + day

@@ -1,0 +1,109 @@
+"""What many figures draw: the simulation's dots, rows of ramps, and the keys of a legend."""
+
+import numpy as np
+from matplotlib.artist import Artist
+from matplotlib.axes import Axes
+from matplotlib.lines import Line2D
+from matplotlib.patches import Patch
+from numpy.typing import ArrayLike
+
+from analytics import Solution
+from experiments.figures.canvas import MOST_PANELS, plain
+from experiments.figures.style import INK, group_colour, ramp_colour
+from experiments.labels import group_label, ramp_label
+from experiments.results import Result, predicted, simulated
+from sim import InputError, Scenario, Trips
+from sim.arrays import Floats, Ints
+
+ARRIVAL, DEPARTURE = "Arrival time", "Departure time"
+
+
+def solution_of(result: Result) -> Solution:
+    if solution := predicted(result):
+        return solution
+    raise InputError("this figure draws a prediction; give it the result of solve or verify")
+
+
+def trips_of(result: Result) -> Trips:
+    if trips := simulated(result):
+        return trips
+    raise InputError("this figure draws a simulation; give it the result of verify or replay")
+
+
+def arrival_span(*results: Result) -> tuple[float, float]:
+    """From the first arrival to the last."""
+    times = [time for result in results if (it := predicted(result)) for time in it.rush]
+    for trips in filter(None, map(simulated, results)):
+        times += [trips.arrival.min(), trips.arrival.max()]
+    return min(times), max(times)
+
+
+def thinned(values: ArrayLike, count: int) -> Ints:
+    """Up to `count` of some indices, evenly spaced, with the first and the last."""
+    values = np.asarray(values, np.int64)
+    return np.take(values, np.linspace(0, len(values) - 1, min(count, len(values)), dtype=int))
+
+
+def sample(agents: Ints, times: Floats, count: int) -> Ints:
+    """Up to `count` of `agents`, spread evenly over their `times`."""
+    agents = thinned(agents, 50 * count)
+    if not len(agents):
+        return agents
+    agents = agents[np.argsort(times[agents], kind="stable")]
+    marks = np.linspace(times[agents[0]], times[agents[-1]], count)
+    return np.take(agents, np.unique(np.searchsorted(times[agents], marks)))
+
+
+def from_ramp(trips: Trips, ramp: int) -> Ints:
+    return np.flatnonzero(trips.schedule.ramp == ramp)
+
+
+def busiest(loads: Floats) -> list[int]:
+    """The ramps to give a panel each: all with any load, or the most loaded of many."""
+    ranked = np.argsort(-loads, kind="stable")[:MOST_PANELS]
+    return sorted(ramp for ramp in ranked.tolist() if loads[ramp] > 0)
+
+
+def of_many(shown: int, count: int) -> str:
+    return f" (the {shown} largest of {count})" if shown == MOST_PANELS < count else ""
+
+
+def dots(ax: Axes, x: ArrayLike, y: ArrayLike, colour: str = INK) -> None:
+    ax.plot(x, y, "o", color=colour, ms=2.8, mec="white", mew=0.25, zorder=5)
+
+
+def ramp_name(scenario: Scenario, ramp: int) -> str:
+    return plain(ramp_label(scenario, ramp), 32)
+
+
+def ramp_rows(ax: Axes, scenario: Scenario) -> None:
+    """A row a ramp on the y axis, at its index, with the nearest at the top."""
+    rows = thinned(range(len(scenario.ramps)), MOST_PANELS).tolist()
+    ax.set_yticks(rows, [ramp_name(scenario, ramp) for ramp in rows])
+    ax.set_ylim(len(scenario.ramps) - 0.4, -0.6)
+
+
+def area_key(label: str, colour: str, alpha: float = 1) -> Artist:
+    return Patch(facecolor=colour, alpha=alpha, label=label)
+
+
+def line_key(label: str, colour: str = INK, dashed: bool = False) -> Artist:
+    return Line2D([], [], color=colour, linestyle="--" if dashed else "-", label=label)
+
+
+def dot_key(*results: Result) -> list[Artist]:
+    if not any(map(simulated, results)):
+        return []
+    return [Line2D([], [], color=INK, marker="o", markersize=2.5, ls="", label="Simulated")]
+
+
+def ramp_keys(scenario: Scenario) -> list[Artist]:
+    ramps = thinned(range(len(scenario.ramps)), MOST_PANELS).tolist()
+    return [area_key(ramp_name(scenario, ramp), ramp_colour(scenario, ramp)) for ramp in ramps]
+
+
+def group_keys(scenario: Scenario) -> list[Artist]:
+    return [
+        area_key(plain(group_label(scenario, group), 32), group_colour(scenario, group))
+        for group in thinned(range(len(scenario.groups)), MOST_PANELS).tolist()
+    ]

@@ -1,0 +1,108 @@
+"""The problem before it is solved: the corridor, and what it costs to be early or late."""
+
+import numpy as np
+from matplotlib.artist import Artist
+from matplotlib.figure import Figure
+from matplotlib.lines import Line2D
+
+from experiments.figures.canvas import Canvas, Panels, clock_axis, plain
+from experiments.figures.marks import (
+    ARRIVAL,
+    area_key,
+    arrival_span,
+    group_keys,
+    line_key,
+    ramp_name,
+)
+from experiments.figures.style import (
+    GREY,
+    INK,
+    PALE,
+    QUEUE,
+    TOLL,
+    group_colour,
+    ramp_colour,
+    styled,
+)
+from experiments.results import Result
+from sim import Place, Scenario
+from sim.arrays import Floats
+
+
+@styled()
+def plot_corridor(result: Result, axes: Panels = None) -> Figure:
+    """The road, as wide as its capacity, with its ramps and the policy's meters and tolls."""
+    scenario, controls = result.scenario, result.controls
+    canvas = Canvas(axes, size=(7, 0.9 + 0.5 * len(scenario.ramps)))
+    (ax,) = canvas.axes
+    keys: dict[str, Artist] = {}
+
+    def mark(label: str, marker: str, colour: str, x: float, y: float) -> None:
+        (keys[label],) = ax.plot(x, y, marker, color=colour, mec="white", ms=9, label=label)
+
+    half_widths = 0.12 * scenario.capacity / scenario.capacity.max()
+    for index, (ramp, half) in enumerate(zip(scenario.ramps, half_widths, strict=True)):
+        y = index + 1
+        ax.fill_between([-half, half], y - 1, y, color=PALE, linewidth=0)
+        ax.plot([-0.6, 0], [y + 0.3, y - 0.05], color=ramp_colour(scenario, index), linewidth=3)
+        about = f"{sum(ramp.demand):,.6g} vehicles"
+        if index in controls.meters:
+            about += f", metered at {60 * controls.meters[index]:,.0f} veh/h"
+            mark("Ramp meter", "s", QUEUE["ramp"], -0.3, y + 0.125)
+        ax.text(-0.66, y + 0.3, f"{ramp_name(scenario, index)}\n{about}", ha="right", va="center")
+        ax.plot([-half - 0.03, half + 0.03], [y - 0.3] * 2, color=INK, linewidth=2.5)
+        limit = f"Bottleneck {y}: {60 * ramp.capacity:,.0f} veh/h"
+        ax.text(0.3, y - 0.3, f"{limit}\n{ramp.free_flow:.4g} min to go", va="center")
+        if Place("ramp", index) in controls.tolls:
+            mark("Ramp toll", "D", TOLL["ramp"], -0.48, y + 0.23)
+        if Place("bottleneck", index) in controls.tolls:
+            mark("Bottleneck toll", "D", TOLL["bottleneck"], 0.22, y - 0.3)
+    ax.plot(0, -0.05, "^", color=GREY, markersize=16)
+    ax.text(0.3, -0.05, "Destination", va="center")
+    ax.set(xlim=(-2.4, 1.7), ylim=(len(scenario.ramps) + 0.7, -0.4))
+    ax.set_axis_off()
+    return canvas.finish("The corridor", plain(scenario.name, 60), keys.values())
+
+
+@styled()
+def plot_schedule_costs(result: Result, axes: Panels = None) -> Figure:
+    """beta_k c(t) for each group, through the rush."""
+    scenario, canvas = result.scenario, Canvas(axes)
+    (ax,) = canvas.axes
+    span = arrival_span(result)
+    times = _through_kinks(scenario, *span)
+    for group, cost in enumerate(scenario.schedule_costs(times)):
+        ax.plot(times, cost, color=group_colour(scenario, group))
+    clock_axis(ax, scenario, span, ARRIVAL)
+    ax.set(ylabel="Schedule cost (min)", ylim=(0, None))
+    title = "What it costs each group to arrive early or late"
+    return canvas.finish(title, plain(scenario.name, 60), group_keys(scenario))
+
+
+@styled()
+def plot_window(result: Result, axes: Panels = None) -> Figure:
+    """Gamma(T), the window with equal cost at both ends, for a T as long as the rush."""
+    scenario, canvas = result.scenario, Canvas(axes)
+    (ax,) = canvas.axes
+    length = float(np.ptp(arrival_span(result))) or 1
+    preferred = scenario.preferred[scenario.classes[0][1]]
+    start = float(scenario.cost.window_start(length))
+    ends, level = preferred + np.array([start, start + length]), float(scenario.cost(start))
+    first, last = preferred + 1.25 * (ends - preferred)
+    times = _through_kinks(scenario, first, last)
+    ax.fill_between(ends, level, color=PALE, linewidth=0)
+    ax.plot(times, scenario.cost(times - preferred), color=INK)
+    ax.plot(ends, [level, level], "o--", color=GREY, markersize=4)
+    clock_axis(ax, scenario, (first, last), ARRIVAL)
+    ax.set(ylabel="Schedule cost at beta = 1 (min)", ylim=(0, None))
+    keys = [
+        line_key("c(t)"),
+        area_key(f"Γ(T), for T = {length:.4g} min", PALE),
+        Line2D([], [], color=GREY, ls="--", marker="o", ms=4, label=f"Both ends: {level:.4g} min"),
+    ]
+    return canvas.finish("The cheapest window of a given length", plain(scenario.name, 60), keys)
+
+
+def _through_kinks(scenario: Scenario, first: float, last: float) -> Floats:
+    kinks = np.add.outer(scenario.preferred, scenario.cost.kinks)
+    return np.union1d(np.linspace(first, last, 200), kinks.clip(first, last))

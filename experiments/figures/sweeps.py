@@ -1,0 +1,132 @@
+"""A sweep's table as a picture: lines for one key, and heat maps for two."""
+
+from __future__ import annotations
+
+from itertools import cycle
+from typing import TYPE_CHECKING
+
+import numpy as np
+from matplotlib.artist import Artist
+from matplotlib.axes import Axes
+from matplotlib.axis import Axis
+from matplotlib.collections import LineCollection
+from matplotlib.colors import Normalize
+from matplotlib.figure import Figure
+from matplotlib.lines import Line2D
+from matplotlib.ticker import StrMethodFormatter
+
+from experiments.figures.canvas import MOST_PANELS, Canvas, Panels, plain
+from experiments.figures.marks import area_key, line_key, thinned
+from experiments.figures.style import INK, PALE, QUEUE, TOLL, styled
+from sim.arrays import Bools
+from sim.errors import quoted, require, suggestion
+
+if TYPE_CHECKING:
+    import pandas as pd
+
+# A policy has the colour of the form in which it makes commuters pay.
+_COLOURS = {
+    "none": QUEUE["bottleneck"],
+    "ramp-meter": QUEUE["ramp"],
+    "bottleneck-toll": TOLL["bottleneck"],
+    "ramp-toll": TOLL["ramp"],
+}
+_VALUES = {
+    "social_cost_min": "Social cost (vehicle-minutes)",
+    "toll_revenue_min": "Toll revenue (vehicle-minutes)",
+    "relative_gap": "Relative gap",
+}
+_BORDER = "#E7298A"
+
+
+@styled()
+def plot_sweep(table: pd.DataFrame, axes: Panels = None, value: str = "social_cost_min") -> Figure:
+    """The column `value` over a sweep: one panel of lines for one key, and a heat map a policy
+    for two. Any further key is held at its first value. Failed rows are left blank."""
+    require(
+        value in table, f"there is no column {quoted(value)}; {suggestion(value, table.columns)}"
+    )
+    keys = list(table.columns[: list(table.columns).index("policy")])
+    varied = [key for key in keys if table[key].nunique() > 1][:2] or keys[:1]
+    held = {key: table[key].iloc[0] for key in keys if key not in varied}
+    for key, first in held.items():
+        table = table[table[key] == first]
+    table = table.assign(**{value: table[value].where(table["error"].isna())})
+    label = _VALUES.get(value, value)
+    policies = list(table["policy"].unique())[:MOST_PANELS]
+    rows = {policy: table[table["policy"] == policy] for policy in policies}
+
+    if len(varied) == 1:
+        canvas = Canvas(axes, size=(7.5, 3.8))
+        legend = _lines(canvas.axes[0], rows, varied[0], value)
+        canvas.label(varied[0], label)
+    else:
+        canvas = Canvas(axes, len(rows), columns=min(len(rows), 3), size=(4.3, 3.6))
+        known = table[value].dropna()
+        scale = Normalize(*((known.min(), known.max()) if len(known) else (0, 1)))
+        for ax, (policy, own) in zip(canvas.axes, rows.items(), strict=True):
+            _heat_map(ax, own, varied, value, scale)
+            ax.set_title(plain(policy, 45))
+        bar = canvas.figure.colorbar(ax.collections[0], ax=canvas.axes, label=label)
+        bar.ax.yaxis.set_major_formatter(StrMethodFormatter("{x:,.10g}"))
+        legend = [
+            line_key("Border of the closed form", _BORDER),
+            line_key("The paper's sufficient condition", _BORDER, dashed=True),
+            *[area_key("Failed", PALE)] * bool(table["error"].count()),
+        ]
+        canvas.label(*varied)
+    notes = [f"{key} = {first}" for key, first in held.items()]
+    notes.append(f"{len(table):,} rows, {table['error'].count():,} failed")
+    return canvas.finish(f"Sweep of {' and '.join(varied)}", plain(", ".join(notes), 300), legend)
+
+
+def _lines(ax: Axes, rows: dict[str, pd.DataFrame], key: str, value: str) -> list[Artist]:
+    legend: list[Artist] = []
+    for (policy, own), marker in zip(rows.items(), cycle("osD^v<>ph")):
+        own = own.sort_values(key) if own[key].dtype.kind in "if" else own
+        colour = INK if "+" in policy else _COLOURS[policy.partition(":")[0]]
+        look = {"color": colour, "marker": marker, "markersize": 4.5 if len(own) < 60 else 2}
+        line, exact = "--" if ":" in policy else "-", own[own["method"] == "closed-form"]
+        x, y = own[key].to_numpy(), own[value].to_numpy()
+        ax.plot(x, y, ls=line, markerfacecolor="white", linewidth=1.2, **look)  # type: ignore[arg-type]
+        ax.plot(exact[key].to_numpy(), exact[value].to_numpy(), ls="", **look)  # type: ignore[arg-type]
+        legend.append(Line2D([], [], ls=line, label=plain(policy, 45), **look))  # type: ignore[arg-type]
+    if x.dtype.kind in "if" and 0 < 100 * x.min() <= x.max() and np.median(x) < x.max() / 5:
+        ax.set_xscale("log")
+    ax.yaxis.set_major_formatter(StrMethodFormatter("{x:,.10g}"))
+    for label, fill in (("Closed form", INK), ("Numerical", "white")):
+        legend.append(Line2D([], [], color=INK, marker="o", ms=4.5, mfc=fill, ls="", label=label))
+    return legend
+
+
+def _heat_map(ax: Axes, rows: pd.DataFrame, keys: list[str], value: str, scale: Normalize) -> None:
+    """A cell a point, whatever the spacing of the values."""
+
+    def grid(column: str) -> pd.DataFrame:
+        return rows.pivot(index=keys[1], columns=keys[0], values=column)
+
+    values = grid(value)
+    ax.set_facecolor(PALE)
+    ax.pcolormesh(values.to_numpy(float), cmap="cividis", norm=scale, rasterized=True)
+    for column, line in (("closed_form_applies", "-"), ("sufficient_condition", "--")):
+        if column in rows:
+            inside = grid(column).astype("boolean").to_numpy(bool, na_value=False)
+            ax.add_collection(
+                LineCollection(_outline(inside), colors=_BORDER, linestyles=line, lw=2)
+            )
+    _value_ticks(ax.xaxis, list(values.columns), 6)
+    _value_ticks(ax.yaxis, list(values.index), 10)
+
+
+def _outline(inside: Bools) -> list[list[tuple[int, int]]]:
+    """The cell edges between inside and outside."""
+    padded = np.pad(inside, 1)
+    upright = np.argwhere(np.diff(padded[1:-1], axis=1)).tolist()
+    level = np.argwhere(np.diff(padded[:, 1:-1], axis=0)).tolist()
+    return [[(x, y), (x, y + 1)] for y, x in upright] + [[(x, y), (x + 1, y)] for y, x in level]
+
+
+def _value_ticks(axis: Axis, values: list[object], count: int) -> None:
+    shown = thinned(range(len(values)), count).tolist()
+    labels = [values[i] if isinstance(values[i], str) else f"{values[i]:.4g}" for i in shown]
+    axis.set_ticks([index + 0.5 for index in shown], [plain(str(label)) for label in labels])
