@@ -69,7 +69,8 @@ def of_many(shown: int, count: int) -> str:
 
 
 def dots(ax: Axes, x: ArrayLike, y: ArrayLike, colour: str = INK) -> None:
-    ax.plot(x, y, "o", color=colour, ms=2.8, mec="white", mew=0.25, zorder=5)
+    rim = 0.25 if colour == INK else 0  # to stand out on a dark curve
+    ax.plot(x, y, "o", color=colour, ms=2.8, mec="white", mew=rim, zorder=5)
 
 
 def ramp_name(scenario: Scenario, ramp: int) -> str:

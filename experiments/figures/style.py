@@ -41,6 +41,7 @@ _SETTINGS: dict[Any, Any] = {
     "figure.constrained_layout.h_pad": 0.06,
     "figure.constrained_layout.w_pad": 0.08,
     "figure.titlesize": 10,
+    "hatch.linewidth": 0.4,
     "legend.fontsize": 8,
     "legend.frameon": False,
     "lines.linewidth": 1.6,

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from itertools import cycle
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 from matplotlib.artist import Artist
@@ -13,11 +13,13 @@ from matplotlib.collections import LineCollection
 from matplotlib.colors import Normalize
 from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
+from matplotlib.patches import Patch, PathPatch
+from matplotlib.path import Path
 from matplotlib.ticker import StrMethodFormatter
 
 from experiments.figures.canvas import MOST_PANELS, Canvas, Panels, plain
 from experiments.figures.marks import area_key, line_key, thinned
-from experiments.figures.style import INK, PALE, QUEUE, TOLL, styled
+from experiments.figures.style import GREY, INK, PALE, QUEUE, TOLL, styled
 from sim.arrays import Bools
 from sim.errors import quoted, require, suggestion
 
@@ -37,6 +39,7 @@ _VALUES = {
     "relative_gap": "Relative gap",
 }
 _BORDER = "#E7298A"
+_HATCHED: dict[str, Any] = {"hatch": "//", "edgecolor": "white", "linewidth": 0}
 
 
 @styled()
@@ -71,6 +74,7 @@ def plot_sweep(table: pd.DataFrame, axes: Panels = None, value: str = "social_co
         bar.ax.yaxis.set_major_formatter(StrMethodFormatter("{x:,.10g}"))
         legend = [
             line_key("Border of the closed form", _BORDER),
+            Patch(label="Outside it", facecolor=GREY, **_HATCHED),
             line_key("The paper's sufficient condition", _BORDER, dashed=True),
             *[area_key("Failed", PALE)] * bool(table["error"].count()),
         ]
@@ -114,6 +118,9 @@ def _heat_map(ax: Axes, rows: pd.DataFrame, keys: list[str], value: str, scale: 
             ax.add_collection(
                 LineCollection(_outline(inside), colors=_BORDER, linestyles=line, lw=2)
             )
+    outside = ~grid("closed_form_applies").astype("boolean").to_numpy(bool, na_value=True)
+    corners = np.argwhere(outside.T)[:, None] + np.array([(0, 0), (1, 0), (1, 1), (0, 1)])
+    ax.add_artist(PathPatch(Path.make_compound_path_from_polys(corners), fill=False, **_HATCHED))
     _value_ticks(ax.xaxis, list(values.columns), 6)
     _value_ticks(ax.yaxis, list(values.index), 10)
 

@@ -11,6 +11,8 @@ from contextlib import contextmanager
 from itertools import islice
 from typing import NamedTuple
 
+from tqdm import tqdm
+
 from experiments.sweeps.point import Job, Row, run_job
 from sim.errors import InputError, quoted, require
 
@@ -80,6 +82,7 @@ def _follow_parent(parent: int) -> None:
             time.sleep(0.5)
         os._exit(1)
 
+    tqdm.set_lock(threading.RLock())  # its own is a semaphore, which a killed worker would leak
     signal.signal(signal.SIGINT, signal.SIG_IGN)
     if os.name == "posix":
         threading.Thread(target=watch, daemon=True).start()
