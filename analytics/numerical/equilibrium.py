@@ -26,7 +26,8 @@ from sim.arrays import Floats
 from sim.scenario import Place
 
 _CONVERGED = 1e-8  # of total cost
-_PATIENCE = 12  # steps in which the gap must halve
+_PATIENCE = 16  # steps in which the gap must halve
+_HEAVIEST = 1e4  # a pair's weight
 
 
 class Equilibrium(NamedTuple):
@@ -76,17 +77,28 @@ class Problem:
         self.lost = sparse.vstack([lost, lost_at_meter], format="csr")
         self.linear = np.r_[fixed, np.zeros(queues), -cells.demand, room, room_at_meter]
 
-    def quadratic(self, z: Floats) -> float:
-        return -float((z[self.W.start :] * (self.lost @ z[self.W])).sum())
+        # The two sides of every pair: z[self.paired], and self.partner @ z + self.offset.
+        by_row = self.matrix.tocsr()
+        self.paired = np.r_[self.q, self.s, self.v]
+        self.partner = sparse.vstack(
+            [by_row[: flows + queues], -by_row[flows + 2 * queues :][:waits]], format="csr"
+        )
+        self.offset = np.r_[fixed, np.zeros(queues), room_at_meter]
 
-    def gradient(self, z: Floats) -> Floats:
-        gradient: Floats = self.linear.copy()
+    def products(self, z: Floats) -> Floats:
+        """Each pair's product. Their sum is the gap."""
+        return np.asarray(z[self.paired] * (self.partner @ z + self.offset))
+
+    def gradient(self, z: Floats, extra: Floats | float = 0) -> Floats:
+        """That of the gap, with each pair weighted by 1 + `extra`."""
+        gradient: Floats = self.linear + self.partner.T @ (extra * z[self.paired])
+        gradient[self.paired] += extra * (self.partner @ z + self.offset)
         gradient[self.W.start :] -= self.lost @ z[self.W]
         gradient[self.W] -= self.lost.T @ z[self.W.start :]
         return gradient
 
-    def gap(self, z: Floats) -> float:
-        return float((self.linear * z).sum()) + self.quadratic(z)
+    def curvature(self, direction: Floats, extra: Floats) -> float:
+        return float(((1 + extra) * direction[self.paired] * (self.partner @ direction)).sum())
 
     def start_from(self, guide: Solution) -> tuple[Floats, Bounds]:
         """The queues of a coarser solution, and bounds that rule out what was far from its
@@ -104,15 +116,16 @@ class Problem:
         z[self.W], z[self.v] = mainline.ravel(), on_ramp[self.metered].ravel()
 
         cost = (mainline + on_ramp)[cells.ramp] + self.fixed_cost
-        step = abs(np.diff(cells.scenario.schedule_costs(guide.times))).max(axis=1)
-        excess = ((cost - cost.min(axis=1, keepdims=True)) / step[cells.group, None]).ravel()
+        steps = abs(np.diff(cells.scenario.schedule_costs(guide.times)))
+        typical = np.median(steps[:, np.any(guide.travelling, axis=(0, 1))], axis=1)
+        dear = (cost > cost.min(axis=1, keepdims=True) + typical[cells.group, None]).ravel()
         queues = np.diff(guide.mainline_wait, axis=0, prepend=0)
         clear = resampled(maximum_filter1d(queues, size=3, axis=1)).ravel() < 1e-9
 
         upper, row_lower, row_upper = (bound.copy() for bound in self.bounds)
-        upper[self.q][excess > 0.75] = 0
-        row_lower[: len(excess)][excess > 1.5] = -np.inf
-        row_upper[len(excess) :][: len(clear)][clear] = 0
+        upper[self.q][dear] = 0
+        row_lower[: len(dear)][dear] = -np.inf
+        row_upper[len(dear) :][: len(clear)][clear] = 0
         return z, Bounds(upper, row_lower, row_upper)
 
 
@@ -130,17 +143,20 @@ def solve_equilibrium(
     best = z = program.minimise(problem.gradient(z))
 
     allowed = _CONVERGED * (z[problem.rho] * problem.cells.demand).sum()
-    gaps = [problem.gap(z)]
+    gaps, extra = [problem.products(z).sum()], np.zeros(len(problem.paired))
     while gaps[-1] > allowed and not _stalled(gaps):
         tick()
-        gradient = problem.gradient(z)
+        if len(gaps) > 2 and gaps[-1] > 0.7 * gaps[-3]:
+            # The gap has local minima. More weight on the pairs that are stuck lifts z out of one,
+            # and leaves the solutions as they were.
+            products = np.maximum(problem.products(z), 0)
+            extra += (1 + extra) * 2 * np.sqrt(products / products.max())
+            extra = np.minimum(extra, _HEAVIEST)
+        gradient = problem.gradient(z, extra)
         direction = program.minimise(gradient) - z
-        slope, curvature = (gradient * direction).sum(), problem.quadratic(direction)
-        # Short steps can zigzag for ever. A full one, even uphill, often breaks the pattern.
-        creeping = len(gaps) > 3 and gaps[-1] > 0.8 * gaps[-4]
-        step = min(1, -slope / (2 * curvature)) if curvature > 0 and not creeping else 1
-        z = z + step * direction
-        gaps.append(problem.gap(z))
+        slope, curvature = (gradient * direction).sum(), problem.curvature(direction, extra)
+        z = z + (np.clip(-slope / (2 * curvature), 0, 1) if curvature > 0 else 1) * direction
+        gaps.append(problem.products(z).sum())
         best = z if gaps[-1] == min(gaps) else best
 
     cells = problem.cells

@@ -118,7 +118,7 @@ def _next_count(solved: list[Solution], count: int, gap: float) -> int:
 
 
 def _with_errors(solution: Solution, coarser: Solution | None) -> Solution:
-    """Estimate the errors from the change since a coarser grid.
+    """Estimate the errors from the change since a coarser grid, as they shrink with the cells.
 
     A cost can only take the values of the schedule cost at the grid's nodes, so two grids may
     agree by luck. The estimate is therefore never less than half a typical cell's step in cost.
@@ -131,8 +131,10 @@ def _with_errors(solution: Solution, coarser: Solution | None) -> Solution:
     )
     cost_error, social_cost_error = halves.max(), (halves * scenario.demand).sum()
     if coarser:
-        cost_error = max(cost_error, np.nanmax(abs(solution.costs - coarser.costs)))
-        social_cost_error = max(social_cost_error, abs(solution.social_cost - coarser.social_cost))
+        to_go = 1 / max(len(solution.times) / len(coarser.times) - 1, 0.3)
+        cost_error = max(cost_error, to_go * np.nanmax(abs(solution.costs - coarser.costs)))
+        change = abs(solution.social_cost - coarser.social_cost)
+        social_cost_error = max(social_cost_error, to_go * change)
     accuracy = replace(
         solution.accuracy, cost_error=float(cost_error), social_cost_error=float(social_cost_error)
     )

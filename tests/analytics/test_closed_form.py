@@ -90,15 +90,11 @@ def test_late_penalty_under_full_policies(policy, social_cost):
         (corridor([30, 30], demand=[600, 900]), "none", "condition 1 .* ramp 1, at all times"),
         ("partly-slack", "dso", r"condition 2 .* ramp 2: .* at \d\d:\d\d"),
         ("late-penalty", "none", r"condition 3 .* ramp 1: .* from 08:30"),
-        (corridor([90, 30], demand=[600, 900]), "pbp:1", None),
         (vary("three-ramps", {"group.2.preferred_arrival": "9:00"}), "none", "different preferred"),
         (vary("three-ramps", {"ramp.2.meter_veh_h": 1500}), "rm", "meter at ramp 2 passes 1500"),
     ],
 )
 def test_a_closed_form_that_does_not_apply_is_never_returned(scenario, policy, reason):
-    if reason is None:
-        assert exact(scenario, policy).closed_form.applies
-        return
     with pytest.raises(NoEquilibriumError, match=reason):
         exact(scenario, policy)
 

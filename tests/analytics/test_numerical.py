@@ -2,12 +2,15 @@ from dataclasses import replace
 
 import numpy as np
 import pytest
+from hypothesis import assume, given, settings
+from hypothesis import strategies as st
 from pytest import approx
 
 from analytics import NoEquilibriumError
 from analytics.meters import pooled_ramps
 from analytics.numerical.fluid import replay_fluid
 from experiments import load_scenario, solve, vary, verify
+from experiments.studies.random_corridors import random_corridor
 from sim import InputError, LinearCost, Place, PowerCost, TableCost
 from tests.corridors import corridor, solved
 
@@ -158,3 +161,21 @@ def test_out_of_time_gives_the_best_result_marked_as_such(caplog):
 def test_too_many_classes_are_refused_before_any_work():
     with pytest.raises(InputError, match="2,000 classes"):
         solve(corridor([30] * 100, beta=[1] * 20))
+
+
+@settings(max_examples=8)
+@given(st.integers(0, 10**6))
+def test_a_random_corridor_under_a_random_policy_verifies(seed):
+    scenario, policy = random_corridor(seed)
+    assume(len(scenario["ramp"]) <= 5)
+    try:
+        failures = verify(scenario, policy, engine="vector").failures
+    except NoEquilibriumError as error:
+        # Only a toll at some ramps and not others can leave a corridor with no equilibrium.
+        failures = [] if "condition 4" in str(error) and "toll:" in policy else [str(error)]
+    assert failures == []
+
+
+def test_departures_in_reverse_order_are_no_equilibrium():
+    with pytest.raises(NoEquilibriumError, match=r"condition 4 .* at ramp 6: .* at \d\d:\d\d"):
+        solve(*random_corridor(2))
