@@ -32,6 +32,7 @@ def quoted(value: object) -> str:
 def suggestion(word: str, known: Iterable[str]) -> str:
     """The remedy for an unknown word: the nearest known one, or else the list of them."""
     choices = list(known)
-    if near := difflib.get_close_matches(word[:100].lower(), choices, n=1):
-        return f"did you mean {near[0]!r}?"
+    lowered = {choice.lower(): choice for choice in choices}
+    if near := difflib.get_close_matches(word[:100].lower(), lowered, n=1):
+        return f"did you mean {lowered[near[0]]!r}?"
     return f"use one of {', '.join(choices[:15])}{', ...' if len(choices) > 15 else ''}"

@@ -100,9 +100,9 @@ class Problem:
     def curvature(self, direction: Floats, extra: Floats) -> float:
         return float(((1 + extra) * direction[self.paired] * (self.partner @ direction)).sum())
 
-    def start_from(self, guide: Solution) -> tuple[Floats, Bounds]:
-        """The queues of a coarser solution, and bounds that rule out what was far from its
-        answer. Presolve then shrinks the first LP, which takes most of the time."""
+    def start_from(self, guide: Solution, margin: float) -> tuple[Floats, Bounds]:
+        """The queues of a coarser solution, and bounds that rule out what was `margin` of its cells
+        from its answer. Presolve then shrinks the first LP, which takes most of the time."""
         cells = self.cells
 
         def resampled(curves: Floats) -> Floats:
@@ -118,7 +118,7 @@ class Problem:
         cost = (mainline + on_ramp)[cells.ramp] + self.fixed_cost
         steps = abs(np.diff(cells.scenario.schedule_costs(guide.times)))
         typical = np.median(steps[:, np.any(guide.travelling, axis=(0, 1))], axis=1)
-        dear = (cost > cost.min(axis=1, keepdims=True) + typical[cells.group, None]).ravel()
+        dear = (cost > (cost.min(axis=1) + margin * typical[cells.group])[:, None]).ravel()
         queues = np.diff(guide.mainline_wait, axis=0, prepend=0)
         clear = resampled(maximum_filter1d(queues, size=3, axis=1)).ravel() < 1e-9
 
@@ -133,14 +133,8 @@ def solve_equilibrium(
     problem: Problem, guide: Solution | None, deadline: float, tick: Callable[[], object]
 ) -> Equilibrium:
     """Each step solves an LP for the gap's gradient, and moves to the best point on the way."""
-    z, bounds = problem.start_from(guide) if guide else (0 * problem.linear, problem.bounds)
-    program = LinearProgram(problem.matrix, bounds, deadline)
-    if guide:
-        # This only finds a good basis. If the guide misled, the next solve starts cold.
-        with suppress(LinearProgramError):
-            program.minimise(problem.gradient(z))
-        program.set_bounds(problem.bounds)
-    best = z = program.minimise(problem.gradient(z))
+    program = LinearProgram(problem.matrix, problem.bounds, deadline)
+    best = z = _first_point(problem, program, guide)
 
     allowed = _CONVERGED * (z[problem.rho] * problem.cells.demand).sum()
     gaps, extra = [problem.products(z).sum()], np.zeros(len(problem.paired))
@@ -168,6 +162,20 @@ def solve_equilibrium(
     return Equilibrium(
         cells.arrived(best[problem.q]), cells.costs(best[problem.rho]), queues, converged
     )
+
+
+def _first_point(problem: Problem, program: LinearProgram, guide: Solution | None) -> Floats:
+    if guide is None:
+        return program.minimise(problem.linear)
+    # This only finds a good basis. If the guide misleads at both margins, the solve starts cold.
+    for margin in (1, 5):
+        z, bounds = problem.start_from(guide, margin)
+        program.set_bounds(bounds)
+        with suppress(LinearProgramError):
+            program.minimise(problem.gradient(z))
+            break
+    program.set_bounds(problem.bounds)
+    return program.minimise(problem.gradient(z))
 
 
 def _stalled(gaps: list[float]) -> bool:

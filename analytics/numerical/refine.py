@@ -27,7 +27,7 @@ _GRACE = 10.0  # seconds past the time limit in which to get some first result
 # Once the gap is met, finer grids only sharpen the costs. They stop at these sizes, which are not
 # times, so that the answer is the same on every machine.
 _SHARPEN_CELLS = 800
-_SHARPEN_UNKNOWNS = 14_000
+_SHARPEN_UNKNOWNS = 20_000
 
 
 def solve_numerically(
@@ -91,7 +91,7 @@ def solve_numerically(
             elif failures == _MOST_FAILURES:
                 why = f"the solver stalled on {failures} grids in a row"
                 why += f", where {disorder}" if this and (disorder := this.disorder()) else ""
-            elif count * classes > limits.NUMERICAL_UNKNOWNS:
+            elif count * _unknowns(scenario) > limits.NUMERICAL_UNKNOWNS:
                 why = f"a finer grid would pass {limits.NUMERICAL_UNKNOWNS:,} unknowns; raise --gap"
             else:
                 times = (
@@ -99,6 +99,11 @@ def solve_numerically(
                 )
                 continue
             return _best(solved, tried, gap, why)
+
+
+def _unknowns(scenario: Scenario) -> int:
+    """In each cell: a flow a class, and a queue and a slack a bottleneck."""
+    return len(scenario.classes) + 2 * len(scenario.ramps)
 
 
 def _next_count(solved: list[Solution], count: int, gap: float) -> int:
@@ -111,7 +116,7 @@ def _next_count(solved: list[Solution], count: int, gap: float) -> int:
         solution.accuracy.gap / (gap / 2),
         solution.accuracy.cost_error / (2 * gap * np.nanmin(solution.costs) + 1e-300),
     )
-    most = min(_SHARPEN_CELLS, _SHARPEN_UNKNOWNS // len(solution.scenario.classes))
+    most = min(_SHARPEN_CELLS, _SHARPEN_UNKNOWNS // _unknowns(solution.scenario))
     if excess <= 1 or 1.3 * count > most:
         return 0
     return min(round(count * np.clip(1.2 * excess, 1.4, 2.2)), most)
@@ -163,6 +168,6 @@ def _check_early_side(scenario: Scenario, deadline: float) -> None:
     times = first_grid(scenario, {}, _FIRST_CELLS)
     least, _ = scenario.cost.slope_range(times[0] - scenario.preferred.max(), 0)
     if -least * scenario.beta.max() >= 1:
-        times = first_grid(scenario, {}, min(400, _SHARPEN_UNKNOWNS // len(scenario.classes) + 24))
+        times = first_grid(scenario, {}, min(400, _SHARPEN_UNKNOWNS // _unknowns(scenario) + 24))
         arrived = solve_optimum(Cells(scenario, times), deadline).arrived
         reject_steep_cost(scenario, times, np.diff(arrived) > 0)

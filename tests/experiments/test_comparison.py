@@ -1,0 +1,66 @@
+import pytest
+from pytest import approx
+
+from experiments import compare
+from experiments.findings import findings
+from tests.corridors import compared
+
+FULL = ("none", "bottleneck-toll", "ramp-meter")
+
+
+def test_the_papers_table():
+    comparison = compared("three-ramps")
+    table = comparison.policies.set_index("policy")
+    assert list(table.index) == [
+        *FULL,
+        "ramp-toll",
+        "bottleneck-toll:3",
+        "ramp-meter:3",
+        "ramp-toll:3",
+    ]
+    part = 10_320 / 35_700
+    assert table["share_of_best_gain"].tolist() == approx([0, 1, 0, 1, part, 0, part])
+    assert table["pareto_improvement"].tolist() == ["toll" in policy for policy in table.index]
+    assert table.loc["none", ["mainline_queue_min", "ramp_queue_min"]].tolist() == approx(
+        [35_700, 0]
+    )
+    assert table.loc["ramp-meter", "ramp_queue_min"] == approx(35_700)
+    assert comparison.passed
+    assert (comparison.qrp_holds, comparison.qrp_deviation) == (True, 0)
+    assert comparison.summary()["false_bottlenecks"] == []
+
+
+def test_where_the_principle_fails_tolls_leave_ramp_1_worse_off():
+    summary = compared("late-penalty", FULL).summary()
+    assert summary["qrp_holds"] is False
+    assert summary["qrp_deviation_min"] == approx(4.2, abs=0.15)
+    tolled = summary["policies"][1]
+    assert not tolled["pareto_improvement"]
+    assert {change["ramp"] for change in tolled["losers"]} == {1}
+    assert {change["ramp"] for change in tolled["winners"]} == {2}
+
+
+def test_differences_within_the_numerical_error_count_as_none():
+    comparison = compare("three-ramps", FULL, method="numerical", engine="vector")
+    assert comparison.qrp_holds
+    assert comparison.policies["pareto_improvement"].tolist() == [False, True, False]
+    assert not comparison.costs["change_min"].any()
+
+
+def test_false_bottlenecks_pools_and_a_meter_that_does_harm():
+    comparison = compared("false-bottleneck", FULL)
+    assert comparison.summary()["false_bottlenecks"] == [2]
+    assert comparison.summary()["pooled_ramps"] == [[1, 2]]
+    assert any("would raise social cost" in finding for finding in findings(comparison))
+
+
+def test_a_policy_with_no_equilibrium_is_a_row_with_its_reason():
+    comparison = compare("late-penalty", FULL, method="closed-form")
+    assert comparison.policies["passed"].tolist() == [False, True, True]
+    assert "condition 3" in comparison.policies["error"][0]
+    assert not comparison.passed
+
+
+@pytest.mark.parametrize("policies", [["dso", "bottleneck-toll", "pbp:1,2,3"], "DSO"])
+def test_a_policy_is_run_once_however_it_is_spelt(policies):
+    assert list(compare("three-ramps", policies, agents=100).results) == ["bottleneck-toll"]

@@ -1,0 +1,123 @@
+import json
+import signal
+import subprocess
+import sys
+import time
+from pathlib import Path
+
+import pytest
+from distributed import LocalCluster
+from pandas.testing import assert_frame_equal
+from pytest import approx
+
+from experiments import InputError, sweep
+from experiments.sweeps.plan import parse_range
+
+RANGES = {"schedule_cost.late": "0.2:0.8:3", "ramp.2.capacity_veh_h": [3600, -1]}
+
+
+def small(**options):
+    return sweep("three-ramps", RANGES, ["none", "dso"], **{"agents": 500, "jobs": 1} | options)
+
+
+@pytest.fixture(scope="module")
+def table():
+    return small()
+
+
+def test_a_row_for_each_point_and_policy(table):
+    assert list(table)[:10] == [
+        *RANGES,
+        *("policy", "method", "closed_form_applies", "social_cost_min", "toll_revenue_min"),
+        *("passed", "relative_gap", "error"),
+    ]
+    good, bad = (table[table["ramp.2.capacity_veh_h"] == value] for value in (3600, -1))
+    assert good["method"].tolist() == ["closed-form"] * 4 + ["numerical", "closed-form"]
+    assert good["passed"].all()
+    assert good["error"].isna().all()
+    assert bad["error"].str.contains("capacity_veh_h = -1").tolist() == [True] * 6
+    assert not bad["passed"].any()
+
+
+def test_scales_and_agents():
+    # Vickrey's social cost is N (10 + 0.4 N / capacity).
+    ranges = {"demand_scale": [1, 2], "capacity_scale": [2], "agents": [100, 1000]}
+    table = sweep("single-bottleneck", ranges, jobs=1)
+    assert table["social_cost_min"].tolist() == approx([79_200] * 2 + [244_800] * 2)
+    assert table["time_tolerance_s"][0] == approx(10 * table["time_tolerance_s"][1])
+
+
+def test_the_untolled_closed_form_ends_at_two_thirds():
+    late = [0.2, 0.66, 0.6666, 0.6667, 0.7]
+    table = sweep("three-ramps", {"schedule_cost.late": late}, replay=False, jobs=1)
+    assert table["closed_form_applies"].tolist() == [value <= 2 / 3 for value in late]
+    assert table["passed"].isna().all()
+
+
+def test_the_table_is_the_same_on_two_workers(table):
+    assert_frame_equal(small(jobs=2), table, check_exact=True)
+
+
+def test_the_table_is_the_same_on_a_dask_cluster(table):
+    options = {"host": "127.0.0.1", "scheduler_port": 0, "dashboard_address": None}
+    with LocalCluster(n_workers=2, threads_per_worker=1, **options) as cluster:
+        assert_frame_equal(small(scheduler=cluster.scheduler_address), table, check_exact=True)
+
+
+def test_without_dask_the_message_says_what_to_install(monkeypatch):
+    monkeypatch.setitem(sys.modules, "distributed", None)
+    with pytest.raises(InputError, match=r"pip install '\.\[dask\]'"):
+        small(scheduler="unused")
+
+
+@pytest.mark.parametrize("stop", [signal.SIGKILL, signal.SIGINT])
+def test_a_stopped_sweep_resumes_to_the_table_of_one_that_ran_through(qrpsim, stop):
+    command = ["sweep", "three-ramps", "--vary", "schedule_cost.late=0.2:0.6:120"]
+    journal = Path("stopped/rows.jsonl")
+    with subprocess.Popen(
+        [sys.executable, "-m", "experiments.cli", *command, "--jobs", "2", "--out", "stopped"],
+        preexec_fn=lambda: signal.signal(signal.SIGINT, signal.SIG_DFL),
+    ) as process:
+        while process.poll() is None and not (journal.exists() and journal.stat().st_size > 3000):
+            time.sleep(0.002)
+        process.send_signal(stop)
+    saved = journal.read_text()
+    assert process.returncode != 0
+    assert 0 < saved.count("\n") < 120
+    journal.write_text(saved + '{"index": 119, "meth')
+
+    assert qrpsim(*command, "--jobs", 1, "--out", "stopped")[0] == 0
+    assert qrpsim(*command, "--jobs", 1, "--out", "whole")[0] == 0
+    assert Path("stopped/sweep.csv").read_text() == Path("whole/sweep.csv").read_text()
+    assert journal.read_text().startswith(saved)
+    assert journal.read_text().count("\n") == 120 + 1
+
+
+def test_a_folder_that_holds_another_sweep_is_refused(tmp_path):
+    sweep("three-ramps", {"demand_scale": [1]}, out=tmp_path)
+    before = {path: path.read_bytes() for path in tmp_path.iterdir()}
+    assert json.loads(before[tmp_path / "sweep.json"])["format"] == 1
+    for scenario, values in (("three-ramps", [1, 2]), ("quadratic", [1])):
+        with pytest.raises(InputError, match="holds a different sweep"):
+            sweep(scenario, {"demand_scale": values}, jobs=1, out=tmp_path)
+    assert {path: path.read_bytes() for path in tmp_path.iterdir()} == before
+
+
+@pytest.mark.parametrize(
+    ("key", "text", "values"),
+    [
+        ("demand_scale", "0.2:1:5", [0.2, 0.4, 0.6, 0.8, 1]),
+        ("demand_scale", "3:1:3", [3, 2, 1]),
+        ("demand_scale", "1, 2.5,1", [1, 2.5]),
+        ("agents", "1e3,1e4", [1000, 10_000]),
+        ("group.1.preferred_arrival", "8:00,8:30", ["8:00", "8:30"]),
+    ],
+)
+def test_ranges(key, text, values):
+    assert parse_range(key, text) == values
+
+
+@pytest.mark.parametrize("text", ["", "1:2", "1:2:1", "1:2:2.5", "a,b", "1,,2", "nan", "1:inf:3"])
+def test_bad_ranges(text):
+    with pytest.raises(InputError):
+        parse_range("demand_scale", text)
