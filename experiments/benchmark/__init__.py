@@ -1,0 +1,1 @@
+"""What `make bench` runs: the engines beside two baselines, and the commands against targets."""
