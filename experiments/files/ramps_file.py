@@ -1,5 +1,6 @@
 """A spreadsheet of ramps, in place of a scenario's [[ramp]] tables."""
 
+import re
 from collections.abc import Sequence
 from pathlib import Path
 from typing import Any
@@ -7,7 +8,7 @@ from typing import Any
 import numpy as np
 
 from experiments.files.schema import REMEDIES
-from experiments.files.table import folded
+from experiments.files.table import Table, folded
 from experiments.files.table_reader import Layout, read_table
 from sim import limits
 from sim.arrays import Bools, Floats
@@ -63,10 +64,20 @@ def read_ramps(path: Path, groups: Sequence[str]) -> list[dict[str, Any]]:
     }
     if "name" in table:
         columns["name"] = table.texts("name")
+        _refuse_total(table)
     if _METER in table:
         rates = table.numbers(_METER, lambda x: _is_size(x) | np.isnan(x), REMEDIES[_METER])
         columns[_METER] = [None if np.isnan(rate) else rate for rate in rates.tolist()]
     return [dict(zip(columns, row, strict=True)) for row in zip(*columns.values(), strict=True)]
+
+
+def _refuse_total(table: Table) -> None:
+    """A row of totals would pass for one more ramp."""
+    totals = [
+        re.fullmatch(r"(sub|grand_)?totals?:?|sum:?", folded(name)) for name in table.texts("name")
+    ]
+    remedy = "a row of totals is no ramp, so delete it; if it is one, give it another name"
+    table.check("name", np.array([not total for total in totals]), remedy)
 
 
 def _is_size(values: Floats) -> Bools:

@@ -50,4 +50,19 @@ def _encodings(data: bytes) -> list[str]:
     even, odd = data[0:400:2].count(0), data[1:400:2].count(0)
     if max(even, odd) > len(data[:400]) / 8:
         return ["utf-16-be" if even > odd else "utf-16-le"]
+    _refuse_damaged_utf8(data)
     return ["utf-8", "cp1252"]
+
+
+def _refuse_damaged_utf8(data: bytes) -> None:
+    """One stray byte must not turn every other accent in the file into Windows-1252's nonsense."""
+    try:
+        data.decode()
+    except UnicodeDecodeError as error:
+        sound = data.decode(errors="ignore")
+        accents = len(sound) - len(sound.encode("ascii", errors="ignore"))
+        line = data.count(b"\n", 0, error.start) + 1
+        require(
+            accents <= len(data) - len(sound.encode()),
+            f"is UTF-8 but for the byte {data[error.start]:#x} in line {line}; retype that line",
+        )

@@ -119,6 +119,7 @@ def test_a_meter_may_be_left_empty(ramps):
         ("A,1800,5,-10,10", "row 2: early birds = '-10'"),
         ("A,1,800,5,10,10", "row 2 has 6 cells and the header 5"),
         ('"A,1800,5,10,10', "line 2 opens a quote"),
+        ("A,1800,5,10,10\nTotal,1800,5,10,10", "row 3: name = 'Total'; a row of totals"),
         ("", "has no rows"),
     ],
 )
@@ -194,6 +195,7 @@ def test_a_rush_that_crosses_midnight():
         ("ramp,ramp,departure_min\n1,2,0", "more than one column 'ramp'"),
         ("ramp,when\n1,0", "no column 'departure_min' or 'departure'"),
         ("", "no header row"),
+        ("ramp,departure_min,x\nCôte,0,\nCôte,0,".encode() + b"\x92", "byte 0x92 in line 3"),
         (b"PK\x03\x04 damaged", "not a readable xlsx"),
     ],
 )
