@@ -101,6 +101,9 @@ class Solution:
     def window(self, ramp: int, group: int) -> tuple[float, float]:
         """The first and the last arrival of a class with demand."""
         used = np.flatnonzero(self.travelling[ramp, group])
+        if not len(used):  # its window is lost in round-off, at the time that costs it least
+            cost = self.paid(ramp) + self.scenario.schedule_cost(group, self.times)
+            return (float(self.times[cost.argmin()]),) * 2
         return float(self.times[used[0]]), float(self.times[used[-1] + 1])
 
     @cached_property

@@ -99,5 +99,10 @@ class Cells:
         return np.pad(np.where(values > 1e-9, values, 0), ((0, 0), (1, 0)))
 
 
+def unknowns_per_cell(scenario: Scenario) -> int:
+    """A flow a class, and a queue and a slack a bottleneck."""
+    return len(scenario.classes) + 2 * len(scenario.ramps)
+
+
 def _kron(outer: Floats, inner: csr_array) -> csr_array:
     return csr_array(sparse.kron(csr_array(outer), inner, format="csr"))

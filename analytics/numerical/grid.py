@@ -13,10 +13,15 @@ from sim.scenario import Scenario
 _SAMPLES = 4000
 
 
+def longest_rush(scenario: Scenario, meters: Mapping[int, float]) -> float:
+    """How long the busiest queue takes to serve all who pass it."""
+    metered = [scenario.demand[ramp].sum() / rate for ramp, rate in meters.items()]
+    return float(max([*(scenario.through_demand / scenario.capacity), *metered]))
+
+
 def first_grid(scenario: Scenario, meters: Mapping[int, float], cells: int) -> Floats:
     """A window around each preferred time, with room to spare for the longest single queue."""
-    metered = [scenario.demand[ramp].sum() / rate for ramp, rate in meters.items()]
-    length = 1.4 * max([*(scenario.through_demand / scenario.capacity), *metered])
+    length = 1.4 * longest_rush(scenario, meters)
     start = float(scenario.cost.window_start(length))
     preferred = _preferred(scenario)
     samples = np.linspace(preferred[0] + start, preferred[-1] + start + length, _SAMPLES)

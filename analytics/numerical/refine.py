@@ -7,15 +7,14 @@ from dataclasses import replace
 import numpy as np
 
 from analytics.conditions import reject_steep_cost
+from analytics.numerical.admission import admit
 from analytics.numerical.attempt import Attempt, attempt
-from analytics.numerical.cells import Cells
+from analytics.numerical.cells import Cells, unknowns_per_cell
 from analytics.numerical.grid import first_grid, next_grid
 from analytics.numerical.highs import LinearProgramError
-from analytics.numerical.optimum import solve_optimum
 from analytics.policy import Policy
 from analytics.solution import Applicability, NoEquilibriumError, Solution
 from sim import limits
-from sim.errors import require
 from sim.progress import progress_bar
 from sim.scenario import Scenario
 
@@ -41,14 +40,8 @@ def solve_numerically(
     progress: bool,
 ) -> Solution:
     """Refine until the fluid gap is within `gap` and, size allowing, each cost within twice it."""
-    classes = len(scenario.classes)
-    require(
-        classes <= limits.NUMERICAL_CLASSES,
-        f"{scenario.origin}: {classes:,} classes (ramps times groups, with demand) are more than "
-        f"the numerical method's limit of {limits.NUMERICAL_CLASSES:,}; merge ramps or groups",
-    )
     deadline = time.monotonic() + time_limit
-    _check_early_side(scenario, deadline + _GRACE)
+    admit(scenario, meters, deadline + _GRACE)
     count = _FIRST_CELLS
     times = first_grid(scenario, meters, count)
     tried: list[Attempt] = []
@@ -76,6 +69,7 @@ def solve_numerically(
             elif disorder := this.disorder():
                 disorders += 1
                 if disorders == _MOST_DISORDERS:
+                    reject_steep_cost(scenario, times, this.solution.travelling)
                     raise NoEquilibriumError(f"the numerical method found none: {disorder}")
                 count = round(count * 1.5)
             else:
@@ -90,8 +84,10 @@ def solve_numerically(
                 why = f"the time limit of {time_limit:g} s ran out; raise --time-limit or --gap"
             elif failures == _MOST_FAILURES:
                 why = f"the solver stalled on {failures} grids in a row"
-                why += f", where {disorder}" if this and (disorder := this.disorder()) else ""
-            elif count * _unknowns(scenario) > limits.NUMERICAL_UNKNOWNS:
+                if this and (disorder := this.disorder()):
+                    reject_steep_cost(scenario, times, this.solution.travelling)
+                    why += f", where {disorder}"
+            elif count * unknowns_per_cell(scenario) > limits.NUMERICAL_UNKNOWNS:
                 why = f"a finer grid would pass {limits.NUMERICAL_UNKNOWNS:,} unknowns; raise --gap"
             else:
                 times = (
@@ -99,11 +95,6 @@ def solve_numerically(
                 )
                 continue
             return _best(solved, tried, gap, why)
-
-
-def _unknowns(scenario: Scenario) -> int:
-    """In each cell: a flow a class, and a queue and a slack a bottleneck."""
-    return len(scenario.classes) + 2 * len(scenario.ramps)
 
 
 def _next_count(solved: list[Solution], count: int, gap: float) -> int:
@@ -116,7 +107,7 @@ def _next_count(solved: list[Solution], count: int, gap: float) -> int:
         solution.accuracy.gap / (gap / 2),
         solution.accuracy.cost_error / (2 * gap * np.nanmin(solution.costs) + 1e-300),
     )
-    most = min(_SHARPEN_CELLS, _SHARPEN_UNKNOWNS // _unknowns(solution.scenario))
+    most = min(_SHARPEN_CELLS, _SHARPEN_UNKNOWNS // unknowns_per_cell(solution.scenario))
     if excess <= 1 or 1.3 * count > most:
         return 0
     return min(round(count * np.clip(1.2 * excess, 1.4, 2.2)), most)
@@ -161,13 +152,3 @@ def _best(solved: list[Solution], tried: list[Attempt], gap: float, why: str) ->
         else "the best result does not meet the equilibrium conditions"
     )
     return replace(best, accuracy=replace(best.accuracy, shortfall=f"{shortfall}: {why}"))
-
-
-def _check_early_side(scenario: Scenario, deadline: float) -> None:
-    """Refuse a cost that is too steep where anyone arrives at the optimum, whatever the policy."""
-    times = first_grid(scenario, {}, _FIRST_CELLS)
-    least, _ = scenario.cost.slope_range(times[0] - scenario.preferred.max(), 0)
-    if -least * scenario.beta.max() >= 1:
-        times = first_grid(scenario, {}, min(400, _SHARPEN_UNKNOWNS // _unknowns(scenario) + 24))
-        arrived = solve_optimum(Cells(scenario, times), deadline).arrived
-        reject_steep_cost(scenario, times, np.diff(arrived) > 0)

@@ -181,6 +181,11 @@ def test_the_order_of_the_groups_changes_no_cost():
     assert exact(shuffled).costs == approx(THREE_RAMPS[:, order])
 
 
+def test_a_class_lost_in_round_off_still_has_a_window():
+    scenario = corridor([30], demand=[[1e-9, 1e7]], beta=[1, 0.5])
+    assert exact(scenario).window(0, 0) == approx((0, 0), abs=1e-6)
+
+
 @pytest.mark.parametrize("agents", [None, 1, 7, 1000])
 def test_no_fraction_of_demand_is_lost_in_making_agents(agents):
     demand = np.array([[0.3, 100.4, 0], [333.6, 0, 0.001]])

@@ -113,6 +113,13 @@ def test_a_tight_meter_of_the_users_own_becomes_the_bottleneck():
     assert result.failures == []
 
 
+def test_a_rush_that_a_meter_pushes_onto_too_steep_a_cost_is_bad_input():
+    cliff = corridor([60], demand=[3600], cost=TableCost((-70, -60, 0, 10), (60, 30, 0, 20)))
+    assert solve(cliff).solution.rush == approx((-48, 12))
+    with pytest.raises(InputError, match="arriving a minute earlier costs 3 minutes"):
+        solve(vary(cliff, {"ramp.1.meter_veh_h": 1800}), "ramp-meter")
+
+
 def test_groups_staggered_far_apart_each_have_a_rush_of_their_own():
     scenario = corridor([30], [10], [[900, 600]], beta=[1, 1])
     result = verify(vary(scenario, {"group.2.preferred_arrival": "11:00"}))
@@ -158,9 +165,17 @@ def test_out_of_time_gives_the_best_result_marked_as_such(caplog):
     assert "not an equilibrium" in caplog.text
 
 
-def test_too_many_classes_are_refused_before_any_work():
-    with pytest.raises(InputError, match="2,000 classes"):
-        solve(corridor([30] * 100, beta=[1] * 20))
+@pytest.mark.parametrize(
+    ("scenario", "message"),
+    [
+        (corridor([30] * 100, beta=[1] * 20), "2,000 classes"),
+        (corridor([30, 30], demand=[1e12, 1e12]), "check the units"),
+        (corridor([30, 30], demand=[900, 1e-8]), "ramp.2.demand.1 = 1e-08 .* make it 0"),
+    ],
+)
+def test_what_the_method_cannot_take_is_refused_before_any_work(scenario, message):
+    with pytest.raises(InputError, match=message):
+        solve(scenario)
 
 
 @settings(max_examples=8)
