@@ -10,7 +10,7 @@ from matplotlib.artist import Artist
 from matplotlib.axes import Axes
 from matplotlib.axis import Axis
 from matplotlib.collections import LineCollection
-from matplotlib.colors import Normalize
+from matplotlib.colors import Normalize, PowerNorm
 from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
 from matplotlib.patches import Patch, PathPatch
@@ -18,9 +18,9 @@ from matplotlib.path import Path
 from matplotlib.ticker import StrMethodFormatter
 
 from experiments.figures.canvas import MOST_PANELS, Canvas, Panels, plain
-from experiments.figures.marks import area_key, line_key, thinned
+from experiments.figures.marks import area_key, line_key
 from experiments.figures.style import GREY, INK, PALE, QUEUE, TOLL, styled
-from sim.arrays import Bools
+from sim.arrays import Bools, Floats
 from sim.errors import quoted, require, suggestion
 
 if TYPE_CHECKING:
@@ -37,6 +37,8 @@ _VALUES = {
     "social_cost_min": "Social cost (vehicle-minutes)",
     "toll_revenue_min": "Toll revenue (vehicle-minutes)",
     "relative_gap": "Relative gap",
+    "saving_percent": "Saving in social cost (%)",
+    "qrp_deviation_min": "Largest difference of queue and toll (min)",
 }
 _BORDER = "#E7298A"
 _HATCHED: dict[str, Any] = {"hatch": "//", "edgecolor": "white", "linewidth": 0}
@@ -65,8 +67,7 @@ def plot_sweep(table: pd.DataFrame, axes: Panels = None, value: str = "social_co
         canvas.label(varied[0], label)
     else:
         canvas = Canvas(axes, len(rows), columns=min(len(rows), 3), size=(4.3, 3.6))
-        known = table[value].dropna()
-        scale = Normalize(*((known.min(), known.max()) if len(known) else (0, 1)))
+        scale = _scale(table[value].dropna().to_numpy(float))
         for ax, (policy, own) in zip(canvas.axes, rows.items(), strict=True):
             _heat_map(ax, own, varied, value, scale)
             ax.set_title(plain(policy, 45))
@@ -103,6 +104,12 @@ def _lines(ax: Axes, rows: dict[str, pd.DataFrame], key: str, value: str) -> lis
     return legend
 
 
+def _scale(values: Floats) -> Normalize:
+    """Linear, unless a few large values would leave all the others one colour."""
+    low, middle, high = np.quantile(values, [0, 0.5, 1]) if len(values) else (0, 0.5, 1)
+    return PowerNorm(0.4, low, high) if middle - low < (high - low) / 20 else Normalize(low, high)
+
+
 def _heat_map(ax: Axes, rows: pd.DataFrame, keys: list[str], value: str, scale: Normalize) -> None:
     """A cell a point, whatever the spacing of the values."""
 
@@ -134,6 +141,6 @@ def _outline(inside: Bools) -> list[list[tuple[int, int]]]:
 
 
 def _value_ticks(axis: Axis, values: list[object], count: int) -> None:
-    shown = thinned(range(len(values)), count).tolist()
+    shown = range(0, len(values), len(values) // (count + 1) + 1)
     labels = [values[i] if isinstance(values[i], str) else f"{values[i]:.4g}" for i in shown]
     axis.set_ticks([index + 0.5 for index in shown], [plain(str(label)) for label in labels])

@@ -45,7 +45,11 @@ def random_corridor(seed: int) -> tuple[dict[str, Any], str]:
 
 def verify_one(seed: int) -> dict[str, Any]:
     scenario, policy = random_corridor(seed)
-    row = {"seed": seed, "ramps": len(scenario["ramp"]), "groups": len(scenario["group"])}
+    row: dict[str, Any] = {
+        "seed": seed,
+        "ramps": len(scenario["ramp"]),
+        "groups": len(scenario["group"]),
+    }
     start = time.perf_counter()
     try:
         result = verify(scenario, policy, engine="vector")

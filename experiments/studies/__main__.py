@@ -1,0 +1,72 @@
+"""Rebuild the results: `python -m experiments.studies FOLDER`."""
+
+import sys
+from importlib import import_module
+from pathlib import Path
+
+import pandas as pd
+
+from experiments import compare
+from experiments.figures.gallery import write_gallery
+from experiments.files.output import output_folder, write_csv, write_text
+from sim.progress import progress_bar
+
+STUDIES = (
+    "policy_table",
+    "theorems",
+    "all_policies",
+    "convergence",
+    "qrp_map",
+    "growing_demand",
+    "beta_spread",
+)
+OPENING = """\
+# Results
+
+`make results` writes this folder from the scripts in
+[experiments/studies](../experiments/studies). Times and costs are minutes, and totals
+vehicle-minutes. Every corridor is made up.
+
+## The paper's figures
+
+[figures](figures) has the counterpart of each, and [the list](../docs/figures.md) says which is
+which. Areas and lines are the prediction, and black dots the simulation. On three-ramps each
+untolled queue equals its optimal toll; with a steep late penalty it does not.
+
+![The QRP holds](figures/corridor-qrp.png)
+![The QRP fails](figures/corridor-qrp-fails.png)
+"""
+
+
+def section(name: str, folder: Path) -> str:
+    study = import_module(f"experiments.studies.{name}")
+    table = study.run(folder)
+    write_csv(folder / f"{name}.csv", table)
+    title, _, text = str(study.__doc__).partition("\n\n")
+    parts = [f"## {title.rstrip('.')}", text.strip()]
+    if (folder / f"{name}.png").exists():
+        parts.append(f"![{title}]({name}.png)")
+    if len(table) <= 20:
+        parts.append(markdown(table))
+    parts.append(f"[Table]({name}.csv), [script](../experiments/studies/{name}.py)\n")
+    return "\n\n".join(parts)
+
+
+def markdown(table: pd.DataFrame) -> str:
+    cells = table.map(lambda cell: f"{cell + 0:,.10g}" if isinstance(cell, float) else str(cell))
+    rows = [list(table.columns), ["---"] * len(table.columns), *cells.to_numpy().tolist()]
+    return "\n".join(f"| {' | '.join(row)} |" for row in rows)
+
+
+def main(folder: Path) -> None:
+    with output_folder(folder) as stage, progress_bar(True, "running", "studies") as bar:
+        write_gallery(None, stage / "figures", "png", compare)
+        sections = [OPENING]
+        for name in STUDIES:
+            sections.append(section(name, stage))
+            bar.update()
+        write_text(stage / "README.md", "\n".join(sections))
+
+
+if __name__ == "__main__":
+    main(Path(sys.argv[1]))

@@ -1,0 +1,28 @@
+"""The gain from each policy as demand grows.
+
+On late-penalty, queueing grows with the square of demand and driving only in proportion. So each
+toll saves a growing share of social cost, and meters, which remove no queue, save none.
+"""
+
+from pathlib import Path
+
+import pandas as pd
+
+from experiments import sweep
+from experiments.figures import plot_sweep, save_figure
+
+POLICIES = ["none", "bottleneck-toll", "bottleneck-toll:3", "ramp-toll:2", "ramp-meter"]
+
+
+def run(folder: Path) -> pd.DataFrame:
+    table = sweep("late-penalty", {"demand_scale": "0.25:2:8"}, POLICIES)
+    untolled = table.groupby("demand_scale")["social_cost_min"].transform("first")
+    table["saving_percent"] = 100 * (1 - table["social_cost_min"] / untolled)
+    figure = plot_sweep(table[table["policy"] != "none"], value="saving_percent")
+    save_figure(figure, folder / "growing_demand.png")
+    columns = ["demand_scale", "policy", "method", "social_cost_min", "saving_percent", "passed"]
+    return table[columns].round({"social_cost_min": 0, "saving_percent": 1})
+
+
+if __name__ == "__main__":
+    print(run(Path()).to_string(index=False))
