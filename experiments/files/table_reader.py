@@ -133,4 +133,4 @@ def _best_row(sheet: Sheet, layout: Layout) -> _Header | None:
 
 def _loose(heading: str) -> str:
     """So that "Capacity (veh/h)" is capacity_veh_h."""
-    return re.sub(r"\W+", "_", folded(heading)).strip("_")
+    return re.sub(r"[\W_]+", "_", folded(heading)).strip("_")

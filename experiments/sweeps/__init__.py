@@ -14,7 +14,7 @@ from experiments.files.scenario_file import ScenarioSource, load_scenario
 from experiments.sweeps.journal import Journal
 from experiments.sweeps.plan import Range, make_plan
 from experiments.sweeps.point import COLUMNS, Job, Settings
-from experiments.sweeps.workers import run_jobs, workers
+from experiments.sweeps.workers import open_pool, run_jobs
 from sim.progress import progress_bar
 
 if TYPE_CHECKING:
@@ -49,7 +49,7 @@ def sweep(
         scenario, ranges, policies, Settings(method, gap, time_limit, agents, engine, replay)
     )
     with (
-        workers(jobs, scheduler, len(plan)) as pool,
+        open_pool(jobs, scheduler, len(plan)) as pool,
         closing(Journal(Path(out) if out else None, plan)) as journal,
         progress_bar(progress, "sweeping", "rows", len(plan)) as bar,
     ):

@@ -27,7 +27,7 @@ class Pool(NamedTuple):
 
 
 @contextmanager
-def workers(jobs: int | None, scheduler: str | None, rows: int) -> Iterator[Pool | None]:
+def open_pool(jobs: int | None, scheduler: str | None, rows: int) -> Iterator[Pool | None]:
     """A pool to run on, or None to run in this process."""
     # Unlike the standard pool, loky's is safe from scripts with no __main__ guard.
     import loky

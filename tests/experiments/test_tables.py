@@ -89,6 +89,7 @@ SAVED = {
     "all quoted": as_csv(RAMPS, quoting=csv.QUOTE_ALL),
     "old mac": as_csv(RAMPS, lineterminator="\r"),
     "loose header": as_csv([[f" {key.replace('_', ' ').title()} " for key in HEADER], *RAMPS[1:]]),
+    "units in brackets": as_csv(RAMPS).replace("capacity_veh_h", "Capacity (veh/h)"),
     "other order": as_csv([row[::-1] for row in (HEADER, RAMPS[2], RAMPS[3], RAMPS[1])]),
     "title and gaps": as_csv([["Ramps, 2025; draft"], [], *RAMPS[:2], [""] * 5, *RAMPS[2:], []]),
     "extra column": as_csv([[*row, 'a "note",\nin two lines'] for row in RAMPS]),
