@@ -1,10 +1,13 @@
 """What a comparison shows, in sentences for a reader who has not seen the paper."""
 
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from typing import Any
 
 from experiments.comparison import Comparison
 from experiments.labels import listing, numbered, policy_in_words, who
+from experiments.results import Verification
+
+_COARSE_GAP = 0.05
 
 
 def findings(comparison: Comparison) -> list[str]:
@@ -14,7 +17,18 @@ def findings(comparison: Comparison) -> list[str]:
         *_policies(comparison, summary),
         *_structure(summary),
         *_replays(comparison),
+        *caution(comparison.results.values()),
     ]
+
+
+def caution(results: Iterable[Verification]) -> Iterator[str]:
+    """Heavy agents widen the tolerances until almost anything passes."""
+    gap = max((result.relative_gap for result in results if result.passed), default=0)
+    if gap > _COARSE_GAP:
+        yield (
+            f"With agents this heavy, the tolerances let through a relative gap of {gap:.0%}, so "
+            "the pass shows little. Use more --agents."
+        )
 
 
 def _principle(comparison: Comparison, summary: dict[str, Any]) -> str:

@@ -16,6 +16,7 @@ from experiments.defaults import GAP, TIME_LIMIT
 from experiments.files.scenario_file import ScenarioSource, load_scenario
 from experiments.results import Prediction, Replay, Verification
 from sim import Controls, Scenario, limits, simulate
+from sim.errors import located
 
 if TYPE_CHECKING:
     from experiments.files.schedule_file import TableSource
@@ -77,7 +78,8 @@ def verify_solution(
     solution: Solution, road: Scenario, agents: int | None, engine: str, progress: bool
 ) -> Verification:
     schedule, predicted_arrival = make_schedule(solution, agents)
-    trips = simulate(road, schedule, solution.controls, engine=engine, progress=progress)
+    with located(road.origin):
+        trips = simulate(road, schedule, solution.controls, engine=engine, progress=progress)
     return Verification(solution, agents, Replay(trips, str(solution.policy)), predicted_arrival)
 
 

@@ -26,20 +26,20 @@ def name(page):
 
 @pytest.mark.parametrize("page", [*filter(blocks, PAGES)], ids=name)
 def test_the_examples(page, qrpsim):
-    session = ""
+    prompts = ""
     for language, file, text in blocks(page):
         assert language in ("console", "pycon", "sh", "text") or file
         if file:
             Path(file).write_text(text, encoding="utf-8")
         elif language == "pycon":
-            session += f"{text}\n"
+            prompts += f"{text}\n"
         elif language == "console":
             for example in re.split(r"(?m)^\$ qrpsim ", text)[1:]:
                 command, _, shown = example.partition("\n")
                 status, out, _ = qrpsim(*shlex.split(command))
                 assert status == 0
                 assert doctest.OutputChecker().check_output(shown, out, LOOSELY), out
-    examples = doctest.DocTestParser().get_doctest(session, {}, name(page), None, 0)
+    examples = doctest.DocTestParser().get_doctest(prompts, {}, name(page), None, 0)
     report = []
     doctest.DocTestRunner(verbose=False, optionflags=LOOSELY).run(examples, out=report.append)
     assert not report, "".join(report)

@@ -23,10 +23,11 @@ def main(arguments: Sequence[str] | None = None) -> None:
         from analytics import NoEquilibriumError
         from sim import InputError
 
-        if not isinstance(error, InputError | NoEquilibriumError):
+        if not isinstance(error, InputError | NoEquilibriumError | OSError):
             raise
-        _say(f"{'error' if isinstance(error, InputError) else 'no equilibrium'}: {error}")
-        sys.exit(2 if isinstance(error, InputError) else 1)
+        unsolved = isinstance(error, NoEquilibriumError)
+        _say(f"{'no equilibrium' if unsolved else 'error'}: {error}")
+        sys.exit(1 if unsolved else 2)
     finally:
         signal.signal(signal.SIGTERM, previous)
         logging.getLogger("qrpsim").removeHandler(notices)

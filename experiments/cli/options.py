@@ -1,14 +1,24 @@
 """The arguments and flags that commands share."""
 
+from contextlib import suppress
 from pathlib import Path
 from typing import Annotated
 
-from typer import Argument, Option
+from typer import Argument, BadParameter, Option
 
 _POLICY = (
     "none, or terms joined by +. A term is bottleneck-toll, ramp-meter or ramp-toll, for every "
     "ramp or as in ramp-toll:2,3."
 )
+
+
+def count(text: str) -> int:
+    """A whole number, which may be written as 1e6."""
+    with suppress(ValueError):
+        if float(text).is_integer():
+            return int(float(text))
+    raise BadParameter(f"{text!r}; give a whole number, such as 100000 or 1e5")
+
 
 Scenario = Annotated[
     str, Argument(metavar="SCENARIO", help="A scenario file, or the name of a bundled example.")
@@ -32,7 +42,9 @@ TimeLimit = Annotated[
 ]
 Agents = Annotated[
     int | None,
-    Option("--agents", metavar="N", help="About N agents in all. Default: one a vehicle."),
+    Option(
+        "--agents", metavar="N", parser=count, help="About N agents in all. Default: one a vehicle."
+    ),
 ]
 Engine = Annotated[
     str, Option("--engine", metavar="E", help="simpy or vector. They give the same trips.")

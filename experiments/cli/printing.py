@@ -14,7 +14,7 @@ import typer
 from experiments.comparison import Comparison, write_comparison
 from experiments.display import checks_table, costs_table, places_table, policies_table
 from experiments.files.output import output_folder, to_json
-from experiments.findings import findings
+from experiments.findings import caution, findings
 from experiments.labels import method_in_words, printable
 from experiments.results import FILES, Prediction, Replay, Result, Verification, write_result
 
@@ -98,6 +98,7 @@ def _run(result: Result) -> Iterator[str]:
         yield "\n".join(_wrapped(f"FAILED: {failure}.") for failure in result.failures) or (
             "PASSED: the replay matches the prediction, and nobody has a better time to leave."
         )
+        yield from map(_wrapped, caution([result]))
     elif isinstance(result, Prediction) and not result.converged:
         yield _wrapped(f"NOT AN EQUILIBRIUM: {result.solution.accuracy.shortfall}.")
 

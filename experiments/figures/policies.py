@@ -40,11 +40,12 @@ def plot_policies(comparison: Comparison, axes: Panels = None) -> Figure:
             note, end = "no equilibrium", 0
         ax.annotate(note, (end, row), (4, 0), textcoords="offset points", va="center", size=8)
     ax.set_yticks(range(len(names)), labels)
-    ax.set(xlim=(0, 1.22 * max(ax.dataLim.xmax, 1e-9)), ylim=(len(names) - 0.4, -0.6))
+    results = [comparison.untolled, *comparison.results.values()]
+    widest = max(result.social_cost + result.toll_revenue for result in results)
+    ax.set(xlim=(0, 1.22 * widest or 1), ylim=(len(names) - 0.4, -0.6))
     ax.set_xlabel("All that commuters pay (vehicle-minutes)")
     ax.xaxis.set_major_locator(MaxNLocator(6))
     ax.xaxis.set_major_formatter(StrMethodFormatter("{x:,.10g}"))
-    results = [comparison.untolled, *comparison.results.values()]
     keys = [*(area_key(*part) for part in _PARTS.items()), *dot_key(*results)]
     title = "Policies side by side, with the change in social cost (all but the tolls)"
     return canvas.finish(title, source(*results, policy=False), keys)

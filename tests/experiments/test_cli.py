@@ -40,6 +40,12 @@ def test_verify_prints_a_table_to_read_and_writes_nothing(qrpsim):
     assert not list(Path().iterdir())
 
 
+def test_a_pass_with_very_few_agents_says_how_little_it_shows(qrpsim):
+    assert "more --agents" in qrpsim("verify", "three-ramps", "--agents", 20)[1]
+    assert "more --agents" in qrpsim("compare", "three-ramps", "--agents", 20)[1]
+    assert "more --agents" not in qrpsim("verify", "three-ramps")[1]
+
+
 def test_the_summary_and_the_files(qrpsim):
     status, out, _ = qrpsim("verify", "three-ramps", "--policy", "PRM:2", "--json", "--out", "a")
     summary = strict_json(out)
@@ -119,6 +125,7 @@ def test_examples(qrpsim):
     [
         ("verify late-penalty --method closed-form", "condition 3"),
         ("compare late-penalty --method closed-form --policy none", "NO EQUILIBRIUM"),
+        ("report partly-slack --method closed-form", "condition 2"),
         ("solve six-ramps --gap 1e-6 --time-limit 1e-6", "NOT AN EQUILIBRIUM"),
         ("verify six-ramps --gap 1e-6 --time-limit 1e-6", "FAILED"),
         ("sweep three-ramps --vary demand_scale=1,-1 --jobs 1", "1 of 2 rows failed"),
@@ -140,6 +147,7 @@ def test_a_failed_run_exits_with_1(qrpsim, command, message):
         ("verify three-ramps --agents 0", "agents = 0"),
         ("verify three-ramps --agents 10000000", "use --engine vector"),
         ("verify huge.toml", "ask for fewer with --agents"),
+        ("verify huge.toml --agents 1e3", "huge.toml: the trips could run past"),
         ("solve three-ramps --gap nan", "gap = nan"),
         ("replay three-ramps nothing.csv", "nothing.csv: cannot be read"),
         ("figures --format gif", "format 'gif'"),

@@ -72,7 +72,14 @@ def test_without_dask_the_message_says_what_to_install(monkeypatch):
 
 @pytest.mark.parametrize("stop", [signal.SIGKILL, signal.SIGINT])
 def test_a_stopped_sweep_resumes_to_the_table_of_one_that_ran_through(qrpsim, stop):
-    command = ["sweep", "three-ramps", "--vary", "schedule_cost.late=0.2:0.6:120"]
+    command = [
+        "sweep",
+        "three-ramps",
+        "--vary",
+        "schedule_cost.late=0.2:0.6:120",
+        "--agents",
+        "2e4",
+    ]
     journal = Path("stopped/rows.jsonl")
     with subprocess.Popen(
         [sys.executable, "-m", "experiments.cli", *command, "--jobs", "2", "--out", "stopped"],
