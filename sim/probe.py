@@ -11,6 +11,7 @@ from sim.trips import Trips
 
 _PROBES_PER_GRANULE = 8
 _WIDEST_SPACING = 0.02  # minutes
+_STEP = 10  # the slope from which a toll counts as a step
 _BATCH = 2**16  # probes that fit in the processor's cache
 
 
@@ -79,8 +80,8 @@ def measure_regret(trips: Trips) -> Regret:
 
 
 def _free_flow_arrivals(trips: Trips) -> Floats:
-    """When the probes would arrive on an empty road: densely through the rush, and at each
-    corner of the cost outside it, which is a preferred time or a toll's breakpoint."""
+    """When the probes would arrive on an empty road: densely through the rush, and wherever
+    else the cost can bottom out, which is at a preferred time or along a toll."""
     scenario = trips.scenario
     first = (trips.schedule.departure + scenario.free_flow[trips.schedule.ramp]).min()
     first, last = first - trips.granularity, trips.arrival.max() + trips.granularity
@@ -91,7 +92,10 @@ def _free_flow_arrivals(trips: Trips) -> Floats:
     corners = [np.add.outer(scenario.preferred, scenario.cost.kinks).ravel()]
     for place, toll in trips.controls.tolls.items():
         breakpoints = toll.times + scenario.free_flow[place.ramp]
-        # A toll can step, and a curved cost can bottom out between its breakpoints.
-        corners += [breakpoints - 1e-9, breakpoints + 1e-9]
-        corners.append(np.linspace(breakpoints[0], breakpoints[-1], 1000))
+        along = np.r_[breakpoints, np.linspace(breakpoints[0], breakpoints[-1], 1000)]
+        # Inside the rush, only a step could hide between two probes.
+        steep = abs(np.diff(toll.amounts)) > _STEP * np.diff(toll.times)
+        steps = breakpoints[np.r_[True, steep] | np.r_[steep, True]]
+        marks = np.r_[steps, along[(along < first) | (along > last)]]
+        corners += [marks - 1e-9, marks + 1e-9]
     return np.sort(np.concatenate([rush, *corners]), kind="stable")

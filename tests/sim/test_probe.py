@@ -28,6 +28,15 @@ def test_regret_finds_the_moment_before_a_toll_starts():
     assert regret.per_agent == approx([7], abs=1e-6)
 
 
+def test_regret_finds_a_free_instant_inside_the_rush():
+    toll = Toll([-50, 0, 0, 1e-4, 1e-4, 50], [9, 9, 0, 0, 9, 9])
+    agents = schedule((0, -3.3, 1), (0, 1, 1))
+    regret = measure_regret(
+        simulate(corridor([1]), agents, Controls(tolls={Place("ramp", 0): toll}))
+    )
+    assert regret.per_agent == approx([9 + 1.65, 9 + 2], abs=1e-6)
+
+
 def test_one_who_is_on_time_for_free_regrets_nothing():
     regret = measure_regret(simulate(corridor([1], [5]), schedule((0, -5, 1))))
     assert regret.relative_gap == 0
