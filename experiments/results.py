@@ -196,10 +196,14 @@ class Prediction(Result):
 
 @dataclass(frozen=True, eq=False, repr=False)
 class Replay(Result):
-    """What happened to a schedule on the road, and how far it is from an equilibrium."""
+    """What happened to a schedule on the road, and how far it is from an equilibrium.
+
+    With `own_tolls`, a table of the user's took the place of the policy's tolls.
+    """
 
     trips: Trips
     _policy: str
+    own_tolls: bool = False
     _files: tuple[Path, ...] = ()
 
     @property
@@ -237,6 +241,7 @@ class Replay(Result):
         replay = {
             "engine": self.trips.engine,
             "agents": len(self.trips.schedule),
+            "own_tolls": self.own_tolls,
             "max_regret_s": 60 * float(self.regret.per_agent.max()),
             "relative_gap": self.relative_gap,
             "social_cost_min": self.social_cost,

@@ -121,4 +121,4 @@ def replay(
     files = [
         Path(file).absolute() for file in (schedule, tolls) if isinstance(file, str | PathLike)
     ]
-    return Replay(trips, str(parsed), tuple(files))
+    return Replay(trips, str(parsed), tolls is not None, tuple(files))

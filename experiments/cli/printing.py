@@ -82,9 +82,8 @@ def _run(result: Result) -> Iterator[str]:
         heading.append(_wrapped(f"Method: {method_in_words(result.solution)}"))
         totals.append(_totals("Predicted", result))
     if isinstance(replay, Replay):
-        heading.append(
-            f"Replay: {len(replay.trips.schedule):,} agents on the {replay.trips.engine} engine."
-        )
+        trips, own = replay.trips, ", with your own tolls" * replay.own_tolls
+        heading.append(f"Replay: {len(trips.schedule):,} agents on the {trips.engine} engine{own}.")
         totals.append(f"{_totals('Simulated', replay)}, relative gap {replay.relative_gap:.2%}")
     yield from (
         "\n".join(heading),

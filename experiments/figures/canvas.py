@@ -14,7 +14,7 @@ from matplotlib.ticker import Formatter, Locator
 from numpy.typing import NDArray
 
 from experiments.labels import printable
-from experiments.results import Prediction, Result
+from experiments.results import Prediction, Replay, Result
 from sim import Scenario
 from sim.clock import DAY, format_clock
 from sim.errors import require
@@ -115,6 +115,8 @@ def source(*results: Result, policy: bool = True) -> str:
     predictions = [result for result in results if isinstance(result, Prediction)]
     methods = " and ".join(sorted({prediction.method for prediction in predictions}))
     parts.append(f"{methods} solution" if methods else "replay of a given schedule")
+    if isinstance(results[0], Replay) and results[0].own_tolls:
+        parts.append("with given tolls")
     if not all(prediction.converged for prediction in predictions):
         parts.append(_NOT_EQUILIBRIUM)
     return ", ".join(parts)
