@@ -88,6 +88,10 @@ class Solution:
         merge = self.times - self.mainline_wait[place.ramp] - self.scenario.free_flow[place.ramp]
         return np.asarray(merge - self.queue(place) if place.kind == "ramp" else merge)
 
+    def forward_clock(self, place: Place) -> Floats:
+        """`clock`, fit to interpolate on: where it stands still, round-off cannot turn it back."""
+        return np.maximum.accumulate(self.clock(place))
+
     def passed(self, place: Place) -> Floats:
         """How many of those who have arrived by `times` came through `place`."""
         end = place.ramp + 1 if place.kind == "ramp" else None
@@ -97,6 +101,11 @@ class Solution:
     def travelling(self) -> Bools:
         """Whether each class arrives in each interval between `times`."""
         return np.diff(self.arrived) > ROUND_OFF * self.scenario.demand[:, :, None]
+
+    @cached_property
+    def cost_steps(self) -> Floats:
+        """How much beta_k c changes across each interval between `times`, a row a group."""
+        return abs(np.diff(self.scenario.schedule_costs(self.times)))
 
     def window(self, ramp: int, group: int) -> tuple[float, float]:
         """The first and the last arrival of a class with demand."""
@@ -143,7 +152,5 @@ class Solution:
         for place, amounts in self.tolls.items():
             if len(charged := np.flatnonzero(amounts > ROUND_OFF)):
                 span = slice(max(charged[0] - 1, 0), charged[-1] + 2)
-                # Where a clock stands still, round-off must not turn it back.
-                clock = np.maximum.accumulate(self.clock(place))
-                tolls[place] = Toll(clock[span], amounts[span])
+                tolls[place] = Toll(self.forward_clock(place)[span], amounts[span])
         return Controls(self.meters, tolls)

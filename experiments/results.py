@@ -17,6 +17,7 @@ from experiments.files.output import output_folder, to_json, write_csv, write_te
 from experiments.files.scenario_file import per_hour, to_toml
 from sim import Controls, Scenario, Trips
 from sim.arrays import Floats
+from sim.controls import queue_rates
 from sim.probe import Regret, measure_regret
 
 # pandas and matplotlib load on first use, since a plain run needs neither.
@@ -76,7 +77,8 @@ class Result(ABC):
         """Each queue through the morning, as in queues.csv."""
         from experiments.tables import queues_table
 
-        return queues_table(predicted(self), simulated(self))
+        places = queue_rates(self.scenario, self.controls.meters)
+        return queues_table(places, predicted(self), simulated(self))
 
     @cached_property
     def tolls(self) -> pd.DataFrame:

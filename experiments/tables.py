@@ -1,6 +1,6 @@
 """A prediction, a simulation or both, as DataFrames. What a run does not have is left empty."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 
 import numpy as np
 import pandas as pd
@@ -9,7 +9,6 @@ from analytics import Solution
 from experiments.files.table import by_name
 from sim import Place, Scenario, Schedule, Toll, Trips
 from sim.arrays import Floats
-from sim.controls import queue_rates
 from sim.probe import Probe
 
 _QUEUE_SAMPLES = 600
@@ -47,22 +46,17 @@ def tolls_table(scenario: Scenario, tolls: Mapping[Place, Toll]) -> pd.DataFrame
     )
 
 
-def queues_table(solution: Solution | None, trips: Trips | None) -> pd.DataFrame:
+def queues_table(
+    places: Iterable[Place], solution: Solution | None, trips: Trips | None
+) -> pd.DataFrame:
     """Each queue at even times through its own rush, and at the times that matter: the corners
     of the prediction, and the moment of the longest simulated wait."""
     probe = Probe(trips) if trips else None
-    places = (
-        queue_rates(solution.scenario, solution.meters)
-        if solution
-        else trips.queues
-        if trips
-        else {}
-    )
     parts = []
     for place in places:
         marks = []
         if solution:
-            clock = np.maximum.accumulate(solution.clock(place))
+            clock = solution.forward_clock(place)
             marks.extend([*clock[:: len(clock) // _QUEUE_SAMPLES + 1], clock[-1]])
             marks.append(clock[solution.queue(place).argmax()])
         if trips and len((log := trips.queues[place]).agents):

@@ -36,7 +36,7 @@ class Probe:
 
     def travel(self, ramp: int, departure: Floats) -> tuple[Floats, Floats]:
         """The arrival time, and the cost in travel time and tolls, of each departure."""
-        drive = np.diff(self._trips.scenario.free_flow, prepend=0)
+        drive = self._trips.scenario.drive
         time, paid = departure, np.zeros(len(departure))
         for place in route(ramp):
             if toll := self._trips.controls.tolls.get(place):
@@ -53,7 +53,6 @@ class Regret:
     """Each agent's cost less the least that its class could have paid, in minutes."""
 
     per_agent: Floats
-    least_cost: dict[tuple[int, int], float]
     relative_gap: float
 
 
@@ -76,7 +75,7 @@ def measure_regret(trips: Trips) -> Regret:
     total = trips.total(regret)
     # Only a negative toll can make regret exceed the cost net of free flow.
     avoidable = max(trips.total(trips.cost - scenario.free_flow[trips.schedule.ramp]), total)
-    return Regret(regret, least, total / avoidable if total else 0.0)
+    return Regret(regret, total / avoidable if total else 0.0)
 
 
 def _free_flow_arrivals(trips: Trips) -> Floats:
@@ -89,7 +88,7 @@ def _free_flow_arrivals(trips: Trips) -> Floats:
     most = max(2 * 10**6, 4 * len(trips.schedule))
     rush = np.linspace(first, last, int(min((last - first) / spacing, most)) + 2)
 
-    corners = [np.add.outer(scenario.preferred, scenario.cost.kinks).ravel()]
+    corners = [scenario.kinks]
     for place, toll in trips.controls.tolls.items():
         breakpoints = toll.times + scenario.free_flow[place.ramp]
         along = np.r_[breakpoints, np.linspace(breakpoints[0], breakpoints[-1], 1000)]

@@ -113,6 +113,11 @@ class Scenario:
         return _frozen([ramp.free_flow for ramp in self.ramps])
 
     @cached_property
+    def drive(self) -> Floats:
+        """Free-flow minutes from each bottleneck to the next one in, or to the destination."""
+        return _frozen(np.diff(self.free_flow, prepend=0))
+
+    @cached_property
     def demand(self) -> Floats:
         """Q, a row a ramp and a column a group."""
         return _frozen([ramp.demand for ramp in self.ramps])
@@ -129,6 +134,11 @@ class Scenario:
     @cached_property
     def preferred(self) -> Floats:
         return _frozen([group.preferred for group in self.groups])
+
+    @cached_property
+    def kinks(self) -> Floats:
+        """The arrival times at which some group's schedule cost has a corner."""
+        return _frozen(np.add.outer(self.preferred, self.cost.kinks).ravel())
 
     @cached_property
     def classes(self) -> tuple[tuple[int, int], ...]:

@@ -89,7 +89,7 @@ def attempt(
     )
     solution = replace(solution, arrived=spread_evenly(cells, solution, full, deadline))
     used = solution.travelling | (np.diff(optimum.arrived) > 0 if optimum else False)
-    step = float(abs(np.diff(scenario.schedule_costs(cells.times)))[used.any(axis=0)].max())
+    step = float(solution.cost_steps[used.any(axis=0)].max())
     replay = replay_fluid(solution)
     # A stall a hair short of the LCP's solution is as good as one, if the replay bears it out.
     sound = found.converged or (replay.time_error <= step / 2 and replay.cost_error <= step)

@@ -116,8 +116,7 @@ class Problem:
         z[self.W], z[self.v] = mainline.ravel(), on_ramp[self.metered].ravel()
 
         cost = (mainline + on_ramp)[cells.ramp] + self.fixed_cost
-        steps = abs(np.diff(cells.scenario.schedule_costs(guide.times)))
-        typical = np.median(steps[:, np.any(guide.travelling, axis=(0, 1))], axis=1)
+        typical = np.median(guide.cost_steps[:, np.any(guide.travelling, axis=(0, 1))], axis=1)
         dear = (cost > (cost.min(axis=1) + margin * typical[cells.group])[:, None]).ravel()
         queues = np.diff(guide.mainline_wait, axis=0, prepend=0)
         clear = resampled(maximum_filter1d(queues, size=3, axis=1)).ravel() < 1e-9

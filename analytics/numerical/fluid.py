@@ -33,8 +33,7 @@ class FluidReplay(NamedTuple):
 def replay_fluid(solution: Solution) -> FluidReplay:
     """Only departures and tolls go in, so this tells whether the flows would build the queues."""
     scenario, tolls = solution.scenario, solution.controls.tolls
-    delays = _delays(solution)
-    drive = np.diff(scenario.free_flow, prepend=0)
+    delays, drive = _delays(solution), scenario.drive
     nodes = np.arange(len(solution.times))
     # Even points are the ends of the parts of a cell, and odd ones their middles.
     points = np.linspace(0, nodes[-1], 2 * _POINTS_PER_CELL * nodes[-1] + 1)
@@ -61,21 +60,20 @@ def replay_fluid(solution: Solution) -> FluidReplay:
 def _delays(solution: Solution) -> dict[Place, Curve]:
     """The wait at each queue, by the time of reaching it."""
     scenario = solution.scenario
-    drive = np.diff(scenario.free_flow, prepend=0)
     delays = {}
     mainline = Curve(solution.times[:1], np.zeros(1))
     for ramp in reversed(range(len(scenario.ramps))):
         on_ramp = Place("ramp", ramp)
         # Departures at one instant are spread over a moment, so that a curve can hold them.
         moment = 1e-10 * np.ptp(solution.times) * np.arange(len(solution.times))
-        departure = np.maximum.accumulate(solution.clock(on_ramp)) + moment
+        departure = solution.forward_clock(on_ramp) + moment
         joining = Curve(departure, solution.passed(on_ramp))
         if ramp in solution.meters:
             delays[on_ramp], joining = _serve(joining, solution.meters[ramp])
         times = np.union1d(mainline.times, joining.times)
         merged = Curve(times, mainline(times) + joining(times))
         delays[Place("bottleneck", ramp)], served = _serve(merged, scenario.capacity[ramp])
-        mainline = Curve(served.times + drive[ramp], served.values)
+        mainline = Curve(served.times + scenario.drive[ramp], served.values)
     return delays
 
 

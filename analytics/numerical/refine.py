@@ -46,10 +46,10 @@ def solve_numerically(
     times = first_grid(scenario, meters, count)
     tried: list[Attempt] = []
     solved: list[Solution] = []
-    guide: Solution | None = None
     failures = disorders = 0
     with progress_bar(progress, f"solving {policy}", "steps") as bar:
         while True:
+            guide = tried[-1].solution if tried else None
             bar.set_postfix(
                 cells=count, gap=f"{guide.accuracy.gap:.2%}" if guide else "?", refresh=False
             )
@@ -61,7 +61,6 @@ def solve_numerically(
                 this = None
             if this:
                 tried.append(this)
-                guide = this.solution
 
             if not (this and this.sound and this.fits):
                 failures += 1
@@ -119,8 +118,7 @@ def _with_errors(solution: Solution, coarser: Solution | None) -> Solution:
     A cost can only take the values of the schedule cost at the grid's nodes, so two grids may
     agree by luck. The estimate is therefore never less than half a typical cell's step in cost.
     """
-    scenario = solution.scenario
-    steps = abs(np.diff(scenario.schedule_costs(solution.times)))
+    scenario, steps = solution.scenario, solution.cost_steps
     used = np.any(solution.travelling, axis=0)
     halves = np.array(
         [np.median(row[on]) / 2 if on.any() else 0 for row, on in zip(steps, used, strict=True)]

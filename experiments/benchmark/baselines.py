@@ -69,4 +69,4 @@ def ciw_network(scenario: Scenario, schedule: Schedule) -> Floats:
 
 def _times(scenario: Scenario) -> tuple[list[float], list[float]]:
     headway = 1 / scenario.capacity
-    return headway.tolist(), (np.diff(scenario.free_flow, prepend=0) - headway).tolist()
+    return headway.tolist(), (scenario.drive - headway).tolist()

@@ -59,7 +59,7 @@ def plot_trajectories(result: Result, axes: Panels = None) -> Figure:
 
 def _paths(trips: Trips, agents: Ints) -> list[Floats]:
     waits = {place: trips.wait_at(place)[agents] for place in trips.queues}
-    drive = np.diff(trips.scenario.free_flow, prepend=0)
+    drive = trips.scenario.drive
     paths = []
     for index, agent in enumerate(agents):
         time, points = trips.schedule.departure[agent], []

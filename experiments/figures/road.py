@@ -104,5 +104,4 @@ def plot_window(result: Result, axes: Panels = None) -> Figure:
 
 
 def _through_kinks(scenario: Scenario, first: float, last: float) -> Floats:
-    kinks = np.add.outer(scenario.preferred, scenario.cost.kinks)
-    return np.union1d(np.linspace(first, last, 200), kinks.clip(first, last))
+    return np.union1d(np.linspace(first, last, 200), scenario.kinks.clip(first, last))
