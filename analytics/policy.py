@@ -7,7 +7,7 @@ from enum import StrEnum
 import numpy as np
 
 from sim.arrays import Floats
-from sim.errors import located, quoted, require, suggestion
+from sim.errors import located, quoted, require, require_known
 from sim.scenario import Place
 
 
@@ -50,7 +50,7 @@ class Policy:
         with located(f"policy {quoted(text)}"):
             for term in text.split("+"):
                 name, colon, numbers = (part.strip() for part in term.lower().partition(":"))
-                require(name in _NAMES, f"{quoted(name)} is no control; {suggestion(name, _NAMES)}")
+                require_known(name, _NAMES, f"{quoted(name)} is no control")
                 if _NAMES[name] is Control.NONE:
                     require(not colon and "+" not in text, f"{name!r} must stand alone")
                     continue

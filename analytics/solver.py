@@ -5,16 +5,14 @@ from analytics.conditions import check_closed_form
 from analytics.meters import meter_rates
 from analytics.policy import Policy
 from analytics.solution import NoEquilibriumError, Solution
-from sim.errors import quoted, require, suggestion
+from sim.errors import quoted, require, require_known
 from sim.scenario import Scenario
 
 METHODS = ("auto", "closed-form", "numerical")
 
 
 def check_options(method: str, gap: float, time_limit: float) -> None:
-    require(
-        method in METHODS, f"method {quoted(method)} is unknown; {suggestion(str(method), METHODS)}"
-    )
+    require_known(method, METHODS, f"method {quoted(method)} is unknown")
     require(0 < gap < 1, f"gap = {gap}; give a share between 0 and 1, such as 0.005")
     require(0 < time_limit < 1e9, f"time limit = {time_limit}; give a number of seconds above 0")
 

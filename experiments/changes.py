@@ -7,7 +7,7 @@ from typing import Any
 
 from experiments.files.scenario_file import ScenarioSource, load_scenario, to_document
 from sim import Scenario
-from sim.errors import quoted, require, suggestion
+from sim.errors import quoted, require, require_known
 
 _SCALES = ("demand_scale", "capacity_scale")
 
@@ -21,7 +21,7 @@ def vary(scenario: ScenarioSource, changes: Mapping[str, float | str]) -> Scenar
     document = to_document(scenario)
     slots = _slots(document)
     for key, value in changes.items():
-        require(key in slots, f"there is no key {quoted(key)}; {suggestion(str(key), slots)}")
+        require_known(key, slots, f"there is no key {quoted(key)}")
         holder, entry = slots[key]
         holder[entry] = float(value) if isinstance(value, Real) else value
     demand_scale, capacity_scale = (document.pop(key, 1.0) for key in _SCALES)

@@ -195,12 +195,16 @@ def compare(
             except NoEquilibriumError as error:
                 errors[policy] = str(error)
             bar.update()
-    # The two yardsticks are needed even where the closed form was asked for and does not apply.
-    untolled, optimum = (
-        results.get(policy) or run(policy, "numerical" if method == "numerical" else "auto")
-        for policy in ("none", "bottleneck-toll")
-    )
-    return Comparison(untolled, optimum, results, errors, order)
+
+    def yardstick(policy: str) -> Verification:
+        """It is needed even where the closed form was asked for and does not apply."""
+        if method == "closed-form":
+            return results.get(policy) or run(policy, "auto")
+        if policy in errors:
+            raise NoEquilibriumError(errors[policy])
+        return results.get(policy) or run(policy, method)
+
+    return Comparison(yardstick("none"), yardstick("bottleneck-toll"), results, errors, order)
 
 
 def policy_names(scenario: Scenario, policies: Iterable[str] | None) -> tuple[str, ...]:

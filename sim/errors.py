@@ -1,7 +1,7 @@
 """The one error for bad input, and helpers that word it."""
 
 import difflib
-from collections.abc import Iterable, Iterator
+from collections.abc import Collection, Iterable, Iterator
 from contextlib import contextmanager
 
 
@@ -12,6 +12,12 @@ class InputError(ValueError):
 def require(condition: object, message: str) -> None:
     if not condition:
         raise InputError(message)
+
+
+def require_known(word: str, known: Collection[str], problem: str) -> None:
+    """Refuse a word that is not among `known`. Only then is the near one looked for."""
+    if word not in known:
+        raise InputError(f"{problem}; {suggestion(str(word), known)}")
 
 
 @contextmanager

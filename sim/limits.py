@@ -1,6 +1,6 @@
 """Sizes past which a job is refused before it starts. docs/limits.md explains each."""
 
-from sim.errors import require, suggestion
+from sim.errors import require, require_known
 
 RAMPS = 200
 GROUPS = 50
@@ -22,7 +22,7 @@ MINUTES = 1e6
 
 
 def check_engine(engine: str) -> None:
-    require(engine in AGENTS, f"engine {engine!r} is unknown; {suggestion(str(engine), AGENTS)}")
+    require_known(engine, AGENTS, f"engine {engine!r} is unknown")
 
 
 def check_agents(agents: float, passages: float, engine: str, remedy: str) -> None:

@@ -102,10 +102,11 @@ def plot_corridor_qrp(comparison: Comparison, axes: Panels = None) -> Figure:
     peaks = [max(untolled.queue(place).max(), optimum.toll(place).max()) for place in places]
     ramps = busiest(1 + np.array(peaks))
     canvas = Canvas.grid(axes, len(ramps))
+    span = arrival_span(*results)
     for ax, ramp in zip(canvas.axes, ramps, strict=True):
         _queue_or_toll(ax, comparison.untolled, places[ramp])
         ax.plot(optimum.times, optimum.toll(places[ramp]), color=TOLL["bottleneck"])
-        clock_axis(ax, scenario, arrival_span(*results))
+        clock_axis(ax, scenario, span)
         ax.set_title(f"After {ramp_name(scenario, ramp).replace('Ramp', 'ramp', 1)}")
         ax.set_ylim(0, 1.08 * max(peaks))
     canvas.label(ARRIVAL, "Queue or toll (min)")
@@ -131,7 +132,8 @@ def plot_payments(result: Result, axes: Panels = None) -> Figure:
     demand = scenario.demand.sum(axis=1)
     ramps = busiest(demand)
     canvas = Canvas.grid(axes, len(ramps))
-    times, forms = solution.times, set()
+    times, span, forms = solution.times, arrival_span(result), set()
+    highest = max(solution.paid(ramp).max() for ramp in ramps)
     for ax, ramp in zip(canvas.axes, ramps, strict=True):
         base = np.zeros(len(times))
         for form, layer in _layers(solution, ramp):
@@ -143,10 +145,9 @@ def plot_payments(result: Result, axes: Panels = None) -> Figure:
         if trips:
             agents = sample(from_ramp(trips, ramp), trips.arrival, 30)
             dots(ax, trips.arrival[agents], trips.wait[agents] + trips.toll[agents])
-        clock_axis(ax, scenario, arrival_span(result))
+        clock_axis(ax, scenario, span)
         ax.set_title(ramp_name(scenario, ramp))
-    for ax in canvas.axes:
-        ax.set_ylim(0, 1.08 * max(solution.paid(ramp).max() for ramp in ramps))
+        ax.set_ylim(0, 1.08 * highest)
     canvas.label(ARRIVAL, "Paid on a trip (min)")
     keys = [area_key(form, colour) for form, colour in _FORMS.items() if form in forms]
     title = f"Who pays what, by ramp{of_many(len(ramps), int(np.count_nonzero(demand)))}"

@@ -15,7 +15,7 @@ from matplotlib.figure import Figure
 from matplotlib.font_manager import fontManager
 
 from sim import Scenario
-from sim.errors import quoted, require, suggestion
+from sim.errors import quoted, require_known
 
 # Okabe and Ito's colours: warm for time spent queueing, and cool for tolls.
 QUEUE = {"bottleneck": "#D55E00", "ramp": "#E69F00"}
@@ -78,7 +78,7 @@ def _shade(scale: str, first: float, last: float, index: int, count: int) -> str
 
 
 def check_format(format: str) -> None:
-    require(format in _METADATA, f"format {quoted(format)}; {suggestion(format, _METADATA)}")
+    require_known(format, _METADATA, f"format {quoted(format)}")
 
 
 def save_figure(figure: Figure, path: str | PathLike[str]) -> None:

@@ -21,7 +21,7 @@ from experiments.figures.canvas import MOST_PANELS, Canvas, Panels, plain
 from experiments.figures.marks import area_key, line_key
 from experiments.figures.style import GREY, INK, PALE, QUEUE, TOLL, styled
 from sim.arrays import Bools, Floats
-from sim.errors import quoted, require, suggestion
+from sim.errors import quoted, require_known
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -48,9 +48,7 @@ _HATCHED: dict[str, Any] = {"hatch": "//", "edgecolor": "white", "linewidth": 0}
 def plot_sweep(table: pd.DataFrame, axes: Panels = None, value: str = "social_cost_min") -> Figure:
     """The column `value` over a sweep: one panel of lines for one key, and a heat map a policy
     for two. Any further key is held at its first value. Failed rows are left blank."""
-    require(
-        value in table, f"there is no column {quoted(value)}; {suggestion(value, table.columns)}"
-    )
+    require_known(value, table.columns, f"there is no column {quoted(value)}")
     keys = list(table.columns[: list(table.columns).index("policy")])
     varied = [key for key in keys if table[key].nunique() > 1][:2] or keys[:1]
     held = {key: table[key].iloc[0] for key in keys if key not in varied}

@@ -15,7 +15,7 @@ from experiments.files.schema import REMEDIES, CostTable, GroupTable, RampTable,
 from experiments.files.text import decode, read_bytes
 from sim import Group, LinearCost, PowerCost, Ramp, Scenario, ScheduleCost, TableCost, limits
 from sim.clock import format_clock, minutes_from
-from sim.errors import InputError, located, quoted, require, suggestion
+from sim.errors import InputError, located, quoted, require, require_known, suggestion
 
 ScenarioSource: TypeAlias = Scenario | str | PathLike[str] | Mapping[str, Any]
 
@@ -170,7 +170,7 @@ def _ramps(tables: list[RampTable], groups: int) -> tuple[Ramp, ...]:
 def _cost(table: CostTable) -> ScheduleCost:
     given = table.model_dump(exclude_none=True)
     name = given.pop("shape")
-    require(name in SHAPES, f"schedule_cost.shape = {quoted(name)}; {suggestion(name, SHAPES)}")
+    require_known(name, SHAPES, f"schedule_cost.shape = {quoted(name)}")
     keys = [field.name for field in dataclasses.fields(SHAPES[name])]
     for key, value in given.items():
         require(

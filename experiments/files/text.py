@@ -32,6 +32,8 @@ def read_bytes(path: Path, limit: int) -> bytes:
 def decode(data: bytes) -> str:
     """Text with newline line ends: by its byte-order mark, or as UTF-8, or as Windows-1252."""
     for encoding in _encodings(data):
+        if encoding == "cp1252":
+            _refuse_damaged_utf8(data)
         try:
             text = data.decode(encoding)
         except UnicodeDecodeError:
@@ -50,7 +52,6 @@ def _encodings(data: bytes) -> list[str]:
     even, odd = data[0:400:2].count(0), data[1:400:2].count(0)
     if max(even, odd) > len(data[:400]) / 8:
         return ["utf-16-be" if even > odd else "utf-16-le"]
-    _refuse_damaged_utf8(data)
     return ["utf-8", "cp1252"]
 
 

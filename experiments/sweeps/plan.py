@@ -15,7 +15,7 @@ from experiments.files.scenario_file import to_document
 from experiments.sweeps.point import Job, Settings
 from sim import Scenario, limits
 from sim.clock import parse_clock
-from sim.errors import InputError, located, quoted, require, suggestion
+from sim.errors import InputError, located, quoted, require, require_known
 
 Range: TypeAlias = str | Iterable[float | str]
 
@@ -63,11 +63,7 @@ def make_plan(
     keys = [*variable_keys(scenario), "agents"]
     values = {}
     for key, given in ranges.items():
-        require(
-            key in keys,
-            f"{scenario.origin}: there is no key {quoted(key)} to vary; "
-            f"{suggestion(str(key), keys)}",
-        )
+        require_known(key, keys, f"{scenario.origin}: there is no key {quoted(key)} to vary")
         with located(f"the range of {key}"):
             values[key] = parse_range(key, given)
     names = policy_names(scenario, policies)

@@ -1,7 +1,9 @@
+from unittest.mock import Mock
+
 import pytest
 from pytest import approx
 
-from experiments import compare
+from experiments import NoEquilibriumError, compare
 from experiments.findings import findings
 from tests.corridors import compared
 
@@ -59,6 +61,14 @@ def test_a_policy_with_no_equilibrium_is_a_row_with_its_reason():
     assert comparison.policies["passed"].tolist() == [False, True, True]
     assert "condition 3" in comparison.policies["error"][0]
     assert not comparison.passed
+
+
+def test_a_yardstick_with_no_equilibrium_is_not_solved_twice(monkeypatch):
+    unsolved = Mock(side_effect=NoEquilibriumError("it stalled"))
+    monkeypatch.setattr("experiments.comparison.verify", unsolved)
+    with pytest.raises(NoEquilibriumError, match="it stalled"):
+        compare("three-ramps", ["none"])
+    assert unsolved.call_count == 1
 
 
 @pytest.mark.parametrize("policies", [["dso", "bottleneck-toll", "pbp:1,2,3"], "DSO"])
