@@ -100,8 +100,13 @@ def test_a_closed_form_that_does_not_apply_is_never_returned(scenario, policy, r
 
 
 def test_partly_slack_would_mislead_if_forced():
-    costs = Rings(load_scenario("partly-slack")).costs
-    assert (costs[0, 0], costs[1, 1]) == approx((14.6, 14.8))
+    scenario = load_scenario("partly-slack")
+    rings = Rings(scenario)
+    assert (rings.costs[0, 0], rings.costs[1, 1]) == approx((14.6, 14.8))
+    revenue = scenario.spare_capacity @ np.trapezoid(
+        rings.prices(rings.breakpoints), rings.breakpoints
+    )
+    assert np.nansum(rings.costs * scenario.demand) - revenue == approx(81_600)
 
 
 def test_the_untolled_closed_form_ends_at_a_late_penalty_of_two_thirds():
