@@ -1,4 +1,5 @@
-"""Short scripts to copy. Each has `run(folder)`, which draws in that folder and returns a table.
+"""Short scripts to copy.
 
-`make results` runs all but random_corridors, and turns their docstrings into results/README.md.
+All but random_corridors have `run(folder)`, which returns a table and puts any picture in that
+folder. `make results` runs those, and turns their docstrings into results/README.md.
 """
