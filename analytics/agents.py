@@ -8,7 +8,8 @@ from analytics.solution import Solution
 from sim import limits
 from sim.arrays import Floats, Ints
 from sim.errors import located, quoted, require
-from sim.scenario import Place, Scenario
+from sim.place import Place
+from sim.scenario import Scenario
 from sim.schedule import Schedule
 
 

@@ -10,7 +10,8 @@ from analytics.policy import Policy
 from analytics.solution import Accuracy, Applicability, Solution
 from sim.arrays import Bools, Floats, Ints
 from sim.cost import Side
-from sim.scenario import Place, Scenario
+from sim.place import Place
+from sim.scenario import Scenario
 
 # A curved cost is drawn with chords that miss it by this share of the highest price at most.
 _CHORD_ERROR = 1e-7

@@ -8,7 +8,7 @@ import numpy as np
 
 from sim.arrays import Floats
 from sim.errors import located, quoted, require, require_known
-from sim.scenario import Place
+from sim.place import Place
 
 
 class Control(StrEnum):

@@ -9,8 +9,9 @@ import numpy as np
 
 from analytics.policy import Policy
 from sim.arrays import Bools, Floats
-from sim.controls import Controls, Toll, route
-from sim.scenario import Place, Scenario
+from sim.controls import Controls, Toll
+from sim.place import Place, route
+from sim.scenario import Scenario
 
 ROUND_OFF = 1e-9
 

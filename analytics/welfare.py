@@ -4,7 +4,7 @@ import numpy as np
 
 from analytics.solution import ROUND_OFF, Solution
 from sim.arrays import Floats
-from sim.scenario import Place
+from sim.place import Place
 
 
 def cost_margin(*solutions: Solution) -> float:

@@ -45,7 +45,7 @@ def variable_keys(scenario: Scenario) -> list[str]:
 def _slots(document: dict[str, Any]) -> dict[str, tuple[Any, str | int]]:
     """For each key that can vary, the dict or list that holds its value, and where."""
     slots: dict[str, tuple[Any, str | int]] = {
-        key: (document, key) for key in (*_SCALES, "preferred_arrival")
+        key: (document, key) for key in (*_SCALES, "preferred_arrival", "value_of_time")
     }
 
     def add(prefix: str, table: dict[str, Any], *optional: str) -> None:

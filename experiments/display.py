@@ -4,10 +4,11 @@ from dataclasses import dataclass
 from typing import Any
 
 from experiments.comparison import Comparison
-from experiments.labels import clock, printable
+from experiments.labels import clock
 from experiments.results import Result, Verification, predicted, simulated
 from sim import Place, Scenario
 from sim.controls import queue_rates
+from sim.errors import printable
 
 
 @dataclass(frozen=True)

@@ -1,6 +1,5 @@
 """Names and phrases that the terminal, the figures and the report share."""
 
-import re
 from collections.abc import Sequence
 from itertools import groupby
 
@@ -8,13 +7,7 @@ from analytics import Solution
 from analytics.policy import Control, Policy
 from sim import Scenario
 from sim.clock import format_clock
-
-_UNPRINTABLE = re.compile("[\x00-\x1f\x7f-\x9f\u2028-\u202e\u2066-\u2069\ud800-\udfff\ufffe\uffff]")
-
-
-def printable(text: str) -> str:
-    """`text` with control characters spelt out, so that they cannot act on a terminal."""
-    return _UNPRINTABLE.sub(lambda match: repr(match[0])[1:-1], text)
+from sim.errors import printable
 
 
 def ramp_label(scenario: Scenario, ramp: int) -> str:

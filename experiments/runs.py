@@ -17,9 +17,10 @@ from experiments.files.scenario_file import ScenarioSource, load_scenario
 from experiments.results import Prediction, Replay, Verification
 from sim import Controls, Scenario, limits, simulate
 from sim.errors import located
+from sim.timetable import posted_tolls
 
 if TYPE_CHECKING:
-    from experiments.files.schedule_file import TableSource
+    from experiments.files.table_reader import TableSource
 
 
 def solve(
@@ -100,7 +101,8 @@ def replay(
     The meters and tolls are those that `policy` has for the scenario's own demand. A `tolls`
     table takes the place of the policy's tolls. Only a policy's tolls need anything solved.
     """
-    from experiments.files.schedule_file import read_schedule, read_tolls
+    from experiments.files.schedule_file import read_schedule
+    from experiments.files.tolls_file import read_tariff
 
     scenario = load_scenario(scenario)
     parsed = Policy.parse(policy, len(scenario.ramps))
@@ -115,7 +117,8 @@ def replay(
             raise NoEquilibriumError(f"the tolls are not known: {solution.accuracy.shortfall}")
         controls = solution.controls
     else:
-        own = {} if tolls is None else read_tolls(tolls, scenario)
+        span = departures.departure.min() - 720, departures.departure.max() + 720
+        own = {} if tolls is None else posted_tolls(read_tariff(tolls, scenario), scenario, span)
         controls = Controls(meter_rates(scenario, parsed), own)
     trips = simulate(scenario, departures, controls, engine=engine, progress=progress)
     files = [

@@ -7,7 +7,8 @@ from sim.controls import Controls, Toll
 from sim.cost import LinearCost, PowerCost, ScheduleCost, TableCost
 from sim.engines import simulate
 from sim.errors import InputError
-from sim.scenario import Group, Place, Ramp, Scenario
+from sim.place import Place
+from sim.scenario import Group, Ramp, Scenario
 from sim.schedule import Schedule
 from sim.trips import Trips
 

@@ -2,8 +2,13 @@
 
 import datetime as dt
 import re
+from typing import TypeVar
+
+from sim.arrays import Floats
 
 DAY = 24 * 60
+
+Times = TypeVar("Times", float, Floats)
 
 _CLOCK = re.compile(
     r"(?P<date>\d{4}-\d\d-\d\d[ T])?"
@@ -40,7 +45,7 @@ def parse_clock(value: object) -> float | None:
     return 3600 * hour + 60 * int(match["minute"] or 0) + second
 
 
-def minutes_from(preferred_arrival: float, seconds: float) -> float:
+def minutes_from(preferred_arrival: float, seconds: Times) -> Times:
     """A clock time as minutes from the preferred arrival, on whichever day is nearer."""
     half_day = 30 * DAY
     return ((seconds - round(60 * preferred_arrival) + half_day) % (2 * half_day) - half_day) / 60

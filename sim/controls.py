@@ -7,7 +7,8 @@ import numpy as np
 
 from sim.arrays import Floats
 from sim.errors import require
-from sim.scenario import Place, Scenario
+from sim.place import Place
+from sim.scenario import Scenario
 
 
 @dataclass(frozen=True, eq=False)
@@ -44,11 +45,6 @@ class Controls:
     def __post_init__(self) -> None:
         for rate in self.meters.values():
             require(0 < rate < np.inf, f"a meter's rate is {rate}; give a finite rate above 0")
-
-
-def route(ramp: int) -> list[Place]:
-    """The places that a trip from `ramp` passes, in order."""
-    return [Place("ramp", ramp), *(Place("bottleneck", i) for i in range(ramp, -1, -1))]
 
 
 def queue_rates(scenario: Scenario, meters: Mapping[int, float]) -> dict[Place, float]:

@@ -1,8 +1,14 @@
-"""The one error for bad input, and helpers that word it."""
+"""The one error for bad input, notices about input that is only doubtful, and their wording."""
 
 import difflib
+import logging
+import re
 from collections.abc import Collection, Iterable, Iterator
 from contextlib import contextmanager
+from contextvars import ContextVar
+
+_WHERE = ContextVar("where", default="")
+_UNPRINTABLE = re.compile("[\x00-\x1f\x7f-\x9f\u2028-\u202e\u2066-\u2069\ud800-\udfff\ufffe\uffff]")
 
 
 class InputError(ValueError):
@@ -22,11 +28,23 @@ def require_known(word: str, known: Collection[str], problem: str) -> None:
 
 @contextmanager
 def located(where: object) -> Iterator[None]:
-    """Put `where`, a file or a key, in front of any InputError raised inside."""
+    """Put `where`, a file or a key, in front of any InputError or notice from inside."""
+    token = _WHERE.set(f"{_WHERE.get()}{where}: ")
     try:
         yield
     except InputError as error:
         raise InputError(f"{where}: {error}") from None
+    finally:
+        _WHERE.reset(token)
+
+
+def notice(message: str) -> None:
+    logging.getLogger("qrpsim").warning("%s", printable(_WHERE.get() + message))
+
+
+def printable(text: str) -> str:
+    """`text` with control characters spelt out, so that they cannot act on a terminal."""
+    return _UNPRINTABLE.sub(lambda match: repr(match[0])[1:-1], text)
 
 
 def quoted(value: object) -> str:

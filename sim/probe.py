@@ -5,8 +5,8 @@ from dataclasses import dataclass
 import numpy as np
 
 from sim.arrays import Floats
-from sim.controls import queue_rates, route
-from sim.scenario import Place
+from sim.controls import queue_rates
+from sim.place import Place, route
 from sim.trips import Trips
 
 _PROBES_PER_GRANULE = 8

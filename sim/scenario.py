@@ -3,7 +3,6 @@
 from dataclasses import dataclass, field
 from functools import cached_property
 from pathlib import Path
-from typing import Literal, NamedTuple
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -11,28 +10,26 @@ from numpy.typing import ArrayLike
 from sim import limits
 from sim.arrays import Floats
 from sim.cost import LinearCost, ScheduleCost
-from sim.errors import require
+from sim.errors import InputError, located, quoted, require, suggestion
+from sim.tariff import Tariff
 
-
-class Place(NamedTuple):
-    """Where a queue or a toll can stand: on a ramp, or at the bottleneck just after it."""
-
-    kind: Literal["ramp", "bottleneck"]
-    ramp: int
-
-    def __str__(self) -> str:
-        return f"{self.kind} {self.ramp + 1}"
+_ADD_VALUE = "add a line such as value_of_time = 20 (money an hour) at the top of the scenario"
 
 
 @dataclass(frozen=True)
 class Group:
-    """Commuters who weigh the schedule cost by `beta`, and want to arrive at `preferred`."""
+    """Commuters who weigh the schedule cost by `beta`, and want to arrive at `preferred`.
+
+    `value_of_time` (alpha_k) is money for a vehicle-hour, or None for the scenario's.
+    """
 
     name: str
     beta: float = 1.0
     preferred: float = 0.0
+    value_of_time: float | None = None
 
     def __post_init__(self) -> None:
+        _check_value(self.value_of_time)
         require(0 < self.beta < np.inf, f"beta = {self.beta}; give a finite number above 0")
         require(np.isfinite(self.preferred), f"preferred = {self.preferred}; give finite minutes")
 
@@ -66,7 +63,8 @@ class Scenario:
     """A corridor, nearest ramp first, and the commuters who use it.
 
     Times count from `preferred_arrival`, which is itself in minutes after midnight. `sources`
-    are the files that the scenario was read from.
+    are the files that the scenario was read from. `value_of_time` (alpha) is the money for a
+    vehicle-hour at which tolls and totals are minutes, and `currency` its label.
     """
 
     name: str
@@ -75,6 +73,9 @@ class Scenario:
     cost: ScheduleCost
     preferred_arrival: float = 9 * 60
     sources: tuple[Path, ...] = field(default=(), compare=False, repr=False)
+    value_of_time: float | None = None
+    currency: str = ""
+    tariffs: tuple[Tariff, ...] = ()
 
     def __post_init__(self) -> None:
         for kind, count, most in (
@@ -98,6 +99,50 @@ class Scenario:
                     "worse than arriving early and no equilibrium exists; lower early or beta "
                     "until their product is below 1",
                 )
+        _check_value(self.value_of_time)
+        for number, group in enumerate(self.groups, 1):
+            require(
+                group.value_of_time is None or self.value_of_time,
+                f"group.{number}.value_of_time needs a reference value; {_ADD_VALUE}",
+            )
+        names = [tariff.name.casefold() for tariff in self.tariffs]
+        for tariff in self.tariffs:
+            with located(f"tariff {quoted(tariff.name)}"):
+                require(names.count(tariff.name.casefold()) == 1, "two have this name; rename one")
+                require(
+                    len(tariff.points) <= limits.TARIFF_POINTS,
+                    f"has {len(tariff.points):,} breakpoints, and the limit is "
+                    f"{limits.TARIFF_POINTS:,}; thin them",
+                )
+                self.check_tariff(tariff)
+
+    def check_tariff(self, tariff: Tariff) -> None:
+        """Refuse a tariff that cannot be charged on this road."""
+        require(
+            self.value_of_time or not tariff.in_money,
+            f"an amount of money needs a value of time; {_ADD_VALUE}, or give toll_min in place "
+            "of amount",
+        )
+        count = len(self.ramps)
+        for place in (*tariff.bands_by_place(count), *tariff.points_by_place()):
+            require(0 <= place.ramp < count, f"there is no {place}; give 1 to {count}")
+        if overlap := tariff.overlap(count):
+            place, one, other = overlap
+            raise InputError(f"the bands {one} and {other} overlap at {place}; shorten one")
+
+    def index(self, kind: str, name: str) -> int:
+        """Which "ramp", "group" or "tariff" has this name: exactly, or else but for its case."""
+        names = [thing.name for thing in getattr(self, f"{kind}s")]
+        found = [at for at, its in enumerate(names) if its == name]
+        found = found or [at for at, its in enumerate(names) if its.casefold() == name.casefold()]
+        if not found:
+            remedy = suggestion(name, names) if names else "add a [[tariff]], or use --tolls"
+            raise InputError(f"there is no {kind} {quoted(name)}; {remedy}")
+        require(len(found) == 1, f"{len(found)} {kind}s are named {quoted(name)}; give a number")
+        return found[0]
+
+    def tariff(self, name: str) -> Tariff:
+        return self.tariffs[self.index("tariff", name)]
 
     @cached_property
     def capacity(self) -> Floats:
@@ -132,6 +177,24 @@ class Scenario:
         return _frozen([group.beta for group in self.groups])
 
     @cached_property
+    def worth(self) -> Floats:
+        """alpha_k / alpha: a minute of each group's time, in minutes at the reference value."""
+        reference = self.value_of_time or 1
+        return _frozen([(group.value_of_time or reference) / reference for group in self.groups])
+
+    @property
+    def has_unlike_values(self) -> bool:
+        return bool(np.ptp(self.worth[self.demand.any(axis=0)]) > 0)
+
+    def in_minutes(self, money: float) -> float:
+        return 60 * money / (self.value_of_time or np.nan)
+
+    def in_money(self, minutes: float, group: int | None = None) -> float:
+        """Minutes at the reference value, or one group's own minutes, as money."""
+        worth = 1 if group is None else float(self.worth[group])
+        return minutes * worth * (self.value_of_time or np.nan) / 60
+
+    @cached_property
     def preferred(self) -> Floats:
         return _frozen([group.preferred for group in self.groups])
 
@@ -158,6 +221,13 @@ class Scenario:
     def schedule_costs(self, arrival: Floats) -> Floats:
         """beta_k c(t), a row a group."""
         return self.schedule_cost(np.arange(len(self.groups))[:, None], arrival)
+
+
+def _check_value(value: float | None) -> None:
+    require(
+        value is None or 0 < value < np.inf,
+        f"value_of_time = {value}; give money for an hour, a finite number above 0",
+    )
 
 
 def _frozen(values: ArrayLike) -> Floats:

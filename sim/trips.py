@@ -8,7 +8,8 @@ import numpy as np
 
 from sim.arrays import Floats, Ints
 from sim.controls import Controls
-from sim.scenario import Place, Scenario
+from sim.place import Place
+from sim.scenario import Scenario
 from sim.schedule import Schedule
 from sim.ticks import to_minutes
 

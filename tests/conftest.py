@@ -1,3 +1,4 @@
+import openpyxl
 import pytest
 from hypothesis import HealthCheck, settings
 
@@ -25,3 +26,21 @@ def qrpsim(capsys, tmp_path, monkeypatch):
         return stop.value.code, *capsys.readouterr()
 
     return run
+
+
+@pytest.fixture
+def save(tmp_path):
+    """Writes text, bytes or, for a workbook, rows."""
+
+    def save(content, name="table.csv"):
+        path = tmp_path / name
+        if isinstance(content, list):
+            book = openpyxl.Workbook()
+            for row in content:
+                book.active.append(row)
+            book.save(path := path.with_suffix(".xlsx"))
+        else:
+            path.write_bytes(content if isinstance(content, bytes) else content.encode())
+        return path
+
+    return save

@@ -14,8 +14,7 @@ from analytics.numerical.spread import spread_evenly
 from analytics.policy import Policy
 from analytics.solution import Accuracy, Applicability, Solution
 from sim.arrays import Bools, Floats
-from sim.controls import route
-from sim.scenario import Place
+from sim.place import Place, route
 
 
 @dataclass(frozen=True, eq=False)

@@ -23,7 +23,7 @@ from analytics.numerical.cells import Cells
 from analytics.numerical.highs import Bounds, LinearProgram, LinearProgramError
 from analytics.solution import Solution
 from sim.arrays import Floats
-from sim.scenario import Place
+from sim.place import Place
 
 _CONVERGED = 1e-8  # of total cost
 _PATIENCE = 16  # steps in which the gap must halve

@@ -6,8 +6,7 @@ import numpy as np
 
 from analytics.solution import Solution
 from sim.arrays import Floats
-from sim.controls import route
-from sim.scenario import Place
+from sim.place import Place, route
 
 _POINTS_PER_CELL = 4
 

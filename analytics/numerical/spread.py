@@ -11,7 +11,7 @@ from analytics.numerical.cells import Cells
 from analytics.numerical.highs import Bounds, LinearProgram, LinearProgramError
 from analytics.solution import Solution
 from sim.arrays import Bools, Floats
-from sim.scenario import Place
+from sim.place import Place
 
 
 def spread_evenly(cells: Cells, solution: Solution, full: Bools, deadline: float) -> Floats:

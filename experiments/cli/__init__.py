@@ -39,6 +39,6 @@ class _Notices(logging.Handler):
 
 
 def _say(message: str) -> None:
-    from experiments.labels import printable
+    from sim.errors import printable
 
     print(f"qrpsim: {printable(message)}", file=sys.stderr)

@@ -15,8 +15,9 @@ from experiments.comparison import Comparison, write_comparison
 from experiments.display import checks_table, costs_table, places_table, policies_table
 from experiments.files.output import output_folder, to_json
 from experiments.findings import caution, findings
-from experiments.labels import method_in_words, printable
+from experiments.labels import method_in_words
 from experiments.results import FILES, Prediction, Replay, Result, Verification, write_result
+from sim.errors import printable
 
 if TYPE_CHECKING:
     import pandas as pd

@@ -24,7 +24,7 @@ from experiments.figures.style import QUEUE, group_colour, ramp_colour, styled
 from experiments.results import Result
 from sim import Trips
 from sim.arrays import Floats, Ints
-from sim.controls import route
+from sim.place import route
 from sim.probe import Probe
 
 _PATHS = 75

@@ -13,11 +13,10 @@ from matplotlib.figure import Figure
 from matplotlib.ticker import Formatter, Locator
 from numpy.typing import NDArray
 
-from experiments.labels import printable
 from experiments.results import Prediction, Replay, Result
 from sim import Scenario
 from sim.clock import DAY, format_clock
-from sim.errors import require
+from sim.errors import printable, require
 
 Panels: TypeAlias = Axes | Sequence[Axes] | NDArray[Any] | None
 

@@ -27,7 +27,7 @@ from experiments.figures.style import GREY, INK, QUEUE, TOLL, styled
 from experiments.results import Result, Verification, simulated
 from sim import Place
 from sim.arrays import Floats
-from sim.controls import route
+from sim.place import route
 
 _FORMS = {
     "Mainline queue": QUEUE["bottleneck"],

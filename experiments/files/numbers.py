@@ -34,3 +34,20 @@ def readings(cell: object) -> tuple[float, float]:
         float(text.translate(_FROM_POINT)) if _WITH_POINT.fullmatch(text) else math.nan,
         float(text.translate(_FROM_COMMA)) if _WITH_COMMA.fullmatch(text) else math.nan,
     )
+
+
+_SIGN = (
+    r"[A-Z]{0,3}[$£¤¥\u20a0-\u20bf]|(?!MIN|PCT|SEC)[A-Z]{3}|:-|(?i:kr|kronor|kroner|sek|nok|dkk|eur|"
+    r"euros?|usd|dollars?|gbp|pounds?|chf|fr|rs|zł|kč|円|元)\.?"
+)
+_MONEY = re.compile(rf"([-+\u2212]?)\s*({_SIGN})?\s*([-+\u2212]?[\d.,](?:.*\d)?)\s*({_SIGN})?")
+
+
+def split_currency(text: str) -> tuple[str, str]:
+    """A sum such as 15 kr or -$4.90 as its number and its currency; other text as it is."""
+    if text.strip().casefold() in ("free", "no charge"):
+        return "0", ""
+    if not (match := _MONEY.fullmatch(text.strip())):
+        return text, ""
+    minus, before, number, after = match.groups("")
+    return minus + number, (before or after).removesuffix(".").removeprefix(":-")

@@ -7,14 +7,23 @@ from typing import Any
 
 import numpy as np
 
+from experiments.files.headings import Layout, loose
 from experiments.files.schema import REMEDIES
 from experiments.files.table import Table, folded
-from experiments.files.table_reader import Layout, read_table
+from experiments.files.table_reader import read_table
+from experiments.files.totals import labelled_totals, refuse_totals, sums_of_others
 from sim import limits
 from sim.arrays import Bools, Floats
-from sim.errors import quoted, require
+from sim.errors import notice, quoted, require
 
 _CAPACITY, _MINUTES, _METER = "capacity_veh_h", "minutes_to_destination", "meter_veh_h"
+_PER_HOUR, _VEHICLES = "(_(vph|veh(icles)?(_per|_an)?_h(ou)?r?))?", "(_(veh|vehs|vehicles|cars))?"
+_ALIASES = {
+    "name": "((on_?)?ramp|entry|entrance|junction)(_name)?",
+    _CAPACITY: f"((mainline|bottleneck)_)?capacity{_PER_HOUR}",
+    _MINUTES: "mins?_to_destination|(free_flow(_time)?|time_to_destination)_min(ute)?s?",
+    _METER: f"(ramp_)?meter(ing|ed|_s)?(_rate)?{_PER_HOUR}",
+}
 
 
 def read_ramps(path: Path, groups: Sequence[str]) -> list[dict[str, Any]]:
@@ -30,6 +39,7 @@ def read_ramps(path: Path, groups: Sequence[str]) -> list[dict[str, Any]]:
         optional=["name", _METER],
         numeric=[_CAPACITY, _MINUTES, _METER, *demand_keys],
         may_be_empty=["name", _METER],
+        aliases=_ALIASES | _demand_aliases(groups),
     )
     headings = [folded(key) for key in layout.keys]
     for name, heading in zip(layout.keys, headings, strict=True):
@@ -50,6 +60,7 @@ def read_ramps(path: Path, groups: Sequence[str]) -> list[dict[str, Any]]:
         f"has both {' and '.join(demand_keys)}; keep one column of demand",
     )
 
+    _refuse_totals(table, demand_keys)
     columns: dict[str, list[Any]] = {
         _CAPACITY: table.numbers(_CAPACITY, _is_size, REMEDIES[_CAPACITY]).tolist(),
         _MINUTES: table.numbers(
@@ -64,20 +75,38 @@ def read_ramps(path: Path, groups: Sequence[str]) -> list[dict[str, Any]]:
     }
     if "name" in table:
         columns["name"] = table.texts("name")
-        _refuse_total(table)
     if _METER in table:
         rates = table.numbers(_METER, lambda x: _is_size(x) | np.isnan(x), REMEDIES[_METER])
         columns[_METER] = [None if np.isnan(rate) else rate for rate in rates.tolist()]
     return [dict(zip(columns, row, strict=True)) for row in zip(*columns.values(), strict=True)]
 
 
-def _refuse_total(table: Table) -> None:
-    """A row of totals would pass for one more ramp."""
-    totals = [
-        re.fullmatch(r"(sub|grand_)?totals?:?|sum:?", folded(name)) for name in table.texts("name")
-    ]
-    remedy = "a row of totals is no ramp, so delete it; if it is one, give it another name"
-    table.check("name", np.array([not total for total in totals]), remedy)
+def _demand_aliases(groups: Sequence[str]) -> dict[str, str]:
+    if len(groups) == 1:
+        return {"demand": f"(demand|vehicles|count|volume|trips){_VEHICLES}"}
+    return {
+        name: f"(demand_)?{re.escape(loose(name))}(_demand)?{_VEHICLES}"
+        for name in groups
+        if loose(name)
+    }
+
+
+def _refuse_totals(table: Table, demand_keys: list[str]) -> None:
+    """Each of a row's numbers must be a sum: the capacity or the demand alone may be by chance."""
+    if "name" in table:
+        remedy = "a row of totals is no ramp, so delete it; if it is one, give it another name"
+        table.check("name", ~labelled_totals(table, "name"), remedy)
+    values = np.transpose([table.rough_numbers(key) for key in (_MINUTES, _CAPACITY, *demand_keys)])
+    sums = sums_of_others(values, runs=True)
+    demanding = np.nansum(values[:, 2:], axis=1) > 0
+    refuse_totals(table, demanding & (sums | np.isnan(values)).all(axis=2).any(axis=0))
+    # The innermost ramp may well carry what all the others do.
+    outer = values[:, 0] > np.nanmin(values[:, 0], initial=np.inf)
+    for row in table.rows[demanding & outer & sums[:1, :, 1:].all(axis=2).any(axis=0)]:
+        notice(
+            f"row {row} is read as a ramp, though its capacity and demand are the sums of the "
+            "other rows; if it is a row of totals, delete it"
+        )
 
 
 def _is_size(values: Floats) -> Bools:

@@ -1,6 +1,7 @@
 """The scenario file, to a Scenario and back."""
 
 import dataclasses
+import json
 import re
 import tomllib
 from collections.abc import Mapping
@@ -12,7 +13,8 @@ import tomli_w
 
 from experiments.examples import EXAMPLES
 from experiments.files.schema import REMEDIES, CostTable, GroupTable, RampTable, validate
-from experiments.files.text import decode, read_bytes
+from experiments.files.tariff_keys import tariff_from_table, tariff_to_table
+from experiments.files.text import XLS, XLSX, decode, read_bytes
 from sim import Group, LinearCost, PowerCost, Ramp, Scenario, ScheduleCost, TableCost, limits
 from sim.clock import format_clock, minutes_from
 from sim.errors import InputError, located, quoted, require, require_known, suggestion
@@ -31,13 +33,17 @@ def load_scenario(source: ScenarioSource) -> Scenario:
         return source
     if isinstance(source, Mapping):
         return _build(source, None)
+    require(
+        isinstance(source, str | PathLike),
+        f"a {type(source).__name__} is no scenario; give a path, an example's name or a dict",
+    )
     path = Path(source)
     with located(path):
         if not _is_file(path):
             path = EXAMPLES.get(str(source), path)
             hint = suggestion(path.stem, EXAMPLES)
             require(_is_file(path), f"no such file or bundled example; for an example, {hint}")
-        return _build(_parse(decode(read_bytes(path, limits.SCENARIO_BYTES))), path)
+        return _build(_read(path), path)
 
 
 def to_document(scenario: Scenario) -> dict[str, Any]:
@@ -52,10 +58,12 @@ def to_document(scenario: Scenario) -> dict[str, Any]:
     return {
         "name": scenario.name,
         "preferred_arrival": clock(0),
+        **_given(value_of_time=scenario.value_of_time, currency=scenario.currency),
         "schedule_cost": {"shape": scenario.cost.shape, **cost},
         "group": [
             {"name": group.name, "beta": float(group.beta)}
             | ({"preferred_arrival": clock(group.preferred)} if group.preferred else {})
+            | _given(value_of_time=group.value_of_time)
             for group in scenario.groups
         ],
         "ramp": [
@@ -68,18 +76,33 @@ def to_document(scenario: Scenario) -> dict[str, Any]:
             | ({"meter_veh_h": per_hour(ramp.meter_rate)} if ramp.meter_rate else {})
             for ramp in scenario.ramps
         ],
+        **_given(tariff=[tariff_to_table(tariff) for tariff in scenario.tariffs]),
     }
+
+
+def _given(**values: object) -> dict[str, object]:
+    return {key: value for key, value in values.items() if value}
 
 
 def to_toml(scenario: Scenario) -> str:
     document = to_document(scenario)
     # Written one by one, the tables come out as [[ramp]] whatever their length.
     tables = [
-        f"[[{kind}]]\n{tomli_w.dumps(table)}"
-        for kind in ("group", "ramp")
-        for table in document.pop(kind)
+        f"[[{kind}]]\n{_with_inline_rows(table)}"
+        for kind in ("group", "ramp", "tariff")
+        for table in document.pop(kind, [])
     ]
     return "\n".join([tomli_w.dumps(document), *tables])
+
+
+def _with_inline_rows(table: dict[str, Any]) -> str:
+    """A tariff's bands or points come last, one to a line."""
+    lists = {key: table.pop(key) for key in ("bands", "points") if key in table}
+    text = tomli_w.dumps(table)
+    for key, rows in lists.items():
+        lines = [f"    {{ {', '.join(tomli_w.dumps(row).splitlines())} }},\n" for row in rows]
+        text += f"{key} = [\n{''.join(lines)}]\n"
+    return text
 
 
 def per_hour(rate: float) -> float:
@@ -95,10 +118,31 @@ def _is_file(path: Path) -> bool:
         return False
 
 
+def _read(path: Path) -> dict[str, Any]:
+    data = read_bytes(path, limits.SCENARIO_BYTES)
+    as_table = (
+        "is a table, and a scenario is a TOML file; write one that names it, with the lines "
+        f"ramps_file = {json.dumps(path.name, ensure_ascii=False)} and "
+        "schedule_cost = { early = 0.5, late = 2.0 }"
+    )
+    require(not data.startswith((XLSX, XLS)), as_table)
+    text = decode(data)
+    try:
+        return _parse(text)
+    except InputError:
+        lines = [line for line in text.split("\n") if line.strip()]
+        has_cells = lines and all(re.search("[,;\t]", line) for line in lines) and "=" not in text
+        require(not has_cells and not {".csv", ".tsv"} & {*map(str.lower, path.suffixes)}, as_table)
+        raise
+
+
 def _parse(text: str) -> dict[str, Any]:
     # TOML 1.1 lets a time drop its seconds, and tomllib does not yet.
     text = re.sub(
         r"(?m)^([ \t]*preferred_arrival *= *)(\d\d?:\d\d)(?=[ \t]*(#|$))", r'\1"\2"', text
+    )
+    text = re.sub(
+        r"(?m)((?:^|[{,])[ \t]*(?:from|to) *= *)(\d\d?:\d\d)(?=[ \t]*([,}#]|$))", r'\1"\2"', text
     )
     try:
         return tomllib.loads(text)
@@ -121,28 +165,38 @@ def _build(document: Mapping[str, Any], path: Path | None) -> Scenario:
             preferred=0.0
             if group.preferred_arrival is None
             else minutes_from(preferred_arrival, group.preferred_arrival),
+            value_of_time=group.value_of_time,
         )
         for number, group in enumerate(file.group or [GroupTable(beta=1)], 1)
     )
     ramps, sources = file.ramp, [path] if path else []
+    folder = path.parent if path else Path()
     if file.ramps_file is not None:
         require(not ramps, "has both ramps_file and [[ramp]] tables; keep one of the two")
         # pandas is slow to load, and most scenarios do without it.
         from experiments.files.ramps_file import read_ramps
 
-        sources.append((path.parent if path else Path()) / file.ramps_file)
+        sources.append(folder / file.ramps_file)
         with located(f"ramps_file {sources[-1]}"):
             rows = read_ramps(sources[-1], [group.name for group in groups])
         ramps = [RampTable(**row) for row in rows]
     require(ramps, f"ramp is missing; {REMEDIES['ramp']}")
-    return Scenario(
+    sources += [folder / table.file for table in file.tariff if table.file is not None]
+    scenario = Scenario(
         name=file.name or (path.stem if path else "Scenario"),
         ramps=_ramps(ramps, len(groups)),
         groups=groups,
         cost=_cost(file.schedule_cost),
         preferred_arrival=preferred_arrival,
         sources=tuple(source.absolute() for source in sources),
+        value_of_time=file.value_of_time,
+        currency=file.currency,
     )
+    tariffs = []
+    for number, table in enumerate(file.tariff, 1):
+        with located(f"tariff.{number}"):
+            tariffs.append(tariff_from_table(table, scenario, folder))
+    return dataclasses.replace(scenario, tariffs=tuple(tariffs)) if tariffs else scenario
 
 
 def _ramps(tables: list[RampTable], groups: int) -> tuple[Ramp, ...]:

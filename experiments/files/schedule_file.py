@@ -1,89 +1,107 @@
-"""Tables of departures and of tolls."""
-
-from os import PathLike
-from pathlib import Path
-from typing import Literal, TypeAlias
+"""A table of departures."""
 
 import numpy as np
 import pandas as pd
 
-from experiments.files.table import Table
-from experiments.files.table_reader import Layout, read_table
-from sim import Place, Scenario, Schedule, Toll, limits
+from experiments.files.headings import Layout
+from experiments.files.table import Table, as_text
+from experiments.files.table_reader import TableSource, read_table
+from experiments.files.totals import refuse_totals, sums_of_others
+from sim import Scenario, Schedule, limits
 from sim.arrays import Floats
-from sim.errors import located, require
+from sim.clock import DAY
+from sim.errors import located, notice, require
 
-TableSource: TypeAlias = str | PathLike[str] | pd.DataFrame
-
-_RAMP = ("ramp", "ramp_number", "ramp_name")
+RAMP = ("ramp", "ramp_number", "ramp_name")
 _GROUP = ("group", "group_number", "group_name")
-_SCHEDULE = Layout(
-    required=[_RAMP, ("departure_min", "departure")],
-    optional=[*_GROUP, "weight"],
-    numeric=["departure_min", "weight"],
+_LAYOUT = Layout(
+    required=[RAMP, ("departure_min", "departure")],
+    optional=[*_GROUP, "weight", "until", "until_min"],
+    numeric=["departure_min", "until_min", "weight"],
+    clocks=["departure", "until"],
+    aliases={
+        "weight": "(number_of_|n_)?(vehicles?|veh|cars)(_count)?|(count|volume)s?(_veh(icles)?)?",
+        "group": "(user_)?class",
+        "departure": "departure_time",
+    },
+    own=[
+        *("agent", "arrival_min", "predicted_arrival_min", "queue_min", "toll_min"),
+        *("schedule_cost_min", "cost_min"),
+    ],
 )
-_TOLLS = Layout(
-    required=[("place",), _RAMP, ("time_min", "time"), ("toll_min",)],
-    optional=[],
-    numeric=["time_min", "toll_min"],
-)
+_HEAVY = 1.0  # minutes for which one row may block the road before that earns a notice
 
 
 def read_schedule(source: TableSource, scenario: Scenario) -> Schedule:
     with located("the schedule" if isinstance(source, pd.DataFrame) else source):
-        table = read_table(source if isinstance(source, pd.DataFrame) else Path(source), _SCHEDULE)
+        names = [ramp.name for ramp in scenario.ramps]
+        table = read_table(source, _LAYOUT, names)
         require(len(table), "has no rows below its header; give at least one departure")
-        ramp = table.indices("ramp", [ramp.name for ramp in scenario.ramps])
         group, weight = np.zeros(len(table), np.int64), np.ones(len(table))
-        if any(key in table for key in _GROUP):
-            group = table.indices("group", [group.name for group in scenario.groups])
         if "weight" in table:
             weight = table.numbers(
                 "weight",
                 lambda x: (x >= 0) & (x <= limits.LARGEST),
                 "give the number of vehicles that the row stands for, 0 or more",
             )
-        return Schedule(ramp, group, _times(table, "departure", scenario), weight)
+            _refuse_totals(table, weight, names)
+        ramp = table.indices("ramp", names)
+        if any(key in table for key in _GROUP):
+            group = table.indices("group", [group.name for group in scenario.groups])
+        schedule = Schedule(ramp, group, table.times("departure", scenario), weight)
+        length = _lengths(table, schedule.departure, scenario)
+        if "agent" not in table.others:
+            _notice_heavy_rows(table, schedule, length, scenario)
+        return _spread(schedule, length) if length.any() else schedule
 
 
-def read_tolls(source: TableSource, scenario: Scenario) -> dict[Place, Toll]:
-    """Each toll's breakpoints, in any order. A header with no rows is no toll."""
-    with located("the tolls" if isinstance(source, pd.DataFrame) else source):
-        table = read_table(source if isinstance(source, pd.DataFrame) else Path(source), _TOLLS)
-        if not len(table):
-            return {}
-        kinds = np.array([text.lower() for text in table.texts("place")], object)
-        table.check("place", (kinds == "ramp") | (kinds == "bottleneck"), "give ramp or bottleneck")
-        ramps = table.indices("ramp", [ramp.name for ramp in scenario.ramps])
-        times = _times(table, "time", scenario)
-        amounts = table.numbers(
-            "toll_min",
-            lambda x: abs(x) <= limits.LARGEST,
-            "give the toll in minutes of travel time",
-        )
-        tolls = {}
-        kind: Literal["ramp", "bottleneck"]
-        for kind, ramp in dict.fromkeys(zip(kinds, ramps.tolist(), strict=True)):
-            rows = np.flatnonzero((kinds == kind) & (ramps == ramp))
-            # A table listed from late to early has its steps the other way round too.
-            rows = rows[::-1] if times[rows[0]] > times[rows[-1]] else rows
-            rows = rows[np.argsort(times[rows], kind="stable")]
-            with located(f"row {table.rows[rows[0]]}, {Place(kind, ramp)}"):
-                tolls[Place(kind, ramp)] = Toll(times[rows], amounts[rows])
-        return tolls
+def _refuse_totals(table: Table, weight: Floats, names: list[str]) -> None:
+    """A count can equal the sum of the others by chance, but then its row has a ramp and a time."""
+    totals = np.asarray(sums_of_others(weight[:, None]).any(axis=(0, 2)))
+    ramp = next(key for key in RAMP if key in table)
+    time = "departure_min" if "departure_min" in table else "departure"
+    for at in np.flatnonzero(totals):
+        whose, when = (as_text(table.cells[key][at]) for key in (ramp, time))
+        totals[at] = not (any(map(str.isdigit, when)) and table.means(whose, names))
+    refuse_totals(table, totals)
 
 
-def _times(table: Table, key: str, scenario: Scenario) -> Floats:
-    """Minutes from the preferred arrival: the column `key`_min, or clock times under `key`."""
-    if f"{key}_min" not in table:
-        return table.clock_times(key, scenario.preferred_arrival)
-    minutes = table.numbers(
-        f"{key}_min",
-        lambda x: abs(x) <= limits.MINUTES,
-        f"give minutes from the preferred arrival, such as -45, or head the column {key} for "
-        "clock times",
+def _lengths(table: Table, departure: Floats, scenario: Scenario) -> Floats:
+    """For how long each row's vehicles go on leaving; 0 where `until` is empty or absent."""
+    length = np.zeros(len(table))
+    for key in ("until", "until_min"):
+        if key in table and (given := np.array([bool(text) for text in table.texts(key)])).any():
+            rows = table.only(given)
+            if key == "until":
+                since = scenario.preferred_arrival + departure[given]
+                length[given] = np.round(rows.clock_seconds(key) / 60 - since, 9) % DAY
+            else:
+                length[given] = rows.times("until", scenario) - departure[given]
+            most = DAY / 2 if key == "until" else np.inf
+            table.check(key, (length >= 0) & (length <= most), "give a time after the departure")
+    return length
+
+
+def _spread(schedule: Schedule, length: Floats) -> Schedule:
+    """An agent a vehicle, each at the middle of its share of the row's time."""
+    counts = np.where(length > 0, np.maximum(np.rint(schedule.weight), 1), 1)
+    limits.check_agents(counts.sum(), 0, "vector", "check the counts, which make an agent each")
+    row = np.arange(len(schedule)).repeat(counts.astype(np.int64))
+    share = (np.arange(len(row)) - (counts.cumsum() - counts)[row] + 0.5) / counts[row]
+    departure = schedule.departure[row] + share * length[row]
+    return Schedule(
+        schedule.ramp[row], schedule.group[row], departure, (schedule.weight / counts)[row]
     )
-    if key in table:
-        apart = (table.clock_times(key, scenario.preferred_arrival) - minutes + 720) % 1440 - 720
-        table.check(key, abs(apart) <= 1, f"that disagrees with {key}_min; keep one of the two")
-    return minutes
+
+
+def _notice_heavy_rows(
+    table: Table, schedule: Schedule, length: Floats, scenario: Scenario
+) -> None:
+    narrowest = np.minimum.accumulate(scenario.capacity)[schedule.ramp]
+    blocks = np.where(length > 0, 0, schedule.weight / narrowest)
+    if blocks[at := blocks.argmax()] > _HEAVY and schedule.weight[at] > 1:
+        notice(
+            f"row {table.rows[at]} sends {schedule.weight[at]:,.10g} vehicles at one instant, and "
+            "a row does not queue behind itself; add a column until, with the time up to which "
+            "they leave, to spread them evenly"
+        )

@@ -1,8 +1,10 @@
 """What a scenario file may hold, and what to say when it holds something else."""
 
 from collections.abc import Mapping
-from typing import Annotated, Any
+from os import PathLike, fspath
+from typing import Annotated, Any, Literal
 
+import numpy as np
 from pydantic import AfterValidator, BaseModel, BeforeValidator, ConfigDict, Field, ValidationError
 
 from sim import limits
@@ -28,13 +30,33 @@ REMEDIES = {
     "meter_veh_h": f"give vehicles an hour, a number above 0 ({_RANGE}), or leave it out",
     "minutes_to_destination": f"give minutes, a number from 0 to {limits.MINUTES:g}",
     "demand": f"give vehicles, one number a group, each 0 or more (0, or {_RANGE})",
+    "value_of_time": f"give money for a vehicle-hour, a number above 0 ({_RANGE})",
+    "currency": 'give a label in quotes, such as "$" or "kr"',
+    "tariff": "start each tariff with [[tariff]], in double brackets",
+    "place": 'give "ramp" or "bottleneck"',
+    "ramps": 'give a list of numbers or names, such as [2, "Outer"], or leave it out for all',
+    "bands": 'give a list such as [{ from = "07:00", to = "09:00", amount = 3.0 }]',
+    "points": 'give a list such as [{ place = "ramp", ramp = 1, time = "07:00", toll_min = 0 }]',
+    "file": 'give a path in quotes, such as "tariff.csv"',
+    "from": 'give a clock time, such as "07:00"',
+    "to": 'give a clock time, such as "09:00"',
+    "time": 'give a clock time, such as "07:00"',
+    "time_min": "give minutes from the preferred arrival",
+    "amount": "give money, a number such as 3.0 with no currency sign",
+    "toll_min": "give minutes of travel time, a finite number",
+    "transition_min": "give the minutes over which a step is spread, such as 1",
+    "scale": "give a finite number, such as 1.5",
 }
 
 
-def _seconds(value: object) -> int:
+def _clock(value: object) -> float:
     if (seconds := parse_clock(value)) is None:
         raise ValueError
-    return round(seconds) % (60 * DAY)
+    return seconds
+
+
+def _seconds(value: object) -> int:
+    return round(_clock(value)) % (60 * DAY)
 
 
 def _zero_or_size(value: float) -> float:
@@ -44,12 +66,14 @@ def _zero_or_size(value: float) -> float:
 
 
 def _listed(value: object) -> object:
-    return list(value) if isinstance(value, list | tuple) else [value]
+    return value if isinstance(value, list) else [value]
 
 
 Size = Annotated[float, Field(ge=limits.SMALLEST, le=limits.LARGEST)]
 Seconds = Annotated[int, BeforeValidator(_seconds)]
 Name = Annotated[str, BeforeValidator(lambda name: str(name) if type(name) is int else name)]
+Clock = Annotated[float, BeforeValidator(_clock)]
+Amount = Annotated[float, Field(ge=-limits.LARGEST, le=limits.LARGEST)]
 
 
 class _Table(BaseModel):
@@ -69,6 +93,7 @@ class GroupTable(_Table):
     name: Name = ""
     beta: Size
     preferred_arrival: Seconds | None = None
+    value_of_time: Size | None = None
 
 
 class RampTable(_Table):
@@ -81,6 +106,36 @@ class RampTable(_Table):
     meter_veh_h: Size | None = None
 
 
+class ChargeTable(_Table):
+    amount: Amount | None = None
+    toll_min: Amount | None = None
+
+
+class BandTable(ChargeTable):
+    start: Clock = Field(alias="from")
+    to: Clock
+    place: Literal["ramp", "bottleneck"] | None = None
+    ramp: int | str | None = None
+
+
+class PointTable(ChargeTable):
+    place: Literal["ramp", "bottleneck"]
+    ramp: int | str
+    time: Clock | None = None
+    time_min: Annotated[float, Field(ge=-limits.MINUTES, le=limits.MINUTES)] | None = None
+
+
+class TariffTable(_Table):
+    name: Name
+    place: Literal["ramp", "bottleneck"] = "ramp"
+    ramps: Annotated[list[int | str], BeforeValidator(_listed), Field(min_length=1)] | None = None
+    bands: list[BandTable] | None = None
+    points: list[PointTable] | None = None
+    file: str | None = None
+    transition_min: float = 1
+    scale: Amount = 1
+
+
 class ScenarioFile(_Table):
     name: Name = ""
     preferred_arrival: Seconds = 9 * 3600
@@ -88,33 +143,54 @@ class ScenarioFile(_Table):
     schedule_cost: CostTable
     group: list[GroupTable] = []
     ramp: list[RampTable] = []
+    value_of_time: Size | None = None
+    currency: str = ""
+    tariff: list[TariffTable] = []
 
 
 _TABLES: dict[object, type[_Table]] = {
     "schedule_cost": CostTable,
     "group": GroupTable,
     "ramp": RampTable,
+    "tariff": TariffTable,
+    "bands": BandTable,
+    "points": PointTable,
 }
 
 
 def validate(document: Mapping[str, Any]) -> ScenarioFile:
     try:
-        return ScenarioFile.model_validate(dict(document))
+        return ScenarioFile.model_validate(_plain(document))
     except ValidationError as error:
         # A misspelt key also leaves one missing, and the spelling is the news.
         first = min(error.errors(), key=lambda each: each["type"] != "extra_forbidden")
 
+    # Pydantic adds to the path the type that it tried, where there is a choice of them.
     path = first["loc"]
+    path = path[:-1] if path[-1] in ("int", "str") and first["type"] != "extra_forbidden" else path
     key = ".".join(str(part + 1) if isinstance(part, int) else part for part in path)
-    leaf = next((part for part in reversed(path) if isinstance(part, str)), "")
+    *holders, leaf = ["", *(part for part in path if isinstance(part, str))]
+    remedy = REMEDIES.get(leaf)
+    if leaf == "ramp" and "tariff" in holders:
+        remedy = "give a ramp's number or name"
     if first["type"] == "missing":
-        raise InputError(f"{key} is missing; {REMEDIES[leaf]}")
-    if first["type"] != "extra_forbidden" and leaf in REMEDIES:
-        raise InputError(f"{key} = {quoted(first['input'])}; {REMEDIES[leaf]}")
+        raise InputError(f"{key} is missing; {remedy}")
+    if first["type"] != "extra_forbidden" and remedy:
+        raise InputError(f"{key} = {quoted(first['input'])}; {remedy}")
     if leaf in ScenarioFile.model_fields:
         remedy = "move it to the top of the file, above the first table"
     else:
-        remedy = suggestion(
-            leaf, (_TABLES[path[0]] if len(path) > 1 else ScenarioFile).model_fields
-        )
+        fields = _TABLES.get(holders[-1] if holders else "", ScenarioFile).model_fields
+        remedy = suggestion(leaf, (field.alias or name for name, field in fields.items()))
     raise InputError(f"unknown key {key} = {quoted(first['input'])}; {remedy}")
+
+
+def _plain(value: Any) -> Any:
+    """NumPy's arrays and numbers, tuples and paths, as the values that TOML would give."""
+    if isinstance(value, Mapping):
+        return {key: _plain(inner) for key, inner in value.items()}
+    if hasattr(value, "__array__"):
+        value = np.asarray(value).tolist()
+    if isinstance(value, list | tuple):
+        return [_plain(inner) for inner in value]
+    return fspath(value) if isinstance(value, PathLike) else value

@@ -4,7 +4,7 @@ import datetime as dt
 import re
 import unicodedata
 from collections.abc import Callable, Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import NoReturn
 
@@ -13,9 +13,13 @@ import pandas as pd
 from numpy.typing import NDArray
 
 from experiments.files.numbers import readings
+from experiments.files.workbook import UNSAVED_FORMULA
+from sim import Scenario, limits
 from sim.arrays import Bools, Floats, Ints
-from sim.clock import minutes_from, parse_clock
-from sim.errors import InputError, quoted, suggestion
+from sim.clock import DAY, minutes_from, parse_clock
+from sim.errors import InputError, notice, quoted, suggestion
+
+_SMALL_HOURS = 4 * 60  # a preferred arrival before this ends a rush that began the day before
 
 
 def as_text(cell: object) -> str:
@@ -32,12 +36,17 @@ def folded(text: str) -> str:
 
 @dataclass(frozen=True, eq=False)
 class Table:
-    """`cells` has an array for each column found, and `rows` each row's number in the file."""
+    """`cells` has an array for each column found, and `rows` each row's number in the file.
+
+    `headings` are the columns' names as typed, and `others` the columns that mean nothing here.
+    """
 
     cells: Mapping[str, NDArray[np.object_]]
     rows: Ints
     numeric: Sequence[str]
     comma_separated: bool
+    headings: Mapping[str, str]
+    others: Mapping[str, NDArray[np.object_]]
 
     def __len__(self) -> int:
         return len(self.rows)
@@ -45,8 +54,14 @@ class Table:
     def __contains__(self, key: str) -> bool:
         return key in self.cells
 
+    def only(self, rows: Bools) -> "Table":
+        cells = {key: column[rows] for key, column in self.cells.items()}
+        return replace(self, cells=cells, rows=self.rows[rows], others={})
+
     def refuse(self, index: int, key: str, problem: str) -> NoReturn:
         text = as_text(self.cells[key][index])
+        if text == UNSAVED_FORMULA:
+            problem = "open the file in a spreadsheet program and save it, which works that out"
         value = f"= {quoted(text)}" if text else "is empty"
         raise InputError(f"row {self.rows[index]}: {key} {value}; {problem}")
 
@@ -70,28 +85,78 @@ class Table:
                 f"that could be {low:g} or {high:g}, and the rest of the file does not settle "
                 f"which; write {high:.0f} or {low:.4f}",
             )
-        first, second = (comma, point) if self._decimal_mark == "," else (point, comma)
-        values: Floats = np.where(np.isnan(first), second, first)
+        values = self.rough_numbers(key)
         good = valid(values)
         for at in np.flatnonzero(good & np.isnan(values)).tolist():
             good[at] = not as_text(self.cells[key][at])
         self.check(key, good, remedy)
         return values
 
-    def clock_times(self, key: str, preferred_arrival: float) -> Floats:
-        """Minutes from the preferred arrival, each on the day that puts it within 12 hours."""
+    def rough_numbers(self, key: str) -> Floats:
+        """A column's numbers, with NaN for whatever is none."""
+        point, comma = self._readings[key]
+        first, second = (comma, point) if self._decimal_mark == "," else (point, comma)
+        return np.asarray(np.where(np.isnan(first), second, first))
+
+    def times(self, key: str, scenario: Scenario) -> Floats:
+        """Minutes from the preferred arrival: the column `key`_min, or clock times under `key`."""
+        if f"{key}_min" not in self:
+            return self._clock_times(key, scenario.preferred_arrival)
+        minutes = self.numbers(
+            f"{key}_min",
+            lambda x: abs(x) <= limits.MINUTES,
+            f"give minutes from the preferred arrival, such as -45, or head the column {key} for "
+            "clock times",
+        )
+        if key in self:
+            apart = self.clock_seconds(key) / 60 - scenario.preferred_arrival - minutes
+            agrees = abs((apart + DAY / 2) % DAY - DAY / 2) <= 1
+            self.check(key, agrees, f"that disagrees with {key}_min; keep one of the two")
+        return minutes
+
+    def clock_seconds(self, key: str, dated: bool = False) -> Floats:
+        """Seconds after midnight, as typed. If `dated`, that is the first date's midnight."""
         codes, cells = self._distinct(key)
-        minutes, days = np.empty(len(cells)), []
-        for code, cell in enumerate(cells):
-            if (seconds := parse_clock(cell)) is None:
-                self.refuse(int((codes == code).argmax()), key, _clock_remedy(key, cell))
-            minutes[code] = offset = minutes_from(preferred_arrival, seconds)
-            if (day := _date(cell)) is not None:
-                days.append(day + round((seconds / 60 - offset - preferred_arrival) / 1440))
-                if days[-1] != days[0]:
-                    problem = "earlier rows belong to another day's rush; give one day at a time"
-                    self.refuse(int((codes == code).argmax()), key, problem)
-        return minutes[codes]
+        seconds = np.array([parse_clock(cell) for cell in cells], float)
+        if np.isnan(seconds).any():
+            code = np.isnan(seconds).argmax()
+            self.refuse(int((codes == code).argmax()), key, _clock_remedy(key, cells[code]))
+        if dated and not np.isnan(days := self._days(key)).all():
+            since = seconds[codes] + 60 * DAY * np.nan_to_num(days - np.nanmin(days))
+            self.check(key, since - since.min() <= 60 * DAY, "give one day at a time")
+            return np.asarray(since)
+        return seconds[codes]
+
+    def _clock_times(self, key: str, preferred: float) -> Floats:
+        """Each on the day that puts it within 12 hours, unless hours past 24 say which day."""
+        seconds = self.clock_seconds(key)
+        typed, minutes = (seconds - round(60 * preferred)) / 60, minutes_from(preferred, seconds)
+        if preferred >= _SMALL_HOURS and (next_day := seconds >= 60 * DAY).any():
+            minutes = np.maximum(minutes, typed)
+            at, same = next_day.argmax(), np.flatnonzero(~next_day & (minutes == typed))
+            beside = f", after {self.texts(key)[same[typed[same].argmax()]]}" if len(same) else ""
+            notice(f"row {self.rows[at]}: {self.texts(key)[at]} is on the next day{beside}")
+        shifts = np.rint((minutes - typed) / DAY)
+        days = self._days(key) - shifts
+        dated = days[~np.isnan(days)]
+        problem = "earlier rows belong to another day's rush; give one day at a time"
+        self.check(key, np.isnan(days) | (days == (dated[0] if len(dated) else 0)), problem)
+        if len(moved := np.flatnonzero(shifts * np.isnan(days))):
+            notice(
+                f"row {self.rows[moved[0]]}: {as_text(self.cells[key][moved[0]])} is moved to the "
+                f"day {'before' if shifts[moved[0]] < 0 else 'after'}, to be within 12 hours of "
+                f"the preferred arrival ({len(moved):,} such in all); {key}_min can say otherwise"
+            )
+        return minutes
+
+    def _days(self, key: str) -> Floats:
+        codes, cells = self._distinct(key)
+        return np.array([_date(cell) for cell in cells], float)[codes]
+
+    @staticmethod
+    def means(cell: object, names: Sequence[str]) -> bool:
+        """Whether a cell gives one of `names`, by name or by number."""
+        return bool(by_name(cell, names) or _by_number(cell, len(names)))
 
     def indices(self, kind: str, names: Sequence[str]) -> Ints:
         """Which of `names` each row means, by number from 1 or by name."""
@@ -175,6 +240,8 @@ def _clock_remedy(key: str, cell: object) -> str:
         return "give a clock time such as 7:45, 07:45:30 or 7:45 AM"
     digits = re.fullmatch(r"(\d\d?)[.,]?(\d\d)", as_text(cell))
     clock = f"{digits[1]}:{digits[2]}" if digits else "7:45"
+    if key not in ("departure", "time", "until"):
+        return f"write a clock time with a colon, as {clock}"
     return (
         f"that could be a clock time or a count of minutes; write a time as {clock}, or head "
         f"the column {key}_min for minutes from the preferred arrival"

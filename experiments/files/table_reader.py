@@ -1,136 +1,145 @@
-"""The one reader for tables of ramps, schedules and tolls: it finds the header and the rows."""
+"""The one reader for tables of ramps, schedules and tolls: it finds the rows under the header."""
 
 import difflib
-import logging
 import re
-from collections.abc import Iterator, Sequence
-from contextlib import suppress
-from dataclasses import dataclass
+from collections.abc import Collection, Iterator, Sequence
 from itertools import islice
-from operator import itemgetter
+from os import PathLike
 from pathlib import Path
+from typing import TypeAlias
 
 import numpy as np
 import pandas as pd
+from numpy.typing import NDArray
 
-from experiments.files.sheets import Row, Sheet, sheets
+from experiments.files.headings import Header, Layout, find_header, loose
+from experiments.files.numbers import split_currency
+from experiments.files.sheets import Row, sheets
 from experiments.files.table import Table, as_text, folded
-from sim.errors import InputError, quoted, require
+from sim.errors import InputError, notice, quoted, require
 
-_HEADER_WITHIN = 100  # rows
+TableSource: TypeAlias = str | PathLike[str] | pd.DataFrame
 
-
-@dataclass(frozen=True)
-class Layout:
-    """The columns that a kind of table has. Each of `required` is a choice of headings."""
-
-    required: Sequence[tuple[str, ...]]
-    optional: Sequence[str]
-    numeric: Sequence[str]
-    may_be_empty: Sequence[str] = ()
-
-    @property
-    def keys(self) -> list[str]:
-        return [*(key for choice in self.required for key in choice), *self.optional]
+_NOTE = re.compile(r"[*#†]|(notes?|sources?|remarks?|nb)\b", re.IGNORECASE)
 
 
-@dataclass(frozen=True)
-class _Header:
-    sheet: Sheet
-    row: int
-    cells: list[str]
-    keys: list[str | None]
-    missing: list[tuple[str, ...]]
-
-    @property
-    def unknown(self) -> list[str]:
-        return [cell for cell, key in zip(self.cells, self.keys, strict=True) if cell and not key]
-
-
-def read_table(source: Path | pd.DataFrame, layout: Layout) -> Table:
-    header = _find_header(sheets(source), layout)
-    columns = {key: position for position, key in enumerate(header.keys) if key}
-    for key in columns:
-        require(
-            header.keys.count(key) == 1,
-            f"row {header.row} has more than one column {key!r}; remove or rename all but one",
-        )
-    absent = [key for key in layout.optional if key not in columns and "_n" not in key]
-    for cell in header.unknown:
-        if near := difflib.get_close_matches(_loose(cell), absent, n=1, cutoff=0.6):
-            name = source if isinstance(source, Path) else "the table"
-            logging.getLogger("qrpsim").warning(
-                "%s: the column %s is ignored; did you mean %r?", name, quoted(cell), near[0]
-            )
-
-    pick = itemgetter(*columns.values())
-    numbers, cells = [], []
+def read_table(source: TableSource, layout: Layout, names: Collection[str] = ()) -> Table:
+    """A row that holds only one of `names` is a row with cells missing, and no note."""
+    require(
+        isinstance(source, str | PathLike | pd.DataFrame),
+        f"a {type(source).__name__} is no table; give a file's path or a DataFrame",
+    )
+    header = find_header(
+        sheets(source if isinstance(source, pd.DataFrame) else Path(source)), layout
+    )
+    width = len(header.cells)
+    numbers: list[int] = []
+    cells: list[object] = []
+    beyond = False
     for number, row in _body(header, layout):
         numbers.append(number)
-        cells.extend(pick(row))
-    by_column = np.fromiter(cells, object, len(cells)).reshape(-1, len(columns)).T
+        cells.extend(row[:width])
+        beyond = beyond or (len(row) > width and any(map(as_text, row[width:])))
+    grid = np.fromiter(cells, np.object_, len(cells)).reshape(-1, width)
+    count = _rows_above_notes(grid, [header.row, *numbers], {folded(name) for name in names})
+    columns = list(zip(header.keys, header.cells, grid[:count].T, strict=True))
+    _name_the_ignored(header, layout, grid[:count], beyond)
+    if hidden := sorted(header.sheet.hidden_rows.intersection(numbers[:count])):
+        notice(f"{len(hidden)} hidden row(s), the first of them row {hidden[0]}, are read as well")
     return Table(
-        cells=dict(zip(columns, by_column, strict=True)),
-        rows=np.array(numbers),
-        numeric=[key for key in layout.numeric if key in columns],
+        cells={key: column for key, _, column in columns if key},
+        rows=np.array(numbers[:count]),
+        numeric=[key for key in layout.numeric if key in header.keys],
         comma_separated=header.sheet.delimiter == ",",
+        headings={key: heading for key, heading, _ in columns if key},
+        others={heading: column for key, heading, column in columns if heading and not key},
     )
 
 
-def _body(header: _Header, layout: Layout) -> Iterator[tuple[int, Row]]:
-    width = len(header.cells)
+def _body(header: Header, layout: Layout) -> Iterator[tuple[int, Row]]:
+    width, delimiter = len(header.cells), header.sheet.delimiter
     # A comma inside a number pushes the row along, and an empty last cell would hide that.
     last = header.keys[-1]
-    strict = header.sheet.delimiter == "," and (last is None or last in layout.may_be_empty)
-    for number, row in islice(enumerate(header.sheet.rows(), 1), header.row, None):
-        if not any(map(as_text, row)):
+    strict = delimiter == "," and (last is None or last in layout.may_be_empty)
+    measures = [
+        at for at, key in enumerate(header.keys) if key in (*layout.numeric, *layout.clocks)
+    ]
+    for number, row in islice(enumerate(header.sheet.rows(), 1), header.row - 1, None):
+        if header.sheet.has_quotes and "\n" in (text := delimiter.join(map(str, row))):
+            _refuse_swallowed_rows(number, text, delimiter, measures)
+        if number == header.row or not any(map(as_text, row)):
             continue
         if len(row) < width:
             row = [*row, *[None] * (width - len(row))]
-        elif len(row) > width and header.sheet.delimiter:
+        elif len(row) > width and delimiter and not _NOTE.match(as_text(row[0])):
             require(
                 not strict and not any(map(as_text, row[width:])),
                 f"row {number} has {len(row)} cells and the header {width}; give each column a "
-                f"heading, and put quotes around any cell that holds {header.sheet.delimiter!r}",
+                f"heading, and put quotes around any cell that holds {delimiter!r}",
             )
         yield number, row
 
 
-def _find_header(candidates: list[Sheet], layout: Layout) -> _Header:
-    found = [header for sheet in candidates if (header := _best_row(sheet, layout))]
-    needed = ", ".join(choice[0] for choice in layout.required)
-    require(found, f"has no header row; it needs the columns {needed}")
-    complete = [header for header in found if not header.missing]
-    if len(complete) > 1 and complete[0].sheet.name:
-        names = " and ".join(quoted(header.sheet.name) for header in complete)
-        raise InputError(f"the sheets {names} each hold such a table; keep one in this file")
-    best = min(found, key=lambda header: len(header.missing))
-    if best.missing:
-        key = best.missing[0][0]
-        near = difflib.get_close_matches(key, [cell.lower() for cell in best.unknown], n=1)
-        remedy = f"is {quoted(near[0])} meant to be it?" if near else f"it needs {needed}"
-        wanted = " or ".join(map(repr, best.missing[0]))
-        raise InputError(f"the header in row {best.row} has no column {wanted}; {remedy}")
-    return best
+def _refuse_swallowed_rows(number: int, text: str, delimiter: str, measures: list[int]) -> None:
+    """A cell may have several lines, but not lines that are rows themselves."""
+    lines = [line.split(delimiter) for line in text.split("\n")]
+    rows = [
+        any(_is_measure(line[at].strip(' "')) for at in measures if at < len(line))
+        for line in lines
+    ]
+    if rows[0] + sum(rows[1:]) > 1 or (rows[-1] and not rows[0] and len(lines[0]) > max(measures)):
+        raise InputError(
+            f"row {number} opens a quote that takes in the {len(lines) - 1} line(s) after it, "
+            "which look like rows; remove the stray quote"
+        )
 
 
-def _best_row(sheet: Sheet, layout: Layout) -> _Header | None:
-    """The first row with every required column, or failing that the one with most of them."""
-    exact = {folded(key): key for key in layout.keys}
-    loose = {_loose(key): key for key in layout.keys if _loose(key) == key}
-    headers = []
-    with suppress(InputError):  # quotes make no sense at the wrong delimiter
-        for number, row in enumerate(islice(sheet.rows(), _HEADER_WITHIN), 1):
-            cells = [as_text(cell) for cell in row]
-            keys = [exact.get(folded(cell)) or loose.get(_loose(cell)) for cell in cells]
-            missing = [choice for choice in layout.required if not set(choice) & set(keys)]
-            if any(keys):
-                headers.append(_Header(sheet, number, cells, keys, missing))
-            if not missing:
-                break
-    return min(headers, key=lambda header: len(header.missing), default=None)
+def _is_measure(cell: object) -> bool:
+    """Whether a cell is a number, a sum of money or a time, if perhaps a mistyped one."""
+    text = split_currency(as_text(cell))[0]
+    return bool(re.match(r"[-+\u2212(]?[.,]?\d", text)) and len(re.findall(r"[^\W\d]", text)) <= 6
 
 
-def _loose(heading: str) -> str:
-    """So that "Capacity (veh/h)" is capacity_veh_h."""
-    return re.sub(r"[\W_]+", "_", folded(heading)).strip("_")
+def _rows_above_notes(grid: NDArray[np.object_], numbers: Sequence[int], names: set[str]) -> int:
+    """How many rows are left without the words that people put below a table."""
+    count = words_from = len(grid)
+    while words_from and _could_be_note(grid[words_from - 1], names):
+        words_from -= 1
+    for index in range(max(words_from, 1), len(grid)):
+        texts = [text for cell in grid[index] if (text := as_text(cell))]
+        apart = numbers[index + 1] > numbers[index] + 1
+        if not texts or apart or _NOTE.match(texts[0]) or (len(texts) == 1 and " " in texts[0]):
+            count = index
+            notice(
+                f"row {numbers[index + 1]} ({quoted(' '.join(texts))}) is taken for a note, and "
+                "the table ends above it"
+            )
+            break
+    return count
+
+
+def _could_be_note(row: Sequence[object], names: set[str]) -> bool:
+    texts = [text for cell in row if (text := as_text(cell))]
+    measures = sum(map(_is_measure, texts))
+    if any(folded(text) in names for text in texts):
+        return False
+    # A comma can leave a year in a cell of its own, as in "Source: survey, 2024".
+    return not measures or (measures == 1 and bool(_NOTE.match(texts[0])))
+
+
+def _name_the_ignored(
+    header: Header, layout: Layout, grid: NDArray[np.object_], beyond: bool
+) -> None:
+    absent = [key for key in layout.optional if key not in header.keys and "_n" not in key]
+    ignored, guesses = [], []
+    for at, (cell, key) in enumerate(zip(header.cells, header.keys, strict=True)):
+        if cell and not key and loose(cell) not in layout.own:
+            ignored.append(quoted(cell))
+            guesses += difflib.get_close_matches(loose(cell), absent, n=1, cutoff=0.6)
+        elif not cell and any(map(as_text, grid[:, at])):
+            ignored.append(f"number {at + 1} (with no heading)")
+    ignored += ["beyond the last heading"] * beyond
+    if ignored:
+        subject = "the column {} is" if len(ignored) == 1 else "the columns {} are"
+        guess = f"; did you mean {guesses[0]!r}?" if guesses else ""
+        notice(f"{subject.format(', '.join(ignored))} ignored{guess}")

@@ -1,10 +1,14 @@
 """From a path to text, however it was saved."""
 
 import codecs
+import gzip
+import io
+import zlib
 from pathlib import Path
 
 from sim.errors import InputError, require
 
+XLSX, XLS = b"PK\x03\x04", b"\xd0\xcf\x11\xe0"
 _MARKS = (
     (codecs.BOM_UTF32_LE, "utf-32"),
     (codecs.BOM_UTF32_BE, "utf-32"),
@@ -26,7 +30,20 @@ def read_bytes(path: Path, limit: int) -> bytes:
         reason = getattr(error, "strerror", None) or error
         raise InputError(f"cannot be read ({reason}); check the path") from None
     require(size <= limit, f"is over the limit of {limit / 1e6:,.0f} MB; make it smaller")
-    return data
+    return _unpacked(data, limit) if data.startswith(b"\x1f\x8b") else data
+
+
+def _unpacked(data: bytes, limit: int) -> bytes:
+    parts, size = [], 0
+    try:
+        with gzip.open(io.BytesIO(data)) as file:
+            while size <= limit and (part := file.read(2**20)):
+                parts.append(part)
+                size += len(part)
+    except (OSError, EOFError, zlib.error) as error:
+        raise InputError(f"is a damaged gzip file ({error}); pack it again") from None
+    require(size <= limit, f"unpacks to over the limit of {limit / 1e6:,.0f} MB; make it smaller")
+    return b"".join(parts)
 
 
 def decode(data: bytes) -> str:

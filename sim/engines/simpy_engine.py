@@ -13,9 +13,10 @@ from typing import NamedTuple, TypeAlias
 import numpy as np
 import simpy
 
-from sim.controls import queue_rates, route
+from sim.controls import queue_rates
+from sim.place import Place, route
 from sim.progress import progress_bar
-from sim.scenario import Place, Scenario
+from sim.scenario import Scenario
 from sim.schedule import Schedule
 from sim.ticks import TICKS_PER_MINUTE, to_ticks
 from sim.trips import QueueLog

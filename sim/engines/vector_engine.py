@@ -5,7 +5,8 @@ from collections.abc import Mapping
 import numpy as np
 
 from sim.arrays import Floats, Ints
-from sim.scenario import Place, Scenario
+from sim.place import Place
+from sim.scenario import Scenario
 from sim.schedule import Schedule
 from sim.ticks import TICKS_PER_MINUTE, to_ticks
 from sim.trips import QueueLog

@@ -10,7 +10,8 @@ from experiments import InputError, load_scenario
 from experiments.examples import EXAMPLES
 from experiments.files.ramps_file import read_ramps
 from experiments.files.scenario_file import to_toml
-from experiments.files.schedule_file import read_schedule, read_tolls
+from experiments.files.schedule_file import read_schedule
+from experiments.files.tolls_file import read_tariff
 from experiments.sweeps.plan import parse_range
 
 ROAD = load_scenario("three-ramps")
@@ -74,8 +75,8 @@ def test_schedules(file, content):
 @given(tables("ramp,time_min,toll_min,place\n1,0,0,ramp"))
 def test_tolls(file, content):
     file.write_bytes(content)
-    for toll in (answer(read_tolls, file, ROAD) or {}).values():
-        assert np.isfinite(toll(toll.times)).all()
+    for toll in getattr(answer(read_tariff, file, ROAD), "points", []):
+        assert np.isfinite(toll.time)
 
 
 @many

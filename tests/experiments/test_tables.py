@@ -2,6 +2,7 @@
 
 import csv
 import datetime as dt
+import gzip
 import io
 
 import openpyxl
@@ -9,9 +10,8 @@ import pandas as pd
 import pytest
 from pytest import approx
 
-from experiments import InputError, load_scenario
-from experiments.files.schedule_file import read_schedule, read_tolls
-from sim import Place
+from experiments import InputError, load_scenario, replay, solve
+from experiments.files.schedule_file import read_schedule
 
 HEADER = ["name", "capacity_veh_h", "minutes_to_destination", "early birds", "night owls"]
 RAMPS = [
@@ -20,24 +20,6 @@ RAMPS = [
     ["007", 3600, 10, 700, 80.25],
     ["Côte", 1800, 15, 9, 1],
 ]
-
-
-@pytest.fixture
-def save(tmp_path):
-    """Writes text, bytes or, for a workbook, rows."""
-
-    def save(content, name="table.csv"):
-        path = tmp_path / name
-        if isinstance(content, list):
-            book = openpyxl.Workbook()
-            for row in content:
-                book.active.append(row)
-            book.save(path := path.with_suffix(".xlsx"))
-        else:
-            path.write_bytes(content if isinstance(content, bytes) else content.encode())
-        return path
-
-    return save
 
 
 @pytest.fixture
@@ -57,11 +39,6 @@ def ramps(save):
 def departures(save, ramps):
     scenario = ramps(as_csv(RAMPS))
     return lambda content: read_schedule(save(content), scenario)
-
-
-@pytest.fixture
-def tolls(save):
-    return lambda text: read_tolls(save(text), load_scenario("three-ramps"))
 
 
 def as_csv(rows, number=str, **dialect):
@@ -217,18 +194,209 @@ def test_a_name_that_is_another_ramps_number_must_be_settled(save, ramps):
     assert read_schedule(save("ramp_name,departure_min\n1,0"), scenario).ramp == [1]
 
 
-def test_tolls_in_any_order_with_names_and_clock_times(tolls):
-    found = tolls("Place;Ramp;Time;Toll min\nRamp;Middle;8:00;2,5\nramp;2;7:30;0\nramp;2;8:45;0\n")
-    assert list(found) == [Place("ramp", 1)]
-    assert found["ramp", 1].times.tolist() == [-60, -30, 15]
-    assert found["ramp", 1].amounts.tolist() == [0, 2.5, 0]
-    assert tolls("place,ramp,time_min,toll_min\n") == {}
+PLAIN = "name,capacity_veh_h,minutes_to_destination,demand\nA,5400,5,900\nB,3600,12,1800\n"
+ROWS = [[int(it) if it.isdigit() else it for it in line.split(",")] for line in PLAIN.split()]
+
+
+@pytest.fixture
+def road(save):
+    costs = {"early": 0.3, "late": 0.3}
+    return lambda content: load_scenario({"ramps_file": save(content), "schedule_cost": costs})
 
 
 @pytest.mark.parametrize(
-    ("rows", "message"),
-    [("bridge,1,0,1", "row 2: place = 'bridge'"), ("ramp,1,0,1", "row 2, ramp 1: .* at least two")],
+    "header",
+    [
+        "Ramp,Capacity (vph),Minutes to destination,Demand (veh),Ramp meter rate",
+        "On-ramp,Capacity (veh/hr),Free flow (min),Vehicles,Metering rate (vph)",
+    ],
 )
-def test_a_bad_toll_is_an_error_with_its_row(tolls, rows, message):
-    with pytest.raises(InputError, match=message):
-        tolls(f"place,ramp,time_min,toll_min\n{rows}")
+def test_the_headings_that_people_use(road, header, caplog):
+    scenario = road(f"{header}\nA,5400,5,900,900\nB,3600,12,1800,900\n")
+    assert [(ramp.name, 60 * ramp.meter_rate) for ramp in scenario.ramps] == [
+        ("A", 900),
+        ("B", 900),
+    ]
+    assert solve(scenario).social_cost == approx(38_250)
+    assert not caplog.text
+
+
+@pytest.mark.parametrize(
+    ("old", "new"),
+    [
+        ("capacity_veh_h", "Capacity (veh/min)"),
+        ("demand", "Demand (veh/h)"),
+        ("demand", "Demand %"),
+    ],
+)
+def test_a_heading_in_other_units_is_not_taken_for_ours(road, old, new):
+    with pytest.raises(InputError, match=f"no column '{old}'.*recognised: 'name'.*not recognised"):
+        road(PLAIN.replace(old, new))
+
+
+@pytest.mark.parametrize("heading", ["vehicles", "Count", "Volume (veh)"])
+def test_counts_and_classes(departures, heading):
+    schedule = departures(f"ramp,class,departure,{heading}\n1,night owls,7:30,40\n1,1,7:31,60\n")
+    assert (schedule.weight.tolist(), schedule.group.tolist()) == ([40, 60], [1, 0])
+
+
+def test_one_notice_names_every_ignored_column_but_our_own(departures, caplog):
+    departures("ramp,departure,weight,count,colour,cost_min,\n1,7:30,1,2,red,3,x\n")
+    (message,) = caplog.messages
+    assert "table.csv: the columns 'count', 'colour', number 7 (with no heading) are" in message
+    caplog.clear()
+    replay("three-ramps", solve("three-ramps", agents=9).agents)
+    assert not caplog.messages
+
+
+@pytest.mark.parametrize(
+    ("text", "row"),
+    [
+        (PLAIN.replace("name", "Ramp") + "Total,9000,17,2700", 4),
+        (PLAIN + ",9000,17,2700", 4),
+        (PLAIN + "Summa,,,2700", 4),
+        (PLAIN.replace("A,", "Corridor,9000,17,2700\nA,"), 2),
+        (PLAIN + "North,9000,17,2700\nC,1800,20,500", 4),
+    ],
+)
+def test_a_total_is_known_by_its_sums(road, text, row):
+    with pytest.raises(InputError, match=f"row {row}.* a row of totals"):
+        road(text)
+
+
+def test_a_ramp_that_is_partly_a_sum_by_chance_is_a_ramp(road, caplog):
+    assert len(road(PLAIN + "C,9000,2,2700").ramps) == 3
+    assert not caplog.text
+    assert len(road(PLAIN + "C,9000,20,2700").ramps) == 3
+    assert "row 4 is read as a ramp, though" in caplog.text
+
+
+def test_a_total_of_counts_is_refused_and_a_chance_sum_is_not(departures):
+    counts = "ramp,departure,count\n1,7:30,4\n1,7:31,6\n"
+    with pytest.raises(InputError, match="row 4 is a row of totals"):
+        departures(counts + "All,,10")
+    assert departures(counts + "1,7:32,10").weight.sum() == 20
+
+
+@pytest.mark.parametrize(
+    "content",
+    [
+        [*ROWS, [], ["Source: May counts"]],
+        PLAIN + "Counted in May",
+        PLAIN + "Source: survey, 2024\nPrepared for the council",
+        PLAIN + "\nDraft",
+    ],
+)
+def test_a_note_below_the_table_is_no_row(road, content, caplog):
+    assert solve(road(content)).social_cost == approx(38_250)
+    assert "is taken for a note" in caplog.text
+
+
+@pytest.mark.parametrize("row", ["C,,,", "\nC,1800,,", "Far end,wide,far,many"])
+def test_an_unfinished_last_row_is_no_note(road, row):
+    with pytest.raises(InputError, match=r"row [45]: "):
+        road(PLAIN + row)
+
+
+def workbook(rows, change):
+    book, file = openpyxl.Workbook(), io.BytesIO()
+    for row in rows:
+        book.active.append(row)
+    change(book)
+    book.save(file)
+    return file.getvalue()
+
+
+def test_a_visible_sheet_comes_before_a_hidden_one(road):
+    def add_this_year(book):
+        book.active.sheet_state = "hidden"
+        book.active = sheet = book.create_sheet("This year")
+        for row in [*ROWS[0][:3], "Demand (veh)"], ["A", 5400, 5, 1800], ["B", 3600, 12, 3600]:
+            sheet.append(row)
+
+    assert road(workbook(ROWS, add_this_year)).demand.ravel().tolist() == [1800, 3600]
+
+
+def test_a_merged_cell_reaches_every_row_beside_it(road):
+    rows = [[*ROWS[0], "meter_veh_h"], [*ROWS[1], 900], ROWS[2]]
+    scenario = road(workbook(rows, lambda book: book.active.merge_cells("E2:E3")))
+    assert [ramp.meter_rate for ramp in scenario.ramps] == [15, 15]
+
+
+def test_a_tall_row_is_one_row(road):
+    def merge(book):
+        for column in "ABCD":
+            book.active.merge_cells(f"{column}2:{column}3")
+
+    assert len(road(workbook([*ROWS[:2], [], ROWS[2]], merge)).ramps) == 2
+
+
+def test_a_hidden_row_is_read_with_a_notice(road, caplog):
+    road(workbook(ROWS, lambda book: setattr(book.active.row_dimensions[3], "hidden", True)))
+    assert "the first of them row 3" in caplog.text
+
+
+def test_per_cent_in_a_workbook_is_refused_as_it_is_in_text(road):
+    shares = [ROWS[0], ["A", 5400, 5, 0.33]]
+    shown = workbook(shares, lambda book: setattr(book.active["D2"], "number_format", "0%"))
+    for content in (shown, as_csv(shares).replace("0.33", "33%")):
+        with pytest.raises(InputError, match="row 2: demand = '33%'"):
+            road(content)
+
+
+def test_an_unsaved_formula_says_what_to_do(road):
+    with pytest.raises(InputError, match=r"open the file .* and save it"):
+        road([ROWS[0], ["A", "=3*1800", 5, 900]])
+
+
+def test_counts_by_interval_are_spread_evenly(departures, caplog):
+    schedule = departures("ramp,departure,until,count\n1,8:30,8:32,4\n2,8:00,,1\n")
+    assert schedule.departure.tolist() == [0.25, 0.75, 1.25, 1.75, -30]
+    assert schedule.weight.tolist() == [1] * 5
+    assert not caplog.text
+    with pytest.raises(InputError, match="row 2: until = '8:00'; give a time after"):
+        departures("ramp,departure,until\n1,8:30,8:00\n")
+
+
+def test_a_spread_count_queues_and_a_heavy_row_gets_a_notice(save, caplog):
+    # 3,600 vehicles in half an hour, at 3,600 an hour: the last waits half an hour.
+    spread = replay("single-bottleneck", save("ramp,departure,until,weight\n1,7:00,7:30,3600"))
+    assert spread.agents["queue_min"].max() == approx(30, abs=0.02)
+    replay("single-bottleneck", save("ramp,departure,weight\n1,7:00,3600"))
+    assert "does not queue behind itself; add a column until" in caplog.text
+
+
+def test_a_time_changes_day_only_with_a_notice(departures, caplog):
+    assert departures("ramp,departure\n1,21:30:00\n1,25:10:00").departure.tolist() == [780, 1000]
+    assert "25:10:00 is on the next day" in caplog.text
+    assert departures("ramp,departure\n1,21:30").departure.tolist() == [-660]
+    assert "21:30 is moved to the day before" in caplog.text
+
+
+@pytest.mark.parametrize(
+    "rows",
+    [
+        '1,7:30,"5 inch\n1,7:31,a\n1,7:32,b\n1,7:33,c"\n1,7:34,d',
+        '1,7:30,"a\n1,7:31,"b\n',
+        '"1,7:30,a\n"1,7:31,b\n',
+    ],
+)
+def test_stray_quotes_cannot_swallow_rows(departures, rows):
+    with pytest.raises(InputError, match="row 2 opens a quote that takes in"):
+        departures(f"ramp,departure,note\n{rows}")
+
+
+def test_a_gzipped_table_is_read_within_the_size_limit(departures, monkeypatch):
+    packed = gzip.compress(b"ramp,departure\n" + b"1,07:30\n" * 100)
+    assert departures(packed).departure.tolist() == [-60] * 100
+    with pytest.raises(InputError, match="damaged gzip"):
+        departures(packed[:-9])
+    monkeypatch.setattr("sim.limits.TABLE_BYTES", 500)
+    with pytest.raises(InputError, match="unpacks to over the limit"):
+        departures(packed)
+
+
+@pytest.mark.parametrize("content", [PLAIN, ROWS])
+def test_a_table_in_place_of_a_scenario_shows_how_to_name_it(save, content):
+    with pytest.raises(InputError, match=r'ramps_file = "table\.(csv|xlsx)"'):
+        load_scenario(save(content))
