@@ -1,8 +1,9 @@
 PYTHON ?= python3
 VENV ?= .venv
 BIN := $(VENV)/bin
+TEST_TOOLS := hypothesis ipykernel nbclient playwright pytest pytest-xdist
 
-.PHONY: run test format results bench corridors clean
+.PHONY: run test test-lowest format results bench corridors clean
 
 run: $(VENV)/.base
 	$(BIN)/qrpsim verify three-ramps --out out/three-ramps
@@ -13,6 +14,13 @@ test: $(VENV)/.extra-dev
 	$(BIN)/mypy
 	$(BIN)/lint-imports
 	$(BIN)/pytest -q -n auto
+
+test-lowest: $(VENV)/.extra-dev
+	$(BIN)/pip install --quiet --disable-pip-version-check uv
+	$(BIN)/uv venv --quiet --clear --python $(BIN)/python $(VENV)-lowest
+	$(BIN)/uv pip install --quiet --python $(VENV)-lowest --resolution lowest-direct --editable '.[dask]'
+	$(BIN)/uv pip install --quiet --python $(VENV)-lowest $(TEST_TOOLS)
+	$(VENV)-lowest/bin/pytest -q -n auto
 
 format: $(VENV)/.extra-dev
 	$(BIN)/ruff format .
@@ -28,7 +36,7 @@ corridors: $(VENV)/.base
 	$(BIN)/python -m experiments.studies.random_corridors out/random-corridors
 
 clean:
-	rm -rf $(VENV) out
+	rm -rf $(VENV) $(VENV)-lowest out
 
 $(VENV)/.base: pyproject.toml
 	$(PYTHON) -m venv $(VENV)

@@ -3,18 +3,10 @@
 from analytics.closed_form import solve_closed_form
 from analytics.conditions import check_closed_form
 from analytics.meters import meter_rates
+from analytics.options import Options
 from analytics.policy import Policy
 from analytics.solution import NoEquilibriumError, Solution
-from sim.errors import quoted, require, require_known
 from sim.scenario import Scenario
-
-METHODS = ("auto", "closed-form", "numerical")
-
-
-def check_options(method: str, gap: float, time_limit: float) -> None:
-    require_known(method, METHODS, f"method {quoted(method)} is unknown")
-    require(0 < gap < 1, f"gap = {gap}; give a share between 0 and 1, such as 0.005")
-    require(0 < time_limit < 1e9, f"time limit = {time_limit}; give a number of seconds above 0")
 
 
 def find_equilibrium(
@@ -31,8 +23,14 @@ def find_equilibrium(
     Raises NoEquilibriumError if the method finds none. A numerical solution that has not reached
     `gap` within `time_limit` seconds is returned with `accuracy.shortfall` set.
     """
-    check_options(method, gap, time_limit)
-    controls = Policy.parse(policy, len(scenario.ramps))
+    parsed = Policy.parse(policy, len(scenario.ramps))
+    return equilibrium(scenario, parsed, Options(method, gap, time_limit), progress)
+
+
+def equilibrium(
+    scenario: Scenario, controls: Policy, options: Options, progress: bool = False
+) -> Solution:
+    method, gap, time_limit = options.method, options.gap, options.time_limit
     meters = meter_rates(scenario, controls)
     applicability = check_closed_form(scenario, controls, meters)
     if method != "numerical" and applicability.applies:

@@ -26,10 +26,6 @@ def saving(before: Solution, after: Solution) -> float:
     return fall if abs(fall) > margin + ROUND_OFF * before.social_cost else 0.0
 
 
-def is_pareto_improvement(before: Solution, after: Solution) -> bool:
-    return saving(before, after) > 0 and not np.any(cost_changes(before, after) > 0)
-
-
 def qrp_margin(untolled: Solution, optimum: Solution) -> float:
     """A queue or a toll is the difference of two costs, and can be a step off inside a cell."""
     return 2 * cost_margin(untolled, optimum) + max(untolled.accuracy.step, optimum.accuracy.step)

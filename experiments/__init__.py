@@ -9,15 +9,17 @@ from typing import TYPE_CHECKING
 
 if TYPE_CHECKING:
     from analytics import NoEquilibriumError
-    from experiments.changes import vary
-    from experiments.comparison import Comparison, compare
+    from experiments.files.changes import vary
     from experiments.files.scenario_file import load_scenario
     from experiments.report import write_report
-    from experiments.results import Prediction, Replay, Verification
-    from experiments.runs import replay, solve, verify
+    from experiments.runs.compare import compare
+    from experiments.runs.comparison import Comparison
+    from experiments.runs.pipeline import replay, solve, verify
+    from experiments.runs.results import Prediction, Replay, Verification
     from experiments.sweeps import sweep
     from sim import InputError
 
+__version__ = "0.2.0"
 __all__ = [
     "Comparison",
     "InputError",
@@ -37,12 +39,13 @@ __all__ = [
 
 _HOMES = {
     "analytics": ["NoEquilibriumError"],
-    "experiments.changes": ["vary"],
-    "experiments.comparison": ["Comparison", "compare"],
+    "experiments.files.changes": ["vary"],
+    "experiments.runs.compare": ["compare"],
+    "experiments.runs.comparison": ["Comparison"],
     "experiments.files.scenario_file": ["load_scenario"],
     "experiments.report": ["write_report"],
-    "experiments.results": ["Prediction", "Replay", "Verification"],
-    "experiments.runs": ["replay", "solve", "verify"],
+    "experiments.runs.results": ["Prediction", "Replay", "Verification"],
+    "experiments.runs.pipeline": ["replay", "solve", "verify"],
     "experiments.sweeps": ["sweep"],
     "sim": ["InputError"],
 }

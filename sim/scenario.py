@@ -2,6 +2,7 @@
 
 from dataclasses import dataclass, field
 from functools import cached_property
+from html import escape
 from pathlib import Path
 
 import numpy as np
@@ -221,6 +222,22 @@ class Scenario:
     def schedule_costs(self, arrival: Floats) -> Floats:
         """beta_k c(t), a row a group."""
         return self.schedule_cost(np.arange(len(self.groups))[:, None], arrival)
+
+    def _repr_html_(self) -> str:
+        """A small table, for a notebook."""
+        head = ["Ramp", "Capacity (veh/h)", "Minutes to go", *(it.name for it in self.groups)]
+        rows = [head] + [
+            [
+                ramp.name,
+                *(f"{it:,.6g}" for it in (60 * ramp.capacity, ramp.free_flow, *ramp.demand)),
+            ]
+            for ramp in self.ramps
+        ]
+        cells = ("".join(f"<td>{escape(cell)}</td>" for cell in row) for row in rows)
+        return (
+            f'<table class="tex2jax_ignore mathjax_ignore"><caption>{escape(self.name)}</caption>'
+            f"<tr>{'</tr><tr>'.join(cells)}</tr></table>"
+        )
 
 
 def _check_value(value: float | None) -> None:

@@ -22,7 +22,7 @@ def test_a_scenario_schedule_and_tolls_give_their_trips_again(folder):
 
 
 def test_a_sweep_resumes_without_running_a_row_again(folder, tmp_path, monkeypatch):
-    monkeypatch.setattr("experiments.sweeps.workers.run_job", pytest.fail)
+    monkeypatch.setattr("experiments.sweeps.run_job", pytest.fail)
     out = shutil.copytree(folder / "sweep", tmp_path / "sweep")
     sweep(folder / "scenario.toml", {"demand_scale": [1, 2, -1]}, jobs=1, out=out)
     stored = pd.read_csv(folder / "sweep/sweep.csv")

@@ -1,7 +1,6 @@
 """The commands. Each imports what it needs as it runs, so that --help answers at once."""
 
 import sys
-from functools import partial
 from pathlib import Path
 from typing import Annotated
 
@@ -10,8 +9,8 @@ from typer import Argument, Option
 
 import experiments
 from experiments.cli import options
-from experiments.defaults import GAP, TIME_LIMIT
 from experiments.examples import EXAMPLES
+from experiments.runs.defaults import GAP, TIME_LIMIT
 
 app = typer.Typer(
     add_completion=False,
@@ -24,9 +23,7 @@ app = typer.Typer(
 
 def _show_version(asked: bool) -> None:
     if asked:
-        from importlib.metadata import version
-
-        print(f"qrpsim {version('qrpsim')}")
+        print(f"qrpsim {experiments.__version__}")
         raise typer.Exit
 
 
@@ -49,13 +46,14 @@ def verify(
     agents: options.Agents = None,
     engine: options.Engine = "simpy",
     out: options.Out = None,
+    force: options.Force = False,
     json: options.Json = False,
 ) -> None:
     """Solve, replay agent by agent, and compare."""
     from experiments.cli.printing import destination, finish
 
     loaded = experiments.load_scenario(scenario)
-    with destination(out, loaded.sources) as save:
+    with destination(out, loaded, force) as save:
         result = experiments.verify(
             loaded, policy, method=method, gap=gap, time_limit=time_limit, agents=agents,
             engine=engine, progress=True,
@@ -73,6 +71,7 @@ def solve(
     time_limit: options.TimeLimit = TIME_LIMIT,
     agents: options.Agents = None,
     out: options.Out = None,
+    force: options.Force = False,
     json: options.Json = False,
 ) -> None:
     """Give the prediction alone."""
@@ -82,7 +81,7 @@ def solve(
     loaded = experiments.load_scenario(scenario)
     if out:
         agent_counts(loaded, agents)
-    with destination(out, loaded.sources) as save:
+    with destination(out, loaded, force) as save:
         result = experiments.solve(
             loaded, policy, method=method, gap=gap, time_limit=time_limit, agents=agents,
             progress=True,
@@ -101,6 +100,7 @@ def compare(
     agents: options.Agents = None,
     engine: options.Engine = "simpy",
     out: options.Out = None,
+    force: options.Force = False,
     json: options.Json = False,
 ) -> None:
     """Verify several policies, and set them side by side.
@@ -108,11 +108,12 @@ def compare(
     By default: no policy, the three full policies, and each of them at the outermost ramp alone.
     """
     from experiments.cli.printing import destination, finish
-    from experiments.comparison import comparison_files, policy_names
+    from experiments.runs.compare import policy_names
+    from experiments.runs.saving import comparison_files
 
     loaded = experiments.load_scenario(scenario)
     names = policy_names(loaded, policies)
-    with destination(out, loaded.sources, comparison_files(names)) as save:
+    with destination(out, loaded, force, names=comparison_files(names)) as save:
         result = experiments.compare(
             loaded, names, method=method, gap=gap, time_limit=time_limit, agents=agents,
             engine=engine, progress=True,
@@ -137,13 +138,14 @@ def replay(
     time_limit: options.TimeLimit = TIME_LIMIT,
     engine: options.Engine = "simpy",
     out: options.Out = None,
+    force: options.Force = False,
     json: options.Json = False,
 ) -> None:
     """Simulate your own departures, and see how far they are from equilibrium."""
     from experiments.cli.printing import destination, finish
 
     loaded = experiments.load_scenario(scenario)
-    with destination(out, [*loaded.sources, schedule, *filter(None, [tolls])]) as save:
+    with destination(out, loaded, force, [schedule, *filter(None, [tolls])]) as save:
         result = experiments.replay(
             loaded, schedule, policy, tolls=tolls, method=method, gap=gap, time_limit=time_limit,
             engine=engine, progress=True,
@@ -177,6 +179,7 @@ def sweep(
         str | None, Option("--scheduler", metavar="ADDRESS", help="Run on this Dask cluster.")
     ] = None,
     out: options.Folder = Path("sweep"),
+    force: options.Force = False,
     json: options.Json = False,
 ) -> None:
     """Repeat over ranges of parameters. The same command resumes a stopped sweep."""
@@ -187,7 +190,7 @@ def sweep(
         table = experiments.sweep(
             scenario, split_ranges(vary), policies or "none", method=method, gap=gap,
             time_limit=time_limit, agents=agents, engine=engine, replay=not no_replay, jobs=jobs,
-            scheduler=scheduler, out=out, progress=True,
+            scheduler=scheduler, out=out, force=force, progress=True,
         )  # fmt: skip
     except KeyboardInterrupt:
         print("qrpsim: stopped; the same command resumes from the saved rows", file=sys.stderr)
@@ -205,19 +208,21 @@ def report(
     agents: options.Agents = None,
     engine: options.Engine = "simpy",
     out: options.Folder = Path("report"),
+    force: options.Force = False,
 ) -> None:
     """Write report.html: one page with the findings, tables and figures."""
     from experiments.cli.printing import finish_files
     from experiments.files.output import output_folder
-    from experiments.report import PAGE, write_page
+    from experiments.files.record import Run
+    from experiments.report import PAGE, page
 
     loaded = experiments.load_scenario(scenario)
-    with output_folder(out, loaded.sources, [PAGE]) as stage:
+    with output_folder(out, Run.of("report", loaded), loaded.sources, [PAGE], force) as stage:
         result = experiments.compare(
             loaded, policies, method=method, gap=gap, time_limit=time_limit, agents=agents,
             engine=engine, progress=True,
         )  # fmt: skip
-        write_page(result, stage, progress=True)
+        stage.write([(PAGE, page(result, progress=True))])
     finish_files(f"Wrote {out / PAGE}", [result])
 
 
@@ -234,17 +239,22 @@ def figures(
     agents: options.Agents = None,
     engine: options.Engine = "simpy",
     out: options.Folder = Path("figures"),
+    force: options.Force = False,
 ) -> None:
     """Draw the paper's figures, and those that only a simulator can."""
+    from analytics.options import Options
     from experiments.cli.printing import finish_files
     from experiments.figures.gallery import write_gallery
+    from experiments.files.output import output_folder
+    from experiments.files.record import Run
+    from experiments.runs.settings import Settings
 
-    compare = partial(
-        experiments.compare, method=method, gap=gap, time_limit=time_limit, agents=agents,
-        engine=engine, progress=True,
-    )  # fmt: skip
-    files, comparisons = write_gallery(scenario, out, format, compare, progress=True)
-    finish_files(f"Wrote {len(files)} figures to {out}", comparisons)
+    settings = Settings(Options(method, gap, time_limit), agents, engine, progress=True)
+    loaded = experiments.load_scenario(scenario or "three-ramps")
+    run = Run.of(f"figures as {format}", loaded)
+    with output_folder(out, run, loaded.sources, force=force) as stage:
+        count, comparisons = write_gallery(loaded if scenario else None, stage, format, settings)
+    finish_files(f"Wrote {count} figures to {out}", comparisons)
 
 
 @app.command()

@@ -54,3 +54,6 @@ Out = Annotated[
 ]
 Folder = Annotated[Path, Option("--out", metavar="DIR", help="The folder to write to.")]
 Json = Annotated[bool, Option("--json", help="Print the summary as JSON, and nothing else.")]
+Force = Annotated[
+    bool, Option("--force", help="Replace files that qrpsim did not write, or that were edited.")
+]

@@ -11,12 +11,15 @@ from typing import TYPE_CHECKING, NoReturn
 
 import typer
 
-from experiments.comparison import Comparison, write_comparison
-from experiments.display import checks_table, costs_table, places_table, policies_table
-from experiments.files.output import output_folder, to_json
-from experiments.findings import caution, findings
-from experiments.labels import method_in_words
-from experiments.results import FILES, Prediction, Replay, Result, Verification, write_result
+from experiments.files.formats import to_json
+from experiments.runs.comparison import Comparison
+from experiments.runs.outcome import Outcome
+from experiments.runs.results import Prediction, Replay, Result, Verification
+from experiments.runs.saving import RUN_FILES, results_folder
+from experiments.text.findings import caution, findings
+from experiments.text.labels import method_in_words
+from experiments.text.tables import checks_table, costs_table, places_table, policies_table
+from sim import Scenario
 from sim.errors import printable
 
 if TYPE_CHECKING:
@@ -25,20 +28,18 @@ if TYPE_CHECKING:
 
 @contextmanager
 def destination(
-    out: Path | None, inputs: Iterable[Path], names: Iterable[str] = FILES
-) -> Iterator[Callable[[Result | Comparison], None]]:
+    out: Path | None,
+    scenario: Scenario,
+    force: bool,
+    inputs: Iterable[Path] = (),
+    names: Iterable[str] = RUN_FILES,
+) -> Iterator[Callable[[Outcome], None]]:
     """A way to save a result to --out, which has been tried before any work is done."""
     if out is None:
         yield lambda _: None
         return
-    with output_folder(out, inputs, names) as stage:
-        yield (
-            lambda result: (
-                write_result(result, stage)
-                if isinstance(result, Result)
-                else write_comparison(result, stage)
-            )
-        )
+    with results_folder(out, scenario, inputs, names, force) as stage:
+        yield lambda result: stage.write(result.files())
 
 
 def finish(result: Result | Comparison, out: Path | None, as_json: bool, passed: bool) -> NoReturn:

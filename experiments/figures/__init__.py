@@ -12,11 +12,13 @@ from experiments.figures.flows import (
     plot_temporal_sorting,
 )
 from experiments.figures.payments import plot_corridor_qrp, plot_payments, plot_queue_replacement
+from experiments.figures.picture import Picture, save_figure
 from experiments.figures.policies import plot_policies, plot_winners
 from experiments.figures.road import plot_corridor, plot_schedule_costs, plot_window
-from experiments.figures.style import save_figure
 from experiments.figures.sweeps import plot_sweep
 from experiments.figures.verification import plot_convergence, plot_verification
+from experiments.runs.comparison import Comparison
+from experiments.runs.results import Result
 
 __all__ = [
     "plot_arrival_flows",
@@ -38,3 +40,11 @@ __all__ = [
     "plot_winners",
     "save_figure",
 ]
+
+
+def plot_outcome(outcome: object) -> Picture:
+    """What a result's own `plot()` draws."""
+    assert isinstance(outcome, Result | Comparison)
+    figure = plot_verification(outcome) if isinstance(outcome, Result) else plot_policies(outcome)
+    assert isinstance(figure, Picture)
+    return figure

@@ -20,8 +20,13 @@ from experiments.figures.marks import (
     thinned,
     trips_of,
 )
-from experiments.figures.style import QUEUE, group_colour, ramp_colour, styled
-from experiments.results import Result
+from experiments.figures.style import (
+    QUEUE,
+    group_colour,
+    of_a_run,
+    ramp_colour,
+)
+from experiments.runs.results import Result
 from sim import Trips
 from sim.arrays import Floats, Ints
 from sim.place import route
@@ -32,7 +37,7 @@ _PATHS = 75
 _BANDS = {"ramp": (0.3, 0.15), "bottleneck": (0.15, -0.15)}
 
 
-@styled()
+@of_a_run
 def plot_trajectories(result: Result, axes: Panels = None) -> Figure:
     """A sample of the agents on their way. The flatter a path in a band, the longer its wait."""
     scenario, trips = result.scenario, trips_of(result)
@@ -71,7 +76,7 @@ def _paths(trips: Trips, agents: Ints) -> list[Floats]:
     return paths
 
 
-@styled()
+@of_a_run
 def plot_departure_costs(result: Result, axes: Panels = None) -> Figure:
     """A panel for each ramp in use: what a probe of each group would pay at each departure time.
 

@@ -13,7 +13,8 @@ from matplotlib.figure import Figure
 from matplotlib.ticker import Formatter, Locator
 from numpy.typing import NDArray
 
-from experiments.results import Prediction, Replay, Result
+from experiments.figures.picture import Picture
+from experiments.runs.results import Prediction, Replay, Result
 from sim import Scenario
 from sim.clock import DAY, format_clock
 from sim.errors import printable, require
@@ -42,7 +43,7 @@ class Canvas:
         if axes is None:
             rows = math.ceil(count / columns)
             inches = max(size[0] * columns, 6), size[1] * rows + 0.5
-            self.figure = Figure(figsize=inches, layout="constrained")
+            self.figure: Figure = Picture(figsize=inches, layout="constrained")
             grid = self.figure.subplots(
                 rows, columns, sharex="x" in share, sharey="y" in share, squeeze=False
             ).ravel()

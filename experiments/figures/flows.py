@@ -4,7 +4,6 @@ import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
-from experiments.comparison import Comparison
 from experiments.figures.canvas import Canvas, Panels, clock_axis, source
 from experiments.figures.marks import (
     ARRIVAL,
@@ -18,14 +17,15 @@ from experiments.figures.marks import (
     sample,
     solution_of,
 )
-from experiments.figures.style import group_colour, ramp_colour, styled
-from experiments.results import Result, simulated
+from experiments.figures.style import group_colour, of_a_comparison, of_a_run, ramp_colour
+from experiments.runs.comparison import Comparison
+from experiments.runs.results import Result, simulated
 from sim import Scenario
 
 _BINS = 40
 
 
-@styled()
+@of_a_run
 def plot_spatial_sorting(result: Result, axes: Panels = None) -> Figure:
     """Two panels: the flow at the destination by ramp, and each ramp's window under it."""
     scenario, solution = result.scenario, solution_of(result)
@@ -42,7 +42,7 @@ def plot_spatial_sorting(result: Result, axes: Panels = None) -> Figure:
     return canvas.finish(title, source(result), [*ramp_keys(scenario), *dot_key(result)])
 
 
-@styled()
+@of_a_run
 def plot_temporal_sorting(result: Result, axes: Panels = None) -> Figure:
     """Each ramp's window, coloured by the group that arrives."""
     scenario = result.scenario
@@ -52,7 +52,7 @@ def plot_temporal_sorting(result: Result, axes: Panels = None) -> Figure:
     return canvas.finish(title, source(result), [*group_keys(scenario), *dot_key(result)])
 
 
-@styled()
+@of_a_comparison
 def plot_optimum(comparison: Comparison, axes: Panels = None) -> Figure:
     """Four panels: the system optimum's windows, flows, prices and costs."""
     result, scenario = comparison.optimum, comparison.scenario
@@ -81,7 +81,7 @@ def plot_optimum(comparison: Comparison, axes: Panels = None) -> Figure:
     return canvas.finish("The system optimum", source(result), keys)
 
 
-@styled()
+@of_a_comparison
 def plot_arrival_flows(comparison: Comparison, axes: Panels = None) -> Figure:
     """Two panels: the flow at the destination by ramp, at the optimum and untolled."""
     scenario, results = comparison.scenario, (comparison.optimum, comparison.untolled)

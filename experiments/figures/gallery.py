@@ -2,53 +2,53 @@
 
 from collections.abc import Callable
 from functools import partial
-from os import PathLike
-from pathlib import Path
-from typing import TypeAlias
 
 from matplotlib.figure import Figure
 
 from experiments import figures
-from experiments.comparison import Comparison, file_stem, policy_names
-from experiments.figures.style import check_format, save_figure
-from experiments.files.output import output_folder
-from experiments.files.scenario_file import ScenarioSource, load_scenario
-from experiments.results import Verification
-from experiments.runs import verify_solution
+from experiments.figures.picture import check_format, rendered
+from experiments.files.output import Stage
+from experiments.files.scenario_file import load_scenario
+from experiments.runs.compare import policy_names, run_comparison
+from experiments.runs.comparison import Comparison
+from experiments.runs.pipeline import pipeline
+from experiments.runs.results import Verification
+from experiments.runs.saving import file_stem
+from experiments.runs.settings import Settings
 from sim import Scenario
 from sim.progress import progress_bar
 
-Compare: TypeAlias = Callable[[Scenario, tuple[str, ...]], Comparison]
-
 _AGENTS = (300, 1_000, 3_000, 10_000, 30_000, 100_000)
+_NAMES = (
+    "queue-replacement", "corridor", "corridor-metered", "schedule-costs", "window",
+    "spatial-sorting", "temporal-sorting", "optimum", "arrival-flows", "corridor-qrp",
+    "verification", "trajectories", "departure-costs", "convergence", "policies", "winners",
+)  # fmt: skip
 
 
 def write_gallery(
-    scenario: ScenarioSource | None,
-    out: str | PathLike[str],
-    format: str,
-    compare: Compare,
-    progress: bool = False,
-) -> tuple[list[Path], list[Comparison]]:
+    scenario: Scenario | None, stage: Stage, format: str, settings: Settings, within: str = ""
+) -> tuple[int, list[Comparison]]:
     """Draw every figure for `scenario`, or else each for the bundled example that suits it.
 
-    Returns the files, and the comparisons behind them.
+    Returns how many there are, and the comparisons behind them.
     """
     check_format(format)
-    loaded = load_scenario("three-ramps" if scenario is None else scenario)
-    with output_folder(out, loaded.sources) as stage:
-        corridor = single = uneven = compare(loaded, _papers_policies(loaded))
-        if scenario is None:
-            single = compare(load_scenario("single-bottleneck"), ("none", "bottleneck-toll"))
-            full = ("none", "bottleneck-toll", "ramp-meter", "ramp-toll:2")
-            uneven = compare(load_scenario("late-penalty"), full)
-        drawings = _drawings(single, corridor, uneven)
-        with progress_bar(progress, "drawing", "figures", len(drawings)) as bar:
-            for name, draw in drawings.items():
-                save_figure(draw(), stage / f"{name}.{format}")
-                bar.update()
-    files = [Path(out, f"{name}.{format}") for name in drawings]
-    return files, list(dict.fromkeys([single, corridor, uneven]))
+    loaded = scenario or load_scenario("three-ramps")
+    policies = _papers_policies(loaded)
+    names = [*_NAMES, *(f"payments-{file_stem(policy)}" for policy in policies)]
+    stage.claim(f"{within}{name}.{format}" for name in names)
+    corridor = single = uneven = run_comparison(loaded, policies, settings)
+    if scenario is None:
+        full = ("none", "bottleneck-toll", "ramp-meter", "ramp-toll:2")
+        single = run_comparison(load_scenario("single-bottleneck"), full[:2], settings)
+        uneven = run_comparison(load_scenario("late-penalty"), full, settings)
+    drawings = _drawings(single, corridor, uneven, settings)
+    with progress_bar(settings.progress, "drawing", "figures", len(drawings)) as bar:
+        for name, draw in drawings.items():
+            stage.write([(f"{within}{name}.{format}", rendered(draw(), format))])
+            bar.update()
+    return len(drawings), list(dict.fromkeys([single, corridor, uneven]))
 
 
 def _papers_policies(scenario: Scenario) -> tuple[str, ...]:
@@ -59,7 +59,7 @@ def _papers_policies(scenario: Scenario) -> tuple[str, ...]:
 
 
 def _drawings(
-    single: Comparison, corridor: Comparison, uneven: Comparison
+    single: Comparison, corridor: Comparison, uneven: Comparison, settings: Settings
 ) -> dict[str, Callable[[], Figure]]:
     untolled, optimum = corridor.untolled, corridor.optimum
     metered = corridor.results.get("ramp-meter", untolled)
@@ -77,7 +77,7 @@ def _drawings(
         "verification": partial(figures.plot_verification, untolled),
         "trajectories": partial(figures.plot_trajectories, untolled),
         "departure-costs": partial(figures.plot_departure_costs, untolled),
-        "convergence": partial(_convergence, untolled),
+        "convergence": partial(_convergence, untolled, settings),
         "policies": partial(figures.plot_policies, corridor),
         "winners": partial(figures.plot_winners, uneven),
     }
@@ -88,6 +88,8 @@ def _drawings(
     return drawings
 
 
-def _convergence(result: Verification) -> Figure:
-    replay = partial(verify_solution, result.solution, result.scenario, engine="vector")
-    return figures.plot_convergence([replay(agents, progress=False) for agents in _AGENTS])
+def _convergence(result: Verification, settings: Settings) -> Figure:
+    solution = result.solution
+    replay = partial(pipeline, solution.scenario, solution.policy, solution=solution)
+    sizes = (Settings(settings.options, agents, "vector") for agents in _AGENTS)
+    return figures.plot_convergence([replay(size) for size in sizes])

@@ -10,8 +10,8 @@ from numpy.typing import ArrayLike
 from analytics import Solution
 from experiments.figures.canvas import MOST_PANELS, plain
 from experiments.figures.style import INK, group_colour, ramp_colour
-from experiments.labels import group_label, ramp_label
-from experiments.results import Result, predicted, simulated
+from experiments.runs.results import Result, predicted, simulated
+from experiments.text.labels import group_label, ramp_label
 from sim import InputError, Scenario, Trips
 from sim.arrays import Floats, Ints
 

@@ -7,7 +7,6 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
 from analytics import Solution
-from experiments.comparison import Comparison
 from experiments.figures.canvas import Canvas, Panels, clock_axis, source
 from experiments.figures.marks import (
     ARRIVAL,
@@ -23,8 +22,9 @@ from experiments.figures.marks import (
     sample,
     solution_of,
 )
-from experiments.figures.style import GREY, INK, QUEUE, TOLL, styled
-from experiments.results import Result, Verification, simulated
+from experiments.figures.style import GREY, INK, QUEUE, TOLL, of_a_comparison, of_a_run
+from experiments.runs.comparison import Comparison
+from experiments.runs.results import Result, Verification, simulated
 from sim import Place
 from sim.arrays import Floats
 from sim.place import route
@@ -37,7 +37,7 @@ _FORMS = {
 }
 
 
-@styled()
+@of_a_comparison
 def plot_queue_replacement(comparison: Comparison, axes: Panels = None) -> Figure:
     """Four panels, at the bottleneck with the longest queue: its cumulative curves untolled and
     at the optimum, and under them the queue and the toll."""
@@ -93,7 +93,7 @@ def _queue_or_toll(ax: Axes, result: Verification, place: Place) -> None:
     dots(ax, trips.arrival[agents], (trips.wait_at(place) + trips.toll_at(place))[agents])
 
 
-@styled()
+@of_a_comparison
 def plot_corridor_qrp(comparison: Comparison, axes: Panels = None) -> Figure:
     """A panel a bottleneck: its untolled queue, and its optimal toll."""
     scenario, results = comparison.scenario, (comparison.untolled, comparison.optimum)
@@ -124,7 +124,7 @@ def plot_corridor_qrp(comparison: Comparison, axes: Panels = None) -> Figure:
     return canvas.finish(title, source(*results, policy=False), keys)
 
 
-@styled()
+@of_a_run
 def plot_payments(result: Result, axes: Panels = None) -> Figure:
     """A panel for each ramp with demand: the queues and tolls that its commuters meet, stacked
     from the destination outward. They are pale at times when nobody from the ramp arrives."""

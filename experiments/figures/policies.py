@@ -5,11 +5,19 @@ from matplotlib.figure import Figure
 from matplotlib.ticker import MaxNLocator, StrMethodFormatter
 
 from analytics import welfare
-from experiments.comparison import Comparison
 from experiments.figures.canvas import Canvas, Panels, plain, source
 from experiments.figures.marks import area_key, busiest, dot_key, dots, group_keys, of_many
-from experiments.figures.style import GREY, INK, PALE, QUEUE, TOLL, group_colour, styled
-from experiments.results import Verification
+from experiments.figures.style import (
+    GREY,
+    INK,
+    PALE,
+    QUEUE,
+    TOLL,
+    group_colour,
+    of_a_comparison,
+)
+from experiments.runs.comparison import Comparison
+from experiments.runs.results import Verification
 
 _PARTS = {
     "Free flow": PALE,
@@ -21,7 +29,7 @@ _PARTS = {
 }
 
 
-@styled()
+@of_a_comparison
 def plot_policies(comparison: Comparison, axes: Panels = None) -> Figure:
     """All that commuters pay under each policy. Tolls are a transfer, so social cost ends where
     they begin; a dot marks the simulated one."""
@@ -70,7 +78,7 @@ def _note(comparison: Comparison, result: Verification) -> str:
     return f"{-saving / untolled.social_cost:+.1%}" if saving else "no change"
 
 
-@styled()
+@of_a_comparison
 def plot_winners(comparison: Comparison, axes: Panels = None) -> Figure:
     """A panel for each policy but none: how much more each class pays than untolled."""
     scenario, untolled = comparison.scenario, comparison.untolled

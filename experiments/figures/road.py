@@ -21,15 +21,15 @@ from experiments.figures.style import (
     QUEUE,
     TOLL,
     group_colour,
+    of_a_run,
     ramp_colour,
-    styled,
 )
-from experiments.results import Result
+from experiments.runs.results import Result
 from sim import Place, Scenario
 from sim.arrays import Floats
 
 
-@styled()
+@of_a_run
 def plot_corridor(result: Result, axes: Panels = None) -> Figure:
     """The road, as wide as its capacity, with its ramps and the policy's meters and tolls."""
     scenario, controls = result.scenario, result.controls
@@ -64,7 +64,7 @@ def plot_corridor(result: Result, axes: Panels = None) -> Figure:
     return canvas.finish("The corridor", plain(scenario.name, 60), keys.values())
 
 
-@styled()
+@of_a_run
 def plot_schedule_costs(result: Result, axes: Panels = None) -> Figure:
     """beta_k c(t) for each group, through the rush."""
     scenario, canvas = result.scenario, Canvas(axes)
@@ -79,7 +79,7 @@ def plot_schedule_costs(result: Result, axes: Panels = None) -> Figure:
     return canvas.finish(title, plain(scenario.name, 60), group_keys(scenario))
 
 
-@styled()
+@of_a_run
 def plot_window(result: Result, axes: Panels = None) -> Figure:
     """Gamma(T), the window with equal cost at both ends, for a T as long as the rush."""
     scenario, canvas = result.scenario, Canvas(axes)

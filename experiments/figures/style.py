@@ -1,33 +1,30 @@
 """One look for every figure. It is in force only while a figure is built or saved."""
 
-import logging
-import warnings
-from collections.abc import Iterator
+import threading
+from collections.abc import Callable, Iterator
 from contextlib import contextmanager
-from functools import cache
-from os import PathLike
-from pathlib import Path
-from typing import Any, BinaryIO
+from functools import cache, wraps
+from inspect import signature
+from typing import Any, ParamSpec, TypeVar
 
 import matplotlib as mpl
 from matplotlib.colors import to_hex
-from matplotlib.figure import Figure
 from matplotlib.font_manager import fontManager
 
+from experiments.runs.comparison import Comparison
+from experiments.runs.results import Result
 from sim import Scenario
-from sim.errors import quoted, require_known
+from sim.errors import require
+
+Arguments = ParamSpec("Arguments")
+Drawn = TypeVar("Drawn")
 
 # Okabe and Ito's colours: warm for time spent queueing, and cool for tolls.
 QUEUE = {"bottleneck": "#D55E00", "ramp": "#E69F00"}
 TOLL = {"bottleneck": "#0072B2", "ramp": "#56B4E9"}
 INK, GREY, PALE = "#1A1A1A", "#8C8C8C", "#DDDDDD"
 
-# Dates and version numbers are left out, so that a figure's file changes only if it does.
-_METADATA: dict[str, dict[str, None]] = {
-    "png": {"Software": None},
-    "svg": {"Date": None, "Creator": None},
-    "pdf": {"CreationDate": None, "Creator": None, "Producer": None},
-}
+_DRAWING = threading.RLock()
 _WIDE_FONTS = ("Noto Sans CJK JP", "Hiragino Sans", "Microsoft YaHei", "Arial Unicode MS")
 _SETTINGS: dict[Any, Any] = {
     "font.size": 9,
@@ -54,10 +51,43 @@ _SETTINGS: dict[Any, Any] = {
 
 @contextmanager
 def styled() -> Iterator[None]:
-    """The user's font stays, with any installed one for the scripts that it lacks."""
-    fonts = [*mpl.rcParams["font.family"], *_installed_wide_fonts()]
-    with mpl.rc_context(_SETTINGS | {"font.family": fonts}):
-        yield
+    """matplotlib's settings are global, so threads take turns, and only ours are put back."""
+    with _DRAWING:
+        # The user's font stays, with any installed one for the scripts that it lacks.
+        fonts = list(dict.fromkeys([*mpl.rcParams["font.family"], *_installed_wide_fonts()]))
+        ours: dict[Any, Any] = _SETTINGS | {"font.family": fonts}
+        theirs = {key: mpl.rcParams[key] for key in ours}
+        mpl.rcParams.update(ours)
+        set_to = {key: mpl.rcParams[key] for key in ours}
+        try:
+            yield
+        finally:
+            mpl.rcParams.update({k: v for k, v in theirs.items() if mpl.rcParams[k] == set_to[k]})
+
+
+def drawing(
+    needs: type | tuple[type, ...], source: str
+) -> Callable[[Callable[Arguments, Drawn]], Callable[Arguments, Drawn]]:
+    """Makes a function draw in this style, and refuse a first argument that is not of `needs`."""
+
+    def decorate(plot: Callable[Arguments, Drawn]) -> Callable[Arguments, Drawn]:
+        @wraps(plot)
+        def checked(*args: Arguments.args, **kwargs: Arguments.kwargs) -> Drawn:
+            given = next(iter(signature(plot).bind(*args, **kwargs).arguments.values()))
+            require(
+                isinstance(given, needs),
+                f"{plot.__name__} needs {source}, and was given a {type(given).__name__}",
+            )
+            with styled():
+                return plot(*args, **kwargs)
+
+        return checked
+
+    return decorate
+
+
+of_a_run = drawing(Result, "the result of solve, verify or replay, such as a comparison's optimum")
+of_a_comparison = drawing(Comparison, "the result of compare")
 
 
 @cache
@@ -75,23 +105,3 @@ def group_colour(scenario: Scenario, group: int) -> str:
 
 def _shade(scale: str, first: float, last: float, index: int, count: int) -> str:
     return to_hex(mpl.colormaps[scale](first + (last - first) * index / max(count - 1, 1)))
-
-
-def check_format(format: str) -> None:
-    require_known(format, _METADATA, f"format {quoted(format)}")
-
-
-def save_figure(figure: Figure, path: str | PathLike[str]) -> None:
-    """Write a PNG, SVG or PDF, by the path's suffix. The same figure gives the same bytes."""
-    format = Path(path).suffix.removeprefix(".").lower()
-    check_format(format)
-    with Path(path).open("wb") as file:
-        render(figure, file, format)
-
-
-def render(figure: Figure, file: BinaryIO, format: str, dpi: int = 130) -> None:
-    with styled(), warnings.catch_warnings(record=True) as caught:
-        warnings.filterwarnings("always", "Glyph .* missing|Matplotlib currently does not support")
-        figure.savefig(file, format=format, dpi=dpi, metadata=_METADATA[format])
-    if caught:
-        logging.getLogger("qrpsim").warning("in a figure: %s", caught[0].message)

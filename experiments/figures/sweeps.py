@@ -1,11 +1,10 @@
 """A sweep's table as a picture: lines for one key, and heat maps for two."""
 
-from __future__ import annotations
-
 from itertools import cycle
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
+import pandas as pd
 from matplotlib.artist import Artist
 from matplotlib.axes import Axes
 from matplotlib.axis import Axis
@@ -19,12 +18,16 @@ from matplotlib.ticker import StrMethodFormatter
 
 from experiments.figures.canvas import MOST_PANELS, Canvas, Panels, plain
 from experiments.figures.marks import area_key, line_key
-from experiments.figures.style import GREY, INK, PALE, QUEUE, TOLL, styled
+from experiments.figures.style import (
+    GREY,
+    INK,
+    PALE,
+    QUEUE,
+    TOLL,
+    drawing,
+)
 from sim.arrays import Bools, Floats
-from sim.errors import quoted, require_known
-
-if TYPE_CHECKING:
-    import pandas as pd
+from sim.errors import quoted, require, require_known
 
 # A policy has the colour of the form in which it makes commuters pay.
 _COLOURS = {
@@ -40,16 +43,23 @@ _VALUES = {
     "saving_percent": "Saving in social cost (%)",
     "qrp_deviation_min": "Largest difference of queue and toll (min)",
 }
+_MARKINGS = ("error", "method", "closed_form_applies")  # a table can do without them
 _BORDER = "#E7298A"
 _HATCHED: dict[str, Any] = {"hatch": "//", "edgecolor": "white", "linewidth": 0}
 
 
-@styled()
+@drawing(pd.DataFrame, "the table that sweep gives")
 def plot_sweep(table: pd.DataFrame, axes: Panels = None, value: str = "social_cost_min") -> Figure:
     """The column `value` over a sweep: one panel of lines for one key, and a heat map a policy
     for two. Any further key is held at its first value. Failed rows are left blank."""
     require_known(value, table.columns, f"there is no column {quoted(value)}")
-    keys = list(table.columns[: list(table.columns).index("policy")])
+    columns = list(table.columns)
+    require(
+        "policy" in columns[1:] and len(table),
+        "plot_sweep needs a table with rows, and the varied keys to the left of a column 'policy'",
+    )
+    keys = columns[: columns.index("policy")]
+    table = table.reindex(columns=[*dict.fromkeys([*columns, *_MARKINGS])])
     varied = [key for key in keys if table[key].nunique() > 1][:2] or keys[:1]
     held = {key: table[key].iloc[0] for key in keys if key not in varied}
     for key, first in held.items():

@@ -1,6 +1,6 @@
 """The simulation against the prediction."""
 
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 
 import numpy as np
 from matplotlib.axes import Axes
@@ -20,8 +20,15 @@ from experiments.figures.marks import (
     sample,
     thinned,
 )
-from experiments.figures.style import GREY, INK, PALE, ramp_colour, styled
-from experiments.results import Result, Verification, predicted, simulated
+from experiments.figures.style import (
+    GREY,
+    INK,
+    PALE,
+    drawing,
+    of_a_run,
+    ramp_colour,
+)
+from experiments.runs.results import Result, Verification, predicted, simulated
 from sim import Place, Trips
 from sim.errors import require
 
@@ -29,7 +36,7 @@ _DOTS = 90  # in a panel, shared among its curves
 _POINTS = 1500  # on a curve that is itself simulated
 
 
-@styled()
+@of_a_run
 def plot_verification(result: Result, axes: Panels = None) -> Figure:
     """Three panels: cumulative curves, queues and costs. A verification has a fourth, for each
     agent's error. With no prediction, the curves are the simulation's own."""
@@ -119,10 +126,14 @@ def _errors(ax: Axes, result: Verification) -> None:
     ax.set(title="Error in arrival", ylabel="Simulated less predicted (s)")
 
 
-@styled()
+@drawing(Iterable, "a list of results of verify")
 def plot_convergence(results: Sequence[Verification], axes: Panels = None) -> Figure:
     """Two panels: the worst errors of verifications with different numbers of agents."""
-    require(results, "there is nothing to draw; give verifications with different agents")
+    results = list(results)
+    require(
+        results and all(isinstance(result, Verification) for result in results),
+        "plot_convergence needs a list of results of verify, with different agents",
+    )
     results = sorted(results, key=lambda result: len(result.predicted_arrival))
     agents = [len(result.predicted_arrival) for result in results]
     canvas = Canvas(axes, 2, size=(4.2, 3.2), share="xy")

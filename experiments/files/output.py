@@ -1,75 +1,166 @@
 """Writing results so that nothing is lost: every file appears whole, or none does."""
 
-from __future__ import annotations
-
-import json
+import secrets
 import shutil
 import signal
-import tempfile
 import threading
 from collections.abc import Iterable, Iterator
 from contextlib import contextmanager, suppress
+from dataclasses import dataclass
 from os import PathLike
 from pathlib import Path
-from typing import TYPE_CHECKING
 
-from sim.errors import InputError, require
+from experiments.files.formats import Content, write
+from experiments.files.record import (
+    RECORD,
+    Entry,
+    Run,
+    digest,
+    read_record,
+    record_document,
+    recorded_hashes,
+)
+from experiments.files.unrecorded import looks_like_ours
+from sim.errors import InputError, notice, require
 
-if TYPE_CHECKING:
-    import pandas as pd
+
+@dataclass(frozen=True)
+class Stage:
+    """Where a run's files wait, in `scratch`, until all of them can go into `folder`."""
+
+    folder: Path
+    scratch: Path
+    run: Run
+    inputs: tuple[Path, ...]
+    force: bool
+
+    @property
+    def path(self) -> Path:
+        return self.scratch / "new"
+
+    def write(self, files: Iterable[tuple[str, Content]]) -> None:
+        for name, content in files:
+            (self.path / name).parent.mkdir(parents=True, exist_ok=True)
+            write(self.path / name, content)
+
+    def claim(self, names: Iterable[str]) -> None:
+        """Refuse to go on if writing one of `names` would cost the user a file."""
+        targets = [self.folder / name for name in names]
+        for target in targets:
+            require(
+                not (target.is_dir() or any(up.is_file() for up in target.parents)),
+                f"{target}: cannot be written, as something is in the way; choose another --out",
+            )
+            require(
+                not self._is_input(target),
+                f"{target}: is an input of this run and would be overwritten; choose another --out",
+            )
+        for target in targets:
+            if target.exists() and not self.force:
+                known = recorded_hashes(target)
+                why = "has been edited since qrpsim wrote it" if known else "is not qrpsim's own"
+                require(
+                    digest(target) in known if known else self._is_from_0_1(target),
+                    f"{target}: {why}; move it, choose another --out, or replace it with --force "
+                    "(force=True)",
+                )
+
+    def publish(self) -> None:
+        files = sorted(path for path in self.path.rglob("*") if path.is_file())
+        new = {it.relative_to(self.path).as_posix(): Entry(digest(it), self.run) for it in files}
+        self.claim(new)
+        earlier = {
+            name: entry
+            for name, entry in read_record(self.folder).items()
+            if name not in new and (self.folder / name).is_file()
+        }
+        stale = [name for name, entry in earlier.items() if self._is_stale(name, entry)]
+        kept = {name: entry for name, entry in earlier.items() if name not in stale}
+        self.write([(RECORD, record_document(kept | new))])
+        with _uninterrupted():
+            self._swap([*new, RECORD], stale)
+        for name in ("policies.csv", "agents.csv"):
+            left = self.folder / name
+            if "summary.json" in new and left.is_file() and name not in kept | new:
+                notice(f"{left} is not from this run, and has been left where it is")
+
+    def _is_input(self, path: Path) -> bool:
+        return path.exists() and any(it.exists() and path.samefile(it) for it in self.inputs)
+
+    def _is_from_0_1(self, path: Path) -> bool:
+        """Its looks count only in company that is itself older than the record."""
+        company = ("summary.json", "sweep.json", f"corridor-qrp{path.suffix}")
+        return not any(recorded_hashes(path.with_name(it)) for it in company) and looks_like_ours(
+            path
+        )
+
+    def _is_stale(self, name: str, entry: Entry) -> bool:
+        path = self.folder / name
+        superseded = self.run.supersedes(entry.run) and not self._is_input(path)
+        return superseded and digest(path) == entry.sha256
+
+    def _swap(self, new: list[str], stale: list[str]) -> None:
+        """Set the old files aside and move the new ones in; after a failure, undo every move."""
+        aside = self.scratch / "old"
+        moves = [(self.folder / name, aside / name) for name in (*stale, *new)]
+        moves = [(old, to) for old, to in moves if old.exists() or old.is_symlink()]
+        moves += [(self.path / name, self.folder / name) for name in new]
+        folders = {(self.folder / name).parent for name in stale}
+        folders |= {to.parent for _, to in moves if not to.parent.exists()}
+        done: list[tuple[Path, Path]] = []
+        try:
+            for source, target in moves:
+                target.parent.mkdir(parents=True, exist_ok=True)
+                source.replace(target)
+                done.append((source, target))
+        except OSError:
+            for source, target in reversed(done):
+                with suppress(OSError):
+                    target.replace(source)
+            if any(path.is_file() for path in aside.rglob("*")):
+                rescue = aside.rename(self.scratch.with_name(f"earlier{self.scratch.suffix}"))
+                notice(f"some earlier files could not be put back, and are in {rescue}")
+            raise
+        finally:
+            _remove_if_empty(folders - {self.folder})
 
 
 @contextmanager
 def output_folder(
-    folder: str | PathLike[str], inputs: Iterable[Path] = (), names: Iterable[str] = ()
-) -> Iterator[Path]:
-    """A scratch folder, whose files move into `folder` once the block ends without an error.
+    folder: str | PathLike[str],
+    run: Run,
+    inputs: Iterable[Path] = (),
+    names: Iterable[str] = (),
+    force: bool = False,
+) -> Iterator[Stage]:
+    """A stage whose files move into `folder` once the block ends without an error.
 
-    It refuses at once a folder that cannot be written, or in which one of `names` is an input.
+    It refuses at once a folder that cannot be written, or where `names` are not ours to replace.
     """
-    folder, inputs = Path(folder), list(inputs)
+    folder = Path(folder)
+    # Not tempfile.mkdtemp: on Windows, files keep its owner-only permissions when they are moved.
+    scratch = folder / f".unfinished-run.{secrets.token_hex(4)}"
+    stage = Stage(folder, scratch, run, tuple(inputs), force)
     created: list[Path] = []
-    stage = None
     try:
-        try:
-            _check_targets(folder, map(Path, names), inputs)
-            created = [path for path in (folder, *folder.parents) if not path.exists()]
-            folder.mkdir(parents=True, exist_ok=True)
-            stage = Path(tempfile.mkdtemp(prefix=".unfinished-", dir=folder))
-            yield stage
-            files = sorted(path.relative_to(stage) for path in stage.rglob("*") if path.is_file())
-            _check_targets(folder, files, inputs)
-            with _uninterrupted():
-                for parent in {file.parent for file in files}:
-                    (folder / parent).mkdir(parents=True, exist_ok=True)
-                for file in files:
-                    (stage / file).replace(folder / file)
-        except OSError as error:
-            raise InputError(
-                f"{folder}: cannot be written ({error.strerror or error}); choose another --out"
-            ) from None
+        stage.claim(names)
+        created = [path for path in (folder, *folder.parents) if not path.exists()]
+        stage.path.mkdir(parents=True)
+        yield stage
+        stage.publish()
+    except OSError as error:
+        raise InputError(
+            f"{folder}: cannot be written ({error.strerror or error}); choose another --out"
+        ) from None
     finally:
-        if stage:
-            shutil.rmtree(stage, ignore_errors=True)
-        for path in created:
-            with suppress(OSError):  # it stays if it holds anything
-                path.rmdir()
+        shutil.rmtree(scratch, ignore_errors=True)
+        _remove_if_empty(created)
 
 
-def _check_targets(folder: Path, files: Iterable[Path], inputs: list[Path]) -> None:
-    for file in files:
-        target = folder / file
-        blocked = target.is_dir() or any((folder / up).is_file() for up in file.parents)
-        require(
-            not blocked,
-            f"{target}: cannot be written, as something is in the way; choose another --out",
-        )
-        require(
-            not (
-                target.exists() and any(path.exists() and target.samefile(path) for path in inputs)
-            ),
-            f"{target}: is an input of this run and would be overwritten; choose another --out",
-        )
+def _remove_if_empty(folders: Iterable[Path]) -> None:
+    for folder in sorted(folders, reverse=True):
+        with suppress(OSError):
+            folder.rmdir()
 
 
 @contextmanager
@@ -90,26 +181,3 @@ def _uninterrupted() -> Iterator[None]:
             signal.signal(number, handler)
     for caught in held:
         signal.raise_signal(caught)
-
-
-def to_json(value: object) -> str:
-    return json.dumps(value, indent=2, allow_nan=False) + "\n"
-
-
-def write_text(path: Path, text: str) -> None:
-    path.write_text(text, encoding="utf-8", errors="backslashreplace", newline="\n")
-
-
-def write_csv(path: Path, table: pd.DataFrame) -> None:
-    """Every digit is kept, and text that a spreadsheet would run as a formula gets a quote."""
-
-    def guarded(cell: object) -> object:
-        risky = isinstance(cell, str) and cell.lstrip().startswith(("=", "+", "-", "@"))
-        return f"'{cell}" if risky else cell
-
-    texts = {
-        name: table[name].astype(object).map(guarded)
-        for name in table.columns
-        if table[name].dtype.kind == "O"
-    }
-    table.assign(**texts).to_csv(path, index=False, lineterminator="\n", errors="backslashreplace")

@@ -6,9 +6,13 @@ from pathlib import Path
 
 import pandas as pd
 
-from experiments import compare
+from analytics.options import Options
 from experiments.figures.gallery import write_gallery
-from experiments.files.output import output_folder, write_csv, write_text
+from experiments.files.formats import write
+from experiments.files.output import output_folder
+from experiments.files.record import Run
+from experiments.runs.defaults import GAP, TIME_LIMIT
+from experiments.runs.settings import Settings
 from sim.progress import progress_bar
 
 STUDIES = (
@@ -41,7 +45,7 @@ untolled queue equals its optimal toll; with a steep late penalty it does not.
 def section(name: str, folder: Path) -> str:
     study = import_module(f"experiments.studies.{name}")
     table = study.run(folder)
-    write_csv(folder / f"{name}.csv", table)
+    write(folder / f"{name}.csv", table)
     title, _, text = str(study.__doc__).partition("\n\n")
     parts = [f"## {title.rstrip('.')}", text.strip()]
     if (folder / f"{name}.png").exists():
@@ -59,13 +63,16 @@ def markdown(table: pd.DataFrame) -> str:
 
 
 def main(folder: Path) -> None:
-    with output_folder(folder) as stage, progress_bar(True, "running", "studies") as bar:
-        write_gallery(None, stage / "figures", "png", compare)
+    with (
+        output_folder(folder, Run("studies"), force=True) as stage,
+        progress_bar(True, "running", "studies") as bar,
+    ):
+        write_gallery(None, stage, "png", Settings(Options("auto", GAP, TIME_LIMIT)), "figures/")
         sections = [OPENING]
         for name in STUDIES:
-            sections.append(section(name, stage))
+            sections.append(section(name, stage.path))
             bar.update()
-        write_text(stage / "README.md", "\n".join(sections))
+        stage.write([("README.md", "\n".join(sections))])
 
 
 if __name__ == "__main__":

@@ -10,8 +10,8 @@ from pathlib import Path
 import pandas as pd
 from matplotlib.figure import Figure
 
-from experiments import verify
-from experiments.figures import save_figure
+from qrpsim import verify
+from qrpsim.figures import save_figure
 
 
 def run(folder: Path) -> pd.DataFrame:

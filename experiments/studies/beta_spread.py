@@ -9,8 +9,8 @@ from pathlib import Path
 
 import pandas as pd
 
-from experiments import compare, vary
-from experiments.figures import plot_sweep, save_figure
+from qrpsim import compare, vary
+from qrpsim.figures import plot_sweep, save_figure
 
 COLUMNS = ["spread", "policy", "method", "social_cost_min", "toll_revenue_min", "passed"]
 

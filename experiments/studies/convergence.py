@@ -8,8 +8,8 @@ from pathlib import Path
 
 import pandas as pd
 
-from experiments import verify
-from experiments.figures import plot_convergence, save_figure
+from qrpsim import verify
+from qrpsim.figures import plot_convergence, save_figure
 
 COLUMNS = ["agents", "max_arrival_error_s", "time_tolerance_s", "max_regret_s", "relative_gap"]
 

@@ -8,8 +8,8 @@ from pathlib import Path
 
 import pandas as pd
 
-from experiments import sweep
-from experiments.figures import plot_sweep, save_figure
+from qrpsim import sweep
+from qrpsim.figures import plot_sweep, save_figure
 
 POLICIES = ["none", "bottleneck-toll", "bottleneck-toll:3", "ramp-toll:2", "ramp-meter"]
 

@@ -9,8 +9,8 @@ from pathlib import Path
 
 import pandas as pd
 
-from experiments import compare
-from experiments.figures import save_figure
+from qrpsim import compare
+from qrpsim.figures import save_figure
 
 POLICIES = ["due", "dso", "pbp:3", "pbp:2,3", "rm", "prm:3", "prm:2", "rp", "prp:3", "prp:2"]
 

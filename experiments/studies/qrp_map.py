@@ -13,8 +13,8 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 
-from experiments import compare, vary
-from experiments.figures import plot_sweep, save_figure
+from qrpsim import compare, vary
+from qrpsim.figures import plot_sweep, save_figure
 
 CORRIDOR = {
     "schedule_cost": {"early": 0.7, "late": 1},

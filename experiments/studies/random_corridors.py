@@ -12,7 +12,7 @@ import numpy as np
 import pandas as pd
 from tqdm import tqdm
 
-from experiments import NoEquilibriumError, verify
+from qrpsim import NoEquilibriumError, verify
 
 COUNT, MUST_PASS = 200, 195
 CONTROLS = ["bottleneck-toll", "ramp-meter", "ramp-toll"]

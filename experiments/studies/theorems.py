@@ -9,7 +9,7 @@ from pathlib import Path
 
 import pandas as pd
 
-from experiments import compare
+from qrpsim import compare
 
 POLICIES = {
     "DUE": "due",

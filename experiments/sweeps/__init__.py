@@ -8,13 +8,17 @@ from os import PathLike
 from pathlib import Path
 from typing import TYPE_CHECKING
 
-from experiments.defaults import GAP, TIME_LIMIT
-from experiments.files.output import output_folder, write_csv
+from analytics.options import Options
+from experiments.files.output import output_folder
+from experiments.files.record import SWEEP, Run
 from experiments.files.scenario_file import ScenarioSource, load_scenario
-from experiments.sweeps.journal import Journal
+from experiments.runs.defaults import GAP, TIME_LIMIT
+from experiments.runs.settings import Settings
+from experiments.sweeps.journal import FIGURE, TABLE, Journal
 from experiments.sweeps.plan import Range, make_plan
-from experiments.sweeps.point import COLUMNS, Job, Settings
-from experiments.sweeps.workers import open_pool, run_jobs
+from experiments.sweeps.point import COLUMNS, Job, run_job
+from experiments.sweeps.workers import open_pool
+from sim.errors import notice
 from sim.progress import progress_bar
 
 if TYPE_CHECKING:
@@ -35,6 +39,7 @@ def sweep(
     jobs: int | None = None,
     scheduler: str | None = None,
     out: str | PathLike[str] | None = None,
+    force: bool = False,
     progress: bool = False,
 ) -> pd.DataFrame:
     """Solve and replay every combination of `ranges` under each policy: a row for each.
@@ -45,28 +50,32 @@ def sweep(
     import pandas as pd
 
     scenario = load_scenario(scenario)
-    plan = make_plan(
-        scenario, ranges, policies, Settings(method, gap, time_limit, agents, engine, replay)
-    )
+    settings = Settings(Options(method, gap, time_limit), agents, engine)
+    plan = make_plan(scenario, ranges, policies, settings, bool(replay))
     with (
         open_pool(jobs, scheduler, len(plan)) as pool,
-        closing(Journal(Path(out) if out else None, plan)) as journal,
+        closing(Journal(Path(out) if out else None, plan, scenario.sources, force)) as journal,
         progress_bar(progress, "sweeping", "rows", len(plan)) as bar,
     ):
         bar.update(len(journal.rows))
         to_do = (job for job in plan if job.index not in journal.rows)
-        for index, row in run_jobs(to_do, pool):
+        for index, row in pool.run(run_job, to_do):
             journal.add(index, row)
             bar.update()
 
     rows = [_heading(job) | journal.rows[job.index] for job in plan]
     table = pd.DataFrame(rows, columns=[*plan.ranges, "policy", *COLUMNS]).astype(COLUMNS)
+    if len(versions := sorted(set(table["version"]))) > 1:
+        notice(
+            f"the rows come from qrpsim {' and '.join(versions)}, whose numbers may differ; see "
+            "the column version, or sweep into a new folder"
+        )
     if out:
-        from experiments.figures import plot_sweep, save_figure
+        from experiments.figures import plot_sweep
+        from experiments.figures.picture import rendered
 
-        with output_folder(out, scenario.sources) as stage:
-            write_csv(stage / "sweep.csv", table)
-            save_figure(plot_sweep(table), stage / "sweep.png")
+        with output_folder(out, Run(SWEEP), scenario.sources, force=force) as stage:
+            stage.write([(TABLE, table), (FIGURE, rendered(plot_sweep(table), "png"))])
     return table
 
 

@@ -1,29 +1,40 @@
 """A sweep's memory: sweep.json says what it is, and rows.jsonl gains a line as each row ends."""
 
 import json
+import re
 from pathlib import Path
 from typing import Any, BinaryIO
 
-from experiments.files.output import output_folder, to_json, write_text
+from experiments.files.formats import read_json
+from experiments.files.output import output_folder
+from experiments.files.record import SWEEP, Run
 from experiments.sweeps.plan import Plan
 from experiments.sweeps.point import Row
 from sim.errors import InputError, located, require
 
 FORMAT = 1
+TABLE, FIGURE = "sweep.csv", "sweep.png"
 _PLAN, _ROWS = "sweep.json", "rows.jsonl"
+# Memory, a worker or the clock may do better next time. The words are those of every version.
+_PASSING = re.compile(r"^unexpected |\btime limit\b")
 
 
 class Journal:
     """The finished rows by index, kept in `folder` too if there is one."""
 
-    def __init__(self, folder: Path | None, plan: Plan) -> None:
+    def __init__(
+        self, folder: Path | None, plan: Plan, inputs: tuple[Path, ...], force: bool
+    ) -> None:
         self.rows: dict[int, Row] = {}
         self._file: BinaryIO | None = None
         if folder:
             description = {"format": FORMAT, **plan.describe()}
-            with output_folder(folder) as stage, located(folder):
-                if not _holds(folder, description):
-                    write_text(stage / _PLAN, to_json(description))
+            with output_folder(folder, Run(SWEEP), inputs, force=force) as stage:
+                with located(folder):
+                    resumes = _holds(folder, description)
+                stage.claim([TABLE, FIGURE])
+                if not resumes:
+                    stage.write([(_PLAN, description), (_ROWS, "")])
             self._open(folder / _ROWS, len(plan))
 
     def add(self, index: int, row: Row) -> None:
@@ -49,36 +60,24 @@ class Journal:
             raise InputError(
                 f"{path}: cannot be written ({error.strerror}); choose another --out"
             ) from None
-        for line in saved.splitlines():
+        for row in map(read_json, saved.splitlines()):
             # A kill can cut the last line short. That row is simply run again.
-            if isinstance(row := _parsed(line), dict) and row.get("index") in range(size):
-                self.rows[row.pop("index")] = row
+            if row.get("index") in range(size) and not _PASSING.search(str(row.get("error"))):
+                self.rows[row.pop("index")] = {"version": "0.1.0"} | row
         if saved and not saved.endswith(b"\n"):
             self._file.write(b"\n")
 
 
 def _holds(folder: Path, description: dict[str, Any]) -> bool:
     """Whether `folder` holds this sweep already. It must not hold another."""
-    if not (folder / _PLAN).exists():
-        for name in (_ROWS, "sweep.csv", "sweep.png"):
-            require(
-                not (folder / name).exists(),
-                f"holds a {name} from something else; choose another --out",
-            )
+    saved = read_json(folder / _PLAN)
+    if "ranges" not in saved:
         return False
-    saved = _parsed((folder / _PLAN).read_bytes())
-    require(isinstance(saved, dict), f"its {_PLAN} is damaged; choose another --out")
     differences = [key for key, value in description.items() if saved.get(key) != value]
+    differences = [key for key in differences if key != "time_limit"]
     require(
         not differences,
         f"holds a different sweep (it differs in {', '.join(differences)}); choose another --out, "
         "or repeat the original command to resume it",
     )
     return True
-
-
-def _parsed(data: bytes) -> Any:
-    try:
-        return json.loads(data)
-    except ValueError:
-        return None

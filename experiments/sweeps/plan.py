@@ -8,14 +8,14 @@ from typing import Any, TypeAlias
 
 import numpy as np
 
-from analytics.solver import check_options
-from experiments.changes import variable_keys
-from experiments.comparison import policy_names
+from experiments.files.changes import numbered_key, variable_keys
 from experiments.files.scenario_file import to_document
-from experiments.sweeps.point import Job, Settings
+from experiments.runs.compare import policy_names
+from experiments.runs.settings import Settings
+from experiments.sweeps.point import Job
 from sim import Scenario, limits
 from sim.clock import parse_clock
-from sim.errors import InputError, located, quoted, require, require_known
+from sim.errors import InputError, located, quoted, require
 
 Range: TypeAlias = str | Iterable[float | str]
 
@@ -28,6 +28,7 @@ class Plan:
     ranges: dict[str, list[float | str]]
     policies: tuple[str, ...]
     settings: Settings
+    replay: bool
 
     def __len__(self) -> int:
         return math.prod(map(len, self.ranges.values())) * len(self.policies)
@@ -35,7 +36,7 @@ class Plan:
     def __iter__(self) -> Iterator[Job]:
         for index, (*values, policy) in enumerate(product(*self.ranges.values(), self.policies)):
             point = dict(zip(self.ranges, values, strict=True))
-            yield Job(index, self.scenario, point, str(policy), self.settings)
+            yield Job(index, self.scenario, point, str(policy), self.settings, self.replay)
 
     def describe(self) -> dict[str, Any]:
         """Everything that the rows depend on, as JSON values."""
@@ -43,7 +44,10 @@ class Plan:
             "scenario": to_document(self.scenario),
             "ranges": [[key, values] for key, values in self.ranges.items()],
             "policies": list(self.policies),
-            **asdict(self.settings),
+            **asdict(self.settings.options),
+            "agents": self.settings.agents,
+            "engine": self.settings.engine,
+            "replay": self.replay,
         }
 
 
@@ -52,18 +56,15 @@ def make_plan(
     ranges: Mapping[str, Range],
     policies: str | Iterable[str],
     settings: Settings,
+    replay: bool,
 ) -> Plan:
-    check_options(settings.method, settings.gap, settings.time_limit)
-    limits.check_engine(settings.engine)
-    require(
-        settings.agents is None or settings.agents >= 1,
-        f"agents = {settings.agents}; give 1 or more",
-    )
     require(ranges, "nothing is varied; give at least one key with its range")
     keys = [*variable_keys(scenario), "agents"]
-    values = {}
+    values, meant = {}, []
     for key, given in ranges.items():
-        require_known(key, keys, f"{scenario.origin}: there is no key {quoted(key)} to vary")
+        with located(scenario.origin):
+            meant.append(numbered_key(scenario, key, keys))
+        require(meant.count(meant[-1]) == 1, f"{meant[-1]} is varied twice; give it one range")
         with located(f"the range of {key}"):
             values[key] = parse_range(key, given)
     names = policy_names(scenario, policies)
@@ -71,7 +72,7 @@ def make_plan(
     rows = math.prod(map(len, values.values())) * len(names)
     require(rows <= limits.SWEEP_ROWS, f"the sweep would have {rows:,} rows, and {_TOO_MANY}")
     # Without its file's path, the rows are the same wherever the scenario is kept.
-    return Plan(replace(scenario, sources=()), values, names, settings)
+    return Plan(replace(scenario, sources=()), values, names, settings, replay)
 
 
 def split_ranges(texts: Iterable[str]) -> dict[str, str]:
@@ -89,7 +90,7 @@ def split_ranges(texts: Iterable[str]) -> dict[str, str]:
 
 def parse_range(key: str, given: Range) -> list[float | str]:
     """The distinct values of "first:last:count", of "a,b,c" or of a list."""
-    is_clock = key.endswith("preferred_arrival")
+    is_clock = key.endswith(("preferred_arrival", ".from", ".to"))
     if isinstance(given, str):
         given = _evenly(given) if ":" in given and not is_clock else given.split(",")
     require(isinstance(given, Iterable), f"{quoted(given)}; give a list, or first:last:count")

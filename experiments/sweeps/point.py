@@ -1,15 +1,18 @@
 """One row of a sweep. This is all that a worker runs."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any, TypeAlias
 
-from analytics import NoEquilibriumError, find_equilibrium
+from analytics import NoEquilibriumError
 from analytics.agents import agent_counts
 from analytics.conditions import check_closed_form
 from analytics.meters import meter_rates
 from analytics.policy import Policy
-from experiments.changes import vary
-from experiments.runs import verify_solution
+from analytics.solver import equilibrium
+from experiments import __version__
+from experiments.files.changes import vary
+from experiments.runs.pipeline import pipeline
+from experiments.runs.settings import Settings
 from sim import InputError, Scenario
 
 Row: TypeAlias = dict[str, Any]
@@ -26,17 +29,8 @@ COLUMNS = {
     "social_cost_error_min": "float64",
     "max_arrival_error_s": "float64",
     "time_tolerance_s": "float64",
+    "version": "object",
 }
-
-
-@dataclass(frozen=True)
-class Settings:
-    method: str
-    gap: float
-    time_limit: float
-    agents: int | None
-    engine: str
-    replay: bool
 
 
 @dataclass(frozen=True)
@@ -46,10 +40,11 @@ class Job:
     point: dict[str, float | str]
     policy: str
     settings: Settings
+    replay: bool
 
 
 def run_job(job: Job) -> tuple[int, Row]:
-    row: Row = {"passed": False} if job.settings.replay else {}
+    row: Row = {"version": __version__} | ({"passed": False} if job.replay else {})
     try:
         _fill(row, job)
     except (InputError, NoEquilibriumError) as error:
@@ -62,29 +57,24 @@ def run_job(job: Job) -> tuple[int, Row]:
 def _fill(row: Row, job: Job) -> None:
     """Add to `row` stage by stage, so that a failure keeps what was known before it."""
     settings, changes = job.settings, dict(job.point)
-    agents = int(changes.pop("agents")) if "agents" in changes else settings.agents
+    if "agents" in changes:
+        settings = replace(settings, agents=int(changes.pop("agents")))
     scenario = vary(job.scenario, changes)
     policy = Policy.parse(job.policy, len(scenario.ramps))
     closed_form = check_closed_form(scenario, policy, meter_rates(scenario, policy))
     row["closed_form_applies"] = closed_form.applies
     row["sufficient_condition"] = closed_form.sufficient_condition
-    if settings.replay:
-        agent_counts(scenario, agents, settings.engine)
+    if job.replay:
+        agent_counts(scenario, settings.agents, settings.engine)
 
-    solution = find_equilibrium(
-        scenario,
-        job.policy,
-        method=settings.method,
-        gap=settings.gap,
-        time_limit=settings.time_limit,
-    )
+    solution = equilibrium(scenario, policy, settings.options)
     row["method"] = solution.method
     row["social_cost_min"] = solution.social_cost
     row["social_cost_error_min"] = solution.accuracy.social_cost_error
     row["toll_revenue_min"] = solution.toll_revenue
     row["error"] = solution.accuracy.shortfall
-    if settings.replay:
-        result = verify_solution(solution, scenario, agents, settings.engine, progress=False)
+    if job.replay:
+        result = pipeline(scenario, policy, settings, solution=solution)
         row["passed"] = result.passed
         row["relative_gap"] = result.relative_gap
         row["max_arrival_error_s"] = 60 * abs(result.checks["arrival"].error)

@@ -1,43 +1,75 @@
-"""Where a sweep's rows run: here, in a pool of processes, or on a Dask cluster."""
+"""Running many calls of one function: here, in a pool of processes, or on a Dask cluster."""
 
 import logging
 import os
 import signal
 import threading
 import time
-from collections.abc import Iterable, Iterator
+from collections.abc import Callable, Iterable, Iterator
 from concurrent.futures import FIRST_COMPLETED, Executor, Future, wait
 from contextlib import contextmanager
+from dataclasses import dataclass
 from itertools import islice
-from typing import NamedTuple
+from numbers import Real
+from typing import TypeVar
 
 from tqdm import tqdm
 
-from experiments.sweeps.point import Job, Row, run_job
-from sim.errors import InputError, quoted, require
+from sim.errors import InputError, notice, quoted, require
+
+Task = TypeVar("Task")
+Answer = TypeVar("Answer")
 
 _CONNECT_SECONDS = 10
 
 
-class Pool(NamedTuple):
-    """`backlog` is how many jobs to have in flight."""
+@dataclass(frozen=True)
+class Pool:
+    """With no `executor`, calls run in this process. `backlog` is how many to have in flight."""
 
-    executor: Executor
-    backlog: int
+    executor: Executor | None = None
+    backlog: int = 1
+    check: Callable[[], None] = lambda: None
+
+    def run(self, work: Callable[[Task], Answer], tasks: Iterable[Task]) -> Iterator[Answer]:
+        """Each answer as it comes. `work` must raise nothing: any error is taken as a worker's."""
+        if self.executor is None:
+            yield from map(work, tasks)
+            return
+        waiting = iter(tasks)
+        running: set[Future[Answer]] = set()
+        while True:
+            self.check()
+            try:
+                room = self.backlog - len(running)
+                running |= {self.executor.submit(work, task) for task in islice(waiting, room)}
+                if not running:
+                    return
+                done, running = wait(running, timeout=1, return_when=FIRST_COMPLETED)
+                yield from (future.result() for future in done)
+            except Exception as error:
+                self.check()
+                reason = str(error).strip().partition("\n")[0]
+                raise InputError(
+                    f"a worker failed ({type(error).__name__}: {reason}); check that each has "
+                    "qrpsim and enough memory, then run the same command again"
+                ) from None
 
 
 @contextmanager
-def open_pool(jobs: int | None, scheduler: str | None, rows: int) -> Iterator[Pool | None]:
-    """A pool to run on, or None to run in this process."""
+def open_pool(jobs: int | None, scheduler: str | None, tasks: int) -> Iterator[Pool]:
     # Unlike the standard pool, loky's is safe from scripts with no __main__ guard.
     import loky
 
-    require(jobs is None or jobs >= 1, f"jobs = {jobs}; give 1 or more")
+    require(
+        jobs is None or (isinstance(jobs, Real) and 1 <= jobs < 1e9),
+        f"jobs = {jobs}; give 1 or more",
+    )
     if scheduler is not None:
         with _cluster(scheduler) as pool:
             yield pool
-    elif (count := min(jobs or loky.cpu_count(), rows, 4 * loky.cpu_count())) == 1:
-        yield None
+    elif (count := int(min(jobs or loky.cpu_count(), tasks, 4 * loky.cpu_count()))) <= 1:
+        yield Pool()
     else:
         executor = loky.ProcessPoolExecutor(
             count,
@@ -49,29 +81,6 @@ def open_pool(jobs: int | None, scheduler: str | None, rows: int) -> Iterator[Po
             yield Pool(executor, 4 * count)
         finally:
             executor.shutdown(kill_workers=True)
-
-
-def run_jobs(jobs: Iterable[Job], pool: Pool | None) -> Iterator[tuple[int, Row]]:
-    """Each job's index and row, as it finishes."""
-    if pool is None:
-        yield from map(run_job, jobs)
-        return
-    waiting = iter(jobs)
-    running: set[Future[tuple[int, Row]]] = set()
-    while True:
-        try:
-            room = pool.backlog - len(running)
-            running |= {pool.executor.submit(run_job, job) for job in islice(waiting, room)}
-            if not running:
-                return
-            done, running = wait(running, return_when=FIRST_COMPLETED)
-            yield from (future.result() for future in done)
-        except Exception as error:  # run_job raises nothing, so this is the pool's own trouble
-            reason = str(error).strip().partition("\n")[0]
-            raise InputError(
-                f"a worker failed ({type(error).__name__}: {reason}); check that each has qrpsim "
-                "and enough memory, then run the same command to resume"
-            ) from error
 
 
 def _follow_parent(parent: int) -> None:
@@ -104,10 +113,31 @@ def _cluster(address: str) -> Iterator[Pool]:
             f"no Dask scheduler answers at {quoted(address)} ({error}); start one with "
             "`dask scheduler`, and give the address that it prints"
         ) from None
-    with client:
+
+    def check() -> None:
+        line = client.scheduler_comm
+        require(
+            client.status == "running" and line is not None and not line.closed(),
+            f"the Dask scheduler at {quoted(address)} was lost; start it again, then run the same "
+            "command",
+        )
+
+    with _quiet("distributed", "tornado.application", "asyncio"), client:
         threads = sum(client.nthreads().values())
         if not threads:
-            logging.getLogger("qrpsim").warning(
-                "waiting for a worker: run `dask worker %s`", address
-            )
-        yield Pool(client.get_executor(pure=False), max(4 * threads, 256))
+            notice(f"waiting for a worker: run `dask worker {address}`")
+        yield Pool(client.get_executor(pure=False), max(4 * threads, 256), check)
+
+
+@contextmanager
+def _quiet(*names: str) -> Iterator[None]:
+    """Dask logs a traceback for each call that a lost scheduler leaves behind."""
+    loggers = [logging.getLogger(name) for name in (*names, "distributed.client")]
+    levels = [logger.level for logger in loggers]
+    for logger in loggers:
+        logger.setLevel(logging.CRITICAL + 1)
+    try:
+        yield
+    finally:
+        for logger, level in zip(loggers, levels, strict=True):
+            logger.setLevel(level)

@@ -7,11 +7,34 @@ import pandas as pd
 
 from analytics import Solution
 from experiments.files.table import by_name
+from experiments.runs.summary import Fields
 from sim import Place, Scenario, Schedule, Toll, Trips
 from sim.arrays import Floats
 from sim.probe import Probe
 
 _QUEUE_SAMPLES = 600
+_POLICY_COLUMNS = (
+    "policy", "method", "social_cost_min", "toll_revenue_min", "mainline_queue_min",
+    "ramp_queue_min", "saving_min", "share_of_best_gain", "pareto_improvement", "passed",
+    "relative_gap", "error",
+)  # fmt: skip
+
+
+def costs_table(scenario: Scenario, rows: list[Fields]) -> pd.DataFrame:
+    table = pd.DataFrame(rows)
+    table["ramp_name"] = [scenario.ramps[number - 1].name for number in table["ramp"]]
+    table["group_name"] = [scenario.groups[number - 1].name for number in table["group"]]
+    return table
+
+
+def policies_table(entries: Iterable[Fields]) -> pd.DataFrame:
+    rows = []
+    for entry in entries:
+        replay = entry.get("replay", {})
+        error = entry.get("error") or "; ".join(replay["failures"]) or None
+        verdict = {"passed": not error, "relative_gap": replay.get("relative_gap"), "error": error}
+        rows.append(entry | verdict)
+    return pd.DataFrame(rows, columns=_POLICY_COLUMNS)
 
 
 def agents_table(

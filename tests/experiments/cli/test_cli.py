@@ -24,7 +24,7 @@ def table(path):
 
 @pytest.mark.parametrize("flag", ["--help", "--version"])
 def test_help_does_not_load_the_numerical_stack(flag):
-    command = [sys.executable, "-X", "importtime", "-m", "experiments.cli", flag]
+    command = [sys.executable, "-X", "importtime", "-m", "qrpsim", flag]
     done = subprocess.run(command, capture_output=True, text=True, check=True)
     loaded = {line.rpartition("|")[2].strip() for line in done.stderr.splitlines()}
     assert "qrpsim" in done.stdout
@@ -90,7 +90,7 @@ def test_what_a_verification_wrote_replays_to_the_last_digit(qrpsim, example):
 
 
 def test_a_schedule_far_from_equilibrium_is_a_result_and_solves_nothing(qrpsim, monkeypatch):
-    monkeypatch.delattr("experiments.runs.find_equilibrium")
+    monkeypatch.delattr("experiments.runs.pipeline.equilibrium")
     Path("mine.csv").write_text("ramp,departure\nInner,6:00\nOuter,6:00\n")
     status, out, _ = qrpsim("replay", "late-penalty", "mine.csv", "--json")
     assert status == 0

@@ -5,7 +5,7 @@ from playwright.sync_api import sync_playwright
 
 from experiments import compare, write_report
 from experiments.examples import EXAMPLES
-from experiments.findings import findings
+from experiments.text.findings import findings
 from tests.corridors import compared
 
 CHROMIUM = next(filter(None, map(shutil.which, ["chromium", "chromium-browser"])), None)
@@ -27,7 +27,7 @@ def test_the_findings_for_late_penalty():
 
 def test_the_command_writes_one_file(qrpsim, tmp_path):
     assert qrpsim("report", "single-bottleneck", "--policy", "rp", "--out", "a")[0] == 0
-    assert [path.name for path in (tmp_path / "a").iterdir()] == ["report.html"]
+    assert [path.name for path in (tmp_path / "a").glob("[!.]*")] == ["report.html"]
     assert "would save about 35% of social cost" in (tmp_path / "a/report.html").read_text()
 
 

@@ -3,9 +3,9 @@
 from dataclasses import dataclass
 from typing import Any
 
-from experiments.comparison import Comparison
-from experiments.labels import clock
-from experiments.results import Result, Verification, predicted, simulated
+from experiments.runs.comparison import Comparison
+from experiments.runs.results import Result, Verification, predicted, simulated
+from experiments.text.labels import clock
 from sim import Place, Scenario
 from sim.controls import queue_rates
 from sim.errors import printable

@@ -3,9 +3,9 @@
 from collections.abc import Iterable, Iterator
 from typing import Any
 
-from experiments.comparison import Comparison
-from experiments.labels import listing, numbered, policy_in_words, who
-from experiments.results import Verification
+from experiments.runs.comparison import Comparison
+from experiments.runs.results import Verification
+from experiments.text.labels import listing, numbered, policy_in_words, who
 
 _COARSE_GAP = 0.05
 

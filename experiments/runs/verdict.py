@@ -31,6 +31,23 @@ class Check:
         return f"{self.name} {size} {self.where}; the tolerance is {60 * self.tolerance:.3g} s"
 
 
+@dataclass(frozen=True)
+class Verdict:
+    """The checks of the agents, and the solver's own `shortfall` if it has one."""
+
+    agents: dict[str, Check]
+    shortfall: str | None
+
+    @property
+    def failures(self) -> list[str]:
+        missed = [str(check) for check in self.agents.values() if not check.passed]
+        return [*filter(None, [self.shortfall]), *missed]
+
+    @property
+    def passed(self) -> bool:
+        return not self.failures
+
+
 def tolerances(solution: Solution, trips: Trips) -> tuple[float, float]:
     """For times B + g, and for costs B (1 + s) + 2 g.
 
@@ -46,9 +63,7 @@ def tolerances(solution: Solution, trips: Trips) -> tuple[float, float]:
     return grain + step, float(grain * (1 + steepest) + 2 * step)
 
 
-def run_checks(
-    solution: Solution, predicted_arrival: Floats, trips: Trips, regret: Regret
-) -> dict[str, Check]:
+def judge(solution: Solution, predicted_arrival: Floats, trips: Trips, regret: Regret) -> Verdict:
     """Set each agent's arrival, delay at each queue, cost and regret against the tolerances."""
     schedule = trips.schedule
     for_times, for_costs = tolerances(solution, trips)
@@ -80,4 +95,4 @@ def run_checks(
         worst("cost", trips.cost - solution.costs[schedule.ramp, schedule.group], for_costs),
         worst("regret", regret.per_agent, for_costs),
     )
-    return {check.name: check for check in checks}
+    return Verdict({check.name: check for check in checks}, solution.accuracy.shortfall)

@@ -1,16 +1,19 @@
 import json
+import shutil
 import signal
 import subprocess
 import sys
 import time
 from pathlib import Path
+from unittest.mock import Mock
 
+import numpy as np
 import pytest
 from distributed import LocalCluster
 from pandas.testing import assert_frame_equal
 from pytest import approx
 
-from experiments import InputError, sweep
+from experiments import InputError, __version__, sweep
 from experiments.sweeps.plan import parse_range
 
 RANGES = {"schedule_cost.late": "0.2:0.8:3", "ramp.2.capacity_veh_h": [3600, -1]}
@@ -128,3 +131,45 @@ def test_ranges(key, text, values):
 def test_bad_ranges(text):
     with pytest.raises(InputError):
         parse_range("demand_scale", text)
+
+
+def test_rows_that_failed_for_a_passing_reason_run_again(tmp_path, monkeypatch):
+    def run(**options):
+        return sweep("late-penalty", {"demand_scale": [1, -1]}, jobs=1, out=tmp_path, **options)
+
+    assert "time limit" in run(time_limit=1e-6)["error"][0]
+    with monkeypatch.context() as patch:
+        patch.setattr("experiments.sweeps.point.equilibrium", Mock(side_effect=MemoryError))
+        assert "MemoryError" in run()["error"][0]
+    assert run(time_limit=60)["passed"].tolist() == [True, False]
+    assert (tmp_path / "rows.jsonl").read_text().count("above 0") == 1
+
+
+def test_numpy_numbers_are_options_like_any(tmp_path):
+    options = {"gap": np.float32(0.5), "agents": np.int64(50), "jobs": np.int64(1)}
+    table = sweep("three-ramps", {"demand_scale": np.arange(1, 3)}, out=tmp_path, **options)
+    assert table["passed"].all()
+
+
+def test_rows_from_two_versions_get_a_notice(tmp_path, caplog):
+    stored = Path(__file__).parents[2] / "stored/0.1"
+    out = shutil.copytree(stored / "sweep", tmp_path / "sweep")
+    (out / "rows.jsonl").write_text((out / "rows.jsonl").read_text().partition("\n")[2])
+    table = sweep(stored / "scenario.toml", {"demand_scale": [1, 2, -1]}, jobs=1, out=out)
+    assert table["version"].tolist() == [__version__, "0.1.0", "0.1.0"]
+    assert f"from qrpsim 0.1.0 and {__version__}" in caplog.text
+
+
+def test_a_lost_scheduler_gets_one_message(tmp_path):
+    options = {"host": "127.0.0.1", "scheduler_port": 0, "dashboard_address": None}
+    command = [sys.executable, "-m", "qrpsim", "sweep", "three-ramps", "--vary=demand_scale=1,2"]
+    with LocalCluster(n_workers=0, **options) as cluster:
+        command += ["--scheduler", cluster.scheduler_address]
+        process = subprocess.Popen(command, cwd=tmp_path, stderr=subprocess.PIPE, text=True)
+        while process.poll() is None and not cluster.scheduler.tasks:
+            time.sleep(0.05)
+    waiting, lost = process.communicate(timeout=60)[1].splitlines()
+    assert "waiting for a worker" in waiting
+    assert "scheduler" in lost
+    assert "was lost" in lost
+    assert process.returncode == 2

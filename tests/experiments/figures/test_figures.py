@@ -1,5 +1,6 @@
 import inspect
 import tomllib
+from concurrent.futures import ThreadPoolExecutor
 from pathlib import Path
 
 import matplotlib as mpl
@@ -125,3 +126,25 @@ def test_the_command_writes_the_set(qrpsim):
     assert qrpsim("figures", "single-bottleneck", "--format", "svg", "--out", "a")[0] == 0
     names = {path.name for path in Path("a").iterdir()}
     assert {"queue-replacement.svg", "convergence.svg", "payments-ramp-toll.svg"} < names
+
+
+def test_a_figure_given_the_wrong_thing_says_what_it_needs():
+    comparison = compared("three-ramps", ("none",))
+    for plot, given, needs in [
+        (figures.plot_policies, comparison.untolled, "the result of compare"),
+        (figures.plot_payments, comparison, "solve, verify or replay"),
+        (figures.plot_convergence, comparison.untolled, "a list of results"),
+        (figures.plot_sweep, comparison, "the table that sweep gives"),
+        (figures.plot_sweep, comparison.untolled.costs, "no column 'social_cost_min'"),
+        (figures.plot_sweep, comparison.policies, "the varied keys"),
+    ]:
+        with pytest.raises(InputError, match=needs):
+            plot(given)
+
+
+def test_threads_leave_the_users_settings_as_they_were():
+    result = solve("three-ramps")
+    with mpl.rc_context({"font.size": 14}), ThreadPoolExecutor(4) as threads:
+        settings = dict(mpl.rcParams)
+        assert len(list(threads.map(figures.plot_window, [result] * 12))) == 12
+        assert dict(mpl.rcParams) == settings

@@ -4,7 +4,7 @@ import pytest
 from pytest import approx
 
 from experiments import NoEquilibriumError, compare
-from experiments.findings import findings
+from experiments.text.findings import findings
 from tests.corridors import compared
 
 FULL = ("none", "bottleneck-toll", "ramp-meter")
@@ -65,7 +65,7 @@ def test_a_policy_with_no_equilibrium_is_a_row_with_its_reason():
 
 def test_a_yardstick_with_no_equilibrium_is_not_solved_twice(monkeypatch):
     unsolved = Mock(side_effect=NoEquilibriumError("it stalled"))
-    monkeypatch.setattr("experiments.comparison.verify", unsolved)
+    monkeypatch.setattr("experiments.runs.compare.pipeline", unsolved)
     with pytest.raises(NoEquilibriumError, match="it stalled"):
         compare("three-ramps", ["none"])
     assert unsolved.call_count == 1

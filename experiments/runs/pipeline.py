@@ -1,0 +1,154 @@
+"""The pipeline, and the three single runs: solve, verify and replay."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping
+from os import PathLike
+from pathlib import Path
+from typing import TYPE_CHECKING
+
+from analytics import NoEquilibriumError, Solution, make_schedule
+from analytics.agents import agent_counts
+from analytics.meters import meter_rates
+from analytics.options import Options
+from analytics.policy import Policy
+from analytics.solver import equilibrium
+from experiments.files.scenario_file import ScenarioSource, load_scenario
+from experiments.runs.defaults import GAP, TIME_LIMIT
+from experiments.runs.results import Prediction, Replay, Verification
+from experiments.runs.settings import Settings
+from experiments.runs.verdict import judge
+from sim import Controls, Place, Scenario, Schedule, Toll, simulate
+from sim.errors import located, notice, require
+from sim.timetable import HALF_DAY, posted_tolls
+
+if TYPE_CHECKING:
+    from experiments.files.table_reader import TableSource
+
+
+def pipeline(
+    scenario: Scenario,
+    policy: Policy,
+    settings: Settings,
+    *,
+    solution: Solution | None = None,
+    road: Scenario | None = None,
+) -> Verification:
+    """Scenario, solution, schedule, trips, verdict. The road sees nothing of the prediction."""
+    agent_counts(scenario, settings.agents, settings.engine)
+    solution = solution or equilibrium(scenario, policy, settings.options, settings.progress)
+    schedule, predicted_arrival = make_schedule(solution, settings.agents)
+    road, controls = road or scenario, solution.controls
+    with located(road.origin):
+        trips = simulate(
+            road, schedule, controls, engine=settings.engine, progress=settings.progress
+        )
+    replayed = Replay(trips, str(policy))
+    verdict = judge(solution, predicted_arrival, trips, replayed.regret)
+    return Verification(solution, settings.agents, replayed, predicted_arrival, verdict)
+
+
+def solve(
+    scenario: ScenarioSource,
+    policy: str = "none",
+    *,
+    method: str = "auto",
+    gap: float = GAP,
+    time_limit: float = TIME_LIMIT,
+    agents: int | None = None,
+    progress: bool = False,
+) -> Prediction:
+    """Predict the commute under `policy`. `agents` only sizes the result's schedule.
+
+    Raises NoEquilibriumError if there is none. If the numerical method runs out of time or does
+    not converge, its best result comes back with `converged` false, and a warning is logged.
+    """
+    scenario = load_scenario(scenario)
+    parsed, options = Policy.parse(policy, len(scenario.ramps)), Options(method, gap, time_limit)
+    if agents is not None:
+        agent_counts(scenario, agents)
+    solution = equilibrium(scenario, parsed, options, progress)
+    if solution.accuracy.shortfall:
+        notice(f"not an equilibrium: {solution.accuracy.shortfall}")
+    return Prediction(solution, agents)
+
+
+def verify(
+    scenario: ScenarioSource,
+    policy: str = "none",
+    *,
+    method: str = "auto",
+    gap: float = GAP,
+    time_limit: float = TIME_LIMIT,
+    agents: int | None = None,
+    engine: str = "simpy",
+    road: ScenarioSource | None = None,
+    progress: bool = False,
+) -> Verification:
+    """Solve, replay the prediction with about `agents` agents, and compare the two.
+
+    With `road`, the replay runs on that scenario instead, which shows what becomes of the
+    prediction if the real road differs from the solved one.
+    """
+    scenario = load_scenario(scenario)
+    parsed = Policy.parse(policy, len(scenario.ramps))
+    settings = Settings(Options(method, gap, time_limit), agents, engine, progress)
+    return pipeline(scenario, parsed, settings, road=None if road is None else load_scenario(road))
+
+
+def replay(
+    scenario: ScenarioSource,
+    schedule: TableSource | Schedule,
+    policy: str = "none",
+    *,
+    tolls: TableSource | Controls | Mapping[Place, Toll] | None = None,
+    method: str = "auto",
+    gap: float = GAP,
+    time_limit: float = TIME_LIMIT,
+    engine: str = "simpy",
+    progress: bool = False,
+) -> Replay:
+    """Simulate your own departures: a table in a file, a DataFrame or a Schedule.
+
+    The meters and tolls are those that `policy` has for the scenario's own demand. `tolls` take
+    the place of the policy's, as written, with sudden steps. Only the paper's tolls need solving.
+    """
+    from experiments.files.schedule_file import read_schedule
+
+    scenario = load_scenario(scenario)
+    parsed = Policy.parse(policy, len(scenario.ramps))
+    settings = Settings(Options(method, gap, time_limit), None, engine, progress)
+    departures = schedule if isinstance(schedule, Schedule) else read_schedule(schedule, scenario)
+    span = departures.departure.min() - HALF_DAY, departures.departure.max() + HALF_DAY
+    meters = meter_rates(scenario, parsed)
+    if tolls is not None:
+        meters |= tolls.meters if isinstance(tolls, Controls) else {}
+        controls = Controls(meters, _own_tolls(tolls, scenario, span))
+    elif parsed.has_tolls:
+        solution = equilibrium(scenario, parsed, settings.options, progress)
+        if solution.accuracy.shortfall:
+            raise NoEquilibriumError(f"the tolls are not known: {solution.accuracy.shortfall}")
+        controls = solution.controls
+    else:
+        controls = Controls(meters)
+    trips = simulate(scenario, departures, controls, engine=engine, progress=progress)
+    files = [Path(it).absolute() for it in (schedule, tolls) if isinstance(it, str | PathLike)]
+    return Replay(trips, str(parsed), tolls is not None, tuple(files))
+
+
+def _own_tolls(
+    tolls: TableSource | Controls | Mapping[Place, Toll],
+    scenario: Scenario,
+    span: tuple[float, float],
+) -> Mapping[Place, Toll]:
+    from experiments.files.tolls_file import read_tariff
+
+    if isinstance(tolls, Controls):
+        return tolls.tolls
+    if isinstance(tolls, Mapping):
+        require(
+            all(isinstance(at, Place) and isinstance(it, Toll) for at, it in tolls.items()),
+            "tolls as a dict need a Toll for each Place; for columns, give a DataFrame",
+        )
+        return tolls
+    return posted_tolls(read_tariff(tolls, scenario), scenario, span)

@@ -1,0 +1,265 @@
+"""What a run gives back: a prediction, a replay, or a verification, which is both.
+
+Times and costs are minutes, and totals vehicle-minutes.
+"""
+
+from __future__ import annotations
+
+from abc import abstractmethod
+from collections.abc import Iterator
+from dataclasses import dataclass
+from functools import cached_property
+from pathlib import Path
+from typing import TYPE_CHECKING
+
+from analytics import Solution, make_schedule
+from experiments.runs import summary
+from experiments.runs.outcome import Outcome
+from experiments.runs.saving import RUN_FILES, contents
+from experiments.runs.summary import Fields
+from experiments.runs.verdict import Check, Verdict
+from sim import Controls, Scenario, Trips
+from sim.arrays import Floats
+from sim.controls import queue_rates
+from sim.probe import Regret, measure_regret
+
+# pandas loads on first use, since a plain run does without it.
+if TYPE_CHECKING:
+    import pandas as pd
+
+    from experiments.files.formats import Content
+
+
+class Result(Outcome):
+    """The tables that every single run has."""
+
+    @property
+    @abstractmethod
+    def policy(self) -> str: ...
+
+    @property
+    @abstractmethod
+    def controls(self) -> Controls: ...
+
+    @property
+    @abstractmethod
+    def social_cost(self) -> float: ...
+
+    @property
+    @abstractmethod
+    def agents(self) -> pd.DataFrame:
+        """A row an agent, as in agents.csv."""
+
+    @abstractmethod
+    def class_rows(self) -> list[Fields]: ...
+
+    @cached_property
+    def costs(self) -> pd.DataFrame:
+        """A row for each class: what it pays, and when it arrives."""
+        from experiments.runs.tables import costs_table
+
+        return costs_table(self.scenario, self.class_rows())
+
+    @cached_property
+    def queues(self) -> pd.DataFrame:
+        """Each queue through the morning, as in queues.csv."""
+        from experiments.runs.tables import queues_table
+
+        places = queue_rates(self.scenario, self.controls.meters)
+        return queues_table(places, predicted(self), simulated(self))
+
+    @cached_property
+    def tolls(self) -> pd.DataFrame:
+        """Each toll's breakpoints on its own clock, as in tolls.csv."""
+        from experiments.runs.tables import tolls_table
+
+        return tolls_table(self.scenario, self.controls.tolls)
+
+    def files(self) -> Iterator[tuple[str, Content]]:
+        return contents(self, RUN_FILES)
+
+    def _glance(self) -> tuple[str, pd.DataFrame]:
+        costs = [name for name in self.costs if "cost" in str(name)]
+        line = f"{repr(self)[1:-1]}: {self._standing}. Social cost {self.social_cost:,.0f} minutes."
+        return line, self.costs[["ramp_name", "group_name", "vehicles", *costs]]
+
+    @property
+    @abstractmethod
+    def _standing(self) -> str: ...
+
+    def __repr__(self) -> str:
+        return f"<{type(self).__name__} of {self.scenario.name!r} under {self.policy}>"
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Prediction(Result):
+    """What theory says will happen."""
+
+    solution: Solution
+    _agent_count: int | None
+
+    @property
+    def scenario(self) -> Scenario:
+        return self.solution.scenario
+
+    @property
+    def policy(self) -> str:
+        return str(self.solution.policy)
+
+    @property
+    def controls(self) -> Controls:
+        return self.solution.controls
+
+    @property
+    def method(self) -> str:
+        return self.solution.method
+
+    @property
+    def converged(self) -> bool:
+        """False if this is only the best that the numerical method could do, and no equilibrium."""
+        return self.solution.accuracy.shortfall is None
+
+    @property
+    def social_cost(self) -> float:
+        return self.solution.social_cost
+
+    @property
+    def toll_revenue(self) -> float:
+        return self.solution.toll_revenue
+
+    @cached_property
+    def agents(self) -> pd.DataFrame:
+        from experiments.runs.tables import agents_table
+
+        return agents_table(self.scenario, *make_schedule(self.solution, self._agent_count), None)
+
+    def class_rows(self) -> list[Fields]:
+        return summary.predicted_classes(self.solution)
+
+    def summary(self) -> Fields:
+        fields = summary.heading(self.scenario, self.policy, self.controls)
+        return fields | summary.of_solution(self.solution) | {"costs": self.class_rows()}
+
+    @property
+    def _standing(self) -> str:
+        return f"{self.method} solution{'' if self.converged else ', NOT AN EQUILIBRIUM'}"
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Replay(Result):
+    """What happened to a schedule on the road, and how far it is from an equilibrium.
+
+    With `own_tolls`, the user's took the place of the policy's.
+    """
+
+    trips: Trips
+    _policy: str
+    own_tolls: bool = False
+    _files: tuple[Path, ...] = ()
+
+    @property
+    def scenario(self) -> Scenario:
+        return self.trips.scenario
+
+    @property
+    def policy(self) -> str:
+        return self._policy
+
+    @property
+    def controls(self) -> Controls:
+        return self.trips.controls
+
+    @property
+    def inputs(self) -> tuple[Path, ...]:
+        return (*self.scenario.sources, *self._files)
+
+    @cached_property
+    def regret(self) -> Regret:
+        return measure_regret(self.trips)
+
+    @property
+    def relative_gap(self) -> float:
+        """Total regret over total cost net of free flow: 0 in equilibrium, and at most 1."""
+        return self.regret.relative_gap
+
+    @property
+    def social_cost(self) -> float:
+        return self.trips.social_cost
+
+    @property
+    def toll_revenue(self) -> float:
+        return self.trips.toll_revenue
+
+    @cached_property
+    def agents(self) -> pd.DataFrame:
+        from experiments.runs.tables import agents_table
+
+        return agents_table(self.scenario, self.trips.schedule, None, self.trips)
+
+    def class_rows(self) -> list[Fields]:
+        return summary.simulated_classes(self.trips, self.regret)
+
+    def summary(self) -> Fields:
+        fields = summary.heading(self.scenario, self.policy, self.controls)
+        return fields | {"replay": summary.of_trips(self.trips, self.regret, self.own_tolls)}
+
+    @property
+    def _standing(self) -> str:
+        return f"relative gap {self.relative_gap:.2%}"
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Verification(Prediction):
+    """A prediction, its replay, and the verdict on whether the two agree."""
+
+    replay: Replay
+    predicted_arrival: Floats
+    verdict: Verdict
+
+    @property
+    def checks(self) -> dict[str, Check]:
+        """The agents' worst "arrival", "queue", "cost" and "regret", in minutes."""
+        return self.verdict.agents
+
+    @property
+    def failures(self) -> list[str]:
+        """What missed, where, when and by how much."""
+        return self.verdict.failures
+
+    @property
+    def passed(self) -> bool:
+        return self.verdict.passed
+
+    @property
+    def relative_gap(self) -> float:
+        return self.replay.relative_gap
+
+    @property
+    def inputs(self) -> tuple[Path, ...]:
+        return (*self.scenario.sources, *self.replay.inputs)
+
+    @cached_property
+    def agents(self) -> pd.DataFrame:
+        return self.replay.agents.assign(predicted_arrival_min=self.predicted_arrival)
+
+    def class_rows(self) -> list[Fields]:
+        extra = ("simulated_cost_min", "max_regret_min")
+        pairs = zip(super().class_rows(), self.replay.class_rows(), strict=True)
+        return [row | {key: measured[key] for key in extra} for row, measured in pairs]
+
+    def summary(self) -> Fields:
+        replay = self.replay.summary()["replay"] | summary.of_verdict(self.verdict)
+        return super().summary() | {"replay": replay}
+
+    @property
+    def _standing(self) -> str:
+        return f"{super()._standing}, {'passed' if self.passed else 'FAILED'}"
+
+
+def predicted(result: Result) -> Solution | None:
+    return result.solution if isinstance(result, Prediction) else None
+
+
+def simulated(result: Result) -> Trips | None:
+    replay = result.replay if isinstance(result, Verification) else result
+    return replay.trips if isinstance(replay, Replay) else None

@@ -1,0 +1,1 @@
+"""A result as sentences and small tables, for the terminal and the report alike."""
