@@ -13,15 +13,20 @@ from sim.scenario import Scenario
 from sim.schedule import Schedule
 
 
-def agent_counts(scenario: Scenario, agents: int | None, engine: str = "vector") -> Ints:
+def agent_shares(scenario: Scenario, agents: int | None) -> Floats:
     """How many agents stand for each class: about `agents` in all, or else one a vehicle."""
+    demand = scenario.demand
+    scale = 1 if agents is None else agents / demand.sum()
+    return np.where(demand > 0, np.maximum(np.rint(demand * scale), 1), 0)
+
+
+def agent_counts(scenario: Scenario, agents: int | None, engine: str = "vector") -> Ints:
+    """`agent_shares`, unless they are too many for `engine`."""
     require(
         agents is None or (isinstance(agents, Real) and 1 <= agents < 1e300),
         f"agents = {quoted(agents)}; give a whole number, 1 or more",
     )
-    demand = scenario.demand
-    scale = 1 if agents is None else agents / demand.sum()
-    counts = np.where(demand > 0, np.maximum(np.rint(demand * scale), 1), 0)
+    demand, counts = scenario.demand, agent_shares(scenario, agents)
     passages = counts.sum(axis=1) @ np.arange(1, len(demand) + 1)
     remedy = "ask for fewer with --agents, such as --agents 100000"
     with located(f"{scenario.origin}: demand = {demand.sum():g} in all"):

@@ -6,6 +6,7 @@ from functools import cached_property
 
 import numpy as np
 
+from analytics.chords import halved, is_curved
 from analytics.policy import Policy
 from analytics.solution import Accuracy, Applicability, Solution
 from sim.arrays import Bools, Floats, Ints
@@ -129,6 +130,7 @@ def solve_closed_form(
     vehicles = np.maximum(ramp_flows(scenario, np.diff(times - waits)), 0)
     arrived = np.zeros((*scenario.demand.shape, len(times)))
     arrived[:, :, 1:] = (rings.arriving(times) * vehicles[:, None]).cumsum(axis=2)
+    worth = scenario.worth[scenario.classes[0][1]]  # under tolls, it is the same for all
     return Solution(
         scenario=scenario,
         policy=policy,
@@ -138,7 +140,7 @@ def solve_closed_form(
         times=times,
         arrived=arrived,
         queues=queues,
-        tolls=tolls,
+        tolls={place: worth * toll for place, toll in tolls.items()},
         costs=rings.costs,
         accuracy=Accuracy(step=chord_error),
     )
@@ -147,12 +149,7 @@ def solve_closed_form(
 def _follow_curves(rings: Rings) -> tuple[Floats, float]:
     """The breakpoints, with intervals halved until chords follow the cost; and their error."""
     scenario, times = rings.scenario, rings.breakpoints
-    allowed = _CHORD_ERROR * rings.prices(times).max()
-    while True:
-        middle = (times[:-1] + times[1:]) / 2
-        cost = scenario.cost(times - rings.preferred)
-        sag = abs((cost[:-1] + cost[1:]) / 2 - scenario.cost(middle - rings.preferred))
-        coarse = (sag * scenario.beta.max() > allowed) & (np.diff(times) > 1e-7 * np.ptp(times))
-        if not coarse.any():
-            return times, 0.0 if times is rings.breakpoints else float(allowed)
-        times = np.union1d(times, middle[coarse])
+    if not is_curved(scenario.cost):
+        return times, 0.0
+    allowed = float(_CHORD_ERROR * rings.prices(times).max())
+    return halved(scenario.cost, rings.preferred, times, allowed / scenario.beta.max()), allowed

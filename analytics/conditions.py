@@ -22,7 +22,8 @@ def check_closed_form(
     if reasons:
         return Applicability(tuple(reasons), sufficient_condition=False)
     reject_steep_cost(scenario, rings.breakpoints, rings.arriving(rings.breakpoints))
-    reasons = [*_meter_rates(scenario, meters)] or [*_flows_and_order(rings, policy)]
+    reasons = [*_charges(scenario, policy), *_meter_rates(scenario, meters)]
+    reasons = reasons or [*_flows_and_order(rings, policy)]
     return Applicability(tuple(reasons), _sufficient_condition(rings))
 
 
@@ -49,6 +50,13 @@ def when(scenario: Scenario, time: float) -> str:
 def _preferred_times(scenario: Scenario) -> Iterator[str]:
     if np.ptp(scenario.preferred[scenario.demand.any(axis=0)]) > 0:
         yield "the groups have different preferred arrival times"
+
+
+def _charges(scenario: Scenario, policy: Policy) -> Iterator[str]:
+    if policy.tariffs:
+        yield "a tariff is not one of the paper's tolls"
+    if policy.has_tolls and scenario.has_unlike_values:
+        yield "the groups have unlike values of time, so one toll cannot replace a queue for all"
 
 
 def _spare_capacity(scenario: Scenario) -> Iterator[str]:

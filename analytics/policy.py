@@ -9,6 +9,7 @@ import numpy as np
 from sim.arrays import Floats
 from sim.errors import located, quoted, require, require_known
 from sim.place import Place
+from sim.scenario import Scenario
 
 
 class Control(StrEnum):
@@ -39,18 +40,33 @@ _NAMES = {control.value: control for control in Control} | {
 
 @dataclass(frozen=True)
 class Policy:
-    """The control at each ramp, nearest first."""
+    """The control at each ramp, nearest first, and the names of any tariffs."""
 
     controls: tuple[Control, ...]
+    tariffs: tuple[str, ...] = ()
+
+    @classmethod
+    def of(cls, text: str, scenario: Scenario) -> "Policy":
+        """Read a policy for `scenario`, which must have the tariffs that it names."""
+        policy = cls.parse(text, len(scenario.ramps))
+        with located(f"policy {quoted(text)}"):
+            found = sorted(scenario.index("tariff", name) for name in policy.tariffs)
+        return cls(policy.controls, tuple(scenario.tariffs[at].name for at in found))
 
     @classmethod
     def parse(cls, text: str, ramps: int) -> "Policy":
         """Read a policy such as "ramp-meter:1+ramp-toll:2,3" for a road of `ramps` ramps."""
-        controls = [Control.NONE] * ramps
+        controls, tariffs = [Control.NONE] * ramps, list[str]()
         with located(f"policy {quoted(text)}"):
+            require(isinstance(text, str), 'give text, such as "ramp-toll:2"')
             for term in text.split("+"):
                 name, colon, numbers = (part.strip() for part in term.lower().partition(":"))
-                require_known(name, _NAMES, f"{quoted(name)} is no control")
+                require_known(name, [*_NAMES, "tariff"], f"{quoted(name)} is no control")
+                if name == "tariff":
+                    require(numbers, "say which tariff, as in tariff:peak")
+                    require(numbers not in map(str.lower, tariffs), "a tariff is named twice")
+                    tariffs.append(term.partition(":")[2].strip())
+                    continue
                 if _NAMES[name] is Control.NONE:
                     require(not colon and "+" not in text, f"{name!r} must stand alone")
                     continue
@@ -60,23 +76,33 @@ class Policy:
                         f"ramp {ramp + 1} is named twice; give each ramp one control at most",
                     )
                     controls[ramp] = _NAMES[name]
-        return cls(tuple(controls))
+            require(
+                not (tariffs and any(control.is_toll for control in controls)),
+                "a tariff goes alone or with meters, since the paper's tolls are worked out for a "
+                "road with no other toll",
+            )
+        return cls(tuple(controls), tuple(tariffs))
 
     def __str__(self) -> str:
-        if len(set(self.controls)) == 1:
-            return self.controls[0].value
-        return "+".join(
-            f"{control}:{','.join(str(ramp + 1) for ramp in self.ramps_with(control))}"
-            for control in dict.fromkeys(self.controls)
-            if control is not Control.NONE
-        )
+        terms = []
+        for control in dict.fromkeys(self.controls):
+            if control is not Control.NONE:
+                numbers = [str(ramp + 1) for ramp in self.ramps_with(control)]
+                whole = len(numbers) == len(self.controls)
+                terms.append(control.value if whole else f"{control}:{','.join(numbers)}")
+        return "+".join([*terms, *(f"tariff:{name}" for name in self.tariffs)]) or "none"
 
     def ramps_with(self, control: Control) -> list[int]:
         return [ramp for ramp, its in enumerate(self.controls) if its is control]
 
     @property
     def has_tolls(self) -> bool:
+        """Whether it has any of the paper's tolls, which a tariff is not."""
         return any(control.is_toll for control in self.controls)
+
+    @property
+    def is_optimal(self) -> bool:
+        return all(control.is_toll for control in self.controls)
 
     def divide(self, prices: Floats) -> tuple[dict[Place, Floats], dict[Place, Floats]]:
         """Divide the optimal prices P_i, a row a ramp, into queues and tolls.

@@ -1,8 +1,8 @@
 """The one kind of answer that both methods give."""
 
-from collections.abc import Mapping
-from dataclasses import dataclass
-from functools import cached_property
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass, field, replace
+from functools import cached_property, partial
 from typing import Literal
 
 import numpy as np
@@ -36,9 +36,9 @@ class Applicability:
 class Accuracy:
     """How near a solution is to the exact equilibrium.
 
-    `step` (g) is how far a cost can be off inside one cell, and `cost_error` an estimate of the
-    largest error in any class's cost, both in minutes. `gap` is the relative gap of the fluid
-    flow. `shortfall` says why the requested gap was not reached, if it was not.
+    `cost_error` bounds the error in any class's cost, and `step` is the part of it that is due to
+    chords, both in minutes. `gap` is the relative gap of the fluid flow. `shortfall` says why this
+    is no equilibrium, if it is none.
     """
 
     step: float = 0.0
@@ -53,7 +53,8 @@ class Solution:
     """A predicted commute. Its curves are straight between `times`, which are arrival times.
 
     `arrived[i, k]` is a class's cumulative count. `queues` and `tolls` hold what a commuter who
-    arrives at each time met at each place. `costs[i, k]` is rho, and NaN without demand.
+    arrives at each time met at each place. `costs[i, k]` is rho, and NaN without demand. Costs are
+    each group's own minutes; tolls and totals are minutes at the reference value of time.
     """
 
     scenario: Scenario
@@ -67,6 +68,16 @@ class Solution:
     tolls: Mapping[Place, Floats]
     costs: Floats
     accuracy: Accuracy
+    tariffs: Mapping[Place, Toll] = field(default_factory=dict)
+
+    def evened(self, even: Callable[["Solution"], Floats]) -> "Solution":
+        """A copy that has `even` work out its `arrived`, if that is ever asked for.
+
+        Costs and totals never ask: they are the same for the flows that are here.
+        """
+        copy = replace(self)
+        vars(copy)["_arrived"] = partial(even, self)
+        return copy
 
     def queue(self, place: Place) -> Floats:
         return self.queues.get(place, np.zeros(len(self.times)))
@@ -80,9 +91,19 @@ class Solution:
         ramps = range(len(self.scenario.ramps))
         return np.cumsum([self.queue(Place("bottleneck", ramp)) for ramp in ramps], axis=0)
 
+    def on_route(self, curves: Mapping[Place, Floats], ramp: int) -> Floats:
+        """The sum of `queues` or of `tolls` on a trip from `ramp`."""
+        return sum((curves[at] for at in route(ramp) if at in curves), np.zeros(len(self.times)))
+
     def paid(self, ramp: int) -> Floats:
-        """All the queueing and tolls of a commuter from `ramp`."""
-        return np.asarray(sum(self.queue(place) + self.toll(place) for place in route(ramp)))
+        """All the queueing and tolls of a commuter from `ramp`, at the reference value of time."""
+        return self.on_route(self.queues, ramp) + self.on_route(self.tolls, ramp)
+
+    def trip_costs(self, ramp: int) -> Floats:
+        """What it would cost to come from `ramp` and arrive at each time, a row a group."""
+        groups, departure = np.arange(len(self.scenario.groups)), self.clock(Place("ramp", ramp))
+        tolls = self.on_route(self.tolls, ramp)
+        return self.scenario.trip_cost(groups[:, None], departure, self.times, tolls)
 
     def clock(self, place: Place) -> Floats:
         """When those who arrive at `times` reach `place`. On a ramp, that is their departure."""
@@ -104,16 +125,26 @@ class Solution:
         return np.diff(self.arrived) > ROUND_OFF * self.scenario.demand[:, :, None]
 
     @cached_property
-    def cost_steps(self) -> Floats:
-        """How much beta_k c changes across each interval between `times`, a row a group."""
-        return abs(np.diff(self.scenario.schedule_costs(self.times)))
+    def steepest(self) -> float:
+        """s: the largest |beta_k c'| of any group with demand, through the rush."""
+        scenario, ends = self.scenario, self.times[[0, -1]]
+        return max(
+            float(scenario.beta[group] * abs(slope))
+            for group in np.flatnonzero(scenario.demand.any(axis=0))
+            for slope in scenario.cost.slope_range(*ends - scenario.preferred[group])
+        )
+
+    @property
+    def tolerance(self) -> float:
+        """How far fluid queues may be from this solution, in minutes: its error, and round-off."""
+        scale = np.nanmax(abs(self.costs)) + abs(self.times).max()
+        return float(self.accuracy.cost_error + 2 * self.accuracy.step + 10 * ROUND_OFF * scale)
 
     def window(self, ramp: int, group: int) -> tuple[float, float]:
         """The first and the last arrival of a class with demand."""
         used = np.flatnonzero(self.travelling[ramp, group])
         if not len(used):  # its window is lost in round-off, at the time that costs it least
-            cost = self.paid(ramp) + self.scenario.schedule_cost(group, self.times)
-            return (float(self.times[cost.argmin()]),) * 2
+            return (float(self.times[self.trip_costs(ramp)[group].argmin()]),) * 2
         return float(self.times[used[0]]), float(self.times[used[-1] + 1])
 
     @cached_property
@@ -123,8 +154,11 @@ class Solution:
         return float(self.times[used[0]]), float(self.times[used[-1] + 1])
 
     def _total(self, curves: Mapping[Place, Floats], *kinds: str) -> float:
+        worth = self.scenario.worth if curves is self.queues else np.ones(len(self.scenario.groups))
+        by_ramp = worth @ vars(self)["_rough"]
+        passed = {"ramp": by_ramp, "bottleneck": by_ramp[::-1].cumsum(axis=0)[::-1]}
         places = [place for place in curves if place.kind in kinds]
-        return float(sum(np.trapezoid(curves[place], self.passed(place)) for place in places))
+        return float(sum(np.trapezoid(curves[at], passed[at.kind][at.ramp]) for at in places))
 
     @property
     def mainline_queueing(self) -> float:
@@ -144,14 +178,33 @@ class Solution:
 
     @property
     def social_cost(self) -> float:
-        return float(np.nansum(self.costs * self.scenario.demand)) - self.toll_revenue
+        return float(np.nansum(self.costs * self.scenario.weighted_demand)) - self.toll_revenue
 
     @cached_property
     def controls(self) -> Controls:
         """The meters, and each toll on the clock of its own toll point."""
+        if self.tariffs:
+            return Controls(self.meters, self.tariffs)
         tolls = {}
         for place, amounts in self.tolls.items():
             if len(charged := np.flatnonzero(amounts > ROUND_OFF)):
                 span = slice(max(charged[0] - 1, 0), charged[-1] + 2)
                 tolls[place] = Toll(self.forward_clock(place)[span], amounts[span])
         return Controls(self.meters, tolls)
+
+
+class _Flows:
+    """Stands behind the field `arrived`, so that `Solution.evened` can put off its work."""
+
+    def __get__(self, solution: Solution | None, owner: type) -> object:
+        if solution is None:
+            return self
+        if callable((state := vars(solution))["_arrived"]):
+            state["_arrived"] = state["_arrived"]()
+        return state["_arrived"]
+
+    def __set__(self, solution: Solution, flows: Floats) -> None:
+        vars(solution).update(_arrived=flows, _rough=flows)
+
+
+Solution.arrived = _Flows()  # type: ignore[assignment]

@@ -6,6 +6,8 @@ from analytics.meters import meter_rates
 from analytics.options import Options
 from analytics.policy import Policy
 from analytics.solution import NoEquilibriumError, Solution
+from analytics.tariffs import tariff_tolls
+from sim.controls import Controls
 from sim.scenario import Scenario
 
 
@@ -20,29 +22,27 @@ def find_equilibrium(
 ) -> Solution:
     """The equilibrium under `policy`: in closed form where that applies, or else numerically.
 
-    Raises NoEquilibriumError if the method finds none. A numerical solution that has not reached
-    `gap` within `time_limit` seconds is returned with `accuracy.shortfall` set.
+    Raises NoEquilibriumError if there is none. If the numerical method runs out of time, does
+    not converge or misses `gap`, its best result is returned with `accuracy.shortfall` set.
     """
-    parsed = Policy.parse(policy, len(scenario.ramps))
-    return equilibrium(scenario, parsed, Options(method, gap, time_limit), progress)
+    options = Options(method, gap, time_limit)
+    return equilibrium(scenario, Policy.of(policy, scenario), options, progress)
 
 
 def equilibrium(
-    scenario: Scenario, controls: Policy, options: Options, progress: bool = False
+    scenario: Scenario, policy: Policy, options: Options, progress: bool = False
 ) -> Solution:
-    method, gap, time_limit = options.method, options.gap, options.time_limit
-    meters = meter_rates(scenario, controls)
-    applicability = check_closed_form(scenario, controls, meters)
-    if method != "numerical" and applicability.applies:
-        return solve_closed_form(scenario, controls, meters, applicability)
-    if method == "closed-form":
+    meters = meter_rates(scenario, policy)
+    applicability = check_closed_form(scenario, policy, meters)
+    if options.method != "numerical" and applicability.applies:
+        return solve_closed_form(scenario, policy, meters, applicability)
+    if options.method == "closed-form":
         raise NoEquilibriumError(
             f"the closed form does not apply: {'; '.join(applicability.reasons)}. "
             "Use --method auto to solve it numerically"
         )
-    # SciPy and HiGHS take longer to load than the closed form takes to run.
-    from analytics.numerical.refine import solve_numerically
+    # Numba takes longer to load than the closed form takes to run.
+    from analytics.numerical.method import solve_numerically
 
-    return solve_numerically(
-        scenario, controls, meters, applicability, gap=gap, time_limit=time_limit, progress=progress
-    )
+    controls = Controls(meters, tariff_tolls(scenario, policy, meters))
+    return solve_numerically(scenario, policy, controls, applicability, options, progress)

@@ -7,9 +7,10 @@ import numpy as np
 from sim.arrays import Floats
 from sim.controls import queue_rates
 from sim.place import Place, route
+from sim.scenario import relative_gap
 from sim.trips import Trips
 
-_PROBES_PER_GRANULE = 8
+_PROBES_PER_GRANULE = 4  # a granule is the time that one agent of each class takes to arrive
 _WIDEST_SPACING = 0.02  # minutes
 _STEP = 10  # the slope from which a toll counts as a step
 _BATCH = 2**16  # probes that fit in the processor's cache
@@ -35,7 +36,7 @@ class Probe:
         return np.asarray(np.maximum(reach, free_at[ahead]))
 
     def travel(self, ramp: int, departure: Floats) -> tuple[Floats, Floats]:
-        """The arrival time, and the cost in travel time and tolls, of each departure."""
+        """The arrival time of each departure, and its tolls at the reference value of time."""
         drive = self._trips.scenario.drive
         time, paid = departure, np.zeros(len(departure))
         for place in route(ramp):
@@ -45,7 +46,7 @@ class Probe:
                 time = self.leave(place, time)
             if place.kind == "bottleneck":
                 time = time + drive[place.ramp]
-        return time, time - departure + paid
+        return time, paid
 
 
 @dataclass(frozen=True, eq=False)
@@ -64,18 +65,18 @@ def measure_regret(trips: Trips) -> Regret:
     for ramp in {ramp for ramp, _ in least}:
         groups = [group for at, group in least if at == ramp]
         for batch in np.array_split(on_time, len(on_time) // _BATCH + 1):
-            arrival, paid = probe.travel(ramp, batch - scenario.free_flow[ramp])
+            departure = batch - scenario.free_flow[ramp]
+            arrival, tolls = probe.travel(ramp, departure)
             for group in groups:
-                best = (paid + scenario.schedule_cost(group, arrival)).min()
+                best = scenario.trip_cost(group, departure, arrival, tolls).min()
                 least[ramp, group] = min(least[ramp, group], float(best))
 
     regret = trips.cost.copy()
     for key, agents in trips.members.items():
         regret[agents] -= least[key]
-    total = trips.total(regret)
-    # Only a negative toll can make regret exceed the cost net of free flow.
-    avoidable = max(trips.total(trips.cost - scenario.free_flow[trips.schedule.ramp]), total)
-    return Regret(regret, total / avoidable if total else 0.0)
+    schedule = trips.schedule
+    avoidable = scenario.avoidable(schedule.ramp, schedule.group, trips.cost, trips.charged)
+    return Regret(regret, relative_gap(trips.total(regret), trips.total(avoidable)))
 
 
 def _free_flow_arrivals(trips: Trips) -> Floats:
@@ -83,8 +84,13 @@ def _free_flow_arrivals(trips: Trips) -> Floats:
     else the cost can bottom out, which is at a preferred time or along a toll."""
     scenario = trips.scenario
     first = (trips.schedule.departure + scenario.free_flow[trips.schedule.ramp]).min()
-    first, last = first - trips.granularity, trips.arrival.max() + trips.granularity
-    spacing = min(trips.granularity / _PROBES_PER_GRANULE, _WIDEST_SPACING)
+    rates, weight = queue_rates(scenario, trips.controls.meters), trips.schedule.weight
+    blocked = (
+        weight[log.agents[-1]] / rates[at] for at, log in trips.queues.items() if len(log.agents)
+    )
+    granule = weight.max() * len(trips.members) / scenario.capacity[0]
+    first, last = first - granule, trips.arrival.max() + granule + max(blocked)
+    spacing = min(granule / _PROBES_PER_GRANULE, _WIDEST_SPACING)
     most = max(2 * 10**6, 4 * len(trips.schedule))
     rush = np.linspace(first, last, int(min((last - first) / spacing, most)) + 2)
 

@@ -183,6 +183,11 @@ class Scenario:
         reference = self.value_of_time or 1
         return _frozen([(group.value_of_time or reference) / reference for group in self.groups])
 
+    @cached_property
+    def weighted_demand(self) -> Floats:
+        """What a minute of each class's cost adds to social cost."""
+        return _frozen(self.demand * self.worth)
+
     @property
     def has_unlike_values(self) -> bool:
         return bool(np.ptp(self.worth[self.demand.any(axis=0)]) > 0)
@@ -223,6 +228,18 @@ class Scenario:
         """beta_k c(t), a row a group."""
         return self.schedule_cost(np.arange(len(self.groups))[:, None], arrival)
 
+    def trip_cost(
+        self, group: ArrayLike, departure: Floats, arrival: Floats, tolls: Floats
+    ) -> Floats:
+        """In a group's own minutes, given tolls in minutes at the reference value."""
+        own = tolls / self.worth[np.asarray(group, np.int64)]
+        return np.asarray(arrival - departure + own + self.schedule_cost(group, arrival))
+
+    def avoidable(self, ramp: ArrayLike, group: ArrayLike, cost: Floats, tolls: Floats) -> Floats:
+        """A trip's cost net of free flow. A reward counts by its size, as a toll does."""
+        rewards = np.maximum(-tolls, 0) / self.worth[np.asarray(group, np.int64)]
+        return np.asarray(cost - self.free_flow[np.asarray(ramp, np.int64)] + 2 * rewards)
+
     def _repr_html_(self) -> str:
         """A small table, for a notebook."""
         head = ["Ramp", "Capacity (veh/h)", "Minutes to go", *(it.name for it in self.groups)]
@@ -238,6 +255,11 @@ class Scenario:
             f'<table class="tex2jax_ignore mathjax_ignore"><caption>{escape(self.name)}</caption>'
             f"<tr>{'</tr><tr>'.join(cells)}</tr></table>"
         )
+
+
+def relative_gap(regret: float, avoidable: float) -> float:
+    """Total regret over total avoidable cost. Only a missed reward could make it over 1."""
+    return float(regret / max(avoidable, regret)) if regret else 0.0
 
 
 def _check_value(value: float | None) -> None:

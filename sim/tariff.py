@@ -108,6 +108,10 @@ class Tariff:
     def in_money(self) -> bool:
         return any(band.in_money for band in self.bands) or any(it.in_money for it in self.points)
 
+    @property
+    def is_daily(self) -> bool:
+        return bool(self.bands) or any(point.daily for point in self.points)
+
     def bands_by_place(self, ramps: int) -> dict[Place, list[Band]]:
         """The bands of each toll point on a road of `ramps` ramps, by time of day."""
         found: dict[Place, list[Band]] = {}

@@ -84,8 +84,14 @@ class Trips:
         return sum(map(self.wait_at, self.queues), np.zeros(len(self.schedule)))
 
     @cached_property
-    def toll(self) -> Floats:
+    def charged(self) -> Floats:
+        """Each agent's tolls, in minutes at the reference value of time."""
         return sum(map(self.toll_at, self.controls.tolls), np.zeros(len(self.schedule)))
+
+    @cached_property
+    def toll(self) -> Floats:
+        """The same in the agent's own minutes."""
+        return np.asarray(self.charged / self.scenario.worth[self.schedule.group])
 
     @property
     def schedule_cost(self) -> Floats:
@@ -97,8 +103,9 @@ class Trips:
         return free_flow + self.wait + self.schedule_cost + self.toll
 
     def total(self, per_agent: Floats) -> float:
-        """A quantity summed over vehicles."""
-        return float((self.schedule.weight * per_agent).sum())
+        """Agents' own minutes, summed over vehicles at the reference value of time."""
+        worth = self.scenario.worth[self.schedule.group]
+        return float((self.schedule.weight * worth * per_agent).sum())
 
     @property
     def toll_revenue(self) -> float:
@@ -116,13 +123,3 @@ class Trips:
         counts = np.bincount(key)
         parts = np.split(np.argsort(key, kind="stable"), counts.cumsum()[:-1])
         return {divmod(index, groups): part for index, part in enumerate(parts) if len(part)}
-
-    @cached_property
-    def granularity(self) -> float:
-        """B: how far, in minutes, agents of this weight can stray from a continuous flow."""
-        capacity = self.scenario.capacity
-        classes = np.bincount([ramp for ramp, _ in self.members], minlength=len(capacity))
-        per_vehicle = (classes[::-1].cumsum()[::-1] / capacity).max() + (1 / capacity).sum()
-        if self.controls.meters:
-            per_vehicle += (len(self.scenario.groups) + 1) / min(self.controls.meters.values())
-        return float(self.schedule.weight.max() * per_vehicle)

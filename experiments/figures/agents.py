@@ -91,10 +91,10 @@ def plot_departure_costs(result: Result, axes: Panels = None) -> Figure:
     margin = 0.15 * (last - first) or 10
     times = np.linspace(first - margin, last + margin, 400)
     for ax, ramp in zip(canvas.axes, ramps, strict=True):
-        arrival, paid = probe.travel(ramp, times)
+        arrival, tolls = probe.travel(ramp, times)
         for (at, group), members in trips.members.items():
             if at == ramp:
-                cost = paid + scenario.schedule_cost(group, arrival)
+                cost = scenario.trip_cost(group, times, arrival, tolls)
                 ax.plot(times, cost, color=group_colour(scenario, group))
                 agents = sample(members, schedule.departure, 14)
                 dots(ax, schedule.departure[agents], trips.cost[agents])

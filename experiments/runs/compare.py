@@ -39,7 +39,7 @@ def run_comparison(scenario: Scenario, order: tuple[str, ...], settings: Setting
     with progress_bar(settings.progress, "comparing", "policies", len(order)) as bar:
         for policy in order:
             try:
-                parsed = Policy.parse(policy, len(scenario.ramps))
+                parsed = Policy.of(policy, scenario)
                 results[policy] = pipeline(scenario, parsed, settings)
             except NoEquilibriumError as error:
                 errors[policy] = str(error)
@@ -52,7 +52,7 @@ def run_comparison(scenario: Scenario, order: tuple[str, ...], settings: Setting
             own = replace(settings, options=replace(settings.options, method="auto"))
         elif policy in errors:
             raise NoEquilibriumError(errors[policy])
-        parsed = Policy.parse(policy, len(scenario.ramps))
+        parsed = Policy.of(policy, scenario)
         return results.get(policy) or pipeline(scenario, parsed, own)
 
     found = ByPolicy(results, scenario), ByPolicy(errors, scenario)
@@ -67,4 +67,4 @@ def policy_names(scenario: Scenario, policies: Iterable[str] | None) -> tuple[st
         policies = ["none", *controls, *(f"{control}:{ramps}" for control in controls)]
     elif isinstance(policies, str):
         policies = [policies]
-    return tuple(dict.fromkeys(str(Policy.parse(policy, ramps)) for policy in policies))
+    return tuple(dict.fromkeys(str(Policy.of(policy, scenario)) for policy in policies))

@@ -46,9 +46,7 @@ class ByPolicy(dict[str, T]):
 
     def _long(self, policy: str) -> str:
         with suppress(InputError):
-            return (
-                str(Policy.parse(policy, len(self._scenario.ramps))) if self._scenario else policy
-            )
+            return str(Policy.of(policy, self._scenario)) if self._scenario else policy
         return policy
 
 

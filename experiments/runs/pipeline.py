@@ -13,6 +13,7 @@ from analytics.meters import meter_rates
 from analytics.options import Options
 from analytics.policy import Policy
 from analytics.solver import equilibrium
+from analytics.tariffs import tariff_tolls
 from experiments.files.scenario_file import ScenarioSource, load_scenario
 from experiments.runs.defaults import GAP, TIME_LIMIT
 from experiments.runs.results import Prediction, Replay, Verification
@@ -33,12 +34,14 @@ def pipeline(
     *,
     solution: Solution | None = None,
     road: Scenario | None = None,
+    controls: Controls | None = None,
 ) -> Verification:
     """Scenario, solution, schedule, trips, verdict. The road sees nothing of the prediction."""
     agent_counts(scenario, settings.agents, settings.engine)
     solution = solution or equilibrium(scenario, policy, settings.options, settings.progress)
     schedule, predicted_arrival = make_schedule(solution, settings.agents)
-    road, controls = road or scenario, solution.controls
+    road = road or scenario
+    controls = controls or _controls_on(road, solution)
     with located(road.origin):
         trips = simulate(
             road, schedule, controls, engine=settings.engine, progress=settings.progress
@@ -46,6 +49,18 @@ def pipeline(
     replayed = Replay(trips, str(policy))
     verdict = judge(solution, predicted_arrival, trips, replayed.regret)
     return Verification(solution, settings.agents, replayed, predicted_arrival, verdict)
+
+
+def _controls_on(road: Scenario, solution: Solution) -> Controls:
+    """The solution's controls, but for the meter rates and tariffs in which `road` differs."""
+    solved, policy = solution.scenario, solution.policy
+    meters, tolls = dict(solution.meters), solution.controls.tolls
+    for ramp, (real, assumed) in enumerate(zip(road.ramps, solved.ramps, strict=False)):
+        if ramp in meters and real.meter_rate not in (None, assumed.meter_rate):
+            meters[ramp] = real.meter_rate or meters[ramp]
+    if policy.tariffs and road != solved and {*policy.tariffs} <= {it.name for it in road.tariffs}:
+        tolls = tariff_tolls(road, policy, meters)
+    return Controls(meters, tolls)
 
 
 def solve(
@@ -64,7 +79,7 @@ def solve(
     not converge, its best result comes back with `converged` false, and a warning is logged.
     """
     scenario = load_scenario(scenario)
-    parsed, options = Policy.parse(policy, len(scenario.ramps)), Options(method, gap, time_limit)
+    parsed, options = Policy.of(policy, scenario), Options(method, gap, time_limit)
     if agents is not None:
         agent_counts(scenario, agents)
     solution = equilibrium(scenario, parsed, options, progress)
@@ -83,17 +98,19 @@ def verify(
     agents: int | None = None,
     engine: str = "simpy",
     road: ScenarioSource | None = None,
+    controls: Controls | None = None,
     progress: bool = False,
 ) -> Verification:
-    """Solve, replay the prediction with about `agents` agents, and compare the two.
+    """Solve, replay the prediction as about `agents` agents and as a flow, and compare.
 
-    With `road`, the replay runs on that scenario instead, which shows what becomes of the
-    prediction if the real road differs from the solved one.
+    With `road` or `controls`, the replays meet those instead, which shows what becomes of the
+    prediction if the real road, meters or tolls differ from the solved ones.
     """
     scenario = load_scenario(scenario)
-    parsed = Policy.parse(policy, len(scenario.ramps))
+    parsed = Policy.of(policy, scenario)
     settings = Settings(Options(method, gap, time_limit), agents, engine, progress)
-    return pipeline(scenario, parsed, settings, road=None if road is None else load_scenario(road))
+    real = None if road is None else load_scenario(road)
+    return pipeline(scenario, parsed, settings, road=real, controls=controls)
 
 
 def replay(
@@ -116,7 +133,7 @@ def replay(
     from experiments.files.schedule_file import read_schedule
 
     scenario = load_scenario(scenario)
-    parsed = Policy.parse(policy, len(scenario.ramps))
+    parsed = Policy.of(policy, scenario)
     settings = Settings(Options(method, gap, time_limit), None, engine, progress)
     departures = schedule if isinstance(schedule, Schedule) else read_schedule(schedule, scenario)
     span = departures.departure.min() - HALF_DAY, departures.departure.max() + HALF_DAY

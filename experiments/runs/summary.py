@@ -59,7 +59,7 @@ def of_trips(trips: Trips, regret: Regret, own_tolls: bool) -> Fields:
 
 
 def of_verdict(verdict: Verdict) -> Fields:
-    checks = verdict.agents
+    checks, flow = verdict.agents, verdict.flow
     return {
         "passed": verdict.passed,
         "failures": verdict.failures,
@@ -68,6 +68,18 @@ def of_verdict(verdict: Verdict) -> Fields:
         "time_tolerance_s": 60 * checks["arrival"].tolerance,
         "max_cost_error_s": 60 * abs(checks["cost"].error),
         "cost_tolerance_s": 60 * checks["cost"].tolerance,
+        "rests_on_flow": verdict.agents_needed is not None,
+        "agents_needed": verdict.agents_needed,
+        "caution": verdict.caution,
+        "flow": {
+            "passed": all(check.passed for check in flow.values()),
+            "max_arrival_error_s": 60 * abs(flow["arrival"].error),
+            "max_queue_error_s": 60 * abs(flow["queue"].error),
+            "max_cost_error_s": 60 * abs(flow["cost"].error),
+            "max_regret_s": 60 * flow["regret"].error,
+            "relative_gap": verdict.flow_gap,
+            "tolerance_s": 60 * flow["cost"].tolerance,
+        },
     }
 
 

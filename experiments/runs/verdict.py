@@ -1,98 +1,181 @@
-"""Did the prediction come true, and would anyone rather have left at another time?"""
+"""The verdict: did the prediction come true, and would anyone rather have left at another time?
 
+It needs two replays. The agents test the simulator against the theory, to within their weight.
+The flow tests the theory alone, to the solver's stated accuracy, however few the agents are.
+"""
+
+import math
+from collections.abc import Callable
 from dataclasses import dataclass
 
 import numpy as np
 
 from analytics import Solution
+from analytics.agents import agent_shares
 from analytics.conditions import when
-from sim import Trips
+from analytics.witness import Miss, replay_flow
+from experiments.runs.tolerances import Tolerances, agent_tolerances
+from sim import Place, Scenario, Trips
 from sim.arrays import Floats
 from sim.probe import Regret
+
+_TELLING = 0.1  # the share of the cost net of free flow within which the agents' tolerance tells
 
 
 @dataclass(frozen=True)
 class Check:
-    """The worst error of one kind, in minutes and with its sign, and who met it where."""
+    """The largest error of one kind, with its sign, and the widest tolerance, both in minutes.
+
+    Each route has a tolerance of its own. `failure` tells of the error furthest beyond its own.
+    """
 
     name: str
     error: float
     tolerance: float
     where: str
+    failure: str | None = None
 
     @property
     def passed(self) -> bool:
-        return abs(self.error) <= self.tolerance
+        return self.failure is None
 
     def __str__(self) -> str:
-        words = {"arrival": ("late", "early"), "regret": ("", "")}
-        sense = words.get(self.name, ("above the prediction", "below the prediction"))
-        size = f"{60 * abs(self.error):.3g} s {sense[self.error < 0]}".strip()
-        return f"{self.name} {size} {self.where}; the tolerance is {60 * self.tolerance:.3g} s"
+        return self.failure or _in_words(self.name, self.error, self.tolerance, self.where)
 
 
 @dataclass(frozen=True)
 class Verdict:
-    """The checks of the agents, and the solver's own `shortfall` if it has one."""
+    """The checks of both replays, and the solver's own `shortfall` if it has one.
+
+    `agents_needed` is set if the agents were too few to show much.
+    """
 
     agents: dict[str, Check]
+    flow: dict[str, Check]
+    flow_gap: float
     shortfall: str | None
+    agents_needed: int | None
 
     @property
     def failures(self) -> list[str]:
-        missed = [str(check) for check in self.agents.values() if not check.passed]
-        return [*filter(None, [self.shortfall]), *missed]
+        of_agents = [check.failure for check in self.agents.values()]
+        of_flow = [check.failure and f"the flow's {check.failure}" for check in self.flow.values()]
+        return [*filter(None, [self.shortfall, *of_agents, *of_flow])]
 
     @property
     def passed(self) -> bool:
         return not self.failures
 
-
-def tolerances(solution: Solution, trips: Trips) -> tuple[float, float]:
-    """For times B + g, and for costs B (1 + s) + 2 g.
-
-    B comes from the agents' weight and g from the grid. s is the steepest beta_k c' in the rush.
-    """
-    scenario = solution.scenario
-    steepest = max(
-        scenario.beta[group] * abs(slope)
-        for group in {group for _, group in scenario.classes}
-        for slope in scenario.cost.slope_range(*solution.rush - scenario.preferred[group])
-    )
-    grain, step = trips.granularity, solution.accuracy.step
-    return grain + step, float(grain * (1 + steepest) + 2 * step)
+    @property
+    def caution(self) -> str | None:
+        if not (self.passed and self.agents_needed):
+            return None
+        return (
+            "The verdict rests on the flow, as the agents are too few to show much. Use more "
+            f"--agents: {self.agents_needed:,} would do."
+        )
 
 
 def judge(solution: Solution, predicted_arrival: Floats, trips: Trips, regret: Regret) -> Verdict:
-    """Set each agent's arrival, delay at each queue, cost and regret against the tolerances."""
-    schedule = trips.schedule
-    for_times, for_costs = tolerances(solution, trips)
+    agents = len(trips.schedule)
+
+    def tolerances(counts: Floats) -> Tolerances:
+        weights = solution.scenario.demand / np.maximum(counts, 1)
+        return agent_tolerances(solution, trips.scenario, trips.controls, weights)
+
+    counts = np.zeros(solution.scenario.demand.shape)
+    for key, members in trips.members.items():
+        counts[key] = len(members)
+    allowed = tolerances(counts)
+    flow = replay_flow(solution, trips.scenario, trips.controls)
+    return Verdict(
+        agents=_of_agents(solution, predicted_arrival, trips, regret, allowed),
+        flow={name: _of_flow(solution, name, miss) for name, miss in flow.misses.items()},
+        flow_gap=flow.gap,
+        shortfall=solution.accuracy.shortfall,
+        agents_needed=_agents_needed(solution, agents, allowed, tolerances),
+    )
+
+
+def _of_flow(solution: Solution, name: str, miss: Miss) -> Check:
+    where = _where(solution.scenario, miss.place, miss.group, miss.time)
+    return _check(name, miss.error, solution.tolerance, lambda _: where)
+
+
+def _of_agents(
+    solution: Solution, predicted_arrival: Floats, trips: Trips, regret: Regret, allowed: Tolerances
+) -> dict[str, Check]:
+    scenario, schedule = solution.scenario, trips.schedule
+    for_times, for_costs = (
+        allowed.times[schedule.ramp],
+        allowed.costs[schedule.ramp, schedule.group],
+    )
 
     def who(agent: int) -> str:
-        return (
-            f"for ramp {schedule.ramp[agent] + 1}, group {schedule.group[agent] + 1}, leaving at "
-            f"{when(solution.scenario, schedule.departure[agent])}"
-        )
+        place = Place("ramp", int(schedule.ramp[agent]))
+        return _where(scenario, place, int(schedule.group[agent]), schedule.departure[agent])
 
-    def worst(name: str, errors: Floats, tolerance: float) -> Check:
-        agent = int(abs(errors).argmax())
-        return Check(name, float(errors[agent]), tolerance, who(agent))
+    # Each agent's worst queue.
+    places = list(trips.queues)
+    queue_errors, worst_place = np.zeros(len(schedule)), np.zeros(len(schedule), np.int16)
+    for index, (place, log) in enumerate(trips.queues.items()):
+        predicted = np.interp(predicted_arrival[log.agents], solution.times, solution.queue(place))
+        errors = log.wait - predicted
+        worse = abs(errors) > abs(queue_errors[log.agents])
+        queue_errors[log.agents[worse]], worst_place[log.agents[worse]] = errors[worse], index
 
-    queues = []
-    for place, log in trips.queues.items():
-        if len(log.agents):
-            predicted = np.interp(
-                predicted_arrival[log.agents], solution.times, solution.queue(place)
-            )
-            errors = log.wait - predicted
-            at = abs(errors).argmax()
-            queues.append(
-                Check("queue", float(errors[at]), for_times, f"at {place} {who(log.agents[at])}")
-            )
+    dearer = trips.cost - solution.costs[schedule.ramp, schedule.group]
     checks = (
-        worst("arrival", trips.arrival - predicted_arrival, for_times),
-        max(queues, key=lambda check: abs(check.error)),
-        worst("cost", trips.cost - solution.costs[schedule.ramp, schedule.group], for_costs),
-        worst("regret", regret.per_agent, for_costs),
+        _check("arrival", trips.arrival - predicted_arrival, for_times, who),
+        _check(
+            "queue", queue_errors, for_times, lambda it: f"at {places[worst_place[it]]} {who(it)}"
+        ),
+        _check("cost", dearer, for_costs, who),
+        _check("regret", regret.per_agent, for_costs, who),
     )
-    return Verdict({check.name: check for check in checks}, solution.accuracy.shortfall)
+    return {check.name: check for check in checks}
+
+
+def _check(
+    name: str, error: Floats | float, tolerance: Floats | float, where: Callable[[int], str]
+) -> Check:
+    errors, tolerances = np.atleast_1d(error, tolerance)
+    largest, furthest = int(abs(errors).argmax()), int((abs(errors) / tolerances).argmax())
+    failure = None
+    if not abs(errors[furthest]) <= tolerances[furthest]:
+        failure = _in_words(name, errors[furthest], tolerances[furthest], where(furthest))
+    return Check(name, float(errors[largest]), float(tolerances.max()), where(largest), failure)
+
+
+def _agents_needed(
+    solution: Solution, agents: int, allowed: Tolerances, at: Callable[[Floats], Tolerances]
+) -> int | None:
+    """A round number at which the average vehicle's tolerance tells; None if it already does."""
+    scenario, needed = solution.scenario, None
+    avoidable = np.nansum(scenario.demand * abs(solution.costs - scenario.free_flow[:, None]))
+    for _ in range(5):
+        excess = (scenario.demand * allowed.costs).sum() / max(_TELLING * avoidable, 1e-300)
+        if not 1 < excess < 1e9:
+            break
+        unit = 10 ** max(int(math.log10(agents * excess)) - 1, 0)
+        agents = needed = unit * math.ceil(1.05 * agents * excess / unit)
+        allowed = at(agent_shares(scenario, agents))
+    return needed
+
+
+def _where(scenario: Scenario, place: Place, group: int | None, time: float) -> str:
+    if group is None:
+        return f"at {place}, reached at {when(scenario, time)}"
+    return f"for {place}, group {group + 1}, leaving at {when(scenario, time)}"
+
+
+def _in_words(name: str, error: float, tolerance: float, where: str) -> str:
+    words = {"arrival": ("late", "early"), "regret": ("", "")}
+    sense = words.get(name, ("above the prediction", "below the prediction"))
+    size = f"{seconds(error)} s {sense[bool(error < 0)]}".strip()
+    return f"{name} {size} {where}; the tolerance is {seconds(tolerance)} s"
+
+
+def seconds(minutes: float) -> str:
+    size = 60 * abs(minutes)
+    return f"{size:,.0f}" if size >= 999.5 else f"{size:.3g}"

@@ -60,7 +60,7 @@ def _fill(row: Row, job: Job) -> None:
     if "agents" in changes:
         settings = replace(settings, agents=int(changes.pop("agents")))
     scenario = vary(job.scenario, changes)
-    policy = Policy.parse(job.policy, len(scenario.ramps))
+    policy = Policy.of(job.policy, scenario)
     closed_form = check_closed_form(scenario, policy, meter_rates(scenario, policy))
     row["closed_form_applies"] = closed_form.applies
     row["sufficient_condition"] = closed_form.sufficient_condition

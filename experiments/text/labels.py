@@ -67,8 +67,8 @@ def method_in_words(solution: Solution) -> str:
     if (others := len(closed_form.reasons) - 1) > 0:
         why += f" (and {others} more)"
     return (
-        f"numerical, {why}. On {len(solution.times) - 1} cells the relative gap is "
-        f"{accuracy.gap:.2%}, and each cost is good to about {accuracy.cost_error:.2g} min."
+        f"numerical, {why}. The flow's relative gap is {accuracy.gap:.0e}, and each cost is good "
+        f"to {accuracy.cost_error:.1g} min."
     )
 
 

@@ -9,9 +9,9 @@ from tests.corridors import corridor, schedule
 def test_a_probe_waits_for_those_ahead_and_holds_nobody_up():
     # Three agents at once keep the queue busy until minute 3.
     trips = simulate(corridor([1], [5]), schedule(*[(0, 0, 1)] * 3))
-    arrival, cost = Probe(trips).travel(0, np.array([-1, 1, 1, 4.0]))
+    arrival, tolls = Probe(trips).travel(0, np.array([-1, 1, 1, 4.0]))
     assert arrival == approx([4, 8, 8, 9])
-    assert cost == approx([5, 7, 7, 5])
+    assert not tolls.any()
 
 
 def test_regret_counts_a_better_time_far_outside_the_rush():

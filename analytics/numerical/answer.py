@@ -1,0 +1,165 @@
+"""From the last march to a Solution: its curves, how accurate it is, and the check of that."""
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from analytics.conditions import when
+from analytics.numerical.newton import Path, Stage
+from analytics.numerical.spread import spread_evenly
+from analytics.numerical.tree import Tree
+from analytics.policy import Policy
+from analytics.solution import Accuracy, Applicability, NoEquilibriumError, Solution
+from analytics.witness import replay_flow
+from sim.arrays import Floats
+from sim.place import Place, route
+
+_SERVED = 1e-4  # the share of all traffic that round-off may leave to be scaled away
+_DEEP_CRUSH = 1e-4  # the share of the costs by which a slack below 0 rules an equilibrium out
+
+
+@dataclass(frozen=True, eq=False)
+class Found:
+    """The path at the last stage, and `rho` with the tilt taken out, unless there was `trouble`.
+
+    `sag` is how far a chord can be from c(t).
+    """
+
+    tree: Tree
+    path: Path
+    stage: Stage
+    rho: Floats
+    trouble: str | None
+    sag: float = 0.0
+
+
+def curves_of(found: Found) -> tuple[Floats, dict[Place, Floats], Floats]:
+    """Through the rush: arrival times, each node's wait or price, and each class's count."""
+    problem, classes = found.tree.problem, found.tree.classes
+    times, waits, mass = found.path
+    busy = np.diff(mass.sum(axis=0)) > 0
+    for level in (
+        waits.sum(axis=0),
+        *(np.interp(times, problem.knots, it) for it in problem.tolls.values()),
+    ):
+        busy |= level[:-1] + level[1:] > 1e-12
+    first, last = np.flatnonzero(busy)[[0, -1]] if busy.any() else (0, len(busy) - 1)
+    moves = np.diff(times) + abs(np.diff(waits)).sum(axis=0) > 1e-13
+    keep = np.r_[first, first + 1 + np.flatnonzero(moves[first : last + 1])]
+    times, waits, mass = times[keep], waits[:, keep], mass[:, keep] - mass[:, [first]]
+    # Arrivals stand still in a pause. A hair between them keeps every curve a function of time.
+    hairs = 4 * np.spacing(abs(times).max()) * np.arange(len(times))
+    times = np.maximum.accumulate(times - hairs) + hairs
+
+    mass[mass[:, -1] == 0] = times - times[0]  # only a march that is no answer leaves a class out
+    arrived = np.zeros((*problem.scenario.demand.shape, len(times)))
+    arrived[classes["ramp"], classes["group"]] = mass * (found.tree.demand / mass[:, -1])[:, None]
+    if problem.priced:  # a price no higher than the tilt is the tilt's own doing
+        waits[waits.max(axis=1) <= found.stage.tilt * found.rho.max()] = 0
+    return times, dict(zip(found.tree.places, waits, strict=True)), arrived
+
+
+def solution_of(found: Found, policy: Policy, applicability: Applicability) -> Solution:
+    problem, classes = found.tree.problem, found.tree.classes
+    scenario = problem.scenario
+    times, queues, arrived = curves_of(found)
+    tolls = {at: np.interp(times, problem.knots, toll) for at, toll in problem.tolls.items()}
+    if problem.priced:
+        queues, tolls = policy.divide(np.cumsum(list(queues.values()), axis=0))
+    own_minutes = classes["exchange"] if problem.priced else 1
+    costs = np.full(scenario.demand.shape, np.nan)
+    costs[classes["ramp"], classes["group"]] = found.rho * own_minutes
+    solution = Solution(
+        scenario=scenario,
+        policy=policy,
+        method="numerical",
+        closed_form=applicability,
+        meters=problem.meters,
+        times=times,
+        arrived=arrived,
+        queues=queues,
+        tolls=tolls,
+        costs=costs + scenario.free_flow[:, None],
+        accuracy=Accuracy(),
+        tariffs=problem.tariffs,
+    )
+    charged = {at: toll(solution.clock(at)) for at, toll in problem.tariffs.items()}
+    solution = replace(solution, tolls=tolls | charged)
+    return replace(solution, accuracy=_stated_accuracy(found, solution))
+
+
+def checked(solution: Solution, found: Found, gap: float) -> Solution:
+    """`solution`, marked as no equilibrium unless real traffic and fluid queues bear it out."""
+    accuracy, trouble = solution.accuracy, found.trouble
+    flow = replay_flow(solution)
+    if not trouble or found.stage.tilt < 0.01:
+        # A shallow crush is within the stated error, unless the fluid queues say otherwise.
+        harmless = trouble or flow.worst <= solution.tolerance
+        share = 3 * found.stage.tilt + _DEEP_CRUSH if harmless else 3 * found.stage.tilt
+        _refuse_a_crush(solution, share * _scale(found) + 2 * accuracy.step)
+    if not trouble:
+        served = _unserved(found).sum() <= _SERVED * solution.scenario.demand.sum()
+        if not (served and flow.worst <= solution.tolerance):
+            trouble = f"the numerical method did not converge, and is {flow.worst:.2g} min off"
+        elif flow.gap > gap:
+            trouble = f"the relative gap is {flow.gap:.2g}, not the {gap:g} asked for; raise --gap"
+    if trouble:
+        error = max(accuracy.cost_error, flow.worst)
+        total = error * float(solution.scenario.weighted_demand.sum())
+        return replace(solution, accuracy=Accuracy(accuracy.step, flow.gap, error, total, trouble))
+    return replace(solution, accuracy=replace(accuracy, gap=flow.gap)).evened(spread_evenly)
+
+
+def _stated_accuracy(found: Found, solution: Solution) -> Accuracy:
+    """A bound from how the answer was made. It owes nothing to the replays that then test it."""
+    problem, classes, tilt = found.tree.problem, found.tree.classes, found.stage.tilt
+    scenario = problem.scenario
+    own_minutes = classes["exchange"] if problem.priced else 1
+    used = solution.travelling.any(axis=0)
+    costs = scenario.schedule_costs(solution.times)
+    highest = np.maximum(costs[:, :-1], costs[:, 1:]).max(where=used, initial=0)
+    if problem.priced:
+        highest = found.rho.max() * classes["exchange"].max()
+    tolls = np.sum([*problem.tolls.values(), np.zeros(len(problem.knots))], axis=0).max()
+    # The tilt moved each cost, and may have left or hidden a queue or a price of that size.
+    tilted = tilt * (3 * highest + 2 * tolls * classes["exchange"].max())
+    extended = (abs(found.rho - found.stage.rho) * own_minutes).max()
+    chords = found.sag * scenario.beta.max()
+    slowest = min([scenario.capacity.min(), *problem.meters.values()])
+    scaled = 2 * _unserved(found).sum() / slowest * (1 + solution.steepest)
+    # Where departures are bunched, a small error in a queue lets many of them get ahead.
+    advance = np.diff([solution.clock(Place("ramp", ramp)) for ramp in range(len(scenario.ramps))])
+    bunching = np.diff(solution.times) / np.maximum(advance, 1e-6)
+    scaled *= np.clip(bunching.max(), 1, 1e4)
+    error = float(tilted + extended + 2 * chords + scaled)
+    return Accuracy(float(chords), 0.0, error, error * float(scenario.weighted_demand.sum()))
+
+
+def _scale(found: Found) -> float:
+    """The most that any class pays, in its own minutes and before any reward."""
+    classes = found.tree.classes
+    own_minutes = classes["exchange"] if found.tree.problem.priced else 1
+    return float((found.rho * own_minutes + classes["reward"]).max())
+
+
+def _unserved(found: Found) -> Floats:
+    """The vehicles by which each class's real traffic missed its demand."""
+    return np.asarray(abs(found.path.mass[:, -1] - found.tree.demand))
+
+
+def _refuse_a_crush(solution: Solution, depth: float) -> None:
+    """A class that could pay `depth` less than its cost has met a toll that falls too fast."""
+    scenario = solution.scenario
+    if not solution.tolls:
+        return
+    for ramp in np.flatnonzero(scenario.demand.any(axis=1)).tolist():
+        slack = np.fmin.reduce(solution.trip_costs(ramp) - solution.costs[ramp, :, None])
+        if slack.min() < -depth:
+            at = int(np.diff(np.minimum(slack, 0)).argmin())
+            place = min(route(ramp), key=lambda place: np.diff(solution.toll(place))[at])
+            raise NoEquilibriumError(
+                f"the toll at {place} falls too fast at {when(scenario, solution.clock(place)[at])}"
+                f": those from ramp {ramp + 1} would all rather pass just after the fall, and no "
+                "queue can grow quickly enough to stop them, so condition 4 (departures in order) "
+                "fails"
+            )

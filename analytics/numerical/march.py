@@ -1,0 +1,263 @@
+"""The march: given every class's cost rho, the whole rush follows, from event to event.
+
+The same pass gives the Jacobian. `clock_rows` and `mass_rows` hold the derivatives in rho of each
+clock and of each class's traffic. An event moves by `shift` as rho does, so whatever changes its
+rate there from a to b gains (a - b) * shift.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from analytics.numerical.compiled import kernel
+from analytics.numerical.phase import CRUSH, solve_phase
+from analytics.numerical.tree import Curves, Records, Tree
+from sim.arrays import Floats, Ints
+
+_POINT, _EMPTY, _TIGHT = range(3)
+_INSTANT = 1e-13
+
+
+class Work(NamedTuple):
+    order: Ints
+    shift: Floats
+    clock_rows: Floats
+    mass_rows: Floats
+    least_slack_rows: Floats
+
+    @classmethod
+    def of(cls, tree: Tree) -> "Work":
+        size = len(tree.classes)
+        rows = (np.zeros((count, size)) for count in (len(tree.nodes), size, size))
+        return cls(np.zeros(size, np.int64), np.zeros(size), *rows)
+
+
+@kernel
+def march(
+    nodes: Records,
+    classes: Records,
+    curves: Curves,
+    work: Work,
+    rho: Floats,
+    tilt: float,
+    priced: bool,
+    most: int,
+    log: Floats,
+) -> int:
+    """Returns the number of events, or -1 past `most`. After each, if `log` has the rows, it gets
+    the arrival time, the wait at every other node, and every class's traffic so far."""
+    time = _start(nodes, classes, curves, work, rho, tilt)
+    for event in range(most):
+        if event < len(log):
+            _record(nodes, classes, time, log[event])
+        solve_phase(nodes, classes, work.order, priced)
+        step, kind, which = _next_at_a_node(nodes, work)
+        step, index = _next_of_a_class(nodes, classes, work, priced, step)
+        if step == np.inf or (index < 0 and _is_over(nodes, classes, curves, rho, tilt)):
+            return event
+        if index >= 0:
+            kind, which = _TIGHT, index
+        _advance(nodes, classes, step)
+        time += nodes[0].rate * step
+
+        node = nodes[0 if kind == _TIGHT else which]
+        if kind == _TIGHT:
+            it = classes[which]
+            _slack_row(nodes, classes, work, which, work.shift)
+            _assign(work.shift, -1 / it.slack_rate, work.shift)
+            it.slack, it.tight, it.crushed = 0.0, True, False
+        elif kind == _EMPTY:
+            closing = node.rate - nodes[node.parent].rate
+            _assign(work.shift, 1 / closing, work.clock_rows[nodes[node.parent].row])
+            _add(work.shift, -1 / closing, work.clock_rows[node.row])
+            node.wait, node.queued = 0.0, False
+        else:
+            _assign(work.shift, -1 / node.rate, work.clock_rows[node.row])
+            node.point += 1
+            node.ahead = curves.times[node.point] - curves.times[node.point - 1]
+            node.toll_slope = curves.toll_slopes[node.point]
+            if which == 0:
+                _set_slopes(classes, curves, node.point, tilt)
+    return -1
+
+
+@kernel
+def _start(
+    nodes: Records, classes: Records, curves: Curves, work: Work, rho: Floats, tilt: float
+) -> float:
+    """Start with no queues, as late as is safe: slacks are sums, and large ones leave round-off."""
+    knot = 0
+    while curves.times[knot + 1] < np.inf and _is_too_dear(
+        classes, curves, rho, tilt, knot + 1, -1
+    ):
+        knot += 1
+    _set_slopes(classes, curves, knot, tilt)
+    lead = 0.0
+    for index in range(len(classes)):
+        it = classes[index]
+        it.slack = it.beta * (1 - tilt * it.rank) * curves.costs[knot, it.group] - rho[index]
+        it.slack += it.exchange * (1 - tilt) * (1 - tilt) * curves.prices[knot, it.ramp]
+        if knot == 0:
+            lead = max(lead, 1 + (it.slack - it.reward) / it.slope)
+    time: float = curves.times[knot] - lead
+    for node in nodes:
+        node.point, node.row, node.queued = node.first_point, 0, False
+        while curves.times[node.point] < time:
+            node.point += 1
+        node.ahead, node.toll_slope = (
+            curves.times[node.point] - time,
+            curves.toll_slopes[node.point],
+        )
+        node.wait = node.rate = 0.0
+    for it in classes:
+        it.slack -= it.slope * lead
+        at = it.node
+        while at:
+            to_come = nodes[at].toll_slope * nodes[at].ahead if nodes[at].toll_slope else 0.0
+            it.slack += it.exchange * (curves.tolls[nodes[at].point] - to_come)
+            at = nodes[at].parent
+        it.mass = it.flow = it.slack_rate = 0.0
+        it.least_slack = np.inf
+        it.tight = it.crushed = False
+    work.shift.fill(0)
+    work.clock_rows[0].fill(0)
+    work.mass_rows.fill(0)
+    return time
+
+
+@kernel
+def _is_too_dear(
+    classes: Records, curves: Curves, rho: Floats, tilt: float, knot: int, side: int
+) -> bool:
+    """Whether schedule cost alone rules every class out, at a knot and on to one `side` of it."""
+    for index in range(len(classes)):
+        it = classes[index]
+        cost = it.beta * (1 - tilt * it.rank) * curves.costs[knot, it.group]
+        if cost - it.reward <= rho[index] or side * curves.cost_slopes[knot + 1, it.group] < 0:
+            return False
+    return True
+
+
+@kernel
+def _is_over(nodes: Records, classes: Records, curves: Curves, rho: Floats, tilt: float) -> bool:
+    for it in classes:
+        if it.tight or it.mass == 0:
+            return False
+    for node in nodes:
+        if node.queued:
+            return False
+    return nodes[0].point > 0 and _is_too_dear(classes, curves, rho, tilt, nodes[0].point - 1, 1)
+
+
+@kernel
+def _set_slopes(classes: Records, curves: Curves, knot: int, tilt: float) -> None:
+    # The paper's tolls cancel the schedule cost in places, so they shrink more than any class's.
+    for it in classes:
+        it.slope = it.beta * (1 - tilt * it.rank) * curves.cost_slopes[knot, it.group]
+        it.slope += it.exchange * (1 - tilt) * (1 - tilt) * curves.price_slopes[knot, it.ramp]
+
+
+@kernel
+def _next_at_a_node(nodes: Records, work: Work) -> tuple[float, int, int]:
+    """Bring the clocks' rows into the new phase, and find the nearest event at a node."""
+    step, kind, which = np.inf, _POINT, 0
+    for index in range(len(nodes)):
+        node = nodes[index]
+        parent, row = nodes[node.parent], work.clock_rows[index]
+        closing = node.rate - parent.rate
+        if index and not (node.queued or closing):
+            node.row = parent.row
+        elif node.row != index:
+            node.row = index
+            _assign(row, 1.0, work.clock_rows[parent.row])
+            _add(row, -closing, work.shift)
+        elif node.rate != node.last_rate:
+            _add(row, node.last_rate - node.rate, work.shift)
+        if node.rate > 0 and node.ahead < step * node.rate:
+            step, kind, which = max(node.ahead, 0.0) / node.rate, _POINT, index
+        if node.queued and closing > 0 and node.wait < step * closing:
+            step, kind, which = max(node.wait, 0.0) / closing, _EMPTY, index
+    return step, kind, which
+
+
+@kernel
+def _next_of_a_class(
+    nodes: Records, classes: Records, work: Work, priced: bool, step: float
+) -> tuple[float, int]:
+    """Bring the classes into the new phase, and find a slack that reaches 0 within `step`."""
+    which, arrival_rate = -1, nodes[0].rate
+    for index in range(len(classes)):
+        it = classes[index]
+        if it.flow != it.last_flow:
+            _add(work.mass_rows[index], it.last_flow - it.flow, work.shift)
+        node = nodes[it.node]
+        rate = (1 + it.slope) * arrival_rate - node.rate + it.exchange * node.toll_rate
+        if it.tight and not it.crushed:
+            travels = it.flow > 0 and (priced or it.limit > CRUSH)
+            rate = 0.0 if travels or -1e-11 < rate < 1e-14 else rate
+            if rate < 0 and (priced or it.limit > CRUSH) and it.exchange * node.slopes_to_head < 1:
+                rate = 0.0
+        if it.slack_rate < 0 <= rate and it.mass == 0 and it.slack < it.least_slack:
+            it.least_slack = it.slack
+            if it.watched:
+                _slack_row(nodes, classes, work, index, work.least_slack_rows[index])
+                _add(work.least_slack_rows[index], rate, work.shift)
+        it.slack_rate = rate
+        if not it.tight:
+            if rate < -1e-14 and it.slack < -rate * step:
+                step, which = max(it.slack, 0.0) / -rate, index
+        elif it.crushed and rate > 1e-14 and -it.slack < rate * step:
+            step, which = max(-it.slack, 0.0) / rate, index
+    return step, which
+
+
+@kernel
+def _advance(nodes: Records, classes: Records, step: float) -> None:
+    """Flags change only over a step of real length, so that simultaneous events cannot cycle."""
+    real = step > _INSTANT
+    for node in nodes:
+        node.ahead -= node.rate * step
+        growth = nodes[node.parent].rate - node.rate
+        node.queued = node.queued or (real and growth > 0)
+        if node.queued:
+            node.wait += growth * step
+    for it in classes:
+        it.mass += it.flow * step
+        if it.tight and not it.crushed and real:
+            it.tight, it.crushed = it.slack_rate <= 0, it.slack_rate < 0
+        if it.crushed or not it.tight:
+            it.slack += it.slack_rate * step
+
+
+@kernel
+def _slack_row(nodes: Records, classes: Records, work: Work, index: int, row: Floats) -> None:
+    """The derivative in rho of one class's slack, at this moment."""
+    it = classes[index]
+    _assign(row, 1 + it.slope, work.clock_rows[0])
+    _add(row, -1.0, work.clock_rows[nodes[it.node].row])
+    at = it.node
+    while at:
+        if nodes[at].toll_slope:
+            _add(row, it.exchange * nodes[at].toll_slope, work.clock_rows[nodes[at].row])
+        at = nodes[at].parent
+    row[index] -= 1
+
+
+@kernel
+def _record(nodes: Records, classes: Records, time: float, row: Floats) -> None:
+    for index in range(len(nodes)):
+        row[index] = nodes[index].wait if index else time
+    for index in range(len(classes)):
+        row[len(nodes) + index] = classes[index].mass
+
+
+@kernel
+def _assign(row: Floats, factor: float, other: Floats) -> None:
+    for index in range(len(row)):
+        row[index] = factor * other[index]
+
+
+@kernel
+def _add(row: Floats, factor: float, other: Floats) -> None:
+    for index in range(len(row)):
+        row[index] += factor * other[index]

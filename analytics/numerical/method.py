@@ -1,0 +1,149 @@
+"""The numerical method for one policy: the optimum if its tolls are needed, and then the queues."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from analytics.chords import halved, is_curved
+from analytics.conditions import reject_steep_cost
+from analytics.numerical.admission import admit, longest_rush
+from analytics.numerical.answer import Found, checked, curves_of, solution_of
+from analytics.numerical.newton import Newton, OutOfTimeError, Timer, extend
+from analytics.numerical.tree import Problem, build_tree
+from analytics.options import Options
+from analytics.policy import Policy
+from analytics.solution import Applicability, Solution
+from sim.arrays import Floats
+from sim.controls import Controls
+from sim.cost import LinearCost
+from sim.progress import progress_bar
+from sim.scenario import Scenario
+
+_TILT = 1e-6
+_TILT_UNDER_TOLLS = 1e-4  # well above the tilt that the tolls themselves came from
+_SAG = 4e-7  # of a chord, as a share of the highest schedule cost that matters
+_ROUGH_TILT = 0.01
+
+
+def solve_numerically(
+    scenario: Scenario,
+    policy: Policy,
+    controls: Controls,
+    applicability: Applicability,
+    options: Options,
+    progress: bool,
+) -> Solution:
+    """`controls` are the policy's meters and tariffs."""
+    admit(scenario, controls.meters)
+    partial = policy.has_tolls and not policy.is_optimal
+    # Round-off allows a tenth of the usual tilt, for one who asks for a gap that small.
+    sharpen = float(np.clip(options.gap / (3 * _TILT_UNDER_TOLLS if partial else _TILT), 0.1, 1))
+    road = Problem(scenario, base_knots(scenario, controls.meters), controls.meters, controls.tolls)
+    optimal = Problem(scenario, base_knots(scenario, {}), priced=True)
+    with (
+        progress_bar(progress, f"solving {policy}", "marches") as bar,
+        np.errstate(all="ignore"),  # Newton's trial points may overflow, and are then rejected
+    ):
+        search = _Search(Timer(options.time_limit, bar.update), options.time_limit, sharpen)
+        found = search.run(optimal if policy.has_tolls else road, _TILT)
+        if policy.has_tolls and not found.trouble:
+            _reject_steep_cost(found)
+        if partial:
+            optimum, found = found, search.run(_under_tolls(road, policy, found), _TILT_UNDER_TOLLS)
+            found = replace(found, trouble=optimum.trouble or found.trouble)
+        if not found.trouble:
+            _reject_steep_cost(found)
+        elif not policy.has_tolls and not (optimum := search.run(optimal, _ROUGH_TILT)).trouble:
+            _reject_steep_cost(optimum)
+        return checked(solution_of(found, policy, applicability), found, options.gap)
+
+
+def base_knots(scenario: Scenario, meters: Mapping[int, float]) -> Floats:
+    """The cost's corners, with a knot beyond each end; and for a curve, rough chords."""
+    cost, rush = scenario.cost, longest_rush(scenario, meters)
+    own = np.r_[cost.kinks, cost.kinks[0] - 1, cost.kinks[-1] + 1]
+    if is_curved(cost):
+        far = rush * 1.2 ** np.arange(-25, 25)
+        far = np.r_[-far, far]
+        # Slacks are sums, so a huge cost far from the rush would leave round-off in them.
+        own = np.r_[cost.kinks, far[cost(far) <= 1e3 * cost(cost.window_start(rush))]]
+    return _distinct(np.add.outer(scenario.preferred, own).ravel())
+
+
+@dataclass(frozen=True)
+class _Search:
+    timer: Timer
+    time_limit: float
+    sharpen: float
+
+    def run(self, problem: Problem, tilt: float) -> Found:
+        """Solve; for a curved cost first roughly, to see where fine chords are needed."""
+        tilt *= self.sharpen
+        if not is_curved(problem.scenario.cost):
+            return self._once(problem, tilt)
+        found = self._once(problem, _ROUGH_TILT)
+        for _ in range(3):
+            level = 1.2 * _highest_level(found)
+            if found.trouble:
+                break
+            sag = _SAG * self.sharpen * level
+            found = replace(self._once(_with_chords(problem, level, sag), tilt), sag=sag)
+            if _highest_level(found) <= level:
+                break
+        return found
+
+    def _once(self, problem: Problem, tilt: float) -> Found:
+        newton = Newton(build_tree(problem), self.timer)
+        before = last = best = newton.start(0.3)
+        trouble: str | None = "the numerical method did not converge"
+        try:
+            for stage in newton.stages(tilt):
+                before, last = last, stage
+                best = stage if stage.tilt <= best.tilt else best
+            if best.tilt <= tilt:
+                best, trouble = newton.polish(best), None
+        except OutOfTimeError:
+            trouble = f"the time limit of {self.time_limit:g} s ran out; raise --time-limit"
+        rho = best.rho if trouble else extend(before, best, 0)
+        return Found(newton.tree, newton.path(best), best, rho, trouble)
+
+
+def _highest_level(found: Found) -> float:
+    """The c(t) beyond which no class could arrive at its cost, whatever rewards it met."""
+    classes = found.tree.classes
+    return float(((found.rho + classes["reward"]) / classes["beta"]).max())
+
+
+def _with_chords(problem: Problem, level: float, sag: float) -> Problem:
+    scenario, knots = problem.scenario, problem.knots
+    for preferred in np.unique(scenario.preferred[scenario.demand.any(axis=0)]):
+        while scenario.cost(knots[[0, -1]] - preferred).min() < level:
+            knots = np.r_[1.5 * knots[0] - knots[-1] / 2, knots, 1.5 * knots[-1] - knots[0] / 2]
+        knots = halved(scenario.cost, preferred, knots, sag, level)
+    knots = _distinct(knots)
+    tolls = {at: np.interp(knots, problem.knots, toll) for at, toll in problem.tolls.items()}
+    return replace(problem, knots=knots, tolls=tolls)
+
+
+def _under_tolls(road: Problem, policy: Policy, optimum: Found) -> Problem:
+    """The paper's tolls are shares of the optimum's prices, held fixed in arrival time."""
+    times, prices, _ = curves_of(optimum)
+    _, shares = policy.divide(np.cumsum(list(prices.values()), axis=0))
+    # Two knots lie before any toll, since the march starts from the cost alone.
+    knots = _distinct(np.r_[road.knots, times, times[0] - [1, 2], times[-1] + [1, 2]])
+    tolls = {at: np.interp(knots, times, toll, 0, 0) for at, toll in shares.items()}
+    return replace(road, knots=knots, tolls=tolls)
+
+
+def _reject_steep_cost(found: Found) -> None:
+    scenario = found.tree.problem.scenario
+    if not isinstance(scenario.cost, LinearCost):  # which the scenario itself has checked
+        times, _, arrived = curves_of(found)
+        reject_steep_cost(scenario, times, np.diff(arrived) > 0)
+
+
+def _distinct(times: Floats) -> Floats:
+    """In order, and far enough apart for a slope between two of them to mean something."""
+    times = np.unique(times)
+    return np.asarray(times[np.diff(times, prepend=-np.inf) > 1e-8])

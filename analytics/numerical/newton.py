@@ -1,0 +1,195 @@
+"""Newton's method: the costs rho at which each class's traffic in the march equals its demand.
+
+Classes with equal slopes tie, and their traffic then jumps with rho. So each schedule cost is
+*tilted*, by a little more than the last, and the tilt is shrunk stage by stage.
+"""
+
+import time
+from collections.abc import Callable, Iterator
+from typing import NamedTuple
+
+import numpy as np
+from scipy.linalg.lapack import dgesv
+
+from analytics.numerical.admission import longest_rush
+from analytics.numerical.compiled import compiled
+from analytics.numerical.march import Work, march
+from analytics.numerical.tree import Tree
+from sim.arrays import Floats
+from sim.place import route
+
+_FIRST_TILTS = (0.3, 0.4, 0.15, 0.55)
+_NO_LOG = np.zeros((0, 0))
+
+
+class OutOfTimeError(Exception):
+    pass
+
+
+class Stage(NamedTuple):
+    """The costs, net of free flow, that solve the problem at one tilt."""
+
+    tilt: float
+    rho: Floats
+
+
+class Path(NamedTuple):
+    """A march's arrival times; and at those, a row for each node's wait and each class's count."""
+
+    times: Floats
+    waits: Floats
+    mass: Floats
+
+
+class Timer:
+    """The time limit. It starts at the first march, so that compiling does not count."""
+
+    def __init__(self, seconds: float, report: Callable[[], object] = lambda: None) -> None:
+        self._seconds, self._report, self._deadline = seconds, report, np.inf
+
+    def tick(self) -> None:
+        now = time.monotonic()
+        self._deadline = min(self._deadline, now + self._seconds)
+        self._report()
+        if now > self._deadline:
+            raise OutOfTimeError
+
+
+class Newton:
+    def __init__(self, tree: Tree, timer: Timer) -> None:
+        self.tree, self._timer, self._work = tree, timer, Work.of(tree)
+        self._demand, self._mass = tree.demand, tree.classes["mass"]
+        self._weight = 1 / np.sqrt(self._demand)
+        size = len(tree.nodes) + len(tree.classes)
+        self._most = 50 * size + 20 * len(tree.curves.times) + 1000
+        self._code = compiled(march, self._arguments(self._demand, 0.0, _NO_LOG))
+        self.marches = 0
+
+    def stages(self, end: float) -> Iterator[Stage]:
+        """Answers at ever smaller tilts. They reach `end` unless the method fails to converge."""
+        for tilt in _FIRST_TILTS:
+            first = self.solve(self.start(tilt), 200 + 4 * len(self._demand))
+            if first:
+                for stage in self._shrink(first, end):
+                    yield stage
+                    if stage.tilt <= end:
+                        return
+
+    def start(self, tilt: float) -> Stage:
+        """The closed form's costs, were all on one bottleneck that needs the longest rush."""
+        problem, classes = self.tree.problem, self.tree.classes
+        scenario, order = problem.scenario, np.argsort(classes["rank"])
+        rush = longest_rush(scenario, problem.meters)
+        starts = scenario.cost.window_start(
+            rush * self._demand[order].cumsum() / self._demand.sum()
+        )
+        steps = -np.diff((classes["beta"] * (1 - tilt * classes["rank"]))[order], append=0)
+        rho = np.empty(len(order))
+        rho[order] = (steps * scenario.cost(starts))[::-1].cumsum()[::-1]
+        window = starts[-1] + np.linspace(0, rush, 20)
+        for index, it in enumerate(classes if problem.tariffs else ()):
+            for place in filter(problem.tariffs.__contains__, route(it["ramp"])):
+                times = window + scenario.preferred[it["group"]] - scenario.free_flow[place.ramp]
+                rho[index] += it["exchange"] * problem.tariffs[place](times).mean()
+        return Stage(tilt, rho)
+
+    def solve(self, guess: Stage, steps: int) -> Stage | None:
+        """Damped steps from `guess`, at its tilt. None if `steps` of them are not enough."""
+        tilt, rho = guess
+        allowed = max(1e-6, 1e-10 / tilt) * self._demand
+        residual, share = self._residual(rho, tilt), 1.0
+        norm = self._norm(residual)
+        for _ in range(steps + 1):
+            if not norm < np.inf:
+                return None
+            if (abs(residual) <= allowed).all():
+                return Stage(tilt, rho)
+            step = self._step(residual, rho, tilt)
+            if step @ step <= 1e-26 * (rho @ rho) and np.all(residual > -self._demand / 2):
+                return Stage(tilt, rho)  # round-off allows no better
+            share, before = min(4 * share, 1.0), norm
+            while True:
+                residual = self._residual(trial := rho + share * step, tilt)
+                # A step this short that gains nothing is at a kink, and has to cross it.
+                if (norm := self._norm(residual)) < before or share < 1e-4:
+                    break
+                share /= 4
+            rho = trial
+        return None
+
+    def polish(self, stage: Stage) -> Stage:
+        """A few more whole steps, for as long as they gain. At a kink, even a tiny one may not."""
+        (tilt, rho), least = stage, np.inf
+        for _ in range(3):
+            residual = self._residual(rho, tilt)
+            if not (norm := self._norm(residual)) < least:
+                break
+            stage, least, rho = Stage(tilt, rho), norm, rho + self._step(residual, rho, tilt)
+        return stage
+
+    def path(self, stage: Stage) -> Path:
+        nodes = len(self.tree.nodes)
+        events = self._code(self._arguments(stage.rho, stage.tilt, _NO_LOG))
+        log = np.zeros((self._most if events < 0 else events + 1, nodes + len(self._demand)))
+        self._code(self._arguments(stage.rho, stage.tilt, log))
+        return Path(log[:, 0], np.maximum(log[:, 1:nodes].T, 0), log[:, nodes:].T)
+
+    def _shrink(self, last: Stage, end: float) -> Iterator[Stage]:
+        """Each guess is on the line through the last two answers."""
+        yield last
+        before, factor = last, 0.99
+        while factor <= 0.995:
+            tilt, marches = max(last.tilt * factor, end), self.marches
+            guess = Stage(tilt, extend(before, last, tilt))
+            if not (found := self.solve(guess, 40 if factor >= 0.9 else 8)):
+                factor = (tilt / last.tilt) ** 0.5
+                continue
+            if before is last:
+                factor = 0.5
+            elif self.marches - marches < 8:
+                factor = max(factor**2, 0.03)
+            before, last = last, found
+            yield last
+
+    def _residual(self, rho: Floats, tilt: float) -> Floats:
+        """Traffic less demand. A class with none is steered by how near it came to having some."""
+        self._timer.tick()
+        self.marches += 1
+        if self._code(self._arguments(rho, tilt, _NO_LOG)) < 0:
+            return np.full(len(rho), np.inf)
+        mass = self._mass
+        if np.count_nonzero(mass) < len(mass):
+            mass = np.where(mass > 0, mass, self._pull(tilt) * self.tree.classes["least_slack"])
+        return np.asarray(mass - self._demand)
+
+    def _step(self, residual: Floats, rho: Floats, tilt: float) -> Floats:
+        """Newton's step, by the Jacobian of the last march."""
+        jacobian = self._work.mass_rows
+        if np.count_nonzero(idle := self._mass == 0):
+            watched = self.tree.classes["watched"]
+            again, watched[:] = (idle & ~watched).any(), idle
+            if again:
+                self._code(self._arguments(rho, tilt, _NO_LOG))
+            jacobian[idle] = self._pull(tilt) * self._work.least_slack_rows[idle]
+        *_, step, singular = dgesv(jacobian, -residual)  # a quarter of NumPy's overhead
+        if singular:
+            step = np.linalg.lstsq(np.nan_to_num(jacobian), -residual)[0]
+        return np.asarray(step, float)
+
+    def _pull(self, tilt: float) -> float:
+        return -5 * float(self.tree.problem.scenario.capacity[0]) / max(tilt, 1e-3)
+
+    def _norm(self, residual: Floats) -> float:
+        weighted = residual * self._weight
+        return float(weighted @ weighted)
+
+    def _arguments(self, rho: Floats, tilt: float, log: Floats) -> tuple[object, ...]:
+        tree = self.tree
+        state = tree.nodes, tree.classes, tree.curves, self._work
+        return *state, rho, float(tilt), tree.problem.priced, self._most, log
+
+
+def extend(before: Stage, last: Stage, tilt: float) -> Floats:
+    if before.tilt == last.tilt:
+        return last.rho
+    return last.rho + (last.rho - before.rho) * (tilt - last.tilt) / (last.tilt - before.tilt)

@@ -1,0 +1,136 @@
+"""One phase: every clock's rate and every class's flow, from who is queued and who is tight.
+
+A *head* is a node that runs at capacity, and its *cluster* the nodes that reach it without passing
+another. They share its clock rate, and their flows per unit of that rate are *loads*. A class's
+*limit* is the rate at which its slack stays 0. Numba compiles all of this into the march.
+"""
+
+import numpy as np
+
+from analytics.numerical.compiled import kernel
+from analytics.numerical.tree import Records
+from sim.arrays import Ints
+
+CRUSH = 1e-9  # the limit of a class whose toll falls faster than any queue can grow
+_FULL = 1 - 1e-13
+
+
+@kernel
+def solve_phase(nodes: Records, classes: Records, order: Ints, priced: bool) -> None:
+    """Solve the heads from the destination outward. `order` is room to sort classes in."""
+    for node in nodes:
+        node.last_rate, node.head = node.rate, node.queued
+    for it in classes:
+        it.last_flow, it.flow = it.flow, 0.0
+    for head in range(len(nodes)):
+        if head == 0 or nodes[head].head:
+            stop = _feed(nodes, head)
+            count = _rank(nodes, classes, order, head, stop, priced)
+            rate = _fill(nodes, classes, order, count, head, priced)
+            if rate == np.inf:
+                _pause(nodes, classes, head, stop)
+                return
+            _settle(nodes, head, stop, rate)
+            for index in range(count):
+                it = classes[order[index]]
+                if it.node == head or not (nodes[it.node].head or nodes[it.node].beyond):
+                    it.flow = it.load if priced else it.load * rate
+
+
+@kernel
+def _feed(nodes: Records, head: int) -> int:
+    """Pass the capacity of the queues upstream down to `head`. Returns where its nodes stop."""
+    stop = head
+    while stop < nodes[head].end:
+        node = nodes[stop]
+        node.load = 0.0
+        node.slopes_to_head = node.toll_slope
+        stop += 1
+        if stop - 1 > head:
+            node.slopes_to_head += nodes[node.parent].slopes_to_head
+            if node.queued and node.end > stop:
+                break
+    for index in range(stop - 1, head, -1):
+        node = nodes[index]
+        node.load = node.capacity if node.queued else min(node.load, node.capacity)
+        nodes[node.parent].load += node.load
+    return stop
+
+
+@kernel
+def _rank(nodes: Records, classes: Records, order: Ints, head: int, stop: int, priced: bool) -> int:
+    """Put the cluster's tight classes in `order` by rising limit, and count them."""
+    downstream = nodes[nodes[head].parent].toll_rate if head else 0.0
+    count = 0
+    for index in range(nodes[head].first_class, nodes[stop - 1].end_class):
+        it = classes[index]
+        if not it.tight or (it.node != head and nodes[it.node].queued):
+            continue
+        divisor = 1 - it.exchange * nodes[it.node].slopes_to_head
+        if divisor <= 0 and not it.crushed:  # its toll rises too fast for it to travel
+            continue
+        it.load, it.limit = 0.0, (1 + it.slope + it.exchange * downstream) / divisor
+        if not priced and (it.crushed or it.limit <= CRUSH):
+            it.limit = CRUSH * (1 - 0.5 * it.rank)
+        at = count
+        while at and classes[order[at - 1]].limit > it.limit:
+            order[at] = order[at - 1]
+            at -= 1
+        order[at] = index
+        count += 1
+    return count
+
+
+@kernel
+def _fill(
+    nodes: Records, classes: Records, order: Ints, count: int, head: int, priced: bool
+) -> float:
+    """Let classes fill their room until `head` has what it must deliver. Returns its rate."""
+    node = nodes[head]
+    parent_rate = nodes[node.parent].rate if head else 1.0
+    deliver = node.capacity if priced else node.capacity * parent_rate
+    rate = np.inf
+    for index in range(count):
+        it = classes[order[index]]
+        needed = (deliver if priced else deliver / it.limit) - node.load
+        if needed <= 0 or (head == 0 and it.limit >= 1):
+            break
+        room, at = np.inf, it.node
+        while at != head:
+            room, at = min(room, nodes[at].capacity - nodes[at].load), nodes[at].parent
+        it.load, at = max(min(room, needed), 0.0), it.node
+        while at != head:
+            nodes[at].load += it.load
+            at = nodes[at].parent
+        node.load += it.load
+        if room >= needed:
+            rate = it.limit
+            break
+    if rate == np.inf and not priced and node.load > 0:
+        rate = deliver / node.load
+    return (
+        rate if node.queued or rate < parent_rate - (1 - _FULL) * abs(parent_rate) else parent_rate
+    )
+
+
+@kernel
+def _settle(nodes: Records, head: int, stop: int, rate: float) -> None:
+    """Going upstream, a node that is queued or full is a new head, and the others take `rate`."""
+    for index in range(head, stop):
+        node, parent = nodes[index], nodes[nodes[index].parent]
+        node.beyond = index > head and node.parent != head and (parent.head or parent.beyond)
+        if index > head and not node.beyond:
+            node.head = node.queued or node.load >= _FULL * node.capacity
+        if index == head or not (node.head or node.beyond):
+            node.rate = rate
+            node.toll_rate = parent.toll_rate + node.toll_slope * rate if index else 0.0
+
+
+@kernel
+def _pause(nodes: Records, classes: Records, head: int, stop: int) -> None:
+    """Nobody joins this queue, so its cluster's clocks run while everything else stands still."""
+    for node in nodes:
+        node.rate = node.toll_rate = 0.0
+    for it in classes:
+        it.flow = 0.0
+    _settle(nodes, head, stop, 1.0)

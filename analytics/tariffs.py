@@ -1,0 +1,37 @@
+"""What a policy's tariffs charge, for as long as anyone could think of travelling."""
+
+import numpy as np
+
+from analytics.numerical.admission import longest_rush
+from analytics.policy import Policy
+from sim.clock import DAY
+from sim.controls import Toll
+from sim.errors import require
+from sim.place import Place
+from sim.scenario import Scenario
+from sim.timetable import HALF_DAY, charged_tolls
+
+_MOST_DAYS = 16
+
+
+def tariff_tolls(scenario: Scenario, policy: Policy, meters: dict[int, float]) -> dict[Place, Toll]:
+    """A timetable repeats daily. It is cut off only where nobody would go to be rid of it."""
+    tariffs = [scenario.tariff(name) for name in policy.tariffs]
+    if not tariffs:
+        return {}
+    reach, rush = HALF_DAY, longest_rush(scenario, meters)
+    used = scenario.demand.any(axis=0)
+    lead = scenario.free_flow[-1] + rush + abs(scenario.preferred).max()
+    while True:
+        tolls = charged_tolls(tariffs, scenario, (-reach, reach))
+        swing = sum(np.ptp(toll.amounts) for toll in tolls.values())
+        spare = max(reach - lead, 0)
+        dodging = scenario.beta * scenario.worth * scenario.cost(np.array([-spare, spare])).min()
+        if not tolls or dodging[used].min() > swing or not any(it.is_daily for it in tariffs):
+            return tolls
+        reach *= 2
+        require(
+            reach <= _MOST_DAYS * DAY,
+            f"{scenario.origin}: a tariff that varies by {swing:.3g} minutes, or a rush of "
+            f"{rush:.3g}, could move trips by more than {_MOST_DAYS} days; check the units",
+        )

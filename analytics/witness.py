@@ -1,0 +1,127 @@
+"""A solution against fluid queues, which are given its departures and nothing else of it."""
+
+from dataclasses import dataclass
+from typing import NamedTuple
+
+import numpy as np
+
+from analytics.solution import Solution
+from sim.arrays import Bools, Floats, Ints
+from sim.controls import Controls
+from sim.fluid import Curve, Flow, Onward, simulate_flow
+from sim.place import Place
+from sim.scenario import Scenario, relative_gap
+
+
+class Miss(NamedTuple):
+    """An error in minutes, simulated less predicted, met by one who reached `place` at `time`."""
+
+    error: float
+    place: Place
+    time: float
+    group: int | None = None
+
+
+@dataclass(frozen=True)
+class FlowErrors:
+    """The worst "arrival", "queue", "cost" and "regret"; and total regret over avoidable cost."""
+
+    misses: dict[str, Miss]
+    gap: float
+
+    @property
+    def worst(self) -> float:
+        return float(np.max([abs(miss.error) for miss in self.misses.values()]))
+
+
+def replay_flow(
+    solution: Solution, road: Scenario | None = None, controls: Controls | None = None
+) -> FlowErrors:
+    """On the solution's own road and under its own controls, unless others are given."""
+    road, controls = road or solution.scenario, controls or solution.controls
+    ramps = np.flatnonzero(solution.scenario.demand.any(axis=1)).tolist()
+    departures = {
+        ramp: Curve(solution.forward_clock(place), solution.passed(place))
+        for ramp in ramps
+        for place in [Place("ramp", ramp)]
+    }
+    flow = simulate_flow(road, departures, controls)
+    trips = [
+        _trips(solution, road, ramp, departures[ramp].times, flow.trips[ramp]) for ramp in ramps
+    ]
+    arrival, cost, regret, regrets, avoidable = zip(*trips, strict=True)
+    misses = {"arrival": arrival, "queue": _queues(solution, flow), "cost": cost, "regret": regret}
+    return FlowErrors(
+        {name: max(some, key=lambda miss: abs(miss.error)) for name, some in misses.items()},
+        relative_gap(sum(regrets), sum(avoidable)),
+    )
+
+
+def _trips(
+    solution: Solution, road: Scenario, ramp: int, clock: Floats, onward: Onward
+) -> tuple[Miss, Miss, Miss, float, float]:
+    """One ramp's worst arrival, cost and regret; and its total regret and avoidable cost."""
+    marks, interval = _marks(solution, clock, onward.times)
+    departure = np.interp(marks, np.arange(len(clock)), clock)
+    arrival, tolls = onward(departure)
+    groups = np.flatnonzero(solution.scenario.demand[ramp])
+    costs = road.trip_cost(groups[:, None], departure, arrival, tolls)
+    corners = road.trip_cost(groups[:, None], onward.times, *onward(onward.times))
+    regrets = costs - np.minimum(costs.min(axis=1), corners.min(axis=1))[:, None]
+    travels = _ends(solution.travelling[ramp, groups][:, interval])
+    vehicles = np.diff(solution.arrived[ramp, groups])[:, interval] * np.diff(marks)
+
+    def worst(errors: Floats) -> Miss:
+        errors = np.where(travels, errors, 0)
+        group, at = divmod(int(abs(errors).argmax()), len(marks))
+        return Miss(
+            float(errors[group, at]), Place("ramp", ramp), departure[at], int(groups[group])
+        )
+
+    def total(values: Floats) -> float:
+        return float(
+            road.worth[groups] @ (vehicles * (values[:, :-1] + values[:, 1:])).sum(axis=1) / 2
+        )
+
+    late = arrival - np.interp(marks, np.arange(len(clock)), solution.times)
+    dearer = costs - solution.costs[ramp, groups, None]
+    return (
+        worst(late),
+        worst(dearer),
+        worst(regrets),
+        total(regrets),
+        total(road.avoidable(ramp, groups[:, None], costs, tolls)),
+    )
+
+
+def _queues(solution: Solution, flow: Flow) -> list[Miss]:
+    misses = []
+    for place, wait in flow.waits.items():
+        if place.ramp < len(solution.scenario.ramps):
+            clock = solution.forward_clock(place)
+            marks, interval = _marks(solution, clock, wait.times)
+            reach, predicted = (
+                np.interp(marks, np.arange(len(clock)), it) for it in (clock, solution.queue(place))
+            )
+            passes = _ends((np.diff(solution.passed(place)) > 0)[interval])
+            errors = np.where(passes, wait(reach) - predicted, 0)
+            misses.append(Miss(float(errors[at := abs(errors).argmax()]), place, reach[at]))
+    return misses
+
+
+def _marks(solution: Solution, clock: Floats, corners: Floats) -> tuple[Floats, Ints]:
+    """Every corner of prediction and flow, as a fractional index of the solution's times; and the
+    solution's interval for each stretch between them. An error is largest at one of these."""
+    indices = np.arange(len(clock), dtype=float)
+    middles = (
+        indices[1:] - 0.5 if solution.accuracy.step else indices
+    )  # where a chord is furthest off
+    marks = np.unique(np.concatenate([indices, middles, np.interp(corners, clock, indices)]))
+    return marks, marks[:-1].astype(int)
+
+
+def _ends(intervals: Bools) -> Bools:
+    ends = np.zeros((*intervals.shape[:-1], intervals.shape[-1] + 1), bool)
+    ends[..., :-1] = intervals
+    ends[..., 1:] |= intervals
+    return ends
