@@ -14,6 +14,7 @@ from sim.place import Place, route
 from sim.scenario import Scenario
 
 ROUND_OFF = 1e-9
+_BUSIEST = 5  # minutes
 
 
 class NoEquilibriumError(Exception):
@@ -152,6 +153,18 @@ class Solution:
         """The first and the last arrival of all."""
         used = np.flatnonzero(self.travelling.any(axis=(0, 1)))
         return float(self.times[used[0]]), float(self.times[used[-1] + 1])
+
+    @property
+    def longest_queue(self) -> float:
+        """The longest wait at any one bottleneck or meter."""
+        return float(max((queue.max() for queue in self.queues.values()), default=0))
+
+    def highest_flow(self, ramp: int) -> float:
+        """The rate at which a ramp's vehicles join the mainline, in its busiest five minutes."""
+        merge, count = self.forward_clock(Place("bottleneck", ramp)), self.arrived[ramp].sum(axis=0)
+        starts = np.r_[merge, merge - _BUSIEST]
+        vehicles = np.interp(starts + _BUSIEST, merge, count) - np.interp(starts, merge, count)
+        return float(vehicles.max() / _BUSIEST)
 
     def _total(self, curves: Mapping[Place, Floats], *kinds: str) -> float:
         worth = self.scenario.worth if curves is self.queues else np.ones(len(self.scenario.groups))

@@ -1,5 +1,9 @@
 """Choosing a method."""
 
+import time
+from contextlib import suppress
+from dataclasses import replace
+
 from analytics.closed_form import solve_closed_form
 from analytics.conditions import check_closed_form
 from analytics.meters import meter_rates
@@ -8,7 +12,10 @@ from analytics.policy import Policy
 from analytics.solution import NoEquilibriumError, Solution
 from analytics.tariffs import tariff_tolls
 from sim.controls import Controls
+from sim.errors import quoted
 from sim.scenario import Scenario
+
+_TRANSITIONS = (1, 2, 3, 5, 10, 15, 20, 30, 45, 60, 90, 120, 240)  # minutes
 
 
 def find_equilibrium(
@@ -32,6 +39,37 @@ def find_equilibrium(
 def equilibrium(
     scenario: Scenario, policy: Policy, options: Options, progress: bool = False
 ) -> Solution:
+    """As `find_equilibrium`. Where a tariff is to blame, the message has a remedy that works."""
+    try:
+        solution = _solve(scenario, policy, options, progress)
+    except NoEquilibriumError as error:
+        raise NoEquilibriumError(f"{error}{_remedy(scenario, policy, options)}") from None
+    if "did not converge" in (shortfall := solution.accuracy.shortfall or ""):
+        shortfall += _remedy(scenario, policy, options)
+        return replace(solution, accuracy=replace(solution.accuracy, shortfall=shortfall))
+    return solution
+
+
+def _remedy(scenario: Scenario, policy: Policy, options: Options) -> str:
+    """The shortest of some round transitions under which the policy's tariffs were solved."""
+    if not policy.tariffs or options.method == "closed-form":
+        return ""
+    names = " and ".join(map(quoted, policy.tariffs))
+    deadline = time.monotonic() + options.time_limit
+    shortest = min(scenario.tariff(name).transition for name in policy.tariffs)
+    for minutes in (it for it in _TRANSITIONS if it > shortest):
+        if (seconds := deadline - time.monotonic()) <= 0:
+            break
+        tariffs = (replace(it, transition=max(it.transition, minutes)) for it in scenario.tariffs)
+        gentler = replace(scenario, tariffs=tuple(tariffs))
+        with suppress(NoEquilibriumError):
+            found = _solve(gentler, policy, replace(options, time_limit=seconds), False)
+            if not found.accuracy.shortfall:
+                return f". There is one with transition_min = {minutes} in the [[tariff]] {names}"
+    return f". No longer transition_min was found to help; let the tariff {names} fall more gently"
+
+
+def _solve(scenario: Scenario, policy: Policy, options: Options, progress: bool) -> Solution:
     meters = meter_rates(scenario, policy)
     applicability = check_closed_form(scenario, policy, meters)
     if options.method != "numerical" and applicability.applies:

@@ -9,7 +9,7 @@ from sim.place import Place
 
 def cost_margin(*solutions: Solution) -> float:
     """The least difference in a class's cost that means anything, in minutes."""
-    largest = max(float(np.nanmax(solution.costs)) for solution in solutions)
+    largest = max(float(np.nanmax(abs(solution.costs))) for solution in solutions)
     return sum(solution.accuracy.cost_error for solution in solutions) + ROUND_OFF * largest
 
 
@@ -27,19 +27,20 @@ def saving(before: Solution, after: Solution) -> float:
 
 
 def qrp_margin(untolled: Solution, optimum: Solution) -> float:
-    """A queue or a toll is the difference of two costs, and can be a step off inside a cell."""
+    """A queue or a toll is the difference of two costs, and between knots is off by a chord."""
     return 2 * cost_margin(untolled, optimum) + max(untolled.accuracy.step, optimum.accuracy.step)
 
 
 def qrp_deviation(untolled: Solution, optimum: Solution) -> float:
-    """The largest difference between a queue and the optimal toll at its bottleneck."""
-    times = np.union1d(untolled.times, optimum.times)
+    """The largest difference between a queue and the optimal price of its bottleneck."""
+    times, ramps = np.union1d(untolled.times, optimum.times), range(len(optimum.scenario.ramps))
+    prices = np.diff([optimum.paid(ramp) for ramp in ramps], axis=0, prepend=0)
     deviation = max(
         abs(
-            np.interp(times, untolled.times, untolled.queue(place))
-            - np.interp(times, optimum.times, optimum.toll(place))
+            np.interp(times, untolled.times, untolled.queue(Place("bottleneck", ramp)))
+            - np.interp(times, optimum.times, prices[ramp])
         ).max()
-        for place in optimum.tolls
+        for ramp in ramps
     )
     return float(deviation) if deviation > qrp_margin(untolled, optimum) else 0.0
 

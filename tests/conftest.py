@@ -2,6 +2,7 @@ import openpyxl
 import pytest
 from hypothesis import HealthCheck, settings
 
+from experiments import solve
 from experiments.cli import main
 
 settings.register_profile(
@@ -13,6 +14,12 @@ settings.register_profile(
     suppress_health_check=[HealthCheck.too_slow],
 )
 settings.load_profile("seeded")
+
+
+@pytest.fixture(autouse=True, scope="session")
+def _compiled():
+    """So that the notice of the first compilation lands in no test's output."""
+    solve("false-bottleneck")
 
 
 @pytest.fixture

@@ -199,9 +199,8 @@ def _next_of_a_class(
                 rate = 0.0
         if it.slack_rate < 0 <= rate and it.mass == 0 and it.slack < it.least_slack:
             it.least_slack = it.slack
-            if it.watched:
-                _slack_row(nodes, classes, work, index, work.least_slack_rows[index])
-                _add(work.least_slack_rows[index], rate, work.shift)
+            _slack_row(nodes, classes, work, index, work.least_slack_rows[index])
+            _add(work.least_slack_rows[index], rate, work.shift)
         it.slack_rate = rate
         if not it.tight:
             if rate < -1e-14 and it.slack < -rate * step:

@@ -104,7 +104,7 @@ class Newton:
                 return None
             if (abs(residual) <= allowed).all():
                 return Stage(tilt, rho)
-            step = self._step(residual, rho, tilt)
+            step = self._step(residual, tilt)
             if step @ step <= 1e-26 * (rho @ rho) and np.all(residual > -self._demand / 2):
                 return Stage(tilt, rho)  # round-off allows no better
             share, before = min(4 * share, 1.0), norm
@@ -124,7 +124,7 @@ class Newton:
             residual = self._residual(rho, tilt)
             if not (norm := self._norm(residual)) < least:
                 break
-            stage, least, rho = Stage(tilt, rho), norm, rho + self._step(residual, rho, tilt)
+            stage, least, rho = Stage(tilt, rho), norm, rho + self._step(residual, tilt)
         return stage
 
     def path(self, stage: Stage) -> Path:
@@ -162,14 +162,10 @@ class Newton:
             mass = np.where(mass > 0, mass, self._pull(tilt) * self.tree.classes["least_slack"])
         return np.asarray(mass - self._demand)
 
-    def _step(self, residual: Floats, rho: Floats, tilt: float) -> Floats:
+    def _step(self, residual: Floats, tilt: float) -> Floats:
         """Newton's step, by the Jacobian of the last march."""
         jacobian = self._work.mass_rows
         if np.count_nonzero(idle := self._mass == 0):
-            watched = self.tree.classes["watched"]
-            again, watched[:] = (idle & ~watched).any(), idle
-            if again:
-                self._code(self._arguments(rho, tilt, _NO_LOG))
             jacobian[idle] = self._pull(tilt) * self._work.least_slack_rows[idle]
         *_, step, singular = dgesv(jacobian, -residual)  # a quarter of NumPy's overhead
         if singular:

@@ -17,7 +17,7 @@ from sim.controls import queue_rates
 from sim.place import Place
 
 _SHORTEST = 1e-3  # minutes; a stretch shorter than this is left alone
-_MOST_UNKNOWNS = 30_000
+_MOST_UNKNOWNS = 6_000  # past this, the LP takes far longer than the solve
 
 
 def spread_evenly(solution: Solution) -> Floats:

@@ -59,7 +59,6 @@ CLASS = np.dtype(
         ("slack", float),
         ("mass", float),
         ("least_slack", float),
-        ("watched", bool),  # the derivative of its least slack is wanted
         ("tight", bool),
         ("crushed", bool),
         # The phase.

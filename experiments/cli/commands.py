@@ -40,6 +40,7 @@ def qrpsim(
 def verify(
     scenario: options.Scenario,
     policy: options.Policy = "none",
+    tolls: options.Tolls = None,
     method: options.Method = "auto",
     gap: options.Gap = GAP,
     time_limit: options.TimeLimit = TIME_LIMIT,
@@ -51,11 +52,12 @@ def verify(
 ) -> None:
     """Solve, replay agent by agent, and compare."""
     from experiments.cli.printing import destination, finish
+    from experiments.runs.inputs import scenario_and_policy
 
-    loaded = experiments.load_scenario(scenario)
+    loaded, joined = scenario_and_policy(scenario, policy, tolls)
     with destination(out, loaded, force) as save:
         result = experiments.verify(
-            loaded, policy, method=method, gap=gap, time_limit=time_limit, agents=agents,
+            loaded, str(joined), method=method, gap=gap, time_limit=time_limit, agents=agents,
             engine=engine, progress=True,
         )  # fmt: skip
         save(result)
@@ -66,6 +68,7 @@ def verify(
 def solve(
     scenario: options.Scenario,
     policy: options.Policy = "none",
+    tolls: options.Tolls = None,
     method: options.Method = "auto",
     gap: options.Gap = GAP,
     time_limit: options.TimeLimit = TIME_LIMIT,
@@ -77,13 +80,14 @@ def solve(
     """Give the prediction alone."""
     from analytics.agents import agent_counts
     from experiments.cli.printing import destination, finish
+    from experiments.runs.inputs import scenario_and_policy
 
-    loaded = experiments.load_scenario(scenario)
+    loaded, joined = scenario_and_policy(scenario, policy, tolls)
     if out:
         agent_counts(loaded, agents)
     with destination(out, loaded, force) as save:
         result = experiments.solve(
-            loaded, policy, method=method, gap=gap, time_limit=time_limit, agents=agents,
+            loaded, str(joined), method=method, gap=gap, time_limit=time_limit, agents=agents,
             progress=True,
         )  # fmt: skip
         save(result)
@@ -94,6 +98,8 @@ def solve(
 def compare(
     scenario: options.Scenario,
     policies: options.Policies = None,
+    tolls: options.SeveralTolls = None,
+    variants: options.Variants = None,
     method: options.Method = "auto",
     gap: options.Gap = GAP,
     time_limit: options.TimeLimit = TIME_LIMIT,
@@ -105,19 +111,22 @@ def compare(
 ) -> None:
     """Verify several policies, and set them side by side.
 
-    By default: no policy, the three full policies, and each of them at the outermost ramp alone.
+    By default: no policy, the three full policies, each of them at the tightest bottleneck alone,
+    and the scenario's tariffs.
     """
+    from analytics.options import Options
     from experiments.cli.printing import destination, finish
-    from experiments.runs.compare import policy_names
+    from experiments.runs.compare import run_comparison
+    from experiments.runs.inputs import load_variants, scenario_and_policies, sources_of
     from experiments.runs.saving import comparison_files
+    from experiments.runs.settings import Settings
 
-    loaded = experiments.load_scenario(scenario)
-    names = policy_names(loaded, policies)
-    with destination(out, loaded, force, names=comparison_files(names)) as save:
-        result = experiments.compare(
-            loaded, names, method=method, gap=gap, time_limit=time_limit, agents=agents,
-            engine=engine, progress=True,
-        )  # fmt: skip
+    settings = Settings(Options(method, gap, time_limit), agents, engine, progress=True)
+    loaded, names = scenario_and_policies(scenario, policies, tolls)
+    roads = load_variants(loaded, variants)
+    files = comparison_files([*names, *roads])
+    with destination(out, loaded, force, sources_of(roads), files) as save:
+        result = run_comparison(loaded, names, settings, roads)
         save(result)
     finish(result, out, json, result.passed)
 
@@ -166,6 +175,7 @@ def sweep(
         ),
     ],
     policies: options.Policies = None,
+    tolls: options.SeveralTolls = None,
     method: options.Method = "auto",
     gap: options.Gap = GAP,
     time_limit: options.TimeLimit = TIME_LIMIT,
@@ -188,7 +198,7 @@ def sweep(
 
     try:
         table = experiments.sweep(
-            scenario, split_ranges(vary), policies or "none", method=method, gap=gap,
+            scenario, split_ranges(vary), policies or "none", tolls=tolls, method=method, gap=gap,
             time_limit=time_limit, agents=agents, engine=engine, replay=not no_replay, jobs=jobs,
             scheduler=scheduler, out=out, force=force, progress=True,
         )  # fmt: skip
@@ -202,6 +212,8 @@ def sweep(
 def report(
     scenario: options.Scenario,
     policies: options.Policies = None,
+    tolls: options.SeveralTolls = None,
+    variants: options.Variants = None,
     method: options.Method = "auto",
     gap: options.Gap = GAP,
     time_limit: options.TimeLimit = TIME_LIMIT,
@@ -211,17 +223,21 @@ def report(
     force: options.Force = False,
 ) -> None:
     """Write report.html: one page with the findings, tables and figures."""
+    from analytics.options import Options
     from experiments.cli.printing import finish_files
     from experiments.files.output import output_folder
     from experiments.files.record import Run
     from experiments.report import PAGE, page
+    from experiments.runs.compare import run_comparison
+    from experiments.runs.inputs import load_variants, scenario_and_policies, sources_of
+    from experiments.runs.settings import Settings
 
-    loaded = experiments.load_scenario(scenario)
-    with output_folder(out, Run.of("report", loaded), loaded.sources, [PAGE], force) as stage:
-        result = experiments.compare(
-            loaded, policies, method=method, gap=gap, time_limit=time_limit, agents=agents,
-            engine=engine, progress=True,
-        )  # fmt: skip
+    settings = Settings(Options(method, gap, time_limit), agents, engine, progress=True)
+    loaded, names = scenario_and_policies(scenario, policies, tolls)
+    roads = load_variants(loaded, variants)
+    inputs = [*loaded.sources, *sources_of(roads)]
+    with output_folder(out, Run.of("report", loaded), inputs, [PAGE], force) as stage:
+        result = run_comparison(loaded, names, settings, roads)
         stage.write([(PAGE, page(result, progress=True))])
     finish_files(f"Wrote {out / PAGE}", [result])
 

@@ -8,7 +8,7 @@ from typer import Argument, BadParameter, Option
 
 _POLICY = (
     "none, or terms joined by +. A term is bottleneck-toll, ramp-meter or ramp-toll, for every "
-    "ramp or as in ramp-toll:2,3."
+    "ramp or as in ramp-toll:2,3; or tariff:NAME, for one of the scenario's tariffs."
 )
 
 
@@ -25,6 +25,17 @@ Scenario = Annotated[
 ]
 Policy = Annotated[str, Option("--policy", metavar="P", help=_POLICY)]
 Policies = Annotated[list[str] | None, Option("--policy", metavar="P", help=f"{_POLICY} Repeats.")]
+Tolls = Annotated[
+    Path | None, Option("--tolls", metavar="FILE", help="A table of tolls, to join the policy.")
+]
+SeveralTolls = Annotated[
+    list[Path] | None,
+    Option("--tolls", metavar="FILE", help="A table of tolls, as one more policy. Repeats."),
+]
+Variants = Annotated[
+    list[str] | None,
+    Option("--variant", metavar="FILE", help="The same corridor on another road. Repeats."),
+]
 Method = Annotated[
     str,
     Option(

@@ -16,8 +16,9 @@ from experiments.runs.comparison import Comparison
 from experiments.runs.outcome import Outcome
 from experiments.runs.results import Prediction, Replay, Result, Verification
 from experiments.runs.saving import RUN_FILES, results_folder
-from experiments.text.findings import caution, findings
-from experiments.text.labels import method_in_words
+from experiments.text.findings import assumptions, findings, troubles
+from experiments.text.labels import method_in_words, total, total_unit
+from experiments.text.notes import notes
 from experiments.text.tables import checks_table, costs_table, places_table, policies_table
 from sim import Scenario
 from sim.errors import printable
@@ -45,6 +46,8 @@ def destination(
 def finish(result: Result | Comparison, out: Path | None, as_json: bool, passed: bool) -> NoReturn:
     if as_json:
         print(to_json(result.summary()), end="")
+        for note in assumptions(result) if isinstance(result, Comparison) else _notes(result):
+            _notice(f"qrpsim: {note}")
     else:
         print("\n\n".join(_run(result) if isinstance(result, Result) else _comparison(result)))
     if out:
@@ -57,8 +60,8 @@ def finish_files(message: str, comparisons: Iterable[Comparison]) -> NoReturn:
     print(printable(message))
     failed = [comparison for comparison in comparisons if not comparison.passed]
     for comparison in failed:
-        for row in comparison.policies.dropna(subset="error").itertuples():
-            _notice(f"{comparison.scenario.name}, {row.policy!s}: {row.error!s}")
+        for trouble in troubles(comparison):
+            _notice(f"{comparison.scenario.name}: {trouble}")
     raise typer.Exit(1 if failed else 0)
 
 
@@ -77,7 +80,8 @@ def finish_sweep(table: pd.DataFrame, out: Path, as_json: bool) -> NoReturn:
 
 def _run(result: Result) -> Iterator[str]:
     name = printable(result.scenario.name)
-    heading = [f"{name}, policy {result.policy}. Costs, queues and tolls are in minutes."]
+    policy = printable(result.policy)
+    heading = [f"{name}, policy {policy}. Costs, queues and tolls are in minutes."]
     replay = result.replay if isinstance(result, Verification) else result
     totals = []
     if isinstance(result, Prediction):
@@ -87,31 +91,44 @@ def _run(result: Result) -> Iterator[str]:
         trips, own = replay.trips, ", with your own tolls" * replay.own_tolls
         heading.append(f"Replay: {len(trips.schedule):,} agents on the {trips.engine} engine{own}.")
         totals.append(f"{_totals('Simulated', replay)}, relative gap {replay.relative_gap:.2%}")
-    yield from (
-        "\n".join(heading),
-        str(costs_table(result)),
-        str(places_table(result)),
-        "\n".join(totals),
-    )
+    yield "\n".join(heading)
+    yield from map(str, (costs_table(result), places_table(result)))
+    yield "\n".join(totals)
 
     if isinstance(result, Verification):
         yield str(checks_table(result))
-        yield "\n".join(_wrapped(f"FAILED: {failure}.") for failure in result.failures) or (
-            "PASSED: the replay matches the prediction, and nobody has a better time to leave."
-        )
-        yield from map(_wrapped, caution([result]))
+        yield _verdict(result)
     elif isinstance(result, Prediction) and not result.converged:
         yield _wrapped(f"NOT AN EQUILIBRIUM: {result.solution.accuracy.shortfall}.")
+    if found := _notes(result):
+        yield "\n".join(_wrapped(f"Note: {note}") for note in found)
+
+
+def _verdict(result: Verification) -> str:
+    if result.failures:
+        return "\n".join(_wrapped(f"FAILED: {failure}.") for failure in result.failures)
+    if caution := result.verdict.caution:
+        return _wrapped(f"PASSED: the flow matches the prediction. {caution}")
+    return "PASSED: both replays match the prediction, and nobody has a better time to leave."
+
+
+def _notes(result: Result) -> list[str]:
+    return notes(result.solution) if isinstance(result, Prediction) else []
 
 
 def _totals(label: str, result: Prediction | Replay) -> str:
-    return (
-        f"{label}: social cost {result.social_cost:,.0f}, toll revenue {result.toll_revenue:,.0f}"
+    cost, revenue = (
+        f"{round(it):,}"
+        + (f" ({total(result.scenario, it)})" if result.scenario.value_of_time else "")
+        for it in (result.social_cost, result.toll_revenue)
     )
+    return f"{label}: social cost {cost}, toll revenue {revenue}"
 
 
 def _comparison(comparison: Comparison) -> Iterator[str]:
-    yield f"{printable(comparison.scenario.name)}. Totals are in vehicle-minutes."
+    scenario = comparison.scenario
+    units = f"Totals are in {total_unit(scenario)}; worse off is in vehicles."
+    yield f"{printable(scenario.name)}. {units}"
     yield str(policies_table(comparison))
     yield "\n".join(_wrapped(f"- {finding}") for finding in findings(comparison))
 
@@ -121,7 +138,8 @@ def _sweep(table: pd.DataFrame) -> Iterator[str]:
     yield f"{len(table):,} rows, {table['error'].count():,} failed."
     for policy, rows in table.groupby("policy", sort=False):
         applies = rows[rows["closed_form_applies"].fillna(False)]
-        line = f"{policy}: the closed form applies at {len(applies):,} of {len(rows):,} points"
+        share = f"{len(applies):,} of {len(rows):,} points"
+        line = f"{printable(str(policy))}: the closed form applies at {share}"
         if len(keys) == 1 and 0 < len(applies) < len(rows):
             line += f", with {keys[0]} from {applies[keys[0]].min()} to {applies[keys[0]].max()}"
         yield f"{line}."

@@ -9,8 +9,9 @@ from experiments import figures
 from experiments.figures.picture import check_format, rendered
 from experiments.files.output import Stage
 from experiments.files.scenario_file import load_scenario
-from experiments.runs.compare import policy_names, run_comparison
+from experiments.runs.compare import run_comparison
 from experiments.runs.comparison import Comparison
+from experiments.runs.inputs import policy_names
 from experiments.runs.pipeline import pipeline
 from experiments.runs.results import Verification
 from experiments.runs.saving import file_stem
@@ -55,7 +56,8 @@ def _papers_policies(scenario: Scenario) -> tuple[str, ...]:
     """Its partial policies are at the outermost ramp, and at the one before it."""
     last = len(scenario.ramps)
     some = [f"{name}:{ramp}" for name in ("prm", "prp") for ramp in (last, max(last - 1, 1))]
-    return policy_names(scenario, ["due", "dso", f"pbp:{last}", "rm", "rp", *some])
+    tariffs = [f"tariff:{tariff.name}" for tariff in scenario.tariffs]
+    return policy_names(scenario, ["due", "dso", f"pbp:{last}", "rm", "rp", *some, *tariffs])
 
 
 def _drawings(

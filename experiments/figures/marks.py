@@ -11,7 +11,7 @@ from analytics import Solution
 from experiments.figures.canvas import MOST_PANELS, plain
 from experiments.figures.style import INK, group_colour, ramp_colour
 from experiments.runs.results import Result, predicted, simulated
-from experiments.text.labels import group_label, ramp_label
+from experiments.text.labels import title_of
 from sim import InputError, Scenario, Trips
 from sim.arrays import Floats, Ints
 
@@ -74,7 +74,7 @@ def dots(ax: Axes, x: ArrayLike, y: ArrayLike, colour: str = INK) -> None:
 
 
 def ramp_name(scenario: Scenario, ramp: int) -> str:
-    return plain(ramp_label(scenario, ramp), 32)
+    return plain(title_of(scenario, "ramp", ramp), 32)
 
 
 def ramp_rows(ax: Axes, scenario: Scenario) -> None:
@@ -105,6 +105,6 @@ def ramp_keys(scenario: Scenario) -> list[Artist]:
 
 def group_keys(scenario: Scenario) -> list[Artist]:
     return [
-        area_key(plain(group_label(scenario, group), 32), group_colour(scenario, group))
+        area_key(plain(title_of(scenario, "group", group), 32), group_colour(scenario, group))
         for group in thinned(range(len(scenario.groups)), MOST_PANELS).tolist()
     ]

@@ -97,7 +97,7 @@ def _lines(ax: Axes, rows: dict[str, pd.DataFrame], key: str, value: str) -> lis
     legend: list[Artist] = []
     for (policy, own), marker in zip(rows.items(), cycle("osD^v<>ph")):
         own = own.sort_values(key) if own[key].dtype.kind in "if" else own
-        colour = INK if "+" in policy else _COLOURS[policy.partition(":")[0]]
+        colour = INK if "+" in policy else _COLOURS.get(policy.partition(":")[0], INK)
         look = {"color": colour, "marker": marker, "markersize": 4.5 if len(own) < 60 else 2}
         line, exact = "--" if ":" in policy else "-", own[own["method"] == "closed-form"]
         x, y = own[key].to_numpy(), own[value].to_numpy()

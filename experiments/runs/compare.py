@@ -1,25 +1,33 @@
-"""Running several policies on one corridor."""
+"""Running several policies, and variants of the road, on one corridor."""
 
-from collections.abc import Iterable
+from __future__ import annotations
+
+from collections.abc import Iterable, Mapping
 from dataclasses import replace
+from typing import TYPE_CHECKING
 
 from analytics import NoEquilibriumError
 from analytics.options import Options
-from analytics.policy import Control, Policy
-from experiments.files.scenario_file import ScenarioSource, load_scenario
-from experiments.runs.comparison import ByPolicy, Comparison
+from analytics.policy import Policy
+from experiments.files.scenario_file import ScenarioSource
+from experiments.runs.comparison import OPTIMUM, UNTOLLED, Case, Comparison
 from experiments.runs.defaults import GAP, TIME_LIMIT
+from experiments.runs.inputs import load_variants, scenario_and_policies, sources_of
 from experiments.runs.pipeline import pipeline
-from experiments.runs.results import Verification
 from experiments.runs.settings import Settings
 from sim import Scenario
 from sim.progress import progress_bar
+
+if TYPE_CHECKING:
+    from experiments.files.table_reader import TableSource
 
 
 def compare(
     scenario: ScenarioSource,
     policies: Iterable[str] | None = None,
     *,
+    tolls: TableSource | Iterable[TableSource] | None = None,
+    variants: ScenarioSource | Iterable[ScenarioSource] | None = None,
     method: str = "auto",
     gap: float = GAP,
     time_limit: float = TIME_LIMIT,
@@ -27,44 +35,46 @@ def compare(
     engine: str = "simpy",
     progress: bool = False,
 ) -> Comparison:
-    """Verify several policies. By default: none, the three full ones, and each of the three at
-    the outermost ramp alone. `time_limit` is for each."""
+    """Verify several policies, each table of `tolls`, and each of `variants` with no policy.
+
+    By default: none, the three full policies, each of them at the tightest bottleneck alone, and
+    the scenario's tariffs. `time_limit` is for each.
+    """
     settings = Settings(Options(method, gap, time_limit), agents, engine, progress)
-    scenario = load_scenario(scenario)
-    return run_comparison(scenario, policy_names(scenario, policies), settings)
+    scenario, names = scenario_and_policies(scenario, policies, tolls)
+    return run_comparison(scenario, names, settings, load_variants(scenario, variants))
 
 
-def run_comparison(scenario: Scenario, order: tuple[str, ...], settings: Settings) -> Comparison:
-    results, errors = {}, {}
-    with progress_bar(settings.progress, "comparing", "policies", len(order)) as bar:
-        for policy in order:
-            try:
-                parsed = Policy.of(policy, scenario)
-                results[policy] = pipeline(scenario, parsed, settings)
-            except NoEquilibriumError as error:
-                errors[policy] = str(error)
+def run_comparison(
+    scenario: Scenario,
+    policies: Iterable[str],
+    settings: Settings,
+    variants: Mapping[str, Scenario] | None = None,
+) -> Comparison:
+    jobs = {policy: (scenario, policy) for policy in policies}
+    jobs |= {label: (variant, UNTOLLED) for label, variant in (variants or {}).items()}
+    cases = {}
+    with progress_bar(settings.progress, "comparing", "policies", len(jobs)) as bar:
+        for label, (road, policy) in jobs.items():
+            cases[label] = _case(road, policy, settings)
             bar.update()
 
-    def yardstick(policy: str) -> Verification:
+    def yardstick(policy: str) -> Case:
         """It is needed even where the closed form was asked for and does not apply."""
-        own = settings
-        if settings.options.method == "closed-form":
-            own = replace(settings, options=replace(settings.options, method="auto"))
-        elif policy in errors:
-            raise NoEquilibriumError(errors[policy])
-        parsed = Policy.of(policy, scenario)
-        return results.get(policy) or pipeline(scenario, parsed, own)
+        if settings.options.method != "closed-form":
+            return cases.get(policy) or _case(scenario, policy, settings)
+        if not isinstance(case := cases.get(policy, ""), str):
+            return case
+        return _case(
+            scenario, policy, replace(settings, options=replace(settings.options, method="auto"))
+        )
 
-    found = ByPolicy(results, scenario), ByPolicy(errors, scenario)
-    return Comparison(yardstick("none"), yardstick("bottleneck-toll"), *found, order)
+    yardsticks = {policy: yardstick(policy) for policy in (UNTOLLED, OPTIMUM)}
+    return Comparison(scenario, cases, yardsticks, sources_of(variants or {}))
 
 
-def policy_names(scenario: Scenario, policies: Iterable[str] | None) -> tuple[str, ...]:
-    """The long names, each once."""
-    ramps = len(scenario.ramps)
-    if policies is None:
-        controls = [control.value for control in Control if control is not Control.NONE]
-        policies = ["none", *controls, *(f"{control}:{ramps}" for control in controls)]
-    elif isinstance(policies, str):
-        policies = [policies]
-    return tuple(dict.fromkeys(str(Policy.of(policy, scenario)) for policy in policies))
+def _case(scenario: Scenario, policy: str, settings: Settings) -> Case:
+    try:
+        return pipeline(scenario, Policy.of(policy, scenario), settings)
+    except NoEquilibriumError as error:
+        return str(error)

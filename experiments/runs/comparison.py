@@ -2,19 +2,20 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterable, Iterator, Mapping
+from collections.abc import Iterator, Mapping
 from contextlib import suppress
 from dataclasses import dataclass
 from functools import cached_property
-from typing import TYPE_CHECKING, Any, TypeVar
+from pathlib import Path
+from typing import TYPE_CHECKING, Any, TypeAlias, TypeVar
 
-from analytics import welfare
+from analytics import NoEquilibriumError, Solution, welfare
 from analytics.meters import pooled_ramps
 from analytics.policy import Policy
 from experiments.runs import gains
 from experiments.runs.outcome import Outcome
 from experiments.runs.results import Verification
-from experiments.runs.saving import COMPARISON_FILES, contents
+from experiments.runs.saving import VARIANT, comparison_names, contents
 from experiments.runs.summary import Fields
 from sim import InputError, Scenario
 
@@ -24,6 +25,9 @@ if TYPE_CHECKING:
     from experiments.files.formats import Content
 
 T = TypeVar("T")
+Case: TypeAlias = Verification | str
+
+UNTOLLED, OPTIMUM = "none", "bottleneck-toll"
 
 
 class ByPolicy(dict[str, T]):
@@ -52,33 +56,65 @@ class ByPolicy(dict[str, T]):
 
 @dataclass(frozen=True, eq=False, repr=False)
 class Comparison(Outcome):
-    """Verified policies, each measured against no policy (`untolled`) and the `optimum`.
+    """Verified policies and variants, each measured against no policy and the optimum.
 
-    `results` has the policies that were solved, and `errors` why each of the others was not.
-    What depends on a solution that did not converge is None.
+    `cases` has, for each policy and then each "variant:NAME", its verification or else why it has
+    none. What depends on a solution that is missing, or did not converge, is None.
     """
 
-    untolled: Verification
-    optimum: Verification
-    results: Mapping[str, Verification]
-    errors: Mapping[str, str]
-    _order: tuple[str, ...]
+    _scenario: Scenario
+    cases: Mapping[str, Case]
+    yardsticks: Mapping[str, Case]
+    _files: tuple[Path, ...] = ()
 
     @property
     def scenario(self) -> Scenario:
-        return self.untolled.scenario
+        return self._scenario
+
+    @property
+    def inputs(self) -> tuple[Path, ...]:
+        return (*self.scenario.sources, *self._files)
+
+    @property
+    def untolled(self) -> Verification:
+        """Raises NoEquilibriumError if there is none, as `optimum` does."""
+        return _solved(self.yardsticks[UNTOLLED])
+
+    @property
+    def optimum(self) -> Verification:
+        return _solved(self.yardsticks[OPTIMUM])
+
+    @cached_property
+    def solved(self) -> dict[str, Verification]:
+        """The `cases` that have a solution."""
+        return {label: case for label, case in self.cases.items() if not isinstance(case, str)}
+
+    @cached_property
+    def results(self) -> dict[str, Verification]:
+        """The policies that have a solution."""
+        return ByPolicy(_policies(self.solved), self.scenario)
+
+    @cached_property
+    def errors(self) -> dict[str, str]:
+        """Why each of the other policies has none."""
+        errors = {label: case for label, case in self.cases.items() if isinstance(case, str)}
+        return ByPolicy(_policies(errors), self.scenario)
+
+    def known(self, yardstick: str) -> Solution | None:
+        """The untolled solution or the optimum, if it is an equilibrium."""
+        case = self.yardsticks[yardstick]
+        return None if isinstance(case, str) or not case.converged else case.solution
 
     @property
     def passed(self) -> bool:
-        verified = all(result.passed for result in self.results.values())
-        return verified and not self.errors and self.qrp_holds is not None
+        verified = all(result.passed for result in self.solved.values())
+        return verified and len(self.solved) == len(self.cases) and self.qrp_holds is not None
 
     @cached_property
     def qrp_deviation(self) -> float | None:
         """The largest difference between an untolled queue and its optimal toll, in minutes."""
-        if not (self.untolled.converged and self.optimum.converged):
-            return None
-        return welfare.qrp_deviation(self.untolled.solution, self.optimum.solution)
+        untolled, optimum = self.known(UNTOLLED), self.known(OPTIMUM)
+        return welfare.qrp_deviation(untolled, optimum) if untolled and optimum else None
 
     @property
     def qrp_holds(self) -> bool | None:
@@ -89,58 +125,71 @@ class Comparison(Outcome):
         """A row a policy, as in policies.csv."""
         from experiments.runs.tables import policies_table
 
-        return policies_table(self._entries)
+        return policies_table(self.scenario, self.summary()["policies"])
+
+    @cached_property
+    def variants(self) -> pd.DataFrame:
+        """A row a variant, as in variants.csv."""
+        from experiments.runs.tables import policies_table
+
+        return policies_table(self.scenario, self.summary()["variants"], "variant")
 
     @cached_property
     def costs(self) -> pd.DataFrame:
         """A row a policy and class, with `change_min`: how much more it pays than untolled."""
         import pandas as pd
 
-        before = self.untolled.solution
+        before = self.known(UNTOLLED)
         tables = [
-            result.costs.assign(policy=policy, change_min=gains.changes(before, result.solution))
-            for policy, result in self.results.items()
+            result.costs.assign(policy=label, change_min=gains.changes(before, result.solution))
+            for label, result in self.solved.items()
         ]
         return pd.concat(tables, ignore_index=True) if tables else pd.DataFrame()
 
+    @cached_property
+    def entries(self) -> dict[str, Fields]:
+        """The summary of each case, and of no policy in any event."""
+        cases = {UNTOLLED: self.yardsticks[UNTOLLED]} | dict(self.cases)
+        return {label: self._entry(label, case) for label, case in cases.items()}
+
     def summary(self) -> Fields:
-        untolled, optimum = self.untolled.solution, self.optimum.solution
-        false = [ramp + 1 for ramp in welfare.false_bottlenecks(optimum)]
+        untolled, optimum = self.known(UNTOLLED), self.known(OPTIMUM)
+        entries = [self.entries[label] for label in self.cases]
         return {
             "scenario": self.scenario.name,
             "qrp_holds": self.qrp_holds,
             "qrp_deviation_min": self.qrp_deviation,
-            "qrp_margin_min": welfare.qrp_margin(untolled, optimum),
-            "false_bottlenecks": false if self.optimum.converged else None,
+            "qrp_margin_min": untolled and optimum and welfare.qrp_margin(untolled, optimum),
+            "false_bottlenecks": optimum and [it + 1 for it in welfare.false_bottlenecks(optimum)],
             "pooled_ramps": [[ramp + 1 for ramp in pool] for pool in pooled_ramps(self.scenario)],
-            "policies": self._entries,
+            "policies": [entry for entry in entries if "variant" not in entry],
+            "variants": [entry for entry in entries if "variant" in entry],
         }
 
     def files(self) -> Iterator[tuple[str, Content]]:
-        return contents(self, COMPARISON_FILES, self.results)
+        return contents(self, comparison_names(self.cases), self.solved)
 
     def _glance(self) -> tuple[str, pd.DataFrame]:
         columns = ["policy", "social_cost_min", "saving_min", "toll_revenue_min", "passed"]
         return repr(self)[1:-1], self.policies[columns]
 
     def __repr__(self) -> str:
-        return f"<Comparison of {len(self._order)} policies on {self.scenario.name!r}>"
+        return f"<Comparison of {len(_policies(self.cases))} policies on {self.scenario.name!r}>"
 
-    @cached_property
-    def _entries(self) -> list[Fields]:
-        return list(self._listed(self._order, self.results))
+    def _entry(self, label: str, case: Case) -> Fields:
+        variant = {"variant": label.removeprefix(VARIANT)} if label.startswith(VARIANT) else {}
+        if isinstance(case, str):
+            heading = {"scenario": self.scenario.name, "policy": UNTOLLED if variant else label}
+            return variant | heading | {"error": case, "pareto_improvement": False}
+        measured = gains.against(self.known(UNTOLLED), case.solution, self.known(OPTIMUM))
+        return variant | case.summary() | measured
 
-    def _listed(
-        self, labels: Iterable[str], results: Mapping[str, Verification]
-    ) -> Iterator[Fields]:
-        before, best = self.untolled.solution, self.optimum.solution
-        for label in labels:
-            if result := results.get(label):
-                yield result.summary() | gains.against(before, result.solution, best)
-            else:
-                yield {
-                    "scenario": self.scenario.name,
-                    "policy": label,
-                    "error": self.errors[label],
-                    "pareto_improvement": False,
-                }
+
+def _solved(case: Case) -> Verification:
+    if isinstance(case, str):
+        raise NoEquilibriumError(case)
+    return case
+
+
+def _policies(cases: Mapping[str, T]) -> dict[str, T]:
+    return {label: case for label, case in cases.items() if not label.startswith(VARIANT)}

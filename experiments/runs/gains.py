@@ -3,26 +3,59 @@
 import numpy as np
 
 from analytics import Solution, welfare
-from experiments.runs.summary import Fields
+from experiments.runs.summary import Fields, with_money
+from sim.arrays import Floats
+
+_COUNTS = (
+    "vehicles_better_off", "mean_gain_min", "vehicles_worse_off", "mean_loss_min", "refund_min",
+    "vehicles_worse_off_after_refund",
+)  # fmt: skip
 
 
 def against(before: Solution | None, after: Solution, best: Solution | None) -> Fields:
     """What depends on a solution that is missing, or did not converge, is None."""
-    saving, most = _saving(before, after), _saving(before, best)
+    scenario, saving, most = after.scenario, _saving(before, after), _saving(before, best)
     classes = [
-        {"ramp": ramp + 1, "group": group + 1, "change_min": change}
-        for (ramp, group), change in zip(
-            after.scenario.classes, changes(before, after), strict=True
-        )
+        with_money(scenario, {"ramp": ramp + 1, "group": group + 1, "change_min": change})
+        | {"vehicles": float(scenario.demand[ramp, group])}
+        for (ramp, group), change in zip(scenario.classes, changes(before, after), strict=True)
     ]
     losers = [row for row in classes if row["change_min"] > 0]
-    return {
+    counts = _counts(before, after) if before and saving is not None else [None] * len(_COUNTS)
+    fields = {
         "saving_min": saving,
         "share_of_best_gain": saving / most if most and saving is not None else None,
         "pareto_improvement": saving is not None and saving > 0 and not losers,
         "winners": [row for row in classes if row["change_min"] < 0],
         "losers": losers,
+        **dict(zip(_COUNTS, counts, strict=True)),
     }
+    return with_money(scenario, fields)
+
+
+def vehicles_worse_off(before: Solution, after: Solution, refund: float = 0) -> float:
+    """If every vehicle gets `refund` back, in minutes at the reference value of time."""
+    scenario, margin = after.scenario, welfare.cost_margin(before, after)
+    more = after.costs - before.costs - refund / scenario.worth
+    return float(scenario.demand[more > margin].sum())
+
+
+def _counts(before: Solution, after: Solution) -> list[float]:
+    demand, more = after.scenario.demand, welfare.cost_changes(before, after)
+
+    def mean(change: Floats) -> float:
+        some = change > 0
+        return float(np.average(change[some], weights=demand[some])) if some.any() else 0.0
+
+    refund = after.toll_revenue / float(demand.sum())
+    return [
+        float(demand[more < 0].sum()),
+        mean(-more),
+        vehicles_worse_off(before, after),
+        mean(more),
+        refund,
+        vehicles_worse_off(before, after, refund),
+    ]
 
 
 def changes(before: Solution | None, after: Solution) -> list[float]:

@@ -16,12 +16,13 @@ from analytics.solver import equilibrium
 from analytics.tariffs import tariff_tolls
 from experiments.files.scenario_file import ScenarioSource, load_scenario
 from experiments.runs.defaults import GAP, TIME_LIMIT
+from experiments.runs.inputs import scenario_and_policy
 from experiments.runs.results import Prediction, Replay, Verification
 from experiments.runs.settings import Settings
 from experiments.runs.verdict import judge
 from sim import Controls, Place, Scenario, Schedule, Toll, simulate
 from sim.errors import located, notice, require
-from sim.timetable import HALF_DAY, posted_tolls
+from sim.timetable import HALF_DAY, charged_tolls, posted_tolls
 
 if TYPE_CHECKING:
     from experiments.files.table_reader import TableSource
@@ -67,19 +68,20 @@ def solve(
     scenario: ScenarioSource,
     policy: str = "none",
     *,
+    tolls: TableSource | None = None,
     method: str = "auto",
     gap: float = GAP,
     time_limit: float = TIME_LIMIT,
     agents: int | None = None,
     progress: bool = False,
 ) -> Prediction:
-    """Predict the commute under `policy`. `agents` only sizes the result's schedule.
+    """Predict the commute under `policy` and any table of `tolls`. `agents` sizes the schedule.
 
     Raises NoEquilibriumError if there is none. If the numerical method runs out of time or does
     not converge, its best result comes back with `converged` false, and a warning is logged.
     """
-    scenario = load_scenario(scenario)
-    parsed, options = Policy.of(policy, scenario), Options(method, gap, time_limit)
+    scenario, parsed = scenario_and_policy(scenario, policy, tolls)
+    options = Options(method, gap, time_limit)
     if agents is not None:
         agent_counts(scenario, agents)
     solution = equilibrium(scenario, parsed, options, progress)
@@ -92,6 +94,7 @@ def verify(
     scenario: ScenarioSource,
     policy: str = "none",
     *,
+    tolls: TableSource | None = None,
     method: str = "auto",
     gap: float = GAP,
     time_limit: float = TIME_LIMIT,
@@ -106,8 +109,7 @@ def verify(
     With `road` or `controls`, the replays meet those instead, which shows what becomes of the
     prediction if the real road, meters or tolls differ from the solved ones.
     """
-    scenario = load_scenario(scenario)
-    parsed = Policy.of(policy, scenario)
+    scenario, parsed = scenario_and_policy(scenario, policy, tolls)
     settings = Settings(Options(method, gap, time_limit), agents, engine, progress)
     real = None if road is None else load_scenario(road)
     return pipeline(scenario, parsed, settings, road=real, controls=controls)
@@ -147,7 +149,8 @@ def replay(
             raise NoEquilibriumError(f"the tolls are not known: {solution.accuracy.shortfall}")
         controls = solution.controls
     else:
-        controls = Controls(meters)
+        tariffs = map(scenario.tariff, parsed.tariffs)
+        controls = Controls(meters, charged_tolls(tariffs, scenario, span))
     trips = simulate(scenario, departures, controls, engine=engine, progress=progress)
     files = [Path(it).absolute() for it in (schedule, tolls) if isinstance(it, str | PathLike)]
     return Replay(trips, str(parsed), tolls is not None, tuple(files))

@@ -243,9 +243,9 @@ class Verification(Prediction):
         return self.replay.agents.assign(predicted_arrival_min=self.predicted_arrival)
 
     def class_rows(self) -> list[Fields]:
-        extra = ("simulated_cost_min", "max_regret_min")
+        extra = ("simulated_cost_min", "max_regret_min", "simulated_cost_money")
         pairs = zip(super().class_rows(), self.replay.class_rows(), strict=True)
-        return [row | {key: measured[key] for key in extra} for row, measured in pairs]
+        return [row | {key: own[key] for key in extra if key in own} for row, own in pairs]
 
     def summary(self) -> Fields:
         replay = self.replay.summary()["replay"] | summary.of_verdict(self.verdict)

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import hashlib
 import re
-from collections.abc import Iterable, Iterator, Mapping
+from collections.abc import Collection, Iterable, Iterator, Mapping
 from contextlib import AbstractContextManager
 from os import PathLike
 from pathlib import Path
@@ -21,7 +21,8 @@ if TYPE_CHECKING:
 RUN_FILES = (
     "summary.json", "scenario.toml", "agents.csv", "queues.csv", "tolls.csv", "verification.png"
 )  # fmt: skip
-COMPARISON_FILES = ("summary.json", "scenario.toml", "policies.csv", "costs.csv", "policies.png")
+DESIGN_FILES = (*RUN_FILES, "tariff.csv", "tariff.png")
+VARIANT = "variant:"  # stands before a variant's name, to tell it from a policy
 
 
 class Saveable(Protocol):
@@ -64,9 +65,15 @@ def contents(
             yield f"{file_stem(label)}/{name}", content
 
 
-def comparison_files(labels: Iterable[str]) -> list[str]:
+def comparison_names(labels: Iterable[str]) -> list[str]:
+    """A comparison's own files, without those of its policies and variants."""
+    names = ["summary.json", "scenario.toml", "policies.csv", "costs.csv", "policies.png"]
+    return names + ["variants.csv"] * any(label.startswith(VARIANT) for label in labels)
+
+
+def comparison_files(labels: Collection[str]) -> list[str]:
     parts = (f"{file_stem(label)}/{name}" for label in labels for name in RUN_FILES)
-    return [*COMPARISON_FILES, *parts]
+    return [*comparison_names(labels), *parts]
 
 
 def file_stem(label: str) -> str:

@@ -12,19 +12,37 @@ from sim.probe import Regret
 
 Fields: TypeAlias = dict[str, Any]
 
+_TOTALS = ("social_cost", "toll_revenue", "saving", "refund")
+_OWN = ("cost", "simulated_cost", "change")
+
+
+def with_money(scenario: Scenario, fields: Fields) -> Fields:
+    """Each total again in money, if there is a value of time; or in a class's row, each cost."""
+    if not scenario.value_of_time:
+        return fields
+    group = fields["group"] - 1 if "group" in fields else None
+    return fields | {
+        f"{name}_money": None if minutes is None else scenario.in_money(minutes, group)
+        for name in (_TOTALS if group is None else _OWN)
+        if f"{name}_min" in fields
+        for minutes in [fields[f"{name}_min"]]
+    }
+
 
 def heading(scenario: Scenario, policy: str, controls: Controls) -> Fields:
     meters = controls.meters.items()
+    money = {"value_of_time": scenario.value_of_time, "currency": scenario.currency}
     return {
         "scenario": scenario.name,
         "policy": policy,
         "meters": [{"ramp": ramp + 1, "rate_veh_h": per_hour(rate)} for ramp, rate in meters],
+        **(money if scenario.value_of_time else {}),
     }
 
 
 def of_solution(solution: Solution) -> Fields:
-    closed_form, accuracy = solution.closed_form, solution.accuracy
-    return {
+    scenario, closed_form, accuracy = solution.scenario, solution.closed_form, solution.accuracy
+    fields = {
         "method": solution.method,
         "closed_form": {
             "applies": closed_form.applies,
@@ -43,11 +61,21 @@ def of_solution(solution: Solution) -> Fields:
         "toll_revenue_min": solution.toll_revenue,
         "mainline_queue_min": solution.mainline_queueing,
         "ramp_queue_min": solution.ramp_queueing,
+        "longest_queue_min": solution.longest_queue,
+        "ramp_flows": [
+            {"ramp": ramp + 1, "highest_flow_veh_h": 60 * solution.highest_flow(ramp)}
+            for ramp in range(len(scenario.ramps))
+        ],
+        "tariffs": [
+            {"name": name, "transition_min": scenario.tariff(name).transition}
+            for name in solution.policy.tariffs
+        ],
     }
+    return with_money(scenario, fields)
 
 
 def of_trips(trips: Trips, regret: Regret, own_tolls: bool) -> Fields:
-    return {
+    fields = {
         "engine": trips.engine,
         "agents": len(trips.schedule),
         "own_tolls": own_tolls,
@@ -56,6 +84,7 @@ def of_trips(trips: Trips, regret: Regret, own_tolls: bool) -> Fields:
         "social_cost_min": trips.social_cost,
         "toll_revenue_min": trips.toll_revenue,
     }
+    return with_money(trips.scenario, fields)
 
 
 def of_verdict(verdict: Verdict) -> Fields:
@@ -97,7 +126,7 @@ def predicted_classes(solution: Solution) -> list[Fields]:
                 "last_arrival_min": last,
             }
         )
-    return rows
+    return [with_money(scenario, row) for row in rows]
 
 
 def simulated_classes(trips: Trips, regret: Regret) -> list[Fields]:
@@ -116,4 +145,4 @@ def simulated_classes(trips: Trips, regret: Regret) -> list[Fields]:
                 "max_regret_min": float(regret.per_agent[agents].max()),
             }
         )
-    return rows
+    return [with_money(trips.scenario, row) for row in rows]

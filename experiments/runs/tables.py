@@ -16,8 +16,10 @@ _QUEUE_SAMPLES = 600
 _POLICY_COLUMNS = (
     "policy", "method", "social_cost_min", "toll_revenue_min", "mainline_queue_min",
     "ramp_queue_min", "saving_min", "share_of_best_gain", "pareto_improvement", "passed",
-    "relative_gap", "error",
+    "relative_gap", "error", "longest_queue_min", "vehicles_better_off", "mean_gain_min",
+    "vehicles_worse_off", "mean_loss_min", "vehicles_worse_off_after_refund",
 )  # fmt: skip
+_MONEY_COLUMNS = ("social_cost_money", "toll_revenue_money", "saving_money")
 
 
 def costs_table(scenario: Scenario, rows: list[Fields]) -> pd.DataFrame:
@@ -27,14 +29,15 @@ def costs_table(scenario: Scenario, rows: list[Fields]) -> pd.DataFrame:
     return table
 
 
-def policies_table(entries: Iterable[Fields]) -> pd.DataFrame:
+def policies_table(scenario: Scenario, entries: Iterable[Fields], *first: str) -> pd.DataFrame:
     rows = []
     for entry in entries:
         replay = entry.get("replay", {})
         error = entry.get("error") or "; ".join(replay["failures"]) or None
         verdict = {"passed": not error, "relative_gap": replay.get("relative_gap"), "error": error}
         rows.append(entry | verdict)
-    return pd.DataFrame(rows, columns=_POLICY_COLUMNS)
+    money = _MONEY_COLUMNS if scenario.value_of_time else ()
+    return pd.DataFrame(rows, columns=[*first, *_POLICY_COLUMNS, *money])
 
 
 def agents_table(

@@ -106,10 +106,8 @@ def _of_agents(
     solution: Solution, predicted_arrival: Floats, trips: Trips, regret: Regret, allowed: Tolerances
 ) -> dict[str, Check]:
     scenario, schedule = solution.scenario, trips.schedule
-    for_times, for_costs = (
-        allowed.times[schedule.ramp],
-        allowed.costs[schedule.ramp, schedule.group],
-    )
+    for_times = allowed.times[schedule.ramp]
+    for_costs = allowed.costs[schedule.ramp, schedule.group]
 
     def who(agent: int) -> str:
         place = Place("ramp", int(schedule.ramp[agent]))

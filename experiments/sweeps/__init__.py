@@ -11,8 +11,9 @@ from typing import TYPE_CHECKING
 from analytics.options import Options
 from experiments.files.output import output_folder
 from experiments.files.record import SWEEP, Run
-from experiments.files.scenario_file import ScenarioSource, load_scenario
+from experiments.files.scenario_file import ScenarioSource
 from experiments.runs.defaults import GAP, TIME_LIMIT
+from experiments.runs.inputs import scenario_and_policies
 from experiments.runs.settings import Settings
 from experiments.sweeps.journal import FIGURE, TABLE, Journal
 from experiments.sweeps.plan import Range, make_plan
@@ -24,12 +25,15 @@ from sim.progress import progress_bar
 if TYPE_CHECKING:
     import pandas as pd
 
+    from experiments.files.table_reader import TableSource
+
 
 def sweep(
     scenario: ScenarioSource,
     ranges: Mapping[str, Range],
     policies: str | Iterable[str] = "none",
     *,
+    tolls: TableSource | Iterable[TableSource] | None = None,
     method: str = "auto",
     gap: float = GAP,
     time_limit: float = TIME_LIMIT,
@@ -45,13 +49,14 @@ def sweep(
     """Solve and replay every combination of `ranges` under each policy: a row for each.
 
     A range is a list of values, or text such as "0.2:3:15". A point that fails has its `error`.
+    Each table of `tolls` is one more policy.
     With `out`, rows are saved there as they finish, and the same call resumes from them.
     """
     import pandas as pd
 
-    scenario = load_scenario(scenario)
+    scenario, names = scenario_and_policies(scenario, policies, tolls)
     settings = Settings(Options(method, gap, time_limit), agents, engine)
-    plan = make_plan(scenario, ranges, policies, settings, bool(replay))
+    plan = make_plan(scenario, ranges, names, settings, bool(replay))
     with (
         open_pool(jobs, scheduler, len(plan)) as pool,
         closing(Journal(Path(out) if out else None, plan, scenario.sources, force)) as journal,

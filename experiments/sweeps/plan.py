@@ -10,7 +10,7 @@ import numpy as np
 
 from experiments.files.changes import numbered_key, variable_keys
 from experiments.files.scenario_file import to_document
-from experiments.runs.compare import policy_names
+from experiments.runs.comparison import UNTOLLED
 from experiments.runs.settings import Settings
 from experiments.sweeps.point import Job
 from sim import Scenario, limits
@@ -36,7 +36,10 @@ class Plan:
     def __iter__(self) -> Iterator[Job]:
         for index, (*values, policy) in enumerate(product(*self.ranges.values(), self.policies)):
             point = dict(zip(self.ranges, values, strict=True))
-            yield Job(index, self.scenario, point, str(policy), self.settings, self.replay)
+            measured = UNTOLLED in self.policies
+            yield Job(
+                index, self.scenario, point, str(policy), self.settings, self.replay, measured
+            )
 
     def describe(self) -> dict[str, Any]:
         """Everything that the rows depend on, as JSON values."""
@@ -54,7 +57,7 @@ class Plan:
 def make_plan(
     scenario: Scenario,
     ranges: Mapping[str, Range],
-    policies: str | Iterable[str],
+    policies: tuple[str, ...],
     settings: Settings,
     replay: bool,
 ) -> Plan:
@@ -67,12 +70,11 @@ def make_plan(
         require(meant.count(meant[-1]) == 1, f"{meant[-1]} is varied twice; give it one range")
         with located(f"the range of {key}"):
             values[key] = parse_range(key, given)
-    names = policy_names(scenario, policies)
-    require(names, "there is no policy to sweep; give at least one, such as none")
-    rows = math.prod(map(len, values.values())) * len(names)
+    require(policies, "there is no policy to sweep; give at least one, such as none")
+    rows = math.prod(map(len, values.values())) * len(policies)
     require(rows <= limits.SWEEP_ROWS, f"the sweep would have {rows:,} rows, and {_TOO_MANY}")
     # Without its file's path, the rows are the same wherever the scenario is kept.
-    return Plan(replace(scenario, sources=()), values, names, settings, replay)
+    return Plan(replace(scenario, sources=()), values, policies, settings, replay)
 
 
 def split_ranges(texts: Iterable[str]) -> dict[str, str]:

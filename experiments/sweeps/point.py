@@ -1,9 +1,10 @@
 """One row of a sweep. This is all that a worker runs."""
 
+from contextlib import suppress
 from dataclasses import dataclass, replace
 from typing import Any, TypeAlias
 
-from analytics import NoEquilibriumError
+from analytics import NoEquilibriumError, Solution, welfare
 from analytics.agents import agent_counts
 from analytics.conditions import check_closed_form
 from analytics.meters import meter_rates
@@ -11,6 +12,7 @@ from analytics.policy import Policy
 from analytics.solver import equilibrium
 from experiments import __version__
 from experiments.files.changes import vary
+from experiments.runs.gains import known, vehicles_worse_off
 from experiments.runs.pipeline import pipeline
 from experiments.runs.settings import Settings
 from sim import InputError, Scenario
@@ -29,6 +31,13 @@ COLUMNS = {
     "social_cost_error_min": "float64",
     "max_arrival_error_s": "float64",
     "time_tolerance_s": "float64",
+    "mainline_queue_min": "float64",
+    "ramp_queue_min": "float64",
+    "longest_queue_min": "float64",
+    "saving_min": "float64",
+    "losers": "float64",
+    "qrp_deviation_min": "float64",
+    "caution": "object",
     "version": "object",
 }
 
@@ -41,6 +50,7 @@ class Job:
     policy: str
     settings: Settings
     replay: bool
+    against_none: bool
 
 
 def run_job(job: Job) -> tuple[int, Row]:
@@ -73,10 +83,29 @@ def _fill(row: Row, job: Job) -> None:
     row["social_cost_error_min"] = solution.accuracy.social_cost_error
     row["toll_revenue_min"] = solution.toll_revenue
     row["error"] = solution.accuracy.shortfall
+    row["mainline_queue_min"] = solution.mainline_queueing
+    row["ramp_queue_min"] = solution.ramp_queueing
+    row["longest_queue_min"] = solution.longest_queue
+    if job.against_none and known(solution):
+        with suppress(NoEquilibriumError, InputError):  # which the untolled row reports
+            none = Policy.of("none", scenario)
+            untolled = solution if policy == none else equilibrium(scenario, none, settings.options)
+            row |= _measured(untolled, solution) if known(untolled) else {}
     if job.replay:
         result = pipeline(scenario, policy, settings, solution=solution)
         row["passed"] = result.passed
         row["relative_gap"] = result.relative_gap
         row["max_arrival_error_s"] = 60 * abs(result.checks["arrival"].error)
         row["time_tolerance_s"] = 60 * result.checks["arrival"].tolerance
+        row["caution"] = result.verdict.caution
         row["error"] = "; ".join(result.failures) or None
+
+
+def _measured(untolled: Solution, solution: Solution) -> Row:
+    row = {
+        "saving_min": welfare.saving(untolled, solution),
+        "losers": vehicles_worse_off(untolled, solution),
+    }
+    if solution.policy.is_optimal:
+        row["qrp_deviation_min"] = welfare.qrp_deviation(untolled, solution)
+    return row

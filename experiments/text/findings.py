@@ -1,111 +1,211 @@
 """What a comparison shows, in sentences for a reader who has not seen the paper."""
 
-from collections.abc import Iterable, Iterator
-from typing import Any
+from collections.abc import Iterator
 
-from experiments.runs.comparison import Comparison
-from experiments.runs.results import Verification
-from experiments.text.labels import listing, numbered, policy_in_words, who
+import numpy as np
 
-_COARSE_GAP = 0.05
+from analytics import Solution
+from analytics.policy import Policy
+from experiments.runs.comparison import UNTOLLED, Comparison
+from experiments.runs.saving import VARIANT
+from experiments.runs.summary import Fields
+from experiments.text import labels, notes
+from experiments.text.labels import capital, counted, listing, percent, policy_in_words
+from sim import Scenario
+
+_NEARLY_ALL = 0.9  # of the best gain
 
 
 def findings(comparison: Comparison) -> list[str]:
-    summary = comparison.summary()
+    """All of them, for the terminal."""
     return [
-        _principle(comparison, summary),
-        *_policies(comparison, summary),
-        *_structure(summary),
-        *_replays(comparison),
-        *caution(comparison.results.values()),
+        *_today(comparison),
+        *_outcomes(comparison, list(comparison.cases)),
+        *_simpler(comparison),
+        *assumptions(comparison),
+        *theory(comparison),
+        *replays(comparison),
     ]
 
 
-def caution(results: Iterable[Verification]) -> Iterator[str]:
-    """Heavy agents widen the tolerances until almost anything passes."""
-    gap = max((result.relative_gap for result in results if result.passed), default=0)
-    if gap > _COARSE_GAP:
-        yield (
-            f"With agents this heavy, the tolerances let through a relative gap of {gap:.0%}, so "
-            "the pass shows little. Use more --agents."
-        )
+def headlines(comparison: Comparison) -> list[str]:
+    """A few: today, the user's own proposals, the best policy, and what does harm or is unknown."""
+    known = _ranked(comparison, list(comparison.cases))
+    own = [label for label in comparison.cases if label.startswith(VARIANT) or "tariff:" in label]
+    others = [label for label in known if label not in own]
+    harmful = [label for label in others[1:] if comparison.entries[label]["saving_min"] < 0]
+    found = [
+        *_today(comparison),
+        *_outcomes(comparison, own),
+        *_outcomes(comparison, others[:1]),
+        *_simpler(comparison),
+    ]
+    if harmful:
+        found.append(f"{_subject(comparison, harmful)} would raise social cost.")
+    return found + list(troubles(comparison))
 
 
-def _principle(comparison: Comparison, summary: dict[str, Any]) -> str:
-    if comparison.qrp_holds is None:
-        why = (
-            comparison.untolled.solution.accuracy.shortfall
-            or comparison.optimum.solution.accuracy.shortfall
-        )
-        return f"Whether the queue replacement principle (QRP) holds is not known, as {why}."
-    if not comparison.qrp_holds:
-        return (
-            "The queue replacement principle (QRP) does not hold: the best toll is not simply the "
-            f"queue that forms without it. The two differ by up to {comparison.qrp_deviation:.2g} "
-            "minutes."
-        )
-    margin = summary["qrp_margin_min"]
-    within = f", within the numerical error of {margin:.2g} minutes" if margin > 1e-4 else ""
-    return (
-        "The queue replacement principle (QRP) holds: at each bottleneck, the best toll equals "
-        f"the queue that forms without it{within}."
+def outcome(scenario: Scenario, entry: Fields, baseline: float) -> str:
+    """What a policy would do, to follow its name. `baseline` is the social cost without it."""
+    saving = entry["saving_min"]
+    share, size = percent(abs(saving) / baseline), labels.total(scenario, abs(saving))
+    text = (
+        f"would save about {share} of social cost ({size} a morning)" if saving > 0
+        else f"would raise social cost by about {share} ({size} a morning)" if saving < 0
+        else "would not change social cost"
+    )  # fmt: skip
+    if revenue := round(entry["toll_revenue_min"]):
+        verb = "collect" if revenue > 0 else "pay out"
+        text += f" and {verb} {labels.total(scenario, abs(entry['toll_revenue_min']))}"
+        text += " in tolls" if revenue > 0 else " in rewards"
+    if not entry["losers"]:
+        return f"{text}. Nobody would be worse off."
+    return f"{text}. {_change(scenario, entry['losers'], 'worse')}{_refunded(scenario, entry)}"
+
+
+def who_gains(scenario: Scenario, entry: Fields) -> str:
+    return _change(scenario, entry["winners"], "better") if entry["winners"] else ""
+
+
+def _change(scenario: Scenario, rows: list[Fields], sense: str) -> str:
+    most = max(rows, key=lambda row: abs(row["change_min"]) * scenario.worth[row["group"] - 1])
+    size = labels.amount(scenario, abs(most["change_min"]), most["group"] - 1)
+    return f"{capital(labels.who(scenario, rows))} would be {sense} off, by up to {size} a trip."
+
+
+def _refunded(scenario: Scenario, entry: Fields) -> str:
+    if round(entry["toll_revenue_min"]) <= 0:
+        return ""
+    left, each = entry["vehicles_worse_off_after_refund"], entry["refund_min"]
+    still = f"{counted(left, 'vehicle')} would still" if left else "nobody would"
+    share = labels.amount(scenario, each)
+    return f" With the revenue handed back in equal shares ({share} each), {still} lose."
+
+
+def _today(comparison: Comparison) -> Iterator[str]:
+    if not (untolled := comparison.known(UNTOLLED)):
+        return
+    scenario, queues = comparison.scenario, untolled.queues
+    place = max(queues, key=lambda place: queues[place].max())
+    joined = untolled.clock(place)[queues[place].argmax()]
+    first, last = (labels.clock(scenario, time) for time in _queueing_hours(untolled))
+    longest, where = untolled.longest_queue, labels.place_in_words(scenario, place)
+    yield (
+        f"With no policy, there are queues from {first} to {last}. The longest is "
+        f"{counted(longest, 'minute')}, at {where} at {labels.clock(scenario, joined)}. "
+        f"Queueing costs {labels.total(scenario, untolled.mainline_queueing)} a morning."
     )
 
 
-def _policies(comparison: Comparison, summary: dict[str, Any]) -> Iterator[str]:
-    """A sentence for each outcome, the best first. Policies with the same outcome share one."""
-    scenario = comparison.scenario
+def _queueing_hours(solution: Solution) -> tuple[float, float]:
+    times = []
+    for place, queue in solution.queues.items():
+        if len(waits := np.flatnonzero(queue > 1e-4 * solution.longest_queue)):
+            times += [*solution.clock(place)[np.clip(waits[[0, -1]] + [-1, 1], 0, len(queue) - 1)]]
+    return min(times, default=0), max(times, default=0)
+
+
+def _ranked(comparison: Comparison, cases: list[str]) -> list[str]:
+    """Those whose saving is known, the best first."""
+    savings = {it: comparison.entries[it].get("saving_min") for it in cases if it != UNTOLLED}
+    margin = 1e-4 * (comparison.entries[UNTOLLED].get("social_cost_min") or 1)
+    known = {label: round(it / margin) for label, it in savings.items() if it is not None}
+    return sorted(known, key=lambda label: -known[label])
+
+
+def _outcomes(comparison: Comparison, cases: list[str]) -> Iterator[str]:
+    """A few sentences for each outcome, the best first. Policies with the same one share them."""
     outcomes: dict[str, list[str]] = {}
-    known = [entry for entry in summary["policies"] if entry.get("saving_min") is not None]
-    for entry in sorted(known, key=lambda entry: -entry["saving_min"]):
-        if entry["policy"] == "none":
-            continue
-        share = entry["saving_min"] / comparison.untolled.social_cost
-        size = f"{abs(share):.0%}" if abs(share) >= 0.02 else f"{abs(share):.1%}"
-        outcome = (
-            f"would save about {size} of social cost" if share > 0
-            else f"would raise social cost by about {size}" if share < 0
-            else "would not change social cost"
-        )  # fmt: skip
-        if losers := entry["losers"]:
-            most = max(change["change_min"] for change in losers)
-            outcome += (
-                f", and leave {who(scenario, losers)} worse off, by up to {most:.1f} minutes a trip"
-            )
+    for label in _ranked(comparison, cases):
+        result, entry = comparison.solved[label], comparison.entries[label]
+        why = notes.why_no_effect(result.solution)
+        if why and result.solution.policy.has_tolls and not entry["saving_min"]:
+            text = f"would change nothing. {why}"
         else:
-            outcome += ", and leave nobody worse off"
-        if winners := entry["winners"]:
-            most = -min(change["change_min"] for change in winners)
-            outcome += f". Better off, by up to {most:.1f} minutes: {who(scenario, winners)}"
-        outcomes.setdefault(outcome, []).append(policy_in_words(scenario, entry["policy"]))
-    for outcome, policies in outcomes.items():
-        subject = ", or ".join(policies) + "," * (len(policies) > 1)
-        yield f"{subject[0].upper()}{subject[1:]} {outcome}."
+            text = outcome(result.scenario, entry, comparison.untolled.social_cost)
+            text = " ".join(filter(None, [text, who_gains(result.scenario, entry), why]))
+        outcomes.setdefault(text, []).append(label)
+    for text, same in outcomes.items():
+        yield f"{_subject(comparison, same)} {text}"
 
 
-def _structure(summary: dict[str, Any]) -> Iterator[str]:
-    if false := summary["false_bottlenecks"]:
-        which = numbered("bottleneck", false)
-        yield f"False bottlenecks, which the best tolls never price: {which}."
-    if pools := summary["pooled_ramps"]:
-        sets = "; ".join(numbered("ramp", pool) for pool in pools)
-        yield f"Ramps that can be pooled, as they share one limit on capacity: {sets}."
+def _subject(comparison: Comparison, cases: list[str]) -> str:
+    names = [policy_in_words(comparison.scenario, label) for label in cases]
+    return capital(", or ".join(names)) + "," * (len(names) > 1)
 
 
-def _replays(comparison: Comparison) -> Iterator[str]:
-    passed = [policy for policy, result in comparison.results.items() if result.passed]
-    if passed:
-        which = (
-            "every policy"
-            if len(passed) == len(comparison.results) + len(comparison.errors)
-            else listing(passed)
-        )
+def _simpler(comparison: Comparison) -> Iterator[str]:
+    for label in _ranked(comparison, list(comparison.results)):
+        share = comparison.entries[label]["share_of_best_gain"] or 0
+        if share >= _NEARLY_ALL and not Policy.of(label, comparison.scenario).is_optimal:
+            size = "all" if share > 0.995 else percent(share)
+            name = policy_in_words(comparison.scenario, label)
+            yield f"Something simpler will do: {name} would get {size} of the best saving."
+            return
+
+
+def assumptions(comparison: Comparison) -> list[str]:
+    found = [notes.on_values(comparison.scenario)]
+    for result in comparison.results.values():
+        found += notes.on_transitions(result.solution)
+    # One note is enough: that of the case with the busiest ramp.
+    cases = {label: it for label, it in comparison.solved.items() if it.converged}
+    flows = {
+        label: max(row["highest_flow_veh_h"] for row in comparison.entries[label]["ramp_flows"])
+        for label in cases
+    }
+    for label in sorted(flows, key=lambda label: -round(flows[label]))[:1]:
+        if note := notes.on_flows(cases[label].solution):
+            found.append(f"With {policy_in_words(comparison.scenario, label)}, t{note[1:]}")
+    return list(dict.fromkeys(filter(None, found)))
+
+
+def theory(comparison: Comparison) -> Iterator[str]:
+    scenario, summary = comparison.scenario, comparison.summary()
+    principle = "queue replacement principle (QRP)"
+    if comparison.qrp_deviation is None:
+        yield f"Whether the {principle} holds is not known."
+    elif comparison.qrp_deviation:
         yield (
-            f"The replay, agent by agent, confirmed the prediction for {which}: arrivals, queues "
-            "and costs were within tolerance, and nobody had a better time to leave."
+            f"The {principle} does not hold: the best toll is not simply the queue that forms "
+            f"without it. The two differ by up to {counted(comparison.qrp_deviation, 'minute')}."
         )
-    for policy, result in comparison.results.items():
-        if not result.passed:
-            yield f"The prediction for {policy} was NOT confirmed: {'; '.join(result.failures)}."
-    for policy, error in comparison.errors.items():
-        yield f"No equilibrium for {policy}: {error}."
+    else:
+        margin = summary["qrp_margin_min"]
+        within = f", to within {counted(60 * margin, 'second')}" * (margin > 1e-4)
+        yield (
+            f"The {principle} holds: at each bottleneck, the best toll equals the queue that forms "
+            f"without it{within}."
+        )
+    if false := summary["false_bottlenecks"]:
+        ramps = labels.ramps_in_words(scenario, [number - 1 for number in false])
+        yield (
+            f"The best tolls charge nothing at the bottleneck{'s' * (len(false) > 1)} after {ramps}"
+            ": any queue there goes once the others are priced."
+        )
+    for pool in summary["pooled_ramps"]:
+        ramps = labels.ramps_in_words(scenario, [number - 1 for number in pool])
+        yield f"Traffic from {ramps} shares one limit on capacity, so those ramps can be pooled."
+
+
+def replays(comparison: Comparison) -> Iterator[str]:
+    passed = {label: result for label, result in comparison.solved.items() if result.passed}
+    if passed:
+        which = "every policy" if len(passed) == len(comparison.cases) else listing(passed)
+        yield (
+            f"Two replays, agent by agent and as a flow, confirmed the prediction for {which}. "
+            "That is about the simulation, and says nothing of a policy's merits."
+        )
+        verdicts = (result.verdict for result in passed.values())
+        if caution := max(verdicts, key=lambda verdict: verdict.agents_needed or 0).caution:
+            yield caution
+    yield from troubles(comparison)
+
+
+def troubles(comparison: Comparison) -> Iterator[str]:
+    for label, case in (dict(comparison.yardsticks) | dict(comparison.cases)).items():
+        name = policy_in_words(comparison.scenario, label)
+        if isinstance(case, str):
+            yield f"No equilibrium for {name}: {case}."
+        elif not case.passed and (label in comparison.cases or not case.converged):
+            yield f"The prediction for {name} was NOT confirmed: {'; '.join(case.failures[:2])}."

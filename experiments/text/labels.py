@@ -1,59 +1,136 @@
-"""Names and phrases that the terminal, the figures and the report share."""
+"""Names, amounts and phrases that the terminal, the figures and the report share."""
 
-from collections.abc import Sequence
+import math
+from collections.abc import Iterable, Sequence
 from itertools import groupby
 
 from analytics import Solution
 from analytics.policy import Control, Policy
-from sim import Scenario
+from experiments.runs.saving import VARIANT
+from experiments.runs.summary import Fields
+from sim import Place, Scenario
 from sim.clock import format_clock
 from sim.errors import printable
 
-
-def ramp_label(scenario: Scenario, ramp: int) -> str:
-    return _label("Ramp", ramp + 1, scenario.ramps[ramp].name)
+_MOST_NAMES = 3  # in a sentence
 
 
-def group_label(scenario: Scenario, group: int) -> str:
-    return _label("Group", group + 1, scenario.groups[group].name)
+def name_of(scenario: Scenario, kind: str, index: int) -> str:
+    """The name of a "ramp" or a "group"; with its number, if the name alone would not tell."""
+    names = [thing.name for thing in getattr(scenario, f"{kind}s")]
+    name, plain = names[index], f"{kind} {index + 1}"
+    if name.strip().lower() in ("", plain):
+        return plain
+    tells = names.count(name) == 1 and not name.strip().isdigit()
+    return printable(name) if tells else f"{plain} ({printable(name)})"
 
 
-def _label(kind: str, number: int, name: str) -> str:
-    plain = f"{kind} {number}"
-    return plain if name in ("", plain) else f"{plain} ({printable(name)})"
+def title_of(scenario: Scenario, kind: str, index: int) -> str:
+    """`name_of`, to stand alone."""
+    name = name_of(scenario, kind, index)
+    return capital(name) if name.startswith(f"{kind} {index + 1}") else name
+
+
+def place_in_words(scenario: Scenario, place: Place) -> str:
+    name = name_of(scenario, "ramp", place.ramp)
+    return name if place.kind == "ramp" else f"the bottleneck after {name}"
+
+
+def capital(text: str) -> str:
+    return text[:1].upper() + text[1:]
 
 
 def clock(scenario: Scenario, time: float) -> str:
     return format_clock(scenario.preferred_arrival + time)
 
 
-def listing(items: Sequence[object]) -> str:
+def number(value: float, digits: int = 2) -> str:
+    """At least `digits` significant ones, and never an exponent."""
+    decimals = digits - 1 - math.floor(math.log10(abs(value))) if value else 0
+    text = f"{value + 0:,.{min(max(decimals, 0), 9)}f}"
+    return text.rstrip("0").rstrip(".") if "." in text else text
+
+
+def counted(value: float, unit: str) -> str:
+    return f"{number(value)} {unit}{'s' * (number(value) != '1')}"
+
+
+def percent(share: float) -> str:
+    return f"{number(100 * share)}%"
+
+
+def money(scenario: Scenario, amount: float, decimals: int = 2) -> str:
+    """A sign such as $ goes before the number, and a word such as kr after it."""
+    label, size = printable(scenario.currency.strip()), f"{abs(amount):,.{decimals}f}"
+    text = f"{size} {label}".strip() if label[-1:].isalpha() or label[-1:] in "." else label + size
+    return f"-{text}" if round(amount, decimals) < 0 else text
+
+
+def total(scenario: Scenario, minutes: float, *, unit: bool = True) -> str:
+    """A sum over vehicles: in money if there is any, or else in vehicle-minutes."""
+    if scenario.value_of_time:
+        amount = scenario.in_money(minutes)
+        text = money(scenario, amount, 2 if 0.005 <= abs(amount) < 100 else 0)
+        return text + " in money" * (unit and not scenario.currency)
+    return f"{round(minutes):,}" + " vehicle-minutes" * unit
+
+
+def amount(scenario: Scenario, minutes: float, group: int | None = None) -> str:
+    """What one trip pays: minutes at the reference value, or a group's own."""
+    if not scenario.value_of_time:
+        return counted(minutes, "minute")
+    value = scenario.in_money(minutes, group)
+    decimals = 2 if not 0 < abs(value) < 0.005 else 4
+    return money(scenario, value, decimals) + " in money" * (not scenario.currency)
+
+
+def total_unit(scenario: Scenario) -> str:
+    return trip_unit(scenario) if scenario.value_of_time else "vehicle-minutes"
+
+
+def trip_unit(scenario: Scenario) -> str:
+    return (printable(scenario.currency) or "money") if scenario.value_of_time else "min"
+
+
+def listing(items: Iterable[object], last: str = "and") -> str:
     words = [str(item) for item in items]
-    return " and ".join(filter(None, [", ".join(words[:-1]), *words[-1:]]))
+    return f" {last} ".join(filter(None, [", ".join(words[:-1]), *words[-1:]]))
 
 
-def numbered(kind: str, numbers: Sequence[int]) -> str:
-    """Such as "ramp 2", or "ramps 1 to 4 and 7"."""
-    parts: list[object] = []
-    for _, run in groupby(enumerate(numbers), key=lambda pair: pair[1] - pair[0]):
-        span = [number for _, number in run]
-        parts += [f"{span[0]} to {span[-1]}"] if len(span) > 2 else span
-    return f"{kind}{'s' * (len(numbers) > 1)} {listing(parts)}"
+def ramps_in_words(scenario: Scenario, ramps: Sequence[int]) -> str:
+    """Such as "Inner and Outer", "ramps 1 to 4 and 7", or "the 9 ramps from A out to B"."""
+    names = [name_of(scenario, "ramp", ramp) for ramp in ramps]
+    if len(ramps) == len(scenario.ramps) > 1:
+        return "every ramp"
+    if names == [f"ramp {ramp + 1}" for ramp in ramps]:
+        parts: list[object] = []
+        for _, run in groupby(enumerate(ramps), key=lambda pair: pair[1] - pair[0]):
+            span = [ramp + 1 for _, ramp in run]
+            parts += [f"{span[0]} to {span[-1]}"] if len(span) > 2 else span
+        return f"ramp{'s' * (len(ramps) > 1)} {listing(parts)}"
+    if len(ramps) <= _MOST_NAMES:
+        return listing(names)
+    some = f"the {len(ramps)}" if ramps[-1] - ramps[0] < len(ramps) else f"{len(ramps)} of the"
+    return f"{some} ramps from {names[0]} out to {names[-1]}"
 
 
-def policy_in_words(scenario: Scenario, text: str) -> str:
-    policy = Policy.parse(text, len(scenario.ramps))
-    terms = []
+def policy_in_words(scenario: Scenario, label: str) -> str:
+    """A policy, or a variant."""
+    if label.startswith(VARIANT):
+        return f"the variant “{printable(label.removeprefix(VARIANT))}”"
+    policy, terms = Policy.parse(label, len(scenario.ramps)), []
     for control in dict.fromkeys(policy.controls):
-        if control is not Control.NONE:
-            kind, thing = control.split("-")
-            ramps = [ramp + 1 for ramp in policy.ramps_with(control)]
-            if len(ramps) == len(policy.controls) > 1:
-                terms.append(f"{thing}s at every {kind}")
-            else:
-                terms.append(
-                    f"{'a ' + thing if len(ramps) == 1 else thing + 's'} at {numbered(kind, ramps)}"
-                )
+        if control is Control.NONE:
+            continue
+        ramps, (kind, thing) = policy.ramps_with(control), control.split("-")
+        several = len(ramps) > 1
+        where = ramps_in_words(scenario, ramps)
+        if kind == "bottleneck":
+            every = several and len(ramps) == len(scenario.ramps)
+            where = "every bottleneck" if every else f"the bottleneck{'s' * several} after {where}"
+        thing = "ramp toll" if control is Control.RAMP_TOLL and where != "every ramp" else thing
+        terms.append(f"{thing}s at {where}" if several else f"a {thing} at {where}")
+    terms += [f"the tariff “{printable(name)}”" for name in policy.tariffs]
     return listing(terms) or "no policy"
 
 
@@ -66,23 +143,26 @@ def method_in_words(solution: Solution) -> str:
     why = "as asked" if closed_form.applies else f"because {closed_form.reasons[0]}"
     if (others := len(closed_form.reasons) - 1) > 0:
         why += f" (and {others} more)"
-    return (
-        f"numerical, {why}. The flow's relative gap is {accuracy.gap:.0e}, and each cost is good "
-        f"to {accuracy.cost_error:.1g} min."
-    )
+    return f"numerical, {why}. Each cost is good to {number(60 * accuracy.cost_error, 1)} s."
 
 
-def who(scenario: Scenario, changes: Sequence[dict[str, float]]) -> str:
-    """The classes in `changes`, by whole ramps where they can be."""
-    groups: dict[int, list[int]] = {}
-    for change in changes:
-        groups.setdefault(int(change["ramp"]), []).append(int(change["group"]))
-    ramps: dict[str, list[int]] = {}
-    for ramp, own in groups.items():
-        whole = len(own) == (scenario.demand[ramp - 1] > 0).sum()
-        ramps.setdefault("" if whole else f"{numbered('group', own)} of ", []).append(ramp)
-    parts = []
-    for prefix, own in ramps.items():
-        label = ramp_label(scenario, own[0] - 1) if len(own) == 1 else numbered("ramp", own)
-        parts.append(prefix + label[0].lower() + label[1:])
-    return "; ".join(parts)
+def who(scenario: Scenario, changes: Sequence[Fields]) -> str:
+    """Some classes, from rows with their `ramp`, `group` and `vehicles`."""
+    classes = {(row["ramp"] - 1, row["group"] - 1) for row in changes}
+    ramps, groups = (sorted(set(indices)) for indices in zip(*classes, strict=True))
+    vehicles = counted(sum(row["vehicles"] for row in changes), "vehicle")
+    from_ramps = {key for key in scenario.classes if key[0] in ramps}
+    origin = f"from {ramps_in_words(scenario, ramps)}"
+    if classes >= set(scenario.classes):
+        return "everyone"
+    if classes >= from_ramps:
+        return f"everyone {origin} ({vehicles})"
+    if classes >= {key for key in from_ramps if key[1] in groups} and len(groups) <= _MOST_NAMES:
+        origin = "" if origin == "from every ramp" or len(scenario.ramps) == 1 else f" {origin}"
+        return f"{listing(group_in_words(scenario, it) for it in groups)}{origin} ({vehicles})"
+    return f"{vehicles} {origin}"
+
+
+def group_in_words(scenario: Scenario, group: int) -> str:
+    name = name_of(scenario, "group", group)
+    return name if name.startswith(f"group {group + 1}") else f"the “{name}” group"

@@ -1,14 +1,16 @@
 """Results as small tables of text, for the terminal and the report alike."""
 
 from dataclasses import dataclass
-from typing import Any
 
 from experiments.runs.comparison import Comparison
 from experiments.runs.results import Result, Verification, predicted, simulated
-from experiments.text.labels import clock
+from experiments.runs.summary import Fields
+from experiments.runs.verdict import seconds
+from experiments.text.labels import clock, money, number, title_of, total
 from sim import Place, Scenario
 from sim.controls import queue_rates
 from sim.errors import printable
+from sim.tariff import Band, Tariff
 
 
 @dataclass(frozen=True)
@@ -53,6 +55,9 @@ def costs_table(result: Result) -> TextTable:
         ):
             if key in entry:
                 row[title] = f"{entry[key]:.2f}"
+        if scenario.value_of_time:
+            paid = entry["cost_money" if "cost_money" in entry else "simulated_cost_money"]
+            row["In money"] = money(scenario, paid)
         if "cost_min" not in entry:
             row["Worst regret"] = f"{entry['max_regret_min']:.2f}"
         rows.append(row)
@@ -81,45 +86,83 @@ def places_table(result: Result) -> TextTable:
                     wait, time = log.wait.max(), log.reach[log.wait.argmax()]
             row["Joined at"] = clock(scenario, time) if wait >= 0.005 else "-"
         if place in controls.tolls:
-            row["Highest toll"] = f"{controls.tolls[place].amounts.max():.2f}"
+            amounts = controls.tolls[place].amounts
+            highest = amounts.max() if amounts.max() > 0 else amounts.min()
+            row["Highest toll"] = f"{highest:.2f}"
+            if scenario.value_of_time:
+                row["In money"] = money(scenario, scenario.in_money(highest))
         rows.append(row)
     return TextTable.of(rows, labels=1)
 
 
 def checks_table(result: Verification) -> TextTable:
+    """The worst error of each replay in seconds, and the widest tolerance."""
     rows = [
         {
-            "Check": check.name,
-            "Worst (s)": f"{60 * abs(check.error):.3g}",
-            "Tolerance (s)": f"{60 * check.tolerance:.3g}",
-            "Verdict": "ok" if check.passed else "MISSED",
+            "Check": name,
+            "Agents (s)": seconds(agents.error),
+            "Tolerance": seconds(agents.tolerance),
+            "Flow (s)": _fine(flow.error),
+            "Its tolerance": _fine(flow.tolerance),
+            "Verdict": "ok" if agents.passed and flow.passed else "MISSED",
         }
-        for check in result.checks.values()
+        for name, agents in result.checks.items()
+        for flow in [result.verdict.flow[name]]
     ]
     return TextTable.of(rows, labels=1)
 
 
+def _fine(minutes: float) -> str:
+    """Under a millisecond, the digits are those of round-off."""
+    return seconds(minutes) if 60 * abs(minutes) >= 1e-3 else "< 0.001"
+
+
 def policies_table(comparison: Comparison) -> TextTable:
-    return TextTable.of(
-        [_policy_row(entry) for entry in comparison.summary()["policies"]], labels=2
-    )
+    rows = []
+    for label in comparison.cases:
+        entry, row = comparison.entries[label], {"Policy": printable(label), "Method": "-"}
+        if "error" in entry:
+            rows.append(row | {"Replay": "NO EQUILIBRIUM"})
+            continue
+        verdict = "matches" if entry["replay"]["passed"] else "FAILED"
+        cost = total(comparison.scenario, entry["social_cost_min"], unit=False)
+        row |= {"Method": entry["method"], "Replay": verdict, "Social cost": cost}
+        rows.append(row | outcome_cells(comparison.scenario, entry))
+    return TextTable.of(rows, labels=3)
 
 
-def _policy_row(entry: dict[str, Any]) -> dict[str, str]:
-    if "error" in entry:
-        return {"Policy": entry["policy"], "Method": "-", "Verdict": "NO EQUILIBRIUM"}
-    share = entry["share_of_best_gain"]
+def outcome_cells(scenario: Scenario, entry: Fields) -> dict[str, str]:
+    saving, share = entry["saving_min"], entry["share_of_best_gain"]
     return {
-        "Policy": entry["policy"],
-        "Method": entry["method"],
-        "Verdict": "passed" if entry["replay"]["passed"] else "FAILED",
-        "Social cost": f"{entry['social_cost_min']:,.0f}",
-        "Revenue": f"{entry['toll_revenue_min']:,.0f}",
-        "Mainline queue": f"{entry['mainline_queue_min']:,.0f}",
-        "Ramp queue": f"{entry['ramp_queue_min']:,.0f}",
-        "Of best gain": "-" if share is None else f"{share:.0%}",
-        "Pareto": "yes" if entry["pareto_improvement"] else "no",
+        "Saving": "-" if saving is None else total(scenario, saving, unit=False),
+        "Of best": "-" if share is None else f"{round(100 * share)}%",
+        "Revenue": total(scenario, entry["toll_revenue_min"], unit=False),
+        "Longest queue": f"{entry['longest_queue_min']:,.1f} min",
+        "Worse off": "-" if saving is None else number(entry["vehicles_worse_off"]),
     }
+
+
+def timetable(scenario: Scenario, tariff: Tariff) -> TextTable:
+    """A tariff's bands, as they would stand on a sign. Ramps with the same ones share them."""
+    same: dict[tuple[str, tuple[tuple[str, str], ...]], list[int]] = {}
+    for place, bands in tariff.bands_by_place(len(scenario.ramps)).items():
+        lines = tuple((str(band), _charge(scenario, band, tariff.scale)) for band in bands)
+        same.setdefault((place.kind, lines), []).append(place.ramp)
+    rows = []
+    for (kind, lines), ramps in same.items():
+        names = ", ".join(title_of(scenario, "ramp", ramp) for ramp in ramps)
+        where = "Every ramp" if len(ramps) == len(scenario.ramps) > 1 else names
+        where += ", on the mainline after it" * (kind == "bottleneck")
+        for index, (time, charge) in enumerate(lines):
+            rows.append([where * (not index), time, charge])
+    return TextTable(["Where", "When", "Toll"], rows, labels=2)
+
+
+def _charge(scenario: Scenario, band: Band, scale: float) -> str:
+    if not scenario.value_of_time:
+        return f"{number(scale * band.amount, 4)} min"
+    amount = band.amount if band.in_money else scenario.in_money(band.amount)
+    return money(scenario, scale * amount)
 
 
 def _named(kind: str, number: int, name: str) -> str:

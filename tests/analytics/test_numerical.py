@@ -1,101 +1,119 @@
+import os
+import subprocess
+import sys
 from dataclasses import replace
 
 import numpy as np
 import pytest
-from hypothesis import assume, given, settings
+from hypothesis import given, settings
 from hypothesis import strategies as st
 from pytest import approx
+from scipy import sparse
+from scipy.optimize import OptimizeResult, linprog
 
 from analytics import NoEquilibriumError
 from analytics.meters import pooled_ramps
-from analytics.numerical.fluid import replay_fluid
+from analytics.numerical.newton import Newton
+from analytics.witness import replay_flow
 from experiments import load_scenario, solve, vary, verify
-from experiments.studies.random_corridors import random_corridor
+from experiments.studies.random_corridors import random_corridor, random_road
 from sim import InputError, LinearCost, Place, PowerCost, TableCost
-from tests.corridors import corridor, solved
+from tests.corridors import corridor, every_policy, nested_corridors, policies, solved
 
-WITHIN = 0.01
+WITHIN = 1e-5
+
+
+def assert_agreement(scenario, policy):
+    exact = solve(scenario, policy, method="closed-form").solution
+    found = solve(scenario, policy, method="numerical").solution
+    accuracy, partial = found.accuracy, exact.policy.has_tolls and not exact.policy.is_optimal
+    assert (found.method, accuracy.shortfall) == ("numerical", None)
+    share = 1e-4 if partial else 1e-6
+    # Chords are cut to the highest cost, so a far lower one is not as exact.
+    chords = share * exact.costs.max() * bool(accuracy.step)
+    assert found.costs == approx(exact.costs, rel=share, abs=chords)
+    assert found.social_cost == approx(exact.social_cost, rel=share)
+    # The stated errors are bounds.
+    assert abs(found.costs - exact.costs).max() <= accuracy.cost_error
+    assert abs(found.social_cost - exact.social_cost) <= accuracy.social_cost_error
+    for place, queue in exact.queues.items():
+        expected = np.interp(found.times, exact.times, queue)
+        assert found.queue(place) == approx(expected, abs=found.tolerance + exact.tolerance)
 
 
 @pytest.mark.parametrize(
     ("scenario", "policy"),
     [
+        *(("three-ramps", policy) for policy in every_policy(3)),
         ("single-bottleneck", "none"),
-        ("three-ramps", "none"),
-        ("three-ramps", "bottleneck-toll"),
-        ("three-ramps", "bottleneck-toll:2"),
-        ("three-ramps", "ramp-meter"),
-        ("three-ramps", "ramp-meter:2"),
-        ("three-ramps", "ramp-toll"),
-        ("three-ramps", "ramp-toll:2"),
-        ("three-ramps", "ramp-meter:1+ramp-toll:2+bottleneck-toll:3"),
         ("quadratic", "none"),
+        ("quadratic", "bottleneck-toll"),
         ("late-penalty", "ramp-meter"),
     ],
 )
 def test_it_agrees_with_the_closed_form(scenario, policy):
-    exact, result = solve(scenario, policy).solution, verify(scenario, policy, method="numerical")
-    found = result.solution
-    assert (exact.method, found.method) == ("closed-form", "numerical")
-    assert found.costs == approx(exact.costs, rel=WITHIN)
-    assert found.social_cost == approx(exact.social_cost, rel=WITHIN)
-    assert abs(found.costs - exact.costs).max() <= 2 * found.accuracy.cost_error
-    for place, queue in exact.queues.items():
-        expected = np.interp(found.times, exact.times, queue)
-        assert found.queue(place) == approx(expected, abs=2 * found.accuracy.step)
+    assert_agreement(scenario, policy)
+
+
+@settings(max_examples=25)
+@given(st.data(), nested_corridors())
+def test_it_agrees_with_the_closed_form_on_any_nested_corridor(data, scenario):
+    assert_agreement(scenario, data.draw(policies(scenario)))
+
+
+def least_cost_by_lp(scenario, step):
+    """The optimum as a linear program: vehicles of each class in each cell of arrival time."""
+    rush = (scenario.through_demand / scenario.capacity).max()
+    cells = np.arange(-np.ceil(rush / step), np.ceil(rush / step)) * step + step / 2
+    ramp, group = np.array(scenario.classes).T
+    each = scenario.free_flow[ramp, None] + scenario.schedule_costs(cells)[group]
+    passes = ramp >= np.arange(len(scenario.ramps))[:, None]
+    return linprog(
+        (each * scenario.worth[group, None]).ravel(),
+        A_ub=sparse.kron(passes.astype(float), sparse.eye(len(cells))),
+        b_ub=scenario.capacity.repeat(len(cells)) * step,
+        A_eq=sparse.kron(sparse.eye(len(ramp)), np.ones((1, len(cells)))),
+        b_eq=scenario.demand[ramp, group],
+    ).fun
+
+
+@pytest.mark.parametrize("scenario", ["partly-slack", "peak-tariff", *map(random_road, range(6))])
+def test_the_optimum_is_that_of_a_linear_program(scenario):
+    scenario, step = load_scenario(scenario), 0.25
+    found, on_cells = solve(scenario, "dso").solution, least_cost_by_lp(scenario, step)
+    # Cells only restrict the choice, and only in a cell where a class begins or ends.
+    slope = max(scenario.cost.early, scenario.cost.late) * (scenario.beta * scenario.worth).max()
+    coarseness = 2 * len(scenario.classes) * scenario.capacity.max() * slope * step**2 / 8
+    error = found.accuracy.social_cost_error
+    assert -error <= on_cells - found.social_cost <= coarseness + error
+
+
+def test_only_a_curved_cost_has_chords():
+    assert solved("six-ramps").summary()["accuracy"]["grid_step_min"] == 0
+    assert 0 < solved("quadratic", method="numerical").summary()["accuracy"]["grid_step_min"] < 1e-4
+
+
+def highest_ramp_flow(solution):
+    minutes = np.diff(solution.times)
+    long = minutes > 0.01
+    return 60 * (np.diff(solution.arrived.sum(axis=1))[:, long] / minutes[long]).max()
+
+
+def test_ramps_that_share_their_time_share_it_evenly():
+    assert highest_ramp_flow(solve("six-ramps", "dso").solution) == approx(2190, rel=0.01)
+
+
+def test_the_marchs_own_flows_stand_if_the_even_split_fails(monkeypatch):
+    failed = OptimizeResult(x=None, success=False)
+    monkeypatch.setattr("scipy.optimize.linprog", lambda *_, **__: failed)
+    result = verify("six-ramps", "dso", engine="vector")
+    assert highest_ramp_flow(result.solution) > 5000
     assert result.failures == []
 
 
-@pytest.mark.parametrize(
-    ("scenario", "policy", "social_cost"),
-    [
-        ("late-penalty", "none", 175_500),
-        ("late-penalty", "bottleneck-toll:3", 162_100),
-        ("late-penalty", "ramp-toll:2", 168_200),
-        ("partly-slack", "bottleneck-toll", 80_400),
-        ("false-bottleneck", "none", 72_000),
-        ("false-bottleneck", "bottleneck-toll", 51_000),
-        ("false-bottleneck", "ramp-meter", 73_500),
-        ("six-ramps", "none", 522_700),
-        ("six-ramps", "bottleneck-toll", 345_670),
-    ],
-)
-def test_social_costs_of_the_worked_cases(scenario, policy, social_cost):
-    assert solved(scenario, policy).method == "numerical"
-    assert solved(scenario, policy).social_cost == approx(social_cost, rel=WITHIN)
-
-
-@pytest.mark.parametrize(
-    ("scenario", "policy", "costs"),
-    [
-        ("late-penalty", "none", [(13, 11.88, 9.48), (28.97, 25.6, 19.91), (39.04, 35.92, 28.71)]),
-        ("false-bottleneck", "none", [(15,), (25,)]),
-        ("false-bottleneck", "bottleneck-toll", [(20,), (25,)]),
-        (
-            "six-ramps",
-            "none",
-            [(27.75, 24.92, 19.39), (42.15, 35.66, 26.29), (47.04, 41.54, 30.09)],
-        ),
-    ],
-)
-def test_costs_of_the_worked_cases(scenario, policy, costs):
-    found = solved(scenario, policy).solution.costs
-    assert found[: len(costs)] == approx(np.array(costs), rel=WITHIN)
-
-
-@pytest.mark.parametrize("policy", ["none", "bottleneck-toll"])
-def test_partly_slack(policy):
-    assert solved("partly-slack", policy).solution.costs.diagonal() == approx(
-        [12.2, 15.28], rel=WITHIN
-    )
-
-
-def test_a_false_bottleneck_has_a_queue_and_no_price():
-    untolled = solved("false-bottleneck", "none").solution
-    longest = [queue.max() for queue in untolled.queues.values()]
-    assert longest == approx([11.25, 5], abs=untolled.accuracy.step)
-    assert list(solved("false-bottleneck", "bottleneck-toll").controls.tolls) == [("bottleneck", 0)]
-    assert list(solved("six-ramps", "bottleneck-toll").controls.tolls) == [("bottleneck", 0)]
+def test_costs_do_not_wait_for_the_even_split(monkeypatch):
+    monkeypatch.setattr("analytics.numerical.answer.spread_evenly", pytest.fail)
+    assert solve("six-ramps", "dso").social_cost == approx(345_666.3, rel=WITHIN)
 
 
 def test_default_meters():
@@ -124,7 +142,7 @@ def test_groups_staggered_far_apart_each_have_a_rush_of_their_own():
     scenario = corridor([30], [10], [[900, 600]], beta=[1, 1])
     result = verify(vary(scenario, {"group.2.preferred_arrival": "11:00"}))
     assert result.solution.costs[0] == approx([10 + 0.4 * 30, 10 + 0.4 * 20], rel=WITHIN)
-    assert result.solution.window(0, 1) == approx((120 - 16, 120 + 4), abs=0.5)
+    assert result.solution.window(0, 1) == approx((120 - 16, 120 + 4), abs=1e-3)
     assert result.failures == []
 
 
@@ -145,21 +163,29 @@ AWKWARD = {
 def test_awkward_corridors_verify(name, policy):
     result = verify(AWKWARD[name], policy, agents=20_000, engine="vector")
     assert result.failures == []
-    assert result.relative_gap <= 0.005
+    assert result.verdict.flow_gap <= (3e-4 if name == "a power" else 1e-5)
 
 
-def test_a_smaller_gap_is_met():
-    assert solve("false-bottleneck", gap=1e-4).solution.accuracy.gap <= 1e-4
+def test_a_gap_is_met_or_else_reported():
+    assert solve("six-ramps", gap=1e-6).solution.accuracy.gap <= 1e-6
+    assert "raise --gap" in solve("six-ramps", gap=1e-14).solution.accuracy.shortfall
 
 
-def test_the_fluid_gap_sees_a_flow_that_is_no_equilibrium():
+def test_the_flow_sees_a_solution_that_is_no_equilibrium():
     optimum = solve("three-ramps", "dso").solution
-    assert replay_fluid(optimum).gap == approx(0, abs=1e-6)
-    assert replay_fluid(replace(optimum, tolls={})).gap > 0.99
+    assert replay_flow(optimum).gap == approx(0, abs=1e-9)
+    assert replay_flow(replace(optimum, tolls={})).gap > 0.99
+
+
+def test_an_answer_is_checked_before_it_is_returned(monkeypatch):
+    monkeypatch.setattr(Newton, "polish", lambda _, stage: stage._replace(rho=stage.rho * 1.001))
+    result = solve("six-ramps")
+    assert not result.converged
+    assert "did not converge" in result.solution.accuracy.shortfall
 
 
 def test_out_of_time_gives_the_best_result_marked_as_such(caplog):
-    result = solve("six-ramps", gap=1e-6, time_limit=1e-6)
+    result = solve("six-ramps", time_limit=1e-6)
     assert not result.converged
     assert "time limit" in result.summary()["accuracy"]["shortfall"]
     assert "not an equilibrium" in caplog.text
@@ -178,19 +204,43 @@ def test_what_the_method_cannot_take_is_refused_before_any_work(scenario, messag
         solve(scenario)
 
 
-@settings(max_examples=8)
-@given(st.integers(0, 10**6))
+@pytest.mark.parametrize("seed", range(50))
 def test_a_random_corridor_under_a_random_policy_verifies(seed):
-    scenario, policy = random_corridor(seed)
-    assume(len(scenario["ramp"]) <= 5)
-    try:
-        failures = verify(scenario, policy, engine="vector").failures
-    except NoEquilibriumError as error:
-        # Only a toll at some ramps and not others can leave a corridor with no equilibrium.
-        failures = [] if "condition 4" in str(error) and "toll:" in policy else [str(error)]
-    assert failures == []
+    assert verify(*random_corridor(seed), engine="vector").failures == []
 
 
-def test_departures_in_reverse_order_are_no_equilibrium():
-    with pytest.raises(NoEquilibriumError, match=r"condition 4 .* at ramp 6: .* at \d\d:\d\d"):
-        solve(*random_corridor(2))
+def test_a_partial_toll_that_falls_too_fast_is_no_equilibrium():
+    with pytest.raises(NoEquilibriumError, match=r"falls too fast at \d\d:\d\d.*condition 4"):
+        solve(*random_corridor(62))
+
+
+def python(code, **variables):
+    done = subprocess.run(
+        [sys.executable, "-c", code], env=os.environ | variables, capture_output=True, text=True
+    )
+    assert done.returncode == 0, done.stderr
+    return done.stdout.strip(), done.stderr
+
+
+def test_the_closed_form_does_without_numba():
+    code = "import qrpsim, sys; qrpsim.verify('three-ramps'); print('numba' in sys.modules)"
+    assert python(code)[0] == "False"
+
+
+def test_compiling_says_so_and_happens_once(tmp_path):
+    code = "import qrpsim; print(round(qrpsim.solve('six-ramps').social_cost))"
+    first, second = (python(code, NUMBA_CACHE_DIR=str(tmp_path)) for _ in range(2))
+    assert first[0] == second[0] == "522734"
+    assert "compiling the solver" in first[1]
+    assert second[1] == ""
+
+
+def test_it_works_with_nowhere_to_keep_the_compiled_code():
+    # With no way to locate a cache, Numba does as it does where no folder can be written.
+    code = (
+        "from numba.core import caching; caching.CacheImpl._locator_classes = []\n"
+        "import qrpsim; print(round(qrpsim.solve('six-ramps').social_cost))"
+    )
+    answer, notices = python(code)
+    assert answer == "522734"
+    assert "NUMBA_CACHE_DIR" in notices

@@ -74,7 +74,7 @@ def test_the_wrong_number_of_axes_is_refused():
 def test_names_stay_text(comparison, tmp_path):
     with mpl.rc_context({"svg.fonttype": "none"}):
         figures.save_figure(figures.plot_temporal_sorting(comparison.optimum), tmp_path / "a.svg")
-    for name in ("($5 ramp_1$)", "(&lt;b&gt;A &amp; B&lt;/b&gt;)", r"(_\frac{$)"):
+    for name in (">$5 ramp_1$<", ">&lt;b&gt;A &amp; B&lt;/b&gt;<", r">_\frac{$<"):
         assert name in (tmp_path / "a.svg").read_text()
 
 

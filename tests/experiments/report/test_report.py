@@ -19,9 +19,8 @@ OFFLINE = [
 
 
 def test_the_findings_for_late_penalty():
-    principle, tolls, *_, replay = findings(compared("late-penalty", ("none", "dso")))
-    assert "does not hold" in principle
-    assert "save about 29% of social cost, and leave ramp 1 (Inner) worse off" in tolls
+    _, tolls, *_, replay = findings(compared("late-penalty", ("none", "dso")))
+    assert "Everyone from Inner (1,600 vehicles) would be worse off" in tolls
     assert "confirmed the prediction for every policy" in replay
 
 
@@ -53,7 +52,7 @@ def test_the_page_in_a_browser(tmp_path):
                 "The inputs",
             ]
             assert "<script>alert(1)</script> $5 ramp_1$" in page.inner_text("h1")
-            assert "ramp 1 (<b>A & B</b>) worse off" in page.inner_text("#findings")
+            assert "from <b>A & B</b>" in page.inner_text("#findings")
             assert page.locator("b, script").count() == 0
             assert page.evaluate("document.documentElement.scrollWidth") <= width
             widths = page.evaluate("[...document.images].map(image => image.naturalWidth)")

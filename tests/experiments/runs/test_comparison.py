@@ -3,7 +3,8 @@ from unittest.mock import Mock
 import pytest
 from pytest import approx
 
-from experiments import NoEquilibriumError, compare
+from experiments import InputError, NoEquilibriumError, compare, vary
+from experiments.runs.pipeline import pipeline
 from experiments.text.findings import findings
 from tests.corridors import compared
 
@@ -35,11 +36,11 @@ def test_the_papers_table():
 def test_where_the_principle_fails_tolls_leave_ramp_1_worse_off():
     summary = compared("late-penalty", FULL).summary()
     assert summary["qrp_holds"] is False
-    assert summary["qrp_deviation_min"] == approx(4.2, abs=0.15)
+    assert summary["qrp_deviation_min"] == approx(4.2, abs=0.1)
     tolled = summary["policies"][1]
     assert not tolled["pareto_improvement"]
     assert {change["ramp"] for change in tolled["losers"]} == {1}
-    assert {change["ramp"] for change in tolled["winners"]} == {2}
+    assert {change["ramp"] for change in tolled["winners"]} == {2, 3}
 
 
 def test_differences_within_the_numerical_error_count_as_none():
@@ -63,12 +64,46 @@ def test_a_policy_with_no_equilibrium_is_a_row_with_its_reason():
     assert not comparison.passed
 
 
-def test_a_yardstick_with_no_equilibrium_is_not_solved_twice(monkeypatch):
-    unsolved = Mock(side_effect=NoEquilibriumError("it stalled"))
-    monkeypatch.setattr("experiments.runs.compare.pipeline", unsolved)
-    with pytest.raises(NoEquilibriumError, match="it stalled"):
-        compare("three-ramps", ["none"])
-    assert unsolved.call_count == 1
+def test_the_others_go_on_when_a_yardstick_has_no_equilibrium(monkeypatch):
+    def partly(scenario, policy, settings):
+        if str(policy) != "ramp-meter":
+            raise NoEquilibriumError("there is none")
+        return pipeline(scenario, policy, settings)
+
+    monkeypatch.setattr("experiments.runs.compare.pipeline", counted := Mock(side_effect=partly))
+    comparison = compare("three-ramps", FULL, agents=100)
+    assert counted.call_count == 3
+    assert list(comparison.results) == ["ramp-meter"]
+    assert comparison.summary()["policies"][2]["saving_min"] is None
+    assert (comparison.qrp_holds, comparison.passed) == (None, False)
+    with pytest.raises(NoEquilibriumError, match="there is none"):
+        _ = comparison.untolled
+
+
+def test_partial_policies_stand_where_they_do_something():
+    table = compared("six-ramps", agents=500).policies.set_index("policy")
+    assert list(table.index)[4:] == ["bottleneck-toll:1", "ramp-meter:1", "ramp-toll:1"]
+    assert table.loc["bottleneck-toll:1", "share_of_best_gain"] == approx(1, abs=1e-3)
+
+
+def test_a_wider_road_is_measured_against_todays():
+    # Vickrey's cost is 10 + 0.4 N / capacity: 34 today, 26 with half as much again, and 58.
+    roads = [vary("single-bottleneck", {"capacity_scale": scale}) for scale in (1.5, 0.5)]
+    comparison = compare("single-bottleneck", ["none"], variants=roads, agents=300)
+    wider, narrower = comparison.summary()["variants"]
+    assert (wider["saving_min"], narrower["saving_min"]) == approx((8 * 3600, -24 * 3600))
+    assert (wider["vehicles_better_off"], wider["mean_gain_min"]) == approx((3600, 8))
+    assert (narrower["vehicles_worse_off"], narrower["mean_loss_min"]) == approx((3600, 24))
+    assert comparison.variants["variant"].is_unique
+    assert list(comparison.results) == ["none"]
+
+
+@pytest.mark.parametrize(
+    ("variant", "message"), [("single-bottleneck", "has 1 ramp"), ("peak-tariff", "values of time")]
+)
+def test_a_variant_that_cannot_be_compared_is_refused(variant, message):
+    with pytest.raises(InputError, match=message):
+        compare("three-ramps", variants=variant)
 
 
 @pytest.mark.parametrize("policies", [["dso", "bottleneck-toll", "pbp:1,2,3"], "DSO"])

@@ -21,8 +21,6 @@ def test_every_example_under_every_full_policy(example, policy):
     result = verify(example, policy, engine="vector")
     assert result.failures == []
     assert result.relative_gap <= 0.005
-    if example == "twenty-ramps" and policy != "ramp-meter":
-        assert result.social_cost == approx(573_400 if policy == "none" else 439_630, rel=0.01)
 
 
 def test_the_tolerances_come_from_the_agents_weight():

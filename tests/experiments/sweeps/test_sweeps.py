@@ -17,6 +17,8 @@ from experiments import InputError, __version__, sweep
 from experiments.sweeps.plan import parse_range
 
 RANGES = {"schedule_cost.late": "0.2:0.8:3", "ramp.2.capacity_veh_h": [3600, -1]}
+# Any free ports, so that tests can run side by side.
+LOOPBACK = {"host": "127.0.0.1", "scheduler_port": 0, "dashboard_address": "127.0.0.1:0"}
 
 
 def small(**options):
@@ -62,9 +64,41 @@ def test_the_table_is_the_same_on_two_workers(table):
 
 
 def test_the_table_is_the_same_on_a_dask_cluster(table):
-    options = {"host": "127.0.0.1", "scheduler_port": 0, "dashboard_address": None}
-    with LocalCluster(n_workers=2, threads_per_worker=1, **options) as cluster:
+    with LocalCluster(n_workers=2, threads_per_worker=1, **LOOPBACK) as cluster:
         assert_frame_equal(small(scheduler=cluster.scheduler_address), table, check_exact=True)
+        assert_frame_equal(tariffs(scheduler=cluster.scheduler_address), tariffs(jobs=1))
+
+
+def tariffs(**options):
+    ranges = {"tariff.1.scale": [0, 1], "group.1.value_of_time": [30, 60]}
+    return sweep("peak-tariff", ranges, ["none", "tariff:peak"], agents=500, **options)
+
+
+def test_tariffs_and_values_of_time_can_be_varied():
+    table = tariffs(jobs=1).query("policy != 'none'")
+    assert table["passed"].all()
+    assert table["saving_min"].tolist()[:3] == approx([0, 0, 156_750.8 - 143_915.9], abs=0.2)
+    assert table["losers"].tolist()[:2] == [0, 0]
+    assert table["saving_min"].iloc[3] != approx(table["saving_min"].iloc[2], abs=100)
+
+
+def test_one_band_can_be_varied_in_a_table_of_tolls(save):
+    tolls = save("from,to,toll_min\n6:00,11:00,1")
+    ranges = {"tariff.1.bands.1.toll_min": [1, 10]}
+    table = sweep("single-bottleneck", ranges, tolls=tolls, jobs=1)
+    assert table["toll_revenue_min"].tolist() == approx([0, 3600, 0, 36_000], rel=1e-5)
+
+
+def test_one_sweep_gives_the_map_of_the_principle():
+    table = sweep("three-ramps", {"schedule_cost.late": [0.6, 1.2]}, ["none", "dso"], jobs=1)
+    none, optimum = table[::2], table[1::2]
+    assert none["qrp_deviation_min"].isna().all()
+    assert (optimum["qrp_deviation_min"] > 0).tolist() == [False, True]
+    assert optimum["losers"].tolist() == [0, 1600]
+    assert table.loc[0, ["mainline_queue_min", "ramp_queue_min", "longest_queue_min"]].tolist() == (
+        approx([35_700, 0, 7.08])
+    )
+    assert sweep("three-ramps", {"demand_scale": [1]}, "dso", jobs=1)["saving_min"].isna().all()
 
 
 def test_without_dask_the_message_says_what_to_install(monkeypatch):
@@ -161,9 +195,8 @@ def test_rows_from_two_versions_get_a_notice(tmp_path, caplog):
 
 
 def test_a_lost_scheduler_gets_one_message(tmp_path):
-    options = {"host": "127.0.0.1", "scheduler_port": 0, "dashboard_address": None}
     command = [sys.executable, "-m", "qrpsim", "sweep", "three-ramps", "--vary=demand_scale=1,2"]
-    with LocalCluster(n_workers=0, **options) as cluster:
+    with LocalCluster(n_workers=0, **LOOPBACK) as cluster:
         command += ["--scheduler", cluster.scheduler_address]
         process = subprocess.Popen(command, cwd=tmp_path, stderr=subprocess.PIPE, text=True)
         while process.poll() is None and not cluster.scheduler.tasks:

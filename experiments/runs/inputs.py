@@ -1,0 +1,155 @@
+"""What a run is about: the scenario with any tables of tolls, the policies, and the variants."""
+
+from __future__ import annotations
+
+from collections.abc import Iterable, Mapping
+from dataclasses import replace
+from itertools import count
+from os import PathLike
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+
+from analytics.policy import Control, Policy
+from experiments.files.scenario_file import ScenarioSource, load_scenario
+from experiments.runs.saving import VARIANT
+from sim import Scenario
+from sim.errors import located, notice, quoted, require
+from sim.tariff import Tariff
+
+if TYPE_CHECKING:
+    from experiments.files.table_reader import TableSource
+
+
+def scenario_and_policy(
+    source: ScenarioSource, policy: str, tolls: TableSource | None
+) -> tuple[Scenario, Policy]:
+    """A table of `tolls` joins the policy."""
+    require(not isinstance(tolls, list | tuple), "give one table of tolls here; compare takes more")
+    scenario, names = _with_tables(load_scenario(source), tolls)
+    parsed = Policy.of(policy, scenario)
+    terms = [f"tariff:{name}" for name in names if name not in parsed.tariffs]
+    if terms:
+        parsed = Policy.of("+".join([str(parsed), *terms]).removeprefix("none+"), scenario)
+    return scenario, parsed
+
+
+def scenario_and_policies(
+    source: ScenarioSource,
+    policies: str | Iterable[str] | None,
+    tolls: TableSource | Iterable[TableSource] | None,
+) -> tuple[Scenario, tuple[str, ...]]:
+    """Each table of `tolls` is one more policy."""
+    scenario, names = _with_tables(load_scenario(source), tolls)
+    given = _usual_policies(scenario) if policies is None else _several(policies)
+    return scenario, policy_names(scenario, [*given, *(f"tariff:{name}" for name in names)])
+
+
+def policy_names(scenario: Scenario, policies: Iterable[str]) -> tuple[str, ...]:
+    """The long names, each once."""
+    return tuple(dict.fromkeys(str(Policy.of(policy, scenario)) for policy in policies))
+
+
+def with_tariff(scenario: Scenario, tariff: Tariff) -> tuple[Scenario, str]:
+    """The scenario with `tariff`, and its name there: numbered, if another tariff has its own."""
+    others = {other.name.casefold(): other for other in scenario.tariffs}
+    for number in count(1):
+        named = replace(tariff, name=tariff.name + f"-{number}" * (number > 1))
+        if others.get(named.name.casefold(), named) == named:
+            break
+    if named not in scenario.tariffs:
+        scenario = replace(scenario, tariffs=(*scenario.tariffs, named))
+    return scenario, named.name
+
+
+def load_variants(
+    scenario: Scenario, sources: ScenarioSource | Iterable[ScenarioSource] | None
+) -> dict[str, Scenario]:
+    """Each under "variant:NAME". A file gives its own name, and anything else its scenario's."""
+    variants: dict[str, Scenario] = {}
+    for source in _several(sources):
+        variant = load_scenario(source)
+        with located(f"the variant {variant.origin}"):
+            variant = _comparable(variant, scenario)
+        name = Path(source).stem if isinstance(source, str | PathLike) else variant.name
+        labels = (VARIANT + name + f"-{number}" * (number > 1) for number in count(1))
+        taken = [label.casefold() for label in variants]
+        variants[next(label for label in labels if label.casefold() not in taken)] = variant
+    return variants
+
+
+def sources_of(variants: Mapping[str, Scenario]) -> tuple[Path, ...]:
+    return tuple(path for variant in variants.values() for path in variant.sources)
+
+
+def _comparable(variant: Scenario, scenario: Scenario) -> Scenario:
+    for kind in ("ramp", "group"):
+        ours, theirs = (
+            [it.name for it in getattr(road, f"{kind}s")] for road in (scenario, variant)
+        )
+        require(
+            len(ours) == len(theirs),
+            f"has {len(theirs)} {kind}(s) and the scenario has {len(ours)}; give it the same ones, "
+            "with a demand of 0 for one that is not in use",
+        )
+        for number, (our, their) in enumerate(zip(ours, theirs, strict=True), 1):
+            require(
+                their == our or their not in ours,
+                f"its {kind} {number} is {quoted(their)}, and the scenario's is {quoted(our)}; "
+                "keep them in the same order",
+            )
+    require(
+        variant.value_of_time in (None, scenario.value_of_time)
+        and np.allclose(variant.worth, scenario.worth),
+        "its values of time differ from the scenario's, so their totals cannot be compared; give "
+        "both the same value_of_time, in each group too",
+    )
+    if not np.allclose(variant.demand, scenario.demand):
+        notice("its demand differs, so its saving includes the cost of the trips added or removed")
+    return replace(variant, value_of_time=scenario.value_of_time, currency=scenario.currency)
+
+
+def _usual_policies(scenario: Scenario) -> list[str]:
+    """None, the full ones, each at the bottleneck with the longest rush, and the tariffs.
+
+    The optimum prices that bottleneck; at many others the paper's rule would charge nothing.
+    """
+    through, ramps = scenario.through_demand, np.arange(len(scenario.ramps))
+    tightest = int(np.lexsort((ramps, through, np.round(through / scenario.capacity, 9)))[-1])
+    controls = [control for control in Control if control is not Control.NONE]
+    in_use = scenario.demand[tightest].any()
+    return [
+        "none",
+        *controls,
+        *(f"{control}:{tightest + 1}" for control in controls if in_use or not control.on_ramp),
+        *(f"tariff:{tariff.name}" for tariff in scenario.tariffs),
+    ]
+
+
+def _with_tables(
+    scenario: Scenario, tolls: TableSource | Iterable[TableSource] | None
+) -> tuple[Scenario, list[str]]:
+    names = []
+    for source in _several(tolls):
+        # pandas is slow to load, and most runs do without it.
+        from experiments.files.tolls_file import read_tariff
+
+        require(
+            isinstance(source, str | PathLike) or hasattr(source, "columns"),
+            f"a {type(source).__name__} is no table of tolls; give a path or a DataFrame",
+        )
+        tariff = read_tariff(source, scenario)
+        scenario, name = with_tariff(scenario, tariff)
+        if name != tariff.name:
+            notice(f"another tariff is named {quoted(tariff.name)}, so this is {quoted(name)}")
+        if isinstance(source, str | PathLike):
+            scenario = replace(scenario, sources=(*scenario.sources, Path(source).absolute()))
+        names.append(name)
+    return scenario, names
+
+
+def _several(given: Any) -> list[Any]:
+    """One thing, or a list of them, as a list. Text, a dict and a DataFrame are each one thing."""
+    one = isinstance(given, str | Mapping) or hasattr(given, "columns")
+    return [] if given is None else [given] if one or not isinstance(given, Iterable) else [*given]
