@@ -14,6 +14,7 @@ if TYPE_CHECKING:
     from experiments.report import write_report
     from experiments.runs.compare import compare
     from experiments.runs.comparison import Comparison
+    from experiments.runs.design import Design, design
     from experiments.runs.pipeline import replay, solve, verify
     from experiments.runs.results import Prediction, Replay, Verification
     from experiments.sweeps import sweep
@@ -22,12 +23,14 @@ if TYPE_CHECKING:
 __version__ = "0.2.0"
 __all__ = [
     "Comparison",
+    "Design",
     "InputError",
     "NoEquilibriumError",
     "Prediction",
     "Replay",
     "Verification",
     "compare",
+    "design",
     "load_scenario",
     "replay",
     "solve",
@@ -42,6 +45,7 @@ _HOMES = {
     "experiments.files.changes": ["vary"],
     "experiments.runs.compare": ["compare"],
     "experiments.runs.comparison": ["Comparison"],
+    "experiments.runs.design": ["Design", "design"],
     "experiments.files.scenario_file": ["load_scenario"],
     "experiments.report": ["write_report"],
     "experiments.runs.results": ["Prediction", "Replay", "Verification"],

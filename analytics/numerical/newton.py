@@ -63,7 +63,7 @@ class Newton:
         size = len(tree.nodes) + len(tree.classes)
         self._most = 50 * size + 20 * len(tree.curves.times) + 1000
         self._code = compiled(march, self._arguments(self._demand, 0.0, _NO_LOG))
-        self.marches = 0
+        self.marches = self.events = 0
 
     def stages(self, end: float) -> Iterator[Stage]:
         """Answers at ever smaller tilts. They reach `end` unless the method fails to converge."""
@@ -154,8 +154,10 @@ class Newton:
     def _residual(self, rho: Floats, tilt: float) -> Floats:
         """Traffic less demand. A class with none is steered by how near it came to having some."""
         self._timer.tick()
+        events = self._code(self._arguments(rho, tilt, _NO_LOG))
         self.marches += 1
-        if self._code(self._arguments(rho, tilt, _NO_LOG)) < 0:
+        self.events += events if events >= 0 else self._most
+        if events < 0:
             return np.full(len(rho), np.inf)
         mass = self._mass
         if np.count_nonzero(mass) < len(mass):

@@ -10,7 +10,7 @@ from typer import Argument, Option
 import experiments
 from experiments.cli import options
 from experiments.examples import EXAMPLES
-from experiments.runs.defaults import GAP, TIME_LIMIT
+from experiments.runs.defaults import GAP, STEPS, TIME_LIMIT
 
 app = typer.Typer(
     add_completion=False,
@@ -127,6 +127,42 @@ def compare(
     files = comparison_files([*names, *roads])
     with destination(out, loaded, force, sources_of(roads), files) as save:
         result = run_comparison(loaded, names, settings, roads)
+        save(result)
+    finish(result, out, json, result.passed)
+
+
+@app.command()
+def design(
+    scenario: options.Scenario,
+    steps: Annotated[
+        int, Option("--steps", metavar="N", help="The most levels in a ramp's timetable.")
+    ] = STEPS,
+    ramps: Annotated[
+        str | None,
+        Option("--ramps", metavar="2,3", help="Charge only these, by number or name."),
+    ] = None,
+    common: Annotated[bool, Option("--common", help="One timetable for all those ramps.")] = False,
+    gap: options.Gap = GAP,
+    time_limit: Annotated[
+        float,
+        Option("--time-limit", metavar="S", help="Seconds of search; then the best so far."),
+    ] = TIME_LIMIT,
+    agents: options.Agents = None,
+    engine: options.Engine = "simpy",
+    out: options.Out = None,
+    force: options.Force = False,
+    json: options.Json = False,
+) -> None:
+    """Find a ramp tariff with a few levels that saves the most, and verify it."""
+    from experiments.cli.printing import destination, finish
+    from experiments.runs.saving import DESIGN_FILES
+
+    loaded = experiments.load_scenario(scenario)
+    with destination(out, loaded, force, names=DESIGN_FILES) as save:
+        result = experiments.design(
+            loaded, steps, ramps, common, gap=gap, time_limit=time_limit, agents=agents,
+            engine=engine, progress=True,
+        )  # fmt: skip
         save(result)
     finish(result, out, json, result.passed)
 

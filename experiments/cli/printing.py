@@ -13,13 +13,20 @@ import typer
 
 from experiments.files.formats import to_json
 from experiments.runs.comparison import Comparison
+from experiments.runs.design import Design
 from experiments.runs.outcome import Outcome
 from experiments.runs.results import Prediction, Replay, Result, Verification
 from experiments.runs.saving import RUN_FILES, results_folder
-from experiments.text.findings import assumptions, findings, troubles
+from experiments.text.findings import assumptions, findings, of_design, search_in_words, troubles
 from experiments.text.labels import method_in_words, total, total_unit
 from experiments.text.notes import notes
-from experiments.text.tables import checks_table, costs_table, places_table, policies_table
+from experiments.text.tables import (
+    checks_table,
+    costs_table,
+    places_table,
+    policies_table,
+    timetable,
+)
 from sim import Scenario
 from sim.errors import printable
 
@@ -48,10 +55,15 @@ def finish(result: Result | Comparison, out: Path | None, as_json: bool, passed:
         print(to_json(result.summary()), end="")
         for note in assumptions(result) if isinstance(result, Comparison) else _notes(result):
             _notice(f"qrpsim: {note}")
+    if isinstance(result, Design):
+        paragraphs, picture = _design(result), "tariff.png"
+    elif isinstance(result, Result):
+        paragraphs, picture = _run(result), "verification.png"
     else:
-        print("\n\n".join(_run(result) if isinstance(result, Result) else _comparison(result)))
+        paragraphs, picture = _comparison(result), "policies.png"
+    if not as_json:
+        print("\n\n".join(paragraphs))
     if out:
-        picture = "verification.png" if isinstance(result, Result) else "policies.png"
         _notice(f"Wrote {out}; the figure is {out / picture}")
     raise typer.Exit(0 if passed else 1)
 
@@ -100,6 +112,19 @@ def _run(result: Result) -> Iterator[str]:
         yield _verdict(result)
     elif isinstance(result, Prediction) and not result.converged:
         yield _wrapped(f"NOT AN EQUILIBRIUM: {result.solution.accuracy.shortfall}.")
+    yield from _note_lines(result)
+
+
+def _design(design: Design) -> Iterator[str]:
+    yield _wrapped(f"{design.scenario.name}. {search_in_words(design)}")
+    if design.designed.bands:
+        yield str(timetable(design.scenario, design.designed))
+        yield "\n".join(_wrapped(f"- {finding}") for finding in of_design(design))
+    yield _wrapped(f"Method: {method_in_words(design.solution)}") + f"\n{_verdict(design)}"
+    yield from _note_lines(design)
+
+
+def _note_lines(result: Result) -> Iterator[str]:
     if found := _notes(result):
         yield "\n".join(_wrapped(f"Note: {note}") for note in found)
 

@@ -5,6 +5,7 @@ panels, `axes` is a sequence with one for each.
 """
 
 from experiments.figures.agents import plot_departure_costs, plot_trajectories
+from experiments.figures.design import plot_design
 from experiments.figures.flows import (
     plot_arrival_flows,
     plot_optimum,
@@ -18,6 +19,7 @@ from experiments.figures.road import plot_corridor, plot_schedule_costs, plot_wi
 from experiments.figures.sweeps import plot_sweep
 from experiments.figures.verification import plot_convergence, plot_verification
 from experiments.runs.comparison import Comparison
+from experiments.runs.design import Design
 from experiments.runs.results import Result
 
 __all__ = [
@@ -26,6 +28,7 @@ __all__ = [
     "plot_corridor",
     "plot_corridor_qrp",
     "plot_departure_costs",
+    "plot_design",
     "plot_optimum",
     "plot_payments",
     "plot_policies",
@@ -44,7 +47,12 @@ __all__ = [
 
 def plot_outcome(outcome: object) -> Picture:
     """What a result's own `plot()` draws."""
-    assert isinstance(outcome, Result | Comparison)
-    figure = plot_verification(outcome) if isinstance(outcome, Result) else plot_policies(outcome)
+    if isinstance(outcome, Design):
+        figure = plot_design(outcome)
+    elif isinstance(outcome, Result):
+        figure = plot_verification(outcome)
+    else:
+        assert isinstance(outcome, Comparison)
+        figure = plot_policies(outcome)
     assert isinstance(figure, Picture)
     return figure

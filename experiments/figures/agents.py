@@ -103,5 +103,5 @@ def plot_departure_costs(result: Result, axes: Panels = None) -> Figure:
         ax.set_ylim(min(0, trips.cost.min()), 1.35 * max(trips.cost.max(), 1e-3))
     canvas.label(DEPARTURE, "Cost of the trip (min)")
     title = "What each group would pay for leaving at each time, and when it did leave"
-    title += of_many(len(ramps), int(np.count_nonzero(loads)))
+    title += of_many(len(ramps), int(np.count_nonzero(loads)), "ramps")
     return canvas.finish(title, source(result), [*group_keys(scenario), *dot_key(result)])

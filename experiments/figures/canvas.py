@@ -23,6 +23,7 @@ Panels: TypeAlias = Axes | Sequence[Axes] | NDArray[Any] | None
 
 MOST_PANELS = 24
 _NOT_EQUILIBRIUM = "NOT AN EQUILIBRIUM"
+_SHARED_Y: dict[str, Any] = {"": False, "x": False, "xy": True, "columns": "col"}
 _INCHES_PER_LETTER = 0.075
 
 
@@ -45,7 +46,7 @@ class Canvas:
             inches = max(size[0] * columns, 6), size[1] * rows + 0.5
             self.figure: Figure = Picture(figsize=inches, layout="constrained")
             grid = self.figure.subplots(
-                rows, columns, sharex="x" in share, sharey="y" in share, squeeze=False
+                rows, columns, sharex=bool(share), sharey=_SHARED_Y[share], squeeze=False
             ).ravel()
             for spare in grid[count:]:
                 spare.remove()

@@ -58,14 +58,19 @@ def from_ramp(trips: Trips, ramp: int) -> Ints:
     return np.flatnonzero(trips.schedule.ramp == ramp)
 
 
-def busiest(loads: Floats) -> list[int]:
+def busiest(loads: Floats, most: int = MOST_PANELS) -> list[int]:
     """The ramps to give a panel each: all with any load, or the most loaded of many."""
-    ranked = np.argsort(-loads, kind="stable")[:MOST_PANELS]
+    ranked = np.argsort(-loads, kind="stable")[:most]
     return sorted(ramp for ramp in ranked.tolist() if loads[ramp] > 0)
 
 
-def of_many(shown: int, count: int) -> str:
-    return f" (the {shown} largest of {count})" if shown == MOST_PANELS < count else ""
+def of_many(shown: int, count: int, things: str) -> str:
+    return f" (the {shown} largest of {count} {things})" if shown < count else ""
+
+
+def toll_scale(scenario: Scenario) -> float:
+    """From minutes to `trip_unit`."""
+    return scenario.in_money(1) if scenario.value_of_time else 1
 
 
 def dots(ax: Axes, x: ArrayLike, y: ArrayLike, colour: str = INK) -> None:
@@ -73,8 +78,8 @@ def dots(ax: Axes, x: ArrayLike, y: ArrayLike, colour: str = INK) -> None:
     ax.plot(x, y, "o", color=colour, ms=2.8, mec="white", mew=rim, zorder=5)
 
 
-def ramp_name(scenario: Scenario, ramp: int) -> str:
-    return plain(title_of(scenario, "ramp", ramp), 32)
+def ramp_name(scenario: Scenario, ramp: int, most: int = 32) -> str:
+    return plain(title_of(scenario, "ramp", ramp), most)
 
 
 def ramp_rows(ax: Axes, scenario: Scenario) -> None:

@@ -120,7 +120,9 @@ def plot_corridor_qrp(comparison: Comparison, axes: Panels = None) -> Figure:
         line_key("Optimal toll", TOLL["bottleneck"]),
         *dot_key(*results),
     ]
-    title = f"Queue and toll at each bottleneck{of_many(len(ramps), len(places))}. {verdict}"
+    title = (
+        f"Queue and toll at each bottleneck{of_many(len(ramps), len(places), 'ramps')}. {verdict}"
+    )
     return canvas.finish(title, source(*results, policy=False), keys)
 
 
@@ -150,7 +152,7 @@ def plot_payments(result: Result, axes: Panels = None) -> Figure:
         ax.set_ylim(0, 1.08 * highest)
     canvas.label(ARRIVAL, "Paid on a trip (min)")
     keys = [area_key(form, colour) for form, colour in _FORMS.items() if form in forms]
-    title = f"Who pays what, by ramp{of_many(len(ramps), int(np.count_nonzero(demand)))}"
+    title = f"Who pays what, by ramp{of_many(len(ramps), int(np.count_nonzero(demand)), 'ramps')}"
     return canvas.finish(title, source(result), [*keys, *dot_key(result)])
 
 

@@ -104,5 +104,7 @@ def plot_winners(comparison: Comparison, axes: Panels = None) -> Figure:
         ax.set_title(plain(result.policy, 36))
     canvas.label("Ramp", "Change in cost (min)")
     keys = [*group_keys(scenario), area_key("Numerical error", PALE), *dot_key(untolled)]
-    title = f"Losers, above the line, and winners, below{of_many(len(shown), len(others))}"
+    title = (
+        f"Losers, above the line, and winners, below{of_many(len(shown), len(others), 'policies')}"
+    )
     return canvas.finish(title, source(untolled, *others, policy=False), keys)

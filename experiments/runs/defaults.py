@@ -2,3 +2,4 @@
 
 GAP = 0.005
 TIME_LIMIT = 120.0
+STEPS = 3

@@ -7,6 +7,7 @@ import numpy as np
 from analytics import Solution
 from analytics.policy import Policy
 from experiments.runs.comparison import UNTOLLED, Comparison
+from experiments.runs.design import Design
 from experiments.runs.saving import VARIANT
 from experiments.runs.summary import Fields
 from experiments.text import labels, notes
@@ -43,6 +44,27 @@ def headlines(comparison: Comparison) -> list[str]:
     if harmful:
         found.append(f"{_subject(comparison, harmful)} would raise social cost.")
     return found + list(troubles(comparison))
+
+
+def search_in_words(design: Design) -> str:
+    trials = counted(design.trials, "trial")
+    early = f" The search stopped early, as {design.stopped}." * bool(design.stopped)
+    if not design.designed.bands:
+        return f"In {trials}, no tariff was found that does better than no toll.{early}"
+    return f"The best tariff found in {trials}; a better one may exist.{early}"
+
+
+def of_design(design: Design) -> list[str]:
+    scenario, entry, share = design.scenario, design.summary(), design.share_of_best_gain
+    found = [
+        f"It {outcome(scenario, entry, design.untolled.social_cost)}",
+        who_gains(scenario, entry),
+        share and f"Its saving is {percent(share)} of that of the optimal toll, which changes "
+        "every second.",
+        f"The longest queue would go from {counted(design.untolled.longest_queue, 'minute')} to "
+        f"{labels.number(design.solution.longest_queue)}.",
+    ]  # fmt: skip
+    return [text for text in found if text]
 
 
 def outcome(scenario: Scenario, entry: Fields, baseline: float) -> str:

@@ -1,0 +1,201 @@
+"""Designing a tariff: the search, and then the verification of what it found."""
+
+from __future__ import annotations
+
+from collections.abc import Iterable, Iterator, Sequence
+from dataclasses import dataclass, fields, replace
+from functools import cached_property
+from numbers import Integral
+from typing import TYPE_CHECKING
+
+from analytics import NoEquilibriumError, Solution, welfare
+from analytics.agents import agent_counts
+from analytics.options import Options
+from analytics.policy import Policy
+from analytics.solver import equilibrium
+from experiments.files.scenario_file import ScenarioSource, load_scenario
+from experiments.files.tariff_keys import band_row, ramp_index
+from experiments.runs import gains
+from experiments.runs.comparison import OPTIMUM, UNTOLLED
+from experiments.runs.defaults import GAP, STEPS, TIME_LIMIT
+from experiments.runs.inputs import with_tariff
+from experiments.runs.pipeline import pipeline
+from experiments.runs.results import Verification
+from experiments.runs.saving import DESIGN_FILES, contents
+from experiments.runs.settings import Settings
+from experiments.runs.summary import Fields
+from sim import Scenario, limits
+from sim.errors import located, notice, quoted, require
+from sim.progress import progress_bar
+from sim.tariff import Band, Tariff
+
+if TYPE_CHECKING:
+    import pandas as pd
+
+    from experiments.files.formats import Content
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Design(Verification):
+    """The best tariff found, verified. Its `scenario` has the tariff, and its `policy` names it.
+
+    `stopped` says what cut the search short, if anything did.
+    """
+
+    untolled: Solution
+    optimum: Solution
+    trials: int
+    stopped: str | None
+
+    @property
+    def saving(self) -> float:
+        return welfare.saving(self.untolled, self.solution)
+
+    @property
+    def share_of_best_gain(self) -> float | None:
+        """None if even the optimum saves nothing."""
+        most = welfare.saving(self.untolled, self.optimum)
+        return self.saving / most if most else None
+
+    @property
+    def designed(self) -> Tariff:
+        return self.scenario.tariff(self.solution.policy.tariffs[0])
+
+    @cached_property
+    def tariff(self) -> pd.DataFrame:
+        """A row a band, as in tariff.csv. `tolls=` takes it."""
+        import pandas as pd
+
+        charge = "amount" if self.scenario.value_of_time else "toll_min"
+        return pd.DataFrame(self._bands(), columns=["place", "ramp", "from", "to", charge])
+
+    def summary(self) -> Fields:
+        search = {"trials": self.trials, "finished": not self.stopped, "stopped": self.stopped}
+        measured = gains.against(self.untolled, self.solution, self.optimum)
+        return super().summary() | measured | {"tariff": self._bands(), "search": search}
+
+    def files(self) -> Iterator[tuple[str, Content]]:
+        yield from contents(self, (name for name in DESIGN_FILES if name != "verification.png"))
+        plain = Verification(*(getattr(self, it.name) for it in fields(Verification)))
+        yield from contents(plain, ["verification.png"])
+
+    def _bands(self) -> list[Fields]:
+        return [band_row(band) for band in self.designed.bands]
+
+    def _glance(self) -> tuple[str, pd.DataFrame]:
+        line, _ = super()._glance()
+        return f"{line} The best tariff found saves {self.saving:,.0f}.", self.tariff
+
+
+def design(
+    scenario: ScenarioSource,
+    steps: int = STEPS,
+    ramps: str | Iterable[int | str] | None = None,
+    common: bool = False,
+    *,
+    gap: float = GAP,
+    time_limit: float = TIME_LIMIT,
+    agents: int | None = None,
+    engine: str = "simpy",
+    progress: bool = False,
+) -> Design:
+    """Search for the ramp tariff with at most `steps` levels that saves the most, and verify it.
+
+    `ramps`, by number or name, limits where it is charged; with `common` they share one timetable.
+    After `time_limit` seconds of searching, or at Ctrl-C, the best so far is taken. The tariff
+    has no bands if nothing was found that does better than no toll.
+    """
+    settings = Settings(Options("auto", gap, time_limit), agents, engine, progress)
+    return run_design(load_scenario(scenario), settings, steps, ramps, common)
+
+
+def run_design(
+    scenario: Scenario,
+    settings: Settings,
+    steps: int = STEPS,
+    ramps: str | Iterable[int | str] | None = None,
+    common: bool = False,
+) -> Design:
+    # Numba and SciPy's optimisers are slow to load.
+    from analytics.numerical.newton import OutOfTimeError, Timer
+    from analytics.search import Search
+
+    require(
+        isinstance(steps, Integral) and 1 <= steps <= limits.DESIGN_STEPS,
+        f"steps = {quoted(steps)}; give a whole number from 1 to {limits.DESIGN_STEPS}",
+    )
+    signs, seconds = _signs(scenario, ramps, common), settings.options.time_limit
+    agent_counts(scenario, settings.agents, settings.engine)
+    # However short the search, what it found must still be solved.
+    options = replace(settings.options, method="auto", time_limit=max(seconds, TIME_LIMIT))
+    settings = replace(settings, options=options)
+    untolled, optimum = (_yardstick(scenario, it, settings) for it in (UNTOLLED, OPTIMUM))
+
+    stopped = None
+    with progress_bar(settings.progress, "designing", "%", 100) as bar:
+        search = Search([optimum, untolled], signs, int(steps), Timer(seconds))
+        try:
+            search.run(lambda spent: bar.update(min(int(100 * spent), 100) - bar.n))
+        except OutOfTimeError:
+            stopped = f"the time limit of {seconds:g} s ran out"
+        except KeyboardInterrupt:
+            stopped = "it was interrupted"
+    if stopped:
+        notice(f"the search stopped early, as {stopped}; taking the best tariff so far")
+    best = _best(search.candidates(), untolled, settings)
+    return Design(
+        best.solution, settings.agents, best.replay, best.predicted_arrival, best.verdict,
+        untolled, optimum, search.trials.count, stopped,
+    )  # fmt: skip
+
+
+def _signs(
+    scenario: Scenario, ramps: str | Iterable[int | str] | None, common: bool
+) -> list[list[int]]:
+    """The ramps of each timetable. A ramp that nobody uses gets none of its own."""
+    chosen = list(range(len(scenario.ramps)))
+    if ramps is not None:
+        given = ramps.split(",") if isinstance(ramps, str) else ramps
+        with located("ramps"):
+            require(isinstance(given, Iterable), "give a list of numbers or names, such as [2, 3]")
+            chosen = sorted({ramp_index(_number_or_name(ramp), scenario) for ramp in given})
+    used = [ramp for ramp in chosen if scenario.demand[ramp].any()]
+    require(used, "nobody would pay a toll at those ramps; give at least one that has demand")
+    return [chosen] if common else [[ramp] for ramp in used]
+
+
+def _number_or_name(ramp: object) -> int | str:
+    text = str(ramp).strip()
+    return int(text) if text.isdecimal() and len(text) < 10 else text
+
+
+def _yardstick(scenario: Scenario, policy: str, settings: Settings) -> Solution:
+    solution = _solve(scenario, policy, settings)
+    if shortfall := solution.accuracy.shortfall:
+        raise NoEquilibriumError(f"a design needs the solution under {policy}, but {shortfall}")
+    return solution
+
+
+def _best(
+    candidates: Iterable[Sequence[Band]], untolled: Solution, settings: Settings
+) -> Verification:
+    """The one that saves most when solved in full, or else the tariff that charges nothing."""
+
+    def under(bands: Sequence[Band]) -> Solution:
+        scenario, name = with_tariff(untolled.scenario, Tariff("designed", tuple(bands)))
+        return _solve(scenario, f"tariff:{name}", settings)
+
+    best, most = None, 0.0
+    for bands in candidates:
+        try:
+            solution = under(bands)
+        except NoEquilibriumError:
+            continue
+        if gains.known(solution) and (saving := welfare.saving(untolled, solution)) > most:
+            best, most = solution, saving
+    best = best or under([])
+    return pipeline(best.scenario, best.policy, settings, solution=best)
+
+
+def _solve(scenario: Scenario, policy: str, settings: Settings) -> Solution:
+    return equilibrium(scenario, Policy.of(policy, scenario), settings.options, settings.progress)
