@@ -31,18 +31,20 @@ def qrp_margin(untolled: Solution, optimum: Solution) -> float:
     return 2 * cost_margin(untolled, optimum) + max(untolled.accuracy.step, optimum.accuracy.step)
 
 
-def qrp_deviation(untolled: Solution, optimum: Solution) -> float:
-    """The largest difference between a queue and the optimal price of its bottleneck."""
+def qrp_deviations(untolled: Solution, optimum: Solution) -> list[float]:
+    """The largest difference between the queue and the optimal price, at each bottleneck."""
     times, ramps = np.union1d(untolled.times, optimum.times), range(len(optimum.scenario.ramps))
     prices = np.diff([optimum.paid(ramp) for ramp in ramps], axis=0, prepend=0)
-    deviation = max(
-        abs(
-            np.interp(times, untolled.times, untolled.queue(Place("bottleneck", ramp)))
-            - np.interp(times, optimum.times, prices[ramp])
-        ).max()
-        for ramp in ramps
-    )
-    return float(deviation) if deviation > qrp_margin(untolled, optimum) else 0.0
+    margin, deviations = qrp_margin(untolled, optimum), []
+    for ramp in ramps:
+        queue = np.interp(times, untolled.times, untolled.queue(Place("bottleneck", ramp)))
+        deviation = abs(queue - np.interp(times, optimum.times, prices[ramp])).max()
+        deviations.append(float(deviation) if deviation > margin else 0.0)
+    return deviations
+
+
+def qrp_deviation(untolled: Solution, optimum: Solution) -> float:
+    return max(qrp_deviations(untolled, optimum))
 
 
 def false_bottlenecks(optimum: Solution) -> list[int]:

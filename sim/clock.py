@@ -1,6 +1,7 @@
 """Clock times as people read and write them."""
 
 import datetime as dt
+import math
 import re
 from typing import TypeVar
 
@@ -49,3 +50,19 @@ def minutes_from(preferred_arrival: float, seconds: Times) -> Times:
     """A clock time as minutes from the preferred arrival, on whichever day is nearer."""
     half_day = 30 * DAY
     return ((seconds - round(60 * preferred_arrival) + half_day) % (2 * half_day) - half_day) / 60
+
+
+def round_step(least: float) -> float:
+    """The shortest round number of minutes that is no less than `least`."""
+    steps = (1 / 60, 1 / 12, 1 / 4, 1 / 2, 1, 2, 5, 10, 15, 20, 30, 60, 120, 180, 360, 720)
+    return next((step for step in steps if step >= least), DAY * math.ceil(least / DAY))
+
+
+def round_times(origin: float, first: float, last: float, most: float) -> list[float]:
+    """About `most` times at most, that enclose `first` and `last` and are round on the clock.
+
+    All three count from `origin`. They are whole minutes, unless that would leave under ten.
+    """
+    step = round_step(max((last - first) / most, min(1, (last - first) / 10)))
+    counts = range(math.floor((origin + first) / step), math.ceil((origin + last) / step) + 1)
+    return [count * step - origin for count in counts]

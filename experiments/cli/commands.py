@@ -250,6 +250,9 @@ def report(
     policies: options.Policies = None,
     tolls: options.SeveralTolls = None,
     variants: options.Variants = None,
+    design: Annotated[
+        bool, Option("--design", help="Add the tariff that `design` finds to the policies.")
+    ] = False,
     method: options.Method = "auto",
     gap: options.Gap = GAP,
     time_limit: options.TimeLimit = TIME_LIMIT,
@@ -258,14 +261,20 @@ def report(
     out: options.Folder = Path("report"),
     force: options.Force = False,
 ) -> None:
-    """Write report.html: one page with the findings, tables and figures."""
+    """Write report.html: one page with the findings, and a morning that one can watch."""
     from analytics.options import Options
     from experiments.cli.printing import finish_files
     from experiments.files.output import output_folder
     from experiments.files.record import Run
     from experiments.report import PAGE, page
     from experiments.runs.compare import run_comparison
-    from experiments.runs.inputs import load_variants, scenario_and_policies, sources_of
+    from experiments.runs.design import run_design
+    from experiments.runs.inputs import (
+        load_variants,
+        policy_names,
+        scenario_and_policies,
+        sources_of,
+    )
     from experiments.runs.settings import Settings
 
     settings = Settings(Options(method, gap, time_limit), agents, engine, progress=True)
@@ -273,8 +282,14 @@ def report(
     roads = load_variants(loaded, variants)
     inputs = [*loaded.sources, *sources_of(roads)]
     with output_folder(out, Run.of("report", loaded), inputs, [PAGE], force) as stage:
+        if design:
+            designed = run_design(loaded, settings)
+            loaded, names = (
+                designed.scenario,
+                policy_names(designed.scenario, [*names, designed.policy]),
+            )
         result = run_comparison(loaded, names, settings, roads)
-        stage.write([(PAGE, page(result, progress=True))])
+        stage.write([(PAGE, page(result))])
     finish_files(f"Wrote {out / PAGE}", [result])
 
 

@@ -4,16 +4,14 @@ import numpy as np
 from matplotlib.collections import LineCollection
 from matplotlib.figure import Figure
 
-from experiments.figures.canvas import Canvas, Panels, clock_axis, source
+from experiments.figures.canvas import Canvas, Panels, busiest, clock_axis, source
 from experiments.figures.marks import (
     DEPARTURE,
     area_key,
-    busiest,
     dot_key,
     dots,
     group_keys,
     of_many,
-    ramp_keys,
     ramp_name,
     ramp_rows,
     sample,
@@ -27,7 +25,7 @@ from experiments.figures.style import (
     ramp_colour,
 )
 from experiments.runs.results import Result
-from sim import Trips
+from sim import Place, Trips
 from sim.arrays import Floats, Ints
 from sim.place import route
 from sim.probe import Probe
@@ -41,12 +39,19 @@ _BANDS = {"ramp": (0.3, 0.15), "bottleneck": (0.15, -0.15)}
 def plot_trajectories(result: Result, axes: Panels = None) -> Figure:
     """A sample of the agents on their way. The flatter a path in a band, the longer its wait."""
     scenario, trips = result.scenario, trips_of(result)
-    canvas = Canvas(axes, size=(9, float(np.clip(2.8 + 0.25 * len(scenario.ramps), 3.6, 7.5))))
+    canvas = Canvas(axes, size=(10, float(np.clip(2.8 + 0.25 * len(scenario.ramps), 3.6, 7.5))))
     (ax,) = canvas.axes
+    schedule, queued = trips.schedule, set()
+    times = np.linspace(schedule.departure.min(), trips.arrival.max(), 1000)
     for place in trips.queues:
-        top, bottom = np.add(_BANDS[place.kind], place.ramp)
-        ax.axhspan(top, bottom, color=QUEUE[place.kind], alpha=0.15, linewidth=0)
-    schedule = trips.schedule
+        # An agent or two of each ramp may coincide where a flow would not wait at all.
+        stands = np.subtract(*trips.counts(place, times)) > _coinciding(trips, place)
+        if stands.any():
+            band, colour = np.add(_BANDS[place.kind], place.ramp), QUEUE[place.kind]
+            ax.fill_between(
+                times, band[0], band[1], where=stands, color=colour, alpha=0.25, linewidth=0
+            )
+            queued.add(place.kind)
     agents = thinned(np.lexsort((schedule.departure, schedule.ramp)), _PATHS)
     colours = [ramp_colour(scenario, ramp) for ramp in schedule.ramp[agents]]
     ax.add_collection(LineCollection(_paths(trips, agents), colors=colours, linewidths=0.9))
@@ -55,11 +60,17 @@ def plot_trajectories(result: Result, axes: Panels = None) -> Figure:
     ax.set_yticks([-1, *ax.get_yticks()], ["Destination", *labels])
     ax.set_ylim(len(scenario.ramps) - 0.6, -1)
     clock_axis(ax, scenario, (schedule.departure.min(), trips.arrival.max()), "Time")
-    keys = [*ramp_keys(scenario), area_key("Mainline queue", QUEUE["bottleneck"], 0.15)]
-    if trips.controls.meters:
-        keys.append(area_key("Ramp queue", QUEUE["ramp"], 0.15))
-    title = f"The paths of {len(agents)} of the {len(schedule):,} simulated agents"
+    names = {"bottleneck": "Mainline queue", "ramp": "Ramp queue"}
+    keys = [area_key(name, QUEUE[kind], 0.25) for kind, name in names.items() if kind in queued]
+    title = (
+        f"The paths of {len(agents)} of the {len(schedule):,} simulated agents, coloured by ramp"
+    )
     return canvas.finish(title, source(result), keys)
+
+
+def _coinciding(trips: Trips, place: Place) -> float:
+    ramps = trips.schedule.ramp[trips.queues[place].agents]
+    return 2 * len(np.unique(ramps)) * float(trips.schedule.weight.max())
 
 
 def _paths(trips: Trips, agents: Ints) -> list[Floats]:
@@ -99,7 +110,7 @@ def plot_departure_costs(result: Result, axes: Panels = None) -> Figure:
                 agents = sample(members, schedule.departure, 14)
                 dots(ax, schedule.departure[agents], trips.cost[agents])
         clock_axis(ax, scenario, (first - 0.6 * margin, last + 0.6 * margin))
-        ax.set_title(ramp_name(scenario, ramp))
+        ax.set_title(ramp_name(scenario, ramp, canvas.letters, 2))
         ax.set_ylim(min(0, trips.cost.min()), 1.35 * max(trips.cost.max(), 1e-3))
     canvas.label(DEPARTURE, "Cost of the trip (min)")
     title = "What each group would pay for leaving at each time, and when it did leave"

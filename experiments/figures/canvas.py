@@ -16,7 +16,8 @@ from numpy.typing import NDArray
 from experiments.figures.picture import Picture
 from experiments.runs.results import Prediction, Replay, Result
 from sim import Scenario
-from sim.clock import DAY, format_clock
+from sim.arrays import Floats
+from sim.clock import DAY, format_clock, round_step
 from sim.errors import printable, require
 
 Panels: TypeAlias = Axes | Sequence[Axes] | NDArray[Any] | None
@@ -70,6 +71,11 @@ class Canvas:
         size = (7, 3.6) if count == 1 else (3.1, 3) if count <= 3 else (2.9, 1.9)
         return cls(axes, count, columns=columns, size=size, share="xy")
 
+    @property
+    def letters(self) -> int:
+        """About how many fit across one panel."""
+        return int(0.9 * (self.figure.get_figwidth() - 0.6) / self._columns / _INCHES_PER_LETTER)
+
     def label(self, x: str, y: str) -> None:
         """Name the axes that all the panels share, along the bottom and the left."""
         for index, ax in enumerate(self.axes):
@@ -78,7 +84,9 @@ class Canvas:
             if index % self._columns == 0:
                 ax.set_ylabel(y)
 
-    def finish(self, title: str, source: str, keys: Iterable[Artist] = ()) -> Figure:
+    def finish(
+        self, title: str, source: str, keys: Iterable[Artist] = (), note: str = ""
+    ) -> Figure:
         """Add the title and, under the panels, the legend. The user's figure keeps its title."""
         keys, figure = list(keys), self.figure
         width, height = figure.get_size_inches()
@@ -88,8 +96,12 @@ class Canvas:
             if keys:
                 self.axes[-1].legend(handles=keys, loc="upper left", bbox_to_anchor=(1, 1))
             return figure
+        names = [it.get_text() for it in self.axes[0].get_yticklabels()]
+        longest = max(map(len, "\n".join(names).splitlines()), default=0)
+        width += 0.8 * _INCHES_PER_LETTER * max(longest - 12, 0)
         letters = int(width / _INCHES_PER_LETTER) - 4
-        lines = [*textwrap.wrap(title, letters), *textwrap.wrap(source, letters)]
+        texts = title, source, plain(note, 8 * letters)
+        lines = [line for text in texts for line in textwrap.wrap(text, letters)]
         figure.suptitle("\n".join(lines), x=0.01, ha="left")
         height += 0.17 * (len(lines) - 2)
         if keys:
@@ -108,11 +120,33 @@ def plain(text: str, most: int = 40) -> str:
     return (text if len(text) <= most else f"{text[: most - 1]}…").replace("$", r"\$")
 
 
+def wrapped(text: str, width: int, lines: int = 2) -> str:
+    """`plain`, on several lines before anything is cut."""
+    parts = textwrap.wrap(printable(text), width)
+    parts = [*parts[: lines - 1], " ".join(parts[lines - 1 :])]
+    return "\n".join(plain(part, width) for part in parts if part)
+
+
+def busiest(loads: Floats, most: int = MOST_PANELS) -> list[int]:
+    """Which to give a panel each: all with any load, or the most loaded of many."""
+    ranked = np.argsort(-loads, kind="stable")[:most]
+    return sorted(index for index in ranked.tolist() if loads[index] > 0)
+
+
+def worth_a_panel(axes: Panels, sizes: Floats) -> tuple[list[int], list[int]]:
+    """Those that have something to show, and the empty rest. Axes for all of them get all."""
+    shown, every = busiest(sizes), busiest(1 + sizes)
+    if axes is not None and np.asarray(axes, object).size == len(every):
+        shown = every
+    shown = shown or [0]
+    return shown, [index for index, size in enumerate(sizes) if not size and index not in shown]
+
+
 def source(*results: Result, policy: bool = True) -> str:
     """Where a figure's numbers came from: the scenario, the policy and the method."""
-    parts = [plain(results[0].scenario.name, 60)]
+    parts = [plain(results[0].scenario.name, 200)]
     if policy:
-        parts.append(f"policy {plain(results[0].policy, 60)}")
+        parts.append(f"policy {plain(results[0].policy, 200)}")
     predictions = [result for result in results if isinstance(result, Prediction)]
     methods = " and ".join(sorted({prediction.method for prediction in predictions}))
     parts.append(f"{methods} solution" if methods else "replay of a given schedule")
@@ -133,8 +167,6 @@ def clock_axis(ax: Axes, scenario: Scenario, span: tuple[float, float], label: s
 
 
 class _ClockTicks(Locator):
-    _STEPS = (1 / 60, 1 / 12, 1 / 4, 1 / 2, 1, 2, 5, 10, 15, 20, 30, 60, 120, 180, 360, 720)
-
     def __init__(self, origin: float) -> None:
         self._origin = origin
 
@@ -142,7 +174,7 @@ class _ClockTicks(Locator):
         assert isinstance(self.axis, Axis)
         first, last = np.add(self.axis.get_view_interval(), self._origin)
         least = (last - first) / np.clip(0.7 * self.axis.get_tick_space(), 3, 9)
-        step = next((step for step in self._STEPS if step >= least), DAY * math.ceil(least / DAY))
+        step = round_step(least)
         counts = range(math.ceil(first / step), math.floor(last / step) + 1)
         return [count * step - self._origin for count in counts]
 

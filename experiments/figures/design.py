@@ -3,10 +3,9 @@
 import numpy as np
 from matplotlib.figure import Figure
 
-from experiments.figures.canvas import Canvas, Panels, clock_axis, plain, source
+from experiments.figures.canvas import Canvas, Panels, busiest, clock_axis, plain, source
 from experiments.figures.marks import (
     area_key,
-    busiest,
     dot_key,
     dots,
     from_ramp,
@@ -14,11 +13,10 @@ from experiments.figures.marks import (
     of_many,
     ramp_name,
     sample,
-    toll_scale,
 )
 from experiments.figures.style import PALE, QUEUE, TOLL, drawing
 from experiments.runs.design import Design
-from experiments.text.labels import percent, trip_unit
+from experiments.text.labels import percent, toll_scale, trip_unit
 from sim import Place
 
 _MOST_ROWS = 8
@@ -61,7 +59,7 @@ def plot_design(design: Design, axes: Panels = None) -> Figure:
         ):
             clock_axis(ax, scenario, span, "Time of entering" * (ramp == ramps[-1]))
             ax.set_ylabel(label)
-        prices.set_title(ramp_name(scenario, ramp, 55))
+        prices.set_title(ramp_name(scenario, ramp, 55, 2))
     for ax in canvas.axes[:2]:
         ax.set_ylim(bottom=0)
     keys = [

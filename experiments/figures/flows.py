@@ -64,7 +64,7 @@ def plot_optimum(comparison: Comparison, axes: Panels = None) -> Figure:
     for ramp in range(len(scenario.ramps)):
         prices.plot(solution.times, solution.paid(ramp), color=ramp_colour(scenario, ramp))
         agents = sample(from_ramp(trips, ramp), trips.arrival, 4 + 60 // len(scenario.ramps))
-        dots(prices, trips.arrival[agents], trips.toll[agents])
+        dots(prices, trips.arrival[agents], trips.charged[agents])
     clock_axis(prices, scenario, arrival_span(result), ARRIVAL)
     prices.set(ylabel="Tolls paid on a trip (min)", ylim=(0, None))
 
@@ -102,9 +102,16 @@ def _height(scenario: Scenario) -> float:
 def _flows(ax: Axes, result: Result) -> None:
     """Stacked with the outermost ramp at the bottom, so each top is a bottleneck's flow."""
     scenario, solution, trips = result.scenario, solution_of(result), simulated(result)
-    rates = 60 * np.diff(solution.arrived.sum(axis=1)) / np.diff(solution.times)
+    # A phase too short to see is merged with the next, where alone it would be a spike.
+    seen, shortest = [0], np.ptp(solution.rush) / 200
+    for index, time in enumerate(solution.times):
+        if time - solution.times[seen[-1]] > shortest:
+            seen.append(index)
+    seen[-1] = len(solution.times) - 1
+    times = solution.times[seen]
+    rates = 60 * np.diff(solution.arrived.sum(axis=1)[:, seen]) / np.diff(times)
     for ramp, top in enumerate(rates[::-1].cumsum(axis=0)[::-1]):
-        ax.stairs(top, solution.times, fill=True, color=ramp_colour(scenario, ramp))
+        ax.stairs(top, times, fill=True, color=ramp_colour(scenario, ramp))
     span = arrival_span(result)
     if trips:
         edges = np.linspace(*span, min(_BINS, len(trips.schedule) // 20 + 1) + 1)

@@ -1,5 +1,7 @@
 """What many figures draw: the simulation's dots, rows of ramps, and the keys of a legend."""
 
+from typing import Any
+
 import numpy as np
 from matplotlib.artist import Artist
 from matplotlib.axes import Axes
@@ -8,10 +10,10 @@ from matplotlib.patches import Patch
 from numpy.typing import ArrayLike
 
 from analytics import Solution
-from experiments.figures.canvas import MOST_PANELS, plain
+from experiments.figures.canvas import MOST_PANELS, plain, wrapped
 from experiments.figures.style import INK, group_colour, ramp_colour
 from experiments.runs.results import Result, predicted, simulated
-from experiments.text.labels import title_of
+from experiments.text.labels import money, title_of
 from sim import InputError, Scenario, Trips
 from sim.arrays import Floats, Ints
 
@@ -58,19 +60,16 @@ def from_ramp(trips: Trips, ramp: int) -> Ints:
     return np.flatnonzero(trips.schedule.ramp == ramp)
 
 
-def busiest(loads: Floats, most: int = MOST_PANELS) -> list[int]:
-    """The ramps to give a panel each: all with any load, or the most loaded of many."""
-    ranked = np.argsort(-loads, kind="stable")[:most]
-    return sorted(ramp for ramp in ranked.tolist() if loads[ramp] > 0)
-
-
 def of_many(shown: int, count: int, things: str) -> str:
     return f" (the {shown} largest of {count} {things})" if shown < count else ""
 
 
-def toll_scale(scenario: Scenario) -> float:
-    """From minutes to `trip_unit`."""
-    return scenario.in_money(1) if scenario.value_of_time else 1
+def toll_note(result: Result) -> str:
+    """Where a figure has tolls in minutes beside queues, what a minute stands for."""
+    scenario = result.scenario
+    if not (scenario.value_of_time and result.controls.tolls):
+        return ""
+    return f"Tolls are shown as minutes, at {money(scenario, scenario.value_of_time)} an hour."
 
 
 def dots(ax: Axes, x: ArrayLike, y: ArrayLike, colour: str = INK) -> None:
@@ -78,14 +77,15 @@ def dots(ax: Axes, x: ArrayLike, y: ArrayLike, colour: str = INK) -> None:
     ax.plot(x, y, "o", color=colour, ms=2.8, mec="white", mew=rim, zorder=5)
 
 
-def ramp_name(scenario: Scenario, ramp: int, most: int = 32) -> str:
-    return plain(title_of(scenario, "ramp", ramp), most)
+def ramp_name(scenario: Scenario, ramp: int, width: int = 60, lines: int = 1) -> str:
+    return wrapped(title_of(scenario, "ramp", ramp), width, lines)
 
 
 def ramp_rows(ax: Axes, scenario: Scenario) -> None:
     """A row a ramp on the y axis, at its index, with the nearest at the top."""
     rows = thinned(range(len(scenario.ramps)), MOST_PANELS).tolist()
-    ax.set_yticks(rows, [ramp_name(scenario, ramp) for ramp in rows])
+    room = (36, 2) if len(rows) <= 6 else (72, 1)
+    ax.set_yticks(rows, [ramp_name(scenario, ramp, *room) for ramp in rows])
     ax.set_ylim(len(scenario.ramps) - 0.4, -0.6)
 
 
@@ -93,8 +93,8 @@ def area_key(label: str, colour: str, alpha: float = 1) -> Artist:
     return Patch(facecolor=colour, alpha=alpha, label=label)
 
 
-def line_key(label: str, colour: str = INK, dashed: bool = False) -> Artist:
-    return Line2D([], [], color=colour, linestyle="--" if dashed else "-", label=label)
+def line_key(label: str, colour: str = INK, style: Any = "-") -> Artist:
+    return Line2D([], [], color=colour, linestyle=style, label=label)
 
 
 def dot_key(*results: Result) -> list[Artist]:
@@ -104,12 +104,13 @@ def dot_key(*results: Result) -> list[Artist]:
 
 
 def ramp_keys(scenario: Scenario) -> list[Artist]:
-    ramps = thinned(range(len(scenario.ramps)), MOST_PANELS).tolist()
+    """Of many ramps, a few along the scale of colours."""
+    ramps = thinned(range(len(scenario.ramps)), 8 if len(scenario.ramps) <= 8 else 5).tolist()
     return [area_key(ramp_name(scenario, ramp), ramp_colour(scenario, ramp)) for ramp in ramps]
 
 
 def group_keys(scenario: Scenario) -> list[Artist]:
     return [
-        area_key(plain(title_of(scenario, "group", group), 32), group_colour(scenario, group))
+        area_key(plain(title_of(scenario, "group", group), 60), group_colour(scenario, group))
         for group in thinned(range(len(scenario.groups)), MOST_PANELS).tolist()
     ]

@@ -3,16 +3,27 @@
 from collections.abc import Iterator
 
 import numpy as np
+from matplotlib.artist import Artist
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
+from matplotlib.lines import Line2D
+from matplotlib.patheffects import withStroke
 
-from analytics import Solution
-from experiments.figures.canvas import Canvas, Panels, clock_axis, source
+from analytics import Solution, welfare
+from experiments.figures.canvas import (
+    Canvas,
+    Panels,
+    busiest,
+    clock_axis,
+    plain,
+    source,
+    worth_a_panel,
+    wrapped,
+)
 from experiments.figures.marks import (
     ARRIVAL,
     area_key,
     arrival_span,
-    busiest,
     dot_key,
     dots,
     from_ramp,
@@ -21,10 +32,12 @@ from experiments.figures.marks import (
     ramp_name,
     sample,
     solution_of,
+    toll_note,
 )
 from experiments.figures.style import GREY, INK, QUEUE, TOLL, of_a_comparison, of_a_run
 from experiments.runs.comparison import Comparison
 from experiments.runs.results import Result, Verification, simulated
+from experiments.text import labels
 from sim import Place
 from sim.arrays import Floats
 from sim.place import route
@@ -35,6 +48,7 @@ _FORMS = {
     "Ramp queue": QUEUE["ramp"],
     "Ramp toll": TOLL["ramp"],
 }
+_BORDER, _IDLE = "White: from one bottleneck to the next", "Pale: nobody from this ramp arrives"
 
 
 @of_a_comparison
@@ -61,13 +75,18 @@ def plot_queue_replacement(comparison: Comparison, axes: Panels = None) -> Figur
     heights[1].set_ylabel("Toll (min)")
     keys = [
         line_key("Reached the bottleneck", GREY),
-        line_key("Passed it", dashed=True),
+        line_key("Passed it", style="--"),
         area_key("Queue", QUEUE["bottleneck"]),
         area_key("Toll", TOLL["bottleneck"]),
         *dot_key(*results),
     ]
-    title = f"The queue and the toll that replaces it, at {place}"
-    return canvas.finish(title, source(*results, policy=False), keys)
+    untolled, optimum = (result.solution for result in results)
+    title, where = "The queue and the toll that replaces it", labels.place_in_words(scenario, place)
+    if differ := welfare.qrp_deviations(untolled, optimum)[place.ramp]:
+        title = f"The queue and the optimal toll differ by up to {labels.counted(differ, 'minute')}"
+        keys += heights[1].plot(untolled.times, queues[place], color=QUEUE["bottleneck"], lw=1)
+        keys[-1].set_label("The untolled queue, to compare")
+    return canvas.finish(f"{title}, at {plain(where, 200)}", source(*results, policy=False), keys)
 
 
 def _cumulative(ax: Axes, result: Verification, place: Place) -> None:
@@ -95,24 +114,27 @@ def _queue_or_toll(ax: Axes, result: Verification, place: Place) -> None:
 
 @of_a_comparison
 def plot_corridor_qrp(comparison: Comparison, axes: Panels = None) -> Figure:
-    """A panel a bottleneck: its untolled queue, and its optimal toll."""
+    """The untolled queue and the optimal toll: a panel for each bottleneck that has either. Given
+    axes for every bottleneck, it draws them all."""
     scenario, results = comparison.scenario, (comparison.untolled, comparison.optimum)
     untolled, optimum = (result.solution for result in results)
     places = [Place("bottleneck", ramp) for ramp in range(len(scenario.ramps))]
     peaks = [max(untolled.queue(place).max(), optimum.toll(place).max()) for place in places]
-    ramps = busiest(1 + np.array(peaks))
+    margin = welfare.qrp_margin(untolled, optimum)
+    ramps, rest = worth_a_panel(axes, np.where(np.greater(peaks, margin), peaks, 0))
     canvas = Canvas.grid(axes, len(ramps))
     span = arrival_span(*results)
     for ax, ramp in zip(canvas.axes, ramps, strict=True):
         _queue_or_toll(ax, comparison.untolled, places[ramp])
         ax.plot(optimum.times, optimum.toll(places[ramp]), color=TOLL["bottleneck"])
         clock_axis(ax, scenario, span)
-        ax.set_title(f"After {ramp_name(scenario, ramp).replace('Ramp', 'ramp', 1)}")
+        ax.set_title(wrapped(f"After {labels.name_of(scenario, 'ramp', ramp)}", canvas.letters))
         ax.set_ylim(0, 1.08 * max(peaks))
     canvas.label(ARRIVAL, "Queue or toll (min)")
+    differ = labels.counted(comparison.qrp_deviation or 0, "minute")
     verdict = {
         True: "The QRP holds: each queue equals its toll",
-        False: f"The QRP fails: they differ by up to {comparison.qrp_deviation or 0:.2g} min",
+        False: f"The QRP fails: they differ by up to {differ}",
         None: "Whether the QRP holds is not known",
     }[comparison.qrp_holds]
     keys = [
@@ -120,10 +142,11 @@ def plot_corridor_qrp(comparison: Comparison, axes: Panels = None) -> Figure:
         line_key("Optimal toll", TOLL["bottleneck"]),
         *dot_key(*results),
     ]
-    title = (
-        f"Queue and toll at each bottleneck{of_many(len(ramps), len(places), 'ramps')}. {verdict}"
-    )
-    return canvas.finish(title, source(*results, policy=False), keys)
+    some = of_many(len(ramps), len(places) - len(rest), "bottlenecks")
+    names = labels.ramps_in_words(scenario, rest, len(rest))
+    note = f"There is neither a queue nor a toll after {names}." * bool(rest)
+    title = f"Queue and toll at each bottleneck{some}. {verdict}"
+    return canvas.finish(title, source(*results, policy=False), keys, note)
 
 
 @of_a_run
@@ -134,31 +157,38 @@ def plot_payments(result: Result, axes: Panels = None) -> Figure:
     demand = scenario.demand.sum(axis=1)
     ramps = busiest(demand)
     canvas = Canvas.grid(axes, len(ramps))
-    times, span, forms = solution.times, arrival_span(result), set()
-    highest = max(solution.paid(ramp).max() for ramp in ramps)
+    times, span = solution.times, arrival_span(result)
+    paid = np.array([solution.paid(ramp) for ramp in ramps])
+    keys: dict[str, Artist] = {}
     for ax, ramp in zip(canvas.axes, ramps, strict=True):
-        base = np.zeros(len(times))
-        for form, layer in _layers(solution, ramp):
+        base, idle = np.zeros(len(times)), ~np.any(solution.travelling[ramp], axis=0)
+        layers = list(_layers(solution, ramp))
+        for form, layer in layers:
             ax.fill_between(times, base, base + layer, fc=_FORMS[form], ec="white", linewidth=0.4)
             base = base + layer
-            forms.add(form)
-        idle = ~np.any(solution.travelling[ramp], axis=0)
-        ax.stairs(1.001 * base.max() * idle, times, fill=True, color="white", alpha=0.7)
+            keys[form] = area_key(form, _FORMS[form])
+        if len(dict(layers)) < len(layers):
+            rim = [withStroke(linewidth=7, foreground=GREY)]
+            keys[_BORDER] = Line2D([], [], color="white", lw=1, path_effects=rim, label=_BORDER)
+        if (np.diff(times) * abs(base[1:] + base[:-1]))[idle].sum() > 1e-3:
+            top, bottom = base.max() * idle, base.min() * idle
+            ax.stairs(top, times, baseline=bottom, fill=True, color="white", alpha=0.7)
+            keys[_IDLE] = area_key(_IDLE, _FORMS[layers[0][0]], 0.3)
         if trips:
             agents = sample(from_ramp(trips, ramp), trips.arrival, 30)
-            dots(ax, trips.arrival[agents], trips.wait[agents] + trips.toll[agents])
+            dots(ax, trips.arrival[agents], trips.wait[agents] + trips.charged[agents])
         clock_axis(ax, scenario, span)
-        ax.set_title(ramp_name(scenario, ramp))
-        ax.set_ylim(0, 1.08 * highest)
+        ax.set_title(ramp_name(scenario, ramp, canvas.letters, 2))
+        ax.set_ylim(1.08 * min(paid.min(), 0), 1.08 * max(paid.max(), 1e-3))
     canvas.label(ARRIVAL, "Paid on a trip (min)")
-    keys = [area_key(form, colour) for form, colour in _FORMS.items() if form in forms]
     title = f"Who pays what, by ramp{of_many(len(ramps), int(np.count_nonzero(demand)), 'ramps')}"
-    return canvas.finish(title, source(result), [*keys, *dot_key(result)])
+    ordered = [keys[name] for name in (*_FORMS, _BORDER, _IDLE) if name in keys]
+    return canvas.finish(title, source(result), [*ordered, *dot_key(result)], toll_note(result))
 
 
 def _layers(solution: Solution, ramp: int) -> Iterator[tuple[str, Floats]]:
     for place in reversed(route(ramp)):
         names = list(_FORMS)[2:] if place.kind == "ramp" else list(_FORMS)[:2]
         for form, layer in zip(names, (solution.queue(place), solution.toll(place)), strict=True):
-            if layer.max() > 1e-9:
+            if abs(layer).max() > 1e-6:
                 yield form, layer

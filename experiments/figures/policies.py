@@ -1,110 +1,152 @@
 """Policies side by side."""
 
 import numpy as np
+from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.ticker import MaxNLocator, StrMethodFormatter
 
-from analytics import welfare
-from experiments.figures.canvas import Canvas, Panels, plain, source
-from experiments.figures.marks import area_key, busiest, dot_key, dots, group_keys, of_many
-from experiments.figures.style import (
-    GREY,
-    INK,
-    PALE,
-    QUEUE,
-    TOLL,
-    group_colour,
-    of_a_comparison,
+from analytics import Solution, welfare
+from experiments.figures.canvas import Canvas, Panels, plain, source, worth_a_panel, wrapped
+from experiments.figures.marks import (
+    area_key,
+    dot_key,
+    dots,
+    group_keys,
+    of_many,
+    ramp_rows,
 )
-from experiments.runs.comparison import Comparison
+from experiments.figures.style import GREY, INK, PALE, QUEUE, TOLL, group_colour, of_a_comparison
+from experiments.runs.comparison import UNTOLLED, Comparison
 from experiments.runs.results import Verification
+from experiments.text.labels import (
+    amount,
+    capital,
+    policy_in_words,
+    toll_scale,
+    total,
+    total_unit,
+    trip_unit,
+)
+from sim.arrays import Floats
 
 _PARTS = {
     "Free flow": PALE,
     "Schedule cost": GREY,
     "Mainline queue": QUEUE["bottleneck"],
     "Ramp queue": QUEUE["ramp"],
-    "Bottleneck toll": TOLL["bottleneck"],
-    "Ramp toll": TOLL["ramp"],
 }
+_VISIBLE = 0.05  # of the largest change, on a shared scale
 
 
 @of_a_comparison
 def plot_policies(comparison: Comparison, axes: Panels = None) -> Figure:
-    """All that commuters pay under each policy. Tolls are a transfer, so social cost ends where
-    they begin; a dot marks the simulated one."""
-    names = list(comparison.policies["policy"])
-    labels = [plain(name, 50) for name in names]
-    width = 6.5 + 0.06 * max(map(len, labels), default=0)
-    canvas = Canvas(axes, size=(width, 1 + len(names) * (0.36 if len(names) < 16 else 0.17)))
-    (ax,) = canvas.axes
-    for row, name in enumerate(names):
-        if result := comparison.results.get(name):
-            parts = _parts(result)
-            ax.barh(row, parts, 0.7, np.cumsum(parts) - parts, color=list(_PARTS.values()))
-            dots(ax, result.replay.social_cost, row)
-            note, end = _note(comparison, result), sum(parts)
-        else:
-            note, end = "no equilibrium", 0
-        ax.annotate(note, (end, row), (4, 0), textcoords="offset points", va="center", size=8)
-    ax.set_yticks(range(len(names)), labels)
-    results = [comparison.untolled, *comparison.results.values()]
-    widest = max(result.social_cost + result.toll_revenue for result in results)
-    ax.set(xlim=(0, 1.22 * widest or 1), ylim=(len(names) - 0.4, -0.6))
-    ax.set_xlabel("All that commuters pay (vehicle-minutes)")
-    ax.xaxis.set_major_locator(MaxNLocator(6))
+    """Social cost under each policy and variant, and set apart on the same scale, the revenue."""
+    scenario, cases = comparison.scenario, comparison.with_baseline
+    results = [case for case in cases.values() if not isinstance(case, str)]
+    room = (48, 2) if len(cases) < 16 else (96, 1)
+    labels = [wrapped(_name(comparison, label), *room) for label in cases]
+    canvas = Canvas(axes, size=(7.2, 1 + len(cases) * (0.36 if len(cases) < 16 else 0.17)))
+    (ax,), scale = canvas.axes, toll_scale(scenario)
+    widest = scale * max((result.social_cost for result in results), default=1)
+    revenues = [0, *(scale * result.toll_revenue for result in results)]
+    apart = 1.25 * widest - min(revenues)
+    for row, (label, case) in enumerate(cases.items()):
+        if isinstance(case, str):
+            _write(ax, "no equilibrium", 0, row)
+            continue
+        parts = scale * _parts(case.solution)
+        ax.barh(row, parts, 0.7, parts.cumsum() - parts, color=list(_PARTS.values()))
+        dots(ax, scale * case.replay.social_cost, row)
+        _write(ax, _change(comparison, label), parts.sum(), row)
+        if round(case.toll_revenue):
+            ax.barh(row, revenue := scale * case.toll_revenue, 0.7, apart, color=TOLL["bottleneck"])
+            text = plain(total(scenario, case.toll_revenue, unit=False))
+            _write(ax, text, apart + max(revenue, 0), row)
+    if untolled := comparison.known(UNTOLLED):
+        ax.axvline(scale * untolled.social_cost, color=INK, linewidth=0.6, zorder=0)
+    keys = [area_key(*part) for part in _PARTS.items()]
+    if has_revenue := any(round(result.toll_revenue) for result in results):
+        ax.annotate("Revenue", (apart, -0.5), va="bottom", annotation_clip=False)
+        keys.append(area_key("Revenue, a transfer and no cost", TOLL["bottleneck"]))
+    right = apart + max(revenues) + 0.2 * widest if has_revenue else 1.2 * widest
+    ax.set_yticks(range(len(cases)), labels)
+    ax.set_xticks([it for it in MaxNLocator(5).tick_values(0, widest) if it <= 1.1 * widest])
+    ax.set(xlim=(0, right), ylim=(len(cases) - 0.4, -0.6))
+    ax.spines["bottom"].set_bounds(0, 1.1 * widest)
+    ax.set_xlabel(f"Social cost ({plain(total_unit(scenario))})", x=0.55 * widest / right)
     ax.xaxis.set_major_formatter(StrMethodFormatter("{x:,.10g}"))
-    keys = [*(area_key(*part) for part in _PARTS.items()), *dot_key(*results)]
-    title = "Policies side by side, with the change in social cost (all but the tolls)"
-    return canvas.finish(title, source(*results, policy=False), keys)
+    about = source(*results, policy=False) if results else plain(scenario.name, 200)
+    title = "Social cost, and its change from no policy"
+    return canvas.finish(title, about, [*keys, *dot_key(*results)])
 
 
-def _parts(result: Verification) -> list[float]:
-    solution, scenario = result.solution, result.scenario
-    free_flow = float(scenario.free_flow @ scenario.demand.sum(axis=1))
+def _name(comparison: Comparison, label: str) -> str:
+    return capital(policy_in_words(comparison.scenario, label))
+
+
+def _write(ax: Axes, text: str, x: float, row: int) -> None:
+    paper = {"facecolor": "white", "linewidth": 0, "pad": 1}
+    ax.annotate(text, (x, row), (5, 0), textcoords="offset points", va="center", size=8, bbox=paper)
+
+
+def _parts(solution: Solution) -> Floats:
+    scenario = solution.scenario
+    free_flow = scenario.free_flow @ scenario.weighted_demand.sum(axis=1)
     queues = [solution.mainline_queueing, solution.ramp_queueing]
-    schedule_cost = solution.social_cost - free_flow - sum(queues)
-    tolls = [solution.toll_revenue - solution.ramp_revenue, solution.ramp_revenue]
-    return [free_flow, schedule_cost, *queues, *tolls]
+    return np.array([free_flow, solution.social_cost - free_flow - sum(queues), *queues])
 
 
-def _note(comparison: Comparison, result: Verification) -> str:
-    untolled = comparison.untolled
-    if not result.passed:
-        return "FAILED"
-    if result.policy == "none" or not untolled.converged:
+def _change(comparison: Comparison, label: str) -> str:
+    entry = comparison.entries[label]
+    if not entry["replay"]["passed"]:
+        return "NOT CONFIRMED"
+    if label == UNTOLLED or entry["saving_min"] is None:
         return ""
-    saving = welfare.saving(untolled.solution, result.solution)
-    return f"{-saving / untolled.social_cost:+.1%}" if saving else "no change"
+    share = entry["saving_min"] / comparison.untolled.social_cost
+    return f"{-share:+.1%}" if share else "no change"
 
 
 @of_a_comparison
 def plot_winners(comparison: Comparison, axes: Panels = None) -> Figure:
-    """A panel for each policy but none: how much more each class pays than untolled."""
+    """How much more each class pays than with no policy: a panel for each policy or variant that
+    changes any visibly. Given axes for every policy but none, it draws them all."""
     scenario, untolled = comparison.scenario, comparison.untolled
-    others = [result for name, result in comparison.results.items() if name != "none"]
-    others = others or [comparison.optimum]
-    changes = [result.solution.costs - untolled.solution.costs for result in others]
-    shown = busiest(1 + np.array([np.nanmax(abs(change)) for change in changes]))
-    canvas = Canvas.grid(axes, len(shown))
+    others = {label: it for label, it in comparison.solved.items() if label != UNTOLLED}
+    labels, results = zip(*(others or {"bottleneck-toll": comparison.optimum}).items(), strict=True)
+    worth = toll_scale(scenario) * scenario.worth
+    changes = [worth * welfare.cost_changes(untolled.solution, it.solution) for it in results]
+    sizes = np.array([np.nanmax(abs(change)) for change in changes])
+    shown, rest = worth_a_panel(axes, np.where(sizes > _VISIBLE * sizes.max(), sizes, 0))
+    rows = min(len(scenario.ramps), 24) * max(0.16, 0.07 * len(scenario.groups) ** 0.7)
+    columns = len(shown) if len(shown) <= 4 else 3 if len(shown) <= 6 else 4
+    size = (7 if columns == 1 else 3.4), max(1 + rows, 2.2)
+    canvas = Canvas(axes, len(shown), columns=columns, size=size, share="xy")
     ramps, groups = np.array(scenario.classes).T
     thickness = 0.8 / len(scenario.groups)
-    x = ramps + 0.6 + thickness * (groups + 0.5)
+    y = ramps - 0.4 + thickness * (groups + 0.5)
     colours = [group_colour(scenario, group) for group in groups]
-    reach = max(1.0, *(1.15 * np.nanmax(abs(change)) for change in changes))
+    reach = 1.15 * sizes.max() or 1
     for ax, index in zip(canvas.axes, shown, strict=True):
-        result = others[index]
-        margin = welfare.cost_margin(untolled.solution, result.solution)
-        ax.axhspan(-margin, margin, color=PALE, linewidth=0)
-        ax.axhline(0, color=INK, linewidth=0.6)
-        ax.bar(x, changes[index][ramps, groups], thickness, color=colours)
-        dots(ax, x, result.costs["simulated_cost_min"] - untolled.costs["simulated_cost_min"])
-        ax.xaxis.set_major_locator(MaxNLocator(integer=True, nbins=8, min_n_ticks=1))
-        ax.set(xlim=(0.4, len(scenario.ramps) + 0.6), ylim=(-reach, reach))
-        ax.set_title(plain(result.policy, 36))
-    canvas.label("Ramp", "Change in cost (min)")
-    keys = [*group_keys(scenario), area_key("Numerical error", PALE), *dot_key(untolled)]
-    title = (
-        f"Losers, above the line, and winners, below{of_many(len(shown), len(others), 'policies')}"
+        ax.axvline(0, color=INK, linewidth=0.6)
+        ax.barh(y, changes[index][ramps, groups], thickness, color=colours)
+        if len(y) <= 40:
+            dots(ax, worth[groups] * _simulated_change(untolled, results[index]), y)
+        ramp_rows(ax, scenario)
+        ax.set_xlim(-reach, reach)
+        ax.set_title(wrapped(_name(comparison, labels[index]), 34 if columns > 1 else 80, 3))
+    canvas.label(f"Change in a trip's cost ({plain(trip_unit(scenario))})", "")
+    title = "Who gains, to the left, and who loses, to the right"
+    title += of_many(len(shown), len(sizes) - len(rest), "policies")
+    same = "; ".join(policy_in_words(scenario, labels[index]) for index in rest)
+    most = sizes[rest].max(initial=0) / toll_scale(scenario)
+    by = f" by more than {amount(scenario, most)}" * bool(most)
+    note = f"Nobody's cost changes{by} with: {same}." * bool(rest)
+    keys = [*group_keys(scenario), *dot_key(untolled) * (len(y) <= 40)]
+    return canvas.finish(title, source(untolled, *results, policy=False), keys, note)
+
+
+def _simulated_change(before: Verification, after: Verification) -> Floats:
+    old, new = (
+        it.costs.set_index(["ramp", "group"])["simulated_cost_min"] for it in (before, after)
     )
-    return canvas.finish(title, source(untolled, *others, policy=False), keys)
+    return (new.reindex(old.index) - old).to_numpy()

@@ -33,7 +33,9 @@ from sim.arrays import Floats
 def plot_corridor(result: Result, axes: Panels = None) -> Figure:
     """The road, as wide as its capacity, with its ramps and the policy's meters and tolls."""
     scenario, controls = result.scenario, result.controls
-    canvas = Canvas(axes, size=(7, 0.9 + 0.5 * len(scenario.ramps)))
+    names = [ramp_name(scenario, ramp, 80) for ramp in range(len(scenario.ramps))]
+    more = max(max(map(len, names)) - 36, 0) / 22
+    canvas = Canvas(axes, size=(7 + 1.7 * more, 0.9 + 0.5 * len(scenario.ramps)))
     (ax,) = canvas.axes
     keys: dict[str, Artist] = {}
 
@@ -49,7 +51,7 @@ def plot_corridor(result: Result, axes: Panels = None) -> Figure:
         if index in controls.meters:
             about += f", metered at {60 * controls.meters[index]:,.0f} veh/h"
             mark("Ramp meter", "s", QUEUE["ramp"], -0.3, y + 0.125)
-        ax.text(-0.66, y + 0.3, f"{ramp_name(scenario, index)}\n{about}", ha="right", va="center")
+        ax.text(-0.66, y + 0.3, f"{names[index]}\n{about}", ha="right", va="center")
         ax.plot([-half - 0.03, half + 0.03], [y - 0.3] * 2, color=INK, linewidth=2.5)
         limit = f"Bottleneck {y}: {60 * ramp.capacity:,.0f} veh/h"
         ax.text(0.3, y - 0.3, f"{limit}\n{ramp.free_flow:.4g} min to go", va="center")
@@ -59,9 +61,9 @@ def plot_corridor(result: Result, axes: Panels = None) -> Figure:
             mark("Bottleneck toll", "D", TOLL["bottleneck"], 0.22, y - 0.3)
     ax.plot(0, -0.05, "^", color=GREY, markersize=16)
     ax.text(0.3, -0.05, "Destination", va="center")
-    ax.set(xlim=(-2.4, 1.7), ylim=(len(scenario.ramps) + 0.7, -0.4))
+    ax.set(xlim=(-2.4 - more, 1.7), ylim=(len(scenario.ramps) + 0.7, -0.4))
     ax.set_axis_off()
-    return canvas.finish("The corridor", plain(scenario.name, 60), keys.values())
+    return canvas.finish("The corridor", plain(scenario.name, 200), keys.values())
 
 
 @of_a_run
@@ -76,7 +78,7 @@ def plot_schedule_costs(result: Result, axes: Panels = None) -> Figure:
     clock_axis(ax, scenario, span, ARRIVAL)
     ax.set(ylabel="Schedule cost (min)", ylim=(0, None))
     title = "What it costs each group to arrive early or late"
-    return canvas.finish(title, plain(scenario.name, 60), group_keys(scenario))
+    return canvas.finish(title, plain(scenario.name, 200), group_keys(scenario))
 
 
 @of_a_run
@@ -100,7 +102,7 @@ def plot_window(result: Result, axes: Panels = None) -> Figure:
         area_key(f"Γ(T), for T = {length:.4g} min", PALE),
         Line2D([], [], color=GREY, ls="--", marker="o", ms=4, label=f"Both ends: {level:.4g} min"),
     ]
-    return canvas.finish("The cheapest window of a given length", plain(scenario.name, 60), keys)
+    return canvas.finish("The cheapest window of a given length", plain(scenario.name, 200), keys)
 
 
 def _through_kinks(scenario: Scenario, first: float, last: float) -> Floats:

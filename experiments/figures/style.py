@@ -22,6 +22,7 @@ Drawn = TypeVar("Drawn")
 # Okabe and Ito's colours: warm for time spent queueing, and cool for tolls.
 QUEUE = {"bottleneck": "#D55E00", "ramp": "#E69F00"}
 TOLL = {"bottleneck": "#0072B2", "ramp": "#56B4E9"}
+DISTINCT = ("#0072B2", "#009E73", "#E69F00", "#CC79A7", "#D55E00", "#56B4E9")
 INK, GREY, PALE = "#1A1A1A", "#8C8C8C", "#DDDDDD"
 
 _DRAWING = threading.RLock()

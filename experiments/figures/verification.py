@@ -1,13 +1,14 @@
 """The simulation against the prediction."""
 
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Mapping, Sequence
+from typing import Any, TypeAlias
 
 import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
 from analytics import Solution
-from experiments.figures.canvas import Canvas, Panels, clock_axis, source
+from experiments.figures.canvas import Canvas, Panels, busiest, clock_axis, source
 from experiments.figures.marks import (
     ARRIVAL,
     area_key,
@@ -16,103 +17,165 @@ from experiments.figures.marks import (
     dots,
     from_ramp,
     line_key,
-    ramp_keys,
+    ramp_name,
     sample,
     thinned,
+    toll_note,
 )
 from experiments.figures.style import (
+    DISTINCT,
     GREY,
     INK,
     PALE,
     drawing,
     of_a_run,
-    ramp_colour,
 )
 from experiments.runs.results import Result, Verification, predicted, simulated
 from sim import Place, Trips
+from sim.arrays import Floats
+from sim.controls import queue_rates
 from sim.errors import require
+
+Curves: TypeAlias = dict[tuple[str, Place], tuple[Floats, Floats]]
 
 _DOTS = 90  # in a panel, shared among its curves
 _POINTS = 1500  # on a curve that is itself simulated
+_OTHERS = "#C4C4C4"
+_LINES = {"bottleneck": "-", "ramp": "--", "toll": "-."}
+_LEGEND = {
+    "bottleneck": "Queue at the bottleneck after the ramp",
+    "ramp": "Queue at the ramp's meter",
+    "toll": "Toll at the ramp or its bottleneck",
+}
 
 
 @of_a_run
 def plot_verification(result: Result, axes: Panels = None) -> Figure:
-    """Three panels: cumulative curves, queues and costs. A verification has a fourth, for each
-    agent's error. With no prediction, the curves are the simulation's own."""
+    """Three panels: cumulative curves, queues and tolls, and costs. A verification has a fourth,
+    for each agent's error. With no prediction, the curves are the simulation's own."""
     scenario, solution, trips = result.scenario, predicted(result), simulated(result)
     if isinstance(result, Verification):
         canvas = Canvas(axes, 4, columns=2, size=(4.8, 2.8))
         _errors(canvas.axes[3], result)
-        title = f"Simulation over prediction: {'passed' if result.passed else 'FAILED'}"
+        title = f"The simulation {'matches' if result.passed else 'FAILED to match'} the prediction"
     else:
         canvas = Canvas(axes, 3, size=(3.8, 3.2))
         title = "The prediction" if solution else "The simulation"
     counts, queues, costs = canvas.axes[:3]
+    curves, (first, last) = _curves(result), arrival_span(result)
+    colours = _colours(result, curves)
+    span = trips.schedule.departure.min() if trips else first - scenario.free_flow[-1], last
+    for (form, place), (times, heights) in curves.items():
+        queues.plot(times, heights, _LINES[form], **_look(colours, place.ramp))
     if solution:
-        _predicted(counts, queues, costs, solution)
+        _predicted(counts, costs, solution, colours)
     if trips:
-        _simulated(counts, queues, costs, trips, as_dots=solution is not None)
+        _simulated(counts, costs, trips, colours, as_dots=solution is not None)
+    if trips and solution:
+        _met(queues, trips, [key for key in curves if key[1].ramp in colours])
 
-    first, last = arrival_span(result)
-    start = trips.schedule.departure.min() if trips else first - scenario.free_flow[-1]
-    clock_axis(counts, scenario, (start, last), "Time")
-    clock_axis(queues, scenario, (start, last), "Time of reaching the queue")
+    forms = {form for form, _ in curves}
+    kinds = ["queues"] * (forms != {"toll"}) + ["tolls"] * ("toll" in forms)
+    clock_axis(counts, scenario, span, "Time")
+    clock_axis(queues, scenario, span, "Time of reaching the place")
     clock_axis(costs, scenario, (first, last), ARRIVAL)
-    counts.set(title="Departures and arrivals", ylabel="Vehicles so far")
-    queues.set(title="Queues", ylabel="Wait (min)")
+    counts.set(title="Departures and arrivals, from all ramps", ylabel="Vehicles so far")
+    counts.legend(loc="upper left")
+    queues.set(title=" and ".join(kinds).capitalize(), ylabel="Minutes")
     queues.set_ylim(top=max(queues.get_ylim()[1], 1))
     costs.set(title="Costs, a level for each class" if solution else "Costs")
     costs.set_ylabel("Cost of a trip (min)")
     costs.set_ylim(min(0, costs.dataLim.ymin), 1.08 * max(costs.dataLim.ymax, 1e-3))
-    keys = [
-        *ramp_keys(scenario),
-        line_key("Arrivals; bottleneck", GREY),
-        line_key("Departures; ramp meter", GREY, dashed=True),
-    ]
-    if isinstance(result, Verification):
-        keys += [*dot_key(result), area_key("Tolerance", PALE)]
-    return canvas.finish(title, source(result), keys)
+    keys = [area_key(ramp_name(scenario, ramp), colour) for ramp, colour in colours.items()]
+    keys += [area_key("Other ramps", _OTHERS)] * (len(colours) < len(scenario.ramps))
+    keys += [line_key(text, GREY, _LINES[form]) for form, text in _LEGEND.items() if form in forms]
+    keys += dot_key(result) if solution else []
+    return canvas.finish(title, source(result), keys, toll_note(result))
 
 
-def _predicted(counts: Axes, queues: Axes, costs: Axes, solution: Solution) -> None:
+def _curves(result: Result) -> Curves:
+    """Each queue that forms and each toll, on its own clock."""
+    solution, trips = predicted(result), simulated(result)
+    curves: Curves = {}
+    for place in queue_rates(result.scenario, result.controls.meters):
+        if solution:
+            times, waits = solution.clock(place), solution.queue(place)
+        elif trips and len((log := trips.queues[place]).agents):
+            shown = sample(np.arange(len(log.agents)), log.reach, _POINTS)
+            shown = np.union1d(shown, log.wait.argmax())
+            times, waits = log.reach[shown], log.wait[shown]
+        else:
+            continue
+        # A queue that only the replay has must show too.
+        seen = trips.queues[place].wait.max(initial=0) if trips and place in trips.queues else 0
+        if waits.max() > 1e-4 or (seen and isinstance(result, Verification) and not result.passed):
+            curves[place.kind, place] = times, waits
+    for place, toll in result.controls.tolls.items():
+        times = np.r_[toll.times[0], toll.times, toll.times[-1]]
+        curves["toll", place] = times, np.r_[0, toll.amounts, 0]
+    return curves
+
+
+def _colours(result: Result, curves: Curves) -> dict[int, str]:
+    """Only a few ramps can be told apart: those where the most is paid, and then the busiest."""
+    demand = result.scenario.demand.sum(axis=1)
+    loads = 1e-6 * (1 + demand / demand.sum())
+    for (_, place), (_, heights) in curves.items():
+        loads[place.ramp] += abs(heights).max()
+    most = len(DISTINCT) if len(loads) <= len(DISTINCT) else 4
+    return dict(zip(busiest(loads, most), DISTINCT, strict=False))
+
+
+def _look(colours: Mapping[int, str], ramp: int, width: float = 1.6) -> dict[str, Any]:
+    if ramp in colours:
+        return {"color": colours[ramp], "linewidth": width}
+    return {"color": _OTHERS, "linewidth": 0.7, "zorder": 1}
+
+
+def _predicted(counts: Axes, costs: Axes, solution: Solution, colours: Mapping[int, str]) -> None:
     scenario, times = solution.scenario, solution.times
-    for ramp in range(len(scenario.ramps)):
-        colour, on_ramp = ramp_colour(scenario, ramp), Place("ramp", ramp)
-        counts.plot(solution.clock(on_ramp), solution.passed(on_ramp), "--", color=colour, lw=1)
-        counts.plot(times, solution.passed(on_ramp), color=colour)
-        for place in (Place("bottleneck", ramp), on_ramp)[: 1 + (ramp in solution.meters)]:
-            line = "--" if place.kind == "ramp" else "-"
-            queues.plot(solution.clock(place), solution.queue(place), line, color=colour)
+    ramps = [Place("ramp", ramp) for ramp in range(len(scenario.ramps))]
+    clock = np.linspace(min(solution.clock(at)[0] for at in ramps), times[-1], _POINTS // 2)
+    left = sum(np.interp(clock, solution.forward_clock(at), solution.passed(at)) for at in ramps)
+    counts.plot(clock, left, color=_OTHERS, linewidth=3, label="Departed")
+    counts.plot(times, solution.passed(Place("bottleneck", 0)), color=GREY, lw=3, label="Arrived")
     ends = np.column_stack([times[:-1], times[1:]]).ravel()
     for ramp, group in scenario.classes:
         level = np.where(solution.travelling[ramp, group], solution.costs[ramp, group], np.nan)
-        costs.plot(ends, level.repeat(2), color=ramp_colour(scenario, ramp), linewidth=3)
+        costs.plot(ends, level.repeat(2), **_look(colours, ramp, 3))
 
 
-def _simulated(counts: Axes, queues: Axes, costs: Axes, trips: Trips, as_dots: bool) -> None:
-    scenario, schedule = trips.scenario, trips.schedule
-    size = 5 + _DOTS // len(scenario.ramps) if as_dots else _POINTS
-    for ramp in range(len(scenario.ramps)):
-        colour, agents = ramp_colour(scenario, ramp), from_ramp(trips, ramp)
-        for times, line in ((trips.arrival, "-"), (schedule.departure, "--")):
-            ordered = agents[np.argsort(times[agents], kind="stable")]
-            shown = thinned(np.arange(len(agents)), size)
-            curve = times[ordered[shown]], schedule.weight[ordered].cumsum()[shown]
-            if not as_dots:
-                counts.plot(*curve, line, color=colour, drawstyle="steps-post")
-            elif line == "-":
-                dots(counts, *curve)
-        shown = sample(agents, trips.arrival, size)
-        dots(costs, trips.arrival[shown], trips.cost[shown], INK if as_dots else colour)
-    for place, log in trips.queues.items():
-        reach, wait = log.reach, log.wait
-        shown = sample(np.arange(len(reach)), reach, size)
+def _simulated(
+    counts: Axes, costs: Axes, trips: Trips, colours: Mapping[int, str], as_dots: bool
+) -> None:
+    schedule = trips.schedule
+    ends = ("Departed", schedule.departure, _OTHERS), ("Arrived", trips.arrival, GREY)
+    for label, times, colour in ends:
+        ordered = np.argsort(times, kind="stable")
+        shown = thinned(np.arange(len(times)), _DOTS // 3 if as_dots else _POINTS)
+        curve = times[ordered[shown]], schedule.weight[ordered].cumsum()[shown]
         if as_dots:
-            dots(queues, reach[shown], wait[shown])
-        elif len(wait):
-            shown, line = np.union1d(shown, wait.argmax()), "--" if place.kind == "ramp" else "-"
-            queues.plot(reach[shown], wait[shown], line, color=ramp_colour(scenario, place.ramp))
+            dots(counts, *curve)
+        else:
+            counts.plot(*curve, color=colour, drawstyle="steps-post", label=label)
+    for ramp in colours if as_dots else range(len(trips.scenario.ramps)):
+        size = 5 + _DOTS // len(colours) if as_dots else _POINTS // len(colours)
+        shown = sample(from_ramp(trips, ramp), trips.arrival, size)
+        colour = INK if as_dots else colours.get(ramp, _OTHERS)
+        dots(costs, trips.arrival[shown], trips.cost[shown], colour)
+
+
+def _met(ax: Axes, trips: Trips, curves: Sequence[tuple[str, Place]]) -> None:
+    """Dots for the waits and the tolls that some agents met."""
+    for form, place in curves:
+        if log := trips.queues.get(place):
+            agents, times = log.agents, log.reach
+        else:
+            agents = from_ramp(trips, place.ramp)
+            times = trips.schedule.departure[agents]
+        shown = sample(np.arange(len(agents)), times, min(5 + _DOTS // len(curves), 30))
+        met = trips.toll_at(place) if form == "toll" else trips.wait_at(place)
+        dots(ax, times[shown], met[agents[shown]])
 
 
 def _errors(ax: Axes, result: Verification) -> None:
@@ -123,7 +186,10 @@ def _errors(ax: Axes, result: Verification) -> None:
     ax.axhspan(-tolerance, tolerance, color=PALE, linewidth=0)
     dots(ax, result.predicted_arrival[shown], errors[shown])
     clock_axis(ax, result.scenario, arrival_span(result), "Predicted arrival time")
-    ax.set(title="Error in arrival", ylabel="Simulated less predicted (s)")
+    ax.set(
+        title="Error in arrival, and in grey the widest tolerance",
+        ylabel="Simulated less predicted (s)",
+    )
 
 
 @drawing(Iterable, "a list of results of verify")
@@ -149,5 +215,5 @@ def plot_convergence(results: Sequence[Verification], axes: Panels = None) -> Fi
         ax.plot(agents, bound, "--", color=INK)
         ax.set(title=title, xscale="log", yscale="log")
     canvas.label("Agents", "Worst error (s)")
-    legend = [*keys, line_key("Tolerance", dashed=True)]
+    legend = [*keys, line_key("Tolerance", style="--")]
     return canvas.finish("Error against the number of agents", source(*results), legend)

@@ -1,24 +1,24 @@
 """One HTML page about a comparison. It loads nothing from outside, so it can be mailed."""
 
 import base64
-from collections.abc import Callable
+import hashlib
+from collections.abc import Iterator
+from importlib.resources import files
 from os import PathLike
 from pathlib import Path
-from typing import Any
 
 from jinja2 import Environment, PackageLoader, StrictUndefined
-from matplotlib.figure import Figure
 
 from experiments import figures
 from experiments.figures.picture import rendered
 from experiments.files.output import output_folder
 from experiments.files.record import Run
 from experiments.files.scenario_file import to_toml
+from experiments.report.morning import morning
 from experiments.runs.comparison import Comparison
-from experiments.text import labels, tables
-from experiments.text.findings import findings
+from experiments.text import findings, labels, tables
 from sim.errors import require
-from sim.progress import progress_bar
+from sim.timetable import charged_tolls
 
 PAGE = "report.html"
 
@@ -34,7 +34,7 @@ def write_report(
     return Path(folder, PAGE)
 
 
-def page(comparison: Comparison, progress: bool = False) -> str:
+def page(comparison: Comparison) -> str:
     environment = Environment(
         loader=PackageLoader(__name__, "."),
         autoescape=True,
@@ -43,19 +43,40 @@ def page(comparison: Comparison, progress: bool = False) -> str:
         lstrip_blocks=True,
         keep_trailing_newline=True,
     )
-    with progress_bar(progress, "drawing", "figures") as bar:
+    environment.policies["json.dumps_kwargs"] = {"separators": (",", ":")}
+    script = files(__name__).joinpath("player.js").read_text(encoding="utf-8")
+    return environment.get_template("page.html").render(
+        comparison=comparison,
+        scenario=comparison.scenario,
+        morning=morning(comparison),
+        timetables=list(_timetables(comparison)),
+        toml=to_toml(comparison.scenario),
+        script=script,
+        script_hash=_base64(hashlib.sha256(script.encode()).digest()),
+        picture=lambda plot: _base64(rendered(plot(comparison), "png", dpi=110)),
+        figures=figures,
+        findings=findings,
+        labels=labels,
+        tables=tables,
+        zip=zip,
+    )
 
-        def picture(plot: Callable[[Any], Figure], result: object) -> str:
-            png = rendered(plot(result), "png", dpi=110)
-            bar.update()
-            return f"data:image/png;base64,{base64.b64encode(png).decode()}"
 
-        return environment.get_template("page.html").render(
-            comparison=comparison,
-            findings=findings(comparison),
-            toml=to_toml(comparison.scenario),
-            picture=picture,
-            figures=figures,
-            display=tables,
-            labels=labels,
-        )
+def _timetables(comparison: Comparison) -> Iterator[tuple[str, bool, tables.TextTable]]:
+    """Each toll's title, whether its table has only samples of it, and the table."""
+    scenario, results = comparison.scenario, comparison.results
+    names = (name for result in results.values() for name in result.solution.policy.tariffs)
+    for tariff in map(scenario.tariff, dict.fromkeys(names)):
+        title = labels.policy_in_words(scenario, f"tariff:{tariff.name}")
+        if tariff.bands:
+            yield title, False, tables.timetable(scenario, tariff)
+        elif tolls := charged_tolls([tariff], scenario):
+            yield title, True, tables.toll_samples(scenario, tolls)
+    for label, result in results.items():
+        if result.solution.policy.has_tolls and result.converged and result.controls.tolls:
+            title = labels.policy_in_words(scenario, label)
+            yield title, True, tables.toll_samples(scenario, result.controls.tolls)
+
+
+def _base64(data: bytes) -> str:
+    return base64.b64encode(data).decode()

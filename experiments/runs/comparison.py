@@ -146,11 +146,15 @@ class Comparison(Outcome):
         ]
         return pd.concat(tables, ignore_index=True) if tables else pd.DataFrame()
 
+    @property
+    def with_baseline(self) -> dict[str, Case]:
+        """`cases`, with no policy first, whether or not it was asked for."""
+        return {UNTOLLED: self.yardsticks[UNTOLLED]} | dict(self.cases)
+
     @cached_property
     def entries(self) -> dict[str, Fields]:
-        """The summary of each case, and of no policy in any event."""
-        cases = {UNTOLLED: self.yardsticks[UNTOLLED]} | dict(self.cases)
-        return {label: self._entry(label, case) for label, case in cases.items()}
+        """The summary of each of those."""
+        return {label: self._entry(label, case) for label, case in self.with_baseline.items()}
 
     def summary(self) -> Fields:
         untolled, optimum = self.known(UNTOLLED), self.known(OPTIMUM)

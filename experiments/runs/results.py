@@ -66,7 +66,7 @@ class Result(Outcome):
         from experiments.runs.tables import queues_table
 
         places = queue_rates(self.scenario, self.controls.meters)
-        return queues_table(places, predicted(self), simulated(self))
+        return queues_table(self.scenario, places, predicted(self), simulated(self))
 
     @cached_property
     def tolls(self) -> pd.DataFrame:

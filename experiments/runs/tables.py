@@ -10,6 +10,7 @@ from experiments.files.table import by_name
 from experiments.runs.summary import Fields
 from sim import Place, Scenario, Schedule, Toll, Trips
 from sim.arrays import Floats
+from sim.clock import round_times
 from sim.probe import Probe
 
 _QUEUE_SAMPLES = 600
@@ -73,10 +74,10 @@ def tolls_table(scenario: Scenario, tolls: Mapping[Place, Toll]) -> pd.DataFrame
 
 
 def queues_table(
-    places: Iterable[Place], solution: Solution | None, trips: Trips | None
+    scenario: Scenario, places: Iterable[Place], solution: Solution | None, trips: Trips | None
 ) -> pd.DataFrame:
     """Each queue at even times through its own rush, and at the times that matter: the corners
-    of the prediction, and the moment of the longest simulated wait."""
+    of the prediction, the moment of the longest simulated wait, and round times on the clock."""
     probe = Probe(trips) if trips else None
     parts = []
     for place in places:
@@ -89,6 +90,9 @@ def queues_table(
             marks.extend([log.reach[0] - 1, log.reach[log.wait.argmax()], log.leave[-1] + 1])
         if not marks:
             continue
+        marks.extend(
+            round_times(scenario.preferred_arrival, min(marks), max(marks), _QUEUE_SAMPLES)[1:-1]
+        )
         times = np.union1d(np.linspace(min(marks), max(marks), _QUEUE_SAMPLES), marks)
         columns = {
             "place": place.kind,

@@ -37,13 +37,27 @@ def headlines(comparison: Comparison) -> list[str]:
     harmful = [label for label in others[1:] if comparison.entries[label]["saving_min"] < 0]
     found = [
         *_today(comparison),
-        *_outcomes(comparison, own),
-        *_outcomes(comparison, others[:1]),
+        *_outcomes(comparison, own, brief=True),
+        *_outcomes(comparison, others[:1], brief=True),
         *_simpler(comparison),
     ]
     if harmful:
         found.append(f"{_subject(comparison, harmful)} would raise social cost.")
     return found + list(troubles(comparison))
+
+
+def corridor(scenario: Scenario) -> str:
+    vehicles, ramps = (
+        counted(scenario.demand.sum(), "vehicle"),
+        counted(len(scenario.ramps), "ramp"),
+    )
+    times = scenario.preferred[scenario.demand.any(axis=0)]
+    ends = dict.fromkeys(labels.clock(scenario, time) for time in (times.min(), times.max()))
+    wish = f"{'between' if len(ends) > 1 else 'at'} {listing(ends)}"
+    value = scenario.value_of_time
+    worth = f" An hour is worth {labels.amount(scenario, 60)}" if value else ""
+    worth += ", or a group's own value" * scenario.has_unlike_values + "." * bool(value)
+    return f"{vehicles} join the freeway at {ramps}, and would like to arrive {wish}.{worth}"
 
 
 def search_in_words(design: Design) -> str:
@@ -52,6 +66,20 @@ def search_in_words(design: Design) -> str:
     if not design.designed.bands:
         return f"In {trials}, no tariff was found that does better than no toll.{early}"
     return f"The best tariff found in {trials}; a better one may exist.{early}"
+
+
+def who_is_affected(comparison: Comparison) -> Iterator[tuple[str, str]]:
+    """Some policies, and who gains and loses by them. Those that do the same go together."""
+    same: dict[str, list[str]] = {}
+    for label in _ranked(comparison, list(comparison.cases)):
+        scenario, entry = comparison.solved[label].scenario, comparison.entries[label]
+        text = f"{who_gains(scenario, entry)} {_who_loses(scenario, entry)}".strip()
+        if not (entry["winners"] or entry["losers"]):
+            text = "Everyone's trip would cost what it does with no policy."
+        why = notes.why_no_effect(comparison.solved[label].solution)
+        same.setdefault(f"{text} {why or ''}".strip(), []).append(label)
+    for text, cases in same.items():
+        yield _subject(comparison, cases).removesuffix(","), text
 
 
 def of_design(design: Design) -> list[str]:
@@ -80,9 +108,13 @@ def outcome(scenario: Scenario, entry: Fields, baseline: float) -> str:
         verb = "collect" if revenue > 0 else "pay out"
         text += f" and {verb} {labels.total(scenario, abs(entry['toll_revenue_min']))}"
         text += " in tolls" if revenue > 0 else " in rewards"
+    return f"{text}. {_who_loses(scenario, entry)}"
+
+
+def _who_loses(scenario: Scenario, entry: Fields) -> str:
     if not entry["losers"]:
-        return f"{text}. Nobody would be worse off."
-    return f"{text}. {_change(scenario, entry['losers'], 'worse')}{_refunded(scenario, entry)}"
+        return "Nobody would be worse off."
+    return _change(scenario, entry["losers"], "worse") + _refunded(scenario, entry)
 
 
 def who_gains(scenario: Scenario, entry: Fields) -> str:
@@ -135,7 +167,7 @@ def _ranked(comparison: Comparison, cases: list[str]) -> list[str]:
     return sorted(known, key=lambda label: -known[label])
 
 
-def _outcomes(comparison: Comparison, cases: list[str]) -> Iterator[str]:
+def _outcomes(comparison: Comparison, cases: list[str], brief: bool = False) -> Iterator[str]:
     """A few sentences for each outcome, the best first. Policies with the same one share them."""
     outcomes: dict[str, list[str]] = {}
     for label in _ranked(comparison, cases):
@@ -145,7 +177,8 @@ def _outcomes(comparison: Comparison, cases: list[str]) -> Iterator[str]:
             text = f"would change nothing. {why}"
         else:
             text = outcome(result.scenario, entry, comparison.untolled.social_cost)
-            text = " ".join(filter(None, [text, who_gains(result.scenario, entry), why]))
+            gains = "" if brief else who_gains(result.scenario, entry)
+            text = " ".join(filter(None, [text, gains, why]))
         outcomes.setdefault(text, []).append(label)
     for text, same in outcomes.items():
         yield f"{_subject(comparison, same)} {text}"

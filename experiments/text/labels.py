@@ -92,12 +92,17 @@ def trip_unit(scenario: Scenario) -> str:
     return (printable(scenario.currency) or "money") if scenario.value_of_time else "min"
 
 
+def toll_scale(scenario: Scenario) -> float:
+    """From minutes to `trip_unit`."""
+    return scenario.in_money(1) if scenario.value_of_time else 1
+
+
 def listing(items: Iterable[object], last: str = "and") -> str:
     words = [str(item) for item in items]
     return f" {last} ".join(filter(None, [", ".join(words[:-1]), *words[-1:]]))
 
 
-def ramps_in_words(scenario: Scenario, ramps: Sequence[int]) -> str:
+def ramps_in_words(scenario: Scenario, ramps: Sequence[int], most: int = _MOST_NAMES) -> str:
     """Such as "Inner and Outer", "ramps 1 to 4 and 7", or "the 9 ramps from A out to B"."""
     names = [name_of(scenario, "ramp", ramp) for ramp in ramps]
     if len(ramps) == len(scenario.ramps) > 1:
@@ -108,7 +113,7 @@ def ramps_in_words(scenario: Scenario, ramps: Sequence[int]) -> str:
             span = [ramp + 1 for _, ramp in run]
             parts += [f"{span[0]} to {span[-1]}"] if len(span) > 2 else span
         return f"ramp{'s' * (len(ramps) > 1)} {listing(parts)}"
-    if len(ramps) <= _MOST_NAMES:
+    if len(ramps) <= most:
         return listing(names)
     some = f"the {len(ramps)}" if ramps[-1] - ramps[0] < len(ramps) else f"{len(ramps)} of the"
     return f"{some} ramps from {names[0]} out to {names[-1]}"

@@ -57,8 +57,7 @@ def on_transitions(solution: Solution) -> Iterator[str]:
         if any(len(steps(toll)[0]) for toll in posted_tolls(tariff, scenario).values()):
             yield (
                 f"Each step of the tariff “{printable(tariff.name)}” is spread over "
-                f"{counted(tariff.transition, 'minute')} (transition_min), centred on its time; "
-                "tolls.csv has what was charged."
+                f"{counted(tariff.transition, 'minute')} (transition_min), centred on its time."
             )
 
 

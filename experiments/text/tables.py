@@ -1,16 +1,32 @@
 """Results as small tables of text, for the terminal and the report alike."""
 
+from collections.abc import Mapping
 from dataclasses import dataclass
+
+import numpy as np
 
 from experiments.runs.comparison import Comparison
 from experiments.runs.results import Result, Verification, predicted, simulated
 from experiments.runs.summary import Fields
 from experiments.runs.verdict import seconds
-from experiments.text.labels import clock, money, number, title_of, total
-from sim import Place, Scenario
+from experiments.text.labels import (
+    capital,
+    clock,
+    money,
+    number,
+    place_in_words,
+    policy_in_words,
+    ramps_in_words,
+    title_of,
+    toll_scale,
+    total,
+)
+from sim import Place, Scenario, Toll
+from sim.clock import round_times
 from sim.controls import queue_rates
 from sim.errors import printable
 from sim.tariff import Band, Tariff
+from sim.timetable import HALF_DAY
 
 
 @dataclass(frozen=True)
@@ -142,6 +158,32 @@ def outcome_cells(scenario: Scenario, entry: Fields) -> dict[str, str]:
     }
 
 
+def outcomes_table(comparison: Comparison) -> TextTable:
+    """For a reader with a decision to make: no policy first, and everything in words."""
+    scenario, rows = comparison.scenario, []
+    for label, entry in comparison.entries.items():
+        row = {"Policy": capital(policy_in_words(scenario, label))}
+        if "error" in entry:
+            rows.append(row | {"Saving": "no equilibrium"})
+            continue
+        row["Policy"] += " (NOT CONFIRMED)" * (not entry["replay"]["passed"])
+        rows.append(row | outcome_cells(scenario, entry))
+    return TextTable.of(rows, labels=1)
+
+
+def corridor_table(scenario: Scenario) -> TextTable:
+    rows = [
+        {
+            "Ramp": title_of(scenario, "ramp", index),
+            "Vehicles": number(sum(ramp.demand)),
+            "Minutes to go": number(ramp.free_flow, 3),
+            "Capacity after it (veh/h)": number(60 * ramp.capacity),
+        }
+        for index, ramp in enumerate(scenario.ramps)
+    ]
+    return TextTable.of(rows, labels=1)
+
+
 def timetable(scenario: Scenario, tariff: Tariff) -> TextTable:
     """A tariff's bands, as they would stand on a sign. Ramps with the same ones share them."""
     same: dict[tuple[str, tuple[tuple[str, str], ...]], list[int]] = {}
@@ -150,12 +192,25 @@ def timetable(scenario: Scenario, tariff: Tariff) -> TextTable:
         same.setdefault((place.kind, lines), []).append(place.ramp)
     rows = []
     for (kind, lines), ramps in same.items():
-        names = ", ".join(title_of(scenario, "ramp", ramp) for ramp in ramps)
-        where = "Every ramp" if len(ramps) == len(scenario.ramps) > 1 else names
+        where = capital(ramps_in_words(scenario, ramps, len(ramps)))
         where += ", on the mainline after it" * (kind == "bottleneck")
         for index, (time, charge) in enumerate(lines):
             rows.append([where * (not index), time, charge])
     return TextTable(["Where", "When", "Toll"], rows, labels=2)
+
+
+def toll_samples(scenario: Scenario, tolls: Mapping[Place, Toll]) -> TextTable:
+    """Tolls that change all the time: each at its highest, and at round times, in `trip_unit`."""
+    first = max(min(toll.times[0] for toll in tolls.values()), -HALF_DAY)
+    last = min(max(toll.times[-1] for toll in tolls.values()), HALF_DAY)
+    times = round_times(scenario.preferred_arrival, first, last, 12)
+    scale, rows = toll_scale(scenario), []
+    for place, toll in tolls.items():
+        peak = abs(toll.amounts).argmax()
+        highest = f"{scale * toll.amounts[peak]:,.2f} at {clock(scenario, toll.times[peak])}"
+        amounts = [f"{scale * amount:,.2f}" for amount in toll(np.array(times))]
+        rows.append([capital(place_in_words(scenario, place)), highest, *amounts])
+    return TextTable(["Where", "Highest", *(clock(scenario, it) for it in times)], rows, labels=1)
 
 
 def _charge(scenario: Scenario, band: Band, scale: float) -> str:

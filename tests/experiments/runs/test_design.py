@@ -69,7 +69,9 @@ def test_one_step_gets_about_half_on_other_roads(scenario):
 
 
 def test_the_saved_tariff_gives_the_saving_that_was_reported(qrpsim):
-    status, out, _ = qrpsim(*["design", "peak-tariff", "--steps", "1", "--ramps", "Outer,2", "--out", "d", "--json"])
+    status, out, _ = qrpsim(
+        *["design", "peak-tariff", "--steps", "1", "--ramps", "Outer,2", "--out", "d", "--json"]
+    )
     summary = json.loads(out)
     assert status == 0
     assert {band["ramp"] for band in summary["tariff"]} == {2, 3}
@@ -82,7 +84,7 @@ def test_the_saved_tariff_gives_the_saving_that_was_reported(qrpsim):
 
 
 def test_every_run_prints_the_same(qrpsim):
-    first, second = (qrpsim(*["design", "three-ramps", "--steps", "1", "--common"]) for _ in "12")
+    first, second = (qrpsim("design", "three-ramps", "--steps", "1", "--common") for _ in "12")
     assert first == second
     for words in ("best tariff found", "Every ramp", "would save", "of the optimal toll", "PASSED"):
         assert words in " ".join(first[1].split())
