@@ -19,6 +19,7 @@ from sim.arrays import Floats
 from sim.place import route
 
 _FIRST_TILTS = (0.3, 0.4, 0.15, 0.55)
+_LEAPS = (0.9, 0.7, 0.4)
 _NO_LOG = np.zeros((0, 0))
 
 
@@ -69,11 +70,14 @@ class Newton:
         """Answers at ever smaller tilts. They reach `end` unless the method fails to converge."""
         for tilt in _FIRST_TILTS:
             first = self.solve(self.start(tilt), 200 + 4 * len(self._demand))
-            if first:
+            while first:
                 for stage in self._shrink(first, end):
                     yield stage
                     if stage.tilt <= end:
                         return
+                # The answers may jump at some tilt, where no small step can follow them.
+                leaps = (Stage(max(factor * stage.tilt, end), stage.rho) for factor in _LEAPS)
+                first = next(filter(None, (self.solve(leap, 150) for leap in leaps)), None)
 
     def start(self, tilt: float) -> Stage:
         """The closed form's costs, were all on one bottleneck that needs the longest rush."""

@@ -1,1 +1,1 @@
-"""What `make bench` runs: the engines beside two baselines, and the commands against targets."""
+"""What `make bench` runs: the commands, the solver, and the engines beside two baselines."""

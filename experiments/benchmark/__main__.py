@@ -7,35 +7,30 @@ import sys
 import tempfile
 import time
 from collections.abc import Callable, Iterator
+from contextlib import suppress
 from dataclasses import replace
 from functools import partial
 from pathlib import Path
 from statistics import median
 from timeit import repeat
-from typing import NamedTuple
 
 import numpy as np
 
-from analytics import make_schedule
-from experiments import load_scenario, solve, vary
+from analytics import NoEquilibriumError, make_schedule
+from analytics.witness import replay_flow
+from experiments import load_scenario, solve, vary, verify
 from experiments.benchmark.baselines import ciw_network, textbook_simpy
+from experiments.examples.generated import random_corridor
 from experiments.files.schedule_file import read_schedule
+from experiments.text.labels import number
 from sim import Scenario, Schedule, simulate
 from sim.arrays import Floats
 
 RUNS = 3
 VEHICLES = 6_700  # in three-ramps
+BANDS = "from,to,toll_min\n07:00,07:30,4\n07:30,08:20,9\n08:20,08:45,4\n"
 
-
-class Row(NamedTuple):
-    job: str
-    measured: str
-    target: str = ""
-    met: bool = True
-
-    def __str__(self) -> str:
-        verdict = f"{self.target}: {'met' if self.met else 'MISSED'}" if self.target else ""
-        return f"| {self.job} | {self.measured} | {verdict} |"
+Row = tuple[str, str]
 
 
 def job(vehicles: int) -> tuple[Scenario, Schedule]:
@@ -58,69 +53,87 @@ def seconds(work: Callable[[], object]) -> float:
     return median(repeat(work, setup="gc.enable()", repeat=RUNS, number=1))
 
 
-def command(*arguments: str) -> tuple[float, float]:
-    """The wall time and the peak memory, in GB, of a whole process in an empty folder."""
-    runs = []
-    for _ in range(RUNS):
+def python(*arguments: str, runs: int = RUNS, fresh: bool = False) -> tuple[float, float]:
+    """The wall time and the peak memory, in GB, of a whole process in a folder of its own."""
+    times = []
+    for _ in range(runs):
         with tempfile.TemporaryDirectory() as folder:
-            start, line = time.perf_counter(), [sys.executable, "-m", "experiments.cli", *arguments]
-            quiet = subprocess.DEVNULL
-            process = subprocess.Popen(line, cwd=folder, stdout=quiet, stderr=quiet)
+            Path(folder, "bands.csv").write_text(BANDS)
+            env = os.environ | ({"NUMBA_CACHE_DIR": folder} if fresh else {})
+            start, line, quiet = (
+                time.perf_counter(),
+                [sys.executable, *arguments],
+                subprocess.DEVNULL,
+            )
+            process = subprocess.Popen(line, cwd=folder, env=env, stdout=quiet, stderr=quiet)
             _, process.returncode, usage = os.wait4(process.pid, 0)
             if process.returncode:
-                sys.exit(f"qrpsim {' '.join(arguments)} failed")
-            runs.append(time.perf_counter() - start)
-    return median(runs), usage.ru_maxrss * (1 if sys.platform == "darwin" else 1024) / 1e9
+                sys.exit(f"python {' '.join(arguments)} failed")
+            times.append(time.perf_counter() - start)
+    return median(times), usage.ru_maxrss * (1 if sys.platform == "darwin" else 1024) / 1e9
 
 
 def commands() -> Iterator[Row]:
-    took, _ = command("verify", "three-ramps")
-    yield Row("`verify three-ramps`", f"{took:.1f} s", "3 s", took <= 3)
-
-    large = partial(command, "verify", "three-ramps", "--engine", "vector", "--agents")
-    took, memory = large("1000000")
-    measured, met = f"{took:.1f} s, {memory:.2f} GB", took <= 4 and memory <= 1
-    yield Row("`verify`, vector engine, 1 million agents", measured, "4 s and 1 GB", met)
-    slower, larger = np.divide(large("10000000"), (took, memory))
-    measured = f"{slower:.1f} times the time, {larger:.1f} times the memory"
-    yield Row("The same, 10 million", measured, "15 and 10 times", slower <= 15 and larger <= 10)
-
-    took, _ = command("sweep", "three-ramps", "--vary=schedule_cost.late=0.2:0.6:1000", "--jobs=2")
-    yield Row("`sweep`, 1,000 replayed points, 2 jobs", f"{took:.1f} s", "15 s", took <= 15)
-
-    _, memory = command("solve", "twenty-ramps")
-    yield Row("`solve twenty-ramps`, memory", f"{memory:.2f} GB", "1 GB", memory <= 1)
+    qrpsim = partial(python, "-m", "qrpsim")
+    qrpsim("solve", "six-ramps", runs=1)  # so that nothing below compiles unasked
+    took, _ = qrpsim("solve", "six-ramps", fresh=True)
+    yield "`solve six-ramps`, compiling the solver", duration(took)
+    for runs, line in (
+        (RUNS, "verify three-ramps"),
+        (RUNS, "verify three-ramps --engine vector --agents 1e6"),
+        (RUNS, "verify three-ramps --engine vector --agents 1e7"),
+        (RUNS, "solve twenty-ramps"),
+        (RUNS, "compare six-ramps --tolls bands.csv"),
+        (RUNS, "report six-ramps"),
+        (1, "design six-ramps"),
+        (1, "design twenty-ramps"),
+        (1, "sweep three-ramps --vary schedule_cost.late=0.2:0.6:1000 --jobs 2"),
+        (1, "sweep six-ramps --vary schedule_cost.late=1:3:1000 --jobs 2"),
+    ):
+        took, memory = qrpsim(*line.split(), runs=runs)
+        yield f"`{line}`", f"{duration(took)}, {memory:.2f} GB"
+    large = [python("-m", "experiments.benchmark.large", str(seed), runs=1) for seed in range(5)]
+    times, memory = np.transpose(large)
+    spread = f"{duration(median(times))} ({times.min():.1f} to {times.max():.1f})"
+    yield "Solving 100 ramps by 3 groups, five corridors", f"{spread}, {memory.max():.2f} GB"
 
 
 def calls() -> Iterator[Row]:
-    for example, target in (("six-ramps", 2), ("twenty-ramps", 20)):
-        took = seconds(partial(solve, example))
-        yield Row(f'`solve("{example}")`', f"{took:.1f} s", f"{target} s", took <= target)
+    for example in ("six-ramps", "twenty-ramps"):
+        yield f'`solve("{example}")`', duration(seconds(partial(solve, example)))
+
+    times = []
+    for document, policy in map(random_corridor, range(200)):
+        with suppress(NoEquilibriumError):
+            times.append(seconds(partial(solve, load_scenario(document), policy)))
+    yield "`solve`, the median of the first 200 random corridors", duration(median(times))
+
+    flow = seconds(partial(replay_flow, solve("three-ramps").solution))
+    whole = seconds(partial(verify, "three-ramps"))
+    yield '`verify("three-ramps")`', f"{duration(whole)}, of which the flow takes {duration(flow)}"
 
     with tempfile.TemporaryDirectory() as folder:
         file = Path(folder, "schedule.csv")
         agents = solve("three-ramps", agents=10**6).agents
         agents[["ramp", "group", "weight", "departure_min"]].to_csv(file, index=False)
         took = seconds(partial(read_schedule, file, load_scenario("three-ramps")))
-    yield Row("Reading a schedule of 1 million rows", f"{took:.1f} s")
+    yield "Reading a schedule of 1 million rows", duration(took)
 
 
 def engines() -> Iterator[Row]:
-    def speed(model: Callable[[Scenario, Schedule], Floats], vehicles: int) -> float:
-        return vehicles / seconds(partial(model, *job(vehicles)))
-
-    yield Row(f"Ciw, {VEHICLES:,} vehicles", f"{speed(ciw_network, VEHICLES):,.0f} a second")
-    textbook = speed(textbook_simpy, 10**5)
-    yield Row("Textbook SimPy, 100,000 vehicles", f"{textbook:,.0f} a second")
-    for name, vehicles, target in (
-        ("simpy", 10**5, 2.5),
-        ("vector", 10**5, 200),
-        ("vector", 10**6, 200),
+    for name, model, vehicles in (
+        ("Ciw", ciw_network, VEHICLES),
+        ("Textbook SimPy", textbook_simpy, 10**5),
+        ("`simpy` engine", partial(engine, "simpy"), 10**5),
+        ("`vector` engine", partial(engine, "vector"), 10**5),
+        ("`vector` engine", partial(engine, "vector"), 10**6),
     ):
-        ours = speed(partial(engine, name), vehicles)
-        measured = f"{ours:,.0f} a second, {ours / textbook:.1f} times the textbook"
-        met = ours >= target * textbook
-        yield Row(f"`{name}` engine, {vehicles:,} vehicles", measured, f"{target} times", met)
+        speed = vehicles / seconds(partial(model, *job(vehicles)))
+        yield f"{name}, {vehicles:,} vehicles", f"{float(f'{speed:.2g}'):,.0f} a second"
+
+
+def duration(seconds: float) -> str:
+    return f"{number(seconds)} s" if seconds >= 0.1 else f"{number(1000 * seconds)} ms"
 
 
 def main() -> None:
@@ -131,11 +144,11 @@ def main() -> None:
     print(f"The arrivals of the four models differ by {apart:.0e} s at most.\n")
     if apart > 1e-6:
         sys.exit("That is too much: they do not do the same job.")
-    print("| Job | Measured | Target |\n| --- | --- | --- |")
+    print("| Job | Measured |\n| --- | --- |")
     # The commands go first, since a child's peak memory counts that of its parent.
     for rows in (commands, calls, engines):
         for row in rows():
-            print(row, flush=True)
+            print(f"| {' | '.join(row)} |", flush=True)
 
 
 main()

@@ -174,8 +174,9 @@ def _met(ax: Axes, trips: Trips, curves: Sequence[tuple[str, Place]]) -> None:
             agents = from_ramp(trips, place.ramp)
             times = trips.schedule.departure[agents]
         shown = sample(np.arange(len(agents)), times, min(5 + _DOTS // len(curves), 30))
-        met = trips.toll_at(place) if form == "toll" else trips.wait_at(place)
-        dots(ax, times[shown], met[agents[shown]])
+        met = (trips.toll_at(place) if form == "toll" else trips.wait_at(place))[agents]
+        shown = np.union1d(shown, met.argmax()) if len(met) else shown
+        dots(ax, times[shown], met[shown])
 
 
 def _errors(ax: Axes, result: Verification) -> None:

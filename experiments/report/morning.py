@@ -64,7 +64,7 @@ def morning(comparison: Comparison) -> dict[str, Any] | None:
 
 def _series(trips: Trips, ramps: list[int], times: Floats) -> Iterator[tuple[str, Floats]]:
     """Queues are the wait of one who joins, as in queues.csv, and tolls are minutes too."""
-    schedule, probe = trips.schedule, Probe(trips)
+    schedule, probe, scale = trips.schedule, Probe(trips), labels.toll_scale(trips.scenario)
 
     def so_far(events: Floats, weights: Floats, until: Floats) -> Floats:
         return np.histogram(events, np.r_[-np.inf, until], weights=weights)[0].cumsum()
@@ -81,7 +81,7 @@ def _series(trips: Trips, ramps: list[int], times: Floats) -> Iterator[tuple[str
             if place in trips.queues:
                 yield f"queue {place}", (probe.leave(place, times) - times).round(2)
             if toll := trips.controls.tolls.get(place):
-                yield f"toll {place}", toll(times).round(3)
+                yield f"toll {place}", ((scale * toll(times)).round(2) / scale).round(6)
 
 
 def _highest(series: Mapping[str, Floats], *kinds: str) -> float:
@@ -116,9 +116,9 @@ def _most_telling(comparison: Comparison, cases: list[str]) -> int:
 def _toll_format(comparison: Comparison) -> dict[str, Any]:
     scenario = comparison.scenario
     if not scenario.value_of_time:
-        return {"scale": 1, "decimals": 1, "before": "", "after": " min"}
+        return {"scale": 1, "before": "", "after": " min"}
     before, _, after = labels.money(scenario, 0.25).rpartition("0.25")
-    return {"scale": labels.toll_scale(scenario), "decimals": 2, "before": before, "after": after}
+    return {"scale": labels.toll_scale(scenario), "before": before, "after": after}
 
 
 def _short(values: Floats) -> list[float]:

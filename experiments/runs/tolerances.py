@@ -8,8 +8,6 @@ from analytics import Solution
 from sim import Controls, Place, Scenario
 from sim.arrays import Floats
 
-_BUNCHING = 3  # up to this many times the capacity, the plain bound has room for it
-
 
 class Tolerances(NamedTuple):
     """In minutes: for the times of each ramp's agents, and for the costs of each class."""
@@ -32,12 +30,11 @@ def agent_tolerances(
     for ramp, own in enumerate(weights):
         plain[ramp] += (own.sum() + own.max()) / controls.meters.get(ramp, np.inf)
     # Where departures are bunched, one who is a little late at a merge is behind a great many.
+    # An agent is timed at the middle of its share, so it is late there by half the bound.
     times = plain.copy()
     for ramp in range(len(weights)):
         clock = solution.forward_clock(Place("bottleneck", ramp))
-        times[ramp:] = np.maximum(
-            times[ramp:], _swing(clock, solution.times, plain[ramp:] / _BUNCHING)
-        )
+        times[ramp:] = np.maximum(times[ramp:], _swing(clock, solution.times, plain[ramp:] / 2))
 
     tolls = np.zeros(len(weights))
     for place, toll in controls.tolls.items():

@@ -20,9 +20,14 @@ STUDIES = (
     "theorems",
     "all_policies",
     "convergence",
+    "smallest_fault",
     "qrp_map",
     "growing_demand",
     "beta_spread",
+    "steps",
+    "reach",
+    "wider_road",
+    "animation",
 )
 OPENING = """\
 # Results
@@ -48,8 +53,8 @@ def section(name: str, folder: Path) -> str:
     write(folder / f"{name}.csv", table)
     title, _, text = str(study.__doc__).partition("\n\n")
     parts = [f"## {title.rstrip('.')}", text.strip()]
-    if (folder / f"{name}.png").exists():
-        parts.append(f"![{title}]({name}.png)")
+    pictures = (f"{name}.png", f"{name}.gif")
+    parts += [f"![{title}]({file})" for file in pictures if (folder / file).exists()]
     if len(table) <= 20:
         parts.append(markdown(table))
     parts.append(f"[Table]({name}.csv), [script](../experiments/studies/{name}.py)\n")

@@ -22,7 +22,7 @@ def run(folder: Path) -> pd.DataFrame:
         tables.append(compare(scenario, ["none", "bottleneck-toll"]).policies)
         tables[-1].insert(0, "spread", spread)
     table = pd.concat(tables, ignore_index=True)
-    save_figure(plot_sweep(table), folder / "beta_spread.png")
+    save_figure(plot_sweep(table, value="social_cost_min"), folder / "beta_spread.png")
     return table[COLUMNS].round({"social_cost_min": 0, "toll_revenue_min": 0})
 
 

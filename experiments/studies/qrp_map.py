@@ -1,19 +1,17 @@
 """Where the QRP holds.
 
-Two ramps, over the late penalty and the ratio of the inner bottleneck's capacity to the outer's.
-The principle holds wherever the closed form applies, which needs a ratio of at least 1 plus
-the late penalty. Outside, the difference between queue and toll grows slowly, and is shown as 0
-while it is within the numerical error. The paper's sufficient condition has the same sloping edge,
-but stops at the dashed line and gives up the low ratios.
+Two ramps, over the late penalty and the inner bottleneck's capacity; the outer one has 1,800. The
+principle holds wherever the closed form applies, which needs a ratio of capacities of at least 1
+plus the late penalty. Outside, the difference between queue and toll grows slowly. The paper's
+sufficient condition has the same sloping edge, but stops at the dashed line and gives up the low
+capacities.
 """
 
-from itertools import product
 from pathlib import Path
 
-import numpy as np
 import pandas as pd
 
-from qrpsim import compare, vary
+from qrpsim import sweep
 from qrpsim.figures import plot_sweep, save_figure
 
 CORRIDOR = {
@@ -27,23 +25,18 @@ CORRIDOR = {
 
 
 def run(folder: Path) -> pd.DataFrame:
-    rows = []
-    for late, ratio in product(np.arange(0.2, 3.1, 0.2), np.arange(1.1, 4.2, 0.2)):
-        changes = {"schedule_cost.late": late, "ramp.1.capacity_veh_h": 1800 * ratio}
-        comparison = compare(vary(CORRIDOR, changes), ["none"], engine="vector")
-        closed_form = comparison.untolled.summary()["closed_form"]
-        rows.append(
-            {
-                "late penalty": late,
-                "capacity ratio": ratio,
-                "policy": "none",
-                "closed_form_applies": closed_form["applies"],
-                "sufficient_condition": closed_form["sufficient_condition"],
-                "qrp_deviation_min": comparison.qrp_deviation,
-                "error": comparison.policies["error"][0],
-            }
-        )
-    table = pd.DataFrame(rows).round(2)
+    ranges = {"schedule_cost.late": "0.2:3:15", "ramp.1.capacity_veh_h": "1980:7380:16"}
+    table = sweep(CORRIDOR, ranges, ["none", "bottleneck-toll"])
+    # The difference is in the optimum's rows, and the conditions that matter in the untolled ones.
+    table["qrp_deviation_min"] = table.groupby([*ranges])["qrp_deviation_min"].transform("max")
+    columns = [
+        "policy",
+        "closed_form_applies",
+        "sufficient_condition",
+        "qrp_deviation_min",
+        "error",
+    ]
+    table = table.loc[table["policy"] == "none", [*ranges, *columns]].round(3)
     figure = plot_sweep(table, value="qrp_deviation_min")
     save_figure(figure, folder / "qrp_map.png")
     return table

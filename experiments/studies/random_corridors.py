@@ -1,82 +1,21 @@
 """Does it work on any corridor? Verify 1,000 seeded random ones, each under a random policy.
 
-Run it as `python -m experiments.studies.random_corridors FOLDER`.
+Run it as `python -m experiments.studies.random_corridors FOLDER`. It fails if any answer does not
+verify, or if more than one in a hundred has a toll that falls too fast for there to be an answer.
 """
 
 import sys
 import time
-from itertools import pairwise
 from pathlib import Path
 from typing import Any
 
-import numpy as np
 import pandas as pd
 from tqdm import tqdm
 
+from experiments.examples.generated import random_corridor
 from qrpsim import NoEquilibriumError, load_scenario, solve, verify
 
-COUNT, MUST_PASS, SHARE_OF_TARIFFS = 1_000, 995, 0.99
-CONTROLS = ["bottleneck-toll", "ramp-meter", "ramp-toll"]
-
-
-def random_road(seed: int) -> dict[str, Any]:
-    """1 to 8 ramps, or one time in ten 9 to 20, and 1 to 4 groups; awkward in several ways."""
-    random = np.random.default_rng([seed, 0])
-    ramps = random.integers(9, 21) if random.random() < 0.1 else random.integers(1, 9)
-    groups = random.integers(1, 5)
-    lanes = 1900.0 * np.sort(random.integers(2, 6, ramps))[::-1]
-    capacity = [
-        random.uniform(1800, 8000, ramps),  # in any order
-        np.sort(random.uniform(1800, 8000, ramps))[::-1],
-        lanes,  # some equal
-        lanes * random.uniform(0.98, 1.02, ramps),  # some nearly so
-    ][random.integers(4)]
-    beta = [1.0, *random.uniform(0.2, 1, groups - 1)]
-    if random.random() < 0.2:
-        beta[-1] = beta[0]
-    loads = random.uniform(300, 1500, (ramps, 1)) * min(1, 8 / ramps)
-    demand = loads * random.dirichlet([2] * groups, ramps)
-    if random.random() < 0.2 and demand.size > 1:
-        demand.flat[random.integers(demand.size)] = 10 ** random.uniform(-2, 0)
-    minutes = random.uniform(1, 6, ramps).cumsum()
-    return {
-        "name": f"Random corridor {seed}",
-        "schedule_cost": {"early": random.uniform(0.2, 0.8), "late": random.uniform(0.3, 4)},
-        "group": [{"beta": value} for value in beta],
-        "ramp": [
-            {"capacity_veh_h": rate, "minutes_to_destination": far, "demand": vehicles}
-            for rate, far, vehicles in zip(capacity, minutes, demand, strict=True)
-        ],
-    }
-
-
-def random_corridor(seed: int) -> tuple[dict[str, Any], str]:
-    """No policy (20%), a full one, a partial one or a ramp tariff (25% each), or a mix (5%)."""
-    scenario, random = random_road(seed), np.random.default_rng([seed, 1])
-    one, kind = random.choice(CONTROLS), random.choice(5, p=[0.2, 0.25, 0.25, 0.05, 0.25])
-    if kind == 4:
-        return scenario | _tariff(scenario, random), "tariff:peak"
-    choices = [["none"], [one], ["none", one], ["none", *CONTROLS]][kind]
-    controls = enumerate(random.choice(choices, len(scenario["ramp"])), 1)
-    policy = "+".join(f"{control}:{ramp}" for ramp, control in controls if control != "none")
-    return scenario, policy or "none"
-
-
-def _tariff(scenario: dict[str, Any], random: np.random.Generator) -> dict[str, Any]:
-    """One to four bands at some of the ramps, for groups with unlike values of time."""
-    edges = np.sort(random.choice(np.arange(7 * 60, 9 * 60 + 30, 5), random.integers(2, 6), False))
-    clocks = [f"{edge // 60}:{edge % 60:02d}" for edge in edges]
-    bands = [
-        {"from": start, "to": end, "amount": random.uniform(0.5, 5)}
-        for start, end in pairwise(clocks)
-    ]
-    count = len(scenario["ramp"])
-    ramps = 1 + random.choice(count, random.integers(1, count + 1), False)
-    return {
-        "value_of_time": 20,
-        "group": [group | {"value_of_time": random.uniform(8, 45)} for group in scenario["group"]],
-        "tariff": [{"name": "peak", "ramps": ramps, "bands": bands}],
-    }
+COUNT, MUST_PASS = 1_000, 0.99
 
 
 def verify_one(seed: int) -> dict[str, Any]:
@@ -112,7 +51,8 @@ def main(folder: Path) -> int:
     print(passed.groupby("partial_tolls")["gap_of_flow"].max().to_string(float_format="%.2g"))
     for row in table.dropna(subset="error").to_dict("records"):
         print(f"Seed {row['seed']}, policy {row['policy']}: {row['error']}")
-    return 0 if len(passed) >= MUST_PASS and tariffs.mean() >= SHARE_OF_TARIFFS else 1
+    explained = table["error"].dropna().str.contains("falls too fast").all()
+    return 0 if explained and min(len(passed) / COUNT, tariffs.mean()) >= MUST_PASS else 1
 
 
 if __name__ == "__main__":

@@ -3,7 +3,7 @@
 The prediction for late-penalty, with a toll at ramp 1, a meter at ramp 2 and a toll at ramp 3, is
 replayed on a road that is slightly wrong. Each number is the least size of that fault, found by
 bisection, at which a check misses. The agents see less the fewer they are; the flow sees the same
-however many there are.
+however many there are. `nan` is a fault that 30 agents miss at any size tried: 99%, or an hour.
 """
 
 from collections.abc import Callable

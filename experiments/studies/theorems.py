@@ -1,8 +1,9 @@
 """The theorems, in numbers.
 
-The closed form has the theorems built in, so it cannot test them. Here three-ramps is solved by
-the LP and the LCP, which know none of them, and replayed with 67,000 agents. Z is social cost and
-rho a class's cost. A difference counts as none if it is within `error`, the method's own estimate.
+The closed form has the theorems built in, so it cannot test them. Here three-ramps is solved by the
+numerical method, which knows none of them, and each answer is verified. Z is social cost, as a
+share of the untolled one, and rho a class's cost. A difference counts as none if it is within
+`error`, the method's stated accuracy. That is a hundred times wider under partial tolls.
 """
 
 from pathlib import Path
@@ -30,16 +31,16 @@ SAME_COSTS = {"4.2": ["DSO"], "4.3": ["PBP"], "5.1": ["RM", "RP"], "5.2": ["PRM"
 
 
 def run(folder: Path) -> pd.DataFrame:
-    comparison = compare(
-        "three-ramps", POLICIES.values(), method="numerical", agents=67_000, engine="vector"
-    )
+    comparison = compare("three-ramps", POLICIES.values(), method="numerical")
+    assert comparison.passed
     results = dict(zip(POLICIES, comparison.results.values(), strict=True))
     accuracy = pd.DataFrame(
         {name: result.summary()["accuracy"] for name, result in results.items()}
     )
-    costs = pd.DataFrame({name: it.costs["simulated_cost_min"] for name, it in results.items()})
+    costs = pd.DataFrame({name: it.costs["cost_min"] for name, it in results.items()})
 
-    queues = results["DUE"].queues.groupby("ramp")["delay_min"].max()
+    untolled = results["DUE"].social_cost
+    queues = results["DUE"].queues.groupby("ramp")["predicted_delay_min"].max()
     tolls = results["DSO"].tolls.groupby("ramp")["toll_min"].max()
     margin = comparison.summary()["qrp_margin_min"]
     rows = [("4.1", "longest queue = highest toll", (queues - tolls).abs().max(), margin)]
@@ -51,13 +52,14 @@ def run(folder: Path) -> pd.DataFrame:
             )
         for order in orders:
             low, _, high = order.split()
-            rise = results[high].replay.social_cost - results[low].replay.social_cost
+            rise = results[high].social_cost - results[low].social_cost
             error = accuracy.loc["social_cost_error_min", [low, high]].sum()
-            rows.append((theorem, f"Z: {order}", rise, error))
+            rows.append((theorem, f"Z: {order}", rise / untolled, error / untolled))
 
     table = pd.DataFrame(rows, columns=["theorem", "claim", "difference", "error"])
     less, equal = table["difference"] > table["error"], table["difference"].abs() <= table["error"]
-    return table.assign(holds=less.where(table["claim"].str.contains("<"), equal)).round(2)
+    table["holds"] = less.where(table["claim"].str.contains("<"), equal)
+    return table.map(lambda cell: float(f"{cell:.2g}") if isinstance(cell, float) else cell)
 
 
 if __name__ == "__main__":

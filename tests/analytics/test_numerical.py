@@ -16,7 +16,7 @@ from analytics.meters import pooled_ramps
 from analytics.numerical.newton import Newton
 from analytics.witness import replay_flow
 from experiments import load_scenario, solve, vary, verify
-from experiments.studies.random_corridors import random_corridor, random_road
+from experiments.examples.generated import random_corridor, random_road
 from sim import InputError, LinearCost, Place, PowerCost, TableCost
 from tests.corridors import corridor, every_policy, nested_corridors, policies, solved
 
@@ -244,3 +244,9 @@ def test_it_works_with_nowhere_to_keep_the_compiled_code():
     answer, notices = python(code)
     assert answer == "522734"
     assert "NUMBA_CACHE_DIR" in notices
+
+
+def test_it_leaps_a_tilt_at_which_the_answers_jump():
+    result = solve("twenty-ramps", "bottleneck-toll:1")
+    assert result.converged
+    assert 439_630.6 < result.social_cost < 1.01 * 439_630.6

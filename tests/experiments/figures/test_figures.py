@@ -148,3 +148,59 @@ def test_threads_leave_the_users_settings_as_they_were():
         settings = dict(mpl.rcParams)
         assert len(list(threads.map(figures.plot_window, [result] * 12))) == 12
         assert dict(mpl.rcParams) == settings
+
+
+def texts(figure):
+    figure.draw_without_rendering()
+    found = (text.get_text() for text in figure.findobj(mpl.text.Text) if text.get_visible())
+    return " ".join(" ".join(found).split())
+
+
+def test_a_policys_bar_is_its_social_cost():
+    comparison = compared("peak-tariff", ("dso", "tariff:peak"))
+    bars = figures.plot_policies(comparison).axes[0].containers
+    ends = [bar[-1].get_x() + bar[-1].get_width() for bar in bars if len(bar) > 1]
+    assert ends == approx(np.array([156_750.8, 111_132.4, 143_915.9]) * 20 / 60, abs=0.1)
+    assert min(bar[0].get_x() for bar in bars if len(bar) == 1) > max(ends)
+
+
+def test_empty_panels_are_left_out_and_named_unless_axes_are_given_for_them():
+    comparison = compare(corridor([60, 200], [5, 10], [1200, 1200]), ["none", "dso", "pbp:2"])
+    figure = figures.plot_corridor_qrp(comparison)
+    assert len(figure.axes) == 1
+    assert "neither a queue nor a toll after ramp 2" in texts(figure)
+    assert "Nobody's cost changes with" in texts(figures.plot_winners(comparison))
+    for plot in (figures.plot_corridor_qrp, figures.plot_winners):
+        assert all(ax.has_data() for ax in plot(comparison, Figure().subplots(2)).axes)
+
+
+def test_a_toll_is_said_to_replace_a_queue_only_where_it_does():
+    holds, fails = (compared(name, ("none", "dso")) for name in ("three-ramps", "late-penalty"))
+    assert "replaces it" in texts(figures.plot_queue_replacement(holds))
+    assert "replaces" not in texts(figures.plot_queue_replacement(fails))
+
+
+def test_a_toll_policy_shows_its_tolls_and_no_queue():
+    result = compared("three-ramps", ("none", "dso")).optimum
+    panel = result.plot().axes[1]
+    assert panel.get_title("left") == "Tolls"
+    assert panel.dataLim.ymax == approx(7.08, abs=0.01)
+    assert "Mainline queue" not in texts(figures.plot_trajectories(result))
+    assert "Mainline queue" in texts(figures.plot_trajectories(verified("three-ramps")))
+
+
+def test_a_sweep_shows_the_saving_in_words():
+    table = sweep("single-bottleneck", {"schedule_cost.late": [2, 3]}, ["none", "dso"], jobs=1)
+    figure = figures.plot_sweep(table)
+    assert figure.axes[0].lines[2].get_ydata()[0] == approx(100 * 43_200 / 122_400)
+    for words in ("Penalty for a minute late", "Bottleneck tolls everywhere", "Saving"):
+        assert words in texts(figure)
+
+
+@pytest.mark.parametrize(
+    "plot", [figures.plot_corridor, figures.plot_payments, figures.plot_winners]
+)
+def test_a_long_name_is_not_cut_where_there_is_room(plot):
+    name = "State Route 85 northbound connector (east), exit 103"
+    scenario = tomllib.loads(EXAMPLES["late-penalty"].read_text().replace("Inner", name))
+    assert name in texts(draw(plot, compare(scenario, ["dso"], engine="vector")))

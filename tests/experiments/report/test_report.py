@@ -1,12 +1,18 @@
 import shutil
+import tomllib
 
+import numpy as np
+import pandas as pd
 import pytest
-from playwright.sync_api import sync_playwright
+from playwright.sync_api import expect, sync_playwright
+from pytest import approx
 
-from experiments import compare, write_report
+from experiments import compare, vary, write_report
 from experiments.examples import EXAMPLES
-from experiments.text.findings import findings
-from tests.corridors import compared
+from experiments.report import page as page_of
+from experiments.text.findings import findings, headlines
+from sim.clock import parse_clock
+from tests.corridors import compared, corridor
 
 CHROMIUM = next(filter(None, map(shutil.which, ["chromium", "chromium-browser"])), None)
 OFFLINE = [
@@ -16,6 +22,7 @@ OFFLINE = [
     "--disable-component-update",
     "--disable-sync",
 ]
+HOSTILE = "</script></title><script>alert(1)</script> <b>A & B</b> $5 ramp_1$"
 
 
 def test_the_findings_for_late_penalty():
@@ -24,37 +31,140 @@ def test_the_findings_for_late_penalty():
     assert "confirmed the prediction for every policy" in replay
 
 
-def test_the_command_writes_one_file(qrpsim, tmp_path):
-    assert qrpsim("report", "single-bottleneck", "--policy", "rp", "--out", "a")[0] == 0
+def test_the_headlines_name_a_simpler_policy_and_a_harmful_one():
+    text = " ".join(headlines(compare("six-ramps", engine="vector")))
+    assert "simpler will do: a toll at the bottleneck after ramp 1 would get all" in text
+    assert "meters at every ramp" in text.lower().partition("simpler")[2]
+    assert "QRP" not in text
+
+
+def test_the_command_writes_one_file_with_a_designed_tariff(qrpsim, tmp_path):
+    assert qrpsim("report", "single-bottleneck", "--policy", "rp", "--design", "--out", "a")[0] == 0
     assert [path.name for path in (tmp_path / "a").glob("[!.]*")] == ["report.html"]
-    assert "would save about 35% of social cost" in (tmp_path / "a/report.html").read_text()
+    text = (tmp_path / "a/report.html").read_text()
+    assert "would save about 35% of social cost" in text
+    assert "Timetable of the tariff “designed”" in text
 
 
-@pytest.mark.skipif(not CHROMIUM, reason="there is no chromium on the PATH")
-def test_the_page_in_a_browser(tmp_path):
-    text = EXAMPLES["late-penalty"].read_text().replace("Inner", "<b>A & B</b>")
-    text = text.replace("Three ramps,", "</title><script>alert(1)</script> $5 ramp_1$")
-    (tmp_path / "mine.toml").write_text(text)
-    url = write_report(compare(tmp_path / "mine.toml", ["dso"]), tmp_path).as_uri()
+def test_an_answer_that_is_no_equilibrium_is_not_played():
+    text = page_of(compare("six-ramps", ["none", "rm"], time_limit=1e-9, agents=100))
+    assert "NOT CONFIRMED" in text
+    assert 'type="range"' not in text
 
+
+@pytest.fixture(scope="module")
+def browser():
+    if not CHROMIUM:
+        pytest.skip("there is no chromium on the PATH")
     with sync_playwright() as playwright:
-        browser = playwright.chromium.launch(executable_path=CHROMIUM, args=OFFLINE)
-        for width in (1280, 375):
-            page = browser.new_page(viewport={"width": width, "height": 800})
-            requests = []
-            page.on("request", requests.append)
-            page.goto(url)
-            assert [each.url for each in requests if not each.url.startswith("data:")] == [url]
-            assert page.locator("h2").all_inner_texts() == [
-                "Findings",
-                "The policies",
-                "Each policy",
-                "The inputs",
-            ]
-            assert "<script>alert(1)</script> $5 ramp_1$" in page.inner_text("h1")
-            assert "from <b>A & B</b>" in page.inner_text("#findings")
-            assert page.locator("b, script").count() == 0
-            assert page.evaluate("document.documentElement.scrollWidth") <= width
-            widths = page.evaluate("[...document.images].map(image => image.naturalWidth)")
-            assert len(widths) == 7
-            assert all(widths)
+        yield playwright.chromium.launch(executable_path=CHROMIUM, args=OFFLINE)
+
+
+@pytest.fixture(scope="module")
+def folder(tmp_path_factory):
+    """A report with money, a tariff, a variant and awkward names, and the same run's tables."""
+    folder = tmp_path_factory.mktemp("report")
+    scenario = tomllib.loads(EXAMPLES["peak-tariff"].read_text())
+    scenario["name"] = scenario["ramp"][0]["name"] = HOSTILE
+    scenario["currency"] = "</script>"
+    wider = vary(scenario, {"ramp.3.capacity_veh_h": 2400})
+    comparison = compare(scenario, ["none", "rm", "dso", "tariff:peak"], variants=[wider])
+    comparison.save(folder / "tables")
+    write_report(comparison, folder)
+    return folder
+
+
+@pytest.fixture
+def visit(browser):
+    """Opens a page, and afterwards sees that it asked for nothing and logged nothing."""
+    noise = []
+
+    def visit(folder, width=1280, **options):
+        page = browser.new_page(viewport={"width": width, "height": 900}, **options)
+        page.on("console", lambda message: noise.append(message.text))
+        page.on("pageerror", noise.append)
+        page.on("dialog", noise.append)
+        page.on("request", lambda it: it.url.startswith("data:") or noise.append(it.url))
+        page.goto(url := (folder / "report.html").as_uri())
+        noise.remove(url)
+        return page
+
+    yield visit
+    assert noise == []
+
+
+def test_the_morning_plays_only_when_asked_and_by_keyboard(visit, folder):
+    page = visit(folder)
+    page.clock.install()
+    clock = page.locator("#clock")
+    page.clock.run_for(2000)
+    assert clock.inner_text() == "08:18"
+    page.get_by_role("button", name="Play").press("Enter")
+    page.clock.run_for(60_000)
+    expect(page.get_by_role("button", name="Play")).to_be_visible()
+    assert page.locator("[data-text=arrived]").all_inner_texts() == ["6,700"] * 2
+    page.get_by_role("slider").press("Home")
+    first = parse_clock(clock.inner_text())
+    page.get_by_role("slider").press("ArrowRight")
+    assert parse_clock(clock.inner_text()) == first + 60
+
+
+@pytest.mark.parametrize(
+    ("policy", "label", "place"),
+    [("none", "No policy", "bottleneck"), ("ramp-meter", "Meters at every ramp", "ramp")],
+)
+def test_the_queue_shown_is_that_of_queues_csv(visit, folder, policy, label, place):
+    page = visit(folder)
+    page.get_by_label("Lower policy").select_option(label=label)
+    page.get_by_role("slider").fill("50")
+    time = parse_clock(page.inner_text("#clock")) / 60 - 8.5 * 60
+    queues = pd.read_csv(folder / "tables" / policy / "queues.csv")
+    wait = queues.set_index(["place", "ramp", "time_min"])["delay_min"][place, 2, time]
+    assert wait > 3
+    lower = page.locator(".panel").last
+    assert lower.locator(f"[data-text='queue {place} 2']").text_content() == f"{wait:.2f} min"
+    # The two panels are on one scale.
+    upper = page.locator(".panel").first
+    other = float(upper.locator("[data-text='queue bottleneck 3']").text_content().split()[0])
+    long = lower.locator(f"[data-bar='queue {place} 2']").bounding_box()["width"]
+    short = upper.locator("[data-bar='queue bottleneck 3']").bounding_box()["width"]
+    assert long / short == approx(wait / other, rel=0.03)
+
+
+def test_the_still_picture_is_what_the_script_draws(visit, folder):
+    live, still = visit(folder), visit(folder, java_script_enabled=False)
+    texts = [page.locator("[data-text]").all_text_contents() for page in (live, still)]
+    assert texts[0] == texts[1]
+    assert "toll </script>2.00" in texts[1]
+    widths = [
+        [bar.bounding_box()["width"] for bar in page.locator("[data-bar]").all()]
+        for page in (live, still)
+    ]
+    assert widths[0] == approx(widths[1], abs=0.1)
+    live.emulate_media(media="print")
+    for page in (live, still):
+        expect(page.get_by_role("slider")).to_be_hidden()
+        expect(page.get_by_role("heading", name="The tariff “peak”", exact=True)).to_be_visible()
+
+
+def test_names_stay_text_and_the_numbers_fit_on_a_phone(visit, folder):
+    page = visit(folder, 390)
+    assert page.inner_text("h1") == HOSTILE
+    assert HOSTILE in page.inner_text("#findings")
+    assert HOSTILE in page.locator(".panel svg").first.text_content()
+    assert (page.locator("b").count(), page.locator("script").count()) == (0, 2)
+    assert page.evaluate("document.documentElement.scrollWidth") <= 390
+    boxes = [cell.bounding_box() for cell in page.locator("#outcomes td").all()]
+    assert len(boxes) == 5 * 6
+    assert max(box["x"] + box["width"] for box in boxes) <= 390
+
+
+def test_a_long_corridor_makes_a_short_page(visit, tmp_path):
+    ramps = np.arange(30)
+    road = corridor(160 - 5 * ramps, ramps, 100 + 5 * ramps)
+    assert write_report(compare(road, engine="vector"), tmp_path).stat().st_size < 3e6
+    page = visit(tmp_path)
+    assert page.locator("details[open]").count() == 0
+    assert page.evaluate("document.documentElement.scrollHeight") <= 4500
+    assert "the 24 of the 30 ramps" in page.inner_text("#morning")
+    assert all(page.evaluate("[...document.images].map(image => image.naturalWidth)"))

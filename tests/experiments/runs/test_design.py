@@ -9,7 +9,7 @@ from pytest import approx
 from analytics.numerical.newton import Timer
 from analytics.numerical.trials import Trials
 from experiments import InputError, design, load_scenario, solve, verify
-from experiments.studies.random_corridors import random_road
+from experiments.examples.generated import random_road
 from sim import PowerCost
 from sim.clock import parse_clock
 from tests.corridors import corridor, solved

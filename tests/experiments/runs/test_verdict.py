@@ -10,8 +10,8 @@ from analytics import make_schedule
 from analytics.witness import replay_flow
 from experiments import load_scenario, solve, vary, verify
 from experiments.examples import EXAMPLES
+from experiments.examples.generated import random_corridor, random_road
 from experiments.runs.verdict import judge
-from experiments.studies.random_corridors import random_corridor
 from experiments.studies.smallest_fault import FAULTS
 from sim import Controls, Place, Toll, simulate
 from sim.probe import measure_regret
@@ -160,3 +160,8 @@ def test_the_summary_has_the_flow():
     assert flow["relative_gap"] < 1e-5
     worst = max(flow[f"max_{it}_s"] for it in ("arrival_error", "cost_error", "regret"))
     assert worst <= flow["tolerance_s"] < 0.05
+
+
+def test_a_right_prediction_passes_where_departures_are_bunched_at_a_merge():
+    road = vary(random_road(25), {"schedule_cost.late": 1})
+    assert verify(road, "ramp-meter:4,5,6,7", agents=200, engine="vector").passed
