@@ -3,7 +3,7 @@
 The closed form has the theorems built in, so it cannot test them. Here three-ramps is solved by the
 numerical method, which knows none of them, and each answer is verified. Z is social cost, as a
 share of the untolled one, and rho a class's cost. A difference counts as none if it is within
-`error`, the method's stated accuracy. That is a hundred times wider under partial tolls.
+`error`, the method's stated accuracy. That is about fifty times wider under partial tolls.
 """
 
 from pathlib import Path
