@@ -33,7 +33,7 @@ class Band(NamedTuple):
         return (self.end - self.start) % DAY or DAY
 
     def __str__(self) -> str:
-        return f"{format_clock(self.start)}-{format_clock(self.end)}"
+        return f"{format_clock(self.start)}-{format_clock(self.end) if self.end % DAY else '24:00'}"
 
 
 class Point(NamedTuple):

@@ -15,7 +15,7 @@ const fixed = (value, digits) =>
   value.toLocaleString("en-US", { minimumFractionDigits: digits, maximumFractionDigits: digits });
 
 function inWords(name, value) {
-  if (name.startsWith("queue ")) return value ? `${fixed(value, 2)} min` : "";
+  if (name.startsWith("queue ")) return value >= 0.05 ? `${fixed(value, 2)} min` : "";
   if (!name.startsWith("toll ")) return fixed(value, 0);
   const { scale, before, after } = morning.toll;
   const amount = before + fixed(Math.abs(value) * scale, 2) + after;

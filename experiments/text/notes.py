@@ -6,7 +6,7 @@ import numpy as np
 
 from analytics import Solution, welfare
 from experiments.text.labels import counted, listing, money, name_of, number, ramps_in_words
-from sim import Scenario
+from sim import Place, Scenario
 from sim.errors import printable
 from sim.timetable import posted_tolls, steps
 
@@ -53,8 +53,10 @@ def _in_use(solution: Solution, ramp: int) -> list[int]:
 
 def on_transitions(solution: Solution) -> Iterator[str]:
     scenario = solution.scenario
+    first, last = solution.clock(Place("ramp", len(scenario.ramps) - 1))[0], solution.times[-1]
     for tariff in map(scenario.tariff, solution.policy.tariffs):
-        if any(len(steps(toll)[0]) for toll in posted_tolls(tariff, scenario).values()):
+        times = [time for it in posted_tolls(tariff, scenario).values() for time in steps(it)[0]]
+        if any(first - tariff.transition <= time <= last + tariff.transition for time in times):
             yield (
                 f"Each step of the tariff “{printable(tariff.name)}” is spread over "
                 f"{counted(tariff.transition, 'minute')} (transition_min), centred on its time."

@@ -203,7 +203,7 @@ def toll_samples(scenario: Scenario, tolls: Mapping[Place, Toll]) -> TextTable:
     """Tolls that change all the time: each at its highest, and at round times, in `trip_unit`."""
     first = max(min(toll.times[0] for toll in tolls.values()), -HALF_DAY)
     last = min(max(toll.times[-1] for toll in tolls.values()), HALF_DAY)
-    times = round_times(scenario.preferred_arrival, first, last, 12)
+    times = round_times(scenario.preferred_arrival, first, last, 9)
     scale, rows = toll_scale(scenario), []
     for place, toll in tolls.items():
         peak = abs(toll.amounts).argmax()
