@@ -106,7 +106,8 @@ def outcome(scenario: Scenario, entry: Fields, baseline: float) -> str:
     )  # fmt: skip
     if revenue := round(entry["toll_revenue_min"]):
         verb = "collect" if revenue > 0 else "pay out"
-        text += f"{' and' if saving > 0 else ', and would'} {verb} {labels.total(scenario, abs(entry['toll_revenue_min']))}"
+        size = labels.total(scenario, abs(entry["toll_revenue_min"]))
+        text += f" and {verb} {size}" if saving > 0 else f", and would {verb} {size}"
         text += " in tolls" if revenue > 0 else " in rewards"
     return f"{text}. {_who_loses(scenario, entry)}"
 
