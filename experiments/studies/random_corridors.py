@@ -1,7 +1,7 @@
 """Does it work on any corridor? Verify 1,000 seeded random ones, each under a random policy.
 
 Run it as `python -m experiments.studies.random_corridors FOLDER`. It fails if any answer does not
-verify, or if more than one in a hundred has a toll that falls too fast for there to be an answer.
+verify, or if more than five have a toll that falls too fast for there to be an answer.
 """
 
 import sys
@@ -15,7 +15,7 @@ from tqdm import tqdm
 from experiments.examples.generated import random_corridor
 from qrpsim import NoEquilibriumError, load_scenario, solve, verify
 
-COUNT, MUST_PASS = 1_000, 0.99
+COUNT, MUST_PASS, SHARE_OF_TARIFFS = 1_000, 995, 0.99
 
 
 def verify_one(seed: int) -> dict[str, Any]:
@@ -52,7 +52,8 @@ def main(folder: Path) -> int:
     for row in table.dropna(subset="error").to_dict("records"):
         print(f"Seed {row['seed']}, policy {row['policy']}: {row['error']}")
     explained = table["error"].dropna().str.contains("falls too fast").all()
-    return 0 if explained and min(len(passed) / COUNT, tariffs.mean()) >= MUST_PASS else 1
+    enough = len(passed) >= MUST_PASS and tariffs.mean() >= SHARE_OF_TARIFFS
+    return 0 if explained and enough else 1
 
 
 if __name__ == "__main__":
