@@ -1,6 +1,6 @@
 """The search for a ramp tariff with a few levels. docs/design.md gives the account."""
 
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Iterator, Sequence
 from contextlib import suppress
 from typing import Any, TypeAlias
 
@@ -34,16 +34,13 @@ class Search:
     ) -> None:
         self._scenario = scenario = guides[0].scenario
         self._signs, self._steps = signs, steps
-        self._report: Callable[[float], object] = lambda spent: None
         self._unit = scenario.in_minutes(_MONEY) if scenario.value_of_time else _MINUTES
         self._starts = list(_starts(guides, signs, steps))
         self._best, self._best_round = self._starts[0], list[Plan]()
         self._least = np.inf
         self.trials = Trials(scenario, timer)
 
-    def run(self, report: Callable[[float], object]) -> None:
-        """`report` is told the share of the effort that is spent."""
-        self._report = report
+    def run(self) -> None:
         everywhere, size = range(len(self._signs)), 3 * self._steps
         for start in self._starts:
             self._cost(start, afresh=True)
@@ -68,7 +65,6 @@ class Search:
         pairs = zip(plan, self._signs, strict=True)
         tolls = {ramp: it.toll for it, ramps in pairs if it.toll for ramp in ramps}
         cost = self.trials.social_cost(tolls, afresh)
-        self._report(self.trials.spent)
         if cost < self._least:
             self._best, self._least = plan, cost
         return cost

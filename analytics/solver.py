@@ -41,7 +41,7 @@ def equilibrium(
 ) -> Solution:
     """As `find_equilibrium`. Where a tariff is to blame, the message has a remedy that works."""
     try:
-        solution = _solve(scenario, policy, options, progress)
+        solution = solve_as_given(scenario, policy, options, progress)
     except NoEquilibriumError as error:
         raise NoEquilibriumError(f"{error}{_remedy(scenario, policy, options)}") from None
     if "did not converge" in (shortfall := solution.accuracy.shortfall or ""):
@@ -63,13 +63,16 @@ def _remedy(scenario: Scenario, policy: Policy, options: Options) -> str:
         tariffs = (replace(it, transition=max(it.transition, minutes)) for it in scenario.tariffs)
         gentler = replace(scenario, tariffs=tuple(tariffs))
         with suppress(NoEquilibriumError):
-            found = _solve(gentler, policy, replace(options, time_limit=seconds), False)
+            found = solve_as_given(gentler, policy, replace(options, time_limit=seconds), False)
             if not found.accuracy.shortfall:
                 return f". There is one with transition_min = {minutes} in the [[tariff]] {names}"
     return f". No longer transition_min was found to help; let the tariff {names} fall more gently"
 
 
-def _solve(scenario: Scenario, policy: Policy, options: Options, progress: bool) -> Solution:
+def solve_as_given(
+    scenario: Scenario, policy: Policy, options: Options, progress: bool
+) -> Solution:
+    """`equilibrium`, without its search for a remedy."""
     meters = meter_rates(scenario, policy)
     applicability = check_closed_form(scenario, policy, meters)
     if options.method != "numerical" and applicability.applies:

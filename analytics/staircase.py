@@ -5,7 +5,7 @@ from functools import cached_property
 
 import numpy as np
 
-from sim.arrays import Floats, Ints
+from sim.arrays import Bools, Floats, Ints
 from sim.controls import Toll
 from sim.timetable import HALF_DAY, spread
 
@@ -43,7 +43,7 @@ class Staircase:
         return cls(np.r_[levels, edges], np.array(roles), scales)
 
     @property
-    def is_level(self) -> Floats:
+    def is_level(self) -> Bools:
         return np.asarray(self.roles % 3 == 0)
 
     def moved(self, change: Floats) -> "Staircase":

@@ -60,11 +60,8 @@ def python(*arguments: str, runs: int = RUNS, fresh: bool = False) -> tuple[floa
         with tempfile.TemporaryDirectory() as folder:
             Path(folder, "bands.csv").write_text(BANDS)
             env = os.environ | ({"NUMBA_CACHE_DIR": folder} if fresh else {})
-            start, line, quiet = (
-                time.perf_counter(),
-                [sys.executable, *arguments],
-                subprocess.DEVNULL,
-            )
+            line, quiet = [sys.executable, *arguments], subprocess.DEVNULL
+            start = time.perf_counter()
             process = subprocess.Popen(line, cwd=folder, env=env, stdout=quiet, stderr=quiet)
             _, process.returncode, usage = os.wait4(process.pid, 0)
             if process.returncode:

@@ -269,12 +269,7 @@ def report(
     from experiments.report import PAGE, page
     from experiments.runs.compare import run_comparison
     from experiments.runs.design import run_design
-    from experiments.runs.inputs import (
-        load_variants,
-        policy_names,
-        scenario_and_policies,
-        sources_of,
-    )
+    from experiments.runs.inputs import load_variants, scenario_and_policies, sources_of
     from experiments.runs.settings import Settings
 
     settings = Settings(Options(method, gap, time_limit), agents, engine, progress=True)
@@ -284,10 +279,7 @@ def report(
     with output_folder(out, Run.of("report", loaded), inputs, [PAGE], force) as stage:
         if design:
             designed = run_design(loaded, settings)
-            loaded, names = (
-                designed.scenario,
-                policy_names(designed.scenario, [*names, designed.policy]),
-            )
+            loaded, names = designed.scenario, (*names, designed.policy)
         result = run_comparison(loaded, names, settings, roads)
         stage.write([(PAGE, page(result))])
     finish_files(f"Wrote {out / PAGE}", [result])

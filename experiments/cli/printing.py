@@ -51,17 +51,17 @@ def destination(
 
 
 def finish(result: Result | Comparison, out: Path | None, as_json: bool, passed: bool) -> NoReturn:
-    if as_json:
-        print(to_json(result.summary()), end="")
-        for note in assumptions(result) if isinstance(result, Comparison) else _notes(result):
-            _notice(f"qrpsim: {note}")
     if isinstance(result, Design):
         paragraphs, picture = _design(result), "tariff.png"
     elif isinstance(result, Result):
         paragraphs, picture = _run(result), "verification.png"
     else:
         paragraphs, picture = _comparison(result), "policies.png"
-    if not as_json:
+    if as_json:
+        print(to_json(result.summary()), end="")
+        for note in assumptions(result) if isinstance(result, Comparison) else _notes(result):
+            _notice(f"qrpsim: {note}")
+    else:
         print("\n\n".join(paragraphs))
     if out:
         _notice(f"Wrote {out}; the figure is {out / picture}")

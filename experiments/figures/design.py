@@ -32,12 +32,8 @@ def plot_design(design: Design, axes: Panels = None) -> Figure:
     ramps = busiest(demand * (1 + np.multiply(charged, 1e9)), _MOST_ROWS)
     size = 4.6, 2.8 if len(ramps) == 1 else 1.6
     canvas = Canvas(axes, 2 * len(ramps), columns=2, size=size, share="columns")
-    before, after, optimum, scale = (
-        design.untolled,
-        design.solution,
-        design.optimum,
-        toll_scale(scenario),
-    )
+    before, after, optimum = design.untolled, design.solution, design.optimum
+    scale = toll_scale(scenario)
     rushes = np.array([it.rush for it in (before, after, optimum)])
     span = rushes.min() - scenario.free_flow[ramps[-1]], rushes.max() - scenario.free_flow[ramps[0]]
     for ramp, prices, queues in zip(ramps, canvas.axes[::2], canvas.axes[1::2], strict=True):

@@ -6,7 +6,15 @@ from matplotlib.figure import Figure
 from matplotlib.ticker import MaxNLocator, StrMethodFormatter
 
 from analytics import Solution, welfare
-from experiments.figures.canvas import Canvas, Panels, plain, source, worth_a_panel, wrapped
+from experiments.figures.canvas import (
+    MOST_PANELS,
+    Canvas,
+    Panels,
+    plain,
+    source,
+    worth_a_panel,
+    wrapped,
+)
 from experiments.figures.marks import (
     area_key,
     dot_key,
@@ -16,12 +24,12 @@ from experiments.figures.marks import (
     ramp_rows,
 )
 from experiments.figures.style import GREY, INK, PALE, QUEUE, TOLL, group_colour, of_a_comparison
-from experiments.runs.comparison import UNTOLLED, Comparison
+from experiments.runs.comparison import OPTIMUM, UNTOLLED, Comparison
 from experiments.runs.results import Verification
 from experiments.text.labels import (
     amount,
-    capital,
     policy_in_words,
+    policy_title,
     toll_scale,
     total,
     total_unit,
@@ -44,7 +52,7 @@ def plot_policies(comparison: Comparison, axes: Panels = None) -> Figure:
     scenario, cases = comparison.scenario, comparison.with_baseline
     results = [case for case in cases.values() if not isinstance(case, str)]
     room = (48, 2) if len(cases) < 16 else (96, 1)
-    labels = [wrapped(_name(comparison, label), *room) for label in cases]
+    labels = [wrapped(policy_title(scenario, label), *room) for label in cases]
     canvas = Canvas(axes, size=(7.2, 1 + len(cases) * (0.36 if len(cases) < 16 else 0.17)))
     (ax,), scale = canvas.axes, toll_scale(scenario)
     widest = scale * max((result.social_cost for result in results), default=1)
@@ -80,10 +88,6 @@ def plot_policies(comparison: Comparison, axes: Panels = None) -> Figure:
     return canvas.finish(title, about, [*keys, *dot_key(*results)])
 
 
-def _name(comparison: Comparison, label: str) -> str:
-    return capital(policy_in_words(comparison.scenario, label))
-
-
 def _write(ax: Axes, text: str, x: float, row: int) -> None:
     paper = {"facecolor": "white", "linewidth": 0, "pad": 1}
     ax.annotate(text, (x, row), (5, 0), textcoords="offset points", va="center", size=8, bbox=paper)
@@ -112,12 +116,12 @@ def plot_winners(comparison: Comparison, axes: Panels = None) -> Figure:
     changes any visibly. Given axes for every policy but none, it draws them all."""
     scenario, untolled = comparison.scenario, comparison.untolled
     others = {label: it for label, it in comparison.solved.items() if label != UNTOLLED}
-    labels, results = zip(*(others or {"bottleneck-toll": comparison.optimum}).items(), strict=True)
+    labels, results = zip(*(others or {OPTIMUM: comparison.optimum}).items(), strict=True)
     worth = toll_scale(scenario) * scenario.worth
     changes = [worth * welfare.cost_changes(untolled.solution, it.solution) for it in results]
     sizes = np.array([np.nanmax(abs(change)) for change in changes])
     shown, rest = worth_a_panel(axes, np.where(sizes > _VISIBLE * sizes.max(), sizes, 0))
-    rows = min(len(scenario.ramps), 24) * max(0.16, 0.07 * len(scenario.groups) ** 0.7)
+    rows = min(len(scenario.ramps), MOST_PANELS) * max(0.16, 0.07 * len(scenario.groups) ** 0.7)
     columns = len(shown) if len(shown) <= 4 else 3 if len(shown) <= 6 else 4
     size = (7 if columns == 1 else 3.4), max(1 + rows, 2.2)
     canvas = Canvas(axes, len(shown), columns=columns, size=size, share="xy")
@@ -133,7 +137,7 @@ def plot_winners(comparison: Comparison, axes: Panels = None) -> Figure:
             dots(ax, worth[groups] * _simulated_change(untolled, results[index]), y)
         ramp_rows(ax, scenario)
         ax.set_xlim(-reach, reach)
-        ax.set_title(wrapped(_name(comparison, labels[index]), 34 if columns > 1 else 80, 3))
+        ax.set_title(wrapped(policy_title(scenario, labels[index]), 34 if columns > 1 else 80, 3))
     canvas.label(f"Change in a trip's cost ({plain(trip_unit(scenario))})", "")
     title = "Who gains, to the left, and who loses, to the right"
     title += of_many(len(shown), len(sizes) - len(rest), "policies")

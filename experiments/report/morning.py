@@ -7,7 +7,6 @@ import numpy as np
 
 from experiments.figures.canvas import busiest
 from experiments.runs.comparison import UNTOLLED, Comparison
-from experiments.runs.saving import VARIANT
 from experiments.text import labels
 from sim import Place, Trips
 from sim.arrays import Floats
@@ -48,7 +47,7 @@ def morning(comparison: Comparison) -> dict[str, Any] | None:
         "toll": _toll_format(comparison),
         "cases": [
             {
-                "name": labels.capital(labels.policy_in_words(scenario, label)),
+                "name": labels.policy_title(scenario, label),
                 "widths": (trips.scenario.capacity / scenario.capacity.max())
                 .clip(0.1, 1.5)
                 .round(2)
@@ -107,8 +106,8 @@ def _most_telling(comparison: Comparison, cases: list[str]) -> int:
     """The user's own proposal if there is one, and of several the one that saves most."""
 
     def rank(label: str) -> tuple[bool, bool, float]:
-        own = label.startswith(VARIANT) or "tariff:" in label
-        return label != UNTOLLED, own, round(comparison.entries[label]["saving_min"] or 0)
+        saving = comparison.entries[label]["saving_min"] or 0
+        return label != UNTOLLED, labels.is_proposal(label), round(saving)
 
     return cases.index(max(cases, key=rank))
 

@@ -12,7 +12,7 @@ from analytics import NoEquilibriumError, Solution, welfare
 from analytics.agents import agent_counts
 from analytics.options import Options
 from analytics.policy import Policy
-from analytics.solver import equilibrium
+from analytics.solver import solve_as_given
 from experiments.files.scenario_file import ScenarioSource, load_scenario
 from experiments.files.tariff_keys import band_row, ramp_index
 from experiments.runs import gains
@@ -133,9 +133,10 @@ def run_design(
 
     stopped = None
     with progress_bar(settings.progress, "designing", "%", 100) as bar:
-        search = Search([optimum, untolled], signs, int(steps), Timer(seconds))
+        timer = Timer(seconds, lambda: bar.update(min(int(100 * search.trials.spent), 100) - bar.n))
+        search: Search = Search([optimum, untolled], signs, int(steps), timer)
         try:
-            search.run(lambda spent: bar.update(min(int(100 * spent), 100) - bar.n))
+            search.run()
         except OutOfTimeError:
             stopped = f"the time limit of {seconds:g} s ran out"
         except KeyboardInterrupt:
@@ -198,4 +199,6 @@ def _best(
 
 
 def _solve(scenario: Scenario, policy: str, settings: Settings) -> Solution:
-    return equilibrium(scenario, Policy.of(policy, scenario), settings.options, settings.progress)
+    return solve_as_given(
+        scenario, Policy.of(policy, scenario), settings.options, settings.progress
+    )

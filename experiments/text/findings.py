@@ -8,7 +8,6 @@ from analytics import Solution
 from analytics.policy import Policy
 from experiments.runs.comparison import UNTOLLED, Comparison
 from experiments.runs.design import Design
-from experiments.runs.saving import VARIANT
 from experiments.runs.summary import Fields
 from experiments.text import labels, notes
 from experiments.text.labels import capital, counted, listing, percent, policy_in_words
@@ -32,7 +31,7 @@ def findings(comparison: Comparison) -> list[str]:
 def headlines(comparison: Comparison) -> list[str]:
     """A few: today, the user's own proposals, the best policy, and what does harm or is unknown."""
     known = _ranked(comparison, list(comparison.cases))
-    own = [label for label in comparison.cases if label.startswith(VARIANT) or "tariff:" in label]
+    own = [label for label in comparison.cases if labels.is_proposal(label)]
     others = [label for label in known if label not in own]
     harmful = [label for label in others[1:] if comparison.entries[label]["saving_min"] < 0]
     found = [
@@ -47,10 +46,8 @@ def headlines(comparison: Comparison) -> list[str]:
 
 
 def corridor(scenario: Scenario) -> str:
-    vehicles, ramps = (
-        counted(scenario.demand.sum(), "vehicle"),
-        counted(len(scenario.ramps), "ramp"),
-    )
+    vehicles = counted(scenario.demand.sum(), "vehicle")
+    ramps = counted(len(scenario.ramps), "ramp")
     times = scenario.preferred[scenario.demand.any(axis=0)]
     ends = dict.fromkeys(labels.clock(scenario, time) for time in (times.min(), times.max()))
     wish = f"{'between' if len(ends) > 1 else 'at'} {listing(ends)}"

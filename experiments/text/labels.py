@@ -139,6 +139,16 @@ def policy_in_words(scenario: Scenario, label: str) -> str:
     return listing(terms) or "no policy"
 
 
+def policy_title(scenario: Scenario, label: str) -> str:
+    """`policy_in_words`, to stand alone."""
+    return capital(policy_in_words(scenario, label))
+
+
+def is_proposal(label: str) -> bool:
+    """Whether it is the user's own: a variant, or a policy with a tariff."""
+    return label.startswith(VARIANT) or "tariff:" in label
+
+
 def method_in_words(solution: Solution) -> str:
     """Which method gave the answer, why, and how accurate it is."""
     closed_form, accuracy = solution.closed_form, solution.accuracy

@@ -15,7 +15,7 @@ from experiments.text.labels import (
     money,
     number,
     place_in_words,
-    policy_in_words,
+    policy_title,
     ramps_in_words,
     title_of,
     toll_scale,
@@ -162,7 +162,7 @@ def outcomes_table(comparison: Comparison) -> TextTable:
     """For a reader with a decision to make: no policy first, and everything in words."""
     scenario, rows = comparison.scenario, []
     for label, entry in comparison.entries.items():
-        row = {"Policy": capital(policy_in_words(scenario, label))}
+        row = {"Policy": policy_title(scenario, label)}
         if "error" in entry:
             rows.append(row | {"Saving": "no equilibrium"})
             continue
