@@ -1,6 +1,5 @@
 """Ways to read a table's content as ramps or as departures."""
 
-
 import pytest
 
 from experiments import load_scenario

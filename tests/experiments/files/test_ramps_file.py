@@ -1,6 +1,5 @@
 """Tables of ramps."""
 
-
 import pytest
 from pytest import approx
 
