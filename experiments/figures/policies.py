@@ -135,6 +135,8 @@ def plot_winners(comparison: Comparison, axes: Panels = None) -> Figure:
         ax.barh(y, changes[index][ramps, groups], thickness, color=colours)
         if len(y) <= 40:
             dots(ax, worth[groups] * _simulated_change(untolled, results[index]), y)
+        if not sizes[index]:
+            ax.text(0.52, 0.9, "Nobody's cost changes", transform=ax.transAxes, va="top")
         ramp_rows(ax, scenario)
         ax.set_xlim(-reach, reach)
         ax.set_title(wrapped(policy_title(scenario, labels[index]), 34 if columns > 1 else 80, 3))

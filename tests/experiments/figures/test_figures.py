@@ -204,3 +204,8 @@ def test_a_long_name_is_not_cut_where_there_is_room(plot):
     name = "State Route 85 northbound connector (east), exit 103"
     scenario = tomllib.loads(EXAMPLES["late-penalty"].read_text().replace("Inner", name))
     assert name in texts(draw(plot, compare(scenario, ["dso"], engine="vector")))
+
+
+def test_a_panel_with_no_winner_or_loser_says_so():
+    figure = figures.plot_winners(compared("single-bottleneck", ("none", "dso")))
+    assert "Nobody's cost changes" in texts(figure)
