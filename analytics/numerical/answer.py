@@ -6,16 +6,18 @@ import numpy as np
 
 from analytics.conditions import when
 from analytics.numerical.newton import Path, Stage
+from analytics.numerical.phase import CRUSH
 from analytics.numerical.spread import spread_evenly
 from analytics.numerical.tree import Tree
 from analytics.policy import Policy
-from analytics.solution import Accuracy, Applicability, NoEquilibriumError, Solution
+from analytics.solution import ROUND_OFF, Accuracy, Applicability, NoEquilibriumError, Solution
 from analytics.witness import replay_flow
 from sim.arrays import Floats
 from sim.place import Place, route
 
 _SERVED = 1e-4  # the share of all traffic that round-off may leave to be scaled away
 _DEEP_CRUSH = 1e-4  # the share of the costs by which a slack below 0 rules an equilibrium out
+_STANDSTILL = 100 * CRUSH  # the rate of a clock in a crush, with room for round-off
 
 
 @dataclass(frozen=True, eq=False)
@@ -94,9 +96,9 @@ def checked(solution: Solution, found: Found, gap: float) -> Solution:
     flow = replay_flow(solution)
     if not trouble or found.stage.tilt < 0.01:
         # A shallow crush is within the stated error, unless the fluid queues say otherwise.
-        harmless = trouble or flow.worst <= solution.tolerance
-        share = 3 * found.stage.tilt + _DEEP_CRUSH if harmless else 3 * found.stage.tilt
-        _refuse_a_crush(solution, share * _scale(found) + 2 * accuracy.step)
+        rejected = not trouble and flow.worst > solution.tolerance
+        share = 3 * found.stage.tilt + (0 if rejected else _DEEP_CRUSH)
+        _refuse_a_crush(solution, share * _scale(found) + 2 * accuracy.step, rejected)
     if not trouble:
         served = _unserved(found).sum() <= _SERVED * solution.scenario.demand.sum()
         if not (served and flow.worst <= solution.tolerance):
@@ -147,15 +149,21 @@ def _unserved(found: Found) -> Floats:
     return np.asarray(abs(found.path.mass[:, -1] - found.tree.demand))
 
 
-def _refuse_a_crush(solution: Solution, depth: float) -> None:
-    """A class that could pay `depth` less than its cost has met a toll that falls too fast."""
-    scenario = solution.scenario
+def _refuse_a_crush(solution: Solution, depth: float, rejected: bool) -> None:
+    """In a crush, a ramp's departure time stands still while a class's slack goes negative.
+
+    It must be `depth` deep; or that many minutes long, if fluid queues have `rejected` the answer.
+    """
+    scenario, minutes = solution.scenario, np.diff(solution.times)
     if not solution.tolls:
         return
     for ramp in np.flatnonzero(scenario.demand.any(axis=1)).tolist():
         slack = np.fmin.reduce(solution.trip_costs(ramp) - solution.costs[ramp, :, None])
-        if slack.min() < -depth:
-            at = int(np.diff(np.minimum(slack, 0)).argmin())
+        stands = np.diff(solution.clock(Place("ramp", ramp))) < _STANDSTILL * minutes
+        fall = np.where(stands & (minutes > ROUND_OFF), -np.diff(np.minimum(slack, depth)), 0)
+        deep, long = slack.min() < -depth, minutes[stands].sum() > depth
+        if fall.max() > 0 and (deep or (long and rejected)):
+            at = int(fall.argmax())
             place = min(route(ramp), key=lambda place: np.diff(solution.toll(place))[at])
             raise NoEquilibriumError(
                 f"the toll at {place} falls too fast at {when(scenario, solution.clock(place)[at])}"

@@ -9,7 +9,7 @@ from analytics.chords import halved, is_curved
 from analytics.conditions import reject_steep_cost
 from analytics.numerical.admission import admit, longest_rush
 from analytics.numerical.answer import Found, checked, curves_of, solution_of
-from analytics.numerical.newton import Newton, OutOfTimeError, Timer, extend
+from analytics.numerical.newton import Newton, OutOfTimeError, Timer, untilted
 from analytics.numerical.tree import Problem, build_tree
 from analytics.options import Options
 from analytics.policy import Policy
@@ -95,17 +95,17 @@ class _Search:
 
     def _once(self, problem: Problem, tilt: float) -> Found:
         newton = Newton(build_tree(problem), self.timer)
-        before = last = best = newton.start(0.3)
+        stages = [best := newton.start(0.3)]
         trouble: str | None = "the numerical method did not converge"
         try:
             for stage in newton.stages(tilt):
-                before, last = last, stage
+                stages.append(stage)
                 best = stage if stage.tilt <= best.tilt else best
             if best.tilt <= tilt:
                 best, trouble = newton.polish(best), None
         except OutOfTimeError:
             trouble = f"the time limit of {self.time_limit:g} s ran out; raise --time-limit"
-        rho = best.rho if trouble else extend(before, best, 0)
+        rho = best.rho if trouble else untilted(stages, best)
         return Found(newton.tree, newton.path(best), best, rho, trouble)
 
 

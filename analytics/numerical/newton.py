@@ -5,7 +5,7 @@ Classes with equal slopes tie, and their traffic then jumps with rho. So each sc
 """
 
 import time
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Sequence
 from typing import NamedTuple
 
 import numpy as np
@@ -144,7 +144,7 @@ class Newton:
         before, factor = last, 0.99
         while factor <= 0.995:
             tilt, marches = max(last.tilt * factor, end), self.marches
-            guess = Stage(tilt, extend(before, last, tilt))
+            guess = Stage(tilt, _extend(before, last, tilt))
             if not (found := self.solve(guess, 40 if factor >= 0.9 else 8)):
                 factor = (tilt / last.tilt) ** 0.5
                 continue
@@ -191,7 +191,13 @@ class Newton:
         return *state, rho, float(tilt), tree.problem.priced, self._most, log
 
 
-def extend(before: Stage, last: Stage, tilt: float) -> Floats:
+def untilted(stages: Sequence[Stage], last: Stage) -> Floats:
+    """`rho` with no tilt. Two stages may be a hair apart, and a line through those is round-off."""
+    before = next(stage for stage in reversed(stages) if stage.tilt >= 1.5 * last.tilt)
+    return _extend(before, last, 0)
+
+
+def _extend(before: Stage, last: Stage, tilt: float) -> Floats:
     if before.tilt == last.tilt:
         return last.rho
     return last.rho + (last.rho - before.rho) * (tilt - last.tilt) / (last.tilt - before.tilt)

@@ -13,7 +13,7 @@ from scipy.optimize import OptimizeResult, linprog
 
 from analytics import NoEquilibriumError
 from analytics.meters import pooled_ramps
-from analytics.numerical.newton import Newton
+from analytics.numerical.newton import Newton, Stage, untilted
 from analytics.witness import replay_flow
 from experiments import load_scenario, solve, vary, verify
 from experiments.examples.generated import random_corridor, random_road
@@ -211,7 +211,35 @@ def test_a_random_corridor_under_a_random_policy_verifies(seed):
 
 def test_a_partial_toll_that_falls_too_fast_is_no_equilibrium():
     with pytest.raises(NoEquilibriumError, match=r"falls too fast at \d\d:\d\d.*condition 4"):
-        solve(*random_corridor(62))
+        solve(random_road(855), "bottleneck-toll:1,2,4")
+
+
+@pytest.mark.parametrize("gap", [5e-3, 3e-5])
+def test_a_crush_as_shallow_as_the_tilt_is_not_called_a_stall(gap):
+    # The smaller gap shrinks the tilt until the crush's depth alone gives it away.
+    demand = [142, 415, 323, 140, 560, 120, 335, 213, 445, 124, 262, 531, 318, 174, 173, 225]
+    beta, cost = [1, 0.797, 0.893, 0.472], LinearCost(0.728, 3.596)
+    road = corridor([43.35, 80.3, 85.9, 107.6], None, demand, beta, cost)
+    with pytest.raises(NoEquilibriumError, match="bottleneck 1 falls too fast at 09:13"):
+        solve(road, "bottleneck-toll:1+ramp-meter:2", gap=gap)
+
+
+def test_wrong_costs_are_not_blamed_on_a_toll(monkeypatch):
+    monkeypatch.setattr("analytics.numerical.method.untilted", lambda _, last: last.rho + 5)
+    assert solve("peak-tariff", "tariff:peak").solution.accuracy.cost_error >= 5
+
+
+def test_the_tilt_is_taken_out_along_a_line_that_round_off_cannot_turn():
+    tilts = [0.3, 2e-6, np.nextafter(1e-6, 1), 1e-6]
+    stages = [Stage(tilt, np.array([10 - 5 * tilt])) for tilt in tilts]
+    stages[-1].rho[0] += 1e-14
+    assert untilted(stages, stages[-1]) == approx([10], abs=1e-12)
+
+
+def test_an_answer_whose_last_two_tilts_are_a_hair_apart_verifies():
+    result = verify(random_road(2489), "bottleneck-toll:1,3", agents=20_000, engine="vector")
+    assert result.failures == []
+    assert result.solution.accuracy.cost_error < 1e-3 * result.solution.costs.max()
 
 
 def python(code, **variables):
