@@ -95,9 +95,12 @@ def checked(solution: Solution, found: Found, gap: float) -> Solution:
     accuracy, trouble = solution.accuracy, found.trouble
     flow = replay_flow(solution)
     if not trouble or found.stage.tilt < 0.01:
-        # A shallow crush is within the stated error, unless the fluid queues say otherwise.
         rejected = not trouble and flow.worst > solution.tolerance
-        share = 3 * found.stage.tilt + (0 if rejected else _DEEP_CRUSH)
+        share, tilted = _DEEP_CRUSH, 3 * found.stage.tilt
+        if trouble:  # the costs still have the tilt in them
+            share += tilted
+        elif rejected:  # even a shallow crush is then beyond the stated error
+            share = min(share, tilted)
         _refuse_a_crush(solution, share * _scale(found) + 2 * accuracy.step, rejected)
     if not trouble:
         served = _unserved(found).sum() <= _SERVED * solution.scenario.demand.sum()

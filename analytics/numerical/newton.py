@@ -18,7 +18,7 @@ from analytics.numerical.tree import Tree
 from sim.arrays import Floats
 from sim.place import route
 
-_FIRST_TILTS = (0.3, 0.4, 0.15, 0.55)
+_FIRST_TILTS = (0.3, 0.4, 0.15, 0.55, 0.85)  # the last is the furthest off, but the smoothest
 _LEAPS = (0.9, 0.7, 0.4)
 _NO_LOG = np.zeros((0, 0))
 
@@ -112,10 +112,12 @@ class Newton:
             if step @ step <= 1e-26 * (rho @ rho) and np.all(residual > -self._demand / 2):
                 return Stage(tilt, rho)  # round-off allows no better
             share, before = min(4 * share, 1.0), norm
+            # Near a singular Jacobian, even a small share of the step can be a long way.
+            short = 1e-4 / max(abs(step).max() / max(abs(rho).max(), 1.0), 1.0)
             while True:
                 residual = self._residual(trial := rho + share * step, tilt)
                 # A step this short that gains nothing is at a kink, and has to cross it.
-                if (norm := self._norm(residual)) < before or share < 1e-4:
+                if (norm := self._norm(residual)) < before or share < short:
                     break
                 share /= 4
             rho = trial
