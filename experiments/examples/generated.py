@@ -40,9 +40,9 @@ def random_road(seed: int) -> dict[str, Any]:
 
 
 def random_corridor(seed: int) -> tuple[dict[str, Any], str]:
-    """No policy (20%), a full one, a partial one or a ramp tariff (25% each), or a mix (5%)."""
+    """No policy, a full one, a partial one, a mix and a ramp tariff are equally likely."""
     scenario, random = random_road(seed), np.random.default_rng([seed, 1])
-    one, kind = random.choice(CONTROLS), random.choice(5, p=[0.2, 0.25, 0.25, 0.05, 0.25])
+    one, kind = random.choice(CONTROLS), random.integers(5)
     if kind == 4:
         return scenario | _tariff(scenario, random), "tariff:peak"
     choices = [["none"], [one], ["none", one], ["none", *CONTROLS]][kind]

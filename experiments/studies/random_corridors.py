@@ -1,7 +1,8 @@
 """Does it work on any corridor? Verify 1,000 seeded random ones, each under a random policy.
 
 Run it as `python -m experiments.studies.random_corridors FOLDER`. It fails if any answer does not
-verify, or if more than five have a toll that falls too fast for there to be an answer.
+verify or its flow's gap is too large, or if more than five have a toll that falls too fast for
+there to be an answer.
 """
 
 import sys
@@ -16,6 +17,7 @@ from experiments.examples.generated import random_corridor
 from qrpsim import NoEquilibriumError, load_scenario, solve, verify
 
 COUNT, MUST_PASS, SHARE_OF_TARIFFS = 1_000, 995, 0.99
+GAP, GAP_UNDER_PARTIAL_TOLLS = 1e-5, 3e-4
 
 
 def verify_one(seed: int) -> dict[str, Any]:
@@ -53,7 +55,8 @@ def main(folder: Path) -> int:
         print(f"Seed {row['seed']}, policy {row['policy']}: {row['error']}")
     explained = table["error"].dropna().str.contains("falls too fast").all()
     enough = len(passed) >= MUST_PASS and tariffs.mean() >= SHARE_OF_TARIFFS
-    return 0 if explained and enough else 1
+    allowed = passed["partial_tolls"].map({False: GAP, True: GAP_UNDER_PARTIAL_TOLLS})
+    return 0 if explained and enough and (passed["gap_of_flow"] < allowed).all() else 1
 
 
 if __name__ == "__main__":

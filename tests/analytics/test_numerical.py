@@ -204,14 +204,31 @@ def test_what_the_method_cannot_take_is_refused_before_any_work(scenario, messag
         solve(scenario)
 
 
-@pytest.mark.parametrize("seed", range(50))
+@pytest.mark.parametrize("seed", range(40))
 def test_a_random_corridor_under_a_random_policy_verifies(seed):
     assert verify(*random_corridor(seed), engine="vector").failures == []
 
 
-def test_a_partial_toll_that_falls_too_fast_is_no_equilibrium():
+@pytest.mark.parametrize(
+    "road",
+    [(random_road(1259), "bottleneck-toll"), random_corridor(1046)],
+    ids=["a nearly singular Jacobian", "a tariff that only the largest tilt can start"],
+)
+def test_a_corridor_that_is_hard_to_start_verifies(road):
+    assert verify(*road, engine="vector").failures == []
+
+
+@pytest.mark.parametrize("road", [(random_road(855), "bottleneck-toll:1,2,4"), random_corridor(41)])
+def test_a_partial_toll_that_falls_too_fast_is_no_equilibrium(road):
     with pytest.raises(NoEquilibriumError, match=r"falls too fast at \d\d:\d\d.*condition 4"):
-        solve(random_road(855), "bottleneck-toll:1,2,4")
+        solve(*road)
+
+
+@pytest.mark.parametrize("gap", [5e-3, 3e-5])
+def test_a_crush_past_the_limit_is_refused_whatever_the_tilt(gap):
+    # It is 3.5e-4 of the costs deep, which the stated error at the larger gap would cover.
+    with pytest.raises(NoEquilibriumError, match="falls too fast"):
+        solve(random_road(6156), "bottleneck-toll:1,3", gap=gap)
 
 
 @pytest.mark.parametrize("gap", [5e-3, 3e-5])
