@@ -1,10 +1,17 @@
-"""A script written against version 0.1, with every name and member that its manual listed."""
+"""Scripts written against each release, with every name and member that it had."""
 
+import inspect
+import json
+from operator import attrgetter
+from pathlib import Path
+
+import pytest
 from matplotlib.figure import Figure
 from pytest import approx
 
 import analytics
 import experiments
+import qrpsim
 import sim
 from experiments import figures
 
@@ -69,3 +76,32 @@ def test_the_figures_the_simulator_and_the_theory():
         assert isinstance(trips, sim.Trips)
         assert trips.arrival == approx(arrival, abs=0.2)
         assert (trips.wait_at(place).max(), trips.toll.min()) == (0, 1)
+
+
+# A parameter that had a default ends in =, and one that went only by keyword starts with *.
+NAMES = json.loads((Path(__file__).parent / "stored/0.2/names.json").read_text())
+
+
+@pytest.mark.parametrize("name", NAMES)
+def test_each_name_of_0_2_takes_its_arguments_and_has_its_members(name):
+    thing, released = attrgetter(name)(qrpsim), NAMES[name]
+    fields = getattr(thing, "__dataclass_fields__", ())
+    assert set(released.get("members", ())) <= {*dir(thing), *fields}
+    if parameters := released.get("parameters"):
+        signature = inspect.signature(thing)
+        in_order = [word.strip("=") for word in parameters if not word.startswith("*")]
+        assert list(signature.parameters)[: len(in_order)] == in_order
+        signature.bind(**{word.strip("*="): None for word in parameters})
+        signature.bind(**{word.strip("*"): None for word in parameters if "=" not in word})
+
+
+def test_the_arrays_of_0_2_go_by_ramp_and_group():
+    result = qrpsim.verify("peak-tariff", "tariff:peak", agents=90)
+    scenario, solution = result.scenario, result.solution
+    assert scenario.demand[2].tolist() == [900, 1200, 900]
+    assert scenario.classes[-1] == list(result.replay.trips.members)[-1] == (2, 2)
+    assert solution.costs[0] == approx([13.0569, 14.1214, 11.5637], abs=2e-4)
+    assert solution.arrived.shape == (3, 3, len(solution.times))
+    assert solution.arrived[:, :, -1] == approx(scenario.demand)
+    assert solution.passed(sim.Place("bottleneck", 1))[-1] == approx(5100)
+    assert solution.trip_costs(0).min(axis=1) == approx(solution.costs[0], abs=1e-3)

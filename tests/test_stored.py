@@ -1,19 +1,25 @@
 """What a release wrote must open, whole, in every later one."""
 
+import json
 import shutil
 from pathlib import Path
 
 import pandas as pd
 import pytest
 from pandas.testing import assert_frame_equal
+from pytest import approx
 
-from experiments import replay, sweep
+from experiments import InputError, load_scenario, replay, sweep, verify
+from experiments.files.scenario_file import to_toml
 
-pytestmark = pytest.mark.parametrize(
-    "folder", sorted(Path(__file__).parent.glob("stored/*")), ids=lambda folder: folder.name
+STORED = Path(__file__).parent / "stored"
+WITH_MONEY = STORED / "0.2"
+every_release = pytest.mark.parametrize(
+    "folder", sorted(STORED.iterdir()), ids=lambda folder: folder.name
 )
 
 
+@every_release
 def test_a_scenario_schedule_and_tolls_give_their_trips_again(folder):
     files = folder / "scenario.toml", folder / "agents.csv"
     agents = replay(*files, "ramp-meter:1", tolls=folder / "tolls.csv").agents
@@ -21,9 +27,52 @@ def test_a_scenario_schedule_and_tolls_give_their_trips_again(folder):
     assert_frame_equal(agents[stored.columns], stored)
 
 
+@every_release
 def test_a_sweep_resumes_without_running_a_row_again(folder, tmp_path, monkeypatch):
     monkeypatch.setattr("experiments.sweeps.run_job", pytest.fail)
     out = shutil.copytree(folder / "sweep", tmp_path / "sweep")
     sweep(folder / "scenario.toml", {"demand_scale": [1, 2, -1]}, jobs=1, out=out)
     stored = pd.read_csv(folder / "sweep/sweep.csv")
     assert_frame_equal(pd.read_csv(out / "sweep.csv")[stored.columns], stored)
+
+
+@pytest.mark.parametrize("name", ["scenario.toml", "design/scenario.toml"])
+def test_a_scenario_with_money_and_tariffs_is_saved_as_it_was(name):
+    assert to_toml(load_scenario(WITH_MONEY / name)) == (WITH_MONEY / name).read_text()
+
+
+def assert_within(stored, now):
+    """Every field is still there, with its value."""
+    if isinstance(stored, dict):
+        for key, value in stored.items():
+            assert_within(value, now[key])
+    elif isinstance(stored, list):
+        for old, new in zip(stored, now, strict=True):
+            assert_within(old, new)
+    else:
+        assert now == (approx(stored, rel=1e-4, abs=1e-4) if isinstance(stored, float) else stored)
+
+
+def test_a_summary_keeps_its_fields_and_values():
+    stored = json.loads((WITH_MONEY / "summary.json").read_text())
+    assert_within(
+        stored, verify(WITH_MONEY / "scenario.toml", stored["policy"], agents=12).summary()
+    )
+
+
+def test_a_designed_tariff_gives_its_cost_again():
+    stored = json.loads((WITH_MONEY / "design/summary.json").read_text())
+    by_name = verify(WITH_MONEY / "design/scenario.toml", "tariff:designed")
+    by_table = verify(WITH_MONEY / "scenario.toml", tolls=WITH_MONEY / "design/tariff.csv")
+    assert by_name.social_cost == by_table.social_cost == approx(stored["social_cost_min"])
+
+
+def test_a_folders_record_still_tells_our_files_from_edited_ones(tmp_path):
+    out = shutil.copytree(WITH_MONEY / "design", tmp_path / "design")
+    result = verify("single-bottleneck", agents=12)
+    edited = shutil.copytree(out, tmp_path / "edited")
+    result.save(out)
+    assert not (out / "tariff.csv").exists()
+    (edited / "agents.csv").write_text("mine")
+    with pytest.raises(InputError, match="has been edited"):
+        result.save(edited)
