@@ -159,6 +159,21 @@ class Solution:
         """The longest wait at any one bottleneck or meter."""
         return float(max((queue.max() for queue in self.queues.values()), default=0))
 
+    @property
+    def worst_delay(self) -> float:
+        """The most that anyone's whole trip takes over free flow."""
+        delays, travels = self._delays, np.diff(vars(self)["_rough"].sum(axis=1)) > ROUND_OFF
+        return float(np.maximum(delays[:, :-1], delays[:, 1:]).max(where=travels, initial=0))
+
+    @property
+    def mean_delay(self) -> float:
+        arrived = vars(self)["_rough"].sum(axis=1)
+        return float(np.trapezoid(self._delays, arrived).sum() / self.scenario.demand.sum())
+
+    @cached_property
+    def _delays(self) -> Floats:
+        return np.array([self.on_route(self.queues, ramp) for ramp in range(len(self.costs))])
+
     def highest_flow(self, ramp: int) -> float:
         """The rate at which a ramp's vehicles join the mainline, in its busiest five minutes."""
         merge, count = self.forward_clock(Place("bottleneck", ramp)), self.arrived[ramp].sum(axis=0)

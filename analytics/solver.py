@@ -65,8 +65,19 @@ def _remedy(scenario: Scenario, policy: Policy, options: Options) -> str:
         with suppress(NoEquilibriumError):
             found = solve_as_given(gentler, policy, replace(options, time_limit=seconds), False)
             if not found.accuracy.shortfall:
-                return f". There is one with transition_min = {minutes} in the [[tariff]] {names}"
-    return f". No longer transition_min was found to help; let the tariff {names} fall more gently"
+                return f". There is one with {_how_to_spread(scenario, policy, minutes)}"
+    return f". No longer transition was found to help; let the tariff {names} fall more gently"
+
+
+def _how_to_spread(scenario: Scenario, policy: Policy, minutes: int) -> str:
+    ways = [
+        f"--transition {minutes} (transition={minutes})"
+        if tariff.from_table
+        else f"transition_min = {minutes} in the [[tariff]] {quoted(tariff.name)}"
+        for tariff in map(scenario.tariff, policy.tariffs)
+        if tariff.transition < minutes
+    ]
+    return " and ".join(ways)
 
 
 def solve_as_given(

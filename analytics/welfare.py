@@ -6,6 +6,8 @@ from analytics.solution import ROUND_OFF, Solution
 from sim.arrays import Floats
 from sim.place import Place
 
+NOTICEABLE = 1 / 60  # minutes of a trip's cost; a smaller change makes no winner or loser
+
 
 def cost_margin(*solutions: Solution) -> float:
     """The least difference in a class's cost that means anything, in minutes."""
@@ -13,10 +15,13 @@ def cost_margin(*solutions: Solution) -> float:
     return sum(solution.accuracy.cost_error for solution in solutions) + ROUND_OFF * largest
 
 
-def cost_changes(before: Solution, after: Solution) -> Floats:
-    """How much more each class pays, by ramp and group; NaN without demand."""
-    change = after.costs - before.costs
-    return np.where(abs(change) <= cost_margin(before, after), 0, change)
+def cost_changes(before: Solution, after: Solution, refund: float = 0) -> Floats:
+    """How much more each class pays, if it would notice; NaN without demand.
+
+    Every vehicle gets `refund` back, in minutes at the reference value of time.
+    """
+    change = after.costs - before.costs - refund / after.scenario.worth
+    return np.where(abs(change) <= max(cost_margin(before, after), NOTICEABLE), 0, change)
 
 
 def saving(before: Solution, after: Solution) -> float:

@@ -12,8 +12,8 @@ DAY = 24 * 60
 Times = TypeVar("Times", float, Floats)
 
 _CLOCK = re.compile(
-    r"(?P<date>\d{4}-\d\d-\d\d[ T])?"
-    r"(?P<hour>\d\d?)(?::(?P<minute>[0-5]\d)(?::(?P<second>[0-5]\d(?:[.,]\d+)?))?)?"
+    r"(?P<date>\d{4}-\d\d-\d\d[ T]|\d{1,4}[/.]\d\d?[/.]\d{1,4},? +)?"
+    r"(?P<hour>\d\d?)(?:(?P<mark>[:.])(?P<minute>[0-5]\d)(?::(?P<second>[0-5]\d(?:[.,]\d+)?))?)?"
     r"\s*(?:(?P<half>[ap])\.?\s?m\.?)?",
     re.IGNORECASE,
 )
@@ -28,14 +28,21 @@ def format_clock(minutes: float, *, seconds: bool = False) -> str:
     return f"{hour:02d}:{minute:02d}"
 
 
+def in_figures(text: str) -> str:
+    """`text` with noon and midnight as 12 pm and 12 am."""
+    text = re.sub(r"(?i)(12(:00)? ?)?\b(noon|midday)", "12 pm", text)
+    return re.sub(r"(?i)(12(:00)? ?)?\bmidnight", "12 am", text)
+
+
 def parse_clock(value: object) -> float | None:
     """Seconds after midnight, or None if `value` is no clock time. Hours may run on past 24."""
     if isinstance(value, dt.timedelta):
         return value.total_seconds() if 0 <= value.days < 2 else None
     if isinstance(value, dt.time | dt.datetime):
         return 3600 * value.hour + 60 * value.minute + value.second + value.microsecond / 1e6
-    match = _CLOCK.fullmatch(value.strip()) if isinstance(value, str) else None
-    if not match or not (match["minute"] or match["half"]):
+    match = _CLOCK.fullmatch(in_figures(value).strip()) if isinstance(value, str) else None
+    # Without its a.m. or p.m., 6.30 could be a number.
+    if not match or not (match["mark"] == ":" or match["half"]):
         return None
     hour = int(match["hour"])
     if hour > (12 if match["half"] else 47):

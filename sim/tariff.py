@@ -1,7 +1,7 @@
 """A tariff: the user's own timetable of tolls, as it would stand on a sign."""
 
 from collections.abc import Iterator, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from itertools import pairwise
 from typing import NamedTuple
 
@@ -51,6 +51,7 @@ class Tariff:
     """Bands or breakpoints. `ramps` is None for every ramp, and `scale` multiplies each amount.
 
     Commuters who choose their times meet each sudden step spread over `transition` minutes.
+    `from_table` marks one that came by --tolls, and has no [[tariff]] to change.
     """
 
     name: str
@@ -60,6 +61,7 @@ class Tariff:
     ramps: tuple[int, ...] | None = None
     transition: float = 1.0
     scale: float = 1.0
+    from_table: bool = field(default=False, compare=False)
 
     def __post_init__(self) -> None:
         require(

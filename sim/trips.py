@@ -83,6 +83,14 @@ class Trips:
     def wait(self) -> Floats:
         return sum(map(self.wait_at, self.queues), np.zeros(len(self.schedule)))
 
+    @property
+    def worst_delay(self) -> float:
+        return float(self.wait.max(where=self.schedule.weight > 0, initial=0))
+
+    @property
+    def mean_delay(self) -> float:
+        return float(np.average(self.wait, weights=self.schedule.weight))
+
     @cached_property
     def charged(self) -> Floats:
         """Each agent's tolls, in minutes at the reference value of time."""

@@ -9,7 +9,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from analytics.numerical.compiled import kernel
+from analytics.compiled import kernel
 from analytics.numerical.phase import CRUSH, solve_phase
 from analytics.numerical.tree import Curves, Records, Tree
 from sim.arrays import Floats, Ints

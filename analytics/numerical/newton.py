@@ -11,8 +11,8 @@ from typing import NamedTuple
 import numpy as np
 from scipy.linalg.lapack import dgesv
 
+from analytics.compiled import compiled
 from analytics.numerical.admission import longest_rush
-from analytics.numerical.compiled import compiled
 from analytics.numerical.march import Work, march
 from analytics.numerical.tree import Tree
 from sim.arrays import Floats

@@ -7,7 +7,7 @@ another. They share its clock rate, and their flows per unit of that rate are *l
 
 import numpy as np
 
-from analytics.numerical.compiled import kernel
+from analytics.compiled import kernel
 from analytics.numerical.tree import Records
 from sim.arrays import Ints
 

@@ -41,6 +41,7 @@ def verify(
     scenario: options.Scenario,
     policy: options.Policy = "none",
     tolls: options.Tolls = None,
+    transition: options.Transition = None,
     method: options.Method = "auto",
     gap: options.Gap = GAP,
     time_limit: options.TimeLimit = TIME_LIMIT,
@@ -54,7 +55,7 @@ def verify(
     from experiments.cli.printing import destination, finish
     from experiments.runs.inputs import scenario_and_policy
 
-    loaded, joined = scenario_and_policy(scenario, policy, tolls)
+    loaded, joined = scenario_and_policy(scenario, policy, tolls, transition)
     with destination(out, loaded, force) as save:
         result = experiments.verify(
             loaded, str(joined), method=method, gap=gap, time_limit=time_limit, agents=agents,
@@ -69,6 +70,7 @@ def solve(
     scenario: options.Scenario,
     policy: options.Policy = "none",
     tolls: options.Tolls = None,
+    transition: options.Transition = None,
     method: options.Method = "auto",
     gap: options.Gap = GAP,
     time_limit: options.TimeLimit = TIME_LIMIT,
@@ -82,7 +84,7 @@ def solve(
     from experiments.cli.printing import destination, finish
     from experiments.runs.inputs import scenario_and_policy
 
-    loaded, joined = scenario_and_policy(scenario, policy, tolls)
+    loaded, joined = scenario_and_policy(scenario, policy, tolls, transition)
     if out:
         agent_counts(loaded, agents)
     with destination(out, loaded, force) as save:
@@ -99,6 +101,7 @@ def compare(
     scenario: options.Scenario,
     policies: options.Policies = None,
     tolls: options.SeveralTolls = None,
+    transition: options.Transition = None,
     variants: options.Variants = None,
     method: options.Method = "auto",
     gap: options.Gap = GAP,
@@ -122,7 +125,7 @@ def compare(
     from experiments.runs.settings import Settings
 
     settings = Settings(Options(method, gap, time_limit), agents, engine, progress=True)
-    loaded, names = scenario_and_policies(scenario, policies, tolls)
+    loaded, names = scenario_and_policies(scenario, policies, tolls, transition)
     roads = load_variants(loaded, variants)
     files = comparison_files([*names, *roads])
     with destination(out, loaded, force, sources_of(roads), files) as save:
@@ -212,6 +215,7 @@ def sweep(
     ],
     policies: options.Policies = None,
     tolls: options.SeveralTolls = None,
+    transition: options.Transition = None,
     method: options.Method = "auto",
     gap: options.Gap = GAP,
     time_limit: options.TimeLimit = TIME_LIMIT,
@@ -236,7 +240,7 @@ def sweep(
         table = experiments.sweep(
             scenario, split_ranges(vary), policies or "none", tolls=tolls, method=method, gap=gap,
             time_limit=time_limit, agents=agents, engine=engine, replay=not no_replay, jobs=jobs,
-            scheduler=scheduler, out=out, force=force, progress=True,
+            scheduler=scheduler, transition=transition, out=out, force=force, progress=True,
         )  # fmt: skip
     except KeyboardInterrupt:
         print("qrpsim: stopped; the same command resumes from the saved rows", file=sys.stderr)
@@ -249,6 +253,7 @@ def report(
     scenario: options.Scenario,
     policies: options.Policies = None,
     tolls: options.SeveralTolls = None,
+    transition: options.Transition = None,
     variants: options.Variants = None,
     design: Annotated[
         bool, Option("--design", help="Add the tariff that `design` finds to the policies.")
@@ -273,7 +278,7 @@ def report(
     from experiments.runs.settings import Settings
 
     settings = Settings(Options(method, gap, time_limit), agents, engine, progress=True)
-    loaded, names = scenario_and_policies(scenario, policies, tolls)
+    loaded, names = scenario_and_policies(scenario, policies, tolls, transition)
     roads = load_variants(loaded, variants)
     inputs = [*loaded.sources, *sources_of(roads)]
     with output_folder(out, Run.of("report", loaded), inputs, [PAGE], force) as stage:

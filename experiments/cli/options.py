@@ -32,6 +32,12 @@ SeveralTolls = Annotated[
     list[Path] | None,
     Option("--tolls", metavar="FILE", help="A table of tolls, as one more policy. Repeats."),
 ]
+Transition = Annotated[
+    float | None,
+    Option(
+        "--transition", metavar="MIN", help="Spread each step of --tolls over this. Default: 1."
+    ),
+]
 Variants = Annotated[
     list[str] | None,
     Option("--variant", metavar="FILE", help="The same corridor on another road. Repeats."),

@@ -147,7 +147,9 @@ def _totals(label: str, result: Prediction | Replay) -> str:
         + (f" ({total(result.scenario, it)})" if result.scenario.value_of_time else "")
         for it in (result.social_cost, result.toll_revenue)
     )
-    return f"{label}: social cost {cost}, toll revenue {revenue}"
+    trips = result.solution if isinstance(result, Prediction) else result.trips
+    delays = f"worst delay {trips.worst_delay:,.1f}, mean delay {trips.mean_delay:,.1f}"
+    return f"{label}: {delays}, social cost {cost}, toll revenue {revenue}"
 
 
 def _comparison(comparison: Comparison) -> Iterator[str]:

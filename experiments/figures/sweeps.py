@@ -45,7 +45,9 @@ _VALUES = {
     "saving_min": "Saving in social cost (vehicle-minutes)",
     "saving_percent": "Saving in social cost (%)",
     "losers": "Vehicles worse off",
-    "longest_queue_min": "Longest queue (min)",
+    "worst_delay_min": "Worst delay of a trip (min)",
+    "mean_delay_min": "Mean delay of a trip (min)",
+    "longest_queue_min": "Longest queue at one place (min)",
     "qrp_deviation_min": "Largest difference of queue and toll (min)",
 }
 _KEYS = {

@@ -46,13 +46,21 @@ def numbered_key(scenario: Scenario, key: str, known: Collection[str]) -> str:
     if found not in known and (match := _NAMED.fullmatch(found)):
         kind, which, rest, group = match.groups("")
         with located(f"key {quoted(key)}"):
-            which = which if which.isdecimal() else str(scenario.index(kind, which) + 1)
-            if group and not group.isdecimal():
-                rest = f"demand.{scenario.index('group', group) + 1}"
+            which = str(_number(scenario, kind, which))
+            if group:
+                rest = f"demand.{_number(scenario, 'group', group)}"
         found = f"{kind}.{which}.{rest}"
     own = [it for it in known if it.split(".")[:2] == found.split(".")[:2]]
     require_known(found, own or known, f"there is no key {quoted(key)}")
     return found
+
+
+def _number(scenario: Scenario, kind: str, which: str) -> int:
+    count = len(getattr(scenario, f"{kind}s"))
+    if not (which.isdecimal() and len(which) < 10 and count):
+        return scenario.index(kind, which) + 1
+    require(1 <= int(which) <= count, f"there is no {kind} {which}; they are numbered 1 to {count}")
+    return int(which)
 
 
 def variable_keys(scenario: Scenario) -> list[str]:

@@ -1,50 +1,103 @@
-"""Finding a table's header, and what each of its headings means."""
+"""Finding a table's header, and what each of its headings means.
+
+A heading is a key itself, or another name for one in a unit that the key takes. A name in any
+other unit, or one that could mean something else, is refused with the reason.
+"""
 
 import difflib
 import re
 from collections.abc import Mapping, Sequence
 from contextlib import suppress
 from dataclasses import dataclass, field
-from functools import cached_property
 from itertools import islice
+from typing import Literal
 
+from experiments.files.numbers import is_measure
 from experiments.files.sheets import Sheet
-from experiments.files.table import as_text, folded
+from experiments.files.table import as_text, by_name, folded
+from experiments.files.units import loose, period, split_unit
 from sim.errors import InputError, notice, quoted, require
 
 _HEADER_WITHIN = 100  # rows
 
 
 @dataclass(frozen=True)
-class Layout:
-    """The columns that a kind of table has. Each of `required` is a choice of headings.
+class Column:
+    """What a column `holds`, and a pattern of the other `names` that people give it.
 
-    `aliases` has, for a key, a pattern of the other headings that people give it. `numeric` and
-    `clocks` are the columns of numbers and of times, and `own` others that qrpsim itself writes.
+    `units` has the factor for each unit that it takes; with `rates` it takes any "per" a time too.
+    `doubts` says why some names are not taken. Cells among `known` show it, whatever its heading.
     """
 
+    kind: Literal["text", "number", "clock"] = "text"
+    holds: str = ""
+    names: str = ""
+    units: Mapping[str, float] = field(default_factory=lambda: {"": 1})
+    rates: bool = False
+    doubts: Mapping[str, str] = field(default_factory=dict)
+    known: Sequence[str] = ()
+    may_be_empty: bool = False
+
+    def takes(self, unit: str) -> bool:
+        return unit in self.units or (self.rates and period(unit) is not None)
+
+    def unit_of(self, heading: str) -> str | None:
+        """The unit, if `heading` is one of its other names."""
+        if self.names and re.fullmatch(self.names, loose(heading)):
+            return ""
+        name, unit = split_unit(heading)
+        return unit if self.names and re.fullmatch(self.names, name) else None
+
+    def objection(self, heading: str) -> str | None:
+        """Why a heading that looks like this column is not taken for it."""
+        for pattern, why in self.doubts.items():
+            if re.fullmatch(pattern, split_unit(heading).name):
+                return f"{quoted(heading)} {why}"
+        unit = self.unit_of(heading)
+        if unit is None or self.takes(unit) or not self.holds:
+            return None
+        found = f"is {unit}" if unit else "gives no unit"
+        return f"{quoted(heading)} {found}, and what is needed is {self.holds}; convert its numbers"
+
+
+@dataclass(frozen=True)
+class Layout:
+    """The columns of a kind of table. Each of `required` is a choice of keys.
+
+    `own` are other columns that qrpsim itself writes.
+    """
+
+    columns: Mapping[str, Column]
     required: Sequence[tuple[str, ...]]
-    optional: Sequence[str]
-    numeric: Sequence[str]
-    clocks: Sequence[str] = ()
-    may_be_empty: Sequence[str] = ()
-    aliases: Mapping[str, str] = field(default_factory=dict)
     own: Sequence[str] = ()
 
-    @cached_property
-    def keys(self) -> list[str]:
-        return [*(key for choice in self.required for key in choice), *self.optional]
+    def of_kind(self, *kinds: str) -> list[str]:
+        return [key for key, column in self.columns.items() if column.kind in kinds]
 
-    def meanings(self, cells: Sequence[str]) -> list[str | None]:
-        """The key of each heading. An alias counts only where the key's own name is absent."""
-        exact = {folded(key): key for key in self.keys}
-        plain = {key: key for key in self.keys if loose(key) == key}
-        named = [exact.get(folded(cell)) or plain.get(loose(cell)) for cell in cells]
-        wanted = {key: pattern for key, pattern in self.aliases.items() if key not in named}
-        return [
-            key or next((key for key in wanted if re.fullmatch(wanted[key], loose(cell))), None)
-            for cell, key in zip(cells, named, strict=True)
+    def key_of(self, heading: str) -> str | None:
+        """The key that a heading spells, give or take case and punctuation."""
+        for spelling in (folded(heading), loose(heading)):
+            for key in self.columns:
+                if folded(key) == spelling:
+                    return key
+        return None
+
+    def meanings(self, cells: Sequence[str], below: Sequence[Sequence[str]]) -> list[str | None]:
+        """The key of each heading. Another name counts only where the key's own is absent."""
+        keys = [self.key_of(cell) for cell in cells]
+        absent = {key: column for key, column in self.columns.items() if key not in keys}
+        samples = [
+            [row[at] for row in below if at < len(row) and row[at]] for at in range(len(keys))
         ]
+        for at, cell in enumerate(cells):
+            fitting = (key for key, column in absent.items() if _fits(column, cell, samples[at]))
+            keys[at] = keys[at] or next(fitting, None)
+        for key, column in absent.items():
+            if column.known and not any(str(found).startswith(key) for found in keys):
+                for at, sample in enumerate(samples):
+                    if cells[at] and not keys[at] and holds_names(sample, column.known):
+                        keys[at] = key
+        return keys
 
 
 @dataclass(frozen=True)
@@ -63,20 +116,18 @@ class Header:
 def find_header(sheets: list[Sheet], layout: Layout) -> Header:
     """On a visible sheet, if any of them has so much as part of one."""
     found = [header for sheet in sheets if (header := _best_row(sheet, layout))]
+    found = [it for it in found if any(it.keys)] or sorted(found, key=lambda it: -len(it.unknown))
     found = [header for header in found if not header.sheet.hidden] or found
     if not found:
         needed = ", ".join(" or ".join(choice[:2]) for choice in layout.required)
-        raise InputError(
-            f"has no header row, as no column was recognised; above the data, put a row that "
-            f"names the columns {needed}"
-        )
+        raise InputError(f"has no header row; above the data, put one with the columns {needed}")
     complete = [header for header in found if not header.missing]
     if len(complete) > 1 and complete[0].sheet.name:
         names = " and ".join(quoted(header.sheet.name) for header in complete)
         raise InputError(f"the sheets {names} each hold such a table; keep one in this file")
-    best = min(found, key=lambda header: len(header.missing))
+    best = min(found, key=lambda header: len(header.missing)) if any(found[0].keys) else found[0]
     if best.missing:
-        raise InputError(_incomplete(best))
+        raise InputError(_incomplete(best, layout))
     for key in filter(None, best.keys):
         same = [quoted(cell) for cell, its in zip(best.cells, best.keys, strict=True) if its == key]
         require(
@@ -89,35 +140,60 @@ def find_header(sheets: list[Sheet], layout: Layout) -> Header:
     return best
 
 
-def loose(heading: str) -> str:
-    """So that "Capacity (veh/h)" is capacity_veh_h, and "Demand (%)" is not demand."""
-    return re.sub(r"[\W_]+", "_", folded(heading).replace("%", " percent ")).strip("_")
+def holds_names(cells: Sequence[str], names: Sequence[str]) -> bool:
+    """Whether any cell is one of `names`. A number could be one by chance."""
+    return any(by_name(cell, names) for cell in set(cells) if not is_measure(cell))
 
 
-def _incomplete(header: Header) -> str:
+def objections(headings: Sequence[str], columns: Sequence[Column]) -> list[str]:
+    found = (column.objection(heading) for heading in headings for column in columns)
+    return list(dict.fromkeys(filter(None, found)))
+
+
+def near_heading(key: str, headings: Sequence[str]) -> str | None:
+    """One that may be `key` misspelt. One with a unit would be wrong under that name."""
+    plain = {cell.lower(): cell for cell in headings if not split_unit(cell).unit}
+    return next((plain[it] for it in difflib.get_close_matches(key, plain, n=1)), None)
+
+
+def _fits(column: Column, heading: str, sample: Sequence[str]) -> bool:
+    unit = column.unit_of(heading)
+    if unit is None or not column.takes(unit):
+        return False
+    # "Period" may head times, or names such as Peak.
+    return column.kind != "clock" or not sample or bool(re.search(r"(?i)\d|noon", " ".join(sample)))
+
+
+def _incomplete(header: Header, layout: Layout) -> str:
     wanted = ", and no column ".join(" or ".join(map(repr, it[:2])) for it in header.missing)
-    unknown = [cell.lower() for cell in header.unknown]
-    near = difflib.get_close_matches(header.missing[0][0], unknown, n=1)
-    guess = f"is {quoted(near[0])} meant to be it? " if near else ""
+    columns = [layout.columns[key] for choice in header.missing for key in choice]
+    hints = [f"{reason}; " for reason in objections(header.unknown, columns)]
+    if not hints and (near := near_heading(header.missing[0][0], header.unknown)):
+        hints = [f"is {quoted(near)} meant to be it? "]
     known = [quoted(cell) for cell, key in zip(header.cells, header.keys, strict=True) if key]
     others = ", ".join(map(quoted, header.unknown[:20]))
     return (
-        f"the header in row {header.row} has no column {wanted}; {guess}recognised: "
-        f"{', '.join(known)}{f'; not recognised: {others}' if others else ''}; head each missing "
-        "column with its name as given here"
+        f"the header in row {header.row} has no column {wanted}; {''.join(hints)}recognised: "
+        f"{', '.join(known) or 'none'}{f'; not recognised: {others}' if others else ''}; give "
+        "each missing column, under its name and in its unit"
     )
 
 
 def _best_row(sheet: Sheet, layout: Layout) -> Header | None:
-    """The first row with every required column, or failing that the one with most of them."""
-    headers = []
+    """The first row with every required column, or failing that the likeliest row of words."""
+    rows = []
     with suppress(InputError):  # quotes make no sense at the wrong delimiter
-        for number, row in enumerate(islice(sheet.rows(), _HEADER_WITHIN), 1):
-            cells = [as_text(cell) for cell in row]
-            keys = layout.meanings(cells)
-            missing = [choice for choice in layout.required if not set(choice) & set(keys)]
-            if any(keys):
-                headers.append(Header(sheet, number, cells, keys, missing))
-            if not missing:
-                break
-    return min(headers, key=lambda header: len(header.missing), default=None)
+        for row in islice(sheet.rows(), 2 * _HEADER_WITHIN):
+            rows.append([as_text(cell) for cell in row])
+    headers: list[Header] = []
+    for number, cells in enumerate(rows[:_HEADER_WITHIN], 1):
+        in_words = any(cells) and not any(map(is_measure, cells))
+        if not (in_words or any(map(layout.key_of, cells)) or not headers):
+            continue
+        keys = layout.meanings(cells, rows[number:])
+        missing = [choice for choice in layout.required if not set(choice) & set(keys)]
+        if in_words or any(keys):
+            headers.append(Header(sheet, number, cells, keys, missing))
+        if not missing:
+            break
+    return min(headers, key=lambda it: (len(it.missing), -sum(map(bool, it.cells))), default=None)

@@ -2,6 +2,7 @@
 
 import math
 import re
+from typing import NamedTuple
 
 import numpy as np
 
@@ -36,18 +37,40 @@ def readings(cell: object) -> tuple[float, float]:
     )
 
 
+SYMBOL = r"[A-Z]{0,3}[$£¤¥\u20a0-\u20bf]"
 _SIGN = (
-    r"[A-Z]{0,3}[$£¤¥\u20a0-\u20bf]|(?!MIN|PCT|SEC)[A-Z]{3}|:-|(?i:kr|kronor|kroner|sek|nok|dkk|eur|"
+    rf"{SYMBOL}|(?!MIN|PCT|SEC)[A-Z]{{3}}|(?i:kr|kronor|kroner|sek|nok|dkk|eur|"
     r"euros?|usd|dollars?|gbp|pounds?|chf|fr|rs|zł|kč|円|元)\.?"
 )
-_MONEY = re.compile(rf"([-+\u2212]?)\s*({_SIGN})?\s*([-+\u2212]?[\d.,](?:.*\d)?)\s*({_SIGN})?")
+_MONEY = re.compile(
+    rf"(?P<minus>[-+\u2212]?)\s*(?P<before>{_SIGN})?\s*(?P<number>[-+\u2212]?[\d.,](?:.*\d)?)"
+    rf"(?:[,.:][-\u2013\u2014])?\s*(?:(?P<after>{_SIGN})|(?P<cents>¢|cents?|p))?"
+)
 
 
-def split_currency(text: str) -> tuple[str, str]:
-    """A sum such as 15 kr or -$4.90 as its number and its currency; other text as it is."""
+class Money(NamedTuple):
+    number: str
+    currency: str = ""
+    in_cents: bool = False
+
+
+def split_currency(text: str) -> Money:
+    """A sum such as kr 28,- or -$4.90 or 75¢ in its parts; other text as it is."""
     if text.strip().casefold() in ("free", "no charge"):
-        return "0", ""
+        return Money("0")
     if not (match := _MONEY.fullmatch(text.strip())):
-        return text, ""
-    minus, before, number, after = match.groups("")
-    return minus + number, (before or after).removesuffix(".").removeprefix(":-")
+        return Money(text)
+    currency = (match["before"] or match["after"] or "").removesuffix(".")
+    return Money(match["minus"] + match["number"], currency, bool(match["cents"]))
+
+
+def currency_in(heading: str) -> str:
+    """The currency that a heading has in brackets, as in Toll (HK$)."""
+    match = re.search(rf"[(\[]\s*({_SIGN})\s*[)\]]", heading)
+    return match[1].removesuffix(".") if match else ""
+
+
+def is_measure(text: str) -> bool:
+    """Whether a cell is a number, a sum of money or a time, if perhaps a mistyped one."""
+    text = split_currency(text).number
+    return bool(re.match(r"[-+\u2212(]?[.,]?\d", text)) and len(re.findall(r"[^\W\d]", text)) <= 6

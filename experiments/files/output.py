@@ -40,8 +40,9 @@ class Stage:
 
     def write(self, files: Iterable[tuple[str, Content]]) -> None:
         for name, content in files:
-            (self.path / name).parent.mkdir(parents=True, exist_ok=True)
-            write(self.path / name, content)
+            with _writing(self.folder):
+                (self.path / name).parent.mkdir(parents=True, exist_ok=True)
+                write(self.path / name, content)
 
     def claim(self, names: Iterable[str]) -> None:
         """Refuse to go on if writing one of `names` would cost the user a file."""
@@ -143,18 +144,26 @@ def output_folder(
     stage = Stage(folder, scratch, run, tuple(inputs), force)
     created: list[Path] = []
     try:
-        stage.claim(names)
-        created = [path for path in (folder, *folder.parents) if not path.exists()]
-        stage.path.mkdir(parents=True)
+        with _writing(folder):
+            stage.claim(names)
+            created = [path for path in (folder, *folder.parents) if not path.exists()]
+            stage.path.mkdir(parents=True)
         yield stage
-        stage.publish()
+        with _writing(folder):
+            stage.publish()
+    finally:
+        shutil.rmtree(scratch, ignore_errors=True)
+        _remove_if_empty(created)
+
+
+@contextmanager
+def _writing(folder: Path) -> Iterator[None]:
+    try:
+        yield
     except OSError as error:
         raise InputError(
             f"{folder}: cannot be written ({error.strerror or error}); choose another --out"
         ) from None
-    finally:
-        shutil.rmtree(scratch, ignore_errors=True)
-        _remove_if_empty(created)
 
 
 def _remove_if_empty(folders: Iterable[Path]) -> None:

@@ -2,31 +2,45 @@
 
 import re
 from collections.abc import Sequence
-from pathlib import Path
 from typing import Any
 
 import numpy as np
 
-from experiments.files.headings import Layout, loose
+from experiments.files.headings import Column, Layout
 from experiments.files.schema import REMEDIES
 from experiments.files.table import Table, folded
-from experiments.files.table_reader import read_table
+from experiments.files.table_reader import TableSource, read_table
 from experiments.files.totals import labelled_totals, refuse_totals, sums_of_others
+from experiments.files.units import loose
 from sim import limits
 from sim.arrays import Bools, Floats
 from sim.errors import notice, quoted, require
 
 _CAPACITY, _MINUTES, _METER = "capacity_veh_h", "minutes_to_destination", "meter_veh_h"
-_PER_HOUR, _VEHICLES = "(_(vph|veh(icles)?(_per|_an)?_h(ou)?r?))?", "(_(veh|vehs|vehicles|cars))?"
-_ALIASES = {
-    "name": "((on_?)?ramp|entry|entrance|junction)(_name)?",
-    _CAPACITY: f"((mainline|bottleneck)_)?capacity{_PER_HOUR}",
-    _MINUTES: "mins?_to_destination|(free_flow(_time)?|time_to_destination)_min(ute)?s?",
-    _METER: f"(ramp_)?meter(ing|ed|_s)?(_rate)?{_PER_HOUR}",
+_PER_HOUR = {"": 1, "per hour": 1}
+_OWN_LINK = (
+    "could be each link's own time or the time to the destination; give the time to the "
+    "destination, which is the sum of the links' times from that ramp on"
+)
+_COLUMNS = {
+    "name": Column(names="((on_?)?ramp|entry|entrance|junction)(_name)?", may_be_empty=True),
+    _CAPACITY: Column(
+        "number", "vehicles an hour, on all lanes", "((mainline|bottleneck)_)?capacity", _PER_HOUR
+    ),
+    _MINUTES: Column(
+        "number",
+        "minutes",
+        "(time_)?to_destination",
+        {"in minutes": 1, "in seconds": 1 / 60, "in hours": 60},
+        doubts={"free_flow(_time)?|((travel|link|drive)_)?time": _OWN_LINK},
+    ),
+    _METER: Column(
+        "number", "vehicles an hour", "(ramp_)?meter(ing|ed)?(_rate)?", _PER_HOUR, may_be_empty=True
+    ),
 }
 
 
-def read_ramps(path: Path, groups: Sequence[str]) -> list[dict[str, Any]]:
+def read_ramps(source: TableSource, groups: Sequence[str]) -> list[dict[str, Any]]:
     """The rows, as the [[ramp]] tables that they stand for."""
     if len(groups) == 1:
         own = folded(groups[0]) not in ("demand", "name", _CAPACITY, _MINUTES, _METER)
@@ -35,20 +49,17 @@ def read_ramps(path: Path, groups: Sequence[str]) -> list[dict[str, Any]]:
         demands = [(name,) for name in groups]
     demand_keys = [key for choice in demands for key in choice]
     layout = Layout(
+        _COLUMNS | {key: _demand_column(key, groups) for key in demand_keys},
         required=[(_CAPACITY,), (_MINUTES,), *demands],
-        optional=["name", _METER],
-        numeric=[_CAPACITY, _MINUTES, _METER, *demand_keys],
-        may_be_empty=["name", _METER],
-        aliases=_ALIASES | _demand_aliases(groups),
     )
-    headings = [folded(key) for key in layout.keys]
-    for name, heading in zip(layout.keys, headings, strict=True):
+    headings = [folded(key) for key in (*_COLUMNS, *demand_keys)]
+    for name, heading in zip((*_COLUMNS, *demand_keys), headings, strict=True):
         require(
             headings.count(heading) == 1,
             f"two columns need the heading {quoted(name)}; rename a group",
         )
 
-    table = read_table(path, layout)
+    table = read_table(source, layout)
     require(len(table), "has no rows below its header; give a row for each ramp")
     require(
         len(table) <= limits.RAMPS,
@@ -73,6 +84,10 @@ def read_ramps(path: Path, groups: Sequence[str]) -> list[dict[str, Any]]:
             ]
         ).tolist(),
     }
+    if lanes := [heading for heading in table.others if "lanes" in loose(heading)]:
+        remedy = f"beside {quoted(lanes[0])}, that could be a lane's; give that of all the lanes"
+        table.check(_CAPACITY, np.greater(columns[_CAPACITY], 2_600), remedy)
+    table.say_understood({})
     if "name" in table:
         columns["name"] = table.texts("name")
     if _METER in table:
@@ -81,14 +96,11 @@ def read_ramps(path: Path, groups: Sequence[str]) -> list[dict[str, Any]]:
     return [dict(zip(columns, row, strict=True)) for row in zip(*columns.values(), strict=True)]
 
 
-def _demand_aliases(groups: Sequence[str]) -> dict[str, str]:
-    if len(groups) == 1:
-        return {"demand": f"(demand|vehicles|count|volume|trips){_VEHICLES}"}
-    return {
-        name: f"(demand_)?{re.escape(loose(name))}(_demand)?{_VEHICLES}"
-        for name in groups
-        if loose(name)
-    }
+def _demand_column(key: str, groups: Sequence[str]) -> Column:
+    names = f"(demand_)?{re.escape(loose(key))}(_demand)?" if loose(key) else ""
+    if key == "demand" and len(groups) == 1:
+        names = "demand|vehicles|count|volume|trips"
+    return Column("number", "all the vehicles of the rush", names)
 
 
 def _refuse_totals(table: Table, demand_keys: list[str]) -> None:

@@ -156,7 +156,8 @@ def _parse(text: str) -> dict[str, Any]:
 
 
 def _build(document: Mapping[str, Any], path: Path | None) -> Scenario:
-    file = validate(document)
+    as_frame = document["ramp"] if hasattr(document.get("ramp"), "columns") else None
+    file = validate(document if as_frame is None else {**document, "ramp": []})
     preferred_arrival = file.preferred_arrival / 60
     groups = tuple(
         Group(
@@ -171,14 +172,19 @@ def _build(document: Mapping[str, Any], path: Path | None) -> Scenario:
     )
     ramps, sources = file.ramp, [path] if path else []
     folder = path.parent if path else Path()
-    if file.ramps_file is not None:
-        require(not ramps, "has both ramps_file and [[ramp]] tables; keep one of the two")
+    if file.ramps_file is not None or as_frame is not None:
+        require(
+            file.ramps_file is None or "ramp" not in document,
+            "has both ramps_file and [[ramp]] tables; keep one of the two",
+        )
         # pandas is slow to load, and most scenarios do without it.
         from experiments.files.ramps_file import read_ramps
 
-        sources.append(folder / file.ramps_file)
-        with located(f"ramps_file {sources[-1]}"):
-            rows = read_ramps(sources[-1], [group.name for group in groups])
+        if file.ramps_file is not None:
+            sources.append(folder / file.ramps_file)
+        with located(f"ramps_file {sources[-1]}" if as_frame is None else "ramp"):
+            source = sources[-1] if as_frame is None else as_frame
+            rows = read_ramps(source, [group.name for group in groups])
         ramps = [RampTable(**row) for row in rows]
     require(ramps, f"ramp is missing; {REMEDIES['ramp']}")
     sources += [folder / table.file for table in file.tariff if table.file is not None]

@@ -1,58 +1,136 @@
 """A table of departures."""
 
+import re
+
 import numpy as np
 import pandas as pd
 
-from experiments.files.headings import Layout
+from experiments.files.headings import Column, Layout
+from experiments.files.numbers import readings
+from experiments.files.periods import closed
 from experiments.files.table import Table, as_text
 from experiments.files.table_reader import TableSource, read_table
 from experiments.files.totals import refuse_totals, sums_of_others
+from experiments.files.units import loose, period, split_unit
 from sim import Scenario, Schedule, limits
 from sim.arrays import Floats
-from sim.clock import DAY
-from sim.errors import located, notice, require
+from sim.clock import DAY, format_clock
+from sim.errors import InputError, located, notice, quoted, require
 
 RAMP = ("ramp", "ramp_number", "ramp_name")
 _GROUP = ("group", "group_number", "group_name")
-_LAYOUT = Layout(
-    required=[RAMP, ("departure_min", "departure")],
-    optional=[*_GROUP, "weight", "until", "until_min"],
-    numeric=["departure_min", "until_min", "weight"],
-    clocks=["departure", "until"],
-    aliases={
-        "weight": "(number_of_|n_)?(vehicles?|veh|cars)(_count)?|(count|volume)s?(_veh(icles)?)?",
-        "group": "(user_)?class",
-        "departure": "departure_time",
-    },
-    own=[
-        *("agent", "arrival_min", "predicted_arrival_min", "queue_min", "toll_min"),
-        *("schedule_cost_min", "cost_min"),
-    ],
-)
+_OWN = (
+    "agent", "arrival_min", "predicted_arrival_min", "queue_min", "toll_min", "schedule_cost_min",
+    "cost_min",
+)  # fmt: skip
+_IDS = re.compile(r"(\w+_)?(id|no|nr|number|index)|vehicle|car|person|agent|trip|unnamed_\d+")
 _HEAVY = 1.0  # minutes for which one row may block the road before that earns a notice
+
+
+def ramp_columns(scenario: Scenario) -> dict[str, Column]:
+    names = [ramp.name for ramp in scenario.ramps]
+    return {key: Column() for key in RAMP} | {"ramp": Column(known=names)}
+
+
+def _layout(scenario: Scenario) -> Layout:
+    minutes = "minutes from the preferred arrival, which is not from midnight"
+    counts = "(total_|number_of_|n_)?(vehicles|vehs?|cars|(vehicle_)?counts?|volumes?|flow)"
+    columns = {
+        **ramp_columns(scenario),
+        **{key: Column() for key in _GROUP},
+        "group": Column(names="(user_)?class", known=[group.name for group in scenario.groups]),
+        "departure": Column("clock", f"a clock time, or {minutes}", "departure(_time)?"),
+        "departure_min": Column("number"),
+        "until": Column("clock"),
+        "until_min": Column("number"),
+        "weight": Column("number", "the vehicles in a row, or a rate", counts, rates=True),
+    }
+    return Layout(columns, [RAMP, ("departure_min", "departure")], _OWN)
 
 
 def read_schedule(source: TableSource, scenario: Scenario) -> Schedule:
     with located("the schedule" if isinstance(source, pd.DataFrame) else source):
         names = [ramp.name for ramp in scenario.ramps]
-        table = read_table(source, _LAYOUT, names)
+        table = read_table(source, _layout(scenario))
         require(len(table), "has no rows below its header; give at least one departure")
-        group, weight = np.zeros(len(table), np.int64), np.ones(len(table))
-        if "weight" in table:
-            weight = table.numbers(
-                "weight",
-                lambda x: (x >= 0) & (x <= limits.LARGEST),
-                "give the number of vehicles that the row stands for, 0 or more",
-            )
-            _refuse_totals(table, weight, names)
-        ramp = table.indices("ramp", names)
+        weight, defaults = _counts(table, names), []
+        ramp, group = table.indices("ramp", names), np.zeros(len(table), np.int64)
         if any(key in table for key in _GROUP):
             group = table.indices("group", [group.name for group in scenario.groups])
-        schedule = Schedule(ramp, group, table.times("departure", scenario), weight)
-        length = _lengths(table, schedule.departure, scenario)
+        elif len(scenario.groups) > 1:
+            defaults.append(f"with no column group, all are {quoted(scenario.groups[0].name)}")
+        departure = table.times("departure", scenario)
+        length = _lengths(table, departure, scenario)
+        length = closed(departure, length, ramp * len(scenario.groups) + group)
+        if "weight" not in table:
+            _refuse_counts_unseen(table, length)
+            defaults.append("with no column weight, a row is one vehicle")
+        elif minutes := period(table.units.get("weight", "")):
+            weight, length = _at_a_rate(table, weight, length, minutes)
+        schedule = Schedule(ramp, group, departure, weight)
+        first, last = scenario.preferred_arrival + np.array(
+            [departure.min(), max(departure + length)]
+        )
+        facts = {
+            "weight": f"{weight.sum():,.10g} vehicle{'' if weight.sum() == 1 else 's'}",
+            "departure": " to ".join(dict.fromkeys(map(format_clock, (first, last)))),
+        }
+        table.say_understood(facts, defaults)
         if "agent" not in table.others:
             _notice_heavy_rows(table, schedule, length, scenario)
         return _spread(schedule, length) if length.any() else schedule
+
+
+def _counts(table: Table, names: list[str]) -> Floats:
+    if "weight" not in table:
+        return np.ones(len(table))
+    remedy = "give the number of vehicles that the row stands for, 0 or more"
+    weight = table.numbers("weight", lambda x: (x >= 0) & (x <= limits.LARGEST), remedy)
+    _refuse_totals(table, weight, names)
+    if "weight" in table.units and not table.units["weight"]:
+        heading = table.headings["weight"]
+        require(
+            split_unit(heading).name != "flow",
+            f"the column {quoted(heading)} could be a count or a rate; head it weight, or give its "
+            "unit, as in Flow (veh/h)",
+        )
+        require(
+            len(weight) < 5 or not _numbers_rows(weight),
+            f"the column {quoted(heading)} rises by 1 a row, as ids do; head it id, or weight if "
+            "these really are counts",
+        )
+    return weight
+
+
+def _refuse_counts_unseen(table: Table, length: Floats) -> None:
+    """With no column of weights, any other of whole numbers could be it."""
+    for heading, cells in table.others.items():
+        if _IDS.fullmatch(loose(heading)) or loose(heading) in _OWN or split_unit(heading).unit:
+            continue
+        values = np.fmax.reduce([readings(cell) for cell in cells[:1000]], axis=1)
+        could_count = (values >= 0).all() and (values % 1 == 0).all() and (values != 1).any()
+        if could_count and (length.any() or not _numbers_rows(values)):
+            raise InputError(
+                f"the column {quoted(heading)} could count vehicles; if it does, head it weight, "
+                "and if not, add a column weight of 1s"
+            )
+
+
+def _numbers_rows(values: Floats) -> bool:
+    return bool((np.diff(np.sort(values)) == 1).all())
+
+
+def _at_a_rate(
+    table: Table, rates: Floats, length: Floats, minutes: float
+) -> tuple[Floats, Floats]:
+    """The vehicles and the length of each row, from a count over every so many `minutes`."""
+    require(
+        length.all() or table.units["weight"].endswith("minutes"),
+        f"the column {quoted(table.headings['weight'])} is a rate, so each row needs its end; give "
+        "that in a column until",
+    )
+    length = np.where(length > 0, length, minutes)
+    return rates * length / minutes, length
 
 
 def _refuse_totals(table: Table, weight: Floats, names: list[str]) -> None:

@@ -16,9 +16,10 @@ from experiments.files.numbers import readings
 from experiments.files.workbook import UNSAVED_FORMULA
 from sim import Scenario, limits
 from sim.arrays import Bools, Floats, Ints
-from sim.clock import DAY, minutes_from, parse_clock
+from sim.clock import DAY, format_clock, minutes_from, parse_clock
 from sim.errors import InputError, notice, quoted, suggestion
 
+_FAR = 3 * 60  # minutes beyond the rush
 _SMALL_HOURS = 4 * 60  # a preferred arrival before this ends a rush that began the day before
 
 
@@ -38,14 +39,16 @@ def folded(text: str) -> str:
 class Table:
     """`cells` has an array for each column found, and `rows` each row's number in the file.
 
-    `headings` are the columns' names as typed, and `others` the columns that mean nothing here.
+    `numeric` has the factor for each column of numbers, `headings` the columns' names as typed, and
+    `units` the unit of each that was taken for another name. `others` mean nothing here.
     """
 
     cells: Mapping[str, NDArray[np.object_]]
     rows: Ints
-    numeric: Sequence[str]
+    numeric: Mapping[str, float]
     comma_separated: bool
     headings: Mapping[str, str]
+    units: Mapping[str, str]
     others: Mapping[str, NDArray[np.object_]]
 
     def __len__(self) -> int:
@@ -54,9 +57,19 @@ class Table:
     def __contains__(self, key: str) -> bool:
         return key in self.cells
 
-    def only(self, rows: Bools) -> "Table":
+    def only(self, rows: Bools | Ints) -> "Table":
         cells = {key: column[rows] for key, column in self.cells.items()}
-        return replace(self, cells=cells, rows=self.rows[rows], others={})
+        others = {heading: column[rows] for heading, column in self.others.items()}
+        return replace(self, cells=cells, rows=self.rows[rows], others=others)
+
+    def say_understood(self, facts: Mapping[str, str], defaults: Sequence[str] = ()) -> None:
+        """One line, if anything was taken for granted. `facts` tell what some columns came to."""
+        parts = [f"{len(self):,} row{'' if len(self) == 1 else 's'}"]
+        for key in dict.fromkeys([*facts, *self.units]):
+            source = f" from {quoted(self.headings[key])}" if key in self.units else ""
+            parts.append(facts.get(key, key) + source)
+        if self.units or defaults:
+            notice("; ".join([", ".join(parts), *defaults]))
 
     def refuse(self, index: int, key: str, problem: str) -> NoReturn:
         text = as_text(self.cells[key][index])
@@ -96,12 +109,19 @@ class Table:
         """A column's numbers, with NaN for whatever is none."""
         point, comma = self._readings[key]
         first, second = (comma, point) if self._decimal_mark == "," else (point, comma)
-        return np.asarray(np.where(np.isnan(first), second, first))
+        return np.asarray(np.where(np.isnan(first), second, first) * self.numeric[key])
 
     def times(self, key: str, scenario: Scenario) -> Floats:
         """Minutes from the preferred arrival: the column `key`_min, or clock times under `key`."""
         if f"{key}_min" not in self:
-            return self._clock_times(key, scenario.preferred_arrival)
+            minutes = self._clock_times(key, scenario.preferred_arrival)
+            if (far := _far_from_the_rush(minutes, scenario)) is not None:
+                notice(
+                    f"times such as {format_clock(scenario.preferred_arrival + far)} are hours "
+                    f"from the preferred {format_clock(scenario.preferred_arrival)}; check a.m. "
+                    "and p.m., and the scenario"
+                )
+            return minutes
         minutes = self.numbers(
             f"{key}_min",
             lambda x: abs(x) <= limits.MINUTES,
@@ -112,6 +132,8 @@ class Table:
             apart = self.clock_seconds(key) / 60 - scenario.preferred_arrival - minutes
             agrees = abs((apart + DAY / 2) % DAY - DAY / 2) <= 1
             self.check(key, agrees, f"that disagrees with {key}_min; keep one of the two")
+        else:
+            _notice_times_of_day(f"{key}_min", minutes, scenario)
         return minutes
 
     def clock_seconds(self, key: str, dated: bool = False) -> Floats:
@@ -211,6 +233,31 @@ class Table:
         return None if says_point == says_comma else "." if says_point else ","
 
 
+def _far_from_the_rush(minutes: Floats, scenario: Scenario) -> float | None:
+    """The first of some times, if most are hours from where any rush on this road could be."""
+    rush = (scenario.through_demand / scenario.capacity).max() + scenario.free_flow[-1]
+    far = abs(minutes - scenario.preferred.mean()) > rush + np.ptp(scenario.preferred) + _FAR
+    return float(minutes[far][0]) if far.mean() > 0.5 else None
+
+
+def _notice_times_of_day(key: str, minutes: Floats, scenario: Scenario) -> None:
+    if (far := _far_from_the_rush(minutes, scenario)) is None:
+        return
+    preferred = scenario.preferred_arrival
+    days = (preferred + far) // DAY
+    when = format_clock(preferred + far) + (f" on day {days:+.0f}" if days else "")
+    text = (
+        f"{key} counts from the preferred arrival, {format_clock(preferred)}, so {far:,g} is {when}"
+    )
+    if 0 < far <= 60 * DAY:
+        unit, of_day = ("minutes", far) if far <= DAY else ("seconds", far / 60)
+        text += (
+            f"; as {unit} after midnight it would be {format_clock(of_day)}, and {key} would have "
+            f"to be {of_day - preferred:g}"
+        )
+    notice(text)
+
+
 def _by_number(cell: object, count: int) -> list[int]:
     match = re.fullmatch(r"([0-9]{1,9})(?:[.,]0{1,2})?", as_text(cell))
     return [int(match[1]) - 1] if match and 1 <= int(match[1]) <= count else []
@@ -227,6 +274,9 @@ def by_name(cell: object, names: Sequence[str]) -> list[int]:
 
 def _date(cell: object) -> int | None:
     """The day of a cell that has a date. A workbook's bare times fall in 1899 to 1904."""
+    if isinstance(cell, str) and (match := re.match(r"\s*(\d+)[/.](\d+)[/.](\d+) ", cell)):
+        # Day and month could be in either order, so two such dates are never taken as neighbours.
+        return 1000 * int("".join(part[:4].zfill(4) for part in match.groups()))
     if isinstance(cell, str) and "-" in cell:
         try:
             cell = dt.date.fromisoformat(cell.strip()[:10])

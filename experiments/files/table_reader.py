@@ -1,8 +1,8 @@
-"""The one reader for tables of ramps, schedules and tolls: it finds the rows under the header."""
+"""The one reader for every kind of table: it finds the rows under the header."""
 
-import difflib
 import re
-from collections.abc import Collection, Iterator, Sequence
+from collections.abc import Iterator, Sequence
+from dataclasses import replace
 from itertools import islice
 from os import PathLike
 from pathlib import Path
@@ -12,10 +12,18 @@ import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
-from experiments.files.headings import Header, Layout, find_header, loose
-from experiments.files.numbers import split_currency
+from experiments.files.headings import (
+    Header,
+    Layout,
+    find_header,
+    holds_names,
+    near_heading,
+    objections,
+)
+from experiments.files.numbers import is_measure
 from experiments.files.sheets import Row, sheets
 from experiments.files.table import Table, as_text, folded
+from experiments.files.units import loose
 from sim.errors import InputError, notice, quoted, require
 
 TableSource: TypeAlias = str | PathLike[str] | pd.DataFrame
@@ -23,8 +31,7 @@ TableSource: TypeAlias = str | PathLike[str] | pd.DataFrame
 _NOTE = re.compile(r"[*#†]|(notes?|sources?|remarks?|nb)\b", re.IGNORECASE)
 
 
-def read_table(source: TableSource, layout: Layout, names: Collection[str] = ()) -> Table:
-    """A row that holds only one of `names` is a row with cells missing, and no note."""
+def read_table(source: TableSource, layout: Layout) -> Table:
     require(
         isinstance(source, str | PathLike | pd.DataFrame),
         f"a {type(source).__name__} is no table; give a file's path or a DataFrame",
@@ -41,29 +48,56 @@ def read_table(source: TableSource, layout: Layout, names: Collection[str] = ())
         cells.extend(row[:width])
         beyond = beyond or (len(row) > width and any(map(as_text, row[width:])))
     grid = np.fromiter(cells, np.object_, len(cells)).reshape(-1, width)
-    count = _rows_above_notes(grid, [header.row, *numbers], {folded(name) for name in names})
+    names = {folded(name) for column in layout.columns.values() for name in column.known}
+    count = _rows_above_notes(grid, [header.row, *numbers], names)
     columns = list(zip(header.keys, header.cells, grid[:count].T, strict=True))
+    headings = {key: heading for key, heading, _ in columns if key}
+    renamed = {key: heading for key, heading in headings.items() if layout.key_of(heading) != key}
+    units = {key: layout.columns[key].unit_of(heading) or "" for key, heading in renamed.items()}
+    table = Table(
+        cells={key: column for key, _, column in columns if key},
+        rows=np.array(numbers[:count]),
+        numeric={
+            key: layout.columns[key].units.get(units.get(key, ""), 1)
+            for key in layout.of_kind("number")
+            if key in headings
+        },
+        comma_separated=header.sheet.delimiter == ",",
+        headings=headings,
+        units=units,
+        others={heading: column for key, heading, column in columns if heading and not key},
+    )
+    _refuse_what_matters(table, layout)
     _name_the_ignored(header, layout, grid[:count], beyond)
     if hidden := sorted(header.sheet.hidden_rows.intersection(numbers[:count])):
         notice(f"{len(hidden)} hidden row(s), the first of them row {hidden[0]}, are read as well")
-    return Table(
-        cells={key: column for key, _, column in columns if key},
-        rows=np.array(numbers[:count]),
-        numeric=[key for key in layout.numeric if key in header.keys],
-        comma_separated=header.sheet.delimiter == ",",
-        headings={key: heading for key, heading, _ in columns if key},
-        others={heading: column for key, heading, column in columns if heading and not key},
-    )
+    return table
+
+
+def _refuse_what_matters(table: Table, layout: Layout) -> None:
+    """An unknown column may be ignored only if it could not change what the table means."""
+    needed = {key for choice in layout.required for key in choice}
+    for key, column in layout.columns.items():
+        if key not in {*table.cells, *needed}:
+            for reason in objections(list(table.others), [column]):
+                raise InputError(f"the column {reason}; then head it {key}, or else remove it")
+        for heading, cells in table.others.items() if column.known and key in table else ():
+            if holds_names([as_text(cell) for cell in cells[:100]], column.known):
+                other = replace(table, cells={key: cells}).indices(key, column.known)
+                require(
+                    (other == table.indices(key, column.known)).all(),
+                    f"the columns {quoted(table.headings[key])} and {quoted(heading)} name "
+                    f"different {key}s; head each with what it is, or remove one",
+                )
 
 
 def _body(header: Header, layout: Layout) -> Iterator[tuple[int, Row]]:
     width, delimiter = len(header.cells), header.sheet.delimiter
     # A comma inside a number pushes the row along, and an empty last cell would hide that.
     last = header.keys[-1]
-    strict = delimiter == "," and (last is None or last in layout.may_be_empty)
-    measures = [
-        at for at, key in enumerate(header.keys) if key in (*layout.numeric, *layout.clocks)
-    ]
+    strict = delimiter == "," and (last is None or layout.columns[last].may_be_empty)
+    measured = layout.of_kind("number", "clock")
+    measures = [at for at, key in enumerate(header.keys) if key in measured]
     for number, row in islice(enumerate(header.sheet.rows(), 1), header.row - 1, None):
         if header.sheet.has_quotes and "\n" in (text := delimiter.join(map(str, row))):
             _refuse_swallowed_rows(number, text, delimiter, measures)
@@ -84,20 +118,13 @@ def _refuse_swallowed_rows(number: int, text: str, delimiter: str, measures: lis
     """A cell may have several lines, but not lines that are rows themselves."""
     lines = [line.split(delimiter) for line in text.split("\n")]
     rows = [
-        any(_is_measure(line[at].strip(' "')) for at in measures if at < len(line))
-        for line in lines
+        any(is_measure(line[at].strip(' "')) for at in measures if at < len(line)) for line in lines
     ]
     if rows[0] + sum(rows[1:]) > 1 or (rows[-1] and not rows[0] and len(lines[0]) > max(measures)):
         raise InputError(
             f"row {number} opens a quote that takes in the {len(lines) - 1} line(s) after it, "
             "which look like rows; remove the stray quote"
         )
-
-
-def _is_measure(cell: object) -> bool:
-    """Whether a cell is a number, a sum of money or a time, if perhaps a mistyped one."""
-    text = split_currency(as_text(cell))[0]
-    return bool(re.match(r"[-+\u2212(]?[.,]?\d", text)) and len(re.findall(r"[^\W\d]", text)) <= 6
 
 
 def _rows_above_notes(grid: NDArray[np.object_], numbers: Sequence[int], names: set[str]) -> int:
@@ -120,7 +147,7 @@ def _rows_above_notes(grid: NDArray[np.object_], numbers: Sequence[int], names: 
 
 def _could_be_note(row: Sequence[object], names: set[str]) -> bool:
     texts = [text for cell in row if (text := as_text(cell))]
-    measures = sum(map(_is_measure, texts))
+    measures = sum(map(is_measure, texts))
     if any(folded(text) in names for text in texts):
         return False
     # A comma can leave a year in a cell of its own, as in "Source: survey, 2024".
@@ -130,12 +157,15 @@ def _could_be_note(row: Sequence[object], names: set[str]) -> bool:
 def _name_the_ignored(
     header: Header, layout: Layout, grid: NDArray[np.object_], beyond: bool
 ) -> None:
-    absent = [key for key in layout.optional if key not in header.keys and "_n" not in key]
+    needed = {key for choice in layout.required for key in choice}
+    absent = [
+        key for key in layout.columns if key not in {*header.keys, *needed} and "_n" not in key
+    ]
     ignored, guesses = [], []
     for at, (cell, key) in enumerate(zip(header.cells, header.keys, strict=True)):
         if cell and not key and loose(cell) not in layout.own:
             ignored.append(quoted(cell))
-            guesses += difflib.get_close_matches(loose(cell), absent, n=1, cutoff=0.6)
+            guesses += [key for key in absent if near_heading(key, [cell])]
         elif not cell and any(map(as_text, grid[:, at])):
             ignored.append(f"number {at + 1} (with no heading)")
     ignored += ["beyond the last heading"] * beyond

@@ -7,11 +7,13 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 
-from experiments.files.headings import Layout, loose
-from experiments.files.numbers import split_currency
-from experiments.files.schedule_file import RAMP
+from experiments.files import periods
+from experiments.files.headings import Column, Layout
+from experiments.files.numbers import Money, currency_in, split_currency
+from experiments.files.schedule_file import RAMP, ramp_columns
 from experiments.files.table import Table, as_text
 from experiments.files.table_reader import TableSource, read_table
+from experiments.files.units import loose
 from sim import Place, Scenario, limits
 from sim.arrays import Floats, Ints
 from sim.clock import DAY, format_clock, minutes_from
@@ -19,34 +21,38 @@ from sim.errors import InputError, located, notice, quoted, require
 from sim.place import Kind
 from sim.tariff import Band, Point, Tariff
 
-_UNIT = "(_(?!min|pct|sec|veh|vph|ore)([a-z]{3}|kr|kronor|euros?|dollars?))?"
-_LAYOUT = Layout(
-    required=[("time", "from", "time_min"), ("toll_min", "amount")],
-    optional=["place", *RAMP, "to"],
-    numeric=["time_min", "toll_min", "amount"],
-    clocks=["time", "from", "to"],
-    aliases={
-        "from": "(start|begin)s?(_time)?|from_time|time_from",
-        "to": "ends?(_time)?|until|to_time|time_to",
-        "time": "times|hours|time_of_day|(time_)?(period|band|interval)",
-        "toll_min": "(toll|amount|charge)_(in_)?min(ute)?s?",
-        "amount": f"(toll_)?(amount|price|charge|fee|tax|toll){_UNIT}",
-    },
+_TOLL = "(toll_)?(amount|price|charge|fee|tax|toll)"
+_CURRENCY = "(_(?!min|pct|sec|veh|vph|ore|day)([a-z]{3}|kr|kronor|euros?|dollars?))?"
+_DAY_TYPE = re.compile(
+    r"(week)?days?(_types?|_of_week)?|weekends?|holidays?|season|(vehicle_)?(class|type)|direction"
+    r"|(mon|tues?|wed(nes)?|thu(rs)?|fri|sat(ur)?|sun)(days?)?"
 )
-_RANGE = re.compile(
-    r"(.*\d.*?)\s*(?:[-\u2010-\u2015\u2212]|\bto\b)\s*(\d\d?(?:[:.]\d\d|\s*[ap]).*)", re.I
-)
-_DAY_TYPE = re.compile(r"(week)?days?(_types?|_of_week)?|season|(vehicle_)?(class|type)|direction")
 _NEAR = 4 * 60  # minutes from the preferred arrival within which the nearest day is the right one
+
+
+def _layout(scenario: Scenario) -> Layout:
+    money, minutes = (
+        {"": 1, "in money": 1, "in cents": 0.01},
+        {"in minutes": 1, "in seconds": 1 / 60},
+    )
+    columns = {
+        **periods.COLUMNS,
+        **ramp_columns(scenario),
+        "place": Column(),
+        "time_min": Column("number"),
+        "amount": Column("number", "money for a trip", _TOLL + _CURRENCY, money),
+        "toll_min": Column("number", "minutes of travel time", _TOLL, minutes),
+    }
+    return Layout(columns, [("time", "from", "time_min"), ("toll_min", "amount")])
 
 
 def read_tariff(source: TableSource, scenario: Scenario) -> Tariff:
     """The table as a tariff named after its file. A header with no rows is no toll."""
     from_file = not isinstance(source, pd.DataFrame)
     with located(source if from_file else "the tolls"):
-        table = read_table(source, _LAYOUT, [ramp.name for ramp in scenario.ramps])
+        table = read_table(source, _layout(scenario))
         stem = "" if isinstance(source, pd.DataFrame) else _stem(Path(source))
-        tariff = fill_tariff(Tariff(stem or "tolls"), table, scenario)
+        tariff = fill_tariff(Tariff(stem or "tolls", from_table=True), table, scenario)
         scenario.check_tariff(tariff)
         return tariff
 
@@ -54,41 +60,45 @@ def read_tariff(source: TableSource, scenario: Scenario) -> Tariff:
 def read_rows(tariff: Tariff, path: Path, scenario: Scenario) -> Tariff:
     """`tariff` with the rows of a file, which take its place and ramps if they name none."""
     with located(path):
-        table = read_table(path, _LAYOUT, [ramp.name for ramp in scenario.ramps])
-        return fill_tariff(tariff, table, scenario)
+        return fill_tariff(tariff, read_table(path, _layout(scenario)), scenario)
 
 
 def fill_tariff(tariff: Tariff, table: Table, scenario: Scenario) -> Tariff:
     if not len(table):
         return tariff
-    table = _split_ranges(table)
+    as_typed, table = table, periods.with_ranges_split(table)
     amounts, in_money = _amounts(table, scenario)
     placed = "place" in table or any(key in table for key in RAMP)
     if "from" in table or "to" in table or (in_money and "time" in table and not placed):
-        return _with_bands(tariff, table, amounts, in_money, scenario)
-    require(
-        "place" in table and any(key in table for key in RAMP),
-        "has no column 'to', so its rows are breakpoints, and those need the columns 'place' and "
-        "'ramp'; add them, or for bands head the times 'from' and 'to'",
-    )
-    return replace(tariff, points=_points(table, amounts, in_money, scenario))
+        tariff = _with_bands(tariff, table, amounts, in_money, scenario)
+    else:
+        require(
+            "place" in table and any(key in table for key in RAMP),
+            "has no column 'to', so its rows are breakpoints, and those need the columns 'place' "
+            "and 'ramp'; add them, or for bands head the times 'from' and 'to'",
+        )
+        tariff = replace(tariff, points=_points(table, amounts, in_money, scenario))
+    _say_understood(as_typed, tariff, amounts, scenario)
+    return tariff
 
 
 def _stem(path: Path) -> str:
     return Path(path.name.removesuffix(".gz")).stem.replace("+", "-").strip()
 
 
-def _split_ranges(table: Table) -> Table:
-    """One column of cells such as 06:00-06:29 stands for `from` and `to`."""
-    if "time" not in table or "from" in table or "to" in table:
-        return table
-    ranges = [_RANGE.fullmatch(text) for text in table.texts("time")]
-    if not any(ranges):
-        return table
-    table.check("time", np.array([*map(bool, ranges)]), "give a range, such as 06:00-06:29")
-    starts, ends = np.array([match.groups() for match in ranges if match], object).T
-    others = {key: cells for key, cells in table.cells.items() if key != "time"}
-    return replace(table, cells={**others, "from": starts, "to": ends})
+def _say_understood(table: Table, tariff: Tariff, amounts: Floats, scenario: Scenario) -> None:
+    sizes = " to ".join(dict.fromkeys(f"{it:,.10g}" for it in (amounts.min(), amounts.max())))
+    facts = {"amount": f"{sizes} in money"} if tariff.in_money else {"toll_min": f"{sizes} minutes"}
+    if bands := [str(band) for band in tariff.bands]:
+        facts["from" if "from" in table else "time"] = " and ".join(bands[:2]) + (
+            f" and {len(bands) - 2} more" if bands[2:] else ""
+        )
+    everywhere = (
+        len(scenario.ramps) > 1 and not tariff.ramps and not any(it in table for it in RAMP)
+    )
+    table.say_understood(
+        facts, ["with no column ramp, every ramp charges it"] if everywhere else []
+    )
 
 
 def _amounts(table: Table, scenario: Scenario) -> tuple[Floats, bool]:
@@ -100,13 +110,16 @@ def _amounts(table: Table, scenario: Scenario) -> tuple[Floats, bool]:
         remedy = "give the toll in minutes of travel time, or head the column amount for money"
         return table.numbers("toll_min", lambda x: abs(x) <= limits.LARGEST, remedy), False
     cells = table.cells["amount"]
-    parts = [split_currency(cell) if isinstance(cell, str) else (cell, "") for cell in cells]
-    signs = [sign for _, sign in parts if sign]
-    same = [sign.casefold() in ("", signs[0].casefold()) if signs else True for _, sign in parts]
-    table.check("amount", np.array(same), "other rows are in another currency; use one")
+    sums = [split_currency(cell) if isinstance(cell, str) else Money(cell) for cell in cells]
     heading = table.headings["amount"]
+    signs = [sign for sign in (currency_in(heading), *(it.currency for it in sums)) if sign]
+    # A heading of US$ stands over cells of $, and one of SEK over cells of kr.
+    first = next((it.currency.casefold() for it in sums if it.currency), "")
+    same = [it.currency.casefold() in ("", first) for it in sums]
+    table.check("amount", np.array(same), "other rows are in another currency; use one")
+    in_cents = np.array([it.in_cents for it in sums])
     require(
-        signs or heading.casefold() != "toll",
+        signs or in_cents.any() or heading.casefold() != "toll",
         "the column 'toll' could be money or minutes; head it amount or toll_min",
     )
     if signs and scenario.currency and signs[0].casefold() != scenario.currency.strip().casefold():
@@ -114,10 +127,13 @@ def _amounts(table: Table, scenario: Scenario) -> tuple[Floats, bool]:
             f"the amounts are in {quoted(signs[0])} and the scenario's currency is "
             f"{quoted(scenario.currency)}; they are taken as the same, and nothing is converted"
         )
-    bare = np.array([number for number, _ in parts], object)
-    return replace(table, cells={**table.cells, "amount": bare}).numbers(
-        "amount", lambda x: abs(x) <= limits.LARGEST, "give money, such as 3, 15 kr or $4.90"
-    ), True
+    bare = {"amount": np.array([it.number for it in sums], object)}
+    amounts = replace(table, cells={**table.cells, **bare}, numeric={**table.numeric, "amount": 1})
+    remedy = "give money, such as 3, 15 kr, $4.90 or 75¢"
+    values = amounts.numbers("amount", lambda x: abs(x) <= limits.LARGEST, remedy)
+    if table.units.get("amount") == "in cents":
+        in_cents = np.array([not it.currency for it in sums])
+    return np.where(in_cents, values / 100, values), True
 
 
 def _places(
@@ -242,7 +258,10 @@ def _refuse_two_timetables(
     for heading, cells in table.others.items():
         for rows in _rows_by_place(places):
             labels = np.array([as_text(cell) for cell in cells[rows]])
-            kinds = list(dict.fromkeys(filter(None, labels.tolist())))
+            kinds = list(dict.fromkeys(labels.tolist()))
+            # A day's flag may be left empty for no.
+            if not _DAY_TYPE.fullmatch(loose(heading)) or max(map(len, kinds)) > 1:
+                kinds = list(filter(None, kinds))
             if len(kinds) < 2:
                 continue
             restarts = False

@@ -27,6 +27,7 @@ def compare(
     policies: Iterable[str] | None = None,
     *,
     tolls: TableSource | Iterable[TableSource] | None = None,
+    transition: float | None = None,
     variants: ScenarioSource | Iterable[ScenarioSource] | None = None,
     method: str = "auto",
     gap: float = GAP,
@@ -41,7 +42,7 @@ def compare(
     the scenario's tariffs. `time_limit` is for each.
     """
     settings = Settings(Options(method, gap, time_limit), agents, engine, progress)
-    scenario, names = scenario_and_policies(scenario, policies, tolls)
+    scenario, names = scenario_and_policies(scenario, policies, tolls, transition)
     return run_comparison(scenario, names, settings, load_variants(scenario, variants))
 
 

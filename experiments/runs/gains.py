@@ -35,9 +35,7 @@ def against(before: Solution | None, after: Solution, best: Solution | None) -> 
 
 def vehicles_worse_off(before: Solution, after: Solution, refund: float = 0) -> float:
     """If every vehicle gets `refund` back, in minutes at the reference value of time."""
-    scenario, margin = after.scenario, welfare.cost_margin(before, after)
-    more = after.costs - before.costs - refund / scenario.worth
-    return float(scenario.demand[more > margin].sum())
+    return float(after.scenario.demand[welfare.cost_changes(before, after, refund) > 0].sum())
 
 
 def _counts(before: Solution, after: Solution) -> list[float]:

@@ -5,6 +5,7 @@ from __future__ import annotations
 from collections.abc import Iterable, Mapping
 from dataclasses import replace
 from itertools import count
+from numbers import Real
 from os import PathLike
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
@@ -23,11 +24,11 @@ if TYPE_CHECKING:
 
 
 def scenario_and_policy(
-    source: ScenarioSource, policy: str, tolls: TableSource | None
+    source: ScenarioSource, policy: str, tolls: TableSource | None, transition: float | None = None
 ) -> tuple[Scenario, Policy]:
     """A table of `tolls` joins the policy."""
     require(not isinstance(tolls, list | tuple), "give one table of tolls here; compare takes more")
-    scenario, names = _with_tables(load_scenario(source), tolls)
+    scenario, names = _with_tables(load_scenario(source), tolls, transition)
     parsed = Policy.of(policy, scenario)
     terms = [f"tariff:{name}" for name in names if name not in parsed.tariffs]
     if terms:
@@ -39,9 +40,10 @@ def scenario_and_policies(
     source: ScenarioSource,
     policies: str | Iterable[str] | None,
     tolls: TableSource | Iterable[TableSource] | None,
+    transition: float | None = None,
 ) -> tuple[Scenario, tuple[str, ...]]:
     """Each table of `tolls` is one more policy."""
-    scenario, names = _with_tables(load_scenario(source), tolls)
+    scenario, names = _with_tables(load_scenario(source), tolls, transition)
     given = _usual_policies(scenario) if policies is None else _several(policies)
     return scenario, policy_names(scenario, [*given, *(f"tariff:{name}" for name in names)])
 
@@ -128,8 +130,13 @@ def _usual_policies(scenario: Scenario) -> list[str]:
 
 
 def _with_tables(
-    scenario: Scenario, tolls: TableSource | Iterable[TableSource] | None
+    scenario: Scenario, tolls: TableSource | Iterable[TableSource] | None, transition: float | None
 ) -> tuple[Scenario, list[str]]:
+    require(
+        transition is None or (isinstance(transition, Real) and _several(tolls)),
+        f"transition = {quoted(transition)} is minutes, for tables given by --tolls; a [[tariff]] "
+        "has its own transition_min",
+    )
     names = []
     for source in _several(tolls):
         # pandas is slow to load, and most runs do without it.
@@ -140,6 +147,8 @@ def _with_tables(
             f"a {type(source).__name__} is no table of tolls; give a path or a DataFrame",
         )
         tariff = read_tariff(source, scenario)
+        if transition is not None:
+            tariff = replace(tariff, transition=float(transition))
         scenario, name = with_tariff(scenario, tariff)
         if name != tariff.name:
             notice(f"another tariff is named {quoted(tariff.name)}, so this is {quoted(name)}")

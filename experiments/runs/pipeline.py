@@ -69,6 +69,7 @@ def solve(
     policy: str = "none",
     *,
     tolls: TableSource | None = None,
+    transition: float | None = None,
     method: str = "auto",
     gap: float = GAP,
     time_limit: float = TIME_LIMIT,
@@ -80,7 +81,7 @@ def solve(
     Raises NoEquilibriumError if there is none. If the numerical method runs out of time or does
     not converge, its best result comes back with `converged` false, and a warning is logged.
     """
-    scenario, parsed = scenario_and_policy(scenario, policy, tolls)
+    scenario, parsed = scenario_and_policy(scenario, policy, tolls, transition)
     options = Options(method, gap, time_limit)
     if agents is not None:
         agent_counts(scenario, agents)
@@ -95,6 +96,7 @@ def verify(
     policy: str = "none",
     *,
     tolls: TableSource | None = None,
+    transition: float | None = None,
     method: str = "auto",
     gap: float = GAP,
     time_limit: float = TIME_LIMIT,
@@ -109,7 +111,7 @@ def verify(
     With `road` or `controls`, the replays meet those instead, which shows what becomes of the
     prediction if the real road, meters or tolls differ from the solved ones.
     """
-    scenario, parsed = scenario_and_policy(scenario, policy, tolls)
+    scenario, parsed = scenario_and_policy(scenario, policy, tolls, transition)
     settings = Settings(Options(method, gap, time_limit), agents, engine, progress)
     real = None if road is None else load_scenario(road)
     return pipeline(scenario, parsed, settings, road=real, controls=controls)

@@ -61,6 +61,8 @@ def of_solution(solution: Solution) -> Fields:
         "toll_revenue_min": solution.toll_revenue,
         "mainline_queue_min": solution.mainline_queueing,
         "ramp_queue_min": solution.ramp_queueing,
+        "worst_delay_min": solution.worst_delay,
+        "mean_delay_min": solution.mean_delay,
         "longest_queue_min": solution.longest_queue,
         "ramp_flows": [
             {"ramp": ramp + 1, "highest_flow_veh_h": 60 * solution.highest_flow(ramp)}
@@ -81,6 +83,8 @@ def of_trips(trips: Trips, regret: Regret, own_tolls: bool) -> Fields:
         "own_tolls": own_tolls,
         "max_regret_s": 60 * float(regret.per_agent.max()),
         "relative_gap": regret.relative_gap,
+        "worst_delay_min": trips.worst_delay,
+        "mean_delay_min": trips.mean_delay,
         "social_cost_min": trips.social_cost,
         "toll_revenue_min": trips.toll_revenue,
     }

@@ -18,7 +18,8 @@ _POLICY_COLUMNS = (
     "policy", "method", "social_cost_min", "toll_revenue_min", "mainline_queue_min",
     "ramp_queue_min", "saving_min", "share_of_best_gain", "pareto_improvement", "passed",
     "relative_gap", "error", "longest_queue_min", "vehicles_better_off", "mean_gain_min",
-    "vehicles_worse_off", "mean_loss_min", "vehicles_worse_off_after_refund",
+    "vehicles_worse_off", "mean_loss_min", "vehicles_worse_off_after_refund", "worst_delay_min",
+    "mean_delay_min",
 )  # fmt: skip
 _MONEY_COLUMNS = ("social_cost_money", "toll_revenue_money", "saving_money")
 

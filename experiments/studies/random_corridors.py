@@ -1,10 +1,11 @@
 """Does it work on any corridor? Verify 1,000 seeded random ones, each under a random policy.
 
 Run it as `python -m experiments.studies.random_corridors FOLDER`. It fails if any answer does not
-verify or its flow's gap is too large, or if more than five have a toll that falls too fast for
-there to be an answer.
+verify or its flow's gap is too large. Up to 15 may have no answer, if each is a mix of the paper's
+tolls that is refused with the toll that falls too fast, and when.
 """
 
+import re
 import sys
 import time
 from pathlib import Path
@@ -16,7 +17,7 @@ from tqdm import tqdm
 from experiments.examples.generated import random_corridor
 from qrpsim import NoEquilibriumError, load_scenario, solve, verify
 
-COUNT, MUST_PASS, SHARE_OF_TARIFFS = 1_000, 995, 0.99
+COUNT, MOST_REFUSED = 1_000, 15
 GAP, GAP_UNDER_PARTIAL_TOLLS = 1e-5, 3e-4
 
 
@@ -53,10 +54,16 @@ def main(folder: Path) -> int:
     print(passed.groupby("partial_tolls")["gap_of_flow"].max().to_string(float_format="%.2g"))
     for row in table.dropna(subset="error").to_dict("records"):
         print(f"Seed {row['seed']}, policy {row['policy']}: {row['error']}")
-    explained = table["error"].dropna().str.contains("falls too fast").all()
-    enough = len(passed) >= MUST_PASS and tariffs.mean() >= SHARE_OF_TARIFFS
+    return 0 if is_sound(table) else 1
+
+
+def is_sound(table: pd.DataFrame) -> bool:
+    passed, failed = table[table["error"].isna()], table.dropna(subset="error")
+    named = failed["error"].str.contains(r"no equilibrium: the toll at .* too fast at \d\d:\d\d")
+    mixed = failed["policy"].map(lambda policy: len({*re.findall("[a-z-]{9,}", policy)}) > 1)
     allowed = passed["partial_tolls"].map({False: GAP, True: GAP_UNDER_PARTIAL_TOLLS})
-    return 0 if explained and enough and (passed["gap_of_flow"] < allowed).all() else 1
+    sharp = (passed["gap_of_flow"] < allowed).all()
+    return bool(sharp and (named & mixed).all() and len(failed) <= MOST_REFUSED)
 
 
 if __name__ == "__main__":

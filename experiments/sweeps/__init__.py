@@ -34,6 +34,7 @@ def sweep(
     policies: str | Iterable[str] = "none",
     *,
     tolls: TableSource | Iterable[TableSource] | None = None,
+    transition: float | None = None,
     method: str = "auto",
     gap: float = GAP,
     time_limit: float = TIME_LIMIT,
@@ -54,7 +55,7 @@ def sweep(
     """
     import pandas as pd
 
-    scenario, names = scenario_and_policies(scenario, policies, tolls)
+    scenario, names = scenario_and_policies(scenario, policies, tolls, transition)
     settings = Settings(Options(method, gap, time_limit), agents, engine)
     plan = make_plan(scenario, ranges, names, settings, bool(replay))
     with (

@@ -39,6 +39,8 @@ COLUMNS = {
     "qrp_deviation_min": "float64",
     "caution": "object",
     "version": "object",
+    "worst_delay_min": "float64",
+    "mean_delay_min": "float64",
 }
 
 
@@ -86,6 +88,8 @@ def _fill(row: Row, job: Job) -> None:
     row["mainline_queue_min"] = solution.mainline_queueing
     row["ramp_queue_min"] = solution.ramp_queueing
     row["longest_queue_min"] = solution.longest_queue
+    row["worst_delay_min"] = solution.worst_delay
+    row["mean_delay_min"] = solution.mean_delay
     if job.against_none and known(solution):
         with suppress(NoEquilibriumError, InputError):  # which the untolled row reports
             none = Policy.of("none", scenario)

@@ -82,19 +82,17 @@ def who_is_affected(comparison: Comparison) -> Iterator[tuple[str, str]]:
 def of_design(design: Design) -> list[str]:
     scenario, entry, share = design.scenario, design.summary(), design.share_of_best_gain
     found = [
-        f"It {outcome(scenario, entry, design.untolled.social_cost)}",
+        f"It {outcome(scenario, entry, design.untolled)}",
         who_gains(scenario, entry),
         share and f"Its saving is {percent(share)} of that of the optimal toll, which changes "
         "every second.",
-        f"The longest queue would go from {counted(design.untolled.longest_queue, 'minute')} to "
-        f"{labels.number(design.solution.longest_queue)}.",
     ]  # fmt: skip
     return [text for text in found if text]
 
 
-def outcome(scenario: Scenario, entry: Fields, baseline: float) -> str:
-    """What a policy would do, to follow its name. `baseline` is the social cost without it."""
-    saving = entry["saving_min"]
+def outcome(scenario: Scenario, entry: Fields, before: Solution) -> str:
+    """What a policy would do, to follow its name."""
+    saving, baseline = entry["saving_min"], before.social_cost
     share, size = percent(abs(saving) / baseline), labels.total(scenario, abs(saving))
     text = (
         f"would save about {share} of social cost ({size} a morning)" if saving > 0
@@ -106,7 +104,23 @@ def outcome(scenario: Scenario, entry: Fields, baseline: float) -> str:
         size = labels.total(scenario, abs(entry["toll_revenue_min"]))
         text += f" and {verb} {size}" if saving > 0 else f", and would {verb} {size}"
         text += " in tolls" if revenue > 0 else " in rewards"
-    return f"{text}. {_who_loses(scenario, entry)}"
+    return f"{text}. {_delays(before, entry)}{_who_loses(scenario, entry)}"
+
+
+def _delays(before: Solution, entry: Fields) -> str:
+    old, new = (
+        [labels.number(round(minutes, 1), 3) for minutes in delays]
+        for delays in (
+            (before.worst_delay, before.mean_delay),
+            (entry["worst_delay_min"], entry["mean_delay_min"]),
+        )
+    )
+    if old == new:
+        return ""
+    return (
+        f"The worst delay would go from {old[0]} to {new[0]} minutes, and the mean from {old[1]} "
+        f"to {new[1]}. "
+    )
 
 
 def _who_loses(scenario: Scenario, entry: Fields) -> str:
@@ -143,9 +157,11 @@ def _today(comparison: Comparison) -> Iterator[str]:
     first, last = (labels.clock(scenario, time) for time in _queueing_hours(untolled))
     longest, where = untolled.longest_queue, labels.place_in_words(scenario, place)
     yield (
-        f"With no policy, there are queues from {first} to {last}. The longest is "
-        f"{counted(longest, 'minute')}, at {where} at {labels.clock(scenario, joined)}. "
-        f"Queueing costs {labels.total(scenario, untolled.mainline_queueing)} a morning."
+        f"With no policy, the worst delay of a trip is {counted(untolled.worst_delay, 'minute')}, "
+        f"and the mean {labels.number(untolled.mean_delay)}. There are queues from {first} to "
+        f"{last}; the longest at one place is {counted(longest, 'minute')}, at {where} at "
+        f"{labels.clock(scenario, joined)}. Queueing costs "
+        f"{labels.total(scenario, untolled.mainline_queueing)} a morning."
     )
 
 
@@ -174,7 +190,7 @@ def _outcomes(comparison: Comparison, cases: list[str], brief: bool = False) -> 
         if why and result.solution.policy.has_tolls and not entry["saving_min"]:
             text = f"would change nothing. {why}"
         else:
-            text = outcome(result.scenario, entry, comparison.untolled.social_cost)
+            text = outcome(result.scenario, entry, comparison.untolled.solution)
             gains = "" if brief else who_gains(result.scenario, entry)
             text = " ".join(filter(None, [text, gains, why]))
         outcomes.setdefault(text, []).append(label)
@@ -244,7 +260,12 @@ def theory(comparison: Comparison) -> Iterator[str]:
 def replays(comparison: Comparison) -> Iterator[str]:
     passed = {label: result for label, result in comparison.solved.items() if result.passed}
     if passed:
-        which = "every policy" if len(passed) == len(comparison.cases) else listing(passed)
+        which = listing(
+            "the road with no policy" if label == UNTOLLED else policy_in_words(it.scenario, label)
+            for label, it in passed.items()
+        )
+        if len(passed) == len(comparison.cases) > 1:
+            which = "every policy"
         yield (
             f"Two replays, agent by agent and as a flow, confirmed the prediction for {which}. "
             "That is about the simulation, and says nothing of a policy's merits."

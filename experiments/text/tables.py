@@ -153,7 +153,8 @@ def outcome_cells(scenario: Scenario, entry: Fields) -> dict[str, str]:
         "Saving": "-" if saving is None else total(scenario, saving, unit=False),
         "Of best": "-" if share is None else f"{round(100 * share)}%",
         "Revenue": total(scenario, entry["toll_revenue_min"], unit=False),
-        "Longest queue": f"{entry['longest_queue_min']:,.1f} min",
+        "Worst delay": f"{entry['worst_delay_min']:,.1f} min",
+        "Mean delay": f"{entry['mean_delay_min']:,.1f} min",
         "Worse off": "-" if saving is None else number(entry["vehicles_worse_off"]),
     }
 

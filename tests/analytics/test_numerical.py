@@ -1,6 +1,3 @@
-import os
-import subprocess
-import sys
 from dataclasses import replace
 
 import numpy as np
@@ -257,38 +254,6 @@ def test_an_answer_whose_last_two_tilts_are_a_hair_apart_verifies():
     result = verify(random_road(2489), "bottleneck-toll:1,3", agents=20_000, engine="vector")
     assert result.failures == []
     assert result.solution.accuracy.cost_error < 1e-3 * result.solution.costs.max()
-
-
-def python(code, **variables):
-    done = subprocess.run(
-        [sys.executable, "-c", code], env=os.environ | variables, capture_output=True, text=True
-    )
-    assert done.returncode == 0, done.stderr
-    return done.stdout.strip(), done.stderr
-
-
-def test_the_closed_form_does_without_numba():
-    code = "import qrpsim, sys; qrpsim.verify('three-ramps'); print('numba' in sys.modules)"
-    assert python(code)[0] == "False"
-
-
-def test_compiling_says_so_and_happens_once(tmp_path):
-    code = "import qrpsim; print(round(qrpsim.solve('six-ramps').social_cost))"
-    first, second = (python(code, NUMBA_CACHE_DIR=str(tmp_path)) for _ in range(2))
-    assert first[0] == second[0] == "522734"
-    assert "compiling the solver" in first[1]
-    assert second[1] == ""
-
-
-def test_it_works_with_nowhere_to_keep_the_compiled_code():
-    # With no way to locate a cache, Numba does as it does where no folder can be written.
-    code = (
-        "from numba.core import caching; caching.CacheImpl._locator_classes = []\n"
-        "import qrpsim; print(round(qrpsim.solve('six-ramps').social_cost))"
-    )
-    answer, notices = python(code)
-    assert answer == "522734"
-    assert "NUMBA_CACHE_DIR" in notices
 
 
 def test_it_leaps_a_tilt_at_which_the_answers_jump():

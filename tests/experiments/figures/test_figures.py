@@ -1,4 +1,5 @@
 import inspect
+import threading
 import tomllib
 from concurrent.futures import ThreadPoolExecutor
 from pathlib import Path
@@ -11,6 +12,7 @@ from pytest import approx
 
 from experiments import InputError, compare, figures, replay, solve, sweep, verify
 from experiments.examples import EXAMPLES
+from experiments.figures.style import styled
 from sim import LinearCost
 from tests.corridors import compared, corridor, verified
 
@@ -142,12 +144,21 @@ def test_a_figure_given_the_wrong_thing_says_what_it_needs():
             plot(given)
 
 
-def test_threads_leave_the_users_settings_as_they_were():
-    result = solve("three-ramps")
-    with mpl.rc_context({"font.size": 14}), ThreadPoolExecutor(4) as threads:
-        settings = dict(mpl.rcParams)
-        assert len(list(threads.map(figures.plot_window, [result] * 12))) == 12
-        assert dict(mpl.rcParams) == settings
+def test_threads_take_turns_and_leave_the_users_settings_as_they_were():
+    inside, first_has_left = threading.Event(), threading.Event()
+
+    def second():
+        with styled():
+            inside.set()
+            first_has_left.wait()
+            return mpl.rcParams["font.size"]
+
+    with mpl.rc_context({"font.size": 14}), ThreadPoolExecutor(1) as threads:
+        with styled():
+            size = threads.submit(second)
+            inside.wait(0.3)  # in vain, unless it can come in out of turn
+        first_has_left.set()
+        assert (size.result(), mpl.rcParams["font.size"]) == (9, 14)
 
 
 def texts(figure):

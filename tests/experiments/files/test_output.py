@@ -202,3 +202,12 @@ def test_results_get_the_usual_permissions(qrpsim, monkeypatch):
     Path("usual").touch()
     assert Path("a/agents.csv").stat().st_mode == Path("usual").stat().st_mode
     assert modes == {0o777}  # on Windows, a file inherits from the folder that it was made in
+
+
+def test_an_error_during_the_solve_is_not_blamed_on_the_folder(qrpsim, monkeypatch):
+    def fail(*_):
+        raise OSError("the cache is on fire")
+
+    monkeypatch.setattr("analytics.solver.check_closed_form", fail)
+    status, _, notices = qrpsim("solve", "three-ramps", "--out", "a")
+    assert (status, notices) == (2, "qrpsim: error: the cache is on fire\n")

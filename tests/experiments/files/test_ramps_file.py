@@ -35,7 +35,7 @@ def test_a_bad_ramp_is_an_error_with_its_row(ramps, row, message):
     "header",
     [
         "Ramp,Capacity (vph),Minutes to destination,Demand (veh),Ramp meter rate",
-        "On-ramp,Capacity (veh/hr),Free flow (min),Vehicles,Metering rate (vph)",
+        "On-ramp,Capacity (veh/hr),Time to destination (min),Vehicles,Metering rate (vph)",
     ],
 )
 def test_the_headings_that_people_use(road, header, caplog):
@@ -45,7 +45,9 @@ def test_the_headings_that_people_use(road, header, caplog):
         ("B", 900),
     ]
     assert solve(scenario).social_cost == approx(38_250)
-    assert not caplog.text
+    (line,) = caplog.messages
+    assert "2 rows, name from" in line
+    assert "meter_veh_h from" in line
 
 
 @pytest.mark.parametrize(

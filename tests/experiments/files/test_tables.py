@@ -63,7 +63,7 @@ def test_a_misspelt_optional_column_is_not_ignored_in_silence(departures, caplog
 
 def test_one_notice_names_every_ignored_column_but_our_own(departures, caplog):
     departures("ramp,departure,weight,count,colour,cost_min,\n1,7:30,1,2,red,3,x\n")
-    (message,) = caplog.messages
+    message, _ = caplog.messages
     assert "table.csv: the columns 'count', 'colour', number 7 (with no heading) are" in message
     caplog.clear()
     replay("three-ramps", solve("three-ramps", agents=9).agents)

@@ -1,5 +1,6 @@
 """Tables of tolls, judged by what a car pays."""
 
+import re
 from itertools import permutations
 
 import pandas as pd
@@ -47,7 +48,7 @@ def paid(save):
 )
 def test_a_car_at_half_past_seven(paid, table, toll, caplog):
     assert paid(table, "07:30") == [toll]
-    assert not caplog.text
+    assert all(re.search(r": \d rows?, ", line) for line in caplog.messages)  # what was understood
 
 
 def test_a_band_has_its_start_and_not_its_end_and_a_signs_minute_is_no_hole(paid):

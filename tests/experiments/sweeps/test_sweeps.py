@@ -4,10 +4,12 @@ import signal
 import subprocess
 import sys
 import time
+from contextlib import suppress
 from pathlib import Path
 from unittest.mock import Mock
 
 import numpy as np
+import psutil
 import pytest
 from distributed import LocalCluster
 from pandas.testing import assert_frame_equal
@@ -19,6 +21,9 @@ from experiments.sweeps.plan import parse_range
 RANGES = {"schedule_cost.late": "0.2:0.8:3", "ramp.2.capacity_veh_h": [3600, -1]}
 # Any free ports, so that tests can run side by side.
 LOOPBACK = {"host": "127.0.0.1", "scheduler_port": 0, "dashboard_address": "127.0.0.1:0"}
+
+
+on_posix = pytest.mark.skipif(sys.platform == "win32", reason="it needs POSIX signals")
 
 
 def small(**options):
@@ -107,7 +112,28 @@ def test_without_dask_the_message_says_what_to_install(monkeypatch):
         small(scheduler="unused")
 
 
-@pytest.mark.parametrize("stop", [signal.SIGKILL, signal.SIGINT])
+@on_posix
+def test_workers_do_not_outlive_a_killed_parent(tmp_path):
+    code = (
+        "import os, time; from experiments.sweeps.workers import open_pool\n"
+        "with open_pool(2, None, 2) as pool:\n"
+        "    print(*pool.run(lambda _: os.getpid(), [0]), flush=True); time.sleep(60)"
+    )
+    with subprocess.Popen([sys.executable, "-c", code], stdout=subprocess.PIPE) as parent:
+        worker = psutil.Process(int(parent.stdout.readline()))
+        parent.kill()
+    for _ in range(100):
+        with suppress(psutil.NoSuchProcess):
+            if worker.status() != psutil.STATUS_ZOMBIE:
+                time.sleep(0.1)
+                continue
+        return
+    worker.kill()
+    pytest.fail("the worker is still there")
+
+
+@on_posix
+@pytest.mark.parametrize("stop", ["SIGKILL", "SIGINT"])
 def test_a_stopped_sweep_resumes_to_the_table_of_one_that_ran_through(qrpsim, stop):
     command = [
         "sweep",
@@ -124,7 +150,7 @@ def test_a_stopped_sweep_resumes_to_the_table_of_one_that_ran_through(qrpsim, st
     ) as process:
         while process.poll() is None and not (journal.exists() and journal.stat().st_size > 3000):
             time.sleep(0.002)
-        process.send_signal(stop)
+        process.send_signal(getattr(signal, stop))
     saved = journal.read_text()
     assert process.returncode != 0
     assert 0 < saved.count("\n") < 120
