@@ -1,6 +1,7 @@
 """From a continuous solution to a schedule of agents."""
 
 from numbers import Real
+from typing import NamedTuple
 
 import numpy as np
 
@@ -27,35 +28,64 @@ def agent_counts(scenario: Scenario, agents: int | None, engine: str = "vector")
         f"agents = {quoted(agents)}; give a whole number, 1 or more",
     )
     demand, counts = scenario.demand, agent_shares(scenario, agents)
-    passages = counts.sum(axis=1) @ np.arange(1, len(demand) + 1)
+    passages = counts.sum(axis=1) @ (scenario.routes.ramp - scenario.routes.exit + 1)
     remedy = "ask for fewer with --agents, such as --agents 100000"
     with located(f"{scenario.origin}: demand = {demand.sum():g} in all"):
         limits.check_agents(agents or counts.sum(), passages, engine, remedy)
     return counts.astype(np.int64)
 
 
+class Agents(NamedTuple):
+    """A schedule; and for each agent, its predicted arrival and its place among the knots."""
+
+    schedule: Schedule
+    arrival: Floats
+    knot: Floats
+
+
 def make_schedule(solution: Solution, agents: int | None = None) -> tuple[Schedule, Floats]:
-    """A departure schedule, class by class, and beside it each agent's predicted arrival.
+    """Cut a solution into agents, class by class.
 
     A class of Q vehicles becomes n agents of weight Q / n, so none of it is lost to rounding.
-    Agent m arrives when the class's cumulative count reaches (m + 1/2) Q / n.
+    Agent m travels when the class's cumulative count reaches (m + 1/2) Q / n.
+
+    Parameters
+    ----------
+    solution : Solution
+        As `find_equilibrium` gives it.
+    agents : int, optional
+        About how many in all; by default one a vehicle.
+
+    Returns
+    -------
+    schedule : Schedule
+        The departures.
+    arrival : array
+        Each agent's predicted arrival, in minutes from the preferred time.
     """
-    scenario = solution.scenario
+    return cut(solution, agents)[:2]
+
+
+def cut(solution: Solution, agents: int | None) -> Agents:
+    scenario, knots = solution.scenario, np.arange(len(solution.times))
     counts = agent_counts(scenario, agents)
-    arrivals, departures = [], []
-    for ramp, group in scenario.classes:
-        arrived, count = solution.arrived[ramp, group], counts[ramp, group]
+    parts = []
+    for route, group in scenario.classes:
+        ramp, exit = scenario.routes[route]
+        arrived, count = solution.arrived[route, group], counts[route, group]
         # A hair under the half, so that an agent on the edge of a pause stays with its flow.
         ranks = (np.arange(count) + 0.5 - 1e-7) * (arrived[-1] / count)
-        arrivals.append(np.interp(ranks, arrived, solution.times))
-        departures.append(np.interp(ranks, arrived, solution.clock(Place("ramp", ramp))))
+        clocks = solution.clock(Place("ramp", ramp)), solution.arrival(exit), knots
+        parts.append([np.interp(ranks, arrived, clock) for clock in clocks])
+    departure, arrival, knot = map(np.concatenate, zip(*parts, strict=True))
 
-    ramps, groups = np.array(scenario.classes).T
-    sizes = counts[ramps, groups]
+    routes, groups = np.array(scenario.classes).T
+    sizes = counts[routes, groups]
     schedule = Schedule(
-        ramp=ramps.repeat(sizes),
+        ramp=scenario.routes.ramp[routes].repeat(sizes),
         group=groups.repeat(sizes),
-        departure=np.concatenate(departures),
-        weight=(scenario.demand[ramps, groups] / sizes).repeat(sizes),
+        departure=departure,
+        weight=(scenario.demand[routes, groups] / sizes).repeat(sizes),
+        exit=scenario.routes.exit[routes].repeat(sizes if scenario.has_exits else 0),
     )
-    return schedule, np.concatenate(arrivals)
+    return Agents(schedule, arrival, knot)

@@ -6,9 +6,11 @@ import numpy as np
 
 from analytics.closed_form import Rings, mainline_waits, ramp_flows
 from analytics.policy import Policy
+from analytics.scope import is_papers_corridor
 from analytics.solution import ROUND_OFF, Applicability
 from sim.arrays import Bools, Floats
 from sim.clock import format_clock
+from sim.controls import ramp_rates
 from sim.errors import InputError
 from sim.scenario import Scenario
 
@@ -17,6 +19,8 @@ def check_closed_form(
     scenario: Scenario, policy: Policy, meters: Mapping[int, float]
 ) -> Applicability:
     """Test the conditions in turn. A later one is left untested if it would mean nothing."""
+    if not is_papers_corridor(scenario):
+        return Applicability(("this is not the paper's corridor",), sufficient_condition=False)
     rings = Rings(scenario)
     reasons = [*_preferred_times(scenario), *_spare_capacity(scenario)] or [*_prices(rings)]
     if reasons:
@@ -80,6 +84,8 @@ def _prices(rings: Rings) -> Iterator[str]:
 
 
 def _meter_rates(scenario: Scenario, meters: Mapping[int, float]) -> Iterator[str]:
+    for ramp in filter(scenario.entering.item, ramp_rates(scenario, {})):
+        yield f"ramp {ramp + 1} has a capacity of its own"
     for ramp, rate in meters.items():
         spare = scenario.spare_capacity[ramp]
         if scenario.demand[ramp].any() and abs(rate - spare) > ROUND_OFF * spare:

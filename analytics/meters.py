@@ -5,18 +5,28 @@ from collections.abc import Iterator
 import numpy as np
 
 from analytics.policy import Control, Policy
+from analytics.scope import is_papers_corridor
+from sim.errors import InputError, quoted
 from sim.scenario import Scenario
 
 
 def meter_rates(scenario: Scenario, policy: Policy) -> dict[int, float]:
     """The rate at each metered ramp: the user's own, or else the rise of the hull over it.
 
-    The defaults never overload the mainline. A ramp with no demand has none.
+    Only the paper's corridor has defaults. They never overload the mainline, and a ramp with no
+    demand has none.
     """
-    demand = scenario.demand.sum(axis=1)
+    demand, metered = scenario.entering, policy.ramps_with(Control.RAMP_METER)
     rates = {ramp: float(demand[ramp] * slope) for pool, slope in _edges(scenario) for ramp in pool}
     rates |= {i: ramp.meter_rate for i, ramp in enumerate(scenario.ramps) if ramp.meter_rate}
-    return {ramp: rates[ramp] for ramp in policy.ramps_with(Control.RAMP_METER) if ramp in rates}
+    if missing := [ramp for ramp in metered if demand[ramp] and ramp not in rates]:
+        given = ",".join(str(ramp + 1) for ramp in rates)
+        raise InputError(
+            f"policy {quoted(str(policy))}: ramp {missing[0] + 1} has no meter_veh_h, and this "
+            "road "
+            f"has no default rates; give it one{f', or use ramp-meter:{given}' if given else ''}"
+        )
+    return {ramp: rates[ramp] for ramp in metered if ramp in rates}
 
 
 def pooled_ramps(scenario: Scenario) -> list[list[int]]:
@@ -26,9 +36,9 @@ def pooled_ramps(scenario: Scenario) -> list[list[int]]:
 
 def _edges(scenario: Scenario) -> Iterator[tuple[list[int], float]]:
     """Each edge from the origin on: the ramps with demand under it, and its slope."""
-    demand = scenario.demand.sum(axis=1)
+    demand = scenario.entering
     end, height = len(demand), 0.0
-    while demand[:end].any():
+    while is_papers_corridor(scenario) and demand[:end].any():
         run = demand[:end][::-1].cumsum()[::-1]
         ahead = np.flatnonzero(run)
         slopes = (scenario.capacity[ahead] - height) / run[ahead]

@@ -104,6 +104,10 @@ class Policy:
     def is_optimal(self) -> bool:
         return all(control.is_toll for control in self.controls)
 
+    def charges_ramp(self, ramp: int) -> bool:
+        """Whether it charges the price that the optimum puts on a ramp's own capacity."""
+        return self.is_optimal or self.controls[ramp] is Control.RAMP_TOLL
+
     def divide(self, prices: Floats) -> tuple[dict[Place, Floats], dict[Place, Floats]]:
         """Divide the optimal prices P_i, a row a ramp, into queues and tolls.
 

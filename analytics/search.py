@@ -142,7 +142,7 @@ def _starts(
         scenario = guide.scenario
         paid = np.array([guide.paid(ramp) for ramp in range(len(scenario.ramps))])
         yield tuple(_under(scenario, guide.times, paid, ramps, steps) for ramps in signs)
-        free = [it for it in np.flatnonzero(scenario.demand.any(axis=1)) if it not in charged]
+        free = [it for it in np.flatnonzero(scenario.entering) if it not in charged]
         if free:
             for ramp in charged:
                 inner = [it for it in free if it < ramp]
@@ -160,5 +160,5 @@ def _under(
     prices = [
         np.interp(entry, clock, paid[ramp]) for clock, ramp in zip(clocks, ramps, strict=True)
     ]
-    mean = np.average(prices, axis=0, weights=scenario.demand.sum(axis=1)[list(ramps)])
+    mean = np.average(prices, axis=0, weights=scenario.entering[list(ramps)])
     return Staircase.under(entry, np.maximum(mean, 1e-9), steps)

@@ -1,8 +1,8 @@
-"""The one kind of answer that both methods give."""
+"""The one kind of answer that every method gives."""
 
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field, replace
-from functools import cached_property, partial
+from functools import cached_property
 from typing import Literal
 
 import numpy as np
@@ -10,6 +10,7 @@ import numpy as np
 from analytics.policy import Policy
 from sim.arrays import Bools, Floats
 from sim.controls import Controls, Toll
+from sim.fluid import Curve
 from sim.place import Place, route
 from sim.scenario import Scenario
 
@@ -51,16 +52,47 @@ class Accuracy:
 
 @dataclass(frozen=True, eq=False)
 class Solution:
-    """A predicted commute. Its curves are straight between `times`, which are arrival times.
+    """A predicted commute, as `find_equilibrium` gives it.
 
-    `arrived[i, k]` is a class's cumulative count. `queues` and `tolls` hold what a commuter who
-    arrives at each time met at each place. `costs[i, k]` is rho, and NaN without demand. Costs are
-    each group's own minutes; tolls and totals are minutes at the reference value of time.
+    Its curves share their *knots*, and are straight between them. A knot follows one commuter, real
+    or not, down the whole road: `clock(place)` is when each reaches a place, and `departures` and
+    `wait` give the curves on those clocks.
+
+    Parameters
+    ----------
+    scenario : Scenario
+        What was solved.
+    policy : Policy
+        The controls under which it was.
+    method : str
+        "closed-form", "numerical" or "logit".
+    closed_form : Applicability
+        Why the closed form does not apply, if it does not.
+    meters : mapping
+        The policy's meter rates by ramp index, in vehicles a minute.
+    times : array
+        When each knot reaches the road's end, in minutes from the preferred time.
+    arrived : array
+        Each class's cumulative vehicles, by [route, group, knot].
+    queues : mapping
+        The minutes that each knot waits at each Place.
+    tolls : mapping
+        What it pays there, in minutes at the reference value of time.
+    costs : array
+        rho, by [route, group], in each group's own minutes; NaN without demand.
+    accuracy : Accuracy
+        How near this is to the exact equilibrium.
+    tariffs : mapping, optional
+        The policy's own tolls, by Place.
+    ramp_prices : mapping, optional
+        In the optimum, the part of a ramp's toll that is the price of its own capacity.
+    marched : array, optional
+        `arrived` as the method first had it, if it has since been evened out. Totals use it.
     """
 
     scenario: Scenario
     policy: Policy
-    method: Literal["closed-form", "numerical"]
+    method: Literal["closed-form", "numerical", "logit"]
     closed_form: Applicability
     meters: Mapping[int, float]
     times: Floats
@@ -70,44 +102,38 @@ class Solution:
     costs: Floats
     accuracy: Accuracy
     tariffs: Mapping[Place, Toll] = field(default_factory=dict)
+    ramp_prices: Mapping[int, Floats] = field(default_factory=dict)
+    marched: Floats | None = None
 
     def evened(self, even: Callable[["Solution"], Floats]) -> "Solution":
-        """A copy that has `even` work out its `arrived`, if that is ever asked for.
-
-        Costs and totals never ask: they are the same for the flows that are here.
-        """
-        copy = replace(self)
-        vars(copy)["_arrived"] = partial(even, self)
-        return copy
+        """A copy with the flows that `even` gives, which must have the same costs and totals."""
+        return replace(self, arrived=even(self), marched=self._flows)
 
     def queue(self, place: Place) -> Floats:
-        return self.queues.get(place, np.zeros(len(self.times)))
+        return self.queues[place] if place in self.queues else np.zeros(len(self.times))
 
     def toll(self, place: Place) -> Floats:
-        return self.tolls.get(place, np.zeros(len(self.times)))
+        return self.tolls[place] if place in self.tolls else np.zeros(len(self.times))
+
+    def price(self, place: Place) -> Floats:
+        """In the optimum, what a place's capacity is worth, wherever that is charged."""
+
+        def own(ramp: int) -> Floats:
+            return self.ramp_prices.get(ramp, np.zeros(len(self.times)))
+
+        if place.kind == "ramp":
+            return own(place.ramp)
+        beyond = self.paid(place.ramp - 1) - own(place.ramp - 1) if place.ramp else 0
+        return self.paid(place.ramp) - own(place.ramp) - beyond
 
     @cached_property
     def mainline_wait(self) -> Floats:
-        """W_i: the queueing from bottleneck i on, a row a ramp."""
+        """W_i: the queueing from bottleneck i on to the road's end, a row a ramp."""
         ramps = range(len(self.scenario.ramps))
         return np.cumsum([self.queue(Place("bottleneck", ramp)) for ramp in ramps], axis=0)
 
-    def on_route(self, curves: Mapping[Place, Floats], ramp: int) -> Floats:
-        """The sum of `queues` or of `tolls` on a trip from `ramp`."""
-        return sum((curves[at] for at in route(ramp) if at in curves), np.zeros(len(self.times)))
-
-    def paid(self, ramp: int) -> Floats:
-        """All the queueing and tolls of a commuter from `ramp`, at the reference value of time."""
-        return self.on_route(self.queues, ramp) + self.on_route(self.tolls, ramp)
-
-    def trip_costs(self, ramp: int) -> Floats:
-        """What it would cost to come from `ramp` and arrive at each time, a row a group."""
-        groups, departure = np.arange(len(self.scenario.groups)), self.clock(Place("ramp", ramp))
-        tolls = self.on_route(self.tolls, ramp)
-        return self.scenario.trip_cost(groups[:, None], departure, self.times, tolls)
-
     def clock(self, place: Place) -> Floats:
-        """When those who arrive at `times` reach `place`. On a ramp, that is their departure."""
+        """When each knot reaches `place`. On a ramp, that is a departure."""
         merge = self.times - self.mainline_wait[place.ramp] - self.scenario.free_flow[place.ramp]
         return np.asarray(merge - self.queue(place) if place.kind == "ramp" else merge)
 
@@ -115,20 +141,60 @@ class Solution:
         """`clock`, fit to interpolate on: where it stands still, round-off cannot turn it back."""
         return np.maximum.accumulate(self.clock(place))
 
+    def arrival(self, exit: int) -> Floats:
+        """When each knot reaches an exit."""
+        return self.clock(Place("bottleneck", exit - 1)) if exit else self.times
+
+    @cached_property
+    def common_clock(self) -> Floats:
+        """That of the QRP: the arrival at the road's end, or in the evening the farthest entry."""
+        if not self.scenario.evening:
+            return self.times
+        return self.forward_clock(Place("ramp", int(np.flatnonzero(self.scenario.entering)[-1])))
+
+    def departures(self) -> dict[tuple[int, int], Curve]:
+        """The cumulative vehicles of each (ramp, exit) in use, on its ramp's own clock."""
+        scenario, counts = self.scenario, self.arrived.sum(axis=1)
+        clocks = [self.forward_clock(Place("ramp", ramp)) for ramp in range(len(scenario.ramps))]
+        return {
+            (ramp, exit): Curve(clocks[ramp], counts[index])
+            for index, (ramp, exit) in enumerate(scenario.routes)
+            if scenario.demand[index].any()
+        }
+
+    def wait(self, place: Place) -> Curve:
+        """The queue at a place, on its own clock."""
+        return Curve(self.forward_clock(place), self.queue(place))
+
+    def on_route(self, curves: Mapping[Place, Floats], index: int) -> Floats:
+        """The sum of `queues` or of `tolls` along one route."""
+        places = route(*self.scenario.routes[index])
+        return sum((curves[at] for at in places if at in curves), np.zeros(len(self.times)))
+
+    def paid(self, route: int) -> Floats:
+        """All the queueing and tolls of a route, at the reference value of time."""
+        return self.on_route(self.queues, route) + self.on_route(self.tolls, route)
+
+    def trip_costs(self, route: int) -> Floats:
+        """What it would cost to take a route with each knot, a row a group."""
+        ramp, exit = self.scenario.routes[route]
+        groups, departure = np.arange(len(self.scenario.groups)), self.clock(Place("ramp", ramp))
+        tolls = self.on_route(self.tolls, route)
+        return self.scenario.trip_cost(groups[:, None], departure, self.arrival(exit), tolls)
+
     def passed(self, place: Place) -> Floats:
-        """How many of those who have arrived by `times` came through `place`."""
-        end = place.ramp + 1 if place.kind == "ramp" else None
-        return np.asarray(self.arrived[place.ramp : end].sum(axis=(0, 1)))
+        """How many have come through `place` by each knot."""
+        return np.asarray(self.arrived[self.scenario.routes.passing(place)].sum(axis=(0, 1)))
 
     @cached_property
     def travelling(self) -> Bools:
-        """Whether each class arrives in each interval between `times`."""
+        """Whether each class travels in each interval between the knots."""
         return np.diff(self.arrived) > ROUND_OFF * self.scenario.demand[:, :, None]
 
     @cached_property
     def steepest(self) -> float:
         """s: the largest |beta_k c'| of any group with demand, through the rush."""
-        scenario, ends = self.scenario, self.times[[0, -1]]
+        scenario, ends = self.scenario, self.common_clock[[0, -1]]
         return max(
             float(scenario.beta[group] * abs(slope))
             for group in np.flatnonzero(scenario.demand.any(axis=0))
@@ -141,52 +207,69 @@ class Solution:
         scale = np.nanmax(abs(self.costs)) + abs(self.times).max()
         return float(self.accuracy.cost_error + 2 * self.accuracy.step + 10 * ROUND_OFF * scale)
 
-    def window(self, ramp: int, group: int) -> tuple[float, float]:
+    def window(self, route: int, group: int) -> tuple[float, float]:
         """The first and the last arrival of a class with demand."""
-        used = np.flatnonzero(self.travelling[ramp, group])
+        arrival = self.arrival(self.scenario.routes[route][1])
+        return self.span(arrival, route, group)
+
+    def span(self, clock: Floats, route: int, group: int) -> tuple[float, float]:
+        """On any clock, when a class with demand begins and ends."""
+        used = np.flatnonzero(self.travelling[route, group])
         if not len(used):  # its window is lost in round-off, at the time that costs it least
-            return (float(self.times[self.trip_costs(ramp)[group].argmin()]),) * 2
-        return float(self.times[used[0]]), float(self.times[used[-1] + 1])
+            return (float(clock[self.trip_costs(route)[group].argmin()]),) * 2
+        return float(clock[used[0]]), float(clock[used[-1] + 1])
 
     @cached_property
     def rush(self) -> tuple[float, float]:
-        """The first and the last arrival of all."""
+        """The first and the last of all, on the common clock."""
         used = np.flatnonzero(self.travelling.any(axis=(0, 1)))
-        return float(self.times[used[0]]), float(self.times[used[-1] + 1])
+        return float(self.common_clock[used[0]]), float(self.common_clock[used[-1] + 1])
 
     @property
     def longest_queue(self) -> float:
-        """The longest wait at any one bottleneck or meter."""
+        """The longest wait at any one bottleneck or ramp."""
         return float(max((queue.max() for queue in self.queues.values()), default=0))
 
     @property
     def worst_delay(self) -> float:
         """The most that anyone's whole trip takes over free flow."""
-        delays, travels = self._delays, np.diff(vars(self)["_rough"].sum(axis=1)) > ROUND_OFF
+        delays, travels = self._delays, np.diff(self._flows.sum(axis=1)) > ROUND_OFF
         return float(np.maximum(delays[:, :-1], delays[:, 1:]).max(where=travels, initial=0))
 
     @property
     def mean_delay(self) -> float:
-        arrived = vars(self)["_rough"].sum(axis=1)
-        return float(np.trapezoid(self._delays, arrived).sum() / self.scenario.demand.sum())
+        total = np.trapezoid(self._delays, self._flows.sum(axis=1)).sum()
+        return float(total / self.scenario.demand.sum())
 
     @cached_property
     def _delays(self) -> Floats:
-        return np.array([self.on_route(self.queues, ramp) for ramp in range(len(self.costs))])
+        real = {place: queue for place, queue in self.queues.items() if queue.any()}
+        return np.array([self.on_route(real, index) for index in range(len(self.costs))])
 
     def highest_flow(self, ramp: int) -> float:
         """The rate at which a ramp's vehicles join the mainline, in its busiest five minutes."""
-        merge, count = self.forward_clock(Place("bottleneck", ramp)), self.arrived[ramp].sum(axis=0)
+        merge, count = (
+            self.forward_clock(Place("bottleneck", ramp)),
+            self.passed(Place("ramp", ramp)),
+        )
         starts = np.r_[merge, merge - _BUSIEST]
         vehicles = np.interp(starts + _BUSIEST, merge, count) - np.interp(starts, merge, count)
         return float(vehicles.max() / _BUSIEST)
 
+    @property
+    def _flows(self) -> Floats:
+        return self.arrived if self.marched is None else self.marched
+
     def _total(self, curves: Mapping[Place, Floats], *kinds: str) -> float:
         worth = self.scenario.worth if curves is self.queues else np.ones(len(self.scenario.groups))
-        by_ramp = worth @ vars(self)["_rough"]
-        passed = {"ramp": by_ramp, "bottleneck": by_ramp[::-1].cumsum(axis=0)[::-1]}
-        places = [place for place in curves if place.kind in kinds]
-        return float(sum(np.trapezoid(curves[at], passed[at.kind][at.ramp]) for at in places))
+        places = [place for place in curves if place.kind in kinds and curves[place].any()]
+        by_route, passing = (
+            worth @ self._flows if places else np.zeros(0),
+            self.scenario.routes.passing,
+        )
+        # Summed from the far end, as the traffic gathers.
+        counts = (by_route[passing(place)][::-1].sum(axis=0) for place in places)
+        return float(sum(map(np.trapezoid, (curves[place] for place in places), counts)))
 
     @property
     def mainline_queueing(self) -> float:
@@ -200,7 +283,7 @@ class Solution:
     def ramp_revenue(self) -> float:
         return self._total(self.tolls, "ramp")
 
-    @property
+    @cached_property
     def toll_revenue(self) -> float:
         return self._total(self.tolls, "bottleneck", "ramp")
 
@@ -219,20 +302,3 @@ class Solution:
                 span = slice(max(charged[0] - 1, 0), charged[-1] + 2)
                 tolls[place] = Toll(self.forward_clock(place)[span], amounts[span])
         return Controls(self.meters, tolls)
-
-
-class _Flows:
-    """Stands behind the field `arrived`, so that `Solution.evened` can put off its work."""
-
-    def __get__(self, solution: Solution | None, owner: type) -> object:
-        if solution is None:
-            return self
-        if callable((state := vars(solution))["_arrived"]):
-            state["_arrived"] = state["_arrived"]()
-        return state["_arrived"]
-
-    def __set__(self, solution: Solution, flows: Floats) -> None:
-        vars(solution).update(_arrived=flows, _rough=flows)
-
-
-Solution.arrived = _Flows()  # type: ignore[assignment]

@@ -9,6 +9,7 @@ from analytics.conditions import check_closed_form
 from analytics.meters import meter_rates
 from analytics.options import Options
 from analytics.policy import Policy
+from analytics.scope import is_papers_corridor, require_solvable
 from analytics.solution import NoEquilibriumError, Solution
 from analytics.tariffs import tariff_tolls
 from sim.controls import Controls
@@ -33,13 +34,27 @@ def find_equilibrium(
     not converge or misses `gap`, its best result is returned with `accuracy.shortfall` set.
     """
     options = Options(method, gap, time_limit)
-    return equilibrium(scenario, Policy.of(policy, scenario), options, progress)
+    return evened(equilibrium(scenario, Policy.of(policy, scenario), options, progress))
+
+
+def evened(solution: Solution) -> Solution:
+    """With the lowest peaks among flows that are equally good. That can take a linear program."""
+    is_as_marched = solution.method == "numerical" and solution.marched is None
+    if (
+        not is_as_marched
+        or solution.accuracy.shortfall
+        or not is_papers_corridor(solution.scenario)
+    ):
+        return solution
+    from analytics.numerical.spread import spread_evenly
+
+    return solution.evened(spread_evenly)
 
 
 def equilibrium(
     scenario: Scenario, policy: Policy, options: Options, progress: bool = False
 ) -> Solution:
-    """As `find_equilibrium`. Where a tariff is to blame, the message has a remedy that works."""
+    """Not yet `evened`. Where a tariff is to blame, the message has a remedy that works."""
     try:
         solution = solve_as_given(scenario, policy, options, progress)
     except NoEquilibriumError as error:
@@ -84,6 +99,7 @@ def solve_as_given(
     scenario: Scenario, policy: Policy, options: Options, progress: bool
 ) -> Solution:
     """`equilibrium`, without its search for a remedy."""
+    require_solvable(scenario)
     meters = meter_rates(scenario, policy)
     applicability = check_closed_form(scenario, policy, meters)
     if options.method != "numerical" and applicability.applies:

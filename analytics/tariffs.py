@@ -2,10 +2,9 @@
 
 import numpy as np
 
-from analytics.numerical.admission import longest_rush
 from analytics.policy import Policy
 from sim.clock import DAY
-from sim.controls import Toll
+from sim.controls import Toll, longest_rush
 from sim.errors import require
 from sim.place import Place
 from sim.scenario import Scenario
@@ -22,6 +21,7 @@ def tariff_tolls(scenario: Scenario, policy: Policy, meters: dict[int, float]) -
     reach, rush = HALF_DAY, longest_rush(scenario, meters)
     used = scenario.demand.any(axis=0)
     lead = scenario.free_flow[-1] + rush + abs(scenario.preferred).max()
+    lead += max(map(abs, scenario.profile.span)) if scenario.profile else 0
     while True:
         tolls = charged_tolls(tariffs, scenario, (-reach, reach))
         swing = sum(np.ptp(toll.amounts) for toll in tolls.values())

@@ -4,6 +4,7 @@ import numpy as np
 
 from analytics.solution import ROUND_OFF, Solution
 from sim.arrays import Floats
+from sim.controls import queue_rates
 from sim.place import Place
 
 NOTICEABLE = 1 / 60  # minutes of a trip's cost; a smaller change makes no winner or loser
@@ -20,8 +21,15 @@ def cost_changes(before: Solution, after: Solution, refund: float = 0) -> Floats
 
     Every vehicle gets `refund` back, in minutes at the reference value of time.
     """
-    change = after.costs - before.costs - refund / after.scenario.worth
+    change = after.costs - on_routes(before.costs, before, after) - refund / after.scenario.worth
     return np.where(abs(change) <= max(cost_margin(before, after), NOTICEABLE), 0, change)
+
+
+def on_routes(values: Floats, source: Solution, target: Solution) -> Floats:
+    """Values by the routes of `source`, put by those of `target`; NaN for one that it lacks."""
+    routes = target.scenario.routes
+    found = source.scenario.routes.find(routes.ramp, routes.exit)
+    return np.where(found[:, None] >= 0, values[found], np.nan)
 
 
 def saving(before: Solution, after: Solution) -> float:
@@ -36,20 +44,19 @@ def qrp_margin(untolled: Solution, optimum: Solution) -> float:
     return 2 * cost_margin(untolled, optimum) + max(untolled.accuracy.step, optimum.accuracy.step)
 
 
-def qrp_deviations(untolled: Solution, optimum: Solution) -> list[float]:
-    """The largest difference between the queue and the optimal price, at each bottleneck."""
-    times, ramps = np.union1d(untolled.times, optimum.times), range(len(optimum.scenario.ramps))
-    prices = np.diff([optimum.paid(ramp) for ramp in ramps], axis=0, prepend=0)
-    margin, deviations = qrp_margin(untolled, optimum), []
-    for ramp in ramps:
-        queue = np.interp(times, untolled.times, untolled.queue(Place("bottleneck", ramp)))
-        deviation = abs(queue - np.interp(times, optimum.times, prices[ramp])).max()
-        deviations.append(float(deviation) if deviation > margin else 0.0)
+def qrp_deviations(untolled: Solution, optimum: Solution) -> dict[Place, float]:
+    """The largest difference between the queue and the optimal price, at each place."""
+    times = np.union1d(untolled.common_clock, optimum.common_clock)
+    margin, deviations = qrp_margin(untolled, optimum), {}
+    for place in queue_rates(optimum.scenario, {}):
+        queue = np.interp(times, untolled.common_clock, untolled.queue(place))
+        deviation = abs(queue - np.interp(times, optimum.common_clock, optimum.price(place))).max()
+        deviations[place] = float(deviation) if deviation > margin else 0.0
     return deviations
 
 
 def qrp_deviation(untolled: Solution, optimum: Solution) -> float:
-    return max(qrp_deviations(untolled, optimum))
+    return max(qrp_deviations(untolled, optimum).values())
 
 
 def false_bottlenecks(optimum: Solution) -> list[int]:

@@ -8,7 +8,7 @@ import numpy as np
 from analytics.solution import Solution
 from sim.arrays import Bools, Floats, Ints
 from sim.controls import Controls
-from sim.fluid import Curve, Flow, Onward, simulate_flow
+from sim.fluid import Flow, Onward, simulate_flow
 from sim.place import Place
 from sim.scenario import Scenario, relative_gap
 
@@ -39,15 +39,12 @@ def replay_flow(
 ) -> FlowErrors:
     """On the solution's own road and under its own controls, unless others are given."""
     road, controls = road or solution.scenario, controls or solution.controls
-    ramps = np.flatnonzero(solution.scenario.demand.any(axis=1)).tolist()
-    departures = {
-        ramp: Curve(solution.forward_clock(place), solution.passed(place))
-        for ramp in ramps
-        for place in [Place("ramp", ramp)]
-    }
+    departures = solution.departures()
     flow = simulate_flow(road, departures, controls)
+    onward = {exit: flow.trips_to(exit) for exit in {exit for _, exit in departures}}
     trips = [
-        _trips(solution, road, ramp, departures[ramp].times, flow.trips[ramp]) for ramp in ramps
+        _trips(solution, road, (ramp, exit), curve.times, onward[exit][ramp - exit])
+        for (ramp, exit), curve in departures.items()
     ]
     arrival, cost, regret, regrets, avoidable = zip(*trips, strict=True)
     misses = {"arrival": arrival, "queue": _queues(solution, flow), "cost": cost, "regret": regret}
@@ -58,18 +55,19 @@ def replay_flow(
 
 
 def _trips(
-    solution: Solution, road: Scenario, ramp: int, clock: Floats, onward: Onward
+    solution: Solution, road: Scenario, ends: tuple[int, int], clock: Floats, onward: Onward
 ) -> tuple[Miss, Miss, Miss, float, float]:
-    """One ramp's worst arrival, cost and regret; and its total regret and avoidable cost."""
+    """One route's worst arrival, cost and regret; and its total regret and avoidable cost."""
+    route, (ramp, exit) = solution.scenario.routes.index[ends], ends
     marks, interval = _marks(solution, clock, onward.times)
     departure = np.interp(marks, np.arange(len(clock)), clock)
     arrival, tolls = onward(departure)
-    groups = np.flatnonzero(solution.scenario.demand[ramp])
+    groups = np.flatnonzero(solution.scenario.demand[route])
     costs = road.trip_cost(groups[:, None], departure, arrival, tolls)
     corners = road.trip_cost(groups[:, None], onward.times, *onward(onward.times))
     regrets = costs - np.minimum(costs.min(axis=1), corners.min(axis=1))[:, None]
-    travels = _ends(solution.travelling[ramp, groups][:, interval])
-    vehicles = np.diff(solution.arrived[ramp, groups])[:, interval] * np.diff(marks)
+    travels = _ends(solution.travelling[route, groups][:, interval])
+    vehicles = np.diff(solution.arrived[route, groups])[:, interval] * np.diff(marks)
 
     def worst(errors: Floats) -> Miss:
         errors = np.where(travels, errors, 0)
@@ -83,14 +81,14 @@ def _trips(
             road.worth[groups] @ (vehicles * (values[:, :-1] + values[:, 1:])).sum(axis=1) / 2
         )
 
-    late = arrival - np.interp(marks, np.arange(len(clock)), solution.times)
-    dearer = costs - solution.costs[ramp, groups, None]
+    late = arrival - np.interp(marks, np.arange(len(clock)), solution.arrival(exit))
+    dearer = costs - solution.costs[route, groups, None]
     return (
         worst(late),
         worst(dearer),
         worst(regrets),
         total(regrets),
-        total(road.avoidable(ramp, groups[:, None], costs, tolls)),
+        total(road.avoidable(ramp, groups[:, None], costs, tolls, exit)),
     )
 
 

@@ -8,6 +8,8 @@ from sim.cost import LinearCost, PowerCost, ScheduleCost, TableCost
 from sim.engines import simulate
 from sim.errors import InputError
 from sim.place import Place
+from sim.profile import Profile
+from sim.routes import Trip
 from sim.scenario import Group, Ramp, Scenario
 from sim.schedule import Schedule
 from sim.trips import Trips
@@ -19,12 +21,14 @@ __all__ = [
     "LinearCost",
     "Place",
     "PowerCost",
+    "Profile",
     "Ramp",
     "Scenario",
     "Schedule",
     "ScheduleCost",
     "TableCost",
     "Toll",
+    "Trip",
     "Trips",
     "simulate",
 ]

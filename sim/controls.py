@@ -47,7 +47,22 @@ class Controls:
             require(0 < rate < np.inf, f"a meter's rate is {rate}; give a finite rate above 0")
 
 
+def ramp_rates(scenario: Scenario, meters: Mapping[int, float]) -> dict[int, float]:
+    """The rate of each ramp that has a limit. A meter lowers a capacity, and never raises it."""
+    return {
+        index: min(ramp.ramp_capacity or np.inf, meters.get(index, np.inf))
+        for index, ramp in enumerate(scenario.ramps)
+        if ramp.ramp_capacity or index in meters
+    }
+
+
 def queue_rates(scenario: Scenario, meters: Mapping[int, float]) -> dict[Place, float]:
-    """The rate of every point queue: the bottlenecks, nearest first, and then the meters."""
-    bottlenecks = {Place("bottleneck", i): ramp.capacity for i, ramp in enumerate(scenario.ramps)}
-    return bottlenecks | {Place("ramp", i): rate for i, rate in sorted(meters.items())}
+    """The rate of every point queue: the bottlenecks, nearest first, and then the ramps."""
+    mainline = {Place("bottleneck", i): rate for i, rate in enumerate(scenario.capacity.tolist())}
+    return mainline | {Place("ramp", i): rate for i, rate in ramp_rates(scenario, meters).items()}
+
+
+def longest_rush(scenario: Scenario, meters: Mapping[int, float]) -> float:
+    """The most minutes that any one queue needs to serve its traffic."""
+    ramps = (scenario.entering[ramp] / rate for ramp, rate in ramp_rates(scenario, meters).items())
+    return float(max((scenario.through_demand / scenario.capacity).max(), *ramps, 0))

@@ -3,7 +3,7 @@
 import difflib
 import logging
 import re
-from collections.abc import Collection, Iterable, Iterator
+from collections.abc import Collection, Iterable, Iterator, Sequence
 from contextlib import contextmanager
 from contextvars import ContextVar
 
@@ -24,6 +24,20 @@ def require_known(word: str, known: Collection[str], problem: str) -> None:
     """Refuse a word that is not among `known`. Only then is the near one looked for."""
     if word not in known:
         raise InputError(f"{problem}; {suggestion(str(word), known)}")
+
+
+def index_of(given: int | str, names: Sequence[str], kind: str) -> int:
+    """Which has this number, from 1; or this name, exactly or else but for its case."""
+    if not isinstance(given, str):
+        count = len(names)
+        require(1 <= given <= count, f"there is no {kind} {given}; they are numbered 1 to {count}")
+        return given - 1
+    found = [at for at, name in enumerate(names) if name == given]
+    found = found or [at for at, name in enumerate(names) if name.casefold() == given.casefold()]
+    if not found:
+        raise InputError(f"there is no {kind} {quoted(given)}; {suggestion(given, names)}")
+    require(len(found) == 1, f"{len(found)} {kind}s are named {quoted(given)}; give a number")
+    return found[0]
 
 
 @contextmanager

@@ -4,6 +4,10 @@ from sim.errors import require, require_known
 
 RAMPS = 200
 GROUPS = 50
+ROUTES = 5_000
+TRIP_ROWS = 50_000
+PROFILE_POINTS = 2_000
+LEAST_SCALE = 0.5  # minutes
 COST_POINTS = 2_000
 AGENTS = {"simpy": 5_000_000, "vector": 30_000_000}
 PASSAGES = 150_000_000

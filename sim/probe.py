@@ -1,52 +1,40 @@
 """Would anyone rather have left at another time? Weightless probes find out."""
 
 from dataclasses import dataclass
+from functools import partial
 
 import numpy as np
 
 from sim.arrays import Floats
 from sim.controls import queue_rates
-from sim.place import Place, route
 from sim.scenario import relative_gap
+from sim.traffic import Traffic
 from sim.trips import Trips
 
 _PROBES_PER_GRANULE = 4  # a granule is the time that one agent of each class takes to arrive
 _WIDEST_SPACING = 0.02  # minutes
 _STEP = 10  # the slope from which a toll counts as a step
+_OWN_TIMES = 500
 _BATCH = 2**16  # probes that fit in the processor's cache
 
 
-class Probe:
-    """A traveller who waits in the simulated queues as an agent would, and holds nobody up."""
+class Probe(Traffic):
+    """A traveller who waits in the agents' queues as an agent would, and holds nobody up."""
 
     def __init__(self, trips: Trips) -> None:
-        self._trips = trips
-        self._queues: dict[Place, tuple[Floats, Floats]] = {}
+        queues = {}
         for place, rate in queue_rates(trips.scenario, trips.controls.meters).items():
             log = trips.queues[place]
             free_at = log.leave + trips.schedule.weight[log.agents] / rate
-            self._queues[place] = log.reach, np.concatenate([[-np.inf], free_at])
+            queues[place] = partial(_behind, log.reach, np.concatenate([[-np.inf], free_at]))
+        super().__init__(trips.scenario, queues, trips.controls.tolls)
 
-    def leave(self, place: Place, reach: Floats) -> Floats:
-        """When a probe that reaches a queue at `reach` gets through it."""
-        others, free_at = self._queues[place]
-        # Searching only the stretch in question keeps a large log out of the cache.
-        first, last = np.searchsorted(others, [reach.min(), reach.max()], "right")
-        ahead = first + np.searchsorted(others[first:last], reach, "right")
-        return np.asarray(np.maximum(reach, free_at[ahead]))
 
-    def travel(self, ramp: int, departure: Floats) -> tuple[Floats, Floats]:
-        """The arrival time of each departure, and its tolls at the reference value of time."""
-        drive = self._trips.scenario.drive
-        time, paid = departure, np.zeros(len(departure))
-        for place in route(ramp):
-            if toll := self._trips.controls.tolls.get(place):
-                paid += toll(time)
-            if place in self._queues:
-                time = self.leave(place, time)
-            if place.kind == "bottleneck":
-                time = time + drive[place.ramp]
-        return time, paid
+def _behind(others: Floats, free_at: Floats, reach: Floats) -> Floats:
+    # Searching only the stretch in question keeps a large log out of the cache.
+    first, last = np.searchsorted(others, [reach.min(), reach.max()], "right")
+    ahead = first + np.searchsorted(others[first:last], reach, "right")
+    return np.asarray(np.maximum(reach, free_at[ahead]))
 
 
 @dataclass(frozen=True, eq=False)
@@ -59,42 +47,71 @@ class Regret:
 
 def measure_regret(trips: Trips) -> Regret:
     """Probe every ramp from before the rush to after it, and set each trip against the best."""
-    scenario, probe = trips.scenario, Probe(trips)
-    least = {key: float(trips.cost[agents].min()) for key, agents in trips.members.items()}
-    on_time = _free_flow_arrivals(trips)
-    for ramp in {ramp for ramp, _ in least}:
-        groups = [group for at, group in least if at == ramp]
-        for batch in np.array_split(on_time, len(on_time) // _BATCH + 1):
-            departure = batch - scenario.free_flow[ramp]
-            arrival, tolls = probe.travel(ramp, departure)
-            for group in groups:
-                best = scenario.trip_cost(group, departure, arrival, tolls).min()
-                least[ramp, group] = min(least[ramp, group], float(best))
-
-    regret = trips.cost.copy()
-    for key, agents in trips.members.items():
-        regret[agents] -= least[key]
-    schedule = trips.schedule
-    avoidable = scenario.avoidable(schedule.ramp, schedule.group, trips.cost, trips.charged)
+    scenario, schedule = trips.scenario, trips.schedule
+    least = _least_by_class(trips) if schedule.preferred is None else _least_by_agent(trips)
+    regret = trips.cost - least
+    avoidable = scenario.avoidable(
+        schedule.ramp, schedule.group, trips.cost, trips.charged, schedule.exit
+    )
     return Regret(regret, relative_gap(trips.total(regret), trips.total(avoidable)))
 
 
+def _least_by_class(trips: Trips) -> Floats:
+    scenario, probe, on_time = trips.scenario, Probe(trips), _free_flow_arrivals(trips)
+    least = {key: float(trips.cost[agents].min()) for key, agents in trips.classes.items()}
+    for ramp in {key[0] for key in least}:
+        exits = {exit for at, exit, _ in least if at == ramp}
+        drives = [0] if scenario.evening else scenario.free_flow[ramp] - scenario.beyond([*exits])
+        punctual = np.subtract.outer(scenario.kinks, drives).ravel()
+        batches = np.array_split(on_time - scenario.free_flow[ramp], len(on_time) // _BATCH + 1)
+        for departure in (*batches, punctual):
+            for exit, arrival, tolls in probe.onward(ramp, departure):
+                for group in range(len(scenario.groups)) if exit in exits else ():
+                    if (ramp, exit, group) in least:
+                        best = scenario.trip_cost(group, departure, arrival, tolls).min()
+                        least[ramp, exit, group] = min(least[ramp, exit, group], float(best))
+    by_agent = np.empty(len(trips.schedule))
+    for key, agents in trips.classes.items():
+        by_agent[agents] = least[key]
+    return by_agent
+
+
+def _least_by_agent(trips: Trips) -> Floats:
+    """Where each has its own preferred time: of being just on time, and of some other times."""
+    scenario, schedule, probe = trips.scenario, trips.schedule, Probe(trips)
+    assert schedule.preferred is not None
+    on_time, least = _free_flow_arrivals(trips), trips.cost.copy()
+    wishes = np.linspace(schedule.preferred.min(), schedule.preferred.max(), _OWN_TIMES)
+    on_time = on_time[:: len(on_time) // _OWN_TIMES + 1]
+    for (ramp, exit, group), agents in trips.classes.items():
+        reach = wishes[0] - scenario.free_flow[ramp], wishes[-1]
+        departure = np.union1d(on_time - scenario.free_flow[ramp], np.linspace(*reach, _OWN_TIMES))
+        arrival, tolls = probe.travel(ramp, departure, exit)
+        own, timed = schedule.preferred[agents], scenario.timed(departure, arrival)
+        punctual = scenario.trip_cost(group, departure, arrival, tolls, timed)
+        best = scenario.trip_cost(group, departure, arrival, tolls, wishes[:, None]).min(axis=1)
+        candidates = least[agents], np.interp(own, timed, punctual), np.interp(own, wishes, best)
+        least[agents] = np.min(candidates, axis=0)
+    return least
+
+
 def _free_flow_arrivals(trips: Trips) -> Floats:
-    """When the probes would arrive on an empty road: densely through the rush, and wherever
-    else the cost can bottom out, which is at a preferred time or along a toll."""
+    """When the probes would reach the end of an empty road: densely through the rush, and along
+    any toll outside it."""
     scenario = trips.scenario
     first = (trips.schedule.departure + scenario.free_flow[trips.schedule.ramp]).min()
     rates, weight = queue_rates(scenario, trips.controls.meters), trips.schedule.weight
     blocked = (
         weight[log.agents[-1]] / rates[at] for at, log in trips.queues.items() if len(log.agents)
     )
-    granule = weight.max() * len(trips.members) / scenario.capacity[0]
-    first, last = first - granule, trips.arrival.max() + granule + max(blocked)
+    granule = weight.max() * len(trips.classes) / scenario.capacity[0]
+    last = (trips.arrival + scenario.beyond(trips.schedule.exit)).max()
+    first, last = first - granule, last + granule + max(blocked)
     spacing = min(granule / _PROBES_PER_GRANULE, _WIDEST_SPACING)
     most = max(2 * 10**6, 4 * len(trips.schedule))
     rush = np.linspace(first, last, int(min((last - first) / spacing, most)) + 2)
 
-    corners = [scenario.kinks]
+    corners = []
     for place, toll in trips.controls.tolls.items():
         breakpoints = toll.times + scenario.free_flow[place.ramp]
         along = np.r_[breakpoints, np.linspace(breakpoints[0], breakpoints[-1], 1000)]

@@ -1,17 +1,22 @@
 """The road and its commuters. Everything is in minutes and vehicles, and indices start at 0."""
 
-from dataclasses import dataclass, field
+from collections.abc import Mapping
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 from html import escape
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from sim import limits
-from sim.arrays import Floats
+from sim.arrays import Floats, frozen
 from sim.cost import LinearCost, ScheduleCost
-from sim.errors import InputError, located, quoted, require, suggestion
+from sim.errors import InputError, index_of, located, quoted, require
+from sim.place import Place
+from sim.profile import Profile
+from sim.routes import Routes, Trip, from_counts, from_trips
 from sim.tariff import Tariff
 
 _ADD_VALUE = "add a line such as value_of_time = 20 (money an hour) at the top of the scenario"
@@ -19,9 +24,18 @@ _ADD_VALUE = "add a line such as value_of_time = 20 (money an hour) at the top o
 
 @dataclass(frozen=True)
 class Group:
-    """Commuters who weigh the schedule cost by `beta`, and want to arrive at `preferred`.
+    """Commuters who mind being early or late alike.
 
-    `value_of_time` (alpha_k) is money for a vehicle-hour, or None for the scenario's.
+    Parameters
+    ----------
+    name : str
+        What to call them.
+    beta : float, default 1
+        Their multiple of the schedule cost.
+    preferred : float, default 0
+        Their preferred time, in minutes after the scenario's.
+    value_of_time : float, optional
+        Money for a vehicle-hour (alpha_k); by default the scenario's.
     """
 
     name: str
@@ -37,10 +51,24 @@ class Group:
 
 @dataclass(frozen=True)
 class Ramp:
-    """An on-ramp, with the bottleneck just after it.
+    """A row of the road: some traffic leaves, a ramp joins, and all pass a bottleneck.
 
-    `capacity` (mu_i) and `meter_rate` are vehicles a minute, `free_flow` (d_i) is minutes to the
-    destination, and `demand` (Q[i,k]) is vehicles, a number a group.
+    Parameters
+    ----------
+    name : str
+        What to call it.
+    capacity : float
+        Of the bottleneck (mu_i), in vehicles a **minute**: 4,800 an hour is 80.
+    free_flow : float
+        Minutes from here to the road's end (d_i).
+    demand : tuple of float
+        The vehicles that enter here over the whole rush, a number a group.
+    meter_rate : float, optional
+        Vehicles a minute, where a policy meters this ramp.
+    ramp_capacity : float, optional
+        The vehicles a minute that the ramp itself can carry, under every policy.
+    leaving : float or tuple of float, default 0
+        The vehicles that exit just before the ramp joins: in all, or a number a group.
     """
 
     name: str
@@ -48,24 +76,59 @@ class Ramp:
     free_flow: float
     demand: tuple[float, ...]
     meter_rate: float | None = None
+    ramp_capacity: float | None = None
+    leaving: float | tuple[float, ...] = 0.0
 
     def __post_init__(self) -> None:
-        for key, rate in (("capacity", self.capacity), ("meter_rate", self.meter_rate)):
+        for key in ("capacity", "meter_rate", "ramp_capacity"):
+            rate = getattr(self, key)
             require(
                 rate is None or 0 < rate < np.inf, f"{key} = {rate}; give a finite rate above 0"
             )
-        for key, values in (("free_flow", [self.free_flow]), ("demand", self.demand)):
-            for value in values:
+        for key in ("free_flow", "demand", "leaving"):
+            for value in np.ravel(getattr(self, key)).tolist():
                 require(0 <= value < np.inf, f"{key} = {value}; give a finite number, 0 or more")
 
 
 @dataclass(frozen=True)
 class Scenario:
-    """A corridor, nearest ramp first, and the commuters who use it.
+    """A corridor and the commuters who use it. `load_scenario` reads one from a file.
 
-    Times count from `preferred_arrival`, which is itself in minutes after midnight. `sources`
-    are the files that the scenario was read from. `value_of_time` (alpha) is the money for a
-    vehicle-hour at which tolls and totals are minutes, and `currency` its label.
+    A *class* is a route and a group, and arrays such as `demand` go by [route, group]. On a road
+    with no exits, the routes are the ramps.
+
+    Parameters
+    ----------
+    name : str
+        What to call it.
+    ramps : tuple of Ramp
+        Its rows, from the road's end outward.
+    groups : tuple of Group
+        Its kinds of commuter.
+    cost : ScheduleCost
+        What it costs to be early or late.
+    preferred_arrival : float, default 540
+        The minutes after midnight from which all times count. In an evening it is a departure.
+    sources : tuple of Path, optional
+        The files that it was read from, which saving never replaces.
+    value_of_time : float, optional
+        The money for a vehicle-hour (alpha) at which tolls and totals are minutes.
+    currency : str, optional
+        The label of that money.
+    tariffs : tuple of Tariff, optional
+        The timetables of tolls that a policy may name.
+    evening : bool, default False
+        Whether the schedule cost counts from the departure, and not from the arrival.
+    logit_scale : float, default 0
+        Minutes (eps); 0 for commuters who never miss the best time.
+    profile : Profile, optional
+        The spread of preferred times; by default a group all want the same minute.
+    trips : tuple of Trip, optional
+        Who goes where, in place of the ramps' `leaving`.
+    capacity_factor : float, default 1
+        Multiplies every bottleneck's capacity.
+    written : mapping, optional
+        The road in its file's own terms, such as lanes and kilometres, for saving and varying.
     """
 
     name: str
@@ -77,6 +140,12 @@ class Scenario:
     value_of_time: float | None = None
     currency: str = ""
     tariffs: tuple[Tariff, ...] = ()
+    evening: bool = False
+    logit_scale: float = 0.0
+    profile: Profile | None = None
+    trips: tuple[Trip, ...] = ()
+    capacity_factor: float = 1.0
+    written: Mapping[str, Any] = field(default_factory=dict, compare=False, repr=False)
 
     def __post_init__(self) -> None:
         for kind, count, most in (
@@ -89,9 +158,19 @@ class Scenario:
             all(len(ramp.demand) == len(self.groups) for ramp in self.ramps),
             f"each ramp's demand needs {len(self.groups)} numbers, one a group",
         )
+        require(
+            all(np.shape(ramp.leaving) in ((), (len(self.groups),)) for ramp in self.ramps),
+            f"each ramp's leaving needs one number, or {len(self.groups)}, one a group",
+        )
+        require(
+            self.logit_scale == 0 or limits.LEAST_SCALE <= self.logit_scale <= limits.MINUTES,
+            f"logit_scale_min = {self.logit_scale:g}; give {limits.LEAST_SCALE:g} minutes or more "
+            "(10 is usual), or 0 for commuters who never miss the best time",
+        )
+        require(0 < self.capacity_factor < np.inf, "capacity_factor must be a number above 0")
         require(np.all(np.diff(self.free_flow) >= 0), "list the ramps nearest first")
         require(self.demand.any(), "demand is 0 at every ramp; give at least one some vehicles")
-        if isinstance(self.cost, LinearCost):
+        if isinstance(self.cost, LinearCost) and not (self.evening or self.logit_scale):
             for number, group in enumerate(self.groups, 1):
                 require(
                     group.beta * self.cost.early < 1,
@@ -131,62 +210,106 @@ class Scenario:
             place, one, other = overlap
             raise InputError(f"the bands {one} and {other} overlap at {place}; shorten one")
 
-    def index(self, kind: str, name: str) -> int:
-        """Which "ramp", "group" or "tariff" has this name: exactly, or else but for its case."""
+    def index(self, kind: str, name: int | str) -> int:
+        """Which "ramp", "group" or "tariff" has this name, or this number from 1."""
         names = [thing.name for thing in getattr(self, f"{kind}s")]
-        found = [at for at, its in enumerate(names) if its == name]
-        found = found or [at for at, its in enumerate(names) if its.casefold() == name.casefold()]
-        if not found:
-            remedy = suggestion(name, names) if names else "add a [[tariff]], or use --tolls"
-            raise InputError(f"there is no {kind} {quoted(name)}; {remedy}")
-        require(len(found) == 1, f"{len(found)} {kind}s are named {quoted(name)}; give a number")
-        return found[0]
+        require(names, f"there is no {kind} {quoted(name)}; add a [[tariff]], or use --tolls")
+        return index_of(name, names, kind)
 
     def tariff(self, name: str) -> Tariff:
         return self.tariffs[self.index("tariff", name)]
 
     @cached_property
     def capacity(self) -> Floats:
-        return _frozen([ramp.capacity for ramp in self.ramps])
+        return frozen([ramp.capacity * self.capacity_factor for ramp in self.ramps])
 
     @cached_property
     def spare_capacity(self) -> Floats:
         """mubar_i: what a bottleneck can take beyond the one upstream."""
-        return _frozen(-np.diff(self.capacity, append=0))
+        return frozen(-np.diff(self.capacity, append=0))
 
     @cached_property
     def free_flow(self) -> Floats:
-        return _frozen([ramp.free_flow for ramp in self.ramps])
+        return frozen([ramp.free_flow for ramp in self.ramps])
 
     @cached_property
     def drive(self) -> Floats:
         """Free-flow minutes from each bottleneck to the next one in, or to the destination."""
-        return _frozen(np.diff(self.free_flow, prepend=0))
+        return frozen(np.diff(self.free_flow, prepend=0))
+
+    @cached_property
+    def routes(self) -> Routes:
+        if self.trips:
+            return Routes.of(from_trips(self.trips, len(self.ramps), len(self.groups)))
+        entering = np.array([ramp.demand for ramp in self.ramps], float)
+        leaving, names = zip(*((ramp.leaving, ramp.name) for ramp in self.ramps), strict=True)
+        return Routes.of(from_counts(entering, leaving, names))
+
+    @property
+    def has_exits(self) -> bool:
+        return len(self.routes) > len(self.ramps)
 
     @cached_property
     def demand(self) -> Floats:
-        """Q, a row a ramp and a column a group."""
-        return _frozen([ramp.demand for ramp in self.ramps])
+        """Q, a row a route and a column a group."""
+        return frozen(self.routes.demand)
+
+    @cached_property
+    def entering(self) -> Floats:
+        """The vehicles that enter at each ramp."""
+        return frozen(np.bincount(self.routes.ramp, self.demand.sum(axis=1)))
+
+    @cached_property
+    def leaving(self) -> Floats:
+        """The vehicles that leave at each row."""
+        return frozen(
+            np.bincount(self.routes.exit, self.demand.sum(axis=1), len(self.ramps) + 1)[1:]
+        )
 
     @cached_property
     def through_demand(self) -> Floats:
         """The vehicles that pass each bottleneck."""
-        return _frozen(self.demand.sum(axis=1)[::-1].cumsum()[::-1])
+        passing = [
+            self.routes.passing(Place("bottleneck", ramp)) for ramp in range(len(self.ramps))
+        ]
+        return frozen((passing * self.demand.sum(axis=1))[:, ::-1].cumsum(axis=1)[:, -1])
+
+    def with_demand(self, demand: Floats) -> "Scenario":
+        """The same road with other vehicles, by route and group."""
+        ramps = zip(self.ramps, self.routes.by_ramp(demand).tolist(), strict=True)
+        trips = [
+            Trip(*self.routes[route], group, float(demand[route, group]))
+            for route, group in self.classes
+        ]
+        return replace(
+            self,
+            ramps=tuple(replace(ramp, demand=tuple(row), leaving=0.0) for ramp, row in ramps),
+            trips=tuple(trips) if self.has_exits else (),
+        )
+
+    def beyond(self, exit: ArrayLike) -> Floats:
+        """The free-flow minutes from an exit on to the road's end."""
+        return np.asarray(np.append(0, self.free_flow)[np.asarray(exit, np.int64)])
+
+    @cached_property
+    def route_minutes(self) -> Floats:
+        """Each route's time at free flow."""
+        return frozen(self.free_flow[self.routes.ramp] - self.beyond(self.routes.exit))
 
     @cached_property
     def beta(self) -> Floats:
-        return _frozen([group.beta for group in self.groups])
+        return frozen([group.beta for group in self.groups])
 
     @cached_property
     def worth(self) -> Floats:
         """alpha_k / alpha: a minute of each group's time, in minutes at the reference value."""
         reference = self.value_of_time or 1
-        return _frozen([(group.value_of_time or reference) / reference for group in self.groups])
+        return frozen([(group.value_of_time or reference) / reference for group in self.groups])
 
     @cached_property
     def weighted_demand(self) -> Floats:
         """What a minute of each class's cost adds to social cost."""
-        return _frozen(self.demand * self.worth)
+        return frozen(self.demand * self.worth)
 
     @property
     def has_unlike_values(self) -> bool:
@@ -202,53 +325,72 @@ class Scenario:
 
     @cached_property
     def preferred(self) -> Floats:
-        return _frozen([group.preferred for group in self.groups])
+        return frozen([group.preferred for group in self.groups])
 
     @cached_property
     def kinks(self) -> Floats:
-        """The arrival times at which some group's schedule cost has a corner."""
-        return _frozen(np.add.outer(self.preferred, self.cost.kinks).ravel())
+        """The times at which some group's schedule cost has a corner."""
+        return frozen(np.add.outer(self.preferred, self.cost.kinks).ravel())
 
     @cached_property
     def classes(self) -> tuple[tuple[int, int], ...]:
-        """Each (ramp, group) that has demand."""
-        return tuple((ramp, group) for ramp, group in np.argwhere(self.demand).tolist())
+        """Each (route, group) that has demand."""
+        return tuple((route, group) for route, group in np.argwhere(self.demand).tolist())
 
     @property
     def origin(self) -> str:
         """What to call the scenario in an error: its file, if it has one."""
         return str(self.sources[0]) if self.sources else self.name
 
-    def schedule_cost(self, group: ArrayLike, arrival: ArrayLike) -> Floats:
-        """beta_k c(t) for groups and arrival times that broadcast together."""
+    def timed(self, departure: Floats, arrival: Floats) -> Floats:
+        """The end of a trip at which being early or late counts."""
+        return departure if self.evening else arrival
+
+    def schedule_cost(
+        self, group: ArrayLike, arrival: ArrayLike, preferred: Floats | None = None
+    ) -> Floats:
+        """beta_k c(t) for groups and `timed` ends that broadcast together.
+
+        `preferred` are commuters' own times, in place of their groups'.
+        """
         group = np.asarray(group, np.int64)
-        return np.asarray(self.beta[group] * self.cost(arrival - self.preferred[group]))
+        wished = self.preferred[group] if preferred is None else preferred
+        return np.asarray(self.beta[group] * self.cost(np.subtract(arrival, wished)))
 
     def schedule_costs(self, arrival: Floats) -> Floats:
         """beta_k c(t), a row a group."""
         return self.schedule_cost(np.arange(len(self.groups))[:, None], arrival)
 
     def trip_cost(
-        self, group: ArrayLike, departure: Floats, arrival: Floats, tolls: Floats
+        self,
+        group: ArrayLike,
+        departure: Floats,
+        arrival: Floats,
+        tolls: Floats,
+        preferred: Floats | None = None,
     ) -> Floats:
         """In a group's own minutes, given tolls in minutes at the reference value."""
         own = tolls / self.worth[np.asarray(group, np.int64)]
-        return np.asarray(arrival - departure + own + self.schedule_cost(group, arrival))
+        off_time = self.schedule_cost(group, self.timed(departure, arrival), preferred)
+        return np.asarray(arrival - departure + own + off_time)
 
-    def avoidable(self, ramp: ArrayLike, group: ArrayLike, cost: Floats, tolls: Floats) -> Floats:
+    def avoidable(
+        self, ramp: ArrayLike, group: ArrayLike, cost: Floats, tolls: Floats, exit: ArrayLike = 0
+    ) -> Floats:
         """A trip's cost net of free flow. A reward counts by its size, as a toll does."""
         rewards = np.maximum(-tolls, 0) / self.worth[np.asarray(group, np.int64)]
-        return np.asarray(cost - self.free_flow[np.asarray(ramp, np.int64)] + 2 * rewards)
+        free_flow = self.free_flow[np.asarray(ramp, np.int64)] - self.beyond(exit)
+        return np.asarray(cost - free_flow + 2 * rewards)
 
     def _repr_html_(self) -> str:
         """A small table, for a notebook."""
         head = ["Ramp", "Capacity (veh/h)", "Minutes to go", *(it.name for it in self.groups)]
+        columns = [60 * self.capacity, self.free_flow, *self.routes.by_ramp(self.demand).T]
+        if self.has_exits:
+            head, columns = [*head, "Leaving"], [*columns, self.leaving]
         rows = [head] + [
-            [
-                ramp.name,
-                *(f"{it:,.6g}" for it in (60 * ramp.capacity, ramp.free_flow, *ramp.demand)),
-            ]
-            for ramp in self.ramps
+            [ramp.name, *(f"{value:,.6g}" for value in values)]
+            for ramp, *values in zip(self.ramps, *columns, strict=True)
         ]
         cells = ("".join(f"<td>{escape(cell)}</td>" for cell in row) for row in rows)
         return (
@@ -267,9 +409,3 @@ def _check_value(value: float | None) -> None:
         value is None or 0 < value < np.inf,
         f"value_of_time = {value}; give money for an hour, a finite number above 0",
     )
-
-
-def _frozen(values: ArrayLike) -> Floats:
-    array = np.array(values, float)
-    array.flags.writeable = False
-    return array

@@ -1,6 +1,6 @@
 """Who leaves when."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 
 import numpy as np
 
@@ -10,25 +10,50 @@ from sim.errors import require
 
 @dataclass(frozen=True, eq=False)
 class Schedule:
-    """An entry an agent: its ramp and group (from 0), departure time, and weight in vehicles."""
+    """Who leaves when. Each array has an entry an agent.
+
+    Parameters
+    ----------
+    ramp : array of int
+        Where it enters, as an index from 0.
+    group : array of int
+        Its group, as an index from 0.
+    departure : array of float
+        When it leaves, in minutes from the scenario's preferred time.
+    weight : array of float
+        The vehicles that it stands for.
+    exit : array of int, optional
+        The number, from 1, of the row at which it leaves; 0, the default, is the road's end.
+    preferred : array of float, optional
+        Its own preferred time, on the clock of `departure`; by default its group's.
+    """
 
     ramp: Ints
     group: Ints
     departure: Floats
     weight: Floats
+    exit: Ints = field(default_factory=lambda: np.zeros(0, np.int64))
+    preferred: Floats | None = None
 
     def __post_init__(self) -> None:
         require(len(self) > 0, "the schedule is empty; give at least one departure")
-        for name in ("ramp", "group", "departure", "weight"):
+        if self.exit is None or not len(self.exit):
+            object.__setattr__(self, "exit", np.broadcast_to(np.int64(0), len(self)))
+        own_times = () if self.preferred is None else ("preferred",)
+        for name in ("ramp", "group", "exit", "departure", "weight", *own_times):
             values = np.asarray(getattr(self, name))
             require(values.shape == (len(self),), f"{name} needs one entry for each agent")
             require(np.isfinite(values).all(), f"every {name} must be finite")
-            require(name == "departure" or values.min() >= 0, f"no {name} may be negative")
-            if name in ("ramp", "group"):
+            require(
+                name in ("departure", "preferred") or values.min() >= 0,
+                f"no {name} may be negative",
+            )
+            if name in ("ramp", "group", "exit"):
                 require(values.dtype.kind in "iu", f"every {name} must be an integer")
                 object.__setattr__(self, name, values.astype(np.int64, copy=False))
             else:
                 object.__setattr__(self, name, values.astype(float, copy=False))
+        require(np.all(self.exit <= self.ramp), "every exit must be downstream of its ramp")
         require(self.weight.any(), "every weight is 0; give at least one agent some vehicles")
 
     def __len__(self) -> int:

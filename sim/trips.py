@@ -47,10 +47,19 @@ class Trips:
 
     @cached_property
     def arrival(self) -> Floats:
-        last = self.queues[Place("bottleneck", 0)]
-        arrival = np.empty(len(self.schedule))
-        arrival[last.agents] = last.leave + self.scenario.free_flow[0]
+        """At each agent's own exit."""
+        arrival, exits = np.empty(len(self.schedule)), self.schedule.exit
+        # From the farthest exit on, so that each agent is left with its own last bottleneck.
+        for exit in np.flatnonzero(np.bincount(exits))[::-1].tolist():
+            log = self.queues[Place("bottleneck", exit)]
+            arrival[log.agents] = log.leave + self.scenario.drive[exit]
         return arrival
+
+    @property
+    def free_flow(self) -> Floats:
+        return self.scenario.free_flow[self.schedule.ramp] - self.scenario.beyond(
+            self.schedule.exit
+        )
 
     def wait_at(self, place: Place) -> Floats:
         """Each agent's wait at one queue; 0 for those who do not pass it."""
@@ -81,7 +90,10 @@ class Trips:
 
     @cached_property
     def wait(self) -> Floats:
-        return sum(map(self.wait_at, self.queues), np.zeros(len(self.schedule)))
+        wait = np.zeros(len(self.schedule))
+        for log in self.queues.values():
+            wait[log.agents] += log.wait
+        return wait
 
     @property
     def worst_delay(self) -> float:
@@ -103,12 +115,13 @@ class Trips:
 
     @property
     def schedule_cost(self) -> Floats:
-        return self.scenario.schedule_cost(self.schedule.group, self.arrival)
+        scenario, schedule = self.scenario, self.schedule
+        timed = scenario.timed(schedule.departure, self.arrival)
+        return scenario.schedule_cost(schedule.group, timed, schedule.preferred)
 
     @cached_property
     def cost(self) -> Floats:
-        free_flow = self.scenario.free_flow[self.schedule.ramp]
-        return free_flow + self.wait + self.schedule_cost + self.toll
+        return self.free_flow + self.wait + self.schedule_cost + self.toll
 
     def total(self, per_agent: Floats) -> float:
         """Agents' own minutes, summed over vehicles at the reference value of time."""
@@ -124,10 +137,23 @@ class Trips:
         return self.total(self.cost) - self.toll_revenue
 
     @cached_property
-    def members(self) -> dict[tuple[int, int], Ints]:
-        """The agents of each (ramp, group) in the schedule."""
-        groups = len(self.scenario.groups)
-        key = (self.schedule.ramp * groups + self.schedule.group).astype(np.int16)  # radix sort
-        counts = np.bincount(key)
-        parts = np.split(np.argsort(key, kind="stable"), counts.cumsum()[:-1])
-        return {divmod(index, groups): part for index, part in enumerate(parts) if len(part)}
+    def classes(self) -> dict[tuple[int, ...], Ints]:
+        """The agents of each (ramp, exit, group) in the schedule."""
+        return alike(self.schedule.ramp, self.schedule.exit, self.schedule.group)
+
+    @cached_property
+    def members(self) -> dict[tuple[int, ...], Ints]:
+        """The agents of each (ramp, group), whatever their exit."""
+        return alike(self.schedule.ramp, self.schedule.group)
+
+
+def alike(*labels: Ints) -> dict[tuple[int, ...], Ints]:
+    """The indices that have each combination of labels."""
+    shape = [int(label.max()) + 1 for label in labels]
+    key = np.ravel_multi_index(labels, shape)
+    counts = np.bincount(key)
+    # In the smallest type that holds it, a key may be sorted by radix.
+    order = np.argsort(key.astype(np.min_scalar_type(len(counts))), kind="stable")
+    used = np.flatnonzero(counts)
+    names = map(tuple, np.transpose(np.unravel_index(used, shape)).tolist())
+    return dict(zip(names, np.split(order, counts[used].cumsum()[:-1]), strict=True))

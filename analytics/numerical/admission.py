@@ -3,14 +3,9 @@
 from collections.abc import Mapping
 
 from sim import limits
+from sim.controls import longest_rush
 from sim.errors import located, require
 from sim.scenario import Scenario
-
-
-def longest_rush(scenario: Scenario, meters: Mapping[int, float]) -> float:
-    """The most minutes that any bottleneck or meter needs to serve its traffic."""
-    metered = (scenario.demand[ramp].sum() / rate for ramp, rate in meters.items())
-    return float(max((scenario.through_demand / scenario.capacity).max(), *metered, 0))
 
 
 def admit(scenario: Scenario, meters: Mapping[int, float]) -> None:

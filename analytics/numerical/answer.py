@@ -1,5 +1,6 @@
 """From the last march to a Solution: its curves, how accurate it is, and the check of that."""
 
+from collections.abc import Mapping
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -7,12 +8,12 @@ import numpy as np
 from analytics.conditions import when
 from analytics.numerical.newton import Path, Stage
 from analytics.numerical.phase import CRUSH
-from analytics.numerical.spread import spread_evenly
 from analytics.numerical.tree import Tree
 from analytics.policy import Policy
 from analytics.solution import ROUND_OFF, Accuracy, Applicability, NoEquilibriumError, Solution
 from analytics.witness import replay_flow
 from sim.arrays import Floats
+from sim.controls import queue_rates
 from sim.place import Place, route
 
 _SERVED = 1e-4  # the share of all traffic that round-off may leave to be scaled away
@@ -61,13 +62,27 @@ def curves_of(found: Found) -> tuple[Floats, dict[Place, Floats], Floats]:
     return times, dict(zip(found.tree.places, waits, strict=True)), arrived
 
 
+def divided(
+    policy: Policy, prices: Mapping[Place, Floats]
+) -> tuple[dict[Place, Floats], dict[Place, Floats]]:
+    """The optimum's prices, as the paper's rule has them paid, and any ramps' own as tolls."""
+    mainline = [price for place, price in prices.items() if place.kind == "bottleneck"]
+    queues, tolls = policy.divide(np.cumsum(mainline, axis=0))
+    for place, price in prices.items():
+        if place.kind == "ramp" and policy.charges_ramp(place.ramp):
+            tolls[place] = tolls.get(place, 0) + price
+    return queues, tolls
+
+
 def solution_of(found: Found, policy: Policy, applicability: Applicability) -> Solution:
     problem, classes = found.tree.problem, found.tree.classes
     scenario = problem.scenario
     times, queues, arrived = curves_of(found)
     tolls = {at: np.interp(times, problem.knots, toll) for at, toll in problem.tolls.items()}
+    ramp_prices = {}
     if problem.priced:
-        queues, tolls = policy.divide(np.cumsum(list(queues.values()), axis=0))
+        ramp_prices = {place.ramp: price for place, price in queues.items() if place.kind == "ramp"}
+        queues, tolls = divided(policy, queues)
     own_minutes = classes["exchange"] if problem.priced else 1
     costs = np.full(scenario.demand.shape, np.nan)
     costs[classes["ramp"], classes["group"]] = found.rho * own_minutes
@@ -84,6 +99,7 @@ def solution_of(found: Found, policy: Policy, applicability: Applicability) -> S
         costs=costs + scenario.free_flow[:, None],
         accuracy=Accuracy(),
         tariffs=problem.tariffs,
+        ramp_prices=ramp_prices,
     )
     charged = {at: toll(solution.clock(at)) for at, toll in problem.tariffs.items()}
     solution = replace(solution, tolls=tolls | charged)
@@ -112,7 +128,7 @@ def checked(solution: Solution, found: Found, gap: float) -> Solution:
         error = max(accuracy.cost_error, flow.worst)
         total = error * float(solution.scenario.weighted_demand.sum())
         return replace(solution, accuracy=Accuracy(accuracy.step, flow.gap, error, total, trouble))
-    return replace(solution, accuracy=replace(accuracy, gap=flow.gap)).evened(spread_evenly)
+    return replace(solution, accuracy=replace(accuracy, gap=flow.gap))
 
 
 def _stated_accuracy(found: Found, solution: Solution) -> Accuracy:
@@ -130,7 +146,7 @@ def _stated_accuracy(found: Found, solution: Solution) -> Accuracy:
     tilted = tilt * (3 * highest + 2 * tolls * classes["exchange"].max())
     extended = (abs(found.rho - found.stage.rho) * own_minutes).max()
     chords = found.sag * scenario.beta.max()
-    slowest = min([scenario.capacity.min(), *problem.meters.values()])
+    slowest = min(queue_rates(scenario, problem.meters).values())
     scaled = 2 * _unserved(found).sum() / slowest * (1 + solution.steepest)
     # Where departures are bunched, a small error in a queue lets many of them get ahead.
     advance = np.diff([solution.clock(Place("ramp", ramp)) for ramp in range(len(scenario.ramps))])

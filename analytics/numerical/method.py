@@ -7,15 +7,15 @@ import numpy as np
 
 from analytics.chords import halved, is_curved
 from analytics.conditions import reject_steep_cost
-from analytics.numerical.admission import admit, longest_rush
-from analytics.numerical.answer import Found, checked, curves_of, solution_of
+from analytics.numerical.admission import admit
+from analytics.numerical.answer import Found, checked, curves_of, divided, solution_of
 from analytics.numerical.newton import Newton, OutOfTimeError, Timer, untilted
 from analytics.numerical.tree import Problem, build_tree
 from analytics.options import Options
 from analytics.policy import Policy
 from analytics.solution import Applicability, Solution
 from sim.arrays import Floats
-from sim.controls import Controls
+from sim.controls import Controls, longest_rush
 from sim.cost import LinearCost
 from sim.progress import progress_bar
 from sim.scenario import Scenario
@@ -129,7 +129,7 @@ def _with_chords(problem: Problem, level: float, sag: float) -> Problem:
 def _under_tolls(road: Problem, policy: Policy, optimum: Found) -> Problem:
     """The paper's tolls are shares of the optimum's prices, held fixed in arrival time."""
     times, prices, _ = curves_of(optimum)
-    _, shares = policy.divide(np.cumsum(list(prices.values()), axis=0))
+    _, shares = divided(policy, prices)
     # Two knots lie before any toll, since the march starts from the cost alone.
     knots = _distinct(np.r_[road.knots, times, times[0] - [1, 2], times[-1] + [1, 2]])
     tolls = {at: np.interp(knots, times, toll, 0, 0) for at, toll in shares.items()}

@@ -12,10 +12,10 @@ import numpy as np
 from scipy.linalg.lapack import dgesv
 
 from analytics.compiled import compiled
-from analytics.numerical.admission import longest_rush
 from analytics.numerical.march import Work, march
 from analytics.numerical.tree import Tree
 from sim.arrays import Floats
+from sim.controls import longest_rush
 from sim.place import route
 
 _FIRST_TILTS = (0.3, 0.4, 0.15, 0.55, 0.85)  # the last is the furthest off, but the smoothest

@@ -13,7 +13,7 @@ from scipy import sparse
 from analytics.solution import Solution
 from analytics.witness import replay_flow
 from sim.arrays import Bools, Floats, Ints
-from sim.controls import queue_rates
+from sim.controls import queue_rates, ramp_rates
 from sim.place import Place
 
 _SHORTEST = 1e-3  # minutes; a stretch shorter than this is left alone
@@ -28,7 +28,7 @@ def spread_evenly(solution: Solution) -> Floats:
     tight, full = tight[:, :, edges[:-1]], full[:, edges[:-1]]
     # Ramps can trade places only if no queue that has to stay full stands between them.
     active = tight.any(axis=1) & (np.diff(times[edges]) > _SHORTEST)
-    for ramp, busy in zip(sorted(solution.meters), full[len(active) :], strict=True):
+    for ramp, busy in zip(ramp_rates(scenario, solution.meters), full[len(active) :], strict=True):
         active[ramp] &= ~busy
     section = full[: len(active)].cumsum(axis=0)
     company = np.zeros((len(active) + 1, len(edges) - 1), int)
@@ -64,10 +64,8 @@ def _tight(solution: Solution) -> Bools:
 def _full(solution: Solution) -> Bools:
     """Whether each queue must run at capacity in each interval: it is real, or it has a price."""
     places = queue_rates(solution.scenario, solution.meters)
-    levels = np.array([solution.queue(place) for place in places])
-    if solution.policy.is_optimal:
-        prices = [solution.paid(ramp) for ramp in range(len(places))]
-        levels = np.diff(prices, axis=0, prepend=0)
+    level = solution.price if solution.policy.is_optimal else solution.queue
+    levels = np.array([level(place) for place in places])
     return np.asarray(np.maximum(levels[:, :-1], levels[:, 1:]) > solution.accuracy.cost_error / 3)
 
 
@@ -104,8 +102,8 @@ def _moves(
     for (place, rate), busy in zip(
         queue_rates(scenario, solution.meters).items(), full, strict=True
     ):
-        ours = slice(place.ramp, place.ramp + 1 if place.kind == "ramp" else ramps)
-        passes = (ramp >= ours.start) & (ramp < ours.stop)
+        ours = scenario.routes.passing(place)
+        passes = ours[ramp]
         equal.append(sums(stretch, passes & busy[stretch])[1])
         keys, rows = sums(stretch, passes & ~busy[stretch])
         room = rate * np.diff((solution.clock(place) + solution.queue(place))[edges])

@@ -1,6 +1,6 @@
 """The road as a tree of nodes, and the classes that start on it: all that the march reads.
 
-Node 0 is the destination. Then comes each bottleneck, followed by its ramp if that has a meter or
+Node 0 is the destination. Then comes each bottleneck, followed by its ramp if that has a limit or
 a tariff. So a node's parent is the next one downstream, and all that is upstream of a node follows
 it in one run. Classes are in the order of their nodes.
 """
@@ -13,7 +13,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from sim.arrays import Bools, Floats
-from sim.controls import Toll
+from sim.controls import Toll, ramp_rates
 from sim.place import Place, route
 from sim.scenario import Scenario
 
@@ -119,10 +119,10 @@ class Tree:
 
 def build_tree(problem: Problem) -> Tree:
     scenario = problem.scenario
-    places = []
+    places, rates = [], ramp_rates(scenario, problem.meters)
     for ramp in range(len(scenario.ramps)):
         places.append(Place("bottleneck", ramp))
-        if ramp in problem.meters or Place("ramp", ramp) in problem.tariffs:
+        if ramp in rates or Place("ramp", ramp) in problem.tariffs:
             places.append(Place("ramp", ramp))
     index = {place: node for node, place in enumerate(places, 1)}
     classes = _classes(problem, index)
@@ -137,7 +137,7 @@ def build_tree(problem: Problem) -> Tree:
     for place, node in zip(places, nodes[1:], strict=True):
         if place.kind == "ramp":
             node["parent"], node["end"] = index[place] - 1, index[place] + 1
-            node["capacity"] = problem.meters.get(place.ramp, np.inf)
+            node["capacity"] = rates.get(place.ramp, np.inf)
         else:
             node["parent"] = index.get(Place("bottleneck", place.ramp - 1), 0)
             node["capacity"] = capacity[place.ramp]
@@ -165,7 +165,7 @@ def _classes(problem: Problem, index: Mapping[Place, int]) -> Records:
     classes["beta"] = scenario.beta[groups] * (worth if problem.priced else 1)
     classes["exchange"] = 1 / worth
     for place, toll in problem.tariffs.items():
-        pays = ramps == place.ramp if place.kind == "ramp" else ramps >= place.ramp
+        pays = scenario.routes.passing(place)[ramps]
         classes["reward"] -= pays * toll.amounts.min() / worth
     classes["rank"] = np.argsort(np.argsort(-classes["beta"], kind="stable")) / len(classes)
     return classes

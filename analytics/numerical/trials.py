@@ -58,7 +58,7 @@ def _social_cost(newton: Newton, stage: Stage) -> float:
     for place, wait in zip(tree.places, waits, strict=True):
         if place.kind == "bottleneck":
             merge = merge - wait
-        else:
+        elif place in tariffs:
             charged = tariffs[place](merge - wait - scenario.free_flow[place.ramp])
             cost -= np.trapezoid(charged, mass[tree.classes["ramp"] == place.ramp].sum(axis=0))
     return cost

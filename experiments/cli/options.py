@@ -40,7 +40,11 @@ Transition = Annotated[
 ]
 Variants = Annotated[
     list[str] | None,
-    Option("--variant", metavar="FILE", help="The same corridor on another road. Repeats."),
+    Option(
+        "--variant",
+        metavar="V",
+        help='Another road: changes such as "ramp.King St.lanes=4", or a scenario file. Repeats.',
+    ),
 ]
 Method = Annotated[
     str,

@@ -51,6 +51,15 @@ def random_corridor(seed: int) -> tuple[dict[str, Any], str]:
     return scenario, policy or "none"
 
 
+def with_ramp_capacities(seed: int) -> tuple[dict[str, Any], str]:
+    """`random_corridor`, where about half the ramps can carry 600 to 1,800 vehicles an hour."""
+    (scenario, policy), random = random_corridor(seed), np.random.default_rng([seed, 2])
+    for ramp in scenario["ramp"]:
+        if random.random() < 0.5:
+            ramp["ramp_capacity_veh_h"] = random.uniform(600, 1800)
+    return scenario, policy
+
+
 def _tariff(scenario: dict[str, Any], random: np.random.Generator) -> dict[str, Any]:
     """One to four bands at some of the ramps, for groups with unlike values of time."""
     edges = np.sort(random.choice(np.arange(7 * 60, 9 * 60 + 30, 5), random.integers(2, 6), False))

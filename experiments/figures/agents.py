@@ -79,11 +79,12 @@ def _paths(trips: Trips, agents: Ints) -> list[Floats]:
     paths = []
     for index, agent in enumerate(agents):
         time, points = trips.schedule.departure[agent], []
-        for place in filter(waits.__contains__, route(trips.schedule.ramp[agent])):
+        exit = trips.schedule.exit[agent]
+        for place in filter(waits.__contains__, route(trips.schedule.ramp[agent], exit)):
             enter, leave = np.add(_BANDS[place.kind], place.ramp)
             points += [(time, enter), (time + waits[place][index], leave)]
             time += waits[place][index] + drive[place.ramp] * (place.kind == "bottleneck")
-        paths.append(np.array([*points, (time, -1)]))
+        paths.append(np.array([*points, (time, exit - 1)]))
     return paths
 
 

@@ -82,7 +82,7 @@ def plot_queue_replacement(comparison: Comparison, axes: Panels = None) -> Figur
     ]
     untolled, optimum = (result.solution for result in results)
     title, where = "The queue and the toll that replaces it", labels.place_in_words(scenario, place)
-    if differ := welfare.qrp_deviations(untolled, optimum)[place.ramp]:
+    if differ := welfare.qrp_deviations(untolled, optimum)[place]:
         title = f"The queue and the optimal toll differ by up to {labels.counted(differ, 'minute')}"
         keys += heights[1].plot(untolled.times, queues[place], color=QUEUE["bottleneck"], lw=1)
         keys[-1].set_label("The untolled queue, to compare")

@@ -26,10 +26,9 @@ from experiments.figures.marks import (
 from experiments.figures.style import GREY, INK, PALE, QUEUE, TOLL, group_colour, of_a_comparison
 from experiments.runs.comparison import OPTIMUM, UNTOLLED, Comparison
 from experiments.runs.results import Verification
+from experiments.text.cases import case_in_words, case_title
 from experiments.text.labels import (
     amount,
-    policy_in_words,
-    policy_title,
     toll_scale,
     total,
     total_unit,
@@ -52,7 +51,7 @@ def plot_policies(comparison: Comparison, axes: Panels = None) -> Figure:
     scenario, cases = comparison.scenario, comparison.with_baseline
     results = [case for case in cases.values() if not isinstance(case, str)]
     room = (48, 2) if len(cases) < 16 else (96, 1)
-    labels = [wrapped(policy_title(scenario, label), *room) for label in cases]
+    labels = [wrapped(case_title(comparison, label), *room) for label in cases]
     canvas = Canvas(axes, size=(7.2, 1 + len(cases) * (0.36 if len(cases) < 16 else 0.17)))
     (ax,), scale = canvas.axes, toll_scale(scenario)
     widest = scale * max((result.social_cost for result in results), default=1)
@@ -95,7 +94,7 @@ def _write(ax: Axes, text: str, x: float, row: int) -> None:
 
 def _parts(solution: Solution) -> Floats:
     scenario = solution.scenario
-    free_flow = scenario.free_flow @ scenario.weighted_demand.sum(axis=1)
+    free_flow = scenario.route_minutes @ scenario.weighted_demand.sum(axis=1)
     queues = [solution.mainline_queueing, solution.ramp_queueing]
     return np.array([free_flow, solution.social_cost - free_flow - sum(queues), *queues])
 
@@ -139,11 +138,11 @@ def plot_winners(comparison: Comparison, axes: Panels = None) -> Figure:
             ax.text(0.52, 0.9, "Nobody's cost changes", transform=ax.transAxes, va="top")
         ramp_rows(ax, scenario)
         ax.set_xlim(-reach, reach)
-        ax.set_title(wrapped(policy_title(scenario, labels[index]), 34 if columns > 1 else 80, 3))
+        ax.set_title(wrapped(case_title(comparison, labels[index]), 34 if columns > 1 else 80, 3))
     canvas.label(f"Change in a trip's cost ({plain(trip_unit(scenario))})", "")
     title = "Who gains, to the left, and who loses, to the right"
     title += of_many(len(shown), len(sizes) - len(rest), "policies")
-    same = "; ".join(policy_in_words(scenario, labels[index]) for index in rest)
+    same = "; ".join(case_in_words(comparison, labels[index]) for index in rest)
     most = sizes[rest].max(initial=0) / toll_scale(scenario)
     by = f" by more than {amount(scenario, most)}" * bool(most)
     note = f"Nobody's cost changes{by} with: {same}." * bool(rest)

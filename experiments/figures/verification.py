@@ -44,7 +44,7 @@ _OTHERS = "#C4C4C4"
 _LINES = {"bottleneck": "-", "ramp": "--", "toll": "-."}
 _LEGEND = {
     "bottleneck": "Queue at the bottleneck after the ramp",
-    "ramp": "Queue at the ramp's meter",
+    "ramp": "Queue on the ramp",
     "toll": "Toll at the ramp or its bottleneck",
 }
 
@@ -118,7 +118,7 @@ def _curves(result: Result) -> Curves:
 
 def _colours(result: Result, curves: Curves) -> dict[int, str]:
     """Only a few ramps can be told apart: those where the most is paid, and then the busiest."""
-    demand = result.scenario.demand.sum(axis=1)
+    demand = result.scenario.entering
     loads = 1e-6 * (1 + demand / demand.sum())
     for (_, place), (_, heights) in curves.items():
         loads[place.ramp] += abs(heights).max()

@@ -9,14 +9,17 @@ import re
 from collections.abc import Mapping, Sequence
 from contextlib import suppress
 from dataclasses import dataclass, field
+from functools import cached_property
 from itertools import islice
 from typing import Literal
+
+import tomli_w
 
 from experiments.files.numbers import is_measure
 from experiments.files.sheets import Sheet
 from experiments.files.table import as_text, by_name, folded
 from experiments.files.units import loose, period, split_unit
-from sim.errors import InputError, notice, quoted, require
+from sim.errors import InputError, notice, quoted, require, suggestion
 
 _HEADER_WITHIN = 100  # rows
 
@@ -64,28 +67,53 @@ class Column:
 class Layout:
     """The columns of a kind of table. Each of `required` is a choice of keys.
 
-    `own` are other columns that qrpsim itself writes.
+    `own` are other columns that qrpsim itself writes. `chosen` has the user's own heading for some
+    keys, where a scenario can name them. `corner` is the key of a matrix's column of labels.
     """
 
     columns: Mapping[str, Column]
     required: Sequence[tuple[str, ...]]
     own: Sequence[str] = ()
+    chosen: Mapping[str, str] | None = None
+    corner: str | None = None
+
+    @cached_property
+    def _spellings(self) -> dict[str, str]:
+        chosen = self.chosen or {}
+        keys = {folded(key): key for key in self.columns if key not in (*chosen, self.corner)}
+        return keys | {folded(heading): key for key, heading in chosen.items()}
+
+    def unit(self, key: str, heading: str) -> str:
+        """That of a heading which is not the key's own."""
+        column = self.columns[key]
+        if key not in (self.chosen or ()):
+            return column.unit_of(heading) or ""
+        unit = split_unit(heading).unit
+        # The user has said what the column is, and its heading may well name the hours counted.
+        require(
+            column.kind != "number"
+            or column.takes(unit)
+            or unit in ("", "in hours")
+            or key == "lanes",
+            f"the column {quoted(heading)} is {unit}, which {key} is not; name it under the key "
+            "for that unit, or convert its numbers",
+        )
+        return unit
 
     def of_kind(self, *kinds: str) -> list[str]:
         return [key for key, column in self.columns.items() if column.kind in kinds]
 
     def key_of(self, heading: str) -> str | None:
         """The key that a heading spells, give or take case and punctuation."""
-        for spelling in (folded(heading), loose(heading)):
-            for key in self.columns:
-                if folded(key) == spelling:
-                    return key
-        return None
+        return self._spellings.get(folded(heading)) or self._spellings.get(loose(heading))
 
     def meanings(self, cells: Sequence[str], below: Sequence[Sequence[str]]) -> list[str | None]:
         """The key of each heading. Another name counts only where the key's own is absent."""
         keys = [self.key_of(cell) for cell in cells]
-        absent = {key: column for key, column in self.columns.items() if key not in keys}
+        if self.corner and any(keys) and (first := [*map(bool, keys)].index(True)):
+            keys[first - 1] = self.corner
+        taken = {*keys, *(self.chosen or ())}
+        absent = {key: column for key, column in self.columns.items() if key not in taken}
         samples = [
             [row[at] for row in below if at < len(row) and row[at]] for at in range(len(keys))
         ]
@@ -126,6 +154,12 @@ def find_header(sheets: list[Sheet], layout: Layout) -> Header:
         names = " and ".join(quoted(header.sheet.name) for header in complete)
         raise InputError(f"the sheets {names} each hold such a table; keep one in this file")
     best = min(found, key=lambda header: len(header.missing)) if any(found[0].keys) else found[0]
+    for key, heading in (layout.chosen or {}).items():
+        if key not in best.keys:
+            raise InputError(
+                f"has no column {quoted(heading)}, which columns names for {key}; "
+                f"{suggestion(heading, best.unknown)}"
+            )
     if best.missing:
         raise InputError(_incomplete(best, layout))
     for key in filter(None, best.keys):
@@ -171,11 +205,15 @@ def _incomplete(header: Header, layout: Layout) -> str:
     if not hints and (near := near_heading(header.missing[0][0], header.unknown)):
         hints = [f"is {quoted(near)} meant to be it? "]
     known = [quoted(cell) for cell, key in zip(header.cells, header.keys, strict=True) if key]
-    others = ", ".join(map(quoted, header.unknown[:20]))
+    others, own = ", ".join(map(quoted, header.unknown[:20])), ""
+    if layout.chosen is not None:
+        line = tomli_w.dumps({choice[0]: "its heading" for choice in header.missing})
+        pairs = ", ".join(line.splitlines())
+        own = f", or name your own heading in the scenario: columns = {{ {pairs} }}"
     return (
         f"the header in row {header.row} has no column {wanted}; {''.join(hints)}recognised: "
         f"{', '.join(known) or 'none'}{f'; not recognised: {others}' if others else ''}; give "
-        "each missing column, under its name and in its unit"
+        f"each missing column, under its name and in its unit{own}"
     )
 
 

@@ -1,7 +1,8 @@
 """A spreadsheet of ramps, in place of a scenario's [[ramp]] tables."""
 
 import re
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -14,93 +15,140 @@ from experiments.files.totals import labelled_totals, refuse_totals, sums_of_oth
 from experiments.files.units import loose
 from sim import limits
 from sim.arrays import Bools, Floats
-from sim.errors import notice, quoted, require
+from sim.errors import notice, quoted, require, require_known
 
-_CAPACITY, _MINUTES, _METER = "capacity_veh_h", "minutes_to_destination", "meter_veh_h"
-_PER_HOUR = {"": 1, "per hour": 1}
+_CAPACITY = ("capacity_veh_h", "lanes")
+_POSITION = ("minutes_to_destination", "km_to_destination", "miles_to_destination")
+_SPEED = ("speed_km_h", "speed_mph")
+_TO_GO, _SPEEDS = "((time|distance)_)?to_destination", "(free_flow_)?speed(_limit)?"
 _OWN_LINK = (
-    "could be each link's own time or the time to the destination; give the time to the "
-    "destination, which is the sum of the links' times from that ramp on"
+    "could be each link's own {0} or the {0} to the destination; give the {0} to the "
+    "destination, which is the sum of the links from that ramp on"
 )
+
+
+def _optional(holds: str, names: str, *units: str) -> Column:
+    return Column("number", holds, names, dict.fromkeys(units, 1), may_be_empty=True)
+
+
 _COLUMNS = {
-    "name": Column(names="((on_?)?ramp|entry|entrance|junction)(_name)?", may_be_empty=True),
-    _CAPACITY: Column(
-        "number", "vehicles an hour, on all lanes", "((mainline|bottleneck)_)?capacity", _PER_HOUR
+    "name": Column(
+        names="((on_?)?ramp|entry|entrance|junction|interchange)(_name)?", may_be_empty=True
     ),
-    _MINUTES: Column(
+    "capacity_veh_h": _optional(
+        "vehicles an hour", "((mainline|bottleneck)_)?capacity", "", "per hour"
+    ),
+    "lanes": _optional("lanes", "(number_of|no_of|mainline)_lanes", ""),
+    "lane_capacity_veh_h": _optional("", "capacity", "per lane", "per hour per lane"),
+    "minutes_to_destination": Column(
         "number",
         "minutes",
-        "(time_)?to_destination",
+        _TO_GO,
         {"in minutes": 1, "in seconds": 1 / 60, "in hours": 60},
-        doubts={"free_flow(_time)?|((travel|link|drive)_)?time": _OWN_LINK},
+        doubts={"free_flow(_time)?|((travel|link|drive)_)?time": _OWN_LINK.format("time")},
     ),
-    _METER: Column(
-        "number", "vehicles an hour", "(ramp_)?meter(ing|ed)?(_rate)?", _PER_HOUR, may_be_empty=True
+    "km_to_destination": Column(
+        "number", "", _TO_GO, {"in km": 1}, doubts={"distance|length": _OWN_LINK.format("distance")}
     ),
+    "miles_to_destination": Column("number", "", _TO_GO, {"in miles": 1}),
+    "speed_km_h": _optional("", _SPEEDS, "km/h"),
+    "speed_mph": _optional("", _SPEEDS, "mph"),
+    "leaving": replace(
+        _optional("all the vehicles that leave", "leaving|exiting|off_?ramp_(count|volume)", ""),
+        doubts={r"(\w+_)?(off_?ramp|leaving|exiting)(_\w+)?": "may count those who leave"},
+    ),
+    "meter_veh_h": _optional("vehicles an hour", "(ramp_)?meter(ing|ed)?(_rate)?", "", "per hour"),
+    "ramp_capacity_veh_h": _optional("vehicles an hour", "(on_?)?ramp_capacity", "", "per hour"),
 }
 
 
-def read_ramps(source: TableSource, groups: Sequence[str]) -> list[dict[str, Any]]:
-    """The rows, as the [[ramp]] tables that they stand for."""
-    if len(groups) == 1:
-        own = folded(groups[0]) not in ("demand", "name", _CAPACITY, _MINUTES, _METER)
-        demands = [("demand", *groups) if own else ("demand",)]
-    else:
-        demands = [(name,) for name in groups]
-    demand_keys = [key for choice in demands for key in choice]
-    layout = Layout(
-        _COLUMNS | {key: _demand_column(key, groups) for key in demand_keys},
-        required=[(_CAPACITY,), (_MINUTES,), *demands],
-    )
-    headings = [folded(key) for key in (*_COLUMNS, *demand_keys)]
-    for name, heading in zip((*_COLUMNS, *demand_keys), headings, strict=True):
-        require(
-            headings.count(heading) == 1,
-            f"two columns need the heading {quoted(name)}; rename a group",
-        )
+def read_ramps(
+    source: TableSource,
+    groups: Sequence[str],
+    headings: Mapping[str, str] | None = None,
+    shared: bool = False,
+    has_trips: bool = False,
+) -> list[dict[str, Any]]:
+    """The rows, as the [[ramp]] tables that they stand for.
 
-    table = read_table(source, layout)
+    `headings` are the file's own, by key. With `shared`, one count may stand for all the groups.
+    """
+    table = read_table(source, _layout(groups, headings or {}, shared, has_trips))
     require(len(table), "has no rows below its header; give a row for each ramp")
     require(
         len(table) <= limits.RAMPS,
         f"{len(table):,} ramps are over the limit of {limits.RAMPS}; merge some",
     )
-    demand_keys = [key for key in demand_keys if key in table]
-    require(
-        len(demand_keys) == len(groups),
-        f"has both {' and '.join(demand_keys)}; keep one column of demand",
-    )
-
-    _refuse_totals(table, demand_keys)
-    columns: dict[str, list[Any]] = {
-        _CAPACITY: table.numbers(_CAPACITY, _is_size, REMEDIES[_CAPACITY]).tolist(),
-        _MINUTES: table.numbers(
-            _MINUTES, lambda x: (x >= 0) & (x <= limits.MINUTES), REMEDIES[_MINUTES]
-        ).tolist(),
-        "demand": np.transpose(
-            [
-                table.numbers(key, lambda x: _is_size(x) | (x == 0), REMEDIES["demand"])
-                for key in demand_keys
-            ]
-        ).tolist(),
+    counts = {
+        key: _count_columns(table, key, by_group)
+        for key, by_group in (("demand", groups), ("leaving", [f"{it} leaving" for it in groups]))
     }
-    if lanes := [heading for heading in table.others if "lanes" in loose(heading)]:
-        remedy = f"beside {quoted(lanes[0])}, that could be a lane's; give that of all the lanes"
-        table.check(_CAPACITY, np.greater(columns[_CAPACITY], 2_600), remedy)
+    _refuse_totals(table, counts["demand"])
+    # Minutes are the last word, as they were before there were distances.
+    unused = [key for key in (*_POSITION[1:], *_SPEED) if _POSITION[0] in table and key in table]
+    for key in unused:
+        notice(f"the column {quoted(table.headings[key])} is ignored, as there are minutes")
+    columns: dict[str, list[Any]] = {"name": table.texts("name")} if "name" in table else {}
+    for key in _COLUMNS:
+        if key in table and key not in ("name", "leaving", *unused):
+            needed = key in _POSITION or (
+                key in _CAPACITY and not all(it in table for it in _CAPACITY)
+            )
+            columns[key] = _numbers(table, key, key, may_be_zero=key in _POSITION, needed=needed)
+    for key, keys in counts.items():
+        # Where there are exits, a row may well have only the one count or the other.
+        needed = not counts["leaving"] and not has_trips
+        rows = zip(*(_numbers(table, it, key, True, needed) for it in keys), strict=True)
+        columns |= {key: [[count or 0.0 for count in row] for row in rows]} if keys else {}
     table.say_understood({})
-    if "name" in table:
-        columns["name"] = table.texts("name")
-    if _METER in table:
-        rates = table.numbers(_METER, lambda x: _is_size(x) | np.isnan(x), REMEDIES[_METER])
-        columns[_METER] = [None if np.isnan(rate) else rate for rate in rates.tolist()]
     return [dict(zip(columns, row, strict=True)) for row in zip(*columns.values(), strict=True)]
 
 
-def _demand_column(key: str, groups: Sequence[str]) -> Column:
-    names = f"(demand_)?{re.escape(loose(key))}(_demand)?" if loose(key) else ""
-    if key == "demand" and len(groups) == 1:
-        names = "demand|vehicles|count|volume|trips"
-    return Column("number", "all the vehicles of the rush", names)
+def _layout(
+    groups: Sequence[str], headings: Mapping[str, str], shared: bool, has_trips: bool
+) -> Layout:
+    whole = "all the vehicles of the rush"
+    columns = dict(_COLUMNS)
+    if len(groups) == 1 or shared:
+        columns["demand"] = Column("number", whole, "demand|vehicles|count|volume|trips")
+    for name in groups:
+        taken = folded(name) in map(folded, columns)
+        require(
+            not taken or len(groups) == 1,
+            f"two columns need the heading {quoted(name)}; rename a group",
+        )
+        if not taken:
+            names = f"(demand_)?{re.escape(loose(name))}(_demand)?" if loose(name) else ""
+            columns[name] = Column("number", whole, names)
+            columns[f"{name} leaving"] = _optional(whole, f"leaving_{re.escape(loose(name))}", "")
+    for key in headings:
+        require_known(key, columns, f"columns has the unknown key {quoted(key)}")
+    demands = [tuple(key for key in ("demand", name) if key in columns) for name in groups]
+    required = [_CAPACITY, _POSITION, *([] if has_trips else demands)]
+    return Layout(columns, required, chosen=headings)
+
+
+def _count_columns(table: Table, key: str, by_group: Sequence[str]) -> list[str]:
+    """One column for all, or one a group."""
+    found = [name for name in by_group if name in table and name not in ("demand", *_COLUMNS)]
+    require(
+        not found or (key not in table and len(found) == len(by_group)),
+        f"has the column {' and '.join(map(quoted, [*[key] * (key in table), *found]))}; keep one "
+        f"column of {key}, or one for each group",
+    )
+    return [key] if key in table else found
+
+
+def _numbers(table: Table, column: str, key: str, may_be_zero: bool, needed: bool) -> list[Any]:
+    """None for an empty cell."""
+    most = limits.MINUTES if key in _POSITION else limits.LARGEST
+
+    def valid(values: Floats) -> Bools:
+        sizes = (values >= (0 if key in _POSITION else limits.SMALLEST)) & (values <= most)
+        return np.asarray(sizes | ((values == 0) & may_be_zero) | (np.isnan(values) & (not needed)))
+
+    values = table.numbers(column, valid, REMEDIES[key]).tolist()
+    return [None if np.isnan(value) else value for value in values]
 
 
 def _refuse_totals(table: Table, demand_keys: list[str]) -> None:
@@ -108,7 +156,8 @@ def _refuse_totals(table: Table, demand_keys: list[str]) -> None:
     if "name" in table:
         remedy = "a row of totals is no ramp, so delete it; if it is one, give it another name"
         table.check("name", ~labelled_totals(table, "name"), remedy)
-    values = np.transpose([table.rough_numbers(key) for key in (_MINUTES, _CAPACITY, *demand_keys)])
+    keys = [next(key for key in choice if key in table) for choice in (_POSITION, _CAPACITY)]
+    values = np.transpose([table.rough_numbers(key) for key in (*keys, *demand_keys)])
     sums = sums_of_others(values, runs=True)
     demanding = np.nansum(values[:, 2:], axis=1) > 0
     refuse_totals(table, demanding & (sums | np.isnan(values)).all(axis=2).any(axis=0))
@@ -119,7 +168,3 @@ def _refuse_totals(table: Table, demand_keys: list[str]) -> None:
             f"row {row} is read as a ramp, though its capacity and demand are the sums of the "
             "other rows; if it is a row of totals, delete it"
         )
-
-
-def _is_size(values: Floats) -> Bools:
-    return (values >= limits.SMALLEST) & (values <= limits.LARGEST)

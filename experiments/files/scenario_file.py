@@ -12,22 +12,54 @@ from typing import Any, TypeAlias
 import tomli_w
 
 from experiments.examples import EXAMPLES
-from experiments.files.schema import REMEDIES, CostTable, GroupTable, RampTable, validate
+from experiments.files import road_keys
+from experiments.files.schema import (
+    REMEDIES,
+    CostTable,
+    GroupTable,
+    RampTable,
+    ScenarioFile,
+    validate,
+)
 from experiments.files.tariff_keys import tariff_from_table, tariff_to_table
 from experiments.files.text import XLS, XLSX, decode, read_bytes
-from sim import Group, LinearCost, PowerCost, Ramp, Scenario, ScheduleCost, TableCost, limits
+from sim import (
+    Group,
+    LinearCost,
+    PowerCost,
+    Profile,
+    Scenario,
+    ScheduleCost,
+    TableCost,
+    Trip,
+    limits,
+)
 from sim.clock import format_clock, minutes_from
 from sim.errors import InputError, located, quoted, require, require_known, suggestion
 
 ScenarioSource: TypeAlias = Scenario | str | PathLike[str] | Mapping[str, Any]
 
 SHAPES = {shape.shape: shape for shape in (LinearCost, PowerCost, TableCost)}
+_INLINE = ("bands", "points", "preferred_profile", "trip")
 
 
 def load_scenario(source: ScenarioSource) -> Scenario:
-    """A scenario from a TOML file, a bundled example's name, or a dict with the file's keys.
+    """Read a scenario.
 
-    Raises InputError, which names the file, the key, the value and the remedy.
+    Parameters
+    ----------
+    source : str, path, dict or Scenario
+        A TOML file, a bundled example's name, or a dict with the file's keys and units. In a dict,
+        `ramp` may be a DataFrame.
+
+    Returns
+    -------
+    Scenario
+
+    Raises
+    ------
+    InputError
+        Naming the file, the key, the value and the remedy.
     """
     if isinstance(source, Scenario):
         return source
@@ -55,29 +87,37 @@ def to_document(scenario: Scenario) -> dict[str, Any]:
 
     fields = dataclasses.asdict(scenario.cost).items()
     cost = {key: list(value) if isinstance(value, tuple) else value for key, value in fields}
+    road, profile = road_keys.road_document(scenario), scenario.profile
+    preferred, shares = preferred_key(scenario.evening), road.pop("share", None)
+    points = zip(profile.times, profile.weights, strict=True) if profile else ()
     return {
         "name": scenario.name,
-        "preferred_arrival": clock(0),
+        preferred: clock(0),
         **_given(value_of_time=scenario.value_of_time, currency=scenario.currency),
+        **_given(
+            logit_scale_min=float(scenario.logit_scale),
+            preferred_spread_min=profile and float(profile.spread),
+            preferred_profile=profile
+            and not profile.spread
+            and [{"time": clock(time), "weight": float(weight)} for time, weight in points],
+            capacity_factor=scenario.capacity_factor != 1 and float(scenario.capacity_factor),
+            trip=road_keys.trip_rows(scenario),
+        ),
         "schedule_cost": {"shape": scenario.cost.shape, **cost},
         "group": [
             {"name": group.name, "beta": float(group.beta)}
-            | ({"preferred_arrival": clock(group.preferred)} if group.preferred else {})
+            | ({preferred: clock(group.preferred)} if group.preferred else {})
             | _given(value_of_time=group.value_of_time)
-            for group in scenario.groups
+            | ({"share": shares[index]} if shares else {})
+            for index, group in enumerate(scenario.groups)
         ],
-        "ramp": [
-            {
-                "name": ramp.name,
-                "capacity_veh_h": per_hour(ramp.capacity),
-                "minutes_to_destination": float(ramp.free_flow),
-                "demand": [float(vehicles) for vehicles in ramp.demand],
-            }
-            | ({"meter_veh_h": per_hour(ramp.meter_rate)} if ramp.meter_rate else {})
-            for ramp in scenario.ramps
-        ],
+        **road,
         **_given(tariff=[tariff_to_table(tariff) for tariff in scenario.tariffs]),
     }
+
+
+def preferred_key(evening: bool) -> str:
+    return "preferred_departure" if evening else "preferred_arrival"
 
 
 def _given(**values: object) -> dict[str, object]:
@@ -86,29 +126,24 @@ def _given(**values: object) -> dict[str, object]:
 
 def to_toml(scenario: Scenario) -> str:
     document = to_document(scenario)
+    cost = tomli_w.dumps({"schedule_cost": document.pop("schedule_cost")})
     # Written one by one, the tables come out as [[ramp]] whatever their length.
     tables = [
         f"[[{kind}]]\n{_with_inline_rows(table)}"
         for kind in ("group", "ramp", "tariff")
         for table in document.pop(kind, [])
     ]
-    return "\n".join([tomli_w.dumps(document), *tables])
+    return "\n".join([_with_inline_rows(document), cost, *tables])
 
 
 def _with_inline_rows(table: dict[str, Any]) -> str:
-    """A tariff's bands or points come last, one to a line."""
-    lists = {key: table.pop(key) for key in ("bands", "points") if key in table}
+    """Lists such as a tariff's bands come last, one row to a line."""
+    lists = {key: table.pop(key) for key in _INLINE if key in table}
     text = tomli_w.dumps(table)
     for key, rows in lists.items():
         lines = [f"    {{ {', '.join(tomli_w.dumps(row).splitlines())} }},\n" for row in rows]
         text += f"{key} = [\n{''.join(lines)}]\n"
     return text
-
-
-def per_hour(rate: float) -> float:
-    """Vehicles an hour, as the shortest decimal that gives `rate` back exactly."""
-    candidates = (float(f"{60 * rate:.{digits}g}") for digits in range(12, 18))
-    return next((hourly for hourly in candidates if hourly / 60 == rate), float(60 * rate))
 
 
 def _is_file(path: Path) -> bool:
@@ -139,10 +174,14 @@ def _read(path: Path) -> dict[str, Any]:
 def _parse(text: str) -> dict[str, Any]:
     # TOML 1.1 lets a time drop its seconds, and tomllib does not yet.
     text = re.sub(
-        r"(?m)^([ \t]*preferred_arrival *= *)(\d\d?:\d\d)(?=[ \t]*(#|$))", r'\1"\2"', text
+        r"(?m)^([ \t]*preferred_(?:arrival|departure) *= *)(\d\d?:\d\d)(?=[ \t]*(#|$))",
+        r'\1"\2"',
+        text,
     )
     text = re.sub(
-        r"(?m)((?:^|[{,])[ \t]*(?:from|to) *= *)(\d\d?:\d\d)(?=[ \t]*([,}#]|$))", r'\1"\2"', text
+        r"(?m)((?:^|[{,])[ \t]*(?:from|to|time) *= *)(\d\d?:\d\d)(?=[ \t]*([,}#]|$))",
+        r'\1"\2"',
+        text,
     )
     try:
         return tomllib.loads(text)
@@ -158,46 +197,42 @@ def _parse(text: str) -> dict[str, Any]:
 def _build(document: Mapping[str, Any], path: Path | None) -> Scenario:
     as_frame = document["ramp"] if hasattr(document.get("ramp"), "columns") else None
     file = validate(document if as_frame is None else {**document, "ramp": []})
-    preferred_arrival = file.preferred_arrival / 60
-    groups = tuple(
-        Group(
-            name=group.name or f"Group {number}",
-            beta=group.beta,
-            preferred=0.0
-            if group.preferred_arrival is None
-            else minutes_from(preferred_arrival, group.preferred_arrival),
-            value_of_time=group.value_of_time,
+    evening = file.preferred_departure is not None
+    seconds = _preferred(file, evening)
+    origin = 9 * 60 if seconds is None else seconds / 60
+    groups = []
+    for number, group in enumerate(file.group or [GroupTable(beta=1)], 1):
+        with located(f"group.{number}"):
+            own = _preferred(group, evening)
+        preferred = 0.0 if own is None else minutes_from(origin, own)
+        groups.append(
+            Group(group.name or f"Group {number}", group.beta, preferred, group.value_of_time)
         )
-        for number, group in enumerate(file.group or [GroupTable(beta=1)], 1)
-    )
-    ramps, sources = file.ramp, [path] if path else []
-    folder = path.parent if path else Path()
-    if file.ramps_file is not None or as_frame is not None:
-        require(
-            file.ramps_file is None or "ramp" not in document,
-            "has both ramps_file and [[ramp]] tables; keep one of the two",
-        )
-        # pandas is slow to load, and most scenarios do without it.
-        from experiments.files.ramps_file import read_ramps
-
-        if file.ramps_file is not None:
-            sources.append(folder / file.ramps_file)
-        with located(f"ramps_file {sources[-1]}" if as_frame is None else "ramp"):
-            source = sources[-1] if as_frame is None else as_frame
-            rows = read_ramps(source, [group.name for group in groups])
-        ramps = [RampTable(**row) for row in rows]
-    require(ramps, f"ramp is missing; {REMEDIES['ramp']}")
-    sources += [folder / table.file for table in file.tariff if table.file is not None]
+    folder, names = path.parent if path else Path(), [group.name for group in groups]
+    written = road_keys.as_written(file, _ramp_tables(file, as_frame, folder, names), len(groups))
+    trips = _trips(file, written, folder, names)
+    files = [file.ramps_file, file.trips_file, *(table.file for table in file.tariff)]
+    sources = [*filter(None, [path]), *(folder / name for name in files if name is not None)]
     scenario = Scenario(
         name=file.name or (path.stem if path else "Scenario"),
-        ramps=_ramps(ramps, len(groups)),
-        groups=groups,
+        ramps=road_keys.ramps_of(written, len(groups)),
+        groups=tuple(groups),
         cost=_cost(file.schedule_cost),
-        preferred_arrival=preferred_arrival,
+        preferred_arrival=origin,
         sources=tuple(source.absolute() for source in sources),
         value_of_time=file.value_of_time,
         currency=file.currency,
+        evening=evening,
+        logit_scale=file.logit_scale_min,
+        profile=_profile(file, origin),
+        trips=tuple(trips),
+        capacity_factor=file.capacity_factor,
+        written=written if road_keys.is_in_other_terms(written) else {},
     )
+    if trips:
+        road_keys.check_counts(scenario, written)
+        ramps = scenario.with_demand(scenario.demand).ramps
+        scenario = dataclasses.replace(scenario, ramps=ramps)
     tariffs = []
     for number, table in enumerate(file.tariff, 1):
         with located(f"tariff.{number}"):
@@ -205,26 +240,59 @@ def _build(document: Mapping[str, Any], path: Path | None) -> Scenario:
     return dataclasses.replace(scenario, tariffs=tuple(tariffs)) if tariffs else scenario
 
 
-def _ramps(tables: list[RampTable], groups: int) -> tuple[Ramp, ...]:
-    for number, table in enumerate(tables, 1):
-        require(
-            len(table.demand) == groups,
-            f"ramp.{number}.demand = {quoted(table.demand)} has length {len(table.demand)}; "
-            f"give one number for each group, {groups} in all",
-        )
-    # Ramps with equal minutes keep the road's order, in whichever direction the file lists it.
-    if tables[0].minutes_to_destination > tables[-1].minutes_to_destination:
-        tables = tables[::-1]
-    return tuple(
-        Ramp(
-            name=table.name or f"Ramp {number}",
-            capacity=table.capacity_veh_h / 60,
-            free_flow=table.minutes_to_destination,
-            demand=tuple(table.demand),
-            meter_rate=table.meter_veh_h / 60 if table.meter_veh_h else None,
-        )
-        for number, table in enumerate(sorted(tables, key=lambda t: t.minutes_to_destination), 1)
+def _preferred(table: ScenarioFile | GroupTable, evening: bool) -> int | None:
+    require(
+        getattr(table, preferred_key(not evening)) is None,
+        f"has a {preferred_key(not evening)}, and the scenario goes by {preferred_key(evening)}; "
+        "use the one for a morning, or the other for an evening",
     )
+    return table.preferred_departure if evening else table.preferred_arrival
+
+
+def _ramp_tables(
+    file: ScenarioFile, frame: Any, folder: Path, groups: list[str]
+) -> list[RampTable]:
+    if file.ramps_file is None and frame is None:
+        require(file.ramp, f"ramp is missing; {REMEDIES['ramp']}")
+        require(not file.columns, "columns names the headings of a ramps_file, and there is none")
+        return file.ramp
+    require(
+        file.ramps_file is None or (frame is None and not file.ramp),
+        "has both ramps_file and [[ramp]] tables; keep one of the two",
+    )
+    # pandas is slow to load, and most scenarios do without it.
+    from experiments.files.ramps_file import read_ramps
+
+    source = frame if file.ramps_file is None else folder / file.ramps_file
+    shared = any(group.share is not None for group in file.group)
+    with located("ramp" if file.ramps_file is None else f"ramps_file {source}"):
+        rows = read_ramps(source, groups, file.columns, shared, bool(file.trip or file.trips_file))
+    return [RampTable(**row) for row in rows]
+
+
+def _trips(
+    file: ScenarioFile, written: Mapping[str, Any], folder: Path, groups: list[str]
+) -> list[Trip]:
+    if file.trips_file is None:
+        return road_keys.trips_of(file.trip, written, groups)
+    require(not file.trip, "has both trips_file and trip; keep one of the two")
+    from experiments.files.trips_file import read_trips
+
+    names = [row["name"] for row in written["ramp"]]
+    with located(f"trips_file {folder / file.trips_file}"):
+        return read_trips(folder / file.trips_file, names, groups, written.get("share"))
+
+
+def _profile(file: ScenarioFile, origin: float) -> Profile | None:
+    if file.preferred_profile is None:
+        return Profile.normal(file.preferred_spread_min) if file.preferred_spread_min else None
+    require(
+        not file.preferred_spread_min,
+        "has both preferred_spread_min and preferred_profile; keep one of the two",
+    )
+    times = tuple(minutes_from(origin, round(point.time)) for point in file.preferred_profile)
+    with located("preferred_profile"):
+        return Profile(times, tuple(point.weight for point in file.preferred_profile))
 
 
 def _cost(table: CostTable) -> ScheduleCost:

@@ -1,6 +1,7 @@
 """A table of departures."""
 
 import re
+from dataclasses import replace
 
 import numpy as np
 import pandas as pd
@@ -11,9 +12,10 @@ from experiments.files.periods import closed
 from experiments.files.table import Table, as_text
 from experiments.files.table_reader import TableSource, read_table
 from experiments.files.totals import refuse_totals, sums_of_others
+from experiments.files.trips_file import exit_numbers
 from experiments.files.units import loose, period, split_unit
 from sim import Scenario, Schedule, limits
-from sim.arrays import Floats
+from sim.arrays import Floats, Ints
 from sim.clock import DAY, format_clock
 from sim.errors import InputError, located, notice, quoted, require
 
@@ -39,6 +41,9 @@ def _layout(scenario: Scenario) -> Layout:
         **ramp_columns(scenario),
         **{key: Column() for key in _GROUP},
         "group": Column(names="(user_)?class", known=[group.name for group in scenario.groups]),
+        "exit": Column(names="destination|off_?ramp", may_be_empty=True),
+        "exit_number": Column(),
+        "preferred_min": Column("number"),
         "departure": Column("clock", f"a clock time, or {minutes}", "departure(_time)?"),
         "departure_min": Column("number"),
         "until": Column("clock"),
@@ -67,7 +72,9 @@ def read_schedule(source: TableSource, scenario: Scenario) -> Schedule:
             defaults.append("with no column weight, a row is one vehicle")
         elif minutes := period(table.units.get("weight", "")):
             weight, length = _at_a_rate(table, weight, length, minutes)
-        schedule = Schedule(ramp, group, departure, weight)
+        schedule = Schedule(ramp, group, departure, weight, _exits(table, ramp, scenario, defaults))
+        if "preferred_min" in table:
+            schedule = replace(schedule, preferred=table.times("preferred", scenario))
         first, last = scenario.preferred_arrival + np.array(
             [departure.min(), max(departure + length)]
         )
@@ -79,6 +86,17 @@ def read_schedule(source: TableSource, scenario: Scenario) -> Schedule:
         if "agent" not in table.others:
             _notice_heavy_rows(table, schedule, length, scenario)
         return _spread(schedule, length) if length.any() else schedule
+
+
+def _exits(table: Table, ramp: Ints, scenario: Scenario, defaults: list[str]) -> Ints:
+    names = [ramp.name for ramp in scenario.ramps]
+    key = next((key for key in ("exit_number", "exit") if key in table), None)
+    if key is None:
+        defaults += ["with no column exit, all go to the road's end"] if scenario.has_exits else []
+        return np.zeros(0, np.int64)
+    exits = exit_numbers(table, "exit", names)
+    table.check(key, exits <= ramp, 'give a row downstream of the ramp, or 0 or "end" for the end')
+    return exits
 
 
 def _counts(table: Table, names: list[str]) -> Floats:
@@ -167,15 +185,15 @@ def _spread(schedule: Schedule, length: Floats) -> Schedule:
     row = np.arange(len(schedule)).repeat(counts.astype(np.int64))
     share = (np.arange(len(row)) - (counts.cumsum() - counts)[row] + 0.5) / counts[row]
     departure = schedule.departure[row] + share * length[row]
-    return Schedule(
-        schedule.ramp[row], schedule.group[row], departure, (schedule.weight / counts)[row]
-    )
+    weight, exit = (schedule.weight / counts)[row], schedule.exit[row]
+    preferred = None if schedule.preferred is None else schedule.preferred[row]
+    return Schedule(schedule.ramp[row], schedule.group[row], departure, weight, exit, preferred)
 
 
 def _notice_heavy_rows(
     table: Table, schedule: Schedule, length: Floats, scenario: Scenario
 ) -> None:
-    narrowest = np.minimum.accumulate(scenario.capacity)[schedule.ramp]
+    narrowest = np.minimum.accumulate(scenario.capacity)[schedule.ramp]  # at worst
     blocks = np.where(length > 0, 0, schedule.weight / narrowest)
     if blocks[at := blocks.argmax()] > _HEAVY and schedule.weight[at] > 1:
         notice(

@@ -46,6 +46,25 @@ REMEDIES = {
     "toll_min": "give minutes of travel time, a finite number",
     "transition_min": "give the minutes over which a step is spread, such as 1",
     "scale": "give a finite number, such as 1.5",
+    "preferred_departure": 'give a clock time, such as "17:00"',
+    "logit_scale_min": "give minutes, such as 10, or 0 for commuters who never miss the best time",
+    "preferred_spread_min": "give a standard deviation in minutes, from 0 to 240",
+    "preferred_profile": 'give a list such as [{ time = "07:00", weight = 0 }, ...]',
+    "weight": "give a number, 0 or more",
+    "speed_km_h": f"give kilometres an hour, a number above 0 ({_RANGE})",
+    "speed_mph": f"give miles an hour, a number above 0 ({_RANGE})",
+    "km_to_destination": "give kilometres to the road's end, a number 0 or more",
+    "miles_to_destination": "give miles to the road's end, a number 0 or more",
+    "lanes": "give the number of lanes after the ramp, above 0",
+    "lane_capacity_veh_h": f"give vehicles an hour in one lane, a number above 0 ({_RANGE})",
+    "ramp_capacity_veh_h": f"give vehicles an hour, a number above 0 ({_RANGE}), or leave it out",
+    "leaving": "give the vehicles that exit here, 0 or more: one number, or one a group",
+    "capacity_factor": "give a number above 0, such as 0.95",
+    "share": "give a share of all the vehicles, from 0 to 1",
+    "columns": 'give the file\'s own heading for some keys, as in { demand = "On-ramp 06-10" }',
+    "trips_file": 'give a path in quotes, such as "trips.csv"',
+    "trip": 'give a list such as [{ from = 4, to = "end", group = 1, vehicles = 900 }]',
+    "vehicles": f"give a number, 0 or more (0, or {_RANGE})",
 }
 
 
@@ -74,6 +93,9 @@ Seconds = Annotated[int, BeforeValidator(_seconds)]
 Name = Annotated[str, BeforeValidator(lambda name: str(name) if type(name) is int else name)]
 Clock = Annotated[float, BeforeValidator(_clock)]
 Amount = Annotated[float, Field(ge=-limits.LARGEST, le=limits.LARGEST)]
+Length = Annotated[float, Field(ge=0, le=limits.MINUTES)]
+Count = Annotated[float, AfterValidator(_zero_or_size)]
+Counts = Annotated[list[Count], BeforeValidator(_listed)]
 
 
 class _Table(BaseModel):
@@ -93,17 +115,37 @@ class GroupTable(_Table):
     name: Name = ""
     beta: Size
     preferred_arrival: Seconds | None = None
+    preferred_departure: Seconds | None = None
     value_of_time: Size | None = None
+    share: Annotated[float, Field(ge=0, le=1)] | None = None
 
 
 class RampTable(_Table):
     name: Name = ""
-    capacity_veh_h: Size
-    minutes_to_destination: Annotated[float, Field(ge=0, le=limits.MINUTES)]
-    demand: Annotated[
-        list[Annotated[float, AfterValidator(_zero_or_size)]], BeforeValidator(_listed)
-    ]
+    capacity_veh_h: Size | None = None
+    lanes: Size | None = None
+    lane_capacity_veh_h: Size | None = None
+    minutes_to_destination: Length | None = None
+    km_to_destination: Length | None = None
+    miles_to_destination: Length | None = None
+    speed_km_h: Size | None = None
+    speed_mph: Size | None = None
+    demand: Counts | None = None
+    leaving: Counts | None = None
     meter_veh_h: Size | None = None
+    ramp_capacity_veh_h: Size | None = None
+
+
+class TripTable(_Table):
+    start: int | str = Field(alias="from")
+    to: int | str
+    group: int | str | None = None
+    vehicles: Count
+
+
+class ProfileTable(_Table):
+    time: Clock
+    weight: Annotated[float, Field(ge=0, le=limits.LARGEST)]
 
 
 class ChargeTable(_Table):
@@ -138,8 +180,19 @@ class TariffTable(_Table):
 
 class ScenarioFile(_Table):
     name: Name = ""
-    preferred_arrival: Seconds = 9 * 3600
+    preferred_arrival: Seconds | None = None
+    preferred_departure: Seconds | None = None
+    logit_scale_min: Length = 0
+    preferred_spread_min: Annotated[float, Field(ge=0, le=240)] = 0
+    preferred_profile: list[ProfileTable] | None = None
     ramps_file: str | None = None
+    columns: dict[str, str] = {}
+    trips_file: str | None = None
+    trip: list[TripTable] = []
+    speed_km_h: Size | None = None
+    speed_mph: Size | None = None
+    lane_capacity_veh_h: Size | None = None
+    capacity_factor: Size = 1
     schedule_cost: CostTable
     group: list[GroupTable] = []
     ramp: list[RampTable] = []
@@ -155,6 +208,8 @@ _TABLES: dict[object, type[_Table]] = {
     "tariff": TariffTable,
     "bands": BandTable,
     "points": PointTable,
+    "trip": TripTable,
+    "preferred_profile": ProfileTable,
 }
 
 
@@ -170,9 +225,9 @@ def validate(document: Mapping[str, Any]) -> ScenarioFile:
     path = path[:-1] if path[-1] in ("int", "str") and first["type"] != "extra_forbidden" else path
     key = ".".join(str(part + 1) if isinstance(part, int) else part for part in path)
     *holders, leaf = ["", *(part for part in path if isinstance(part, str))]
-    remedy = REMEDIES.get(leaf)
-    if leaf == "ramp" and "tariff" in holders:
-        remedy = "give a ramp's number or name"
+    remedy = REMEDIES.get("columns" if "columns" in holders else leaf)
+    if ("tariff" in holders and leaf == "ramp") or ("trip" in holders and leaf != "vehicles"):
+        remedy = f"give a {'group' if leaf == 'group' else 'ramp'}'s number or name"
     if first["type"] == "missing":
         raise InputError(f"{key} is missing; {remedy}")
     if first["type"] != "extra_forbidden" and remedy:

@@ -17,6 +17,7 @@ from experiments.files.workbook import UNSAVED_FORMULA
 from sim import Scenario, limits
 from sim.arrays import Bools, Floats, Ints
 from sim.clock import DAY, format_clock, minutes_from, parse_clock
+from sim.controls import longest_rush
 from sim.errors import InputError, notice, quoted, suggestion
 
 _FAR = 3 * 60  # minutes beyond the rush
@@ -180,9 +181,10 @@ class Table:
         """Whether a cell gives one of `names`, by name or by number."""
         return bool(by_name(cell, names) or _by_number(cell, len(names)))
 
-    def indices(self, kind: str, names: Sequence[str]) -> Ints:
+    def indices(self, column: str, names: Sequence[str], kind: str = "") -> Ints:
         """Which of `names` each row means, by number from 1 or by name."""
-        key = next(key for key in (f"{kind}_number", kind, f"{kind}_name") if key in self)
+        kind = kind or column
+        key = next(key for key in (f"{column}_number", column, f"{column}_name") if key in self)
         codes, cells = self._distinct(key)
         named: list[list[int]] = []
         numbered: list[list[int]] = []
@@ -202,7 +204,9 @@ class Table:
         for code, meaning in enumerate(meanings):
             if len(meaning) > 1:
                 choices = " or ".join(f"{kind} {i + 1} (named {quoted(names[i])})" for i in meaning)
-                remedy = f"head the column {kind}_number or {kind}_name, and keep names distinct"
+                remedy = (
+                    f"head the column {column}_number or {column}_name, and keep names distinct"
+                )
                 self.refuse(
                     int((codes == code).argmax()), key, f"that could be {choices}; {remedy}"
                 )
@@ -235,7 +239,8 @@ class Table:
 
 def _far_from_the_rush(minutes: Floats, scenario: Scenario) -> float | None:
     """The first of some times, if most are hours from where any rush on this road could be."""
-    rush = (scenario.through_demand / scenario.capacity).max() + scenario.free_flow[-1]
+    rush = longest_rush(scenario, {}) + scenario.free_flow[-1]
+    rush += max(map(abs, scenario.profile.span)) if scenario.profile else 0
     far = abs(minutes - scenario.preferred.mean()) > rush + np.ptp(scenario.preferred) + _FAR
     return float(minutes[far][0]) if far.mean() > 0.5 else None
 
@@ -246,8 +251,9 @@ def _notice_times_of_day(key: str, minutes: Floats, scenario: Scenario) -> None:
     preferred = scenario.preferred_arrival
     days = (preferred + far) // DAY
     when = format_clock(preferred + far) + (f" on day {days:+.0f}" if days else "")
+    end = "departure" if scenario.evening else "arrival"
     text = (
-        f"{key} counts from the preferred arrival, {format_clock(preferred)}, so {far:,g} is {when}"
+        f"{key} counts from the preferred {end}, {format_clock(preferred)}, so {far:,g} is {when}"
     )
     if 0 < far <= 60 * DAY:
         unit, of_day = ("minutes", far) if far <= DAY else ("seconds", far / 60)

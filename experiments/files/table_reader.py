@@ -52,8 +52,11 @@ def read_table(source: TableSource, layout: Layout) -> Table:
     count = _rows_above_notes(grid, [header.row, *numbers], names)
     columns = list(zip(header.keys, header.cells, grid[:count].T, strict=True))
     headings = {key: heading for key, heading, _ in columns if key}
-    renamed = {key: heading for key, heading in headings.items() if layout.key_of(heading) != key}
-    units = {key: layout.columns[key].unit_of(heading) or "" for key, heading in renamed.items()}
+    units = {
+        key: layout.unit(key, heading)
+        for key, heading in headings.items()
+        if layout.key_of(heading) != key or key in (layout.chosen or ())
+    }
     table = Table(
         cells={key: column for key, _, column in columns if key},
         rows=np.array(numbers[:count]),
@@ -64,11 +67,12 @@ def read_table(source: TableSource, layout: Layout) -> Table:
         },
         comma_separated=header.sheet.delimiter == ",",
         headings=headings,
-        units=units,
+        units={key: unit for key, unit in units.items() if key not in (layout.chosen or ())},
         others={heading: column for key, heading, column in columns if heading and not key},
     )
     _refuse_what_matters(table, layout)
-    _name_the_ignored(header, layout, grid[:count], beyond)
+    if not (layout.corner and table.others):  # which a matrix's reader refuses
+        _name_the_ignored(header, layout, grid[:count], beyond)
     if hidden := sorted(header.sheet.hidden_rows.intersection(numbers[:count])):
         notice(f"{len(hidden)} hidden row(s), the first of them row {hidden[0]}, are read as well")
     return table

@@ -13,7 +13,7 @@ from sim.tariff import Band, Point, Tariff
 def tariff_from_table(table: TariffTable, scenario: Scenario, folder: Path) -> Tariff:
     given = [key for key in ("bands", "points", "file") if getattr(table, key) is not None]
     require(len(given) == 1, f"has {' and '.join(given) or 'no bands'}; give bands, or else a file")
-    ramps = sorted({ramp_index(ramp, scenario) for ramp in table.ramps or []})
+    ramps = sorted({scenario.index("ramp", ramp) for ramp in table.ramps or []})
     tariff = Tariff(
         name=table.name,
         kind=table.place,
@@ -65,14 +65,14 @@ def band_row(band: Band) -> dict[str, Any]:
 
 
 def _band(table: BandTable, scenario: Scenario) -> Band:
-    ramp = None if table.ramp is None else ramp_index(table.ramp, scenario)
+    ramp = None if table.ramp is None else scenario.index("ramp", table.ramp)
     return Band(table.start / 60, table.to / 60, *_charge(table), table.place, ramp)
 
 
 def _point(table: PointTable, scenario: Scenario) -> Point:
     require((table.time is None) != (table.time_min is None), "give either time or time_min")
     time = (table.time_min or 0.0) if table.time is None else table.time / 60
-    place = Place(table.place, ramp_index(table.ramp, scenario))
+    place = Place(table.place, scenario.index("ramp", table.ramp))
     return Point(place, time, *_charge(table), daily=table.time is not None)
 
 
@@ -86,14 +86,6 @@ def _charge(table: ChargeTable) -> tuple[float, bool]:
 
 def _charge_key(row: Band | Point) -> dict[str, float]:
     return {"amount" if row.in_money else "toll_min": float(row.amount)}
-
-
-def ramp_index(given: int | str, scenario: Scenario) -> int:
-    if isinstance(given, str):
-        return scenario.index("ramp", given)
-    count = len(scenario.ramps)
-    require(1 <= given <= count, f"there is no ramp {given}; give 1 to {count}, or a name")
-    return given - 1
 
 
 def _clock(minutes: float) -> str:

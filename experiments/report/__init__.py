@@ -16,7 +16,7 @@ from experiments.files.record import Run
 from experiments.files.scenario_file import to_toml
 from experiments.report.morning import morning
 from experiments.runs.comparison import Comparison
-from experiments.text import findings, labels, tables
+from experiments.text import cases, findings, labels, tables
 from sim.errors import require
 from sim.timetable import charged_tolls
 
@@ -55,6 +55,7 @@ def page(comparison: Comparison) -> str:
         script_hash=_base64(hashlib.sha256(script.encode()).digest()),
         picture=lambda plot: _base64(rendered(plot(comparison), "png", dpi=110)),
         figures=figures,
+        cases=cases,
         findings=findings,
         labels=labels,
         tables=tables,

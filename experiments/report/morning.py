@@ -8,6 +8,7 @@ import numpy as np
 from experiments.figures.canvas import busiest
 from experiments.runs.comparison import UNTOLLED, Comparison
 from experiments.text import labels
+from experiments.text.cases import case_title
 from sim import Place, Trips
 from sim.arrays import Floats
 from sim.clock import format_clock, round_times
@@ -47,7 +48,7 @@ def morning(comparison: Comparison) -> dict[str, Any] | None:
         "toll": _toll_format(comparison),
         "cases": [
             {
-                "name": labels.policy_title(scenario, label),
+                "name": case_title(comparison, label),
                 "widths": (trips.scenario.capacity / scenario.capacity.max())
                 .clip(0.1, 1.5)
                 .round(2)

@@ -12,7 +12,7 @@ from analytics.policy import Policy
 from experiments.files.scenario_file import ScenarioSource
 from experiments.runs.comparison import OPTIMUM, UNTOLLED, Case, Comparison
 from experiments.runs.defaults import GAP, TIME_LIMIT
-from experiments.runs.inputs import load_variants, scenario_and_policies, sources_of
+from experiments.runs.inputs import load_variants, scenario_and_policies
 from experiments.runs.pipeline import pipeline
 from experiments.runs.settings import Settings
 from sim import Scenario
@@ -71,7 +71,7 @@ def run_comparison(
         )
 
     yardsticks = {policy: yardstick(policy) for policy in (UNTOLLED, OPTIMUM)}
-    return Comparison(scenario, cases, yardsticks, sources_of(variants or {}))
+    return Comparison(scenario, cases, yardsticks, dict(variants or {}))
 
 
 def _case(scenario: Scenario, policy: str, settings: Settings) -> Case:

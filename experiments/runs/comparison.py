@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Iterator, Mapping
 from contextlib import suppress
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from functools import cached_property
 from pathlib import Path
 from typing import TYPE_CHECKING, Any, TypeAlias, TypeVar
@@ -12,7 +12,9 @@ from typing import TYPE_CHECKING, Any, TypeAlias, TypeVar
 from analytics import NoEquilibriumError, Solution, welfare
 from analytics.meters import pooled_ramps
 from analytics.policy import Policy
+from experiments.files.changes import differences
 from experiments.runs import gains
+from experiments.runs.inputs import sources_of
 from experiments.runs.outcome import Outcome
 from experiments.runs.results import Verification
 from experiments.runs.saving import VARIANT, comparison_names, contents
@@ -59,13 +61,14 @@ class Comparison(Outcome):
     """Verified policies and variants, each measured against no policy and the optimum.
 
     `cases` has, for each policy and then each "variant:NAME", its verification or else why it has
-    none. What depends on a solution that is missing, or did not converge, is None.
+    none; and `roads` each variant's scenario. What depends on a solution that is missing, or did
+    not converge, is None.
     """
 
     _scenario: Scenario
     cases: Mapping[str, Case]
     yardsticks: Mapping[str, Case]
-    _files: tuple[Path, ...] = ()
+    roads: Mapping[str, Scenario] = field(default_factory=dict)
 
     @property
     def scenario(self) -> Scenario:
@@ -73,7 +76,7 @@ class Comparison(Outcome):
 
     @property
     def inputs(self) -> tuple[Path, ...]:
-        return (*self.scenario.sources, *self._files)
+        return (*self.scenario.sources, *sources_of(self.roads))
 
     @property
     def untolled(self) -> Verification:
@@ -181,7 +184,10 @@ class Comparison(Outcome):
         return f"<Comparison of {len(_policies(self.cases))} policies on {self.scenario.name!r}>"
 
     def _entry(self, label: str, case: Case) -> Fields:
-        variant = {"variant": label.removeprefix(VARIANT)} if label.startswith(VARIANT) else {}
+        variant: Fields = {}
+        if road := self.roads.get(label):
+            changes = [change._asdict() for change in differences(self.scenario, road)]
+            variant = {"variant": label.removeprefix(VARIANT), "changes": changes}
         if isinstance(case, str):
             heading = {"scenario": self.scenario.name, "policy": UNTOLLED if variant else label}
             return variant | heading | {"error": case, "pareto_improvement": False}

@@ -13,8 +13,9 @@ from analytics.agents import agent_counts
 from analytics.options import Options
 from analytics.policy import Policy
 from analytics.solver import solve_as_given
+from experiments.files.changes import number_or_name
 from experiments.files.scenario_file import ScenarioSource, load_scenario
-from experiments.files.tariff_keys import band_row, ramp_index
+from experiments.files.tariff_keys import band_row
 from experiments.runs import gains
 from experiments.runs.comparison import OPTIMUM, UNTOLLED
 from experiments.runs.defaults import GAP, STEPS, TIME_LIMIT
@@ -159,15 +160,10 @@ def _signs(
         given = ramps.split(",") if isinstance(ramps, str) else ramps
         with located("ramps"):
             require(isinstance(given, Iterable), "give a list of numbers or names, such as [2, 3]")
-            chosen = sorted({ramp_index(_number_or_name(ramp), scenario) for ramp in given})
-    used = [ramp for ramp in chosen if scenario.demand[ramp].any()]
+            chosen = sorted({scenario.index("ramp", number_or_name(ramp)) for ramp in given})
+    used = [ramp for ramp in chosen if scenario.entering[ramp]]
     require(used, "nobody would pay a toll at those ramps; give at least one that has demand")
     return [chosen] if common else [[ramp] for ramp in used]
-
-
-def _number_or_name(ramp: object) -> int | str:
-    text = str(ramp).strip()
-    return int(text) if text.isdecimal() and len(text) < 10 else text
 
 
 def _yardstick(scenario: Scenario, policy: str, settings: Settings) -> Solution:

@@ -3,7 +3,7 @@
 import numpy as np
 
 from analytics import Solution, welfare
-from experiments.runs.summary import Fields, with_money
+from experiments.runs.summary import Fields, class_fields, listed_classes, with_money
 from sim.arrays import Floats
 
 _COUNTS = (
@@ -16,9 +16,14 @@ def against(before: Solution | None, after: Solution, best: Solution | None) -> 
     """What depends on a solution that is missing, or did not converge, is None."""
     scenario, saving, most = after.scenario, _saving(before, after), _saving(before, best)
     classes = [
-        with_money(scenario, {"ramp": ramp + 1, "group": group + 1, "change_min": change})
-        | {"vehicles": float(scenario.demand[ramp, group])}
-        for (ramp, group), change in zip(scenario.classes, changes(before, after), strict=True)
+        with_money(
+            scenario,
+            class_fields(scenario, *scenario.routes[route], group) | {"change_min": change},
+        )
+        | {"vehicles": float(scenario.demand[route, group])}
+        for (route, group), change in zip(
+            listed_classes(scenario), changes(before, after), strict=True
+        )
     ]
     losers = [row for row in classes if row["change_min"] > 0]
     counts = _counts(before, after) if before and saving is not None else [None] * len(_COUNTS)
@@ -61,7 +66,7 @@ def changes(before: Solution | None, after: Solution) -> list[float]:
     if not (before and known(before) and known(after)):
         return [np.nan] * len(after.scenario.classes)
     more = welfare.cost_changes(before, after)
-    return [float(more[key]) for key in after.scenario.classes]
+    return [float(more[key]) for key in listed_classes(after.scenario)]
 
 
 def known(solution: Solution | None) -> bool:

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import os
 from collections.abc import Iterable, Mapping
 from dataclasses import replace
 from itertools import count
@@ -13,6 +14,7 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from analytics.policy import Control, Policy
+from experiments.files.changes import parse_changes, vary
 from experiments.files.scenario_file import ScenarioSource, load_scenario
 from experiments.runs.saving import VARIANT
 from sim import Scenario
@@ -68,17 +70,38 @@ def with_tariff(scenario: Scenario, tariff: Tariff) -> tuple[Scenario, str]:
 def load_variants(
     scenario: Scenario, sources: ScenarioSource | Iterable[ScenarioSource] | None
 ) -> dict[str, Scenario]:
-    """Each under "variant:NAME". A file gives its own name, and anything else its scenario's."""
+    """Each under "variant:NAME". A file gives its own name, changes their text, and anything else
+    its scenario's name."""
     variants: dict[str, Scenario] = {}
     for source in _several(sources):
-        variant = load_scenario(source)
-        with located(f"the variant {variant.origin}"):
+        if (changes := _changes(source)) is None:
+            variant = load_scenario(source)
+            name = Path(source).stem if isinstance(source, str | PathLike) else variant.name
+        else:
+            name = "; ".join(f"{key}={_short(value)}" for key, value in changes.items())
+            name = str(changes.get("name", name))
+            with located(f"the variant {quoted(name)}"):
+                variant = vary(scenario, changes)
+        with located(f"the variant {variant.origin if changes is None else quoted(name)}"):
             variant = _comparable(variant, scenario)
-        name = Path(source).stem if isinstance(source, str | PathLike) else variant.name
         labels = (VARIANT + name + f"-{number}" * (number > 1) for number in count(1))
         taken = [label.casefold() for label in variants]
         variants[next(label for label in labels if label.casefold() not in taken)] = variant
     return variants
+
+
+def _changes(source: object) -> Mapping[str, Any] | None:
+    """None for a whole scenario. An existing file comes before changes of the same spelling."""
+    if isinstance(source, Mapping):
+        return None if {"ramp", "ramps_file"} & source.keys() else source
+    if isinstance(source, str) and "=" in source and not os.path.exists(source):  # noqa: PTH110
+        with located("the variant"):
+            return parse_changes(source)
+    return None
+
+
+def _short(value: object) -> str:
+    return f"{value:.10g}" if isinstance(value, Real) else str(value)
 
 
 def sources_of(variants: Mapping[str, Scenario]) -> tuple[Path, ...]:
@@ -107,7 +130,8 @@ def _comparable(variant: Scenario, scenario: Scenario) -> Scenario:
         "its values of time differ from the scenario's, so their totals cannot be compared; give "
         "both the same value_of_time, in each group too",
     )
-    if not np.allclose(variant.demand, scenario.demand):
+    same_routes = variant.routes.index == scenario.routes.index
+    if not (same_routes and np.allclose(variant.demand, scenario.demand)):
         notice("its demand differs, so its saving includes the cost of the trips added or removed")
     return replace(variant, value_of_time=scenario.value_of_time, currency=scenario.currency)
 
@@ -120,7 +144,7 @@ def _usual_policies(scenario: Scenario) -> list[str]:
     through, ramps = scenario.through_demand, np.arange(len(scenario.ramps))
     tightest = int(np.lexsort((ramps, through, np.round(through / scenario.capacity, 9)))[-1])
     controls = [control for control in Control if control is not Control.NONE]
-    in_use = scenario.demand[tightest].any()
+    in_use = scenario.entering[tightest] > 0
     return [
         "none",
         *controls,

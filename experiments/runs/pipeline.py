@@ -3,16 +3,19 @@
 from __future__ import annotations
 
 from collections.abc import Mapping
+from dataclasses import replace
 from os import PathLike
 from pathlib import Path
 from typing import TYPE_CHECKING
 
-from analytics import NoEquilibriumError, Solution, make_schedule
-from analytics.agents import agent_counts
+import numpy as np
+
+from analytics import NoEquilibriumError, Solution
+from analytics.agents import agent_counts, cut
 from analytics.meters import meter_rates
 from analytics.options import Options
 from analytics.policy import Policy
-from analytics.solver import equilibrium
+from analytics.solver import equilibrium, evened
 from analytics.tariffs import tariff_tolls
 from experiments.files.scenario_file import ScenarioSource, load_scenario
 from experiments.runs.defaults import GAP, TIME_LIMIT
@@ -23,6 +26,7 @@ from experiments.runs.verdict import judge
 from sim import Controls, Place, Scenario, Schedule, Toll, simulate
 from sim.errors import located, notice, require
 from sim.timetable import HALF_DAY, charged_tolls, posted_tolls
+from sim.trips import alike
 
 if TYPE_CHECKING:
     from experiments.files.table_reader import TableSource
@@ -40,16 +44,17 @@ def pipeline(
     """Scenario, solution, schedule, trips, verdict. The road sees nothing of the prediction."""
     agent_counts(scenario, settings.agents, settings.engine)
     solution = solution or equilibrium(scenario, policy, settings.options, settings.progress)
-    schedule, predicted_arrival = make_schedule(solution, settings.agents)
+    solution = evened(solution)
+    agents = cut(solution, settings.agents)
     road = road or scenario
     controls = controls or _controls_on(road, solution)
     with located(road.origin):
         trips = simulate(
-            road, schedule, controls, engine=settings.engine, progress=settings.progress
+            road, agents.schedule, controls, engine=settings.engine, progress=settings.progress
         )
     replayed = Replay(trips, str(policy))
-    verdict = judge(solution, predicted_arrival, trips, replayed.regret)
-    return Verification(solution, settings.agents, replayed, predicted_arrival, verdict)
+    verdict = judge(solution, agents, trips, replayed.regret)
+    return Verification(solution, settings.agents, replayed, agents.arrival, verdict)
 
 
 def _controls_on(road: Scenario, solution: Solution) -> Controls:
@@ -140,6 +145,7 @@ def replay(
     parsed = Policy.of(policy, scenario)
     settings = Settings(Options(method, gap, time_limit), None, engine, progress)
     departures = schedule if isinstance(schedule, Schedule) else read_schedule(schedule, scenario)
+    departures = _with_preferred_times(departures, scenario)
     span = departures.departure.min() - HALF_DAY, departures.departure.max() + HALF_DAY
     meters = meter_rates(scenario, parsed)
     if tolls is not None:
@@ -156,6 +162,23 @@ def replay(
     trips = simulate(scenario, departures, controls, engine=engine, progress=progress)
     files = [Path(it).absolute() for it in (schedule, tolls) if isinstance(it, str | PathLike)]
     return Replay(trips, str(parsed), tolls is not None, tuple(files))
+
+
+def _with_preferred_times(schedule: Schedule, scenario: Scenario) -> Schedule:
+    """Where there is a profile, each agent needs a time of its own."""
+    if schedule.preferred is not None or not scenario.profile:
+        return schedule
+    notice(
+        "the schedule has no preferred_min, so each class takes the profile's times in its order "
+        "of departure"
+    )
+    preferred = scenario.preferred.take(schedule.group, mode="clip")
+    for agents in alike(schedule.ramp, schedule.exit, schedule.group).values():
+        agents = agents[np.argsort(schedule.departure[agents], kind="stable")]
+        weight = schedule.weight[agents]
+        shares = (weight.cumsum() - weight / 2) / (weight.sum() or 1)
+        preferred[agents] += scenario.profile.quantiles(shares)
+    return replace(schedule, preferred=preferred)
 
 
 def _own_tolls(

@@ -13,6 +13,7 @@ from pathlib import Path
 from typing import TYPE_CHECKING
 
 from analytics import Solution, make_schedule
+from analytics.solver import evened
 from experiments.runs import summary
 from experiments.runs.outcome import Outcome
 from experiments.runs.saving import RUN_FILES, contents
@@ -80,8 +81,9 @@ class Result(Outcome):
 
     def _glance(self) -> tuple[str, pd.DataFrame]:
         costs = [name for name in self.costs if "cost" in str(name)]
+        names = [name for name in self.costs if str(name).endswith("_name")]
         line = f"{repr(self)[1:-1]}: {self._standing}. Social cost {self.social_cost:,.0f} minutes."
-        return line, self.costs[["ramp_name", "group_name", "vehicles", *costs]]
+        return line, self.costs[[*names, "vehicles", *costs]]
 
     @property
     @abstractmethod
@@ -95,37 +97,42 @@ class Result(Outcome):
 class Prediction(Result):
     """What theory says will happen."""
 
-    solution: Solution
+    _found: Solution
     _agent_count: int | None
+
+    @cached_property
+    def solution(self) -> Solution:
+        """Its curves. The totals below need not wait for those to be evened out."""
+        return evened(self._found)
 
     @property
     def scenario(self) -> Scenario:
-        return self.solution.scenario
+        return self._found.scenario
 
     @property
     def policy(self) -> str:
-        return str(self.solution.policy)
+        return str(self._found.policy)
 
     @property
     def controls(self) -> Controls:
-        return self.solution.controls
+        return self._found.controls
 
     @property
     def method(self) -> str:
-        return self.solution.method
+        return self._found.method
 
     @property
     def converged(self) -> bool:
         """False if this is only the best that the numerical method could do, and no equilibrium."""
-        return self.solution.accuracy.shortfall is None
+        return self._found.accuracy.shortfall is None
 
     @property
     def social_cost(self) -> float:
-        return self.solution.social_cost
+        return self._found.social_cost
 
     @property
     def toll_revenue(self) -> float:
-        return self.solution.toll_revenue
+        return self._found.toll_revenue
 
     @cached_property
     def agents(self) -> pd.DataFrame:
@@ -244,7 +251,7 @@ class Verification(Prediction):
 
     def class_rows(self) -> list[Fields]:
         extra = ("simulated_cost_min", "max_regret_min", "simulated_cost_money")
-        pairs = zip(super().class_rows(), self.replay.class_rows(), strict=True)
+        pairs = zip(super().class_rows(), self.replay.class_rows(), strict=True)  # in one order
         return [row | {key: own[key] for key in extra if key in own} for row, own in pairs]
 
     def summary(self) -> Fields:

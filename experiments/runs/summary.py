@@ -5,7 +5,8 @@ from typing import Any, TypeAlias
 import numpy as np
 
 from analytics import Solution
-from experiments.files.scenario_file import per_hour
+from analytics.scope import is_papers_corridor
+from experiments.files.road_keys import per_hour
 from experiments.runs.verdict import Verdict
 from sim import Controls, Scenario, Trips
 from sim.probe import Regret
@@ -27,6 +28,19 @@ def with_money(scenario: Scenario, fields: Fields) -> Fields:
         if f"{name}_min" in fields
         for minutes in [fields[f"{name}_min"]]
     }
+
+
+def class_fields(
+    scenario: Scenario, ramp: int, exit: int, group: int, exits: bool = False
+) -> Fields:
+    """The paper's corridor has no `exit`, unless a schedule on it has `exits`."""
+    where = {"exit": exit} if exits or not is_papers_corridor(scenario) else {}
+    return {"ramp": ramp + 1, **where, "group": group + 1}
+
+
+def listed_classes(scenario: Scenario) -> list[tuple[int, int]]:
+    """Each (route, group) with demand, by ramp, exit and group."""
+    return sorted(scenario.classes, key=lambda key: scenario.routes[key[0]])
 
 
 def heading(scenario: Scenario, policy: str, controls: Controls) -> Fields:
@@ -118,14 +132,13 @@ def of_verdict(verdict: Verdict) -> Fields:
 
 def predicted_classes(solution: Solution) -> list[Fields]:
     scenario, rows = solution.scenario, []
-    for ramp, group in scenario.classes:
-        first, last = solution.window(ramp, group)
+    for route, group in listed_classes(scenario):
+        first, last = solution.window(route, group)
         rows.append(
             {
-                "ramp": ramp + 1,
-                "group": group + 1,
-                "vehicles": float(scenario.demand[ramp, group]),
-                "cost_min": float(solution.costs[ramp, group]),
+                **class_fields(scenario, *scenario.routes[route], group),
+                "vehicles": float(scenario.demand[route, group]),
+                "cost_min": float(solution.costs[route, group]),
                 "first_arrival_min": first,
                 "last_arrival_min": last,
             }
@@ -134,14 +147,13 @@ def predicted_classes(solution: Solution) -> list[Fields]:
 
 
 def simulated_classes(trips: Trips, regret: Regret) -> list[Fields]:
-    rows = []
-    for (ramp, group), agents in trips.members.items():
+    rows, exits = [], bool(trips.schedule.exit.any())
+    for (ramp, exit, group), agents in trips.classes.items():
         weight, arrival = trips.schedule.weight[agents], trips.arrival[agents]
         mean = np.average(trips.cost[agents], weights=weight if weight.any() else None)
         rows.append(
             {
-                "ramp": ramp + 1,
-                "group": group + 1,
+                **class_fields(trips.scenario, ramp, exit, group, exits),
                 "vehicles": float(weight.sum()),
                 "first_arrival_min": float(arrival.min()),
                 "last_arrival_min": float(arrival.max()),

@@ -6,6 +6,7 @@ import numpy as np
 import pandas as pd
 
 from analytics import Solution
+from analytics.scope import is_papers_corridor
 from experiments.files.table import by_name
 from experiments.runs.summary import Fields
 from sim import Place, Scenario, Schedule, Toll, Trips
@@ -27,6 +28,9 @@ _MONEY_COLUMNS = ("social_cost_money", "toll_revenue_money", "saving_money")
 def costs_table(scenario: Scenario, rows: list[Fields]) -> pd.DataFrame:
     table = pd.DataFrame(rows)
     table["ramp_name"] = [scenario.ramps[number - 1].name for number in table["ramp"]]
+    if "exit" in table:
+        names = ["end", *(ramp.name for ramp in scenario.ramps)]
+        table["exit_name"] = [names[number] for number in table["exit"]]
     table["group_name"] = [scenario.groups[number - 1].name for number in table["group"]]
     return table
 
@@ -60,6 +64,10 @@ def agents_table(
             "cost_min": trips.cost if trips else np.nan,
         }
     )
+    if schedule.exit.any() or not is_papers_corridor(scenario):
+        table.insert(2, "exit", schedule.exit)
+    if schedule.preferred is not None:
+        table["preferred_min"] = schedule.preferred
     return _unmistakable(table, scenario)
 
 
@@ -110,9 +118,10 @@ def queues_table(
 
 
 def _unmistakable(table: pd.DataFrame, scenario: Scenario) -> pd.DataFrame:
-    """Add ramp_number or group_number where a name could be taken for another's number."""
-    for kind, things in (("ramp", scenario.ramps), ("group", scenario.groups)):
-        if kind in table and _confusable([thing.name for thing in things]):
+    """Add ramp_number and its like where a name could be taken for another's number."""
+    ramps, groups = [ramp.name for ramp in scenario.ramps], [it.name for it in scenario.groups]
+    for kind, names in (("ramp", ramps), ("exit", ramps), ("group", groups)):
+        if kind in table and _confusable(names):
             table[f"{kind}_number"] = table[kind]
     return table
 

@@ -7,10 +7,11 @@ import numpy as np
 from analytics import Solution
 from sim import Controls, Place, Scenario
 from sim.arrays import Floats
+from sim.controls import queue_rates
 
 
 class Tolerances(NamedTuple):
-    """In minutes: for the times of each ramp's agents, and for the costs of each class."""
+    """In minutes: for the times of each route's agents, and for the costs of each class."""
 
     times: Floats
     costs: Floats
@@ -19,27 +20,39 @@ class Tolerances(NamedTuple):
 def agent_tolerances(
     solution: Solution, road: Scenario, controls: Controls, weights: Floats
 ) -> Tolerances:
-    """`weights` are those of each class's agents, by ramp and group."""
-    scenario, accuracy = solution.scenario, solution.accuracy
-    capacity = road.capacity[: len(weights)]
-    # Each class's count is within one agent of its flow. At worst, one of each comes at once.
-    burst = weights.sum(axis=1)[::-1].cumsum()[::-1] / capacity
-    # And each queue lets an agent through at the start of its turn, where the flow trickles.
-    turn = np.maximum.accumulate(weights.max(axis=1)[::-1])[::-1] / capacity
-    plain = np.maximum.accumulate(burst) + turn.cumsum()
-    for ramp, own in enumerate(weights):
-        plain[ramp] += (own.sum() + own.max()) / controls.meters.get(ramp, np.inf)
+    """`weights` are those of each class's agents, by route and group."""
+    scenario, accuracy, routes = solution.scenario, solution.accuracy, solution.scenario.routes
+    together, heaviest = weights.sum(axis=1), weights.max(axis=1)
+    bursts, turns = np.zeros((2, len(routes)))
+    for place, rate in queue_rates(road, controls.meters).items():
+        passing = routes.passing(place)
+        # Each class's count is within one agent of its flow. At worst, one of each comes at once.
+        burst = together[passing].sum() / rate
+        # And each queue lets an agent through at the start of its turn, where the flow trickles.
+        turns[passing] += heaviest.max(where=passing, initial=0) / rate
+        if place.kind == "ramp":
+            turns[passing] += burst
+        else:
+            bursts[passing] = np.maximum(bursts[passing], burst)
+    plain = bursts + turns
     # Where departures are bunched, one who is a little late at a merge is behind a great many.
     # An agent is timed at the middle of its share, so it is late there by half the bound.
     times = plain.copy()
-    for ramp in range(len(weights)):
-        clock = solution.forward_clock(Place("bottleneck", ramp))
-        times[ramp:] = np.maximum(times[ramp:], _swing(clock, solution.times, plain[ramp:] / 2))
+    for exit in np.unique(routes.exit).tolist():
+        arrival = solution.arrival(exit)
+        for ramp in range(exit, len(scenario.ramps)):
+            place = Place("bottleneck", ramp)
+            # A merge with no queue has the clock of the next one that has.
+            if solution.queue(place).any():
+                own = routes.passing(place) & (routes.exit == exit)
+                swing = _swing(solution.forward_clock(place), arrival, plain[own] / 2)
+                times[own] = np.maximum(times[own], swing)
 
-    tolls = np.zeros(len(weights))
+    tolls = np.zeros(len(routes))
     for place, toll in controls.tolls.items():
         if place.kind == "bottleneck":  # a ramp's toll goes by the departure, which has no error
-            tolls[place.ramp :] += _swing(toll.times, toll.amounts, times[place.ramp :])
+            passing = routes.passing(place)
+            tolls[passing] += _swing(toll.times, toll.amounts, times[passing])
     first, last = solution.times[0] - times.max(), solution.times[-1] + times.max()
     slopes = [
         max(map(abs, scenario.cost.slope_range(first - preferred, last - preferred)))

@@ -11,7 +11,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from analytics import Solution
-from analytics.agents import agent_shares
+from analytics.agents import Agents, agent_shares
 from analytics.conditions import when
 from analytics.witness import Miss, replay_flow
 from experiments.runs.tolerances import Tolerances, agent_tolerances
@@ -76,7 +76,7 @@ class Verdict:
         )
 
 
-def judge(solution: Solution, predicted_arrival: Floats, trips: Trips, regret: Regret) -> Verdict:
+def judge(solution: Solution, predicted: Agents, trips: Trips, regret: Regret) -> Verdict:
     agents = len(trips.schedule)
 
     def tolerances(counts: Floats) -> Tolerances:
@@ -84,12 +84,12 @@ def judge(solution: Solution, predicted_arrival: Floats, trips: Trips, regret: R
         return agent_tolerances(solution, trips.scenario, trips.controls, weights)
 
     counts = np.zeros(solution.scenario.demand.shape)
-    for key, members in trips.members.items():
-        counts[key] = len(members)
+    for (ramp, exit, group), members in trips.classes.items():
+        counts[solution.scenario.routes.index[ramp, exit], group] = len(members)
     allowed = tolerances(counts)
     flow = replay_flow(solution, trips.scenario, trips.controls)
     return Verdict(
-        agents=_of_agents(solution, predicted_arrival, trips, regret, allowed),
+        agents=_of_agents(solution, predicted, trips, regret, allowed),
         flow={name: _of_flow(solution, name, miss) for name, miss in flow.misses.items()},
         flow_gap=flow.gap,
         shortfall=solution.accuracy.shortfall,
@@ -103,11 +103,11 @@ def _of_flow(solution: Solution, name: str, miss: Miss) -> Check:
 
 
 def _of_agents(
-    solution: Solution, predicted_arrival: Floats, trips: Trips, regret: Regret, allowed: Tolerances
+    solution: Solution, predicted: Agents, trips: Trips, regret: Regret, allowed: Tolerances
 ) -> dict[str, Check]:
     scenario, schedule = solution.scenario, trips.schedule
-    for_times = allowed.times[schedule.ramp]
-    for_costs = allowed.costs[schedule.ramp, schedule.group]
+    route = scenario.routes.find(schedule.ramp, schedule.exit)
+    for_times, for_costs = allowed.times[route], allowed.costs[route, schedule.group]
 
     def who(agent: int) -> str:
         place = Place("ramp", int(schedule.ramp[agent]))
@@ -117,14 +117,14 @@ def _of_agents(
     places = list(trips.queues)
     queue_errors, worst_place = np.zeros(len(schedule)), np.zeros(len(schedule), np.int16)
     for index, (place, log) in enumerate(trips.queues.items()):
-        predicted = np.interp(predicted_arrival[log.agents], solution.times, solution.queue(place))
-        errors = log.wait - predicted
+        knots = np.arange(len(solution.times))
+        errors = log.wait - np.interp(predicted.knot[log.agents], knots, solution.queue(place))
         worse = abs(errors) > abs(queue_errors[log.agents])
         queue_errors[log.agents[worse]], worst_place[log.agents[worse]] = errors[worse], index
 
-    dearer = trips.cost - solution.costs[schedule.ramp, schedule.group]
+    dearer = trips.cost - solution.costs[route, schedule.group]
     checks = (
-        _check("arrival", trips.arrival - predicted_arrival, for_times, who),
+        _check("arrival", trips.arrival - predicted.arrival, for_times, who),
         _check(
             "queue", queue_errors, for_times, lambda it: f"at {places[worst_place[it]]} {who(it)}"
         ),
@@ -150,7 +150,7 @@ def _agents_needed(
 ) -> int | None:
     """A round number at which the average vehicle's tolerance tells; None if it already does."""
     scenario, needed = solution.scenario, None
-    avoidable = np.nansum(scenario.demand * abs(solution.costs - scenario.free_flow[:, None]))
+    avoidable = np.nansum(scenario.demand * abs(solution.costs - scenario.route_minutes[:, None]))
     for _ in range(5):
         excess = (scenario.demand * allowed.costs).sum() / max(_TELLING * avoidable, 1e-300)
         if not 1 < excess < 1e9:

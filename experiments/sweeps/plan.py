@@ -92,13 +92,15 @@ def split_ranges(texts: Iterable[str]) -> dict[str, str]:
 
 def parse_range(key: str, given: Range) -> list[float | str]:
     """The distinct values of "first:last:count", of "a,b,c" or of a list."""
-    is_clock = key.endswith(("preferred_arrival", ".from", ".to"))
+    is_clock = key.endswith(("preferred_arrival", "preferred_departure", ".from", ".to", ".time"))
     if isinstance(given, str):
         given = _evenly(given) if ":" in given and not is_clock else given.split(",")
     require(isinstance(given, Iterable), f"{quoted(given)}; give a list, or first:last:count")
     values = list(islice(given, limits.SWEEP_ROWS + 1))
     require(values, "it is empty; give at least one value")
     require(len(values) <= limits.SWEEP_ROWS, f"it is too long: {_TOO_MANY}")
+    if key == "schedule_cost.shape":
+        return list(dict.fromkeys(str(value).strip() for value in values))
     if is_clock:
         for value in values:
             require(

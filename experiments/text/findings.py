@@ -10,7 +10,8 @@ from experiments.runs.comparison import UNTOLLED, Comparison
 from experiments.runs.design import Design
 from experiments.runs.summary import Fields
 from experiments.text import labels, notes
-from experiments.text.labels import capital, counted, listing, percent, policy_in_words
+from experiments.text.cases import case_in_words
+from experiments.text.labels import capital, counted, listing, percent
 from sim import Scenario
 
 _NEARLY_ALL = 0.9  # of the best gain
@@ -161,7 +162,7 @@ def _today(comparison: Comparison) -> Iterator[str]:
         f"and the mean {labels.number(untolled.mean_delay)}. There are queues from {first} to "
         f"{last}; the longest at one place is {counted(longest, 'minute')}, at {where} at "
         f"{labels.clock(scenario, joined)}. Queueing costs "
-        f"{labels.total(scenario, untolled.mainline_queueing)} a morning."
+        f"{labels.total(scenario, untolled.mainline_queueing + untolled.ramp_queueing)} a morning."
     )
 
 
@@ -199,7 +200,7 @@ def _outcomes(comparison: Comparison, cases: list[str], brief: bool = False) -> 
 
 
 def _subject(comparison: Comparison, cases: list[str]) -> str:
-    names = [policy_in_words(comparison.scenario, label) for label in cases]
+    names = [case_in_words(comparison, label) for label in cases]
     return capital(", or ".join(names)) + "," * (len(names) > 1)
 
 
@@ -208,7 +209,7 @@ def _simpler(comparison: Comparison) -> Iterator[str]:
         share = comparison.entries[label]["share_of_best_gain"] or 0
         if share >= _NEARLY_ALL and not Policy.of(label, comparison.scenario).is_optimal:
             size = "all" if share > 0.995 else percent(share)
-            name = policy_in_words(comparison.scenario, label)
+            name = case_in_words(comparison, label)
             yield f"Something simpler will do: {name} would get {size} of the best saving."
             return
 
@@ -225,7 +226,7 @@ def assumptions(comparison: Comparison) -> list[str]:
     }
     for label in sorted(flows, key=lambda label: -round(flows[label]))[:1]:
         if note := notes.on_flows(cases[label].solution):
-            found.append(f"With {policy_in_words(comparison.scenario, label)}, t{note[1:]}")
+            found.append(f"With {case_in_words(comparison, label)}, t{note[1:]}")
     return list(dict.fromkeys(filter(None, found)))
 
 
@@ -261,8 +262,8 @@ def replays(comparison: Comparison) -> Iterator[str]:
     passed = {label: result for label, result in comparison.solved.items() if result.passed}
     if passed:
         which = listing(
-            "the road with no policy" if label == UNTOLLED else policy_in_words(it.scenario, label)
-            for label, it in passed.items()
+            "the road with no policy" if label == UNTOLLED else case_in_words(comparison, label)
+            for label in passed
         )
         if len(passed) == len(comparison.cases) > 1:
             which = "every policy"
@@ -278,7 +279,7 @@ def replays(comparison: Comparison) -> Iterator[str]:
 
 def troubles(comparison: Comparison) -> Iterator[str]:
     for label, case in (dict(comparison.yardsticks) | dict(comparison.cases)).items():
-        name = policy_in_words(comparison.scenario, label)
+        name = case_in_words(comparison, label)
         if isinstance(case, str):
             yield f"No equilibrium for {name}: {case}."
         elif not case.passed and (label in comparison.cases or not case.converged):

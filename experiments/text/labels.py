@@ -120,9 +120,6 @@ def ramps_in_words(scenario: Scenario, ramps: Sequence[int], most: int = _MOST_N
 
 
 def policy_in_words(scenario: Scenario, label: str) -> str:
-    """A policy, or a variant."""
-    if label.startswith(VARIANT):
-        return f"the variant “{printable(label.removeprefix(VARIANT))}”"
     policy, terms = Policy.parse(label, len(scenario.ramps)), []
     for control in dict.fromkeys(policy.controls):
         if control is Control.NONE:
@@ -137,11 +134,6 @@ def policy_in_words(scenario: Scenario, label: str) -> str:
         terms.append(f"{thing}s at {where}" if several else f"a {thing} at {where}")
     terms += [f"the tariff “{printable(name)}”" for name in policy.tariffs]
     return listing(terms) or "no policy"
-
-
-def policy_title(scenario: Scenario, label: str) -> str:
-    """`policy_in_words`, to stand alone."""
-    return capital(policy_in_words(scenario, label))
 
 
 def is_proposal(label: str) -> bool:
@@ -162,13 +154,16 @@ def method_in_words(solution: Solution) -> str:
 
 
 def who(scenario: Scenario, changes: Sequence[Fields]) -> str:
-    """Some classes, from rows with their `ramp`, `group` and `vehicles`."""
-    classes = {(row["ramp"] - 1, row["group"] - 1) for row in changes}
-    ramps, groups = (sorted(set(indices)) for indices in zip(*classes, strict=True))
+    """Some classes, from rows with their `ramp`, `group`, `vehicles` and any `exit`."""
+    classes = {(row["ramp"] - 1, row["group"] - 1, row.get("exit", 0)) for row in changes}
+    ramps, groups, _ = (sorted(set(indices)) for indices in zip(*classes, strict=True))
+    everyone = {
+        (scenario.routes[at][0], group, scenario.routes[at][1]) for at, group in scenario.classes
+    }
     vehicles = counted(sum(row["vehicles"] for row in changes), "vehicle")
-    from_ramps = {key for key in scenario.classes if key[0] in ramps}
+    from_ramps = {key for key in everyone if key[0] in ramps}
     origin = f"from {ramps_in_words(scenario, ramps)}"
-    if classes >= set(scenario.classes):
+    if classes >= everyone:
         return "everyone"
     if classes >= from_ramps:
         return f"everyone {origin} ({vehicles})"

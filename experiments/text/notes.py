@@ -5,6 +5,7 @@ from collections.abc import Iterator
 import numpy as np
 
 from analytics import Solution, welfare
+from analytics.scope import is_papers_corridor
 from experiments.text.labels import counted, listing, money, name_of, number, ramps_in_words
 from sim import Place, Scenario
 from sim.errors import printable
@@ -27,8 +28,9 @@ def why_no_effect(solution: Solution) -> str | None:
     policy, margin = solution.policy, welfare.cost_margin(solution)
     if not (policy.tariffs or policy.has_tolls):
         return None
-    ramps = np.flatnonzero(solution.scenario.demand.any(axis=1)).tolist()
-    paid = [solution.on_route(solution.tolls, ramp)[_in_use(solution, ramp)] for ramp in ramps]
+    routes = np.flatnonzero(solution.scenario.demand.any(axis=1)).tolist()
+    whole = [solution.on_route(solution.tolls, route) for route in routes]
+    paid = [tolls[_in_use(solution, route)] for route, tolls in zip(routes, whole, strict=True)]
     if max(abs(tolls).max(initial=0) for tolls in paid) <= margin:
         if policy.tariffs:
             return "Nobody pays it: it charges nothing at the times when they travel."
@@ -37,7 +39,6 @@ def why_no_effect(solution: Solution) -> str | None:
             "price. That does not show that a toll of your own would not help there."
         )
     # Flat throughout the rush, and not just for those who stay while others flee it.
-    whole = [solution.on_route(solution.tolls, ramp) for ramp in ramps]
     if policy.tariffs and max(map(np.ptp, whole)) <= margin:
         return (
             "The toll is flat through the whole rush, and demand is fixed in this model, so nobody "
@@ -46,8 +47,8 @@ def why_no_effect(solution: Solution) -> str | None:
     return None
 
 
-def _in_use(solution: Solution, ramp: int) -> list[int]:
-    used = np.flatnonzero(solution.travelling[ramp].any(axis=0))
+def _in_use(solution: Solution, route: int) -> list[int]:
+    used = np.flatnonzero(solution.travelling[route].any(axis=0))
     return [*used, *used + 1]
 
 
@@ -66,6 +67,9 @@ def on_transitions(solution: Solution) -> Iterator[str]:
 def on_flows(solution: Solution) -> str | None:
     scenario = solution.scenario
     flows = 60 * np.array([solution.highest_flow(ramp) for ramp in range(len(scenario.ramps))])
+    flows[[bool(ramp.ramp_capacity) for ramp in scenario.ramps]] = 0
+    if not is_papers_corridor(scenario):  # where the farthest entry is the freeway itself
+        flows[np.flatnonzero(scenario.entering)[-1]] = 0
     busy = np.flatnonzero(flows.round() > 2 * REAL_RAMP).tolist()
     if not busy:
         return None
@@ -73,7 +77,7 @@ def on_flows(solution: Solution) -> str | None:
     return (
         f"The model lets {ramps_in_words(scenario, busy)} carry up to {number(flows.max())} "
         f"vehicles an hour{most}, where one lane of a real on-ramp carries about {REAL_RAMP:,}. To "
-        "bound that, give the ramp a meter_veh_h and add ramp-meter to the policy."
+        "bound that, give the ramp a ramp_capacity_veh_h."
     )
 
 

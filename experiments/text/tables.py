@@ -1,7 +1,9 @@
 """Results as small tables of text, for the terminal and the report alike."""
 
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping
 from dataclasses import dataclass
+from itertools import groupby
+from operator import itemgetter
 
 import numpy as np
 
@@ -9,13 +11,13 @@ from experiments.runs.comparison import Comparison
 from experiments.runs.results import Result, Verification, predicted, simulated
 from experiments.runs.summary import Fields
 from experiments.runs.verdict import seconds
+from experiments.text.cases import case_title
 from experiments.text.labels import (
     capital,
     clock,
     money,
     number,
     place_in_words,
-    policy_title,
     ramps_in_words,
     title_of,
     toll_scale,
@@ -27,6 +29,8 @@ from sim.controls import queue_rates
 from sim.errors import printable
 from sim.tariff import Band, Tariff
 from sim.timetable import HALF_DAY
+
+_MOST_CLASSES = 24  # with exits, more are summed by ramp
 
 
 @dataclass(frozen=True)
@@ -57,12 +61,18 @@ class TextTable:
 
 def costs_table(result: Result) -> TextTable:
     scenario, rows = result.scenario, []
-    for entry in result.class_rows():
+    entries = result.class_rows()
+    is_summed = len(entries) > _MOST_CLASSES and "exit" in entries[0]
+    for entry in _by_ramp(entries) if is_summed else entries:
         first, last = (clock(scenario, entry[f"{end}_arrival_min"]) for end in ("first", "last"))
         row = {
-            "Ramp": _named("Ramp", entry["ramp"], scenario.ramps[entry["ramp"] - 1].name),
-            "Group": _named("Group", entry["group"], scenario.groups[entry["group"] - 1].name),
-            "Vehicles": f"{entry['vehicles']:,.10g}",
+            kind.capitalize(): _named(scenario, kind, entry[kind])
+            for kind in ("ramp", "exit", "group")
+            if kind in entry
+        }
+        labels = len(row)
+        row |= {
+            "Vehicles": f"{round(entry['vehicles'], 0 if 'exit' in entries[0] else 9):,.10g}",
             "Arrives": f"{first}-{last}",
         }
         for title, key in (
@@ -74,10 +84,30 @@ def costs_table(result: Result) -> TextTable:
         if scenario.value_of_time:
             paid = entry["cost_money" if "cost_money" in entry else "simulated_cost_money"]
             row["In money"] = money(scenario, paid)
-        if "cost_min" not in entry:
+        if "cost_min" not in entry and entry["max_regret_min"] is not None:
             row["Worst regret"] = f"{entry['max_regret_min']:.2f}"
         rows.append(row)
-    return TextTable.of(rows, labels=2)
+    return TextTable.of(rows, labels)
+
+
+def _by_ramp(entries: list[Fields]) -> Iterator[Fields]:
+    """Many classes as one row a ramp, with their mean costs."""
+    for ramp, rows in groupby(entries, itemgetter("ramp")):
+        own = list(rows)
+        columns = {key: [entry[key] for entry in own] for key in own[0]}
+        vehicles, regrets = columns["vehicles"], columns.get("max_regret_min", [None])
+        means = {
+            key: np.average(values, weights=vehicles if any(vehicles) else None)
+            for key, values in columns.items()
+            if "cost" in key
+        }
+        yield means | {
+            "ramp": ramp,
+            "vehicles": sum(vehicles),
+            "first_arrival_min": min(columns["first_arrival_min"]),
+            "last_arrival_min": max(columns["last_arrival_min"]),
+            "max_regret_min": None if None in regrets else max(regrets),
+        }
 
 
 def places_table(result: Result) -> TextTable:
@@ -163,7 +193,7 @@ def outcomes_table(comparison: Comparison) -> TextTable:
     """For a reader with a decision to make: no policy first, and everything in words."""
     scenario, rows = comparison.scenario, []
     for label, entry in comparison.entries.items():
-        row = {"Policy": policy_title(scenario, label)}
+        row = {"Policy": case_title(comparison, label)}
         if "error" in entry:
             rows.append(row | {"Saving": "no equilibrium"})
             continue
@@ -176,9 +206,10 @@ def corridor_table(scenario: Scenario) -> TextTable:
     rows = [
         {
             "Ramp": title_of(scenario, "ramp", index),
-            "Vehicles": number(sum(ramp.demand)),
+            **({"Leaving": number(scenario.leaving[index])} if scenario.has_exits else {}),
+            "Entering": number(scenario.entering[index]),
             "Minutes to go": number(ramp.free_flow, 3),
-            "Capacity after it (veh/h)": number(60 * ramp.capacity),
+            "Capacity after it (veh/h)": number(60 * scenario.capacity[index]),
         }
         for index, ramp in enumerate(scenario.ramps)
     ]
@@ -221,9 +252,13 @@ def _charge(scenario: Scenario, band: Band, scale: float) -> str:
     return money(scenario, scale * amount)
 
 
-def _named(kind: str, number: int, name: str) -> str:
-    return str(number) if name == f"{kind} {number}" else f"{number} {printable(name)}"
+def _named(scenario: Scenario, kind: str, number: int) -> str:
+    if not number:
+        return "end"
+    things, plain = (scenario.groups, "Group") if kind == "group" else (scenario.ramps, "Ramp")
+    name = things[number - 1].name
+    return str(number) if name == f"{plain} {number}" else f"{number} {printable(name)}"
 
 
 def _place(scenario: Scenario, place: Place) -> str:
-    return f"{place.kind} {_named('Ramp', place.ramp + 1, scenario.ramps[place.ramp].name)}"
+    return f"{place.kind} {_named(scenario, 'ramp', place.ramp + 1)}"

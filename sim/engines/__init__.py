@@ -29,16 +29,16 @@ def simulate(
     """
     controls = controls or Controls()
     _check(scenario, schedule, controls, engine)
+    rates = queue_rates(scenario, controls.meters)
     if engine == "simpy":
-        queues = simpy_engine.run(scenario, schedule, controls.meters, progress)
+        queues = simpy_engine.run(scenario, schedule, rates, progress)
     else:
-        queues = vector_engine.run(scenario, schedule, controls.meters)
-    in_order = {place: queues[place] for place in queue_rates(scenario, controls.meters)}
-    return Trips(scenario, schedule, controls, engine, in_order)
+        queues = vector_engine.run(scenario, schedule, rates)
+    return Trips(scenario, schedule, controls, engine, {place: queues[place] for place in rates})
 
 
 def _check(scenario: Scenario, schedule: Schedule, controls: Controls, engine: str) -> None:
-    passages = len(schedule) + int(schedule.ramp.sum())
+    passages = len(schedule) + int(schedule.ramp.sum() - schedule.exit.sum())
     limits.check_agents(len(schedule), passages, engine, "merge agents into heavier ones")
     ramps, groups = len(scenario.ramps), len(scenario.groups)
     for ramp in (int(schedule.ramp.max()), *controls.meters, *(at.ramp for at in controls.tolls)):

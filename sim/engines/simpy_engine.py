@@ -13,7 +13,6 @@ from typing import NamedTuple, TypeAlias
 import numpy as np
 import simpy
 
-from sim.controls import queue_rates
 from sim.place import Place, route
 from sim.progress import progress_bar
 from sim.scenario import Scenario
@@ -57,9 +56,9 @@ class Leg(NamedTuple):
 
 
 def run(
-    scenario: Scenario, schedule: Schedule, meters: Mapping[int, float], progress: bool
+    scenario: Scenario, schedule: Schedule, rates: Mapping[Place, float], progress: bool
 ) -> dict[Place, QueueLog]:
-    queues = {place: PointQueue(rate) for place, rate in queue_rates(scenario, meters).items()}
+    queues = {place: PointQueue(rate) for place, rate in rates.items()}
     phases = len(PHASES) * len(scenario.ramps)
     departure = to_ticks(schedule.departure)
     env = simpy.Environment(initial_time=int(departure.min()) * phases)
@@ -73,12 +72,14 @@ def run(
 
     def source(ramp: int) -> Process:
         first, *rest = _legs(scenario, ramp, queues)
+        as_far_as = [rest[: len(rest) - exit] for exit in range(ramp + 1)]
         agents = np.flatnonzero(schedule.ramp == ramp)
         agents = agents[np.argsort(departure[agents], kind="stable")]
         ticks, weights = departure[agents].tolist(), schedule.weight[agents].tolist()
-        for agent, weight, tick in zip(agents.tolist(), weights, ticks, strict=True):
+        exits = schedule.exit[agents].tolist()
+        for agent, weight, tick, exit in zip(agents.tolist(), weights, ticks, exits, strict=True):
             yield env.timeout(tick * phases + first.phase - env.now)
-            env.process(commuter(agent, weight, tick, first, rest))
+            env.process(commuter(agent, weight, tick, first, as_far_as[exit]))
             bar.update()
 
     with progress_bar(progress, "simulating", "agents", len(schedule)) as bar:

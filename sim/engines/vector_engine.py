@@ -13,23 +13,25 @@ from sim.trips import QueueLog
 
 
 def run(
-    scenario: Scenario, schedule: Schedule, meters: Mapping[int, float]
+    scenario: Scenario, schedule: Schedule, rates: Mapping[Place, float]
 ) -> dict[Place, QueueLog]:
     drive = np.diff(to_ticks(scenario.free_flow), prepend=0)
-    queues = {}
+    queues, has_exits = {}, schedule.exit.any()
     mainline = mainline_reach = np.empty(0, np.int64)
     for ramp in reversed(range(len(scenario.ramps))):
         agents = np.flatnonzero(schedule.ramp == ramp)
         reach = to_ticks(schedule.departure[agents])
-        if ramp in meters:
-            log = _serve(agents, reach, schedule.weight, meters[ramp])
-            queues[Place("ramp", ramp)] = log
+        if (place := Place("ramp", ramp)) in rates:
+            log = queues[place] = _serve(agents, reach, schedule.weight, rates[place])
             agents, reach = log.agents, log.leave_ticks
         # The mainline is listed first, so it wins ties.
         agents, reach = np.concatenate([mainline, agents]), np.concatenate([mainline_reach, reach])
-        log = _serve(agents, reach, schedule.weight, scenario.ramps[ramp].capacity)
-        queues[Place("bottleneck", ramp)] = log
+        place = Place("bottleneck", ramp)
+        log = queues[place] = _serve(agents, reach, schedule.weight, rates[place])
         mainline, mainline_reach = log.agents, log.leave_ticks + drive[ramp]
+        if has_exits:
+            stays = schedule.exit[mainline] < ramp
+            mainline, mainline_reach = mainline[stays], mainline_reach[stays]
     return queues
 
 

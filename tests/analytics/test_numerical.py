@@ -109,7 +109,7 @@ def test_the_marchs_own_flows_stand_if_the_even_split_fails(monkeypatch):
 
 
 def test_costs_do_not_wait_for_the_even_split(monkeypatch):
-    monkeypatch.setattr("analytics.numerical.answer.spread_evenly", pytest.fail)
+    monkeypatch.setattr("analytics.numerical.spread.spread_evenly", pytest.fail)
     assert solve("six-ramps", "dso").social_cost == approx(345_666.3, rel=WITHIN)
 
 

@@ -152,7 +152,10 @@ def test_a_failed_run_exits_with_1(qrpsim, command, message):
         ("replay three-ramps nothing.csv", "nothing.csv: cannot be read"),
         ("figures --format gif", "format 'gif'"),
         ("examples tree-ramps", "did you mean 'three-ramps'"),
-        ("sweep three-ramps --vary ramp.4.capacity_veh_h=1,2", "no key 'ramp.4.capacity_veh_h'"),
+        (
+            "sweep three-ramps --vary ramp.4.capacity_veh_h=1,2",
+            "no key 'ramp.4.capacity_veh_h': there is no ramp 4",
+        ),
         ("sweep three-ramps --vary demand_scale=1:2:1e9", "the limit is 1,000,000 rows"),
     ],
 )

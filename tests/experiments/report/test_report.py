@@ -155,7 +155,7 @@ def test_names_stay_text_and_the_numbers_fit_on_a_phone(visit, folder):
     assert (page.locator("b").count(), page.locator("script").count()) == (0, 2)
     assert page.evaluate("document.documentElement.scrollWidth") <= 390
     boxes = [cell.bounding_box() for cell in page.locator("#outcomes td").all()]
-    assert len(boxes) == 5 * 6
+    assert len(boxes) == 5 * 7
     assert max(box["x"] + box["width"] for box in boxes) <= 390
 
 

@@ -7,6 +7,7 @@ import pytest
 from pytest import approx
 
 from analytics import make_schedule
+from analytics.agents import cut
 from analytics.witness import replay_flow
 from experiments import load_scenario, solve, vary, verify
 from experiments.examples import EXAMPLES
@@ -63,11 +64,11 @@ def test_with_few_agents_the_verdict_says_that_it_rests_on_the_flow(qrpsim):
 def parts():
     """What the verdict is made from, all of it right."""
     solution = solve("single-bottleneck").solution
-    schedule, predicted_arrival = make_schedule(solution)
-    trips = simulate(solution.scenario, schedule, engine="vector")
+    agents = cut(solution, None)
+    trips = simulate(solution.scenario, agents.schedule, engine="vector")
     return {
         "solution": solution,
-        "predicted_arrival": predicted_arrival,
+        "predicted": agents,
         "trips": trips,
         "regret": measure_regret(trips),
     }
@@ -75,7 +76,7 @@ def parts():
 
 def test_only_the_check_of_arrivals_sees_a_wrong_arrival(parts):
     assert judge(**parts).passed
-    parts["predicted_arrival"][0] -= 1  # before the queue begins, so no wait is mispredicted
+    parts["predicted"].arrival[0] -= 1
     verdict = judge(**parts)
     assert (missed(verdict.agents), missed(verdict.flow)) == ({"arrival"}, set())
     assert verdict.failures[0].startswith(
