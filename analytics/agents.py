@@ -13,6 +13,8 @@ from sim.place import Place
 from sim.scenario import Scenario
 from sim.schedule import Schedule
 
+_GOLDEN = (5**0.5 - 1) / 2
+
 
 def agent_shares(scenario: Scenario, agents: int | None) -> Floats:
     """How many agents stand for each class: about `agents` in all, or else one a vehicle."""
@@ -77,7 +79,11 @@ def cut(solution: Solution, agents: int | None) -> Agents:
         ranks = (np.arange(count) + 0.5 - 1e-7) * (arrived[-1] / count)
         clocks = solution.clock(Place("ramp", ramp)), solution.arrival(exit), knots
         parts.append([np.interp(ranks, arrived, clock) for clock in clocks])
-    departure, arrival, knot = map(np.concatenate, zip(*parts, strict=True))
+        if scenario.profile:
+            parts[-1].append(
+                _preferred_times(solution, route, group, scenario.timed(*parts[-1][:2]))
+            )
+    departure, arrival, knot, *preferred = map(np.concatenate, zip(*parts, strict=True))
 
     routes, groups = np.array(scenario.classes).T
     sizes = counts[routes, groups]
@@ -87,5 +93,28 @@ def cut(solution: Solution, agents: int | None) -> Agents:
         departure=departure,
         weight=(scenario.demand[routes, groups] / sizes).repeat(sizes),
         exit=scenario.routes.exit[routes].repeat(sizes if scenario.has_exits else 0),
+        preferred=preferred[0] if preferred else None,
     )
     return Agents(schedule, arrival, knot)
+
+
+def _preferred_times(solution: Solution, route: int, group: int, timed: Floats) -> Floats:
+    """For each agent of a class, one from among those who travel when it does."""
+    scenario, logsums = solution.scenario, solution.logsums
+    assert logsums is not None
+    wishes = scenario.preferred[group] + logsums.offsets
+    # Multiples of the golden ratio fill the unit interval evenly, and the same on every run.
+    draws = (_GOLDEN * (np.arange(len(timed)) + 1 + route) % 1)[:, None]
+    cells = []
+    for batch in np.array_split(np.arange(len(timed)), len(timed) * len(wishes) // 2**20 + 1):
+        gain = logsums.excess[route, group] - scenario.schedule_cost(
+            group, timed[batch, None], wishes
+        )
+        odds = logsums.shares * np.exp(
+            (gain - gain.max(axis=1, keepdims=True)) / scenario.logit_scale
+        )
+        odds /= odds.sum(axis=1, keepdims=True)
+        passed = (draws[batch] - odds.cumsum(axis=1)) / odds.clip(1e-300) + 1
+        cells.append(passed.clip(0, 1).sum(axis=1))
+    cell = np.minimum((position := np.concatenate(cells)).astype(np.int64), len(wishes) - 1)
+    return np.asarray(wishes[cell] + (position - cell - 0.5) * logsums.width)

@@ -28,7 +28,7 @@ def kernel(function: Function) -> Function:
 def compiled(function: Callable[..., int], arguments: tuple[Any, ...]) -> Callable[[Any], int]:
     """`function` as machine code, which takes a tuple of arguments like these."""
     dispatcher, folder = _dispatcher(function)
-    if not getattr(dispatcher, "signatures", True):
+    if not getattr(dispatcher, "overloads", True):
         name, signature = dispatcher.py_func.__qualname__, (numba.typeof(arguments),)
         with event.install_listener("numba:compile", _Herald(bool(folder))):
             try:
@@ -84,11 +84,13 @@ class _Herald(event.Listener):
         how_often = (
             "once" if cached else "in each run, until NUMBA_CACHE_DIR names a writable folder"
         )
-        self._news = [f"compiling the solver, which takes some seconds and happens {how_often}"]
+        self._news = f"compiling the solver, which takes some seconds and happens {how_often}"
 
     def on_start(self, _: object) -> None:
-        if self._news:
-            notice(self._news.pop())
+        _say_once(self._news)
 
     def on_end(self, _: object) -> None:
         pass
+
+
+_say_once = cache(notice)

@@ -20,7 +20,7 @@ def check_closed_form(
 ) -> Applicability:
     """Test the conditions in turn. A later one is left untested if it would mean nothing."""
     if not is_papers_corridor(scenario):
-        return Applicability(("this is not the paper's corridor",), sufficient_condition=False)
+        return Applicability(("commuters choose by logit",), sufficient_condition=False)
     rings = Rings(scenario)
     reasons = [*_preferred_times(scenario), *_spare_capacity(scenario)] or [*_prices(rings)]
     if reasons:

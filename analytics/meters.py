@@ -5,8 +5,7 @@ from collections.abc import Iterator
 import numpy as np
 
 from analytics.policy import Control, Policy
-from analytics.scope import is_papers_corridor
-from sim.errors import InputError, quoted
+from analytics.scope import is_papers_corridor, require_rates
 from sim.scenario import Scenario
 
 
@@ -16,16 +15,10 @@ def meter_rates(scenario: Scenario, policy: Policy) -> dict[int, float]:
     Only the paper's corridor has defaults. They never overload the mainline, and a ramp with no
     demand has none.
     """
+    require_rates(scenario, policy)
     demand, metered = scenario.entering, policy.ramps_with(Control.RAMP_METER)
     rates = {ramp: float(demand[ramp] * slope) for pool, slope in _edges(scenario) for ramp in pool}
     rates |= {i: ramp.meter_rate for i, ramp in enumerate(scenario.ramps) if ramp.meter_rate}
-    if missing := [ramp for ramp in metered if demand[ramp] and ramp not in rates]:
-        given = ",".join(str(ramp + 1) for ramp in rates)
-        raise InputError(
-            f"policy {quoted(str(policy))}: ramp {missing[0] + 1} has no meter_veh_h, and this "
-            "road "
-            f"has no default rates; give it one{f', or use ramp-meter:{given}' if given else ''}"
-        )
     return {ramp: rates[ramp] for ramp in metered if ramp in rates}
 
 

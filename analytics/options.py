@@ -5,16 +5,18 @@ from numbers import Real
 
 from sim.errors import quoted, require, require_known
 
-METHODS = ("auto", "closed-form", "numerical")
+METHODS = ("auto", "closed-form", "numerical", "logit")
+GAP = 0.005
+TIME_LIMIT = 120.0
 
 
 @dataclass(frozen=True)
 class Options:
     """The method; the relative gap that a numerical answer must be within; and its seconds."""
 
-    method: str
-    gap: float
-    time_limit: float
+    method: str = "auto"
+    gap: float = GAP
+    time_limit: float = TIME_LIMIT
 
     def __post_init__(self) -> None:
         require_known(self.method, METHODS, f"method {quoted(self.method)} is unknown")

@@ -1,6 +1,7 @@
 """Which theory a road comes under, and which policies exist on it."""
 
-from sim.errors import located, require
+from analytics.policy import Control, Policy
+from sim.errors import InputError, located, quoted, require
 from sim.scenario import Scenario
 
 ADD_LOGIT = (
@@ -17,10 +18,49 @@ def is_papers_corridor(scenario: Scenario) -> bool:
     return not (scenario.has_exits or scenario.evening or scenario.logit_scale or scenario.profile)
 
 
-def require_solvable(scenario: Scenario) -> None:
+def require_solvable(scenario: Scenario, policy: Policy, method: str) -> None:
+    """Refuse a road that needs a logit scale, and a policy that does not exist on it."""
     with located(scenario.origin):
+        require(scenario.logit_scale or method != "logit", f"for the logit method, {ADD_LOGIT}")
         require(
-            is_papers_corridor(scenario),
-            "exits, a preferred departure, a spread of preferred times and a logit scale cannot "
-            "be solved yet; replay takes them",
+            scenario.logit_scale or is_papers_corridor(scenario),
+            f"{_beyond_the_paper(scenario)} can be solved only with logit choice; {ADD_LOGIT}",
         )
+    with located(f"policy {quoted(str(policy))}"):
+        _require_policy(scenario, policy)
+
+
+def _require_policy(scenario: Scenario, policy: Policy) -> None:
+    if is_papers_corridor(scenario):
+        return
+    require(
+        Control.RAMP_TOLL not in policy.controls,
+        "the paper's ramp tolls exist only on its own corridor; use bottleneck-toll for the "
+        "optimum, or a tariff for a toll at the ramps, which qrpsim design can find",
+    )
+    require_rates(scenario, policy)
+
+
+def require_rates(scenario: Scenario, policy: Policy) -> None:
+    rated = [index for index, ramp in enumerate(scenario.ramps) if ramp.meter_rate]
+    other = f", or use ramp-meter:{','.join(str(ramp + 1) for ramp in rated)}" if rated else ""
+    for ramp in policy.ramps_with(Control.RAMP_METER):
+        require(
+            ramp in rated or not scenario.entering[ramp] or is_papers_corridor(scenario),
+            f"ramp {ramp + 1} has no meter_veh_h, and only the paper's corridor has default rates; "
+            f"give it one{other}",
+        )
+
+
+def exists(scenario: Scenario, policy: Policy) -> bool:
+    try:
+        _require_policy(scenario, policy)
+    except InputError:
+        return False
+    return True
+
+
+def _beyond_the_paper(scenario: Scenario) -> str:
+    if scenario.profile:
+        return "a spread of preferred times"
+    return "an evening with several entries" if scenario.evening else "a morning with exits"

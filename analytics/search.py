@@ -7,10 +7,10 @@ from typing import Any, TypeAlias
 import numpy as np
 from scipy.optimize import minimize
 
-from analytics.numerical.newton import Timer
 from analytics.numerical.trials import Trials
 from analytics.solution import Solution
 from analytics.staircase import Staircase
+from analytics.timer import Timer
 from sim.arrays import Floats
 from sim.clock import DAY
 from sim.scenario import Scenario

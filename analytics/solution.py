@@ -3,23 +3,29 @@
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field, replace
 from functools import cached_property
-from typing import Literal
+from typing import Literal, NamedTuple, TypeAlias
 
 import numpy as np
 
 from analytics.policy import Policy
-from sim.arrays import Bools, Floats
+from sim.arrays import Bools, Floats, middle
 from sim.controls import Controls, Toll
 from sim.fluid import Curve
 from sim.place import Place, route
 from sim.scenario import Scenario
 
 ROUND_OFF = 1e-9
+MOVED = "moved_share"  # the check that takes the place of regret under logit
+Cause: TypeAlias = Literal["time", "stall", "gap"]
 _BUSIEST = 5  # minutes
 
 
 class NoEquilibriumError(Exception):
     """The method found no equilibrium. The message says why."""
+
+
+class CrushError(NoEquilibriumError):
+    """A toll falls faster than any queue can grow."""
 
 
 @dataclass(frozen=True)
@@ -40,7 +46,10 @@ class Accuracy:
 
     `cost_error` bounds the error in any class's cost, and `step` is the part of it that is due to
     chords, both in minutes. `gap` is the relative gap of the fluid flow. `shortfall` says why this
-    is no equilibrium, if it is none.
+    is no equilibrium, if it is none, and `cause` says the same in a word.
+
+    With logit, `gap` is the flow's moved share, which `moved_share` bounds; and `time_error` bounds
+    the error in any arrival or wait.
     """
 
     step: float = 0.0
@@ -48,6 +57,23 @@ class Accuracy:
     cost_error: float = 0.0
     social_cost_error: float = 0.0
     shortfall: str | None = None
+    cause: Cause | None = None
+    time_error: float = 0.0
+    moved_share: float = 0.0
+
+
+class Logsums(NamedTuple):
+    """With logit, what each class expects to pay over an empty road, by its preferred time.
+
+    `excess` goes by [route, group, cell]. A cell's time is an `offset` from the group's own, and it
+    has a `share` of each class. `width` is a cell's and `step` the march's, in minutes.
+    """
+
+    offsets: Floats
+    shares: Floats
+    excess: Floats
+    width: float
+    step: float
 
 
 @dataclass(frozen=True, eq=False)
@@ -88,6 +114,8 @@ class Solution:
         In the optimum, the part of a ramp's toll that is the price of its own capacity.
     marched : array, optional
         `arrived` as the method first had it, if it has since been evened out. Totals use it.
+    logsums : Logsums, optional
+        With logit, the costs by preferred time.
     """
 
     scenario: Scenario
@@ -104,6 +132,7 @@ class Solution:
     tariffs: Mapping[Place, Toll] = field(default_factory=dict)
     ramp_prices: Mapping[int, Floats] = field(default_factory=dict)
     marched: Floats | None = None
+    logsums: Logsums | None = None
 
     def evened(self, even: Callable[["Solution"], Floats]) -> "Solution":
         """A copy with the flows that `even` gives, which must have the same costs and totals."""
@@ -207,6 +236,16 @@ class Solution:
         scale = np.nanmax(abs(self.costs)) + abs(self.times).max()
         return float(self.accuracy.cost_error + 2 * self.accuracy.step + 10 * ROUND_OFF * scale)
 
+    def tolerance_of(self, check: str) -> float:
+        """The same for one check. With logit, times and shares have their own."""
+        accuracy = self.accuracy
+        own = {
+            "arrival": accuracy.time_error,
+            "queue": accuracy.time_error,
+            MOVED: accuracy.moved_share,
+        }
+        return own.get(check) or self.tolerance
+
     def window(self, route: int, group: int) -> tuple[float, float]:
         """The first and the last arrival of a class with demand."""
         arrival = self.arrival(self.scenario.routes[route][1])
@@ -214,6 +253,8 @@ class Solution:
 
     def span(self, clock: Floats, route: int, group: int) -> tuple[float, float]:
         """On any clock, when a class with demand begins and ends."""
+        if self.logsums:
+            return middle(clock, self.arrived[route, group])
         used = np.flatnonzero(self.travelling[route, group])
         if not len(used):  # its window is lost in round-off, at the time that costs it least
             return (float(clock[self.trip_costs(route)[group].argmin()]),) * 2
@@ -222,6 +263,8 @@ class Solution:
     @cached_property
     def rush(self) -> tuple[float, float]:
         """The first and the last of all, on the common clock."""
+        if self.logsums:
+            return middle(self.common_clock, self.arrived.sum(axis=(0, 1)))
         used = np.flatnonzero(self.travelling.any(axis=(0, 1)))
         return float(self.common_clock[used[0]]), float(self.common_clock[used[-1] + 1])
 

@@ -7,13 +7,15 @@ from dataclasses import replace
 from analytics.closed_form import solve_closed_form
 from analytics.conditions import check_closed_form
 from analytics.meters import meter_rates
-from analytics.options import Options
+from analytics.options import GAP, TIME_LIMIT, Options
 from analytics.policy import Policy
-from analytics.scope import is_papers_corridor, require_solvable
-from analytics.solution import NoEquilibriumError, Solution
+from analytics.scope import ADD_LOGIT, is_papers_corridor, require_solvable
+from analytics.solution import CrushError, NoEquilibriumError, Solution
 from analytics.tariffs import tariff_tolls
+from analytics.timer import Timer
 from sim.controls import Controls
 from sim.errors import quoted
+from sim.progress import progress_bar
 from sim.scenario import Scenario
 
 _TRANSITIONS = (1, 2, 3, 5, 10, 15, 20, 30, 45, 60, 90, 120, 240)  # minutes
@@ -21,17 +23,40 @@ _TRANSITIONS = (1, 2, 3, 5, 10, 15, 20, 30, 45, 60, 90, 120, 240)  # minutes
 
 def find_equilibrium(
     scenario: Scenario,
-    policy: str,
+    policy: str = "none",
     *,
-    method: str,
-    gap: float,
-    time_limit: float,
+    method: str = "auto",
+    gap: float = GAP,
+    time_limit: float = TIME_LIMIT,
     progress: bool = False,
 ) -> Solution:
-    """The equilibrium under `policy`: in closed form where that applies, or else numerically.
+    """The equilibrium under a policy, by whichever method the scenario calls for.
 
-    Raises NoEquilibriumError if there is none. If the numerical method runs out of time, does
-    not converge or misses `gap`, its best result is returned with `accuracy.shortfall` set.
+    Parameters
+    ----------
+    scenario : Scenario
+        As `load_scenario` gives it.
+    policy : str, default "none"
+        Such as "bottleneck-toll" or "ramp-meter:2+tariff:peak".
+    method : str, default "auto"
+        Or "closed-form", "numerical" or "logit".
+    gap : float, default 0.005
+        The relative gap to reach. With logit, a smaller one sharpens the stated accuracy.
+    time_limit : float, default 120
+        Seconds.
+    progress : bool, default False
+        Whether to show a bar at a terminal.
+
+    Returns
+    -------
+    Solution
+        If the method runs out of time, does not converge or misses `gap`, its best result, with
+        `accuracy.shortfall` set.
+
+    Raises
+    ------
+    NoEquilibriumError
+        If there is none.
     """
     options = Options(method, gap, time_limit)
     return evened(equilibrium(scenario, Policy.of(policy, scenario), options, progress))
@@ -58,9 +83,12 @@ def equilibrium(
     try:
         solution = solve_as_given(scenario, policy, options, progress)
     except NoEquilibriumError as error:
-        raise NoEquilibriumError(f"{error}{_remedy(scenario, policy, options)}") from None
-    if "did not converge" in (shortfall := solution.accuracy.shortfall or ""):
-        shortfall += _remedy(scenario, policy, options)
+        remedy = _remedy(scenario, policy, options)
+        if isinstance(error, CrushError):
+            remedy += f". Sudden tolls are no trouble under logit choice: {ADD_LOGIT}"
+        raise NoEquilibriumError(f"{error}{remedy}") from None
+    if solution.accuracy.cause == "stall":
+        shortfall = f"{solution.accuracy.shortfall}{_remedy(scenario, policy, options)}"
         return replace(solution, accuracy=replace(solution.accuracy, shortfall=shortfall))
     return solution
 
@@ -96,10 +124,14 @@ def _how_to_spread(scenario: Scenario, policy: Policy, minutes: int) -> str:
 
 
 def solve_as_given(
-    scenario: Scenario, policy: Policy, options: Options, progress: bool
+    scenario: Scenario,
+    policy: Policy,
+    options: Options,
+    progress: bool,
+    start: Solution | None = None,
 ) -> Solution:
-    """`equilibrium`, without its search for a remedy."""
-    require_solvable(scenario)
+    """`equilibrium`, without its search for a remedy. `start` is a neighbouring solution."""
+    require_solvable(scenario, policy, options.method)
     meters = meter_rates(scenario, policy)
     applicability = check_closed_form(scenario, policy, meters)
     if options.method != "numerical" and applicability.applies:
@@ -109,8 +141,14 @@ def solve_as_given(
             f"the closed form does not apply: {'; '.join(applicability.reasons)}. "
             "Use --method auto to solve it numerically"
         )
-    # Numba takes longer to load than the closed form takes to run.
-    from analytics.numerical.method import solve_numerically
-
     controls = Controls(meters, tariff_tolls(scenario, policy, meters))
-    return solve_numerically(scenario, policy, controls, applicability, options, progress)
+    with progress_bar(progress, f"solving {policy}", "marches") as bar:
+        timer = Timer(options.time_limit, bar.update)
+        # Numba takes longer to load than the closed form takes to run.
+        if scenario.logit_scale:
+            from analytics.logit.method import solve_by_logit
+
+            return solve_by_logit(scenario, policy, controls, options, timer, start)
+        from analytics.numerical.method import solve_numerically
+
+        return solve_numerically(scenario, policy, controls, applicability, options, timer)

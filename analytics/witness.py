@@ -1,14 +1,16 @@
 """A solution against fluid queues, which are given its departures and nothing else of it."""
 
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass
 from typing import NamedTuple
 
 import numpy as np
 
-from analytics.solution import Solution
+from analytics.solution import MOVED, Solution
 from sim.arrays import Bools, Floats, Ints
+from sim.choice import Class, choose_again
 from sim.controls import Controls
-from sim.fluid import Flow, Onward, simulate_flow
+from sim.fluid import Curve, Flow, Onward, simulate_flow
 from sim.place import Place
 from sim.scenario import Scenario, relative_gap
 
@@ -24,10 +26,25 @@ class Miss(NamedTuple):
 
 @dataclass(frozen=True)
 class FlowErrors:
-    """The worst "arrival", "queue", "cost" and "regret"; and total regret over avoidable cost."""
+    """The worst "arrival", "queue", "cost" and "regret"; and total regret over avoidable cost.
+
+    With logit, the moved share stands for both of the last two, and the mean error in cost counts.
+    """
 
     misses: dict[str, Miss]
     gap: float
+    social_cost: float = 0.0
+
+    def beyond(self, solution: Solution) -> list[str]:
+        """The checks that miss the solution's stated accuracy."""
+        names = [
+            name
+            for name, miss in self.misses.items()
+            if not abs(miss.error) <= solution.tolerance_of(name)
+        ]
+        if abs(self.social_cost) > solution.accuracy.social_cost_error:
+            names.append("social cost")
+        return names
 
     @property
     def worst(self) -> float:
@@ -41,6 +58,8 @@ def replay_flow(
     road, controls = road or solution.scenario, controls or solution.controls
     departures = solution.departures()
     flow = simulate_flow(road, departures, controls)
+    if solution.logsums:
+        return _with_logit(solution, flow, departures)
     onward = {exit: flow.trips_to(exit) for exit in {exit for _, exit in departures}}
     trips = [
         _trips(solution, road, (ramp, exit), curve.times, onward[exit][ramp - exit])
@@ -52,6 +71,48 @@ def replay_flow(
         {name: max(some, key=lambda miss: abs(miss.error)) for name, some in misses.items()},
         relative_gap(sum(regrets), sum(avoidable)),
     )
+
+
+def _with_logit(
+    solution: Solution, flow: Flow, departures: Mapping[tuple[int, int], Curve]
+) -> FlowErrors:
+    scenario, routes = solution.scenario, solution.scenario.routes
+    demand: dict[Class, float] = {
+        (*routes[route], group): scenario.demand[route, group] for route, group in scenario.classes
+    }
+    departed: dict[int, Callable[[Floats], Floats]] = {}
+    arrivals, longest = [], 0.0
+    for ramp in np.flatnonzero(scenario.entering).tolist():
+        place, exits = Place("ramp", ramp), [exit for at, exit in departures if at == ramp]
+        departed[ramp] = curve = Curve(solution.forward_clock(place), solution.passed(place))
+        # Between the knots, where a queue may clear, is where an error would be.
+        departure = _halved(curve.times)
+        arrival, _ = flow.traffic.trips(ramp, departure, np.array(exits))
+        late = arrival - _halved(np.array([solution.arrival(exit) for exit in exits]))
+        worst = np.unravel_index(abs(late).argmax(), late.shape)
+        arrivals.append(Miss(float(late[worst]), place, departure[worst[1]]))
+        longest = max(longest, np.ptp(arrival - departure, axis=1).max())
+    choice = choose_again(flow.traffic, demand, departed, longest)
+    dearer = {
+        key: cost - solution.costs[routes.index[key[0], key[1]], key[2]]
+        for key, cost in choice.costs.items()
+    }
+    ramp, _, group = dearest = max(dearer, key=lambda key: abs(dearer[key]))
+    misses = {
+        "arrival": max(arrivals, key=lambda miss: abs(miss.error)),
+        "queue": max(_queues(solution, flow), key=lambda miss: abs(miss.error)),
+        "cost": Miss(float(dearer[dearest]), Place("ramp", ramp), np.nan, group),
+        MOVED: Miss(choice.moved_share, Place("ramp", choice.ramp), choice.time),
+    }
+    total = sum(error * demand[key] * scenario.worth[key[2]] for key, error in dearer.items())
+    return FlowErrors(misses, choice.moved_share, float(total))
+
+
+def _halved(values: Floats) -> Floats:
+    """With a point between each two."""
+    halved = np.empty((*values.shape[:-1], 2 * values.shape[-1] - 1))
+    halved[..., ::2], halved[..., 1::2] = values, (values[..., :-1] + values[..., 1:]) / 2
+    return halved
 
 
 def _trips(
@@ -96,6 +157,9 @@ def _queues(solution: Solution, flow: Flow) -> list[Miss]:
     misses = []
     for place, wait in flow.waits.items():
         if place.ramp < len(solution.scenario.ramps):
+            if not (wait.values.any() or solution.queue(place).any()):
+                misses.append(Miss(0.0, place, solution.clock(place)[0]))
+                continue
             clock = solution.forward_clock(place)
             marks, interval = _marks(solution, clock, wait.times)
             reach, predicted = (

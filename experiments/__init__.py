@@ -20,7 +20,7 @@ if TYPE_CHECKING:
     from experiments.sweeps import sweep
     from sim import InputError
 
-__version__ = "0.2.0"
+__version__ = "0.3.0"
 __all__ = [
     "Comparison",
     "Design",

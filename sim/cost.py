@@ -14,6 +14,8 @@ from sim.errors import quoted, require
 
 Side = Literal["left", "right"]
 
+_FAR = np.append(0, np.geomspace(1e-3, limits.MINUTES, 400))
+
 
 @dataclass(frozen=True)
 class ScheduleCost(ABC):
@@ -40,6 +42,11 @@ class ScheduleCost(ABC):
     def kinks(self) -> Floats:
         """Times, 0 among them, between which the slope is continuous and monotone."""
         return np.zeros(1)
+
+    def reach(self, level: float) -> tuple[float, float]:
+        """About how early and how late one can be before the cost passes `level`."""
+        early, late = (np.interp(level, self(side * _FAR), _FAR) for side in (-1, 1))
+        return -float(early), float(late)
 
     def slope_range(self, first: float, last: float) -> tuple[float, float]:
         """The least and the greatest slope between two times."""

@@ -43,7 +43,7 @@ class _Stream(NamedTuple):
 
     def at(self, times: Floats) -> Floats:
         if len(self.counts) == 1:
-            return np.interp(times, self.times, self.counts[0])[None]
+            return np.atleast_2d(np.interp(times, self.times, self.counts[0]))
         position = np.interp(times, self.times, np.arange(len(self.times)))
         before = position.astype(np.int64)
         low = self.counts.take(before, axis=1)

@@ -6,10 +6,11 @@ from functools import partial
 import numpy as np
 
 from sim.arrays import Floats
+from sim.choice import Choice, choose_again
 from sim.controls import queue_rates
 from sim.scenario import relative_gap
 from sim.traffic import Traffic
-from sim.trips import Trips
+from sim.trips import Trips, alike
 
 _PROBES_PER_GRANULE = 4  # a granule is the time that one agent of each class takes to arrive
 _WIDEST_SPACING = 0.02  # minutes
@@ -54,6 +55,22 @@ def measure_regret(trips: Trips) -> Regret:
         schedule.ramp, schedule.group, trips.cost, trips.charged, schedule.exit
     )
     return Regret(regret, relative_gap(trips.total(regret), trips.total(avoidable)))
+
+
+def measure_choice(trips: Trips) -> Choice:
+    """In place of regret, where commuters choose by logit."""
+    schedule = trips.schedule
+    demand = {key: float(schedule.weight[agents].sum()) for key, agents in trips.classes.items()}
+    departed = {}
+    for (ramp,), agents in alike(schedule.ramp).items():
+        agents = agents[np.argsort(schedule.departure[agents])]
+        counts = np.append(0, schedule.weight[agents].cumsum())
+        departed[ramp] = partial(_so_far, schedule.departure[agents], counts)
+    return choose_again(Probe(trips), demand, departed, trips.worst_delay)
+
+
+def _so_far(departures: Floats, counts: Floats, times: Floats) -> Floats:
+    return counts[np.searchsorted(departures, times, "right")]
 
 
 def _least_by_class(trips: Trips) -> Floats:

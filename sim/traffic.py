@@ -2,10 +2,11 @@
 
 from collections.abc import Callable, Iterator, Mapping
 from dataclasses import dataclass
+from itertools import islice
 
 import numpy as np
 
-from sim.arrays import Floats
+from sim.arrays import Floats, Ints
 from sim.controls import Toll
 from sim.place import Place, route
 from sim.scenario import Scenario
@@ -33,6 +34,14 @@ class Traffic:
                 time = time + self.scenario.drive[place.ramp]
                 yield place.ramp, time, paid
 
+    def trips(self, ramp: int, departure: Floats, exits: Ints) -> tuple[Floats, Floats]:
+        """The arrival time of each departure and its tolls, a row for each of `exits`."""
+        stops = islice(self.onward(ramp, departure), ramp - int(exits.min()) + 1)
+        _, arrivals, tolls = zip(*stops, strict=True)
+        rows = (ramp - exits).tolist()
+        return np.array([arrivals[row] for row in rows]), np.array([tolls[row] for row in rows])
+
     def travel(self, ramp: int, departure: Floats, exit: int = 0) -> tuple[Floats, Floats]:
-        """The arrival time of each departure, and its tolls."""
-        return next((time, paid) for at, time, paid in self.onward(ramp, departure) if at == exit)
+        """The same for one exit."""
+        arrival, tolls = self.trips(ramp, departure, np.array([exit]))
+        return arrival[0], tolls[0]

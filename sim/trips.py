@@ -6,7 +6,7 @@ from functools import cached_property
 
 import numpy as np
 
-from sim.arrays import Floats, Ints
+from sim.arrays import Floats, Ints, middle
 from sim.controls import Controls
 from sim.place import Place
 from sim.scenario import Scenario
@@ -122,6 +122,14 @@ class Trips:
     @cached_property
     def cost(self) -> Floats:
         return self.free_flow + self.wait + self.schedule_cost + self.toll
+
+    def span(self, times: Floats, agents: Ints | slice = slice(None)) -> tuple[float, float]:
+        """The first and the last of some agents' `times`; with logit, of the middle 99%."""
+        times, weight = times[agents], self.schedule.weight[agents]
+        if not (self.scenario.logit_scale and weight.any()):
+            return float(times.min()), float(times.max())
+        order = np.argsort(times)
+        return middle(times[order], weight[order].cumsum())
 
     def total(self, per_agent: Floats) -> float:
         """Agents' own minutes, summed over vehicles at the reference value of time."""

@@ -6,10 +6,13 @@ from itertools import product
 import numpy as np
 from hypothesis import strategies as st
 
-from experiments import compare, solve, verify
+from analytics.scope import is_papers_corridor
+from experiments import compare, load_scenario, solve, verify
+from experiments.examples import EXAMPLES
 from sim import Group, LinearCost, PowerCost, Ramp, Scenario, Schedule, TableCost
 
 CONTROLS = ("none", "bottleneck-toll", "ramp-meter", "ramp-toll")
+PAPERS_EXAMPLES = [name for name in EXAMPLES if is_papers_corridor(load_scenario(name))]
 MILD = LinearCost(0.5, 2.0)
 
 solved, verified, compared = cache(solve), cache(verify), cache(compare)

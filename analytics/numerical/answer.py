@@ -10,7 +10,7 @@ from analytics.numerical.newton import Path, Stage
 from analytics.numerical.phase import CRUSH
 from analytics.numerical.tree import Tree
 from analytics.policy import Policy
-from analytics.solution import ROUND_OFF, Accuracy, Applicability, NoEquilibriumError, Solution
+from analytics.solution import ROUND_OFF, Accuracy, Applicability, Cause, CrushError, Solution
 from analytics.witness import replay_flow
 from sim.arrays import Floats
 from sim.controls import queue_rates
@@ -106,7 +106,7 @@ def solution_of(found: Found, policy: Policy, applicability: Applicability) -> S
     return replace(solution, accuracy=_stated_accuracy(found, solution))
 
 
-def checked(solution: Solution, found: Found, gap: float) -> Solution:
+def checked(solution: Solution, found: Found, gap: float, ran_out: bool) -> Solution:
     """`solution`, marked as no equilibrium unless real traffic and fluid queues bear it out."""
     accuracy, trouble = solution.accuracy, found.trouble
     flow = replay_flow(solution)
@@ -118,16 +118,19 @@ def checked(solution: Solution, found: Found, gap: float) -> Solution:
         elif rejected:  # even a shallow crush is then beyond the stated error
             share = min(share, tilted)
         _refuse_a_crush(solution, share * _scale(found) + 2 * accuracy.step, rejected)
+    cause: Cause = "time" if ran_out else "stall"
     if not trouble:
         served = _unserved(found).sum() <= _SERVED * solution.scenario.demand.sum()
         if not (served and flow.worst <= solution.tolerance):
             trouble = f"the numerical method did not converge, and is {flow.worst:.2g} min off"
         elif flow.gap > gap:
             trouble = f"the relative gap is {flow.gap:.2g}, not the {gap:g} asked for; raise --gap"
+            cause = "gap"
     if trouble:
         error = max(accuracy.cost_error, flow.worst)
         total = error * float(solution.scenario.weighted_demand.sum())
-        return replace(solution, accuracy=Accuracy(accuracy.step, flow.gap, error, total, trouble))
+        accuracy = Accuracy(accuracy.step, flow.gap, error, total, trouble, cause)
+        return replace(solution, accuracy=accuracy)
     return replace(solution, accuracy=replace(accuracy, gap=flow.gap))
 
 
@@ -184,7 +187,7 @@ def _refuse_a_crush(solution: Solution, depth: float, rejected: bool) -> None:
         if fall.max() > 0 and (deep or (long and rejected)):
             at = int(fall.argmax())
             place = min(route(ramp), key=lambda place: np.diff(solution.toll(place))[at])
-            raise NoEquilibriumError(
+            raise CrushError(
                 f"the toll at {place} falls too fast at {when(scenario, solution.clock(place)[at])}"
                 f": those from ramp {ramp + 1} would all rather pass just after the fall, and no "
                 "queue can grow quickly enough to stop them, so condition 4 (departures in order) "

@@ -9,15 +9,15 @@ from analytics.chords import halved, is_curved
 from analytics.conditions import reject_steep_cost
 from analytics.numerical.admission import admit
 from analytics.numerical.answer import Found, checked, curves_of, divided, solution_of
-from analytics.numerical.newton import Newton, OutOfTimeError, Timer, untilted
+from analytics.numerical.newton import Newton, untilted
 from analytics.numerical.tree import Problem, build_tree
 from analytics.options import Options
 from analytics.policy import Policy
 from analytics.solution import Applicability, Solution
+from analytics.timer import OutOfTimeError, Timer
 from sim.arrays import Floats
 from sim.controls import Controls, longest_rush
 from sim.cost import LinearCost
-from sim.progress import progress_bar
 from sim.scenario import Scenario
 
 _TILT = 1e-6
@@ -32,7 +32,7 @@ def solve_numerically(
     controls: Controls,
     applicability: Applicability,
     options: Options,
-    progress: bool,
+    timer: Timer,
 ) -> Solution:
     """`controls` are the policy's meters and tariffs."""
     admit(scenario, controls.meters)
@@ -41,11 +41,8 @@ def solve_numerically(
     sharpen = float(np.clip(options.gap / (3 * _TILT_UNDER_TOLLS if partial else _TILT), 0.1, 1))
     road = Problem(scenario, base_knots(scenario, controls.meters), controls.meters, controls.tolls)
     optimal = Problem(scenario, base_knots(scenario, {}), priced=True)
-    with (
-        progress_bar(progress, f"solving {policy}", "marches") as bar,
-        np.errstate(all="ignore"),  # Newton's trial points may overflow, and are then rejected
-    ):
-        search = _Search(Timer(options.time_limit, bar.update), options.time_limit, sharpen)
+    with np.errstate(all="ignore"):  # Newton's trial points may overflow, and are then rejected
+        search = _Search(timer, sharpen)
         found = search.run(optimal if policy.has_tolls else road, _TILT)
         if policy.has_tolls and not found.trouble:
             _reject_steep_cost(found)
@@ -56,7 +53,7 @@ def solve_numerically(
             _reject_steep_cost(found)
         elif not policy.has_tolls and not (optimum := search.run(optimal, _ROUGH_TILT)).trouble:
             _reject_steep_cost(optimum)
-        return checked(solution_of(found, policy, applicability), found, options.gap)
+        return checked(solution_of(found, policy, applicability), found, options.gap, timer.ran_out)
 
 
 def base_knots(scenario: Scenario, meters: Mapping[int, float]) -> Floats:
@@ -74,7 +71,6 @@ def base_knots(scenario: Scenario, meters: Mapping[int, float]) -> Floats:
 @dataclass(frozen=True)
 class _Search:
     timer: Timer
-    time_limit: float
     sharpen: float
 
     def run(self, problem: Problem, tilt: float) -> Found:
@@ -103,8 +99,8 @@ class _Search:
                 best = stage if stage.tilt <= best.tilt else best
             if best.tilt <= tilt:
                 best, trouble = newton.polish(best), None
-        except OutOfTimeError:
-            trouble = f"the time limit of {self.time_limit:g} s ran out; raise --time-limit"
+        except OutOfTimeError as error:
+            trouble = f"{error}; raise --time-limit"
         rho = best.rho if trouble else untilted(stages, best)
         return Found(newton.tree, newton.path(best), best, rho, trouble)
 

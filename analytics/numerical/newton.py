@@ -4,8 +4,7 @@ Classes with equal slopes tie, and their traffic then jumps with rho. So each sc
 *tilted*, by a little more than the last, and the tilt is shrunk stage by stage.
 """
 
-import time
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Iterator, Sequence
 from typing import NamedTuple
 
 import numpy as np
@@ -14,6 +13,7 @@ from scipy.linalg.lapack import dgesv
 from analytics.compiled import compiled
 from analytics.numerical.march import Work, march
 from analytics.numerical.tree import Tree
+from analytics.timer import Timer
 from sim.arrays import Floats
 from sim.controls import longest_rush
 from sim.place import route
@@ -21,10 +21,6 @@ from sim.place import route
 _FIRST_TILTS = (0.3, 0.4, 0.15, 0.55, 0.85)  # the last is the furthest off, but the smoothest
 _LEAPS = (0.9, 0.7, 0.4)
 _NO_LOG = np.zeros((0, 0))
-
-
-class OutOfTimeError(Exception):
-    pass
 
 
 class Stage(NamedTuple):
@@ -40,20 +36,6 @@ class Path(NamedTuple):
     times: Floats
     waits: Floats
     mass: Floats
-
-
-class Timer:
-    """The time limit. It starts at the first march, so that compiling does not count."""
-
-    def __init__(self, seconds: float, report: Callable[[], object] = lambda: None) -> None:
-        self._seconds, self._report, self._deadline = seconds, report, np.inf
-
-    def tick(self) -> None:
-        now = time.monotonic()
-        self._deadline = min(self._deadline, now + self._seconds)
-        self._report()
-        if now > self._deadline:
-            raise OutOfTimeError
 
 
 class Newton:

@@ -6,8 +6,9 @@ import numpy as np
 
 from analytics.numerical.admission import admit
 from analytics.numerical.method import base_knots
-from analytics.numerical.newton import Newton, Stage, Timer
+from analytics.numerical.newton import Newton, Stage
 from analytics.numerical.tree import Problem, build_tree
+from analytics.timer import Timer
 from sim.controls import Toll
 from sim.place import Place
 from sim.scenario import Scenario

@@ -51,7 +51,7 @@ Method = Annotated[
     Option(
         "--method",
         metavar="M",
-        help="closed-form, numerical, or auto for the closed form wherever it applies.",
+        help="auto, closed-form or numerical. A scenario with a logit scale is solved by logit.",
     ),
 ]
 Gap = Annotated[

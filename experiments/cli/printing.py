@@ -100,9 +100,9 @@ def _run(result: Result) -> Iterator[str]:
         heading.append(_wrapped(f"Method: {method_in_words(result.solution)}"))
         totals.append(_totals("Predicted", result))
     if isinstance(replay, Replay):
-        trips, own = replay.trips, ", with your own tolls" * replay.own_tolls
+        trips, own = replay.trips, ", with your own tolls" if replay.own_tolls else ""
         heading.append(f"Replay: {len(trips.schedule):,} agents on the {trips.engine} engine{own}.")
-        totals.append(f"{_totals('Simulated', replay)}, relative gap {replay.relative_gap:.2%}")
+        totals.append(f"{_totals('Simulated', replay)}, {replay.distance}")
     yield "\n".join(heading)
     yield from map(str, (costs_table(result), places_table(result)))
     yield "\n".join(totals)
@@ -134,6 +134,8 @@ def _verdict(result: Verification) -> str:
         return "\n".join(_wrapped(f"FAILED: {failure}.") for failure in result.failures)
     if caution := result.verdict.caution:
         return _wrapped(f"PASSED: the flow matches the prediction. {caution}")
+    if result.replay.choice:
+        return "PASSED: both replays match the prediction, and commuters would choose as they did."
     return "PASSED: both replays match the prediction, and nobody has a better time to leave."
 
 

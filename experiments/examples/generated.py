@@ -75,3 +75,59 @@ def _tariff(scenario: dict[str, Any], random: np.random.Generator) -> dict[str, 
         "group": [group | {"value_of_time": random.uniform(8, 45)} for group in scenario["group"]],
         "tariff": [{"name": "peak", "ramps": ramps, "bands": bands}],
     }
+
+
+def random_freeway(seed: int) -> tuple[dict[str, Any], str]:
+    """2 to 12 rows with exits, morning or evening, at a scale from 2 to 20; and a policy."""
+    random = np.random.default_rng([seed, 3])
+    rows, groups = int(random.integers(2, 13)), int(random.integers(1, 4))
+    scenario = freeway(random, rows, groups, vehicles=random.uniform(1500, 2500) * (rows + 2))
+    scenario |= {"name": f"Random freeway {seed}", "logit_scale_min": 2 * 10 ** random.random()}
+    scenario["preferred_spread_min"] = random.choice([0, 15, 30, 45])
+    scenario["schedule_cost"] = {"early": random.uniform(0.3, 0.9), "late": random.uniform(0.8, 3)}
+    if random.random() < 0.3:
+        scenario["preferred_departure"] = "09:00"
+    for ramp in scenario["ramp"][:-1]:
+        if random.random() < 0.3:
+            ramp["ramp_capacity_veh_h"] = random.uniform(900, 1800)
+    metered = random.integers(rows - 1)
+    scenario["ramp"][metered]["meter_veh_h"] = random.uniform(700, 1500)
+    scenario |= _tariff(scenario, random)
+    if random.random() < 0.5:
+        scenario["tariff"][0] |= {"place": "bottleneck", "ramps": [random.integers(1, rows + 1)]}
+    policies = ["none", "bottleneck-toll", f"ramp-meter:{metered + 1}", "tariff:peak"]
+    return scenario, random.choice([*policies, "+".join(policies[2:])])
+
+
+def large_freeway(rows: int = 60, stretch: float = 1) -> dict[str, Any]:
+    """On- and off-ramps in turn, and 100,000 vehicles for each `stretch` of the rush."""
+    scenario = freeway(np.random.default_rng(0), rows, 1, 100_000 * stretch, in_turns=True)
+    for ramp in scenario["ramp"]:
+        ramp["capacity_veh_h"] *= 2.47
+    return scenario | {"logit_scale_min": 10, "preferred_spread_min": min(40 * stretch, 240)}
+
+
+def freeway(
+    random: np.random.Generator, rows: int, groups: int, vehicles: float, in_turns: bool = False
+) -> dict[str, Any]:
+    """A third of the vehicles come from upstream, and about as many leave on the way as join."""
+    enters = np.arange(rows) % 2 == 1 if in_turns else np.ones(rows, bool)
+    demand = random.uniform(0.5, 1.5, rows) * enters
+    demand[-1] = demand[:-1].sum() / 2
+    demand *= vehicles / demand.sum()
+    minutes, on_road, ramps = random.uniform(0.5, 1.5, rows).cumsum() * min(3, 30 / rows), 0.0, []
+    for row in reversed(range(rows)):
+        leaves = not (in_turns and enters[row])
+        leaving = leaves * on_road * random.uniform(0.5, 1.5) * min(2 / enters.sum(), 0.3)
+        on_road += demand[row] - leaving
+        capacity = 1900.0 * random.integers(3, 5) * random.uniform(0.9, 1.1)
+        ramp = {"minutes_to_destination": minutes[row], "demand": demand[row], "leaving": leaving}
+        ramps.append(ramp | {"capacity_veh_h": capacity})
+    shares, betas = random.dirichlet([3] * groups), [1.0, *random.uniform(0.4, 1, groups - 1)]
+    return {
+        "schedule_cost": {"early": 0.6, "late": 2.4},
+        "group": [
+            {"beta": beta, "share": share} for beta, share in zip(betas, shares, strict=True)
+        ],
+        "ramp": ramps[::-1],
+    }

@@ -1,5 +1,6 @@
 """What many figures draw: the simulation's dots, rows of ramps, and the keys of a legend."""
 
+from collections.abc import Callable
 from typing import Any
 
 import numpy as np
@@ -13,7 +14,7 @@ from analytics import Solution
 from experiments.figures.canvas import MOST_PANELS, plain, wrapped
 from experiments.figures.style import INK, group_colour, ramp_colour
 from experiments.runs.results import Result, predicted, simulated
-from experiments.text.labels import money, title_of
+from experiments.text.labels import money, name_of, title_of
 from sim import InputError, Scenario, Trips
 from sim.arrays import Floats, Ints
 
@@ -33,11 +34,19 @@ def trips_of(result: Result) -> Trips:
 
 
 def arrival_span(*results: Result) -> tuple[float, float]:
-    """From the first arrival to the last."""
+    """From the first to the last, on the clock on which being early or late counts."""
     times = [time for result in results if (it := predicted(result)) for time in it.rush]
     for trips in filter(None, map(simulated, results)):
-        times += [trips.arrival.min(), trips.arrival.max()]
+        times += trips.span(timed(trips))
     return min(times), max(times)
+
+
+def timed(trips: Trips) -> Floats:
+    return trips.scenario.timed(trips.schedule.departure, trips.arrival)
+
+
+def timed_label(scenario: Scenario) -> str:
+    return DEPARTURE if scenario.evening else ARRIVAL
 
 
 def thinned(values: ArrayLike, count: int) -> Ints:
@@ -81,11 +90,34 @@ def ramp_name(scenario: Scenario, ramp: int, width: int = 60, lines: int = 1) ->
     return wrapped(title_of(scenario, "ramp", ramp), width, lines)
 
 
-def ramp_rows(ax: Axes, scenario: Scenario) -> None:
+def is_told_by_exit(scenario: Scenario) -> bool:
+    """With one entry, commuters differ by their exit as they otherwise do by their ramp."""
+    return scenario.has_exits and np.count_nonzero(scenario.entering) == 1
+
+
+def rows_of(scenario: Scenario) -> Ints:
+    """The row of each route: its ramp, or its exit counted from the entry."""
+    routes = scenario.routes
+    return routes.ramp - routes.exit if is_told_by_exit(scenario) else routes.ramp
+
+
+def row_name(scenario: Scenario, row: int, width: int = 60, lines: int = 1) -> str:
+    if not is_told_by_exit(scenario):
+        return ramp_name(scenario, row, width, lines)
+    exit = int(scenario.entering.argmax()) - row
+    name = name_of(scenario, "ramp", exit - 1) if exit > 0 else "the end"
+    return wrapped(f"To {name}" if exit >= 0 else "", width, lines)
+
+
+def route_rows(ax: Axes, scenario: Scenario) -> None:
+    ramp_rows(ax, scenario, row_name)
+
+
+def ramp_rows(ax: Axes, scenario: Scenario, name: Callable[..., str] = ramp_name) -> None:
     """A row a ramp on the y axis, at its index, with the nearest at the top."""
     rows = thinned(range(len(scenario.ramps)), MOST_PANELS).tolist()
     room = (36, 2) if len(rows) <= 6 else (72, 1)
-    ax.set_yticks(rows, [ramp_name(scenario, ramp, *room) for ramp in rows])
+    ax.set_yticks(rows, [name(scenario, ramp, *room) for ramp in rows])
     ax.set_ylim(len(scenario.ramps) - 0.4, -0.6)
 
 

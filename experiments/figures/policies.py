@@ -21,11 +21,13 @@ from experiments.figures.marks import (
     dots,
     group_keys,
     of_many,
-    ramp_rows,
+    route_rows,
+    rows_of,
 )
 from experiments.figures.style import GREY, INK, PALE, QUEUE, TOLL, group_colour, of_a_comparison
 from experiments.runs.comparison import OPTIMUM, UNTOLLED, Comparison
 from experiments.runs.results import Verification
+from experiments.runs.summary import listed_classes
 from experiments.text.cases import case_in_words, case_title
 from experiments.text.labels import (
     amount,
@@ -117,26 +119,33 @@ def plot_winners(comparison: Comparison, axes: Panels = None) -> Figure:
     others = {label: it for label, it in comparison.solved.items() if label != UNTOLLED}
     labels, results = zip(*(others or {OPTIMUM: comparison.optimum}).items(), strict=True)
     worth = toll_scale(scenario) * scenario.worth
-    changes = [worth * welfare.cost_changes(untolled.solution, it.solution) for it in results]
+    changes = [
+        worth * _by_row(it.solution, welfare.cost_changes(untolled.solution, it.solution))
+        for it in results
+    ]
     sizes = np.array([np.nanmax(abs(change)) for change in changes])
     shown, rest = worth_a_panel(axes, np.where(sizes > _VISIBLE * sizes.max(), sizes, 0))
     rows = min(len(scenario.ramps), MOST_PANELS) * max(0.16, 0.07 * len(scenario.groups) ** 0.7)
     columns = len(shown) if len(shown) <= 4 else 3 if len(shown) <= 6 else 4
     size = (7 if columns == 1 else 3.4), max(1 + rows, 2.2)
     canvas = Canvas(axes, len(shown), columns=columns, size=size, share="xy")
-    ramps, groups = np.array(scenario.classes).T
+    ramps, groups = np.nonzero(np.isfinite(_by_row(untolled.solution, untolled.solution.costs)))
     thickness = 0.8 / len(scenario.groups)
     y = ramps - 0.4 + thickness * (groups + 0.5)
-    colours = [group_colour(scenario, group) for group in groups]
+    colours = [group_colour(scenario, group) for group in groups.tolist()]
     reach = 1.15 * sizes.max() or 1
     for ax, index in zip(canvas.axes, shown, strict=True):
         ax.axvline(0, color=INK, linewidth=0.6)
         ax.barh(y, changes[index][ramps, groups], thickness, color=colours)
         if len(y) <= 40:
-            dots(ax, worth[groups] * _simulated_change(untolled, results[index]), y)
+            dots(
+                ax,
+                worth[groups] * (_simulated(results[index]) - _simulated(untolled))[ramps, groups],
+                y,
+            )
         if not sizes[index]:
             ax.text(0.52, 0.9, "Nobody's cost changes", transform=ax.transAxes, va="top")
-        ramp_rows(ax, scenario)
+        route_rows(ax, scenario)
         ax.set_xlim(-reach, reach)
         ax.set_title(wrapped(case_title(comparison, labels[index]), 34 if columns > 1 else 80, 3))
     canvas.label(f"Change in a trip's cost ({plain(trip_unit(scenario))})", "")
@@ -144,14 +153,24 @@ def plot_winners(comparison: Comparison, axes: Panels = None) -> Figure:
     title += of_many(len(shown), len(sizes) - len(rest), "policies")
     same = "; ".join(case_in_words(comparison, labels[index]) for index in rest)
     most = sizes[rest].max(initial=0) / toll_scale(scenario)
-    by = f" by more than {amount(scenario, most)}" * bool(most)
-    note = f"Nobody's cost changes{by} with: {same}." * bool(rest)
-    keys = [*group_keys(scenario), *dot_key(untolled) * (len(y) <= 40)]
+    by = f" by more than {amount(scenario, most)}" if most else ""
+    note = f"Nobody's cost changes{by} with: {same}." if rest else ""
+    keys = [*group_keys(scenario), *(dot_key(untolled) if len(y) <= 40 else [])]
     return canvas.finish(title, source(untolled, *results, policy=False), keys, note)
 
 
-def _simulated_change(before: Verification, after: Verification) -> Floats:
-    old, new = (
-        it.costs.set_index(["ramp", "group"])["simulated_cost_min"] for it in (before, after)
-    )
-    return (new.reindex(old.index) - old).to_numpy()
+def _by_row(solution: Solution, values: Floats) -> Floats:
+    """The mean of each group's `values` by ramp; or by exit, where there is only one entry."""
+    scenario = solution.scenario
+    rows, weights = rows_of(scenario), np.where(np.isnan(values), 0, scenario.demand)
+    totals, vehicles = np.zeros((2, len(scenario.ramps), len(scenario.groups)))
+    np.add.at(totals, rows, np.nan_to_num(values) * weights)
+    np.add.at(vehicles, rows, weights)
+    return np.asarray(totals / np.where(vehicles > 0, vehicles, np.nan))
+
+
+def _simulated(result: Verification) -> Floats:
+    costs = np.full(result.solution.costs.shape, np.nan)
+    classes = tuple(np.transpose(listed_classes(result.solution.scenario)))
+    costs[classes] = result.costs["simulated_cost_min"]
+    return _by_row(result.solution, costs)

@@ -10,7 +10,6 @@ from matplotlib.figure import Figure
 from analytics import Solution
 from experiments.figures.canvas import Canvas, Panels, busiest, clock_axis, source
 from experiments.figures.marks import (
-    ARRIVAL,
     area_key,
     arrival_span,
     dot_key,
@@ -19,7 +18,10 @@ from experiments.figures.marks import (
     line_key,
     ramp_name,
     sample,
+    solution_of,
     thinned,
+    timed,
+    timed_label,
     toll_note,
 )
 from experiments.figures.style import (
@@ -64,33 +66,52 @@ def plot_verification(result: Result, axes: Panels = None) -> Figure:
     counts, queues, costs = canvas.axes[:3]
     curves, (first, last) = _curves(result), arrival_span(result)
     colours = _colours(result, curves)
-    span = trips.schedule.departure.min() if trips else first - scenario.free_flow[-1], last
+    span = _whole_span(result)
     for (form, place), (times, heights) in curves.items():
         queues.plot(times, heights, _LINES[form], **_look(colours, place.ramp))
     if solution:
         _predicted(counts, costs, solution, colours)
     if trips:
-        _simulated(counts, costs, trips, colours, as_dots=solution is not None)
+        _simulated(counts, trips, as_dots=solution is not None)
+        if solution and solution.logsums:
+            _expected(costs, result)
+        else:
+            _paid(costs, trips, colours, as_dots=solution is not None)
     if trips and solution:
         _met(queues, trips, [key for key in curves if key[1].ramp in colours])
 
     forms = {form for form, _ in curves}
-    kinds = ["queues"] * (forms != {"toll"}) + ["tolls"] * ("toll" in forms)
+    kinds = "Tolls" if forms == {"toll"} else "Queues and tolls" if "toll" in forms else "Queues"
     clock_axis(counts, scenario, span, "Time")
     clock_axis(queues, scenario, span, "Time of reaching the place")
-    clock_axis(costs, scenario, (first, last), ARRIVAL)
+    clock_axis(costs, scenario, (first, last), timed_label(scenario))
     counts.set(title="Departures and arrivals, from all ramps", ylabel="Vehicles so far")
     counts.legend(loc="upper left")
-    queues.set(title=" and ".join(kinds).capitalize(), ylabel="Minutes")
+    queues.set(title=kinds, ylabel="Minutes")
     queues.set_ylim(top=max(queues.get_ylim()[1], 1))
-    costs.set(title="Costs, a level for each class" if solution else "Costs")
+    levels = (
+        "Expected costs, a level for each ramp"
+        if scenario.logit_scale
+        else "Costs, a level for each class"
+    )
+    costs.set(title=levels if solution else "Costs")
     costs.set_ylabel("Cost of a trip (min)")
     costs.set_ylim(min(0, costs.dataLim.ymin), 1.08 * max(costs.dataLim.ymax, 1e-3))
     keys = [area_key(ramp_name(scenario, ramp), colour) for ramp, colour in colours.items()]
-    keys += [area_key("Other ramps", _OTHERS)] * (len(colours) < len(scenario.ramps))
+    if len(colours) < len(scenario.ramps):
+        keys.append(area_key("Other ramps", _OTHERS))
     keys += [line_key(text, GREY, _LINES[form]) for form, text in _LEGEND.items() if form in forms]
     keys += dot_key(result) if solution else []
     return canvas.finish(title, source(result), keys, toll_note(result))
+
+
+def _whole_span(result: Result) -> tuple[float, float]:
+    """From the first departure to the last arrival."""
+    if trips := simulated(result):
+        return trips.span(trips.schedule.departure)[0], trips.span(trips.arrival)[1]
+    solution = solution_of(result)
+    first, last = np.interp(solution.rush, solution.common_clock, solution.times)
+    return first - solution.scenario.free_flow[-1], last
 
 
 def _curves(result: Result) -> Curves:
@@ -138,16 +159,35 @@ def _predicted(counts: Axes, costs: Axes, solution: Solution, colours: Mapping[i
     clock = np.linspace(min(solution.clock(at)[0] for at in ramps), times[-1], _POINTS // 2)
     left = sum(np.interp(clock, solution.forward_clock(at), solution.passed(at)) for at in ramps)
     counts.plot(clock, left, color=_OTHERS, linewidth=3, label="Departed")
-    counts.plot(times, solution.passed(Place("bottleneck", 0)), color=GREY, lw=3, label="Arrived")
-    ends = np.column_stack([times[:-1], times[1:]]).ravel()
-    for ramp, group in scenario.classes:
-        level = np.where(solution.travelling[ramp, group], solution.costs[ramp, group], np.nan)
-        costs.plot(ends, level.repeat(2), **_look(colours, ramp, 3))
+    routes, vehicles = scenario.routes, solution.arrived.sum(axis=1)
+    arrived = sum(
+        np.interp(clock, solution.arrival(exit), vehicles[routes.exit == exit].sum(axis=0))
+        for exit in np.unique(routes.exit).tolist()
+    )
+    counts.plot(clock, arrived, color=GREY, lw=3, label="Arrived")
+    if solution.logsums:
+        means = routes.by_ramp(np.nansum(solution.costs * scenario.demand, axis=1))
+        for ramp in np.flatnonzero(scenario.entering).tolist():
+            costs.plot(
+                solution.rush,
+                [means[ramp] / scenario.entering[ramp]] * 2,
+                **_look(colours, ramp, 3),
+            )
+        return
+    ends = np.column_stack([solution.common_clock[:-1], solution.common_clock[1:]]).ravel()
+    for route, group in scenario.classes:
+        level = np.where(solution.travelling[route, group], solution.costs[route, group], np.nan)
+        costs.plot(ends, level.repeat(2), **_look(colours, routes[route][0], 3))
 
 
-def _simulated(
-    counts: Axes, costs: Axes, trips: Trips, colours: Mapping[int, str], as_dots: bool
-) -> None:
+def _expected(costs: Axes, result: Result) -> None:
+    """With logit a trip's own cost is above its class's, so a dot is a ramp's simulated rho."""
+    table = result.costs.assign(total=lambda it: it["simulated_cost_min"] * it["vehicles"])
+    sums = table.groupby("ramp")[["total", "vehicles"]].sum()
+    dots(costs, np.full(len(sums), np.mean(arrival_span(result))), sums["total"] / sums["vehicles"])
+
+
+def _simulated(counts: Axes, trips: Trips, as_dots: bool) -> None:
     schedule = trips.schedule
     ends = ("Departed", schedule.departure, _OTHERS), ("Arrived", trips.arrival, GREY)
     for label, times, colour in ends:
@@ -158,11 +198,14 @@ def _simulated(
             dots(counts, *curve)
         else:
             counts.plot(*curve, color=colour, drawstyle="steps-post", label=label)
+
+
+def _paid(costs: Axes, trips: Trips, colours: Mapping[int, str], as_dots: bool) -> None:
     for ramp in colours if as_dots else range(len(trips.scenario.ramps)):
         size = 5 + _DOTS // len(colours) if as_dots else _POINTS // len(colours)
-        shown = sample(from_ramp(trips, ramp), trips.arrival, size)
+        shown = sample(from_ramp(trips, ramp), timed(trips), size)
         colour = INK if as_dots else colours.get(ramp, _OTHERS)
-        dots(costs, trips.arrival[shown], trips.cost[shown], colour)
+        dots(costs, timed(trips)[shown], trips.cost[shown], colour)
 
 
 def _met(ax: Axes, trips: Trips, curves: Sequence[tuple[str, Place]]) -> None:
@@ -186,7 +229,7 @@ def _errors(ax: Axes, result: Verification) -> None:
     tolerance = 60 * result.checks["arrival"].tolerance
     ax.axhspan(-tolerance, tolerance, color=PALE, linewidth=0)
     dots(ax, result.predicted_arrival[shown], errors[shown])
-    clock_axis(ax, result.scenario, arrival_span(result), "Predicted arrival time")
+    clock_axis(ax, result.scenario, trips.span(result.predicted_arrival), "Predicted arrival time")
     ax.set(
         title="Error in arrival, and in grey the widest tolerance",
         ylabel="Simulated less predicted (s)",
@@ -208,7 +251,9 @@ def plot_convergence(results: Sequence[Verification], axes: Panels = None) -> Fi
     panels = {"Times": ("arrival", "queue"), "Costs": ("cost", "regret")}
     markers = iter("osD^")
     for ax, (title, names) in zip(canvas.axes, panels.items(), strict=True):
-        for name, colour in zip(names, (INK, GREY), strict=True):
+        for name, colour in zip(
+            filter(results[0].checks.__contains__, names), (INK, GREY), strict=False
+        ):
             errors = [60 * abs(result.checks[name].error) or np.nan for result in results]
             keys += ax.plot(agents, errors, color=colour, marker=next(markers), ms=4, lw=1)
             keys[-1].set_label(name.capitalize())

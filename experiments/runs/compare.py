@@ -9,6 +9,7 @@ from typing import TYPE_CHECKING
 from analytics import NoEquilibriumError
 from analytics.options import Options
 from analytics.policy import Policy
+from analytics.scope import require_solvable
 from experiments.files.scenario_file import ScenarioSource
 from experiments.runs.comparison import OPTIMUM, UNTOLLED, Case, Comparison
 from experiments.runs.defaults import GAP, TIME_LIMIT
@@ -54,6 +55,8 @@ def run_comparison(
 ) -> Comparison:
     jobs = {policy: (scenario, policy) for policy in policies}
     jobs |= {label: (variant, UNTOLLED) for label, variant in (variants or {}).items()}
+    for road, policy in jobs.values():
+        require_solvable(road, Policy.of(policy, road), settings.options.method)
     cases = {}
     with progress_bar(settings.progress, "comparing", "policies", len(jobs)) as bar:
         for label, (road, policy) in jobs.items():

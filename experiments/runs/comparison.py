@@ -111,7 +111,7 @@ class Comparison(Outcome):
     @property
     def passed(self) -> bool:
         verified = all(result.passed for result in self.solved.values())
-        return verified and len(self.solved) == len(self.cases) and self.qrp_holds is not None
+        return verified and len(self.solved) == len(self.cases) and self.qrp_deviation is not None
 
     @cached_property
     def qrp_deviation(self) -> float | None:
@@ -121,7 +121,10 @@ class Comparison(Outcome):
 
     @property
     def qrp_holds(self) -> bool | None:
-        return None if self.qrp_deviation is None else self.qrp_deviation == 0
+        """None if it is not known, and with logit, of which the principle says nothing."""
+        if self.qrp_deviation is None or self.scenario.logit_scale:
+            return None
+        return self.qrp_deviation == 0
 
     @cached_property
     def policies(self) -> pd.DataFrame:

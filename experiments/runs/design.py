@@ -13,6 +13,7 @@ from analytics.agents import agent_counts
 from analytics.options import Options
 from analytics.policy import Policy
 from analytics.solver import solve_as_given
+from analytics.timer import OutOfTimeError, Timer
 from experiments.files.changes import number_or_name
 from experiments.files.scenario_file import ScenarioSource, load_scenario
 from experiments.files.tariff_keys import band_row
@@ -118,7 +119,6 @@ def run_design(
     common: bool = False,
 ) -> Design:
     # Numba and SciPy's optimisers are slow to load.
-    from analytics.numerical.newton import OutOfTimeError, Timer
     from analytics.search import Search
 
     require(
@@ -138,8 +138,8 @@ def run_design(
         search: Search = Search([optimum, untolled], signs, int(steps), timer)
         try:
             search.run()
-        except OutOfTimeError:
-            stopped = f"the time limit of {seconds:g} s ran out"
+        except OutOfTimeError as error:
+            stopped = str(error)
         except KeyboardInterrupt:
             stopped = "it was interrupted"
     if stopped:

@@ -14,6 +14,7 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from analytics.policy import Control, Policy
+from analytics.scope import exists, is_papers_corridor
 from experiments.files.changes import parse_changes, vary
 from experiments.files.scenario_file import ScenarioSource, load_scenario
 from experiments.runs.saving import VARIANT
@@ -139,18 +140,24 @@ def _comparable(variant: Scenario, scenario: Scenario) -> Scenario:
 def _usual_policies(scenario: Scenario) -> list[str]:
     """None, the full ones, each at the bottleneck with the longest rush, and the tariffs.
 
-    The optimum prices that bottleneck; at many others the paper's rule would charge nothing.
+    The optimum prices that bottleneck; at many others the paper's rule would charge nothing. On
+    other roads they are those of these that exist, and the meters that have a rate.
     """
     through, ramps = scenario.through_demand, np.arange(len(scenario.ramps))
     tightest = int(np.lexsort((ramps, through, np.round(through / scenario.capacity, 9)))[-1])
     controls = [control for control in Control if control is not Control.NONE]
     in_use = scenario.entering[tightest] > 0
-    return [
+    rated = [str(number) for number, ramp in enumerate(scenario.ramps, 1) if ramp.meter_rate]
+    if not is_papers_corridor(scenario):
+        controls = [Control.BOTTLENECK_TOLL]
+    policies = [
         "none",
         *controls,
         *(f"{control}:{tightest + 1}" for control in controls if in_use or not control.on_ramp),
+        *([f"ramp-meter:{','.join(rated)}"] if rated and not is_papers_corridor(scenario) else []),
         *(f"tariff:{tariff.name}" for tariff in scenario.tariffs),
     ]
+    return [policy for policy in policies if exists(scenario, Policy.of(policy, scenario))]
 
 
 def _with_tables(

@@ -53,7 +53,7 @@ def pipeline(
             road, agents.schedule, controls, engine=settings.engine, progress=settings.progress
         )
     replayed = Replay(trips, str(policy))
-    verdict = judge(solution, agents, trips, replayed.regret)
+    verdict = judge(solution, agents, trips, replayed.choice or replayed.regret)
     return Verification(solution, settings.agents, replayed, agents.arrival, verdict)
 
 

@@ -5,12 +5,15 @@ Times and costs are minutes, and totals vehicle-minutes.
 
 from __future__ import annotations
 
+import math
 from abc import abstractmethod
 from collections.abc import Iterator
 from dataclasses import dataclass
 from functools import cached_property
 from pathlib import Path
 from typing import TYPE_CHECKING
+
+import numpy as np
 
 from analytics import Solution, make_schedule
 from analytics.solver import evened
@@ -21,8 +24,9 @@ from experiments.runs.summary import Fields
 from experiments.runs.verdict import Check, Verdict
 from sim import Controls, Scenario, Trips
 from sim.arrays import Floats
+from sim.choice import Choice
 from sim.controls import queue_rates
-from sim.probe import Regret, measure_regret
+from sim.probe import Regret, measure_choice, measure_regret
 
 # pandas loads on first use, since a plain run does without it.
 if TYPE_CHECKING:
@@ -184,14 +188,34 @@ class Replay(Result):
     def regret(self) -> Regret:
         return measure_regret(self.trips)
 
+    @cached_property
+    def choice(self) -> Choice | None:
+        """With logit: what the commuters would choose, now that they have seen these queues."""
+        return measure_choice(self.trips) if self.scenario.logit_scale else None
+
     @property
     def relative_gap(self) -> float:
-        """Total regret over total cost net of free flow: 0 in equilibrium, and at most 1."""
-        return self.regret.relative_gap
+        """Total regret over total cost net of free flow: 0 in equilibrium, and at most 1.
+
+        It is NaN with logit, where `moved_share` takes its place.
+        """
+        return math.nan if self.choice else self.regret.relative_gap
+
+    @property
+    def moved_share(self) -> float | None:
+        """With logit, the share of all vehicles who would choose another time."""
+        return self.choice.moved_share if self.choice else None
 
     @property
     def social_cost(self) -> float:
-        return self.trips.social_cost
+        """With logit, it goes by each class's expected cost on this road, as a prediction does."""
+        trips = self.trips
+        if not self.choice:
+            return trips.social_cost
+        expected = np.empty(len(trips.schedule))
+        for key, agents in trips.classes.items():
+            expected[agents] = self.choice.costs[key]
+        return trips.total(expected) - trips.toll_revenue
 
     @property
     def toll_revenue(self) -> float:
@@ -204,14 +228,24 @@ class Replay(Result):
         return agents_table(self.scenario, self.trips.schedule, None, self.trips)
 
     def class_rows(self) -> list[Fields]:
-        return summary.simulated_classes(self.trips, self.regret)
+        return summary.simulated_classes(self.trips, self.choice or self.regret)
 
     def summary(self) -> Fields:
         fields = summary.heading(self.scenario, self.policy, self.controls)
-        return fields | {"replay": summary.of_trips(self.trips, self.regret, self.own_tolls)}
+        measured = self.choice or self.regret
+        return fields | {
+            "replay": summary.of_trips(self.trips, measured, self.social_cost, self.own_tolls)
+        }
 
     @property
     def _standing(self) -> str:
+        return self.distance
+
+    @property
+    def distance(self) -> str:
+        """From an equilibrium, in words."""
+        if self.choice:
+            return f"moved share {self.choice.moved_share:.2%}"
         return f"relative gap {self.relative_gap:.2%}"
 
 
@@ -225,7 +259,10 @@ class Verification(Prediction):
 
     @property
     def checks(self) -> dict[str, Check]:
-        """The agents' worst "arrival", "queue", "cost" and "regret", in minutes."""
+        """The agents' worst "arrival", "queue", "cost" and "regret", in minutes.
+
+        With logit, "moved_share" stands in place of the last.
+        """
         return self.verdict.agents
 
     @property
@@ -240,6 +277,10 @@ class Verification(Prediction):
     @property
     def relative_gap(self) -> float:
         return self.replay.relative_gap
+
+    @property
+    def moved_share(self) -> float | None:
+        return self.replay.moved_share
 
     @property
     def inputs(self) -> tuple[Path, ...]:

@@ -6,9 +6,11 @@ import numpy as np
 
 from analytics import Solution
 from analytics.scope import is_papers_corridor
+from analytics.solution import MOVED
 from experiments.files.road_keys import per_hour
 from experiments.runs.verdict import Verdict
 from sim import Controls, Scenario, Trips
+from sim.choice import Choice
 from sim.probe import Regret
 
 Fields: TypeAlias = dict[str, Any]
@@ -56,7 +58,7 @@ def heading(scenario: Scenario, policy: str, controls: Controls) -> Fields:
 
 def of_solution(solution: Solution) -> Fields:
     scenario, closed_form, accuracy = solution.scenario, solution.closed_form, solution.accuracy
-    fields = {
+    fields: Fields = {
         "method": solution.method,
         "closed_form": {
             "applies": closed_form.applies,
@@ -71,6 +73,7 @@ def of_solution(solution: Solution) -> Fields:
             "social_cost_error_min": accuracy.social_cost_error,
             "grid_step_min": accuracy.step,
         },
+        "vehicles": float(scenario.demand.sum()),
         "social_cost_min": solution.social_cost,
         "toll_revenue_min": solution.toll_revenue,
         "mainline_queue_min": solution.mainline_queueing,
@@ -87,19 +90,28 @@ def of_solution(solution: Solution) -> Fields:
             for name in solution.policy.tariffs
         ],
     }
+    if logsums := solution.logsums:
+        own = {"moved_share": accuracy.gap, "time_error_min": accuracy.time_error}
+        fields["accuracy"] |= {"relative_gap": None, "grid_step_min": logsums.step, **own}
     return with_money(scenario, fields)
 
 
-def of_trips(trips: Trips, regret: Regret, own_tolls: bool) -> Fields:
+def of_trips(
+    trips: Trips, measured: Regret | Choice, social_cost: float, own_tolls: bool
+) -> Fields:
+    if isinstance(measured, Choice):
+        distance = {"max_regret_s": None, "relative_gap": None, MOVED: measured.moved_share}
+    else:
+        regret = 60 * float(measured.per_agent.max())
+        distance = {"max_regret_s": regret, "relative_gap": measured.relative_gap}
     fields = {
         "engine": trips.engine,
         "agents": len(trips.schedule),
         "own_tolls": own_tolls,
-        "max_regret_s": 60 * float(regret.per_agent.max()),
-        "relative_gap": regret.relative_gap,
+        **distance,
         "worst_delay_min": trips.worst_delay,
         "mean_delay_min": trips.mean_delay,
-        "social_cost_min": trips.social_cost,
+        "social_cost_min": social_cost,
         "toll_revenue_min": trips.toll_revenue,
     }
     return with_money(trips.scenario, fields)
@@ -107,6 +119,9 @@ def of_trips(trips: Trips, regret: Regret, own_tolls: bool) -> Fields:
 
 def of_verdict(verdict: Verdict) -> Fields:
     checks, flow = verdict.agents, verdict.flow
+    distance: Fields = {"max_regret_s": None, "relative_gap": None, MOVED: verdict.flow_gap}
+    if "regret" in flow:
+        distance = {"max_regret_s": 60 * flow["regret"].error, "relative_gap": verdict.flow_gap}
     return {
         "passed": verdict.passed,
         "failures": verdict.failures,
@@ -123,8 +138,7 @@ def of_verdict(verdict: Verdict) -> Fields:
             "max_arrival_error_s": 60 * abs(flow["arrival"].error),
             "max_queue_error_s": 60 * abs(flow["queue"].error),
             "max_cost_error_s": 60 * abs(flow["cost"].error),
-            "max_regret_s": 60 * flow["regret"].error,
-            "relative_gap": verdict.flow_gap,
+            **distance,
             "tolerance_s": 60 * flow["cost"].tolerance,
         },
     }
@@ -146,19 +160,23 @@ def predicted_classes(solution: Solution) -> list[Fields]:
     return [with_money(scenario, row) for row in rows]
 
 
-def simulated_classes(trips: Trips, regret: Regret) -> list[Fields]:
+def simulated_classes(trips: Trips, measured: Regret | Choice) -> list[Fields]:
     rows, exits = [], bool(trips.schedule.exit.any())
     for (ramp, exit, group), agents in trips.classes.items():
-        weight, arrival = trips.schedule.weight[agents], trips.arrival[agents]
-        mean = np.average(trips.cost[agents], weights=weight if weight.any() else None)
+        weight, (first, last) = trips.schedule.weight[agents], trips.span(trips.arrival, agents)
+        if isinstance(measured, Choice):
+            mean, regret = measured.costs[ramp, exit, group], None
+        else:
+            mean = np.average(trips.cost[agents], weights=weight if weight.any() else None)
+            regret = float(measured.per_agent[agents].max())
         rows.append(
             {
                 **class_fields(trips.scenario, ramp, exit, group, exits),
                 "vehicles": float(weight.sum()),
-                "first_arrival_min": float(arrival.min()),
-                "last_arrival_min": float(arrival.max()),
+                "first_arrival_min": first,
+                "last_arrival_min": last,
                 "simulated_cost_min": float(mean),
-                "max_regret_min": float(regret.per_agent[agents].max()),
+                "max_regret_min": regret,
             }
         )
     return [with_money(trips.scenario, row) for row in rows]

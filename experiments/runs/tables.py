@@ -15,12 +15,12 @@ from sim.clock import round_times
 from sim.probe import Probe
 
 _QUEUE_SAMPLES = 600
+_ADDED_COLUMNS = ("worst_delay_min", "mean_delay_min", "vehicles")  # last, so that none moves
 _POLICY_COLUMNS = (
     "policy", "method", "social_cost_min", "toll_revenue_min", "mainline_queue_min",
     "ramp_queue_min", "saving_min", "share_of_best_gain", "pareto_improvement", "passed",
     "relative_gap", "error", "longest_queue_min", "vehicles_better_off", "mean_gain_min",
-    "vehicles_worse_off", "mean_loss_min", "vehicles_worse_off_after_refund", "worst_delay_min",
-    "mean_delay_min",
+    "vehicles_worse_off", "mean_loss_min", "vehicles_worse_off_after_refund",
 )  # fmt: skip
 _MONEY_COLUMNS = ("social_cost_money", "toll_revenue_money", "saving_money")
 
@@ -41,9 +41,10 @@ def policies_table(scenario: Scenario, entries: Iterable[Fields], *first: str) -
         replay = entry.get("replay", {})
         error = entry.get("error") or "; ".join(replay["failures"]) or None
         verdict = {"passed": not error, "relative_gap": replay.get("relative_gap"), "error": error}
-        rows.append(entry | verdict)
+        rows.append(entry | verdict | {"moved_share": replay.get("moved_share")})
+    logit = ["moved_share"] if scenario.logit_scale else []
     money = _MONEY_COLUMNS if scenario.value_of_time else ()
-    return pd.DataFrame(rows, columns=[*first, *_POLICY_COLUMNS, *money])
+    return pd.DataFrame(rows, columns=[*first, *_POLICY_COLUMNS, *money, *_ADDED_COLUMNS, *logit])
 
 
 def agents_table(
@@ -92,9 +93,9 @@ def queues_table(
     for place in places:
         marks = []
         if solution:
-            clock = solution.forward_clock(place)
+            clock, waits = solution.wait(place)
             marks.extend([*clock[:: len(clock) // _QUEUE_SAMPLES + 1], clock[-1]])
-            marks.append(clock[solution.queue(place).argmax()])
+            marks.append(clock[waits.argmax()])
         if trips and len((log := trips.queues[place]).agents):
             marks.extend([log.reach[0] - 1, log.reach[log.wait.argmax()], log.leave[-1] + 1])
         if not marks:
@@ -108,9 +109,7 @@ def queues_table(
             "ramp": place.ramp + 1,
             "time_min": times,
             "delay_min": probe.leave(place, times) - times if probe else np.nan,
-            "predicted_delay_min": np.interp(times, clock, solution.queue(place))
-            if solution
-            else np.nan,
+            "predicted_delay_min": np.interp(times, clock, waits) if solution else np.nan,
             "vehicles": np.subtract(*trips.counts(place, times)) if trips else np.nan,
         }
         parts.append(pd.DataFrame(columns))

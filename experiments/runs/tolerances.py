@@ -11,10 +11,14 @@ from sim.controls import queue_rates
 
 
 class Tolerances(NamedTuple):
-    """In minutes: for the times of each route's agents, and for the costs of each class."""
+    """In minutes: for the times of each route's agents, and for the costs of each class.
+
+    With logit there is one for the moved share too.
+    """
 
     times: Floats
     costs: Floats
+    moved_share: float
 
 
 def agent_tolerances(
@@ -53,14 +57,21 @@ def agent_tolerances(
         if place.kind == "bottleneck":  # a ramp's toll goes by the departure, which has no error
             passing = routes.passing(place)
             tolls[passing] += _swing(toll.times, toll.amounts, times[passing])
-    first, last = solution.times[0] - times.max(), solution.times[-1] + times.max()
+    first, last = solution.common_clock[0] - times.max(), solution.common_clock[-1] + times.max()
     slopes = [
         max(map(abs, scenario.cost.slope_range(first - preferred, last - preferred)))
         for preferred in scenario.preferred
     ]
-    costs = np.outer(times, 1 + scenario.beta * slopes) + np.outer(tolls, 1 / scenario.worth)
+    # In the evening the schedule cost goes by the departure, which has no error.
+    steepness = np.zeros(len(slopes)) if scenario.evening else scenario.beta * slopes
+    costs = np.outer(times, 1 + steepness) + np.outer(tolls, 1 / scenario.worth)
     error = accuracy.cost_error + accuracy.step
-    return Tolerances(times + error, costs + 2 * error)
+    moved = 0.0
+    if scenario.logit_scale:
+        # Costs that are off by x move a share of at most tanh(x / 2 eps) past any one time.
+        moved = (weights / 2 + scenario.demand * np.tanh(costs / 2 / scenario.logit_scale)).sum()
+        moved = moved / scenario.demand.sum() + accuracy.moved_share
+    return Tolerances(times + (accuracy.time_error or error), costs + 2 * error, float(moved))
 
 
 def _swing(times: Floats, values: Floats, spans: Floats) -> Floats:

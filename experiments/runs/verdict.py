@@ -13,10 +13,12 @@ import numpy as np
 from analytics import Solution
 from analytics.agents import Agents, agent_shares
 from analytics.conditions import when
+from analytics.solution import MOVED
 from analytics.witness import Miss, replay_flow
 from experiments.runs.tolerances import Tolerances, agent_tolerances
 from sim import Place, Scenario, Trips
 from sim.arrays import Floats
+from sim.choice import Choice
 from sim.probe import Regret
 
 _TELLING = 0.1  # the share of the cost net of free flow within which the agents' tolerance tells
@@ -24,7 +26,7 @@ _TELLING = 0.1  # the share of the cost net of free flow within which the agents
 
 @dataclass(frozen=True)
 class Check:
-    """The largest error of one kind, with its sign, and the widest tolerance, both in minutes.
+    """The largest error of one kind, with its sign, and the widest tolerance: minutes, or a share.
 
     Each route has a tolerance of its own. `failure` tells of the error furthest beyond its own.
     """
@@ -76,7 +78,8 @@ class Verdict:
         )
 
 
-def judge(solution: Solution, predicted: Agents, trips: Trips, regret: Regret) -> Verdict:
+def judge(solution: Solution, predicted: Agents, trips: Trips, regret: Regret | Choice) -> Verdict:
+    """With logit, the commuters' second `Choice` stands in place of their regret."""
     agents = len(trips.schedule)
 
     def tolerances(counts: Floats) -> Tolerances:
@@ -99,11 +102,15 @@ def judge(solution: Solution, predicted: Agents, trips: Trips, regret: Regret) -
 
 def _of_flow(solution: Solution, name: str, miss: Miss) -> Check:
     where = _where(solution.scenario, miss.place, miss.group, miss.time)
-    return _check(name, miss.error, solution.tolerance, lambda _: where)
+    return _check(name, miss.error, solution.tolerance_of(name), lambda _: where)
 
 
 def _of_agents(
-    solution: Solution, predicted: Agents, trips: Trips, regret: Regret, allowed: Tolerances
+    solution: Solution,
+    predicted: Agents,
+    trips: Trips,
+    regret: Regret | Choice,
+    allowed: Tolerances,
 ) -> dict[str, Check]:
     scenario, schedule = solution.scenario, trips.schedule
     route = scenario.routes.find(schedule.ramp, schedule.exit)
@@ -117,20 +124,32 @@ def _of_agents(
     places = list(trips.queues)
     queue_errors, worst_place = np.zeros(len(schedule)), np.zeros(len(schedule), np.int16)
     for index, (place, log) in enumerate(trips.queues.items()):
+        if not (log.wait.any() or solution.queue(place).any()):
+            continue
         knots = np.arange(len(solution.times))
         errors = log.wait - np.interp(predicted.knot[log.agents], knots, solution.queue(place))
         worse = abs(errors) > abs(queue_errors[log.agents])
         queue_errors[log.agents[worse]], worst_place[log.agents[worse]] = errors[worse], index
 
-    dearer = trips.cost - solution.costs[route, schedule.group]
-    checks = (
+    checks = [
         _check("arrival", trips.arrival - predicted.arrival, for_times, who),
         _check(
             "queue", queue_errors, for_times, lambda it: f"at {places[worst_place[it]]} {who(it)}"
         ),
-        _check("cost", dearer, for_costs, who),
-        _check("regret", regret.per_agent, for_costs, who),
-    )
+    ]
+    if isinstance(regret, Regret):
+        dearer = trips.cost - solution.costs[route, schedule.group]
+        checks.append(_check("cost", dearer, for_costs, who))
+        checks.append(_check("regret", regret.per_agent, for_costs, who))
+    else:
+        classes = [(scenario.routes.index[ramp, exit], group) for ramp, exit, group in regret.costs]
+        ours = tuple(np.transpose(classes))
+        dearer = np.array([*regret.costs.values()]) - solution.costs[ours]
+        checks.append(
+            _check("cost", dearer, allowed.costs[ours], lambda at: _whose(scenario, *classes[at]))
+        )
+        where = _where(scenario, Place("ramp", regret.ramp), None, regret.time)
+        checks.append(_check(MOVED, regret.moved_share, allowed.moved_share, lambda _: where))
     return {check.name: check for check in checks}
 
 
@@ -161,13 +180,22 @@ def _agents_needed(
     return needed
 
 
+def _whose(scenario: Scenario, route: int, group: int) -> str:
+    ramp, exit = scenario.routes[route]
+    return f"for ramp {ramp + 1}{f' to exit {exit}' if exit else ''}, group {group + 1}"
+
+
 def _where(scenario: Scenario, place: Place, group: int | None, time: float) -> str:
+    if np.isnan(time):
+        return f"for {place}, group {(group or 0) + 1}"
     if group is None:
         return f"at {place}, reached at {when(scenario, time)}"
     return f"for {place}, group {group + 1}, leaving at {when(scenario, time)}"
 
 
 def _in_words(name: str, error: float, tolerance: float, where: str) -> str:
+    if name == MOVED:
+        return f"moved share {error:.2%}, most of it {where}; the tolerance is {tolerance:.2%}"
     words = {"arrival": ("late", "early"), "regret": ("", "")}
     sense = words.get(name, ("above the prediction", "below the prediction"))
     size = f"{seconds(error)} s {sense[bool(error < 0)]}".strip()

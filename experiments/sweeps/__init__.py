@@ -2,11 +2,11 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterable, Mapping
+from collections.abc import Iterable, Mapping, Sequence
 from contextlib import closing
 from os import PathLike
 from pathlib import Path
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
 
 from analytics.options import Options
 from experiments.files.output import output_folder
@@ -19,7 +19,7 @@ from experiments.sweeps.journal import FIGURE, TABLE, Journal
 from experiments.sweeps.plan import Range, make_plan
 from experiments.sweeps.point import COLUMNS, Job, run_job
 from experiments.sweeps.workers import open_pool
-from sim.errors import notice
+from sim.errors import notice, require
 from sim.progress import progress_bar
 
 if TYPE_CHECKING:
@@ -29,8 +29,8 @@ if TYPE_CHECKING:
 
 
 def sweep(
-    scenario: ScenarioSource,
-    ranges: Mapping[str, Range],
+    scenario: ScenarioSource | Sequence[ScenarioSource],
+    ranges: Mapping[str, Range] | None = None,
     policies: str | Iterable[str] = "none",
     *,
     tolls: TableSource | Iterable[TableSource] | None = None,
@@ -55,12 +55,20 @@ def sweep(
     """
     import pandas as pd
 
-    scenario, names = scenario_and_policies(scenario, policies, tolls, transition)
+    several = isinstance(scenario, list | tuple)
+    given: list[Any] = [*scenario] if isinstance(scenario, list | tuple) else [scenario]
+    require(given, "the list of scenarios is empty; give at least one")
+    policies = policies if isinstance(policies, str) else list(policies)
+    loaded = [scenario_and_policies(source, policies, tolls, transition) for source in given]
+    scenarios, names = [road for road, _ in loaded], max((names for _, names in loaded), key=len)
+    sources = tuple(source for road in scenarios for source in road.sources)
     settings = Settings(Options(method, gap, time_limit), agents, engine)
-    plan = make_plan(scenario, ranges, names, settings, bool(replay))
+    plan = make_plan(
+        scenarios if several else scenarios[0], ranges or {}, names, settings, bool(replay)
+    )
     with (
         open_pool(jobs, scheduler, len(plan)) as pool,
-        closing(Journal(Path(out) if out else None, plan, scenario.sources, force)) as journal,
+        closing(Journal(Path(out) if out else None, plan, sources, force)) as journal,
         progress_bar(progress, "sweeping", "rows", len(plan)) as bar,
     ):
         bar.update(len(journal.rows))
@@ -80,7 +88,7 @@ def sweep(
         from experiments.figures import plot_sweep
         from experiments.figures.picture import rendered
 
-        with output_folder(out, Run(SWEEP), scenario.sources, force=force) as stage:
+        with output_folder(out, Run(SWEEP), sources, force=force) as stage:
             stage.write([(TABLE, table), (FIGURE, rendered(plot_sweep(table), "png"))])
     return table
 

@@ -1,7 +1,6 @@
 """A sweep's memory: sweep.json says what it is, and rows.jsonl gains a line as each row ends."""
 
 import json
-import re
 from pathlib import Path
 from typing import Any, BinaryIO
 
@@ -15,8 +14,6 @@ from sim.errors import InputError, located, require
 FORMAT = 1
 TABLE, FIGURE = "sweep.csv", "sweep.png"
 _PLAN, _ROWS = "sweep.json", "rows.jsonl"
-# Memory, a worker or the clock may do better next time. The words are those of every version.
-_PASSING = re.compile(r"^unexpected |\btime limit\b")
 
 
 class Journal:
@@ -62,10 +59,18 @@ class Journal:
             ) from None
         for row in map(read_json, saved.splitlines()):
             # A kill can cut the last line short. That row is simply run again.
-            if row.get("index") in range(size) and not _PASSING.search(str(row.get("error"))):
+            if row.get("index") in range(size) and not _is_to_run_again(row):
                 self.rows[row.pop("index")] = {"version": "0.1.0"} | row
         if saved and not saved.endswith(b"\n"):
             self._file.write(b"\n")
+
+
+def _is_to_run_again(row: Row) -> bool:
+    """Memory, a worker or the clock may do better next time."""
+    if "retry" in row:
+        return bool(row["retry"])
+    error = str(row.get("error"))  # before 0.3, only the message told
+    return error.startswith("unexpected ") or "time limit" in error
 
 
 def _holds(folder: Path, description: dict[str, Any]) -> bool:

@@ -12,7 +12,7 @@ from experiments.files.changes import numbered_key, variable_keys
 from experiments.files.scenario_file import to_document
 from experiments.runs.comparison import UNTOLLED
 from experiments.runs.settings import Settings
-from experiments.sweeps.point import Job
+from experiments.sweeps.point import SCENARIO, Job
 from sim import Scenario, limits
 from sim.clock import parse_clock
 from sim.errors import InputError, located, quoted, require
@@ -24,7 +24,9 @@ _TOO_MANY = f"the limit is {limits.SWEEP_ROWS:,} rows; use fewer values, or spli
 
 @dataclass(frozen=True)
 class Plan:
-    scenario: Scenario
+    """With several `scenarios`, their names are the first of the `ranges`."""
+
+    scenarios: tuple[Scenario, ...]
     ranges: dict[str, list[float | str]]
     policies: tuple[str, ...]
     settings: Settings
@@ -37,14 +39,16 @@ class Plan:
         for index, (*values, policy) in enumerate(product(*self.ranges.values(), self.policies)):
             point = dict(zip(self.ranges, values, strict=True))
             measured = UNTOLLED in self.policies
-            yield Job(
-                index, self.scenario, point, str(policy), self.settings, self.replay, measured
-            )
+            scenario = self.scenarios[
+                self.ranges[SCENARIO].index(values[0]) if SCENARIO in point else 0
+            ]
+            yield Job(index, scenario, point, str(policy), self.settings, self.replay, measured)
 
     def describe(self) -> dict[str, Any]:
         """Everything that the rows depend on, as JSON values."""
+        documents = [to_document(scenario) for scenario in self.scenarios]
         return {
-            "scenario": to_document(self.scenario),
+            "scenario": documents if SCENARIO in self.ranges else documents[0],
             "ranges": [[key, values] for key, values in self.ranges.items()],
             "policies": list(self.policies),
             **asdict(self.settings.options),
@@ -55,26 +59,40 @@ class Plan:
 
 
 def make_plan(
-    scenario: Scenario,
+    scenarios: Scenario | list[Scenario],
     ranges: Mapping[str, Range],
     policies: tuple[str, ...],
     settings: Settings,
     replay: bool,
 ) -> Plan:
-    require(ranges, "nothing is varied; give at least one key with its range")
-    keys = [*variable_keys(scenario), "agents"]
-    values, meant = {}, []
-    for key, given in ranges.items():
+    values: dict[str, list[float | str]] = {}
+    if isinstance(scenarios, list):
+        names = [scenario.name for scenario in scenarios]
+        numbered = (f"{name} ({number})" for number, name in enumerate(names, 1))
+        values[SCENARIO] = [*names] if len({*names}) == len(names) else [*numbered]
+    else:
+        require(ranges, "nothing is varied; give at least one key with its range")
+        scenarios = [scenarios]
+    for scenario in scenarios:
         with located(scenario.origin):
-            meant.append(numbered_key(scenario, key, keys))
-        require(meant.count(meant[-1]) == 1, f"{meant[-1]} is varied twice; give it one range")
+            keys = [*variable_keys(scenario), "agents"]
+            meant = [numbered_key(scenario, key, keys) for key in ranges]
+        for key in meant:
+            require(meant.count(key) == 1, f"{key} is varied twice; give it one range")
+    for key, given in ranges.items():
         with located(f"the range of {key}"):
             values[key] = parse_range(key, given)
     require(policies, "there is no policy to sweep; give at least one, such as none")
     rows = math.prod(map(len, values.values())) * len(policies)
     require(rows <= limits.SWEEP_ROWS, f"the sweep would have {rows:,} rows, and {_TOO_MANY}")
     # Without its file's path, the rows are the same wherever the scenario is kept.
-    return Plan(replace(scenario, sources=()), values, policies, settings, replay)
+    return Plan(
+        tuple(replace(scenario, sources=()) for scenario in scenarios),
+        values,
+        policies,
+        settings,
+        replay,
+    )
 
 
 def split_ranges(texts: Iterable[str]) -> dict[str, str]:

@@ -19,6 +19,7 @@ from sim import InputError, Scenario
 
 Row: TypeAlias = dict[str, Any]
 
+SCENARIO = "scenario"  # the column that tells several apart
 COLUMNS = {
     "method": "object",
     "closed_form_applies": "boolean",
@@ -41,6 +42,8 @@ COLUMNS = {
     "version": "object",
     "worst_delay_min": "float64",
     "mean_delay_min": "float64",
+    "vehicles": "float64",
+    "moved_share": "float64",
 }
 
 
@@ -56,13 +59,13 @@ class Job:
 
 
 def run_job(job: Job) -> tuple[int, Row]:
-    row: Row = {"version": __version__} | ({"passed": False} if job.replay else {})
+    row: Row = {"version": __version__, "retry": False} | ({"passed": False} if job.replay else {})
     try:
         _fill(row, job)
     except (InputError, NoEquilibriumError) as error:
         row["error"] = str(error)
     except Exception as error:  # one odd point must not cost the thousands after it
-        row["error"] = f"unexpected {type(error).__name__}: {error}"
+        row |= {"error": f"unexpected {type(error).__name__}: {error}", "retry": True}
     return job.index, row
 
 
@@ -71,7 +74,7 @@ def _fill(row: Row, job: Job) -> None:
     settings, changes = job.settings, dict(job.point)
     if "agents" in changes:
         settings = replace(settings, agents=int(changes.pop("agents")))
-    scenario = vary(job.scenario, changes)
+    scenario = vary(job.scenario, {key: it for key, it in changes.items() if key != SCENARIO})
     policy = Policy.of(job.policy, scenario)
     closed_form = check_closed_form(scenario, policy, meter_rates(scenario, policy))
     row["closed_form_applies"] = closed_form.applies
@@ -84,32 +87,34 @@ def _fill(row: Row, job: Job) -> None:
     row["social_cost_min"] = solution.social_cost
     row["social_cost_error_min"] = solution.accuracy.social_cost_error
     row["toll_revenue_min"] = solution.toll_revenue
-    row["error"] = solution.accuracy.shortfall
+    row["error"], row["retry"] = solution.accuracy.shortfall, solution.accuracy.cause == "time"
+    row["vehicles"] = float(solution.scenario.demand.sum())
     row["mainline_queue_min"] = solution.mainline_queueing
     row["ramp_queue_min"] = solution.ramp_queueing
     row["longest_queue_min"] = solution.longest_queue
     row["worst_delay_min"] = solution.worst_delay
     row["mean_delay_min"] = solution.mean_delay
-    if job.against_none and known(solution):
+    if (job.against_none or policy.is_optimal) and known(solution):
         with suppress(NoEquilibriumError, InputError):  # which the untolled row reports
             none = Policy.of("none", scenario)
             untolled = solution if policy == none else equilibrium(scenario, none, settings.options)
-            row |= _measured(untolled, solution) if known(untolled) else {}
+            row |= _measured(untolled, solution, job.against_none) if known(untolled) else {}
     if job.replay:
         result = pipeline(scenario, policy, settings, solution=solution)
         row["passed"] = result.passed
-        row["relative_gap"] = result.relative_gap
+        row["moved_share"] = result.moved_share
+        row["relative_gap"] = None if result.replay.choice else result.relative_gap
         row["max_arrival_error_s"] = 60 * abs(result.checks["arrival"].error)
         row["time_tolerance_s"] = 60 * result.checks["arrival"].tolerance
         row["caution"] = result.verdict.caution
         row["error"] = "; ".join(result.failures) or None
 
 
-def _measured(untolled: Solution, solution: Solution) -> Row:
-    row = {
-        "saving_min": welfare.saving(untolled, solution),
-        "losers": vehicles_worse_off(untolled, solution),
-    }
+def _measured(untolled: Solution, solution: Solution, against_none: bool) -> Row:
+    row = {}
+    if against_none:
+        row["saving_min"] = welfare.saving(untolled, solution)
+        row["losers"] = vehicles_worse_off(untolled, solution)
     if solution.policy.is_optimal:
         row["qrp_deviation_min"] = welfare.qrp_deviation(untolled, solution)
     return row

@@ -6,12 +6,13 @@ import numpy as np
 
 from analytics import Solution
 from analytics.policy import Policy
+from analytics.welfare import NOTICEABLE
 from experiments.runs.comparison import UNTOLLED, Comparison
 from experiments.runs.design import Design
 from experiments.runs.summary import Fields
 from experiments.text import labels, notes
 from experiments.text.cases import case_in_words
-from experiments.text.labels import capital, counted, listing, percent
+from experiments.text.labels import capital, counted, listing, percent, plural
 from sim import Scenario
 
 _NEARLY_ALL = 0.9  # of the best gain
@@ -48,19 +49,30 @@ def headlines(comparison: Comparison) -> list[str]:
 
 def corridor(scenario: Scenario) -> str:
     vehicles = counted(scenario.demand.sum(), "vehicle")
-    ramps = counted(len(scenario.ramps), "ramp")
+    ramps, exits = (int(np.count_nonzero(it)) for it in (scenario.entering, scenario.leaving))
+    text = f"{vehicles} join the freeway at {counted(ramps, 'ramp')}"
+    if exits:
+        leaving = labels.number(scenario.leaving.sum())
+        text += f", and {leaving} leave it at {counted(exits, 'exit')} before its end. They"
+    else:
+        text += ", and"
     times = scenario.preferred[scenario.demand.any(axis=0)]
-    ends = dict.fromkeys(labels.clock(scenario, time) for time in (times.min(), times.max()))
+    most = scenario.profile.quantiles(np.array([0.05, 0.95])) if scenario.profile else np.zeros(2)
+    ends = dict.fromkeys(
+        labels.clock(scenario, time) for time in np.add(most, [times.min(), times.max()])
+    )
     wish = f"{'between' if len(ends) > 1 else 'at'} {listing(ends)}"
-    value = scenario.value_of_time
-    worth = f" An hour is worth {labels.amount(scenario, 60)}" if value else ""
-    worth += ", or a group's own value" * scenario.has_unlike_values + "." * bool(value)
-    return f"{vehicles} join the freeway at {ramps}, and would like to arrive {wish}.{worth}"
+    text += f" would like to {'leave' if scenario.evening else 'arrive'} {wish}"
+    text += ", nine in ten of them." if scenario.profile else "."
+    if scenario.value_of_time:
+        own = ", or a group's own value" if scenario.has_unlike_values else ""
+        text += f" An hour is worth {labels.amount(scenario, 60)}{own}."
+    return text
 
 
 def search_in_words(design: Design) -> str:
     trials = counted(design.trials, "trial")
-    early = f" The search stopped early, as {design.stopped}." * bool(design.stopped)
+    early = f" The search stopped early, as {design.stopped}." if design.stopped else ""
     if not design.designed.bands:
         return f"In {trials}, no tariff was found that does better than no toll.{early}"
     return f"The best tariff found in {trials}; a better one may exist.{early}"
@@ -94,10 +106,11 @@ def of_design(design: Design) -> list[str]:
 def outcome(scenario: Scenario, entry: Fields, before: Solution) -> str:
     """What a policy would do, to follow its name."""
     saving, baseline = entry["saving_min"], before.social_cost
+    each = labels.a_period(scenario)
     share, size = percent(abs(saving) / baseline), labels.total(scenario, abs(saving))
     text = (
-        f"would save about {share} of social cost ({size} a morning)" if saving > 0
-        else f"would raise social cost by about {share} ({size} a morning)" if saving < 0
+        f"would save about {share} of social cost ({size} {each})" if saving > 0
+        else f"would raise social cost by about {share} ({size} {each})" if saving < 0
         else "would not change social cost"
     )  # fmt: skip
     if revenue := round(entry["toll_revenue_min"]):
@@ -152,6 +165,9 @@ def _refunded(scenario: Scenario, entry: Fields) -> str:
 def _today(comparison: Comparison) -> Iterator[str]:
     if not (untolled := comparison.known(UNTOLLED)):
         return
+    if untolled.longest_queue < NOTICEABLE:
+        yield "With no policy, there are no queues: the road carries everyone at free flow."
+        return
     scenario, queues = comparison.scenario, untolled.queues
     place = max(queues, key=lambda place: queues[place].max())
     joined = untolled.clock(place)[queues[place].argmax()]
@@ -162,7 +178,8 @@ def _today(comparison: Comparison) -> Iterator[str]:
         f"and the mean {labels.number(untolled.mean_delay)}. There are queues from {first} to "
         f"{last}; the longest at one place is {counted(longest, 'minute')}, at {where} at "
         f"{labels.clock(scenario, joined)}. Queueing costs "
-        f"{labels.total(scenario, untolled.mainline_queueing + untolled.ramp_queueing)} a morning."
+        f"{labels.total(scenario, untolled.mainline_queueing + untolled.ramp_queueing)} "
+        f"{labels.a_period(scenario)}."
     )
 
 
@@ -201,7 +218,7 @@ def _outcomes(comparison: Comparison, cases: list[str], brief: bool = False) -> 
 
 def _subject(comparison: Comparison, cases: list[str]) -> str:
     names = [case_in_words(comparison, label) for label in cases]
-    return capital(", or ".join(names)) + "," * (len(names) > 1)
+    return capital(", or ".join(names)) + ("," if len(names) > 1 else "")
 
 
 def _simpler(comparison: Comparison) -> Iterator[str]:
@@ -217,13 +234,10 @@ def _simpler(comparison: Comparison) -> Iterator[str]:
 def assumptions(comparison: Comparison) -> list[str]:
     found = [notes.on_values(comparison.scenario)]
     for result in comparison.results.values():
-        found += notes.on_transitions(result.solution)
+        found += [*notes.on_transitions(result.solution), notes.on_bursts(result.solution)]
     # One note is enough: that of the case with the busiest ramp.
     cases = {label: it for label, it in comparison.solved.items() if it.converged}
-    flows = {
-        label: max(row["highest_flow_veh_h"] for row in comparison.entries[label]["ramp_flows"])
-        for label in cases
-    }
+    flows = {label: notes.unbounded_flows(case.solution).max() for label, case in cases.items()}
     for label in sorted(flows, key=lambda label: -round(flows[label]))[:1]:
         if note := notes.on_flows(cases[label].solution):
             found.append(f"With {case_in_words(comparison, label)}, t{note[1:]}")
@@ -233,7 +247,14 @@ def assumptions(comparison: Comparison) -> list[str]:
 def theory(comparison: Comparison) -> Iterator[str]:
     scenario, summary = comparison.scenario, comparison.summary()
     principle = "queue replacement principle (QRP)"
-    if comparison.qrp_deviation is None:
+    if scenario.logit_scale and comparison.qrp_deviation is not None:
+        apart = counted(comparison.qrp_deviation or summary["qrp_margin_min"], "minute")
+        yield (
+            "With no policy the queue at each place is "
+            f"{'up to' if comparison.qrp_deviation else 'less than'} {apart} from the best toll "
+            "there. Commuters who choose by logit give no reason for the two to be equal."
+        )
+    elif comparison.qrp_deviation is None:
         yield f"Whether the {principle} holds is not known."
     elif comparison.qrp_deviation:
         yield (
@@ -242,7 +263,7 @@ def theory(comparison: Comparison) -> Iterator[str]:
         )
     else:
         margin = summary["qrp_margin_min"]
-        within = f", to within {counted(60 * margin, 'second')}" * (margin > 1e-4)
+        within = f", to within {counted(60 * margin, 'second')}" if margin > 1e-4 else ""
         yield (
             f"The {principle} holds: at each bottleneck, the best toll equals the queue that forms "
             f"without it{within}."
@@ -250,7 +271,7 @@ def theory(comparison: Comparison) -> Iterator[str]:
     if false := summary["false_bottlenecks"]:
         ramps = labels.ramps_in_words(scenario, [number - 1 for number in false])
         yield (
-            f"The best tolls charge nothing at the bottleneck{'s' * (len(false) > 1)} after {ramps}"
+            f"The best tolls charge nothing at the {plural('bottleneck', len(false))} after {ramps}"
             ": any queue there goes once the others are priced."
         )
     for pool in summary["pooled_ramps"]:

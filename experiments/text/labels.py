@@ -44,6 +44,18 @@ def clock(scenario: Scenario, time: float) -> str:
     return format_clock(scenario.preferred_arrival + time)
 
 
+def period(scenario: Scenario) -> str:
+    """The part of the day that a scenario is about."""
+    hour = scenario.preferred_arrival / 60
+    if scenario.evening or hour >= 17:
+        return "evening"
+    return "afternoon" if hour >= 12 else "morning"
+
+
+def a_period(scenario: Scenario) -> str:
+    return "a morning" if period(scenario) == "morning" else f"an {period(scenario)}"
+
+
 def number(value: float, digits: int = 2) -> str:
     """At least `digits` significant ones, and never an exponent."""
     decimals = digits - 1 - math.floor(math.log10(abs(value))) if value else 0
@@ -52,7 +64,11 @@ def number(value: float, digits: int = 2) -> str:
 
 
 def counted(value: float, unit: str) -> str:
-    return f"{number(value)} {unit}{'s' * (number(value) != '1')}"
+    return f"{number(value)} {plural(unit, value)}"
+
+
+def plural(noun: str, count: float) -> str:
+    return noun if number(count) == "1" else f"{noun}s"
 
 
 def percent(share: float) -> str:
@@ -71,8 +87,8 @@ def total(scenario: Scenario, minutes: float, *, unit: bool = True) -> str:
     if scenario.value_of_time:
         amount = scenario.in_money(minutes)
         text = money(scenario, amount, 2 if 0.005 <= abs(amount) < 100 else 0)
-        return text + " in money" * (unit and not scenario.currency)
-    return f"{round(minutes):,}" + " vehicle-minutes" * unit
+        return f"{text} in money" if unit and not scenario.currency else text
+    return f"{round(minutes):,} vehicle-minutes" if unit else f"{round(minutes):,}"
 
 
 def amount(scenario: Scenario, minutes: float, group: int | None = None) -> str:
@@ -81,7 +97,7 @@ def amount(scenario: Scenario, minutes: float, group: int | None = None) -> str:
         return counted(minutes, "minute")
     value = scenario.in_money(minutes, group)
     decimals = 2 if not 0 < abs(value) < 0.005 else 4
-    return money(scenario, value, decimals) + " in money" * (not scenario.currency)
+    return money(scenario, value, decimals) + ("" if scenario.currency else " in money")
 
 
 def total_unit(scenario: Scenario) -> str:
@@ -112,7 +128,7 @@ def ramps_in_words(scenario: Scenario, ramps: Sequence[int], most: int = _MOST_N
         for _, run in groupby(enumerate(ramps), key=lambda pair: pair[1] - pair[0]):
             span = [ramp + 1 for _, ramp in run]
             parts += [f"{span[0]} to {span[-1]}"] if len(span) > 2 else span
-        return f"ramp{'s' * (len(ramps) > 1)} {listing(parts)}"
+        return f"{plural('ramp', len(ramps))} {listing(parts)}"
     if len(ramps) <= most:
         return listing(names)
     some = f"the {len(ramps)}" if ramps[-1] - ramps[0] < len(ramps) else f"{len(ramps)} of the"
@@ -129,7 +145,11 @@ def policy_in_words(scenario: Scenario, label: str) -> str:
         where = ramps_in_words(scenario, ramps)
         if kind == "bottleneck":
             every = several and len(ramps) == len(scenario.ramps)
-            where = "every bottleneck" if every else f"the bottleneck{'s' * several} after {where}"
+            where = (
+                "every bottleneck"
+                if every
+                else f"the {plural('bottleneck', len(ramps))} after {where}"
+            )
         thing = "ramp toll" if control is Control.RAMP_TOLL and where != "every ramp" else thing
         terms.append(f"{thing}s at {where}" if several else f"a {thing} at {where}")
     terms += [f"the tariff “{printable(name)}”" for name in policy.tariffs]
@@ -147,6 +167,13 @@ def method_in_words(solution: Solution) -> str:
     if solution.method == "closed-form":
         sufficient = "as does" if closed_form.sufficient_condition else "though not"
         return f"closed form; its four conditions hold, {sufficient} the paper's sufficient one."
+    if solution.logsums:
+        return (
+            f"logit, at a scale of {counted(solution.scenario.logit_scale, 'minute')}. Each cost "
+            "is "
+            f"good to {number(60 * accuracy.cost_error)} s, and each time to "
+            f"{number(60 * accuracy.time_error)} s."
+        )
     why = "as asked" if closed_form.applies else f"because {closed_form.reasons[0]}"
     if (others := len(closed_form.reasons) - 1) > 0:
         why += f" (and {others} more)"

@@ -6,18 +6,26 @@ import numpy as np
 
 from analytics import Solution, welfare
 from analytics.scope import is_papers_corridor
-from experiments.text.labels import counted, listing, money, name_of, number, ramps_in_words
+from experiments.text.labels import clock, counted, listing, money, name_of, number, ramps_in_words
 from sim import Place, Scenario
+from sim.arrays import Bools, Floats
 from sim.errors import printable
+from sim.fluid import Curve
 from sim.timetable import posted_tolls, steps
 
 REAL_RAMP = 1_800  # vehicles an hour, on one lane
+_BURST = 100  # vehicles, from one ramp in ten seconds
 
 
 def notes(solution: Solution) -> list[str]:
     if solution.accuracy.shortfall:
         return []
-    found = [why_no_effect(solution), *on_transitions(solution), on_flows(solution)]
+    found = [
+        why_no_effect(solution),
+        *on_transitions(solution),
+        on_flows(solution),
+        on_bursts(solution),
+    ]
     if solution.tolls:
         found.append(on_values(solution.scenario))
     return [note for note in found if note]
@@ -34,12 +42,15 @@ def why_no_effect(solution: Solution) -> str | None:
     if max(abs(tolls).max(initial=0) for tolls in paid) <= margin:
         if policy.tariffs:
             return "Nobody pays it: it charges nothing at the times when they travel."
+        if not is_papers_corridor(solution.scenario):
+            return "No toll is charged: the optimum puts no price on these places."
         return (
             "No toll is charged: the paper's rule gives these places no share of the optimal "
             "price. That does not show that a toll of your own would not help there."
         )
     # Flat throughout the rush, and not just for those who stay while others flee it.
-    if policy.tariffs and max(map(np.ptp, whole)) <= margin:
+    during = np.append(_in_the_rush(solution), False) | (not solution.logsums)
+    if policy.tariffs and max(np.ptp(tolls[during]) for tolls in whole) <= margin:
         return (
             "The toll is flat through the whole rush, and demand is fixed in this model, so nobody "
             "changes their time: it only raises revenue."
@@ -48,8 +59,13 @@ def why_no_effect(solution: Solution) -> str | None:
 
 
 def _in_use(solution: Solution, route: int) -> list[int]:
-    used = np.flatnonzero(solution.travelling[route].any(axis=0))
+    used = np.flatnonzero(solution.travelling[route].any(axis=0) & _in_the_rush(solution))
     return [*used, *used + 1]
+
+
+def _in_the_rush(solution: Solution) -> Bools:
+    (first, last), times = solution.rush, solution.common_clock
+    return (times[1:] >= first) & (times[:-1] <= last)
 
 
 def on_transitions(solution: Solution) -> Iterator[str]:
@@ -64,16 +80,24 @@ def on_transitions(solution: Solution) -> Iterator[str]:
             )
 
 
-def on_flows(solution: Solution) -> str | None:
+def unbounded_flows(solution: Solution) -> Floats:
+    """Each ramp's highest flow an hour; 0 where the user has said what it can carry."""
     scenario = solution.scenario
     flows = 60 * np.array([solution.highest_flow(ramp) for ramp in range(len(scenario.ramps))])
     flows[[bool(ramp.ramp_capacity) for ramp in scenario.ramps]] = 0
     if not is_papers_corridor(scenario):  # where the farthest entry is the freeway itself
         flows[np.flatnonzero(scenario.entering)[-1]] = 0
+    return np.asarray(flows)
+
+
+def on_flows(solution: Solution) -> str | None:
+    scenario, flows = solution.scenario, unbounded_flows(solution)
     busy = np.flatnonzero(flows.round() > 2 * REAL_RAMP).tolist()
     if not busy:
         return None
-    most = f" (the most at {name_of(scenario, 'ramp', int(flows.argmax()))})" * (len(busy) > 1)
+    most = (
+        f" (the most at {name_of(scenario, 'ramp', int(flows.argmax()))})" if len(busy) > 1 else ""
+    )
     return (
         f"The model lets {ramps_in_words(scenario, busy)} carry up to {number(flows.max())} "
         f"vehicles an hour{most}, where one lane of a real on-ramp carries about {REAL_RAMP:,}. To "
@@ -81,14 +105,36 @@ def on_flows(solution: Solution) -> str | None:
     )
 
 
+def on_bursts(solution: Solution) -> str | None:
+    """With logit a sudden toll has an equilibrium, but single agents may not keep to it."""
+    if not (solution.logsums and solution.policy.tariffs):
+        return None
+    for ramp in np.flatnonzero(solution.scenario.entering).tolist():
+        place = Place("ramp", ramp)
+        departed = Curve(solution.forward_clock(place), solution.passed(place))
+        soon = departed(departed.times + 1 / 6) - departed.values
+        if soon.max() >= _BURST:
+            return (
+                f"{counted(soon.max(), 'vehicle')} leave "
+                f"{name_of(solution.scenario, 'ramp', ramp)} "
+                f"within ten seconds at {clock(solution.scenario, departed.times[soon.argmax()])}, "
+                "to meet a sudden step of a toll. Single agents may then arrive far from their "
+                "prediction; spread the step over longer, as with a transition of 5 minutes."
+            )
+    return None
+
+
 def on_values(scenario: Scenario) -> str | None:
     if not scenario.has_unlike_values:
         return None
     values = sorted({scenario.in_money(60, group) for _, group in scenario.classes})
     ends = listing((money(scenario, value) for value in (values[0], values[-1])), "to")
+    closed = (
+        ", and the closed form of a toll policy does not apply" if not scenario.logit_scale else ""
+    )
     return (
         f"The groups value an hour at {ends}. So a toll weighs most on those with the lowest "
-        "value and can leave them worse off, the optimum is not that of equal values, and the "
-        "closed form of a toll policy does not apply. A toll is set against a queue at the "
-        f"reference value, {money(scenario, scenario.in_money(60))} an hour."
+        f"value and can leave them worse off, the optimum is not that of equal values{closed}. A "
+        "toll is set against a queue at the reference value, "
+        f"{money(scenario, scenario.in_money(60))} an hour."
     )

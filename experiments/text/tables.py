@@ -7,6 +7,7 @@ from operator import itemgetter
 
 import numpy as np
 
+from analytics.solution import MOVED
 from experiments.runs.comparison import Comparison
 from experiments.runs.results import Result, Verification, predicted, simulated
 from experiments.runs.summary import Fields
@@ -143,18 +144,20 @@ def places_table(result: Result) -> TextTable:
 
 def checks_table(result: Verification) -> TextTable:
     """The worst error of each replay in seconds, and the widest tolerance."""
-    rows = [
-        {
-            "Check": name,
-            "Agents (s)": seconds(agents.error),
-            "Tolerance": seconds(agents.tolerance),
-            "Flow (s)": _fine(flow.error),
-            "Its tolerance": _fine(flow.tolerance),
-            "Verdict": "ok" if agents.passed and flow.passed else "MISSED",
-        }
-        for name, agents in result.checks.items()
-        for flow in [result.verdict.flow[name]]
-    ]
+    rows = []
+    for name, agents in result.checks.items():
+        flow = result.verdict.flow[name]
+        rough, fine = ("{:.3%}".format,) * 2 if name == MOVED else (seconds, _fine)
+        rows.append(
+            {
+                "Check": name.replace("_", " "),
+                "Agents (s)": rough(agents.error),
+                "Tolerance": rough(agents.tolerance),
+                "Flow (s)": fine(flow.error),
+                "Its tolerance": fine(flow.tolerance),
+                "Verdict": "ok" if agents.passed and flow.passed else "MISSED",
+            }
+        )
     return TextTable.of(rows, labels=1)
 
 

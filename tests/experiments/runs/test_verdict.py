@@ -10,13 +10,12 @@ from analytics import make_schedule
 from analytics.agents import cut
 from analytics.witness import replay_flow
 from experiments import load_scenario, solve, vary, verify
-from experiments.examples import EXAMPLES
 from experiments.examples.generated import random_corridor, random_road
 from experiments.runs.verdict import judge
 from experiments.studies.smallest_fault import FAULTS
 from sim import Controls, Place, Toll, simulate
 from sim.probe import measure_regret
-from tests.corridors import solved, verified
+from tests.corridors import PAPERS_EXAMPLES, solved, verified
 
 NECK = Place("bottleneck", 0)
 
@@ -131,7 +130,7 @@ def change_in_cost(solution, road, controls):
 
 
 CASES = [
-    *((example, policy) for example in EXAMPLES for policy in ("dso", "rm")),
+    *((example, policy) for example in PAPERS_EXAMPLES for policy in ("dso", "rm")),
     ("peak-tariff", "tariff:peak"),
     *map(random_corridor, range(100, 120)),
 ]

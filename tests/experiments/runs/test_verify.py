@@ -3,8 +3,7 @@ import pytest
 from pytest import approx
 
 from experiments import load_scenario, replay, solve, vary, verify
-from experiments.examples import EXAMPLES
-from tests.corridors import every_policy, verified
+from tests.corridors import PAPERS_EXAMPLES, every_policy, verified
 
 
 @pytest.mark.parametrize("policy", every_policy(3))
@@ -16,7 +15,7 @@ def test_every_policy_of_three_ramps(policy):
 
 
 @pytest.mark.parametrize("policy", ["none", "bottleneck-toll", "ramp-meter", "ramp-toll"])
-@pytest.mark.parametrize("example", EXAMPLES)
+@pytest.mark.parametrize("example", PAPERS_EXAMPLES)
 def test_every_example_under_every_full_policy(example, policy):
     result = verify(example, policy, engine="vector")
     assert result.failures == []

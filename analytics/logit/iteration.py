@@ -1,0 +1,125 @@
+"""The logsums that the march gives back, by Anderson's method, from a large scale down."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from analytics.anderson import Anderson
+from analytics.compiled import compiled
+from analytics.logit.grid import Grid
+from analytics.logit.march import lay_out, march
+from analytics.solution import Logsums
+from analytics.timer import OutOfTimeError, Timer
+from sim.arrays import Floats
+from sim.controls import Controls
+from sim.errors import require
+from sim.scenario import Scenario
+
+SETTLED = 1e-5  # the change in the logsums, in scales and over all vehicles, at which to stop
+_FIRST_SCALE = 16  # minutes
+_ROUGHLY = 0.01
+_MOST_MARCHES = 600
+_HIGHEST = 550  # scales; much further, and exp overflows
+_NO_LOG = np.zeros((0, 0))
+
+
+class Rush(NamedTuple):
+    """A march's `clocks`, by [bottleneck or ramp, row, knot], and each class's count by knot.
+
+    `trouble` says why its logsums have not settled, if they have not.
+    """
+
+    grid: Grid
+    logsums: Logsums
+    clocks: Floats
+    counts: Floats
+    marches: int
+    trouble: str | None
+
+
+class Iteration:
+    def __init__(self, grid: Grid, controls: Controls, timer: Timer) -> None:
+        self.grid, self._timer, self._layout = grid, timer, lay_out(grid, controls)
+        self._ease = np.zeros((len(grid.times), len(grid.demand)))
+        self._weights = np.sqrt(np.outer(grid.shares, grid.demand / grid.demand.sum()))
+        effort = self._layout[0].tolls[:, 2].max() * len(controls.tolls)
+        self._most = int(30 * len(grid.times) + 2 * effort)
+        self._code = compiled(march, (*self._layout, self._ease, self._ease, 0, _NO_LOG))
+        self._steps = self.marches = 0
+        self.best = grid.start(None)
+
+    def settle(self, excess: Floats, within: float, most: int = _MOST_MARCHES) -> bool:
+        """Leaves the answer in `best`, or else the nearest that it came."""
+        self.best, least = excess, np.inf
+        anderson = Anderson(excess.size)
+        for _ in range(most):
+            self._timer.tick()
+            with np.errstate(all="ignore"):  # a wild trial may overflow, and is then rejected
+                image = self._march(excess, _NO_LOG)
+                residual = ((image - excess) * self._weights).ravel()
+                change = np.sqrt(residual @ residual)
+            if change < least:
+                self.best, least = excess, change
+            if change <= within:
+                return True
+            if change <= 5 * least and np.isfinite(change):
+                excess = anderson.step(image.ravel(), residual).reshape(excess.shape)
+            elif least == np.inf:
+                return False
+            else:
+                excess, least = self.best, 1.5 * least
+                anderson.forget()
+        return False
+
+    def rush(self, trouble: str | None) -> Rush:
+        rows = len(self._layout[0].rows)
+        if trouble:  # the last march was of other logsums
+            self._march(self.best, _NO_LOG)
+        log = np.zeros((self._steps + 1, 2 * rows + len(self.grid.demand)))
+        log[0, : 2 * rows] = self.grid.times[0]
+        image = self._march(self.best, log)
+        logsums = self.grid.logsums(image if np.isfinite(image).all() else self.best)
+        clocks, counts = (
+            log[:, : 2 * rows].T.reshape(2, rows, -1),
+            log[:, 2 * rows :].cumsum(axis=0),
+        )
+        return Rush(self.grid, logsums, clocks, counts.T, self.marches, trouble)
+
+    def _march(self, excess: Floats, log: Floats) -> Floats:
+        steps = self._code((*self._layout, self.grid.pull(excess), self._ease, self._most, log))
+        self._steps, self.marches = steps if steps > 0 else self._most, self.marches + 1
+        return self.grid.excess(self._ease) if steps > 0 else np.full(excess.shape, np.nan)
+
+
+def find_rush(
+    scenario: Scenario,
+    controls: Controls,
+    timer: Timer,
+    start: Logsums | None = None,
+    coarseness: float = 1,
+    within: float = SETTLED,
+) -> Rush:
+    """From a neighbouring problem's logsums if there are any, and failing that from the start."""
+    final, marches = scenario.logit_scale, 0
+    scales = [max(_FIRST_SCALE, final)]
+    while scales[-1] > final:
+        scales.append(max(scales[-1] / 2, final))
+    stages = [(scale, max(coarseness, 3), _ROUGHLY) for scale in scales]
+    attempts = [[(final, coarseness, within)]] if start else []
+    for attempt in (*attempts, [*stages, (final, coarseness, within)]):
+        for scale, step, tolerance in attempt:
+            iteration = Iteration(Grid.of(scenario, controls, scale, step), controls, timer)
+            try:
+                settled = iteration.settle(iteration.grid.start(start), tolerance)
+            except OutOfTimeError as error:
+                return iteration.rush(f"{error}; raise --time-limit")
+            start, marches = iteration.grid.logsums(iteration.best), marches + iteration.marches
+            require(
+                abs(start.excess).max() < _HIGHEST * final,
+                f"{scenario.origin}: trips would cost over {_HIGHEST} times logit_scale_min = "
+                f"{final:g}, which is beyond the method; raise it, or check the counts and tolls",
+            )
+        if settled:
+            return iteration.rush(None)._replace(marches=marches)
+        start = None
+    return iteration.rush("the logit method did not converge")._replace(marches=marches)

@@ -1,0 +1,114 @@
+"""The logit method for one policy: its tolls, its rush, and the check that holds it to its word."""
+
+from dataclasses import replace
+
+import numpy as np
+
+from analytics.conditions import check_closed_form
+from analytics.logit.iteration import Rush, find_rush
+from analytics.options import GAP, Options
+from analytics.policy import Control, Policy
+from analytics.solution import ROUND_OFF, Accuracy, Cause, Solution
+from analytics.timer import OutOfTimeError, Timer
+from analytics.witness import replay_flow
+from sim.arrays import Floats
+from sim.controls import Controls, Toll, queue_rates
+from sim.place import Place
+from sim.scenario import Scenario
+
+# The stated accuracy at the default gap. The step is halved until the answer has it.
+_COST = 0.004  # scales, for each class
+_TOTAL = 0.001  # scales, for the mean over all vehicles
+_TIME = 0.2  # of the usual step
+_MOVED = 0.002
+_COARSENESS = (1, 1 / 2, 1 / 4, 1 / 8)
+
+
+def solve_by_logit(
+    scenario: Scenario,
+    policy: Policy,
+    controls: Controls,
+    options: Options,
+    timer: Timer,
+    start: Solution | None = None,
+) -> Solution:
+    """`controls` are the policy's meters and tariffs, and `start` a neighbouring solution."""
+    logsums, trouble = start.logsums if start else None, None
+    if policy.has_tolls:
+        try:
+            controls = replace(controls, tolls=_prices(scenario, policy, timer))
+        except OutOfTimeError as error:
+            trouble = f"{error}; raise --time-limit"
+    for coarseness in _COARSENESS:
+        rush = find_rush(scenario, controls, timer, logsums, coarseness)
+        accuracy, logsums = _stated_accuracy(rush, options.gap), rush.logsums
+        solution = replace(solution_of(rush, policy, controls), accuracy=accuracy)
+        if trouble := trouble or rush.trouble:
+            break
+        flow = replay_flow(solution)
+        if not (misses := flow.beyond(solution)):
+            return replace(solution, accuracy=replace(accuracy, gap=flow.gap))
+    else:
+        trouble = f"the logit method did not converge: at its finest step, {misses[0]} is still off"
+    cause: Cause = "time" if timer.ran_out else "stall"
+    return replace(solution, accuracy=replace(accuracy, shortfall=trouble, cause=cause))
+
+
+def solution_of(rush: Rush, policy: Policy, controls: Controls) -> Solution:
+    """With no accuracy stated, as nothing has checked it."""
+    grid, scenario, (merges, entries) = rush.grid, rush.grid.scenario, rush.clocks
+    arrived = np.zeros((*scenario.demand.shape, merges.shape[1]))
+    arrived[grid.classes] = rush.counts * (grid.demand / rush.counts[:, -1].clip(1e-300))[:, None]
+
+    def clock(place: Place) -> Floats:
+        return np.asarray((entries if place.kind == "ramp" else merges)[place.ramp + 1])
+
+    queues = {}
+    for place in queue_rates(scenario, controls.meters):
+        wait = merges[place.ramp + (place.kind == "ramp")] - clock(place)
+        queues[place] = np.where(wait > ROUND_OFF, wait, 0)
+    tolls = {
+        at: toll(clock(at) - scenario.free_flow[at.ramp]) for at, toll in controls.tolls.items()
+    }
+    costs = rush.logsums.excess @ grid.shares + scenario.route_minutes[:, None]
+    return Solution(
+        scenario=scenario,
+        policy=policy,
+        method="logit",
+        closed_form=check_closed_form(scenario, policy, controls.meters),
+        meters=controls.meters,
+        times=merges[0],
+        arrived=arrived,
+        queues=queues,
+        tolls=tolls,
+        costs=np.where(scenario.demand > 0, costs, np.nan),
+        accuracy=Accuracy(),
+        tariffs=controls.tolls,
+        ramp_prices={
+            at.ramp: toll for at, toll in tolls.items() if at.kind == "ramp" and policy.has_tolls
+        },
+        logsums=rush.logsums,
+    )
+
+
+def _prices(scenario: Scenario, policy: Policy, timer: Timer) -> dict[Place, Toll]:
+    from analytics.logit.optimum import optimal_prices  # SciPy's optimisers are slow to load
+
+    tolled = policy.ramps_with(Control.BOTTLENECK_TOLL)
+    return {
+        place: toll
+        for place, toll in optimal_prices(scenario, timer).items()
+        if (policy.charges_ramp(place.ramp) if place.kind == "ramp" else place.ramp in tolled)
+    }
+
+
+def _stated_accuracy(rush: Rush, gap: float) -> Accuracy:
+    """It depends on the scenario alone, and owes nothing to the replays that then test it."""
+    grid, sharper = rush.grid, min(gap / GAP, 1)
+    scale, total = min(grid.scale, 10), float(grid.scenario.weighted_demand.sum())
+    return Accuracy(
+        cost_error=sharper * _COST * scale,
+        social_cost_error=sharper * _TOTAL * scale * total,
+        time_error=sharper * _TIME * grid.step / grid.coarseness,
+        moved_share=sharper * _MOVED,
+    )
