@@ -7,7 +7,7 @@ from functools import cached_property
 import numpy as np
 
 from analytics.chords import halved, is_curved
-from analytics.policy import Policy
+from analytics.corridor import Corridor
 from analytics.solution import Accuracy, Applicability, Solution
 from sim.arrays import Bools, Floats, Ints
 from sim.cost import Side
@@ -117,17 +117,32 @@ def ramp_flows(scenario: Scenario, clock_rates: Floats) -> Floats:
     return np.asarray(through[:-1] - through[1:])
 
 
-def solve_closed_form(
-    scenario: Scenario, policy: Policy, meters: Mapping[int, float], applicability: Applicability
-) -> Solution:
-    """The equilibrium of `policy`, for a caller who has found that the closed form applies."""
+def exit_flows(scenario: Scenario, clock_rates: Floats, inside: Bools) -> tuple[Floats, Floats]:
+    """The evening's q_i, and the room that each bottleneck leaves beyond those bound further on.
+
+    It passes mu_i (1 + W'_i), given each 1 + W'_i, and a class fills that `inside` its window.
+    """
+    room, beyond = scenario.capacity[:, None] * clock_rates, np.zeros(clock_rates.shape[1])
+    for row, own in zip(room[::-1], inside[::-1], strict=True):
+        row -= beyond
+        beyond = beyond + row * own
+    return room * inside, room
+
+
+def solve_closed_form(corridor: Corridor, applicability: Applicability) -> Solution:
+    """The equilibrium on the chain, for a caller who has found that the closed form applies."""
+    scenario, policy, meters = corridor.road, corridor.policy, corridor.meters
     rings = Rings(scenario)
     times, chord_error = _follow_curves(rings)
     prices = rings.prices(times)
     queues, tolls = policy.divide(np.maximum.accumulate(prices))
     waits = mainline_waits(queues, prices.shape)
     # The flow is linear in W', so differences of W give each interval's vehicles exactly.
-    vehicles = np.maximum(ramp_flows(scenario, np.diff(times - waits)), 0)
+    if scenario.evening:
+        inside = np.any(rings.arriving(times), axis=1)
+        vehicles = np.maximum(exit_flows(scenario, np.diff(times + waits[1:]), inside)[0], 0)
+    else:
+        vehicles = np.maximum(ramp_flows(scenario, np.diff(times - waits)), 0)
     arrived = np.zeros((*scenario.demand.shape, len(times)))
     arrived[:, :, 1:] = (rings.arriving(times) * vehicles[:, None]).cumsum(axis=2)
     worth = scenario.worth[scenario.classes[0][1]]  # under tolls, it is the same for all

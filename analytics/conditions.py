@@ -4,14 +4,16 @@ from collections.abc import Iterator, Mapping
 
 import numpy as np
 
-from analytics.closed_form import Rings, mainline_waits, ramp_flows
+from analytics.closed_form import Rings, exit_flows, mainline_waits, ramp_flows
+from analytics.corridor import Corridor
 from analytics.policy import Policy
-from analytics.scope import is_papers_corridor
+from analytics.scope import is_papers_corridor, is_way_home
 from analytics.solution import ROUND_OFF, Applicability
 from sim.arrays import Bools, Floats
 from sim.clock import format_clock
 from sim.controls import ramp_rates
 from sim.errors import InputError
+from sim.place import Place
 from sim.scenario import Scenario
 
 
@@ -19,14 +21,18 @@ def check_closed_form(
     scenario: Scenario, policy: Policy, meters: Mapping[int, float]
 ) -> Applicability:
     """Test the conditions in turn. A later one is left untested if it would mean nothing."""
-    if not is_papers_corridor(scenario):
-        return Applicability(("commuters choose by logit",), sufficient_condition=False)
-    rings = Rings(scenario)
-    reasons = [*_preferred_times(scenario), *_spare_capacity(scenario)] or [*_prices(rings)]
+    if not (is_papers_corridor(scenario) or is_way_home(scenario)):
+        return Applicability(("this road needs logit choice",), sufficient_condition=False)
+    corridor = Corridor.of(scenario, policy, meters)
+    road, rings = corridor.road, Rings(corridor.road)
+    reasons = [*_preferred_times(road), *_spare_capacity(corridor)] or [*_prices(rings, corridor)]
     if reasons:
         return Applicability(tuple(reasons), sufficient_condition=False)
-    reject_steep_cost(scenario, rings.breakpoints, rings.arriving(rings.breakpoints))
-    reasons = [*_charges(scenario, policy), *_meter_rates(scenario, meters)]
+    if road.evening:
+        reasons = [*_charges(road, policy)] or [*_evening_flows(rings, corridor)]
+        return Applicability(tuple(reasons), sufficient_condition=False)
+    reject_steep_cost(road, rings.breakpoints, rings.arriving(rings.breakpoints))
+    reasons = [*_charges(road, policy), *_meter_rates(road, meters)]
     reasons = reasons or [*_flows_and_order(rings, policy)]
     return Applicability(tuple(reasons), _sufficient_condition(rings))
 
@@ -51,9 +57,13 @@ def when(scenario: Scenario, time: float) -> str:
     return f"{format_clock(scenario.preferred_arrival + time)} (t = {round(time, 1) + 0:g} min)"
 
 
+def _end(scenario: Scenario) -> str:
+    return "departure" if scenario.evening else "arrival"
+
+
 def _preferred_times(scenario: Scenario) -> Iterator[str]:
     if np.ptp(scenario.preferred[scenario.demand.any(axis=0)]) > 0:
-        yield "the groups have different preferred arrival times"
+        yield f"the groups have different preferred {_end(scenario)} times"
 
 
 def _charges(scenario: Scenario, policy: Policy) -> Iterator[str]:
@@ -63,22 +73,25 @@ def _charges(scenario: Scenario, policy: Policy) -> Iterator[str]:
         yield "the groups have unlike values of time, so one toll cannot replace a queue for all"
 
 
-def _spare_capacity(scenario: Scenario) -> Iterator[str]:
-    for ramp in np.flatnonzero(scenario.spare_capacity <= 0):
-        here, upstream = 60 * scenario.capacity[ramp : ramp + 2]
+def _spare_capacity(corridor: Corridor) -> Iterator[str]:
+    road = corridor.road
+    for ramp in np.flatnonzero(road.spare_capacity <= 0).tolist():
+        here, further = 60 * road.capacity[ramp : ramp + 2]
         yield (
-            f"condition 1 (spare capacity) fails at ramp {ramp + 1}, at all times: its bottleneck "
-            f"takes {here:g} veh/h, no more than the {upstream:g} of the next one out"
+            f"condition 1 (spare capacity) fails at {corridor.name(ramp)}, at all times: "
+            f"{'it' if road.evening else 'its bottleneck'} takes {here:g} veh/h, no more than the "
+            f"{further:g} of the next one out"
         )
 
 
-def _prices(rings: Rings) -> Iterator[str]:
+def _prices(rings: Rings, corridor: Corridor) -> Iterator[str]:
     prices = rings.prices(rings.breakpoints)
     for ramp, toll in enumerate(np.diff(prices, axis=0), 1):
         if toll.min() < -ROUND_OFF * prices.max():
             yield (
-                f"condition 2 (no negative price) fails at ramp {ramp + 1}: the toll at its "
-                f"bottleneck would be {toll.min():.3g} min for arrivals at "
+                f"condition 2 (no negative price) fails at {corridor.name(ramp)}: the toll "
+                f"{'there' if rings.scenario.evening else 'at its bottleneck'} would be "
+                f"{toll.min():.3g} min for {_end(rings.scenario)}s at "
                 f"{when(rings.scenario, rings.breakpoints[toll.argmin()])}"
             )
 
@@ -95,11 +108,48 @@ def _meter_rates(scenario: Scenario, meters: Mapping[int, float]) -> Iterator[st
             )
 
 
-def _flows_and_order(rings: Rings, policy: Policy) -> Iterator[str]:
-    # Both are linear in c', which is monotone in each interval, so the ends decide.
-    scenario, times = rings.scenario, rings.breakpoints
+def _price_slopes(rings: Rings) -> Floats:
+    """At the start of each interval, and then at the end of each.
+
+    Flows and clocks are linear in c', which is monotone in an interval, so the ends decide.
+    """
     slopes = np.stack([rings.price_slopes("left"), rings.price_slopes("right")], axis=1)
-    slopes = slopes.reshape(len(slopes), -1)
+    return slopes.reshape(len(slopes), -1)
+
+
+def _least(rings: Rings, values: Floats, inside: Bools | bool = True) -> tuple[float, str]:
+    """Of values at both ends of each interval; and in which interval that is."""
+    scenario, times = rings.scenario, rings.breakpoints
+    least = np.where(inside, values.reshape(2, -1).min(axis=0), np.inf)
+    at = least.argmin()
+    return least[at], f"from {when(scenario, times[at])} to {when(scenario, times[at + 1])}"
+
+
+def _evening_flows(rings: Rings, corridor: Corridor) -> Iterator[str]:
+    road, slopes = corridor.road, _price_slopes(rings)
+    queues, tolls = corridor.policy.divide(slopes)
+    clock_rates = 1 + mainline_waits(queues, slopes.shape)
+    inside = np.tile(np.any(rings.arriving(rings.breakpoints), axis=1), 2)
+    _, rooms = exit_flows(road, clock_rates[1:], inside)
+    for ramp, place in enumerate(corridor.places):
+        # A toll can follow a price only while its own clock runs.
+        follows = abs(tolls.get(Place("bottleneck", ramp), 0 * slopes[0])) > ROUND_OFF
+        rate, span = _least(rings, clock_rates[ramp + 1] - 2 * ROUND_OFF * follows)
+        if rate < -ROUND_OFF:
+            yield (
+                f"condition 3 (first in, first out) fails at {place}: its queue would have to "
+                f"shrink faster than time passes, for departures {span}"
+            )
+        room, span = _least(rings, rooms[ramp])
+        if room < -ROUND_OFF * road.capacity[ramp]:
+            yield (
+                f"condition 4 (room for those bound further) fails at {place}: they would be "
+                f"{-60 * room:.4g} veh/h more than it passes, for departures {span}"
+            )
+
+
+def _flows_and_order(rings: Rings, policy: Policy) -> Iterator[str]:
+    scenario, times, slopes = rings.scenario, rings.breakpoints, _price_slopes(rings)
     queues, _ = policy.divide(slopes)
     clock_rates = 1 - mainline_waits(queues, slopes.shape)
     flows = ramp_flows(scenario, clock_rates)
@@ -107,19 +157,14 @@ def _flows_and_order(rings: Rings, policy: Policy) -> Iterator[str]:
         if place.kind == "ramp":
             clock_rates[place.ramp + 1] -= slope
 
-    def worst(values: Floats, inside: Bools) -> tuple[float, str]:
-        least = np.where(inside, values.reshape(2, -1).min(axis=0), np.inf)
-        at = least.argmin()
-        return least[at], f"from {when(scenario, times[at])} to {when(scenario, times[at + 1])}"
-
     for ramp, inside in enumerate(np.any(rings.arriving(times), axis=1)):
-        flow, span = worst(flows[ramp], inside)
+        flow, span = _least(rings, flows[ramp], inside)
         if flow < -ROUND_OFF * scenario.capacity[ramp]:
             yield (
                 f"condition 3 (no negative flow) fails at ramp {ramp + 1}: its flow would fall to "
                 f"{60 * flow:.4g} veh/h for arrivals {span}"
             )
-        rate, span = worst(clock_rates[ramp + 1], inside)
+        rate, span = _least(rings, clock_rates[ramp + 1], inside)
         if rate <= 1e-12:
             yield (
                 f"condition 4 (departures in order) fails at ramp {ramp + 1}: departure time "

@@ -18,12 +18,18 @@ def is_papers_corridor(scenario: Scenario) -> bool:
     return not (scenario.has_exits or scenario.evening or scenario.logit_scale or scenario.profile)
 
 
+def is_way_home(scenario: Scenario) -> bool:
+    """The paper's commuters in the evening: one entry, and one minute of departure."""
+    exact = not (scenario.logit_scale or scenario.profile)
+    return exact and scenario.evening and sum(map(bool, scenario.entering)) == 1
+
+
 def require_solvable(scenario: Scenario, policy: Policy, method: str) -> None:
     """Refuse a road that needs a logit scale, and a policy that does not exist on it."""
     with located(scenario.origin):
         require(scenario.logit_scale or method != "logit", f"for the logit method, {ADD_LOGIT}")
         require(
-            scenario.logit_scale or is_papers_corridor(scenario),
+            scenario.logit_scale or is_papers_corridor(scenario) or is_way_home(scenario),
             f"{_beyond_the_paper(scenario)} can be solved only with logit choice; {ADD_LOGIT}",
         )
     with located(f"policy {quoted(str(policy))}"):
@@ -39,6 +45,20 @@ def _require_policy(scenario: Scenario, policy: Policy) -> None:
         "optimum, or a tariff for a toll at the ramps, which qrpsim design can find",
     )
     require_rates(scenario, policy)
+    if not is_way_home(scenario):
+        return
+    require(
+        not (policy.has_tolls and Control.RAMP_METER in policy.controls),
+        "in the evening, the exact method takes tolls or a meter, and not both; for both, "
+        f"{ADD_LOGIT}",
+    )
+    for tariff in map(scenario.tariff, policy.tariffs):
+        places = *tariff.bands_by_place(len(scenario.ramps)), *tariff.points_by_place()
+        require(
+            all(place.kind == "ramp" for place in places),
+            "in the evening, the exact method takes a tariff only at the entry, as one further on "
+            f"goes by clocks that it has yet to find; for one on the mainline, {ADD_LOGIT}",
+        )
 
 
 def require_rates(scenario: Scenario, policy: Policy) -> None:

@@ -223,12 +223,7 @@ class Solution:
     @cached_property
     def steepest(self) -> float:
         """s: the largest |beta_k c'| of any group with demand, through the rush."""
-        scenario, ends = self.scenario, self.common_clock[[0, -1]]
-        return max(
-            float(scenario.beta[group] * abs(slope))
-            for group in np.flatnonzero(scenario.demand.any(axis=0))
-            for slope in scenario.cost.slope_range(*ends - scenario.preferred[group])
-        )
+        return self.scenario.steepest(*self.common_clock[[0, -1]])
 
     @property
     def tolerance(self) -> float:

@@ -6,6 +6,7 @@ from dataclasses import replace
 
 from analytics.closed_form import solve_closed_form
 from analytics.conditions import check_closed_form
+from analytics.corridor import Corridor
 from analytics.meters import meter_rates
 from analytics.options import GAP, TIME_LIMIT, Options
 from analytics.policy import Policy
@@ -135,7 +136,10 @@ def solve_as_given(
     meters = meter_rates(scenario, policy)
     applicability = check_closed_form(scenario, policy, meters)
     if options.method != "numerical" and applicability.applies:
-        return solve_closed_form(scenario, policy, meters, applicability)
+        corridor = Corridor.of(scenario, policy, meters)
+        return corridor.restored(
+            solve_closed_form(corridor, applicability), policy, Controls(meters)
+        )
     if options.method == "closed-form":
         raise NoEquilibriumError(
             f"the closed form does not apply: {'; '.join(applicability.reasons)}. "

@@ -2,6 +2,7 @@
 
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass
+from functools import partial
 from typing import NamedTuple
 
 import numpy as np
@@ -84,9 +85,10 @@ def _with_logit(
     arrivals, longest = [], 0.0
     for ramp in np.flatnonzero(scenario.entering).tolist():
         place, exits = Place("ramp", ramp), [exit for at, exit in departures if at == ramp]
-        departed[ramp] = curve = Curve(solution.forward_clock(place), solution.passed(place))
+        clock = solution.forward_clock(place)
+        departed[ramp] = partial(np.interp, xp=clock, fp=solution.passed(place))
         # Between the knots, where a queue may clear, is where an error would be.
-        departure = _halved(curve.times)
+        departure = _halved(clock)
         arrival, _ = flow.traffic.trips(ramp, departure, np.array(exits))
         late = arrival - _halved(np.array([solution.arrival(exit) for exit in exits]))
         worst = np.unravel_index(abs(late).argmax(), late.shape)

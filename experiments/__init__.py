@@ -11,6 +11,7 @@ if TYPE_CHECKING:
     from analytics import NoEquilibriumError
     from experiments.files.changes import vary
     from experiments.files.scenario_file import load_scenario
+    from experiments.files.way_home import way_home
     from experiments.report import write_report
     from experiments.runs.compare import compare
     from experiments.runs.comparison import Comparison
@@ -37,6 +38,7 @@ __all__ = [
     "sweep",
     "vary",
     "verify",
+    "way_home",
     "write_report",
 ]
 
@@ -47,6 +49,7 @@ _HOMES = {
     "experiments.runs.comparison": ["Comparison"],
     "experiments.runs.design": ["Design", "design"],
     "experiments.files.scenario_file": ["load_scenario"],
+    "experiments.files.way_home": ["way_home"],
     "experiments.report": ["write_report"],
     "experiments.runs.results": ["Prediction", "Replay", "Verification"],
     "experiments.runs.pipeline": ["replay", "solve", "verify"],

@@ -1,7 +1,7 @@
 """Shapes of the schedule cost c(t): what it costs to arrive t minutes after the preferred time."""
 
 from abc import ABC, abstractmethod
-from dataclasses import dataclass
+from dataclasses import asdict, dataclass, replace
 from functools import cached_property
 from typing import ClassVar, Literal
 
@@ -37,6 +37,11 @@ class ScheduleCost(ABC):
     @abstractmethod
     def window_start(self, length: ArrayLike) -> Floats:
         """Where Gamma(T) starts: the t with c(t) = c(t + T)."""
+
+    def reversed(self) -> "ScheduleCost":
+        """With being early and being late swapped."""
+        fields = asdict(self)
+        return replace(self, **{"early": fields["late"], "late": fields["early"]})
 
     @property
     def kinks(self) -> Floats:
@@ -143,6 +148,9 @@ class TableCost(ScheduleCost):
     @property
     def kinks(self) -> Floats:
         return np.array(self.minutes[1:-1])
+
+    def reversed(self) -> "TableCost":
+        return TableCost(tuple(0 - time for time in self.minutes[::-1]), self.cost[::-1])
 
     def __call__(self, time: ArrayLike) -> Floats:
         return _extrapolate(time, np.array(self.minutes), np.array(self.cost))

@@ -361,6 +361,14 @@ class Scenario:
         """beta_k c(t), a row a group."""
         return self.schedule_cost(np.arange(len(self.groups))[:, None], arrival)
 
+    def steepest(self, first: float, last: float) -> float:
+        """s: the largest |beta_k c'| of any group with demand, between two times."""
+        return max(
+            float(self.beta[group] * abs(slope))
+            for group in np.flatnonzero(self.demand.any(axis=0))
+            for slope in self.cost.slope_range(*np.subtract((first, last), self.preferred[group]))
+        )
+
     def trip_cost(
         self,
         group: ArrayLike,

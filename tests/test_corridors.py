@@ -5,8 +5,16 @@ import pytest
 
 from experiments.studies.random_corridors import is_sound
 
-PASSED = {"policy": "none", "partial_tolls": False, "gap_of_flow": 1e-7, "error": None}
+PASSED = {
+    "policy": "none",
+    "evening": False,
+    "method": "numerical",
+    "partial_tolls": False,
+    "gap_of_flow": 1e-7,
+    "error": None,
+}
 REFUSED = {
+    "evening": False,
     "policy": "ramp-meter:1+ramp-toll:2",
     "error": "no equilibrium: the toll at ramp 2 falls too fast at 08:10",
 }

@@ -78,7 +78,7 @@ def solution_of(found: Found, policy: Policy, applicability: Applicability) -> S
     problem, classes = found.tree.problem, found.tree.classes
     scenario = problem.scenario
     times, queues, arrived = curves_of(found)
-    tolls = {at: np.interp(times, problem.knots, toll) for at, toll in problem.tolls.items()}
+    tolls = {at: np.interp(times, problem.knots, toll) for at, toll in problem.by_root.items()}
     ramp_prices = {}
     if problem.priced:
         ramp_prices = {place.ramp: price for place, price in queues.items() if place.kind == "ramp"}
@@ -110,7 +110,9 @@ def checked(solution: Solution, found: Found, gap: float, ran_out: bool) -> Solu
     """`solution`, marked as no equilibrium unless real traffic and fluid queues bear it out."""
     accuracy, trouble = solution.accuracy, found.trouble
     flow = replay_flow(solution)
-    if not trouble or found.stage.tilt < 0.01:
+    if solution.scenario.evening:
+        _refuse_a_standing_toll(solution)
+    elif not trouble or found.stage.tilt < 0.01:
         rejected = not trouble and flow.worst > solution.tolerance
         share, tilted = _DEEP_CRUSH, 3 * found.stage.tilt
         if trouble:  # the costs still have the tilt in them
@@ -150,11 +152,13 @@ def _stated_accuracy(found: Found, solution: Solution) -> Accuracy:
     extended = (abs(found.rho - found.stage.rho) * own_minutes).max()
     chords = found.sag * scenario.beta.max()
     slowest = min(queue_rates(scenario, problem.meters).values())
-    scaled = 2 * _unserved(found).sum() / slowest * (1 + solution.steepest)
+    scaled = (
+        2 * _unserved(found).sum() / slowest * (1 + scenario.steepest(*solution.times[[0, -1]]))
+    )
     # Where departures are bunched, a small error in a queue lets many of them get ahead.
     advance = np.diff([solution.clock(Place("ramp", ramp)) for ramp in range(len(scenario.ramps))])
     bunching = np.diff(solution.times) / np.maximum(advance, 1e-6)
-    scaled *= np.clip(bunching.max(), 1, 1e4)
+    scaled *= 1 if scenario.evening else np.clip(bunching.max(), 1, 1e4)
     error = float(tilted + extended + 2 * chords + scaled)
     return Accuracy(float(chords), 0.0, error, error * float(scenario.weighted_demand.sum()))
 
@@ -192,4 +196,19 @@ def _refuse_a_crush(solution: Solution, depth: float, rejected: bool) -> None:
                 f": those from ramp {ramp + 1} would all rather pass just after the fall, and no "
                 "queue can grow quickly enough to stop them, so condition 4 (departures in order) "
                 "fails"
+            )
+
+
+def _refuse_a_standing_toll(solution: Solution) -> None:
+    """Behind a queue that nobody joins, all reach a toll point at once, and must pay the same."""
+    scenario, minutes = solution.scenario, np.diff(solution.common_clock)
+    for place, toll in solution.tolls.items():
+        stands = np.diff(solution.clock(place)) < _STANDSTILL * minutes
+        change = np.where(stands & (minutes > ROUND_OFF), abs(np.diff(toll)), 0)
+        if change.sum() > solution.accuracy.cost_error:
+            time = when(scenario, solution.clock(place)[change.argmax()])
+            raise CrushError(
+                f"the toll at {place} falls too fast at {time}: it would have to change while its "
+                "clock stands still, behind a queue that nobody joins, as being late costs more "
+                "than queueing"
             )

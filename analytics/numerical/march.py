@@ -10,6 +10,7 @@ from typing import NamedTuple
 import numpy as np
 
 from analytics.compiled import kernel
+from analytics.numerical.evening import solve_evening_phase
 from analytics.numerical.phase import CRUSH, solve_phase
 from analytics.numerical.tree import Curves, Records, Tree
 from sim.arrays import Floats, Ints
@@ -41,6 +42,7 @@ def march(
     rho: Floats,
     tilt: float,
     priced: bool,
+    evening: bool,
     most: int,
     log: Floats,
 ) -> int:
@@ -50,7 +52,10 @@ def march(
     for event in range(most):
         if event < len(log):
             _record(nodes, classes, time, log[event])
-        solve_phase(nodes, classes, work.order, priced)
+        if evening and not priced:
+            solve_evening_phase(nodes, classes, work.order)
+        else:
+            solve_phase(nodes, classes, work.order, priced)
         step, kind, which = _next_at_a_node(nodes, work)
         step, index = _next_of_a_class(nodes, classes, work, priced, step)
         if step == np.inf or (index < 0 and _is_over(nodes, classes, curves, rho, tilt)):
@@ -95,8 +100,9 @@ def _start(
     lead = 0.0
     for index in range(len(classes)):
         it = classes[index]
+        shrink = 1 - tilt * it.toll_rank
         it.slack = it.beta * (1 - tilt * it.rank) * curves.costs[knot, it.group] - rho[index]
-        it.slack += it.exchange * (1 - tilt) * (1 - tilt) * curves.prices[knot, it.ramp]
+        it.slack += it.exchange * shrink * shrink * curves.prices[knot, it.ramp]
         if knot == 0:
             lead = max(lead, 1 + (it.slack - it.reward) / it.slope)
     time: float = curves.times[knot] - lead
@@ -154,7 +160,8 @@ def _set_slopes(classes: Records, curves: Curves, knot: int, tilt: float) -> Non
     # The paper's tolls cancel the schedule cost in places, so they shrink more than any class's.
     for it in classes:
         it.slope = it.beta * (1 - tilt * it.rank) * curves.cost_slopes[knot, it.group]
-        it.slope += it.exchange * (1 - tilt) * (1 - tilt) * curves.price_slopes[knot, it.ramp]
+        shrink = 1 - tilt * it.toll_rank
+        it.slope += it.exchange * shrink * shrink * curves.price_slopes[knot, it.ramp]
 
 
 @kernel

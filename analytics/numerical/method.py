@@ -7,17 +7,19 @@ import numpy as np
 
 from analytics.chords import halved, is_curved
 from analytics.conditions import reject_steep_cost
+from analytics.corridor import Corridor
 from analytics.numerical.admission import admit
 from analytics.numerical.answer import Found, checked, curves_of, divided, solution_of
 from analytics.numerical.newton import Newton, untilted
-from analytics.numerical.tree import Problem, build_tree
+from analytics.numerical.tree import Problem, build_tree, distinct, with_knots
 from analytics.options import Options
 from analytics.policy import Policy
 from analytics.solution import Applicability, Solution
 from analytics.timer import OutOfTimeError, Timer
 from sim.arrays import Floats
-from sim.controls import Controls, longest_rush
+from sim.controls import Controls, Toll, longest_rush
 from sim.cost import LinearCost
+from sim.place import Place
 from sim.scenario import Scenario
 
 _TILT = 1e-6
@@ -35,25 +37,38 @@ def solve_numerically(
     timer: Timer,
 ) -> Solution:
     """`controls` are the policy's meters and tariffs."""
-    admit(scenario, controls.meters)
-    partial = policy.has_tolls and not policy.is_optimal
+    corridor = Corridor.of(scenario, policy, controls.meters)
+    chain, rule = corridor.road, corridor.policy
+    admit(chain, corridor.meters)
+    partial = rule.has_tolls and not rule.is_optimal
     # Round-off allows a tenth of the usual tilt, for one who asks for a gap that small.
     sharpen = float(np.clip(options.gap / (3 * _TILT_UNDER_TOLLS if partial else _TILT), 0.1, 1))
-    road = Problem(scenario, base_knots(scenario, controls.meters), controls.meters, controls.tolls)
-    optimal = Problem(scenario, base_knots(scenario, {}), priced=True)
+    road = problem_of(corridor, controls.tolls)
+    optimal = Problem(chain, base_knots(chain, {}), priced=True)
     with np.errstate(all="ignore"):  # Newton's trial points may overflow, and are then rejected
         search = _Search(timer, sharpen)
-        found = search.run(optimal if policy.has_tolls else road, _TILT)
-        if policy.has_tolls and not found.trouble:
+        found = search.run(optimal if rule.has_tolls else road, _TILT)
+        if rule.has_tolls and not found.trouble:
             _reject_steep_cost(found)
         if partial:
-            optimum, found = found, search.run(_under_tolls(road, policy, found), _TILT_UNDER_TOLLS)
+            optimum, found = found, search.run(_under_tolls(road, rule, found), _TILT_UNDER_TOLLS)
             found = replace(found, trouble=optimum.trouble or found.trouble)
         if not found.trouble:
             _reject_steep_cost(found)
-        elif not policy.has_tolls and not (optimum := search.run(optimal, _ROUGH_TILT)).trouble:
+        elif (
+            not (rule.has_tolls or chain.evening)
+            and not (optimum := search.run(optimal, _ROUGH_TILT)).trouble
+        ):
             _reject_steep_cost(optimum)
-        return checked(solution_of(found, policy, applicability), found, options.gap, timer.ran_out)
+        solution = corridor.restored(solution_of(found, rule, applicability), policy, controls)
+        return checked(solution, found, options.gap, timer.ran_out)
+
+
+def problem_of(corridor: Corridor, tariffs: Mapping[Place, Toll]) -> Problem:
+    if corridor.road.evening:  # nobody passes the other ramps
+        tariffs = {at: toll for at, toll in tariffs.items() if at.ramp == corridor.places[0].ramp}
+    knots = base_knots(corridor.road, corridor.meters)
+    return Problem.under(corridor.road, knots, corridor.meters, tariffs)
 
 
 def base_knots(scenario: Scenario, meters: Mapping[int, float]) -> Floats:
@@ -65,7 +80,7 @@ def base_knots(scenario: Scenario, meters: Mapping[int, float]) -> Floats:
         far = np.r_[-far, far]
         # Slacks are sums, so a huge cost far from the rush would leave round-off in them.
         own = np.r_[cost.kinks, far[cost(far) <= 1e3 * cost(cost.window_start(rush))]]
-    return _distinct(np.add.outer(scenario.preferred, own).ravel())
+    return distinct(np.add.outer(scenario.preferred, own).ravel())
 
 
 @dataclass(frozen=True)
@@ -117,7 +132,7 @@ def _with_chords(problem: Problem, level: float, sag: float) -> Problem:
         while scenario.cost(knots[[0, -1]] - preferred).min() < level:
             knots = np.r_[1.5 * knots[0] - knots[-1] / 2, knots, 1.5 * knots[-1] - knots[0] / 2]
         knots = halved(scenario.cost, preferred, knots, sag, level)
-    knots = _distinct(knots)
+    knots = distinct(knots)
     tolls = {at: np.interp(knots, problem.knots, toll) for at, toll in problem.tolls.items()}
     return replace(problem, knots=knots, tolls=tolls)
 
@@ -126,20 +141,14 @@ def _under_tolls(road: Problem, policy: Policy, optimum: Found) -> Problem:
     """The paper's tolls are shares of the optimum's prices, held fixed in arrival time."""
     times, prices, _ = curves_of(optimum)
     _, shares = divided(policy, prices)
-    # Two knots lie before any toll, since the march starts from the cost alone.
-    knots = _distinct(np.r_[road.knots, times, times[0] - [1, 2], times[-1] + [1, 2]])
+    knots = with_knots(road.knots, times)
     tolls = {at: np.interp(knots, times, toll, 0, 0) for at, toll in shares.items()}
     return replace(road, knots=knots, tolls=tolls)
 
 
 def _reject_steep_cost(found: Found) -> None:
     scenario = found.tree.problem.scenario
-    if not isinstance(scenario.cost, LinearCost):  # which the scenario itself has checked
+    # The scenario itself has checked a linear cost, and in the evening none is too steep.
+    if not (isinstance(scenario.cost, LinearCost) or scenario.evening):
         times, _, arrived = curves_of(found)
         reject_steep_cost(scenario, times, np.diff(arrived) > 0)
-
-
-def _distinct(times: Floats) -> Floats:
-    """In order, and far enough apart for a slope between two of them to mean something."""
-    times = np.unique(times)
-    return np.asarray(times[np.diff(times, prepend=-np.inf) > 1e-8])

@@ -77,6 +77,9 @@ class Newton:
             for place in filter(problem.tariffs.__contains__, route(it["ramp"])):
                 times = window + scenario.preferred[it["group"]] - scenario.free_flow[place.ramp]
                 rho[index] += it["exchange"] * problem.tariffs[place](times).mean()
+        if problem.at_entry:
+            times = window + scenario.preferred[classes["group"], None]
+            rho += classes["exchange"] * problem.at_entry(times).mean(axis=1)
         return Stage(tilt, rho)
 
     def solve(self, guess: Stage, steps: int) -> Stage | None:
@@ -170,9 +173,9 @@ class Newton:
         return float(weighted @ weighted)
 
     def _arguments(self, rho: Floats, tilt: float, log: Floats) -> tuple[object, ...]:
-        tree = self.tree
+        tree, problem = self.tree, self.tree.problem
         state = tree.nodes, tree.classes, tree.curves, self._work
-        return *state, rho, float(tilt), tree.problem.priced, self._most, log
+        return *state, rho, float(tilt), problem.priced, problem.scenario.evening, self._most, log
 
 
 def untilted(stages: Sequence[Stage], last: Stage) -> Floats:

@@ -12,7 +12,7 @@ from analytics.numerical.tree import Records
 from sim.arrays import Ints
 
 CRUSH = 1e-9  # the limit of a class whose toll falls faster than any queue can grow
-_FULL = 1 - 1e-13
+FULL = 1 - 1e-13
 
 
 @kernel
@@ -72,13 +72,19 @@ def _rank(nodes: Records, classes: Records, order: Ints, head: int, stop: int, p
         it.load, it.limit = 0.0, (1 + it.slope + it.exchange * downstream) / divisor
         if not priced and (it.crushed or it.limit <= CRUSH):
             it.limit = CRUSH * (1 - 0.5 * it.rank)
-        at = count
-        while at and classes[order[at - 1]].limit > it.limit:
-            order[at] = order[at - 1]
-            at -= 1
-        order[at] = index
+        insert(classes, order, count, index)
         count += 1
     return count
+
+
+@kernel
+def insert(classes: Records, order: Ints, count: int, index: int) -> None:
+    """Put one more class among the first `count` of `order`, by rising limit."""
+    at = count
+    while at and classes[order[at - 1]].limit > classes[index].limit:
+        order[at] = order[at - 1]
+        at -= 1
+    order[at] = index
 
 
 @kernel
@@ -109,7 +115,7 @@ def _fill(
     if rate == np.inf and not priced and node.load > 0:
         rate = deliver / node.load
     return (
-        rate if node.queued or rate < parent_rate - (1 - _FULL) * abs(parent_rate) else parent_rate
+        rate if node.queued or rate < parent_rate - (1 - FULL) * abs(parent_rate) else parent_rate
     )
 
 
@@ -120,7 +126,7 @@ def _settle(nodes: Records, head: int, stop: int, rate: float) -> None:
         node, parent = nodes[index], nodes[nodes[index].parent]
         node.beyond = index > head and node.parent != head and (parent.head or parent.beyond)
         if index > head and not node.beyond:
-            node.head = node.queued or node.load >= _FULL * node.capacity
+            node.head = node.queued or node.load >= FULL * node.capacity
         if index == head or not (node.head or node.beyond):
             node.rate = rate
             node.toll_rate = parent.toll_rate + node.toll_slope * rate if index else 0.0

@@ -7,6 +7,7 @@ it in one run. Classes are in the order of their nodes.
 
 from collections.abc import Mapping
 from dataclasses import dataclass, field
+from functools import cached_property
 from typing import Any, NamedTuple, TypeAlias
 
 import numpy as np
@@ -52,6 +53,7 @@ CLASS = np.dtype(
         ("group", int),
         ("beta", float),
         ("rank", float),  # j / C: its share of the tilt
+        ("toll_rank", float),  # that of its tolls by the root's clock: 1, or 0 for a tariff
         ("exchange", float),  # m_c: its own minutes in a minute of toll
         ("reward", float),  # the most that it could be paid
         # The state of the march.
@@ -92,6 +94,8 @@ class Problem:
     """What is to be solved. With `priced`, prices take the place of queues: that is the optimum.
 
     Costs are straight between `knots`, and so are the paper's `tolls`, which go by arrival time.
+    An evening's tariff `at_entry` goes by the root's clock too, and its corners are among the
+    knots.
     """
 
     scenario: Scenario
@@ -100,6 +104,37 @@ class Problem:
     tariffs: Mapping[Place, Toll] = field(default_factory=dict)
     tolls: Mapping[Place, Floats] = field(default_factory=dict)
     priced: bool = False
+    at_entry: Toll | None = None
+
+    @classmethod
+    def under(
+        cls,
+        road: Scenario,
+        knots: Floats,
+        meters: Mapping[int, float],
+        tariffs: Mapping[Place, Toll],
+    ) -> "Problem":
+        """`tariffs` are those of the real road; in the evening, only the entry's."""
+        if not (road.evening and tariffs):
+            return cls(road, knots, meters, tariffs)
+        (toll,) = tariffs.values()
+        return cls(road, with_knots(knots, toll.times), at_entry=toll)
+
+    @cached_property
+    def by_root(self) -> Mapping[Place, Floats]:
+        """Every toll that goes by the root's clock, at the knots."""
+        return {Place("bottleneck", 0): self.at_entry(self.knots)} if self.at_entry else self.tolls
+
+
+def with_knots(knots: Floats, corners: Floats) -> Floats:
+    """Two lie before any toll, since the march starts from the cost alone."""
+    return distinct(np.r_[knots, corners, corners[0] - [1, 2], corners[-1] + [1, 2]])
+
+
+def distinct(times: Floats) -> Floats:
+    """In order, and far enough apart for a slope between two of them to mean something."""
+    times = np.unique(times)
+    return np.asarray(times[np.diff(times, prepend=-np.inf) > 1e-8])
 
 
 @dataclass(frozen=True, eq=False)
@@ -167,6 +202,9 @@ def _classes(problem: Problem, index: Mapping[Place, int]) -> Records:
     for place, toll in problem.tariffs.items():
         pays = scenario.routes.passing(place)[ramps]
         classes["reward"] -= pays * toll.amounts.min() / worth
+    classes["toll_rank"] = problem.at_entry is None
+    if problem.at_entry:
+        classes["reward"] -= problem.at_entry.amounts.min() / worth
     classes["rank"] = np.argsort(np.argsort(-classes["beta"], kind="stable")) / len(classes)
     return classes
 
@@ -175,8 +213,8 @@ def _by_arrival(problem: Problem) -> tuple[Floats, Floats, Floats, Floats]:
     scenario, knots = problem.scenario, problem.knots
     costs = scenario.cost(knots[:, None] - scenario.preferred)
     tolls = np.zeros((len(knots), len(scenario.ramps)))
-    for ramp, column in enumerate(tolls.T if problem.tolls else ()):
-        column += sum(problem.tolls[at] for at in route(ramp) if at in problem.tolls)
+    for ramp, column in enumerate(tolls.T if problem.by_root else ()):
+        column += sum(problem.by_root[at] for at in route(ramp) if at in problem.by_root)
     lengths = np.diff(knots)[:, None]
     return costs[1:], np.diff(costs, axis=0) / lengths, tolls[1:], np.diff(tolls, axis=0) / lengths
 

@@ -60,6 +60,22 @@ def with_ramp_capacities(seed: int) -> tuple[dict[str, Any], str]:
     return scenario, policy
 
 
+def with_evening_policy(evening: dict[str, Any], seed: int) -> tuple[dict[str, Any], str]:
+    """An evening's document, under one of the five kinds of policy that it can have."""
+    random, rows = np.random.default_rng([seed, 4]), len(evening["ramp"])
+    entry = evening["ramp"][-1]
+    entry["meter_veh_h"] = entry["capacity_veh_h"] * random.uniform(0.5, 1.1)
+    some = 1 + random.choice(rows, random.integers(1, rows + 1), False)
+    partial = f"bottleneck-toll:{','.join(map(str, some))}"
+    policy = random.choice(
+        ["none", "bottleneck-toll", partial, f"ramp-meter:{rows}", "tariff:peak"]
+    )
+    if policy == "tariff:peak":
+        evening |= _tariff(evening, random)
+        evening["tariff"][0]["ramps"] = [rows]
+    return evening, str(policy)
+
+
 def _tariff(scenario: dict[str, Any], random: np.random.Generator) -> dict[str, Any]:
     """One to four bands at some of the ramps, for groups with unlike values of time."""
     edges = np.sort(random.choice(np.arange(7 * 60, 9 * 60 + 30, 5), random.integers(2, 6), False))

@@ -14,7 +14,7 @@ from analytics import Solution
 from experiments.figures.canvas import MOST_PANELS, plain, wrapped
 from experiments.figures.style import INK, group_colour, ramp_colour
 from experiments.runs.results import Result, predicted, simulated
-from experiments.text.labels import money, name_of, title_of
+from experiments.text.labels import is_told_by_exit, money, name_of, title_of
 from sim import InputError, Scenario, Trips
 from sim.arrays import Floats, Ints
 
@@ -88,11 +88,6 @@ def dots(ax: Axes, x: ArrayLike, y: ArrayLike, colour: str = INK) -> None:
 
 def ramp_name(scenario: Scenario, ramp: int, width: int = 60, lines: int = 1) -> str:
     return wrapped(title_of(scenario, "ramp", ramp), width, lines)
-
-
-def is_told_by_exit(scenario: Scenario) -> bool:
-    """With one entry, commuters differ by their exit as they otherwise do by their ramp."""
-    return scenario.has_exits and np.count_nonzero(scenario.entering) == 1
 
 
 def rows_of(scenario: Scenario) -> Ints:

@@ -9,13 +9,14 @@ from analytics.scope import is_papers_corridor
 from analytics.solution import MOVED
 from experiments.files.road_keys import per_hour
 from experiments.runs.verdict import Verdict
-from sim import Controls, Scenario, Trips
+from sim import Controls, Place, Scenario, Trips
 from sim.choice import Choice
 from sim.probe import Regret
 
 Fields: TypeAlias = dict[str, Any]
 
 _TOTALS = ("social_cost", "toll_revenue", "saving", "refund")
+_DEPARTURES = ("first_departure_min", "last_departure_min")
 _OWN = ("cost", "simulated_cost", "change")
 
 
@@ -157,6 +158,9 @@ def predicted_classes(solution: Solution) -> list[Fields]:
                 "last_arrival_min": last,
             }
         )
+        if scenario.evening:
+            departure = solution.clock(Place("ramp", scenario.routes[route][0]))
+            rows[-1] |= zip(_DEPARTURES, solution.span(departure, route, group), strict=True)
     return [with_money(scenario, row) for row in rows]
 
 
@@ -179,4 +183,6 @@ def simulated_classes(trips: Trips, measured: Regret | Choice) -> list[Fields]:
                 "max_regret_min": regret,
             }
         )
+        if trips.scenario.evening:
+            rows[-1] |= zip(_DEPARTURES, trips.span(trips.schedule.departure, agents), strict=True)
     return [with_money(trips.scenario, row) for row in rows]

@@ -1,69 +1,101 @@
-"""Does it work on any corridor? Verify 1,000 seeded random ones, each under a random policy.
+"""Does it work on any road? Verify four sets of seeded random ones, each under a random policy.
 
 Run it as `python -m experiments.studies.random_corridors FOLDER`. It fails if any answer does not
-verify or its flow's gap is too large. Up to 15 may have no answer, if each is a mix of the paper's
-tolls that is refused with the toll that falls too fast, and when.
+verify or its flow's gap is too large. Some of the paper's tolls have no answer, and must then be
+refused with the toll that falls too fast, and when: mixes of them in the morning, up to 15 in a
+set, and partial tolls in the evening.
 """
 
 import re
 import sys
 import time
+from collections.abc import Callable
 from pathlib import Path
 from typing import Any
 
 import pandas as pd
 from tqdm import tqdm
 
-from experiments.examples.generated import random_corridor
-from qrpsim import NoEquilibriumError, load_scenario, solve, verify
+from experiments.examples import generated
+from experiments.files.scenario_file import to_document
+from qrpsim import NoEquilibriumError, load_scenario, solve, verify, way_home
 
-COUNT, MOST_REFUSED = 1_000, 15
-GAP, GAP_UNDER_PARTIAL_TOLLS = 1e-5, 3e-4
+Draw = Callable[[int], tuple[dict[str, Any], str]]
+
+MOST_REFUSED = 15
+GAP, GAP_UNDER_PARTIAL_TOLLS, MOVED_SHARE = 1e-5, 3e-4, 2e-3
 
 
-def verify_one(seed: int) -> dict[str, Any]:
-    document, policy = random_corridor(seed)
+def random_evening(seed: int) -> tuple[dict[str, Any], str]:
+    evening = to_document(way_home(generated.random_road(seed), "09:00"))
+    return generated.with_evening_policy(evening, seed)
+
+
+SETS: dict[str, tuple[Draw, int]] = {
+    "corridors": (generated.random_corridor, 1_000),
+    "ramp capacities": (generated.with_ramp_capacities, 200),
+    "freeways": (generated.random_freeway, 300),
+    "evenings": (random_evening, 200),
+}
+
+
+def verify_one(draw: Draw, seed: int) -> dict[str, Any]:
+    document, policy = draw(seed)
     scenario = load_scenario(document)
     row: dict[str, Any] = {"seed": seed, "ramps": len(scenario.ramps), "policy": policy}
+    row["evening"] = scenario.evening
     try:
         result = verify(scenario, policy, engine="vector")
     except NoEquilibriumError as error:
         return row | {"error": f"no equilibrium: {error}"}
     start = time.perf_counter()
-    solution = solve(scenario, policy).solution
+    solve(scenario, policy)
+    rule = result.solution.policy
     return row | {
         "ms_to_solve": 1000 * (time.perf_counter() - start),
         "method": result.method,
-        "partial_tolls": solution.policy.has_tolls and not solution.policy.is_optimal,
-        "gap_of_flow": solution.accuracy.gap,
-        "gap_of_agents": result.relative_gap,
+        "partial_tolls": rule.has_tolls and not rule.is_optimal,
+        "gap_of_flow": result.solution.accuracy.gap,
+        "gap_of_agents": result.moved_share or result.relative_gap,
         "error": "; ".join(result.failures) or None,
     }
 
 
-def main(folder: Path) -> int:
-    folder.mkdir(parents=True, exist_ok=True)
-    table = pd.DataFrame([verify_one(seed) for seed in tqdm(range(COUNT), disable=None)])
-    table.to_csv(folder / "corridors.csv", index=False)
+def is_sound(table: pd.DataFrame) -> bool:
+    passed, failed = table[table["error"].isna()], table.dropna(subset="error")
+    allowed = passed["partial_tolls"].map({False: GAP, True: GAP_UNDER_PARTIAL_TOLLS})
+    allowed = allowed.mask(passed["method"] == "logit", MOVED_SHARE)
+    for row in failed.to_dict("records"):
+        is_mix = len({*re.findall("[a-z-]{9,}", row["policy"])}) > 1
+        may_have_none = row["policy"].startswith("bottleneck-toll:") if row["evening"] else is_mix
+        if not (may_have_none and re.search(r"the toll at .* too fast at \d\d:\d\d", row["error"])):
+            return False
+    few = (~failed["evening"]).sum() <= MOST_REFUSED
+    return bool(few and (passed["gap_of_flow"] < allowed).all())
+
+
+def describe(table: pd.DataFrame) -> None:
     passed = table[table["error"].isna()]
-    tariffs = table.loc[table["policy"] == "tariff:peak", "error"].isna()
-    print(f"{len(passed)} of {COUNT} passed: {passed['method'].value_counts().to_dict()}")
-    print(f"Of the {len(tariffs)} with a tariff, {tariffs.sum()} passed.")
+    print(f"{len(passed)} of {len(table)} passed: {passed['method'].value_counts().to_dict()}")
     spread = passed[["ms_to_solve", "gap_of_agents"]].quantile([0.5, 0.9, 1])
     print(spread.set_axis(["median", "90th percentile", "worst"]).to_string(float_format="%.3g"))
     print(passed.groupby("partial_tolls")["gap_of_flow"].max().to_string(float_format="%.2g"))
     for row in table.dropna(subset="error").to_dict("records"):
         print(f"Seed {row['seed']}, policy {row['policy']}: {row['error']}")
-    return 0 if is_sound(table) else 1
 
 
-def is_sound(table: pd.DataFrame) -> bool:
-    passed, failed = table[table["error"].isna()], table.dropna(subset="error")
-    named = failed["error"].str.contains(r"no equilibrium: the toll at .* too fast at \d\d:\d\d")
-    mixed = failed["policy"].map(lambda policy: len({*re.findall("[a-z-]{9,}", policy)}) > 1)
-    allowed = passed["partial_tolls"].map({False: GAP, True: GAP_UNDER_PARTIAL_TOLLS})
-    sharp = (passed["gap_of_flow"] < allowed).all()
-    return bool(sharp and (named & mixed).all() and len(failed) <= MOST_REFUSED)
+def main(folder: Path) -> int:
+    folder.mkdir(parents=True, exist_ok=True)
+    unsound = []
+    for name, (draw, count) in SETS.items():
+        table = pd.DataFrame([verify_one(draw, seed) for seed in tqdm(range(count), disable=None)])
+        table.to_csv(folder / f"{name.replace(' ', '-')}.csv", index=False)
+        print(f"\n{name.capitalize()}")
+        describe(table)
+        if not is_sound(table):
+            unsound.append(name)
+    print(f"\nFAILED: {', '.join(unsound)}" if unsound else "\nPASSED")
+    return int(bool(unsound))
 
 
 if __name__ == "__main__":

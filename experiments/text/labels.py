@@ -31,6 +31,11 @@ def title_of(scenario: Scenario, kind: str, index: int) -> str:
     return capital(name) if name.startswith(f"{kind} {index + 1}") else name
 
 
+def is_told_by_exit(scenario: Scenario) -> bool:
+    """With one entry, commuters differ by their exit as they otherwise do by their ramp."""
+    return scenario.has_exits and sum(map(bool, scenario.entering)) == 1
+
+
 def place_in_words(scenario: Scenario, place: Place) -> str:
     name = name_of(scenario, "ramp", place.ramp)
     return name if place.kind == "ramp" else f"the bottleneck after {name}"
@@ -165,6 +170,8 @@ def method_in_words(solution: Solution) -> str:
     """Which method gave the answer, why, and how accurate it is."""
     closed_form, accuracy = solution.closed_form, solution.accuracy
     if solution.method == "closed-form":
+        if solution.scenario.evening:
+            return "closed form; the evening's four conditions hold."
         sufficient = "as does" if closed_form.sufficient_condition else "though not"
         return f"closed form; its four conditions hold, {sufficient} the paper's sufficient one."
     if solution.logsums:
@@ -182,20 +189,37 @@ def method_in_words(solution: Solution) -> str:
 
 def who(scenario: Scenario, changes: Sequence[Fields]) -> str:
     """Some classes, from rows with their `ramp`, `group`, `vehicles` and any `exit`."""
-    classes = {(row["ramp"] - 1, row["group"] - 1, row.get("exit", 0)) for row in changes}
+    by_exit = is_told_by_exit(scenario)
+    classes = {
+        (row["exit"] if by_exit else row["ramp"] - 1, row["group"] - 1, row.get("exit", 0))
+        for row in changes
+    }
     ramps, groups, _ = (sorted(set(indices)) for indices in zip(*classes, strict=True))
     everyone = {
-        (scenario.routes[at][0], group, scenario.routes[at][1]) for at, group in scenario.classes
+        (exit if by_exit else ramp, group, exit)
+        for route, group in scenario.classes
+        for ramp, exit in [scenario.routes[route]]
     }
     vehicles = counted(sum(row["vehicles"] for row in changes), "vehicle")
     from_ramps = {key for key in everyone if key[0] in ramps}
-    origin = f"from {ramps_in_words(scenario, ramps)}"
+    everywhere = set(ramps) == {key[0] for key in everyone}
+    if by_exit:
+        names = [name_of(scenario, "ramp", exit - 1) if exit else "the end" for exit in ramps[::-1]]
+        origin = (
+            "bound for "
+            f"{listing(names) if len(names) <= _MOST_NAMES else counted(len(names), 'exit')}"
+        )
+    else:
+        origin = (
+            "from "
+            f"{'every ramp' if everywhere and len(ramps) > 1 else ramps_in_words(scenario, ramps)}"
+        )
     if classes >= everyone:
         return "everyone"
     if classes >= from_ramps:
         return f"everyone {origin} ({vehicles})"
     if classes >= {key for key in from_ramps if key[1] in groups} and len(groups) <= _MOST_NAMES:
-        origin = "" if origin == "from every ramp" or len(scenario.ramps) == 1 else f" {origin}"
+        origin = "" if everywhere else f" {origin}"
         return f"{listing(group_in_words(scenario, it) for it in groups)}{origin} ({vehicles})"
     return f"{vehicles} {origin}"
 

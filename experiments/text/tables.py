@@ -16,6 +16,7 @@ from experiments.text.cases import case_title
 from experiments.text.labels import (
     capital,
     clock,
+    is_told_by_exit,
     money,
     number,
     place_in_words,
@@ -63,9 +64,11 @@ class TextTable:
 def costs_table(result: Result) -> TextTable:
     scenario, rows = result.scenario, []
     entries = result.class_rows()
+    timed, verb = ("departure", "Leaves") if scenario.evening else ("arrival", "Arrives")
     is_summed = len(entries) > _MOST_CLASSES and "exit" in entries[0]
-    for entry in _by_ramp(entries) if is_summed else entries:
-        first, last = (clock(scenario, entry[f"{end}_arrival_min"]) for end in ("first", "last"))
+    by = "exit" if is_told_by_exit(scenario) else "ramp"
+    for entry in _summed(entries, by) if is_summed else entries:
+        first, last = (clock(scenario, entry[f"{end}_{timed}_min"]) for end in ("first", "last"))
         row = {
             kind.capitalize(): _named(scenario, kind, entry[kind])
             for kind in ("ramp", "exit", "group")
@@ -74,7 +77,7 @@ def costs_table(result: Result) -> TextTable:
         labels = len(row)
         row |= {
             "Vehicles": f"{round(entry['vehicles'], 0 if 'exit' in entries[0] else 9):,.10g}",
-            "Arrives": f"{first}-{last}",
+            verb: f"{first}-{last}",
         }
         for title, key in (
             ("Predicted cost", "cost_min"),
@@ -91,9 +94,9 @@ def costs_table(result: Result) -> TextTable:
     return TextTable.of(rows, labels)
 
 
-def _by_ramp(entries: list[Fields]) -> Iterator[Fields]:
-    """Many classes as one row a ramp, with their mean costs."""
-    for ramp, rows in groupby(entries, itemgetter("ramp")):
+def _summed(entries: list[Fields], by: str) -> Iterator[Fields]:
+    """Many classes as one row a ramp, or an exit, with their mean costs."""
+    for which, rows in groupby(entries, itemgetter(by)):
         own = list(rows)
         columns = {key: [entry[key] for entry in own] for key in own[0]}
         vehicles, regrets = columns["vehicles"], columns.get("max_regret_min", [None])
@@ -103,10 +106,10 @@ def _by_ramp(entries: list[Fields]) -> Iterator[Fields]:
             if "cost" in key
         }
         yield means | {
-            "ramp": ramp,
+            by: which,
             "vehicles": sum(vehicles),
-            "first_arrival_min": min(columns["first_arrival_min"]),
-            "last_arrival_min": max(columns["last_arrival_min"]),
+            **{key: min(values) for key, values in columns.items() if key.startswith("first_")},
+            **{key: max(values) for key, values in columns.items() if key.startswith("last_")},
             "max_regret_min": None if None in regrets else max(regrets),
         }
 
