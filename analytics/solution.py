@@ -1,12 +1,13 @@
 """The one kind of answer that every method gives."""
 
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from functools import cached_property
 from typing import Literal, NamedTuple, TypeAlias
 
 import numpy as np
 
+from analytics.demand import DemandCurve
 from analytics.policy import Policy
 from sim.arrays import Bools, Floats, middle
 from sim.controls import Controls, Toll
@@ -16,6 +17,7 @@ from sim.scenario import Scenario
 
 ROUND_OFF = 1e-9
 MOVED = "moved_share"  # the check that takes the place of regret under logit
+DEMAND = "demand"  # the check that elastic demand adds
 Cause: TypeAlias = Literal["time", "stall", "gap"]
 _BUSIEST = 5  # minutes
 
@@ -76,6 +78,13 @@ class Logsums(NamedTuple):
     step: float
 
 
+class Response(NamedTuple):
+    """With elastic demand: its curve, and what social cost would have been had it stayed fixed."""
+
+    curve: DemandCurve
+    fixed_social_cost: float
+
+
 @dataclass(frozen=True, eq=False)
 class Solution:
     """A predicted commute, as `find_equilibrium` gives it.
@@ -87,7 +96,7 @@ class Solution:
     Parameters
     ----------
     scenario : Scenario
-        What was solved.
+        What was solved; with elastic demand, it has the demand that was found.
     policy : Policy
         The controls under which it was.
     method : str
@@ -116,6 +125,10 @@ class Solution:
         `arrived` as the method first had it, if it has since been evened out. Totals use it.
     logsums : Logsums, optional
         With logit, the costs by preferred time.
+    response : Response, optional
+        With elastic demand, how it answered.
+    stages : mapping, optional
+        What the numerical method keeps, to start a neighbouring problem from.
     """
 
     scenario: Scenario
@@ -133,6 +146,13 @@ class Solution:
     ramp_prices: Mapping[int, Floats] = field(default_factory=dict)
     marched: Floats | None = None
     logsums: Logsums | None = None
+    response: Response | None = None
+    stages: Mapping[str, Sequence[tuple[float, Floats]]] = field(default_factory=dict)
+
+    @property
+    def given(self) -> Scenario:
+        """The scenario with its usual demand, before that answered the policy."""
+        return self.response.curve.scenario if self.response else self.scenario
 
     def evened(self, even: Callable[["Solution"], Floats]) -> "Solution":
         """A copy with the flows that `even` gives, which must have the same costs and totals."""
@@ -239,7 +259,8 @@ class Solution:
             "queue": accuracy.time_error,
             MOVED: accuracy.moved_share,
         }
-        return own.get(check) or self.tolerance
+        # Demand is settled to within the tolerance, on top of the error in the costs.
+        return own.get(check) or self.tolerance * (2 if check == DEMAND else 1)
 
     def window(self, route: int, group: int) -> tuple[float, float]:
         """The first and the last arrival of a class with demand."""
@@ -327,6 +348,8 @@ class Solution:
 
     @property
     def social_cost(self) -> float:
+        if self.response:
+            return self.response.curve.social_cost(self.costs, self.toll_revenue)
         return float(np.nansum(self.costs * self.scenario.weighted_demand)) - self.toll_revenue
 
     @cached_property
@@ -340,3 +363,14 @@ class Solution:
                 span = slice(max(charged[0] - 1, 0), charged[-1] + 2)
                 tolls[place] = Toll(self.forward_clock(place)[span], amounts[span])
         return Controls(self.meters, tolls)
+
+
+class Draft(NamedTuple):
+    """A `solution` that nothing has checked, which will do as a step towards another.
+
+    `checked` gives it with its verdict. `failed` is set if it is already known to be none.
+    """
+
+    solution: Solution
+    checked: Callable[[], Solution]
+    failed: bool = False

@@ -7,11 +7,12 @@ from dataclasses import replace
 from analytics.closed_form import solve_closed_form
 from analytics.conditions import check_closed_form
 from analytics.corridor import Corridor
+from analytics.elastic import respond
 from analytics.meters import meter_rates
 from analytics.options import GAP, TIME_LIMIT, Options
 from analytics.policy import Policy
 from analytics.scope import ADD_LOGIT, is_papers_corridor, require_solvable
-from analytics.solution import CrushError, NoEquilibriumError, Solution
+from analytics.solution import CrushError, Draft, NoEquilibriumError, Solution
 from analytics.tariffs import tariff_tolls
 from analytics.timer import Timer
 from sim.controls import Controls
@@ -78,11 +79,15 @@ def evened(solution: Solution) -> Solution:
 
 
 def equilibrium(
-    scenario: Scenario, policy: Policy, options: Options, progress: bool = False
+    scenario: Scenario,
+    policy: Policy,
+    options: Options,
+    progress: bool = False,
+    baseline: Solution | None = None,
 ) -> Solution:
     """Not yet `evened`. Where a tariff is to blame, the message has a remedy that works."""
     try:
-        solution = solve_as_given(scenario, policy, options, progress)
+        solution = solve_as_given(scenario, policy, options, progress, baseline)
     except NoEquilibriumError as error:
         remedy = _remedy(scenario, policy, options)
         if isinstance(error, CrushError):
@@ -129,30 +134,64 @@ def solve_as_given(
     policy: Policy,
     options: Options,
     progress: bool,
-    start: Solution | None = None,
+    baseline: Solution | None = None,
 ) -> Solution:
-    """`equilibrium`, without its search for a remedy. `start` is a neighbouring solution."""
+    """`equilibrium`, without its search for a remedy.
+
+    Elastic demand answers the costs of `baseline`, which is by default `baseline_of(scenario)`.
+    """
     require_solvable(scenario, policy, options.method)
-    meters = meter_rates(scenario, policy)
+    meters = meter_rates(scenario, policy)  # those of the usual demand, whatever it becomes
+    with progress_bar(progress, f"solving {policy}", "marches") as bar:
+        timer = Timer(options.time_limit, bar.update)
+        if not scenario.elasticity:
+            return _at_fixed_demand(scenario, policy, meters, options, timer, None).checked()
+        usual = baseline or baseline_of(scenario, options)
+        is_usual = usual.given == scenario and usual.policy == policy
+        if is_usual and options.method != "closed-form":
+            return respond(scenario, usual, lambda *_: Draft(usual, lambda: usual))
+        return respond(
+            scenario,
+            usual,
+            lambda road, last: _at_fixed_demand(road, policy, meters, options, timer, last),
+        )
+
+
+def baseline_of(scenario: Scenario, options: Options) -> Solution:
+    """The road as it is, with its usual demand and no policy."""
+    none = Policy.of("none", scenario)
+    if options.method == "closed-form":
+        options = replace(options, method="auto")
+    require_solvable(scenario, none, options.method)
+    return _at_fixed_demand(scenario, none, {}, options, Timer(options.time_limit), None).checked()
+
+
+def _at_fixed_demand(
+    scenario: Scenario,
+    policy: Policy,
+    meters: dict[int, float],
+    options: Options,
+    timer: Timer,
+    start: Solution | None,
+) -> Draft:
     applicability = check_closed_form(scenario, policy, meters)
     if options.method != "numerical" and applicability.applies:
         corridor = Corridor.of(scenario, policy, meters)
-        return corridor.restored(
+        exact = corridor.restored(
             solve_closed_form(corridor, applicability), policy, Controls(meters)
         )
+        return Draft(exact, lambda: exact)
     if options.method == "closed-form":
         raise NoEquilibriumError(
             f"the closed form does not apply: {'; '.join(applicability.reasons)}. "
             "Use --method auto to solve it numerically"
         )
     controls = Controls(meters, tariff_tolls(scenario, policy, meters))
-    with progress_bar(progress, f"solving {policy}", "marches") as bar:
-        timer = Timer(options.time_limit, bar.update)
-        # Numba takes longer to load than the closed form takes to run.
-        if scenario.logit_scale:
-            from analytics.logit.method import solve_by_logit
+    # Numba takes longer to load than the closed form takes to run.
+    if scenario.logit_scale:
+        from analytics.logit.method import solve_by_logit
 
-            return solve_by_logit(scenario, policy, controls, options, timer, start)
-        from analytics.numerical.method import solve_numerically
+        return solve_by_logit(scenario, policy, controls, options, timer, start)
+    from analytics.numerical.method import solve_numerically
 
-        return solve_numerically(scenario, policy, controls, applicability, options, timer)
+    return solve_numerically(scenario, policy, controls, applicability, options, timer, start)

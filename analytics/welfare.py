@@ -6,6 +6,7 @@ from analytics.solution import ROUND_OFF, Solution
 from sim.arrays import Floats
 from sim.controls import queue_rates
 from sim.place import Place
+from sim.scenario import Scenario
 
 NOTICEABLE = 1 / 60  # minutes of a trip's cost; a smaller change makes no winner or loser
 
@@ -21,14 +22,17 @@ def cost_changes(before: Solution, after: Solution, refund: float = 0) -> Floats
 
     Every vehicle gets `refund` back, in minutes at the reference value of time.
     """
-    change = after.costs - on_routes(before.costs, before, after) - refund / after.scenario.worth
+    change = (
+        after.costs
+        - on_routes(before.costs, before.scenario, after.scenario)
+        - refund / after.scenario.worth
+    )
     return np.where(abs(change) <= max(cost_margin(before, after), NOTICEABLE), 0, change)
 
 
-def on_routes(values: Floats, source: Solution, target: Solution) -> Floats:
+def on_routes(values: Floats, source: Scenario, target: Scenario) -> Floats:
     """Values by the routes of `source`, put by those of `target`; NaN for one that it lacks."""
-    routes = target.scenario.routes
-    found = source.scenario.routes.find(routes.ramp, routes.exit)
+    found = source.routes.find(target.routes.ramp, target.routes.exit)
     return np.where(found[:, None] >= 0, values[found], np.nan)
 
 

@@ -2,7 +2,6 @@
 
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass
-from functools import partial
 from typing import NamedTuple
 
 import numpy as np
@@ -34,6 +33,7 @@ class FlowErrors:
 
     misses: dict[str, Miss]
     gap: float
+    costs: Floats  # each class's own, by [route, group]
     social_cost: float = 0.0
 
     def beyond(self, solution: Solution) -> list[str]:
@@ -66,11 +66,14 @@ def replay_flow(
         _trips(solution, road, (ramp, exit), curve.times, onward[exit][ramp - exit])
         for (ramp, exit), curve in departures.items()
     ]
-    arrival, cost, regret, regrets, avoidable = zip(*trips, strict=True)
+    arrival, cost, regret, regrets, avoidable, least = zip(*trips, strict=True)
+    costs = np.full(solution.costs.shape, np.nan)
+    costs[solution.scenario.demand > 0] = np.concatenate(least)
     misses = {"arrival": arrival, "queue": _queues(solution, flow), "cost": cost, "regret": regret}
     return FlowErrors(
         {name: max(some, key=lambda miss: abs(miss.error)) for name, some in misses.items()},
         relative_gap(sum(regrets), sum(avoidable)),
+        costs,
     )
 
 
@@ -86,7 +89,7 @@ def _with_logit(
     for ramp in np.flatnonzero(scenario.entering).tolist():
         place, exits = Place("ramp", ramp), [exit for at, exit in departures if at == ramp]
         clock = solution.forward_clock(place)
-        departed[ramp] = partial(np.interp, xp=clock, fp=solution.passed(place))
+        departed[ramp] = Curve(clock, solution.passed(place)).__call__
         # Between the knots, where a queue may clear, is where an error would be.
         departure = _halved(clock)
         arrival, _ = flow.traffic.trips(ramp, departure, np.array(exits))
@@ -107,7 +110,15 @@ def _with_logit(
         MOVED: Miss(choice.moved_share, Place("ramp", choice.ramp), choice.time),
     }
     total = sum(error * demand[key] * scenario.worth[key[2]] for key, error in dearer.items())
-    return FlowErrors(misses, choice.moved_share, float(total))
+    return FlowErrors(misses, choice.moved_share, by_class(scenario, choice.costs), float(total))
+
+
+def by_class(scenario: Scenario, values: Mapping[Class, float]) -> Floats:
+    """Values by (ramp, exit, group), as an array by [route, group]."""
+    array = np.full(scenario.demand.shape, np.nan)
+    for (ramp, exit, group), value in values.items():
+        array[scenario.routes.index[ramp, exit], group] = value
+    return array
 
 
 def _halved(values: Floats) -> Floats:
@@ -119,8 +130,9 @@ def _halved(values: Floats) -> Floats:
 
 def _trips(
     solution: Solution, road: Scenario, ends: tuple[int, int], clock: Floats, onward: Onward
-) -> tuple[Miss, Miss, Miss, float, float]:
-    """One route's worst arrival, cost and regret; and its total regret and avoidable cost."""
+) -> tuple[Miss, Miss, Miss, float, float, Floats]:
+    """One route's worst arrival, cost and regret; its total regret and avoidable cost; and the
+    least that each of its classes could pay."""
     route, (ramp, exit) = solution.scenario.routes.index[ends], ends
     marks, interval = _marks(solution, clock, onward.times)
     departure = np.interp(marks, np.arange(len(clock)), clock)
@@ -128,7 +140,8 @@ def _trips(
     groups = np.flatnonzero(solution.scenario.demand[route])
     costs = road.trip_cost(groups[:, None], departure, arrival, tolls)
     corners = road.trip_cost(groups[:, None], onward.times, *onward(onward.times))
-    regrets = costs - np.minimum(costs.min(axis=1), corners.min(axis=1))[:, None]
+    least = np.minimum(costs.min(axis=1), corners.min(axis=1))
+    regrets = costs - least[:, None]
     travels = _ends(solution.travelling[route, groups][:, interval])
     vehicles = np.diff(solution.arrived[route, groups])[:, interval] * np.diff(marks)
 
@@ -152,6 +165,7 @@ def _trips(
         worst(regrets),
         total(regrets),
         total(road.avoidable(ramp, groups[:, None], costs, tolls, exit)),
+        least,
     )
 
 

@@ -5,7 +5,7 @@ from dataclasses import dataclass, field, replace
 from functools import cached_property
 from html import escape
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -20,6 +20,28 @@ from sim.routes import Routes, Trip, from_counts, from_trips
 from sim.tariff import Tariff
 
 _ADD_VALUE = "add a line such as value_of_time = 20 (money an hour) at the top of the scenario"
+
+
+REST_OF_TRIP = 20.0  # minutes
+
+
+class Observation(NamedTuple):
+    """How long the whole road took, for those who entered at its top in some stretch of time.
+
+    Parameters
+    ----------
+    start, end : float
+        Minutes from the preferred time; the same, for one moment.
+    minutes : float
+        The travel time; or with `is_worst`, the delay over free flow.
+    is_worst : bool, default False
+        Whether this is the worst delay of all, and when it was met.
+    """
+
+    start: float
+    end: float
+    minutes: float
+    is_worst: bool = False
 
 
 @dataclass(frozen=True)
@@ -127,6 +149,12 @@ class Scenario:
         Who goes where, in place of the ramps' `leaving`.
     capacity_factor : float, default 1
         Multiplies every bottleneck's capacity.
+    elasticity : float, default 0
+        How strongly demand answers the cost of the whole trip; 0 for fixed demand.
+    rest_of_trip : float, default 20
+        The minutes that the whole trip costs off this road.
+    observed : tuple of Observation, optional
+        The travel times to which `fit` fitted it.
     written : mapping, optional
         The road in its file's own terms, such as lanes and kilometres, for saving and varying.
     """
@@ -145,6 +173,9 @@ class Scenario:
     profile: Profile | None = None
     trips: tuple[Trip, ...] = ()
     capacity_factor: float = 1.0
+    elasticity: float = 0.0
+    rest_of_trip: float = REST_OF_TRIP
+    observed: tuple[Observation, ...] = ()
     written: Mapping[str, Any] = field(default_factory=dict, compare=False, repr=False)
 
     def __post_init__(self) -> None:
@@ -167,6 +198,8 @@ class Scenario:
             f"logit_scale_min = {self.logit_scale:g}; give {limits.LEAST_SCALE:g} minutes or more "
             "(10 is usual), or 0 for commuters who never miss the best time",
         )
+        require(0 <= self.elasticity < np.inf, "elasticity must be a number, 0 or more")
+        require(0 <= self.rest_of_trip < np.inf, "rest_of_trip must be minutes, 0 or more")
         require(0 < self.capacity_factor < np.inf, "capacity_factor must be a number above 0")
         require(np.all(np.diff(self.free_flow) >= 0), "list the ramps nearest first")
         require(self.demand.any(), "demand is 0 at every ramp; give at least one some vehicles")

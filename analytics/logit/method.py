@@ -1,5 +1,6 @@
 """The logit method for one policy: its tolls, its rush, and the check that holds it to its word."""
 
+from collections.abc import Mapping
 from dataclasses import replace
 
 import numpy as np
@@ -8,7 +9,7 @@ from analytics.conditions import check_closed_form
 from analytics.logit.iteration import Rush, find_rush
 from analytics.options import GAP, Options
 from analytics.policy import Control, Policy
-from analytics.solution import ROUND_OFF, Accuracy, Cause, Solution
+from analytics.solution import ROUND_OFF, Accuracy, Cause, Draft, Solution
 from analytics.timer import OutOfTimeError, Timer
 from analytics.witness import replay_flow
 from sim.arrays import Floats
@@ -30,26 +31,37 @@ def solve_by_logit(
     controls: Controls,
     options: Options,
     timer: Timer,
-    start: Solution | None = None,
-) -> Solution:
+    start: Solution | None,
+) -> Draft:
     """`controls` are the policy's meters and tariffs, and `start` a neighbouring solution."""
     logsums, trouble = start.logsums if start else None, None
     if policy.has_tolls:
         try:
-            controls = replace(controls, tolls=_prices(scenario, policy, timer))
+            near = start.tariffs if start and start.policy.has_tolls else {}
+            controls = replace(controls, tolls=_prices(scenario, policy, timer, near))
         except OutOfTimeError as error:
             trouble = f"{error}; raise --time-limit"
-    for coarseness in _COARSENESS:
-        rush = find_rush(scenario, controls, timer, logsums, coarseness)
-        accuracy, logsums = _stated_accuracy(rush, options.gap), rush.logsums
-        solution = replace(solution_of(rush, policy, controls), accuracy=accuracy)
-        if trouble := trouble or rush.trouble:
-            break
+    rush = find_rush(scenario, controls, timer, logsums, _COARSENESS[0])
+    rush = rush._replace(trouble=trouble or rush.trouble)
+    solution = replace(
+        solution_of(rush, policy, controls), accuracy=_stated_accuracy(rush, options.gap)
+    )
+    return Draft(solution, lambda: _checked(solution, rush.trouble, timer), bool(rush.trouble))
+
+
+def _checked(solution: Solution, trouble: str | None, timer: Timer) -> Solution:
+    """Halve the step until fluid queues, and a second choice, bear out the stated accuracy."""
+    accuracy, controls, finer = solution.accuracy, solution.controls, list(_COARSENESS[1:])
+    while not trouble:
         flow = replay_flow(solution)
         if not (misses := flow.beyond(solution)):
             return replace(solution, accuracy=replace(accuracy, gap=flow.gap))
-    else:
-        trouble = f"the logit method did not converge: at its finest step, {misses[0]} is still off"
+        if finer:
+            rush = find_rush(solution.scenario, controls, timer, solution.logsums, finer.pop(0))
+            solution = replace(solution_of(rush, solution.policy, controls), accuracy=accuracy)
+            trouble = rush.trouble
+        else:
+            trouble = f"the logit method did not converge: at its finest step, {misses[0]} is off"
     cause: Cause = "time" if timer.ran_out else "stall"
     return replace(solution, accuracy=replace(accuracy, shortfall=trouble, cause=cause))
 
@@ -91,13 +103,15 @@ def solution_of(rush: Rush, policy: Policy, controls: Controls) -> Solution:
     )
 
 
-def _prices(scenario: Scenario, policy: Policy, timer: Timer) -> dict[Place, Toll]:
+def _prices(
+    scenario: Scenario, policy: Policy, timer: Timer, near: Mapping[Place, Toll]
+) -> dict[Place, Toll]:
     from analytics.logit.optimum import optimal_prices  # SciPy's optimisers are slow to load
 
     tolled = policy.ramps_with(Control.BOTTLENECK_TOLL)
     return {
         place: toll
-        for place, toll in optimal_prices(scenario, timer).items()
+        for place, toll in optimal_prices(scenario, timer, near).items()
         if (policy.charges_ramp(place.ramp) if place.kind == "ramp" else place.ramp in tolled)
     }
 

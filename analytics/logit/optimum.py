@@ -4,6 +4,7 @@ The prices minimise the worth of all the capacity at those prices, less the comm
 gradient in each cell of time is its spare capacity.
 """
 
+from collections.abc import Mapping
 from typing import Any
 
 import numpy as np
@@ -21,18 +22,23 @@ _OVERLOAD = 1e-4  # the share of capacity by which a cell may miss it
 _BUSY = 0.15  # of capacity, left spare
 
 
-def optimal_prices(scenario: Scenario, timer: Timer) -> dict[Place, Toll]:
-    """On each place's own clock. One that is never priced is left out."""
+def optimal_prices(
+    scenario: Scenario, timer: Timer, near: Mapping[Place, Toll]
+) -> dict[Place, Toll]:
+    """On each place's own clock, starting from those `near`. One never priced is left out."""
     dual = _Dual(Grid.of(scenario, Controls(), scenario.logit_scale, 1), timer)
     prices = np.zeros((len(dual.clock), len(dual.places)))
+    for place, column in zip(dual.places, prices.T, strict=True):
+        if toll := near.get(place):
+            column += toll(dual.clock - scenario.free_flow[place.ramp]) / scenario.logit_scale
     free = np.zeros(prices.shape, bool)
     # Most cells never have a price, so only those that have been overloaded are unknowns.
     while True:
         spare = dual.evaluate(prices)[1] / dual.capacity
-        if not (overloaded := (spare < -_OVERLOAD) & ~free).any():
+        if not (overloaded := ((spare < -_OVERLOAD) | (prices > 0)) & ~free).any():
             break
         # A price pushes traffic to its sides, so the busy cells there come in too.
-        free |= (spare < _BUSY) & (free | overloaded).any(axis=0)
+        free |= overloaded | ((spare < _BUSY) & (free | overloaded).any(axis=0))
         prices = dual.minimised(prices, free)
     tolls = {}
     for place, column in zip(dual.places, prices.T * scenario.logit_scale, strict=True):

@@ -106,6 +106,7 @@ def solution_of(found: Found, policy: Policy, applicability: Applicability) -> S
     return replace(solution, accuracy=_stated_accuracy(found, solution))
 
 
+@np.errstate(all="ignore")  # an answer that is none may overflow
 def checked(solution: Solution, found: Found, gap: float, ran_out: bool) -> Solution:
     """`solution`, marked as no equilibrium unless real traffic and fluid queues bear it out."""
     accuracy, trouble = solution.accuracy, found.trouble

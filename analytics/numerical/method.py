@@ -1,6 +1,6 @@
 """The numerical method for one policy: the optimum if its tolls are needed, and then the queues."""
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -10,11 +10,11 @@ from analytics.conditions import reject_steep_cost
 from analytics.corridor import Corridor
 from analytics.numerical.admission import admit
 from analytics.numerical.answer import Found, checked, curves_of, divided, solution_of
-from analytics.numerical.newton import Newton, untilted
+from analytics.numerical.newton import Newton, Stage, untilted
 from analytics.numerical.tree import Problem, build_tree, distinct, with_knots
 from analytics.options import Options
 from analytics.policy import Policy
-from analytics.solution import Applicability, Solution
+from analytics.solution import Applicability, Draft, Solution
 from analytics.timer import OutOfTimeError, Timer
 from sim.arrays import Floats
 from sim.controls import Controls, Toll, longest_rush
@@ -35,8 +35,9 @@ def solve_numerically(
     applicability: Applicability,
     options: Options,
     timer: Timer,
-) -> Solution:
-    """`controls` are the policy's meters and tariffs."""
+    start: Solution | None,
+) -> Draft:
+    """`controls` are the policy's meters and tariffs, and `start` a neighbouring solution."""
     corridor = Corridor.of(scenario, policy, controls.meters)
     chain, rule = corridor.road, corridor.policy
     admit(chain, corridor.meters)
@@ -46,7 +47,9 @@ def solve_numerically(
     road = problem_of(corridor, controls.tolls)
     optimal = Problem(chain, base_knots(chain, {}), priced=True)
     with np.errstate(all="ignore"):  # Newton's trial points may overflow, and are then rejected
-        search = _Search(timer, sharpen)
+        search = _Search(
+            timer, sharpen, dict(start.stages) if start and start.policy == policy else {}
+        )
         found = search.run(optimal if rule.has_tolls else road, _TILT)
         if rule.has_tolls and not found.trouble:
             _reject_steep_cost(found)
@@ -61,7 +64,10 @@ def solve_numerically(
         ):
             _reject_steep_cost(optimum)
         solution = corridor.restored(solution_of(found, rule, applicability), policy, controls)
-        return checked(solution, found, options.gap, timer.ran_out)
+        solution = replace(solution, stages=search.stages)
+    return Draft(
+        solution, lambda: checked(solution, found, options.gap, timer.ran_out), bool(found.trouble)
+    )
 
 
 def problem_of(corridor: Corridor, tariffs: Mapping[Place, Toll]) -> Problem:
@@ -87,6 +93,7 @@ def base_knots(scenario: Scenario, meters: Mapping[int, float]) -> Floats:
 class _Search:
     timer: Timer
     sharpen: float
+    stages: dict[str, Sequence[tuple[float, Floats]]]
 
     def run(self, problem: Problem, tilt: float) -> Found:
         """Solve; for a curved cost first roughly, to see where fine chords are needed."""
@@ -108,14 +115,16 @@ class _Search:
         newton = Newton(build_tree(problem), self.timer)
         stages = [best := newton.start(0.3)]
         trouble: str | None = "the numerical method did not converge"
+        kind = f"{'prices' if problem.priced else 'queues'} to {tilt:g}"
         try:
-            for stage in newton.stages(tilt):
+            for stage in newton.stages(tilt, [Stage(*it) for it in self.stages.get(kind, ())]):
                 stages.append(stage)
                 best = stage if stage.tilt <= best.tilt else best
             if best.tilt <= tilt:
                 best, trouble = newton.polish(best), None
         except OutOfTimeError as error:
             trouble = f"{error}; raise --time-limit"
+        self.stages[kind] = stages[1:]
         rho = best.rho if trouble else untilted(stages, best)
         return Found(newton.tree, newton.path(best), best, rho, trouble)
 

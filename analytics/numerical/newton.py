@@ -5,6 +5,7 @@ Classes with equal slopes tie, and their traffic then jumps with rho. So each sc
 """
 
 from collections.abc import Iterator, Sequence
+from itertools import chain
 from typing import NamedTuple
 
 import numpy as np
@@ -48,10 +49,20 @@ class Newton:
         self._code = compiled(march, self._arguments(self._demand, 0.0, _NO_LOG))
         self.marches = self.events = 0
 
-    def stages(self, end: float) -> Iterator[Stage]:
-        """Answers at ever smaller tilts. They reach `end` unless the method fails to converge."""
-        for tilt in _FIRST_TILTS:
-            first = self.solve(self.start(tilt), 200 + 4 * len(self._demand))
+    def stages(self, end: float, near: Sequence[Stage] = ()) -> Iterator[Stage]:
+        """Answers at ever smaller tilts. They reach `end` unless the method fails to converge.
+
+        Those of a `near` problem are tried first, from the smallest tilt that leaves room to
+        shrink.
+        """
+        usable = [
+            stage
+            for stage in near
+            if stage.tilt >= 20 * end and len(stage.rho) == len(self._demand)
+        ]
+        warm = (self.solve(guess, 6) for guess in usable[::-2])
+        cold = (self.solve(self.start(tilt), 200 + 4 * len(self._demand)) for tilt in _FIRST_TILTS)
+        for first in chain(warm, cold):
             while first:
                 for stage in self._shrink(first, end):
                     yield stage

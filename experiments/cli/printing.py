@@ -166,6 +166,9 @@ def _sweep(table: pd.DataFrame) -> Iterator[str]:
     keys = list(table.columns[: list(table.columns).index("policy")])
     yield f"{len(table):,} rows, {table['error'].count():,} failed."
     for policy, rows in table.groupby("policy", sort=False):
+        if (rows["method"] == "logit").all():
+            yield f"{printable(str(policy))}: solved by logit at all {len(rows):,} points."
+            continue
         applies = rows[rows["closed_form_applies"].fillna(False)]
         share = f"{len(applies):,} of {len(rows):,} points"
         line = f"{printable(str(policy))}: the closed form applies at {share}"

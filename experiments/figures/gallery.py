@@ -92,6 +92,6 @@ def _drawings(
 
 def _convergence(result: Verification, settings: Settings) -> Figure:
     solution = result.solution
-    replay = partial(pipeline, solution.scenario, solution.policy, solution=solution)
+    replay = partial(pipeline, solution.given, solution.policy, solution=solution)
     sizes = (Settings(settings.options, agents, "vector") for agents in _AGENTS)
     return figures.plot_convergence([replay(size) for size in sizes])

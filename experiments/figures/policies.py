@@ -73,7 +73,10 @@ def plot_policies(comparison: Comparison, axes: Panels = None) -> Figure:
             _write(ax, text, apart + max(revenue, 0), row)
     if untolled := comparison.known(UNTOLLED):
         ax.axvline(scale * untolled.social_cost, color=INK, linewidth=0.6, zorder=0)
-    keys = [area_key(*part) for part in _PARTS.items()]
+    names = (
+        {"Schedule cost": "Schedule cost, and trips lost or drawn"} if scenario.elasticity else {}
+    )
+    keys = [area_key(names.get(name, name), colour) for name, colour in _PARTS.items()]
     if has_revenue := any(round(result.toll_revenue) for result in results):
         ax.annotate("Revenue", (apart, -0.5), va="bottom", annotation_clip=False)
         keys.append(area_key("Revenue, a transfer and no cost", TOLL["bottleneck"]))

@@ -18,7 +18,8 @@ Setter: TypeAlias = Callable[[Any], None]
 _SCALES = ("demand_scale", "capacity_scale")
 _TOP = (
     *_SCALES, "preferred_arrival", "preferred_departure", "value_of_time", "logit_scale_min",
-    "preferred_spread_min", "capacity_factor", *DEFAULTS, "schedule_cost", "name",
+    "preferred_spread_min", "capacity_factor", "elasticity", "rest_of_trip_min", *DEFAULTS,
+    "schedule_cost", "name",
 )  # fmt: skip
 # Each of these says the same in other terms, so setting one removes the others.
 _RIVALS = (
@@ -219,5 +220,5 @@ def _leaves(value: object, key: str = "") -> Iterator[tuple[str, object]]:
         yield key, value[0]
     else:
         for part, inner in value.items() if isinstance(value, dict) else enumerate(value, 1):
-            if part not in ("name", "tariff", "currency"):
+            if part not in ("name", "tariff", "currency", "observed"):
                 yield from _leaves(inner, f"{key}.{part}".lstrip("."))

@@ -4,7 +4,7 @@ import dataclasses
 import json
 import re
 import tomllib
-from collections.abc import Mapping
+from collections.abc import Callable, Iterator, Mapping
 from os import PathLike
 from pathlib import Path
 from typing import Any, TypeAlias
@@ -34,13 +34,14 @@ from sim import (
     Trip,
     limits,
 )
-from sim.clock import format_clock, minutes_from
+from sim.clock import DAY, format_clock, minutes_from
 from sim.errors import InputError, located, quoted, require, require_known, suggestion
+from sim.scenario import REST_OF_TRIP, Observation
 
 ScenarioSource: TypeAlias = Scenario | str | PathLike[str] | Mapping[str, Any]
 
 SHAPES = {shape.shape: shape for shape in (LinearCost, PowerCost, TableCost)}
-_INLINE = ("bands", "points", "preferred_profile", "trip")
+_INLINE = ("bands", "points", "preferred_profile", "trip", "observed")
 
 
 def load_scenario(source: ScenarioSource) -> Scenario:
@@ -101,7 +102,14 @@ def to_document(scenario: Scenario) -> dict[str, Any]:
             and not profile.spread
             and [{"time": clock(time), "weight": float(weight)} for time, weight in points],
             capacity_factor=scenario.capacity_factor != 1 and float(scenario.capacity_factor),
+            elasticity=float(scenario.elasticity),
             trip=road_keys.trip_rows(scenario),
+            observed=[_observed_row(row, clock) for row in scenario.observed],
+        ),
+        **(
+            {"rest_of_trip_min": float(scenario.rest_of_trip)}
+            if scenario.elasticity or scenario.rest_of_trip != REST_OF_TRIP
+            else {}
         ),
         "schedule_cost": {"shape": scenario.cost.shape, **cost},
         "group": [
@@ -114,6 +122,35 @@ def to_document(scenario: Scenario) -> dict[str, Any]:
         **road,
         **_given(tariff=[tariff_to_table(tariff) for tariff in scenario.tariffs]),
     }
+
+
+def _observed_row(row: Observation, clock: Callable[[float], str]) -> dict[str, object]:
+    when = (
+        {"from": clock(row.start), "to": clock(row.end)}
+        if row.end > row.start
+        else {"time": clock(row.start)}
+    )
+    return {**when, "worst_delay_min" if row.is_worst else "minutes": float(row.minutes)}
+
+
+def _observations(file: ScenarioFile, origin: float) -> Iterator[Observation]:
+    for number, row in enumerate(file.observed, 1):
+        start, end = (row.start, row.to) if row.time is None else (row.time, row.time)
+        minutes = row.worst_delay_min if row.minutes is None else row.minutes
+        is_worst = row.minutes is None
+        if (
+            start is None
+            or end is None
+            or minutes is None
+            or len(row.model_fields_set) > 2 + (row.time is None)
+        ):
+            raise InputError(f"observed.{number} needs a time, or from and to; and its minutes")
+        require(
+            not is_worst or len(file.observed) == 1,
+            "observed has a worst_delay_min among others; keep it alone",
+        )
+        first = minutes_from(origin, round(start))
+        yield Observation(first, first + round(end - start) / 60 % DAY, minutes, is_worst)
 
 
 def preferred_key(evening: bool) -> str:
@@ -227,6 +264,9 @@ def _build(document: Mapping[str, Any], path: Path | None) -> Scenario:
         profile=_profile(file, origin),
         trips=tuple(trips),
         capacity_factor=file.capacity_factor,
+        elasticity=file.elasticity,
+        rest_of_trip=file.rest_of_trip_min,
+        observed=tuple(_observations(file, origin)),
         written=written if road_keys.is_in_other_terms(written) else {},
     )
     if trips:

@@ -10,6 +10,7 @@ from pydantic import AfterValidator, BaseModel, BeforeValidator, ConfigDict, Fie
 from sim import limits
 from sim.clock import DAY, parse_clock
 from sim.errors import InputError, quoted, suggestion
+from sim.scenario import REST_OF_TRIP
 
 _RANGE = f"from {limits.SMALLEST:g} to {limits.LARGEST:g}"
 REMEDIES = {
@@ -60,6 +61,10 @@ REMEDIES = {
     "ramp_capacity_veh_h": f"give vehicles an hour, a number above 0 ({_RANGE}), or leave it out",
     "leaving": "give the vehicles that exit here, 0 or more: one number, or one a group",
     "capacity_factor": "give a number above 0, such as 0.95",
+    "elasticity": "give a number from 0 to 10, such as 0.5; it has no minus sign here",
+    "rest_of_trip_min": "give the minutes that a trip costs off this road, such as 20",
+    "observed": 'give a list such as [{ from = "07:00", to = "07:30", minutes = 21.5 }]',
+    "worst_delay_min": "give minutes over free flow, 0 or more",
     "share": "give a share of all the vehicles, from 0 to 1",
     "columns": 'give the file\'s own heading for some keys, as in { demand = "On-ramp 06-10" }',
     "trips_file": 'give a path in quotes, such as "trips.csv"',
@@ -148,6 +153,14 @@ class ProfileTable(_Table):
     weight: Annotated[float, Field(ge=0, le=limits.LARGEST)]
 
 
+class ObservedTable(_Table):
+    time: Clock | None = None
+    start: Clock | None = Field(None, alias="from")
+    to: Clock | None = None
+    minutes: Length | None = None
+    worst_delay_min: Length | None = None
+
+
 class ChargeTable(_Table):
     amount: Amount | None = None
     toll_min: Amount | None = None
@@ -193,6 +206,9 @@ class ScenarioFile(_Table):
     speed_mph: Size | None = None
     lane_capacity_veh_h: Size | None = None
     capacity_factor: Size = 1
+    elasticity: Annotated[float, Field(ge=0, le=10)] = 0
+    rest_of_trip_min: Length = REST_OF_TRIP
+    observed: list[ObservedTable] = []
     schedule_cost: CostTable
     group: list[GroupTable] = []
     ramp: list[RampTable] = []
@@ -209,6 +225,7 @@ _TABLES: dict[object, type[_Table]] = {
     "bands": BandTable,
     "points": PointTable,
     "trip": TripTable,
+    "observed": ObservedTable,
     "preferred_profile": ProfileTable,
 }
 
@@ -226,6 +243,8 @@ def validate(document: Mapping[str, Any]) -> ScenarioFile:
     key = ".".join(str(part + 1) if isinstance(part, int) else part for part in path)
     *holders, leaf = ["", *(part for part in path if isinstance(part, str))]
     remedy = REMEDIES.get("columns" if "columns" in holders else leaf)
+    if "observed" in holders and leaf == "minutes":
+        remedy = "give the minutes from end to end"
     if ("tariff" in holders and leaf == "ramp") or ("trip" in holders and leaf != "vehicles"):
         remedy = f"give a {'group' if leaf == 'group' else 'ramp'}'s number or name"
     if first["type"] == "missing":

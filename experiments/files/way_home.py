@@ -56,5 +56,6 @@ def way_home(scenario: ScenarioSource, departure: str = "17:00") -> Scenario:
         evening=True,
         tariffs=(),
         trips=(),
+        observed=(),
         written={},
     )

@@ -4,12 +4,14 @@ from __future__ import annotations
 
 from collections.abc import Iterable, Mapping
 from dataclasses import replace
+from functools import partial
 from typing import TYPE_CHECKING
 
-from analytics import NoEquilibriumError
+from analytics import NoEquilibriumError, Solution
 from analytics.options import Options
 from analytics.policy import Policy
 from analytics.scope import require_solvable
+from analytics.solver import baseline_of, equilibrium
 from experiments.files.scenario_file import ScenarioSource
 from experiments.runs.comparison import OPTIMUM, UNTOLLED, Case, Comparison
 from experiments.runs.defaults import GAP, TIME_LIMIT
@@ -57,19 +59,22 @@ def run_comparison(
     jobs |= {label: (variant, UNTOLLED) for label, variant in (variants or {}).items()}
     for road, policy in jobs.values():
         require_solvable(road, Policy.of(policy, road), settings.options.method)
+    is_elastic = any(road.elasticity for road in (scenario, *(variants or {}).values()))
+    # A variant's demand answers the costs of today's road, which is what makes a lane fill.
+    case_of = partial(_case, baseline_of(scenario, settings.options) if is_elastic else None)
     cases = {}
     with progress_bar(settings.progress, "comparing", "policies", len(jobs)) as bar:
         for label, (road, policy) in jobs.items():
-            cases[label] = _case(road, policy, settings)
+            cases[label] = case_of(road, policy, settings)
             bar.update()
 
     def yardstick(policy: str) -> Case:
         """It is needed even where the closed form was asked for and does not apply."""
         if settings.options.method != "closed-form":
-            return cases.get(policy) or _case(scenario, policy, settings)
+            return cases.get(policy) or case_of(scenario, policy, settings)
         if not isinstance(case := cases.get(policy, ""), str):
             return case
-        return _case(
+        return case_of(
             scenario, policy, replace(settings, options=replace(settings.options, method="auto"))
         )
 
@@ -77,8 +82,12 @@ def run_comparison(
     return Comparison(scenario, cases, yardsticks, dict(variants or {}))
 
 
-def _case(scenario: Scenario, policy: str, settings: Settings) -> Case:
+def _case(baseline: Solution | None, scenario: Scenario, name: str, settings: Settings) -> Case:
+    policy = Policy.of(name, scenario)
     try:
-        return pipeline(scenario, Policy.of(policy, scenario), settings)
+        if baseline is None:
+            return pipeline(scenario, policy, settings)
+        solution = equilibrium(scenario, policy, settings.options, settings.progress, baseline)
+        return pipeline(scenario, policy, settings, solution=solution)
     except NoEquilibriumError as error:
         return str(error)

@@ -179,7 +179,7 @@ def _best(
     """The one that saves most when solved in full, or else the tariff that charges nothing."""
 
     def under(bands: Sequence[Band]) -> Solution:
-        scenario, name = with_tariff(untolled.scenario, Tariff("designed", tuple(bands)))
+        scenario, name = with_tariff(untolled.given, Tariff("designed", tuple(bands)))
         return _solve(scenario, f"tariff:{name}", settings)
 
     best, most = None, 0.0
@@ -191,7 +191,7 @@ def _best(
         if gains.known(solution) and (saving := welfare.saving(untolled, solution)) > most:
             best, most = solution, saving
     best = best or under([])
-    return pipeline(best.scenario, best.policy, settings, solution=best)
+    return pipeline(best.given, best.policy, settings, solution=best)
 
 
 def _solve(scenario: Scenario, policy: str, settings: Settings) -> Solution:

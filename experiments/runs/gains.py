@@ -13,8 +13,11 @@ _COUNTS = (
 
 
 def against(before: Solution | None, after: Solution, best: Solution | None) -> Fields:
-    """What depends on a solution that is missing, or did not converge, is None."""
-    scenario, saving, most = after.scenario, _saving(before, after), _saving(before, best)
+    """What depends on a solution that is missing, or did not converge, is None.
+
+    Winners and losers are those who drove before, including any who stop.
+    """
+    scenario, saving, most = after.given, _saving(before, after), _saving(before, best)
     classes = [
         with_money(
             scenario,
@@ -35,16 +38,23 @@ def against(before: Solution | None, after: Solution, best: Solution | None) -> 
         "losers": losers,
         **dict(zip(_COUNTS, counts, strict=True)),
     }
+    if after.response:
+        fixed = before.social_cost - after.response.fixed_social_cost if before else None
+        fields["saving_at_fixed_demand_min"] = None if saving is None else fixed
     return with_money(scenario, fields)
 
 
 def vehicles_worse_off(before: Solution, after: Solution, refund: float = 0) -> float:
     """If every vehicle gets `refund` back, in minutes at the reference value of time."""
-    return float(after.scenario.demand[welfare.cost_changes(before, after, refund) > 0].sum())
+    vehicles = after.given.demand
+    if after.response and refund > 0:  # the refund more than repays the first to stop
+        curve = after.response.curve
+        vehicles = curve.vehicles(curve.costs + refund / after.scenario.worth)
+    return float(vehicles[welfare.cost_changes(before, after, refund) > 0].sum())
 
 
 def _counts(before: Solution, after: Solution) -> list[float]:
-    demand, more = after.scenario.demand, welfare.cost_changes(before, after)
+    demand, more = after.given.demand, welfare.cost_changes(before, after)
 
     def mean(change: Floats) -> float:
         some = change > 0

@@ -77,6 +77,10 @@ def load_variants(
     for source in _several(sources):
         if (changes := _changes(source)) is None:
             variant = load_scenario(source)
+            if not variant.elasticity:  # its commuters are the scenario's
+                variant = replace(
+                    variant, elasticity=scenario.elasticity, rest_of_trip=scenario.rest_of_trip
+                )
             name = Path(source).stem if isinstance(source, str | PathLike) else variant.name
         else:
             name = "; ".join(f"{key}={_short(value)}" for key, value in changes.items())

@@ -52,14 +52,16 @@ def pipeline(
         trips = simulate(
             road, agents.schedule, controls, engine=settings.engine, progress=settings.progress
         )
-    replayed = Replay(trips, str(policy))
+    replayed = Replay(
+        trips, str(policy), _curve=solution.response.curve if solution.response else None
+    )
     verdict = judge(solution, agents, trips, replayed.choice or replayed.regret)
     return Verification(solution, settings.agents, replayed, agents.arrival, verdict)
 
 
 def _controls_on(road: Scenario, solution: Solution) -> Controls:
     """The solution's controls, but for the meter rates and tariffs in which `road` differs."""
-    solved, policy = solution.scenario, solution.policy
+    solved, policy = solution.given, solution.policy
     meters, tolls = dict(solution.meters), solution.controls.tolls
     for ramp, (real, assumed) in enumerate(zip(road.ramps, solved.ramps, strict=False)):
         if ramp in meters and real.meter_rate not in (None, assumed.meter_rate):

@@ -16,12 +16,14 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from analytics import Solution, make_schedule
+from analytics.demand import DemandCurve
 from analytics.solver import evened
+from analytics.witness import by_class
 from experiments.runs import summary
 from experiments.runs.outcome import Outcome
 from experiments.runs.saving import RUN_FILES, contents
 from experiments.runs.summary import Fields
-from experiments.runs.verdict import Check, Verdict
+from experiments.runs.verdict import Check, Verdict, class_costs
 from sim import Controls, Scenario, Trips
 from sim.arrays import Floats
 from sim.choice import Choice
@@ -111,7 +113,7 @@ class Prediction(Result):
 
     @property
     def scenario(self) -> Scenario:
-        return self._found.scenario
+        return self._found.given
 
     @property
     def policy(self) -> str:
@@ -167,6 +169,7 @@ class Replay(Result):
     _policy: str
     own_tolls: bool = False
     _files: tuple[Path, ...] = ()
+    _curve: DemandCurve | None = None
 
     @property
     def scenario(self) -> Scenario:
@@ -208,8 +211,12 @@ class Replay(Result):
 
     @property
     def social_cost(self) -> float:
-        """With logit, it goes by each class's expected cost on this road, as a prediction does."""
+        """It is counted as a prediction's is: with logit by expected costs, and in the verification
+        of elastic demand by the change in surplus."""
         trips = self.trips
+        if self._curve:
+            costs = by_class(self._curve.scenario, class_costs(trips, self.choice or self.regret))
+            return self._curve.social_cost(costs, trips.toll_revenue)
         if not self.choice:
             return trips.social_cost
         expected = np.empty(len(trips.schedule))

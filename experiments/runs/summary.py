@@ -2,13 +2,11 @@
 
 from typing import Any, TypeAlias
 
-import numpy as np
-
 from analytics import Solution
 from analytics.scope import is_papers_corridor
-from analytics.solution import MOVED
+from analytics.solution import DEMAND, MOVED
 from experiments.files.road_keys import per_hour
-from experiments.runs.verdict import Verdict
+from experiments.runs.verdict import Check, Verdict, class_costs
 from sim import Controls, Place, Scenario, Trips
 from sim.choice import Choice
 from sim.probe import Regret
@@ -91,6 +89,8 @@ def of_solution(solution: Solution) -> Fields:
             for name in solution.policy.tariffs
         ],
     }
+    if solution.response:
+        fields["vehicles_change"] = fields["vehicles"] - float(solution.given.demand.sum())
     if logsums := solution.logsums:
         own = {"moved_share": accuracy.gap, "time_error_min": accuracy.time_error}
         fields["accuracy"] |= {"relative_gap": None, "grid_step_min": logsums.step, **own}
@@ -131,6 +131,7 @@ def of_verdict(verdict: Verdict) -> Fields:
         "time_tolerance_s": 60 * checks["arrival"].tolerance,
         "max_cost_error_s": 60 * abs(checks["cost"].error),
         "cost_tolerance_s": 60 * checks["cost"].tolerance,
+        **_of_demand(checks),
         "rests_on_flow": verdict.agents_needed is not None,
         "agents_needed": verdict.agents_needed,
         "caution": verdict.caution,
@@ -140,9 +141,14 @@ def of_verdict(verdict: Verdict) -> Fields:
             "max_queue_error_s": 60 * abs(flow["queue"].error),
             "max_cost_error_s": 60 * abs(flow["cost"].error),
             **distance,
+            **_of_demand(flow),
             "tolerance_s": 60 * flow["cost"].tolerance,
         },
     }
+
+
+def _of_demand(checks: dict[str, Check]) -> Fields:
+    return {"max_demand_error_s": 60 * abs(checks[DEMAND].error)} if DEMAND in checks else {}
 
 
 def predicted_classes(solution: Solution) -> list[Fields]:
@@ -165,21 +171,18 @@ def predicted_classes(solution: Solution) -> list[Fields]:
 
 
 def simulated_classes(trips: Trips, measured: Regret | Choice) -> list[Fields]:
+    costs = class_costs(trips, measured)
     rows, exits = [], bool(trips.schedule.exit.any())
     for (ramp, exit, group), agents in trips.classes.items():
         weight, (first, last) = trips.schedule.weight[agents], trips.span(trips.arrival, agents)
-        if isinstance(measured, Choice):
-            mean, regret = measured.costs[ramp, exit, group], None
-        else:
-            mean = np.average(trips.cost[agents], weights=weight if weight.any() else None)
-            regret = float(measured.per_agent[agents].max())
+        regret = None if isinstance(measured, Choice) else float(measured.per_agent[agents].max())
         rows.append(
             {
                 **class_fields(trips.scenario, ramp, exit, group, exits),
                 "vehicles": float(weight.sum()),
                 "first_arrival_min": first,
                 "last_arrival_min": last,
-                "simulated_cost_min": float(mean),
+                "simulated_cost_min": costs[ramp, exit, group],
                 "max_regret_min": regret,
             }
         )

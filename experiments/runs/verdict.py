@@ -5,7 +5,7 @@ The flow tests the theory alone, to the solver's stated accuracy, however few th
 """
 
 import math
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass
 
 import numpy as np
@@ -13,12 +13,12 @@ import numpy as np
 from analytics import Solution
 from analytics.agents import Agents, agent_shares
 from analytics.conditions import when
-from analytics.solution import MOVED
-from analytics.witness import Miss, replay_flow
+from analytics.solution import DEMAND, MOVED
+from analytics.witness import Miss, by_class, replay_flow
 from experiments.runs.tolerances import Tolerances, agent_tolerances
 from sim import Place, Scenario, Trips
 from sim.arrays import Floats
-from sim.choice import Choice
+from sim.choice import Choice, Class
 from sim.probe import Regret
 
 _TELLING = 0.1  # the share of the cost net of free flow within which the agents' tolerance tells
@@ -86,17 +86,45 @@ def judge(solution: Solution, predicted: Agents, trips: Trips, regret: Regret | 
         weights = solution.scenario.demand / np.maximum(counts, 1)
         return agent_tolerances(solution, trips.scenario, trips.controls, weights)
 
-    counts = np.zeros(solution.scenario.demand.shape)
-    for (ramp, exit, group), members in trips.classes.items():
-        counts[solution.scenario.routes.index[ramp, exit], group] = len(members)
-    allowed = tolerances(counts)
+    sizes = {key: len(members) for key, members in trips.classes.items()}
+    allowed = tolerances(np.nan_to_num(by_class(solution.scenario, sizes)))
     flow = replay_flow(solution, trips.scenario, trips.controls)
+    of_agents = _of_agents(solution, predicted, trips, regret, allowed)
+    of_flow = {name: _of_flow(solution, name, miss) for name, miss in flow.misses.items()}
+    if solution.response:
+        costs = by_class(solution.scenario, class_costs(trips, regret))
+        of_agents[DEMAND] = _of_demand(solution, costs, allowed.costs + solution.tolerance)
+        tolerance = np.full(costs.shape, solution.tolerance_of(DEMAND))
+        of_flow[DEMAND] = _of_demand(solution, flow.costs, tolerance)
     return Verdict(
-        agents=_of_agents(solution, predicted, trips, regret, allowed),
-        flow={name: _of_flow(solution, name, miss) for name, miss in flow.misses.items()},
+        agents=of_agents,
+        flow=of_flow,
         flow_gap=flow.gap,
         shortfall=solution.accuracy.shortfall,
         agents_needed=_agents_needed(solution, agents, allowed, tolerances),
+    )
+
+
+def class_costs(trips: Trips, measured: Regret | Choice) -> Mapping[Class, float]:
+    """What each class paid on average; or with logit, what it would expect to."""
+    if isinstance(measured, Choice):
+        return measured.costs
+    weight = trips.schedule.weight
+    return {
+        key: float(
+            np.average(trips.cost[agents], weights=weight[agents] if weight[agents].any() else None)
+        )
+        for key, agents in trips.classes.items()
+    }
+
+
+def _of_demand(solution: Solution, costs: Floats, tolerance: Floats) -> Check:
+    """Each class's simulated cost, against that at which its vehicles are on its demand curve."""
+    assert solution.response
+    scenario, used = solution.scenario, solution.scenario.demand > 0
+    dearer = costs - solution.response.curve.cost_of(scenario.demand)
+    return _check(
+        DEMAND, dearer[used], tolerance[used], lambda at: _whose(scenario, *scenario.classes[at])
     )
 
 
@@ -142,11 +170,15 @@ def _of_agents(
         checks.append(_check("cost", dearer, for_costs, who))
         checks.append(_check("regret", regret.per_agent, for_costs, who))
     else:
-        classes = [(scenario.routes.index[ramp, exit], group) for ramp, exit, group in regret.costs]
-        ours = tuple(np.transpose(classes))
-        dearer = np.array([*regret.costs.values()]) - solution.costs[ours]
+        used = scenario.demand > 0
+        dearer = (by_class(scenario, regret.costs) - solution.costs)[used]
         checks.append(
-            _check("cost", dearer, allowed.costs[ours], lambda at: _whose(scenario, *classes[at]))
+            _check(
+                "cost",
+                dearer,
+                allowed.costs[used],
+                lambda at: _whose(scenario, *scenario.classes[at]),
+            )
         )
         where = _where(scenario, Place("ramp", regret.ramp), None, regret.time)
         checks.append(_check(MOVED, regret.moved_share, allowed.moved_share, lambda _: where))
@@ -196,6 +228,11 @@ def _where(scenario: Scenario, place: Place, group: int | None, time: float) -> 
 def _in_words(name: str, error: float, tolerance: float, where: str) -> str:
     if name == MOVED:
         return f"moved share {error:.2%}, most of it {where}; the tolerance is {tolerance:.2%}"
+    if name == DEMAND:
+        return (
+            f"demand is that of a cost {seconds(error)} s {'below' if error > 0 else 'above'} the "
+            f"simulated one {where}; the tolerance is {seconds(tolerance)} s"
+        )
     words = {"arrival": ("late", "early"), "regret": ("", "")}
     sense = words.get(name, ("above the prediction", "below the prediction"))
     size = f"{seconds(error)} s {sense[bool(error < 0)]}".strip()

@@ -66,6 +66,11 @@ def sweep(
     plan = make_plan(
         scenarios if several else scenarios[0], ranges or {}, names, settings, bool(replay)
     )
+    if "elasticity" in plan.ranges or any(road.elasticity for road in scenarios):
+        notice(
+            "in a sweep each point is its own baseline, so demand answers the policy and not the "
+            "values that are varied; to see a lane fill, compare with it as a variant"
+        )
     with (
         open_pool(jobs, scheduler, len(plan)) as pool,
         closing(Journal(Path(out) if out else None, plan, sources, force)) as journal,

@@ -118,7 +118,20 @@ def outcome(scenario: Scenario, entry: Fields, before: Solution) -> str:
         size = labels.total(scenario, abs(entry["toll_revenue_min"]))
         text += f" and {verb} {size}" if saving > 0 else f", and would {verb} {size}"
         text += " in tolls" if revenue > 0 else " in rewards"
-    return f"{text}. {_delays(before, entry)}{_who_loses(scenario, entry)}"
+    return f"{text}. {_delays(before, entry)}{_trips(scenario, entry)}{_who_loses(scenario, entry)}"
+
+
+def _trips(scenario: Scenario, entry: Fields) -> str:
+    """How many are lost or drawn; and for a variant, what the new traffic takes back."""
+    if not (change := round(entry.get("vehicles_change", 0))):
+        return ""
+    share = percent(abs(change) / scenario.demand.sum())
+    text = f"{counted(abs(change), 'trip')} ({share}) would be {'drawn' if change > 0 else 'lost'}"
+    fixed = entry["saving_at_fixed_demand_min"]
+    if "variant" in entry and change > 0 and fixed > max(entry["saving_min"], 0):
+        taken = percent(1 - entry["saving_min"] / fixed)
+        text += f", and would take back {taken} of what it would save with today's traffic"
+    return f"{text}. "
 
 
 def _delays(before: Solution, entry: Fields) -> str:
@@ -242,6 +255,34 @@ def assumptions(comparison: Comparison) -> list[str]:
         if note := notes.on_flows(cases[label].solution):
             found.append(f"With {case_in_words(comparison, label)}, t{note[1:]}")
     return list(dict.fromkeys(filter(None, found)))
+
+
+def left_out(scenario: Scenario) -> list[str]:
+    """What the model leaves out, for this scenario."""
+    if scenario.elasticity:
+        choices = (
+            f"Trips are lost or drawn at an elasticity of {scenario.elasticity:g}, which is "
+            "assumed. "
+            "What they do on other roads or on the train is not counted, and nobody changes ramp."
+        )
+    else:
+        choices = (
+            "Everyone drives, whatever it costs. Nobody changes route or ramp, takes the train or "
+            "stays at home."
+        )
+    blocked = "an exit, a ramp or a street" if scenario.has_exits else "a ramp or a street"
+    knowing = "everyone knows it"
+    if scenario.logit_scale:
+        knowing += ", though not all pick the cheapest time"
+    ends = "Exits never queue." if scenario.has_exits else "All go to one destination."
+    return [
+        choices,
+        f"A queue takes no room, so it never blocks {blocked}, and a jam does not lower capacity. "
+        "So what meters can gain is understated.",
+        f"Every {labels.period(scenario)} is the same, and {knowing}. There are no crashes, and no "
+        "time to learn.",
+        f"{ends} The cost of collecting tolls or of building a lane is not counted.",
+    ]
 
 
 def theory(comparison: Comparison) -> Iterator[str]:

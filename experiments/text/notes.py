@@ -25,6 +25,7 @@ def notes(solution: Solution) -> list[str]:
         *on_transitions(solution),
         on_flows(solution),
         on_bursts(solution),
+        on_demand(solution),
     ]
     if solution.tolls:
         found.append(on_values(solution.scenario))
@@ -50,10 +51,13 @@ def why_no_effect(solution: Solution) -> str | None:
         )
     # Flat throughout the rush, and not just for those who stay while others flee it.
     during = np.append(_in_the_rush(solution), False) | (not solution.logsums)
+    if solution.response:
+        return None
     if policy.tariffs and max(np.ptp(tolls[during]) for tolls in whole) <= margin:
         return (
-            "The toll is flat through the whole rush, and demand is fixed in this model, so nobody "
-            "changes their time: it only raises revenue."
+            "The toll is flat through the whole rush, and demand is fixed, so nobody "
+            "changes their time: it only raises revenue. An elasticity would let it price trips "
+            "off."
         )
     return None
 
@@ -122,6 +126,18 @@ def on_bursts(solution: Solution) -> str | None:
                 "prediction; spread the step over longer, as with a transition of 5 minutes."
             )
     return None
+
+
+def on_demand(solution: Solution) -> str | None:
+    usual = solution.given.demand.sum()
+    if not (change := round(solution.scenario.demand.sum() - usual)):
+        return None
+    return (
+        f"{counted(abs(change), 'trip')} of the usual {number(usual)} are "
+        f"{'drawn besides' if change > 0 else 'lost'}. Social cost is that with no policy, less "
+        "the "
+        "change in surplus and the revenue."
+    )
 
 
 def on_values(scenario: Scenario) -> str | None:

@@ -66,6 +66,7 @@ def costs_table(result: Result) -> TextTable:
     entries = result.class_rows()
     timed, verb = ("departure", "Leaves") if scenario.evening else ("arrival", "Arrives")
     is_summed = len(entries) > _MOST_CLASSES and "exit" in entries[0]
+    is_as_typed = not (scenario.has_exits or scenario.elasticity)
     by = "exit" if is_told_by_exit(scenario) else "ramp"
     for entry in _summed(entries, by) if is_summed else entries:
         first, last = (clock(scenario, entry[f"{end}_{timed}_min"]) for end in ("first", "last"))
@@ -74,9 +75,9 @@ def costs_table(result: Result) -> TextTable:
             for kind in ("ramp", "exit", "group")
             if kind in entry
         }
-        labels = len(row)
+        labels, vehicles = len(row), entry["vehicles"]
         row |= {
-            "Vehicles": f"{round(entry['vehicles'], 0 if 'exit' in entries[0] else 9):,.10g}",
+            "Vehicles": f"{vehicles:,.10g}" if is_as_typed else number(vehicles),
             verb: f"{first}-{last}",
         }
         for title, key in (
@@ -189,6 +190,9 @@ def outcome_cells(scenario: Scenario, entry: Fields) -> dict[str, str]:
         "Saving": "-" if saving is None else total(scenario, saving, unit=False),
         "Of best": "-" if share is None else f"{round(100 * share)}%",
         "Revenue": total(scenario, entry["toll_revenue_min"], unit=False),
+        **(
+            {"Trips": f"{round(entry.get('vehicles_change', 0)):+,}"} if scenario.elasticity else {}
+        ),
         "Worst delay": f"{entry['worst_delay_min']:,.1f} min",
         "Mean delay": f"{entry['mean_delay_min']:,.1f} min",
         "Worse off": "-" if saving is None else number(entry["vehicles_worse_off"]),
