@@ -30,7 +30,7 @@ results: $(VENV)/.base
 	$(BIN)/python -m experiments.studies results
 
 bench: $(VENV)/.extra-bench
-	$(BIN)/python -m experiments.benchmark
+	OMP_NUM_THREADS=1 OPENBLAS_NUM_THREADS=1 $(BIN)/python -m experiments.benchmark
 
 corridors: $(VENV)/.base
 	$(BIN)/python -m experiments.studies.random_corridors out/random-corridors

@@ -1,4 +1,4 @@
-"""The theory: equilibria in closed form or numerically, and the schedules that they imply."""
+"""qrpsim's theory: equilibria by three methods, and the schedules that they imply."""
 
 from analytics.agents import make_schedule
 from analytics.solution import NoEquilibriumError, Solution

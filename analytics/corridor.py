@@ -12,6 +12,7 @@ import numpy as np
 
 from analytics.policy import Control, Policy
 from analytics.solution import Solution
+from sim.arrays import Ints
 from sim.controls import Controls, queue_rates
 from sim.place import Place, route
 from sim.scenario import Ramp, Scenario
@@ -48,6 +49,12 @@ class Corridor:
         road = replace(scenario, ramps=tuple(ramps), trips=(), tariffs=(), capacity_factor=1)
         return cls(scenario, road, Policy(tuple(controls), policy.tariffs), {}, places)
 
+    @property
+    def routes(self) -> Ints:
+        """The real route of each of the chain's ramps that has any demand."""
+        ramps = np.array([place.ramp for place in self.places])
+        return self.scenario.routes.find(ramps[:1], ramps) if self.road.evening else ramps
+
     def name(self, ramp: int) -> str:
         """What to call one of the chain's ramps in a message."""
         return str(self.places[ramp]) if self.road.evening else f"ramp {ramp + 1}"
@@ -60,7 +67,7 @@ class Corridor:
         arrived = np.zeros((*scenario.demand.shape, len(found.times)))
         costs = np.full(scenario.demand.shape, np.nan)
         for ramp in np.flatnonzero(self.road.entering).tolist():
-            index = scenario.routes.index[entry, self.places[ramp].ramp]
+            index = self.routes[ramp]
             arrived[index] = found.arrived[ramp]
             costs[index] = found.costs[ramp] + scenario.route_minutes[index]
         queues = {self.places[place.ramp]: queue for place, queue in found.queues.items()}

@@ -7,13 +7,13 @@ from typing import Any, TypeAlias
 import numpy as np
 from scipy.optimize import minimize
 
-from analytics.numerical.trials import Trials
+from analytics.logit.trials import Trials as LogitTrials
+from analytics.numerical.trials import Trials as ExactTrials
 from analytics.solution import Solution
 from analytics.staircase import Staircase
 from analytics.timer import Timer
 from sim.arrays import Floats
 from sim.clock import DAY
-from sim.scenario import Scenario
 from sim.tariff import Band
 
 Plan: TypeAlias = tuple[Staircase, ...]
@@ -30,15 +30,20 @@ class Search:
     """`signs` has the ramps of each timetable. Stopped at any point, it has `candidates`."""
 
     def __init__(
-        self, guides: Sequence[Solution], signs: Sequence[Sequence[int]], steps: int, timer: Timer
+        self,
+        guides: Sequence[Solution],
+        signs: Sequence[Sequence[int]],
+        steps: int,
+        shortest: int,
+        timer: Timer,
     ) -> None:
-        self._scenario = scenario = guides[0].scenario
+        self._scenario = scenario = guides[0].given
         self._signs, self._steps = signs, steps
         self._unit = scenario.in_minutes(_MONEY) if scenario.value_of_time else _MINUTES
-        self._starts = list(_starts(guides, signs, steps))
+        self._starts = list(_starts(guides, signs, steps, shortest))
         self._best, self._best_round = self._starts[0], list[Plan]()
         self._least = np.inf
-        self.trials = Trials(scenario, timer)
+        self.trials = (LogitTrials if scenario.logit_scale else ExactTrials)(scenario, timer)
 
     def run(self) -> None:
         everywhere, size = range(len(self._signs)), 3 * self._steps
@@ -134,31 +139,45 @@ class Search:
 
 
 def _starts(
-    guides: Sequence[Solution], signs: Sequence[Sequence[int]], steps: int
+    guides: Sequence[Solution], signs: Sequence[Sequence[int]], steps: int, shortest: int
 ) -> Iterator[Plan]:
     """Staircases under what each guide makes a trip pay, and under the paper's share of that."""
     charged = [ramp for ramps in signs for ramp in ramps]
     for guide in guides:
-        scenario = guide.scenario
-        paid = np.array([guide.paid(ramp) for ramp in range(len(scenario.ramps))])
-        yield tuple(_under(scenario, guide.times, paid, ramps, steps) for ramps in signs)
-        free = [it for it in np.flatnonzero(scenario.entering) if it not in charged]
+        paid = _mean_paid(guide)
+        yield tuple(
+            Staircase.under(*_price(guide, paid, ramps), steps, shortest) for ramps in signs
+        )
+        free = [ramp for ramp in np.flatnonzero(guide.scenario.entering) if ramp not in charged]
         if free:
             for ramp in charged:
-                inner = [it for it in free if it < ramp]
+                inner = [other for other in free if other < ramp]
                 # Where the paper's rule leaves no share, a small toll is a better start than none.
                 paid[ramp] -= 0.8 * paid[inner[-1]] if inner else 0.5 * paid[ramp]
-            yield tuple(_under(scenario, guide.times, paid, ramps, steps) for ramps in signs)
+            yield tuple(
+                Staircase.under(*_price(guide, paid, ramps), steps, shortest) for ramps in signs
+            )
 
 
-def _under(
-    scenario: Scenario, times: Floats, paid: Floats, ramps: Sequence[int], steps: int
-) -> Staircase:
-    """Under the mean price of some ramps' vehicles, by the time of entering with no queue."""
-    clocks = [times - scenario.free_flow[ramp] for ramp in ramps]
+def _mean_paid(guide: Solution) -> Floats:
+    """The queues and tolls of each ramp's trips, over its routes."""
+    scenario, routes = guide.scenario, guide.scenario.routes
+    shares = scenario.demand.sum(axis=1) / scenario.entering[routes.ramp].clip(1e-300)
+    return routes.by_ramp(
+        np.array([share * guide.paid(route) for route, share in enumerate(shares)])
+    )
+
+
+def _price(guide: Solution, paid: Floats, ramps: Sequence[int]) -> tuple[Floats, Floats]:
+    """The mean price of some ramps' vehicles, by the time of entering with no queue."""
+    scenario = guide.scenario
+    # An evening's common clock is that of its farthest entry.
+    lead = scenario.free_flow[np.flatnonzero(scenario.entering)[-1]] if scenario.evening else 0
+    clocks = [guide.common_clock + lead - scenario.free_flow[ramp] for ramp in ramps]
     entry = np.unique(clocks)
     prices = [
         np.interp(entry, clock, paid[ramp]) for clock, ramp in zip(clocks, ramps, strict=True)
     ]
-    mean = np.average(prices, axis=0, weights=scenario.entering[list(ramps)])
-    return Staircase.under(entry, np.maximum(mean, 1e-9), steps)
+    return entry, np.maximum(
+        np.average(prices, axis=0, weights=scenario.entering[list(ramps)]), 1e-9
+    )

@@ -2,6 +2,7 @@
 
 from dataclasses import dataclass, replace
 from functools import cached_property
+from itertools import pairwise
 
 import numpy as np
 
@@ -18,15 +19,16 @@ class Staircase:
 
     `values` has the levels in minutes, and then each span's start and end. `roles` numbers them:
     3 j for level j, 3 j + 1 for its starts and 3 j + 2 for its ends. `scales` has a fair move of
-    each value.
+    each value. No band or gap is under `shortest` minutes.
     """
 
     values: Floats
     roles: Ints
     scales: Floats
+    shortest: float = 1
 
     @classmethod
-    def under(cls, times: Floats, price: Floats, steps: int) -> "Staircase":
+    def under(cls, times: Floats, price: Floats, steps: int, shortest: float) -> "Staircase":
         """Equal steps under a price. Nobody enters for as long as a step is high before it falls,
         or queues that long to be in before it rises; so each begins that much early."""
         height = price.max() / (steps + 1)
@@ -40,7 +42,7 @@ class Staircase:
             edges += [*crossings[np.r_[True, apart, True]]]
             roles += [3 * index + 1, 3 * index + 2] * (1 + int(apart.sum()) // 2)
         scales = np.r_[[height] * steps, [np.ptp(edges) / steps / 2] * len(edges)] / 5
-        return cls(np.r_[levels, edges], np.array(roles), scales)
+        return cls(np.r_[levels, edges], np.array(roles), scales, shortest)
 
     @property
     def is_level(self) -> Bools:
@@ -64,8 +66,10 @@ class Staircase:
         holds = (starts <= edges[:, None]) & (edges[:, None] < ends)
         amounts = (holds * levels).max(axis=1, initial=0)
         changes = np.diff(amounts, prepend=0) != 0
-        edges, amounts = edges[changes].tolist(), amounts[changes].tolist()
-        return [band for band in zip(edges, edges[1:], amounts, strict=False) if band[2]]
+        steps_at = list(zip(edges[changes].tolist(), amounts[changes].tolist(), strict=True))
+        if self.shortest > 1:  # as whole minutes see to that much
+            steps_at = _long_enough(steps_at, self.shortest)
+        return [(start, end, amount) for (start, amount), (end, _) in pairwise(steps_at) if amount]
 
     @cached_property
     def toll(self) -> Toll | None:
@@ -75,3 +79,16 @@ class Staircase:
         starts, ends, amounts = np.transpose(self.bands)
         times = np.column_stack([starts, starts, ends, ends]).ravel()
         return spread(Toll(times, np.outer(amounts, [0, 1, 1, 0]).ravel()), 1)
+
+
+def _long_enough(steps: list[tuple[float, float]], shortest: float) -> list[tuple[float, float]]:
+    """A short stretch is drawn out if it is half long enough, and else gives way to the next."""
+    kept: list[tuple[float, float]] = []
+    for edge, amount in steps:
+        if kept and edge - kept[-1][0] < shortest / 2:
+            edge = kept.pop()[0]
+        elif kept:
+            edge = max(edge, kept[-1][0] + shortest)
+        if amount != (kept[-1][1] if kept else 0):
+            kept.append((edge, amount))
+    return kept

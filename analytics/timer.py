@@ -22,3 +22,14 @@ class Timer:
         if now > self._deadline:
             self.ran_out = True
             raise OutOfTimeError(f"the time limit of {self._seconds:g} s ran out")
+
+
+def until_stopped(search: Callable[[], object]) -> str | None:
+    """Run a search that keeps its best so far. Returns what cut it short, if anything did."""
+    try:
+        search()
+    except OutOfTimeError as error:
+        return str(error)
+    except KeyboardInterrupt:
+        return "it was interrupted"
+    return None

@@ -16,6 +16,7 @@ if TYPE_CHECKING:
     from experiments.runs.compare import compare
     from experiments.runs.comparison import Comparison
     from experiments.runs.design import Design, design
+    from experiments.runs.fit import Fit, fit
     from experiments.runs.pipeline import replay, solve, verify
     from experiments.runs.results import Prediction, Replay, Verification
     from experiments.sweeps import sweep
@@ -25,6 +26,7 @@ __version__ = "0.3.0"
 __all__ = [
     "Comparison",
     "Design",
+    "Fit",
     "InputError",
     "NoEquilibriumError",
     "Prediction",
@@ -32,6 +34,7 @@ __all__ = [
     "Verification",
     "compare",
     "design",
+    "fit",
     "load_scenario",
     "replay",
     "solve",
@@ -48,6 +51,7 @@ _HOMES = {
     "experiments.runs.compare": ["compare"],
     "experiments.runs.comparison": ["Comparison"],
     "experiments.runs.design": ["Design", "design"],
+    "experiments.runs.fit": ["Fit", "fit"],
     "experiments.files.scenario_file": ["load_scenario"],
     "experiments.files.way_home": ["way_home"],
     "experiments.report": ["write_report"],

@@ -1,4 +1,4 @@
-"""Predict the morning commute on a freeway corridor, and check the prediction agent by agent.
+"""Predict the commute on a freeway corridor, and check the prediction agent by agent.
 
 This is the front door: the public names of `experiments`, `analytics` and `sim`, and `figures`.
 They load on first use, so that importing it need not wait for NumPy.
@@ -13,19 +13,34 @@ from typing import TYPE_CHECKING
 _PACKAGES = ("experiments", "analytics", "sim")
 
 
-def _refuse_shadows() -> None:
-    for name in _PACKAGES:
-        ours, spec = Path(__file__).parent.with_name(name) / "__init__.py", find_spec(name)
-        if spec and spec.origin and ours.exists() and not ours.samefile(spec.origin):
-            theirs = Path(spec.origin)
-            theirs = theirs.parent if theirs.name == "__init__.py" else theirs
-            message = f"{theirs} hides qrpsim's own package {name!r}; rename it"
-            if sys.argv[:1] == ["-m"]:
-                sys.exit(f"qrpsim: error: {message}")
-            raise ImportError(message)
+def _trouble_with(name: str) -> str | None:
+    """Our packages have common names, so something else may hide one or be installed over it."""
+    ours, spec = Path(__file__).parent.with_name(name) / "__init__.py", find_spec(name)
+    if not ours.parent.is_dir():  # we are in an archive
+        return None
+    found = Path(spec.origin) if spec and spec.origin else ours
+    is_hidden = ours.exists() and not ours.samefile(found)
+    if not is_hidden and ours.exists() and b"qrpsim" in ours.read_bytes():
+        return None
+    theirs = found.parent if found.name == "__init__.py" else found
+    if is_hidden and not {"site-packages", "dist-packages"} & set(theirs.parts):
+        return f"{theirs} hides qrpsim's own package {name!r}; rename it"
+    from importlib.metadata import packages_distributions
+
+    others = sorted({*packages_distributions().get(name, ())} - {"qrpsim"})
+    culprit = f"the distribution {' or '.join(others)}" if others else "another distribution"
+    first = f"run `pip uninstall {' '.join(others)}`, and then " if others else ""
+    return (
+        f"{culprit} has {'hidden' if is_hidden else 'overwritten'} qrpsim's own package {name!r}, "
+        f"in {theirs}. Give qrpsim an environment of its own; or {first}install it again with "
+        "`pip install --force-reinstall --no-deps`"
+    )
 
 
-_refuse_shadows()
+for _message in filter(None, map(_trouble_with, _PACKAGES)):
+    if sys.argv[:1] == ["-m"] or Path(*sys.argv[:1]).stem == "qrpsim":
+        sys.exit(f"qrpsim: error: {_message}")
+    raise ImportError(_message)
 
 if TYPE_CHECKING:
     from analytics import *  # noqa: F403

@@ -1,4 +1,4 @@
-"""The world: a road, its commuters and controls, and the engines that move them.
+"""qrpsim's world: a road, its commuters and controls, and the engines that move them.
 
 It knows nothing of the theory. Units are minutes and vehicles, and indices start at 0.
 """
@@ -10,7 +10,7 @@ from sim.errors import InputError
 from sim.place import Place
 from sim.profile import Profile
 from sim.routes import Trip
-from sim.scenario import Group, Ramp, Scenario
+from sim.scenario import Group, Observation, Ramp, Scenario
 from sim.schedule import Schedule
 from sim.trips import Trips
 
@@ -19,6 +19,7 @@ __all__ = [
     "Group",
     "InputError",
     "LinearCost",
+    "Observation",
     "Place",
     "PowerCost",
     "Profile",

@@ -13,9 +13,14 @@ from sim.scenario import Scenario
 
 @dataclass(frozen=True, eq=False)
 class Toll:
-    """A toll in minutes, straight between its breakpoints and zero outside them.
+    """A toll that is straight between its breakpoints, and zero outside them.
 
-    `times` are on the toll point's own clock. A time that stands twice makes a step.
+    Parameters
+    ----------
+    times : array of float
+        Minutes from the preferred time, at the toll point itself. One that stands twice is a step.
+    amounts : array of float
+        Minutes of travel time, at the reference value of time. A negative one is a reward.
     """
 
     times: Floats
@@ -37,7 +42,15 @@ class Toll:
 
 @dataclass(frozen=True, eq=False)
 class Controls:
-    """Meter rates by ramp index, in vehicles a minute, and tolls by place."""
+    """What the road's manager sets.
+
+    Parameters
+    ----------
+    meters : mapping, optional
+        A rate in vehicles a **minute**, by ramp index from 0.
+    tolls : mapping, optional
+        A Toll by Place.
+    """
 
     meters: Mapping[int, float] = field(default_factory=dict)
     tolls: Mapping[Place, Toll] = field(default_factory=dict)

@@ -62,7 +62,13 @@ class ScheduleCost(ABC):
 
 @dataclass(frozen=True)
 class LinearCost(ScheduleCost):
-    """`early` for each minute early and `late` for each minute late."""
+    """A schedule cost that is straight on each side.
+
+    Parameters
+    ----------
+    early, late : float
+        Minutes of cost for each minute early, and for each minute late.
+    """
 
     shape: ClassVar[str] = "linear"
     early: float
@@ -84,7 +90,15 @@ class LinearCost(ScheduleCost):
 
 @dataclass(frozen=True)
 class PowerCost(ScheduleCost):
-    """`early` or `late` times abs(t) ** `exponent`."""
+    """A schedule cost of a factor times abs(t) ** exponent, in minutes.
+
+    Parameters
+    ----------
+    early, late : float
+        The factor before the preferred time, and after it.
+    exponent : float
+        From 1 to 10.
+    """
 
     shape: ClassVar[str] = "power"
     early: float
@@ -110,7 +124,15 @@ class PowerCost(ScheduleCost):
 
 @dataclass(frozen=True)
 class TableCost(ScheduleCost):
-    """Straight lines between points, which include (0, 0). The end slopes go on."""
+    """A schedule cost that is straight between some points. The end slopes go on.
+
+    Parameters
+    ----------
+    minutes : sequence of float
+        From the preferred time, in rising order and with 0 among them.
+    cost : sequence of float
+        The minutes of cost at each.
+    """
 
     shape: ClassVar[str] = "table"
     minutes: tuple[float, ...]

@@ -10,7 +10,15 @@ Kind: TypeAlias = Literal["ramp", "bottleneck"]
 
 
 class Place(NamedTuple):
-    """On a ramp, or at the bottleneck just after it."""
+    """Where a queue or a toll stands.
+
+    Parameters
+    ----------
+    kind : str
+        "ramp", or "bottleneck" for the mainline just after it.
+    ramp : int
+        Its row, as an index from 0 at the road's end.
+    """
 
     kind: Kind
     ramp: int

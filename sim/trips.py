@@ -37,7 +37,21 @@ class QueueLog:
 
 @dataclass(frozen=True, eq=False)
 class Trips:
-    """Every agent's trip. Arrays follow the schedule's order, and are in minutes."""
+    """What `simulate` gives: each agent's `arrival`, `wait`, `toll` and `cost`, in minutes.
+
+    Parameters
+    ----------
+    scenario : Scenario
+        The road.
+    schedule : Schedule
+        The agents, in the order that the arrays follow.
+    controls : Controls
+        The meters and tolls that they met.
+    engine : str
+        Which one moved them.
+    queues : mapping
+        By Place, who passed it and when.
+    """
 
     scenario: Scenario
     schedule: Schedule

@@ -38,6 +38,7 @@ ROW = np.dtype(
     align=True,
 )
 _STRETCH = 3  # further steps' worth, in an empty tail
+_TRICKLE = 0.02  # of a class's mean rate over the whole grid
 _TRIES = 8
 
 
@@ -134,7 +135,9 @@ def lay_out(grid: Grid, controls: Controls) -> tuple[Road, Classes, Work, Times]
         cells=np.zeros(count, np.int64),
         beyond=np.zeros(count),
     )
-    times = Times(grid.times[0], grid.step, grid.scale, 0.02 / np.ptp(grid.times), scenario.evening)
+    # Plain floats, as each other type would be compiled for anew.
+    first, step, scale = map(float, (grid.times[0], grid.step, grid.scale))
+    times = Times(first, step, scale, _TRICKLE / (step * len(grid.times)), bool(scenario.evening))
     return road, classes, work, times
 
 

@@ -67,10 +67,10 @@ def march(
 
         node = nodes[0 if kind == _TIGHT else which]
         if kind == _TIGHT:
-            it = classes[which]
+            commuters = classes[which]
             _slack_row(nodes, classes, work, which, work.shift)
-            _assign(work.shift, -1 / it.slack_rate, work.shift)
-            it.slack, it.tight, it.crushed = 0.0, True, False
+            _assign(work.shift, -1 / commuters.slack_rate, work.shift)
+            commuters.slack, commuters.tight, commuters.crushed = 0.0, True, False
         elif kind == _EMPTY:
             closing = node.rate - nodes[node.parent].rate
             _assign(work.shift, 1 / closing, work.clock_rows[nodes[node.parent].row])
@@ -99,12 +99,17 @@ def _start(
     _set_slopes(classes, curves, knot, tilt)
     lead = 0.0
     for index in range(len(classes)):
-        it = classes[index]
-        shrink = 1 - tilt * it.toll_rank
-        it.slack = it.beta * (1 - tilt * it.rank) * curves.costs[knot, it.group] - rho[index]
-        it.slack += it.exchange * shrink * shrink * curves.prices[knot, it.ramp]
+        commuters = classes[index]
+        shrink = 1 - tilt * commuters.toll_rank
+        commuters.slack = (
+            commuters.beta * (1 - tilt * commuters.rank) * curves.costs[knot, commuters.group]
+            - rho[index]
+        )
+        commuters.slack += (
+            commuters.exchange * shrink * shrink * curves.prices[knot, commuters.ramp]
+        )
         if knot == 0:
-            lead = max(lead, 1 + (it.slack - it.reward) / it.slope)
+            lead = max(lead, 1 + (commuters.slack - commuters.reward) / commuters.slope)
     time: float = curves.times[knot] - lead
     for node in nodes:
         node.point, node.row, node.queued = node.first_point, 0, False
@@ -115,16 +120,16 @@ def _start(
             curves.toll_slopes[node.point],
         )
         node.wait = node.rate = 0.0
-    for it in classes:
-        it.slack -= it.slope * lead
-        at = it.node
+    for commuters in classes:
+        commuters.slack -= commuters.slope * lead
+        at = commuters.node
         while at:
             to_come = nodes[at].toll_slope * nodes[at].ahead if nodes[at].toll_slope else 0.0
-            it.slack += it.exchange * (curves.tolls[nodes[at].point] - to_come)
+            commuters.slack += commuters.exchange * (curves.tolls[nodes[at].point] - to_come)
             at = nodes[at].parent
-        it.mass = it.flow = it.slack_rate = 0.0
-        it.least_slack = np.inf
-        it.tight = it.crushed = False
+        commuters.mass = commuters.flow = commuters.slack_rate = 0.0
+        commuters.least_slack = np.inf
+        commuters.tight = commuters.crushed = False
     work.shift.fill(0)
     work.clock_rows[0].fill(0)
     work.mass_rows.fill(0)
@@ -137,17 +142,20 @@ def _is_too_dear(
 ) -> bool:
     """Whether schedule cost alone rules every class out, at a knot and on to one `side` of it."""
     for index in range(len(classes)):
-        it = classes[index]
-        cost = it.beta * (1 - tilt * it.rank) * curves.costs[knot, it.group]
-        if cost - it.reward <= rho[index] or side * curves.cost_slopes[knot + 1, it.group] < 0:
+        commuters = classes[index]
+        cost = commuters.beta * (1 - tilt * commuters.rank) * curves.costs[knot, commuters.group]
+        if (
+            cost - commuters.reward <= rho[index]
+            or side * curves.cost_slopes[knot + 1, commuters.group] < 0
+        ):
             return False
     return True
 
 
 @kernel
 def _is_over(nodes: Records, classes: Records, curves: Curves, rho: Floats, tilt: float) -> bool:
-    for it in classes:
-        if it.tight or it.mass == 0:
+    for commuters in classes:
+        if commuters.tight or commuters.mass == 0:
             return False
     for node in nodes:
         if node.queued:
@@ -158,10 +166,14 @@ def _is_over(nodes: Records, classes: Records, curves: Curves, rho: Floats, tilt
 @kernel
 def _set_slopes(classes: Records, curves: Curves, knot: int, tilt: float) -> None:
     # The paper's tolls cancel the schedule cost in places, so they shrink more than any class's.
-    for it in classes:
-        it.slope = it.beta * (1 - tilt * it.rank) * curves.cost_slopes[knot, it.group]
-        shrink = 1 - tilt * it.toll_rank
-        it.slope += it.exchange * shrink * shrink * curves.price_slopes[knot, it.ramp]
+    for commuters in classes:
+        commuters.slope = (
+            commuters.beta * (1 - tilt * commuters.rank) * curves.cost_slopes[knot, commuters.group]
+        )
+        shrink = 1 - tilt * commuters.toll_rank
+        commuters.slope += (
+            commuters.exchange * shrink * shrink * curves.price_slopes[knot, commuters.ramp]
+        )
 
 
 @kernel
@@ -194,26 +206,36 @@ def _next_of_a_class(
     """Bring the classes into the new phase, and find a slack that reaches 0 within `step`."""
     which, arrival_rate = -1, nodes[0].rate
     for index in range(len(classes)):
-        it = classes[index]
-        if it.flow != it.last_flow:
-            _add(work.mass_rows[index], it.last_flow - it.flow, work.shift)
-        node = nodes[it.node]
-        rate = (1 + it.slope) * arrival_rate - node.rate + it.exchange * node.toll_rate
-        if it.tight and not it.crushed:
-            travels = it.flow > 0 and (priced or it.limit > CRUSH)
+        commuters = classes[index]
+        if commuters.flow != commuters.last_flow:
+            _add(work.mass_rows[index], commuters.last_flow - commuters.flow, work.shift)
+        node = nodes[commuters.node]
+        rate = (
+            (1 + commuters.slope) * arrival_rate - node.rate + commuters.exchange * node.toll_rate
+        )
+        if commuters.tight and not commuters.crushed:
+            travels = commuters.flow > 0 and (priced or commuters.limit > CRUSH)
             rate = 0.0 if travels or -1e-11 < rate < 1e-14 else rate
-            if rate < 0 and (priced or it.limit > CRUSH) and it.exchange * node.slopes_to_head < 1:
+            if (
+                rate < 0
+                and (priced or commuters.limit > CRUSH)
+                and commuters.exchange * node.slopes_to_head < 1
+            ):
                 rate = 0.0
-        if it.slack_rate < 0 <= rate and it.mass == 0 and it.slack < it.least_slack:
-            it.least_slack = it.slack
+        if (
+            commuters.slack_rate < 0 <= rate
+            and commuters.mass == 0
+            and commuters.slack < commuters.least_slack
+        ):
+            commuters.least_slack = commuters.slack
             _slack_row(nodes, classes, work, index, work.least_slack_rows[index])
             _add(work.least_slack_rows[index], rate, work.shift)
-        it.slack_rate = rate
-        if not it.tight:
-            if rate < -1e-14 and it.slack < -rate * step:
-                step, which = max(it.slack, 0.0) / -rate, index
-        elif it.crushed and rate > 1e-14 and -it.slack < rate * step:
-            step, which = max(-it.slack, 0.0) / rate, index
+        commuters.slack_rate = rate
+        if not commuters.tight:
+            if rate < -1e-14 and commuters.slack < -rate * step:
+                step, which = max(commuters.slack, 0.0) / -rate, index
+        elif commuters.crushed and rate > 1e-14 and -commuters.slack < rate * step:
+            step, which = max(-commuters.slack, 0.0) / rate, index
     return step, which
 
 
@@ -227,24 +249,24 @@ def _advance(nodes: Records, classes: Records, step: float) -> None:
         node.queued = node.queued or (real and growth > 0)
         if node.queued:
             node.wait += growth * step
-    for it in classes:
-        it.mass += it.flow * step
-        if it.tight and not it.crushed and real:
-            it.tight, it.crushed = it.slack_rate <= 0, it.slack_rate < 0
-        if it.crushed or not it.tight:
-            it.slack += it.slack_rate * step
+    for commuters in classes:
+        commuters.mass += commuters.flow * step
+        if commuters.tight and not commuters.crushed and real:
+            commuters.tight, commuters.crushed = commuters.slack_rate <= 0, commuters.slack_rate < 0
+        if commuters.crushed or not commuters.tight:
+            commuters.slack += commuters.slack_rate * step
 
 
 @kernel
 def _slack_row(nodes: Records, classes: Records, work: Work, index: int, row: Floats) -> None:
     """The derivative in rho of one class's slack, at this moment."""
-    it = classes[index]
-    _assign(row, 1 + it.slope, work.clock_rows[0])
-    _add(row, -1.0, work.clock_rows[nodes[it.node].row])
-    at = it.node
+    commuters = classes[index]
+    _assign(row, 1 + commuters.slope, work.clock_rows[0])
+    _add(row, -1.0, work.clock_rows[nodes[commuters.node].row])
+    at = commuters.node
     while at:
         if nodes[at].toll_slope:
-            _add(row, it.exchange * nodes[at].toll_slope, work.clock_rows[nodes[at].row])
+            _add(row, commuters.exchange * nodes[at].toll_slope, work.clock_rows[nodes[at].row])
         at = nodes[at].parent
     row[index] -= 1
 

@@ -20,8 +20,8 @@ def solve_phase(nodes: Records, classes: Records, order: Ints, priced: bool) -> 
     """Solve the heads from the destination outward. `order` is room to sort classes in."""
     for node in nodes:
         node.last_rate, node.head = node.rate, node.queued
-    for it in classes:
-        it.last_flow, it.flow = it.flow, 0.0
+    for commuters in classes:
+        commuters.last_flow, commuters.flow = commuters.flow, 0.0
     for head in range(len(nodes)):
         if head == 0 or nodes[head].head:
             stop = _feed(nodes, head)
@@ -32,9 +32,11 @@ def solve_phase(nodes: Records, classes: Records, order: Ints, priced: bool) -> 
                 return
             _settle(nodes, head, stop, rate)
             for index in range(count):
-                it = classes[order[index]]
-                if it.node == head or not (nodes[it.node].head or nodes[it.node].beyond):
-                    it.flow = it.load if priced else it.load * rate
+                commuters = classes[order[index]]
+                if commuters.node == head or not (
+                    nodes[commuters.node].head or nodes[commuters.node].beyond
+                ):
+                    commuters.flow = commuters.load if priced else commuters.load * rate
 
 
 @kernel
@@ -63,15 +65,18 @@ def _rank(nodes: Records, classes: Records, order: Ints, head: int, stop: int, p
     downstream = nodes[nodes[head].parent].toll_rate if head else 0.0
     count = 0
     for index in range(nodes[head].first_class, nodes[stop - 1].end_class):
-        it = classes[index]
-        if not it.tight or (it.node != head and nodes[it.node].queued):
+        commuters = classes[index]
+        if not commuters.tight or (commuters.node != head and nodes[commuters.node].queued):
             continue
-        divisor = 1 - it.exchange * nodes[it.node].slopes_to_head
-        if divisor <= 0 and not it.crushed:  # its toll rises too fast for it to travel
+        divisor = 1 - commuters.exchange * nodes[commuters.node].slopes_to_head
+        if divisor <= 0 and not commuters.crushed:  # its toll rises too fast for it to travel
             continue
-        it.load, it.limit = 0.0, (1 + it.slope + it.exchange * downstream) / divisor
-        if not priced and (it.crushed or it.limit <= CRUSH):
-            it.limit = CRUSH * (1 - 0.5 * it.rank)
+        commuters.load, commuters.limit = (
+            0.0,
+            (1 + commuters.slope + commuters.exchange * downstream) / divisor,
+        )
+        if not priced and (commuters.crushed or commuters.limit <= CRUSH):
+            commuters.limit = CRUSH * (1 - 0.5 * commuters.rank)
         insert(classes, order, count, index)
         count += 1
     return count
@@ -97,20 +102,20 @@ def _fill(
     deliver = node.capacity if priced else node.capacity * parent_rate
     rate = np.inf
     for index in range(count):
-        it = classes[order[index]]
-        needed = (deliver if priced else deliver / it.limit) - node.load
-        if needed <= 0 or (head == 0 and it.limit >= 1):
+        commuters = classes[order[index]]
+        needed = (deliver if priced else deliver / commuters.limit) - node.load
+        if needed <= 0 or (head == 0 and commuters.limit >= 1):
             break
-        room, at = np.inf, it.node
+        room, at = np.inf, commuters.node
         while at != head:
             room, at = min(room, nodes[at].capacity - nodes[at].load), nodes[at].parent
-        it.load, at = max(min(room, needed), 0.0), it.node
+        commuters.load, at = max(min(room, needed), 0.0), commuters.node
         while at != head:
-            nodes[at].load += it.load
+            nodes[at].load += commuters.load
             at = nodes[at].parent
-        node.load += it.load
+        node.load += commuters.load
         if room >= needed:
-            rate = it.limit
+            rate = commuters.limit
             break
     if rate == np.inf and not priced and node.load > 0:
         rate = deliver / node.load
@@ -137,6 +142,6 @@ def _pause(nodes: Records, classes: Records, head: int, stop: int) -> None:
     """Nobody joins this queue, so its cluster's clocks run while everything else stands still."""
     for node in nodes:
         node.rate = node.toll_rate = 0.0
-    for it in classes:
-        it.flow = 0.0
+    for commuters in classes:
+        commuters.flow = 0.0
     _settle(nodes, head, stop, 1.0)

@@ -18,17 +18,26 @@ import numpy as np
 
 from analytics import NoEquilibriumError, make_schedule
 from analytics.witness import replay_flow
-from experiments import load_scenario, solve, vary, verify
+from experiments import load_scenario, solve, vary, verify, way_home
 from experiments.benchmark.baselines import ciw_network, textbook_simpy
-from experiments.examples.generated import random_corridor
+from experiments.examples.generated import freeway, large_freeway, random_corridor
+from experiments.files.scenario_file import to_toml
 from experiments.files.schedule_file import read_schedule
 from experiments.text.labels import number
 from sim import Scenario, Schedule, simulate
 from sim.arrays import Floats
+from sim.clock import format_clock
 
 RUNS = 3
 VEHICLES = 6_700  # in three-ramps
 BANDS = "from,to,toll_min\n07:00,07:30,4\n07:30,08:20,9\n08:20,08:45,4\n"
+
+MINUTES = {6: 18, 6.5: 18.2, 7: 20, 7.5: 25, 8: 29, 8.5: 27, 9: 21, 9.5: 18.3, 10: 18}
+TIMES = "time,minutes\n" + "".join(
+    f"{format_clock(60 * at)},{took}\n" for at, took in MINUTES.items()
+)
+SHARP_CHOICES = freeway(np.random.default_rng(0), 12, 3, 28_000)
+SHARP_CHOICES |= {"logit_scale_min": 1, "preferred_spread_min": 30}
 
 Row = tuple[str, str]
 
@@ -50,6 +59,7 @@ def engine(name: str, scenario: Scenario, schedule: Schedule) -> Floats:
 
 
 def seconds(work: Callable[[], object]) -> float:
+    work()  # to warm it
     return median(repeat(work, setup="gc.enable()", repeat=RUNS, number=1))
 
 
@@ -59,6 +69,8 @@ def python(*arguments: str, runs: int = RUNS, fresh: bool = False) -> tuple[floa
     for _ in range(runs):
         with tempfile.TemporaryDirectory() as folder:
             Path(folder, "bands.csv").write_text(BANDS)
+            Path(folder, "large.toml").write_text(to_toml(load_scenario(large_freeway())))
+            Path(folder, "times.csv").write_text(TIMES)
             env = os.environ | ({"NUMBA_CACHE_DIR": folder} if fresh else {})
             line, quiet = [sys.executable, *arguments], subprocess.DEVNULL
             start = time.perf_counter()
@@ -72,7 +84,8 @@ def python(*arguments: str, runs: int = RUNS, fresh: bool = False) -> tuple[floa
 
 def commands() -> Iterator[Row]:
     qrpsim = partial(python, "-m", "qrpsim")
-    qrpsim("solve", "six-ramps", runs=1)  # so that nothing below compiles unasked
+    for example in ("six-ramps", "exits"):  # so that nothing below compiles unasked
+        qrpsim("solve", example, "--policy", "bottleneck-toll", runs=1)
     took, _ = qrpsim("solve", "six-ramps", fresh=True)
     yield "`solve six-ramps`, compiling the solver", duration(took)
     for runs, line in (
@@ -82,6 +95,9 @@ def commands() -> Iterator[Row]:
         (RUNS, "solve twenty-ramps"),
         (RUNS, "compare six-ramps --tolls bands.csv"),
         (RUNS, "report six-ramps"),
+        (RUNS, "verify large.toml --engine vector"),
+        (RUNS, "fit exits times.csv"),
+        (RUNS, "design exits --steps 2 --common"),
         (1, "design six-ramps"),
         (1, "design twenty-ramps"),
         (1, "sweep three-ramps --vary schedule_cost.late=0.2:0.6:1000 --jobs 2"),
@@ -97,7 +113,11 @@ def commands() -> Iterator[Row]:
 
 def calls() -> Iterator[Row]:
     for example in ("six-ramps", "twenty-ramps"):
-        yield f'`solve("{example}")`', duration(seconds(partial(solve, example)))
+        morning = load_scenario(example)
+        there, back = (
+            duration(seconds(partial(solve, road))) for road in (morning, way_home(morning))
+        )
+        yield f"Solving {example}, and its way home", f"{there}; {back}"
 
     times = []
     for document, policy in map(random_corridor, range(200)):
@@ -115,6 +135,34 @@ def calls() -> Iterator[Row]:
         agents[["ramp", "group", "weight", "departure_min"]].to_csv(file, index=False)
         took = seconds(partial(read_schedule, file, load_scenario("three-ramps")))
     yield "Reading a schedule of 1 million rows", duration(took)
+
+
+def logit() -> Iterator[Row]:
+    yield '`solve("exits")`', duration(seconds(partial(solve, "exits")))
+    large = load_scenario(large_freeway())
+    for name, road, policy in (
+        ("large.toml", large, "none"),
+        ("its optimum", large, "bottleneck-toll"),
+        ("it with 190 rows", load_scenario(large_freeway(rows=190)), "none"),
+        ("it with a rush ten times as long", load_scenario(large_freeway(stretch=10)), "none"),
+        ("12 rows by 3 groups, at a scale of 1", load_scenario(SHARP_CHOICES), "none"),
+    ):
+        solution = solve(road, policy).solution
+        size = f"{len(road.classes):,} classes, {len(solution.times):,} steps"
+        yield f"Solving {name}: {size}", duration(seconds(partial(solve, road, policy)))
+
+
+def elastic() -> Iterator[Row]:
+    for example, policy in (
+        ("exits", "tariff:peak"),
+        ("exits", "bottleneck-toll"),
+        ("peak-tariff", "tariff:peak"),
+        ("six-ramps", "ramp-meter"),
+    ):
+        roads = (vary(example, {"elasticity": elasticity}) for elasticity in (0, 0.5))
+        fixed, answering = (seconds(partial(solve, road, policy)) for road in roads)
+        ratio = f"{duration(answering)}, {answering / fixed:.1f} times that with none"
+        yield f"Solving {example} under `{policy}`, at an elasticity of 0.5", ratio
 
 
 def engines() -> Iterator[Row]:
@@ -143,7 +191,7 @@ def main() -> None:
         sys.exit("That is too much: they do not do the same job.")
     print("| Job | Measured |\n| --- | --- |")
     # The commands go first, since a child's peak memory counts that of its parent.
-    for rows in (commands, calls, engines):
+    for rows in (commands, calls, logit, elastic, engines):
         for row in rows():
             print(f"| {' | '.join(row)} |", flush=True)
 

@@ -33,7 +33,7 @@ def qrpsim(
         bool, Option("--version", callback=_show_version, is_eager=True, help="Show the version.")
     ] = False,
 ) -> None:
-    """Predict the morning commute on a freeway corridor, and check it agent by agent."""
+    """Predict the commute on a freeway corridor, and check it agent by agent."""
 
 
 @app.command()
@@ -103,19 +103,21 @@ def compare(
     tolls: options.SeveralTolls = None,
     transition: options.Transition = None,
     variants: options.Variants = None,
+    ranges: options.Ranges = False,
     method: options.Method = "auto",
     gap: options.Gap = GAP,
     time_limit: options.TimeLimit = TIME_LIMIT,
     agents: options.Agents = None,
     engine: options.Engine = "simpy",
+    no_replay: options.NoReplay = False,
     out: options.Out = None,
     force: options.Force = False,
     json: options.Json = False,
 ) -> None:
     """Verify several policies, and set them side by side.
 
-    By default: no policy, the three full policies, each of them at the tightest bottleneck alone,
-    and the scenario's tariffs.
+    By default: no policy, the full policies that exist on this road, each of them at the tightest
+    bottleneck alone, and the scenario's tariffs.
     """
     from analytics.options import Options
     from experiments.cli.printing import destination, finish
@@ -124,12 +126,12 @@ def compare(
     from experiments.runs.saving import comparison_files
     from experiments.runs.settings import Settings
 
-    settings = Settings(Options(method, gap, time_limit), agents, engine, progress=True)
+    settings = Settings(Options(method, gap, time_limit), agents, engine, True, not no_replay)
     loaded, names = scenario_and_policies(scenario, policies, tolls, transition)
     roads = load_variants(loaded, variants)
     files = comparison_files([*names, *roads])
     with destination(out, loaded, force, sources_of(roads), files) as save:
-        result = run_comparison(loaded, names, settings, roads)
+        result = run_comparison(loaded, names, settings, roads, ranges)
         save(result)
     finish(result, out, json, result.passed)
 
@@ -145,11 +147,16 @@ def design(
         Option("--ramps", metavar="2,3", help="Charge only these, by number or name."),
     ] = None,
     common: Annotated[bool, Option("--common", help="One timetable for all those ramps.")] = False,
+    shortest_band: Annotated[
+        float | None,
+        Option(
+            "--shortest-band",
+            metavar="MIN",
+            help="Of any band or gap. Default: 15 with logit, else 1.",
+        ),
+    ] = None,
     gap: options.Gap = GAP,
-    time_limit: Annotated[
-        float,
-        Option("--time-limit", metavar="S", help="Seconds of search; then the best so far."),
-    ] = TIME_LIMIT,
+    time_limit: options.SearchLimit = TIME_LIMIT,
     agents: options.Agents = None,
     engine: options.Engine = "simpy",
     out: options.Out = None,
@@ -164,7 +171,40 @@ def design(
     with destination(out, loaded, force, names=DESIGN_FILES) as save:
         result = experiments.design(
             loaded, steps, ramps, common, gap=gap, time_limit=time_limit, agents=agents,
-            engine=engine, progress=True,
+            engine=engine, shortest_band=shortest_band, progress=True,
+        )  # fmt: skip
+        save(result)
+    finish(result, out, json, result.passed)
+
+
+@app.command()
+def fit(
+    scenario: options.Scenario,
+    times: Annotated[
+        Path | None, Argument(metavar="[TIMES]", help="A table of minutes from end to end.")
+    ] = None,
+    delay: Annotated[
+        float | None, Option("--delay", metavar="MIN", help="Or the worst delay over free flow.")
+    ] = None,
+    at: Annotated[
+        str | None, Option("--at", metavar="TIME", help="When those who meet that delay enter.")
+    ] = None,
+    time_limit: options.SearchLimit = TIME_LIMIT,
+    agents: options.Agents = None,
+    engine: options.Engine = "vector",
+    out: options.Out = None,
+    force: options.Force = False,
+    json: options.Json = False,
+) -> None:
+    """Fit the preferred times and the capacities to the road as it is."""
+    from experiments.cli.printing import destination, finish
+    from experiments.runs.saving import FIT_FILES
+
+    loaded = experiments.load_scenario(scenario)
+    with destination(out, loaded, force, filter(None, [times]), FIT_FILES) as save:
+        result = experiments.fit(
+            loaded, times, delay=delay, at=at, time_limit=time_limit, agents=agents, engine=engine,
+            progress=True,
         )  # fmt: skip
         save(result)
     finish(result, out, json, result.passed)
@@ -221,7 +261,7 @@ def sweep(
     time_limit: options.TimeLimit = TIME_LIMIT,
     agents: options.Agents = None,
     engine: options.Engine = "vector",
-    no_replay: Annotated[bool, Option("--no-replay", help="Solve only.")] = False,
+    no_replay: options.NoReplay = False,
     jobs: Annotated[
         int | None, Option("--jobs", metavar="N", help="Processes. Default: one a core.")
     ] = None,
@@ -255,6 +295,7 @@ def report(
     tolls: options.SeveralTolls = None,
     transition: options.Transition = None,
     variants: options.Variants = None,
+    ranges: options.Ranges = False,
     design: Annotated[
         bool, Option("--design", help="Add the tariff that `design` finds to the policies.")
     ] = False,
@@ -266,7 +307,7 @@ def report(
     out: options.Folder = Path("report"),
     force: options.Force = False,
 ) -> None:
-    """Write report.html: one page with the findings, and a morning that one can watch."""
+    """Write report.html: one page with the findings, and a rush that one can watch."""
     from analytics.options import Options
     from experiments.cli.printing import finish_files
     from experiments.files.output import output_folder
@@ -275,17 +316,20 @@ def report(
     from experiments.runs.compare import run_comparison
     from experiments.runs.design import run_design
     from experiments.runs.inputs import load_variants, scenario_and_policies, sources_of
+    from experiments.runs.ranges import require_observations
     from experiments.runs.settings import Settings
 
     settings = Settings(Options(method, gap, time_limit), agents, engine, progress=True)
     loaded, names = scenario_and_policies(scenario, policies, tolls, transition)
     roads = load_variants(loaded, variants)
+    if ranges:
+        require_observations(loaded)
     inputs = [*loaded.sources, *sources_of(roads)]
     with output_folder(out, Run.of("report", loaded), inputs, [PAGE], force) as stage:
         if design:
             designed = run_design(loaded, settings)
             loaded, names = designed.scenario, (*names, designed.policy)
-        result = run_comparison(loaded, names, settings, roads)
+        result = run_comparison(loaded, names, settings, roads, ranges)
         stage.write([(PAGE, page(result))])
     finish_files(f"Wrote {out / PAGE}", [result])
 
@@ -297,6 +341,11 @@ def figures(
         Argument(metavar="[SCENARIO]", help="Default: the bundled examples that suit each figure."),
     ] = None,
     format: Annotated[str, Option("--format", metavar="F", help="png, svg or pdf.")] = "png",
+    width: Annotated[
+        float | None, Option("--width", metavar="INCHES", help="Such as 3.4, for one column.")
+    ] = None,
+    no_title: Annotated[bool, Option("--no-title", help="Leave the titles out.")] = False,
+    minutes: Annotated[bool, Option("--minutes", help="In place of clock times.")] = False,
     method: options.Method = "auto",
     gap: options.Gap = GAP,
     time_limit: options.TimeLimit = TIME_LIMIT,
@@ -309,6 +358,7 @@ def figures(
     from analytics.options import Options
     from experiments.cli.printing import finish_files
     from experiments.figures.gallery import write_gallery
+    from experiments.figures.style import Look
     from experiments.files.output import output_folder
     from experiments.files.record import Run
     from experiments.runs.settings import Settings
@@ -317,7 +367,13 @@ def figures(
     loaded = experiments.load_scenario(scenario or "three-ramps")
     run = Run.of(f"figures as {format}", loaded)
     with output_folder(out, run, loaded.sources, force=force) as stage:
-        count, comparisons = write_gallery(loaded if scenario else None, stage, format, settings)
+        count, comparisons = write_gallery(
+            loaded if scenario else None,
+            stage,
+            format,
+            settings,
+            look=Look(width, not no_title, minutes),
+        )
     finish_files(f"Wrote {count} figures to {out}", comparisons)
 
 

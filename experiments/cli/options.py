@@ -46,6 +46,11 @@ Variants = Annotated[
         help='Another road: changes such as "ramp.King St.lanes=4", or a scenario file. Repeats.',
     ),
 ]
+Ranges = Annotated[
+    bool,
+    Option("--range", help="Fit again at other scales and slopes, and give each saving's range."),
+]
+NoReplay = Annotated[bool, Option("--no-replay", help="Solve only.")]
 Method = Annotated[
     str,
     Option(
@@ -60,6 +65,9 @@ Gap = Annotated[
 ]
 TimeLimit = Annotated[
     float, Option("--time-limit", metavar="S", help="Seconds for each numerical solution.")
+]
+SearchLimit = Annotated[
+    float, Option("--time-limit", metavar="S", help="Seconds of search; then the best so far.")
 ]
 Agents = Annotated[
     int | None,

@@ -14,10 +14,18 @@ import typer
 from experiments.files.formats import to_json
 from experiments.runs.comparison import Comparison
 from experiments.runs.design import Design
+from experiments.runs.fit import Fit
 from experiments.runs.outcome import Outcome
 from experiments.runs.results import Prediction, Replay, Result, Verification
 from experiments.runs.saving import RUN_FILES, results_folder
-from experiments.text.findings import assumptions, findings, of_design, search_in_words, troubles
+from experiments.text.findings import (
+    assumptions,
+    findings,
+    fit_in_words,
+    of_design,
+    search_in_words,
+    troubles,
+)
 from experiments.text.labels import method_in_words, total, total_unit
 from experiments.text.notes import notes
 from experiments.text.tables import (
@@ -53,6 +61,8 @@ def destination(
 def finish(result: Result | Comparison, out: Path | None, as_json: bool, passed: bool) -> NoReturn:
     if isinstance(result, Design):
         paragraphs, picture = _design(result), "tariff.png"
+    elif isinstance(result, Fit):
+        paragraphs, picture = _fit(result, out), "fit.png"
     elif isinstance(result, Result):
         paragraphs, picture = _run(result), "verification.png"
     else:
@@ -124,6 +134,16 @@ def _design(design: Design) -> Iterator[str]:
     yield from _note_lines(design)
 
 
+def _fit(fit: Fit, out: Path | None) -> Iterator[str]:
+    yield _wrapped(f"{fit.scenario.name}. {fit_in_words(fit)}")
+    yield "With no policy, the queues stand here. Hold that against the real road."
+    yield str(places_table(fit))
+    yield _wrapped(f"Method: {method_in_words(fit.solution)}") + f"\n{_verdict(fit)}"
+    yield from _note_lines(fit)
+    if out is None:
+        yield "Add --out DIR to keep the fitted scenario."
+
+
 def _note_lines(result: Result) -> Iterator[str]:
     if found := _notes(result):
         yield "\n".join(_wrapped(f"Note: {note}") for note in found)
@@ -140,7 +160,8 @@ def _verdict(result: Verification) -> str:
 
 
 def _notes(result: Result) -> list[str]:
-    return notes(result.solution) if isinstance(result, Prediction) else []
+    own = result.cautions if isinstance(result, Fit) else []
+    return [*own, *notes(result.solution)] if isinstance(result, Prediction) else []
 
 
 def _totals(label: str, result: Prediction | Replay) -> str:

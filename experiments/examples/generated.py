@@ -120,7 +120,11 @@ def large_freeway(rows: int = 60, stretch: float = 1) -> dict[str, Any]:
     scenario = freeway(np.random.default_rng(0), rows, 1, 100_000 * stretch, in_turns=True)
     for ramp in scenario["ramp"]:
         ramp["capacity_veh_h"] *= 2.47
-    return scenario | {"logit_scale_min": 10, "preferred_spread_min": min(40 * stretch, 240)}
+    if stretch == 1:
+        return scenario | {"logit_scale_min": 10, "preferred_spread_min": 40}
+    # A bell so wide would not fit into a day.
+    ends = [{"time": time, "weight": 1} for time in ("21:05", "20:55")]
+    return scenario | {"logit_scale_min": 10, "preferred_profile": ends}
 
 
 def freeway(

@@ -1,10 +1,12 @@
 """The figures. Each function takes a result and optional axes, and returns the figure.
 
 Lines and areas are the prediction, and black dots the simulation. Where a figure has several
-panels, `axes` is a sequence with one for each.
+panels, `axes` is a sequence with one for each. With `width`, `title` and `minutes`, any of them is
+drawn for a paper.
 """
 
 from experiments.figures.agents import plot_departure_costs, plot_trajectories
+from experiments.figures.delays import plot_delay_map, plot_fit, plot_trip_times
 from experiments.figures.design import plot_design
 from experiments.figures.flows import (
     plot_arrival_flows,
@@ -14,12 +16,14 @@ from experiments.figures.flows import (
 )
 from experiments.figures.payments import plot_corridor_qrp, plot_payments, plot_queue_replacement
 from experiments.figures.picture import Picture, save_figure
-from experiments.figures.policies import plot_policies, plot_winners
+from experiments.figures.policies import plot_policies, plot_savings, plot_winners
 from experiments.figures.road import plot_corridor, plot_schedule_costs, plot_window
+from experiments.figures.style import Look as Look
 from experiments.figures.sweeps import plot_sweep
 from experiments.figures.verification import plot_convergence, plot_verification
 from experiments.runs.comparison import Comparison
 from experiments.runs.design import Design
+from experiments.runs.fit import Fit
 from experiments.runs.results import Result
 
 __all__ = [
@@ -27,17 +31,21 @@ __all__ = [
     "plot_convergence",
     "plot_corridor",
     "plot_corridor_qrp",
+    "plot_delay_map",
     "plot_departure_costs",
     "plot_design",
+    "plot_fit",
     "plot_optimum",
     "plot_payments",
     "plot_policies",
     "plot_queue_replacement",
+    "plot_savings",
     "plot_schedule_costs",
     "plot_spatial_sorting",
     "plot_sweep",
     "plot_temporal_sorting",
     "plot_trajectories",
+    "plot_trip_times",
     "plot_verification",
     "plot_window",
     "plot_winners",
@@ -45,14 +53,15 @@ __all__ = [
 ]
 
 
-def plot_outcome(outcome: object) -> Picture:
+def plot_outcome(outcome: object, look: Look) -> Picture:
     """What a result's own `plot()` draws."""
-    if isinstance(outcome, Design):
-        figure = plot_design(outcome)
-    elif isinstance(outcome, Result):
-        figure = plot_verification(outcome)
-    else:
-        assert isinstance(outcome, Comparison)
-        figure = plot_policies(outcome)
+    plots = {
+        Design: plot_design,
+        Fit: plot_fit,
+        Result: plot_verification,
+        Comparison: plot_policies,
+    }
+    plot = next(plot for kind, plot in plots.items() if isinstance(outcome, kind))
+    figure = plot(outcome, **look._asdict())
     assert isinstance(figure, Picture)
     return figure

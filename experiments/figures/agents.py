@@ -12,8 +12,11 @@ from experiments.figures.marks import (
     dots,
     group_keys,
     of_many,
-    ramp_name,
     ramp_rows,
+    require_exact,
+    row_name,
+    row_noun,
+    rows_of,
     sample,
     thinned,
     trips_of,
@@ -23,8 +26,10 @@ from experiments.figures.style import (
     group_colour,
     of_a_run,
     ramp_colour,
+    require_meaning,
 )
 from experiments.runs.results import Result
+from experiments.text.labels import is_told_by_exit
 from sim import Place, Trips
 from sim.arrays import Floats, Ints
 from sim.place import route
@@ -39,7 +44,11 @@ _BANDS = {"ramp": (0.3, 0.15), "bottleneck": (0.15, -0.15)}
 def plot_trajectories(result: Result, axes: Panels = None) -> Figure:
     """A sample of the agents on their way. The flatter a path in a band, the longer its wait."""
     scenario, trips = result.scenario, trips_of(result)
-    canvas = Canvas(axes, size=(10, float(np.clip(2.8 + 0.25 * len(scenario.ramps), 3.6, 7.5))))
+    canvas = Canvas(
+        axes,
+        size=(10, float(np.clip(2.8 + 0.25 * len(scenario.ramps), 3.6, 7.5))),
+        has_rows=len(scenario.ramps) > 6,
+    )
     (ax,) = canvas.axes
     schedule, queued = trips.schedule, set()
     times = np.linspace(schedule.departure.min(), trips.arrival.max(), 1000)
@@ -57,9 +66,13 @@ def plot_trajectories(result: Result, axes: Panels = None) -> Figure:
     ax.add_collection(LineCollection(_paths(trips, agents), colors=colours, linewidths=0.9))
     ramp_rows(ax, scenario)
     labels = [label.get_text() for label in ax.get_yticklabels()]
-    ax.set_yticks([-1, *ax.get_yticks()], ["Destination", *labels])
+    ax.set_yticks(
+        [-1, *ax.get_yticks()], ["The end" if scenario.has_exits else "Destination", *labels]
+    )
     ax.set_ylim(len(scenario.ramps) - 0.6, -1)
-    clock_axis(ax, scenario, (schedule.departure.min(), trips.arrival.max()), "Time")
+    clock_axis(
+        ax, scenario, (trips.span(schedule.departure)[0], trips.span(trips.arrival)[1]), "Time"
+    )
     names = {"bottleneck": "Mainline queue", "ramp": "Ramp queue"}
     keys = [area_key(name, QUEUE[kind], 0.25) for kind, name in names.items() if kind in queued]
     title = (
@@ -69,8 +82,9 @@ def plot_trajectories(result: Result, axes: Panels = None) -> Figure:
 
 
 def _coinciding(trips: Trips, place: Place) -> float:
-    ramps = trips.schedule.ramp[trips.queues[place].agents]
-    return 2 * len(np.unique(ramps)) * float(trips.schedule.weight.max())
+    agents, schedule = trips.queues[place].agents, trips.schedule
+    routes = schedule.ramp[agents] * len(trips.scenario.ramps) + schedule.exit[agents]
+    return 2 * len(np.unique(routes)) * float(trips.schedule.weight.max())
 
 
 def _paths(trips: Trips, agents: Ints) -> list[Floats]:
@@ -95,25 +109,30 @@ def plot_departure_costs(result: Result, axes: Panels = None) -> Figure:
     In equilibrium a line is flat where its group travels, and higher everywhere else.
     """
     scenario, trips = result.scenario, trips_of(result)
-    schedule, probe = trips.schedule, Probe(trips)
-    loads = np.bincount(schedule.ramp, schedule.weight).astype(float)
+    require_exact(scenario)
+    schedule, probe, rows = trips.schedule, Probe(trips), rows_of(scenario, trips.schedule)
+    require_meaning(
+        is_told_by_exit(scenario) or not schedule.exit.any(),
+        "with several entries and exits, the commuters of a ramp have no one way and destination",
+    )
+    loads = np.bincount(rows, schedule.weight).astype(float)
     ramps = busiest(loads)
     canvas = Canvas.grid(axes, len(ramps))
     first, last = schedule.departure.min(), schedule.departure.max()
     margin = 0.15 * (last - first) or 10
     times = np.linspace(first - margin, last + margin, 400)
     for ax, ramp in zip(canvas.axes, ramps, strict=True):
-        arrival, tolls = probe.travel(ramp, times)
-        for (at, group), members in trips.members.items():
-            if at == ramp:
+        for (entry, exit, group), members in trips.classes.items():
+            if rows[members[0]] == ramp:
+                arrival, tolls = probe.travel(entry, times, exit)
                 cost = scenario.trip_cost(group, times, arrival, tolls)
                 ax.plot(times, cost, color=group_colour(scenario, group))
                 agents = sample(members, schedule.departure, 14)
                 dots(ax, schedule.departure[agents], trips.cost[agents])
         clock_axis(ax, scenario, (first - 0.6 * margin, last + 0.6 * margin))
-        ax.set_title(ramp_name(scenario, ramp, canvas.letters, 2))
+        ax.set_title(row_name(scenario, ramp, canvas.letters, 2))
         ax.set_ylim(min(0, trips.cost.min()), 1.35 * max(trips.cost.max(), 1e-3))
     canvas.label(DEPARTURE, "Cost of the trip (min)")
     title = "What each group would pay for leaving at each time, and when it did leave"
-    title += of_many(len(ramps), int(np.count_nonzero(loads)), "ramps")
+    title += of_many(len(ramps), int(np.count_nonzero(loads)), f"{row_noun(scenario)}s")
     return canvas.finish(title, source(result), [*group_keys(scenario), *dot_key(result)])

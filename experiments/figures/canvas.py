@@ -14,6 +14,7 @@ from matplotlib.ticker import Formatter, Locator
 from numpy.typing import NDArray
 
 from experiments.figures.picture import Picture
+from experiments.figures.style import LOOK
 from experiments.runs.results import Prediction, Replay, Result
 from sim import Scenario
 from sim.arrays import Floats
@@ -26,6 +27,7 @@ MOST_PANELS = 24
 _NOT_EQUILIBRIUM = "NOT AN EQUILIBRIUM"
 _SHARED_Y: dict[str, Any] = {"": False, "x": False, "xy": True, "columns": "col"}
 _INCHES_PER_LETTER = 0.075
+_NARROWEST_PANEL = 2.2  # inches
 
 
 class Canvas:
@@ -39,12 +41,22 @@ class Canvas:
         columns: int | None = None,
         size: tuple[float, float] = (7, 3.6),
         share: str = "",
+        has_rows: bool = False,
     ) -> None:
-        self._is_ours = axes is None
-        self._columns = columns = columns or count
+        self._is_ours, self._look = axes is None, LOOK.get()
+        self.is_narrow = self._look.is_narrow
+        columns, (width, height) = columns or count, size
+        if self._look.width and axes is None:
+            fitting = columns if share == "columns" else int(self._look.width / _NARROWEST_PANEL)
+            columns = min(columns, max(fitting, 1))
+            shrink = min(self._look.width / columns / width, 1)
+            width = self._look.width / columns
+            # Rows of names need their height however narrow the panel is.
+            height *= max(shrink, 0.85 if has_rows else 0.55)
+        self._columns = columns
         if axes is None:
             rows = math.ceil(count / columns)
-            inches = max(size[0] * columns, 6), size[1] * rows + 0.5
+            inches = self._look.width or max(width * columns, 6), height * rows + 0.5
             self.figure: Figure = Picture(figsize=inches, layout="constrained")
             grid = self.figure.subplots(
                 rows, columns, sharex=bool(share), sharey=_SHARED_Y[share], squeeze=False
@@ -53,7 +65,7 @@ class Canvas:
                 spare.remove()
             self.axes: list[Axes] = list(grid[:count])
             for ax in self.axes:
-                ax.tick_params(labelsize=8, labelbottom=True)
+                ax.tick_params(labelsize=6.5 if self.is_narrow else 8, labelbottom=True)
         else:
             self.axes = list(np.asarray(axes, object).ravel())
             require(
@@ -74,13 +86,19 @@ class Canvas:
     @property
     def letters(self) -> int:
         """About how many fit across one panel."""
-        return int(0.9 * (self.figure.get_figwidth() - 0.6) / self._columns / _INCHES_PER_LETTER)
+        return int(0.9 * (self.figure.get_figwidth() - 0.6) / self._columns / self._letter)
+
+    @property
+    def _letter(self) -> float:
+        return _INCHES_PER_LETTER * (0.78 if self.is_narrow else 1)
 
     def label(self, x: str, y: str) -> None:
         """Name the axes that all the panels share, along the bottom and the left."""
         for index, ax in enumerate(self.axes):
             if index + self._columns >= len(self.axes):
-                ax.set_xlabel(x)
+                ax.set_xlabel(
+                    time_label(x) if isinstance(ax.xaxis.get_major_locator(), _ClockTicks) else x
+                )
             if index % self._columns == 0:
                 ax.set_ylabel(y)
 
@@ -96,22 +114,37 @@ class Canvas:
             if keys:
                 self.axes[-1].legend(handles=keys, loc="upper left", bbox_to_anchor=(1, 1))
             return figure
-        names = [it.get_text() for it in self.axes[0].get_yticklabels()]
-        longest = max(map(len, "\n".join(names).splitlines()), default=0)
-        width += 0.8 * _INCHES_PER_LETTER * max(longest - 12, 0)
-        letters = int(width / _INCHES_PER_LETTER) - 4
-        texts = title, source, plain(note, 8 * letters)
-        lines = [line for text in texts for line in textwrap.wrap(text, letters)]
-        figure.suptitle("\n".join(lines), x=0.01, ha="left")
-        height += 0.17 * (len(lines) - 2)
+        if not self._look.width:
+            names = [label.get_text() for label in self.axes[0].get_yticklabels()]
+            longest = max(map(len, "\n".join(names).splitlines()), default=0)
+            width += 0.8 * self._letter * max(longest - 12, 0)
+        letters, leading = int(width / self._letter) - 4, 0.17 * self._letter / _INCHES_PER_LETTER
+        texts = [title, source, plain(note, 8 * letters)]
+        if not self._look.title:  # a warning stays, title or no title
+            texts = [_NOT_EQUILIBRIUM] if _NOT_EQUILIBRIUM in source else []
+        if lines := [line for text in texts for line in textwrap.wrap(text, letters)]:
+            figure.suptitle("\n".join(lines), x=0.01, ha="left")
+        height += leading * (len(lines) - 2)
         if keys:
-            longest = max(len(str(key.get_label())) for key in keys) + 7
-            rows = math.ceil(len(keys) / max(letters // longest, 1))
-            columns = math.ceil(len(keys) / rows)
-            figure.legend(handles=keys, loc="outside lower center", ncols=columns)
-            height += 0.18 * rows
+            rows = _legend_rows(
+                [len(str(key.get_label())) for key in keys], letters, self.is_narrow
+            )
+            figure.legend(
+                handles=keys, loc="outside lower center", ncols=math.ceil(len(keys) / rows)
+            )
+            height += (0.11 if self.is_narrow else 0.18) * rows
         figure.set_size_inches(width, height)
         return figure
+
+
+def _legend_rows(lengths: list[int], letters: int, is_narrow: bool) -> int:
+    """The fewest at which the columns fit side by side."""
+    handle, room = (5, 1.25 * letters) if is_narrow else (7, letters)
+    for rows in range(1, len(lengths)):
+        columns = np.array_split(lengths, math.ceil(len(lengths) / rows))
+        if sum(column.max() + handle for column in columns) <= room:
+            return rows
+    return len(lengths)
 
 
 def plain(text: str, most: int = 40) -> str:
@@ -161,9 +194,15 @@ def clock_axis(ax: Axes, scenario: Scenario, span: tuple[float, float], label: s
     """Show x, which is minutes from the preferred arrival, as clock times over `span`."""
     margin = 0.06 * (span[1] - span[0]) or 1
     ax.set_xlim(span[0] - margin, span[1] + margin)
-    ax.xaxis.set_major_locator(_ClockTicks(scenario.preferred_arrival))
-    ax.xaxis.set_major_formatter(_ClockLabels(scenario.preferred_arrival))
-    ax.set_xlabel(label)
+    origin = 0 if LOOK.get().minutes else scenario.preferred_arrival
+    ax.xaxis.set_major_locator(_ClockTicks(origin))
+    if not LOOK.get().minutes:
+        ax.xaxis.set_major_formatter(_ClockLabels(origin))
+    ax.set_xlabel(time_label(label))
+
+
+def time_label(label: str) -> str:
+    return f"{label} (min)" if label and LOOK.get().minutes else label
 
 
 class _ClockTicks(Locator):
@@ -173,7 +212,7 @@ class _ClockTicks(Locator):
     def __call__(self) -> list[float]:
         assert isinstance(self.axis, Axis)
         first, last = np.add(self.axis.get_view_interval(), self._origin)
-        least = (last - first) / np.clip(0.7 * self.axis.get_tick_space(), 3, 9)
+        least = (last - first) / np.clip(0.7 * self.axis.get_tick_space(), 2.5, 9)
         step = round_step(least)
         counts = range(math.ceil(first / step), math.floor(last / step) + 1)
         return [count * step - self._origin for count in counts]

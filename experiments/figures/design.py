@@ -25,16 +25,18 @@ _MOST_ROWS = 8
 @drawing(Design, "the result of design")
 def plot_design(design: Design, axes: Panels = None) -> Figure:
     """Two panels for each ramp in use, up to eight: the tariff over the optimal toll, and the
-    queueing on a trip without the tariff and with it."""
+    queueing on a trip to the road's end without the tariff and with it."""
     scenario, trips, tolls = design.scenario, design.replay.trips, design.controls.tolls
-    demand = scenario.demand.sum(axis=1)
+    demand = scenario.entering
     charged = [Place("ramp", ramp) in tolls for ramp in range(len(demand))]
     ramps = busiest(demand * (1 + np.multiply(charged, 1e9)), _MOST_ROWS)
     size = 4.6, 2.8 if len(ramps) == 1 else 1.6
     canvas = Canvas(axes, 2 * len(ramps), columns=2, size=size, share="columns")
     before, after, optimum = design.untolled, design.solution, design.optimum
     scale = toll_scale(scenario)
-    rushes = np.array([it.rush for it in (before, after, optimum)])
+    rushes = np.array(
+        [np.interp(each.rush, each.common_clock, each.times) for each in (before, after, optimum)]
+    )
     span = rushes.min() - scenario.free_flow[ramps[-1]], rushes.max() - scenario.free_flow[ramps[0]]
     for ramp, prices, queues in zip(ramps, canvas.axes[::2], canvas.axes[1::2], strict=True):
         place = Place("ramp", ramp)
@@ -47,15 +49,16 @@ def plot_design(design: Design, axes: Panels = None) -> Figure:
         queues.plot(
             after.clock(place), after.on_route(after.queues, ramp), color=QUEUE["bottleneck"]
         )
-        agents = sample(from_ramp(trips, ramp), trips.schedule.departure, 30)
+        agents = from_ramp(trips, ramp)
+        agents = sample(agents[trips.schedule.exit[agents] == 0], trips.schedule.departure, 30)
         dots(queues, trips.schedule.departure[agents], trips.wait[agents])
         for ax, label in (
             (prices, f"Toll ({plain(trip_unit(scenario))})"),
             (queues, "Queueing (min)"),
         ):
-            clock_axis(ax, scenario, span, "Time of entering" * (ramp == ramps[-1]))
+            clock_axis(ax, scenario, span, "Time of entering" if ramp == ramps[-1] else "")
             ax.set_ylabel(label)
-        prices.set_title(ramp_name(scenario, ramp, 55, 2))
+        prices.set_title(ramp_name(scenario, ramp, 22 if canvas.is_narrow else 55, 2))
     for ax in canvas.axes[:2]:
         ax.set_ylim(bottom=0)
     keys = [

@@ -1,4 +1,7 @@
-"""Who arrives when: the sorting of ramps and groups, and the flow at the destination."""
+"""Who travels when: the sorting of ramps and groups, and the flow that they make up.
+
+In the evening, exits take the place of ramps and departures that of arrivals.
+"""
 
 import numpy as np
 from matplotlib.axes import Axes
@@ -6,20 +9,32 @@ from matplotlib.figure import Figure
 
 from experiments.figures.canvas import Canvas, Panels, clock_axis, source
 from experiments.figures.marks import (
-    ARRIVAL,
     arrival_span,
     dot_key,
     dots,
-    from_ramp,
     group_keys,
-    ramp_keys,
-    ramp_rows,
+    in_row,
+    require_exact,
+    route_rows,
+    row_keys,
+    row_noun,
+    row_routes,
+    rows_of,
     sample,
     solution_of,
+    timed,
+    timed_label,
 )
-from experiments.figures.style import group_colour, of_a_comparison, of_a_run, ramp_colour
+from experiments.figures.style import (
+    group_colour,
+    of_a_comparison,
+    of_a_run,
+    ramp_colour,
+    require_meaning,
+)
 from experiments.runs.comparison import Comparison
 from experiments.runs.results import Result, simulated
+from experiments.runs.summary import listed_classes
 from sim import Scenario
 
 _BINS = 40
@@ -27,28 +42,36 @@ _BINS = 40
 
 @of_a_run
 def plot_spatial_sorting(result: Result, axes: Panels = None) -> Figure:
-    """Two panels: the flow at the destination by ramp, and each ramp's window under it."""
+    """Two panels: the flow by ramp, and each ramp's window under it."""
     scenario, solution = result.scenario, solution_of(result)
-    canvas = Canvas(axes, 2, columns=1, size=(7.5, _height(scenario)), share="x")
+    require_exact(scenario)
+    canvas = Canvas(
+        axes,
+        2,
+        columns=1,
+        size=(7.5, _height(scenario)),
+        share="x",
+        has_rows=len(scenario.ramps) > 8,
+    )
     above, below = canvas.axes
     _flows(above, result)
-    for ramp, used in enumerate(np.any(solution.travelling, axis=1)):
-        colour, half = ramp_colour(scenario, ramp), 0.35 * used
-        below.stairs(ramp + half, solution.times, baseline=ramp - half, fill=True, color=colour)
-    _ends(below, result)
-    ramp_rows(below, scenario)
-    clock_axis(below, scenario, arrival_span(result), ARRIVAL)
-    title = "Spatial sorting: when each ramp's commuters arrive"
-    return canvas.finish(title, source(result), [*ramp_keys(scenario), *dot_key(result)])
+    for row, route in row_routes(scenario).items():
+        colour, half = ramp_colour(scenario, row), 0.35 * solution.travelling[route].any(axis=0)
+        below.stairs(
+            row + half, solution.common_clock, baseline=row - half, fill=True, color=colour
+        )
+    _rows(below, result)
+    title = f"Spatial sorting: when each {row_noun(scenario)}'s commuters {_travel(scenario)}"
+    return canvas.finish(title, source(result), [*row_keys(scenario), *dot_key(result)])
 
 
 @of_a_run
 def plot_temporal_sorting(result: Result, axes: Panels = None) -> Figure:
-    """Each ramp's window, coloured by the group that arrives."""
+    """Each ramp's window, coloured by the group that travels."""
     scenario = result.scenario
-    canvas = Canvas(axes, size=(7.5, _height(scenario)))
+    canvas = Canvas(axes, size=(7.5, _height(scenario)), has_rows=len(scenario.ramps) > 8)
     _windows(canvas.axes[0], result)
-    title = "Temporal sorting: when each group arrives"
+    title = f"Temporal sorting: when each group {_travel(scenario)}s"
     return canvas.finish(title, source(result), [*group_keys(scenario), *dot_key(result)])
 
 
@@ -56,43 +79,52 @@ def plot_temporal_sorting(result: Result, axes: Panels = None) -> Figure:
 def plot_optimum(comparison: Comparison, axes: Panels = None) -> Figure:
     """Four panels: the system optimum's windows, flows, prices and costs."""
     result, scenario = comparison.optimum, comparison.scenario
-    solution, trips = result.solution, result.replay.trips
-    canvas = Canvas(axes, 4, columns=2, size=(5.2, _height(scenario)))
+    solution, trips = result.solution, simulated(result)
+    canvas = Canvas(
+        axes, 4, columns=2, size=(5.2, _height(scenario)), has_rows=len(scenario.ramps) > 8
+    )
     windows, flows, costs, prices = canvas.axes
     _windows(windows, result)
     _flows(flows, result)
-    for ramp in range(len(scenario.ramps)):
-        prices.plot(solution.times, solution.paid(ramp), color=ramp_colour(scenario, ramp))
-        agents = sample(from_ramp(trips, ramp), trips.arrival, 4 + 60 // len(scenario.ramps))
-        dots(prices, trips.arrival[agents], trips.charged[agents])
-    clock_axis(prices, scenario, arrival_span(result), ARRIVAL)
-    prices.set(ylabel="Tolls paid on a trip (min)", ylim=(0, None))
+    for row, route in row_routes(scenario).items():
+        prices.plot(solution.common_clock, solution.paid(route), color=ramp_colour(scenario, row))
+        if trips:
+            agents = sample(in_row(trips, row), timed(trips), 4 + 60 // len(scenario.ramps))
+            dots(prices, timed(trips)[agents], trips.charged[agents])
+    clock_axis(prices, scenario, arrival_span(result), timed_label(scenario))
+    prices.set(ylabel="Tolls on a trip (min)", ylim=(0, None))
 
-    thickness = 0.8 / len(scenario.groups)
-    rows = [ramp - 0.4 + thickness * (group + 0.5) for ramp, group in scenario.classes]
-    colours = [group_colour(scenario, group) for _, group in scenario.classes]
-    costs.barh(rows, result.costs["cost_min"], thickness, color=colours)
-    dots(costs, result.costs["simulated_cost_min"], rows)
-    ramp_rows(costs, scenario)
+    thickness, (routes, groups) = 0.8 / len(scenario.groups), np.transpose(listed_classes(scenario))
+    heights = rows_of(scenario)[routes] - 0.4 + thickness * (groups + 0.5)
+    colours = [group_colour(scenario, group) for group in groups]
+    costs.barh(heights, result.costs["cost_min"], thickness, color=colours)
+    if trips:
+        dots(costs, result.costs["simulated_cost_min"], heights)
+    route_rows(costs, scenario)
     costs.set_xlabel("Cost of a trip (min)")
     for ax, title in zip(canvas.axes, ("Windows", "Flows", "Costs", "Prices"), strict=True):
         ax.set_title(title)
-    keys = [*group_keys(scenario), *ramp_keys(scenario), *dot_key(result)]
+    keys = [*group_keys(scenario), *row_keys(scenario), *dot_key(result)]
     return canvas.finish("The system optimum", source(result), keys)
 
 
 @of_a_comparison
 def plot_arrival_flows(comparison: Comparison, axes: Panels = None) -> Figure:
-    """Two panels: the flow at the destination by ramp, at the optimum and untolled."""
+    """Two panels: the flow by ramp, at the optimum and untolled."""
     scenario, results = comparison.scenario, (comparison.optimum, comparison.untolled)
     canvas = Canvas(axes, 2, size=(4.6, 3.2), share="xy")
     titles = "System optimum", "User equilibrium, untolled"
     for ax, result, title in zip(canvas.axes, results, titles, strict=True):
         _flows(ax, result)
-        clock_axis(ax, scenario, arrival_span(*results), ARRIVAL)
+        clock_axis(ax, scenario, arrival_span(*results), timed_label(scenario))
         ax.set_title(title)
-    keys = [*ramp_keys(scenario), *dot_key(*results)]
-    return canvas.finish("Arrival flows", source(*results, policy=False), keys)
+    keys = [*row_keys(scenario), *dot_key(*results)]
+    title = "Departure flows" if scenario.evening else "Arrival flows"
+    return canvas.finish(title, source(*results, policy=False), keys)
+
+
+def _travel(scenario: Scenario) -> str:
+    return "leave" if scenario.evening else "arrive"
 
 
 def _height(scenario: Scenario) -> float:
@@ -100,47 +132,53 @@ def _height(scenario: Scenario) -> float:
 
 
 def _flows(ax: Axes, result: Result) -> None:
-    """Stacked with the outermost ramp at the bottom, so each top is a bottleneck's flow."""
+    """Stacked with the farthest at the bottom, so each top is a bottleneck's flow."""
     scenario, solution, trips = result.scenario, solution_of(result), simulated(result)
+    rows, clock = row_routes(scenario), solution.common_clock
+    require_meaning(
+        sum(map(bool, scenario.entering)) == 1 if scenario.evening else not scenario.has_exits,
+        "there is no one place at which everyone arrives, or in the evening departs",
+    )
     # A phase too short to see is merged with the next, where alone it would be a spike.
     seen, shortest = [0], np.ptp(solution.rush) / 200
-    for index, time in enumerate(solution.times):
-        if time - solution.times[seen[-1]] > shortest:
+    for index, time in enumerate(clock):
+        if time - clock[seen[-1]] > shortest:
             seen.append(index)
-    seen[-1] = len(solution.times) - 1
-    times = solution.times[seen]
-    rates = 60 * np.diff(solution.arrived.sum(axis=1)[:, seen]) / np.diff(times)
-    for ramp, top in enumerate(rates[::-1].cumsum(axis=0)[::-1]):
-        ax.stairs(top, times, fill=True, color=ramp_colour(scenario, ramp))
+    seen[-1] = len(clock) - 1
+    counts = solution.arrived.sum(axis=1)[[*rows.values()]]
+    rates = 60 * np.diff(counts[:, seen]) / np.diff(clock[seen])
+    for row, top in zip(rows, rates[::-1].cumsum(axis=0)[::-1], strict=True):
+        ax.stairs(top, clock[seen], fill=True, color=ramp_colour(scenario, row))
     span = arrival_span(result)
     if trips:
         edges = np.linspace(*span, min(_BINS, len(trips.schedule) // 20 + 1) + 1)
-        for ramp in range(len(rates) if len(rates) <= 4 else 1):
-            weights = trips.schedule.weight * (trips.schedule.ramp >= ramp)
-            vehicles, _ = np.histogram(trips.arrival, len(edges) - 1, span, weights=weights)
+        for row in list(rows)[: len(rows) if len(rows) <= 4 else 1]:
+            weights = trips.schedule.weight * (rows_of(scenario, trips.schedule) >= row)
+            vehicles, _ = np.histogram(timed(trips), len(edges) - 1, span, weights=weights)
             middle, used = (edges[:-1] + edges[1:]) / 2, vehicles > 0
             dots(ax, middle[used], (60 * vehicles / np.diff(edges))[used])
-    clock_axis(ax, scenario, span, ARRIVAL)
-    ax.set_ylabel("Flow at the destination (veh/h)")
+    clock_axis(ax, scenario, span, timed_label(scenario))
+    ax.set_ylabel(f"{'Departures' if scenario.evening else 'Arrivals'} (veh/h)")
 
 
 def _windows(ax: Axes, result: Result) -> None:
     scenario, solution = result.scenario, solution_of(result)
+    require_exact(scenario)
     vehicles = np.diff(solution.arrived) * solution.travelling
     shares = vehicles / np.maximum(vehicles.sum(axis=1, keepdims=True), 1e-300)
-    tops = shares.cumsum(axis=1)
-    for ramp, group in scenario.classes:
-        top = ramp - 0.35 + 0.7 * tops[ramp, group]
-        base, colour = top - 0.7 * shares[ramp, group], group_colour(scenario, group)
-        ax.stairs(top, solution.times, baseline=base, fill=True, color=colour)
-    _ends(ax, result)
-    ramp_rows(ax, scenario)
-    clock_axis(ax, scenario, arrival_span(result), ARRIVAL)
+    tops, rows = shares.cumsum(axis=1), rows_of(scenario)
+    for route, group in scenario.classes:
+        top = rows[route] - 0.35 + 0.7 * tops[route, group]
+        base, colour = top - 0.7 * shares[route, group], group_colour(scenario, group)
+        ax.stairs(top, solution.common_clock, baseline=base, fill=True, color=colour)
+    _rows(ax, result)
 
 
-def _ends(ax: Axes, result: Result) -> None:
-    """Each class's first and last simulated arrival."""
+def _rows(ax: Axes, result: Result) -> None:
+    """The axes of some windows, and each class's first and last simulated trip."""
     if trips := simulated(result):
-        for (ramp, _), agents in trips.members.items():
-            arrival = trips.arrival[agents]
-            dots(ax, [arrival.min(), arrival.max()], [ramp, ramp])
+        rows = rows_of(result.scenario, trips.schedule)
+        for agents in trips.classes.values():
+            dots(ax, trips.span(timed(trips), agents), rows[agents[[0, 0]]])
+    route_rows(ax, result.scenario)
+    clock_axis(ax, result.scenario, arrival_span(result), timed_label(result.scenario))

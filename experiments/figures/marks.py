@@ -12,11 +12,12 @@ from numpy.typing import ArrayLike
 
 from analytics import Solution
 from experiments.figures.canvas import MOST_PANELS, plain, wrapped
-from experiments.figures.style import INK, group_colour, ramp_colour
+from experiments.figures.style import INK, LOOK, group_colour, ramp_colour, require_meaning
 from experiments.runs.results import Result, predicted, simulated
 from experiments.text.labels import is_told_by_exit, money, name_of, title_of
-from sim import InputError, Scenario, Trips
+from sim import InputError, Scenario, Schedule, Trips
 from sim.arrays import Floats, Ints
+from sim.routes import Routes
 
 ARRIVAL, DEPARTURE = "Arrival time", "Departure time"
 
@@ -83,17 +84,53 @@ def toll_note(result: Result) -> str:
 
 def dots(ax: Axes, x: ArrayLike, y: ArrayLike, colour: str = INK) -> None:
     rim = 0.25 if colour == INK else 0  # to stand out on a dark curve
-    ax.plot(x, y, "o", color=colour, ms=2.8, mec="white", mew=rim, zorder=5)
+    ax.plot(
+        x,
+        y,
+        "o",
+        color=colour,
+        ms=2 if LOOK.get().is_narrow else 2.8,
+        mec="white",
+        mew=rim,
+        zorder=5,
+    )
 
 
 def ramp_name(scenario: Scenario, ramp: int, width: int = 60, lines: int = 1) -> str:
     return wrapped(title_of(scenario, "ramp", ramp), width, lines)
 
 
-def rows_of(scenario: Scenario) -> Ints:
-    """The row of each route: its ramp, or its exit counted from the entry."""
-    routes = scenario.routes
-    return routes.ramp - routes.exit if is_told_by_exit(scenario) else routes.ramp
+def rows_of(scenario: Scenario, trips: Routes | Schedule | None = None) -> Ints:
+    """The row of each route, or of each agent: its ramp, or its exit counted from the entry."""
+    trips = trips or scenario.routes
+    return trips.ramp - trips.exit if is_told_by_exit(scenario) else trips.ramp
+
+
+def row_routes(scenario: Scenario) -> dict[int, int]:
+    """The one route of each row, for a figure that follows each from end to end."""
+    require_meaning(
+        is_told_by_exit(scenario) or not scenario.has_exits,
+        "with several entries and exits, the commuters of a ramp have no one way and destination",
+    )
+    ours = scenario.demand.any(axis=1) | (not scenario.has_exits)
+    return dict(
+        sorted(zip(rows_of(scenario)[ours].tolist(), np.flatnonzero(ours).tolist(), strict=True))
+    )
+
+
+def require_exact(scenario: Scenario) -> None:
+    require_meaning(
+        not (scenario.logit_scale or scenario.profile),
+        "it shows commuters who want one minute and never miss the best time",
+    )
+
+
+def in_row(trips: Trips, row: int) -> Ints:
+    return np.flatnonzero(rows_of(trips.scenario, trips.schedule) == row)
+
+
+def row_noun(scenario: Scenario) -> str:
+    return "exit" if is_told_by_exit(scenario) else "ramp"
 
 
 def row_name(scenario: Scenario, row: int, width: int = 60, lines: int = 1) -> str:
@@ -111,7 +148,7 @@ def route_rows(ax: Axes, scenario: Scenario) -> None:
 def ramp_rows(ax: Axes, scenario: Scenario, name: Callable[..., str] = ramp_name) -> None:
     """A row a ramp on the y axis, at its index, with the nearest at the top."""
     rows = thinned(range(len(scenario.ramps)), MOST_PANELS).tolist()
-    room = (36, 2) if len(rows) <= 6 else (72, 1)
+    room = (18, 1) if LOOK.get().is_narrow else (36, 2) if len(rows) <= 6 else (72, 1)
     ax.set_yticks(rows, [name(scenario, ramp, *room) for ramp in rows])
     ax.set_ylim(len(scenario.ramps) - 0.4, -0.6)
 
@@ -130,14 +167,23 @@ def dot_key(*results: Result) -> list[Artist]:
     return [Line2D([], [], color=INK, marker="o", markersize=2.5, ls="", label="Simulated")]
 
 
-def ramp_keys(scenario: Scenario) -> list[Artist]:
-    """Of many ramps, a few along the scale of colours."""
-    ramps = thinned(range(len(scenario.ramps)), 8 if len(scenario.ramps) <= 8 else 5).tolist()
-    return [area_key(ramp_name(scenario, ramp), ramp_colour(scenario, ramp)) for ramp in ramps]
+def row_keys(scenario: Scenario) -> list[Artist]:
+    """Every row; or of more than there could be panels for, a few along the scale of colours."""
+    rows = list(row_routes(scenario))
+    shown = thinned(rows, MOST_PANELS if len(rows) <= MOST_PANELS else 8).tolist()
+    return [
+        area_key(row_name(scenario, row, key_width()), ramp_colour(scenario, row)) for row in shown
+    ]
+
+
+def key_width() -> int:
+    return 22 if LOOK.get().is_narrow else 60
 
 
 def group_keys(scenario: Scenario) -> list[Artist]:
     return [
-        area_key(plain(title_of(scenario, "group", group), 60), group_colour(scenario, group))
+        area_key(
+            plain(title_of(scenario, "group", group), key_width()), group_colour(scenario, group)
+        )
         for group in thinned(range(len(scenario.groups)), MOST_PANELS).tolist()
     ]

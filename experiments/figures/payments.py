@@ -21,22 +21,26 @@ from experiments.figures.canvas import (
     wrapped,
 )
 from experiments.figures.marks import (
-    ARRIVAL,
     area_key,
     arrival_span,
     dot_key,
     dots,
-    from_ramp,
+    in_row,
     line_key,
     of_many,
-    ramp_name,
+    require_exact,
+    row_name,
+    row_noun,
+    row_routes,
     sample,
     solution_of,
+    timed,
+    timed_label,
     toll_note,
 )
 from experiments.figures.style import GREY, INK, QUEUE, TOLL, of_a_comparison, of_a_run
 from experiments.runs.comparison import Comparison
-from experiments.runs.results import Result, Verification, simulated
+from experiments.runs.results import Prediction, Result, simulated
 from experiments.text import labels
 from sim import Place
 from sim.arrays import Floats
@@ -48,7 +52,7 @@ _FORMS = {
     "Ramp queue": QUEUE["ramp"],
     "Ramp toll": TOLL["ramp"],
 }
-_BORDER, _IDLE = "White: from one bottleneck to the next", "Pale: nobody from this ramp arrives"
+_BORDER, _IDLE = "White: between bottlenecks", "Pale: none of them travels"
 
 
 @of_a_comparison
@@ -56,18 +60,20 @@ def plot_queue_replacement(comparison: Comparison, axes: Panels = None) -> Figur
     """Four panels, at the bottleneck with the longest queue: its cumulative curves untolled and
     at the optimum, and under them the queue and the toll."""
     scenario, results = comparison.scenario, (comparison.untolled, comparison.optimum)
+    require_exact(scenario)
     queues = comparison.untolled.solution.queues
     place = max(queues, key=lambda place: queues[place].max())
     canvas = Canvas(axes, 4, columns=2, size=(4.4, 2.5))
     curves, heights = canvas.axes[:2], canvas.axes[2:]
     span = arrival_span(*results)
-    at_place = span[0] - scenario.free_flow[place.ramp], span[1] - scenario.free_flow[place.ramp]
+    entry = scenario.free_flow[scenario.entering.argmax()] if scenario.evening else 0
+    first, last = np.add(span, entry - scenario.free_flow[place.ramp])
     highest = max((it.solution.queue(place) + it.solution.toll(place)).max() for it in results)
     for result, above, below in zip(results, curves, heights, strict=True):
         _cumulative(above, result, place)
-        clock_axis(above, scenario, at_place, "Time at the bottleneck")
+        clock_axis(above, scenario, (first, last), "Time at the bottleneck")
         _queue_or_toll(below, result, place)
-        clock_axis(below, scenario, span, ARRIVAL)
+        clock_axis(below, scenario, span, timed_label(scenario))
         below.set_ylim(0, 1.08 * highest)
     curves[0].set_title("Untolled")
     curves[1].set_title("With the optimal toll")
@@ -84,32 +90,42 @@ def plot_queue_replacement(comparison: Comparison, axes: Panels = None) -> Figur
     title, where = "The queue and the toll that replaces it", labels.place_in_words(scenario, place)
     if differ := welfare.qrp_deviations(untolled, optimum)[place]:
         title = f"The queue and the optimal toll differ by up to {labels.counted(differ, 'minute')}"
-        keys += heights[1].plot(untolled.times, queues[place], color=QUEUE["bottleneck"], lw=1)
+        keys += heights[1].plot(
+            untolled.common_clock, queues[place], color=QUEUE["bottleneck"], lw=1
+        )
         keys[-1].set_label("The untolled queue, to compare")
     return canvas.finish(f"{title}, at {plain(where, 200)}", source(*results, policy=False), keys)
 
 
-def _cumulative(ax: Axes, result: Verification, place: Place) -> None:
-    solution, trips = result.solution, result.replay.trips
+def _cumulative(ax: Axes, result: Prediction, place: Place) -> None:
+    solution, trips = result.solution, simulated(result)
     reach, vehicles = solution.clock(place), solution.passed(place)
     leave = reach + solution.queue(place)
     ax.fill_betweenx(vehicles, reach, leave, color=QUEUE["bottleneck"], alpha=0.25, linewidth=0)
     ax.plot(reach, vehicles, color=GREY)
     ax.plot(leave, vehicles, "--", color=INK, linewidth=1)
-    first, last = trips.queues[place].leave[[0, -1]]
-    times = np.linspace(first, last, 25)
-    for count in trips.counts(place, times):
-        dots(ax, times, count)
+    if trips:
+        first, last = trips.queues[place].leave[[0, -1]]
+        times = np.linspace(first, last, 25)
+        for count in trips.counts(place, times):
+            dots(ax, times, count)
     ax.set_ylabel("Vehicles so far")
 
 
-def _queue_or_toll(ax: Axes, result: Verification, place: Place) -> None:
-    solution, trips = result.solution, result.replay.trips
+def _queue_or_toll(ax: Axes, result: Prediction, place: Place) -> None:
+    solution, trips = result.solution, simulated(result)
     colour = (TOLL if solution.policy.has_tolls else QUEUE)[place.kind]
     paid = solution.queue(place) + solution.toll(place)
-    ax.fill_between(solution.times, paid, color=colour, linewidth=0)
-    agents = sample(trips.queues[place].agents, trips.arrival, 30)
-    dots(ax, trips.arrival[agents], (trips.wait_at(place) + trips.toll_at(place))[agents])
+    ax.fill_between(solution.common_clock, paid, color=colour, linewidth=0)
+    if trips:
+        log = trips.queues[place]
+        shown = sample(np.arange(len(log.agents)), log.reach, 30)
+        agents, times = log.agents[shown], timed(trips)[log.agents[shown]]
+        if result.scenario.logit_scale:  # an agent's own trip may not span the whole road
+            times = np.interp(
+                log.reach[shown], solution.forward_clock(place), solution.common_clock
+            )
+        dots(ax, times, (trips.wait_at(place) + trips.toll_at(place))[agents])
 
 
 @of_a_comparison
@@ -126,17 +142,19 @@ def plot_corridor_qrp(comparison: Comparison, axes: Panels = None) -> Figure:
     span = arrival_span(*results)
     for ax, ramp in zip(canvas.axes, ramps, strict=True):
         _queue_or_toll(ax, comparison.untolled, places[ramp])
-        ax.plot(optimum.times, optimum.toll(places[ramp]), color=TOLL["bottleneck"])
+        ax.plot(optimum.common_clock, optimum.toll(places[ramp]), color=TOLL["bottleneck"])
         clock_axis(ax, scenario, span)
         ax.set_title(wrapped(f"After {labels.name_of(scenario, 'ramp', ramp)}", canvas.letters))
         ax.set_ylim(0, 1.08 * max(peaks))
-    canvas.label(ARRIVAL, "Queue or toll (min)")
+    canvas.label(timed_label(scenario), "Queue or toll (min)")
     differ = labels.counted(comparison.qrp_deviation or 0, "minute")
     verdict = {
         True: "The QRP holds: each queue equals its toll",
         False: f"The QRP fails: they differ by up to {differ}",
         None: "Whether the QRP holds is not known",
     }[comparison.qrp_holds]
+    if scenario.logit_scale:
+        verdict = f"They differ by up to {differ}"
     keys = [
         area_key("Untolled queue", QUEUE["bottleneck"]),
         line_key("Optimal toll", TOLL["bottleneck"]),
@@ -144,7 +162,7 @@ def plot_corridor_qrp(comparison: Comparison, axes: Panels = None) -> Figure:
     ]
     some = of_many(len(ramps), len(places) - len(rest), "bottlenecks")
     names = labels.ramps_in_words(scenario, rest, len(rest))
-    note = f"There is neither a queue nor a toll after {names}." * bool(rest)
+    note = f"There is neither a queue nor a toll after {names}." if rest else ""
     title = f"Queue and toll at each bottleneck{some}. {verdict}"
     return canvas.finish(title, source(*results, policy=False), keys, note)
 
@@ -154,15 +172,17 @@ def plot_payments(result: Result, axes: Panels = None) -> Figure:
     """A panel for each ramp with demand: the queues and tolls that its commuters meet, stacked
     from the destination outward. They are pale at times when nobody from the ramp arrives."""
     scenario, solution, trips = result.scenario, solution_of(result), simulated(result)
-    demand = scenario.demand.sum(axis=1)
+    routes, demand = row_routes(scenario), np.zeros(len(scenario.ramps))
+    require_exact(scenario)
+    demand[[*routes]] = scenario.demand.sum(axis=1)[[*routes.values()]]
     ramps = busiest(demand)
     canvas = Canvas.grid(axes, len(ramps))
-    times, span = solution.times, arrival_span(result)
-    paid = np.array([solution.paid(ramp) for ramp in ramps])
+    times, span = solution.common_clock, arrival_span(result)
+    paid = np.array([solution.paid(routes[ramp]) for ramp in ramps])
     keys: dict[str, Artist] = {}
     for ax, ramp in zip(canvas.axes, ramps, strict=True):
-        base, idle = np.zeros(len(times)), ~np.any(solution.travelling[ramp], axis=0)
-        layers = list(_layers(solution, ramp))
+        base, idle = np.zeros(len(times)), ~np.any(solution.travelling[routes[ramp]], axis=0)
+        layers = list(_layers(solution, routes[ramp]))
         for form, layer in layers:
             ax.fill_between(times, base, base + layer, fc=_FORMS[form], ec="white", linewidth=0.4)
             base = base + layer
@@ -175,19 +195,23 @@ def plot_payments(result: Result, axes: Panels = None) -> Figure:
             ax.stairs(top, times, baseline=bottom, fill=True, color="white", alpha=0.7)
             keys[_IDLE] = area_key(_IDLE, _FORMS[layers[0][0]], 0.3)
         if trips:
-            agents = sample(from_ramp(trips, ramp), trips.arrival, 30)
-            dots(ax, trips.arrival[agents], trips.wait[agents] + trips.charged[agents])
+            agents = sample(in_row(trips, ramp), timed(trips), 30)
+            dots(ax, timed(trips)[agents], trips.wait[agents] + trips.charged[agents])
         clock_axis(ax, scenario, span)
-        ax.set_title(ramp_name(scenario, ramp, canvas.letters, 2))
+        ax.set_title(row_name(scenario, ramp, canvas.letters, 2))
         ax.set_ylim(1.08 * min(paid.min(), 0), 1.08 * max(paid.max(), 1e-3))
-    canvas.label(ARRIVAL, "Paid on a trip (min)")
-    title = f"Who pays what, by ramp{of_many(len(ramps), int(np.count_nonzero(demand)), 'ramps')}"
+    canvas.label(timed_label(scenario), "Paid on a trip (min)")
+    noun = row_noun(scenario)
+    title = (
+        f"Who pays what, by {noun}{of_many(len(ramps), int(np.count_nonzero(demand)), f'{noun}s')}"
+    )
     ordered = [keys[name] for name in (*_FORMS, _BORDER, _IDLE) if name in keys]
     return canvas.finish(title, source(result), [*ordered, *dot_key(result)], toll_note(result))
 
 
-def _layers(solution: Solution, ramp: int) -> Iterator[tuple[str, Floats]]:
-    for place in reversed(route(ramp)):
+def _layers(solution: Solution, index: int) -> Iterator[tuple[str, Floats]]:
+    """From the end that all the trips share."""
+    for place in route(*solution.scenario.routes[index])[:: 1 if solution.scenario.evening else -1]:
         names = list(_FORMS)[2:] if place.kind == "ramp" else list(_FORMS)[:2]
         for form, layer in zip(names, (solution.queue(place), solution.toll(place)), strict=True):
             if abs(layer).max() > 1e-6:

@@ -42,7 +42,15 @@ def check_format(format: str) -> None:
 
 
 def save_figure(figure: Figure, path: str | PathLike[str]) -> None:
-    """Write a PNG, SVG or PDF, by the path's suffix. The same figure gives the same bytes."""
+    """Write a figure to a file. The same figure gives the same bytes.
+
+    Parameters
+    ----------
+    figure : matplotlib.figure.Figure
+        Any figure.
+    path : str or path
+        Ending in .png, .svg or .pdf.
+    """
     format = Path(path).suffix.removeprefix(".").lower()
     check_format(format)
     Path(path).write_bytes(rendered(figure, format))

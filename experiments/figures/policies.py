@@ -20,16 +20,27 @@ from experiments.figures.marks import (
     dot_key,
     dots,
     group_keys,
+    line_key,
     of_many,
     route_rows,
     rows_of,
 )
-from experiments.figures.style import GREY, INK, PALE, QUEUE, TOLL, group_colour, of_a_comparison
+from experiments.figures.style import (
+    GREY,
+    INK,
+    LOOK,
+    PALE,
+    QUEUE,
+    TOLL,
+    group_colour,
+    of_a_comparison,
+)
 from experiments.runs.comparison import OPTIMUM, UNTOLLED, Comparison
-from experiments.runs.results import Verification
+from experiments.runs.results import Prediction, Verification, simulated
 from experiments.runs.summary import listed_classes
 from experiments.text.cases import case_in_words, case_title
 from experiments.text.labels import (
+    a_period,
     amount,
     toll_scale,
     total,
@@ -52,20 +63,19 @@ def plot_policies(comparison: Comparison, axes: Panels = None) -> Figure:
     """Social cost under each policy and variant, and set apart on the same scale, the revenue."""
     scenario, cases = comparison.scenario, comparison.with_baseline
     results = [case for case in cases.values() if not isinstance(case, str)]
-    room = (48, 2) if len(cases) < 16 else (96, 1)
-    labels = [wrapped(case_title(comparison, label), *room) for label in cases]
-    canvas = Canvas(axes, size=(7.2, 1 + len(cases) * (0.36 if len(cases) < 16 else 0.17)))
+    canvas, labels = case_rows(comparison, list(cases), axes)
     (ax,), scale = canvas.axes, toll_scale(scenario)
     widest = scale * max((result.social_cost for result in results), default=1)
     revenues = [0, *(scale * result.toll_revenue for result in results)]
-    apart = 1.25 * widest - min(revenues)
+    apart = (1.45 if canvas.is_narrow else 1.25) * widest - min(revenues)
     for row, (label, case) in enumerate(cases.items()):
         if isinstance(case, str):
             _write(ax, "no equilibrium", 0, row)
             continue
         parts = scale * _parts(case.solution)
         ax.barh(row, parts, 0.7, parts.cumsum() - parts, color=list(_PARTS.values()))
-        dots(ax, scale * case.replay.social_cost, row)
+        if isinstance(case, Verification):
+            dots(ax, scale * case.replay.social_cost, row)
         _write(ax, _change(comparison, label), parts.sum(), row)
         if round(case.toll_revenue):
             ax.barh(row, revenue := scale * case.toll_revenue, 0.7, apart, color=TOLL["bottleneck"])
@@ -80,9 +90,16 @@ def plot_policies(comparison: Comparison, axes: Panels = None) -> Figure:
     if has_revenue := any(round(result.toll_revenue) for result in results):
         ax.annotate("Revenue", (apart, -0.5), va="bottom", annotation_clip=False)
         keys.append(area_key("Revenue, a transfer and no cost", TOLL["bottleneck"]))
-    right = apart + max(revenues) + 0.2 * widest if has_revenue else 1.2 * widest
+    margin = (0.5 if canvas.is_narrow else 0.2) * widest
+    right = apart + max(revenues) + margin if has_revenue else widest + margin
     ax.set_yticks(range(len(cases)), labels)
-    ax.set_xticks([it for it in MaxNLocator(5).tick_values(0, widest) if it <= 1.1 * widest])
+    ax.set_xticks(
+        [
+            tick
+            for tick in MaxNLocator(2 if canvas.is_narrow else 5).tick_values(0, widest)
+            if tick <= 1.1 * widest
+        ][:: 2 if canvas.is_narrow else 1]
+    )
     ax.set(xlim=(0, right), ylim=(len(cases) - 0.4, -0.6))
     ax.spines["bottom"].set_bounds(0, 1.1 * widest)
     ax.set_xlabel(f"Social cost ({plain(total_unit(scenario))})", x=0.55 * widest / right)
@@ -92,9 +109,51 @@ def plot_policies(comparison: Comparison, axes: Panels = None) -> Figure:
     return canvas.finish(title, about, [*keys, *dot_key(*results)])
 
 
+@of_a_comparison
+def plot_savings(comparison: Comparison, axes: Panels = None) -> Figure:
+    """What each policy and variant saves, as a bar; and with ranges, as a line over it."""
+    scenario, scale = comparison.scenario, toll_scale(comparison.scenario)
+    cases = [label for label in comparison.cases if label != UNTOLLED] or [UNTOLLED]
+    canvas, labels = case_rows(comparison, cases, axes)
+    (ax,), reach = canvas.axes, [0.0]
+    for row, entry in enumerate(map(comparison.entries.get, cases)):
+        if not entry or (saving := entry.get("saving_min")) is None:
+            _write(ax, "no equilibrium", 0, row)
+            continue
+        colour = TOLL["bottleneck"] if saving >= 0 else QUEUE["bottleneck"]
+        ax.barh(row, scale * saving, 0.65, color=colour)
+        ends = scale * np.array(entry.get("saving_range_min") or [saving])
+        if len(ends) > 1:
+            ax.plot(ends, [row, row], color=INK, marker="|", markersize=7, linewidth=1.2)
+        _write(ax, plain(total(scenario, saving, unit=False)), max(ends.max(), 0), row)
+        reach += [ends.min(), ends.max()]
+    width = np.ptp(reach) or 1
+    ax.axvline(0, color=INK, linewidth=0.6)
+    ax.set_yticks(range(len(cases)), labels)
+    ax.set_xlim(min(reach) - 0.02 * width, max(reach) + (0.4 if canvas.is_narrow else 0.16) * width)
+    ax.set(ylim=(len(cases) - 0.4, -0.6), xlabel=f"Saving ({plain(total_unit(scenario))})")
+    ax.xaxis.set_major_locator(MaxNLocator(3 if canvas.is_narrow else 6))
+    ax.xaxis.set_major_formatter(StrMethodFormatter("{x:,.10g}"))
+    keys = [line_key("Its range, under other assumptions")] if comparison.ranges else []
+    results = list(comparison.solved.values())
+    about = source(*results, policy=False) if results else plain(scenario.name, 200)
+    return canvas.finish(f"The saving in social cost, for {a_period(scenario)}", about, keys)
+
+
+def case_rows(comparison: Comparison, cases: list[str], axes: Panels) -> tuple[Canvas, list[str]]:
+    """One panel with a row for each of some policies and variants, and their names."""
+    room, height = ((48, 2), 0.36) if len(cases) < 16 else ((96, 1), 0.17)
+    if LOOK.get().is_narrow:
+        room, height = (24, 3), 0.4
+    labels = [wrapped(case_title(comparison, label), *room) for label in cases]
+    return Canvas(axes, size=(7.2, 0.7 + len(cases) * height), has_rows=True), labels
+
+
 def _write(ax: Axes, text: str, x: float, row: int) -> None:
-    paper = {"facecolor": "white", "linewidth": 0, "pad": 1}
-    ax.annotate(text, (x, row), (5, 0), textcoords="offset points", va="center", size=8, bbox=paper)
+    paper, size = {"facecolor": "white", "linewidth": 0, "pad": 1}, 6 if LOOK.get().is_narrow else 8
+    ax.annotate(
+        text, (x, row), (5, 0), textcoords="offset points", va="center", size=size, bbox=paper
+    )
 
 
 def _parts(solution: Solution) -> Floats:
@@ -106,7 +165,7 @@ def _parts(solution: Solution) -> Floats:
 
 def _change(comparison: Comparison, label: str) -> str:
     entry = comparison.entries[label]
-    if not entry["replay"]["passed"]:
+    if not entry.get("replay", {}).get("passed", entry["accuracy"]["converged"]):
         return "NOT CONFIRMED"
     if label == UNTOLLED or entry["saving_min"] is None:
         return ""
@@ -131,7 +190,7 @@ def plot_winners(comparison: Comparison, axes: Panels = None) -> Figure:
     rows = min(len(scenario.ramps), MOST_PANELS) * max(0.16, 0.07 * len(scenario.groups) ** 0.7)
     columns = len(shown) if len(shown) <= 4 else 3 if len(shown) <= 6 else 4
     size = (7 if columns == 1 else 3.4), max(1 + rows, 2.2)
-    canvas = Canvas(axes, len(shown), columns=columns, size=size, share="xy")
+    canvas = Canvas(axes, len(shown), columns=columns, size=size, share="xy", has_rows=True)
     ramps, groups = np.nonzero(np.isfinite(_by_row(untolled.solution, untolled.solution.costs)))
     thickness = 0.8 / len(scenario.groups)
     y = ramps - 0.4 + thickness * (groups + 0.5)
@@ -140,17 +199,15 @@ def plot_winners(comparison: Comparison, axes: Panels = None) -> Figure:
     for ax, index in zip(canvas.axes, shown, strict=True):
         ax.axvline(0, color=INK, linewidth=0.6)
         ax.barh(y, changes[index][ramps, groups], thickness, color=colours)
-        if len(y) <= 40:
-            dots(
-                ax,
-                worth[groups] * (_simulated(results[index]) - _simulated(untolled))[ramps, groups],
-                y,
-            )
+        if len(y) <= 40 and simulated(untolled):
+            change = np.subtract(_simulated(results[index]), _simulated(untolled))
+            dots(ax, worth[groups] * change[ramps, groups], y)
         if not sizes[index]:
             ax.text(0.52, 0.9, "Nobody's cost changes", transform=ax.transAxes, va="top")
         route_rows(ax, scenario)
         ax.set_xlim(-reach, reach)
-        ax.set_title(wrapped(case_title(comparison, labels[index]), 34 if columns > 1 else 80, 3))
+        letters = 34 if columns > 1 or canvas.is_narrow else 80
+        ax.set_title(wrapped(case_title(comparison, labels[index]), letters, 3))
     canvas.label(f"Change in a trip's cost ({plain(trip_unit(scenario))})", "")
     title = "Who gains, to the left, and who loses, to the right"
     title += of_many(len(shown), len(sizes) - len(rest), "policies")
@@ -172,7 +229,7 @@ def _by_row(solution: Solution, values: Floats) -> Floats:
     return np.asarray(totals / np.where(vehicles > 0, vehicles, np.nan))
 
 
-def _simulated(result: Verification) -> Floats:
+def _simulated(result: Prediction) -> Floats:
     costs = np.full(result.solution.costs.shape, np.nan)
     classes = tuple(np.transpose(listed_classes(result.solution.scenario)))
     costs[classes] = result.costs["simulated_cost_min"]

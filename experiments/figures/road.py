@@ -7,12 +7,15 @@ from matplotlib.lines import Line2D
 
 from experiments.figures.canvas import Canvas, Panels, clock_axis, plain
 from experiments.figures.marks import (
-    ARRIVAL,
     area_key,
     arrival_span,
     group_keys,
     line_key,
     ramp_name,
+    require_exact,
+    timed,
+    timed_label,
+    trips_of,
 )
 from experiments.figures.style import (
     GREY,
@@ -24,9 +27,9 @@ from experiments.figures.style import (
     of_a_run,
     ramp_colour,
 )
-from experiments.runs.results import Result
+from experiments.runs.results import Result, predicted
 from sim import Place, Scenario
-from sim.arrays import Floats
+from sim.arrays import Bools, Floats
 
 
 @of_a_run
@@ -35,7 +38,9 @@ def plot_corridor(result: Result, axes: Panels = None) -> Figure:
     scenario, controls = result.scenario, result.controls
     names = [ramp_name(scenario, ramp, 80) for ramp in range(len(scenario.ramps))]
     more = max(max(map(len, names)) - 36, 0) / 22
-    canvas = Canvas(axes, size=(7 + 1.7 * more, 0.9 + 0.5 * len(scenario.ramps)))
+    canvas = Canvas(axes, size=(7 + 1.7 * more, 0.9 + 0.5 * len(scenario.ramps)), has_rows=True)
+    if canvas.is_narrow:
+        names, more = [ramp_name(scenario, ramp, 24) for ramp in range(len(names))], 0.6
     (ax,) = canvas.axes
     keys: dict[str, Artist] = {}
 
@@ -46,21 +51,31 @@ def plot_corridor(result: Result, axes: Panels = None) -> Figure:
     for index, (ramp, half) in enumerate(zip(scenario.ramps, half_widths, strict=True)):
         y = index + 1
         ax.fill_between([-half, half], y - 1, y, color=PALE, linewidth=0)
-        ax.plot([-0.6, 0], [y + 0.3, y - 0.05], color=ramp_colour(scenario, index), linewidth=3)
-        about = f"{sum(ramp.demand):,.6g} vehicles"
+        counts = []
+        if scenario.entering[index] or not scenario.has_exits:
+            ax.plot([-0.6, 0], [y + 0.3, y - 0.05], color=ramp_colour(scenario, index), linewidth=3)
+            counts.append(
+                f"{scenario.entering[index]:,.6g} {'on' if scenario.has_exits else 'vehicles'}"
+            )
+        if scenario.leaving[index]:
+            ax.plot([0, 0.26], [y + 0.4, y + 0.15], color=GREY, linewidth=3)
+            counts.append(f"{scenario.leaving[index]:,.6g} off")
+        about = ", ".join(counts)
         if index in controls.meters:
-            about += f", metered at {60 * controls.meters[index]:,.0f} veh/h"
+            rate = f"{60 * controls.meters[index]:,.0f} veh/h"
+            about += f", {rate}" if canvas.is_narrow else f", metered at {rate}"
             mark("Ramp meter", "s", QUEUE["ramp"], -0.3, y + 0.125)
         ax.text(-0.66, y + 0.3, f"{names[index]}\n{about}", ha="right", va="center")
         ax.plot([-half - 0.03, half + 0.03], [y - 0.3] * 2, color=INK, linewidth=2.5)
-        limit = f"Bottleneck {y}: {60 * ramp.capacity:,.0f} veh/h"
+        limit = f"{60 * scenario.capacity[index]:,.0f} veh/h"
+        limit = limit if canvas.is_narrow else f"Bottleneck {y}: {limit}"
         ax.text(0.3, y - 0.3, f"{limit}\n{ramp.free_flow:.4g} min to go", va="center")
         if Place("ramp", index) in controls.tolls:
             mark("Ramp toll", "D", TOLL["ramp"], -0.48, y + 0.23)
         if Place("bottleneck", index) in controls.tolls:
             mark("Bottleneck toll", "D", TOLL["bottleneck"], 0.22, y - 0.3)
     ax.plot(0, -0.05, "^", color=GREY, markersize=16)
-    ax.text(0.3, -0.05, "Destination", va="center")
+    ax.text(0.3, -0.05, "The end" if scenario.has_exits else "Destination", va="center")
     ax.set(xlim=(-2.4 - more, 1.7), ylim=(len(scenario.ramps) + 0.7, -0.4))
     ax.set_axis_off()
     return canvas.finish("The corridor", plain(scenario.name, 200), keys.values())
@@ -75,34 +90,50 @@ def plot_schedule_costs(result: Result, axes: Panels = None) -> Figure:
     times = _through_kinks(scenario, *span)
     for group, cost in enumerate(scenario.schedule_costs(times)):
         ax.plot(times, cost, color=group_colour(scenario, group))
-    clock_axis(ax, scenario, span, ARRIVAL)
+    clock_axis(ax, scenario, span, timed_label(scenario))
     ax.set(ylabel="Schedule cost (min)", ylim=(0, None))
-    title = "What it costs each group to arrive early or late"
+    title = f"What it costs each group to {'leave' if scenario.evening else 'arrive'} early or late"
     return canvas.finish(title, plain(scenario.name, 200), group_keys(scenario))
 
 
 @of_a_run
 def plot_window(result: Result, axes: Panels = None) -> Figure:
-    """Gamma(T), the window with equal cost at both ends, for a T as long as the rush."""
+    """Gamma(T), the window with equal cost at both ends, for a T as long as the rush.
+
+    Where groups prefer different times, it is the rush of those who share the commonest one.
+    """
     scenario, canvas = result.scenario, Canvas(axes)
+    require_exact(scenario)
     (ax,) = canvas.axes
-    length = float(np.ptp(arrival_span(result))) or 1
-    preferred = scenario.preferred[scenario.classes[0][1]]
+    vehicles = scenario.demand.sum(axis=0)
+    preferred = max(scenario.preferred, key=lambda time: vehicles[scenario.preferred == time].sum())
+    times, travelling = _travelling(result, scenario.preferred == preferred)
+    length = float(np.diff(times) @ travelling) or 1
     start = float(scenario.cost.window_start(length))
     ends, level = preferred + np.array([start, start + length]), float(scenario.cost(start))
     first, last = preferred + 1.25 * (ends - preferred)
+    times, anyone = _travelling(result, vehicles > 0)
+    ax.stairs(level * anyone, times.clip(*ends), fill=True, color=PALE)
     times = _through_kinks(scenario, first, last)
-    ax.fill_between(ends, level, color=PALE, linewidth=0)
     ax.plot(times, scenario.cost(times - preferred), color=INK)
     ax.plot(ends, [level, level], "o--", color=GREY, markersize=4)
-    clock_axis(ax, scenario, (first, last), ARRIVAL)
-    ax.set(ylabel="Schedule cost at beta = 1 (min)", ylim=(0, None))
+    clock_axis(ax, scenario, (first, last), timed_label(scenario))
+    ax.set(ylabel="Cost at beta = 1 (min)", ylim=(0, None))
     keys = [
         line_key("c(t)"),
         area_key(f"Γ(T), for T = {length:.4g} min", PALE),
         Line2D([], [], color=GREY, ls="--", marker="o", ms=4, label=f"Both ends: {level:.4g} min"),
     ]
     return canvas.finish("The cheapest window of a given length", plain(scenario.name, 200), keys)
+
+
+def _travelling(result: Result, groups: Bools) -> tuple[Floats, Bools]:
+    """Some times, and whether any of some groups travel between each two."""
+    if solution := predicted(result):
+        return solution.common_clock, np.asarray(solution.travelling[:, groups].any(axis=(0, 1)))
+    trips = trips_of(result)
+    edges = np.histogram_bin_edges(timed(trips), min(len(trips.schedule) // 10 + 1, 100))
+    return edges, np.histogram(timed(trips)[groups[trips.schedule.group]], edges)[0] > 0
 
 
 def _through_kinks(scenario: Scenario, first: float, last: float) -> Floats:

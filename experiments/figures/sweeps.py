@@ -53,6 +53,8 @@ _VALUES = {
 _KEYS = {
     "early": "penalty for a minute early",
     "late": "penalty for a minute late",
+    "logit_scale_min": "logit scale (min)",
+    "preferred_spread_min": "spread of preferred times (min)",
     "demand_scale": "demand, as a multiple of the scenario's",
     "capacity_scale": "capacity, as a multiple of the scenario's",
     "capacity_veh_h": "capacity (veh/h)",
@@ -70,7 +72,10 @@ def plot_sweep(table: pd.DataFrame, axes: Panels = None, value: str | None = Non
     """The column `value` over a sweep: one panel of lines for one key, and a heat map a policy
     for two. Any further key is held at its first value. Failed rows are left blank.
 
-    By default it is the saving against no policy, or social cost if there is nothing to compare.
+    Parameters
+    ----------
+    value : str, optional
+        By default the saving against no policy, or social cost if there is nothing to compare.
     """
     needed = value or "social_cost_min"
     require_known(needed, table.columns, f"there is no column {quoted(needed)}")
@@ -111,7 +116,7 @@ def plot_sweep(table: pd.DataFrame, axes: Panels = None, value: str | None = Non
             line_key("Border of the closed form", _BORDER),
             Patch(label="Outside it", facecolor=GREY, **_HATCHED),
             line_key("The paper's sufficient condition", _BORDER, style="--"),
-            *[area_key("Failed", PALE)] * bool(table["error"].count()),
+            *([area_key("Failed", PALE)] if table["error"].count() else []),
         ]
         canvas.label(*names)
     notes = [f"{_key_in_words(key)}: {first}" for key, first in held.items()]
@@ -143,7 +148,7 @@ def _policy_in_words(policy: str) -> str:
         if control == "tariff":
             terms.append(f"the tariff “{where}”")
         elif where:
-            plural = "s" * ("," in where)
+            plural = "s" if "," in where else ""
             terms.append(
                 f"{name.split()[-1]}{plural} at {place}{plural} {listing(where.split(','))}"
             )
@@ -167,7 +172,7 @@ def _lines(ax: Axes, rows: dict[str, pd.DataFrame], key: str, value: str) -> lis
     if x.dtype.kind in "if" and 0 < 100 * x.min() <= x.max() and np.median(x) < x.max() / 5:
         ax.set_xscale("log")
     ax.yaxis.set_major_formatter(StrMethodFormatter("{x:,.10g}"))
-    for label, fill in (("Closed form", INK), ("Numerical", "white")):
+    for label, fill in (("Closed form", INK), ("Numerical or logit", "white")):
         legend.append(Line2D([], [], color=INK, marker="o", ms=4.5, mfc=fill, ls="", label=label))
     return legend
 

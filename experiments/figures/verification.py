@@ -15,6 +15,7 @@ from experiments.figures.marks import (
     dot_key,
     dots,
     from_ramp,
+    key_width,
     line_key,
     ramp_name,
     sample,
@@ -45,9 +46,9 @@ _POINTS = 1500  # on a curve that is itself simulated
 _OTHERS = "#C4C4C4"
 _LINES = {"bottleneck": "-", "ramp": "--", "toll": "-."}
 _LEGEND = {
-    "bottleneck": "Queue at the bottleneck after the ramp",
-    "ramp": "Queue on the ramp",
-    "toll": "Toll at the ramp or its bottleneck",
+    "bottleneck": "Mainline queue",
+    "ramp": "Ramp queue",
+    "toll": "Toll",
 }
 
 
@@ -97,7 +98,9 @@ def plot_verification(result: Result, axes: Panels = None) -> Figure:
     costs.set(title=levels if solution else "Costs")
     costs.set_ylabel("Cost of a trip (min)")
     costs.set_ylim(min(0, costs.dataLim.ymin), 1.08 * max(costs.dataLim.ymax, 1e-3))
-    keys = [area_key(ramp_name(scenario, ramp), colour) for ramp, colour in colours.items()]
+    keys = [
+        area_key(ramp_name(scenario, ramp, key_width()), colour) for ramp, colour in colours.items()
+    ]
     if len(colours) < len(scenario.ramps):
         keys.append(area_key("Other ramps", _OTHERS))
     keys += [line_key(text, GREY, _LINES[form]) for form, text in _LEGEND.items() if form in forms]
@@ -231,8 +234,8 @@ def _errors(ax: Axes, result: Verification) -> None:
     dots(ax, result.predicted_arrival[shown], errors[shown])
     clock_axis(ax, result.scenario, trips.span(result.predicted_arrival), "Predicted arrival time")
     ax.set(
-        title="Error in arrival, and in grey the widest tolerance",
-        ylabel="Simulated less predicted (s)",
+        title="Error in arrival; in grey, the widest tolerance",
+        ylabel="Later than predicted (s)",
     )
 
 

@@ -9,13 +9,15 @@ from pathlib import Path
 
 from jinja2 import Environment, PackageLoader, StrictUndefined
 
+from analytics.policy import Policy
 from experiments import figures
 from experiments.figures.picture import rendered
 from experiments.files.output import output_folder
 from experiments.files.record import Run
 from experiments.files.scenario_file import to_toml
-from experiments.report.morning import morning
+from experiments.report.rush import rush
 from experiments.runs.comparison import Comparison
+from experiments.runs.results import simulated
 from experiments.text import cases, findings, labels, tables
 from sim.errors import require
 from sim.timetable import charged_tolls
@@ -26,8 +28,27 @@ PAGE = "report.html"
 def write_report(
     comparison: Comparison, folder: str | PathLike[str], *, force: bool = False
 ) -> Path:
-    """Write report.html in `folder`, and return its path."""
+    """Write one page about a comparison, as report.html.
+
+    Parameters
+    ----------
+    comparison : Comparison
+        The result of `compare`, with its replays.
+    folder : str or path
+        Where to write it.
+    force : bool, default False
+        Whether to replace a report.html that qrpsim did not write, or that was edited.
+
+    Returns
+    -------
+    Path
+        That of the page.
+    """
     require(isinstance(comparison, Comparison), "write_report needs the result of compare")
+    require(
+        all(map(simulated, comparison.solved.values())),
+        "the report plays the replays, so write_report needs a comparison without replay=False",
+    )
     run = Run.of("report", comparison.scenario)
     with output_folder(folder, run, comparison.inputs, [PAGE], force) as stage:
         stage.write([(PAGE, page(comparison))])
@@ -48,12 +69,14 @@ def page(comparison: Comparison) -> str:
     return environment.get_template("page.html").render(
         comparison=comparison,
         scenario=comparison.scenario,
-        morning=morning(comparison),
+        rush=rush(comparison),
         timetables=list(_timetables(comparison)),
         toml=to_toml(comparison.scenario),
         script=script,
         script_hash=_base64(hashlib.sha256(script.encode()).digest()),
-        picture=lambda plot: _base64(rendered(plot(comparison), "png", dpi=110)),
+        picture=lambda plot, dpi=110, **look: _base64(
+            rendered(plot(comparison, **look), "png", dpi)
+        ),
         figures=figures,
         cases=cases,
         findings=findings,
@@ -66,7 +89,8 @@ def page(comparison: Comparison) -> str:
 def _timetables(comparison: Comparison) -> Iterator[tuple[str, bool, tables.TextTable]]:
     """Each toll's title, whether its table has only samples of it, and the table."""
     scenario, results = comparison.scenario, comparison.results
-    names = (name for result in results.values() for name in result.solution.policy.tariffs)
+    policies = (Policy.of(label, scenario) for label in (*results, *comparison.errors))
+    names = (name for policy in policies for name in policy.tariffs)
     for tariff in map(scenario.tariff, dict.fromkeys(names)):
         title = labels.policy_in_words(scenario, f"tariff:{tariff.name}")
         if tariff.bands:

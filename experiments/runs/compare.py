@@ -17,6 +17,8 @@ from experiments.runs.comparison import OPTIMUM, UNTOLLED, Case, Comparison
 from experiments.runs.defaults import GAP, TIME_LIMIT
 from experiments.runs.inputs import load_variants, scenario_and_policies
 from experiments.runs.pipeline import pipeline
+from experiments.runs.ranges import find_ranges, require_observations
+from experiments.runs.results import Prediction
 from experiments.runs.settings import Settings
 from sim import Scenario
 from sim.progress import progress_bar
@@ -37,16 +39,51 @@ def compare(
     time_limit: float = TIME_LIMIT,
     agents: int | None = None,
     engine: str = "simpy",
+    replay: bool = True,
+    ranges: bool = False,
     progress: bool = False,
 ) -> Comparison:
-    """Verify several policies, each table of `tolls`, and each of `variants` with no policy.
+    """Verify several policies and variants, and measure each against no policy.
 
-    By default: none, the three full policies, each of them at the tightest bottleneck alone, and
-    the scenario's tariffs. `time_limit` is for each.
+    Parameters
+    ----------
+    scenario : str, path, dict or Scenario
+        Whatever `load_scenario` takes.
+    policies : list of str, optional
+        By default: none, the full policies that exist on this road, each of them at the tightest
+        bottleneck alone, and the scenario's tariffs.
+    tolls : path, DataFrame or a list of them, optional
+        Tables of tolls, each as one more policy.
+    transition : float, optional
+        The minutes over which each step of those tables is spread; by default 1.
+    variants : list, optional
+        Other roads, solved with no policy: each a scenario, or changes to this one as a dict or as
+        text such as "ramp.King St.lanes=4".
+    method : str, default "auto"
+        Or "closed-form", "numerical" or "logit".
+    gap : float, default 0.005
+        The relative gap to reach. With logit, a smaller one sharpens the stated accuracy.
+    time_limit : float, default 120
+        Seconds for each solution.
+    agents : int, optional
+        About how many in all; by default one a vehicle.
+    engine : str, default "simpy"
+        Or "vector", for the same trips much faster.
+    replay : bool, default True
+        False solves only.
+    ranges : bool, default False
+        Fit again at other scales and slopes, and give each saving's range. It needs a scenario
+        that `fit` made.
+    progress : bool, default False
+        Whether to show bars at a terminal.
+
+    Returns
+    -------
+    Comparison
     """
-    settings = Settings(Options(method, gap, time_limit), agents, engine, progress)
+    settings = Settings(Options(method, gap, time_limit), agents, engine, progress, bool(replay))
     scenario, names = scenario_and_policies(scenario, policies, tolls, transition)
-    return run_comparison(scenario, names, settings, load_variants(scenario, variants))
+    return run_comparison(scenario, names, settings, load_variants(scenario, variants), ranges)
 
 
 def run_comparison(
@@ -54,7 +91,10 @@ def run_comparison(
     policies: Iterable[str],
     settings: Settings,
     variants: Mapping[str, Scenario] | None = None,
+    ranges: bool = False,
 ) -> Comparison:
+    if ranges:
+        require_observations(scenario)
     jobs = {policy: (scenario, policy) for policy in policies}
     jobs |= {label: (variant, UNTOLLED) for label, variant in (variants or {}).items()}
     for road, policy in jobs.values():
@@ -79,15 +119,19 @@ def run_comparison(
         )
 
     yardsticks = {policy: yardstick(policy) for policy in (UNTOLLED, OPTIMUM)}
-    return Comparison(scenario, cases, yardsticks, dict(variants or {}))
+    others = {label: job for label, job in jobs.items() if label != UNTOLLED}
+    found = find_ranges(scenario, others, settings.options, settings.progress) if ranges else None
+    return Comparison(scenario, cases, yardsticks, dict(variants or {}), found)
 
 
 def _case(baseline: Solution | None, scenario: Scenario, name: str, settings: Settings) -> Case:
     policy = Policy.of(name, scenario)
     try:
-        if baseline is None:
+        if baseline is None and settings.replay:
             return pipeline(scenario, policy, settings)
         solution = equilibrium(scenario, policy, settings.options, settings.progress, baseline)
+        if not settings.replay:
+            return Prediction(solution, settings.agents)
         return pipeline(scenario, policy, settings, solution=solution)
     except NoEquilibriumError as error:
         return str(error)

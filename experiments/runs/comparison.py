@@ -16,9 +16,10 @@ from experiments.files.changes import differences
 from experiments.runs import gains
 from experiments.runs.inputs import sources_of
 from experiments.runs.outcome import Outcome
-from experiments.runs.results import Verification
+from experiments.runs.ranges import Ranges
+from experiments.runs.results import Prediction, failures_of
 from experiments.runs.saving import VARIANT, comparison_names, contents
-from experiments.runs.summary import Fields
+from experiments.runs.summary import Fields, with_money
 from sim import InputError, Scenario
 
 if TYPE_CHECKING:
@@ -27,7 +28,7 @@ if TYPE_CHECKING:
     from experiments.files.formats import Content
 
 T = TypeVar("T")
-Case: TypeAlias = Verification | str
+Case: TypeAlias = Prediction | str
 
 UNTOLLED, OPTIMUM = "none", "bottleneck-toll"
 
@@ -58,17 +59,34 @@ class ByPolicy(dict[str, T]):
 
 @dataclass(frozen=True, eq=False, repr=False)
 class Comparison(Outcome):
-    """Verified policies and variants, each measured against no policy and the optimum.
+    """What `compare` gives: policies and variants, measured against no policy and the optimum.
 
-    `cases` has, for each policy and then each "variant:NAME", its verification or else why it has
-    none; and `roads` each variant's scenario. What depends on a solution that is missing, or did
-    not converge, is None.
+    What depends on a solution that is missing, or did not converge, is None.
+
+    Attributes
+    ----------
+    passed : bool
+        Whether every case has an equilibrium, which its replays confirmed if there were any.
+    policies, variants, costs : DataFrame
+        A row a policy, a variant, and a policy and class. Totals are vehicle-minutes.
+    results, errors : dict
+        By any name of a policy: its Verification, or why it has none. With `replay=False` it is a
+        Prediction.
+    untolled, optimum : Verification
+        The two yardsticks, whether or not they were asked for.
+    qrp_holds : bool or None
+        Whether each untolled queue equals its optimal toll; None with logit.
+    qrp_deviation : float or None
+        The most by which they differ, in minutes.
+    cases, roads : dict
+        By policy and by "variant:NAME": each result or error, and each variant's Scenario.
     """
 
     _scenario: Scenario
     cases: Mapping[str, Case]
     yardsticks: Mapping[str, Case]
     roads: Mapping[str, Scenario] = field(default_factory=dict)
+    ranges: Ranges | None = None
 
     @property
     def scenario(self) -> Scenario:
@@ -79,21 +97,21 @@ class Comparison(Outcome):
         return (*self.scenario.sources, *sources_of(self.roads))
 
     @property
-    def untolled(self) -> Verification:
+    def untolled(self) -> Prediction:
         """Raises NoEquilibriumError if there is none, as `optimum` does."""
         return _solved(self.yardsticks[UNTOLLED])
 
     @property
-    def optimum(self) -> Verification:
+    def optimum(self) -> Prediction:
         return _solved(self.yardsticks[OPTIMUM])
 
     @cached_property
-    def solved(self) -> dict[str, Verification]:
+    def solved(self) -> dict[str, Prediction]:
         """The `cases` that have a solution."""
         return {label: case for label, case in self.cases.items() if not isinstance(case, str)}
 
     @cached_property
-    def results(self) -> dict[str, Verification]:
+    def results(self) -> dict[str, Prediction]:
         """The policies that have a solution."""
         return ByPolicy(_policies(self.solved), self.scenario)
 
@@ -110,7 +128,7 @@ class Comparison(Outcome):
 
     @property
     def passed(self) -> bool:
-        verified = all(result.passed for result in self.solved.values())
+        verified = not any(failures_of(result) for result in self.solved.values())
         return verified and len(self.solved) == len(self.cases) and self.qrp_deviation is not None
 
     @cached_property
@@ -172,6 +190,7 @@ class Comparison(Outcome):
             "qrp_margin_min": untolled and optimum and welfare.qrp_margin(untolled, optimum),
             "false_bottlenecks": optimum and [it + 1 for it in welfare.false_bottlenecks(optimum)],
             "pooled_ramps": [[ramp + 1 for ramp in pool] for pool in pooled_ramps(self.scenario)],
+            **({"range_troubles": dict(self.ranges.troubles)} if self.ranges else {}),
             "policies": [entry for entry in entries if "variant" not in entry],
             "variants": [entry for entry in entries if "variant" in entry],
         }
@@ -195,10 +214,13 @@ class Comparison(Outcome):
             heading = {"scenario": self.scenario.name, "policy": UNTOLLED if variant else label}
             return variant | heading | {"error": case, "pareto_improvement": False}
         measured = gains.against(self.known(UNTOLLED), case.solution, self.known(OPTIMUM))
-        return variant | case.summary() | measured
+        if self.ranges:
+            saving = measured["saving_min"]
+            measured["saving_range_min"] = None if saving is None else self.ranges.of(label, saving)
+        return variant | case.summary() | with_money(self.scenario, measured)
 
 
-def _solved(case: Case) -> Verification:
+def _solved(case: Case) -> Prediction:
     if isinstance(case, str):
         raise NoEquilibriumError(case)
     return case

@@ -2,18 +2,20 @@
 
 from __future__ import annotations
 
+import math
 from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass, fields, replace
 from functools import cached_property
-from numbers import Integral
+from numbers import Integral, Real
 from typing import TYPE_CHECKING
 
 from analytics import NoEquilibriumError, Solution, welfare
 from analytics.agents import agent_counts
 from analytics.options import Options
 from analytics.policy import Policy
+from analytics.scope import is_papers_corridor
 from analytics.solver import solve_as_given
-from analytics.timer import OutOfTimeError, Timer
+from analytics.timer import Timer, until_stopped
 from experiments.files.changes import number_or_name
 from experiments.files.scenario_file import ScenarioSource, load_scenario
 from experiments.files.tariff_keys import band_row
@@ -39,9 +41,20 @@ if TYPE_CHECKING:
 
 @dataclass(frozen=True, eq=False, repr=False)
 class Design(Verification):
-    """The best tariff found, verified. Its `scenario` has the tariff, and its `policy` names it.
+    """What `design` gives: the best tariff found, as a Verification of it.
 
-    `stopped` says what cut the search short, if anything did.
+    Attributes
+    ----------
+    tariff : DataFrame
+        A row a band. `tolls=` takes it; so does `scenario` have it, and `policy` name it.
+    saving : float
+        The fall in social cost, in vehicle-minutes.
+    share_of_best_gain : float or None
+        Of the optimum's saving.
+    trials : int
+        How many tariffs were tried.
+    stopped : str or None
+        What cut the search short, if anything did.
     """
 
     untolled: Solution
@@ -95,20 +108,45 @@ def design(
     ramps: str | Iterable[int | str] | None = None,
     common: bool = False,
     *,
+    shortest_band: float | None = None,
     gap: float = GAP,
     time_limit: float = TIME_LIMIT,
     agents: int | None = None,
     engine: str = "simpy",
     progress: bool = False,
 ) -> Design:
-    """Search for the ramp tariff with at most `steps` levels that saves the most, and verify it.
+    """Search for the ramp tariff with a few levels that saves the most, and verify it.
 
-    `ramps`, by number or name, limits where it is charged; with `common` they share one timetable.
-    After `time_limit` seconds of searching, or at Ctrl-C, the best so far is taken. The tariff
-    has no bands if nothing was found that does better than no toll.
+    Parameters
+    ----------
+    scenario : str, path, dict or Scenario
+        Whatever `load_scenario` takes.
+    steps : int, default 3
+        The most levels above 0 in one timetable.
+    ramps : list of int or str, optional
+        Where it is charged, by number from 1 or by name; by default wherever anyone enters.
+    common : bool, default False
+        Whether those ramps share one timetable.
+    shortest_band : float, optional
+        The minutes under which no band or gap may be; by default 15 with logit, and otherwise 1.
+    gap : float, default 0.005
+        The relative gap to reach in the final solution.
+    time_limit : float, default 120
+        Seconds of search. Then, or at Ctrl-C, the best so far is taken.
+    agents : int, optional
+        About how many to verify it with; by default one a vehicle.
+    engine : str, default "simpy"
+        Or "vector", for the same trips much faster.
+    progress : bool, default False
+        Whether to show bars at a terminal.
+
+    Returns
+    -------
+    Design
+        Its tariff has no bands if nothing was found that does better than no toll.
     """
     settings = Settings(Options("auto", gap, time_limit), agents, engine, progress)
-    return run_design(load_scenario(scenario), settings, steps, ramps, common)
+    return run_design(load_scenario(scenario), settings, steps, ramps, common, shortest_band)
 
 
 def run_design(
@@ -117,6 +155,7 @@ def run_design(
     steps: int = STEPS,
     ramps: str | Iterable[int | str] | None = None,
     common: bool = False,
+    shortest_band: float | None = None,
 ) -> Design:
     # Numba and SciPy's optimisers are slow to load.
     from analytics.search import Search
@@ -125,6 +164,12 @@ def run_design(
         isinstance(steps, Integral) and 1 <= steps <= limits.DESIGN_STEPS,
         f"steps = {quoted(steps)}; give a whole number from 1 to {limits.DESIGN_STEPS}",
     )
+    if shortest_band is None:
+        shortest_band = 15 if scenario.logit_scale else 1
+    require(
+        isinstance(shortest_band, Real) and 1 <= shortest_band <= 360,
+        f"shortest_band = {quoted(shortest_band)}; give minutes from 1 to 360",
+    )
     signs, seconds = _signs(scenario, ramps, common), settings.options.time_limit
     agent_counts(scenario, settings.agents, settings.engine)
     # However short the search, what it found must still be solved.
@@ -132,16 +177,12 @@ def run_design(
     settings = replace(settings, options=options)
     untolled, optimum = (_yardstick(scenario, it, settings) for it in (UNTOLLED, OPTIMUM))
 
-    stopped = None
     with progress_bar(settings.progress, "designing", "%", 100) as bar:
         timer = Timer(seconds, lambda: bar.update(min(int(100 * search.trials.spent), 100) - bar.n))
-        search: Search = Search([optimum, untolled], signs, int(steps), timer)
-        try:
-            search.run()
-        except OutOfTimeError as error:
-            stopped = str(error)
-        except KeyboardInterrupt:
-            stopped = "it was interrupted"
+        search: Search = Search(
+            [optimum, untolled], signs, int(steps), math.ceil(shortest_band), timer
+        )
+        stopped = until_stopped(search.run)
     if stopped:
         notice(f"the search stopped early, as {stopped}; taking the best tariff so far")
     best = _best(search.candidates(), untolled, settings)
@@ -163,6 +204,8 @@ def _signs(
             chosen = sorted({scenario.index("ramp", number_or_name(ramp)) for ramp in given})
     used = [ramp for ramp in chosen if scenario.entering[ramp]]
     require(used, "nobody would pay a toll at those ramps; give at least one that has demand")
+    if common and not is_papers_corridor(scenario):  # where many a row is only an exit
+        return [used]
     return [chosen] if common else [[ramp] for ramp in used]
 
 

@@ -41,11 +41,16 @@ class Outcome(ABC):
         """The files that the run read, which saving must never replace."""
         return self.scenario.sources
 
-    def plot(self) -> Picture:
-        """The result's main figure. A notebook shows it; in a script, call its `show()`."""
-        from experiments.figures import plot_outcome
+    def plot(
+        self, *, width: float | None = None, title: bool = True, minutes: bool = False
+    ) -> Picture:
+        """The result's main figure. A notebook shows it; in a script, call its `show()`.
 
-        return plot_outcome(self)
+        For a paper, give a `width` in inches, no `title`, and `minutes` in place of clock times.
+        """
+        from experiments.figures import Look, plot_outcome
+
+        return plot_outcome(self, Look(width, title, minutes))
 
     def save(self, folder: str | PathLike[str], *, force: bool = False) -> None:
         """Write the files of --out: all of them, or none. With `force`, over your own too."""

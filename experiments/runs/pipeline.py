@@ -83,10 +83,44 @@ def solve(
     agents: int | None = None,
     progress: bool = False,
 ) -> Prediction:
-    """Predict the commute under `policy` and any table of `tolls`. `agents` sizes the schedule.
+    """Predict the commute under a policy.
 
-    Raises NoEquilibriumError if there is none. If the numerical method runs out of time or does
-    not converge, its best result comes back with `converged` false, and a warning is logged.
+    Parameters
+    ----------
+    scenario : str, path, dict or Scenario
+        Whatever `load_scenario` takes.
+    policy : str, default "none"
+        Such as "bottleneck-toll" or "ramp-meter:2+tariff:peak".
+    tolls : path or DataFrame, optional
+        A table of tolls, to join the policy.
+    transition : float, optional
+        The minutes over which each step of that table is spread; by default 1.
+    method : str, default "auto"
+        Or "closed-form", "numerical" or "logit".
+    gap : float, default 0.005
+        The relative gap to reach. With logit, a smaller one sharpens the stated accuracy.
+    time_limit : float, default 120
+        Seconds.
+    agents : int, optional
+        About how many the result's `agents` has; by default one a vehicle.
+    progress : bool, default False
+        Whether to show a bar at a terminal.
+
+    Returns
+    -------
+    Prediction
+        If the method runs out of time or does not converge, its best result, with `converged`
+        false. A warning is then logged.
+
+    Raises
+    ------
+    NoEquilibriumError
+        If there is none.
+
+    Examples
+    --------
+    >>> round(solve("single-bottleneck").social_cost)
+    122400
     """
     scenario, parsed = scenario_and_policy(scenario, policy, tolls, transition)
     options = Options(method, gap, time_limit)
@@ -113,10 +147,43 @@ def verify(
     controls: Controls | None = None,
     progress: bool = False,
 ) -> Verification:
-    """Solve, replay the prediction as about `agents` agents and as a flow, and compare.
+    """Solve, replay the prediction as agents and as a flow, and compare.
 
-    With `road` or `controls`, the replays meet those instead, which shows what becomes of the
-    prediction if the real road, meters or tolls differ from the solved ones.
+    Parameters
+    ----------
+    scenario : str, path, dict or Scenario
+        Whatever `load_scenario` takes.
+    policy : str, default "none"
+        Such as "bottleneck-toll" or "ramp-meter:2+tariff:peak".
+    tolls : path or DataFrame, optional
+        A table of tolls, to join the policy.
+    transition : float, optional
+        The minutes over which each step of that table is spread; by default 1.
+    method : str, default "auto"
+        Or "closed-form", "numerical" or "logit".
+    gap : float, default 0.005
+        The relative gap to reach. With logit, a smaller one sharpens the stated accuracy.
+    time_limit : float, default 120
+        Seconds for the solution.
+    agents : int, optional
+        About how many in all; by default one a vehicle.
+    engine : str, default "simpy"
+        Or "vector", for the same trips much faster.
+    road : str, path, dict or Scenario, optional
+        What the replays meet in place of the scenario, to see what becomes of a wrong prediction.
+    controls : Controls, optional
+        Likewise, in place of the policy's meters and tolls.
+    progress : bool, default False
+        Whether to show bars at a terminal.
+
+    Returns
+    -------
+    Verification
+
+    Examples
+    --------
+    >>> verify("three-ramps", "ramp-toll:2,3", agents=500).passed
+    True
     """
     scenario, parsed = scenario_and_policy(scenario, policy, tolls, transition)
     settings = Settings(Options(method, gap, time_limit), agents, engine, progress)
@@ -136,10 +203,32 @@ def replay(
     engine: str = "simpy",
     progress: bool = False,
 ) -> Replay:
-    """Simulate your own departures: a table in a file, a DataFrame or a Schedule.
+    """Simulate your own departures, and see how far they are from an equilibrium.
 
-    The meters and tolls are those that `policy` has for the scenario's own demand. `tolls` take
-    the place of the policy's, as written, with sudden steps. Only the paper's tolls need solving.
+    Parameters
+    ----------
+    scenario : str, path, dict or Scenario
+        Whatever `load_scenario` takes.
+    schedule : path, DataFrame or Schedule
+        Who leaves when. A result's `agents` will do.
+    policy : str, default "none"
+        Its meters and tolls are those that it has for the scenario's own demand.
+    tolls : path, DataFrame, Controls or dict, optional
+        In place of the policy's, as written, with sudden steps.
+    method : str, default "auto"
+        For the optimum's tolls, which alone need solving.
+    gap : float, default 0.005
+        The relative gap to reach in that.
+    time_limit : float, default 120
+        Seconds for it.
+    engine : str, default "simpy"
+        Or "vector", for the same trips much faster.
+    progress : bool, default False
+        Whether to show bars at a terminal.
+
+    Returns
+    -------
+    Replay
     """
     from experiments.files.schedule_file import read_schedule
 

@@ -101,7 +101,25 @@ class Result(Outcome):
 
 @dataclass(frozen=True, eq=False, repr=False)
 class Prediction(Result):
-    """What theory says will happen."""
+    """What `solve` gives: what theory says will happen. Times and costs are minutes.
+
+    Attributes
+    ----------
+    scenario, policy, method
+        What was solved, and by "closed-form", "numerical" or "logit".
+    converged : bool
+        False if this is only the best that the method could do, and no equilibrium.
+    social_cost, toll_revenue : float
+        In vehicle-minutes, at the reference value of time.
+    costs, agents : DataFrame
+        A row a class, and a row an agent.
+    queues, tolls : DataFrame
+        Each on the clock of its own place.
+    curves : DataFrame
+        Queues and tolls together, on the one clock on which the QRP compares them.
+    solution : Solution
+        The arrays behind them all.
+    """
 
     _found: Solution
     _agent_count: int | None
@@ -146,6 +164,12 @@ class Prediction(Result):
 
         return agents_table(self.scenario, *make_schedule(self.solution, self._agent_count), None)
 
+    @cached_property
+    def curves(self) -> pd.DataFrame:
+        from experiments.runs.tables import curves_table
+
+        return curves_table(self._found)
+
     def class_rows(self) -> list[Fields]:
         return summary.predicted_classes(self.solution)
 
@@ -160,9 +184,22 @@ class Prediction(Result):
 
 @dataclass(frozen=True, eq=False, repr=False)
 class Replay(Result):
-    """What happened to a schedule on the road, and how far it is from an equilibrium.
+    """What `replay` gives: what happened to a schedule, and how far it is from an equilibrium.
 
-    With `own_tolls`, the user's took the place of the policy's.
+    Attributes
+    ----------
+    relative_gap : float
+        Total regret over total cost net of free flow; NaN with logit.
+    moved_share : float or None
+        With logit, the share of vehicles who would choose another time.
+    social_cost, toll_revenue : float
+        In vehicle-minutes, at the reference value of time.
+    costs, agents, queues, tolls : DataFrame
+        As simulated, in minutes.
+    own_tolls : bool
+        Whether the user's took the place of the policy's.
+    trips : Trips
+        The arrays behind them all.
     """
 
     trips: Trips
@@ -258,7 +295,19 @@ class Replay(Result):
 
 @dataclass(frozen=True, eq=False, repr=False)
 class Verification(Prediction):
-    """A prediction, its replay, and the verdict on whether the two agree."""
+    """What `verify` gives: a Prediction, its replay, and the verdict on whether the two agree.
+
+    Attributes
+    ----------
+    passed : bool
+        Whether the agents and the flow both bore the prediction out.
+    failures : list of str
+        What missed, where, when and by how much.
+    checks : dict
+        The agents' worst `error` of each kind, and its `tolerance`, in minutes.
+    replay : Replay
+        What was simulated. This result's own totals are the predicted ones.
+    """
 
     replay: Replay
     predicted_arrival: Floats
@@ -309,6 +358,13 @@ class Verification(Prediction):
     @property
     def _standing(self) -> str:
         return f"{super()._standing}, {'passed' if self.passed else 'FAILED'}"
+
+
+def failures_of(result: Prediction) -> list[str]:
+    """Of its replays; or with none, of its method."""
+    if isinstance(result, Verification):
+        return result.failures
+    return [] if result.converged else [str(result.solution.accuracy.shortfall)]
 
 
 def predicted(result: Result) -> Solution | None:

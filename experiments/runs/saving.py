@@ -22,6 +22,7 @@ RUN_FILES = (
     "summary.json", "scenario.toml", "agents.csv", "queues.csv", "tolls.csv", "verification.png"
 )  # fmt: skip
 DESIGN_FILES = (*RUN_FILES, "tariff.csv", "tariff.png")
+FIT_FILES = ("summary.json", "scenario.toml", "fit.csv", "fit.png")
 VARIANT = "variant:"  # stands before a variant's name, to tell it from a policy
 
 
@@ -68,7 +69,8 @@ def contents(
 def comparison_names(labels: Iterable[str]) -> list[str]:
     """A comparison's own files, without those of its policies and variants."""
     names = ["summary.json", "scenario.toml", "policies.csv", "costs.csv", "policies.png"]
-    return names + ["variants.csv"] * any(label.startswith(VARIANT) for label in labels)
+    has_variants = any(label.startswith(VARIANT) for label in labels)
+    return [*names, "variants.csv"] if has_variants else names
 
 
 def comparison_files(labels: Collection[str]) -> list[str]:

@@ -14,6 +14,7 @@ class Settings:
     agents: int | None = None
     engine: str = "simpy"
     progress: bool = False
+    replay: bool = True
 
     def __post_init__(self) -> None:
         limits.check_engine(self.engine)

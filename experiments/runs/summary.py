@@ -13,7 +13,7 @@ from sim.probe import Regret
 
 Fields: TypeAlias = dict[str, Any]
 
-_TOTALS = ("social_cost", "toll_revenue", "saving", "refund")
+_TOTALS = ("social_cost", "toll_revenue", "saving", "saving_range", "refund")
 _DEPARTURES = ("first_departure_min", "last_departure_min")
 _OWN = ("cost", "simulated_cost", "change")
 
@@ -23,12 +23,17 @@ def with_money(scenario: Scenario, fields: Fields) -> Fields:
     if not scenario.value_of_time:
         return fields
     group = fields["group"] - 1 if "group" in fields else None
-    return fields | {
-        f"{name}_money": None if minutes is None else scenario.in_money(minutes, group)
-        for name in (_TOTALS if group is None else _OWN)
-        if f"{name}_min" in fields
-        for minutes in [fields[f"{name}_min"]]
-    }
+    twins: Fields = {}
+    for name in _TOTALS if group is None else _OWN:
+        if (minutes := fields.get(f"{name}_min")) is not None:
+            twins[f"{name}_money"] = (
+                [*map(scenario.in_money, minutes)]
+                if isinstance(minutes, list)
+                else scenario.in_money(minutes, group)
+            )
+        elif f"{name}_min" in fields:
+            twins[f"{name}_money"] = None
+    return fields | twins
 
 
 def class_fields(

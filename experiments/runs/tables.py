@@ -12,6 +12,7 @@ from experiments.runs.summary import Fields
 from sim import Place, Scenario, Schedule, Toll, Trips
 from sim.arrays import Floats
 from sim.clock import round_times
+from sim.controls import queue_rates
 from sim.probe import Probe
 
 _QUEUE_SAMPLES = 600
@@ -22,6 +23,7 @@ _POLICY_COLUMNS = (
     "relative_gap", "error", "longest_queue_min", "vehicles_better_off", "mean_gain_min",
     "vehicles_worse_off", "mean_loss_min", "vehicles_worse_off_after_refund",
 )  # fmt: skip
+_RANGE_COLUMNS = ("saving_least_min", "saving_greatest_min")
 _MONEY_COLUMNS = ("social_cost_money", "toll_revenue_money", "saving_money")
 
 
@@ -36,15 +38,25 @@ def costs_table(scenario: Scenario, rows: list[Fields]) -> pd.DataFrame:
 
 
 def policies_table(scenario: Scenario, entries: Iterable[Fields], *first: str) -> pd.DataFrame:
-    rows = []
+    rows, extra = [], list[str]()
     for entry in entries:
         replay = entry.get("replay", {})
-        error = entry.get("error") or "; ".join(replay["failures"]) or None
-        verdict = {"passed": not error, "relative_gap": replay.get("relative_gap"), "error": error}
+        error = (
+            entry.get("error")
+            or "; ".join(replay.get("failures", ()))
+            or entry["accuracy"]["shortfall"]
+        )
+        passed = not error if replay or error else None
+        verdict = {"passed": passed, "relative_gap": replay.get("relative_gap"), "error": error}
+        if "saving_range_min" in entry:
+            extra = [*_RANGE_COLUMNS]
+            verdict |= zip(extra, entry["saving_range_min"] or (), strict=False)
         rows.append(entry | verdict | {"moved_share": replay.get("moved_share")})
     logit = ["moved_share"] if scenario.logit_scale else []
     money = _MONEY_COLUMNS if scenario.value_of_time else ()
-    return pd.DataFrame(rows, columns=[*first, *_POLICY_COLUMNS, *money, *_ADDED_COLUMNS, *logit])
+    return pd.DataFrame(
+        rows, columns=[*first, *_POLICY_COLUMNS, *money, *_ADDED_COLUMNS, *logit, *extra]
+    )
 
 
 def agents_table(
@@ -113,6 +125,21 @@ def queues_table(
             "vehicles": np.subtract(*trips.counts(place, times)) if trips else np.nan,
         }
         parts.append(pd.DataFrame(columns))
+    return pd.concat(parts, ignore_index=True)
+
+
+def curves_table(solution: Solution) -> pd.DataFrame:
+    """Every queue and toll, by the one clock on which the principle sets them side by side."""
+    scenario = solution.scenario
+    clock = {"departure_min" if scenario.evening else "arrival_min": solution.common_clock}
+    parts = [
+        pd.DataFrame(
+            clock
+            | {"place": place.kind, "ramp": place.ramp + 1}
+            | {"queue_min": solution.queue(place), "toll_min": solution.toll(place)}
+        )
+        for place in dict.fromkeys([*queue_rates(scenario, solution.meters), *solution.tolls])
+    ]
     return pd.concat(parts, ignore_index=True)
 
 

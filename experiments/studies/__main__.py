@@ -26,6 +26,9 @@ STUDIES = (
     "beta_spread",
     "steps",
     "reach",
+    "evenings",
+    "logit_scale",
+    "elasticity",
     "wider_road",
     "animation",
 )

@@ -9,6 +9,7 @@ rise is up to 2.5% with every ramp metered, and under 1% with the outer half; on
 falls.
 """
 
+from collections.abc import Iterator
 from itertools import count, cycle, islice
 from pathlib import Path
 from typing import Any
@@ -21,6 +22,10 @@ from qrpsim import compare, vary
 from qrpsim.figures import save_figure
 
 LATE = (0.25, 0.5, 1, 2, 4)
+
+
+def roads() -> Iterator[dict[str, Any]]:
+    return islice((road for road in map(random_road, count()) if len(road["ramp"]) > 1), 1_000)
 
 
 def measure(road: dict[str, Any], late: float) -> dict[str, float]:
@@ -43,8 +48,7 @@ def measure(road: dict[str, Any], late: float) -> dict[str, float]:
 
 
 def run(folder: Path) -> pd.DataFrame:
-    roads = islice((road for road in map(random_road, count()) if len(road["ramp"]) > 1), 1_000)
-    rows = pd.DataFrame(map(measure, roads, cycle(LATE)))
+    rows = pd.DataFrame(map(measure, roads(), cycle(LATE)))
     by_late = rows.dropna().groupby("late")
     table = pd.DataFrame(
         {

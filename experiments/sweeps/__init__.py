@@ -15,10 +15,10 @@ from experiments.files.scenario_file import ScenarioSource
 from experiments.runs.defaults import GAP, TIME_LIMIT
 from experiments.runs.inputs import scenario_and_policies
 from experiments.runs.settings import Settings
+from experiments.runs.workers import open_pool
 from experiments.sweeps.journal import FIGURE, TABLE, Journal
 from experiments.sweeps.plan import Range, make_plan
 from experiments.sweeps.point import COLUMNS, Job, run_job
-from experiments.sweeps.workers import open_pool
 from sim.errors import notice, require
 from sim.progress import progress_bar
 
@@ -47,11 +47,47 @@ def sweep(
     force: bool = False,
     progress: bool = False,
 ) -> pd.DataFrame:
-    """Solve and replay every combination of `ranges` under each policy: a row for each.
+    """Solve and replay every combination of some values, under each policy.
 
-    A range is a list of values, or text such as "0.2:3:15". A point that fails has its `error`.
-    Each table of `tolls` is one more policy.
-    With `out`, rows are saved there as they finish, and the same call resumes from them.
+    Parameters
+    ----------
+    scenario : str, path, dict, Scenario, or a list of them
+        Whatever `load_scenario` takes. A list adds the column `scenario`.
+    ranges : mapping, optional
+        For each key of `vary`, and for "agents": a list of values, or text such as "0.2:3:15".
+    policies : str or list of str, default "none"
+        The policies to solve at each point.
+    tolls : path, DataFrame or a list of them, optional
+        Tables of tolls, each as one more policy.
+    transition : float, optional
+        The minutes over which each step of those tables is spread; by default 1.
+    method : str, default "auto"
+        Or "closed-form", "numerical" or "logit".
+    gap : float, default 0.005
+        The relative gap to reach. With logit, a smaller one sharpens the stated accuracy.
+    time_limit : float, default 120
+        Seconds for each solution.
+    agents : int, optional
+        About how many in all; by default one a vehicle.
+    engine : str, default "vector"
+        Or "simpy", for the same trips.
+    replay : bool, default True
+        False solves only.
+    jobs : int, optional
+        Processes; by default one a core.
+    scheduler : str, optional
+        The address of a Dask cluster to run on instead.
+    out : path, optional
+        A folder in which rows are saved as they finish. The same call resumes from them.
+    force : bool, default False
+        Whether to replace files there that are not qrpsim's own.
+    progress : bool, default False
+        Whether to show a bar at a terminal.
+
+    Returns
+    -------
+    DataFrame
+        A row for each point and policy, in minutes and vehicles. One that fails has its `error`.
     """
     import pandas as pd
 
@@ -62,10 +98,8 @@ def sweep(
     loaded = [scenario_and_policies(source, policies, tolls, transition) for source in given]
     scenarios, names = [road for road, _ in loaded], max((names for _, names in loaded), key=len)
     sources = tuple(source for road in scenarios for source in road.sources)
-    settings = Settings(Options(method, gap, time_limit), agents, engine)
-    plan = make_plan(
-        scenarios if several else scenarios[0], ranges or {}, names, settings, bool(replay)
-    )
+    settings = Settings(Options(method, gap, time_limit), agents, engine, replay=bool(replay))
+    plan = make_plan(scenarios if several else scenarios[0], ranges or {}, names, settings)
     if "elasticity" in plan.ranges or any(road.elasticity for road in scenarios):
         notice(
             "in a sweep each point is its own baseline, so demand answers the policy and not the "

@@ -30,7 +30,6 @@ class Plan:
     ranges: dict[str, list[float | str]]
     policies: tuple[str, ...]
     settings: Settings
-    replay: bool
 
     def __len__(self) -> int:
         return math.prod(map(len, self.ranges.values())) * len(self.policies)
@@ -42,7 +41,7 @@ class Plan:
             scenario = self.scenarios[
                 self.ranges[SCENARIO].index(values[0]) if SCENARIO in point else 0
             ]
-            yield Job(index, scenario, point, str(policy), self.settings, self.replay, measured)
+            yield Job(index, scenario, point, str(policy), self.settings, measured)
 
     def describe(self) -> dict[str, Any]:
         """Everything that the rows depend on, as JSON values."""
@@ -54,7 +53,7 @@ class Plan:
             **asdict(self.settings.options),
             "agents": self.settings.agents,
             "engine": self.settings.engine,
-            "replay": self.replay,
+            "replay": self.settings.replay,
         }
 
 
@@ -63,7 +62,6 @@ def make_plan(
     ranges: Mapping[str, Range],
     policies: tuple[str, ...],
     settings: Settings,
-    replay: bool,
 ) -> Plan:
     values: dict[str, list[float | str]] = {}
     if isinstance(scenarios, list):
@@ -91,7 +89,6 @@ def make_plan(
         values,
         policies,
         settings,
-        replay,
     )
 
 

@@ -54,12 +54,13 @@ class Job:
     point: dict[str, float | str]
     policy: str
     settings: Settings
-    replay: bool
     against_none: bool
 
 
 def run_job(job: Job) -> tuple[int, Row]:
-    row: Row = {"version": __version__, "retry": False} | ({"passed": False} if job.replay else {})
+    row: Row = {"version": __version__, "retry": False} | (
+        {"passed": False} if job.settings.replay else {}
+    )
     try:
         _fill(row, job)
     except (InputError, NoEquilibriumError) as error:
@@ -79,7 +80,7 @@ def _fill(row: Row, job: Job) -> None:
     closed_form = check_closed_form(scenario, policy, meter_rates(scenario, policy))
     row["closed_form_applies"] = closed_form.applies
     row["sufficient_condition"] = closed_form.sufficient_condition
-    if job.replay:
+    if job.settings.replay:
         agent_counts(scenario, settings.agents, settings.engine)
 
     solution = equilibrium(scenario, policy, settings.options)
@@ -99,7 +100,7 @@ def _fill(row: Row, job: Job) -> None:
             none = Policy.of("none", scenario)
             untolled = solution if policy == none else equilibrium(scenario, none, settings.options)
             row |= _measured(untolled, solution, job.against_none) if known(untolled) else {}
-    if job.replay:
+    if job.settings.replay:
         result = pipeline(scenario, policy, settings, solution=solution)
         row["passed"] = result.passed
         row["moved_share"] = result.moved_share

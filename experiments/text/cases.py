@@ -1,14 +1,29 @@
 """A comparison's policies and variants, by what they are."""
 
 import re
+from collections.abc import Iterator, Mapping
 
-from experiments.runs.comparison import Comparison
+from analytics.meters import meter_rates
+from analytics.policy import Policy
+from experiments.runs.comparison import UNTOLLED, Case, Comparison
 from experiments.runs.summary import Fields
-from experiments.text.labels import capital, listing, name_of, number, policy_in_words
+from experiments.text.labels import (
+    amount,
+    capital,
+    is_proposal,
+    listing,
+    money,
+    name_of,
+    number,
+    policy_in_words,
+    ramps_in_words,
+)
 from sim import Scenario
 from sim.errors import printable
+from sim.tariff import Band, Tariff
 
 _MOST_CHANGES = 3  # in a sentence
+_MOST_BANDS = 6
 _PHRASES = {
     "lanes": "{} lanes",
     "capacity_veh_h": "a capacity of {} an hour",
@@ -43,6 +58,84 @@ def case_in_words(comparison: Comparison, label: str) -> str:
 def case_title(comparison: Comparison, label: str) -> str:
     """`case_in_words`, to stand alone."""
     return capital(case_in_words(comparison, label))
+
+
+def most_telling(comparison: Comparison, cases: list[str]) -> list[str]:
+    """The user's own proposals first, and of several the one that saves most; no policy last."""
+
+    def rank(label: str) -> tuple[bool, bool, float]:
+        saving = comparison.entries[label].get("saving_min") or 0
+        return label == UNTOLLED, not is_proposal(label), -round(saving)
+
+    return sorted(cases, key=rank)
+
+
+def tested(comparison: Comparison) -> Iterator[tuple[str, str]]:
+    """Each policy and variant, and just what it was."""
+    scenario = comparison.scenario
+    for label, case in comparison.cases.items():
+        if label in comparison.roads:
+            changes = changes_in_words(scenario, comparison.entries[label]["changes"], 12)
+            yield case_title(comparison, label), f"Today's road, but with {changes}."
+        elif label != UNTOLLED:
+            policy = Policy.of(label, scenario)
+            parts = [_tariff(scenario, scenario.tariff(name)) for name in policy.tariffs]
+            if meters := meter_rates(scenario, policy):
+                parts.insert(0, _meters(scenario, meters))
+            if policy.has_tolls:
+                parts.append(_ideal_tolls(scenario, case))
+            yield case_title(comparison, label), " ".join(parts)
+
+
+def _meters(scenario: Scenario, meters: Mapping[int, float]) -> str:
+    rates = (
+        f"{number(60 * rate)} at {name_of(scenario, 'ramp', ramp)}" for ramp, rate in meters.items()
+    )
+    return f"Vehicles let on in an hour: {listing(rates)}."
+
+
+def _tariff(scenario: Scenario, tariff: Tariff) -> str:
+    signs = signs_of(scenario, tariff)
+    if len(signs) != 1 or len(signs[0][1]) > _MOST_BANDS:
+        return "Its timetable is below."
+    ((where, lines),) = signs
+    bands = (f"{charge} from {time.replace('-', ' to ')}" for time, charge in lines)
+    return f"{listing(bands)}, at {where}."
+
+
+def _ideal_tolls(scenario: Scenario, case: Case) -> str:
+    highest = (
+        0
+        if isinstance(case, str)
+        else max((toll.amounts.max() for toll in case.controls.tolls.values()), default=0)
+    )
+    most = f", up to {amount(scenario, highest)} at one place" if highest else ""
+    return f"Ideal tolls, which change all the time{most}."
+
+
+def signs_of(scenario: Scenario, tariff: Tariff) -> list[tuple[str, tuple[tuple[str, str], ...]]]:
+    """Where a tariff is posted, and each band's time and charge. Ramps with the same share one."""
+    same: dict[tuple[str, tuple[tuple[str, str], ...]], list[int]] = {}
+    for place, bands in tariff.bands_by_place(len(scenario.ramps)).items():
+        if place.kind == "bottleneck" or scenario.entering[place.ramp] or not scenario.has_exits:
+            lines = tuple((str(band), _charge(scenario, band, tariff.scale)) for band in bands)
+            same.setdefault((place.kind, lines), []).append(place.ramp)
+    return [
+        (
+            ("the mainline after " if kind == "bottleneck" else "")
+            + ramps_in_words(scenario, ramps, len(ramps)),
+            lines,
+        )
+        for (kind, lines), ramps in same.items()
+    ]
+
+
+def _charge(scenario: Scenario, band: Band, scale: float) -> str:
+    if not scenario.value_of_time:
+        return f"{number(scale * band.amount, 4)} min"
+    return money(
+        scenario, scale * (band.amount if band.in_money else scenario.in_money(band.amount))
+    )
 
 
 def changes_in_words(scenario: Scenario, changes: list[Fields], most: int = _MOST_CHANGES) -> str:

@@ -4,17 +4,22 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from analytics import Solution
+from analytics import Solution, observed
 from analytics.policy import Policy
 from analytics.welfare import NOTICEABLE
 from experiments.runs.comparison import UNTOLLED, Comparison
 from experiments.runs.design import Design
+from experiments.runs.fit import Fit
+from experiments.runs.results import Verification, failures_of
 from experiments.runs.summary import Fields
 from experiments.text import labels, notes
 from experiments.text.cases import case_in_words
 from experiments.text.labels import capital, counted, listing, percent, plural
+from experiments.text.tables import range_in_words
 from sim import Scenario
 
+_IN_DETAILS = "the checks at the end say why"
+_MOST_HEADLINES = 3  # of the user's own proposals
 _NEARLY_ALL = 0.9  # of the best gain
 
 
@@ -24,6 +29,7 @@ def findings(comparison: Comparison) -> list[str]:
         *_today(comparison),
         *_outcomes(comparison, list(comparison.cases)),
         *_simpler(comparison),
+        *sureness(comparison),
         *assumptions(comparison),
         *theory(comparison),
         *replays(comparison),
@@ -35,16 +41,20 @@ def headlines(comparison: Comparison) -> list[str]:
     known = _ranked(comparison, list(comparison.cases))
     own = [label for label in comparison.cases if labels.is_proposal(label)]
     others = [label for label in known if label not in own]
-    harmful = [label for label in others[1:] if comparison.entries[label]["saving_min"] < 0]
+    harmful = [
+        label
+        for label in (*others[1:], *_ranked(comparison, own)[_MOST_HEADLINES:])
+        if comparison.entries[label]["saving_min"] < 0
+    ]
     found = [
         *_today(comparison),
-        *_outcomes(comparison, own, brief=True),
+        *_outcomes(comparison, _ranked(comparison, own)[:_MOST_HEADLINES], brief=True),
         *_outcomes(comparison, others[:1], brief=True),
         *_simpler(comparison),
     ]
     if harmful:
         found.append(f"{_subject(comparison, harmful)} would raise social cost.")
-    return found + list(troubles(comparison))
+    return [*found, *sureness(comparison), *troubles(comparison, brief=True)]
 
 
 def corridor(scenario: Scenario) -> str:
@@ -76,6 +86,60 @@ def search_in_words(design: Design) -> str:
     if not design.designed.bands:
         return f"In {trials}, no tariff was found that does better than no toll.{early}"
     return f"The best tariff found in {trials}; a better one may exist.{early}"
+
+
+def fit_in_words(fit: Fit) -> str:
+    scenario, (first, *others) = fit.scenario, fit.scenario.observed
+    early = f" The search stopped early, as {fit.stopped}." if fit.stopped else ""
+    limit = (
+        " That shows that the model can give these times, not that its slopes and scale are right."
+    )
+    if others or not first.is_worst:
+        return (
+            f"Fitted to {counted(len(others) + 1, 'travel time')}, it misses them by "
+            f"{fit.rms:.2f} minutes (root mean square), with every capacity multiplied by "
+            f"{scenario.capacity_factor:.3f}.{early}{limit}"
+        )
+    delay, entry = observed.worst(fit.solution)
+    spread = counted(scenario.profile.spread if scenario.profile else 0, "minute")
+    return (
+        f"With preferred times spread by {spread} around {labels.clock(scenario, 0)}, the worst "
+        f"delay is {delay:.1f} minutes, for those who enter at {labels.clock(scenario, entry)}. "
+        "The "
+        f"misfit is {fit.rms:.2f} minutes, and the factor on the capacities stays at "
+        f"{scenario.capacity_factor:g}.{early}{limit}"
+    )
+
+
+def sureness(comparison: Comparison) -> Iterator[str]:
+    """What the ranges of the savings show, if there are any."""
+    if not (ranges := comparison.ranges):
+        return
+    own = {
+        label: comparison.entries[label]["saving_min"]
+        for label in _ranked(comparison, list(comparison.cases))
+    }
+    for label, saving in own.items():
+        least, greatest = ranges.of(label, saving)
+        if least < 0 < greatest:
+            yield (
+                f"The range for {case_in_words(comparison, label)} crosses zero: it could do harm "
+                "as well as good."
+            )
+    margin = 2 * comparison.untolled.solution.accuracy.social_cost_error
+    swaps = ranges.swaps(own, margin)
+    for better, worse, assumption in swaps[:2]:
+        yield (
+            f"The ranking changes: with {assumption}, {case_in_words(comparison, worse)} would "
+            f"save more than {case_in_words(comparison, better)}."
+        )
+    for assumption, trouble in ranges.troubles.items():
+        yield f"The ranges are not complete: with {assumption}, {trouble}."
+    same = " The ranking is the same in each." if len(own) > 1 and not swaps else ""
+    yield (
+        f"The ranges come from fitting the road again with {listing(ranges.savings)}.{same} They "
+        "cover these assumptions only, and not errors in the counts or what the model leaves out."
+    )
 
 
 def who_is_affected(comparison: Comparison) -> Iterator[tuple[str, str]]:
@@ -118,6 +182,8 @@ def outcome(scenario: Scenario, entry: Fields, before: Solution) -> str:
         size = labels.total(scenario, abs(entry["toll_revenue_min"]))
         text += f" and {verb} {size}" if saving > 0 else f", and would {verb} {size}"
         text += " in tolls" if revenue > 0 else " in rewards"
+    if (ends := entry.get("saving_range_min")) and ends[0] != ends[1]:
+        text += f". Under other assumptions the saving is from {range_in_words(scenario, entry)}"
     return f"{text}. {_delays(before, entry)}{_trips(scenario, entry)}{_who_loses(scenario, entry)}"
 
 
@@ -244,7 +310,7 @@ def _simpler(comparison: Comparison) -> Iterator[str]:
             return
 
 
-def assumptions(comparison: Comparison) -> list[str]:
+def assumptions(comparison: Comparison, in_keys: bool = True) -> list[str]:
     found = [notes.on_values(comparison.scenario)]
     for result in comparison.results.values():
         found += [*notes.on_transitions(result.solution), notes.on_bursts(result.solution)]
@@ -252,7 +318,7 @@ def assumptions(comparison: Comparison) -> list[str]:
     cases = {label: it for label, it in comparison.solved.items() if it.converged}
     flows = {label: notes.unbounded_flows(case.solution).max() for label, case in cases.items()}
     for label in sorted(flows, key=lambda label: -round(flows[label]))[:1]:
-        if note := notes.on_flows(cases[label].solution):
+        if note := notes.on_flows(cases[label].solution, in_keys):
             found.append(f"With {case_in_words(comparison, label)}, t{note[1:]}")
     return list(dict.fromkeys(filter(None, found)))
 
@@ -321,7 +387,11 @@ def theory(comparison: Comparison) -> Iterator[str]:
 
 
 def replays(comparison: Comparison) -> Iterator[str]:
-    passed = {label: result for label, result in comparison.solved.items() if result.passed}
+    passed = {
+        label: result
+        for label, result in comparison.solved.items()
+        if isinstance(result, Verification) and result.passed
+    }
     if passed:
         which = listing(
             "the road with no policy" if label == UNTOLLED else case_in_words(comparison, label)
@@ -339,10 +409,13 @@ def replays(comparison: Comparison) -> Iterator[str]:
     yield from troubles(comparison)
 
 
-def troubles(comparison: Comparison) -> Iterator[str]:
+def troubles(comparison: Comparison, brief: bool = False) -> Iterator[str]:
     for label, case in (dict(comparison.yardsticks) | dict(comparison.cases)).items():
         name = case_in_words(comparison, label)
         if isinstance(case, str):
-            yield f"No equilibrium for {name}: {case}."
-        elif not case.passed and (label in comparison.cases or not case.converged):
-            yield f"The prediction for {name} was NOT confirmed: {'; '.join(case.failures[:2])}."
+            yield f"No equilibrium for {name}: {_IN_DETAILS if brief else case}."
+        elif (failures := failures_of(case)) and (label in comparison.cases or not case.converged):
+            yield (
+                f"The prediction for {name} was NOT confirmed: "
+                f"{_IN_DETAILS if brief else '; '.join(failures[:2])}."
+            )

@@ -126,7 +126,10 @@ def listing(items: Iterable[object], last: str = "and") -> str:
 def ramps_in_words(scenario: Scenario, ramps: Sequence[int], most: int = _MOST_NAMES) -> str:
     """Such as "Inner and Outer", "ramps 1 to 4 and 7", or "the 9 ramps from A out to B"."""
     names = [name_of(scenario, "ramp", ramp) for ramp in ramps]
-    if len(ramps) == len(scenario.ramps) > 1:
+    in_use = [ramp for ramp, vehicles in enumerate(scenario.entering) if vehicles]
+    if len(ramps) > 1 and (
+        len(ramps) == len(scenario.ramps) or (scenario.has_exits and [*ramps] == in_use)
+    ):
         return "every ramp"
     if names == [f"ramp {ramp + 1}" for ramp in ramps]:
         parts: list[object] = []
@@ -157,7 +160,11 @@ def policy_in_words(scenario: Scenario, label: str) -> str:
             )
         thing = "ramp toll" if control is Control.RAMP_TOLL and where != "every ramp" else thing
         terms.append(f"{thing}s at {where}" if several else f"a {thing} at {where}")
-    terms += [f"the tariff “{printable(name)}”" for name in policy.tariffs]
+    # A file such as tariff.csv gives its tariff a name that says nothing.
+    terms += [
+        "the proposed tariff" if name.casefold() == "tariff" else f"the tariff “{printable(name)}”"
+        for name in policy.tariffs
+    ]
     return listing(terms) or "no policy"
 
 

@@ -6,10 +6,18 @@ import numpy as np
 
 from analytics import Solution, welfare
 from analytics.scope import is_papers_corridor
-from experiments.text.labels import clock, counted, listing, money, name_of, number, ramps_in_words
+from experiments.text.labels import (
+    clock,
+    counted,
+    listing,
+    money,
+    name_of,
+    number,
+    policy_in_words,
+    ramps_in_words,
+)
 from sim import Place, Scenario
 from sim.arrays import Bools, Floats
-from sim.errors import printable
 from sim.fluid import Curve
 from sim.timetable import posted_tolls, steps
 
@@ -79,8 +87,8 @@ def on_transitions(solution: Solution) -> Iterator[str]:
         times = [time for it in posted_tolls(tariff, scenario).values() for time in steps(it)[0]]
         if any(first - tariff.transition <= time <= last + tariff.transition for time in times):
             yield (
-                f"Each step of the tariff “{printable(tariff.name)}” is spread over "
-                f"{counted(tariff.transition, 'minute')} (transition_min), centred on its time."
+                f"Each step of {policy_in_words(scenario, f'tariff:{tariff.name}')} is spread over "
+                f"{counted(tariff.transition, 'minute')}, centred on its time."
             )
 
 
@@ -94,7 +102,7 @@ def unbounded_flows(solution: Solution) -> Floats:
     return np.asarray(flows)
 
 
-def on_flows(solution: Solution) -> str | None:
+def on_flows(solution: Solution, in_keys: bool = True) -> str | None:
     scenario, flows = solution.scenario, unbounded_flows(solution)
     busy = np.flatnonzero(flows.round() > 2 * REAL_RAMP).tolist()
     if not busy:
@@ -105,7 +113,7 @@ def on_flows(solution: Solution) -> str | None:
     return (
         f"The model lets {ramps_in_words(scenario, busy)} carry up to {number(flows.max())} "
         f"vehicles an hour{most}, where one lane of a real on-ramp carries about {REAL_RAMP:,}. To "
-        "bound that, give the ramp a ramp_capacity_veh_h."
+        f"bound that, give the ramp a {'ramp_capacity_veh_h' if in_keys else 'capacity'}."
     )
 
 

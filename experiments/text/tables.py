@@ -7,12 +7,13 @@ from operator import itemgetter
 
 import numpy as np
 
+from analytics.scope import is_papers_corridor
 from analytics.solution import MOVED
 from experiments.runs.comparison import Comparison
-from experiments.runs.results import Result, Verification, predicted, simulated
+from experiments.runs.results import Result, Verification, failures_of, predicted, simulated
 from experiments.runs.summary import Fields
 from experiments.runs.verdict import seconds
-from experiments.text.cases import case_title
+from experiments.text.cases import case_title, signs_of
 from experiments.text.labels import (
     capital,
     clock,
@@ -20,7 +21,6 @@ from experiments.text.labels import (
     money,
     number,
     place_in_words,
-    ramps_in_words,
     title_of,
     toll_scale,
     total,
@@ -29,10 +29,11 @@ from sim import Place, Scenario, Toll
 from sim.clock import round_times
 from sim.controls import queue_rates
 from sim.errors import printable
-from sim.tariff import Band, Tariff
+from sim.tariff import Tariff
 from sim.timetable import HALF_DAY
 
 _MOST_CLASSES = 24  # with exits, more are summed by ramp
+_MOST_PLACES = 12  # of more, only those with a queue or a toll are listed
 
 
 @dataclass(frozen=True)
@@ -143,6 +144,10 @@ def places_table(result: Result) -> TextTable:
             if scenario.value_of_time:
                 row["In money"] = money(scenario, scenario.in_money(highest))
         rows.append(row)
+    if len(rows) > _MOST_PLACES and not is_papers_corridor(scenario):
+        rows = [
+            row for row in rows if row.get("Joined at", "-") != "-" or "Highest toll" in row
+        ] or rows[:1]
     return TextTable.of(rows, labels=1)
 
 
@@ -177,7 +182,8 @@ def policies_table(comparison: Comparison) -> TextTable:
         if "error" in entry:
             rows.append(row | {"Replay": "NO EQUILIBRIUM"})
             continue
-        verdict = "matches" if entry["replay"]["passed"] else "FAILED"
+        verdict = "matches" if "replay" in entry else "-"
+        verdict = "FAILED" if failures_of(comparison.solved[label]) else verdict
         cost = total(comparison.scenario, entry["social_cost_min"], unit=False)
         row |= {"Method": entry["method"], "Replay": verdict, "Social cost": cost}
         rows.append(row | outcome_cells(comparison.scenario, entry))
@@ -188,6 +194,7 @@ def outcome_cells(scenario: Scenario, entry: Fields) -> dict[str, str]:
     saving, share = entry["saving_min"], entry["share_of_best_gain"]
     return {
         "Saving": "-" if saving is None else total(scenario, saving, unit=False),
+        **({"Range": range_in_words(scenario, entry)} if "saving_range_min" in entry else {}),
         "Of best": "-" if share is None else f"{round(100 * share)}%",
         "Revenue": total(scenario, entry["toll_revenue_min"], unit=False),
         **(
@@ -199,6 +206,11 @@ def outcome_cells(scenario: Scenario, entry: Fields) -> dict[str, str]:
     }
 
 
+def range_in_words(scenario: Scenario, entry: Fields) -> str:
+    ends = [total(scenario, end, unit=False) for end in entry["saving_range_min"] or ()]
+    return " to ".join(dict.fromkeys(ends)) or "-"
+
+
 def outcomes_table(comparison: Comparison) -> TextTable:
     """For a reader with a decision to make: no policy first, and everything in words."""
     scenario, rows = comparison.scenario, []
@@ -207,7 +219,8 @@ def outcomes_table(comparison: Comparison) -> TextTable:
         if "error" in entry:
             rows.append(row | {"Saving": "no equilibrium"})
             continue
-        row["Policy"] += " (NOT CONFIRMED)" * (not entry["replay"]["passed"])
+        if not entry["replay"]["passed"]:
+            row["Policy"] += " (NOT CONFIRMED)"
         rows.append(row | outcome_cells(scenario, entry))
     return TextTable.of(rows, labels=1)
 
@@ -227,17 +240,12 @@ def corridor_table(scenario: Scenario) -> TextTable:
 
 
 def timetable(scenario: Scenario, tariff: Tariff) -> TextTable:
-    """A tariff's bands, as they would stand on a sign. Ramps with the same ones share them."""
-    same: dict[tuple[str, tuple[tuple[str, str], ...]], list[int]] = {}
-    for place, bands in tariff.bands_by_place(len(scenario.ramps)).items():
-        lines = tuple((str(band), _charge(scenario, band, tariff.scale)) for band in bands)
-        same.setdefault((place.kind, lines), []).append(place.ramp)
-    rows = []
-    for (kind, lines), ramps in same.items():
-        where = capital(ramps_in_words(scenario, ramps, len(ramps)))
-        where += ", on the mainline after it" * (kind == "bottleneck")
-        for index, (time, charge) in enumerate(lines):
-            rows.append([where * (not index), time, charge])
+    """A tariff's bands, as they would stand on a sign."""
+    rows = [
+        ["" if index else capital(where), time, charge]
+        for where, lines in signs_of(scenario, tariff)
+        for index, (time, charge) in enumerate(lines)
+    ]
     return TextTable(["Where", "When", "Toll"], rows, labels=2)
 
 
@@ -253,13 +261,6 @@ def toll_samples(scenario: Scenario, tolls: Mapping[Place, Toll]) -> TextTable:
         amounts = [f"{scale * amount:,.2f}" for amount in toll(np.array(times))]
         rows.append([capital(place_in_words(scenario, place)), highest, *amounts])
     return TextTable(["Where", "Highest", *(clock(scenario, it) for it in times)], rows, labels=1)
-
-
-def _charge(scenario: Scenario, band: Band, scale: float) -> str:
-    if not scenario.value_of_time:
-        return f"{number(scale * band.amount, 4)} min"
-    amount = band.amount if band.in_money else scenario.in_money(band.amount)
-    return money(scenario, scale * amount)
 
 
 def _named(scenario: Scenario, kind: str, number: int) -> str:

@@ -25,7 +25,24 @@ def simulate(
         leave = max(reach, previous agent's leave + previous agent's weight / rate).
 
     At equal times the mainline goes before the ramp, and agents on one ramp go in the
-    schedule's order. The scenario's demand plays no part. `engine` is "simpy" or "vector".
+    schedule's order.
+
+    Parameters
+    ----------
+    scenario : Scenario
+        The road. Its demand plays no part.
+    schedule : Schedule
+        Who leaves when.
+    controls : Controls, optional
+        Meters and tolls; by default none.
+    engine : str, default "simpy"
+        Or "vector", for the same trips much faster.
+    progress : bool, default False
+        Whether to show a bar at a terminal.
+
+    Returns
+    -------
+    Trips
     """
     controls = controls or Controls()
     _check(scenario, schedule, controls, engine)

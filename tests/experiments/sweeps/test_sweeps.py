@@ -115,7 +115,7 @@ def test_without_dask_the_message_says_what_to_install(monkeypatch):
 @on_posix
 def test_workers_do_not_outlive_a_killed_parent(tmp_path):
     code = (
-        "import os, time; from experiments.sweeps.workers import open_pool\n"
+        "import os, time; from experiments.runs.workers import open_pool\n"
         "with open_pool(2, None, 2) as pool:\n"
         "    print(*pool.run(lambda _: os.getpid(), [0]), flush=True); time.sleep(60)"
     )

@@ -1,0 +1,191 @@
+"""The pictures of a freeway engineer: where and when the delay is, and how long the trip takes."""
+
+from collections.abc import Sequence
+from itertools import cycle
+
+import numpy as np
+from matplotlib.artist import Artist
+from matplotlib.axes import Axes
+from matplotlib.colors import Normalize
+from matplotlib.figure import Figure
+from matplotlib.lines import Line2D
+
+from analytics import Solution, observed
+from experiments.figures.canvas import Canvas, Panels, clock_axis, plain, source, wrapped
+from experiments.figures.marks import dots, line_key
+from experiments.figures.style import DISTINCT, INK, PALE, QUEUE, TOLL, drawing, of_a_comparison
+from experiments.runs.comparison import UNTOLLED, Comparison
+from experiments.runs.fit import Fit
+from experiments.runs.results import Prediction
+from experiments.text.cases import case_title, most_telling
+from experiments.text.labels import title_of
+from sim import Place, Scenario
+from sim.arrays import Floats
+from sim.errors import quoted, require, require_known
+
+_TIMES = 400
+_MOST_NAMES = 16
+_ENTERING = "Time of entering at the top"
+
+
+@of_a_comparison
+def plot_delay_map(
+    comparison: Comparison, axes: Panels = None, policies: Sequence[str] | None = None
+) -> Figure:
+    """Delay by place and time of day: a heat map for each of some policies, on one scale.
+
+    Parameters
+    ----------
+    policies : list of str, optional
+        Names of policies or of "variant:NAME". By default no policy, and the best of your own.
+    """
+    scenario, cases = comparison.scenario, _chosen(comparison, policies, 2)
+    solutions = [result.solution for result in cases.values()]
+    places = [
+        place
+        for ramp in range(len(scenario.ramps))
+        for place in (Place("bottleneck", ramp), Place("ramp", ramp))
+        if place.kind == "bottleneck" or any(each.queue(place).max() > 0.05 for each in solutions)
+    ]
+    edges = np.linspace(*_rush(solutions), _TIMES + 1)
+    middles = (edges[:-1] + edges[1:]) / 2
+    waits = np.array([[each.wait(place)(middles) for place in places] for each in solutions])
+    size = 4.4, float(np.clip(1.2 + 0.2 * len(places), 2, 3.6))
+    canvas = Canvas(
+        axes, len(cases), columns=min(len(cases), 2), size=size, share="xy", has_rows=True
+    )
+    scale = Normalize(0, max(waits.max(), 1))
+    for ax, label, own in zip(canvas.axes, cases, waits, strict=True):
+        rows = np.arange(len(places) + 1) - 0.5
+        mesh = ax.pcolormesh(edges, rows, own, cmap="OrRd", norm=scale, rasterized=True)
+        clock_axis(ax, scenario, (edges[0], edges[-1]))
+        named = _worth_naming(waits.max(axis=(0, 2)))
+        ax.set_yticks(
+            named, [_place_name(scenario, places[row], canvas.is_narrow) for row in named]
+        )
+        ax.set(xlim=(edges[0], edges[-1]), ylim=(rows[-1], rows[0]))
+        ax.set_title(wrapped(case_title(comparison, label), canvas.letters - 12, 3))
+    canvas.label("Time of reaching the place", "Traffic drives upward")
+    if axes is None:
+        bar = canvas.figure.colorbar(mesh, ax=canvas.axes, label="Wait (min)", aspect=30, pad=0.02)
+        bar.ax.tick_params(labelsize="small")
+    return canvas.finish("Delay by place and time of day", source(*cases.values(), policy=False))
+
+
+@of_a_comparison
+def plot_trip_times(
+    comparison: Comparison, axes: Panels = None, policies: Sequence[str] | None = None
+) -> Figure:
+    """The time from end to end by when one leaves: a line a policy, and observations as dots.
+
+    Parameters
+    ----------
+    policies : list of str, optional
+        Names of policies or of "variant:NAME". By default up to seven, with no policy first.
+    """
+    cases = _chosen(comparison, policies, 1 + len(DISTINCT))
+    canvas = Canvas(axes, size=(8.8, 2.7), has_rows=True)
+    (ax,), keys = canvas.axes, list[Artist]()
+    span = _rush([result.solution for result in cases.values()], comparison.scenario)
+    looks = zip(cycle(DISTINCT), cycle(["-", "--", "-."]))
+    for label, result in cases.items():
+        colour, style = (INK, "-") if label == UNTOLLED else next(looks)
+        _trip_times(ax, result.solution, span, color=colour, linestyle=style)
+        keys.append(line_key(plain(case_title(comparison, label), 70), colour, style))
+    keys += _observations(ax, comparison.scenario)
+    clock_axis(ax, comparison.scenario, span, _ENTERING)
+    ax.set(ylabel="End to end (min)", ylim=(0, None))
+    return canvas.finish(
+        "The trip's time, by when one leaves", source(*cases.values(), policy=False), keys
+    )
+
+
+@drawing(Fit, "the result of fit")
+def plot_fit(fit: Fit, axes: Panels = None) -> Figure:
+    """Two panels: the observed and the fitted travel times, above the profile of preferred
+    times."""
+    scenario, canvas = fit.scenario, Canvas(axes, 2, columns=1, size=(7.5, 2.3), share="x")
+    above, below = canvas.axes
+    span = _rush([fit.solution], scenario)
+    _trip_times(above, fit.solution, span, color=QUEUE["bottleneck"])
+    above.axhline(scenario.free_flow[-1], color=PALE, zorder=0)
+    keys = [line_key("Fitted", QUEUE["bottleneck"]), line_key("Free flow", PALE)]
+    keys += _observations(above, scenario)
+    times, hourly = np.linspace(*span, _TIMES), np.zeros(_TIMES)
+    for preferred, vehicles in zip(scenario.preferred, scenario.demand.sum(axis=0), strict=True):
+        if profile := scenario.profile:
+            density = np.interp(times - preferred, profile.times, profile.weights, 0, 0)
+            hourly += 60 * vehicles * density / np.trapezoid(profile.weights, profile.times)
+        else:
+            below.axvline(preferred, color=TOLL["ramp"])
+    below.fill_between(times, hourly, color=TOLL["ramp"], linewidth=0)
+    clock_axis(above, scenario, span, _ENTERING)
+    clock_axis(below, scenario, span, f"Preferred {'departure' if scenario.evening else 'arrival'}")
+    above.set(ylabel="End to end (min)", ylim=(0, None))
+    below.set(ylabel="Vehicles an hour", ylim=(0, None))
+    title = (
+        f"The fit misses by {fit.rms:.2f} min, at {scenario.capacity_factor:.3g} times the "
+        "capacities"
+    )
+    return canvas.finish(title, source(fit), keys)
+
+
+def _chosen(
+    comparison: Comparison, policies: Sequence[str] | None, most: int
+) -> dict[str, Prediction]:
+    cases = {
+        label: case
+        for label, case in comparison.with_baseline.items()
+        if isinstance(case, Prediction) and case.converged
+    }
+    if policies is None:
+        ranked = sorted(most_telling(comparison, list(cases)), key=lambda label: label != UNTOLLED)
+        labels = [label for label in cases if label in ranked[:most]]
+    else:
+        labels = [policies] if isinstance(policies, str) else list(policies)
+        labels = [
+            comparison.results[name].policy if name in comparison.results else name
+            for name in labels
+        ]
+    for label in labels:
+        require_known(label, cases, f"there is no equilibrium for {quoted(label)} to draw")
+    require(labels, "there is no equilibrium to draw")
+    return {label: cases[label] for label in labels}
+
+
+def _rush(solutions: Sequence[Solution], observing: Scenario | None = None) -> tuple[float, float]:
+    """From when the first enter at the top to when the last arrive, with any observations."""
+    times = [time for row in (observing.observed if observing else ()) for time in row[:2]]
+    for solution in solutions:
+        entry = observed.end_to_end(solution).times
+        times.append(np.interp(solution.rush[0], solution.common_clock, entry))
+        times.append(np.interp(solution.rush[1], solution.common_clock, solution.times))
+    return min(times), max(times)
+
+
+def _trip_times(ax: Axes, solution: Solution, span: tuple[float, float], **look: str) -> None:
+    curve = observed.end_to_end(solution)
+    times: Floats = np.union1d(curve.times.clip(*span), span)
+    ax.plot(times, curve(times), **look)  # type: ignore[arg-type]
+
+
+def _observations(ax: Axes, scenario: Scenario) -> list[Artist]:
+    for row in scenario.observed:
+        dots(ax, (row.start + row.end) / 2, observed.travel_minutes(row, scenario.free_flow[-1]))
+        ax.lines[-1].set_markersize(4.5)
+    key = Line2D([], [], color=INK, marker="o", markersize=4, ls="", label="Observed")
+    return [key] if scenario.observed else []
+
+
+def _worth_naming(longest: Floats) -> list[int]:
+    """Every row if there is room; else those with the longest queues, well apart."""
+    apart, named = int(np.ceil(len(longest) / _MOST_NAMES)), list[int]()
+    for row in np.argsort(-longest.round(1), kind="stable").tolist():
+        if all(abs(row - other) >= apart for other in named):
+            named.append(row)
+    return sorted(named)
+
+
+def _place_name(scenario: Scenario, place: Place, is_narrow: bool) -> str:
+    name = plain(title_of(scenario, "ramp", place.ramp), 14 if is_narrow else 30)
+    return f"{name} (ramp)" if place.kind == "ramp" else name

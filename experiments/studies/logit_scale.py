@@ -1,0 +1,57 @@
+"""From the paper's commuters to real ones.
+
+Each corridor is solved by logit at ever smaller scales, and every answer is verified. Social cost
+closes on the exact method's as the scale falls, though slowly: some part of the scale always goes
+unpaid in queues. As the scale rises, the untolled queue and the optimal toll part. On three-ramps
+they are equal at a scale of 0, as the paper says; on late-penalty they never are.
+"""
+
+from pathlib import Path
+
+import pandas as pd
+from matplotlib.figure import Figure
+
+from qrpsim import compare, vary
+from qrpsim.figures import save_figure
+
+SCALES = (0, 0.5, 1, 2, 5, 10)
+
+
+def run(folder: Path) -> pd.DataFrame:
+    rows = []
+    for name in ("three-ramps", "late-penalty"):
+        for scale in SCALES:
+            comparison = compare(
+                vary(name, {"logit_scale_min": scale}), ["none", "dso"], engine="vector"
+            )
+            rows.append(
+                {
+                    "corridor": name,
+                    "scale": scale,
+                    "social_cost_min": round(comparison.untolled.social_cost),
+                    "longest_queue_min": comparison.untolled.solution.longest_queue,
+                    "queue and toll apart (min)": comparison.qrp_deviation,
+                    "passed": comparison.passed,
+                }
+            )
+    table = pd.DataFrame(rows)
+    exact = table.groupby("corridor")["social_cost_min"].transform("first")
+    table.insert(3, "of the exact (%)", 100 * table["social_cost_min"] / exact)
+
+    figure = Figure(figsize=(9, 3.4), layout="constrained")
+    costs, apart = figure.subplots(1, 2)
+    for label, own in table.groupby("corridor", sort=False):
+        costs.plot(own["scale"], own["of the exact (%)"], "o-", label=label)
+        apart.plot(own["scale"], own["queue and toll apart (min)"], "o-")
+    costs.set(ylabel="Untolled social cost (% of the exact)")
+    apart.set(ylabel="Queue and toll apart, at most (min)")
+    costs.legend(frameon=False)
+    for ax in figure.axes:
+        ax.set_xlabel("Logit scale (min); 0 is the exact answer")
+        ax.spines[["top", "right"]].set_visible(False)
+    save_figure(figure, folder / "logit_scale.png")
+    return table.round(2)
+
+
+if __name__ == "__main__":
+    print(run(Path()).to_string(index=False))
