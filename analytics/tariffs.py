@@ -24,6 +24,12 @@ def tariff_tolls(scenario: Scenario, policy: Policy, meters: dict[int, float]) -
     lead += max(map(abs, scenario.profile.span)) if scenario.profile else 0
     while True:
         tolls = charged_tolls(tariffs, scenario, (-reach, reach))
+        if scenario.has_exits:  # where many a row has no ramp to charge
+            tolls = {
+                at: toll
+                for at, toll in tolls.items()
+                if at.kind != "ramp" or scenario.entering[at.ramp]
+            }
         swing = sum(np.ptp(toll.amounts) for toll in tolls.values())
         spare = max(reach - lead, 0)
         dodging = scenario.beta * scenario.worth * scenario.cost(np.array([-spare, spare])).min()

@@ -84,7 +84,7 @@ def plot_trip_times(
         Names of policies or of "variant:NAME". By default up to seven, with no policy first.
     """
     cases = _chosen(comparison, policies, 1 + len(DISTINCT))
-    canvas = Canvas(axes, size=(8.8, 2.7), has_rows=True)
+    canvas = Canvas(axes, size=(8.8, 2.3), has_rows=True)
     (ax,), keys = canvas.axes, list[Artist]()
     span = _rush([result.solution for result in cases.values()], comparison.scenario)
     looks = zip(cycle(DISTINCT), cycle(["-", "--", "-."]))
@@ -94,7 +94,7 @@ def plot_trip_times(
         keys.append(line_key(plain(case_title(comparison, label), 70), colour, style))
     keys += _observations(ax, comparison.scenario)
     clock_axis(ax, comparison.scenario, span, _ENTERING)
-    ax.set(ylabel="End to end (min)", ylim=(0, None))
+    ax.set_ylabel("End to end (min)")
     return canvas.finish(
         "The trip's time, by when one leaves", source(*cases.values(), policy=False), keys
     )

@@ -76,7 +76,8 @@ def tested(comparison: Comparison) -> Iterator[tuple[str, str]]:
     for label, case in comparison.cases.items():
         if label in comparison.roads:
             changes = changes_in_words(scenario, comparison.entries[label]["changes"], 12)
-            yield case_title(comparison, label), f"Today's road, but with {changes}."
+            title = case_title(comparison, label)
+            yield title, "All else is as today." if changes[1:] in title else f"It has {changes}."
         elif label != UNTOLLED:
             policy = Policy.of(label, scenario)
             parts = [_tariff(scenario, scenario.tariff(name)) for name in policy.tariffs]

@@ -171,11 +171,13 @@ def outcome(scenario: Scenario, entry: Fields, before: Solution) -> str:
     """What a policy would do, to follow its name."""
     saving, baseline = entry["saving_min"], before.social_cost
     each = labels.a_period(scenario)
+    error = labels.total(scenario, 2 * before.accuracy.social_cost_error)
+    beyond = f" by more than the numerical error of {error}" if scenario.logit_scale else ""
     share, size = percent(abs(saving) / baseline), labels.total(scenario, abs(saving))
     text = (
         f"would save about {share} of social cost ({size} {each})" if saving > 0
         else f"would raise social cost by about {share} ({size} {each})" if saving < 0
-        else "would not change social cost"
+        else f"would not change social cost{beyond}"
     )  # fmt: skip
     if revenue := round(entry["toll_revenue_min"]):
         verb = "collect" if revenue > 0 else "pay out"
@@ -202,7 +204,7 @@ def _trips(scenario: Scenario, entry: Fields) -> str:
 
 def _delays(before: Solution, entry: Fields) -> str:
     old, new = (
-        [labels.number(round(minutes, 1), 3) for minutes in delays]
+        [f"{minutes:,.1f}" for minutes in delays]
         for delays in (
             (before.worst_delay, before.mean_delay),
             (entry["worst_delay_min"], entry["mean_delay_min"]),
