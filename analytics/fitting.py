@@ -21,7 +21,7 @@ from sim.scenario import Scenario
 _KNOTS_APART = 30  # minutes
 _NUDGE = 5e-3
 _SETTLED = 5e-5  # far under what a nudge does to the logsums
-_LEAST_FACTOR = 0.3
+_NARROW, _LEAST_FACTOR = 0.8, 0.3
 _WIDEST_SPREAD = 240  # minutes
 
 
@@ -92,8 +92,8 @@ class Fitting:
                 wide < _WIDEST_SPREAD,
                 f"these counts cannot pass with a delay of only {target.minutes:g} minutes: it "
                 f"would be {target.minutes + over:.1f} even if preferred times were spread over "
-                "the whole day; check that the counts are of one rush, and the capacities of all "
-                "lanes",
+                "the whole day; check that the counts are of one rush, and the capacities of "
+                "all lanes",
             )
             narrow, wide = wide, 2 * wide
         brentq(excess, narrow, wide, xtol=0.01)
@@ -131,13 +131,14 @@ class Fitting:
             return np.transpose(columns)
 
         order = np.argsort(start + end)
-        values = np.append(
-            0.3 * np.interp(knots, (start + end)[order] / 2, delay[order]) / delay.max(), 0
-        )
+        peak = np.interp(knots, (start + end)[order] / 2, delay[order]) / delay.max()
+        values = np.append(0.3 * peak, 0)
         self.best = under(values)
         # With no queue there is no slope to follow, so the road is narrowed until it has one.
         while (residuals(values)[: len(delay)] + delay).max() < 0.8 * delay.max():
             values[-1] += np.log(0.97)
+            if values[-1] < np.log(_NARROW):  # a short rush in a long period needs a sharper start
+                values[:-1] += 0.15 * peak
             require(
                 values[-1] > np.log(_LEAST_FACTOR),
                 f"these counts cannot cause a delay of {delay.max():.1f} minutes, even on a road "

@@ -21,7 +21,13 @@ _FAR = np.append(0, np.geomspace(1e-3, limits.MINUTES, 400))
 class ScheduleCost(ABC):
     """A cost that is zero at 0, falls strictly before it and rises strictly after.
 
-    A shape's fields are its keys in the scenario file.
+    A shape's fields are its keys in the scenario file. Called with minutes after the preferred
+    time, it gives minutes of cost at a beta of 1.
+
+    Attributes
+    ----------
+    kinks : array
+        The minutes at which its slope jumps or turns.
     """
 
     shape: ClassVar[str]

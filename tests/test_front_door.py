@@ -1,5 +1,6 @@
 """`import qrpsim`, in a script and in a notebook."""
 
+import shutil
 import subprocess
 import sys
 from importlib import import_module
@@ -36,6 +37,21 @@ def test_a_file_of_the_users_that_hides_a_package_is_named(tmp_path, name):
         last = python(*how, folder=tmp_path).stderr.splitlines()[-1]
         assert f"{name} hides" in last
         assert last.endswith("rename it")
+
+
+def test_a_package_that_another_distribution_has_overwritten_is_named(tmp_path):
+    site = tmp_path / "site-packages"
+    for package in ("qrpsim", "sim", "analytics", "experiments"):
+        (site / package).mkdir(parents=True)
+        shutil.copy(import_module(package).__file__, site / package)
+    assert python("-c", "import qrpsim", folder=site).returncode == 0
+    (site / "analytics/__init__.py").write_text("write_key = None")
+    (site / "analytics_python-1.0.dist-info").mkdir()
+    (site / "analytics_python-1.0.dist-info/METADATA").write_text("Name: analytics-python")
+    (site / "analytics_python-1.0.dist-info/top_level.txt").write_text("analytics")
+    last = python("-c", "import qrpsim", folder=site).stderr.splitlines()[-1]
+    assert "analytics-python has overwritten qrpsim's own package 'analytics'" in last
+    assert "pip uninstall analytics-python" in last
 
 
 def test_a_notebook_shows_each_picture_once_and_results_as_tables():

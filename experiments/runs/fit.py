@@ -218,8 +218,7 @@ def _cautions(result: Fit) -> Iterator[str]:
         yield (
             f"{below.sum()} of the observed times are below the {free_flow:.1f} minutes of free "
             f"flow, by up to {-delays.min():.1f}, and no fit can give those. Check the distances "
-            "and "
-            "speeds, and that the times are of the whole road."
+            "and speeds, and that the times are of the whole road."
         )
     for verb, delay in (("starts", delays[0]), ("ends", delays[-1])):
         if delay > max(0.25 * delays.max(), 1):

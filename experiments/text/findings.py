@@ -59,7 +59,7 @@ def headlines(comparison: Comparison) -> list[str]:
 
 def corridor(scenario: Scenario) -> str:
     vehicles = counted(scenario.demand.sum(), "vehicle")
-    ramps, exits = (int(np.count_nonzero(it)) for it in (scenario.entering, scenario.leaving))
+    ramps, exits = map(np.count_nonzero, (scenario.entering, scenario.leaving))
     text = f"{vehicles} join the freeway at {counted(ramps, 'ramp')}"
     if exits:
         leaving = labels.number(scenario.leaving.sum())
@@ -105,8 +105,7 @@ def fit_in_words(fit: Fit) -> str:
     return (
         f"With preferred times spread by {spread} around {labels.clock(scenario, 0)}, the worst "
         f"delay is {delay:.1f} minutes, for those who enter at {labels.clock(scenario, entry)}. "
-        "The "
-        f"misfit is {fit.rms:.2f} minutes, and the factor on the capacities stays at "
+        f"The misfit is {fit.rms:.2f} minutes, and the factor on the capacities stays at "
         f"{scenario.capacity_factor:g}.{early}{limit}"
     )
 
@@ -214,7 +213,7 @@ def _delays(before: Solution, entry: Fields) -> str:
         return ""
     return (
         f"The worst delay would go from {old[0]} to {new[0]} minutes, and the mean from {old[1]} "
-        f"to {new[1]}. "
+        f"to {new[1]} minutes. "
     )
 
 
@@ -274,9 +273,13 @@ def _queueing_hours(solution: Solution) -> tuple[float, float]:
 
 def _ranked(comparison: Comparison, cases: list[str]) -> list[str]:
     """Those whose saving is known, the best first."""
-    savings = {it: comparison.entries[it].get("saving_min") for it in cases if it != UNTOLLED}
+    savings = {label: comparison.entries[label].get("saving_min") for label in cases}
     margin = 1e-4 * (comparison.entries[UNTOLLED].get("social_cost_min") or 1)
-    known = {label: round(it / margin) for label, it in savings.items() if it is not None}
+    known = {
+        label: round(saving / margin)
+        for label, saving in savings.items()
+        if saving is not None and label != UNTOLLED
+    }
     return sorted(known, key=lambda label: -known[label])
 
 
@@ -317,7 +320,7 @@ def assumptions(comparison: Comparison, in_keys: bool = True) -> list[str]:
     for result in comparison.results.values():
         found += [*notes.on_transitions(result.solution), notes.on_bursts(result.solution)]
     # One note is enough: that of the case with the busiest ramp.
-    cases = {label: it for label, it in comparison.solved.items() if it.converged}
+    cases = {label: case for label, case in comparison.solved.items() if case.converged}
     flows = {label: notes.unbounded_flows(case.solution).max() for label, case in cases.items()}
     for label in sorted(flows, key=lambda label: -round(flows[label]))[:1]:
         if note := notes.on_flows(cases[label].solution, in_keys):
@@ -330,8 +333,8 @@ def left_out(scenario: Scenario) -> list[str]:
     if scenario.elasticity:
         choices = (
             f"Trips are lost or drawn at an elasticity of {scenario.elasticity:g}, which is "
-            "assumed. "
-            "What they do on other roads or on the train is not counted, and nobody changes ramp."
+            "assumed. What they do on other roads or on the train is not counted, and nobody "
+            "changes ramp."
         )
     else:
         choices = (

@@ -1,7 +1,10 @@
 import inspect
+import re
 import threading
 import tomllib
 from concurrent.futures import ThreadPoolExecutor
+from functools import partial
+from itertools import pairwise
 from pathlib import Path
 
 import matplotlib as mpl
@@ -10,9 +13,12 @@ import pytest
 from matplotlib.figure import Figure
 from pytest import approx
 
-from experiments import InputError, compare, figures, replay, solve, sweep, verify
+from analytics.options import Options
+from experiments import InputError, compare, figures, fit, replay, solve, sweep, vary, verify
 from experiments.examples import EXAMPLES
+from experiments.figures.gallery import _papers_policies
 from experiments.figures.style import styled
+from experiments.runs.settings import Settings
 from sim import LinearCost
 from tests.corridors import compared, corridor, verified
 
@@ -62,7 +68,8 @@ def test_nothing_is_clipped_and_no_legend_lies_over_data(plot, comparison):
 def test_each_draws_on_the_users_own_axes(plot):
     comparison = compared("three-ramps", ("none", "dso", "ramp-toll:2"))
     mine = Figure()
-    axes = mine.subplots(1, len(draw(plot, comparison).axes))
+    panels = [ax for ax in draw(plot, comparison).axes if ax.get_label() != "<colorbar>"]
+    axes = mine.subplots(1, len(panels))
     assert draw(plot, comparison, axes) is mine
     assert all(ax.has_data() for ax in np.ravel(axes))
 
@@ -220,3 +227,95 @@ def test_a_long_name_is_not_cut_where_there_is_room(plot):
 def test_a_panel_with_no_winner_or_loser_says_so():
     figure = figures.plot_winners(compared("single-bottleneck", ("none", "dso")))
     assert "Nobody's cost changes" in texts(figure)
+
+
+def tick_labels(axis):
+    low, high = sorted(axis.get_view_interval())
+    ticks = zip(axis.get_majorticklocs(), axis.get_majorticklabels(), strict=False)
+    return [label for at, label in ticks if low <= at <= high and label.get_text()]
+
+
+@pytest.mark.parametrize("plot", OF_A_RUN)
+def test_each_fits_one_column_of_a_paper(plot):
+    comparison = compared("three-ramps", ("none", "dso", "ramp-toll:2"))
+    figure = draw(partial(plot, width=3.4, title=False), comparison)
+    figure.draw_without_rendering()
+    assert figure.get_figwidth() == 3.4
+    assert figure.get_suptitle() == ""
+    drawn, page = figure.get_tightbbox(), figure.bbox_inches.padded(0.01)
+    assert page.contains(drawn.x0, drawn.y0)
+    assert page.contains(drawn.x1, drawn.y1)
+    for ax in figure.axes:
+        boxes = [label.get_window_extent() for label in tick_labels(ax.xaxis)]
+        assert not any(left.overlaps(right) for left, right in pairwise(boxes))
+    for legend in figure.legends:
+        assert legend.get_window_extent().height < 0.25 * figure.bbox.height
+
+
+def test_minutes_can_stand_for_clock_times():
+    result = verified("three-ramps")
+    assert "08:30" in texts(result.plot())
+    assert not re.search(r"\d\d:\d\d", texts(result.plot(minutes=True)))
+
+
+def test_a_warning_outlives_the_title():
+    unfinished = solve("six-ramps", gap=1e-6, time_limit=1e-6)
+    assert unfinished.plot(title=False).get_suptitle() == "NOT AN EQUILIBRIUM"
+
+
+def test_the_heat_maps_share_a_scale_and_show_the_simulated_queues():
+    comparison = compared("exits", ("none", "tariff:peak"))
+    figure = figures.plot_delay_map(comparison)
+    meshes = [ax.collections[0] for ax in figure.axes[:2]]
+    assert meshes[0].get_clim() == meshes[1].get_clim()
+    names = [label.get_text() for label in figure.axes[0].get_yticklabels()]
+    for mesh, result in zip(meshes, comparison.results.values(), strict=True):
+        queue = result.queues.query("place == 'bottleneck' and ramp == 2")
+        worst = queue.loc[queue["delay_min"].idxmax()]
+        row, edges = mesh.get_array()[names.index("Mill Lane")], mesh.get_coordinates()[0, 1:, 0]
+        assert row.max() == approx(worst["delay_min"], abs=0.2)
+        assert np.interp(worst["time_min"], edges, row) == approx(row.max(), abs=0.3)
+
+
+def test_the_trips_time_has_a_line_a_policy_and_the_observations():
+    result = fit("exits", delay=14, at="07:45", agents=100)
+    comparison = compare(result.scenario, ["none", "dso"], replay=False)
+    untolled, optimum, dot = (
+        np.max(line.get_ydata()) for line in figures.plot_trip_times(comparison).axes[0].lines
+    )
+    assert (untolled, optimum, dot) == approx((18 + 14, 18, 18 + 14), abs=0.1)
+    assert "Observed" in texts(result.plot())
+
+
+def test_a_figure_with_no_meaning_says_so_and_the_command_leaves_it_out(qrpsim):
+    with pytest.raises(InputError, match="no meaning"):
+        figures.plot_temporal_sorting(verified("exits"))
+    status, _, notices = qrpsim("figures", "exits", "--format", "svg", "--agents", 2000)
+    assert status == 0
+    assert re.search("left out.*temporal-sorting", " ".join(notices.split()))
+    names = {path.stem for path in Path("figures").iterdir()}
+    assert {"delay-map", "trip-times", "savings", "verification"} < names
+    assert "temporal-sorting" not in names
+
+
+def test_partial_policies_are_drawn_only_at_ramps_that_queue():
+    slack = corridor([60, 30, 500], [5, 10, 15], [600, 1500, 100])
+    policies = _papers_policies(slack, Settings(Options(), None, "vector"))
+    assert "ramp-meter:2" in policies
+    assert not any(policy.endswith(":3") for policy in policies)
+
+
+def test_the_flows_legend_names_each_of_nine_ramps():
+    ramps = np.arange(9)
+    road = corridor(100 - 10 * ramps, ramps, 100 + 20 * ramps, cost=LinearCost(0.05, 0.05))
+    figure = figures.plot_arrival_flows(compare(road, ["none", "dso"], agents=500, engine="vector"))
+    assert sum("amp" in text.get_text() for text in figure.legends[0].get_texts()) == 9
+
+
+def test_the_window_shades_no_hour_in_which_nobody_travels():
+    apart = solve(vary("three-ramps", {"group.1.preferred_arrival": "05:00"}), "dso")
+    heights, edges, _ = figures.plot_window(apart).axes[0].patches[0].get_data()
+    shaded = np.diff(edges) * (heights > 0)
+    arrivals = apart.agents["predicted_arrival_min"]
+    assert arrivals.min() < -200
+    assert 60 < shaded.sum() <= np.ptp(arrivals[arrivals > -120]) + 1

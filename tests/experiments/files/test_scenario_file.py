@@ -78,7 +78,8 @@ def test_ramps_are_numbered_from_the_destination(minutes, order):
 @pytest.mark.parametrize("example", EXAMPLES)
 def test_a_saved_scenario_loads_again_exactly(load, example):
     changes = {"capacity_scale": 1 / 7, "ramp.1.meter_veh_h": 1234.5678}
-    scenario = vary(example, changes | {"group.1.preferred_arrival": "7:12:30"})
+    preferred = "preferred_departure" if example == "evening" else "preferred_arrival"
+    scenario = vary(example, changes | {f"group.1.{preferred}": "7:12:30"})
     assert load(to_toml(scenario)) == scenario
 
 

@@ -1,18 +1,19 @@
+import re
 import shutil
 import tomllib
 
-import numpy as np
 import pandas as pd
 import pytest
 from playwright.sync_api import expect, sync_playwright
 from pytest import approx
 
-from experiments import compare, vary, write_report
+from experiments import compare, fit, load_scenario, vary, write_report
 from experiments.examples import EXAMPLES
+from experiments.examples.generated import large_freeway
 from experiments.report import page as page_of
 from experiments.text.findings import findings, headlines
 from sim.clock import parse_clock
-from tests.corridors import compared, corridor
+from tests.corridors import compared
 
 CHROMIUM = next(filter(None, map(shutil.which, ["chromium", "chromium-browser"])), None)
 OFFLINE = [
@@ -151,20 +152,73 @@ def test_names_stay_text_and_the_numbers_fit_on_a_phone(visit, folder):
     page = visit(folder, 390)
     assert page.inner_text("h1") == HOSTILE
     assert HOSTILE in page.inner_text("#findings")
-    assert HOSTILE in page.locator(".panel svg").first.text_content()
+    assert HOSTILE in page.locator(".panel .road").first.text_content()
     assert (page.locator("b").count(), page.locator("script").count()) == (0, 2)
     assert page.evaluate("document.documentElement.scrollWidth") <= 390
     boxes = [cell.bounding_box() for cell in page.locator("#outcomes td").all()]
-    assert len(boxes) == 5 * 7
+    assert len(boxes) == 5 * page.locator("#outcomes th").count()
     assert max(box["x"] + box["width"] for box in boxes) <= 390
 
 
-def test_a_long_corridor_makes_a_short_page(visit, tmp_path):
-    ramps = np.arange(30)
-    road = corridor(160 - 5 * ramps, ramps, 100 + 5 * ramps)
-    assert write_report(compare(road, engine="vector"), tmp_path).stat().st_size < 3e6
+def test_a_road_of_sixty_rows_makes_a_short_page(visit, tmp_path):
+    tolls = pd.DataFrame({"from": ["07:30"], "to": ["08:45"], "toll_min": [5]})
+    comparison = compare(large_freeway(), ["none"], tolls=tolls, engine="vector")
+    assert write_report(comparison, tmp_path).stat().st_size < 3e6
     page = visit(tmp_path)
     assert page.locator("details[open]").count() == 0
-    assert page.evaluate("document.documentElement.scrollHeight") <= 4500
-    assert "the 24 of the 30 ramps" in page.inner_text("#morning")
+    assert page.evaluate("document.documentElement.scrollHeight") <= 5 * 900
+    assert page.locator(".panel").first.locator(".name[title]").count() == 60
     assert all(page.evaluate("[...document.images].map(image => image.naturalWidth)"))
+
+
+@pytest.fixture(scope="module")
+def freeway(tmp_path_factory):
+    """The report of a fitted road with exits, a meter, a tariff, a lane and their ranges."""
+    folder = tmp_path_factory.mktemp("freeway")
+    comparison = compare(
+        fit("exits", delay=7, at="07:45").scenario,
+        ["none", "ramp-meter:2", "tariff:peak"],
+        variants=["ramp.Mill Lane.capacity_veh_h=7600"],
+        ranges=True,
+        engine="vector",
+    )
+    comparison.save(folder / "tables")
+    write_report(comparison, folder)
+    return folder
+
+
+@pytest.mark.parametrize("width", [1280, 390])
+def test_a_freeways_page_says_what_was_tested_in_plain_words(visit, freeway, width):
+    page = visit(freeway, width)
+    assert page.evaluate("document.documentElement.scrollWidth") <= width
+    sections = [section.get_attribute("id") for section in page.locator("section").all()]
+    assert sections[:2] == ["findings", "delays"]
+    assert page.locator("#delays img").count() == 2
+    assert all(page.evaluate("[...document.images].map(image => image.naturalWidth)"))
+    tested = page.inner_text("#tested")
+    for words in ("1,200 at Mill Lane", "$3.00 from 07:15 to 08:30", "7,600 an hour at Mill Lane"):
+        assert words in tested
+    assert "cover these assumptions only" in page.inner_text("#findings")
+    assert not re.search(r"\w_(min|veh_h)|“tariff”", page.inner_text("main"))
+
+
+@pytest.mark.parametrize("width", [1280, 390])
+def test_the_player_shows_exits_and_each_name_beside_its_own_bar(visit, freeway, width):
+    page = visit(freeway, width)
+    panel = page.locator(".panel").first
+    for row, name in enumerate(["Harbour", "Mill Lane", "Airport", "Upstream"], 1):
+        label = panel.get_by_title(name).bounding_box()
+        bar = panel.locator(".bars").nth(row - 1).bounding_box()
+        assert bar["y"] == approx(label["y"], abs=1)
+    now = parse_clock(page.inner_text("#clock")) / 60
+    origin = load_scenario(freeway / "tables/scenario.toml").preferred_arrival
+    arrivals = pd.read_csv(freeway / "tables/none/agents.csv").query("exit == 1")
+    near = arrivals[(arrivals["arrival_min"] + origin - now).abs() < 5]
+    shown = int(panel.locator("[data-text='flow exit 1']").inner_text().replace(",", ""))
+    assert shown == approx(6 * near["weight"].sum(), rel=0.15)
+
+
+def test_an_evenings_page_does_not_speak_of_the_morning():
+    text = page_of(compare("evening", ["none", "dso"], engine="vector"))
+    assert "The evening" in text
+    assert not re.search(r"\bmorning\b(?![\"':])", re.sub(r"(?s)<(style|script).*?</\1>", "", text))

@@ -8,7 +8,7 @@ from pytest import approx
 
 from analytics.numerical.newton import Timer
 from analytics.numerical.trials import Trials
-from experiments import InputError, design, load_scenario, solve, verify
+from experiments import InputError, compare, design, load_scenario, solve, vary, verify
 from experiments.examples.generated import random_road
 from sim import PowerCost
 from sim.clock import parse_clock
@@ -150,3 +150,43 @@ def test_a_misled_search_is_never_worse_than_no_toll(monkeypatch, qrpsim):
 def test_bad_arguments_are_refused(arguments, message):
     with pytest.raises(InputError, match=message):
         design("three-ramps", **arguments)
+
+
+def lengths(tariff):
+    """Of each band and each gap, in minutes."""
+    edges = sorted({*map(parse_clock, [*tariff["from"], *tariff["to"]])})
+    return [(late - early) / 60 for early, late in pairwise(edges)]
+
+
+def test_with_logit_two_steps_beat_the_scenarios_own_tariff_in_bands_of_a_quarter_hour():
+    result = design("exits", 2, common=True, engine="vector")
+    assert result.passed
+    assert result.method == "logit"
+    peak = solve("exits").social_cost - solve("exits", "tariff:peak").social_cost
+    assert result.saving > 1.2 * peak
+    assert min(lengths(result.tariff)) >= 15
+
+
+def test_no_band_or_gap_is_shorter_than_was_asked():
+    free = designed("single-bottleneck", 3, common=False, engine="vector")
+    bound = design("single-bottleneck", 3, shortest_band=10, engine="vector")
+    assert min(lengths(free.tariff)) < 10 <= min(lengths(bound.tariff))
+    assert 0.5 * free.saving < bound.saving < free.saving
+    with pytest.raises(InputError, match="shortest"):
+        design("single-bottleneck", shortest_band=-1)
+
+
+@pytest.mark.parametrize(
+    ("name", "changes"),
+    [
+        ("single-bottleneck", {"elasticity": 1}),
+        ("three-ramps", {"ramp.3.ramp_capacity_veh_h": 1500}),
+        ("evening", {}),
+    ],
+)
+def test_its_saving_is_that_of_a_comparison_on_any_kind_of_road(name, changes):
+    result = design(vary(name, changes), 1, common=True, engine="vector")
+    assert result.passed
+    assert 0.1 < result.share_of_best_gain < 1
+    again = compare(vary(name, changes), [], tolls=result.tariff, replay=False)
+    assert again.policies["saving_min"].iloc[-1] == approx(result.saving, rel=1e-4)

@@ -72,6 +72,13 @@ def test_the_table_is_the_same_on_a_dask_cluster(table):
     with LocalCluster(n_workers=2, threads_per_worker=1, **LOOPBACK) as cluster:
         assert_frame_equal(small(scheduler=cluster.scheduler_address), table, check_exact=True)
         assert_frame_equal(tariffs(scheduler=cluster.scheduler_address), tariffs(jobs=1))
+        on_cluster = freeway(scheduler=cluster.scheduler_address)
+        assert_frame_equal(on_cluster, freeway(jobs=1), check_exact=True)
+        assert on_cluster["passed"].all()
+
+
+def freeway(**options):
+    return sweep("exits", {"logit_scale_min": [10, 20]}, ["tariff:peak"], agents=500, **options)
 
 
 def tariffs(**options):
