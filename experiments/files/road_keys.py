@@ -165,9 +165,8 @@ def check_counts(scenario: Scenario, written: Mapping[str, Any]) -> None:
             require(
                 key not in row or np.all(abs(count - trips) <= np.maximum(_AGREEMENT * count, 1)),
                 f"ramp {index + 1} ({quoted(ramp.name)}): {key} = {row.get(key)}, but the trips "
-                "add "
-                f"up to {np.round(trips, 1).tolist()} there; make them agree to 1%, or remove "
-                f"{key}",
+                f"add up to {np.round(trips, 1).tolist()} there; make them agree to 1%, or "
+                f"remove {key}",
             )
 
 

@@ -59,7 +59,7 @@ def headlines(comparison: Comparison) -> list[str]:
 
 def corridor(scenario: Scenario) -> str:
     vehicles = counted(scenario.demand.sum(), "vehicle")
-    ramps, exits = map(np.count_nonzero, (scenario.entering, scenario.leaving))
+    ramps, exits = int(np.count_nonzero(scenario.entering)), int(np.count_nonzero(scenario.leaving))
     text = f"{vehicles} join the freeway at {counted(ramps, 'ramp')}"
     if exits:
         leaving = labels.number(scenario.leaving.sum())

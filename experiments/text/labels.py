@@ -184,8 +184,7 @@ def method_in_words(solution: Solution) -> str:
     if solution.logsums:
         return (
             f"logit, at a scale of {counted(solution.scenario.logit_scale, 'minute')}. Each cost "
-            "is "
-            f"good to {number(60 * accuracy.cost_error)} s, and each time to "
+            f"is good to {number(60 * accuracy.cost_error)} s, and each time to "
             f"{number(60 * accuracy.time_error)} s."
         )
     why = "as asked" if closed_form.applies else f"because {closed_form.reasons[0]}"
@@ -217,10 +216,8 @@ def who(scenario: Scenario, changes: Sequence[Fields]) -> str:
             f"{listing(names) if len(names) <= _MOST_NAMES else counted(len(names), 'exit')}"
         )
     else:
-        origin = (
-            "from "
-            f"{'every ramp' if everywhere and len(ramps) > 1 else ramps_in_words(scenario, ramps)}"
-        )
+        is_every_ramp = everywhere and len(ramps) > 1
+        origin = f"from {'every ramp' if is_every_ramp else ramps_in_words(scenario, ramps)}"
     if classes >= everyone:
         return "everyone"
     if classes >= from_ramps:

@@ -143,8 +143,7 @@ def on_demand(solution: Solution) -> str | None:
     return (
         f"{counted(abs(change), 'trip')} of the usual {number(usual)} are "
         f"{'drawn besides' if change > 0 else 'lost'}. Social cost is that with no policy, less "
-        "the "
-        "change in surplus and the revenue."
+        "the change in surplus and the revenue."
     )
 
 
