@@ -109,3 +109,8 @@ def test_a_variant_that_cannot_be_compared_is_refused(variant, message):
 @pytest.mark.parametrize("policies", [["dso", "bottleneck-toll", "pbp:1,2,3"], "DSO"])
 def test_a_policy_is_run_once_however_it_is_spelt(policies):
     assert list(compare("three-ramps", policies, agents=100).results) == ["bottleneck-toll"]
+
+
+def test_a_delay_that_does_not_move_is_said_to_stay():
+    text = " ".join(findings(compare("late-penalty", ["ramp-meter"], replay=False)))
+    assert "would stay at 24.0 minutes, and the mean would go from 7.3 to 7.6." in text
