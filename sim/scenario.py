@@ -310,10 +310,10 @@ class Scenario:
     def with_demand(self, demand: Floats) -> "Scenario":
         """The same road with other vehicles, by route and group."""
         ramps = zip(self.ramps, self.routes.by_ramp(demand).tolist(), strict=True)
-        trips = [
+        trips = (
             Trip(*self.routes[route], group, float(demand[route, group]))
             for route, group in self.classes
-        ]
+        )
         return replace(
             self,
             ramps=tuple(replace(ramp, demand=tuple(row), leaving=0.0) for ramp, row in ramps),

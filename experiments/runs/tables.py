@@ -24,6 +24,7 @@ _POLICY_COLUMNS = (
     "vehicles_worse_off", "mean_loss_min", "vehicles_worse_off_after_refund",
 )  # fmt: skip
 _RANGE_COLUMNS = ("saving_least_min", "saving_greatest_min")
+_ELASTIC_COLUMNS = ("vehicles_change", "saving_at_fixed_demand_min")
 _MONEY_COLUMNS = ("social_cost_money", "toll_revenue_money", "saving_money")
 
 
@@ -54,8 +55,9 @@ def policies_table(scenario: Scenario, entries: Iterable[Fields], *first: str) -
         rows.append(entry | verdict | {"moved_share": replay.get("moved_share")})
     logit = ["moved_share"] if scenario.logit_scale else []
     money = _MONEY_COLUMNS if scenario.value_of_time else ()
+    elastic = _ELASTIC_COLUMNS if scenario.elasticity else ()
     return pd.DataFrame(
-        rows, columns=[*first, *_POLICY_COLUMNS, *money, *_ADDED_COLUMNS, *logit, *extra]
+        rows, columns=[*first, *_POLICY_COLUMNS, *money, *_ADDED_COLUMNS, *logit, *elastic, *extra]
     )
 
 

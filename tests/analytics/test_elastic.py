@@ -29,6 +29,10 @@ def test_the_worked_cases_on_one_bottleneck():
     assert comparison.passed
     assert table["vehicles"].tolist() == approx([3600, 3335.63, 3483.66, 3838.87], abs=0.01)
     assert table["saving_min"].tolist() == approx([0, 4803.9, 14_002.2, 25_797.9], abs=0.1)
+    assert table["vehicles_change"].tolist() == approx([0, -264.37, -116.34, 238.87], abs=0.01)
+    # With fixed demand a flat toll does nothing, and half as much capacity again saves a third.
+    at_fixed_demand = table["saving_at_fixed_demand_min"].to_numpy()
+    assert at_fixed_demand[[1, 3]] == approx([0, 3600 * 24 / 3], abs=0.5)
     # Those who stop were among those who drove.
     assert table["vehicles_worse_off"].tolist() == [0, 3600, 3600, 0]
     text = " ".join(findings(comparison))
