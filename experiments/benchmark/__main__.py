@@ -137,6 +137,17 @@ def calls() -> Iterator[Row]:
     yield "Reading a schedule of 1 million rows", duration(took)
 
 
+def all_day(weights: list[int], demand_scale: float) -> Scenario:
+    """The large freeway, with preferred times that go round the clock."""
+    road, times = large_freeway(), 9 * 60 + np.linspace(-715, 715, len(weights))
+    del road["preferred_spread_min"]
+    road["preferred_profile"] = [
+        {"time": format_clock(time), "weight": weight}
+        for time, weight in zip(times, weights, strict=True)
+    ]
+    return vary(road, {"demand_scale": demand_scale})
+
+
 def logit() -> Iterator[Row]:
     yield '`solve("exits")`', duration(seconds(partial(solve, "exits")))
     large = load_scenario(large_freeway())
@@ -144,11 +155,15 @@ def logit() -> Iterator[Row]:
         ("large.toml", large, "none"),
         ("its optimum", large, "bottleneck-toll"),
         ("it with 190 rows", load_scenario(large_freeway(rows=190)), "none"),
-        ("it with a rush ten times as long", load_scenario(large_freeway(stretch=10)), "none"),
+        ("it with ten peaks in a day", all_day([0, 1] * 10 + [0], demand_scale=8.5), "none"),
+        ("it with a queue that stands all day", all_day([1, 1], demand_scale=10), "none"),
         ("12 rows by 3 groups, at a scale of 1", load_scenario(SHARP_CHOICES), "none"),
     ):
-        solution = solve(road, policy).solution
-        size = f"{len(road.classes):,} classes, {len(solution.times):,} steps"
+        prediction = solve(road, policy)
+        size = (
+            f"{len(road.classes):,} classes, {len(prediction.solution.times):,} steps, "
+            f"a worst delay of {prediction.summary()['worst_delay_min']:.0f} minutes"
+        )
         yield f"Solving {name}: {size}", duration(seconds(partial(solve, road, policy)))
 
 

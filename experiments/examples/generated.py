@@ -115,16 +115,12 @@ def random_freeway(seed: int) -> tuple[dict[str, Any], str]:
     return scenario, random.choice([*policies, "+".join(policies[2:])])
 
 
-def large_freeway(rows: int = 60, stretch: float = 1) -> dict[str, Any]:
-    """On- and off-ramps in turn, and 100,000 vehicles for each `stretch` of the rush."""
-    scenario = freeway(np.random.default_rng(0), rows, 1, 100_000 * stretch, in_turns=True)
+def large_freeway(rows: int = 60) -> dict[str, Any]:
+    """On- and off-ramps in turn, and 100,000 vehicles. At 60 rows the worst delay is 30 minutes."""
+    scenario = freeway(np.random.default_rng(0), rows, 1, 100_000, in_turns=True)
     for ramp in scenario["ramp"]:
         ramp["capacity_veh_h"] *= 2.47
-    if stretch == 1:
-        return scenario | {"logit_scale_min": 10, "preferred_spread_min": 40}
-    # A bell so wide would not fit into a day.
-    ends = [{"time": time, "weight": 1} for time in ("21:05", "20:55")]
-    return scenario | {"logit_scale_min": 10, "preferred_profile": ends}
+    return scenario | {"logit_scale_min": 10, "preferred_spread_min": 40}
 
 
 def freeway(
