@@ -1,9 +1,8 @@
 """A toll and a lane, as demand answers them.
 
 On exits, the toll is its own tariff `peak`, and the lane takes Mill Lane from 5,700 to 7,200
-vehicles an hour. New traffic takes back a growing part of the lane's saving. The toll saves less
-too: it is more than the delay that a trip causes here, so the trips that it prices off were worth
-making.
+vehicles an hour. New traffic takes back a growing part of the lane's saving. The toll saves a
+little less too, as it loses more trips.
 """
 
 from pathlib import Path

@@ -1,9 +1,9 @@
 """From the paper's commuters to real ones.
 
 Each corridor is solved by logit at ever smaller scales, and every answer is verified. Social cost
-closes on the exact method's as the scale falls, though slowly: some part of the scale always goes
-unpaid in queues. As the scale rises, the untolled queue and the optimal toll part. On three-ramps
-they are equal at a scale of 0, as the paper says; on late-penalty they never are.
+closes on the exact answer as the scale falls, though slowly. On three-ramps the untolled queue and
+the optimal toll are equal at a scale of 0, as the paper says, and part as it rises. On late-penalty
+they are about four minutes apart at every scale.
 """
 
 from pathlib import Path
