@@ -1,4 +1,4 @@
-"""The search for a ramp tariff with a few levels. docs/design.md gives the account."""
+"""The search for a ramp tariff with a few levels. docs/architecture.md gives the account."""
 
 from collections.abc import Iterator, Sequence
 from contextlib import suppress
