@@ -3,8 +3,9 @@
 from dataclasses import replace
 
 import numpy as np
-from scipy.optimize import brentq, least_squares
+from scipy.optimize import brentq
 
+from analytics.broyden import minimise
 from analytics.logit.iteration import find_rush
 from analytics.logit.method import solution_of
 from analytics.observed import modelled, worst
@@ -146,15 +147,7 @@ class Fitting:
                 "period, and that the times are minutes",
             )
         lowest = np.append(np.full(count, -12), np.log(_LEAST_FACTOR) - 0.1)
-        least_squares(
-            residuals,
-            values,
-            jacobian,
-            bounds=(lowest, -lowest),
-            x_scale=0.1,
-            ftol=1e-2,
-            max_nfev=60,
-        )
+        minimise(residuals, jacobian, values, np.array([lowest, -lowest]))
 
 
 def fitted(scenario: Scenario, timer: Timer) -> tuple[Scenario, str | None]:

@@ -9,7 +9,7 @@ import numpy as np
 
 from sim import limits
 from sim.arrays import Bools, Floats, Ints
-from sim.errors import quoted, require
+from sim.errors import InputError, quoted, require
 from sim.place import Place, passes
 
 
@@ -93,20 +93,18 @@ def from_counts(
 ) -> Floats:
     """The vehicles by ramp, exit and group, if all on the road are as likely to take an exit."""
     ramps, groups = demand.shape
-    vehicles = np.zeros((ramps, ramps if any(map(np.any, leaving)) else 1, groups))
+    exits = [row for row, count in enumerate(leaving) if np.count_nonzero(count)]
+    vehicles = np.zeros((ramps, ramps if exits else 1, groups))
     vehicles[:, 0] = demand
-    for row in reversed(range(ramps)):
-        if not np.any(leaving[row]):
-            continue
+    for row in reversed(exits):
         upstream, count = vehicles[row + 1 :], np.array(leaving[row], float)
         present = upstream[:, 0].sum(axis=0 if count.ndim else None)
-        for group, (some, there) in enumerate(np.broadcast(count, present), 1):
-            whose = f" of group {group}" if count.ndim else ""
-            require(
-                some <= there * (1 + 1e-9),
-                f"ramp {row + 1} ({quoted(names[row])}): leaving = {some:,.10g}{whose}, but only "
-                f"{there:,.10g} are on the road there; they leave before this row's ramp joins, "
-                "so check the counts and the order of the rows",
+        for group in np.flatnonzero(count > present * (1 + 1e-9)):
+            whose = f" of group {group + 1}" if count.ndim else ""
+            raise InputError(
+                f"ramp {row + 1} ({quoted(names[row])}): leaving = {count.flat[group]:,.10g}"
+                f"{whose}, but only {present.flat[group]:,.10g} are on the road there; they leave "
+                "before this row's ramp joins, so check the counts and the order of the rows"
             )
         share = np.divide(count, present, out=np.zeros(count.shape), where=present > 0)
         upstream[:, row + 1] = upstream[:, 0] * np.where(share > 1 - 1e-9, 1, share)
@@ -120,6 +118,6 @@ def from_trips(trips: Sequence[Trip], ramps: int, groups: int) -> Floats:
     for trip in trips:
         fits = 0 <= trip.exit <= trip.ramp < ramps and 0 <= trip.group < groups
         if not (fits and 0 <= trip.vehicles < np.inf):
-            require(False, f"{trip} is no trip on this road; it must leave after it enters")
+            raise InputError(f"{trip} is no trip on this road; it must leave after it enters")
         vehicles[trip[:3]] += trip.vehicles
     return vehicles

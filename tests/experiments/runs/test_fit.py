@@ -154,7 +154,7 @@ def test_ctrl_c_gives_the_best_so_far(monkeypatch):
     calls, solve_once = count(), Fitting._solve
 
     def interrupted(*arguments):
-        if next(calls) == 100:
+        if next(calls) == 45:
             raise KeyboardInterrupt
         return solve_once(*arguments)
 
