@@ -1,5 +1,7 @@
 """The `qrpsim` command."""
 
+import atexit
+import gc
 import logging
 import signal
 import sys
@@ -13,6 +15,7 @@ def main(arguments: Sequence[str] | None = None) -> None:
     for stream in (sys.stdout, sys.stderr):
         if hasattr(stream, "reconfigure"):
             stream.reconfigure(errors="backslashreplace")
+    atexit.register(gc.freeze)  # or Python spends half a second sweeping up Numba and Matplotlib
     notices = _Notices()
     logging.getLogger("qrpsim").addHandler(notices)
     # Being told to stop then tidies up as Ctrl-C does.
