@@ -27,13 +27,14 @@ def require_known(word: str, known: Collection[str], problem: str) -> None:
 
 
 def index_of(given: int | str, names: Sequence[str], kind: str) -> int:
-    """Which has this number, from 1; or this name, exactly or else but for its case."""
+    """Which has this number, from 1; or this name, exactly or else but for case and spacing."""
     if not isinstance(given, str):
         count = len(names)
         require(1 <= given <= count, f"there is no {kind} {given}; they are numbered 1 to {count}")
         return given - 1
     found = [at for at, name in enumerate(names) if name == given]
-    found = found or [at for at, name in enumerate(names) if name.casefold() == given.casefold()]
+    words = given.casefold().split()
+    found = found or [at for at, name in enumerate(names) if name.casefold().split() == words]
     if not found:
         raise InputError(f"there is no {kind} {quoted(given)}; {suggestion(given, names)}")
     require(len(found) == 1, f"{len(found)} {kind}s are named {quoted(given)}; give a number")

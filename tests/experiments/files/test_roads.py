@@ -206,3 +206,8 @@ def test_a_variant_in_a_word_is_described_by_what_it_changes(qrpsim):
         "did you mean 'Outer'"
         in qrpsim("compare", "three-ramps", "--variant", "ramp.Outr.lanes=4")[2]
     )
+
+
+def test_a_name_is_found_whatever_kind_of_space_it_has():
+    road = COST | {"ramp": [ROWS[0] | {"name": "Dock\N{NO-BREAK SPACE}Road", "demand": 900}]}
+    assert vary(road, {"ramp.dock road.capacity_veh_h": 1200}).capacity.tolist() == [20]
