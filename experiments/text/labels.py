@@ -13,6 +13,7 @@ from sim.clock import format_clock
 from sim.errors import printable
 
 _MOST_NAMES = 3  # in a sentence
+_MOST_NUMBERS = 8
 
 
 def name_of(scenario: Scenario, kind: str, index: int) -> str:
@@ -136,7 +137,8 @@ def ramps_in_words(scenario: Scenario, ramps: Sequence[int], most: int = _MOST_N
         for _, run in groupby(enumerate(ramps), key=lambda pair: pair[1] - pair[0]):
             span = [ramp + 1 for _, ramp in run]
             parts += [f"{span[0]} to {span[-1]}"] if len(span) > 2 else span
-        return f"{plural('ramp', len(ramps))} {listing(parts)}"
+        if len(parts) <= max(most, _MOST_NUMBERS):
+            return f"{plural('ramp', len(ramps))} {listing(parts)}"
     if len(ramps) <= most:
         return listing(names)
     some = f"the {len(ramps)}" if ramps[-1] - ramps[0] < len(ramps) else f"{len(ramps)} of the"

@@ -12,6 +12,7 @@ from experiments.examples import EXAMPLES
 from experiments.examples.generated import large_freeway
 from experiments.report import page as page_of
 from experiments.text.findings import findings, headlines
+from experiments.text.labels import ramps_in_words
 from sim.clock import parse_clock
 from tests.corridors import compared
 
@@ -166,7 +167,10 @@ def test_a_road_of_sixty_rows_makes_a_short_page(visit, tmp_path):
     assert write_report(comparison, tmp_path).stat().st_size < 3e6
     page = visit(tmp_path)
     assert page.locator("details[open]").count() == 0
-    assert page.evaluate("document.documentElement.scrollHeight") <= 5 * 900
+    for shown in (page, visit(tmp_path, 390)):
+        assert shown.evaluate("document.documentElement.scrollHeight") <= 5 * 900
+    scattered = ramps_in_words(comparison.scenario, range(5, 45, 2))
+    assert scattered == "20 of the ramps from ramp 6 out to ramp 44"
     assert page.locator(".panel").first.locator(".name[title]").count() == 60
     assert all(page.evaluate("[...document.images].map(image => image.naturalWidth)"))
 
