@@ -1,7 +1,7 @@
 PYTHON ?= python3
 VENV ?= .venv
 BIN := $(VENV)/bin
-TEST_TOOLS := hypothesis ipykernel nbclient playwright pytest pytest-xdist
+TEST_TOOLS := hypothesis ipykernel nbclient playwright psutil pytest pytest-xdist
 
 .PHONY: run test test-lowest format results bench corridors clean
 

@@ -68,7 +68,7 @@ class Search:
 
     def _cost(self, plan: Plan, afresh: bool = False) -> float:
         pairs = zip(plan, self._signs, strict=True)
-        tolls = {ramp: it.toll for it, ramps in pairs if it.toll for ramp in ramps}
+        tolls = {ramp: stairs.toll for stairs, ramps in pairs if stairs.toll for ramp in ramps}
         cost = self.trials.social_cost(tolls, afresh)
         if cost < self._least:
             self._best, self._least = plan, cost
@@ -99,7 +99,10 @@ class Search:
         return np.where(staircase.is_level, self._unit, 1)
 
     def _rounded(self, plan: Plan) -> Plan:
-        return tuple(it.rounded(self._units(it), -self._scenario.preferred_arrival) for it in plan)
+        return tuple(
+            stairs.rounded(self._units(stairs), -self._scenario.preferred_arrival)
+            for stairs in plan
+        )
 
     def _polish(self, plan: Plan) -> None:
         """Keep every move to a neighbouring round value that gains, until none does."""
@@ -111,7 +114,9 @@ class Search:
                 for sign in (1, -1):
                     while self.trials.spent < 1:
                         pairs = zip(plan, move, strict=True)
-                        trial = tuple(it.moved(sign * by) if by.any() else it for it, by in pairs)
+                        trial = tuple(
+                            stairs.moved(sign * by) if by.any() else stairs for stairs, by in pairs
+                        )
                         if not (cost := self._cost(trial)) < (1 - 1e-6) * least:
                             break
                         plan, least = self._rounded(trial), cost
@@ -119,9 +124,12 @@ class Search:
 
     def _round_moves(self, plan: Plan) -> Iterator[list[Floats]]:
         """Of one role at every ramp, as ramps that share a queue must move as one; then singly."""
-        sizes = [self._units(it) * np.ceil(it.scales / 10 / self._units(it)) for it in plan]
+        sizes = [
+            self._units(stairs) * np.ceil(stairs.scales / 10 / self._units(stairs))
+            for stairs in plan
+        ]
         for role in range(3 * self._steps) if len(plan) > 1 else ():
-            yield [size * (it.roles == role) for it, size in zip(plan, sizes, strict=True)]
+            yield [size * (stairs.roles == role) for stairs, size in zip(plan, sizes, strict=True)]
         for sign, own in enumerate(sizes):
             for row in np.diag(own):
                 yield [row if other == sign else 0 * size for other, size in enumerate(sizes)]

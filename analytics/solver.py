@@ -106,10 +106,13 @@ def _remedy(scenario: Scenario, policy: Policy, options: Options) -> str:
     names = " and ".join(map(quoted, policy.tariffs))
     deadline = time.monotonic() + options.time_limit
     shortest = min(scenario.tariff(name).transition for name in policy.tariffs)
-    for minutes in (it for it in _TRANSITIONS if it > shortest):
+    for minutes in (longer for longer in _TRANSITIONS if longer > shortest):
         if (seconds := deadline - time.monotonic()) <= 0:
             break
-        tariffs = (replace(it, transition=max(it.transition, minutes)) for it in scenario.tariffs)
+        tariffs = (
+            replace(tariff, transition=max(tariff.transition, minutes))
+            for tariff in scenario.tariffs
+        )
         gentler = replace(scenario, tariffs=tuple(tariffs))
         with suppress(NoEquilibriumError):
             found = solve_as_given(gentler, policy, replace(options, time_limit=seconds), False)

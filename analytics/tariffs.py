@@ -33,7 +33,11 @@ def tariff_tolls(scenario: Scenario, policy: Policy, meters: dict[int, float]) -
         swing = sum(np.ptp(toll.amounts) for toll in tolls.values())
         spare = max(reach - lead, 0)
         dodging = scenario.beta * scenario.worth * scenario.cost(np.array([-spare, spare])).min()
-        if not tolls or dodging[used].min() > swing or not any(it.is_daily for it in tariffs):
+        if (
+            not tolls
+            or dodging[used].min() > swing
+            or not any(tariff.is_daily for tariff in tariffs)
+        ):
             return tolls
         reach *= 2
         require(

@@ -179,7 +179,8 @@ def _queues(solution: Solution, flow: Flow) -> list[Miss]:
             clock = solution.forward_clock(place)
             marks, interval = _marks(solution, clock, wait.times)
             reach, predicted = (
-                np.interp(marks, np.arange(len(clock)), it) for it in (clock, solution.queue(place))
+                np.interp(marks, np.arange(len(clock)), curve)
+                for curve in (clock, solution.queue(place))
             )
             passes = _ends((np.diff(solution.passed(place)) > 0)[interval])
             errors = np.where(passes, wait(reach) - predicted, 0)

@@ -63,7 +63,9 @@ class Onward(NamedTuple):
 
     def __call__(self, time: Floats) -> tuple[Floats, Floats]:
         """The arrival time, and the tolls paid."""
-        minutes, tolls = (np.interp(time, self.times, it) for it in (self.minutes, self.tolls))
+        minutes, tolls = (
+            np.interp(time, self.times, curve) for curve in (self.minutes, self.tolls)
+        )
         return time + minutes, tolls
 
 
@@ -109,7 +111,7 @@ def simulate_flow(
 
     Those of one ramp share their times.
     """
-    by_route = {(key, 0) if isinstance(key, int) else key: it for key, it in departures.items()}
+    by_route = {(key, 0) if isinstance(key, int) else key: flow for key, flow in departures.items()}
     exits = sorted({exit for _, exit in by_route} | {0})
     rates, waits = queue_rates(road, controls.meters), {}
     mainline = _Stream(np.zeros(1), np.zeros((len(exits), 1)))
@@ -131,7 +133,7 @@ def _merged(one: _Stream, other: _Stream) -> _Stream:
     times = np.union1d(one.times, other.times)
     # Points that differ only by round-off would otherwise multiply at every ramp.
     apart = np.diff(times) > _INSTANT
-    total = sum(np.interp(times, it.times, it.counts.sum(axis=0)) for it in (one, other))
+    total = sum(np.interp(times, flow.times, flow.counts.sum(axis=0)) for flow in (one, other))
     if len(one.counts) > 1:
         times = times[np.append(True, apart | (np.diff(total) > _INSTANT * np.max(total)))]
     return _Stream(times, one.at(times) + other.at(times))

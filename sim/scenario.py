@@ -425,7 +425,7 @@ class Scenario:
 
     def _repr_html_(self) -> str:
         """A small table, for a notebook."""
-        head = ["Ramp", "Capacity (veh/h)", "Minutes to go", *(it.name for it in self.groups)]
+        head = ["Ramp", "Capacity (veh/h)", "Minutes to go", *(group.name for group in self.groups)]
         columns = [60 * self.capacity, self.free_flow, *self.routes.by_ramp(self.demand).T]
         if self.has_exits:
             head, columns = [*head, "Leaving"], [*columns, self.leaving]

@@ -108,7 +108,9 @@ class Tariff:
 
     @property
     def in_money(self) -> bool:
-        return any(band.in_money for band in self.bands) or any(it.in_money for it in self.points)
+        return any(band.in_money for band in self.bands) or any(
+            point.in_money for point in self.points
+        )
 
     @property
     def is_daily(self) -> bool:

@@ -101,7 +101,8 @@ def _daily(
     rows: list[tuple[float, float]] = []
     for times, amounts in found:
         if rows and times[0] > rows[-1][0]:
-            rows += [(rows[-1][0], 0.0)] * bool(rows[-1][1]) + [(times[0], 0.0)] * bool(amounts[0])
+            either_side = rows[-1], (times[0], amounts[0])
+            rows += [(time, 0.0) for time, amount in either_side if amount]
         rows += zip(times, amounts, strict=True)
     return Toll(*np.transpose(rows))
 

@@ -43,7 +43,7 @@ def curves_of(found: Found) -> tuple[Floats, dict[Place, Floats], Floats]:
     busy = np.diff(mass.sum(axis=0)) > 0
     for level in (
         waits.sum(axis=0),
-        *(np.interp(times, problem.knots, it) for it in problem.tolls.values()),
+        *(np.interp(times, problem.knots, toll) for toll in problem.tolls.values()),
     ):
         busy |= level[:-1] + level[1:] > 1e-12
     first, last = np.flatnonzero(busy)[[0, -1]] if busy.any() else (0, len(busy) - 1)

@@ -117,7 +117,7 @@ class _Search:
         trouble: str | None = "the numerical method did not converge"
         kind = f"{'prices' if problem.priced else 'queues'} to {tilt:g}"
         try:
-            for stage in newton.stages(tilt, [Stage(*it) for it in self.stages.get(kind, ())]):
+            for stage in newton.stages(tilt, [Stage(*last) for last in self.stages.get(kind, ())]):
                 stages.append(stage)
                 best = stage if stage.tilt <= best.tilt else best
             if best.tilt <= tilt:

@@ -84,10 +84,11 @@ class Newton:
         rho = np.empty(len(order))
         rho[order] = (steps * scenario.cost(starts))[::-1].cumsum()[::-1]
         window = starts[-1] + np.linspace(0, rush, 20)
-        for index, it in enumerate(classes if problem.tariffs else ()):
-            for place in filter(problem.tariffs.__contains__, route(it["ramp"])):
-                times = window + scenario.preferred[it["group"]] - scenario.free_flow[place.ramp]
-                rho[index] += it["exchange"] * problem.tariffs[place](times).mean()
+        for index, commuters in enumerate(classes if problem.tariffs else ()):
+            arrivals = window + scenario.preferred[commuters["group"]]
+            for place in filter(problem.tariffs.__contains__, route(commuters["ramp"])):
+                times = arrivals - scenario.free_flow[place.ramp]
+                rho[index] += commuters["exchange"] * problem.tariffs[place](times).mean()
         if problem.at_entry:
             times = window + scenario.preferred[classes["group"], None]
             rho += classes["exchange"] * problem.at_entry(times).mean(axis=1)

@@ -73,7 +73,7 @@ def _stretches(solution: Solution, tight: Bools, full: Bools) -> Ints:
     """Where intervals that differ only by the tilt begin and end, as indices of the times."""
     rates = np.diff(solution.mainline_wait) / np.diff(solution.times)
     rates = np.vstack(
-        [rates, *(np.diff(it) / np.diff(solution.times) for it in solution.queues.values())]
+        [rates, *(np.diff(queue) / np.diff(solution.times) for queue in solution.queues.values())]
     )
     allowed = solution.accuracy.cost_error / max(np.nanmax(solution.costs) / 10, 1e-9)
     bends = (abs(np.diff(rates)) > allowed * (1 + abs(rates[:, 1:]))).any(axis=0)

@@ -166,9 +166,9 @@ def _notes(result: Result) -> list[str]:
 
 def _totals(label: str, result: Prediction | Replay) -> str:
     cost, revenue = (
-        f"{round(it):,}"
-        + (f" ({total(result.scenario, it)})" if result.scenario.value_of_time else "")
-        for it in (result.social_cost, result.toll_revenue)
+        f"{round(minutes):,}"
+        + (f" ({total(result.scenario, minutes)})" if result.scenario.value_of_time else "")
+        for minutes in (result.social_cost, result.toll_revenue)
     )
     trips = result.solution if isinstance(result, Prediction) else result.trips
     delays = f"worst delay {trips.worst_delay:,.1f}, mean delay {trips.mean_delay:,.1f}"

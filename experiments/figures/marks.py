@@ -36,7 +36,9 @@ def trips_of(result: Result) -> Trips:
 
 def arrival_span(*results: Result) -> tuple[float, float]:
     """From the first to the last, on the clock on which being early or late counts."""
-    times = [time for result in results if (it := predicted(result)) for time in it.rush]
+    times = [
+        time for result in results if (solution := predicted(result)) for time in solution.rush
+    ]
     for trips in filter(None, map(simulated, results)):
         times += trips.span(timed(trips))
     return min(times), max(times)

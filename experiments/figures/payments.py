@@ -68,7 +68,9 @@ def plot_queue_replacement(comparison: Comparison, axes: Panels = None) -> Figur
     span = arrival_span(*results)
     entry = scenario.free_flow[scenario.entering.argmax()] if scenario.evening else 0
     first, last = np.add(span, entry - scenario.free_flow[place.ramp])
-    highest = max((it.solution.queue(place) + it.solution.toll(place)).max() for it in results)
+    highest = max(
+        (case.solution.queue(place) + case.solution.toll(place)).max() for case in results
+    )
     for result, above, below in zip(results, curves, heights, strict=True):
         _cumulative(above, result, place)
         clock_axis(above, scenario, (first, last), "Time at the bottleneck")

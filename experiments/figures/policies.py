@@ -178,12 +178,12 @@ def plot_winners(comparison: Comparison, axes: Panels = None) -> Figure:
     """How much more each class pays than with no policy: a panel for each policy or variant that
     changes any visibly. Given axes for every policy but none, it draws them all."""
     scenario, untolled = comparison.scenario, comparison.untolled
-    others = {label: it for label, it in comparison.solved.items() if label != UNTOLLED}
+    others = {label: case for label, case in comparison.solved.items() if label != UNTOLLED}
     labels, results = zip(*(others or {OPTIMUM: comparison.optimum}).items(), strict=True)
     worth = toll_scale(scenario) * scenario.worth
     changes = [
-        worth * _by_row(it.solution, welfare.cost_changes(untolled.solution, it.solution))
-        for it in results
+        worth * _by_row(case.solution, welfare.cost_changes(untolled.solution, case.solution))
+        for case in results
     ]
     sizes = np.array([np.nanmax(abs(change)) for change in changes])
     shown, rest = worth_a_panel(axes, np.where(sizes > _VISIBLE * sizes.max(), sizes, 0))

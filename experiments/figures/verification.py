@@ -185,7 +185,7 @@ def _predicted(counts: Axes, costs: Axes, solution: Solution, colours: Mapping[i
 
 def _expected(costs: Axes, result: Result) -> None:
     """With logit a trip's own cost is above its class's, so a dot is a ramp's simulated rho."""
-    table = result.costs.assign(total=lambda it: it["simulated_cost_min"] * it["vehicles"])
+    table = result.costs.assign(total=lambda costs: costs["simulated_cost_min"] * costs["vehicles"])
     sums = table.groupby("ramp")[["total", "vehicles"]].sum()
     dots(costs, np.full(len(sums), np.mean(arrival_span(result))), sums["total"] / sums["vehicles"])
 

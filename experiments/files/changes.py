@@ -104,10 +104,10 @@ def parse_changes(text: str) -> dict[str, float | str]:
 
 def differences(before: Scenario, after: Scenario) -> list[Change]:
     """What `after` changes, in the terms that both were written in. Names and tariffs aside."""
-    old, new = (dict(_leaves(to_document(it))) for it in (before, after))
+    old, new = (dict(_leaves(to_document(road))) for road in (before, after))
     if bool(before.written) != bool(after.written):
-        plain = (dataclasses.replace(it, written={}) for it in (before, after))
-        old, new = (dict(_leaves(to_document(it))) for it in plain)
+        plain = (dataclasses.replace(road, written={}) for road in (before, after))
+        old, new = (dict(_leaves(to_document(road))) for road in plain)
     changes = (Change(key, old.get(key), new.get(key)) for key in old | new)
     return [change for change in changes if change.old != change.new]
 
@@ -126,7 +126,7 @@ def numbered_key(scenario: Scenario, key: str, known: Collection[str]) -> str:
             if group:
                 rest = f"{count}.{scenario.index('group', number_or_name(group)) + 1}"
         found = f"{kind}.{number}.{rest}"
-    own = [it for it in known if it.split(".")[:2] == found.split(".")[:2]]
+    own = [other for other in known if other.split(".")[:2] == found.split(".")[:2]]
     require_known(found, own or known, f"there is no key {quoted(key)}")
     return found
 
@@ -196,8 +196,8 @@ def _reshape(cost: dict[str, Any], shape: str) -> None:
 
 def _rebalance_shares(groups: list[dict[str, Any]], fixed: set[str]) -> None:
     """The groups whose share was not changed divide the rest as they did."""
-    free = [it for at, it in enumerate(groups, 1) if f"group.{at}.share" not in fixed]
-    if len(free) < len(groups) and all(isinstance(it.get("share"), float) for it in groups):
+    free = [group for at, group in enumerate(groups, 1) if f"group.{at}.share" not in fixed]
+    if len(free) < len(groups) and all(isinstance(group.get("share"), float) for group in groups):
         theirs = sum(group["share"] for group in free)
         rest = max(1 - sum(group["share"] for group in groups) + theirs, 0)
         for group in free:
@@ -209,7 +209,7 @@ def _scale(document: dict[str, Any], keys: Collection[str], factor: float) -> No
         for key in table.keys() & keys:
             value = table[key]
             table[key] = (
-                [it * factor for it in value] if isinstance(value, list) else value * factor
+                [number * factor for number in value] if isinstance(value, list) else value * factor
             )
 
 

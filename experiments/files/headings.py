@@ -144,7 +144,9 @@ class Header:
 def find_header(sheets: list[Sheet], layout: Layout) -> Header:
     """On a visible sheet, if any of them has so much as part of one."""
     found = [header for sheet in sheets if (header := _best_row(sheet, layout))]
-    found = [it for it in found if any(it.keys)] or sorted(found, key=lambda it: -len(it.unknown))
+    found = [header for header in found if any(header.keys)] or sorted(
+        found, key=lambda header: -len(header.unknown)
+    )
     found = [header for header in found if not header.sheet.hidden] or found
     if not found:
         needed = ", ".join(" or ".join(choice[:2]) for choice in layout.required)
@@ -187,7 +189,7 @@ def objections(headings: Sequence[str], columns: Sequence[Column]) -> list[str]:
 def near_heading(key: str, headings: Sequence[str]) -> str | None:
     """One that may be `key` misspelt. One with a unit would be wrong under that name."""
     plain = {cell.lower(): cell for cell in headings if not split_unit(cell).unit}
-    return next((plain[it] for it in difflib.get_close_matches(key, plain, n=1)), None)
+    return next((plain[near] for near in difflib.get_close_matches(key, plain, n=1)), None)
 
 
 def _fits(column: Column, heading: str, sample: Sequence[str]) -> bool:
@@ -199,7 +201,7 @@ def _fits(column: Column, heading: str, sample: Sequence[str]) -> bool:
 
 
 def _incomplete(header: Header, layout: Layout) -> str:
-    wanted = ", and no column ".join(" or ".join(map(repr, it[:2])) for it in header.missing)
+    wanted = ", and no column ".join(" or ".join(map(repr, names[:2])) for names in header.missing)
     columns = [layout.columns[key] for choice in header.missing for key in choice]
     hints = [f"{reason}; " for reason in objections(header.unknown, columns)]
     if not hints and (near := near_heading(header.missing[0][0], header.unknown)):
@@ -234,4 +236,8 @@ def _best_row(sheet: Sheet, layout: Layout) -> Header | None:
             headers.append(Header(sheet, number, cells, keys, missing))
         if not missing:
             break
-    return min(headers, key=lambda it: (len(it.missing), -sum(map(bool, it.cells))), default=None)
+    return min(
+        headers,
+        key=lambda header: (len(header.missing), -sum(map(bool, header.cells))),
+        default=None,
+    )

@@ -68,7 +68,9 @@ class Stage:
 
     def publish(self) -> None:
         files = sorted(path for path in self.path.rglob("*") if path.is_file())
-        new = {it.relative_to(self.path).as_posix(): Entry(digest(it), self.run) for it in files}
+        new = {
+            file.relative_to(self.path).as_posix(): Entry(digest(file), self.run) for file in files
+        }
         self.claim(new)
         earlier = {
             name: entry
@@ -86,14 +88,16 @@ class Stage:
                 notice(f"{left} is not from this run, and has been left where it is")
 
     def _is_input(self, path: Path) -> bool:
-        return path.exists() and any(it.exists() and path.samefile(it) for it in self.inputs)
+        return path.exists() and any(
+            source.exists() and path.samefile(source) for source in self.inputs
+        )
 
     def _is_from_0_1(self, path: Path) -> bool:
         """Its looks count only in company that is itself older than the record."""
         company = ("summary.json", "sweep.json", f"corridor-qrp{path.suffix}")
-        return not any(recorded_hashes(path.with_name(it)) for it in company) and looks_like_ours(
-            path
-        )
+        return not any(
+            recorded_hashes(path.with_name(other)) for other in company
+        ) and looks_like_ours(path)
 
     def _is_stale(self, name: str, entry: Entry) -> bool:
         path = self.folder / name

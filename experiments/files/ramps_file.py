@@ -81,7 +81,10 @@ def read_ramps(
     )
     counts = {
         key: _count_columns(table, key, by_group)
-        for key, by_group in (("demand", groups), ("leaving", [f"{it} leaving" for it in groups]))
+        for key, by_group in (
+            ("demand", groups),
+            ("leaving", [f"{group} leaving" for group in groups]),
+        )
     }
     _refuse_totals(table, counts["demand"])
     # Minutes are the last word, as they were before there were distances.
@@ -92,13 +95,13 @@ def read_ramps(
     for key in _COLUMNS:
         if key in table and key not in ("name", "leaving", *unused):
             needed = key in _POSITION or (
-                key in _CAPACITY and not all(it in table for it in _CAPACITY)
+                key in _CAPACITY and not all(column in table for column in _CAPACITY)
             )
             columns[key] = _numbers(table, key, key, may_be_zero=key in _POSITION, needed=needed)
     for key, keys in counts.items():
         # Where there are exits, a row may well have only the one count or the other.
         needed = not counts["leaving"] and not has_trips
-        rows = zip(*(_numbers(table, it, key, True, needed) for it in keys), strict=True)
+        rows = zip(*(_numbers(table, column, key, True, needed) for column in keys), strict=True)
         columns |= {key: [[count or 0.0 for count in row] for row in rows]} if keys else {}
     table.say_understood({})
     return [dict(zip(columns, row, strict=True)) for row in zip(*columns.values(), strict=True)]
@@ -131,12 +134,13 @@ def _layout(
 def _count_columns(table: Table, key: str, by_group: Sequence[str]) -> list[str]:
     """One column for all, or one a group."""
     found = [name for name in by_group if name in table and name not in ("demand", *_COLUMNS)]
+    for_all = [key] if key in table else []
     require(
-        not found or (key not in table and len(found) == len(by_group)),
-        f"has the column {' and '.join(map(quoted, [*[key] * (key in table), *found]))}; keep one "
-        f"column of {key}, or one for each group",
+        not found or (not for_all and len(found) == len(by_group)),
+        f"has the column {' and '.join(map(quoted, for_all + found))}; keep one column of {key}, "
+        "or one for each group",
     )
-    return [key] if key in table else found
+    return for_all or found
 
 
 def _numbers(table: Table, column: str, key: str, may_be_zero: bool, needed: bool) -> list[Any]:

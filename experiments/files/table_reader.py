@@ -172,7 +172,8 @@ def _name_the_ignored(
             guesses += [key for key in absent if near_heading(key, [cell])]
         elif not cell and any(map(as_text, grid[:, at])):
             ignored.append(f"number {at + 1} (with no heading)")
-    ignored += ["beyond the last heading"] * beyond
+    if beyond:
+        ignored.append("beyond the last heading")
     if ignored:
         subject = "the column {} is" if len(ignored) == 1 else "the columns {} are"
         guess = f"; did you mean {guesses[0]!r}?" if guesses else ""

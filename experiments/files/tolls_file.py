@@ -87,14 +87,16 @@ def _stem(path: Path) -> str:
 
 
 def _say_understood(table: Table, tariff: Tariff, amounts: Floats, scenario: Scenario) -> None:
-    sizes = " to ".join(dict.fromkeys(f"{it:,.10g}" for it in (amounts.min(), amounts.max())))
+    sizes = " to ".join(
+        dict.fromkeys(f"{amount:,.10g}" for amount in (amounts.min(), amounts.max()))
+    )
     facts = {"amount": f"{sizes} in money"} if tariff.in_money else {"toll_min": f"{sizes} minutes"}
     if bands := [str(band) for band in tariff.bands]:
         facts["from" if "from" in table else "time"] = " and ".join(bands[:2]) + (
             f" and {len(bands) - 2} more" if bands[2:] else ""
         )
     everywhere = (
-        len(scenario.ramps) > 1 and not tariff.ramps and not any(it in table for it in RAMP)
+        len(scenario.ramps) > 1 and not tariff.ramps and not any(key in table for key in RAMP)
     )
     table.say_understood(
         facts, ["with no column ramp, every ramp charges it"] if everywhere else []
@@ -112,12 +114,12 @@ def _amounts(table: Table, scenario: Scenario) -> tuple[Floats, bool]:
     cells = table.cells["amount"]
     sums = [split_currency(cell) if isinstance(cell, str) else Money(cell) for cell in cells]
     heading = table.headings["amount"]
-    signs = [sign for sign in (currency_in(heading), *(it.currency for it in sums)) if sign]
+    signs = [sign for sign in (currency_in(heading), *(money.currency for money in sums)) if sign]
     # A heading of US$ stands over cells of $, and one of SEK over cells of kr.
-    first = next((it.currency.casefold() for it in sums if it.currency), "")
-    same = [it.currency.casefold() in ("", first) for it in sums]
+    first = next((money.currency.casefold() for money in sums if money.currency), "")
+    same = [money.currency.casefold() in ("", first) for money in sums]
     table.check("amount", np.array(same), "other rows are in another currency; use one")
-    in_cents = np.array([it.in_cents for it in sums])
+    in_cents = np.array([money.in_cents for money in sums])
     require(
         signs or in_cents.any() or heading.casefold() != "toll",
         "the column 'toll' could be money or minutes; head it amount or toll_min",
@@ -127,12 +129,12 @@ def _amounts(table: Table, scenario: Scenario) -> tuple[Floats, bool]:
             f"the amounts are in {quoted(signs[0])} and the scenario's currency is "
             f"{quoted(scenario.currency)}; they are taken as the same, and nothing is converted"
         )
-    bare = {"amount": np.array([it.number for it in sums], object)}
+    bare = {"amount": np.array([money.number for money in sums], object)}
     amounts = replace(table, cells={**table.cells, **bare}, numeric={**table.numeric, "amount": 1})
     remedy = "give money, such as 3, 15 kr, $4.90 or 75¢"
     values = amounts.numbers("amount", lambda x: abs(x) <= limits.LARGEST, remedy)
     if table.units.get("amount") == "in cents":
-        in_cents = np.array([not it.currency for it in sums])
+        in_cents = np.array([not money.currency for money in sums])
     return np.where(in_cents, values / 100, values), True
 
 
@@ -174,7 +176,7 @@ def _with_bands(
     tariff = replace(tariff, bands=tuple(bands))
     if overlap := tariff.overlap(len(scenario.ramps)):
         place, *both = overlap
-        one, other = sorted(table.rows[[band is it for band in bands]][0] for it in both)
+        one, other = sorted(table.rows[[band is clash for band in bands]][0] for clash in both)
         raise InputError(
             f"rows {one} and {other}: the bands {both[0]} and {both[1]} overlap at {place}; give "
             "one timetable for each place, with one amount at a time"
@@ -218,7 +220,7 @@ def _points(table: Table, amounts: Floats, in_money: bool, scenario: Scenario) -
             # A table listed from late to early has its steps the other way round too.
             listed = np.arange(len(rows))[:: -1 if own[0] > own[-1] else 1]
             order = listed[np.argsort(own[listed], kind="stable")]
-            ends = [format_clock(it) if daily else f"{it:g}" for it in own[order[[0, -1]]]]
+            ends = [format_clock(time) if daily else f"{time:g}" for time in own[order[[0, -1]]]]
             if (order != listed).any():
                 notice(f"the rows were out of order and have been sorted, from {' to '.join(ends)}")
             elif daily and own.max() - own.min() > DAY / 2 and own.max() > DAY:

@@ -40,7 +40,7 @@ def rush(comparison: Comparison) -> dict[str, Any] | None:
     series = [dict(_series(trips, times)) for trips in runs.values()]
 
     return {
-        "clocks": [format_clock(scenario.preferred_arrival + it, seconds=fine) for it in times],
+        "clocks": [format_clock(scenario.preferred_arrival + time, seconds=fine) for time in times],
         "frame": int(series[0]["queueing"].argmax()),
         "shown": [0, list(runs).index(most_telling(comparison, list(runs))[0])],
         "names": sorted({name for own in series for name, values in own.items() if values.any()}),

@@ -188,7 +188,8 @@ class Comparison(Outcome):
             "qrp_holds": self.qrp_holds,
             "qrp_deviation_min": self.qrp_deviation,
             "qrp_margin_min": untolled and optimum and welfare.qrp_margin(untolled, optimum),
-            "false_bottlenecks": optimum and [it + 1 for it in welfare.false_bottlenecks(optimum)],
+            "false_bottlenecks": optimum
+            and [ramp + 1 for ramp in welfare.false_bottlenecks(optimum)],
             "pooled_ramps": [[ramp + 1 for ramp in pool] for pool in pooled_ramps(self.scenario)],
             **({"range_troubles": dict(self.ranges.troubles)} if self.ranges else {}),
             "policies": [entry for entry in entries if "variant" not in entry],

@@ -91,7 +91,7 @@ class Design(Verification):
 
     def files(self) -> Iterator[tuple[str, Content]]:
         yield from contents(self, (name for name in DESIGN_FILES if name != "verification.png"))
-        plain = Verification(*(getattr(self, it.name) for it in fields(Verification)))
+        plain = Verification(*(getattr(self, field.name) for field in fields(Verification)))
         yield from contents(plain, ["verification.png"])
 
     def _bands(self) -> list[Fields]:
@@ -175,7 +175,7 @@ def run_design(
     # However short the search, what it found must still be solved.
     options = replace(settings.options, method="auto", time_limit=max(seconds, TIME_LIMIT))
     settings = replace(settings, options=options)
-    untolled, optimum = (_yardstick(scenario, it, settings) for it in (UNTOLLED, OPTIMUM))
+    untolled, optimum = (_yardstick(scenario, label, settings) for label in (UNTOLLED, OPTIMUM))
 
     with progress_bar(settings.progress, "designing", "%", 100) as bar:
         timer = Timer(seconds, lambda: bar.update(min(int(100 * search.trials.spent), 100) - bar.n))

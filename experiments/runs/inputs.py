@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import os
-from collections.abc import Iterable, Mapping
+from collections.abc import Iterable, Iterator, Mapping
 from dataclasses import replace
 from itertools import count
 from numbers import Real
@@ -59,13 +59,20 @@ def policy_names(scenario: Scenario, policies: Iterable[str]) -> tuple[str, ...]
 def with_tariff(scenario: Scenario, tariff: Tariff) -> tuple[Scenario, str]:
     """The scenario with `tariff`, and its name there: numbered, if another tariff has its own."""
     others = {other.name.casefold(): other for other in scenario.tariffs}
-    for number in count(1):
-        named = replace(tariff, name=tariff.name + f"-{number}" * (number > 1))
+    for name in _numbered(tariff.name):
+        named = replace(tariff, name=name)
         if others.get(named.name.casefold(), named) == named:
             break
     if named not in scenario.tariffs:
         scenario = replace(scenario, tariffs=(*scenario.tariffs, named))
     return scenario, named.name
+
+
+def _numbered(name: str) -> Iterator[str]:
+    """The name, and then name-2, name-3 and so on."""
+    yield name
+    for number in count(2):
+        yield f"{name}-{number}"
 
 
 def load_variants(
@@ -89,7 +96,7 @@ def load_variants(
                 variant = vary(scenario, changes)
         with located(f"the variant {variant.origin if changes is None else quoted(name)}"):
             variant = _comparable(variant, scenario)
-        labels = (VARIANT + name + f"-{number}" * (number > 1) for number in count(1))
+        labels = _numbered(VARIANT + name)
         taken = [label.casefold() for label in variants]
         variants[next(label for label in labels if label.casefold() not in taken)] = variant
     return variants
@@ -116,7 +123,7 @@ def sources_of(variants: Mapping[str, Scenario]) -> tuple[Path, ...]:
 def _comparable(variant: Scenario, scenario: Scenario) -> Scenario:
     for kind in ("ramp", "group"):
         ours, theirs = (
-            [it.name for it in getattr(road, f"{kind}s")] for road in (scenario, variant)
+            [thing.name for thing in getattr(road, f"{kind}s")] for road in (scenario, variant)
         )
         require(
             len(ours) == len(theirs),

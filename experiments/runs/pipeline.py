@@ -66,7 +66,11 @@ def _controls_on(road: Scenario, solution: Solution) -> Controls:
     for ramp, (real, assumed) in enumerate(zip(road.ramps, solved.ramps, strict=False)):
         if ramp in meters and real.meter_rate not in (None, assumed.meter_rate):
             meters[ramp] = real.meter_rate or meters[ramp]
-    if policy.tariffs and road != solved and {*policy.tariffs} <= {it.name for it in road.tariffs}:
+    if (
+        policy.tariffs
+        and road != solved
+        and {*policy.tariffs} <= {tariff.name for tariff in road.tariffs}
+    ):
         tolls = tariff_tolls(road, policy, meters)
     return Controls(meters, tolls)
 
@@ -251,7 +255,9 @@ def replay(
         tariffs = map(scenario.tariff, parsed.tariffs)
         controls = Controls(meters, charged_tolls(tariffs, scenario, span))
     trips = simulate(scenario, departures, controls, engine=engine, progress=progress)
-    files = [Path(it).absolute() for it in (schedule, tolls) if isinstance(it, str | PathLike)]
+    files = [
+        Path(file).absolute() for file in (schedule, tolls) if isinstance(file, str | PathLike)
+    ]
     return Replay(trips, str(parsed), tolls is not None, tuple(files))
 
 
@@ -283,7 +289,7 @@ def _own_tolls(
         return tolls.tolls
     if isinstance(tolls, Mapping):
         require(
-            all(isinstance(at, Place) and isinstance(it, Toll) for at, it in tolls.items()),
+            all(isinstance(at, Place) and isinstance(toll, Toll) for at, toll in tolls.items()),
             "tolls as a dict need a Toll for each Place; for columns, give a DataFrame",
         )
         return tolls

@@ -162,7 +162,10 @@ def _of_agents(
     checks = [
         _check("arrival", trips.arrival - predicted.arrival, for_times, who),
         _check(
-            "queue", queue_errors, for_times, lambda it: f"at {places[worst_place[it]]} {who(it)}"
+            "queue",
+            queue_errors,
+            for_times,
+            lambda index: f"at {places[worst_place[index]]} {who(index)}",
         ),
     ]
     if isinstance(regret, Regret):

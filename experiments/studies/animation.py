@@ -52,7 +52,8 @@ def run(folder: Path) -> pd.DataFrame:
                     ax.text(at + 0.5, -3.9, ramp.name, ha="center")
                     kind, minutes = ("toll", toll) if toll else ("queue", wait)
                     ax.bar(at, minutes, 0.22, 0.1, color=TOLL if toll else QUEUE)
-                    ax.text(at - 0.14, 0.6, f"{kind} {minutes:.1f} min" * int(minutes >= 0.1))
+                    if minutes >= 0.1:
+                        ax.text(at - 0.14, 0.6, f"{kind} {minutes:.1f} min")
             writer.grab_frame()
     return pd.concat(tables, names=["policy"]).reset_index(level=0).round(2)
 

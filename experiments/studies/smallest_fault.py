@@ -23,12 +23,14 @@ def narrower(road: Scenario, controls: Controls, share: float) -> Road:
 
 
 def cheaper(road: Scenario, controls: Controls, share: float) -> Road:
-    tolls = {at: Toll(it.times, it.amounts * (1 - share)) for at, it in controls.tolls.items()}
+    tolls = {
+        at: Toll(toll.times, toll.amounts * (1 - share)) for at, toll in controls.tolls.items()
+    }
     return road, replace(controls, tolls=tolls)
 
 
 def later(road: Scenario, controls: Controls, minutes: float) -> Road:
-    tolls = {at: Toll(it.times + minutes, it.amounts) for at, it in controls.tolls.items()}
+    tolls = {at: Toll(toll.times + minutes, toll.amounts) for at, toll in controls.tolls.items()}
     return road, replace(controls, tolls=tolls)
 
 

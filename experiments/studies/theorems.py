@@ -37,7 +37,7 @@ def run(folder: Path) -> pd.DataFrame:
     accuracy = pd.DataFrame(
         {name: result.summary()["accuracy"] for name, result in results.items()}
     )
-    costs = pd.DataFrame({name: it.costs["cost_min"] for name, it in results.items()})
+    costs = pd.DataFrame({name: result.costs["cost_min"] for name, result in results.items()})
 
     untolled = results["DUE"].social_cost
     queues = results["DUE"].queues.groupby("ramp")["predicted_delay_min"].max()

@@ -75,7 +75,7 @@ def _fill(row: Row, job: Job) -> None:
     settings, changes = job.settings, dict(job.point)
     if "agents" in changes:
         settings = replace(settings, agents=int(changes.pop("agents")))
-    scenario = vary(job.scenario, {key: it for key, it in changes.items() if key != SCENARIO})
+    scenario = vary(job.scenario, {key: value for key, value in changes.items() if key != SCENARIO})
     policy = Policy.of(job.policy, scenario)
     closed_form = check_closed_form(scenario, policy, meter_rates(scenario, policy))
     row["closed_form_applies"] = closed_form.applies

@@ -226,7 +226,9 @@ def who(scenario: Scenario, changes: Sequence[Fields]) -> str:
         return f"everyone {origin} ({vehicles})"
     if classes >= {key for key in from_ramps if key[1] in groups} and len(groups) <= _MOST_NAMES:
         origin = "" if everywhere else f" {origin}"
-        return f"{listing(group_in_words(scenario, it) for it in groups)}{origin} ({vehicles})"
+        return (
+            f"{listing(group_in_words(scenario, group) for group in groups)}{origin} ({vehicles})"
+        )
     return f"{vehicles} {origin}"
 
 

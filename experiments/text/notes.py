@@ -84,7 +84,9 @@ def on_transitions(solution: Solution) -> Iterator[str]:
     scenario = solution.scenario
     first, last = solution.clock(Place("ramp", len(scenario.ramps) - 1))[0], solution.times[-1]
     for tariff in map(scenario.tariff, solution.policy.tariffs):
-        times = [time for it in posted_tolls(tariff, scenario).values() for time in steps(it)[0]]
+        times = [
+            time for toll in posted_tolls(tariff, scenario).values() for time in steps(toll)[0]
+        ]
         if any(first - tariff.transition <= time <= last + tariff.transition for time in times):
             yield (
                 f"Each step of {policy_in_words(scenario, f'tariff:{tariff.name}')} is spread over "

@@ -260,7 +260,9 @@ def toll_samples(scenario: Scenario, tolls: Mapping[Place, Toll]) -> TextTable:
         highest = f"{scale * toll.amounts[peak]:,.2f} at {clock(scenario, toll.times[peak])}"
         amounts = [f"{scale * amount:,.2f}" for amount in toll(np.array(times))]
         rows.append([capital(place_in_words(scenario, place)), highest, *amounts])
-    return TextTable(["Where", "Highest", *(clock(scenario, it) for it in times)], rows, labels=1)
+    return TextTable(
+        ["Where", "Highest", *(clock(scenario, time) for time in times)], rows, labels=1
+    )
 
 
 def _named(scenario: Scenario, kind: str, number: int) -> str:
