@@ -45,7 +45,7 @@ class Grid:
         at_its_ends = float(cost(cost.window_start(rush)))
         slopes = cost.slope_range(*cost.reach(at_its_ends + 3 * scale))
         steepest = beta.max() * max(map(abs, slopes))
-        step = coarseness * min(scale / (3 * (1 + steepest)), 1.0)
+        step = float(coarseness * min(scale / (3 * (1 + steepest)), 1.0))
 
         tolls = _dearest(scenario, controls) / scenario.worth[used]
         early, late = cost.reach(at_its_ends + ((_TAIL * scale + tolls) / beta).max())

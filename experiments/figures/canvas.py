@@ -27,7 +27,7 @@ MOST_PANELS = 24
 _NOT_EQUILIBRIUM = "NOT AN EQUILIBRIUM"
 _SHARED_Y: dict[str, Any] = {"": False, "x": False, "xy": True, "columns": "col"}
 _INCHES_PER_LETTER = 0.075
-_NARROWEST_PANEL = 2.2  # inches
+_NARROWEST_PANEL, _LOWEST_PANEL = 2.2, 1.7  # inches
 
 
 class Canvas:
@@ -48,11 +48,13 @@ class Canvas:
         columns, (width, height) = columns or count, size
         if self._look.width and axes is None:
             fitting = columns if share == "columns" else int(self._look.width / _NARROWEST_PANEL)
-            columns = min(columns, max(fitting, 1))
+            is_stacked, columns = fitting < columns, min(columns, max(fitting, 1))
             shrink = min(self._look.width / columns / width, 1)
             width = self._look.width / columns
             # Rows of names need their height however narrow the panel is.
             height *= max(shrink, 0.85 if has_rows else 0.55)
+            if is_stacked and not has_rows:
+                height = min(height, max(width / 2, _LOWEST_PANEL))
         self._columns = columns
         if axes is None:
             rows = math.ceil(count / columns)

@@ -81,7 +81,8 @@ def plot_policies(comparison: Comparison, axes: Panels = None) -> Figure:
             ax.barh(row, revenue := scale * case.toll_revenue, 0.7, apart, color=TOLL["bottleneck"])
             text = plain(total(scenario, case.toll_revenue, unit=False))
             _write(ax, text, apart + max(revenue, 0), row)
-    if untolled := comparison.known(UNTOLLED):
+    # In a narrow panel the line would run through the figures.
+    if (untolled := comparison.known(UNTOLLED)) and not canvas.is_narrow:
         ax.axvline(scale * untolled.social_cost, color=INK, linewidth=0.6, zorder=0)
     names = (
         {"Schedule cost": "Schedule cost, and trips lost or drawn"} if scenario.elasticity else {}
@@ -93,13 +94,8 @@ def plot_policies(comparison: Comparison, axes: Panels = None) -> Figure:
     margin = (0.5 if canvas.is_narrow else 0.2) * widest
     right = apart + max(revenues) + margin if has_revenue else widest + margin
     ax.set_yticks(range(len(cases)), labels)
-    ax.set_xticks(
-        [
-            tick
-            for tick in MaxNLocator(2 if canvas.is_narrow else 5).tick_values(0, widest)
-            if tick <= 1.1 * widest
-        ][:: 2 if canvas.is_narrow else 1]
-    )
+    ticks = [tick for tick in MaxNLocator(5).tick_values(0, widest) if tick <= 1.1 * widest]
+    ax.set_xticks([0, ticks[-1]] if canvas.is_narrow else ticks)
     ax.set(xlim=(0, right), ylim=(len(cases) - 0.4, -0.6))
     ax.spines["bottom"].set_bounds(0, 1.1 * widest)
     ax.set_xlabel(f"Social cost ({plain(total_unit(scenario))})", x=0.55 * widest / right)
