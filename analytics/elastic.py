@@ -12,7 +12,7 @@ from sim.arrays import Floats
 from sim.errors import require
 from sim.scenario import Scenario
 
-_SETTLED = 0.1  # of the solution's own tolerance
+_SETTLED = 0.2  # of the solution's own tolerance
 
 
 def demand_curve(scenario: Scenario, baseline: Solution) -> DemandCurve:
