@@ -99,7 +99,8 @@ def from_counts(
     for row in reversed(exits):
         upstream, count = vehicles[row + 1 :], np.array(leaving[row], float)
         present = upstream[:, 0].sum(axis=0 if count.ndim else None)
-        for group in np.flatnonzero(count > present * (1 + 1e-9)):
+        if (too_many := count > present * (1 + 1e-9)).any():
+            group = too_many.argmax()
             whose = f" of group {group + 1}" if count.ndim else ""
             raise InputError(
                 f"ramp {row + 1} ({quoted(names[row])}): leaving = {count.flat[group]:,.10g}"

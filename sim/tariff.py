@@ -108,9 +108,8 @@ class Tariff:
 
     @property
     def in_money(self) -> bool:
-        return any(band.in_money for band in self.bands) or any(
-            point.in_money for point in self.points
-        )
+        in_bands = any(band.in_money for band in self.bands)
+        return in_bands or any(point.in_money for point in self.points)
 
     @property
     def is_daily(self) -> bool:

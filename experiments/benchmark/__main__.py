@@ -159,10 +159,10 @@ def logit() -> Iterator[Row]:
         ("it with a queue that stands all day", all_day([1, 1], demand_scale=10), "none"),
         ("12 rows by 3 groups, at a scale of 1", load_scenario(SHARP_CHOICES), "none"),
     ):
-        prediction = solve(road, policy)
+        solution = solve(road, policy).solution
         size = (
-            f"{len(road.classes):,} classes, {len(prediction.solution.times):,} steps, "
-            f"a worst delay of {prediction.summary()['worst_delay_min']:.0f} minutes"
+            f"{len(road.classes):,} classes, {len(solution.times):,} steps, "
+            f"a worst delay of {solution.worst_delay:.0f} minutes"
         )
         yield f"Solving {name}: {size}", duration(seconds(partial(solve, road, policy)))
 

@@ -104,10 +104,9 @@ def parse_changes(text: str) -> dict[str, float | str]:
 
 def differences(before: Scenario, after: Scenario) -> list[Change]:
     """What `after` changes, in the terms that both were written in. Names and tariffs aside."""
-    old, new = (dict(_leaves(to_document(road))) for road in (before, after))
     if bool(before.written) != bool(after.written):
-        plain = (dataclasses.replace(road, written={}) for road in (before, after))
-        old, new = (dict(_leaves(to_document(road))) for road in plain)
+        before, after = (dataclasses.replace(road, written={}) for road in (before, after))
+    old, new = (dict(_leaves(to_document(road))) for road in (before, after))
     changes = (Change(key, old.get(key), new.get(key)) for key in old | new)
     return [change for change in changes if change.old != change.new]
 

@@ -144,9 +144,8 @@ class Header:
 def find_header(sheets: list[Sheet], layout: Layout) -> Header:
     """On a visible sheet, if any of them has so much as part of one."""
     found = [header for sheet in sheets if (header := _best_row(sheet, layout))]
-    found = [header for header in found if any(header.keys)] or sorted(
-        found, key=lambda header: -len(header.unknown)
-    )
+    recognised = [header for header in found if any(header.keys)]
+    found = recognised or sorted(found, key=lambda header: -len(header.unknown))
     found = [header for header in found if not header.sheet.hidden] or found
     if not found:
         needed = ", ".join(" or ".join(choice[:2]) for choice in layout.required)

@@ -95,9 +95,8 @@ class Stage:
     def _is_from_0_1(self, path: Path) -> bool:
         """Its looks count only in company that is itself older than the record."""
         company = ("summary.json", "sweep.json", f"corridor-qrp{path.suffix}")
-        return not any(
-            recorded_hashes(path.with_name(other)) for other in company
-        ) and looks_like_ours(path)
+        is_recorded = any(recorded_hashes(path.with_name(other)) for other in company)
+        return not is_recorded and looks_like_ours(path)
 
     def _is_stale(self, name: str, entry: Entry) -> bool:
         path = self.folder / name

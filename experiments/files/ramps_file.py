@@ -80,11 +80,8 @@ def read_ramps(
         f"{len(table):,} ramps are over the limit of {limits.RAMPS}; merge some",
     )
     counts = {
-        key: _count_columns(table, key, by_group)
-        for key, by_group in (
-            ("demand", groups),
-            ("leaving", [f"{group} leaving" for group in groups]),
-        )
+        "demand": _count_columns(table, "demand", groups),
+        "leaving": _count_columns(table, "leaving", [f"{group} leaving" for group in groups]),
     }
     _refuse_totals(table, counts["demand"])
     # Minutes are the last word, as they were before there were distances.

@@ -183,13 +183,13 @@ class Comparison(Outcome):
     def summary(self) -> Fields:
         untolled, optimum = self.known(UNTOLLED), self.known(OPTIMUM)
         entries = [self.entries[label] for label in self.cases]
+        unpriced = optimum and [ramp + 1 for ramp in welfare.false_bottlenecks(optimum)]
         return {
             "scenario": self.scenario.name,
             "qrp_holds": self.qrp_holds,
             "qrp_deviation_min": self.qrp_deviation,
             "qrp_margin_min": untolled and optimum and welfare.qrp_margin(untolled, optimum),
-            "false_bottlenecks": optimum
-            and [ramp + 1 for ramp in welfare.false_bottlenecks(optimum)],
+            "false_bottlenecks": unpriced,
             "pooled_ramps": [[ramp + 1 for ramp in pool] for pool in pooled_ramps(self.scenario)],
             **({"range_troubles": dict(self.ranges.troubles)} if self.ranges else {}),
             "policies": [entry for entry in entries if "variant" not in entry],

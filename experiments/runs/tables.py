@@ -147,10 +147,8 @@ def curves_table(solution: Solution) -> pd.DataFrame:
 
 def _unmistakable(table: pd.DataFrame, scenario: Scenario) -> pd.DataFrame:
     """Add ramp_number and its like where a name could be taken for another's number."""
-    ramps, groups = (
-        [ramp.name for ramp in scenario.ramps],
-        [group.name for group in scenario.groups],
-    )
+    ramps = [ramp.name for ramp in scenario.ramps]
+    groups = [group.name for group in scenario.groups]
     for kind, names in (("ramp", ramps), ("exit", ramps), ("group", groups)):
         if kind in table and _confusable(names):
             table[f"{kind}_number"] = table[kind]
