@@ -14,8 +14,9 @@ from analytics.policy import Control, Policy
 from analytics.solution import Solution
 from sim.arrays import Ints
 from sim.controls import Controls, queue_rates
+from sim.parts import Ramp
 from sim.place import Place, route
-from sim.scenario import Ramp, Scenario
+from sim.scenario import Scenario
 
 
 @dataclass(frozen=True, eq=False)

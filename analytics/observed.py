@@ -7,8 +7,8 @@ import numpy as np
 from analytics.solution import Solution
 from sim.arrays import Floats
 from sim.fluid import Curve
+from sim.parts import Observation
 from sim.place import Place
-from sim.scenario import Observation
 
 
 def end_to_end(solution: Solution) -> Curve:

@@ -7,10 +7,11 @@ from sim.controls import Controls, Toll
 from sim.cost import LinearCost, PowerCost, ScheduleCost, TableCost
 from sim.engines import simulate
 from sim.errors import InputError
+from sim.parts import Group, Observation, Ramp
 from sim.place import Place
 from sim.profile import Profile
 from sim.routes import Trip
-from sim.scenario import Group, Observation, Ramp, Scenario
+from sim.scenario import Scenario
 from sim.schedule import Schedule
 from sim.trips import Trips
 

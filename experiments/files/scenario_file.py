@@ -36,7 +36,8 @@ from sim import (
 )
 from sim.clock import DAY, format_clock, minutes_from
 from sim.errors import InputError, located, quoted, require, require_known, suggestion
-from sim.scenario import REST_OF_TRIP, Observation
+from sim.parts import Observation
+from sim.scenario import REST_OF_TRIP
 
 ScenarioSource: TypeAlias = Scenario | str | PathLike[str] | Mapping[str, Any]
 

@@ -9,7 +9,7 @@ from experiments.files.table_reader import TableSource, read_table
 from sim import Scenario, limits
 from sim.clock import DAY, format_clock
 from sim.errors import located, require
-from sim.scenario import Observation
+from sim.parts import Observation
 
 _LAYOUT = Layout(
     periods.COLUMNS

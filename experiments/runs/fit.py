@@ -26,8 +26,8 @@ from experiments.runs.summary import Fields
 from sim import InputError, Scenario
 from sim.clock import format_clock, minutes_from, parse_clock
 from sim.errors import located, notice, quoted, require
+from sim.parts import Observation
 from sim.progress import progress_bar
-from sim.scenario import Observation
 
 if TYPE_CHECKING:
     import pandas as pd
