@@ -34,7 +34,7 @@ def run(folder: Path) -> pd.DataFrame:
         ax.plot(table["elasticity"], table[f"{name}'s saving"], style, label=f"The {name}")
     ax.set(xlabel="Elasticity", ylabel="Saving (vehicle-minutes)", ylim=(0, None))
     ax.spines[["top", "right"]].set_visible(False)
-    ax.legend(frameon=False)
+    ax.legend(frameon=False, loc="lower left")
     save_figure(figure, folder / "elasticity.png")
     return table
 
