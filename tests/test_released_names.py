@@ -79,12 +79,16 @@ def test_the_figures_the_simulator_and_the_theory():
 
 
 # A parameter that had a default ends in =, and one that went only by keyword starts with *.
-NAMES = json.loads((Path(__file__).parent / "stored/0.2/names.json").read_text())
+NAMES = {
+    f"{name} of {path.parent.name}": released
+    for path in sorted(Path(__file__).parent.glob("stored/*/names.json"))
+    for name, released in json.loads(path.read_text()).items()
+}
 
 
 @pytest.mark.parametrize("name", NAMES)
-def test_each_name_of_0_2_takes_its_arguments_and_has_its_members(name):
-    thing, released = attrgetter(name)(qrpsim), NAMES[name]
+def test_each_released_name_takes_its_arguments_and_has_its_members(name):
+    thing, released = attrgetter(name.split()[0])(qrpsim), NAMES[name]
     fields = getattr(thing, "__dataclass_fields__", ())
     assert set(released.get("members", ())) <= {*dir(thing), *fields}
     if parameters := released.get("parameters"):

@@ -1,6 +1,7 @@
 """What a release wrote must open, whole, in every later one."""
 
 import json
+import runpy
 import shutil
 from pathlib import Path
 
@@ -13,7 +14,7 @@ from experiments import InputError, load_scenario, replay, sweep, verify
 from experiments.files.scenario_file import to_toml
 
 STORED = Path(__file__).parent / "stored"
-WITH_MONEY = STORED / "0.2"
+WITH_MONEY, WITH_EXITS = STORED / "0.2", STORED / "0.3"
 every_release = pytest.mark.parametrize(
     "folder", sorted(STORED.iterdir()), ids=lambda folder: folder.name
 )
@@ -36,9 +37,13 @@ def test_a_sweep_resumes_without_running_a_row_again(folder, tmp_path, monkeypat
     assert_frame_equal(pd.read_csv(out / "sweep.csv")[stored.columns], stored)
 
 
-@pytest.mark.parametrize("name", ["scenario.toml", "design/scenario.toml"])
-def test_a_scenario_with_money_and_tariffs_is_saved_as_it_was(name):
-    assert to_toml(load_scenario(WITH_MONEY / name)) == (WITH_MONEY / name).read_text()
+@pytest.mark.parametrize(
+    "path",
+    [*sorted(WITH_MONEY.rglob("scenario.toml")), *sorted(WITH_EXITS.rglob("scenario.toml"))],
+    ids=lambda path: str(path.parent.relative_to(STORED)),
+)
+def test_a_scenario_is_saved_as_it_was(path):
+    assert to_toml(load_scenario(path)) == path.read_text()
 
 
 def assert_within(stored, now):
@@ -53,11 +58,27 @@ def assert_within(stored, now):
         assert now == (approx(stored, rel=1e-4, abs=1e-4) if isinstance(stored, float) else stored)
 
 
-def test_a_summary_keeps_its_fields_and_values():
-    stored = json.loads((WITH_MONEY / "summary.json").read_text())
-    assert_within(
-        stored, verify(WITH_MONEY / "scenario.toml", stored["policy"], agents=12).summary()
-    )
+@pytest.mark.parametrize("name", ["0.2", "0.3", "0.3/evening", "0.3/fitted"])
+def test_a_summary_keeps_its_fields_and_values(name):
+    stored = json.loads((STORED / name / "summary.json").read_text())
+    stored.pop("fit", None)
+    replayed = stored["replay"]
+    now = verify(
+        STORED / name / "scenario.toml", stored["policy"], agents=12, engine=replayed["engine"]
+    ).summary()
+    assert bool(replayed.pop("caution")) == bool(now["replay"]["caution"])  # its words may change
+    assert_within(stored, now)
+
+
+def test_a_program_for_0_3_still_runs():
+    found = runpy.run_path(str(WITH_EXITS / "program.py"))["FOUND"]
+    assert found["passed"]
+    assert (found["social cost"], found["evening"]) == approx((52_371.8, 145_400), abs=0.1)
+    assert found["curves"] == ["arrival_min", "place", "ramp", "queue_min", "toll_min"]
+    # A search may end elsewhere, but not with a worse fit.
+    assert found["fit"][0] < 0.55
+    assert found["fit"][1:] == (None, ["time", "observed_min", "fitted_min"])
+    assert found["savings"] == approx((22_892, 47_532), rel=0.05)
 
 
 def test_a_designed_tariff_gives_its_cost_again():
