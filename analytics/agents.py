@@ -8,7 +8,7 @@ import numpy as np
 from analytics.solution import Solution
 from sim import limits
 from sim.arrays import Floats, Ints
-from sim.errors import located, quoted, require
+from sim.errors import InputError, located, quoted, require
 from sim.place import Place
 from sim.scenario import Scenario
 from sim.schedule import Schedule
@@ -35,6 +35,14 @@ def agent_counts(scenario: Scenario, agents: int | None, engine: str = "vector")
     with located(f"{scenario.origin}: demand = {demand.sum():g} in all"):
         limits.check_agents(agents or counts.sum(), passages, engine, remedy)
     return counts.astype(np.int64)
+
+
+def can_replay(scenario: Scenario, agents: int | None) -> bool:
+    try:
+        agent_counts(scenario, agents)
+    except InputError:
+        return False
+    return True
 
 
 class Agents(NamedTuple):

@@ -10,7 +10,7 @@ from sim.arrays import Floats
 _MOST_ROUNDS = 20
 _TRIALS_A_ROUND = 10
 _LEAST_GAIN = 0.05  # of the sum of squares, in a round
-_FIRST_STEP = 0.1
+_FIRST_STEP = 0.3
 
 
 def minimise(
@@ -23,19 +23,18 @@ def minimise(
 
     An update that has gone stale can stall a round, so only a whole round's gain ends the search.
     """
-    least = np.inf
+    least, values = np.inf, values.clip(*bounds)
     for _ in range(_MOST_ROUNDS):
-        here = _Round(residuals, jacobian, values)
+        here = _Round(residuals, jacobian, values, bounds)
         found = least_squares(
             here.residuals,
             np.zeros(len(values)),
             here.jacobian,
-            bounds=tuple(bounds - values),
             x_scale=_FIRST_STEP,
             ftol=1e-2,
             max_nfev=_TRIALS_A_ROUND,
         )
-        values = values + found.x
+        values = (values + found.x).clip(*bounds)
         if found.cost >= (1 - _LEAST_GAIN) * least:
             break
         least = found.cost
@@ -43,20 +42,25 @@ def minimise(
 
 
 class _Round:
-    """The problem in moves from `origin`, as SciPy makes its first step as long as its start."""
+    """The problem in moves from `origin`, as SciPy makes its first step as long as its start.
+
+    It keeps to the bounds itself, as SciPy would stretch each step by the distance to them.
+    """
 
     def __init__(
         self,
         residuals: Callable[[Floats], Floats],
         jacobian: Callable[[Floats], Floats],
         origin: Floats,
+        bounds: Floats,
     ) -> None:
+        self._bounds = bounds
         self._residuals, self._jacobian, self._origin = residuals, jacobian, origin
         self._found = np.zeros(0)
         self._last: tuple[Floats, Floats, Floats] | None = None
 
     def residuals(self, move: Floats) -> Floats:
-        self._found = self._residuals(self._origin + move)
+        self._found = self._residuals((self._origin + move).clip(*self._bounds))
         return self._found
 
     def jacobian(self, move: Floats) -> Floats:
@@ -69,4 +73,7 @@ class _Round:
             surprise = self._found - last_found - slopes @ step
             slopes = slopes + np.outer(surprise, step) / (step @ step)
         self._last = move.copy(), self._found, slopes
-        return slopes
+        values, (lowest, highest) = self._origin + move, self._bounds
+        downhill = -self._found @ slopes
+        is_held = np.where(downhill > 0, values >= highest, values <= lowest)
+        return np.asarray(slopes * ~is_held)

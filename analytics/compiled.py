@@ -13,7 +13,7 @@ from filelock import FileLock
 from numba.core import event
 from numba.extending import register_jitable
 
-from sim.errors import notice
+from sim.errors import notice, require
 
 Function = TypeVar("Function", bound=Callable[..., Any])
 
@@ -28,7 +28,7 @@ def kernel(function: Function) -> Function:
 def compiled(function: Callable[..., int], arguments: tuple[Any, ...]) -> Callable[[Any], int]:
     """`function` as machine code, which takes a tuple of arguments like these."""
     dispatcher, folder = _dispatcher(function)
-    if not getattr(dispatcher, "overloads", True):
+    if not dispatcher.overloads:
         name, signature = dispatcher.py_func.__qualname__, (numba.typeof(arguments),)
         with event.install_listener("numba:compile", _Herald(bool(folder))):
             try:
@@ -67,16 +67,33 @@ def _dispatcher(function: Callable[..., int]) -> tuple[Any, Path | None]:
     def entry(arguments: tuple[Any, ...]) -> int:
         return function(*arguments)
 
+    require(
+        not vars(numba.config)["DISABLE_JIT"],
+        "NUMBA_DISABLE_JIT is set, and the solver runs only as compiled code; unset it",
+    )
     # Numba watches only this file, and unpickles an old index before it checks even that. Under a
     # name that changes with the source, it never meets what another version left behind.
-    files = sorted(Path(inspect.getfile(function)).parent.glob("*.py"))
-    source = hashlib.sha256(b"".join(file.read_bytes() for file in files)).hexdigest()
+    source = hashlib.sha256(b"".join(sorted(_ingredients(function)))).hexdigest()
     entry.__qualname__ = f"{function.__name__}_{source[:12]}"
     try:
         dispatcher = numba.njit(cache=True, nogil=True)(entry)
         return dispatcher, Path(str(dispatcher.stats.cache_path))
-    except (RuntimeError, AttributeError):  # there is nowhere to write, or Numba is switched off
+    except RuntimeError:  # there is nowhere to write
         return numba.njit(nogil=True)(entry), None
+
+
+def _ingredients(function: Callable[..., Any]) -> set[bytes]:
+    """The source beside `function` and beside all that it calls, and their constants."""
+    reached, folders, constants = [function], set(), set()
+    for caller in reached:
+        folders.add(Path(inspect.getfile(caller)).parent)
+        for name in caller.__code__.co_names:
+            value = caller.__globals__.get(name)
+            if inspect.isfunction(value) and value not in reached:
+                reached.append(value)
+            elif isinstance(value, int | float):
+                constants.add(f"{name}={value}".encode())
+    return constants | {file.read_bytes() for folder in folders for file in folder.glob("*.py")}
 
 
 class _Herald(event.Listener):

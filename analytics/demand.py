@@ -3,6 +3,7 @@
 from collections.abc import Callable
 from dataclasses import dataclass
 from functools import cached_property
+from typing import Generic, NamedTuple, TypeVar
 
 import numpy as np
 
@@ -10,7 +11,19 @@ from analytics.anderson import Anderson
 from sim.arrays import Floats
 from sim.scenario import Scenario
 
-_MOST_SOLUTIONS = 40
+Answer = TypeVar("Answer")
+
+_MOST_SOLUTIONS = 120
+_MOST_RETREATS = 4  # halvings of a first demand that cannot be solved
+_LONGEST_STEP, _SHORTEST_STEP = 2.0, 1e-7  # in the logarithm of any class's vehicles
+
+
+class Attempt(NamedTuple, Generic[Answer]):
+    """A method's `answer` at some demand, its `costs`, and how many minutes off is near enough."""
+
+    answer: Answer
+    costs: Floats
+    near_enough: float
 
 
 @dataclass(frozen=True, eq=False)
@@ -44,26 +57,49 @@ class DemandCurve:
         return float(np.nansum(self.scenario.weighted_demand * net)) - revenue
 
     def settle(
-        self, costs_at: Callable[[Floats], tuple[Floats, float]], start: Floats | None = None
-    ) -> bool:
-        """Call `costs_at` with demands, until one is on the curve at the costs that it gives.
+        self,
+        solve: Callable[[Scenario, Answer | None], Attempt[Answer] | None],
+        start: Attempt[Answer] | None = None,
+    ) -> tuple[Answer | None, bool]:
+        """The answer whose demand is nearest the curve at its own costs, and whether it is on it.
 
-        It also says how many minutes off is near enough. Returns whether that was reached.
+        `solve` takes the road with some demand, and the best answer so far to start from. Where it
+        finds none, or a far worse one, the search goes back to that best and takes shorter steps.
         """
         usual = self.scenario.demand
-        used, growth = usual > 0, np.zeros(usual.shape) if start is None else self._growth(start)
-        anderson, weights = Anderson(int(used.sum())), np.sqrt(usual[used])
-        for _ in range(_MOST_SOLUTIONS):
-            costs, near_enough = costs_at(usual * np.exp(growth))
-            miss = (self._growth(costs) - growth)[used]
-            if abs(miss * self._reach[used]).max() <= near_enough:
-                return True
-            # Congestion answers back, about in proportion to what it costs already.
-            congestion = (self.costs - self.scenario.route_minutes[:, None]).clip(0) / self._reach
-            step = (miss / (1 + congestion[used])).clip(-1, 1)
-            following = anderson.step(growth[used] + step, step * weights)
-            growth[used] = following.clip(growth[used] - 2, growth[used] + 1)
-        return False
+        used = usual > 0
+        growth = self._growth(start.costs)[used] if start else np.zeros(used.sum())
+        anderson, weights = Anderson(len(growth)), np.sqrt(usual[used])
+        # Congestion answers back, about in proportion to what it costs already.
+        congestion = (self.costs - self.scenario.route_minutes[:, None]).clip(0) / self._reach
+        damping, longest = 1 / (1 + congestion[used]), _LONGEST_STEP
+        best, best_point, least = start.answer if start else None, (growth, growth), np.inf
+        for count in range(_MOST_SOLUTIONS):
+            vehicles = usual.copy()
+            vehicles[used] *= np.exp(growth)
+            attempt, size = solve(self.scenario.with_demand(vehicles), best), np.inf
+            if attempt:
+                miss = self._growth(attempt.costs)[used] - growth
+                if abs(miss * self._reach[used]).max() <= attempt.near_enough:
+                    return attempt.answer, True
+                size = float(np.linalg.norm(miss * weights))
+            if attempt and size < least:
+                best, best_point, least = attempt.answer, (growth, miss), size
+                longest = min(1.5 * longest, _LONGEST_STEP)
+            elif least == np.inf:
+                if count == _MOST_RETREATS:
+                    return None, False
+                growth = growth - np.log(2)
+                continue
+            elif size > 3 * least:
+                longest = abs(growth - best_point[0]).max() / 3
+                if longest < _SHORTEST_STEP:
+                    break
+                (growth, miss), least, damping = best_point, 1.3 * least, damping / 2
+                anderson.forget()
+            step = anderson.step(growth + damping * miss, miss * weights) - growth
+            growth = growth + step * min(1, longest / abs(step).max())
+        return best, False
 
     def _growth(self, costs: Floats) -> Floats:
         return np.nan_to_num((self.costs - costs) / self._reach).clip(-100, 100)

@@ -5,11 +5,11 @@ from dataclasses import replace
 
 import numpy as np
 
-from analytics.demand import DemandCurve
-from analytics.solution import Draft, Response, Solution
+from analytics.demand import Attempt, DemandCurve
+from analytics.solution import Draft, NoEquilibriumError, Response, Solution
+from analytics.timer import Timer
 from analytics.welfare import on_routes
-from sim.arrays import Floats
-from sim.errors import require
+from sim.errors import InputError, require
 from sim.scenario import Scenario
 
 _SETTLED = 0.2  # of the solution's own tolerance
@@ -27,24 +27,43 @@ def demand_curve(scenario: Scenario, baseline: Solution) -> DemandCurve:
 
 
 def respond(
-    scenario: Scenario, baseline: Solution, solve: Callable[[Scenario, Solution], Draft]
+    scenario: Scenario,
+    baseline: Solution,
+    solve: Callable[[Scenario, Solution], Draft],
+    timer: Timer,
 ) -> Solution:
-    """`solve` takes the road with some demand, and the last solution to start from."""
-    curve, drafts = demand_curve(scenario, baseline), list[Draft]()
+    """`solve` takes the road with some demand, and a solution to start from."""
+    curve, at_usual_demand = demand_curve(scenario, baseline), list[Draft | Exception]()
 
-    def costs_at(vehicles: Floats) -> tuple[Floats, float]:
-        last = drafts[-1].solution if drafts else baseline
-        drafts[1:] = [draft := solve(scenario.with_demand(vehicles), last)]
-        return draft.solution.costs, np.inf if draft.failed else _SETTLED * draft.solution.tolerance
+    def attempt(road: Scenario, best: Draft | None) -> Attempt[Draft] | None:
+        if timer.ran_out:
+            return None
+        try:
+            found: Draft | Exception = solve(road, best.solution if best else baseline)
+        except (InputError, NoEquilibriumError) as error:  # the search chose this demand
+            found = error
+        if not at_usual_demand:
+            at_usual_demand.append(found)
+        if isinstance(found, Exception) or found.failed:
+            return None
+        return Attempt(found, found.solution.costs, _SETTLED * found.solution.tolerance)
 
-    curve.settle(costs_at)
-    solution = drafts[-1].checked()
-    accuracy, off = solution.accuracy, solution.costs - curve.cost_of(solution.scenario.demand)
+    (best, _), (fixed,) = curve.settle(attempt), at_usual_demand
+    if isinstance(nearest := best or fixed, Exception):
+        raise nearest
+    solution = nearest.checked()
+    accuracy = solution.accuracy
+    off = np.nanmax(abs(solution.costs - curve.cost_of(solution.scenario.demand)))
     if shortfall := baseline.accuracy.shortfall:
         shortfall = f"demand answers the costs with no policy, but there {shortfall}"
         accuracy = replace(accuracy, shortfall=shortfall, cause=baseline.accuracy.cause)
-    elif not (accuracy.shortfall or np.nanmax(abs(off)) <= solution.tolerance):
-        accuracy = replace(accuracy, shortfall="demand did not settle on its curve", cause="stall")
-    return replace(
-        solution, accuracy=accuracy, response=Response(curve, drafts[0].solution.social_cost)
+    elif not (accuracy.shortfall or off <= solution.tolerance):
+        shortfall = f"demand did not settle on its curve, and is {off:.2g} min off"
+        shortfall += "; the time limit ran out, so raise --time-limit" if timer.ran_out else ""
+        accuracy = replace(
+            accuracy, shortfall=shortfall, cause="time" if timer.ran_out else "demand"
+        )
+    fixed_cost = (
+        None if isinstance(fixed, Exception) or fixed.failed else fixed.solution.social_cost
     )
+    return replace(solution, accuracy=accuracy, response=Response(curve, fixed_cost))

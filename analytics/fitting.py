@@ -10,7 +10,7 @@ from analytics.logit.iteration import find_rush
 from analytics.logit.method import solution_of
 from analytics.observed import modelled, worst
 from analytics.policy import Policy
-from analytics.solution import Logsums, Solution
+from analytics.solution import Logsums, NoEquilibriumError, Solution
 from analytics.timer import Timer, until_stopped
 from sim.arrays import Floats
 from sim.clock import DAY
@@ -24,6 +24,7 @@ _NUDGE = 5e-3
 _SETTLED = 5e-5  # far under what a nudge does to the logsums
 _NARROW, _LEAST_FACTOR = 0.8, 0.3
 _WIDEST_SPREAD = 240  # minutes
+_USUAL_DELAY = 10  # minutes; the misses of a milder queue count as if it were this long
 
 
 def shifted(scenario: Scenario, minutes: float) -> Scenario:
@@ -63,6 +64,8 @@ class Fitting:
     def _solve(self, scenario: Scenario, coarseness: float) -> Solution:
         rush = find_rush(scenario, Controls(), self._timer, self._last, coarseness, _SETTLED)
         self._timer.tick()
+        if rush.trouble:
+            raise NoEquilibriumError(f"the fit met a road on which {rush.trouble}")
         self._last = rush.logsums
         return solution_of(rush, Policy.of("none", scenario), Controls())
 
@@ -107,6 +110,7 @@ class Fitting:
         knots = np.round(60 * np.linspace(start.min(), end.max(), count)) / 60
 
         moves: dict[int, Floats] = {}
+        weight = max(_USUAL_DELAY / delay.max(), 1)
 
         def under(values: Floats) -> Scenario:
             profile = Profile(tuple(knots.tolist()), tuple(np.exp(values[:-1]).tolist()))
@@ -115,7 +119,10 @@ class Fitting:
         def residuals(values: Floats) -> Floats:
             """The misses; and what keeps the profile smooth and the factor near 1."""
             logs, trial = values[:-1], under(values)
-            misses = modelled(self._solve(trial, 2), scenario.observed) - minutes
+            try:
+                misses = weight * (modelled(self._solve(trial, 2), scenario.observed) - minutes)
+            except NoEquilibriumError:  # SciPy then tries a shorter step
+                misses = np.full(len(minutes), np.nan)
             found = np.concatenate([misses, np.diff(logs, 2), [logs.mean(), 10 * values[-1]]])
             self._keep(trial, float(found @ found))
             return found
@@ -129,17 +136,21 @@ class Fitting:
                 columns.append((residuals(values + nudge) - here) / _NUDGE)
                 moves[index] = self._last.excess - centre.excess
             self._last = centre
-            return np.transpose(columns)
+            return np.nan_to_num(np.transpose(columns))
 
         order = np.argsort(start + end)
         peak = np.interp(knots, (start + end)[order] / 2, delay[order]) / delay.max()
-        values = np.append(0.3 * peak, 0)
+        values = np.append(0.3 * peak.clip(0), 0)
         self.best = under(values)
+
+        def share_of_peak(values: Floats) -> float:
+            return float((residuals(values)[: len(delay)] / weight + delay).max() / delay.max())
+
         # With no queue there is no slope to follow, so the road is narrowed until it has one.
-        while (residuals(values)[: len(delay)] + delay).max() < 0.8 * delay.max():
+        while not share_of_peak(values) >= 0.8:
             values[-1] += np.log(0.97)
             if values[-1] < np.log(_NARROW):  # a short rush in a long period needs a sharper start
-                values[:-1] += 0.15 * peak
+                values[:-1] += 0.15 * peak.clip(0)
             require(
                 values[-1] > np.log(_LEAST_FACTOR),
                 f"these counts cannot cause a delay of {delay.max():.1f} minutes, even on a road "
@@ -147,7 +158,17 @@ class Fitting:
                 "period, and that the times are minutes",
             )
         lowest = np.append(np.full(count, -12), np.log(_LEAST_FACTOR) - 0.1)
-        minimise(residuals, jacobian, values, np.array([lowest, -lowest]))
+        bounds = np.array([lowest, -lowest])
+        if share_of_peak(minimise(residuals, jacobian, values, bounds)) >= 0.5:
+            return
+        # The search has slid off a mild queue, so it starts again from a bell on the road as given.
+        lag = 0 if scenario.evening else scenario.free_flow[-1]
+        bell = -(((knots - (start + end)[delay.argmax()] / 2 - lag) / 60) ** 2)
+        for sharpness in np.geomspace(0.05, 5, 40):
+            values = np.append(sharpness * (bell - bell.mean()), 0).clip(*bounds)
+            if share_of_peak(values) >= 0.8:
+                minimise(residuals, jacobian, values, bounds)
+                return
 
 
 def fitted(scenario: Scenario, timer: Timer) -> tuple[Scenario, str | None]:

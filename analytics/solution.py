@@ -18,7 +18,7 @@ from sim.scenario import Scenario
 ROUND_OFF = 1e-9
 MOVED = "moved_share"  # the check that takes the place of regret under logit
 DEMAND = "demand"  # the check that elastic demand adds
-Cause: TypeAlias = Literal["time", "stall", "gap"]
+Cause: TypeAlias = Literal["time", "stall", "gap", "demand"]
 _BUSIEST = 5  # minutes
 
 
@@ -82,7 +82,7 @@ class Response(NamedTuple):
     """With elastic demand: its curve, and what social cost would have been had it stayed fixed."""
 
     curve: DemandCurve
-    fixed_social_cost: float
+    fixed_social_cost: float | None
 
 
 @dataclass(frozen=True, eq=False)
@@ -351,6 +351,15 @@ class Solution:
         if self.response:
             return self.response.curve.social_cost(self.costs, self.toll_revenue)
         return float(np.nansum(self.costs * self.scenario.weighted_demand)) - self.toll_revenue
+
+    @property
+    def congestion_cost(self) -> float:
+        """Social cost, less that of the same trips on an empty road."""
+        given = self.given
+        return self.social_cost - float(given.route_minutes @ given.weighted_demand.sum(axis=1))
+
+    def revenue_at(self, place: Place) -> float:
+        return float(np.trapezoid(self.toll(place), self.passed(place)))
 
     @cached_property
     def controls(self) -> Controls:

@@ -19,6 +19,7 @@ from sim.controls import Controls
 from sim.errors import quoted
 from sim.progress import progress_bar
 from sim.scenario import Scenario
+from sim.sources import as_scenario
 
 _TRANSITIONS = (1, 2, 3, 5, 10, 15, 20, 30, 45, 60, 90, 120, 240)  # minutes
 
@@ -37,7 +38,7 @@ def find_equilibrium(
     Parameters
     ----------
     scenario : Scenario
-        As `load_scenario` gives it.
+        Or whatever `load_scenario` takes.
     policy : str, default "none"
         Such as "bottleneck-toll" or "ramp-meter:2+tariff:peak".
     method : str, default "auto"
@@ -60,6 +61,7 @@ def find_equilibrium(
     NoEquilibriumError
         If there is none.
     """
+    scenario = as_scenario(scenario)
     options = Options(method, gap, time_limit)
     return evened(equilibrium(scenario, Policy.of(policy, scenario), options, progress))
 
@@ -91,6 +93,12 @@ def equilibrium(
     except NoEquilibriumError as error:
         remedy = _remedy(scenario, policy, options)
         if isinstance(error, CrushError):
+            if policy.tariffs and not remedy:
+                names = " and ".join(map(quoted, policy.tariffs))
+                remedy = (
+                    f". No longer transition was found to help; let the tariff {names} fall more "
+                    f"gently"
+                )
             remedy += f". Sudden tolls are no trouble under logit choice: {ADD_LOGIT}"
         raise NoEquilibriumError(f"{error}{remedy}") from None
     if solution.accuracy.cause == "stall":
@@ -103,7 +111,6 @@ def _remedy(scenario: Scenario, policy: Policy, options: Options) -> str:
     """The shortest of some round transitions under which the policy's tariffs were solved."""
     if not policy.tariffs or options.method == "closed-form":
         return ""
-    names = " and ".join(map(quoted, policy.tariffs))
     deadline = time.monotonic() + options.time_limit
     shortest = min(scenario.tariff(name).transition for name in policy.tariffs)
     for minutes in (longer for longer in _TRANSITIONS if longer > shortest):
@@ -118,7 +125,7 @@ def _remedy(scenario: Scenario, policy: Policy, options: Options) -> str:
             found = solve_as_given(gentler, policy, replace(options, time_limit=seconds), False)
             if not found.accuracy.shortfall:
                 return f". There is one with {_how_to_spread(scenario, policy, minutes)}"
-    return f". No longer transition was found to help; let the tariff {names} fall more gently"
+    return ""
 
 
 def _how_to_spread(scenario: Scenario, policy: Policy, minutes: int) -> str:
@@ -152,11 +159,12 @@ def solve_as_given(
         usual = baseline or baseline_of(scenario, options)
         is_usual = usual.given == scenario and usual.policy == policy
         if is_usual and options.method != "closed-form":
-            return respond(scenario, usual, lambda *_: Draft(usual, lambda: usual))
+            return respond(scenario, usual, lambda *_: Draft(usual, lambda: usual), timer)
         return respond(
             scenario,
             usual,
             lambda road, last: _at_fixed_demand(road, policy, meters, options, timer, last),
+            timer,
         )
 
 

@@ -6,7 +6,7 @@ from typing import Generic, NamedTuple, TypeVar
 
 import numpy as np
 
-from analytics.demand import DemandCurve
+from analytics.demand import Attempt, DemandCurve
 from analytics.timer import Timer
 from sim.arrays import Floats
 from sim.controls import Toll
@@ -70,13 +70,17 @@ class Trials(ABC, Generic[State]):
         # The usual costs are found as roughly as the trials, so that their errors cancel.
         if not self._curve and (usual := self._solve(self._scenario, {}, None, True)):
             self._curve = DemandCurve(self._scenario, usual.costs)
-        last, curve = self._best, self._curve
-
-        def costs_at(vehicles: Floats) -> tuple[Floats, float]:
-            nonlocal last
-            last = self._solve(self._scenario.with_demand(vehicles), tariffs, last, afresh)
-            return (last.costs, _NEAR_ENOUGH) if last else (vehicles, np.inf)
-
-        if not (curve and curve.settle(costs_at, last.costs if last else None) and last):
+        if not self._curve:
             return None
-        return last._replace(social_cost=curve.social_cost(last.costs, last.revenue))
+
+        def attempt(road: Scenario, near: Trial[State] | None) -> Attempt[Trial[State]] | None:
+            return _attempt(self._solve(road, tariffs, near, afresh))
+
+        trial, settled = self._curve.settle(attempt, _attempt(self._best))
+        if not (trial and settled):
+            return None
+        return trial._replace(social_cost=self._curve.social_cost(trial.costs, trial.revenue))
+
+
+def _attempt(trial: Trial[State] | None) -> Attempt[Trial[State]] | None:
+    return Attempt(trial, trial.costs, _NEAR_ENOUGH) if trial else None

@@ -37,15 +37,18 @@ class FlowErrors:
     social_cost: float = 0.0
 
     def beyond(self, solution: Solution) -> list[str]:
-        """The checks that miss the solution's stated accuracy."""
-        names = [
-            name
-            for name, miss in self.misses.items()
-            if not abs(miss.error) <= solution.tolerance_of(name)
+        """How each check that misses the solution's stated accuracy does so."""
+        errors = {
+            name: (miss.error, solution.tolerance_of(name)) for name, miss in self.misses.items()
+        }
+        errors["social cost"] = self.social_cost, solution.accuracy.social_cost_error
+        return [
+            f"{name.replace('_', ' ')} is off by "
+            f"{abs(error):.3g}{'' if name == MOVED else ' min'}, "
+            f"where {allowed:.3g} is allowed"
+            for name, (error, allowed) in errors.items()
+            if not abs(error) <= allowed
         ]
-        if abs(self.social_cost) > solution.accuracy.social_cost_error:
-            names.append("social cost")
-        return names
 
     @property
     def worst(self) -> float:
@@ -97,7 +100,8 @@ def _with_logit(
         worst = np.unravel_index(abs(late).argmax(), late.shape)
         arrivals.append(Miss(float(late[worst]), place, departure[worst[1]]))
         longest = max(longest, np.ptp(arrival - departure, axis=1).max())
-    choice = choose_again(flow.traffic, demand, departed, longest)
+    assert solution.logsums
+    choice = choose_again(flow.traffic, demand, departed, longest, solution.logsums.step)
     dearer = {
         key: cost - solution.costs[routes.index[key[0], key[1]], key[2]]
         for key, cost in choice.costs.items()

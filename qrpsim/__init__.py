@@ -11,6 +11,7 @@ from pathlib import Path
 from typing import TYPE_CHECKING
 
 _PACKAGES = ("experiments", "analytics", "sim")
+_SCHEDULES = "experiments.files.schedule_file"
 
 
 def _trouble_with(name: str) -> str | None:
@@ -42,6 +43,15 @@ for _message in filter(None, map(_trouble_with, _PACKAGES)):
         sys.exit(f"qrpsim: error: {_message}")
     raise ImportError(_message)
 
+
+def _supply_readers() -> None:
+    """So that `simulate` and `find_equilibrium` take whatever `replay` and `solve` do."""
+    sim, experiments = import_module("sim"), import_module("experiments")
+    readers = import_module("sim.sources").READERS
+    readers[sim.Scenario] = lambda source: experiments.load_scenario(source)
+    readers[sim.Schedule] = lambda *given: import_module(_SCHEDULES).read_schedule(*given)
+
+
 if TYPE_CHECKING:
     from analytics import *  # noqa: F403
     from experiments import *  # noqa: F403
@@ -58,6 +68,7 @@ else:
             names = {name for home in _PACKAGES for name in import_module(home).__all__}
             return sorted({"figures", *names})
         if not name.startswith("_"):
+            _supply_readers()
             for package in map(import_module, _PACKAGES):
                 if name in package.__all__:
                     return getattr(package, name)

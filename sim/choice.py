@@ -6,6 +6,7 @@ queues and tolls. Their costs give each class its logsum, and the departures tha
 
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass
+from itertools import product
 from typing import TypeAlias
 
 import numpy as np
@@ -19,6 +20,8 @@ Class: TypeAlias = tuple[int, ...]  # ramp, exit and group
 _TAIL = 13  # scales of cost, beyond which nobody goes
 _SWING = 0.25  # scales: the most that a cost may change from one probe to the next
 _ROUNDS = 3
+_CELLS = 24  # of preferred time, at the least: a profile may have sharp edges
+_BATCH = 2**21  # pairs of a time and a preferred time
 
 
 @dataclass(frozen=True, eq=False)
@@ -40,13 +43,17 @@ def choose_again(
     demand: Mapping[Class, float],
     departed: Mapping[int, Callable[[Floats], Floats]],
     longest_wait: float,
+    widest: float = np.inf,
 ) -> Choice:
-    """`departed` counts each ramp's vehicles by the clock. No trip waits over `longest_wait`."""
+    """`departed` counts each ramp's vehicles by the clock. No trip waits over `longest_wait`.
+
+    Times are at most `widest` apart, for a check of an answer that is finer than usual.
+    """
     scenario, eps = traffic.scenario, traffic.scenario.logit_scale
-    axis, steepest = _axis(traffic, {group for *_, group in demand}, longest_wait)
-    offsets, shares = (
-        scenario.profile.cells(0.8 * eps / steepest) if scenario.profile else ([0], [1])
-    )
+    axis, steepest = _axis(traffic, {group for *_, group in demand}, longest_wait, widest)
+    offsets, shares = np.zeros(1), np.ones(1)
+    if profile := scenario.profile:
+        offsets, shares = profile.cells(min(0.8 * eps / steepest, np.ptp(profile.span) / _CELLS))
     probes = {
         ramp: _Probes(traffic, ramp, [key for key in demand if key[0] == ramp], axis, steepest)
         for ramp in departed
@@ -54,14 +61,15 @@ def choose_again(
     keys = [key for own in probes.values() for key in own.classes]
     groups, vehicles = np.array([key[2] for key in keys]), np.array([demand[key] for key in keys])
     ease = np.concatenate([own.ease_by_time() for own in probes.values()])
-    costs, appeal = np.empty(len(keys)), np.empty(ease.shape)
-    for group in np.unique(groups).tolist():
-        ours, wishes = groups == group, scenario.preferred[group] + np.array(offsets)
+    costs, appeal = np.zeros(len(keys)), np.zeros(ease.shape)
+    batches = np.array_split(np.arange(len(offsets)), len(offsets) * len(axis) // _BATCH + 1)
+    for group, cells in product(np.unique(groups).tolist(), batches):
+        ours, wishes = groups == group, scenario.preferred[group] + offsets[cells]
         off_time = scenario.schedule_cost(group, axis[:, None], wishes) / eps
         liking = np.exp(-np.minimum(off_time, 600))
         sums, on_empty_road = ease[ours] @ liking, (axis[1] - axis[0]) * liking.sum(axis=0)
-        costs[ours] = -eps * np.log(sums / on_empty_road) @ shares
-        appeal[ours] = (vehicles[ours, None] * np.array(shares) / sums) @ liking.T
+        costs[ours] -= eps * np.log(sums / on_empty_road) @ shares[cells]
+        appeal[ours] += (vehicles[ours, None] * shares[cells] / sums) @ liking.T
 
     rows = np.cumsum([len(own.classes) for own in probes.values()])[:-1]
     apart = {}
@@ -74,7 +82,9 @@ def choose_again(
     return Choice(by_class, float(moved), ramp, float(probes[ramp].times[apart[ramp].argmax()]))
 
 
-def _axis(traffic: Traffic, groups: set[int], longest_wait: float) -> tuple[Floats, float]:
+def _axis(
+    traffic: Traffic, groups: set[int], longest_wait: float, widest: float
+) -> tuple[Floats, float]:
     """Even times of being early or late, as far as anyone would go; and the steepest cost there."""
     scenario, eps, used = traffic.scenario, traffic.scenario.logit_scale, sorted(groups)
     swings = {place: np.ptp(np.append(toll.amounts, 0)) for place, toll in traffic.tolls.items()}
@@ -86,7 +96,7 @@ def _axis(traffic: Traffic, groups: set[int], longest_wait: float) -> tuple[Floa
     steepest = scenario.beta[used].max() * max(map(abs, slopes))
     first, last = scenario.profile.span if scenario.profile else (0, 0)
     first, last = first + scenario.preferred[used].min(), last + scenario.preferred[used].max()
-    spacing = min(_SWING * eps / (1 + steepest), 0.8)
+    spacing = min(_SWING * eps / (1 + steepest), 0.8, widest)
     return spacing * np.arange((first + early) // spacing, (last + late) // spacing + 2), steepest
 
 

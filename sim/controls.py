@@ -2,12 +2,14 @@
 
 from collections.abc import Mapping
 from dataclasses import dataclass, field
+from numbers import Integral, Real
+from typing import get_args
 
 import numpy as np
 
 from sim.arrays import Floats
-from sim.errors import require
-from sim.place import Place
+from sim.errors import quoted, require
+from sim.place import Kind, Place
 from sim.scenario import Scenario
 
 
@@ -56,8 +58,20 @@ class Controls:
     tolls: Mapping[Place, Toll] = field(default_factory=dict)
 
     def __post_init__(self) -> None:
-        for rate in self.meters.values():
-            require(0 < rate < np.inf, f"a meter's rate is {rate}; give a finite rate above 0")
+        for ramp, rate in self.meters.items():
+            require(
+                isinstance(ramp, Integral) and isinstance(rate, Real) and 0 < float(rate) < np.inf,
+                f"the meter {quoted(ramp)} has the rate {quoted(rate)}; give a ramp's index from "
+                "0, and a finite rate above 0",
+            )
+        for place, toll in self.tolls.items():
+            require(
+                isinstance(place, Place)
+                and place.kind in get_args(Kind)
+                and isinstance(toll, Toll),
+                f"there is a {type(toll).__name__} at {quoted(place)}; give a Toll for each Place, "
+                'whose kind is "ramp" or "bottleneck"; or for columns, give a DataFrame',
+            )
 
 
 def ramp_rates(scenario: Scenario, meters: Mapping[int, float]) -> dict[int, float]:

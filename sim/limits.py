@@ -11,6 +11,7 @@ OBSERVATIONS = 2_000
 LEAST_SCALE = 0.5  # minutes
 LOGIT_RUSH = 2_880  # minutes
 LOGIT_CELLS = 20_000_000  # classes times steps
+LOGIT_PAIRS = 100_000_000  # steps times preferred times
 COST_POINTS = 2_000
 AGENTS = {"simpy": 5_000_000, "vector": 30_000_000}
 PASSAGES = 150_000_000

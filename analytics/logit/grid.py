@@ -52,6 +52,10 @@ class Grid:
         first, last = scenario.profile.span if scenario.profile else (0, 0)
         first, last = first + preferred.min() + early, last + preferred.max() + late
         cells = len(scenario.classes) * (last - first + scenario.free_flow[-1]) / step
+        widest = min(coarseness, 2) * scale / steepest
+        wishes = np.ptp(scenario.profile.span) / widest if scenario.profile else 1
+        # A curved cost keeps a matrix of these for each group.
+        pairs = wishes * (last - first) / step * (1 if type(cost) is LinearCost else used.sum())
         with located(scenario.origin):
             require(
                 rush <= limits.LOGIT_RUSH,
@@ -64,10 +68,16 @@ class Grid:
                 f"{step:.2g}, make {cells:,.0f} cells, and the limit is {limits.LOGIT_CELLS:,}; "
                 "raise logit_scale_min, merge rows or groups, or check the units of the counts",
             )
+            require(
+                pairs <= limits.LOGIT_PAIRS,
+                f"a schedule cost as steep as {steepest:.3g} at a logit scale of {scale:g} needs "
+                f"{pairs:,.0f} pairs of a step and a preferred time, and the limit is "
+                f"{limits.LOGIT_PAIRS:,}; flatten schedule_cost, or raise logit_scale_min",
+            )
         times = step * np.arange(first // step, last // step + 2)
         offsets, shares = np.zeros(1), np.ones(1)
         if scenario.profile:
-            offsets, shares = scenario.profile.cells(min(coarseness, 2) * scale / steepest)
+            offsets, shares = scenario.profile.cells(widest)
         return cls(scenario, scale, coarseness, step, times, offsets, shares)
 
     @cached_property
@@ -122,7 +132,7 @@ class Block:
         self.columns = slice(*np.searchsorted(grid.classes[1], [group, group + 1]))
         self._preferred = scenario.preferred[group] + grid.offsets
         self._rates: Floats | None = None
-        if isinstance(cost := scenario.cost, LinearCost):
+        if type(cost := scenario.cost) is LinearCost:  # a subclass may bend it
             self._rates = scenario.beta[group] / grid.scale * np.array([cost.early, cost.late])
         else:
             off_time = scenario.schedule_cost(group, grid.times[:, None], self._preferred)

@@ -48,11 +48,11 @@ class Iteration:
         self._steps = self.marches = 0
         self.best = grid.start(None)
 
-    def settle(self, excess: Floats, within: float, most: int = _MOST_MARCHES) -> bool:
+    def settle(self, excess: Floats, within: float) -> bool:
         """Leaves the answer in `best`, or else the nearest that it came."""
         self.best, least = excess, np.inf
         anderson = Anderson(excess.size)
-        for _ in range(most):
+        for _ in range(_MOST_MARCHES):
             self._timer.tick()
             with np.errstate(all="ignore"):  # a wild trial may overflow, and is then rejected
                 image = self._march(excess, _NO_LOG)
@@ -101,6 +101,8 @@ def find_rush(
 ) -> Rush:
     """From a neighbouring problem's logsums if there are any, and failing that from the start."""
     final, marches = scenario.logit_scale, 0
+    if not start:
+        Grid.of(scenario, controls, final, coarseness)  # to refuse one too large before any work
     scales = [max(_FIRST_SCALE, final)]
     while scales[-1] > final:
         scales.append(max(scales[-1] / 2, final))

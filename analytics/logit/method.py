@@ -1,6 +1,7 @@
 """The logit method for one policy: its tolls, its rush, and the check that holds it to its word."""
 
 from collections.abc import Mapping
+from contextlib import suppress
 from dataclasses import replace
 
 import numpy as np
@@ -9,11 +10,12 @@ from analytics.conditions import check_closed_form
 from analytics.logit.iteration import Rush, find_rush
 from analytics.options import GAP, Options
 from analytics.policy import Control, Policy
-from analytics.solution import ROUND_OFF, Accuracy, Cause, Draft, Solution
+from analytics.solution import ROUND_OFF, Accuracy, Cause, Draft, NoEquilibriumError, Solution
 from analytics.timer import OutOfTimeError, Timer
 from analytics.witness import replay_flow
 from sim.arrays import Floats
 from sim.controls import Controls, Toll, queue_rates
+from sim.errors import InputError
 from sim.place import Place
 from sim.scenario import Scenario
 
@@ -41,6 +43,8 @@ def solve_by_logit(
             controls = replace(controls, tolls=_prices(scenario, policy, timer, near))
         except OutOfTimeError as error:
             trouble = f"{error}; raise --time-limit"
+        except NoEquilibriumError as error:
+            trouble = str(error)
     rush = find_rush(scenario, controls, timer, logsums, _COARSENESS[0])
     rush = rush._replace(trouble=trouble or rush.trouble)
     solution = replace(
@@ -52,16 +56,20 @@ def solve_by_logit(
 def _checked(solution: Solution, trouble: str | None, timer: Timer) -> Solution:
     """Halve the step until fluid queues, and a second choice, bear out the stated accuracy."""
     accuracy, controls, finer = solution.accuracy, solution.controls, list(_COARSENESS[1:])
+    is_sharpened = accuracy.moved_share < _MOVED
     while not trouble:
         flow = replay_flow(solution)
         if not (misses := flow.beyond(solution)):
             return replace(solution, accuracy=replace(accuracy, gap=flow.gap))
+        trouble = (
+            f"the logit method did not converge: at its finest step, {misses[0]}; a larger "
+            f"{'--gap' if is_sharpened else 'logit_scale_min'} asks less of it"
+        )
         if finer:
-            rush = find_rush(solution.scenario, controls, timer, solution.logsums, finer.pop(0))
-            solution = replace(solution_of(rush, solution.policy, controls), accuracy=accuracy)
-            trouble = rush.trouble
-        else:
-            trouble = f"the logit method did not converge: at its finest step, {misses[0]} is off"
+            with suppress(InputError):  # the finer grid is past a limit
+                rush = find_rush(solution.scenario, controls, timer, solution.logsums, finer.pop(0))
+                solution = replace(solution_of(rush, solution.policy, controls), accuracy=accuracy)
+                trouble = rush.trouble
     cause: Cause = "time" if timer.ran_out else "stall"
     return replace(solution, accuracy=replace(accuracy, shortfall=trouble, cause=cause))
 

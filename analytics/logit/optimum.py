@@ -12,6 +12,7 @@ from scipy.optimize import Bounds, minimize
 
 from analytics.compiled import compiled, kernel
 from analytics.logit.grid import Grid
+from analytics.solution import NoEquilibriumError
 from analytics.timer import Timer
 from sim.arrays import Bools, Floats, Ints
 from sim.controls import Controls, Toll, queue_rates
@@ -19,6 +20,7 @@ from sim.place import Place
 from sim.scenario import Scenario
 
 _OVERLOAD = 1e-4  # the share of capacity by which a cell may miss it
+_MOST_ITERATIONS = 3000
 _BUSY = 0.15  # of capacity, left spare
 
 
@@ -85,11 +87,17 @@ class _Dual:
             value, spare = self.evaluate(prices)
             return value / self.capacity.mean(), spare[free] * unit / self.capacity.mean()
 
-        options: Any = {"ftol": 0, "gtol": _OVERLOAD / 2, "maxiter": 3000}
+        options: Any = {"ftol": 0, "gtol": _OVERLOAD / 2, "maxiter": _MOST_ITERATIONS}
         start, bounds = prices[free] / unit, Bounds(0, np.inf)
         found = minimize(
             objective, start, jac=True, method="L-BFGS-B", bounds=bounds, options=options
         )
+        # Its line search may also give up at round-off, so the gradient has the last word.
+        off = abs(np.where(found.x > 0, found.jac, np.minimum(found.jac, 0))).max()
+        if not (found.success or off <= 10 * _OVERLOAD):
+            raise NoEquilibriumError(
+                f"the optimum's prices did not converge: a flow is {off:.1%} off its capacity"
+            )
         prices[free] = found.x * unit
         return prices
 

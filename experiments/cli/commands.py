@@ -122,9 +122,10 @@ def compare(
     from analytics.options import Options
     from experiments.cli.printing import destination, finish
     from experiments.runs.compare import run_comparison
-    from experiments.runs.inputs import load_variants, scenario_and_policies, sources_of
+    from experiments.runs.inputs import scenario_and_policies
     from experiments.runs.saving import comparison_files
     from experiments.runs.settings import Settings
+    from experiments.runs.variants import load_variants, sources_of
 
     settings = Settings(Options(method, gap, time_limit), agents, engine, True, not no_replay)
     loaded, names = scenario_and_policies(scenario, policies, tolls, transition)
@@ -221,6 +222,10 @@ def replay(
         Path | None,
         Option("--tolls", metavar="FILE", help="A table of tolls, in place of the policy's."),
     ] = None,
+    transition: Annotated[
+        float | None,
+        Option("--transition", metavar="MIN", help="Spread their steps. Default: they are sudden."),
+    ] = None,
     method: options.Method = "auto",
     gap: options.Gap = GAP,
     time_limit: options.TimeLimit = TIME_LIMIT,
@@ -235,8 +240,8 @@ def replay(
     loaded = experiments.load_scenario(scenario)
     with destination(out, loaded, force, [schedule, *filter(None, [tolls])]) as save:
         result = experiments.replay(
-            loaded, schedule, policy, tolls=tolls, method=method, gap=gap, time_limit=time_limit,
-            engine=engine, progress=True,
+            loaded, schedule, policy, tolls=tolls, transition=transition, method=method, gap=gap,
+            time_limit=time_limit, engine=engine, progress=True,
         )  # fmt: skip
         save(result)
     finish(result, out, json, True)
@@ -315,9 +320,10 @@ def report(
     from experiments.report import PAGE, page
     from experiments.runs.compare import run_comparison
     from experiments.runs.design import run_design
-    from experiments.runs.inputs import load_variants, scenario_and_policies, sources_of
+    from experiments.runs.inputs import scenario_and_policies
     from experiments.runs.ranges import require_observations
     from experiments.runs.settings import Settings
+    from experiments.runs.variants import load_variants, sources_of
 
     settings = Settings(Options(method, gap, time_limit), agents, engine, progress=True)
     loaded, names = scenario_and_policies(scenario, policies, tolls, transition)

@@ -114,8 +114,9 @@ def _run(result: Result) -> Iterator[str]:
         heading.append(f"Replay: {len(trips.schedule):,} agents on the {trips.engine} engine{own}.")
         totals.append(f"{_totals('Simulated', replay)}, {replay.distance}")
     yield "\n".join(heading)
-    yield from map(str, (costs_table(result), places_table(result)))
-    yield "\n".join(totals)
+    if not isinstance(result, Prediction) or result.converged:
+        yield from map(str, (costs_table(result), places_table(result)))
+        yield "\n".join(totals)
 
     if isinstance(result, Verification):
         yield str(checks_table(result))
@@ -136,9 +137,12 @@ def _design(design: Design) -> Iterator[str]:
 
 def _fit(fit: Fit, out: Path | None) -> Iterator[str]:
     yield _wrapped(f"{fit.scenario.name}. {fit_in_words(fit)}")
-    yield "With no policy, the queues stand here. Hold that against the real road."
+    yield "With no policy, the queues stand here, in minutes. Hold that against the real road."
     yield str(places_table(fit))
-    yield _wrapped(f"Method: {method_in_words(fit.solution)}") + f"\n{_verdict(fit)}"
+    verdict = "PASSED: the replays match the fitted model. That is no test against the real road."
+    yield _wrapped(f"Method: {method_in_words(fit.solution)}") + (
+        f"\n{verdict if fit.passed else _verdict(fit)}"
+    )
     yield from _note_lines(fit)
     if out is None:
         yield "Add --out DIR to keep the fitted scenario."
@@ -153,7 +157,7 @@ def _verdict(result: Verification) -> str:
     if result.failures:
         return "\n".join(_wrapped(f"FAILED: {failure}.") for failure in result.failures)
     if caution := result.verdict.caution:
-        return _wrapped(f"PASSED: the flow matches the prediction. {caution}")
+        return _wrapped(f"PASSED: both replays match the prediction. {caution}")
     if result.replay.choice:
         return "PASSED: both replays match the prediction, and commuters would choose as they did."
     return "PASSED: both replays match the prediction, and nobody has a better time to leave."

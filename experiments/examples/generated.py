@@ -5,6 +5,8 @@ from typing import Any
 
 import numpy as np
 
+from sim.clock import format_clock
+
 CONTROLS = ["bottleneck-toll", "ramp-meter", "ramp-toll"]
 
 
@@ -113,6 +115,25 @@ def random_freeway(seed: int) -> tuple[dict[str, Any], str]:
         scenario["tariff"][0] |= {"place": "bottleneck", "ramps": [random.integers(1, rows + 1)]}
     policies = ["none", "bottleneck-toll", f"ramp-meter:{metered + 1}", "tariff:peak"]
     return scenario, random.choice([*policies, "+".join(policies[2:])])
+
+
+def under_strain(seed: int) -> tuple[dict[str, Any], dict[str, Any]]:
+    """An elastic freeway; and as a variant of it, a heavy toll, a halved capacity or more
+    demand."""
+    (scenario, _), random = random_freeway(seed), np.random.default_rng([seed, 5])
+    hours = random.uniform(1, 24)
+    start = 0 if hours > 20 else 8.5 - hours * random.uniform(0.4, 0.7)
+    times = (0, 24) if hours > 20 else (start, start + hours)
+    first, last = (format_clock(60 * time) for time in times)
+    band = {"from": first, "to": last, "amount": random.uniform(1, 30)}
+    scenario |= {
+        "elasticity": random.uniform(0.3, 2),
+        "tariff": [{"name": "toll", "bands": [band]}],
+    }
+    row = random.integers(len(scenario["ramp"]))
+    halved = {f"ramp.{row + 1}.capacity_veh_h": scenario["ramp"][row]["capacity_veh_h"] / 2}
+    changes = [{"policy": "tariff:toll"}, halved, {"demand_scale": 1.3}]
+    return scenario, [*changes, changes[0] | changes[1] | changes[2]][seed % 4]
 
 
 def large_freeway(rows: int = 60) -> dict[str, Any]:

@@ -16,11 +16,12 @@ from experiments.figures.flows import (
 )
 from experiments.figures.payments import plot_corridor_qrp, plot_payments, plot_queue_replacement
 from experiments.figures.picture import Picture, save_figure
-from experiments.figures.policies import plot_policies, plot_savings, plot_winners
+from experiments.figures.policies import plot_policies, plot_savings
 from experiments.figures.road import plot_corridor, plot_schedule_costs, plot_window
 from experiments.figures.style import Look as Look
 from experiments.figures.sweeps import plot_sweep
 from experiments.figures.verification import plot_convergence, plot_verification
+from experiments.figures.winners import plot_winners
 from experiments.runs.comparison import Comparison
 from experiments.runs.design import Design
 from experiments.runs.fit import Fit

@@ -1,7 +1,9 @@
 """A figure that can show itself and be saved, though pyplot does not know of it."""
 
 import io
+import re
 import warnings
+from functools import cache
 from os import PathLike
 from pathlib import Path
 from typing import BinaryIO
@@ -17,6 +19,10 @@ _METADATA: dict[str, dict[str, None]] = {
     "svg": {"Date": None, "Creator": None},
     "pdf": {"CreationDate": None, "Creator": None, "Producer": None},
 }
+
+
+_NO_GLYPH = "Glyph .* missing|Matplotlib currently does not support"
+_say_once = cache(notice)
 
 
 class Picture(Figure):
@@ -59,9 +65,13 @@ def save_figure(figure: Figure, path: str | PathLike[str]) -> None:
 def rendered(figure: Figure, format: str, dpi: int = 130) -> bytes:
     file: BinaryIO = io.BytesIO()
     with styled(), warnings.catch_warnings(record=True) as caught:
-        warnings.filterwarnings("always", "Glyph .* missing|Matplotlib currently does not support")
+        warnings.filterwarnings("always", _NO_GLYPH)
         figure.savefig(file, format=format, dpi=dpi, metadata=_METADATA[format])
-    if caught:
-        notice(f"in a figure: {caught[0].message}")
+    for warning in caught:
+        _say_once(
+            "in figures, some letters of the names show as boxes, as no installed font has them"
+            if re.match(_NO_GLYPH, str(warning.message))
+            else f"in a figure: {warning.message}"
+        )
     file.seek(0)
     return file.read()

@@ -5,25 +5,19 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.ticker import MaxNLocator, StrMethodFormatter
 
-from analytics import Solution, welfare
+from analytics import Solution
 from experiments.figures.canvas import (
-    MOST_PANELS,
     Canvas,
     Panels,
     plain,
     source,
-    worth_a_panel,
     wrapped,
 )
 from experiments.figures.marks import (
     area_key,
     dot_key,
     dots,
-    group_keys,
     line_key,
-    of_many,
-    route_rows,
-    rows_of,
 )
 from experiments.figures.style import (
     GREY,
@@ -32,20 +26,16 @@ from experiments.figures.style import (
     PALE,
     QUEUE,
     TOLL,
-    group_colour,
     of_a_comparison,
 )
-from experiments.runs.comparison import OPTIMUM, UNTOLLED, Comparison
-from experiments.runs.results import Prediction, Verification, simulated
-from experiments.runs.summary import listed_classes
-from experiments.text.cases import case_in_words, case_title
+from experiments.runs.comparison import UNTOLLED, Comparison
+from experiments.runs.results import Verification
+from experiments.text.cases import case_title
 from experiments.text.labels import (
     a_period,
-    amount,
     toll_scale,
     total,
     total_unit,
-    trip_unit,
 )
 from sim.arrays import Floats
 
@@ -55,21 +45,20 @@ _PARTS = {
     "Mainline queue": QUEUE["bottleneck"],
     "Ramp queue": QUEUE["ramp"],
 }
-_VISIBLE = 0.05  # of the largest change, on a shared scale
 
 
 @of_a_comparison
 def plot_policies(comparison: Comparison, axes: Panels = None) -> Figure:
     """Social cost under each policy and variant, and set apart on the same scale, the revenue."""
     scenario, cases = comparison.scenario, comparison.with_baseline
-    results = [case for case in cases.values() if not isinstance(case, str)]
+    results = [case for case in cases.values() if not isinstance(case, str) and case.converged]
     canvas, labels = case_rows(comparison, list(cases), axes)
     (ax,), scale = canvas.axes, toll_scale(scenario)
     widest = scale * max((result.social_cost for result in results), default=1)
     revenues = [0, *(scale * result.toll_revenue for result in results)]
     apart = (1.45 if canvas.is_narrow else 1.25) * widest - min(revenues)
     for row, (label, case) in enumerate(cases.items()):
-        if isinstance(case, str):
+        if isinstance(case, str) or not case.converged:
             _write(ax, "no equilibrium", 0, row)
             continue
         parts = scale * _parts(case.solution)
@@ -165,68 +154,8 @@ def _change(comparison: Comparison, label: str) -> str:
         return "NOT CONFIRMED"
     if label == UNTOLLED or entry["saving_min"] is None:
         return ""
-    share = entry["saving_min"] / comparison.untolled.social_cost
-    return f"{-share:+.1%}" if share else "no change"
-
-
-@of_a_comparison
-def plot_winners(comparison: Comparison, axes: Panels = None) -> Figure:
-    """How much more each class pays than with no policy: a panel for each policy or variant that
-    changes any visibly. Given axes for every policy but none, it draws them all."""
-    scenario, untolled = comparison.scenario, comparison.untolled
-    others = {label: case for label, case in comparison.solved.items() if label != UNTOLLED}
-    labels, results = zip(*(others or {OPTIMUM: comparison.optimum}).items(), strict=True)
-    worth = toll_scale(scenario) * scenario.worth
-    changes = [
-        worth * _by_row(case.solution, welfare.cost_changes(untolled.solution, case.solution))
-        for case in results
-    ]
-    sizes = np.array([np.nanmax(abs(change)) for change in changes])
-    shown, rest = worth_a_panel(axes, np.where(sizes > _VISIBLE * sizes.max(), sizes, 0))
-    rows = min(len(scenario.ramps), MOST_PANELS) * max(0.16, 0.07 * len(scenario.groups) ** 0.7)
-    columns = len(shown) if len(shown) <= 4 else 3 if len(shown) <= 6 else 4
-    size = (7 if columns == 1 else 3.4), max(1 + rows, 2.2)
-    canvas = Canvas(axes, len(shown), columns=columns, size=size, share="xy", has_rows=True)
-    ramps, groups = np.nonzero(np.isfinite(_by_row(untolled.solution, untolled.solution.costs)))
-    thickness = 0.8 / len(scenario.groups)
-    y = ramps - 0.4 + thickness * (groups + 0.5)
-    colours = [group_colour(scenario, group) for group in groups.tolist()]
-    reach = 1.15 * sizes.max() or 1
-    for ax, index in zip(canvas.axes, shown, strict=True):
-        ax.axvline(0, color=INK, linewidth=0.6)
-        ax.barh(y, changes[index][ramps, groups], thickness, color=colours)
-        if len(y) <= 40 and simulated(untolled):
-            change = np.subtract(_simulated(results[index]), _simulated(untolled))
-            dots(ax, worth[groups] * change[ramps, groups], y)
-        if not sizes[index]:
-            ax.text(0.52, 0.9, "Nobody's cost changes", transform=ax.transAxes, va="top")
-        route_rows(ax, scenario)
-        ax.set_xlim(-reach, reach)
-        letters = 34 if columns > 1 or canvas.is_narrow else 80
-        ax.set_title(wrapped(case_title(comparison, labels[index]), letters, 3))
-    canvas.label(f"Change in a trip's cost ({plain(trip_unit(scenario))})", "")
-    title = "Who gains, to the left, and who loses, to the right"
-    title += of_many(len(shown), len(sizes) - len(rest), "policies")
-    same = "; ".join(case_in_words(comparison, labels[index]) for index in rest)
-    most = sizes[rest].max(initial=0) / toll_scale(scenario)
-    by = f" by more than {amount(scenario, most)}" if most else ""
-    note = f"Nobody's cost changes{by} with: {same}." if rest else ""
-    keys = [*group_keys(scenario), *(dot_key(untolled) if len(y) <= 40 else [])]
-    return canvas.finish(title, source(untolled, *results, policy=False), keys, note)
-
-
-def _by_row(solution: Solution, values: Floats) -> Floats:
-    """The mean of each group's `values` by ramp; or by exit, where there is only one entry."""
-    scenario = solution.scenario
-    rows, weights = rows_of(scenario), np.where(np.isnan(values), 0, scenario.demand)
-    totals, vehicles = np.zeros((2, len(scenario.ramps), len(scenario.groups)))
-    np.add.at(totals, rows, np.nan_to_num(values) * weights)
-    np.add.at(vehicles, rows, weights)
-    return np.asarray(totals / np.where(vehicles > 0, vehicles, np.nan))
-
-
-def _simulated(result: Prediction) -> Floats:
-    costs = np.full(result.solution.costs.shape, np.nan)
-    classes = tuple(np.transpose(listed_classes(result.solution.scenario)))
-    costs[classes] = result.costs["simulated_cost_min"]
-    return _by_row(result.solution, costs)
+    if not (saving := entry["saving_min"]):
+        return "no change"
+    if comparison.untolled.solution.logsums:  # a share of a logsum would mean nothing
+        return plain(("+" if saving < 0 else "") + total(comparison.scenario, -saving, unit=False))
+    return f"{-saving / comparison.untolled.social_cost:+.1%}"

@@ -94,6 +94,8 @@ def plot_sweep(table: pd.DataFrame, axes: Panels = None, value: str | None = Non
     policies = list(table["policy"].unique())[:MOST_PANELS]
     if value is None and "none" in policies and len(policies) > 1:
         value, table = "saving_percent", table.assign(saving_percent=_saving(table, varied))
+        if (table["method"] == "logit").any() and "saving_min" in table:
+            value = "saving_min"  # a share of a logsum would mean nothing
         if len(varied) == 2 and np.asarray(axes, object).size != len(policies):
             policies.remove("none")
     value = value or needed

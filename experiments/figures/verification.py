@@ -33,10 +33,9 @@ from experiments.figures.style import (
     drawing,
     of_a_run,
 )
-from experiments.runs.results import Result, Verification, predicted, simulated
+from experiments.runs.results import Result, Verification, predicted, rates_met, simulated
 from sim import Place, Trips
 from sim.arrays import Floats
-from sim.controls import queue_rates
 from sim.errors import require
 
 Curves: TypeAlias = dict[tuple[str, Place], tuple[Floats, Floats]]
@@ -121,7 +120,7 @@ def _curves(result: Result) -> Curves:
     """Each queue that forms and each toll, on its own clock."""
     solution, trips = predicted(result), simulated(result)
     curves: Curves = {}
-    for place in queue_rates(result.scenario, result.controls.meters):
+    for place in rates_met(result):
         if solution:
             times, waits = solution.clock(place), solution.queue(place)
         elif trips and len((log := trips.queues[place]).agents):

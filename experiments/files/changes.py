@@ -11,7 +11,7 @@ from experiments.files.road_keys import DEFAULTS
 from experiments.files.scenario_file import SHAPES, ScenarioSource, load_scenario, to_document
 from experiments.files.schema import CostTable, GroupTable, RampTable
 from sim import Scenario
-from sim.errors import located, quoted, require, require_known
+from sim.errors import located, notice, quoted, require, require_known
 
 Setter: TypeAlias = Callable[[Any], None]
 
@@ -32,6 +32,13 @@ _RIVALS = (
 _NAMED = re.compile(
     r"(ramp|group|tariff)\.(.+?)\.((demand|leaving)\.(.+)|bands\.\d+\.\w+|\w+)", re.DOTALL
 )
+
+
+OWN_BASELINE = (
+    "is its own baseline, so demand answers the policy and not the values that are varied; to see "
+    "a lane fill, compare with it as a variant"
+)
+_LEAVES_THE_BASELINE = re.compile(r"elasticity|rest_of_trip_min|name|tariff\..*|.*\.meter_veh_h")
 
 
 class Change(NamedTuple):
@@ -64,6 +71,14 @@ def vary(scenario: ScenarioSource, changes: Mapping[str, Any]) -> Scenario:
     13400.0
     """
     scenario = load_scenario(scenario)
+    varied = changed(scenario, changes)
+    if varied.elasticity and not all(_LEAVES_THE_BASELINE.fullmatch(str(key)) for key in changes):
+        notice(f"the changed scenario {OWN_BASELINE}")
+    return varied
+
+
+def changed(scenario: Scenario, changes: Mapping[str, Any]) -> Scenario:
+    """`vary`, for a caller that knows what the baseline of demand is."""
     document = to_document(scenario)
     setters = _setters(document)
     # A new shape of cost comes before its own keys, whatever the order.
@@ -96,7 +111,7 @@ def parse_changes(text: str) -> dict[str, float | str]:
         key, equals, value = (word.strip() for word in part.rpartition("="))
         require(equals and key not in changes, f"{quoted(part)}; write each key once, as KEY=VALUE")
         try:
-            changes[key] = value if key == "name" else float(value)
+            changes[key] = value if key in ("name", "policy") else float(value)
         except ValueError:
             changes[key] = value
     return changes

@@ -9,6 +9,7 @@ from os import PathLike
 from pathlib import Path
 from typing import Any, TypeAlias
 
+import numpy as np
 import tomli_w
 
 from experiments.examples import EXAMPLES
@@ -80,8 +81,20 @@ def load_scenario(source: ScenarioSource) -> Scenario:
         return _build(_read(path), path)
 
 
+def states(source: ScenarioSource, key: str) -> bool:
+    """Whether a scenario that loads gives `key` itself, and does not leave it to the default."""
+    if isinstance(source, Scenario | Mapping):
+        return isinstance(source, Scenario) or key in source
+    return key in _read(Path(source) if _is_file(Path(source)) else EXAMPLES[str(source)])
+
+
 def to_document(scenario: Scenario) -> dict[str, Any]:
     """The scenario in the file's keys and units, with the defaults filled in."""
+    require(
+        type(scenario.cost) in SHAPES.values(),
+        f"a scenario file has no way to say what a {type(scenario.cost).__name__} is, so this "
+        "scenario cannot be saved, varied or reported; give its cost as a TableCost",
+    )
 
     def clock(minutes: float) -> str:
         time = format_clock(scenario.preferred_arrival + minutes, seconds=True)
@@ -333,6 +346,19 @@ def _profile(file: ScenarioFile, origin: float) -> Profile | None:
     )
     times = tuple(minutes_from(origin, round(point.time)) for point in file.preferred_profile)
     with located("preferred_profile"):
+        typed = [point.time / 60 for point in file.preferred_profile]
+        for at in np.flatnonzero(np.diff(times) < 0)[:1].tolist():
+            point = f"point {at + 2}, {format_clock(typed[at + 1])},"
+            require(
+                typed == sorted(typed),
+                f"{point} is before the one above it; list them in rising order",
+            )
+            far = max(typed, key=lambda time: abs(time - origin))
+            raise InputError(
+                f"point {typed.index(far) + 1}, {format_clock(far)}, is over 12 hours from the "
+                f"preferred time, {format_clock(origin)}; move that to the profile's middle, "
+                f'"{format_clock((typed[0] + typed[-1]) / 2)}", and any group\'s own time as far'
+            )
         return Profile(times, tuple(point.weight for point in file.preferred_profile))
 
 

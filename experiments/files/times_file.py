@@ -37,7 +37,10 @@ def read_times(source: TableSource, scenario: Scenario) -> tuple[Observation, ..
         )
         table = periods.with_ranges_split(as_typed)
         minutes = table.numbers(
-            "minutes", lambda x: (x > 0) & (x <= DAY), "give the minutes from end to end, above 0"
+            "minutes",
+            lambda x: (x > 0) & (x <= DAY),
+            f"give the minutes from end to end, above 0 and at most {DAY:,}; if these are seconds, "
+            "head the column Travel time (s)",
         )
         start = np.round(60 * table.times("from" if "from" in table else "time", scenario)) / 60
         length = np.zeros(len(table))

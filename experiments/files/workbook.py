@@ -5,7 +5,6 @@ import re
 import warnings
 import zipfile
 from dataclasses import dataclass
-from itertools import zip_longest
 from typing import Any
 
 from sim import limits
@@ -52,11 +51,13 @@ def _read(archive: zipfile.ZipFile, values: Any, typed: Any) -> Worksheet:
     xml = archive.read(values._worksheet_path)
     rows = [[_shown(cell) for cell in row] for row in values.iter_rows()]
     if re.search(rb"</(\w+:)?f>", xml):
-        for row, sources in zip(rows, typed.iter_rows(values_only=True), strict=True):
-            row[:] = [
-                UNSAVED_FORMULA if value is None and source and '""' not in str(source) else value
-                for value, source in zip_longest(row, sources)
-            ]
+        # A library that writes formulas saves zeros for them, and asks for them to be worked out.
+        is_unworked = bool(re.search(rb'fullCalcOnLoad="(1|true)"', _book(archive)))
+        for row, saved, sources in zip(rows, values.iter_rows(), typed.iter_rows(), strict=True):
+            for at, (cell, source) in enumerate(zip(saved, sources, strict=True)):
+                is_missing = cell.value is None and cell.data_type != "str"
+                if source.data_type == "f" and (is_missing or (is_unworked and cell.value == 0)):
+                    row[at] = UNSAVED_FORMULA
     for cells in re.findall(rb'mergeCell ref="([A-Z]+\d+:[A-Z]+\d+)"', xml):
         _unmerge(rows, cells.decode())
     hidden = re.findall(rb'row(?=[^>]* hidden="(?:1|true)")[^>]* r="(\d+)"', xml)
@@ -65,11 +66,15 @@ def _read(archive: zipfile.ZipFile, values: Any, typed: Any) -> Worksheet:
     )
 
 
+def _book(archive: zipfile.ZipFile) -> bytes:
+    return b"".join(archive.read(name) for name in archive.namelist() if name.endswith("book.xml"))
+
+
 def _shown(cell: Any) -> object:
     value = cell.value
     if isinstance(value, bool):
         return str(value).upper()
-    if isinstance(value, int | float) and "%" in re.sub(r'".*?"|\\.', "", cell.number_format):
+    if isinstance(value, int | float) and "%" in re.sub(r'".*?"|[\\_*].', "", cell.number_format):
         return f"{100 * value:.10g}%"
     return value
 

@@ -15,11 +15,12 @@ from analytics.solver import baseline_of, equilibrium
 from experiments.files.scenario_file import ScenarioSource
 from experiments.runs.comparison import OPTIMUM, UNTOLLED, Case, Comparison
 from experiments.runs.defaults import GAP, TIME_LIMIT
-from experiments.runs.inputs import load_variants, scenario_and_policies
+from experiments.runs.inputs import scenario_and_policies
 from experiments.runs.pipeline import pipeline
 from experiments.runs.ranges import find_ranges, require_observations
 from experiments.runs.results import Prediction
 from experiments.runs.settings import Settings
+from experiments.runs.variants import Variant, load_variants
 from sim import Scenario
 from sim.progress import progress_bar
 
@@ -57,8 +58,8 @@ def compare(
     transition : float, optional
         The minutes over which each step of those tables is spread; by default 1.
     variants : list, optional
-        Other roads, solved with no policy: each a scenario, or changes to this one as a dict or as
-        text such as "ramp.King St.lanes=4".
+        Other roads: each a scenario, or changes to this one as a dict or as text such as
+        "ramp.King St.lanes=4". One has no policy, unless its changes include "policy".
     method : str, default "auto"
         Or "closed-form", "numerical" or "logit".
     gap : float, default 0.005
@@ -90,16 +91,16 @@ def run_comparison(
     scenario: Scenario,
     policies: Iterable[str],
     settings: Settings,
-    variants: Mapping[str, Scenario] | None = None,
+    variants: Mapping[str, Variant] | None = None,
     ranges: bool = False,
 ) -> Comparison:
     if ranges:
         require_observations(scenario)
-    jobs = {policy: (scenario, policy) for policy in policies}
-    jobs |= {label: (variant, UNTOLLED) for label, variant in (variants or {}).items()}
+    variants = dict(variants or {})
+    jobs = {policy: Variant(scenario, policy) for policy in policies} | variants
     for road, policy in jobs.values():
         require_solvable(road, Policy.of(policy, road), settings.options.method)
-    is_elastic = any(road.elasticity for road in (scenario, *(variants or {}).values()))
+    is_elastic = scenario.elasticity or any(road.elasticity for road, _ in variants.values())
     # A variant's demand answers the costs of today's road, which is what makes a lane fill.
     case_of = partial(_case, baseline_of(scenario, settings.options) if is_elastic else None)
     cases = {}
@@ -121,7 +122,7 @@ def run_comparison(
     yardsticks = {policy: yardstick(policy) for policy in (UNTOLLED, OPTIMUM)}
     others = {label: job for label, job in jobs.items() if label != UNTOLLED}
     found = find_ranges(scenario, others, settings.options, settings.progress) if ranges else None
-    return Comparison(scenario, cases, yardsticks, dict(variants or {}), found)
+    return Comparison(scenario, cases, yardsticks, variants, found)
 
 
 def _case(baseline: Solution | None, scenario: Scenario, name: str, settings: Settings) -> Case:

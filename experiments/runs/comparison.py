@@ -14,12 +14,12 @@ from analytics.meters import pooled_ramps
 from analytics.policy import Policy
 from experiments.files.changes import differences
 from experiments.runs import gains
-from experiments.runs.inputs import sources_of
 from experiments.runs.outcome import Outcome
 from experiments.runs.ranges import Ranges
 from experiments.runs.results import Prediction, failures_of
 from experiments.runs.saving import VARIANT, comparison_names, contents
-from experiments.runs.summary import Fields, with_money
+from experiments.runs.summary import Fields, with_money, without_figures
+from experiments.runs.variants import Variant, sources_of
 from sim import InputError, Scenario
 
 if TYPE_CHECKING:
@@ -85,16 +85,20 @@ class Comparison(Outcome):
     _scenario: Scenario
     cases: Mapping[str, Case]
     yardsticks: Mapping[str, Case]
-    roads: Mapping[str, Scenario] = field(default_factory=dict)
+    others: Mapping[str, Variant] = field(default_factory=dict)
     ranges: Ranges | None = None
 
     @property
     def scenario(self) -> Scenario:
         return self._scenario
 
+    @cached_property
+    def roads(self) -> dict[str, Scenario]:
+        return {label: variant.road for label, variant in self.others.items()}
+
     @property
     def inputs(self) -> tuple[Path, ...]:
-        return (*self.scenario.sources, *sources_of(self.roads))
+        return (*self.scenario.sources, *sources_of(self.others))
 
     @property
     def untolled(self) -> Prediction:
@@ -167,6 +171,7 @@ class Comparison(Outcome):
         tables = [
             result.costs.assign(policy=label, change_min=gains.changes(before, result.solution))
             for label, result in self.solved.items()
+            if result.converged
         ]
         return pd.concat(tables, ignore_index=True) if tables else pd.DataFrame()
 
@@ -174,6 +179,16 @@ class Comparison(Outcome):
     def with_baseline(self) -> dict[str, Case]:
         """`cases`, with no policy first, whether or not it was asked for."""
         return {UNTOLLED: self.yardsticks[UNTOLLED]} | dict(self.cases)
+
+    @cached_property
+    def changes(self) -> dict[str, welfare.Changes]:
+        """Who pays how much more than with no policy, for each case of which that is known."""
+        before = self.known(UNTOLLED)
+        return {
+            label: welfare.Changes.of(before, case.solution)
+            for label, case in self.with_baseline.items()
+            if before and not isinstance(case, str) and case.converged
+        }
 
     @cached_property
     def entries(self) -> dict[str, Fields]:
@@ -212,13 +227,17 @@ class Comparison(Outcome):
             changes = [change._asdict() for change in differences(self.scenario, road)]
             variant = {"variant": label.removeprefix(VARIANT), "changes": changes}
         if isinstance(case, str):
-            heading = {"scenario": self.scenario.name, "policy": UNTOLLED if variant else label}
+            policy = self.others[label].policy if variant else label
+            heading = {"scenario": self.scenario.name, "policy": policy}
             return variant | heading | {"error": case, "pareto_improvement": False}
-        measured = gains.against(self.known(UNTOLLED), case.solution, self.known(OPTIMUM))
+        # The optimum is the best that a policy can do, and no bound on another road.
+        best = None if variant else self.known(OPTIMUM)
+        measured = gains.against(case.solution, self.changes.get(label), best)
         if self.ranges:
             saving = measured["saving_min"]
             measured["saving_range_min"] = None if saving is None else self.ranges.of(label, saving)
-        return variant | case.summary() | with_money(self.scenario, measured)
+        own = case.summary() if case.converged else without_figures(case.summary())
+        return variant | own | with_money(self.scenario, measured)
 
 
 def _solved(case: Case) -> Prediction:

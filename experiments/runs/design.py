@@ -72,6 +72,10 @@ class Design(Verification):
         most = welfare.saving(self.untolled, self.optimum)
         return self.saving / most if most else None
 
+    @cached_property
+    def changes(self) -> welfare.Changes:
+        return welfare.Changes.of(self.untolled, self.solution)
+
     @property
     def designed(self) -> Tariff:
         return self.scenario.tariff(self.solution.policy.tariffs[0])
@@ -86,7 +90,7 @@ class Design(Verification):
 
     def summary(self) -> Fields:
         search = {"trials": self.trials, "finished": not self.stopped, "stopped": self.stopped}
-        measured = gains.against(self.untolled, self.solution, self.optimum)
+        measured = gains.against(self.solution, self.changes, self.optimum)
         return super().summary() | measured | {"tariff": self._bands(), "search": search}
 
     def files(self) -> Iterator[tuple[str, Content]]:

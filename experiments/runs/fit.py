@@ -214,6 +214,13 @@ def _cautions(result: Fit) -> Iterator[str]:
             f"The capacities had to be multiplied by {factor:.2f}, which is far from 1. Check the "
             "lanes and their capacity, and that the counts are of the same hours as the times."
         )
+    peak = max(row["fitted_min"] for row in result._rows) - free_flow
+    if peak < delays.max() / 2:
+        yield (
+            f"The fitted road has a delay of at most {peak:.1f} minutes, under half the "
+            f"{delays.max():.1f} observed, so it understates the queue and what any policy would "
+            "save. Check that the counts and the capacities can cause these times."
+        )
     if (below := delays < -0.03 * free_flow).any():
         yield (
             f"{below.sum()} of the observed times are below the {free_flow:.1f} minutes of free "

@@ -3,21 +3,24 @@
 import numpy as np
 
 from analytics import Solution, welfare
+from analytics.welfare import Changes
 from experiments.runs.summary import Fields, class_fields, listed_classes, with_money
-from sim.arrays import Floats
+from sim.clock import format_clock
 
 _COUNTS = (
     "vehicles_better_off", "mean_gain_min", "vehicles_worse_off", "mean_loss_min", "refund_min",
-    "vehicles_worse_off_after_refund",
+    "vehicles_worse_off_after_refund", "worst_loss_min", "worst_loss",
 )  # fmt: skip
 
 
-def against(before: Solution | None, after: Solution, best: Solution | None) -> Fields:
-    """What depends on a solution that is missing, or did not converge, is None.
+def against(after: Solution, more: Changes | None, best: Solution | None) -> Fields:
+    """`more` is None, and so is what depends on it, if a solution is missing or did not converge.
 
-    Winners and losers are those who drove before, including any who stop.
+    `winners` and `losers` are classes, by their means. The counts go by preferred time too.
     """
-    scenario, saving, most = after.given, _saving(before, after), _saving(before, best)
+    scenario, before = after.given, more.before if more else None
+    saving = welfare.saving(before, after) if before else None
+    most = welfare.saving(before, best) if before and best else None
     classes = [
         with_money(
             scenario,
@@ -28,47 +31,45 @@ def against(before: Solution | None, after: Solution, best: Solution | None) -> 
             listed_classes(scenario), changes(before, after), strict=True
         )
     ]
-    losers = [row for row in classes if row["change_min"] > 0]
-    counts = _counts(before, after) if before and saving is not None else [None] * len(_COUNTS)
     fields = {
         "saving_min": saving,
         "share_of_best_gain": saving / most if most and saving is not None else None,
-        "pareto_improvement": saving is not None and saving > 0 and not losers,
+        "pareto_improvement": bool(more and saving and saving > 0 and not more.count(1)),
         "winners": [row for row in classes if row["change_min"] < 0],
-        "losers": losers,
-        **dict(zip(_COUNTS, counts, strict=True)),
+        "losers": [row for row in classes if row["change_min"] > 0],
+        **(_counts(more) if more else dict.fromkeys(_COUNTS)),
     }
     if after.response:
-        fixed = before.social_cost - after.response.fixed_social_cost if before else None
-        fields["saving_at_fixed_demand_min"] = None if saving is None else fixed
+        fixed = after.response.fixed_social_cost
+        fields["saving_at_fixed_demand_min"] = (
+            before.social_cost - fixed if before and fixed is not None else None
+        )
     return with_money(scenario, fields)
 
 
-def vehicles_worse_off(before: Solution, after: Solution, refund: float = 0) -> float:
-    """If every vehicle gets `refund` back, in minutes at the reference value of time."""
-    vehicles = after.given.demand
-    if after.response and refund > 0:  # the refund more than repays the first to stop
-        curve = after.response.curve
-        vehicles = curve.vehicles(curve.costs + refund / after.scenario.worth)
-    return float(vehicles[welfare.cost_changes(before, after, refund) > 0].sum())
-
-
-def _counts(before: Solution, after: Solution) -> list[float]:
-    demand, more = after.given.demand, welfare.cost_changes(before, after)
-
-    def mean(change: Floats) -> float:
-        some = change > 0
-        return float(np.average(change[some], weights=demand[some])) if some.any() else 0.0
-
-    refund = after.toll_revenue / float(demand.sum())
-    return [
-        float(demand[more < 0].sum()),
-        mean(-more),
-        vehicles_worse_off(before, after),
-        mean(more),
-        refund,
-        vehicles_worse_off(before, after, refund),
-    ]
+def _counts(more: Changes) -> Fields:
+    scenario, worst = more.after.given, more.extreme(1)
+    refund = more.after.toll_revenue / float(scenario.demand.sum())
+    fields: Fields = {
+        "vehicles_better_off": more.count(-1),
+        "mean_gain_min": more.mean(-1),
+        "vehicles_worse_off": more.count(1),
+        "mean_loss_min": more.mean(1),
+        "refund_min": refund,
+        "vehicles_worse_off_after_refund": more.count(1, refund),
+        "worst_loss_min": worst.minutes if worst else 0.0,
+        "worst_loss": worst
+        and {
+            **class_fields(scenario, *scenario.routes[worst.route], worst.group, exits=True),
+            "preferred": format_clock(scenario.preferred_arrival + worst.preferred),
+        },
+    }
+    if scenario.value_of_time:
+        dearest = more.extreme(1, in_money=True)
+        fields["worst_loss_money"] = (
+            scenario.in_money(dearest.minutes, dearest.group) if dearest else 0.0
+        )
+    return fields
 
 
 def changes(before: Solution | None, after: Solution) -> list[float]:
@@ -81,8 +82,3 @@ def changes(before: Solution | None, after: Solution) -> list[float]:
 
 def known(solution: Solution | None) -> bool:
     return solution is not None and solution.accuracy.shortfall is None
-
-
-def _saving(before: Solution | None, after: Solution | None) -> float | None:
-    usable = known(before) and known(after)
-    return welfare.saving(before, after) if before and after and usable else None

@@ -1,39 +1,46 @@
-"""What a run is about: the scenario with any tables of tolls, the policies, and the variants."""
+"""What a run is about: the scenario with any tables of tolls, and the policies."""
 
 from __future__ import annotations
 
-import os
 from collections.abc import Iterable, Iterator, Mapping
 from dataclasses import replace
 from itertools import count
 from numbers import Real
 from os import PathLike
 from pathlib import Path
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, Any, cast
 
 import numpy as np
 
 from analytics.policy import Control, Policy
 from analytics.scope import exists, is_papers_corridor
-from experiments.files.changes import parse_changes, vary
 from experiments.files.scenario_file import ScenarioSource, load_scenario
-from experiments.runs.saving import VARIANT
-from sim import Scenario
-from sim.errors import located, notice, quoted, require
-from sim.tariff import Tariff
+from sim import Controls, Place, Scenario, Toll
+from sim.errors import notice, quoted, require
+from sim.tariff import Point, Tariff
+from sim.timetable import HALF_DAY
 
 if TYPE_CHECKING:
     from experiments.files.table_reader import TableSource
 
 
 def scenario_and_policy(
-    source: ScenarioSource, policy: str, tolls: TableSource | None, transition: float | None = None
+    source: ScenarioSource,
+    policy: str,
+    tolls: TableSource | Controls | Mapping[Place, Toll] | None,
+    transition: float | None = None,
 ) -> tuple[Scenario, Policy]:
     """A table of `tolls` joins the policy."""
     require(not isinstance(tolls, list | tuple), "give one table of tolls here; compare takes more")
-    scenario, names = _with_tables(load_scenario(source), tolls, transition)
+    scenario, terms = load_scenario(source), []
+    parsed = Policy.of(policy, scenario) if tolls is None or isinstance(tolls, Controls) else None
+    if parsed and isinstance(tolls, Controls):
+        scenario = _with_meter_rates(scenario, tolls.meters)
+        unmetered = sorted({*tolls.meters} - {*parsed.ramps_with(Control.RAMP_METER)})
+        terms, tolls = [f"ramp-meter:{ramp + 1}" for ramp in unmetered], tolls.tolls or None
+    scenario, names = _with_tables(scenario, tolls, transition)
     parsed = Policy.of(policy, scenario)
-    terms = [f"tariff:{name}" for name in names if name not in parsed.tariffs]
+    terms += [f"tariff:{name}" for name in names if name not in parsed.tariffs]
     if terms:
         parsed = Policy.of("+".join([str(parsed), *terms]).removeprefix("none+"), scenario)
     return scenario, parsed
@@ -47,7 +54,7 @@ def scenario_and_policies(
 ) -> tuple[Scenario, tuple[str, ...]]:
     """Each table of `tolls` is one more policy."""
     scenario, names = _with_tables(load_scenario(source), tolls, transition)
-    given = _usual_policies(scenario) if policies is None else _several(policies)
+    given = _usual_policies(scenario) if policies is None else several(policies)
     return scenario, policy_names(scenario, [*given, *(f"tariff:{name}" for name in names)])
 
 
@@ -59,7 +66,7 @@ def policy_names(scenario: Scenario, policies: Iterable[str]) -> tuple[str, ...]
 def with_tariff(scenario: Scenario, tariff: Tariff) -> tuple[Scenario, str]:
     """The scenario with `tariff`, and its name there: numbered, if another tariff has its own."""
     others = {other.name.casefold(): other for other in scenario.tariffs}
-    for name in _numbered(tariff.name):
+    for name in numbered(tariff.name):
         named = replace(tariff, name=name)
         if others.get(named.name.casefold(), named) == named:
             break
@@ -68,84 +75,11 @@ def with_tariff(scenario: Scenario, tariff: Tariff) -> tuple[Scenario, str]:
     return scenario, named.name
 
 
-def _numbered(name: str) -> Iterator[str]:
+def numbered(name: str) -> Iterator[str]:
     """The name, and then name-2, name-3 and so on."""
     yield name
     for number in count(2):
         yield f"{name}-{number}"
-
-
-def load_variants(
-    scenario: Scenario, sources: ScenarioSource | Iterable[ScenarioSource] | None
-) -> dict[str, Scenario]:
-    """Each under "variant:NAME". A file gives its own name, changes their text, and anything else
-    its scenario's name."""
-    variants: dict[str, Scenario] = {}
-    for source in _several(sources):
-        if (changes := _changes(source)) is None:
-            variant = load_scenario(source)
-            if not variant.elasticity:  # its commuters are the scenario's
-                variant = replace(
-                    variant, elasticity=scenario.elasticity, rest_of_trip=scenario.rest_of_trip
-                )
-            name = Path(source).stem if isinstance(source, str | PathLike) else variant.name
-        else:
-            name = "; ".join(f"{key}={_short(value)}" for key, value in changes.items())
-            name = str(changes.get("name", name))
-            with located(f"the variant {quoted(name)}"):
-                variant = vary(scenario, changes)
-        with located(f"the variant {variant.origin if changes is None else quoted(name)}"):
-            variant = _comparable(variant, scenario)
-        labels = _numbered(VARIANT + name)
-        taken = [label.casefold() for label in variants]
-        variants[next(label for label in labels if label.casefold() not in taken)] = variant
-    return variants
-
-
-def _changes(source: object) -> Mapping[str, Any] | None:
-    """None for a whole scenario. An existing file comes before changes of the same spelling."""
-    if isinstance(source, Mapping):
-        return None if {"ramp", "ramps_file"} & source.keys() else source
-    if isinstance(source, str) and "=" in source and not os.path.exists(source):  # noqa: PTH110
-        with located("the variant"):
-            return parse_changes(source)
-    return None
-
-
-def _short(value: object) -> str:
-    return f"{value:.10g}" if isinstance(value, Real) else str(value)
-
-
-def sources_of(variants: Mapping[str, Scenario]) -> tuple[Path, ...]:
-    return tuple(path for variant in variants.values() for path in variant.sources)
-
-
-def _comparable(variant: Scenario, scenario: Scenario) -> Scenario:
-    for kind in ("ramp", "group"):
-        ours, theirs = (
-            [thing.name for thing in getattr(road, f"{kind}s")] for road in (scenario, variant)
-        )
-        require(
-            len(ours) == len(theirs),
-            f"has {len(theirs)} {kind}(s) and the scenario has {len(ours)}; give it the same ones, "
-            "with a demand of 0 for one that is not in use",
-        )
-        for number, (our, their) in enumerate(zip(ours, theirs, strict=True), 1):
-            require(
-                their == our or their not in ours,
-                f"its {kind} {number} is {quoted(their)}, and the scenario's is {quoted(our)}; "
-                "keep them in the same order",
-            )
-    require(
-        variant.value_of_time in (None, scenario.value_of_time)
-        and np.allclose(variant.worth, scenario.worth),
-        "its values of time differ from the scenario's, so their totals cannot be compared; give "
-        "both the same value_of_time, in each group too",
-    )
-    same_routes = variant.routes.index == scenario.routes.index
-    if not (same_routes and np.allclose(variant.demand, scenario.demand)):
-        notice("its demand differs, so its saving includes the cost of the trips added or removed")
-    return replace(variant, value_of_time=scenario.value_of_time, currency=scenario.currency)
 
 
 def _usual_policies(scenario: Scenario) -> list[str]:
@@ -171,24 +105,50 @@ def _usual_policies(scenario: Scenario) -> list[str]:
     return [policy for policy in policies if exists(scenario, Policy.of(policy, scenario))]
 
 
-def _with_tables(
-    scenario: Scenario, tolls: TableSource | Iterable[TableSource] | None, transition: float | None
-) -> tuple[Scenario, list[str]]:
+def check_transition(transition: float | None, has_tolls: bool) -> None:
     require(
-        transition is None or (isinstance(transition, Real) and _several(tolls)),
-        f"transition = {quoted(transition)} is minutes, for tables given by --tolls; a [[tariff]] "
-        "has its own transition_min",
+        transition is None
+        or (isinstance(transition, Real) and has_tolls and 0 < float(transition) <= HALF_DAY),
+        f"transition = {quoted(transition)} is minutes above 0, for tables given by --tolls; a "
+        "[[tariff]] has its own transition_min",
     )
-    names = []
-    for source in _several(tolls):
-        # pandas is slow to load, and most runs do without it.
-        from experiments.files.tolls_file import read_tariff
 
-        require(
-            isinstance(source, str | PathLike) or hasattr(source, "columns"),
-            f"a {type(source).__name__} is no table of tolls; give a path or a DataFrame",
+
+def _with_meter_rates(scenario: Scenario, meters: Mapping[int, float]) -> Scenario:
+    ramps = list(scenario.ramps)
+    for ramp, rate in meters.items():
+        index = scenario.index("ramp", int(ramp) + 1)
+        ramps[index] = replace(ramps[index], meter_rate=rate)
+    return replace(scenario, ramps=tuple(ramps))
+
+
+def _tariff_of(source: object, scenario: Scenario) -> Tariff:
+    if isinstance(source, Controls | Mapping):
+        controls = source if isinstance(source, Controls) else Controls(tolls=source)
+        require(not controls.meters, "only solve and verify take meters as Controls; give a policy")
+        points = (
+            Point(place, time, amount)
+            for place, toll in controls.tolls.items()
+            for time, amount in zip(toll.times.tolist(), toll.amounts.tolist(), strict=True)
         )
-        tariff = read_tariff(source, scenario)
+        return Tariff("tolls", points=tuple(points), from_table=True)
+    # pandas is slow to load, and most runs do without it.
+    from experiments.files.tolls_file import read_tariff
+
+    require(
+        isinstance(source, str | PathLike) or hasattr(source, "columns"),
+        f"a {type(source).__name__} is no table of tolls; give a path or a DataFrame",
+    )
+    return read_tariff(cast("TableSource", source), scenario)
+
+
+def _with_tables(
+    scenario: Scenario, tolls: object, transition: float | None
+) -> tuple[Scenario, list[str]]:
+    check_transition(transition, bool(several(tolls)))
+    names = []
+    for source in several(tolls):
+        tariff = _tariff_of(source, scenario)
         if transition is not None:
             tariff = replace(tariff, transition=float(transition))
         scenario, name = with_tariff(scenario, tariff)
@@ -200,7 +160,7 @@ def _with_tables(
     return scenario, names
 
 
-def _several(given: Any) -> list[Any]:
+def several(given: Any) -> list[Any]:
     """One thing, or a list of them, as a list. Text, a dict and a DataFrame are each one thing."""
     one = isinstance(given, str | Mapping) or hasattr(given, "columns")
     return [] if given is None else [given] if one or not isinstance(given, Iterable) else [*given]

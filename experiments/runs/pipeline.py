@@ -19,13 +19,14 @@ from analytics.solver import equilibrium, evened
 from analytics.tariffs import tariff_tolls
 from experiments.files.scenario_file import ScenarioSource, load_scenario
 from experiments.runs.defaults import GAP, TIME_LIMIT
-from experiments.runs.inputs import scenario_and_policy
+from experiments.runs.inputs import check_transition, scenario_and_policy
 from experiments.runs.results import Prediction, Replay, Verification
 from experiments.runs.settings import Settings
+from experiments.runs.variants import has_same_demand
 from experiments.runs.verdict import judge
 from sim import Controls, Place, Scenario, Schedule, Toll, simulate
 from sim.errors import located, notice, require
-from sim.timetable import HALF_DAY, charged_tolls, posted_tolls
+from sim.timetable import HALF_DAY, charged_tolls, posted_tolls, spread
 from sim.trips import alike
 
 if TYPE_CHECKING:
@@ -52,9 +53,8 @@ def pipeline(
         trips = simulate(
             road, agents.schedule, controls, engine=settings.engine, progress=settings.progress
         )
-    replayed = Replay(
-        trips, str(policy), _curve=solution.response.curve if solution.response else None
-    )
+    curve = solution.response.curve if solution.response else None
+    replayed = Replay(trips, str(policy), _curve=curve, _is_check=True)
     verdict = judge(solution, agents, trips, replayed.choice or replayed.regret)
     return Verification(solution, settings.agents, replayed, agents.arrival, verdict)
 
@@ -192,7 +192,23 @@ def verify(
     scenario, parsed = scenario_and_policy(scenario, policy, tolls, transition)
     settings = Settings(Options(method, gap, time_limit), agents, engine, progress)
     real = None if road is None else load_scenario(road)
+    if real:
+        with located("road"):
+            _require_same_commuters(real, scenario)
     return pipeline(scenario, parsed, settings, road=real, controls=controls)
+
+
+def _require_same_commuters(road: Scenario, scenario: Scenario) -> None:
+    require(
+        has_same_demand(road, scenario) and road.elasticity == scenario.elasticity,
+        "its demand differs from the scenario's, but the replays move the prediction's own "
+        "vehicles and would never see that; solve it as a scenario of its own, or as a variant",
+    )
+    require(
+        bool(road.logit_scale) == bool(scenario.logit_scale),
+        "only one of it and the scenario has a logit scale, so the checks of the one mean nothing "
+        "on the other; give both a logit_scale_min, or neither",
+    )
 
 
 def replay(
@@ -201,6 +217,7 @@ def replay(
     policy: str = "none",
     *,
     tolls: TableSource | Controls | Mapping[Place, Toll] | None = None,
+    transition: float | None = None,
     method: str = "auto",
     gap: float = GAP,
     time_limit: float = TIME_LIMIT,
@@ -218,7 +235,10 @@ def replay(
     policy : str, default "none"
         Its meters and tolls are those that it has for the scenario's own demand.
     tolls : path, DataFrame, Controls or dict, optional
-        In place of the policy's, as written, with sudden steps.
+        In place of the policy's.
+    transition : float, optional
+        The minutes over which each of their steps is spread. By default they are sudden, as
+        written; a schedule from `solve` or `design` met them spread over 1.
     method : str, default "auto"
         For the optimum's tolls, which alone need solving.
     gap : float, default 0.005
@@ -243,9 +263,13 @@ def replay(
     departures = _with_preferred_times(departures, scenario)
     span = departures.departure.min() - HALF_DAY, departures.departure.max() + HALF_DAY
     meters = meter_rates(scenario, parsed)
+    check_transition(transition, tolls is not None)
     if tolls is not None:
         meters |= tolls.meters if isinstance(tolls, Controls) else {}
-        controls = Controls(meters, _own_tolls(tolls, scenario, span))
+        own = _own_tolls(tolls, scenario, span)
+        if transition is not None:
+            own = {place: spread(toll, transition) for place, toll in own.items()}
+        controls = Controls(meters, own)
     elif parsed.has_tolls:
         solution = equilibrium(scenario, parsed, settings.options, progress)
         if solution.accuracy.shortfall:
@@ -288,9 +312,5 @@ def _own_tolls(
     if isinstance(tolls, Controls):
         return tolls.tolls
     if isinstance(tolls, Mapping):
-        require(
-            all(isinstance(at, Place) and isinstance(toll, Toll) for at, toll in tolls.items()),
-            "tolls as a dict need a Toll for each Place; for columns, give a DataFrame",
-        )
-        return tolls
+        return Controls(tolls=tolls).tolls
     return posted_tolls(read_tariff(tolls, scenario), scenario, span)

@@ -7,7 +7,7 @@ from __future__ import annotations
 
 import math
 from abc import abstractmethod
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
 from dataclasses import dataclass
 from functools import cached_property
 from pathlib import Path
@@ -24,9 +24,9 @@ from experiments.runs.outcome import Outcome
 from experiments.runs.saving import RUN_FILES, contents
 from experiments.runs.summary import Fields
 from experiments.runs.verdict import Check, Verdict, class_costs
-from sim import Controls, Scenario, Trips
+from sim import Controls, Place, Scenario, Trips
 from sim.arrays import Floats
-from sim.choice import Choice
+from sim.choice import Choice, Class
 from sim.controls import queue_rates
 from sim.probe import Regret, measure_choice, measure_regret
 
@@ -72,15 +72,14 @@ class Result(Outcome):
         """Each queue through the morning, as in queues.csv."""
         from experiments.runs.tables import queues_table
 
-        places = queue_rates(self.scenario, self.controls.meters)
-        return queues_table(self.scenario, places, predicted(self), simulated(self))
+        return queues_table(self.scenario, rates_met(self), predicted(self), simulated(self))
 
     @cached_property
     def tolls(self) -> pd.DataFrame:
         """Each toll's breakpoints on its own clock, as in tolls.csv."""
         from experiments.runs.tables import tolls_table
 
-        return tolls_table(self.scenario, self.controls.tolls)
+        return tolls_table(self.scenario, (simulated(self) or self).controls.tolls)
 
     def files(self) -> Iterator[tuple[str, Content]]:
         return contents(self, RUN_FILES)
@@ -192,8 +191,11 @@ class Replay(Result):
         Total regret over total cost net of free flow; NaN with logit.
     moved_share : float or None
         With logit, the share of vehicles who would choose another time.
-    social_cost, toll_revenue : float
-        In vehicle-minutes, at the reference value of time.
+    trip_cost, toll_revenue : float
+        The agents' own costs less their tolls, and those tolls: in vehicle-minutes, at the
+        reference value of time.
+    social_cost : float
+        The same as `trip_cost`; but inside a Verification it is counted as the prediction's is.
     costs, agents, queues, tolls : DataFrame
         As simulated, in minutes.
     own_tolls : bool
@@ -207,6 +209,7 @@ class Replay(Result):
     own_tolls: bool = False
     _files: tuple[Path, ...] = ()
     _curve: DemandCurve | None = None
+    _is_check: bool = False
 
     @property
     def scenario(self) -> Scenario:
@@ -247,14 +250,22 @@ class Replay(Result):
         return self.choice.moved_share if self.choice else None
 
     @property
+    def trip_cost(self) -> float:
+        return self.trips.social_cost
+
+    @property
+    def _class_costs(self) -> Mapping[Class, float]:
+        return class_costs(self.trips, self.choice if self._is_check else None)
+
+    @property
     def social_cost(self) -> float:
-        """It is counted as a prediction's is: with logit by expected costs, and in the verification
-        of elastic demand by the change in surplus."""
+        """A check counts it as the prediction does: with logit by expected costs, and with elastic
+        demand by the change in surplus."""
         trips = self.trips
         if self._curve:
-            costs = by_class(self._curve.scenario, class_costs(trips, self.choice or self.regret))
+            costs = by_class(self._curve.scenario, self._class_costs)
             return self._curve.social_cost(costs, trips.toll_revenue)
-        if not self.choice:
+        if not (self._is_check and self.choice):
             return trips.social_cost
         expected = np.empty(len(trips.schedule))
         for key, agents in trips.classes.items():
@@ -272,7 +283,7 @@ class Replay(Result):
         return agents_table(self.scenario, self.trips.schedule, None, self.trips)
 
     def class_rows(self) -> list[Fields]:
-        return summary.simulated_classes(self.trips, self.choice or self.regret)
+        return summary.simulated_classes(self.trips, self.choice or self.regret, self._class_costs)
 
     def summary(self) -> Fields:
         fields = summary.heading(self.scenario, self.policy, self.controls)
@@ -365,6 +376,13 @@ def failures_of(result: Prediction) -> list[str]:
     if isinstance(result, Verification):
         return result.failures
     return [] if result.converged else [str(result.solution.accuracy.shortfall)]
+
+
+def rates_met(result: Result) -> dict[Place, float]:
+    """The rate of each queue that was predicted, or that the replay met."""
+    rates = queue_rates(result.scenario, result.controls.meters)
+    trips = simulated(result)
+    return rates | (queue_rates(trips.scenario, trips.controls.meters) if trips else {})
 
 
 def predicted(result: Result) -> Solution | None:

@@ -1,19 +1,20 @@
 """A prediction, a replay and a verdict in the fields of summary.json."""
 
+from collections.abc import Mapping
 from typing import Any, TypeAlias
 
 from analytics import Solution
 from analytics.scope import is_papers_corridor
 from analytics.solution import DEMAND, MOVED
 from experiments.files.road_keys import per_hour
-from experiments.runs.verdict import Check, Verdict, class_costs
+from experiments.runs.verdict import Check, Verdict
 from sim import Controls, Place, Scenario, Trips
-from sim.choice import Choice
+from sim.choice import Choice, Class
 from sim.probe import Regret
 
 Fields: TypeAlias = dict[str, Any]
 
-_TOTALS = ("social_cost", "toll_revenue", "saving", "saving_range", "refund")
+_TOTALS = ("social_cost", "trip_cost", "toll_revenue", "saving", "saving_range", "refund")
 _DEPARTURES = ("first_departure_min", "last_departure_min")
 _OWN = ("cost", "simulated_cost", "change")
 
@@ -34,6 +35,20 @@ def with_money(scenario: Scenario, fields: Fields) -> Fields:
         elif f"{name}_min" in fields:
             twins[f"{name}_money"] = None
     return fields | twins
+
+
+def without_figures(fields: Fields) -> Fields:
+    """A summary with None for each total, and no rows: those of no equilibrium would mislead."""
+
+    def blank(key: str, value: object) -> object:
+        if key in ("costs", "ramp_flows"):
+            return []
+        if key == "replay" and isinstance(value, dict):
+            return without_figures(value)
+        is_total = key.endswith(("_min", "_money", "_hours", "_km")) or key.startswith("vehicles")
+        return None if is_total else value
+
+    return {key: blank(key, value) for key, value in fields.items()}
 
 
 def class_fields(
@@ -118,6 +133,7 @@ def of_trips(
         "worst_delay_min": trips.worst_delay,
         "mean_delay_min": trips.mean_delay,
         "social_cost_min": social_cost,
+        "trip_cost_min": trips.social_cost,
         "toll_revenue_min": trips.toll_revenue,
     }
     return with_money(trips.scenario, fields)
@@ -175,8 +191,9 @@ def predicted_classes(solution: Solution) -> list[Fields]:
     return [with_money(scenario, row) for row in rows]
 
 
-def simulated_classes(trips: Trips, measured: Regret | Choice) -> list[Fields]:
-    costs = class_costs(trips, measured)
+def simulated_classes(
+    trips: Trips, measured: Regret | Choice, costs: Mapping[Class, float]
+) -> list[Fields]:
     rows, exits = [], bool(trips.schedule.exit.any())
     for (ramp, exit, group), agents in trips.classes.items():
         weight, (first, last) = trips.schedule.weight[agents], trips.span(trips.arrival, agents)

@@ -23,6 +23,7 @@ _POLICY_COLUMNS = (
     "relative_gap", "error", "longest_queue_min", "vehicles_better_off", "mean_gain_min",
     "vehicles_worse_off", "mean_loss_min", "vehicles_worse_off_after_refund",
 )  # fmt: skip
+_LATER_COLUMNS = ("worst_loss_min",)
 _RANGE_COLUMNS = ("saving_least_min", "saving_greatest_min")
 _ELASTIC_COLUMNS = ("vehicles_change", "saving_at_fixed_demand_min")
 _MONEY_COLUMNS = ("social_cost_money", "toll_revenue_money", "saving_money")
@@ -57,7 +58,17 @@ def policies_table(scenario: Scenario, entries: Iterable[Fields], *first: str) -
     money = _MONEY_COLUMNS if scenario.value_of_time else ()
     elastic = _ELASTIC_COLUMNS if scenario.elasticity else ()
     return pd.DataFrame(
-        rows, columns=[*first, *_POLICY_COLUMNS, *money, *_ADDED_COLUMNS, *logit, *elastic, *extra]
+        rows,
+        columns=[
+            *first,
+            *_POLICY_COLUMNS,
+            *money,
+            *_ADDED_COLUMNS,
+            *logit,
+            *elastic,
+            *extra,
+            *_LATER_COLUMNS,
+        ],
     )
 
 
@@ -110,7 +121,8 @@ def queues_table(
             clock, waits = solution.wait(place)
             marks.extend([*clock[:: len(clock) // _QUEUE_SAMPLES + 1], clock[-1]])
             marks.append(clock[waits.argmax()])
-        if trips and len((log := trips.queues[place]).agents):
+        log = trips.queues.get(place) if trips else None
+        if log and len(log.agents):
             marks.extend([log.reach[0] - 1, log.reach[log.wait.argmax()], log.leave[-1] + 1])
         if not marks:
             continue
@@ -118,13 +130,14 @@ def queues_table(
             round_times(scenario.preferred_arrival, min(marks), max(marks), _QUEUE_SAMPLES)[1:-1]
         )
         times = np.union1d(np.linspace(min(marks), max(marks), _QUEUE_SAMPLES), marks)
+        waiting = np.subtract(*trips.counts(place, times)) if trips and log else 0.0
         columns = {
             "place": place.kind,
             "ramp": place.ramp + 1,
             "time_min": times,
             "delay_min": probe.leave(place, times) - times if probe else np.nan,
             "predicted_delay_min": np.interp(times, clock, waits) if solution else np.nan,
-            "vehicles": np.subtract(*trips.counts(place, times)) if trips else np.nan,
+            "vehicles": waiting if trips else np.nan,
         }
         parts.append(pd.DataFrame(columns))
     return pd.concat(parts, ignore_index=True)

@@ -11,12 +11,12 @@ from dataclasses import dataclass
 import numpy as np
 
 from analytics import Solution
-from analytics.agents import Agents, agent_shares
+from analytics.agents import Agents, agent_shares, can_replay
 from analytics.conditions import when
 from analytics.solution import DEMAND, MOVED
 from analytics.witness import Miss, by_class, replay_flow
 from experiments.runs.tolerances import Tolerances, agent_tolerances
-from sim import Place, Scenario, Trips
+from sim import Place, Scenario, Trips, limits
 from sim.arrays import Floats
 from sim.choice import Choice, Class
 from sim.probe import Regret
@@ -57,6 +57,7 @@ class Verdict:
     flow_gap: float
     shortfall: str | None
     agents_needed: int | None
+    is_within_limits: bool = True
 
     @property
     def failures(self) -> list[str]:
@@ -72,10 +73,11 @@ class Verdict:
     def caution(self) -> str | None:
         if not (self.passed and self.agents_needed):
             return None
-        return (
-            "The verdict rests on the flow, as the agents are too few to show much. Use more "
-            f"--agents: {self.agents_needed:,} would do."
-        )
+        text = "The verdict rests on the flow, which is the sharper of the two checks here."
+        if not self.is_within_limits:
+            return text
+        engine = " and --engine vector" if self.agents_needed > limits.AGENTS["simpy"] else ""
+        return f"{text} To sharpen the agents' too, use --agents {self.agents_needed}{engine}."
 
 
 def judge(solution: Solution, predicted: Agents, trips: Trips, regret: Regret | Choice) -> Verdict:
@@ -96,16 +98,18 @@ def judge(solution: Solution, predicted: Agents, trips: Trips, regret: Regret | 
         of_agents[DEMAND] = _of_demand(solution, costs, allowed.costs + solution.tolerance)
         tolerance = np.full(costs.shape, solution.tolerance_of(DEMAND))
         of_flow[DEMAND] = _of_demand(solution, flow.costs, tolerance)
+    needed = _agents_needed(solution, agents, allowed, tolerances)
     return Verdict(
         agents=of_agents,
         flow=of_flow,
         flow_gap=flow.gap,
         shortfall=solution.accuracy.shortfall,
-        agents_needed=_agents_needed(solution, agents, allowed, tolerances),
+        agents_needed=needed,
+        is_within_limits=can_replay(solution.scenario, needed),
     )
 
 
-def class_costs(trips: Trips, measured: Regret | Choice) -> Mapping[Class, float]:
+def class_costs(trips: Trips, measured: Regret | Choice | None) -> Mapping[Class, float]:
     """What each class paid on average; or with logit, what it would expect to."""
     if isinstance(measured, Choice):
         return measured.costs

@@ -1,11 +1,12 @@
-"""Does it work on any road? Verify four sets of seeded random ones, each under a random policy.
+"""Does it work on any road? Verify sets of seeded random ones, each under a random policy.
 
-Run it as `python -m experiments.studies.random_corridors FOLDER`. It fails if any answer does not
-verify or its flow's gap is too large. Some of the paper's tolls have no answer, and must then be
-refused with the toll that falls too fast, and when: mixes of them in the morning, up to 15 in a
-set, and partial tolls in the evening.
+Run it as `python -m experiments.studies.random_corridors FOLDER [SET ...]`. It fails if any answer
+does not verify or its flow's gap is too large. Some of the paper's tolls have no answer, and must
+then be refused with the toll that falls too fast, and when: mixes of them in the morning, up to 15
+in a set, and partial tolls in the evening.
 """
 
+import logging
 import re
 import sys
 import time
@@ -18,10 +19,19 @@ from tqdm import tqdm
 
 from experiments.examples import generated
 from experiments.files.scenario_file import to_document
-from qrpsim import NoEquilibriumError, load_scenario, solve, verify, way_home
+from experiments.runs.workers import open_pool
+from qrpsim import (
+    InputError,
+    NoEquilibriumError,
+    Scenario,
+    Verification,
+    compare,
+    load_scenario,
+    verify,
+    way_home,
+)
 
-Draw = Callable[[int], tuple[dict[str, Any], str]]
-
+Draw = Callable[[int], tuple[dict[str, Any], str | dict[str, Any]]]  # a policy, or a variant
 MOST_REFUSED = 15
 GAP, GAP_UNDER_PARTIAL_TOLLS, MOVED_SHARE = 1e-5, 3e-4, 2e-3
 
@@ -36,23 +46,33 @@ SETS: dict[str, tuple[Draw, int]] = {
     "ramp capacities": (generated.with_ramp_capacities, 200),
     "freeways": (generated.random_freeway, 300),
     "evenings": (random_evening, 200),
+    "elastic": (generated.under_strain, 200),
 }
 
 
-def verify_one(draw: Draw, seed: int) -> dict[str, Any]:
-    document, policy = draw(seed)
+def verified(scenario: Scenario, case: str | dict[str, Any]) -> Verification:
+    if isinstance(case, str):
+        return verify(scenario, case, engine="vector")
+    (result,) = compare(scenario, [], variants=[case], engine="vector").cases.values()
+    if not isinstance(result, Verification):
+        raise NoEquilibriumError(result)
+    return result
+
+
+def verify_one(job: tuple[str, int]) -> dict[str, Any]:
+    name, seed = job
+    logging.getLogger("qrpsim").setLevel(logging.ERROR)
+    document, case = SETS[name][0](seed)
     scenario = load_scenario(document)
-    row: dict[str, Any] = {"seed": seed, "ramps": len(scenario.ramps), "policy": policy}
-    row["evening"] = scenario.evening
+    row: dict[str, Any] = {"seed": seed, "ramps": len(scenario.ramps), "policy": str(case)}
+    row["evening"], start = scenario.evening, time.perf_counter()
     try:
-        result = verify(scenario, policy, engine="vector")
-    except NoEquilibriumError as error:
+        result = verified(scenario, case)
+    except (NoEquilibriumError, InputError) as error:
         return row | {"error": f"no equilibrium: {error}"}
-    start = time.perf_counter()
-    solve(scenario, policy)
     rule = result.solution.policy
     return row | {
-        "ms_to_solve": 1000 * (time.perf_counter() - start),
+        "ms_to_verify": 1000 * (time.perf_counter() - start),
         "method": result.method,
         "partial_tolls": rule.has_tolls and not rule.is_optimal,
         "gap_of_flow": result.solution.accuracy.gap,
@@ -77,18 +97,21 @@ def is_sound(table: pd.DataFrame) -> bool:
 def describe(table: pd.DataFrame) -> None:
     passed = table[table["error"].isna()]
     print(f"{len(passed)} of {len(table)} passed: {passed['method'].value_counts().to_dict()}")
-    spread = passed[["ms_to_solve", "gap_of_agents"]].quantile([0.5, 0.9, 1])
+    spread = passed[["ms_to_verify", "gap_of_agents"]].quantile([0.5, 0.9, 1])
     print(spread.set_axis(["median", "90th percentile", "worst"]).to_string(float_format="%.3g"))
     print(passed.groupby("partial_tolls")["gap_of_flow"].max().to_string(float_format="%.2g"))
     for row in table.dropna(subset="error").to_dict("records"):
         print(f"Seed {row['seed']}, policy {row['policy']}: {row['error']}")
 
 
-def main(folder: Path) -> int:
+def main(folder: Path, names: list[str]) -> int:
     folder.mkdir(parents=True, exist_ok=True)
     unsound = []
-    for name, (draw, count) in SETS.items():
-        table = pd.DataFrame([verify_one(draw, seed) for seed in tqdm(range(count), disable=None)])
+    for name in names or SETS:
+        jobs = [(name, seed) for seed in range(SETS[name][1])]
+        with open_pool(None, None, len(jobs)) as pool:
+            rows = list(tqdm(pool.run(verify_one, jobs), total=len(jobs), disable=None))
+        table = pd.DataFrame(rows).sort_values("seed")
         table.to_csv(folder / f"{name.replace(' ', '-')}.csv", index=False)
         print(f"\n{name.capitalize()}")
         describe(table)
@@ -99,4 +122,4 @@ def main(folder: Path) -> int:
 
 
 if __name__ == "__main__":
-    sys.exit(main(Path(sys.argv[1])))
+    sys.exit(main(Path(sys.argv[1]), sys.argv[2:]))

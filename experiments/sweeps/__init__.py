@@ -9,6 +9,7 @@ from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 from analytics.options import Options
+from experiments.files.changes import OWN_BASELINE
 from experiments.files.output import output_folder
 from experiments.files.record import SWEEP, Run
 from experiments.files.scenario_file import ScenarioSource
@@ -101,10 +102,9 @@ def sweep(
     settings = Settings(Options(method, gap, time_limit), agents, engine, replay=bool(replay))
     plan = make_plan(scenarios if several else scenarios[0], ranges or {}, names, settings)
     if "elasticity" in plan.ranges or any(road.elasticity for road in scenarios):
-        notice(
-            "in a sweep each point is its own baseline, so demand answers the policy and not the "
-            "values that are varied; to see a lane fill, compare with it as a variant"
-        )
+        notice(f"in a sweep each point {OWN_BASELINE}")
+    for term in plan.switched_off():
+        notice(f"no policy of the sweep has {term}, so varying it will change nothing")
     with (
         open_pool(jobs, scheduler, len(plan)) as pool,
         closing(Journal(Path(out) if out else None, plan, sources, force)) as journal,

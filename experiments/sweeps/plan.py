@@ -2,16 +2,19 @@
 
 import math
 from collections.abc import Iterable, Iterator, Mapping
+from contextlib import suppress
 from dataclasses import asdict, dataclass, replace
 from itertools import islice, product
 from typing import Any, TypeAlias
 
 import numpy as np
 
-from experiments.files.changes import numbered_key, variable_keys
+from analytics.policy import Policy
+from experiments.files.changes import changed, numbered_key, variable_keys
 from experiments.files.scenario_file import to_document
 from experiments.runs.comparison import UNTOLLED
 from experiments.runs.settings import Settings
+from experiments.runs.variants import switched_off
 from experiments.sweeps.point import SCENARIO, Job
 from sim import Scenario, limits
 from sim.clock import parse_clock
@@ -42,6 +45,16 @@ class Plan:
                 self.ranges[SCENARIO].index(values[0]) if SCENARIO in point else 0
             ]
             yield Job(index, scenario, point, str(policy), self.settings, measured)
+
+    def switched_off(self) -> list[str]:
+        """The terms for the meters and tariffs that are varied, and that no policy applies."""
+        scenario, terms = self.scenarios[0], []
+        policies = [Policy.of(policy, scenario) for policy in self.policies]
+        for key, values in self.ranges.items():
+            for value in (values[0], values[-1]):
+                with suppress(InputError):  # which its rows will report
+                    terms += switched_off(changed(scenario, {key: value}), policies, scenario)
+        return list(dict.fromkeys(terms))
 
     def describe(self) -> dict[str, Any]:
         """Everything that the rows depend on, as JSON values."""

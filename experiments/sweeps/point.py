@@ -11,8 +11,8 @@ from analytics.meters import meter_rates
 from analytics.policy import Policy
 from analytics.solver import equilibrium
 from experiments import __version__
-from experiments.files.changes import vary
-from experiments.runs.gains import known, vehicles_worse_off
+from experiments.files.changes import changed
+from experiments.runs.gains import known
 from experiments.runs.pipeline import pipeline
 from experiments.runs.settings import Settings
 from sim import InputError, Scenario
@@ -75,7 +75,9 @@ def _fill(row: Row, job: Job) -> None:
     settings, changes = job.settings, dict(job.point)
     if "agents" in changes:
         settings = replace(settings, agents=int(changes.pop("agents")))
-    scenario = vary(job.scenario, {key: value for key, value in changes.items() if key != SCENARIO})
+    scenario = changed(
+        job.scenario, {key: value for key, value in changes.items() if key != SCENARIO}
+    )
     policy = Policy.of(job.policy, scenario)
     closed_form = check_closed_form(scenario, policy, meter_rates(scenario, policy))
     row["closed_form_applies"] = closed_form.applies
@@ -85,17 +87,19 @@ def _fill(row: Row, job: Job) -> None:
 
     solution = equilibrium(scenario, policy, settings.options)
     row["method"] = solution.method
+    row["error"], row["retry"] = solution.accuracy.shortfall, solution.accuracy.cause == "time"
+    if not known(solution):
+        return
     row["social_cost_min"] = solution.social_cost
     row["social_cost_error_min"] = solution.accuracy.social_cost_error
     row["toll_revenue_min"] = solution.toll_revenue
-    row["error"], row["retry"] = solution.accuracy.shortfall, solution.accuracy.cause == "time"
     row["vehicles"] = float(solution.scenario.demand.sum())
     row["mainline_queue_min"] = solution.mainline_queueing
     row["ramp_queue_min"] = solution.ramp_queueing
     row["longest_queue_min"] = solution.longest_queue
     row["worst_delay_min"] = solution.worst_delay
     row["mean_delay_min"] = solution.mean_delay
-    if (job.against_none or policy.is_optimal) and known(solution):
+    if job.against_none or policy.is_optimal:
         with suppress(NoEquilibriumError, InputError):  # which the untolled row reports
             none = Policy.of("none", scenario)
             untolled = solution if policy == none else equilibrium(scenario, none, settings.options)
@@ -115,7 +119,7 @@ def _measured(untolled: Solution, solution: Solution, against_none: bool) -> Row
     row = {}
     if against_none:
         row["saving_min"] = welfare.saving(untolled, solution)
-        row["losers"] = vehicles_worse_off(untolled, solution)
+        row["losers"] = welfare.Changes.of(untolled, solution).count(1)
     if solution.policy.is_optimal:
         row["qrp_deviation_min"] = welfare.qrp_deviation(untolled, solution)
     return row

@@ -3,6 +3,8 @@
 import re
 from collections.abc import Iterator, Mapping
 
+import numpy as np
+
 from analytics.meters import meter_rates
 from analytics.policy import Policy
 from experiments.runs.comparison import UNTOLLED, Case, Comparison
@@ -15,6 +17,7 @@ from experiments.text.labels import (
     money,
     name_of,
     number,
+    percent,
     policy_in_words,
     ramps_in_words,
 )
@@ -37,10 +40,7 @@ _PHRASES = {
     "speed_mph": "{} mph",
     "demand": "{} vehicles entering",
     "leaving": "{} vehicles leaving",
-    "logit_scale_min": "a logit scale of {} minutes",
     "preferred_spread_min": "preferred times spread by {} minutes",
-    "early": "a cost of {} for a minute early",
-    "late": "a cost of {} for a minute late",
 }
 
 
@@ -49,10 +49,33 @@ def case_in_words(comparison: Comparison, label: str) -> str:
     if label not in comparison.roads:
         return policy_in_words(comparison.scenario, label)
     entry, road = comparison.entries[label], comparison.roads[label]
-    changes = changes_in_words(comparison.scenario, entry["changes"])
+    changes = _variant_in_words(comparison, label)
     if road.name not in (comparison.scenario.name, "Scenario"):
         return f"the variant “{printable(road.name)}” ({changes})"
-    return changes if entry["changes"] else f"the variant “{printable(entry['variant'])}”"
+    return changes or f"the variant “{printable(entry['variant'])}”"
+
+
+def _variant_in_words(comparison: Comparison, label: str, most: int = _MOST_CHANGES) -> str:
+    (road, policy), changes = comparison.others[label], comparison.entries[label]["changes"]
+    scenario = comparison.scenario
+    parts = []
+    for pattern, before, after, thing in (
+        (r".*\.(demand|leaving|vehicles)(\.\d+)?", scenario.demand, road.demand, "traffic"),
+        (r".*capacity_veh_h(?<!ramp_capacity_veh_h)", scenario.capacity, road.capacity, "capacity"),
+    ):
+        scaled = [change for change in changes if re.fullmatch(pattern, change["key"])]
+        factor = after.sum() / before.sum()
+        if len(scaled) > 1 and before.shape == after.shape and np.allclose(after, factor * before):
+            parts.append(f"{percent(abs(factor - 1))} {'more' if factor > 1 else 'less'} {thing}")
+            changes = [change for change in changes if change not in scaled]
+    parts += [changes_in_words(scenario, changes, most)] if changes else []
+    parts += [] if policy == UNTOLLED else [policy_in_words(road, policy)]
+    return ", with ".join(parts)
+
+
+def has_policies(comparison: Comparison) -> bool:
+    """Whether it is about more than other roads, which no toll is a yardstick for."""
+    return not comparison.roads or bool({*comparison.cases} - {UNTOLLED, *comparison.roads})
 
 
 def case_title(comparison: Comparison, label: str) -> str:
@@ -75,7 +98,7 @@ def tested(comparison: Comparison) -> Iterator[tuple[str, str]]:
     scenario = comparison.scenario
     for label, case in comparison.cases.items():
         if label in comparison.roads:
-            changes = changes_in_words(scenario, comparison.entries[label]["changes"], 12)
+            changes = _variant_in_words(comparison, label, 12)
             title = case_title(comparison, label)
             yield title, "All else is as today." if changes[1:] in title else f"It has {changes}."
         elif label != UNTOLLED:
@@ -142,7 +165,7 @@ def _charge(scenario: Scenario, band: Band, scale: float) -> str:
 def changes_in_words(scenario: Scenario, changes: list[Fields], most: int = _MOST_CHANGES) -> str:
     shown = changes if len(changes) <= most else changes[: most - 1]
     rest = [f"{len(changes) - len(shown)} more changes"] if shown != changes else []
-    return listing([*(_change(scenario, **change) for change in shown), *rest]) or "no change"
+    return listing([*(_change(scenario, **change) for change in shown), *rest])
 
 
 def _change(scenario: Scenario, key: str, old: object, new: object) -> str:

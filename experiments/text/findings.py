@@ -12,7 +12,7 @@ from experiments.runs.design import Design
 from experiments.runs.fit import Fit
 from experiments.runs.results import Verification, failures_of
 from experiments.text import labels, notes
-from experiments.text.cases import case_in_words
+from experiments.text.cases import case_in_words, has_policies
 from experiments.text.labels import capital, counted, listing, percent, plural
 from experiments.text.outcomes import outcome, who_gains, who_loses
 from sim import Scenario
@@ -20,6 +20,12 @@ from sim import Scenario
 _IN_DETAILS = "the checks at the end say why"
 _MOST_HEADLINES = 3  # of the user's own proposals
 _NEARLY_ALL = 0.9  # of the best gain
+_ASSUMING = {
+    "half the scale": "commuters who pick their time twice as carefully",
+    "twice the scale": "commuters who pick their time half as carefully",
+    "the slopes halved": "commuters who mind being early or late half as much",
+    "the slopes half as steep again": "commuters who mind being early or late 50% more",
+}
 
 
 def findings(comparison: Comparison) -> list[str]:
@@ -30,7 +36,7 @@ def findings(comparison: Comparison) -> list[str]:
         *_simpler(comparison),
         *sureness(comparison),
         *assumptions(comparison),
-        *theory(comparison),
+        *(theory(comparison) if has_policies(comparison) else ()),
         *replays(comparison),
     ]
 
@@ -128,15 +134,18 @@ def sureness(comparison: Comparison) -> Iterator[str]:
     swaps = ranges.swaps(own, margin)
     for better, worse, assumption in swaps[:2]:
         yield (
-            f"The ranking changes: with {assumption}, {case_in_words(comparison, worse)} would "
-            f"save more than {case_in_words(comparison, better)}."
+            f"The ranking changes: with {_ASSUMING[assumption]}, "
+            f"{case_in_words(comparison, worse)} would save more than "
+            f"{case_in_words(comparison, better)}."
         )
     for assumption, trouble in ranges.troubles.items():
-        yield f"The ranges are not complete: with {assumption}, {trouble}."
+        yield f"The ranges are not complete: with {_ASSUMING[assumption]}, {trouble}."
     same = " The ranking is the same in each." if len(own) > 1 and not swaps else ""
     yield (
-        f"The ranges come from fitting the road again with {listing(ranges.savings)}.{same} They "
-        "cover these assumptions only, and not errors in the counts or what the model leaves out."
+        "The ranges come from fitting the road again for commuters who pick their time half and "
+        "twice as carefully, and who mind being early or late half as much and 50% more."
+        f"{same} They cover these assumptions only, and not errors in the counts or what the "
+        "model leaves out."
     )
 
 
@@ -144,9 +153,9 @@ def who_is_affected(comparison: Comparison) -> Iterator[tuple[str, str]]:
     """Some policies, and who gains and loses by them. Those that do the same go together."""
     same: dict[str, list[str]] = {}
     for label in _ranked(comparison, list(comparison.cases)):
-        scenario, entry = comparison.solved[label].scenario, comparison.entries[label]
-        text = f"{who_gains(scenario, entry)} {who_loses(scenario, entry)}".strip()
-        if not (entry["winners"] or entry["losers"]):
+        entry, changes = comparison.entries[label], comparison.changes[label]
+        text = f"{who_gains(entry, changes)} {who_loses(entry, changes)}".strip()
+        if not (changes.count(1) or changes.count(-1)):
             text = "Everyone's trip would cost what it does with no policy."
         why = notes.why_no_effect(comparison.solved[label].solution)
         same.setdefault(f"{text} {why or ''}".strip(), []).append(label)
@@ -155,10 +164,10 @@ def who_is_affected(comparison: Comparison) -> Iterator[tuple[str, str]]:
 
 
 def of_design(design: Design) -> list[str]:
-    scenario, entry, share = design.scenario, design.summary(), design.share_of_best_gain
+    entry, share = design.summary(), design.share_of_best_gain
     found = [
-        f"It {outcome(scenario, entry, design.untolled)}",
-        who_gains(scenario, entry),
+        f"It {outcome(entry, design.changes)}",
+        who_gains(entry, design.changes),
         share and f"Its saving is {percent(share)} of that of the optimal toll, which changes "
         "every second.",
     ]  # fmt: skip
@@ -215,8 +224,8 @@ def _outcomes(comparison: Comparison, cases: list[str], brief: bool = False) -> 
         if why and result.solution.policy.has_tolls and not entry["saving_min"]:
             text = f"would change nothing. {why}"
         else:
-            text = outcome(result.scenario, entry, comparison.untolled.solution)
-            gains = "" if brief else who_gains(result.scenario, entry)
+            text = outcome(entry, comparison.changes[label])
+            gains = "" if brief else who_gains(entry, comparison.changes[label])
             text = " ".join(filter(None, [text, gains, why]))
         outcomes.setdefault(text, []).append(label)
     for text, same in outcomes.items():
@@ -240,15 +249,28 @@ def _simpler(comparison: Comparison) -> Iterator[str]:
 
 def assumptions(comparison: Comparison, in_keys: bool = True) -> list[str]:
     found = [notes.on_values(comparison.scenario)]
-    for result in comparison.results.values():
-        found += [*notes.on_transitions(result.solution), notes.on_bursts(result.solution)]
-    # One note is enough: that of the case with the busiest ramp.
     cases = {label: case for label, case in comparison.solved.items() if case.converged}
+    for solution in (case.solution for case in cases.values()):
+        found += [*notes.on_transitions(solution), notes.on_bursts(solution)]
+        found.append(notes.on_the_first_row(solution, in_keys))
+    # One note is enough: that of the case with the busiest ramp.
     flows = {label: notes.unbounded_flows(case.solution).max() for label, case in cases.items()}
     for label in sorted(flows, key=lambda label: -round(flows[label]))[:1]:
         if note := notes.on_flows(cases[label].solution, in_keys):
             found.append(f"With {case_in_words(comparison, label)}, t{note[1:]}")
     return list(dict.fromkeys(filter(None, found)))
+
+
+def social_cost_in_words(scenario: Scenario) -> str:
+    """To follow its name."""
+    tolls = "Tolls are no part of it, as the money stays in public hands."
+    if not scenario.logit_scale:
+        return f"is what everyone's driving, queueing and being early or late is worth. {tolls}"
+    return (
+        "is the time of driving at free flow, plus what congestion costs: how much worse off "
+        "people expect to be than on an empty road, by queueing or by travelling at a time that "
+        f"suits them less. That part is a logsum, whose zero is the empty road. {tolls}"
+    )
 
 
 def left_out(scenario: Scenario) -> list[str]:

@@ -13,6 +13,7 @@ from experiments.text.labels import (
     money,
     name_of,
     number,
+    percent,
     policy_in_words,
     ramps_in_words,
 )
@@ -33,6 +34,7 @@ def notes(solution: Solution) -> list[str]:
         *on_transitions(solution),
         on_flows(solution),
         on_bursts(solution),
+        on_the_first_row(solution),
         on_demand(solution),
     ]
     if solution.tolls:
@@ -136,6 +138,26 @@ def on_bursts(solution: Solution) -> str | None:
                 "prediction; spread the step over longer, as with a transition of 5 minutes."
             )
     return None
+
+
+def on_the_first_row(solution: Solution, in_keys: bool = True) -> str | None:
+    """A tariff for every ramp also charges the traffic from upstream, which is easy to overlook."""
+    scenario, revenue = solution.scenario, solution.toll_revenue
+    *others, first = np.flatnonzero(scenario.entering).tolist()
+    tariffs = list(map(scenario.tariff, solution.policy.tariffs))
+    is_unnamed = any(
+        band.ramp is None and not tariff.ramps for tariff in tariffs for band in tariff.bands
+    )
+    paid = solution.revenue_at(Place("ramp", first))
+    if not (scenario.has_exits and others and is_unnamed and min(paid, revenue) >= 1):
+        return None
+    text = (
+        f"{percent(paid / revenue)} of the revenue of "
+        f"{policy_in_words(scenario, str(solution.policy))} is paid at "
+        f"{name_of(scenario, 'ramp', first)}, the first row, by the mainline's own traffic."
+    )
+    how = "a column ramp in its table" if tariffs[0].from_table else "ramps in its [[tariff]]"
+    return f"{text} To leave that row out, list the others under {how}." if in_keys else text
 
 
 def on_demand(solution: Solution) -> str | None:

@@ -1,6 +1,7 @@
 """What one policy would do, and to whom, in sentences."""
 
 from analytics import Solution
+from analytics.welfare import Changes, Extreme
 from experiments.runs.summary import Fields
 from experiments.text import labels
 from experiments.text.labels import capital, counted, percent
@@ -8,18 +9,24 @@ from experiments.text.tables import range_in_words
 from sim import Scenario
 
 
-def outcome(scenario: Scenario, entry: Fields, before: Solution) -> str:
+def outcome(entry: Fields, changes: Changes) -> str:
     """What a policy would do, to follow its name."""
-    saving, baseline = entry["saving_min"], before.social_cost
-    each = labels.a_period(scenario)
-    error = labels.total(scenario, 2 * before.accuracy.social_cost_error)
-    beyond = f" by more than the numerical error of {error}" if scenario.logit_scale else ""
-    share, size = percent(abs(saving) / baseline), labels.total(scenario, abs(saving))
-    text = (
-        f"would save about {share} of social cost ({size} {each})" if saving > 0
-        else f"would raise social cost by about {share} ({size} {each})" if saving < 0
-        else f"would not change social cost{beyond}"
-    )  # fmt: skip
+    scenario, before, saving = changes.after.given, changes.before, entry["saving_min"]
+    size = f"{labels.total(scenario, abs(saving))} {labels.a_period(scenario)}"
+    error = 2 * before.accuracy.social_cost_error
+    # A logsum's zero is the empty road, so only what is above that is a whole to have shares of.
+    whole = before.congestion_cost if before.logsums else before.social_cost
+    share = percent(abs(saving) / whole) if whole > 10 * error else ""
+    if not saving:
+        beyond = f" by more than the numerical error of {labels.total(scenario, error)}"
+        text = f"would not change social cost{beyond if before.logsums else ''}"
+    elif before.logsums:
+        text = f"would {'save' if saving > 0 else 'raise social cost by'} {size}"
+        text += f" (about {share} of what congestion costs)" if share else ""
+    elif saving > 0:
+        text = f"would save about {share} of social cost ({size})"
+    else:
+        text = f"would raise social cost by about {share} ({size})"
     if revenue := round(entry["toll_revenue_min"]):
         verb = "collect" if revenue > 0 else "pay out"
         size = labels.total(scenario, abs(entry["toll_revenue_min"]))
@@ -27,7 +34,7 @@ def outcome(scenario: Scenario, entry: Fields, before: Solution) -> str:
         text += " in tolls" if revenue > 0 else " in rewards"
     if (ends := entry.get("saving_range_min")) and ends[0] != ends[1]:
         text += f". Under other assumptions the saving is from {range_in_words(scenario, entry)}"
-    return f"{text}. {_delays(before, entry)}{_trips(scenario, entry)}{who_loses(scenario, entry)}"
+    return f"{text}. {_delays(before, entry)}{_trips(scenario, entry)}{who_loses(entry, changes)}"
 
 
 def _trips(scenario: Scenario, entry: Fields) -> str:
@@ -36,7 +43,7 @@ def _trips(scenario: Scenario, entry: Fields) -> str:
         return ""
     share = percent(abs(change) / scenario.demand.sum())
     text = f"{counted(abs(change), 'trip')} ({share}) would be {'drawn' if change > 0 else 'lost'}"
-    fixed = entry["saving_at_fixed_demand_min"]
+    fixed = entry["saving_at_fixed_demand_min"] or 0
     if "variant" in entry and change > 0 and fixed > max(entry["saving_min"], 0):
         taken = percent(1 - entry["saving_min"] / fixed)
         text += f", and would take back {taken} of what it would save with today's traffic"
@@ -55,20 +62,37 @@ def _move(old: str, new: str) -> str:
     return f"stay at {old}" if old == new else f"go from {old} to {new}"
 
 
-def who_loses(scenario: Scenario, entry: Fields) -> str:
-    if not entry["losers"]:
+def who_loses(entry: Fields, changes: Changes) -> str:
+    if not (text := _change(entry["losers"], changes, 1)):
         return "Nobody would be worse off."
-    return _change(scenario, entry["losers"], "worse") + _refunded(scenario, entry)
+    return text + _refunded(changes.after.given, entry)
 
 
-def who_gains(scenario: Scenario, entry: Fields) -> str:
-    return _change(scenario, entry["winners"], "better") if entry["winners"] else ""
+def who_gains(entry: Fields, changes: Changes) -> str:
+    return _change(entry["winners"], changes, -1)
 
 
-def _change(scenario: Scenario, rows: list[Fields], sense: str) -> str:
-    most = max(rows, key=lambda row: abs(row["change_min"]) * scenario.worth[row["group"] - 1])
-    size = labels.amount(scenario, abs(most["change_min"]), most["group"] - 1)
-    return f"{capital(labels.who(scenario, rows))} would be {sense} off, by up to {size} a trip."
+def _change(classes: list[Fields], changes: Changes, sign: int) -> str:
+    if not (most := changes.extreme(sign, in_money=True)):
+        return ""
+    scenario = changes.after.given
+    size = labels.amount(scenario, most.minutes, most.group)
+    text = f"would be {'worse' if sign > 0 else 'better'} off, by up to {size} a trip"
+    if len(changes.shares) == 1:
+        return f"{capital(labels.who(scenario, classes))} {text}."
+    count = changes.count(sign)
+    subject = "Everyone" if count > scenario.demand.sum() - 1e-3 else counted(count, "vehicle")
+    return f"{subject} {text}: the most for {who_is(scenario, most)}."
+
+
+def who_is(scenario: Scenario, extreme: Extreme) -> str:
+    ramp, exit = scenario.routes[extreme.route]
+    text = labels.group_in_words(scenario, extreme.group) if scenario.groups[1:] else "those"
+    text += f" from {labels.name_of(scenario, 'ramp', ramp)}"
+    if scenario.has_exits:
+        text += f" to {labels.name_of(scenario, 'ramp', exit - 1) if exit else 'the end'}"
+    verb = "set out" if scenario.evening else "arrive"
+    return f"{text} who want to {verb} at about {labels.clock(scenario, extreme.preferred)}"
 
 
 def _refunded(scenario: Scenario, entry: Fields) -> str:

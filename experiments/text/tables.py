@@ -10,10 +10,17 @@ import numpy as np
 from analytics.scope import is_papers_corridor
 from analytics.solution import MOVED
 from experiments.runs.comparison import Comparison
-from experiments.runs.results import Result, Verification, failures_of, predicted, simulated
+from experiments.runs.results import (
+    Result,
+    Verification,
+    failures_of,
+    predicted,
+    rates_met,
+    simulated,
+)
 from experiments.runs.summary import Fields
 from experiments.runs.verdict import seconds
-from experiments.text.cases import case_title, signs_of
+from experiments.text.cases import case_title, has_policies, signs_of
 from experiments.text.labels import (
     capital,
     clock,
@@ -27,7 +34,6 @@ from experiments.text.labels import (
 )
 from sim import Place, Scenario, Toll
 from sim.clock import round_times
-from sim.controls import queue_rates
 from sim.errors import printable
 from sim.tariff import Tariff
 from sim.timetable import HALF_DAY
@@ -120,7 +126,7 @@ def places_table(result: Result) -> TextTable:
     """The longest queue and the highest toll at each place."""
     solution, trips, controls = predicted(result), simulated(result), result.controls
     scenario = result.scenario
-    queues = queue_rates(scenario, controls.meters)
+    queues = rates_met(result)
     rows = []
     for place in dict.fromkeys([*queues, *controls.tolls]):
         row = {"Place": _place(scenario, place)}
@@ -131,8 +137,7 @@ def places_table(result: Result) -> TextTable:
                 at = solution.queue(place).argmax()
                 wait, time = solution.queue(place)[at], solution.clock(place)[at]
                 row["Longest queue"] = f"{wait:.2f}"
-            if trips:
-                log = trips.queues[place]
+            if trips and (log := trips.queues.get(place)):
                 row["Simulated" if solution else "Longest queue"] = f"{log.wait.max(initial=0):.2f}"
                 if not solution and len(log.agents):
                     wait, time = log.wait.max(), log.reach[log.wait.argmax()]
@@ -182,20 +187,25 @@ def policies_table(comparison: Comparison) -> TextTable:
         if "error" in entry:
             rows.append(row | {"Replay": "NO EQUILIBRIUM"})
             continue
+        if not comparison.solved[label].converged:
+            rows.append(row | {"Method": entry["method"], "Replay": "DID NOT CONVERGE"})
+            continue
         verdict = "matches" if "replay" in entry else "-"
         verdict = "FAILED" if failures_of(comparison.solved[label]) else verdict
         cost = total(comparison.scenario, entry["social_cost_min"], unit=False)
         row |= {"Method": entry["method"], "Replay": verdict, "Social cost": cost}
-        rows.append(row | outcome_cells(comparison.scenario, entry))
+        rows.append(row | outcome_cells(comparison, entry))
     return TextTable.of(rows, labels=3)
 
 
-def outcome_cells(scenario: Scenario, entry: Fields) -> dict[str, str]:
+def outcome_cells(comparison: Comparison, entry: Fields) -> dict[str, str]:
+    scenario = comparison.scenario
     saving, share = entry["saving_min"], entry["share_of_best_gain"]
+    of_best = "-" if share is None else f"{round(100 * share)}%"
     return {
         "Saving": "-" if saving is None else total(scenario, saving, unit=False),
         **({"Range": range_in_words(scenario, entry)} if "saving_range_min" in entry else {}),
-        "Of best": "-" if share is None else f"{round(100 * share)}%",
+        **({"Of best": of_best} if has_policies(comparison) else {}),
         "Revenue": total(scenario, entry["toll_revenue_min"], unit=False),
         **(
             {"Trips": f"{round(entry.get('vehicles_change', 0)):+,}"} if scenario.elasticity else {}
@@ -213,15 +223,15 @@ def range_in_words(scenario: Scenario, entry: Fields) -> str:
 
 def outcomes_table(comparison: Comparison) -> TextTable:
     """For a reader with a decision to make: no policy first, and everything in words."""
-    scenario, rows = comparison.scenario, []
+    rows = []
     for label, entry in comparison.entries.items():
         row = {"Policy": case_title(comparison, label)}
-        if "error" in entry:
+        if "error" in entry or not entry["accuracy"]["converged"]:
             rows.append(row | {"Saving": "no equilibrium"})
             continue
         if not entry["replay"]["passed"]:
             row["Policy"] += " (NOT CONFIRMED)"
-        rows.append(row | outcome_cells(scenario, entry))
+        rows.append(row | outcome_cells(comparison, entry))
     return TextTable.of(rows, labels=1)
 
 

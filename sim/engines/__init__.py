@@ -6,6 +6,7 @@ from sim.engines import simpy_engine, vector_engine
 from sim.errors import require
 from sim.scenario import Scenario
 from sim.schedule import Schedule
+from sim.sources import as_scenario, as_schedule
 from sim.ticks import HORIZON
 from sim.trips import Trips
 
@@ -30,9 +31,9 @@ def simulate(
     Parameters
     ----------
     scenario : Scenario
-        The road. Its demand plays no part.
+        The road, or whatever `load_scenario` takes. Its demand plays no part.
     schedule : Schedule
-        Who leaves when.
+        Who leaves when; or a table of that, as `replay` takes.
     controls : Controls, optional
         Meters and tolls; by default none.
     engine : str, default "simpy"
@@ -45,6 +46,9 @@ def simulate(
     Trips
     """
     controls = controls or Controls()
+    scenario = as_scenario(scenario)
+    schedule = as_schedule(schedule, scenario)
+    require(isinstance(controls, Controls), "give the meters and the tolls as Controls")
     _check(scenario, schedule, controls, engine)
     rates = queue_rates(scenario, controls.meters)
     if engine == "simpy":

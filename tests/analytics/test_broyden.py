@@ -27,3 +27,9 @@ def test_it_finds_a_known_curve_with_few_jacobians():
 def test_it_keeps_within_its_bounds():
     found = minimise(misses, slopes, np.array([1.0, 0.1]), np.array([[0, 0], [2, 9]]))
     assert 1.99 < found[0] <= 2
+
+
+def test_the_first_step_is_short_however_far_the_bounds_are():
+    start, tried = np.array([1.0, 0.1]), []
+    minimise(lambda at: tried.append(at) or misses(at), slopes, start, np.outer([-99, 99], [1, 1]))
+    assert np.linalg.norm(tried[1] - start) == approx(0.3)

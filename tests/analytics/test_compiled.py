@@ -90,3 +90,16 @@ def test_it_works_with_nowhere_to_keep_the_compiled_code(run):
     answer, notices = run("from numba.core import caching; caching.CacheImpl._locator_classes = []")
     assert answer == "20"
     assert "NUMBA_CACHE_DIR" in notices
+
+
+def test_a_kernel_in_another_folder_is_watched_too(run, tmp_path):
+    (tmp_path / "far").mkdir()
+    (tmp_path / "toy.py").write_text(MARCH.replace("from steps", "from far.steps"))
+    for factor in (10, 11):
+        (tmp_path / "far/steps.py").write_text(STEPS.replace("10", str(factor)))
+        assert run()[0] == str(2 * factor)
+
+
+def test_switching_numba_off_is_refused(run):
+    attempt = "try: import toy; toy.run()\nexcept ValueError as error: print(error)"
+    assert "unset it" in run("import os; os.environ['NUMBA_DISABLE_JIT'] = '1'", attempt)[0]

@@ -10,7 +10,6 @@ from scipy.integrate import solve_ivp
 from scipy.optimize import brentq
 
 from analytics.logit import method
-from analytics.logit.iteration import Iteration
 from analytics.witness import replay_flow
 from experiments import (
     InputError,
@@ -180,7 +179,7 @@ def test_out_of_time_or_unsettled_it_is_no_equilibrium(monkeypatch):
     for policy in ("none", "dso"):
         result = verify("exits", policy, time_limit=1e-9, engine="vector")
         assert "time limit" in result.failures[0]
-    monkeypatch.setattr(Iteration.settle, "__defaults__", (2,))
+    monkeypatch.setattr("analytics.logit.iteration._MOST_MARCHES", 2)
     assert not solve("exits").converged
 
 

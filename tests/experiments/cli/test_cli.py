@@ -41,9 +41,9 @@ def test_verify_prints_a_table_to_read_and_writes_nothing(qrpsim):
 
 
 def test_a_pass_with_very_few_agents_says_how_little_it_shows(qrpsim):
-    assert "more --agents" in qrpsim("verify", "three-ramps", "--agents", 20)[1]
-    assert "more --agents" in qrpsim("compare", "three-ramps", "--agents", 20)[1]
-    assert "more --agents" not in qrpsim("verify", "three-ramps")[1]
+    assert "use --agents" in qrpsim("verify", "three-ramps", "--agents", 20)[1]
+    assert "use --agents" in qrpsim("compare", "three-ramps", "--agents", 20)[1]
+    assert "use --agents" not in qrpsim("verify", "three-ramps")[1]
 
 
 def test_the_summary_and_the_files(qrpsim):

@@ -50,7 +50,7 @@ def test_the_command_writes_one_file_with_a_designed_tariff(qrpsim, tmp_path):
 
 def test_an_answer_that_is_no_equilibrium_is_not_played():
     text = page_of(compare("six-ramps", ["none", "rm"], time_limit=1e-9, agents=100))
-    assert "NOT CONFIRMED" in text
+    assert "NOT confirmed" in text
     assert 'type="range"' not in text
 
 

@@ -226,13 +226,16 @@ def test_the_findings_say_when_a_range_crosses_zero_or_the_ranking_changes():
     ranges = Ranges({"half the scale": {worse: 1000, better: -1000}}, {})
     text = " ".join(findings(replace(comparison, ranges=ranges)))
     assert "crosses zero" in text
-    assert "The ranking changes: with half the scale" in text
+    assert "The ranking changes: with commuters who pick their time twice as carefully" in text
 
 
 def test_a_range_says_which_assumption_could_not_be_fitted():
     scenario = fit("exits", delay=14, at="07:45", agents=100).scenario
     text = " ".join(findings(compare(scenario, ["tariff:peak"], replay=False, ranges=True)))
-    assert "The ranges are not complete: with the slopes halved, these counts cannot cause" in text
+    assert (
+        "The ranges are not complete: with commuters who mind being early or late half as much, "
+        "these counts cannot cause" in text
+    )
 
 
 def test_a_range_needs_observations(qrpsim):

@@ -50,7 +50,7 @@ def test_an_optimum_with_too_little_toll_fails(scenario, factor, agents):
 def test_with_few_agents_the_verdict_says_that_it_rests_on_the_flow(qrpsim):
     replay = verify("single-bottleneck", agents=7).summary()["replay"]
     assert (replay["passed"], replay["rests_on_flow"]) == (True, True)
-    assert f"{replay['agents_needed']:,} would do" in replay["caution"]
+    assert f"--agents {replay['agents_needed']}" in replay["caution"]
     enough = verify("single-bottleneck", agents=replay["agents_needed"])
     assert enough.summary()["replay"]["caution"] is None
     status, text, _ = qrpsim("verify", "single-bottleneck", "--agents", 7)
