@@ -3,7 +3,7 @@ VENV ?= .venv
 BIN := $(VENV)/bin
 TEST_TOOLS := hypothesis ipykernel nbclient playwright psutil pytest pytest-xdist
 
-.PHONY: run test test-lowest format results bench corridors clean
+.PHONY: run test quick test-lowest format results bench corridors clean
 
 run: $(VENV)/.base
 	$(BIN)/qrpsim verify three-ramps --out out/three-ramps
@@ -14,6 +14,9 @@ test: $(VENV)/.extra-dev
 	$(BIN)/mypy
 	$(BIN)/lint-imports
 	$(BIN)/pytest -q -n auto
+
+quick: $(VENV)/.extra-dev
+	$(BIN)/pytest -q -n auto -m "not slow"
 
 test-lowest: $(VENV)/.extra-dev
 	$(BIN)/pip install --quiet --disable-pip-version-check uv

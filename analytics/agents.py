@@ -1,17 +1,15 @@
 """From a continuous solution to a schedule of agents."""
 
+from contextlib import suppress
 from numbers import Real
 from typing import NamedTuple
 
 import numpy as np
 
 from analytics.solution import Solution
-from sim import limits
+from sim import InputError, Place, Scenario, Schedule, limits
 from sim.arrays import Floats, Ints
-from sim.errors import InputError, located, quoted, require
-from sim.place import Place
-from sim.scenario import Scenario
-from sim.schedule import Schedule
+from sim.errors import located, quoted, require
 
 _GOLDEN = (5**0.5 - 1) / 2
 
@@ -23,12 +21,16 @@ def agent_shares(scenario: Scenario, agents: int | None) -> Floats:
     return np.where(demand > 0, np.maximum(np.rint(demand * scale), 1), 0)
 
 
-def agent_counts(scenario: Scenario, agents: int | None, engine: str = "vector") -> Ints:
-    """`agent_shares`, unless they are too many for `engine`."""
+def check_count(agents: int | None) -> None:
     require(
         agents is None or (isinstance(agents, Real) and 1 <= agents < 1e300),
         f"agents = {quoted(agents)}; give a whole number, 1 or more",
     )
+
+
+def agent_counts(scenario: Scenario, agents: int | None, engine: str = "vector") -> Ints:
+    """`agent_shares`, unless they are too many for `engine`."""
+    check_count(agents)
     demand, counts = scenario.demand, agent_shares(scenario, agents)
     passages = counts.sum(axis=1) @ (scenario.routes.ramp - scenario.routes.exit + 1)
     remedy = "ask for fewer with --agents, such as --agents 100000"
@@ -38,11 +40,9 @@ def agent_counts(scenario: Scenario, agents: int | None, engine: str = "vector")
 
 
 def can_replay(scenario: Scenario, agents: int | None) -> bool:
-    try:
-        agent_counts(scenario, agents)
-    except InputError:
-        return False
-    return True
+    with suppress(InputError):
+        return bool(agent_counts(scenario, agents).any())
+    return False
 
 
 class Agents(NamedTuple):

@@ -7,9 +7,9 @@ from typing import Generic, NamedTuple, TypeVar
 
 import numpy as np
 
-from analytics.anderson import Anderson
+from analytics.numerics.anderson import Anderson
+from sim import Scenario
 from sim.arrays import Floats
-from sim.scenario import Scenario
 
 Answer = TypeVar("Answer")
 

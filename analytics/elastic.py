@@ -6,11 +6,11 @@ from dataclasses import replace
 import numpy as np
 
 from analytics.demand import Attempt, DemandCurve
+from analytics.numerics.timer import Timer
 from analytics.solution import Draft, NoEquilibriumError, Response, Solution
-from analytics.timer import Timer
 from analytics.welfare import on_routes
-from sim.errors import InputError, require
-from sim.scenario import Scenario
+from sim import InputError, Scenario
+from sim.errors import require
 
 _SETTLED = 0.2  # of the solution's own tolerance
 

@@ -8,12 +8,11 @@ from typing import Literal, NamedTuple, TypeAlias
 import numpy as np
 
 from analytics.demand import DemandCurve
-from analytics.policy import Policy
+from analytics.problem.policy import Policy
+from sim import Controls, Place, Scenario, Toll
 from sim.arrays import Bools, Floats, middle
-from sim.controls import Controls, Toll
-from sim.fluid import Curve
-from sim.place import Place, route
-from sim.scenario import Scenario
+from sim.loading.fluid import Curve
+from sim.model.place import route
 
 ROUND_OFF = 1e-9
 MOVED = "moved_share"  # the check that takes the place of regret under logit
@@ -26,7 +25,7 @@ class NoEquilibriumError(Exception):
     """The method found no equilibrium. The message says why."""
 
 
-class CrushError(NoEquilibriumError):
+class MassDepartureError(NoEquilibriumError):
     """A toll falls faster than any queue can grow."""
 
 
@@ -68,7 +67,7 @@ class Logsums(NamedTuple):
     """With logit, what each class expects to pay over an empty road, by its preferred time.
 
     `excess` goes by [route, group, cell]. A cell's time is an `offset` from the group's own, and it
-    has a `share` of each class. `width` is a cell's and `step` the march's, in minutes.
+    has a `share` of each class. `width` is a cell's and `step` the forward pass's, in minutes.
     """
 
     offsets: Floats
@@ -129,6 +128,8 @@ class Solution:
         With elastic demand, how it answered.
     stages : mapping, optional
         What the numerical method keeps, to start a neighbouring problem from.
+    posted : Controls, optional
+        All that was set before solving; `controls` adds the tolls that were solved for.
     """
 
     scenario: Scenario
@@ -148,6 +149,7 @@ class Solution:
     logsums: Logsums | None = None
     response: Response | None = None
     stages: Mapping[str, Sequence[tuple[float, Floats]]] = field(default_factory=dict)
+    posted: Controls = field(default_factory=Controls)
 
     @property
     def given(self) -> Scenario:
@@ -242,7 +244,7 @@ class Solution:
 
     @cached_property
     def steepest(self) -> float:
-        """s: the largest |beta_k c'| of any group with demand, through the rush."""
+        """s: the largest |beta_k c'| of any group with demand, through the peak."""
         return self.scenario.steepest(*self.common_clock[[0, -1]])
 
     @property
@@ -364,14 +366,12 @@ class Solution:
     @cached_property
     def controls(self) -> Controls:
         """The meters, and each toll on the clock of its own toll point."""
-        if self.tariffs:
-            return Controls(self.meters, self.tariffs)
-        tolls = {}
-        for place, amounts in self.tolls.items():
+        tolls = dict(self.tariffs)
+        for place, amounts in () if tolls else self.tolls.items():
             if len(charged := np.flatnonzero(amounts > ROUND_OFF)):
                 span = slice(max(charged[0] - 1, 0), charged[-1] + 2)
                 tolls[place] = Toll(self.forward_clock(place)[span], amounts[span])
-        return Controls(self.meters, tolls)
+        return replace(self.posted, meters=self.meters, tolls=tolls)
 
 
 class Draft(NamedTuple):

@@ -4,22 +4,22 @@ import time
 from contextlib import suppress
 from dataclasses import replace
 
-from analytics.closed_form import solve_closed_form
-from analytics.conditions import check_closed_form
-from analytics.corridor import Corridor
 from analytics.elastic import respond
-from analytics.meters import meter_rates
-from analytics.options import GAP, TIME_LIMIT, Options
-from analytics.policy import Policy
-from analytics.scope import ADD_LOGIT, is_papers_corridor, require_solvable
-from analytics.solution import CrushError, Draft, NoEquilibriumError, Solution
-from analytics.tariffs import tariff_tolls
-from analytics.timer import Timer
-from sim.controls import Controls
+from analytics.exact.closed_form import solve_closed_form
+from analytics.exact.conditions import check_closed_form
+from analytics.exact.corridor import Corridor
+from analytics.numerics.timer import Timer
+from analytics.problem.defaults import GAP, TIME_LIMIT
+from analytics.problem.meters import meters_of
+from analytics.problem.options import Options
+from analytics.problem.policy import Policy
+from analytics.problem.scope import ADD_LOGIT, is_papers_corridor, require_solvable
+from analytics.problem.tariffs import tariff_tolls
+from analytics.solution import Draft, MassDepartureError, NoEquilibriumError, Solution
+from sim import Controls, Scenario
 from sim.errors import quoted
+from sim.model.sources import as_scenario
 from sim.progress import progress_bar
-from sim.scenario import Scenario
-from sim.sources import as_scenario
 
 _TRANSITIONS = (1, 2, 3, 5, 10, 15, 20, 30, 45, 60, 90, 120, 240)  # minutes
 
@@ -75,7 +75,7 @@ def evened(solution: Solution) -> Solution:
         or not is_papers_corridor(solution.scenario)
     ):
         return solution
-    from analytics.numerical.spread import spread_evenly
+    from analytics.exact.numerical.spread import spread_evenly
 
     return solution.evened(spread_evenly)
 
@@ -92,7 +92,7 @@ def equilibrium(
         solution = solve_as_given(scenario, policy, options, progress, baseline)
     except NoEquilibriumError as error:
         remedy = _remedy(scenario, policy, options)
-        if isinstance(error, CrushError):
+        if isinstance(error, MassDepartureError):
             if policy.tariffs and not remedy:
                 names = " and ".join(map(quoted, policy.tariffs))
                 remedy = (
@@ -151,8 +151,8 @@ def solve_as_given(
     Elastic demand answers the costs of `baseline`, which is by default `baseline_of(scenario)`.
     """
     require_solvable(scenario, policy, options.method)
-    meters = meter_rates(scenario, policy)  # those of the usual demand, whatever it becomes
-    with progress_bar(progress, f"solving {policy}", "marches") as bar:
+    meters = meters_of(scenario, policy)  # those of the usual demand, whatever it becomes
+    with progress_bar(progress, f"solving {policy}", "passes") as bar:
         timer = Timer(options.time_limit, bar.update)
         if not scenario.elasticity:
             return _at_fixed_demand(scenario, policy, meters, options, timer, None).checked()
@@ -174,35 +174,35 @@ def baseline_of(scenario: Scenario, options: Options) -> Solution:
     if options.method == "closed-form":
         options = replace(options, method="auto")
     require_solvable(scenario, none, options.method)
-    return _at_fixed_demand(scenario, none, {}, options, Timer(options.time_limit), None).checked()
+    return _at_fixed_demand(
+        scenario, none, Controls(), options, Timer(options.time_limit), None
+    ).checked()
 
 
 def _at_fixed_demand(
     scenario: Scenario,
     policy: Policy,
-    meters: dict[int, float],
+    meters: Controls,
     options: Options,
     timer: Timer,
     start: Solution | None,
 ) -> Draft:
-    applicability = check_closed_form(scenario, policy, meters)
+    applicability = check_closed_form(scenario, policy, meters.meters)
     if options.method != "numerical" and applicability.applies:
-        corridor = Corridor.of(scenario, policy, meters)
-        exact = corridor.restored(
-            solve_closed_form(corridor, applicability), policy, Controls(meters)
-        )
+        corridor = Corridor.of(scenario, policy, meters.meters)
+        exact = corridor.restored(solve_closed_form(corridor, applicability), policy, meters)
         return Draft(exact, lambda: exact)
     if options.method == "closed-form":
         raise NoEquilibriumError(
             f"the closed form does not apply: {'; '.join(applicability.reasons)}. "
             "Use --method auto to solve it numerically"
         )
-    controls = Controls(meters, tariff_tolls(scenario, policy, meters))
+    controls = replace(meters, tolls=tariff_tolls(scenario, policy, meters))
     # Numba takes longer to load than the closed form takes to run.
     if scenario.logit_scale:
         from analytics.logit.method import solve_by_logit
 
         return solve_by_logit(scenario, policy, controls, options, timer, start)
-    from analytics.numerical.method import solve_numerically
+    from analytics.exact.numerical.method import solve_numerically
 
     return solve_numerically(scenario, policy, controls, applicability, options, timer, start)

@@ -9,63 +9,41 @@ from typing import TYPE_CHECKING
 
 if TYPE_CHECKING:
     from analytics import NoEquilibriumError
-    from experiments.files.changes import vary
-    from experiments.files.scenario_file import load_scenario
-    from experiments.files.way_home import way_home
+    from experiments.files.scenario.changes import vary
+    from experiments.files.scenario.scenario_file import load_scenario
+    from experiments.files.scenario.way_home import way_home
     from experiments.report import write_report
     from experiments.runs.compare import compare
-    from experiments.runs.comparison import Comparison
-    from experiments.runs.design import Design, design
-    from experiments.runs.fit import Fit, fit
+    from experiments.runs.design import design
+    from experiments.runs.fit import fit
     from experiments.runs.pipeline import replay, solve, verify
-    from experiments.runs.results import Prediction, Replay, Verification
+    from experiments.runs.public import Comparison, Design, Fit, Prediction, Replay, Verification
     from experiments.sweeps import sweep
     from sim import InputError
 
 __version__ = "0.3.0"
 __all__ = [
-    "Comparison",
-    "Design",
-    "Fit",
-    "InputError",
-    "NoEquilibriumError",
-    "Prediction",
-    "Replay",
-    "Verification",
-    "compare",
-    "design",
-    "fit",
-    "load_scenario",
-    "replay",
-    "solve",
-    "sweep",
-    "vary",
-    "verify",
-    "way_home",
-    "write_report",
-]
+    "Comparison", "Design", "Fit", "InputError", "NoEquilibriumError", "Prediction", "Replay",
+    "Verification", "compare", "design", "fit", "load_scenario", "replay", "solve", "sweep", "vary",
+    "verify", "way_home", "write_report",
+]  # fmt: skip
 
 _HOMES = {
-    "analytics": ["NoEquilibriumError"],
-    "experiments.files.changes": ["vary"],
-    "experiments.runs.compare": ["compare"],
-    "experiments.runs.comparison": ["Comparison"],
-    "experiments.runs.design": ["Design", "design"],
-    "experiments.runs.fit": ["Fit", "fit"],
-    "experiments.files.scenario_file": ["load_scenario"],
-    "experiments.files.way_home": ["way_home"],
-    "experiments.report": ["write_report"],
-    "experiments.runs.results": ["Prediction", "Replay", "Verification"],
-    "experiments.runs.pipeline": ["replay", "solve", "verify"],
-    "experiments.sweeps": ["sweep"],
-    "sim": ["InputError"],
+    "InputError": "sim",
+    "NoEquilibriumError": "analytics",
+    "load_scenario": ".files.scenario.scenario_file",
+    "sweep": ".sweeps",
+    "vary": ".files.scenario.changes",
+    "way_home": ".files.scenario.way_home",
+    "write_report": ".report",
+    **{name: f".runs.{name}" for name in ("compare", "design", "fit")},
+    **dict.fromkeys(("replay", "solve", "verify"), ".runs.pipeline"),
 }
 
 
 def __getattr__(name: str) -> object:
-    for home, names in _HOMES.items():
-        if name in names:
-            return getattr(import_module(home), name)
+    if name in __all__:
+        return getattr(import_module(_HOMES.get(name, ".runs.public"), __name__), name)
     raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
 
 

@@ -11,7 +11,7 @@ from pathlib import Path
 from typing import TYPE_CHECKING
 
 _PACKAGES = ("experiments", "analytics", "sim")
-_SCHEDULES = "experiments.files.schedule_file"
+_SCHEDULES = "experiments.files.readers.schedule_file"
 
 
 def _trouble_with(name: str) -> str | None:
@@ -47,7 +47,7 @@ for _message in filter(None, map(_trouble_with, _PACKAGES)):
 def _supply_readers() -> None:
     """So that `simulate` and `find_equilibrium` take whatever `replay` and `solve` do."""
     sim, experiments = import_module("sim"), import_module("experiments")
-    readers = import_module("sim.sources").READERS
+    readers = import_module("sim.model.sources").READERS
     readers[sim.Scenario] = lambda source: experiments.load_scenario(source)
     readers[sim.Schedule] = lambda *given: import_module(_SCHEDULES).read_schedule(*given)
 

@@ -3,34 +3,20 @@
 It knows nothing of the theory. Units are minutes and vehicles, and indices start at 0.
 """
 
-from sim.controls import Controls, Toll
-from sim.cost import LinearCost, PowerCost, ScheduleCost, TableCost
 from sim.engines import simulate
+from sim.engines.trips import Trips
 from sim.errors import InputError
-from sim.parts import Group, Observation, Ramp
-from sim.place import Place
-from sim.profile import Profile
-from sim.routes import Trip
-from sim.scenario import Scenario
-from sim.schedule import Schedule
-from sim.trips import Trips
+from sim.model.controls import Controls, Toll
+from sim.model.cost import LinearCost, PowerCost, ScheduleCost, TableCost
+from sim.model.parts import Group, Observation, Ramp
+from sim.model.place import Place
+from sim.model.profile import Profile
+from sim.model.routes import Trip
+from sim.model.scenario import Scenario
+from sim.model.schedule import Schedule
 
 __all__ = [
-    "Controls",
-    "Group",
-    "InputError",
-    "LinearCost",
-    "Observation",
-    "Place",
-    "PowerCost",
-    "Profile",
-    "Ramp",
-    "Scenario",
-    "Schedule",
-    "ScheduleCost",
-    "TableCost",
-    "Toll",
-    "Trip",
-    "Trips",
+    "Controls", "Group", "InputError", "LinearCost", "Observation", "Place", "PowerCost", "Profile",
+    "Ramp", "Scenario", "Schedule", "ScheduleCost", "TableCost", "Toll", "Trip", "Trips",
     "simulate",
-]
+]  # fmt: skip

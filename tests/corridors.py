@@ -6,7 +6,7 @@ from itertools import product
 import numpy as np
 from hypothesis import strategies as st
 
-from analytics.scope import is_papers_corridor
+from analytics.problem.scope import is_papers_corridor
 from experiments import compare, load_scenario, solve, verify
 from experiments.examples import EXAMPLES
 from sim import Group, LinearCost, PowerCost, Ramp, Scenario, Schedule, TableCost

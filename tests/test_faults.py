@@ -14,11 +14,14 @@ from pytest import approx
 
 import qrpsim
 from experiments.figures import picture
-from experiments.files.scenario_file import to_document
-from experiments.text.findings import findings, social_cost_in_words
+from experiments.files.scenario.scenario_file import to_document
+from experiments.text.findings import findings
 from experiments.text.notes import notes
 from experiments.text.tables import policies_table
+from experiments.text.terms import choice_terms
 from qrpsim import Controls, InputError, Place, Toll, compare, replay, solve, vary, verify
+
+pytestmark = pytest.mark.slow
 
 FAULTS = Path(__file__).parent / "faults"
 JAM = FAULTS / "jam.toml"
@@ -52,7 +55,7 @@ def test_who_loses_goes_by_preferred_time():
     assert counts == approx((12_100, 7_100), abs=150)
     assert "up to $2.87 a trip: the most for those from County line to Airport" in words(comparison)
     assert "of what congestion costs" in words(comparison)
-    assert "logsum" in social_cost_in_words(comparison.scenario)
+    assert "logsum" in choice_terms(comparison.scenario).social_cost
     assert "paid at County line, the first row" in words(comparison)
     (ax,) = qrpsim.figures.plot_winners(comparison).axes
     assert ax.dataLim.ymax == approx(entry["worst_loss_money"])

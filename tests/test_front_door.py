@@ -13,6 +13,8 @@ from pytest import approx
 
 import qrpsim
 
+pytestmark = pytest.mark.slow
+
 
 def python(*arguments, folder=None):
     command = [sys.executable, *arguments]

@@ -15,6 +15,8 @@ import qrpsim
 import sim
 from experiments import figures
 
+pytestmark = pytest.mark.slow
+
 OPTIONS = {"method": "auto", "gap": 0.005, "time_limit": 120, "progress": False}
 FIGURES = """arrival_flows convergence corridor corridor_qrp departure_costs optimum payments
 policies queue_replacement schedule_costs spatial_sorting sweep temporal_sorting trajectories

@@ -8,15 +8,13 @@ from functools import cached_property
 
 import numpy as np
 
-from analytics.compiled import compiled
 from analytics.logit.sums import running_sums
 from analytics.solution import Logsums
-from sim import limits
+from sim import Controls, LinearCost, Scenario, limits
 from sim.arrays import Floats, Ints
-from sim.controls import Controls, longest_rush
-from sim.cost import LinearCost
+from sim.compiled import compiled
 from sim.errors import located, require
-from sim.scenario import Scenario
+from sim.model.controls import longest_service
 
 _TAIL = 12  # scales of cost, beyond which nobody goes
 
@@ -41,8 +39,8 @@ class Grid:
         """With `coarseness` times the usual step."""
         used, cost = scenario.demand.any(axis=0), scenario.cost
         beta, preferred = scenario.beta[used], scenario.preferred[used]
-        rush = longest_rush(scenario, controls.meters)
-        at_its_ends = float(cost(cost.window_start(rush)))
+        peak = longest_service(scenario, controls)
+        at_its_ends = float(cost(cost.window_start(peak)))
         slopes = cost.slope_range(*cost.reach(at_its_ends + 3 * scale))
         steepest = beta.max() * max(map(abs, slopes))
         step = float(coarseness * min(scale / (3 * (1 + steepest)), 1.0))
@@ -58,8 +56,8 @@ class Grid:
         pairs = wishes * (last - first) / step * (1 if type(cost) is LinearCost else used.sum())
         with located(scenario.origin):
             require(
-                rush <= limits.LOGIT_RUSH,
-                f"the rush would last {rush:,.0f} minutes, and the limit is {limits.LOGIT_RUSH:,}; "
+                peak <= limits.LOGIT_PEAK,
+                f"the peak would last {peak:,.0f} minutes, and the limit is {limits.LOGIT_PEAK:,}; "
                 "check the units of the counts and the capacities",
             )
             require(

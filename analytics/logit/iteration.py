@@ -1,30 +1,30 @@
-"""The logsums that the march gives back, by Anderson's method, from a large scale down."""
+"""The logsums that the forward pass gives back, by Anderson's method, from a large scale down."""
 
 from typing import NamedTuple
 
 import numpy as np
 
-from analytics.anderson import Anderson
-from analytics.compiled import compiled
+from analytics.logit.forward_pass import forward_pass, lay_out
 from analytics.logit.grid import Grid
-from analytics.logit.march import lay_out, march
+from analytics.numerics.anderson import Anderson
+from analytics.numerics.timer import OutOfTimeError, Timer
 from analytics.solution import Logsums
-from analytics.timer import OutOfTimeError, Timer
+from sim import Controls, Scenario
 from sim.arrays import Floats
-from sim.controls import Controls
+from sim.compiled import compiled
 from sim.errors import require
-from sim.scenario import Scenario
 
 SETTLED = 1e-5  # the change in the logsums, in scales and over all vehicles, at which to stop
 _FIRST_SCALE = 16  # minutes
 _ROUGHLY = 0.01
-_MOST_MARCHES = 600
+_MOST_PASSES = 600
 _HIGHEST = 550  # scales; much further, and exp overflows
 _NO_LOG = np.zeros((0, 0))
 
 
-class Rush(NamedTuple):
-    """A march's `clocks`, by [bottleneck or ramp, row, knot], and each class's count by knot.
+class Loading(NamedTuple):
+    """A forward pass's `clocks`, by [bottleneck or ramp, row, knot], and each class's count by
+    knot.
 
     `trouble` says why its logsums have not settled, if they have not.
     """
@@ -33,7 +33,7 @@ class Rush(NamedTuple):
     logsums: Logsums
     clocks: Floats
     counts: Floats
-    marches: int
+    passes: int
     trouble: str | None
 
 
@@ -44,18 +44,18 @@ class Iteration:
         self._weights = np.sqrt(np.outer(grid.shares, grid.demand / grid.demand.sum()))
         effort = self._layout[0].tolls[:, 2].max() * len(controls.tolls)
         self._most = int(30 * len(grid.times) + 2 * effort)
-        self._code = compiled(march, (*self._layout, self._ease, self._ease, 0, _NO_LOG))
-        self._steps = self.marches = 0
+        self._code = compiled(forward_pass, (*self._layout, self._ease, self._ease, 0, _NO_LOG))
+        self._steps = self.passes = 0
         self.best = grid.start(None)
 
     def settle(self, excess: Floats, within: float) -> bool:
         """Leaves the answer in `best`, or else the nearest that it came."""
         self.best, least = excess, np.inf
         anderson = Anderson(excess.size)
-        for _ in range(_MOST_MARCHES):
+        for _ in range(_MOST_PASSES):
             self._timer.tick()
             with np.errstate(all="ignore"):  # a wild trial may overflow, and is then rejected
-                image = self._march(excess, _NO_LOG)
+                image = self._forward_pass(excess, _NO_LOG)
                 residual = ((image - excess) * self._weights).ravel()
                 change = np.sqrt(residual @ residual)
             if change < least:
@@ -71,36 +71,36 @@ class Iteration:
                 anderson.forget()
         return False
 
-    def rush(self, trouble: str | None) -> Rush:
+    def loading(self, trouble: str | None) -> Loading:
         rows = len(self._layout[0].rows)
-        if trouble:  # the last march was of other logsums
-            self._march(self.best, _NO_LOG)
+        if trouble:  # the last forward pass was of other logsums
+            self._forward_pass(self.best, _NO_LOG)
         log = np.zeros((self._steps + 1, 2 * rows + len(self.grid.demand)))
         log[0, : 2 * rows] = self.grid.times[0]
-        image = self._march(self.best, log)
+        image = self._forward_pass(self.best, log)
         logsums = self.grid.logsums(image if np.isfinite(image).all() else self.best)
         clocks, counts = (
             log[:, : 2 * rows].T.reshape(2, rows, -1),
             log[:, 2 * rows :].cumsum(axis=0),
         )
-        return Rush(self.grid, logsums, clocks, counts.T, self.marches, trouble)
+        return Loading(self.grid, logsums, clocks, counts.T, self.passes, trouble)
 
-    def _march(self, excess: Floats, log: Floats) -> Floats:
+    def _forward_pass(self, excess: Floats, log: Floats) -> Floats:
         steps = self._code((*self._layout, self.grid.pull(excess), self._ease, self._most, log))
-        self._steps, self.marches = steps if steps > 0 else self._most, self.marches + 1
+        self._steps, self.passes = steps if steps > 0 else self._most, self.passes + 1
         return self.grid.excess(self._ease) if steps > 0 else np.full(excess.shape, np.nan)
 
 
-def find_rush(
+def find_loading(
     scenario: Scenario,
     controls: Controls,
     timer: Timer,
     start: Logsums | None = None,
     coarseness: float = 1,
     within: float = SETTLED,
-) -> Rush:
+) -> Loading:
     """From a neighbouring problem's logsums if there are any, and failing that from the start."""
-    final, marches = scenario.logit_scale, 0
+    final, passes = scenario.logit_scale, 0
     if not start:
         Grid.of(scenario, controls, final, coarseness)  # to refuse one too large before any work
     scales = [max(_FIRST_SCALE, final)]
@@ -114,14 +114,14 @@ def find_rush(
             try:
                 settled = iteration.settle(iteration.grid.start(start), tolerance)
             except OutOfTimeError as error:
-                return iteration.rush(f"{error}; raise --time-limit")
-            start, marches = iteration.grid.logsums(iteration.best), marches + iteration.marches
+                return iteration.loading(f"{error}; raise --time-limit")
+            start, passes = iteration.grid.logsums(iteration.best), passes + iteration.passes
             require(
                 abs(start.excess).max() < _HIGHEST * final,
                 f"{scenario.origin}: trips would cost over {_HIGHEST} times logit_scale_min = "
                 f"{final:g}, which is beyond the method; raise it, or check the counts and tolls",
             )
         if settled:
-            return iteration.rush(None)._replace(marches=marches)
+            return iteration.loading(None)._replace(passes=passes)
         start = None
-    return iteration.rush("the logit method did not converge")._replace(marches=marches)
+    return iteration.loading("the logit method did not converge")._replace(passes=passes)

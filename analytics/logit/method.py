@@ -1,4 +1,4 @@
-"""The logit method for one policy: its tolls, its rush, and the check that holds it to its word."""
+"""The logit method for one policy: its tolls, its peak, and the check that holds it to its word."""
 
 from collections.abc import Mapping
 from contextlib import suppress
@@ -6,18 +6,17 @@ from dataclasses import replace
 
 import numpy as np
 
-from analytics.conditions import check_closed_form
-from analytics.logit.iteration import Rush, find_rush
-from analytics.options import GAP, Options
-from analytics.policy import Control, Policy
+from analytics.check import replay_flow
+from analytics.exact.conditions import check_closed_form
+from analytics.logit.iteration import Loading, find_loading
+from analytics.numerics.timer import OutOfTimeError, Timer
+from analytics.problem.defaults import GAP
+from analytics.problem.options import Options
+from analytics.problem.policy import Control, Policy
 from analytics.solution import ROUND_OFF, Accuracy, Cause, Draft, NoEquilibriumError, Solution
-from analytics.timer import OutOfTimeError, Timer
-from analytics.witness import replay_flow
+from sim import Controls, InputError, Place, Scenario, Toll
 from sim.arrays import Floats
-from sim.controls import Controls, Toll, queue_rates
-from sim.errors import InputError
-from sim.place import Place
-from sim.scenario import Scenario
+from sim.model.controls import capacities
 
 # The stated accuracy at the default gap. The step is halved until the answer has it.
 _COST = 0.004  # scales, for each class
@@ -45,12 +44,14 @@ def solve_by_logit(
             trouble = f"{error}; raise --time-limit"
         except NoEquilibriumError as error:
             trouble = str(error)
-    rush = find_rush(scenario, controls, timer, logsums, _COARSENESS[0])
-    rush = rush._replace(trouble=trouble or rush.trouble)
+    loading = find_loading(scenario, controls, timer, logsums, _COARSENESS[0])
+    loading = loading._replace(trouble=trouble or loading.trouble)
     solution = replace(
-        solution_of(rush, policy, controls), accuracy=_stated_accuracy(rush, options.gap)
+        solution_of(loading, policy, controls), accuracy=_stated_accuracy(loading, options.gap)
     )
-    return Draft(solution, lambda: _checked(solution, rush.trouble, timer), bool(rush.trouble))
+    return Draft(
+        solution, lambda: _checked(solution, loading.trouble, timer), bool(loading.trouble)
+    )
 
 
 def _checked(solution: Solution, trouble: str | None, timer: Timer) -> Solution:
@@ -67,30 +68,36 @@ def _checked(solution: Solution, trouble: str | None, timer: Timer) -> Solution:
         )
         if finer:
             with suppress(InputError):  # the finer grid is past a limit
-                rush = find_rush(solution.scenario, controls, timer, solution.logsums, finer.pop(0))
-                solution = replace(solution_of(rush, solution.policy, controls), accuracy=accuracy)
-                trouble = rush.trouble
+                loading = find_loading(
+                    solution.scenario, controls, timer, solution.logsums, finer.pop(0)
+                )
+                solution = replace(
+                    solution_of(loading, solution.policy, controls), accuracy=accuracy
+                )
+                trouble = loading.trouble
     cause: Cause = "time" if timer.ran_out else "stall"
     return replace(solution, accuracy=replace(accuracy, shortfall=trouble, cause=cause))
 
 
-def solution_of(rush: Rush, policy: Policy, controls: Controls) -> Solution:
+def solution_of(loading: Loading, policy: Policy, controls: Controls) -> Solution:
     """With no accuracy stated, as nothing has checked it."""
-    grid, scenario, (merges, entries) = rush.grid, rush.grid.scenario, rush.clocks
+    grid, scenario, (merges, entries) = loading.grid, loading.grid.scenario, loading.clocks
     arrived = np.zeros((*scenario.demand.shape, merges.shape[1]))
-    arrived[grid.classes] = rush.counts * (grid.demand / rush.counts[:, -1].clip(1e-300))[:, None]
+    arrived[grid.classes] = (
+        loading.counts * (grid.demand / loading.counts[:, -1].clip(1e-300))[:, None]
+    )
 
     def clock(place: Place) -> Floats:
         return np.asarray((entries if place.kind == "ramp" else merges)[place.ramp + 1])
 
     queues = {}
-    for place in queue_rates(scenario, controls.meters):
+    for place in capacities(scenario, controls):
         wait = merges[place.ramp + (place.kind == "ramp")] - clock(place)
         queues[place] = np.where(wait > ROUND_OFF, wait, 0)
     tolls = {
         at: toll(clock(at) - scenario.free_flow[at.ramp]) for at, toll in controls.tolls.items()
     }
-    costs = rush.logsums.excess @ grid.shares + scenario.route_minutes[:, None]
+    costs = loading.logsums.excess @ grid.shares + scenario.route_minutes[:, None]
     return Solution(
         scenario=scenario,
         policy=policy,
@@ -107,7 +114,8 @@ def solution_of(rush: Rush, policy: Policy, controls: Controls) -> Solution:
         ramp_prices={
             at.ramp: toll for at, toll in tolls.items() if at.kind == "ramp" and policy.has_tolls
         },
-        logsums=rush.logsums,
+        logsums=loading.logsums,
+        posted=controls,
     )
 
 
@@ -124,9 +132,9 @@ def _prices(
     }
 
 
-def _stated_accuracy(rush: Rush, gap: float) -> Accuracy:
+def _stated_accuracy(loading: Loading, gap: float) -> Accuracy:
     """It depends on the scenario alone, and owes nothing to the replays that then test it."""
-    grid, sharper = rush.grid, min(gap / GAP, 1)
+    grid, sharper = loading.grid, min(gap / GAP, 1)
     scale, total = min(grid.scale, 10), float(grid.scenario.weighted_demand.sum())
     return Accuracy(
         cost_error=sharper * _COST * scale,

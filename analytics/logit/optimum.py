@@ -10,14 +10,13 @@ from typing import Any
 import numpy as np
 from scipy.optimize import Bounds, minimize
 
-from analytics.compiled import compiled, kernel
 from analytics.logit.grid import Grid
+from analytics.numerics.timer import Timer
 from analytics.solution import NoEquilibriumError
-from analytics.timer import Timer
+from sim import Controls, Place, Scenario, Toll
 from sim.arrays import Bools, Floats, Ints
-from sim.controls import Controls, Toll, queue_rates
-from sim.place import Place
-from sim.scenario import Scenario
+from sim.compiled import compiled, kernel
+from sim.model.controls import capacities
 
 _OVERLOAD = 1e-4  # the share of capacity by which a cell may miss it
 _MOST_ITERATIONS = 3000
@@ -56,8 +55,8 @@ class _Dual:
     def __init__(self, grid: Grid, timer: Timer) -> None:
         scenario, (routes, groups) = grid.scenario, grid.classes
         self._grid, self._timer = grid, timer
-        rates = queue_rates(scenario, {})
-        self.places, self.capacity = list(rates), np.array([*rates.values()])
+        rates = capacities(scenario)
+        self.places, self.capacity = list(rates), np.array([each.rate for each in rates.values()])
         self._passes = np.array([scenario.routes.passing(place)[routes] for place in rates], float)
         self._worth = scenario.worth[groups]
         ramp, exit = scenario.routes.ramp[routes], scenario.routes.exit[routes]

@@ -7,7 +7,6 @@ import sys
 import tempfile
 import time
 from collections.abc import Callable, Iterator
-from contextlib import suppress
 from dataclasses import replace
 from functools import partial
 from pathlib import Path
@@ -16,17 +15,16 @@ from timeit import repeat
 
 import numpy as np
 
-from analytics import NoEquilibriumError, make_schedule
-from analytics.witness import replay_flow
-from experiments import load_scenario, solve, vary, verify, way_home
+from analytics import make_schedule
+from experiments import load_scenario, solve, vary
 from experiments.benchmark.baselines import ciw_network, textbook_simpy
-from experiments.examples.generated import freeway, large_freeway, random_corridor
-from experiments.files.scenario_file import to_toml
-from experiments.files.schedule_file import read_schedule
+from experiments.examples.generated import freeway, large_freeway
+from experiments.files.readers.schedule_file import read_schedule
+from experiments.files.scenario.scenario_file import to_toml
 from experiments.text.labels import number
 from sim import Scenario, Schedule, simulate
 from sim.arrays import Floats
-from sim.clock import format_clock
+from sim.model.clock import format_clock
 
 RUNS = 3
 VEHICLES = 6_700  # in three-ramps
@@ -92,43 +90,21 @@ def commands() -> Iterator[Row]:
         (RUNS, "verify three-ramps"),
         (RUNS, "verify three-ramps --engine vector --agents 1e6"),
         (RUNS, "verify three-ramps --engine vector --agents 1e7"),
-        (RUNS, "solve twenty-ramps"),
         (RUNS, "compare six-ramps --tolls bands.csv"),
         (RUNS, "report six-ramps"),
         (RUNS, "verify large.toml --engine vector"),
         (RUNS, "fit exits times.csv"),
         (RUNS, "design exits --steps 2 --common"),
         (1, "design six-ramps"),
-        (1, "design twenty-ramps"),
-        (1, "sweep three-ramps --vary schedule_cost.late=0.2:0.6:1000 --jobs 2"),
         (1, "sweep six-ramps --vary schedule_cost.late=1:3:1000 --jobs 2"),
     ):
         took, memory = qrpsim(*line.split(), runs=runs)
         yield f"`{line}`", f"{duration(took)}, {memory:.2f} GB"
-    large = [python("-m", "experiments.benchmark.large", str(seed), runs=1) for seed in range(5)]
-    times, memory = np.transpose(large)
-    spread = f"{duration(median(times))} ({times.min():.1f} to {times.max():.1f})"
-    yield "Solving 100 ramps by 3 groups, five corridors", f"{spread}, {memory.max():.2f} GB"
 
 
 def calls() -> Iterator[Row]:
-    for example in ("six-ramps", "twenty-ramps"):
-        morning = load_scenario(example)
-        there, back = (
-            duration(seconds(partial(solve, road))) for road in (morning, way_home(morning))
-        )
-        yield f"Solving {example}, and its way home", f"{there}; {back}"
-
-    times = []
-    for document, policy in map(random_corridor, range(200)):
-        with suppress(NoEquilibriumError):
-            times.append(seconds(partial(solve, load_scenario(document), policy)))
-    yield "`solve`, the median of the first 200 random corridors", duration(median(times))
-
-    flow = seconds(partial(replay_flow, solve("three-ramps").solution))
-    whole = seconds(partial(verify, "three-ramps"))
-    yield '`verify("three-ramps")`', f"{duration(whole)}, of which the flow takes {duration(flow)}"
-
+    for example in ("six-ramps", "twenty-ramps", "exits"):
+        yield f"Solving {example}", duration(seconds(partial(solve, load_scenario(example))))
     with tempfile.TemporaryDirectory() as folder:
         file = Path(folder, "schedule.csv")
         agents = solve("three-ramps", agents=10**6).agents
@@ -137,26 +113,13 @@ def calls() -> Iterator[Row]:
     yield "Reading a schedule of 1 million rows", duration(took)
 
 
-def all_day(weights: list[int], demand_scale: float) -> Scenario:
-    """The large freeway, with preferred times that go round the clock."""
-    road, times = large_freeway(), 9 * 60 + np.linspace(-715, 715, len(weights))
-    del road["preferred_spread_min"]
-    road["preferred_profile"] = [
-        {"time": format_clock(time), "weight": weight}
-        for time, weight in zip(times, weights, strict=True)
-    ]
-    return vary(road, {"demand_scale": demand_scale})
-
-
 def logit() -> Iterator[Row]:
-    yield '`solve("exits")`', duration(seconds(partial(solve, "exits")))
     large = load_scenario(large_freeway())
     for name, road, policy in (
         ("large.toml", large, "none"),
         ("its optimum", large, "bottleneck-toll"),
         ("it with 190 rows", load_scenario(large_freeway(rows=190)), "none"),
-        ("it with ten peaks in a day", all_day([0, 1] * 10 + [0], demand_scale=8.5), "none"),
-        ("it with a queue that stands all day", all_day([1, 1], demand_scale=10), "none"),
+        ("it with an elasticity of 0.5, tolled", vary(large, {"elasticity": 0.5}), "dso"),
         ("12 rows by 3 groups, at a scale of 1", load_scenario(SHARP_CHOICES), "none"),
     ):
         solution = solve(road, policy).solution
@@ -167,25 +130,11 @@ def logit() -> Iterator[Row]:
         yield f"Solving {name}: {size}", duration(seconds(partial(solve, road, policy)))
 
 
-def elastic() -> Iterator[Row]:
-    for example, policy in (
-        ("exits", "tariff:peak"),
-        ("exits", "bottleneck-toll"),
-        ("peak-tariff", "tariff:peak"),
-        ("six-ramps", "ramp-meter"),
-    ):
-        roads = (vary(example, {"elasticity": elasticity}) for elasticity in (0, 0.5))
-        fixed, answering = (seconds(partial(solve, road, policy)) for road in roads)
-        ratio = f"{duration(answering)}, {answering / fixed:.1f} times that with none"
-        yield f"Solving {example} under `{policy}`, at an elasticity of 0.5", ratio
-
-
 def engines() -> Iterator[Row]:
     for name, model, vehicles in (
         ("Ciw", ciw_network, VEHICLES),
         ("Textbook SimPy", textbook_simpy, 10**5),
         ("`simpy` engine", partial(engine, "simpy"), 10**5),
-        ("`vector` engine", partial(engine, "vector"), 10**5),
         ("`vector` engine", partial(engine, "vector"), 10**6),
     ):
         speed = vehicles / seconds(partial(model, *job(vehicles)))
@@ -206,7 +155,7 @@ def main() -> None:
         sys.exit("That is too much: they do not do the same job.")
     print("| Job | Measured |\n| --- | --- |")
     # The commands go first, since a child's peak memory counts that of its parent.
-    for rows in (commands, calls, logit, elastic, engines):
+    for rows in (commands, calls, logit, engines):
         for row in rows():
             print(f"| {' | '.join(row)} |", flush=True)
 

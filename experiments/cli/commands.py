@@ -1,6 +1,7 @@
 """The commands. Each imports what it needs as it runs, so that --help answers at once."""
 
 import sys
+from dataclasses import replace
 from pathlib import Path
 from typing import Annotated
 
@@ -8,9 +9,9 @@ import typer
 from typer import Argument, Option
 
 import experiments
+from analytics.problem.defaults import GAP, STEPS, TIME_LIMIT
 from experiments.cli import options
 from experiments.examples import EXAMPLES
-from experiments.runs.defaults import GAP, STEPS, TIME_LIMIT
 
 app = typer.Typer(
     add_completion=False,
@@ -119,21 +120,17 @@ def compare(
     By default: no policy, the full policies that exist on this road, each of them at the tightest
     bottleneck alone, and the scenario's tariffs.
     """
-    from analytics.options import Options
+    from analytics.problem.options import Options
     from experiments.cli.printing import destination, finish
-    from experiments.runs.compare import run_comparison
-    from experiments.runs.inputs import scenario_and_policies
+    from experiments.runs.compare import Question
     from experiments.runs.saving import comparison_files
     from experiments.runs.settings import Settings
-    from experiments.runs.variants import load_variants, sources_of
 
     settings = Settings(Options(method, gap, time_limit), agents, engine, True, not no_replay)
-    loaded, names = scenario_and_policies(scenario, policies, tolls, transition)
-    roads = load_variants(loaded, variants)
-    files = comparison_files([*names, *roads])
-    with destination(out, loaded, force, sources_of(roads), files) as save:
-        result = run_comparison(loaded, names, settings, roads, ranges)
-        save(result)
+    question = Question.of(scenario, policies, tolls, transition, variants, ranges)
+    files = comparison_files(question.jobs)
+    with destination(out, question.scenario, force, question.inputs, files) as save:
+        save(result := question.answer(settings))
     finish(result, out, json, result.passed)
 
 
@@ -312,30 +309,29 @@ def report(
     out: options.Folder = Path("report"),
     force: options.Force = False,
 ) -> None:
-    """Write report.html: one page with the findings, and a rush that one can watch."""
-    from analytics.options import Options
+    """Write report.html: one page with the findings, and a peak that one can watch."""
+    from analytics.problem.options import Options
     from experiments.cli.printing import finish_files
-    from experiments.files.output import output_folder
-    from experiments.files.record import Run
+    from experiments.files.output.folder import output_folder
+    from experiments.files.output.record import Run
     from experiments.report import PAGE, page
-    from experiments.runs.compare import run_comparison
+    from experiments.runs.compare import Question
     from experiments.runs.design import run_design
-    from experiments.runs.inputs import scenario_and_policies
-    from experiments.runs.ranges import require_observations
     from experiments.runs.settings import Settings
-    from experiments.runs.variants import load_variants, sources_of
 
     settings = Settings(Options(method, gap, time_limit), agents, engine, progress=True)
-    loaded, names = scenario_and_policies(scenario, policies, tolls, transition)
-    roads = load_variants(loaded, variants)
-    if ranges:
-        require_observations(loaded)
-    inputs = [*loaded.sources, *sources_of(roads)]
-    with output_folder(out, Run.of("report", loaded), inputs, [PAGE], force) as stage:
+    question = Question.of(scenario, policies, tolls, transition, variants, ranges)
+    run, inputs = (
+        Run.of("report", question.scenario),
+        [*question.scenario.sources, *question.inputs],
+    )
+    with output_folder(out, run, inputs, [PAGE], force) as stage:
         if design:
-            designed = run_design(loaded, settings)
-            loaded, names = designed.scenario, (*names, designed.policy)
-        result = run_comparison(loaded, names, settings, roads, ranges)
+            best = run_design(question.scenario, settings)
+            question = replace(
+                question, scenario=best.scenario, policies=(*question.policies, best.policy)
+            )
+        result = question.answer(settings)
         stage.write([(PAGE, page(result))])
     finish_files(f"Wrote {out / PAGE}", [result])
 
@@ -361,12 +357,12 @@ def figures(
     force: options.Force = False,
 ) -> None:
     """Draw the paper's figures, and those that only a simulator can."""
-    from analytics.options import Options
+    from analytics.problem.options import Options
     from experiments.cli.printing import finish_files
-    from experiments.figures.gallery import write_gallery
     from experiments.figures.style import Look
-    from experiments.files.output import output_folder
-    from experiments.files.record import Run
+    from experiments.files.output.folder import output_folder
+    from experiments.files.output.record import Run
+    from experiments.runs.gallery import write_gallery
     from experiments.runs.settings import Settings
 
     settings = Settings(Options(method, gap, time_limit), agents, engine, progress=True)
@@ -395,6 +391,7 @@ def examples(
     elif name in EXAMPLES:
         print(EXAMPLES[name].read_text(encoding="utf-8"), end="")
     else:
-        from sim.errors import InputError, quoted, suggestion
+        from sim import InputError
+        from sim.errors import quoted, suggestion
 
         raise InputError(f"there is no example {quoted(name)}; {suggestion(name, EXAMPLES)}")

@@ -11,30 +11,17 @@ from typing import TYPE_CHECKING, NoReturn
 
 import typer
 
-from experiments.files.formats import to_json
-from experiments.runs.comparison import Comparison
-from experiments.runs.design import Design
-from experiments.runs.fit import Fit
-from experiments.runs.outcome import Outcome
-from experiments.runs.results import Prediction, Replay, Result, Verification
+from experiments.files.output.formats import to_json
+from experiments.results.comparison import Comparison
+from experiments.results.design import Design
+from experiments.results.fit import Fit
+from experiments.results.single import Prediction, Replay, Result, Verification
+from experiments.runs.public import Presented
 from experiments.runs.saving import RUN_FILES, results_folder
-from experiments.text.findings import (
-    assumptions,
-    findings,
-    fit_in_words,
-    of_design,
-    search_in_words,
-    troubles,
-)
+from experiments.text import findings, tables
 from experiments.text.labels import method_in_words, total, total_unit
 from experiments.text.notes import notes
-from experiments.text.tables import (
-    checks_table,
-    costs_table,
-    places_table,
-    policies_table,
-    timetable,
-)
+from experiments.text.terms import choice_terms
 from sim import Scenario
 from sim.errors import printable
 
@@ -49,7 +36,7 @@ def destination(
     force: bool,
     inputs: Iterable[Path] = (),
     names: Iterable[str] = RUN_FILES,
-) -> Iterator[Callable[[Outcome], None]]:
+) -> Iterator[Callable[[Presented], None]]:
     """A way to save a result to --out, which has been tried before any work is done."""
     if out is None:
         yield lambda _: None
@@ -58,23 +45,24 @@ def destination(
         yield lambda result: stage.write(result.files())
 
 
-def finish(result: Result | Comparison, out: Path | None, as_json: bool, passed: bool) -> NoReturn:
+def finish(result: Presented, out: Path | None, as_json: bool, passed: bool) -> NoReturn:
+    assert isinstance(result, Result | Comparison)
     if isinstance(result, Design):
-        paragraphs, picture = _design(result), "tariff.png"
+        paragraphs = _design(result)
     elif isinstance(result, Fit):
-        paragraphs, picture = _fit(result, out), "fit.png"
-    elif isinstance(result, Result):
-        paragraphs, picture = _run(result), "verification.png"
+        paragraphs = _fit(result, out)
     else:
-        paragraphs, picture = _comparison(result), "policies.png"
+        paragraphs = _run(result) if isinstance(result, Result) else _comparison(result)
     if as_json:
         print(to_json(result.summary()), end="")
-        for note in assumptions(result) if isinstance(result, Comparison) else _notes(result):
+        for note in (
+            findings.assumptions(result) if isinstance(result, Comparison) else _notes(result)
+        ):
             _notice(f"qrpsim: {note}")
     else:
         print("\n\n".join(paragraphs))
     if out:
-        _notice(f"Wrote {out}; the figure is {out / picture}")
+        _notice(f"Wrote {out}; the figure is {out / result.picture}")
     raise typer.Exit(0 if passed else 1)
 
 
@@ -82,7 +70,7 @@ def finish_files(message: str, comparisons: Iterable[Comparison]) -> NoReturn:
     print(printable(message))
     failed = [comparison for comparison in comparisons if not comparison.passed]
     for comparison in failed:
-        for trouble in troubles(comparison):
+        for trouble in findings.troubles(comparison):
             _notice(f"{comparison.scenario.name}: {trouble}")
     raise typer.Exit(1 if failed else 0)
 
@@ -115,11 +103,11 @@ def _run(result: Result) -> Iterator[str]:
         totals.append(f"{_totals('Simulated', replay)}, {replay.distance}")
     yield "\n".join(heading)
     if not isinstance(result, Prediction) or result.converged:
-        yield from map(str, (costs_table(result), places_table(result)))
+        yield from map(str, (tables.costs_table(result), tables.places_table(result)))
         yield "\n".join(totals)
 
     if isinstance(result, Verification):
-        yield str(checks_table(result))
+        yield str(tables.checks_table(result))
         yield _verdict(result)
     elif isinstance(result, Prediction) and not result.converged:
         yield _wrapped(f"NOT AN EQUILIBRIUM: {result.solution.accuracy.shortfall}.")
@@ -127,18 +115,18 @@ def _run(result: Result) -> Iterator[str]:
 
 
 def _design(design: Design) -> Iterator[str]:
-    yield _wrapped(f"{design.scenario.name}. {search_in_words(design)}")
+    yield _wrapped(f"{design.scenario.name}. {findings.search_in_words(design)}")
     if design.designed.bands:
-        yield str(timetable(design.scenario, design.designed))
-        yield "\n".join(_wrapped(f"- {finding}") for finding in of_design(design))
+        yield str(tables.timetable(design.scenario, design.designed))
+        yield "\n".join(_wrapped(f"- {finding}") for finding in findings.of_design(design))
     yield _wrapped(f"Method: {method_in_words(design.solution)}") + f"\n{_verdict(design)}"
     yield from _note_lines(design)
 
 
 def _fit(fit: Fit, out: Path | None) -> Iterator[str]:
-    yield _wrapped(f"{fit.scenario.name}. {fit_in_words(fit)}")
+    yield _wrapped(f"{fit.scenario.name}. {findings.fit_in_words(fit)}")
     yield "With no policy, the queues stand here, in minutes. Hold that against the real road."
-    yield str(places_table(fit))
+    yield str(tables.places_table(fit))
     verdict = "PASSED: the replays match the fitted model. That is no test against the real road."
     yield _wrapped(f"Method: {method_in_words(fit.solution)}") + (
         f"\n{verdict if fit.passed else _verdict(fit)}"
@@ -158,9 +146,9 @@ def _verdict(result: Verification) -> str:
         return "\n".join(_wrapped(f"FAILED: {failure}.") for failure in result.failures)
     if caution := result.verdict.caution:
         return _wrapped(f"PASSED: both replays match the prediction. {caution}")
-    if result.replay.choice:
-        return "PASSED: both replays match the prediction, and commuters would choose as they did."
-    return "PASSED: both replays match the prediction, and nobody has a better time to leave."
+    return (
+        f"PASSED: both replays match the prediction, and {choice_terms(result.scenario).settled}."
+    )
 
 
 def _notes(result: Result) -> list[str]:
@@ -183,8 +171,8 @@ def _comparison(comparison: Comparison) -> Iterator[str]:
     scenario = comparison.scenario
     units = f"Totals are in {total_unit(scenario)}; worse off is in vehicles."
     yield f"{printable(scenario.name)}. {units}"
-    yield str(policies_table(comparison))
-    yield "\n".join(_wrapped(f"- {finding}") for finding in findings(comparison))
+    yield str(tables.policies_table(comparison))
+    yield "\n".join(_wrapped(f"- {finding}") for finding in findings.findings(comparison))
 
 
 def _sweep(table: pd.DataFrame) -> Iterator[str]:

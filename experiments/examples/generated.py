@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from sim.clock import format_clock
+from sim.model.clock import format_clock
 
 CONTROLS = ["bottleneck-toll", "ramp-meter", "ramp-toll"]
 

@@ -15,54 +15,20 @@ from experiments.figures.flows import (
     plot_temporal_sorting,
 )
 from experiments.figures.payments import plot_corridor_qrp, plot_payments, plot_queue_replacement
-from experiments.figures.picture import Picture, save_figure
+from experiments.figures.picture import Picture as Picture
+from experiments.figures.picture import save_figure
 from experiments.figures.policies import plot_policies, plot_savings
 from experiments.figures.road import plot_corridor, plot_schedule_costs, plot_window
 from experiments.figures.style import Look as Look
 from experiments.figures.sweeps import plot_sweep
 from experiments.figures.verification import plot_convergence, plot_verification
 from experiments.figures.winners import plot_winners
-from experiments.runs.comparison import Comparison
-from experiments.runs.design import Design
-from experiments.runs.fit import Fit
-from experiments.runs.results import Result
 
 __all__ = [
-    "plot_arrival_flows",
-    "plot_convergence",
-    "plot_corridor",
-    "plot_corridor_qrp",
-    "plot_delay_map",
-    "plot_departure_costs",
-    "plot_design",
-    "plot_fit",
-    "plot_optimum",
-    "plot_payments",
-    "plot_policies",
-    "plot_queue_replacement",
-    "plot_savings",
-    "plot_schedule_costs",
-    "plot_spatial_sorting",
-    "plot_sweep",
-    "plot_temporal_sorting",
-    "plot_trajectories",
-    "plot_trip_times",
-    "plot_verification",
-    "plot_window",
-    "plot_winners",
+    "plot_arrival_flows", "plot_convergence", "plot_corridor", "plot_corridor_qrp",
+    "plot_delay_map", "plot_departure_costs", "plot_design", "plot_fit", "plot_optimum",
+    "plot_payments", "plot_policies", "plot_queue_replacement", "plot_savings",
+    "plot_schedule_costs", "plot_spatial_sorting", "plot_sweep", "plot_temporal_sorting",
+    "plot_trajectories", "plot_trip_times", "plot_verification", "plot_window", "plot_winners",
     "save_figure",
-]
-
-
-def plot_outcome(outcome: object, look: Look) -> Picture:
-    """What a result's own `plot()` draws."""
-    plots = {
-        Design: plot_design,
-        Fit: plot_fit,
-        Result: plot_verification,
-        Comparison: plot_policies,
-    }
-    plot = next(plot for kind, plot in plots.items() if isinstance(outcome, kind))
-    figure = plot(outcome, **look._asdict())
-    assert isinstance(figure, Picture)
-    return figure
+]  # fmt: skip

@@ -4,36 +4,15 @@ import numpy as np
 from matplotlib.collections import LineCollection
 from matplotlib.figure import Figure
 
+from experiments.figures import marks
 from experiments.figures.canvas import Canvas, Panels, busiest, clock_axis, source
-from experiments.figures.marks import (
-    DEPARTURE,
-    area_key,
-    dot_key,
-    dots,
-    group_keys,
-    of_many,
-    ramp_rows,
-    require_exact,
-    row_name,
-    row_noun,
-    rows_of,
-    sample,
-    thinned,
-    trips_of,
-)
-from experiments.figures.style import (
-    QUEUE,
-    group_colour,
-    of_a_run,
-    ramp_colour,
-    require_meaning,
-)
-from experiments.runs.results import Result
-from experiments.text.labels import is_told_by_exit
+from experiments.figures.style import QUEUE, group_colour, of_a_run, ramp_colour, require_meaning
+from experiments.results.single import Result
+from experiments.text.terms import terms
 from sim import Place, Trips
 from sim.arrays import Floats, Ints
-from sim.place import route
-from sim.probe import Probe
+from sim.loading.probe import Probe
+from sim.model.place import route
 
 _PATHS = 75
 # A point queue has no length. These bands, from a ramp's row, give it some on the page.
@@ -43,7 +22,7 @@ _BANDS = {"ramp": (0.3, 0.15), "bottleneck": (0.15, -0.15)}
 @of_a_run
 def plot_trajectories(result: Result, axes: Panels = None) -> Figure:
     """A sample of the agents on their way. The flatter a path in a band, the longer its wait."""
-    scenario, trips = result.scenario, trips_of(result)
+    scenario, trips = result.scenario, marks.trips_of(result)
     canvas = Canvas(
         axes,
         size=(10, float(np.clip(2.8 + 0.25 * len(scenario.ramps), 3.6, 7.5))),
@@ -61,20 +40,20 @@ def plot_trajectories(result: Result, axes: Panels = None) -> Figure:
                 times, band[0], band[1], where=stands, color=colour, alpha=0.25, linewidth=0
             )
             queued.add(place.kind)
-    agents = thinned(np.lexsort((schedule.departure, schedule.ramp)), _PATHS)
+    agents = marks.thinned(np.lexsort((schedule.departure, schedule.ramp)), _PATHS)
     colours = [ramp_colour(scenario, ramp) for ramp in schedule.ramp[agents]]
     ax.add_collection(LineCollection(_paths(trips, agents), colors=colours, linewidths=0.9))
-    ramp_rows(ax, scenario)
+    marks.ramp_rows(ax, scenario)
     labels = [label.get_text() for label in ax.get_yticklabels()]
-    ax.set_yticks(
-        [-1, *ax.get_yticks()], ["The end" if scenario.has_exits else "Destination", *labels]
-    )
+    ax.set_yticks([-1, *ax.get_yticks()], [terms(scenario).end, *labels])
     ax.set_ylim(len(scenario.ramps) - 0.6, -1)
     clock_axis(
         ax, scenario, (trips.span(schedule.departure)[0], trips.span(trips.arrival)[1]), "Time"
     )
     names = {"bottleneck": "Mainline queue", "ramp": "Ramp queue"}
-    keys = [area_key(name, QUEUE[kind], 0.25) for kind, name in names.items() if kind in queued]
+    keys = [
+        marks.area_key(name, QUEUE[kind], 0.25) for kind, name in names.items() if kind in queued
+    ]
     title = (
         f"The paths of {len(agents)} of the {len(schedule):,} simulated agents, coloured by ramp"
     )
@@ -108,11 +87,11 @@ def plot_departure_costs(result: Result, axes: Panels = None) -> Figure:
 
     In equilibrium a line is flat where its group travels, and higher everywhere else.
     """
-    scenario, trips = result.scenario, trips_of(result)
-    require_exact(scenario)
-    schedule, probe, rows = trips.schedule, Probe(trips), rows_of(scenario, trips.schedule)
+    scenario, trips = result.scenario, marks.trips_of(result)
+    marks.require_exact(scenario)
+    schedule, probe, rows = trips.schedule, Probe(trips), marks.rows_of(scenario, trips.schedule)
     require_meaning(
-        is_told_by_exit(scenario) or not schedule.exit.any(),
+        terms(scenario).by_exit or not schedule.exit.any(),
         "with several entries and exits, the commuters of a ramp have no one way and destination",
     )
     loads = np.bincount(rows, schedule.weight).astype(float)
@@ -127,12 +106,14 @@ def plot_departure_costs(result: Result, axes: Panels = None) -> Figure:
                 arrival, tolls = probe.travel(entry, times, exit)
                 cost = scenario.trip_cost(group, times, arrival, tolls)
                 ax.plot(times, cost, color=group_colour(scenario, group))
-                agents = sample(members, schedule.departure, 14)
-                dots(ax, schedule.departure[agents], trips.cost[agents])
+                agents = marks.sample(members, schedule.departure, 14)
+                marks.dots(ax, schedule.departure[agents], trips.cost[agents])
         clock_axis(ax, scenario, (first - 0.6 * margin, last + 0.6 * margin))
-        ax.set_title(row_name(scenario, ramp, canvas.letters, 2))
+        ax.set_title(marks.row_name(scenario, ramp, canvas.letters, 2))
         ax.set_ylim(min(0, trips.cost.min()), 1.35 * max(trips.cost.max(), 1e-3))
-    canvas.label(DEPARTURE, "Cost of the trip (min)")
+    canvas.label("Departure time", "Cost of the trip (min)")
     title = "What each group would pay for leaving at each time, and when it did leave"
-    title += of_many(len(ramps), int(np.count_nonzero(loads)), f"{row_noun(scenario)}s")
-    return canvas.finish(title, source(result), [*group_keys(scenario), *dot_key(result)])
+    title += marks.of_many(len(ramps), int(np.count_nonzero(loads)), f"{terms(scenario).row}s")
+    return canvas.finish(
+        title, source(result), [*marks.group_keys(scenario), *marks.dot_key(result)]
+    )

@@ -15,11 +15,11 @@ from numpy.typing import NDArray
 
 from experiments.figures.picture import Picture
 from experiments.figures.style import LOOK
-from experiments.runs.results import Prediction, Replay, Result
+from experiments.results.single import Prediction, Replay, Result
 from sim import Scenario
 from sim.arrays import Floats
-from sim.clock import DAY, format_clock, round_step
 from sim.errors import printable, require
+from sim.model.clock import DAY, format_clock, round_step
 
 Panels: TypeAlias = Axes | Sequence[Axes] | NDArray[Any] | None
 

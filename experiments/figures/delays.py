@@ -10,15 +10,17 @@ from matplotlib.colors import Normalize
 from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
 
-from analytics import Solution, observed
+from analytics import Solution
+from analytics.fit import observed
 from experiments.figures.canvas import Canvas, Panels, clock_axis, plain, source, wrapped
 from experiments.figures.marks import dots, line_key
 from experiments.figures.style import DISTINCT, INK, PALE, QUEUE, TOLL, drawing, of_a_comparison
-from experiments.runs.comparison import UNTOLLED, Comparison
-from experiments.runs.fit import Fit
-from experiments.runs.results import Prediction
+from experiments.results.comparison import UNTOLLED, Comparison
+from experiments.results.fit import Fit
+from experiments.results.single import Prediction
 from experiments.text.cases import case_title, most_telling
 from experiments.text.labels import title_of
+from experiments.text.terms import terms
 from sim import Place, Scenario
 from sim.arrays import Floats
 from sim.errors import quoted, require, require_known
@@ -47,7 +49,7 @@ def plot_delay_map(
         for place in (Place("bottleneck", ramp), Place("ramp", ramp))
         if place.kind == "bottleneck" or any(each.queue(place).max() > 0.05 for each in solutions)
     ]
-    edges = np.linspace(*_rush(solutions), _TIMES + 1)
+    edges = np.linspace(*_peak(solutions), _TIMES + 1)
     middles = (edges[:-1] + edges[1:]) / 2
     waits = np.array([[each.wait(place)(middles) for place in places] for each in solutions])
     size = 4.4, float(np.clip(1.2 + 0.2 * len(places), 2, 3.6))
@@ -86,7 +88,7 @@ def plot_trip_times(
     cases = _chosen(comparison, policies, 1 + len(DISTINCT))
     canvas = Canvas(axes, size=(8.8, 2.3), has_rows=True)
     (ax,), keys = canvas.axes, list[Artist]()
-    span = _rush([result.solution for result in cases.values()], comparison.scenario)
+    span = _peak([result.solution for result in cases.values()], comparison.scenario)
     looks = zip(cycle(DISTINCT), cycle(["-", "--", "-."]))
     for label, result in cases.items():
         colour, style = (INK, "-") if label == UNTOLLED else next(looks)
@@ -106,7 +108,7 @@ def plot_fit(fit: Fit, axes: Panels = None) -> Figure:
     times."""
     scenario, canvas = fit.scenario, Canvas(axes, 2, columns=1, size=(7.5, 2.3), share="x")
     above, below = canvas.axes
-    span = _rush([fit.solution], scenario)
+    span = _peak([fit.solution], scenario)
     _trip_times(above, fit.solution, span, color=QUEUE["bottleneck"])
     above.axhline(scenario.free_flow[-1], color=PALE, zorder=0)
     keys = [line_key("Fitted", QUEUE["bottleneck"]), line_key("Free flow", PALE)]
@@ -120,7 +122,7 @@ def plot_fit(fit: Fit, axes: Panels = None) -> Figure:
             below.axvline(preferred, color=TOLL["ramp"])
     below.fill_between(times, hourly, color=TOLL["ramp"], linewidth=0)
     clock_axis(above, scenario, span, _ENTERING)
-    clock_axis(below, scenario, span, f"Preferred {'departure' if scenario.evening else 'arrival'}")
+    clock_axis(below, scenario, span, f"Preferred {terms(scenario).timed}")
     above.set(ylabel="End to end (min)", ylim=(0, None))
     below.set(ylabel="Vehicles an hour", ylim=(0, None))
     title = (
@@ -153,7 +155,7 @@ def _chosen(
     return {label: cases[label] for label in labels}
 
 
-def _rush(solutions: Sequence[Solution], observing: Scenario | None = None) -> tuple[float, float]:
+def _peak(solutions: Sequence[Solution], observing: Scenario | None = None) -> tuple[float, float]:
     """From when the first enter at the top to when the last arrive, with any observations."""
     times = [time for row in (observing.observed if observing else ()) for time in row[:2]]
     for solution in solutions:

@@ -3,19 +3,10 @@
 import numpy as np
 from matplotlib.figure import Figure
 
+from experiments.figures import marks
 from experiments.figures.canvas import Canvas, Panels, busiest, clock_axis, plain, source
-from experiments.figures.marks import (
-    area_key,
-    dot_key,
-    dots,
-    from_ramp,
-    line_key,
-    of_many,
-    ramp_name,
-    sample,
-)
 from experiments.figures.style import PALE, QUEUE, TOLL, drawing
-from experiments.runs.design import Design
+from experiments.results.design import Design
 from experiments.text.labels import percent, toll_scale, trip_unit
 from sim import Place
 
@@ -34,10 +25,10 @@ def plot_design(design: Design, axes: Panels = None) -> Figure:
     canvas = Canvas(axes, 2 * len(ramps), columns=2, size=size, share="columns")
     before, after, optimum = design.untolled, design.solution, design.optimum
     scale = toll_scale(scenario)
-    rushes = np.array(
+    peaks = np.array(
         [np.interp(each.rush, each.common_clock, each.times) for each in (before, after, optimum)]
     )
-    span = rushes.min() - scenario.free_flow[ramps[-1]], rushes.max() - scenario.free_flow[ramps[0]]
+    span = peaks.min() - scenario.free_flow[ramps[-1]], peaks.max() - scenario.free_flow[ramps[0]]
     for ramp, prices, queues in zip(ramps, canvas.axes[::2], canvas.axes[1::2], strict=True):
         place = Place("ramp", ramp)
         best = optimum.clock(place), scale * optimum.paid(ramp)
@@ -49,27 +40,31 @@ def plot_design(design: Design, axes: Panels = None) -> Figure:
         queues.plot(
             after.clock(place), after.on_route(after.queues, ramp), color=QUEUE["bottleneck"]
         )
-        agents = from_ramp(trips, ramp)
-        agents = sample(agents[trips.schedule.exit[agents] == 0], trips.schedule.departure, 30)
-        dots(queues, trips.schedule.departure[agents], trips.wait[agents])
+        agents = marks.from_ramp(trips, ramp)
+        agents = marks.sample(
+            agents[trips.schedule.exit[agents] == 0], trips.schedule.departure, 30
+        )
+        marks.dots(queues, trips.schedule.departure[agents], trips.wait[agents])
         for ax, label in (
             (prices, f"Toll ({plain(trip_unit(scenario))})"),
             (queues, "Queueing (min)"),
         ):
             clock_axis(ax, scenario, span, "Time of entering" if ramp == ramps[-1] else "")
             ax.set_ylabel(label)
-        prices.set_title(ramp_name(scenario, ramp, 22 if canvas.is_narrow else 55, 2))
+        prices.set_title(marks.ramp_name(scenario, ramp, 22 if canvas.is_narrow else 55, 2))
     for ax in canvas.axes[:2]:
         ax.set_ylim(bottom=0)
     keys = [
-        area_key("Optimal toll", TOLL["ramp"], 0.35),
-        line_key("The tariff", TOLL["bottleneck"]),
-        area_key("Queueing with no toll", PALE),
-        line_key("With the tariff", QUEUE["bottleneck"]),
-        *dot_key(design),
+        marks.area_key("Optimal toll", TOLL["ramp"], 0.35),
+        marks.line_key("The tariff", TOLL["bottleneck"]),
+        marks.area_key("Queueing with no toll", PALE),
+        marks.line_key("With the tariff", QUEUE["bottleneck"]),
+        *marks.dot_key(design),
     ]
     share = percent(design.share_of_best_gain or 0)
     title = f"The best tariff found gets {share} of the optimal toll's saving"
     return canvas.finish(
-        title + of_many(len(ramps), int(np.count_nonzero(demand)), "ramps"), source(design), keys
+        title + marks.of_many(len(ramps), int(np.count_nonzero(demand)), "ramps"),
+        source(design),
+        keys,
     )

@@ -7,24 +7,8 @@ import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
+from experiments.figures import marks
 from experiments.figures.canvas import Canvas, Panels, clock_axis, source
-from experiments.figures.marks import (
-    arrival_span,
-    dot_key,
-    dots,
-    group_keys,
-    in_row,
-    require_exact,
-    route_rows,
-    row_keys,
-    row_noun,
-    row_routes,
-    rows_of,
-    sample,
-    solution_of,
-    timed,
-    timed_label,
-)
 from experiments.figures.style import (
     group_colour,
     of_a_comparison,
@@ -32,9 +16,10 @@ from experiments.figures.style import (
     ramp_colour,
     require_meaning,
 )
-from experiments.runs.comparison import Comparison
-from experiments.runs.results import Result, simulated
-from experiments.runs.summary import listed_classes
+from experiments.results.comparison import Comparison
+from experiments.results.single import Result, simulated
+from experiments.results.summary import listed_classes
+from experiments.text.terms import terms
 from sim import Scenario
 
 _BINS = 40
@@ -43,8 +28,8 @@ _BINS = 40
 @of_a_run
 def plot_spatial_sorting(result: Result, axes: Panels = None) -> Figure:
     """Two panels: the flow by ramp, and each ramp's window under it."""
-    scenario, solution = result.scenario, solution_of(result)
-    require_exact(scenario)
+    scenario, solution = result.scenario, marks.solution_of(result)
+    marks.require_exact(scenario)
     canvas = Canvas(
         axes,
         2,
@@ -55,14 +40,14 @@ def plot_spatial_sorting(result: Result, axes: Panels = None) -> Figure:
     )
     above, below = canvas.axes
     _flows(above, result)
-    for row, route in row_routes(scenario).items():
+    for row, route in marks.row_routes(scenario).items():
         colour, half = ramp_colour(scenario, row), 0.35 * solution.travelling[route].any(axis=0)
         below.stairs(
             row + half, solution.common_clock, baseline=row - half, fill=True, color=colour
         )
     _rows(below, result)
-    title = f"Spatial sorting: when each {row_noun(scenario)}'s commuters {_travel(scenario)}"
-    return canvas.finish(title, source(result), [*row_keys(scenario), *dot_key(result)])
+    title = f"Spatial sorting: when each {terms(scenario).row}'s commuters {terms(scenario).verb}"
+    return canvas.finish(title, source(result), [*marks.row_keys(scenario), *marks.dot_key(result)])
 
 
 @of_a_run
@@ -71,8 +56,10 @@ def plot_temporal_sorting(result: Result, axes: Panels = None) -> Figure:
     scenario = result.scenario
     canvas = Canvas(axes, size=(7.5, _height(scenario)), has_rows=len(scenario.ramps) > 8)
     _windows(canvas.axes[0], result)
-    title = f"Temporal sorting: when each group {_travel(scenario)}s"
-    return canvas.finish(title, source(result), [*group_keys(scenario), *dot_key(result)])
+    title = f"Temporal sorting: when each group {terms(scenario).verb}s"
+    return canvas.finish(
+        title, source(result), [*marks.group_keys(scenario), *marks.dot_key(result)]
+    )
 
 
 @of_a_comparison
@@ -86,25 +73,27 @@ def plot_optimum(comparison: Comparison, axes: Panels = None) -> Figure:
     windows, flows, costs, prices = canvas.axes
     _windows(windows, result)
     _flows(flows, result)
-    for row, route in row_routes(scenario).items():
+    for row, route in marks.row_routes(scenario).items():
         prices.plot(solution.common_clock, solution.paid(route), color=ramp_colour(scenario, row))
         if trips:
-            agents = sample(in_row(trips, row), timed(trips), 4 + 60 // len(scenario.ramps))
-            dots(prices, timed(trips)[agents], trips.charged[agents])
-    clock_axis(prices, scenario, arrival_span(result), timed_label(scenario))
+            agents = marks.sample(
+                marks.in_row(trips, row), marks.timed(trips), 4 + 60 // len(scenario.ramps)
+            )
+            marks.dots(prices, marks.timed(trips)[agents], trips.charged[agents])
+    clock_axis(prices, scenario, marks.arrival_span(result), marks.timed_label(scenario))
     prices.set(ylabel="Tolls on a trip (min)", ylim=(0, None))
 
     thickness, (routes, groups) = 0.8 / len(scenario.groups), np.transpose(listed_classes(scenario))
-    heights = rows_of(scenario)[routes] - 0.4 + thickness * (groups + 0.5)
+    heights = marks.rows_of(scenario)[routes] - 0.4 + thickness * (groups + 0.5)
     colours = [group_colour(scenario, group) for group in groups]
     costs.barh(heights, result.costs["cost_min"], thickness, color=colours)
     if trips:
-        dots(costs, result.costs["simulated_cost_min"], heights)
-    route_rows(costs, scenario)
+        marks.dots(costs, result.costs["simulated_cost_min"], heights)
+    marks.route_rows(costs, scenario)
     costs.set_xlabel("Cost of a trip (min)")
     for ax, title in zip(canvas.axes, ("Windows", "Flows", "Costs", "Prices"), strict=True):
         ax.set_title(title)
-    keys = [*group_keys(scenario), *row_keys(scenario), *dot_key(result)]
+    keys = [*marks.group_keys(scenario), *marks.row_keys(scenario), *marks.dot_key(result)]
     return canvas.finish("The system optimum", source(result), keys)
 
 
@@ -116,15 +105,11 @@ def plot_arrival_flows(comparison: Comparison, axes: Panels = None) -> Figure:
     titles = "System optimum", "User equilibrium, untolled"
     for ax, result, title in zip(canvas.axes, results, titles, strict=True):
         _flows(ax, result)
-        clock_axis(ax, scenario, arrival_span(*results), timed_label(scenario))
+        clock_axis(ax, scenario, marks.arrival_span(*results), marks.timed_label(scenario))
         ax.set_title(title)
-    keys = [*row_keys(scenario), *dot_key(*results)]
-    title = "Departure flows" if scenario.evening else "Arrival flows"
+    keys = [*marks.row_keys(scenario), *marks.dot_key(*results)]
+    title = f"{terms(scenario).timed.capitalize()} flows"
     return canvas.finish(title, source(*results, policy=False), keys)
-
-
-def _travel(scenario: Scenario) -> str:
-    return "leave" if scenario.evening else "arrive"
 
 
 def _height(scenario: Scenario) -> float:
@@ -133,8 +118,8 @@ def _height(scenario: Scenario) -> float:
 
 def _flows(ax: Axes, result: Result) -> None:
     """Stacked with the farthest at the bottom, so each top is a bottleneck's flow."""
-    scenario, solution, trips = result.scenario, solution_of(result), simulated(result)
-    rows, clock = row_routes(scenario), solution.common_clock
+    scenario, solution, trips = result.scenario, marks.solution_of(result), simulated(result)
+    rows, clock = marks.row_routes(scenario), solution.common_clock
     require_meaning(
         sum(map(bool, scenario.entering)) == 1 if scenario.evening else not scenario.has_exits,
         "there is no one place at which everyone arrives, or in the evening departs",
@@ -149,24 +134,24 @@ def _flows(ax: Axes, result: Result) -> None:
     rates = 60 * np.diff(counts[:, seen]) / np.diff(clock[seen])
     for row, top in zip(rows, rates[::-1].cumsum(axis=0)[::-1], strict=True):
         ax.stairs(top, clock[seen], fill=True, color=ramp_colour(scenario, row))
-    span = arrival_span(result)
+    span = marks.arrival_span(result)
     if trips:
         edges = np.linspace(*span, min(_BINS, len(trips.schedule) // 20 + 1) + 1)
         for row in list(rows)[: len(rows) if len(rows) <= 4 else 1]:
-            weights = trips.schedule.weight * (rows_of(scenario, trips.schedule) >= row)
-            vehicles, _ = np.histogram(timed(trips), len(edges) - 1, span, weights=weights)
+            weights = trips.schedule.weight * (marks.rows_of(scenario, trips.schedule) >= row)
+            vehicles, _ = np.histogram(marks.timed(trips), len(edges) - 1, span, weights=weights)
             middle, used = (edges[:-1] + edges[1:]) / 2, vehicles > 0
-            dots(ax, middle[used], (60 * vehicles / np.diff(edges))[used])
-    clock_axis(ax, scenario, span, timed_label(scenario))
-    ax.set_ylabel(f"{'Departures' if scenario.evening else 'Arrivals'} (veh/h)")
+            marks.dots(ax, middle[used], (60 * vehicles / np.diff(edges))[used])
+    clock_axis(ax, scenario, span, marks.timed_label(scenario))
+    ax.set_ylabel(f"{terms(scenario).timed.capitalize()}s (veh/h)")
 
 
 def _windows(ax: Axes, result: Result) -> None:
-    scenario, solution = result.scenario, solution_of(result)
-    require_exact(scenario)
+    scenario, solution = result.scenario, marks.solution_of(result)
+    marks.require_exact(scenario)
     vehicles = np.diff(solution.arrived) * solution.travelling
     shares = vehicles / np.maximum(vehicles.sum(axis=1, keepdims=True), 1e-300)
-    tops, rows = shares.cumsum(axis=1), rows_of(scenario)
+    tops, rows = shares.cumsum(axis=1), marks.rows_of(scenario)
     for route, group in scenario.classes:
         top = rows[route] - 0.35 + 0.7 * tops[route, group]
         base, colour = top - 0.7 * shares[route, group], group_colour(scenario, group)
@@ -177,8 +162,8 @@ def _windows(ax: Axes, result: Result) -> None:
 def _rows(ax: Axes, result: Result) -> None:
     """The axes of some windows, and each class's first and last simulated trip."""
     if trips := simulated(result):
-        rows = rows_of(result.scenario, trips.schedule)
+        rows = marks.rows_of(result.scenario, trips.schedule)
         for agents in trips.classes.values():
-            dots(ax, trips.span(timed(trips), agents), rows[agents[[0, 0]]])
-    route_rows(ax, result.scenario)
-    clock_axis(ax, result.scenario, arrival_span(result), timed_label(result.scenario))
+            marks.dots(ax, trips.span(marks.timed(trips), agents), rows[agents[[0, 0]]])
+    marks.route_rows(ax, result.scenario)
+    clock_axis(ax, result.scenario, marks.arrival_span(result), marks.timed_label(result.scenario))

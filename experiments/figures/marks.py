@@ -13,13 +13,12 @@ from numpy.typing import ArrayLike
 from analytics import Solution
 from experiments.figures.canvas import MOST_PANELS, plain, wrapped
 from experiments.figures.style import INK, LOOK, group_colour, ramp_colour, require_meaning
-from experiments.runs.results import Result, predicted, simulated
-from experiments.text.labels import is_told_by_exit, money, name_of, title_of
+from experiments.results.single import Result, predicted, simulated
+from experiments.text.labels import money, name_of, title_of
+from experiments.text.terms import terms
 from sim import InputError, Scenario, Schedule, Trips
 from sim.arrays import Floats, Ints
-from sim.routes import Routes
-
-ARRIVAL, DEPARTURE = "Arrival time", "Departure time"
+from sim.model.routes import Routes
 
 
 def solution_of(result: Result) -> Solution:
@@ -49,7 +48,7 @@ def timed(trips: Trips) -> Floats:
 
 
 def timed_label(scenario: Scenario) -> str:
-    return DEPARTURE if scenario.evening else ARRIVAL
+    return f"{terms(scenario).timed.capitalize()} time"
 
 
 def thinned(values: ArrayLike, count: int) -> Ints:
@@ -105,13 +104,13 @@ def ramp_name(scenario: Scenario, ramp: int, width: int = 60, lines: int = 1) ->
 def rows_of(scenario: Scenario, trips: Routes | Schedule | None = None) -> Ints:
     """The row of each route, or of each agent: its ramp, or its exit counted from the entry."""
     trips = trips or scenario.routes
-    return trips.ramp - trips.exit if is_told_by_exit(scenario) else trips.ramp
+    return trips.ramp - trips.exit if terms(scenario).by_exit else trips.ramp
 
 
 def row_routes(scenario: Scenario) -> dict[int, int]:
     """The one route of each row, for a figure that follows each from end to end."""
     require_meaning(
-        is_told_by_exit(scenario) or not scenario.has_exits,
+        terms(scenario).by_exit or not scenario.has_exits,
         "with several entries and exits, the commuters of a ramp have no one way and destination",
     )
     ours = scenario.demand.any(axis=1) | (not scenario.has_exits)
@@ -131,12 +130,8 @@ def in_row(trips: Trips, row: int) -> Ints:
     return np.flatnonzero(rows_of(trips.scenario, trips.schedule) == row)
 
 
-def row_noun(scenario: Scenario) -> str:
-    return "exit" if is_told_by_exit(scenario) else "ramp"
-
-
 def row_name(scenario: Scenario, row: int, width: int = 60, lines: int = 1) -> str:
-    if not is_told_by_exit(scenario):
+    if not terms(scenario).by_exit:
         return ramp_name(scenario, row, width, lines)
     exit = int(scenario.entering.argmax()) - row
     name = name_of(scenario, "ramp", exit - 1) if exit > 0 else "the end"

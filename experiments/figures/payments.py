@@ -10,6 +10,7 @@ from matplotlib.lines import Line2D
 from matplotlib.patheffects import withStroke
 
 from analytics import Solution, welfare
+from experiments.figures import marks
 from experiments.figures.canvas import (
     Canvas,
     Panels,
@@ -20,31 +21,14 @@ from experiments.figures.canvas import (
     worth_a_panel,
     wrapped,
 )
-from experiments.figures.marks import (
-    area_key,
-    arrival_span,
-    dot_key,
-    dots,
-    in_row,
-    line_key,
-    of_many,
-    require_exact,
-    row_name,
-    row_noun,
-    row_routes,
-    sample,
-    solution_of,
-    timed,
-    timed_label,
-    toll_note,
-)
 from experiments.figures.style import GREY, INK, QUEUE, TOLL, of_a_comparison, of_a_run
-from experiments.runs.comparison import Comparison
-from experiments.runs.results import Prediction, Result, simulated
+from experiments.results.comparison import Comparison
+from experiments.results.single import Prediction, Result, simulated
 from experiments.text import labels
+from experiments.text.terms import terms
 from sim import Place
 from sim.arrays import Floats
-from sim.place import route
+from sim.model.place import route
 
 _FORMS = {
     "Mainline queue": QUEUE["bottleneck"],
@@ -60,12 +44,12 @@ def plot_queue_replacement(comparison: Comparison, axes: Panels = None) -> Figur
     """Four panels, at the bottleneck with the longest queue: its cumulative curves untolled and
     at the optimum, and under them the queue and the toll."""
     scenario, results = comparison.scenario, (comparison.untolled, comparison.optimum)
-    require_exact(scenario)
+    marks.require_exact(scenario)
     queues = comparison.untolled.solution.queues
     place = max(queues, key=lambda place: queues[place].max())
     canvas = Canvas(axes, 4, columns=2, size=(4.4, 2.5))
     curves, heights = canvas.axes[:2], canvas.axes[2:]
-    span = arrival_span(*results)
+    span = marks.arrival_span(*results)
     entry = scenario.free_flow[scenario.entering.argmax()] if scenario.evening else 0
     first, last = np.add(span, entry - scenario.free_flow[place.ramp])
     highest = max(
@@ -75,18 +59,18 @@ def plot_queue_replacement(comparison: Comparison, axes: Panels = None) -> Figur
         _cumulative(above, result, place)
         clock_axis(above, scenario, (first, last), "Time at the bottleneck")
         _queue_or_toll(below, result, place)
-        clock_axis(below, scenario, span, timed_label(scenario))
+        clock_axis(below, scenario, span, marks.timed_label(scenario))
         below.set_ylim(0, 1.08 * highest)
     curves[0].set_title("Untolled")
     curves[1].set_title("With the optimal toll")
     heights[0].set_ylabel("Queue (min)")
     heights[1].set_ylabel("Toll (min)")
     keys = [
-        line_key("Reached the bottleneck", GREY),
-        line_key("Passed it", style="--"),
-        area_key("Queue", QUEUE["bottleneck"]),
-        area_key("Toll", TOLL["bottleneck"]),
-        *dot_key(*results),
+        marks.line_key("Reached the bottleneck", GREY),
+        marks.line_key("Passed it", style="--"),
+        marks.area_key("Queue", QUEUE["bottleneck"]),
+        marks.area_key("Toll", TOLL["bottleneck"]),
+        *marks.dot_key(*results),
     ]
     untolled, optimum = (result.solution for result in results)
     title, where = "The queue and the toll that replaces it", labels.place_in_words(scenario, place)
@@ -110,7 +94,7 @@ def _cumulative(ax: Axes, result: Prediction, place: Place) -> None:
         first, last = trips.queues[place].leave[[0, -1]]
         times = np.linspace(first, last, 25)
         for count in trips.counts(place, times):
-            dots(ax, times, count)
+            marks.dots(ax, times, count)
     ax.set_ylabel("Vehicles so far")
 
 
@@ -121,13 +105,13 @@ def _queue_or_toll(ax: Axes, result: Prediction, place: Place) -> None:
     ax.fill_between(solution.common_clock, paid, color=colour, linewidth=0)
     if trips:
         log = trips.queues[place]
-        shown = sample(np.arange(len(log.agents)), log.reach, 30)
-        agents, times = log.agents[shown], timed(trips)[log.agents[shown]]
+        shown = marks.sample(np.arange(len(log.agents)), log.reach, 30)
+        agents, times = log.agents[shown], marks.timed(trips)[log.agents[shown]]
         if result.scenario.logit_scale:  # an agent's own trip may not span the whole road
             times = np.interp(
                 log.reach[shown], solution.forward_clock(place), solution.common_clock
             )
-        dots(ax, times, (trips.wait_at(place) + trips.toll_at(place))[agents])
+        marks.dots(ax, times, (trips.wait_at(place) + trips.toll_at(place))[agents])
 
 
 @of_a_comparison
@@ -141,14 +125,14 @@ def plot_corridor_qrp(comparison: Comparison, axes: Panels = None) -> Figure:
     margin = welfare.qrp_margin(untolled, optimum)
     ramps, rest = worth_a_panel(axes, np.where(np.greater(peaks, margin), peaks, 0))
     canvas = Canvas.grid(axes, len(ramps))
-    span = arrival_span(*results)
+    span = marks.arrival_span(*results)
     for ax, ramp in zip(canvas.axes, ramps, strict=True):
         _queue_or_toll(ax, comparison.untolled, places[ramp])
         ax.plot(optimum.common_clock, optimum.toll(places[ramp]), color=TOLL["bottleneck"])
         clock_axis(ax, scenario, span)
         ax.set_title(wrapped(f"After {labels.name_of(scenario, 'ramp', ramp)}", canvas.letters))
         ax.set_ylim(0, 1.08 * max(peaks))
-    canvas.label(timed_label(scenario), "Queue or toll (min)")
+    canvas.label(marks.timed_label(scenario), "Queue or toll (min)")
     differ = labels.counted(comparison.qrp_deviation or 0, "minute")
     verdict = {
         True: "The QRP holds: each queue equals its toll",
@@ -158,11 +142,11 @@ def plot_corridor_qrp(comparison: Comparison, axes: Panels = None) -> Figure:
     if scenario.logit_scale:
         verdict = f"They differ by up to {differ}"
     keys = [
-        area_key("Untolled queue", QUEUE["bottleneck"]),
-        line_key("Optimal toll", TOLL["bottleneck"]),
-        *dot_key(*results),
+        marks.area_key("Untolled queue", QUEUE["bottleneck"]),
+        marks.line_key("Optimal toll", TOLL["bottleneck"]),
+        *marks.dot_key(*results),
     ]
-    some = of_many(len(ramps), len(places) - len(rest), "bottlenecks")
+    some = marks.of_many(len(ramps), len(places) - len(rest), "bottlenecks")
     names = labels.ramps_in_words(scenario, rest, len(rest))
     note = f"There is neither a queue nor a toll after {names}." if rest else ""
     title = f"Queue and toll at each bottleneck{some}. {verdict}"
@@ -173,13 +157,13 @@ def plot_corridor_qrp(comparison: Comparison, axes: Panels = None) -> Figure:
 def plot_payments(result: Result, axes: Panels = None) -> Figure:
     """A panel for each ramp with demand: the queues and tolls that its commuters meet, stacked
     from the destination outward. They are pale at times when nobody from the ramp arrives."""
-    scenario, solution, trips = result.scenario, solution_of(result), simulated(result)
-    routes, demand = row_routes(scenario), np.zeros(len(scenario.ramps))
-    require_exact(scenario)
+    scenario, solution, trips = result.scenario, marks.solution_of(result), simulated(result)
+    routes, demand = marks.row_routes(scenario), np.zeros(len(scenario.ramps))
+    marks.require_exact(scenario)
     demand[[*routes]] = scenario.demand.sum(axis=1)[[*routes.values()]]
     ramps = busiest(demand)
     canvas = Canvas.grid(axes, len(ramps))
-    times, span = solution.common_clock, arrival_span(result)
+    times, span = solution.common_clock, marks.arrival_span(result)
     paid = np.array([solution.paid(routes[ramp]) for ramp in ramps])
     keys: dict[str, Artist] = {}
     for ax, ramp in zip(canvas.axes, ramps, strict=True):
@@ -188,27 +172,30 @@ def plot_payments(result: Result, axes: Panels = None) -> Figure:
         for form, layer in layers:
             ax.fill_between(times, base, base + layer, fc=_FORMS[form], ec="white", linewidth=0.4)
             base = base + layer
-            keys[form] = area_key(form, _FORMS[form])
+            keys[form] = marks.area_key(form, _FORMS[form])
         if len(dict(layers)) < len(layers):
             rim = [withStroke(linewidth=7, foreground=GREY)]
             keys[_BORDER] = Line2D([], [], color="white", lw=1, path_effects=rim, label=_BORDER)
         if (np.diff(times) * abs(base[1:] + base[:-1]))[idle].sum() > 1e-3:
             top, bottom = base.max() * idle, base.min() * idle
             ax.stairs(top, times, baseline=bottom, fill=True, color="white", alpha=0.7)
-            keys[_IDLE] = area_key(_IDLE, _FORMS[layers[0][0]], 0.3)
+            keys[_IDLE] = marks.area_key(_IDLE, _FORMS[layers[0][0]], 0.3)
         if trips:
-            agents = sample(in_row(trips, ramp), timed(trips), 30)
-            dots(ax, timed(trips)[agents], trips.wait[agents] + trips.charged[agents])
+            agents = marks.sample(marks.in_row(trips, ramp), marks.timed(trips), 30)
+            marks.dots(ax, marks.timed(trips)[agents], trips.wait[agents] + trips.charged[agents])
         clock_axis(ax, scenario, span)
-        ax.set_title(row_name(scenario, ramp, canvas.letters, 2))
+        ax.set_title(marks.row_name(scenario, ramp, canvas.letters, 2))
         ax.set_ylim(1.08 * min(paid.min(), 0), 1.08 * max(paid.max(), 1e-3))
-    canvas.label(timed_label(scenario), "Paid on a trip (min)")
-    noun = row_noun(scenario)
+    canvas.label(marks.timed_label(scenario), "Paid on a trip (min)")
+    noun = terms(scenario).row
     title = (
-        f"Who pays what, by {noun}{of_many(len(ramps), int(np.count_nonzero(demand)), f'{noun}s')}"
+        f"Who pays what, by "
+        f"{noun}{marks.of_many(len(ramps), int(np.count_nonzero(demand)), f'{noun}s')}"
     )
     ordered = [keys[name] for name in (*_FORMS, _BORDER, _IDLE) if name in keys]
-    return canvas.finish(title, source(result), [*ordered, *dot_key(result)], toll_note(result))
+    return canvas.finish(
+        title, source(result), [*ordered, *marks.dot_key(result)], marks.toll_note(result)
+    )
 
 
 def _layers(solution: Solution, index: int) -> Iterator[tuple[str, Floats]]:

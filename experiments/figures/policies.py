@@ -6,37 +6,13 @@ from matplotlib.figure import Figure
 from matplotlib.ticker import MaxNLocator, StrMethodFormatter
 
 from analytics import Solution
-from experiments.figures.canvas import (
-    Canvas,
-    Panels,
-    plain,
-    source,
-    wrapped,
-)
-from experiments.figures.marks import (
-    area_key,
-    dot_key,
-    dots,
-    line_key,
-)
-from experiments.figures.style import (
-    GREY,
-    INK,
-    LOOK,
-    PALE,
-    QUEUE,
-    TOLL,
-    of_a_comparison,
-)
-from experiments.runs.comparison import UNTOLLED, Comparison
-from experiments.runs.results import Verification
+from experiments.figures.canvas import Canvas, Panels, plain, source, wrapped
+from experiments.figures.marks import area_key, dot_key, dots, line_key
+from experiments.figures.style import GREY, INK, LOOK, PALE, QUEUE, TOLL, of_a_comparison
+from experiments.results.comparison import UNTOLLED, Comparison
+from experiments.results.single import Verification
 from experiments.text.cases import case_title
-from experiments.text.labels import (
-    a_period,
-    toll_scale,
-    total,
-    total_unit,
-)
+from experiments.text.labels import a_period, toll_scale, total, total_unit
 from sim.arrays import Floats
 
 _PARTS = {

@@ -5,18 +5,8 @@ from matplotlib.artist import Artist
 from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
 
+from experiments.figures import marks
 from experiments.figures.canvas import Canvas, Panels, clock_axis, plain
-from experiments.figures.marks import (
-    area_key,
-    arrival_span,
-    group_keys,
-    line_key,
-    ramp_name,
-    require_exact,
-    timed,
-    timed_label,
-    trips_of,
-)
 from experiments.figures.style import (
     GREY,
     INK,
@@ -27,7 +17,8 @@ from experiments.figures.style import (
     of_a_run,
     ramp_colour,
 )
-from experiments.runs.results import Result, predicted
+from experiments.results.single import Result, predicted
+from experiments.text.terms import terms
 from sim import Place, Scenario
 from sim.arrays import Bools, Floats
 
@@ -36,11 +27,11 @@ from sim.arrays import Bools, Floats
 def plot_corridor(result: Result, axes: Panels = None) -> Figure:
     """The road, as wide as its capacity, with its ramps and the policy's meters and tolls."""
     scenario, controls = result.scenario, result.controls
-    names = [ramp_name(scenario, ramp, 80) for ramp in range(len(scenario.ramps))]
+    names = [marks.ramp_name(scenario, ramp, 80) for ramp in range(len(scenario.ramps))]
     more = max(max(map(len, names)) - 36, 0) / 22
     canvas = Canvas(axes, size=(7 + 1.7 * more, 0.9 + 0.5 * len(scenario.ramps)), has_rows=True)
     if canvas.is_narrow:
-        names, more = [ramp_name(scenario, ramp, 24) for ramp in range(len(names))], 0.6
+        names, more = [marks.ramp_name(scenario, ramp, 24) for ramp in range(len(names))], 0.6
     (ax,) = canvas.axes
     keys: dict[str, Artist] = {}
 
@@ -75,7 +66,7 @@ def plot_corridor(result: Result, axes: Panels = None) -> Figure:
         if Place("bottleneck", index) in controls.tolls:
             mark("Bottleneck toll", "D", TOLL["bottleneck"], 0.22, y - 0.3)
     ax.plot(0, -0.05, "^", color=GREY, markersize=16)
-    ax.text(0.3, -0.05, "The end" if scenario.has_exits else "Destination", va="center")
+    ax.text(0.3, -0.05, terms(scenario).end, va="center")
     ax.set(xlim=(-2.4 - more, 1.7), ylim=(len(scenario.ramps) + 0.7, -0.4))
     ax.set_axis_off()
     return canvas.finish("The corridor", plain(scenario.name, 200), keys.values())
@@ -83,27 +74,27 @@ def plot_corridor(result: Result, axes: Panels = None) -> Figure:
 
 @of_a_run
 def plot_schedule_costs(result: Result, axes: Panels = None) -> Figure:
-    """beta_k c(t) for each group, through the rush."""
+    """beta_k c(t) for each group, through the peak."""
     scenario, canvas = result.scenario, Canvas(axes)
     (ax,) = canvas.axes
-    span = arrival_span(result)
+    span = marks.arrival_span(result)
     times = _through_kinks(scenario, *span)
     for group, cost in enumerate(scenario.schedule_costs(times)):
         ax.plot(times, cost, color=group_colour(scenario, group))
-    clock_axis(ax, scenario, span, timed_label(scenario))
+    clock_axis(ax, scenario, span, marks.timed_label(scenario))
     ax.set(ylabel="Schedule cost (min)", ylim=(0, None))
-    title = f"What it costs each group to {'leave' if scenario.evening else 'arrive'} early or late"
-    return canvas.finish(title, plain(scenario.name, 200), group_keys(scenario))
+    title = f"What it costs each group to {terms(scenario).verb} early or late"
+    return canvas.finish(title, plain(scenario.name, 200), marks.group_keys(scenario))
 
 
 @of_a_run
 def plot_window(result: Result, axes: Panels = None) -> Figure:
-    """Gamma(T), the window with equal cost at both ends, for a T as long as the rush.
+    """Gamma(T), the window with equal cost at both ends, for a T as long as the peak.
 
-    Where groups prefer different times, it is the rush of those who share the commonest one.
+    Where groups prefer different times, it is the peak of those who share the commonest one.
     """
     scenario, canvas = result.scenario, Canvas(axes)
-    require_exact(scenario)
+    marks.require_exact(scenario)
     (ax,) = canvas.axes
     vehicles = scenario.demand.sum(axis=0)
     preferred = max(scenario.preferred, key=lambda time: vehicles[scenario.preferred == time].sum())
@@ -117,11 +108,11 @@ def plot_window(result: Result, axes: Panels = None) -> Figure:
     times = _through_kinks(scenario, first, last)
     ax.plot(times, scenario.cost(times - preferred), color=INK)
     ax.plot(ends, [level, level], "o--", color=GREY, markersize=4)
-    clock_axis(ax, scenario, (first, last), timed_label(scenario))
+    clock_axis(ax, scenario, (first, last), marks.timed_label(scenario))
     ax.set(ylabel="Cost at beta = 1 (min)", ylim=(0, None))
     keys = [
-        line_key("c(t)"),
-        area_key(f"Γ(T), for T = {length:.4g} min", PALE),
+        marks.line_key("c(t)"),
+        marks.area_key(f"Γ(T), for T = {length:.4g} min", PALE),
         Line2D([], [], color=GREY, ls="--", marker="o", ms=4, label=f"Both ends: {level:.4g} min"),
     ]
     return canvas.finish("The cheapest window of a given length", plain(scenario.name, 200), keys)
@@ -131,9 +122,9 @@ def _travelling(result: Result, groups: Bools) -> tuple[Floats, Bools]:
     """Some times, and whether any of some groups travel between each two."""
     if solution := predicted(result):
         return solution.common_clock, np.asarray(solution.travelling[:, groups].any(axis=(0, 1)))
-    trips = trips_of(result)
-    edges = np.histogram_bin_edges(timed(trips), min(len(trips.schedule) // 10 + 1, 100))
-    return edges, np.histogram(timed(trips)[groups[trips.schedule.group]], edges)[0] > 0
+    trips = marks.trips_of(result)
+    edges = np.histogram_bin_edges(marks.timed(trips), min(len(trips.schedule) // 10 + 1, 100))
+    return edges, np.histogram(marks.timed(trips)[groups[trips.schedule.group]], edges)[0] > 0
 
 
 def _through_kinks(scenario: Scenario, first: float, last: float) -> Floats:

@@ -14,10 +14,10 @@ from matplotlib.colors import to_hex
 from matplotlib.figure import Figure
 from matplotlib.font_manager import fontManager
 
-from experiments.runs.comparison import Comparison
-from experiments.runs.results import Result
-from sim import Scenario
-from sim.errors import InputError, quoted, require
+from experiments.results.comparison import Comparison
+from experiments.results.single import Result
+from sim import InputError, Scenario
+from sim.errors import quoted, require
 
 Plot: TypeAlias = Callable[..., Figure]
 

@@ -19,14 +19,7 @@ from matplotlib.ticker import StrMethodFormatter
 
 from experiments.figures.canvas import MOST_PANELS, Canvas, Panels, plain, wrapped
 from experiments.figures.marks import area_key, line_key
-from experiments.figures.style import (
-    GREY,
-    INK,
-    PALE,
-    QUEUE,
-    TOLL,
-    drawing,
-)
+from experiments.figures.style import GREY, INK, PALE, QUEUE, TOLL, drawing
 from experiments.text.labels import capital, listing
 from sim.arrays import Bools, Floats
 from sim.errors import quoted, require, require_known

@@ -8,32 +8,11 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
 from analytics import Solution
+from experiments.figures import marks
 from experiments.figures.canvas import Canvas, Panels, busiest, clock_axis, source
-from experiments.figures.marks import (
-    area_key,
-    arrival_span,
-    dot_key,
-    dots,
-    from_ramp,
-    key_width,
-    line_key,
-    ramp_name,
-    sample,
-    solution_of,
-    thinned,
-    timed,
-    timed_label,
-    toll_note,
-)
-from experiments.figures.style import (
-    DISTINCT,
-    GREY,
-    INK,
-    PALE,
-    drawing,
-    of_a_run,
-)
-from experiments.runs.results import Result, Verification, predicted, rates_met, simulated
+from experiments.figures.style import DISTINCT, GREY, INK, PALE, drawing, of_a_run
+from experiments.results.single import Result, Verification, capacities_met, predicted, simulated
+from experiments.text.terms import choice_terms
 from sim import Place, Trips
 from sim.arrays import Floats
 from sim.errors import require
@@ -64,7 +43,7 @@ def plot_verification(result: Result, axes: Panels = None) -> Figure:
         canvas = Canvas(axes, 3, size=(3.8, 3.2))
         title = "The prediction" if solution else "The simulation"
     counts, queues, costs = canvas.axes[:3]
-    curves, (first, last) = _curves(result), arrival_span(result)
+    curves, (first, last) = _curves(result), marks.arrival_span(result)
     colours = _colours(result, curves)
     span = _whole_span(result)
     for (form, place), (times, heights) in curves.items():
@@ -84,34 +63,32 @@ def plot_verification(result: Result, axes: Panels = None) -> Figure:
     kinds = "Tolls" if forms == {"toll"} else "Queues and tolls" if "toll" in forms else "Queues"
     clock_axis(counts, scenario, span, "Time")
     clock_axis(queues, scenario, span, "Time of reaching the place")
-    clock_axis(costs, scenario, (first, last), timed_label(scenario))
+    clock_axis(costs, scenario, (first, last), marks.timed_label(scenario))
     counts.set(title="Departures and arrivals, from all ramps", ylabel="Vehicles so far")
     counts.legend(loc="upper left")
     queues.set(title=kinds, ylabel="Minutes")
     queues.set_ylim(top=max(queues.get_ylim()[1], 1))
-    levels = (
-        "Expected costs, a level for each ramp"
-        if scenario.logit_scale
-        else "Costs, a level for each class"
-    )
-    costs.set(title=levels if solution else "Costs")
+    costs.set(title=choice_terms(scenario).cost_levels if solution else "Costs")
     costs.set_ylabel("Cost of a trip (min)")
     costs.set_ylim(min(0, costs.dataLim.ymin), 1.08 * max(costs.dataLim.ymax, 1e-3))
     keys = [
-        area_key(ramp_name(scenario, ramp, key_width()), colour) for ramp, colour in colours.items()
+        marks.area_key(marks.ramp_name(scenario, ramp, marks.key_width()), colour)
+        for ramp, colour in colours.items()
     ]
     if len(colours) < len(scenario.ramps):
-        keys.append(area_key("Other ramps", _OTHERS))
-    keys += [line_key(text, GREY, _LINES[form]) for form, text in _LEGEND.items() if form in forms]
-    keys += dot_key(result) if solution else []
-    return canvas.finish(title, source(result), keys, toll_note(result))
+        keys.append(marks.area_key("Other ramps", _OTHERS))
+    keys += [
+        marks.line_key(text, GREY, _LINES[form]) for form, text in _LEGEND.items() if form in forms
+    ]
+    keys += marks.dot_key(result) if solution else []
+    return canvas.finish(title, source(result), keys, marks.toll_note(result))
 
 
 def _whole_span(result: Result) -> tuple[float, float]:
     """From the first departure to the last arrival."""
     if trips := simulated(result):
         return trips.span(trips.schedule.departure)[0], trips.span(trips.arrival)[1]
-    solution = solution_of(result)
+    solution = marks.solution_of(result)
     first, last = np.interp(solution.rush, solution.common_clock, solution.times)
     return first - solution.scenario.free_flow[-1], last
 
@@ -120,11 +97,11 @@ def _curves(result: Result) -> Curves:
     """Each queue that forms and each toll, on its own clock."""
     solution, trips = predicted(result), simulated(result)
     curves: Curves = {}
-    for place in rates_met(result):
+    for place in capacities_met(result):
         if solution:
             times, waits = solution.clock(place), solution.queue(place)
         elif trips and len((log := trips.queues[place]).agents):
-            shown = sample(np.arange(len(log.agents)), log.reach, _POINTS)
+            shown = marks.sample(np.arange(len(log.agents)), log.reach, _POINTS)
             shown = np.union1d(shown, log.wait.argmax())
             times, waits = log.reach[shown], log.wait[shown]
         else:
@@ -186,7 +163,11 @@ def _expected(costs: Axes, result: Result) -> None:
     """With logit a trip's own cost is above its class's, so a dot is a ramp's simulated rho."""
     table = result.costs.assign(total=lambda costs: costs["simulated_cost_min"] * costs["vehicles"])
     sums = table.groupby("ramp")[["total", "vehicles"]].sum()
-    dots(costs, np.full(len(sums), np.mean(arrival_span(result))), sums["total"] / sums["vehicles"])
+    marks.dots(
+        costs,
+        np.full(len(sums), np.mean(marks.arrival_span(result))),
+        sums["total"] / sums["vehicles"],
+    )
 
 
 def _simulated(counts: Axes, trips: Trips, as_dots: bool) -> None:
@@ -194,10 +175,10 @@ def _simulated(counts: Axes, trips: Trips, as_dots: bool) -> None:
     ends = ("Departed", schedule.departure, _OTHERS), ("Arrived", trips.arrival, GREY)
     for label, times, colour in ends:
         ordered = np.argsort(times, kind="stable")
-        shown = thinned(np.arange(len(times)), _DOTS // 3 if as_dots else _POINTS)
+        shown = marks.thinned(np.arange(len(times)), _DOTS // 3 if as_dots else _POINTS)
         curve = times[ordered[shown]], schedule.weight[ordered].cumsum()[shown]
         if as_dots:
-            dots(counts, *curve)
+            marks.dots(counts, *curve)
         else:
             counts.plot(*curve, color=colour, drawstyle="steps-post", label=label)
 
@@ -205,9 +186,9 @@ def _simulated(counts: Axes, trips: Trips, as_dots: bool) -> None:
 def _paid(costs: Axes, trips: Trips, colours: Mapping[int, str], as_dots: bool) -> None:
     for ramp in colours if as_dots else range(len(trips.scenario.ramps)):
         size = 5 + _DOTS // len(colours) if as_dots else _POINTS // len(colours)
-        shown = sample(from_ramp(trips, ramp), timed(trips), size)
+        shown = marks.sample(marks.from_ramp(trips, ramp), marks.timed(trips), size)
         colour = INK if as_dots else colours.get(ramp, _OTHERS)
-        dots(costs, timed(trips)[shown], trips.cost[shown], colour)
+        marks.dots(costs, marks.timed(trips)[shown], trips.cost[shown], colour)
 
 
 def _met(ax: Axes, trips: Trips, curves: Sequence[tuple[str, Place]]) -> None:
@@ -216,21 +197,21 @@ def _met(ax: Axes, trips: Trips, curves: Sequence[tuple[str, Place]]) -> None:
         if log := trips.queues.get(place):
             agents, times = log.agents, log.reach
         else:
-            agents = from_ramp(trips, place.ramp)
+            agents = marks.from_ramp(trips, place.ramp)
             times = trips.schedule.departure[agents]
-        shown = sample(np.arange(len(agents)), times, min(5 + _DOTS // len(curves), 30))
+        shown = marks.sample(np.arange(len(agents)), times, min(5 + _DOTS // len(curves), 30))
         met = (trips.toll_at(place) if form == "toll" else trips.wait_at(place))[agents]
         shown = np.union1d(shown, met.argmax()) if len(met) else shown
-        dots(ax, times[shown], met[shown])
+        marks.dots(ax, times[shown], met[shown])
 
 
 def _errors(ax: Axes, result: Verification) -> None:
     trips = result.replay.trips
     errors = 60 * (trips.arrival - result.predicted_arrival)
-    shown = np.union1d(thinned(np.arange(len(errors)), 400), abs(errors).argmax())
+    shown = np.union1d(marks.thinned(np.arange(len(errors)), 400), abs(errors).argmax())
     tolerance = 60 * result.checks["arrival"].tolerance
     ax.axhspan(-tolerance, tolerance, color=PALE, linewidth=0)
-    dots(ax, result.predicted_arrival[shown], errors[shown])
+    marks.dots(ax, result.predicted_arrival[shown], errors[shown])
     clock_axis(ax, result.scenario, trips.span(result.predicted_arrival), "Predicted arrival time")
     ax.set(
         title="Error in arrival; in grey, the widest tolerance",
@@ -263,5 +244,5 @@ def plot_convergence(results: Sequence[Verification], axes: Panels = None) -> Fi
         ax.plot(agents, bound, "--", color=INK)
         ax.set(title=title, xscale="log", yscale="log")
     canvas.label("Agents", "Worst error (s)")
-    legend = [*keys, line_key("Tolerance", style="--")]
+    legend = [*keys, marks.line_key("Tolerance", style="--")]
     return canvas.finish("Error against the number of agents", source(*results), legend)

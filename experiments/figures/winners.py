@@ -7,6 +7,7 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
 from analytics.welfare import Changes
+from experiments.figures import marks
 from experiments.figures.canvas import (
     MOST_PANELS,
     Canvas,
@@ -17,21 +18,13 @@ from experiments.figures.canvas import (
     worth_a_panel,
     wrapped,
 )
-from experiments.figures.marks import (
-    dot_key,
-    dots,
-    group_keys,
-    line_key,
-    of_many,
-    route_rows,
-    rows_of,
-)
 from experiments.figures.style import INK, group_colour, of_a_comparison, require_meaning
-from experiments.runs.comparison import OPTIMUM, UNTOLLED, Comparison
-from experiments.runs.results import Prediction, simulated
-from experiments.runs.summary import listed_classes
+from experiments.results.comparison import OPTIMUM, UNTOLLED, Comparison
+from experiments.results.single import Prediction, simulated
+from experiments.results.summary import listed_classes
 from experiments.text.cases import case_in_words, case_title
 from experiments.text.labels import amount, toll_scale, trip_unit
+from experiments.text.terms import terms
 from sim import Scenario
 from sim.arrays import Floats
 
@@ -71,15 +64,15 @@ def plot_winners(comparison: Comparison, axes: Panels = None) -> Figure:
         letters = 34 if columns > 1 or canvas.is_narrow else 80
         ax.set_title(wrapped(case_title(comparison, labels[index]), letters, 3))
     change = f"Change in a trip's cost ({plain(trip_unit(scenario))})"
-    keys = [*group_keys(scenario), *(dot_key(untolled) if has_dots else [])]
+    keys = [*marks.group_keys(scenario), *(marks.dot_key(untolled) if has_dots else [])]
     if by_time:
-        canvas.label(f"Preferred {'departure' if scenario.evening else 'arrival'}", change)
+        canvas.label(f"Preferred {terms(scenario).timed}", change)
         title = "Who loses, above the line, and who gains. A band spans a group's routes"
-        keys.append(line_key("The mean over its routes"))
+        keys.append(marks.line_key("The mean over its routes"))
     else:
         canvas.label(change, "")
         title = "Who gains, to the left, and who loses, to the right"
-    title += of_many(len(shown), len(sizes) - len(rest), "policies")
+    title += marks.of_many(len(shown), len(sizes) - len(rest), "policies")
     same = "; ".join(case_in_words(comparison, labels[index]) for index in rest)
     most = sizes[rest].max(initial=0) / toll_scale(scenario)
     by = f" by more than {amount(scenario, most)}" if most else ""
@@ -120,13 +113,13 @@ def _by_row(ax: Axes, changes: Changes, reach: float) -> None:
     ax.axvline(0, color=INK, linewidth=0.6)
     thickness = 0.8 / len(scenario.groups)
     ax.barh(_heights(scenario, rows, groups), right - left, thickness, left, color=colours)
-    route_rows(ax, scenario)
+    marks.route_rows(ax, scenario)
     ax.set_xlim(-reach, reach)
 
 
 def _over_routes(scenario: Scenario, values: Floats, pick: Callable[..., None]) -> Floats:
     by_row = np.full((len(scenario.ramps), len(scenario.groups)), np.nan)
-    pick(by_row, rows_of(scenario), values)
+    pick(by_row, marks.rows_of(scenario), values)
     return by_row
 
 
@@ -142,4 +135,8 @@ def _simulated_changes(ax: Axes, before: Prediction, after: Prediction) -> None:
         routes, groups = np.transpose(listed_classes(scenario))
         change = after.costs["simulated_cost_min"] - before.costs["simulated_cost_min"]
         worth = toll_scale(scenario) * scenario.worth[groups]
-        dots(ax, worth * change.to_numpy(), _heights(scenario, rows_of(scenario)[routes], groups))
+        marks.dots(
+            ax,
+            worth * change.to_numpy(),
+            _heights(scenario, marks.rows_of(scenario)[routes], groups),
+        )

@@ -9,18 +9,19 @@ from pathlib import Path
 
 from jinja2 import Environment, PackageLoader, StrictUndefined
 
-from analytics.policy import Policy
+from analytics.problem.policy import Policy
 from experiments import figures
 from experiments.figures.picture import rendered
-from experiments.files.output import output_folder
-from experiments.files.record import Run
-from experiments.files.scenario_file import to_toml
-from experiments.report.rush import rush
-from experiments.runs.comparison import Comparison
-from experiments.runs.results import simulated
+from experiments.files.output.folder import output_folder
+from experiments.files.output.record import Run
+from experiments.files.scenario.scenario_file import to_toml
+from experiments.report.frames import frames
+from experiments.results.comparison import Comparison
+from experiments.results.single import simulated
 from experiments.text import cases, findings, labels, tables
+from experiments.text.terms import choice_terms, terms
 from sim.errors import require
-from sim.timetable import charged_tolls
+from sim.model.timetable import charged_tolls
 
 PAGE = "report.html"
 
@@ -69,7 +70,7 @@ def page(comparison: Comparison) -> str:
     return environment.get_template("page.html").render(
         comparison=comparison,
         scenario=comparison.scenario,
-        rush=rush(comparison),
+        frames=frames(comparison),
         timetables=list(_timetables(comparison)),
         toml=to_toml(comparison.scenario),
         script=script,
@@ -82,6 +83,8 @@ def page(comparison: Comparison) -> str:
         findings=findings,
         labels=labels,
         tables=tables,
+        terms=terms(comparison.scenario),
+        choice=choice_terms(comparison.scenario),
         zip=zip,
     )
 

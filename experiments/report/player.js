@@ -1,12 +1,12 @@
-// Moves the still picture of player.html through the frames that rush.py made.
+// Moves the still picture of player.html through the frames that frames.py made.
 "use strict";
 
 const player = document.getElementById("morning");
-const rush = JSON.parse(document.getElementById("frames").textContent);
+const film = JSON.parse(document.getElementById("frames").textContent);
 const panels = [...player.querySelectorAll(".panel")];
 const slider = player.querySelector("input");
 const button = player.querySelector("button");
-const lastFrame = rush.clocks.length - 1;
+const lastFrame = film.clocks.length - 1;
 const FRAME_MS = Math.min(Math.max(20000 / lastFrame, 40), 400);
 let timer = null;
 let untouched = true;
@@ -18,12 +18,12 @@ function inWords(name, value) {
   if (name.startsWith("queue ")) return value >= 0.05 ? `${fixed(value, 2)} min` : "";
   if (name.startsWith("flow ")) return value ? fixed(value, 0) : "";
   if (!name.startsWith("toll ")) return fixed(value, 0);
-  const { scale, before, after } = rush.toll;
+  const { scale, before, after } = film.toll;
   const amount = before + fixed(Math.abs(value) * scale, 2) + after;
   return value ? `${value < 0 ? "reward" : "toll"} ${amount}` : "";
 }
 
-const chosen = (panel) => rush.cases[panel.querySelector("select").value];
+const chosen = (panel) => film.cases[panel.querySelector("select").value];
 
 function drawPanel(panel, frame) {
   const shown = chosen(panel);
@@ -43,7 +43,7 @@ function drawPanel(panel, frame) {
 }
 
 function draw() {
-  const clock = rush.clocks[slider.valueAsNumber];
+  const clock = film.clocks[slider.valueAsNumber];
   document.getElementById("clock").textContent = clock;
   slider.setAttribute("aria-valuetext", clock);
   panels.forEach((panel) => drawPanel(panel, slider.valueAsNumber));

@@ -3,109 +3,38 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Iterable, Iterator, Sequence
-from dataclasses import dataclass, fields, replace
-from functools import cached_property
+from collections.abc import Iterable, Sequence
+from dataclasses import replace
 from numbers import Integral, Real
 from typing import TYPE_CHECKING
 
 from analytics import NoEquilibriumError, Solution, welfare
 from analytics.agents import agent_counts
-from analytics.options import Options
-from analytics.policy import Policy
-from analytics.scope import is_papers_corridor
+from analytics.numerics.timer import Timer, until_stopped
+from analytics.problem.defaults import GAP, STEPS, TIME_LIMIT
+from analytics.problem.options import Options
+from analytics.problem.policy import Policy
+from analytics.problem.scope import is_papers_corridor
 from analytics.solver import solve_as_given
-from analytics.timer import Timer, until_stopped
-from experiments.files.changes import number_or_name
-from experiments.files.scenario_file import ScenarioSource, load_scenario
-from experiments.files.tariff_keys import band_row
-from experiments.runs import gains
-from experiments.runs.comparison import OPTIMUM, UNTOLLED
-from experiments.runs.defaults import GAP, STEPS, TIME_LIMIT
+from experiments.files.scenario.changes import number_or_name
+from experiments.files.scenario.scenario_file import ScenarioSource, load_scenario
+from experiments.results import gains
+from experiments.results.comparison import OPTIMUM, UNTOLLED
+from experiments.runs.documented import documented
 from experiments.runs.inputs import with_tariff
 from experiments.runs.pipeline import pipeline
-from experiments.runs.results import Verification
-from experiments.runs.saving import DESIGN_FILES, contents
+from experiments.runs.public import Design, Verification
 from experiments.runs.settings import Settings
-from experiments.runs.summary import Fields
 from sim import Scenario, limits
 from sim.errors import located, notice, quoted, require
+from sim.model.tariff import Band, Tariff
 from sim.progress import progress_bar
-from sim.tariff import Band, Tariff
 
 if TYPE_CHECKING:
-    import pandas as pd
-
-    from experiments.files.formats import Content
+    pass
 
 
-@dataclass(frozen=True, eq=False, repr=False)
-class Design(Verification):
-    """What `design` gives: the best tariff found, as a Verification of it.
-
-    Attributes
-    ----------
-    tariff : DataFrame
-        A row a band. `tolls=` takes it; so does `scenario` have it, and `policy` name it.
-    saving : float
-        The fall in social cost, in vehicle-minutes.
-    share_of_best_gain : float or None
-        Of the optimum's saving.
-    trials : int
-        How many tariffs were tried.
-    stopped : str or None
-        What cut the search short, if anything did.
-    """
-
-    untolled: Solution
-    optimum: Solution
-    trials: int
-    stopped: str | None
-
-    @property
-    def saving(self) -> float:
-        return welfare.saving(self.untolled, self.solution)
-
-    @property
-    def share_of_best_gain(self) -> float | None:
-        """None if even the optimum saves nothing."""
-        most = welfare.saving(self.untolled, self.optimum)
-        return self.saving / most if most else None
-
-    @cached_property
-    def changes(self) -> welfare.Changes:
-        return welfare.Changes.of(self.untolled, self.solution)
-
-    @property
-    def designed(self) -> Tariff:
-        return self.scenario.tariff(self.solution.policy.tariffs[0])
-
-    @cached_property
-    def tariff(self) -> pd.DataFrame:
-        """A row a band, as in tariff.csv. `tolls=` takes it."""
-        import pandas as pd
-
-        charge = "amount" if self.scenario.value_of_time else "toll_min"
-        return pd.DataFrame(self._bands(), columns=["place", "ramp", "from", "to", charge])
-
-    def summary(self) -> Fields:
-        search = {"trials": self.trials, "finished": not self.stopped, "stopped": self.stopped}
-        measured = gains.against(self.solution, self.changes, self.optimum)
-        return super().summary() | measured | {"tariff": self._bands(), "search": search}
-
-    def files(self) -> Iterator[tuple[str, Content]]:
-        yield from contents(self, (name for name in DESIGN_FILES if name != "verification.png"))
-        plain = Verification(*(getattr(self, field.name) for field in fields(Verification)))
-        yield from contents(plain, ["verification.png"])
-
-    def _bands(self) -> list[Fields]:
-        return [band_row(band) for band in self.designed.bands]
-
-    def _glance(self) -> tuple[str, pd.DataFrame]:
-        line, _ = super()._glance()
-        return f"{line} The best tariff found saves {self.saving:,.0f}.", self.tariff
-
-
+@documented
 def design(
     scenario: ScenarioSource,
     steps: int = STEPS,
@@ -123,8 +52,6 @@ def design(
 
     Parameters
     ----------
-    scenario : str, path, dict or Scenario
-        Whatever `load_scenario` takes.
     steps : int, default 3
         The most levels above 0 in one timetable.
     ramps : list of int or str, optional
@@ -137,12 +64,6 @@ def design(
         The relative gap to reach in the final solution.
     time_limit : float, default 120
         Seconds of search. Then, or at Ctrl-C, the best so far is taken.
-    agents : int, optional
-        About how many to verify it with; by default one a vehicle.
-    engine : str, default "simpy"
-        Or "vector", for the same trips much faster.
-    progress : bool, default False
-        Whether to show bars at a terminal.
 
     Returns
     -------
@@ -162,7 +83,7 @@ def run_design(
     shortest_band: float | None = None,
 ) -> Design:
     # Numba and SciPy's optimisers are slow to load.
-    from analytics.search import Search
+    from analytics.design.search import Search
 
     require(
         isinstance(steps, Integral) and 1 <= steps <= limits.DESIGN_STEPS,
@@ -190,10 +111,7 @@ def run_design(
     if stopped:
         notice(f"the search stopped early, as {stopped}; taking the best tariff so far")
     best = _best(search.candidates(), untolled, settings)
-    return Design(
-        best.solution, settings.agents, best.replay, best.predicted_arrival, best.verdict,
-        untolled, optimum, search.trials.count, stopped,
-    )  # fmt: skip
+    return Design(*best._parts, untolled, optimum, search.trials.count, stopped)
 
 
 def _signs(

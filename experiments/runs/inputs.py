@@ -12,16 +12,16 @@ from typing import TYPE_CHECKING, Any, cast
 
 import numpy as np
 
-from analytics.policy import Control, Policy
-from analytics.scope import exists, is_papers_corridor
-from experiments.files.scenario_file import ScenarioSource, load_scenario
+from analytics.problem.policy import Control, Policy
+from analytics.problem.scope import exists, is_papers_corridor
+from experiments.files.scenario.scenario_file import ScenarioSource, load_scenario
 from sim import Controls, Place, Scenario, Toll
 from sim.errors import notice, quoted, require
-from sim.tariff import Point, Tariff
-from sim.timetable import HALF_DAY
+from sim.model.tariff import Point, Tariff
+from sim.model.timetable import HALF_DAY
 
 if TYPE_CHECKING:
-    from experiments.files.table_reader import TableSource
+    from experiments.files.tables.table_reader import TableSource
 
 
 def scenario_and_policy(
@@ -83,7 +83,7 @@ def numbered(name: str) -> Iterator[str]:
 
 
 def _usual_policies(scenario: Scenario) -> list[str]:
-    """None, the full ones, each at the bottleneck with the longest rush, and the tariffs.
+    """None, the full ones, each at the bottleneck with the longest peak, and the tariffs.
 
     The optimum prices that bottleneck; at many others the paper's rule would charge nothing. On
     other roads they are those of these that exist, and the meters that have a rate.
@@ -122,7 +122,7 @@ def _with_meter_rates(scenario: Scenario, meters: Mapping[int, float]) -> Scenar
     return replace(scenario, ramps=tuple(ramps))
 
 
-def _tariff_of(source: object, scenario: Scenario) -> Tariff:
+def tariff_of(source: object, scenario: Scenario) -> Tariff:
     if isinstance(source, Controls | Mapping):
         controls = source if isinstance(source, Controls) else Controls(tolls=source)
         require(not controls.meters, "only solve and verify take meters as Controls; give a policy")
@@ -133,7 +133,7 @@ def _tariff_of(source: object, scenario: Scenario) -> Tariff:
         )
         return Tariff("tolls", points=tuple(points), from_table=True)
     # pandas is slow to load, and most runs do without it.
-    from experiments.files.tolls_file import read_tariff
+    from experiments.files.readers.tolls_file import read_tariff
 
     require(
         isinstance(source, str | PathLike) or hasattr(source, "columns"),
@@ -148,7 +148,7 @@ def _with_tables(
     check_transition(transition, bool(several(tolls)))
     names = []
     for source in several(tolls):
-        tariff = _tariff_of(source, scenario)
+        tariff = tariff_of(source, scenario)
         if transition is not None:
             tariff = replace(tariff, transition=float(transition))
         scenario, name = with_tariff(scenario, tariff)

@@ -12,25 +12,26 @@ import numpy as np
 
 from analytics import NoEquilibriumError, Solution
 from analytics.agents import agent_counts, cut
-from analytics.meters import meter_rates
-from analytics.options import Options
-from analytics.policy import Policy
+from analytics.problem.defaults import GAP, TIME_LIMIT
+from analytics.problem.meters import meters_of
+from analytics.problem.options import Options
+from analytics.problem.policy import Policy
+from analytics.problem.tariffs import tariff_tolls
 from analytics.solver import equilibrium, evened
-from analytics.tariffs import tariff_tolls
-from experiments.files.scenario_file import ScenarioSource, load_scenario
-from experiments.runs.defaults import GAP, TIME_LIMIT
-from experiments.runs.inputs import check_transition, scenario_and_policy
-from experiments.runs.results import Prediction, Replay, Verification
+from experiments.files.scenario.scenario_file import ScenarioSource, load_scenario
+from experiments.results.verdict import judge
+from experiments.runs.documented import documented
+from experiments.runs.inputs import check_transition, scenario_and_policy, tariff_of
+from experiments.runs.public import Prediction, Replay, Verification
 from experiments.runs.settings import Settings
 from experiments.runs.variants import has_same_demand
-from experiments.runs.verdict import judge
 from sim import Controls, Place, Scenario, Schedule, Toll, simulate
+from sim.engines.trips import alike
 from sim.errors import located, notice, require
-from sim.timetable import HALF_DAY, charged_tolls, posted_tolls, spread
-from sim.trips import alike
+from sim.model.timetable import HALF_DAY, charged_tolls, posted_tolls, spread
 
 if TYPE_CHECKING:
-    from experiments.files.table_reader import TableSource
+    from experiments.files.tables.table_reader import TableSource
 
 
 def pipeline(
@@ -55,26 +56,24 @@ def pipeline(
         )
     curve = solution.response.curve if solution.response else None
     replayed = Replay(trips, str(policy), _curve=curve, _is_check=True)
-    verdict = judge(solution, agents, trips, replayed.choice or replayed.regret)
+    verdict = judge(solution, agents, replayed.assessment)
     return Verification(solution, settings.agents, replayed, agents.arrival, verdict)
 
 
 def _controls_on(road: Scenario, solution: Solution) -> Controls:
     """The solution's controls, but for the meter rates and tariffs in which `road` differs."""
     solved, policy = solution.given, solution.policy
-    meters, tolls = dict(solution.meters), solution.controls.tolls
+    meters = dict(solution.meters)
     for ramp, (real, assumed) in enumerate(zip(road.ramps, solved.ramps, strict=False)):
         if ramp in meters and real.meter_rate not in (None, assumed.meter_rate):
             meters[ramp] = real.meter_rate or meters[ramp]
-    if (
-        policy.tariffs
-        and road != solved
-        and {*policy.tariffs} <= {tariff.name for tariff in road.tariffs}
-    ):
-        tolls = tariff_tolls(road, policy, meters)
-    return Controls(meters, tolls)
+    controls, names = replace(solution.controls, meters=meters), {it.name for it in road.tariffs}
+    if policy.tariffs and road != solved and {*policy.tariffs} <= names:
+        return replace(controls, tolls=tariff_tolls(road, policy, controls))
+    return controls
 
 
+@documented
 def solve(
     scenario: ScenarioSource,
     policy: str = "none",
@@ -91,24 +90,8 @@ def solve(
 
     Parameters
     ----------
-    scenario : str, path, dict or Scenario
-        Whatever `load_scenario` takes.
-    policy : str, default "none"
-        Such as "bottleneck-toll" or "ramp-meter:2+tariff:peak".
-    tolls : path or DataFrame, optional
-        A table of tolls, to join the policy.
-    transition : float, optional
-        The minutes over which each step of that table is spread; by default 1.
-    method : str, default "auto"
-        Or "closed-form", "numerical" or "logit".
-    gap : float, default 0.005
-        The relative gap to reach. With logit, a smaller one sharpens the stated accuracy.
-    time_limit : float, default 120
-        Seconds.
     agents : int, optional
         About how many the result's `agents` has; by default one a vehicle.
-    progress : bool, default False
-        Whether to show a bar at a terminal.
 
     Returns
     -------
@@ -136,6 +119,7 @@ def solve(
     return Prediction(solution, agents)
 
 
+@documented
 def verify(
     scenario: ScenarioSource,
     policy: str = "none",
@@ -151,34 +135,14 @@ def verify(
     controls: Controls | None = None,
     progress: bool = False,
 ) -> Verification:
-    """Solve, replay the prediction as agents and as a flow, and compare.
+    """Solve, replay the prediction as agents and as a fluid, and compare.
 
     Parameters
     ----------
-    scenario : str, path, dict or Scenario
-        Whatever `load_scenario` takes.
-    policy : str, default "none"
-        Such as "bottleneck-toll" or "ramp-meter:2+tariff:peak".
-    tolls : path or DataFrame, optional
-        A table of tolls, to join the policy.
-    transition : float, optional
-        The minutes over which each step of that table is spread; by default 1.
-    method : str, default "auto"
-        Or "closed-form", "numerical" or "logit".
-    gap : float, default 0.005
-        The relative gap to reach. With logit, a smaller one sharpens the stated accuracy.
-    time_limit : float, default 120
-        Seconds for the solution.
-    agents : int, optional
-        About how many in all; by default one a vehicle.
-    engine : str, default "simpy"
-        Or "vector", for the same trips much faster.
     road : str, path, dict or Scenario, optional
         What the replays meet in place of the scenario, to see what becomes of a wrong prediction.
     controls : Controls, optional
         Likewise, in place of the policy's meters and tolls.
-    progress : bool, default False
-        Whether to show bars at a terminal.
 
     Returns
     -------
@@ -211,6 +175,7 @@ def _require_same_commuters(road: Scenario, scenario: Scenario) -> None:
     )
 
 
+@documented
 def replay(
     scenario: ScenarioSource,
     schedule: TableSource | Schedule,
@@ -228,8 +193,6 @@ def replay(
 
     Parameters
     ----------
-    scenario : str, path, dict or Scenario
-        Whatever `load_scenario` takes.
     schedule : path, DataFrame or Schedule
         Who leaves when. A result's `agents` will do.
     policy : str, default "none"
@@ -241,20 +204,12 @@ def replay(
         written; a schedule from `solve` or `design` met them spread over 1.
     method : str, default "auto"
         For the optimum's tolls, which alone need solving.
-    gap : float, default 0.005
-        The relative gap to reach in that.
-    time_limit : float, default 120
-        Seconds for it.
-    engine : str, default "simpy"
-        Or "vector", for the same trips much faster.
-    progress : bool, default False
-        Whether to show bars at a terminal.
 
     Returns
     -------
     Replay
     """
-    from experiments.files.schedule_file import read_schedule
+    from experiments.files.readers.schedule_file import read_schedule
 
     scenario = load_scenario(scenario)
     parsed = Policy.of(policy, scenario)
@@ -262,14 +217,16 @@ def replay(
     departures = schedule if isinstance(schedule, Schedule) else read_schedule(schedule, scenario)
     departures = _with_preferred_times(departures, scenario)
     span = departures.departure.min() - HALF_DAY, departures.departure.max() + HALF_DAY
-    meters = meter_rates(scenario, parsed)
+    controls = meters_of(scenario, parsed)
     check_transition(transition, tolls is not None)
     if tolls is not None:
-        meters |= tolls.meters if isinstance(tolls, Controls) else {}
-        own = _own_tolls(tolls, scenario, span)
+        if isinstance(tolls, Controls):
+            controls = replace(tolls, meters={**controls.meters, **tolls.meters})
+            tolls = tolls.tolls
+        own = posted_tolls(tariff_of(tolls, scenario), scenario, span)
         if transition is not None:
             own = {place: spread(toll, transition) for place, toll in own.items()}
-        controls = Controls(meters, own)
+        controls = replace(controls, tolls=own)
     elif parsed.has_tolls:
         solution = equilibrium(scenario, parsed, settings.options, progress)
         if solution.accuracy.shortfall:
@@ -277,7 +234,7 @@ def replay(
         controls = solution.controls
     else:
         tariffs = map(scenario.tariff, parsed.tariffs)
-        controls = Controls(meters, charged_tolls(tariffs, scenario, span))
+        controls = replace(controls, tolls=charged_tolls(tariffs, scenario, span))
     trips = simulate(scenario, departures, controls, engine=engine, progress=progress)
     files = [
         Path(file).absolute() for file in (schedule, tolls) if isinstance(file, str | PathLike)
@@ -300,17 +257,3 @@ def _with_preferred_times(schedule: Schedule, scenario: Scenario) -> Schedule:
         shares = (weight.cumsum() - weight / 2) / (weight.sum() or 1)
         preferred[agents] += scenario.profile.quantiles(shares)
     return replace(schedule, preferred=preferred)
-
-
-def _own_tolls(
-    tolls: TableSource | Controls | Mapping[Place, Toll],
-    scenario: Scenario,
-    span: tuple[float, float],
-) -> Mapping[Place, Toll]:
-    from experiments.files.tolls_file import read_tariff
-
-    if isinstance(tolls, Controls):
-        return tolls.tolls
-    if isinstance(tolls, Mapping):
-        return Controls(tolls=tolls).tolls
-    return posted_tolls(read_tariff(tolls, scenario), scenario, span)

@@ -1,20 +1,20 @@
 """How sure a saving is: the same policies, on the road fitted again under other assumptions."""
 
 from collections.abc import Mapping
-from dataclasses import dataclass, replace
-from itertools import permutations
+from dataclasses import replace
 from typing import NamedTuple
 
 from analytics import NoEquilibriumError, welfare
-from analytics.options import Options
-from analytics.policy import Policy
+from analytics.numerics.timer import Timer
+from analytics.problem.options import Options
+from analytics.problem.policy import Policy
 from analytics.solver import baseline_of, solve_as_given
-from analytics.timer import Timer
-from experiments.runs.gains import known
+from experiments.results.gains import known
+from experiments.results.ranges import Ranges
 from experiments.runs.workers import open_pool
 from sim import InputError, Scenario, limits
-from sim.clock import minutes_from
 from sim.errors import require
+from sim.model.clock import minutes_from
 from sim.progress import progress_bar
 
 Jobs = Mapping[str, tuple[Scenario, str]]  # each label's road and policy
@@ -26,28 +26,6 @@ ASSUMPTIONS = {
     "the slopes halved": (1.0, 0.5),
     "the slopes half as steep again": (1.0, 1.5),
 }
-
-
-@dataclass(frozen=True)
-class Ranges:
-    """Each label's saving under each of the assumptions; and why any has none."""
-
-    savings: Mapping[str, Mapping[str, float]]
-    troubles: Mapping[str, str]
-
-    def of(self, label: str, own: float) -> list[float]:
-        """The least and the greatest, the scenario's `own` among them."""
-        found = [own, *(savings[label] for savings in self.savings.values() if label in savings)]
-        return [min(found), max(found)]
-
-    def swaps(self, own: Mapping[str, float], margin: float) -> list[tuple[str, str, str]]:
-        """Each policy that falls behind a worse one, and the first assumption that does it."""
-        found: dict[tuple[str, str], str] = {}
-        for name, savings in self.savings.items():
-            for better, worse in permutations([label for label in own if label in savings], 2):
-                if own[better] > own[worse] + margin and savings[worse] > savings[better] + margin:
-                    found.setdefault((better, worse), name)
-        return [(*pair, name) for pair, name in found.items()]
 
 
 class _Refit(NamedTuple):
@@ -80,7 +58,7 @@ def find_ranges(scenario: Scenario, jobs: Jobs, options: Options, progress: bool
 
 def _savings(refit: _Refit) -> tuple[str, dict[str, float], str]:
     """All that a worker runs. Its last value says what is missing, if anything is."""
-    from analytics.fitting import fitted, shifted
+    from analytics.fit.fitting import fitted, shifted
 
     name, scenario, jobs, options = refit
     try:

@@ -4,18 +4,17 @@ from __future__ import annotations
 
 import hashlib
 import re
-from collections.abc import Collection, Iterable, Iterator, Mapping
+from collections.abc import Collection, Iterable
 from contextlib import AbstractContextManager
 from os import PathLike
 from pathlib import Path
-from typing import TYPE_CHECKING, Any, Protocol
+from typing import TYPE_CHECKING
 
-from experiments.files.output import Stage, output_folder
-from experiments.files.record import Run
-from experiments.files.scenario_file import to_toml
+from experiments.files.output.folder import Stage, output_folder
+from experiments.files.output.record import Run
+from experiments.results.comparison import VARIANT
 
 if TYPE_CHECKING:
-    from experiments.files.formats import Content, Drawing
     from sim import Scenario
 
 RUN_FILES = (
@@ -23,16 +22,6 @@ RUN_FILES = (
 )  # fmt: skip
 DESIGN_FILES = (*RUN_FILES, "tariff.csv", "tariff.png")
 FIT_FILES = ("summary.json", "scenario.toml", "fit.csv", "fit.png")
-VARIANT = "variant:"  # stands before a variant's name, to tell it from a policy
-
-
-class Saveable(Protocol):
-    @property
-    def scenario(self) -> Scenario: ...
-
-    def summary(self) -> dict[str, Any]: ...
-
-    def plot(self) -> Drawing: ...
 
 
 def results_folder(
@@ -46,31 +35,11 @@ def results_folder(
     return output_folder(folder, run, [*scenario.sources, *inputs], names, force)
 
 
-def contents(
-    result: Saveable, names: Iterable[str], parts: Mapping[str, Saveable] | None = None
-) -> Iterator[tuple[str, Content]]:
-    """Each named file, where a CSV is the member of its name; then a folder for each part."""
-    for name in names:
-        stem, _, suffix = name.partition(".")
-        match suffix:
-            case "json":
-                yield name, result.summary()
-            case "toml":
-                yield name, to_toml(result.scenario)
-            case "png":
-                yield name, result.plot()
-            case _:
-                yield name, getattr(result, stem)
-    for label, part in (parts or {}).items():
-        for name, content in contents(part, RUN_FILES):
-            yield f"{file_stem(label)}/{name}", content
-
-
-def comparison_names(labels: Iterable[str]) -> list[str]:
+def comparison_names(labels: Iterable[str]) -> tuple[str, ...]:
     """A comparison's own files, without those of its policies and variants."""
-    names = ["summary.json", "scenario.toml", "policies.csv", "costs.csv", "policies.png"]
+    names = "summary.json", "scenario.toml", "policies.csv", "costs.csv", "policies.png"
     has_variants = any(label.startswith(VARIANT) for label in labels)
-    return [*names, "variants.csv"] if has_variants else names
+    return (*names, "variants.csv") if has_variants else names
 
 
 def comparison_files(labels: Collection[str]) -> list[str]:

@@ -6,22 +6,17 @@ from dataclasses import replace
 from numbers import Real
 from os import PathLike
 from pathlib import Path
-from typing import Any, NamedTuple
+from typing import Any
 
 import numpy as np
 
-from analytics.policy import Control, Policy
-from experiments.files.changes import changed, parse_changes
-from experiments.files.scenario_file import ScenarioSource, load_scenario, states
+from analytics.problem.policy import Control, Policy
+from experiments.files.scenario.changes import changed, parse_changes
+from experiments.files.scenario.scenario_file import ScenarioSource, load_scenario, states
+from experiments.results.comparison import VARIANT, Variant
 from experiments.runs.inputs import numbered, several
-from experiments.runs.saving import VARIANT
 from sim import InputError, Scenario
 from sim.errors import located, notice, quoted, require
-
-
-class Variant(NamedTuple):
-    road: Scenario
-    policy: str = "none"
 
 
 def load_variants(
@@ -39,10 +34,6 @@ def load_variants(
         label = next(label for label in numbered(VARIANT + name) if label.casefold() not in taken)
         variants[label] = variant
     return variants
-
-
-def sources_of(variants: Mapping[str, Variant]) -> tuple[Path, ...]:
-    return tuple(path for variant in variants.values() for path in variant.road.sources)
 
 
 def has_same_demand(one: Scenario, other: Scenario) -> bool:

@@ -15,7 +15,8 @@ from typing import TypeVar
 
 from tqdm import tqdm
 
-from sim.errors import InputError, notice, quoted, require
+from sim import InputError
+from sim.errors import notice, quoted, require
 
 Task = TypeVar("Task")
 Answer = TypeVar("Answer")

@@ -1,4 +1,5 @@
-"""Rebuild the results: `python -m experiments.studies FOLDER`."""
+"""Rebuild the results: `python -m experiments.studies FOLDER`. With a study's name after that, it
+runs just that one, and prints its section."""
 
 import sys
 from importlib import import_module
@@ -6,32 +7,19 @@ from pathlib import Path
 
 import pandas as pd
 
-from analytics.options import Options
-from experiments.figures.gallery import write_gallery
-from experiments.files.formats import write
-from experiments.files.output import output_folder
-from experiments.files.record import Run
-from experiments.runs.defaults import GAP, TIME_LIMIT
+from analytics.problem.options import Options
+from experiments.files.output.folder import output_folder
+from experiments.files.output.formats import write
+from experiments.files.output.record import Run
+from experiments.runs.gallery import write_gallery
 from experiments.runs.settings import Settings
 from sim.progress import progress_bar
 
 STUDIES = (
-    "policy_table",
-    "theorems",
-    "all_policies",
-    "convergence",
-    "smallest_fault",
-    "qrp_map",
-    "growing_demand",
-    "beta_spread",
-    "steps",
-    "reach",
-    "evenings",
-    "logit_scale",
-    "elasticity",
-    "wider_road",
-    "animation",
-)
+    "policy_table", "theorems", "all_policies", "convergence", "smallest_fault", "qrp_map",
+    "growing_demand", "beta_spread", "steps", "reach", "evenings", "logit_scale", "elasticity",
+    "wider_road", "animation",
+)  # fmt: skip
 OPENING = """\
 # Results
 
@@ -75,7 +63,7 @@ def main(folder: Path) -> None:
         output_folder(folder, Run("studies"), force=True) as stage,
         progress_bar(True, "running", "studies") as bar,
     ):
-        write_gallery(None, stage, "png", Settings(Options("auto", GAP, TIME_LIMIT)), "figures/")
+        write_gallery(None, stage, "png", Settings(Options()), "figures/")
         sections = [OPENING]
         for name in STUDIES:
             sections.append(section(name, stage.path))
@@ -84,4 +72,7 @@ def main(folder: Path) -> None:
 
 
 if __name__ == "__main__":
-    main(Path(sys.argv[1]))
+    if sys.argv[2:]:
+        print(section(sys.argv[2], Path(sys.argv[1])))
+    else:
+        main(Path(sys.argv[1]))

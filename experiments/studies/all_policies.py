@@ -43,7 +43,3 @@ def run(folder: Path) -> pd.DataFrame:
     ax.legend(frameon=False)
     save_figure(figure, folder / "all_policies.png")
     return table
-
-
-if __name__ == "__main__":
-    print(run(Path()).to_string(index=False))

@@ -56,7 +56,3 @@ def run(folder: Path) -> pd.DataFrame:
                         ax.text(at - 0.14, 0.6, f"{kind} {minutes:.1f} min")
             writer.grab_frame()
     return pd.concat(tables, names=["policy"]).reset_index(level=0).round(2)
-
-
-if __name__ == "__main__":
-    run(Path())

@@ -1,7 +1,7 @@
 """Spreading the groups' betas.
 
 On three-ramps the middle group keeps a beta of 0.7, and the other two move away from it by the
-spread. The flexible take the edges of the rush more cheaply, so social cost falls, with or without
+spread. The flexible take the edges of the peak more cheaply, so social cost falls, with or without
 tolls, and so does the queueing that tolls can remove.
 """
 
@@ -24,7 +24,3 @@ def run(folder: Path) -> pd.DataFrame:
     table = pd.concat(tables, ignore_index=True)
     save_figure(plot_sweep(table, value="social_cost_min"), folder / "beta_spread.png")
     return table[COLUMNS].round({"social_cost_min": 0, "toll_revenue_min": 0})
-
-
-if __name__ == "__main__":
-    print(run(Path()).to_string(index=False))

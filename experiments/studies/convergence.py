@@ -19,7 +19,3 @@ def run(folder: Path) -> pd.DataFrame:
     save_figure(plot_convergence(results), folder / "convergence.png")
     table = pd.DataFrame([result.summary()["replay"] for result in results])
     return table[COLUMNS].map(lambda value: float(f"{value:.3g}"))
-
-
-if __name__ == "__main__":
-    print(run(Path()).to_string(index=False))

@@ -8,8 +8,8 @@ little less too, as it loses more trips.
 from pathlib import Path
 
 import pandas as pd
-from matplotlib.figure import Figure
 
+from experiments.studies.charts import chart
 from qrpsim import compare, vary
 from qrpsim.figures import save_figure
 
@@ -28,16 +28,10 @@ def run(folder: Path) -> pd.DataFrame:
         rows.append(row)
     table = pd.DataFrame(rows)
 
-    figure = Figure(figsize=(7, 3.4), layout="constrained")
-    ax = figure.subplots()
+    figure, (ax,) = chart()
     for name, style in (("toll", "o-"), ("lane", "s--")):
         ax.plot(table["elasticity"], table[f"{name}'s saving"], style, label=f"The {name}")
     ax.set(xlabel="Elasticity", ylabel="Saving (vehicle-minutes)", ylim=(0, None))
-    ax.spines[["top", "right"]].set_visible(False)
     ax.legend(frameon=False, loc="lower left")
     save_figure(figure, folder / "elasticity.png")
     return table
-
-
-if __name__ == "__main__":
-    print(run(Path()).to_string(index=False))

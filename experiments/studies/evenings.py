@@ -11,8 +11,8 @@ from pathlib import Path
 from typing import Any
 
 import pandas as pd
-from matplotlib.figure import Figure
 
+from experiments.studies.charts import chart
 from experiments.studies.reach import LATE, roads
 from qrpsim import compare, vary, way_home
 from qrpsim.figures import save_figure
@@ -43,19 +43,13 @@ def run(folder: Path) -> pd.DataFrame:
         axis=1,
     )
 
-    figure = Figure(figsize=(9, 3.4), layout="constrained")
-    how_often, how_far = figure.subplots(1, 2)
+    figure, (how_often, how_far) = chart(1, 2)
     for ax, lines in ((how_often, shares), (how_far, medians)):
         for (name, line), style in zip(lines.items(), ("o-", "s--", "^:"), strict=False):
             ax.plot(list(map(str, LATE)), line.to_numpy(), style, label=str(name).capitalize())
         ax.set(xlabel="The morning's late penalty", ylim=(0, None))
-        ax.spines[["top", "right"]].set_visible(False)
     how_often.set(title="Where the QRP holds", ylabel="Corridors (%)", ylim=(0, 100))
     how_far.set(title="Queue and toll apart where it does not", ylabel="% of the longest queue")
     how_often.legend(frameon=False)
     save_figure(figure, folder / "evenings.png")
     return table.round(1).reset_index()
-
-
-if __name__ == "__main__":
-    print(run(Path()).to_string(index=False))

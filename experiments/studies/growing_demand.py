@@ -21,7 +21,3 @@ def run(folder: Path) -> pd.DataFrame:
     save_figure(plot_sweep(table), folder / "growing_demand.png")
     columns = ["demand_scale", "policy", "method", "social_cost_min", "saving_percent", "passed"]
     return table[columns].round({"social_cost_min": 0, "saving_percent": 1})
-
-
-if __name__ == "__main__":
-    print(run(Path()).to_string(index=False))

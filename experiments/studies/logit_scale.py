@@ -9,8 +9,8 @@ they are about four minutes apart at every scale.
 from pathlib import Path
 
 import pandas as pd
-from matplotlib.figure import Figure
 
+from experiments.studies.charts import chart
 from qrpsim import compare, vary
 from qrpsim.figures import save_figure
 
@@ -38,8 +38,7 @@ def run(folder: Path) -> pd.DataFrame:
     exact = table.groupby("corridor")["social_cost_min"].transform("first")
     table.insert(3, "of the exact (%)", 100 * table["social_cost_min"] / exact)
 
-    figure = Figure(figsize=(9, 3.4), layout="constrained")
-    costs, apart = figure.subplots(1, 2)
+    figure, (costs, apart) = chart(1, 2)
     for label, own in table.groupby("corridor", sort=False):
         costs.plot(own["scale"], own["of the exact (%)"], "o-", label=label)
         apart.plot(own["scale"], own["queue and toll apart (min)"], "o-")
@@ -48,10 +47,5 @@ def run(folder: Path) -> pd.DataFrame:
     costs.legend(frameon=False)
     for ax in figure.axes:
         ax.set_xlabel("Logit scale (min); 0 is the exact answer")
-        ax.spines[["top", "right"]].set_visible(False)
     save_figure(figure, folder / "logit_scale.png")
     return table.round(2)
-
-
-if __name__ == "__main__":
-    print(run(Path()).to_string(index=False))

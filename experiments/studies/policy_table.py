@@ -23,7 +23,3 @@ def run(folder: Path) -> pd.DataFrame:
     comparison = compare("three-ramps", POLICIES)
     save_figure(comparison.plot(), folder / "policy_table.png")
     return comparison.policies[COLUMNS].round(3)
-
-
-if __name__ == "__main__":
-    print(run(Path()).to_string(index=False))

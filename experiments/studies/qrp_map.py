@@ -40,7 +40,3 @@ def run(folder: Path) -> pd.DataFrame:
     figure = plot_sweep(table, value="qrp_deviation_min")
     save_figure(figure, folder / "qrp_map.png")
     return table
-
-
-if __name__ == "__main__":
-    print(run(Path()).to_string(index=False))

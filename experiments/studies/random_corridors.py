@@ -18,7 +18,7 @@ import pandas as pd
 from tqdm import tqdm
 
 from experiments.examples import generated
-from experiments.files.scenario_file import to_document
+from experiments.files.scenario.scenario_file import to_document
 from experiments.runs.workers import open_pool
 from qrpsim import (
     InputError,

@@ -15,9 +15,9 @@ from pathlib import Path
 from typing import Any
 
 import pandas as pd
-from matplotlib.figure import Figure
 
 from experiments.examples.generated import random_road
+from experiments.studies.charts import chart
 from qrpsim import compare, vary
 from qrpsim.figures import save_figure
 
@@ -62,8 +62,7 @@ def run(folder: Path) -> pd.DataFrame:
         for label, level in (("lowest", 0), ("median", 0.5), ("highest", 1)):
             table[f"{name} metering, {label} (%)"] = by_late[name].quantile(level)
 
-    figure = Figure(figsize=(10, 6), layout="constrained")
-    (shares, apart), (full, partial) = figure.subplots(2, 2)
+    figure, (shares, apart, full, partial) = chart(2, 2)
     for column, marker in (("QRP holds (%)", "o-"), ("nobody worse off (%)", "s--")):
         shares.plot(range(1, len(LATE) + 1), table[column], marker, label=column[:-4])
     shares.set(title="Under the optimal tolls", ylabel="Corridors (%)", ylim=(0, 100))
@@ -78,10 +77,5 @@ def run(folder: Path) -> pd.DataFrame:
     for ax in figure.axes:
         ax.set_xticks(range(1, len(LATE) + 1), list(map(str, LATE)))
         ax.set_xlabel("Late penalty")
-        ax.spines[["top", "right"]].set_visible(False)
     save_figure(figure, folder / "reach.png")
     return table.round(1).reset_index()
-
-
-if __name__ == "__main__":
-    print(run(Path()).to_string(index=False))

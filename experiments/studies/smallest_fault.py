@@ -2,8 +2,9 @@
 
 The prediction for late-penalty, with a toll at ramp 1, a meter at ramp 2 and a toll at ramp 3, is
 replayed on a road that is slightly wrong. Each number is the least size of that fault, found by
-bisection, at which a check misses. The agents see less the fewer they are; the flow sees the same
-however many there are. `nan` is a fault that 30 agents miss at any size tried: 99%, or an hour.
+bisection, at which a check misses. The agents see less the fewer they are; the fluid replay sees
+the same however many there are. `nan` is a fault that 30 agents miss at any size tried: 99%, or an
+hour.
 """
 
 from collections.abc import Callable
@@ -71,10 +72,6 @@ def run(folder: Path) -> pd.DataFrame:
     return pd.DataFrame(
         {"fault": name}
         | {f"{count:,} agents": smallest(fault, count, "agents") for count in (30, 500, 6700)}
-        | {"the flow": smallest(fault, 30, "flow")}
+        | {"the fluid replay": smallest(fault, 30, "flow")}
         for name, fault in FAULTS.items()
     )
-
-
-if __name__ == "__main__":
-    print(run(Path()).to_string(index=False))

@@ -10,8 +10,8 @@ steps win 72% to 80% where each ramp has its own timetable, and each further ste
 from pathlib import Path
 
 import pandas as pd
-from matplotlib.figure import Figure
 
+from experiments.studies.charts import chart
 from qrpsim import design, load_scenario
 from qrpsim.figures import save_figure
 
@@ -34,18 +34,12 @@ def run(folder: Path) -> pd.DataFrame:
         results = [design(scenario, n, common=common, engine="vector") for n in steps]
         table[name] = [result.share_of_best_gain if result.passed else None for result in results]
 
-    figure = Figure(figsize=(7, 4), layout="constrained")
-    ax = figure.subplots()
+    figure, (ax,) = chart()
     ax.plot(steps, table["formula"], color="black", lw=1, label="The formula for one bottleneck")
     ax.plot(steps, table["Laih"], "--", color="grey", lw=1, label="Laih's n / (n + 1)")
     for name, marker in zip(CASES, "osD^", strict=True):
         ax.plot(steps, table[name], marker, markersize=5, label=f"Best found: {name}")
     ax.set(xlabel="Steps", ylabel="Share of the optimum's saving", ylim=(0, 1))
-    ax.spines[["top", "right"]].set_visible(False)
     ax.legend(frameon=False, loc="lower right")
     save_figure(figure, folder / "steps.png")
     return table.round(3)
-
-
-if __name__ == "__main__":
-    print(run(Path()).to_string(index=False))

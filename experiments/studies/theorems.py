@@ -60,7 +60,3 @@ def run(folder: Path) -> pd.DataFrame:
     less, equal = table["difference"] > table["error"], table["difference"].abs() <= table["error"]
     table["holds"] = less.where(table["claim"].str.contains("<"), equal)
     return table.map(lambda cell: float(f"{cell:.2g}") if isinstance(cell, float) else cell)
-
-
-if __name__ == "__main__":
-    print(run(Path()).to_string(index=False))

@@ -28,7 +28,3 @@ def run(folder: Path) -> pd.DataFrame:
     save_figure(plot_sweep(table, value="social_cost_min"), folder / "wider_road.png")
     costs = table[table["passed"]].pivot(index=UPSTREAM, columns="policy", values="social_cost_min")
     return costs.iloc[::6].round(1).reset_index()
-
-
-if __name__ == "__main__":
-    print(run(Path()).to_string(index=False))

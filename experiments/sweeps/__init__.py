@@ -8,12 +8,13 @@ from os import PathLike
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
-from analytics.options import Options
-from experiments.files.changes import OWN_BASELINE
-from experiments.files.output import output_folder
-from experiments.files.record import SWEEP, Run
-from experiments.files.scenario_file import ScenarioSource
-from experiments.runs.defaults import GAP, TIME_LIMIT
+from analytics.problem.defaults import GAP, TIME_LIMIT
+from analytics.problem.options import Options
+from experiments.files.output.folder import output_folder
+from experiments.files.output.record import SWEEP, Run
+from experiments.files.scenario.changes import OWN_BASELINE
+from experiments.files.scenario.scenario_file import ScenarioSource
+from experiments.runs.documented import documented
 from experiments.runs.inputs import scenario_and_policies
 from experiments.runs.settings import Settings
 from experiments.runs.workers import open_pool
@@ -26,9 +27,10 @@ from sim.progress import progress_bar
 if TYPE_CHECKING:
     import pandas as pd
 
-    from experiments.files.table_reader import TableSource
+    from experiments.files.tables.table_reader import TableSource
 
 
+@documented
 def sweep(
     scenario: ScenarioSource | Sequence[ScenarioSource],
     ranges: Mapping[str, Range] | None = None,
@@ -60,20 +62,6 @@ def sweep(
         The policies to solve at each point.
     tolls : path, DataFrame or a list of them, optional
         Tables of tolls, each as one more policy.
-    transition : float, optional
-        The minutes over which each step of those tables is spread; by default 1.
-    method : str, default "auto"
-        Or "closed-form", "numerical" or "logit".
-    gap : float, default 0.005
-        The relative gap to reach. With logit, a smaller one sharpens the stated accuracy.
-    time_limit : float, default 120
-        Seconds for each solution.
-    agents : int, optional
-        About how many in all; by default one a vehicle.
-    engine : str, default "vector"
-        Or "simpy", for the same trips.
-    replay : bool, default True
-        False solves only.
     jobs : int, optional
         Processes; by default one a core.
     scheduler : str, optional
@@ -82,8 +70,6 @@ def sweep(
         A folder in which rows are saved as they finish. The same call resumes from them.
     force : bool, default False
         Whether to replace files there that are not qrpsim's own.
-    progress : bool, default False
-        Whether to show a bar at a terminal.
 
     Returns
     -------

@@ -4,12 +4,13 @@ import json
 from pathlib import Path
 from typing import Any, BinaryIO
 
-from experiments.files.formats import read_json
-from experiments.files.output import output_folder
-from experiments.files.record import SWEEP, Run
+from experiments.files.output.folder import output_folder
+from experiments.files.output.formats import read_json
+from experiments.files.output.record import SWEEP, Run
 from experiments.sweeps.plan import Plan
 from experiments.sweeps.point import Row
-from sim.errors import InputError, located, require
+from sim import InputError
+from sim.errors import located, require
 
 FORMAT = 1
 TABLE, FIGURE = "sweep.csv", "sweep.png"

@@ -9,16 +9,16 @@ from typing import Any, TypeAlias
 
 import numpy as np
 
-from analytics.policy import Policy
-from experiments.files.changes import changed, numbered_key, variable_keys
-from experiments.files.scenario_file import to_document
-from experiments.runs.comparison import UNTOLLED
+from analytics.problem.policy import Policy
+from experiments.files.scenario.changes import changed, numbered_key, variable_keys
+from experiments.files.scenario.scenario_file import to_document
+from experiments.results.comparison import UNTOLLED
 from experiments.runs.settings import Settings
 from experiments.runs.variants import switched_off
 from experiments.sweeps.point import SCENARIO, Job
-from sim import Scenario, limits
-from sim.clock import parse_clock
-from sim.errors import InputError, located, quoted, require
+from sim import InputError, Scenario, limits
+from sim.errors import located, quoted, require
+from sim.model.clock import parse_clock
 
 Range: TypeAlias = str | Iterable[float | str]
 

@@ -6,13 +6,13 @@ from typing import Any, TypeAlias
 
 from analytics import NoEquilibriumError, Solution, welfare
 from analytics.agents import agent_counts
-from analytics.conditions import check_closed_form
-from analytics.meters import meter_rates
-from analytics.policy import Policy
+from analytics.exact.conditions import check_closed_form
+from analytics.problem.meters import meter_rates
+from analytics.problem.policy import Policy
 from analytics.solver import equilibrium
 from experiments import __version__
-from experiments.files.changes import changed
-from experiments.runs.gains import known
+from experiments.files.scenario.changes import changed
+from experiments.results.gains import known
 from experiments.runs.pipeline import pipeline
 from experiments.runs.settings import Settings
 from sim import InputError, Scenario
@@ -107,8 +107,7 @@ def _fill(row: Row, job: Job) -> None:
     if job.settings.replay:
         result = pipeline(scenario, policy, settings, solution=solution)
         row["passed"] = result.passed
-        row["moved_share"] = result.moved_share
-        row["relative_gap"] = None if result.replay.choice else result.relative_gap
+        row[result.replay.assessment.measure] = result.replay.assessment.gap
         row["max_arrival_error_s"] = 60 * abs(result.checks["arrival"].error)
         row["time_tolerance_s"] = 60 * result.checks["arrival"].tolerance
         row["caution"] = result.verdict.caution

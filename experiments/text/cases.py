@@ -5,25 +5,14 @@ from collections.abc import Iterator, Mapping
 
 import numpy as np
 
-from analytics.meters import meter_rates
-from analytics.policy import Policy
-from experiments.runs.comparison import UNTOLLED, Case, Comparison
-from experiments.runs.summary import Fields
-from experiments.text.labels import (
-    amount,
-    capital,
-    is_proposal,
-    listing,
-    money,
-    name_of,
-    number,
-    percent,
-    policy_in_words,
-    ramps_in_words,
-)
+from analytics.problem.meters import meter_rates
+from analytics.problem.policy import Policy
+from experiments.results.comparison import UNTOLLED, Case, Comparison
+from experiments.results.summary import Fields
+from experiments.text import labels
 from sim import Scenario
 from sim.errors import printable
-from sim.tariff import Band, Tariff
+from sim.model.tariff import Band, Tariff
 
 _MOST_CHANGES = 3  # in a sentence
 _MOST_BANDS = 6
@@ -47,7 +36,7 @@ _PHRASES = {
 def case_in_words(comparison: Comparison, label: str) -> str:
     """A policy; or a variant, by what it changes and by its own name if it has one."""
     if label not in comparison.roads:
-        return policy_in_words(comparison.scenario, label)
+        return labels.policy_in_words(comparison.scenario, label)
     entry, road = comparison.entries[label], comparison.roads[label]
     changes = _variant_in_words(comparison, label)
     if road.name not in (comparison.scenario.name, "Scenario"):
@@ -66,10 +55,12 @@ def _variant_in_words(comparison: Comparison, label: str, most: int = _MOST_CHAN
         scaled = [change for change in changes if re.fullmatch(pattern, change["key"])]
         factor = after.sum() / before.sum()
         if len(scaled) > 1 and before.shape == after.shape and np.allclose(after, factor * before):
-            parts.append(f"{percent(abs(factor - 1))} {'more' if factor > 1 else 'less'} {thing}")
+            parts.append(
+                f"{labels.percent(abs(factor - 1))} {'more' if factor > 1 else 'less'} {thing}"
+            )
             changes = [change for change in changes if change not in scaled]
     parts += [changes_in_words(scenario, changes, most)] if changes else []
-    parts += [] if policy == UNTOLLED else [policy_in_words(road, policy)]
+    parts += [] if policy == UNTOLLED else [labels.policy_in_words(road, policy)]
     return ", with ".join(parts)
 
 
@@ -80,7 +71,7 @@ def has_policies(comparison: Comparison) -> bool:
 
 def case_title(comparison: Comparison, label: str) -> str:
     """`case_in_words`, to stand alone."""
-    return capital(case_in_words(comparison, label))
+    return labels.capital(case_in_words(comparison, label))
 
 
 def most_telling(comparison: Comparison, cases: list[str]) -> list[str]:
@@ -88,7 +79,7 @@ def most_telling(comparison: Comparison, cases: list[str]) -> list[str]:
 
     def rank(label: str) -> tuple[bool, bool, float]:
         saving = comparison.entries[label].get("saving_min") or 0
-        return label == UNTOLLED, not is_proposal(label), -round(saving)
+        return label == UNTOLLED, not labels.is_proposal(label), -round(saving)
 
     return sorted(cases, key=rank)
 
@@ -113,9 +104,10 @@ def tested(comparison: Comparison) -> Iterator[tuple[str, str]]:
 
 def _meters(scenario: Scenario, meters: Mapping[int, float]) -> str:
     rates = (
-        f"{number(60 * rate)} at {name_of(scenario, 'ramp', ramp)}" for ramp, rate in meters.items()
+        f"{labels.number(60 * rate)} at {labels.name_of(scenario, 'ramp', ramp)}"
+        for ramp, rate in meters.items()
     )
-    return f"Vehicles let on in an hour: {listing(rates)}."
+    return f"Vehicles let on in an hour: {labels.listing(rates)}."
 
 
 def _tariff(scenario: Scenario, tariff: Tariff) -> str:
@@ -124,7 +116,7 @@ def _tariff(scenario: Scenario, tariff: Tariff) -> str:
         return "Its timetable is below."
     ((where, lines),) = signs
     bands = (f"{charge} from {time.replace('-', ' to ')}" for time, charge in lines)
-    return f"{listing(bands)}, at {where}."
+    return f"{labels.listing(bands)}, at {where}."
 
 
 def _ideal_tolls(scenario: Scenario, case: Case) -> str:
@@ -133,7 +125,7 @@ def _ideal_tolls(scenario: Scenario, case: Case) -> str:
         if isinstance(case, str)
         else max((toll.amounts.max() for toll in case.controls.tolls.values()), default=0)
     )
-    most = f", up to {amount(scenario, highest)} at one place" if highest else ""
+    most = f", up to {labels.amount(scenario, highest)} at one place" if highest else ""
     return f"Ideal tolls, which change all the time{most}."
 
 
@@ -147,7 +139,7 @@ def signs_of(scenario: Scenario, tariff: Tariff) -> list[tuple[str, tuple[tuple[
     return [
         (
             ("the mainline after " if kind == "bottleneck" else "")
-            + ramps_in_words(scenario, ramps, len(ramps)),
+            + labels.ramps_in_words(scenario, ramps, len(ramps)),
             lines,
         )
         for (kind, lines), ramps in same.items()
@@ -156,8 +148,8 @@ def signs_of(scenario: Scenario, tariff: Tariff) -> list[tuple[str, tuple[tuple[
 
 def _charge(scenario: Scenario, band: Band, scale: float) -> str:
     if not scenario.value_of_time:
-        return f"{number(scale * band.amount, 4)} min"
-    return money(
+        return f"{labels.number(scale * band.amount, 4)} min"
+    return labels.money(
         scenario, scale * (band.amount if band.in_money else scenario.in_money(band.amount))
     )
 
@@ -165,15 +157,17 @@ def _charge(scenario: Scenario, band: Band, scale: float) -> str:
 def changes_in_words(scenario: Scenario, changes: list[Fields], most: int = _MOST_CHANGES) -> str:
     shown = changes if len(changes) <= most else changes[: most - 1]
     rest = [f"{len(changes) - len(shown)} more changes"] if shown != changes else []
-    return listing([*(_change(scenario, **change) for change in shown), *rest])
+    return labels.listing([*(_change(scenario, **change) for change in shown), *rest])
 
 
 def _change(scenario: Scenario, key: str, old: object, new: object) -> str:
     where = ""
     if match := re.fullmatch(r"(ramp|group)\.(\d+)\.(\w+)(?:\.(\d+))?", key):
         kind, which, key, group = match.groups()
-        where = f" {'at' if kind == 'ramp' else 'for'} {name_of(scenario, kind, int(which) - 1)}"
-        where += f" ({name_of(scenario, 'group', int(group) - 1)})" if group else ""
+        where = (
+            f" {'at' if kind == 'ramp' else 'for'} {labels.name_of(scenario, kind, int(which) - 1)}"
+        )
+        where += f" ({labels.name_of(scenario, 'group', int(group) - 1)})" if group else ""
     key = key.removeprefix("schedule_cost.")
     plain = re.sub("[._]", " ", key.removesuffix("_veh_h").removesuffix("_min"))
     if new is None:
@@ -183,4 +177,4 @@ def _change(scenario: Scenario, key: str, old: object, new: object) -> str:
 
 
 def _value(value: object) -> str:
-    return number(value, 4) if isinstance(value, int | float) else printable(str(value))
+    return labels.number(value, 4) if isinstance(value, int | float) else printable(str(value))

@@ -4,17 +4,19 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from analytics import Solution, observed
-from analytics.policy import Policy
+from analytics import Solution
+from analytics.fit import observed
+from analytics.problem.policy import Policy
 from analytics.welfare import NOTICEABLE
-from experiments.runs.comparison import UNTOLLED, Comparison
-from experiments.runs.design import Design
-from experiments.runs.fit import Fit
-from experiments.runs.results import Verification, failures_of
+from experiments.results.comparison import UNTOLLED, Comparison
+from experiments.results.design import Design
+from experiments.results.fit import Fit
+from experiments.results.single import Verification, failures_of
 from experiments.text import labels, notes
 from experiments.text.cases import case_in_words, has_policies
 from experiments.text.labels import capital, counted, listing, percent, plural
 from experiments.text.outcomes import outcome, who_gains, who_loses
+from experiments.text.terms import choice_terms, terms
 from sim import Scenario
 
 _IN_DETAILS = "the checks at the end say why"
@@ -77,7 +79,7 @@ def corridor(scenario: Scenario) -> str:
         labels.clock(scenario, time) for time in np.add(most, [times.min(), times.max()])
     )
     wish = f"{'between' if len(ends) > 1 else 'at'} {listing(ends)}"
-    text += f" would like to {'leave' if scenario.evening else 'arrive'} {wish}"
+    text += f" would like to {terms(scenario).verb} {wish}"
     text += ", nine in ten of them." if scenario.profile else "."
     if scenario.value_of_time:
         own = ", or a group's own value" if scenario.has_unlike_values else ""
@@ -261,18 +263,6 @@ def assumptions(comparison: Comparison, in_keys: bool = True) -> list[str]:
     return list(dict.fromkeys(filter(None, found)))
 
 
-def social_cost_in_words(scenario: Scenario) -> str:
-    """To follow its name."""
-    tolls = "Tolls are no part of it, as the money stays in public hands."
-    if not scenario.logit_scale:
-        return f"is what everyone's driving, queueing and being early or late is worth. {tolls}"
-    return (
-        "is the time of driving at free flow, plus what congestion costs: how much worse off "
-        "people expect to be than on an empty road, by queueing or by travelling at a time that "
-        f"suits them less. That part is a logsum, whose zero is the empty road. {tolls}"
-    )
-
-
 def left_out(scenario: Scenario) -> list[str]:
     """What the model leaves out, for this scenario."""
     if scenario.elasticity:
@@ -287,9 +277,7 @@ def left_out(scenario: Scenario) -> list[str]:
             "stays at home."
         )
     blocked = "an exit, a ramp or a street" if scenario.has_exits else "a ramp or a street"
-    knowing = "everyone knows it"
-    if scenario.logit_scale:
-        knowing += ", though not all pick the cheapest time"
+    knowing = choice_terms(scenario).knowing
     ends = "Exits never queue." if scenario.has_exits else "All go to one destination."
     return [
         choices,
@@ -350,7 +338,7 @@ def replays(comparison: Comparison) -> Iterator[str]:
         if len(passed) == len(comparison.cases) > 1:
             which = "every policy"
         yield (
-            f"Two replays, agent by agent and as a flow, confirmed the prediction for {which}. "
+            f"Two replays, agent by agent and as a fluid, confirmed the prediction for {which}. "
             "That is about the simulation, and says nothing of a policy's merits."
         )
         verdicts = (result.verdict for result in passed.values())

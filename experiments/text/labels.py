@@ -5,12 +5,13 @@ from collections.abc import Iterable, Sequence
 from itertools import groupby
 
 from analytics import Solution
-from analytics.policy import Control, Policy
-from experiments.runs.saving import VARIANT
-from experiments.runs.summary import Fields
+from analytics.problem.policy import Control, Policy
+from experiments.results.comparison import VARIANT
+from experiments.results.summary import Fields
+from experiments.text.terms import terms
 from sim import Place, Scenario
-from sim.clock import format_clock
 from sim.errors import printable
+from sim.model.clock import format_clock
 
 _MOST_NAMES = 3  # in a sentence
 _MOST_NUMBERS = 8
@@ -30,11 +31,6 @@ def title_of(scenario: Scenario, kind: str, index: int) -> str:
     """`name_of`, to stand alone."""
     name = name_of(scenario, kind, index)
     return capital(name) if name.startswith(f"{kind} {index + 1}") else name
-
-
-def is_told_by_exit(scenario: Scenario) -> bool:
-    """With one entry, commuters differ by their exit as they otherwise do by their ramp."""
-    return scenario.has_exits and sum(map(bool, scenario.entering)) == 1
 
 
 def place_in_words(scenario: Scenario, place: Place) -> str:
@@ -146,28 +142,23 @@ def ramps_in_words(scenario: Scenario, ramps: Sequence[int], most: int = _MOST_N
 
 
 def policy_in_words(scenario: Scenario, label: str) -> str:
-    policy, terms = Policy.parse(label, len(scenario.ramps)), []
+    policy, parts = Policy.parse(label, len(scenario.ramps)), []
     for control in dict.fromkeys(policy.controls):
         if control is Control.NONE:
             continue
         ramps, (kind, thing) = policy.ramps_with(control), control.split("-")
-        several = len(ramps) > 1
-        where = ramps_in_words(scenario, ramps)
+        several, where = len(ramps) > 1, ramps_in_words(scenario, ramps)
         if kind == "bottleneck":
-            every = several and len(ramps) == len(scenario.ramps)
-            where = (
-                "every bottleneck"
-                if every
-                else f"the {plural('bottleneck', len(ramps))} after {where}"
-            )
+            where = f"the {plural('bottleneck', len(ramps))} after {where}"
+            where = "every bottleneck" if several and len(ramps) == len(scenario.ramps) else where
         thing = "ramp toll" if control is Control.RAMP_TOLL and where != "every ramp" else thing
-        terms.append(f"{thing}s at {where}" if several else f"a {thing} at {where}")
+        parts.append(f"{thing}s at {where}" if several else f"a {thing} at {where}")
     # A file such as tariff.csv gives its tariff a name that says nothing.
-    terms += [
+    parts += [
         "the proposed tariff" if name.casefold() == "tariff" else f"the tariff “{printable(name)}”"
         for name in policy.tariffs
     ]
-    return listing(terms) or "no policy"
+    return listing(parts) or "no policy"
 
 
 def is_proposal(label: str) -> bool:
@@ -197,7 +188,7 @@ def method_in_words(solution: Solution) -> str:
 
 def who(scenario: Scenario, changes: Sequence[Fields]) -> str:
     """Some classes, from rows with their `ramp`, `group`, `vehicles` and any `exit`."""
-    by_exit = is_told_by_exit(scenario)
+    by_exit = terms(scenario).by_exit
     classes = {
         (row["exit"] if by_exit else row["ramp"] - 1, row["group"] - 1, row.get("exit", 0))
         for row in changes

@@ -5,22 +5,12 @@ from collections.abc import Iterator
 import numpy as np
 
 from analytics import Solution, welfare
-from analytics.scope import is_papers_corridor
-from experiments.text.labels import (
-    clock,
-    counted,
-    listing,
-    money,
-    name_of,
-    number,
-    percent,
-    policy_in_words,
-    ramps_in_words,
-)
+from analytics.problem.scope import is_papers_corridor
+from experiments.text import labels
 from sim import Place, Scenario
 from sim.arrays import Bools, Floats
-from sim.fluid import Curve
-from sim.timetable import posted_tolls, steps
+from sim.loading.fluid import Curve
+from sim.model.timetable import posted_tolls, steps
 
 REAL_RAMP = 1_800  # vehicles an hour, on one lane
 _BURST = 100  # vehicles, from one ramp in ten seconds
@@ -59,13 +49,13 @@ def why_no_effect(solution: Solution) -> str | None:
             "No toll is charged: the paper's rule gives these places no share of the optimal "
             "price. That does not show that a toll of your own would not help there."
         )
-    # Flat throughout the rush, and not just for those who stay while others flee it.
-    during = np.append(_in_the_rush(solution), False) | (not solution.logsums)
+    # Flat throughout the peak, and not just for those who stay while others flee it.
+    during = np.append(_in_the_peak(solution), False) | (not solution.logsums)
     if solution.response:
         return None
     if policy.tariffs and max(np.ptp(tolls[during]) for tolls in whole) <= margin:
         return (
-            "The toll is flat through the whole rush, and demand is fixed, so nobody "
+            "The toll is flat through the whole peak, and demand is fixed, so nobody "
             "changes their time: it only raises revenue. An elasticity would let it price trips "
             "off."
         )
@@ -73,11 +63,11 @@ def why_no_effect(solution: Solution) -> str | None:
 
 
 def _in_use(solution: Solution, route: int) -> list[int]:
-    used = np.flatnonzero(solution.travelling[route].any(axis=0) & _in_the_rush(solution))
+    used = np.flatnonzero(solution.travelling[route].any(axis=0) & _in_the_peak(solution))
     return [*used, *used + 1]
 
 
-def _in_the_rush(solution: Solution) -> Bools:
+def _in_the_peak(solution: Solution) -> Bools:
     (first, last), times = solution.rush, solution.common_clock
     return (times[1:] >= first) & (times[:-1] <= last)
 
@@ -91,8 +81,9 @@ def on_transitions(solution: Solution) -> Iterator[str]:
         ]
         if any(first - tariff.transition <= time <= last + tariff.transition for time in times):
             yield (
-                f"Each step of {policy_in_words(scenario, f'tariff:{tariff.name}')} is spread over "
-                f"{counted(tariff.transition, 'minute')}, centred on its time."
+                f"Each step of {labels.policy_in_words(scenario, f'tariff:{tariff.name}')} is "
+                f"spread over "
+                f"{labels.counted(tariff.transition, 'minute')}, centred on its time."
             )
 
 
@@ -112,10 +103,13 @@ def on_flows(solution: Solution, in_keys: bool = True) -> str | None:
     if not busy:
         return None
     most = (
-        f" (the most at {name_of(scenario, 'ramp', int(flows.argmax()))})" if len(busy) > 1 else ""
+        f" (the most at {labels.name_of(scenario, 'ramp', int(flows.argmax()))})"
+        if len(busy) > 1
+        else ""
     )
     return (
-        f"The model lets {ramps_in_words(scenario, busy)} carry up to {number(flows.max())} "
+        f"The model lets {labels.ramps_in_words(scenario, busy)} carry up to "
+        f"{labels.number(flows.max())} "
         f"vehicles an hour{most}, where one lane of a real on-ramp carries about {REAL_RAMP:,}. To "
         f"bound that, give the ramp a {'ramp_capacity_veh_h' if in_keys else 'capacity'}."
     )
@@ -131,9 +125,10 @@ def on_bursts(solution: Solution) -> str | None:
         soon = departed(departed.times + 1 / 6) - departed.values
         if soon.max() >= _BURST:
             return (
-                f"{counted(soon.max(), 'vehicle')} leave "
-                f"{name_of(solution.scenario, 'ramp', ramp)} "
-                f"within ten seconds at {clock(solution.scenario, departed.times[soon.argmax()])}, "
+                f"{labels.counted(soon.max(), 'vehicle')} leave "
+                f"{labels.name_of(solution.scenario, 'ramp', ramp)} "
+                f"within ten seconds at "
+                f"{labels.clock(solution.scenario, departed.times[soon.argmax()])}, "
                 "to meet a sudden step of a toll. Single agents may then arrive far from their "
                 "prediction; spread the step over longer, as with a transition of 5 minutes."
             )
@@ -152,9 +147,9 @@ def on_the_first_row(solution: Solution, in_keys: bool = True) -> str | None:
     if not (scenario.has_exits and others and is_unnamed and min(paid, revenue) >= 1):
         return None
     text = (
-        f"{percent(paid / revenue)} of the revenue of "
-        f"{policy_in_words(scenario, str(solution.policy))} is paid at "
-        f"{name_of(scenario, 'ramp', first)}, the first row, by the mainline's own traffic."
+        f"{labels.percent(paid / revenue)} of the revenue of "
+        f"{labels.policy_in_words(scenario, str(solution.policy))} is paid at "
+        f"{labels.name_of(scenario, 'ramp', first)}, the first row, by the mainline's own traffic."
     )
     how = "a column ramp in its table" if tariffs[0].from_table else "ramps in its [[tariff]]"
     return f"{text} To leave that row out, list the others under {how}." if in_keys else text
@@ -165,7 +160,7 @@ def on_demand(solution: Solution) -> str | None:
     if not (change := round(solution.scenario.demand.sum() - usual)):
         return None
     return (
-        f"{counted(abs(change), 'trip')} of the usual {number(usual)} are "
+        f"{labels.counted(abs(change), 'trip')} of the usual {labels.number(usual)} are "
         f"{'drawn besides' if change > 0 else 'lost'}. Social cost is that with no policy, less "
         "the change in surplus and the revenue."
     )
@@ -175,7 +170,9 @@ def on_values(scenario: Scenario) -> str | None:
     if not scenario.has_unlike_values:
         return None
     values = sorted({scenario.in_money(60, group) for _, group in scenario.classes})
-    ends = listing((money(scenario, value) for value in (values[0], values[-1])), "to")
+    ends = labels.listing(
+        (labels.money(scenario, value) for value in (values[0], values[-1])), "to"
+    )
     closed = (
         ", and the closed form of a toll policy does not apply" if not scenario.logit_scale else ""
     )
@@ -183,5 +180,5 @@ def on_values(scenario: Scenario) -> str | None:
         f"The groups value an hour at {ends}. So a toll weighs most on those with the lowest "
         f"value and can leave them worse off, the optimum is not that of equal values{closed}. A "
         "toll is set against a queue at the reference value, "
-        f"{money(scenario, scenario.in_money(60))} an hour."
+        f"{labels.money(scenario, scenario.in_money(60))} an hour."
     )

@@ -2,10 +2,11 @@
 
 from analytics import Solution
 from analytics.welfare import Changes, Extreme
-from experiments.runs.summary import Fields
+from experiments.results.summary import Fields
 from experiments.text import labels
 from experiments.text.labels import capital, counted, percent
 from experiments.text.tables import range_in_words
+from experiments.text.terms import terms
 from sim import Scenario
 
 
@@ -91,7 +92,7 @@ def who_is(scenario: Scenario, extreme: Extreme) -> str:
     text += f" from {labels.name_of(scenario, 'ramp', ramp)}"
     if scenario.has_exits:
         text += f" to {labels.name_of(scenario, 'ramp', exit - 1) if exit else 'the end'}"
-    verb = "set out" if scenario.evening else "arrive"
+    verb = terms(scenario).verb
     return f"{text} who want to {verb} at about {labels.clock(scenario, extreme.preferred)}"
 
 

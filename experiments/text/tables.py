@@ -7,24 +7,22 @@ from operator import itemgetter
 
 import numpy as np
 
-from analytics.scope import is_papers_corridor
 from analytics.solution import MOVED
-from experiments.runs.comparison import Comparison
-from experiments.runs.results import (
+from experiments.results.comparison import Comparison
+from experiments.results.single import (
     Result,
     Verification,
+    capacities_met,
     failures_of,
     predicted,
-    rates_met,
     simulated,
 )
-from experiments.runs.summary import Fields
-from experiments.runs.verdict import seconds
+from experiments.results.summary import Fields, has_exit_column
+from experiments.results.verdict import seconds
 from experiments.text.cases import case_title, has_policies, signs_of
 from experiments.text.labels import (
     capital,
     clock,
-    is_told_by_exit,
     money,
     number,
     place_in_words,
@@ -32,11 +30,12 @@ from experiments.text.labels import (
     toll_scale,
     total,
 )
+from experiments.text.terms import terms
 from sim import Place, Scenario, Toll
-from sim.clock import round_times
 from sim.errors import printable
-from sim.tariff import Tariff
-from sim.timetable import HALF_DAY
+from sim.model.clock import round_times
+from sim.model.tariff import Tariff
+from sim.model.timetable import HALF_DAY
 
 _MOST_CLASSES = 24  # with exits, more are summed by ramp
 _MOST_PLACES = 12  # of more, only those with a queue or a toll are listed
@@ -71,10 +70,9 @@ class TextTable:
 def costs_table(result: Result) -> TextTable:
     scenario, rows = result.scenario, []
     entries = result.class_rows()
-    timed, verb = ("departure", "Leaves") if scenario.evening else ("arrival", "Arrives")
+    timed, verb, by, _ = terms(scenario)
     is_summed = len(entries) > _MOST_CLASSES and "exit" in entries[0]
     is_as_typed = not (scenario.has_exits or scenario.elasticity)
-    by = "exit" if is_told_by_exit(scenario) else "ramp"
     for entry in _summed(entries, by) if is_summed else entries:
         first, last = (clock(scenario, entry[f"{end}_{timed}_min"]) for end in ("first", "last"))
         row = {
@@ -85,7 +83,7 @@ def costs_table(result: Result) -> TextTable:
         labels, vehicles = len(row), entry["vehicles"]
         row |= {
             "Vehicles": f"{vehicles:,.10g}" if is_as_typed else number(vehicles),
-            verb: f"{first}-{last}",
+            f"{capital(verb)}s": f"{first}-{last}",
         }
         for title, key in (
             ("Predicted cost", "cost_min"),
@@ -126,12 +124,12 @@ def places_table(result: Result) -> TextTable:
     """The longest queue and the highest toll at each place."""
     solution, trips, controls = predicted(result), simulated(result), result.controls
     scenario = result.scenario
-    queues = rates_met(result)
+    queues = capacities_met(result)
     rows = []
     for place in dict.fromkeys([*queues, *controls.tolls]):
         row = {"Place": _place(scenario, place)}
         if place in queues:
-            row["Veh/h"] = f"{60 * queues[place]:,.0f}"
+            row["Veh/h"] = f"{60 * queues[place].rate:,.0f}"
             wait, time = 0.0, 0.0
             if solution:
                 at = solution.queue(place).argmax()
@@ -149,7 +147,7 @@ def places_table(result: Result) -> TextTable:
             if scenario.value_of_time:
                 row["In money"] = money(scenario, scenario.in_money(highest))
         rows.append(row)
-    if len(rows) > _MOST_PLACES and not is_papers_corridor(scenario):
+    if len(rows) > _MOST_PLACES and has_exit_column(scenario):
         rows = [
             row for row in rows if row.get("Joined at", "-") != "-" or "Highest toll" in row
         ] or rows[:1]
@@ -167,7 +165,7 @@ def checks_table(result: Verification) -> TextTable:
                 "Check": name.replace("_", " "),
                 "Agents (s)": rough(agents.error),
                 "Tolerance": rough(agents.tolerance),
-                "Flow (s)": fine(flow.error),
+                "Fluid (s)": fine(flow.error),
                 "Its tolerance": fine(flow.tolerance),
                 "Verdict": "ok" if agents.passed and flow.passed else "MISSED",
             }

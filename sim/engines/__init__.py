@@ -1,14 +1,14 @@
 """Two engines for one model. They give the same trips, tick for tick."""
 
 from sim import limits
-from sim.controls import Controls, queue_rates
 from sim.engines import simpy_engine, vector_engine
+from sim.engines.ticks import HORIZON
+from sim.engines.trips import Trips
 from sim.errors import require
-from sim.scenario import Scenario
-from sim.schedule import Schedule
-from sim.sources import as_scenario, as_schedule
-from sim.ticks import HORIZON
-from sim.trips import Trips
+from sim.model.controls import Controls, capacities
+from sim.model.scenario import Scenario
+from sim.model.schedule import Schedule
+from sim.model.sources import as_scenario, as_schedule
 
 
 def simulate(
@@ -50,7 +50,7 @@ def simulate(
     schedule = as_schedule(schedule, scenario)
     require(isinstance(controls, Controls), "give the meters and the tolls as Controls")
     _check(scenario, schedule, controls, engine)
-    rates = queue_rates(scenario, controls.meters)
+    rates = capacities(scenario, controls)
     if engine == "simpy":
         queues = simpy_engine.run(scenario, schedule, rates, progress)
     else:
@@ -66,7 +66,7 @@ def _check(scenario: Scenario, schedule: Schedule, controls: Controls, engine: s
         require(0 <= ramp < ramps, f"there is no ramp of index {ramp}; use 0 to {ramps - 1}")
     group = schedule.group.max()
     require(group < groups, f"there is no group of index {group}; use 0 to {groups - 1}")
-    service = sum(1 / rate for rate in queue_rates(scenario, controls.meters).values())
+    service = sum(1 / capacity.rate for capacity in capacities(scenario, controls).values())
     reach = max(-schedule.departure.min(), schedule.departure.max()) + scenario.free_flow[-1]
     require(
         reach + schedule.weight.sum() * service < HORIZON,

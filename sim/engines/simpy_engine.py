@@ -13,12 +13,13 @@ from typing import NamedTuple, TypeAlias
 import numpy as np
 import simpy
 
-from sim.place import Place, route
+from sim.engines.ticks import TICKS_PER_MINUTE, to_ticks
+from sim.engines.trips import QueueLog
+from sim.model.capacity import Capacity
+from sim.model.place import Place, route
+from sim.model.scenario import Scenario
+from sim.model.schedule import Schedule
 from sim.progress import progress_bar
-from sim.scenario import Scenario
-from sim.schedule import Schedule
-from sim.ticks import TICKS_PER_MINUTE, to_ticks
-from sim.trips import QueueLog
 
 Process: TypeAlias = Generator[simpy.Event, None, None]
 METER, MAINLINE, MERGE = PHASES = range(3)
@@ -27,8 +28,8 @@ METER, MAINLINE, MERGE = PHASES = range(3)
 class PointQueue:
     """A first-in-first-out queue with a rate. It can tell a newcomer at once when it will leave."""
 
-    def __init__(self, rate: float) -> None:
-        self.ticks_per_vehicle = TICKS_PER_MINUTE / rate
+    def __init__(self, capacity: Capacity) -> None:
+        self.ticks_per_vehicle = TICKS_PER_MINUTE / capacity.rate
         self.free_at = -(2**63)
         self.vehicles = 0.0
         self.work = 0
@@ -40,11 +41,11 @@ class PointQueue:
         self.vehicles += weight
         work = round(self.vehicles * self.ticks_per_vehicle)
         self.free_at, self.work = leave + work - self.work, work
-        self.entries.extend((agent, reach, leave))
+        self.entries.extend((agent, reach, leave, self.free_at))
         return leave
 
     def log(self) -> QueueLog:
-        return QueueLog(*np.array(self.entries, np.int64).reshape(-1, 3).T)
+        return QueueLog(*np.array(self.entries, np.int64).reshape(-1, 4).T)
 
 
 class Leg(NamedTuple):
@@ -56,7 +57,7 @@ class Leg(NamedTuple):
 
 
 def run(
-    scenario: Scenario, schedule: Schedule, rates: Mapping[Place, float], progress: bool
+    scenario: Scenario, schedule: Schedule, rates: Mapping[Place, Capacity], progress: bool
 ) -> dict[Place, QueueLog]:
     queues = {place: PointQueue(rate) for place, rate in rates.items()}
     phases = len(PHASES) * len(scenario.ramps)

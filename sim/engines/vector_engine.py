@@ -5,15 +5,16 @@ from collections.abc import Mapping
 import numpy as np
 
 from sim.arrays import Floats, Ints
-from sim.place import Place
-from sim.scenario import Scenario
-from sim.schedule import Schedule
-from sim.ticks import TICKS_PER_MINUTE, to_ticks
-from sim.trips import QueueLog
+from sim.engines.ticks import TICKS_PER_MINUTE, to_ticks
+from sim.engines.trips import QueueLog
+from sim.model.capacity import Capacity
+from sim.model.place import Place
+from sim.model.scenario import Scenario
+from sim.model.schedule import Schedule
 
 
 def run(
-    scenario: Scenario, schedule: Schedule, rates: Mapping[Place, float]
+    scenario: Scenario, schedule: Schedule, rates: Mapping[Place, Capacity]
 ) -> dict[Place, QueueLog]:
     drive = np.diff(to_ticks(scenario.free_flow), prepend=0)
     queues, has_exits = {}, schedule.exit.any()
@@ -35,7 +36,7 @@ def run(
     return queues
 
 
-def _serve(agents: Ints, reach: Ints, weight: Floats, rate: float) -> QueueLog:
+def _serve(agents: Ints, reach: Ints, weight: Floats, capacity: Capacity) -> QueueLog:
     """A point queue is a stable sort and a running maximum.
 
     With `work` the service time of all who came earlier, the queue's rule becomes
@@ -43,11 +44,11 @@ def _serve(agents: Ints, reach: Ints, weight: Floats, rate: float) -> QueueLog:
     """
     order = np.argsort(reach, kind="stable")
     agents, reach = agents[order], reach[order]
-    ahead = np.zeros(len(agents))
-    np.cumsum(weight[agents[:-1]], out=ahead[1:])
-    ahead *= TICKS_PER_MINUTE / rate
+    ahead = np.zeros(len(agents) + 1)
+    np.cumsum(weight[agents], out=ahead[1:])
+    ahead *= TICKS_PER_MINUTE / capacity.rate
     work = np.rint(ahead, out=ahead).astype(np.int64)
-    leave = reach - work
-    np.maximum.accumulate(leave, out=leave)
-    leave += work
-    return QueueLog(agents, reach, leave)
+    start = reach - work[:-1]
+    np.maximum.accumulate(start, out=start)
+    leave = start + work[:-1]
+    return QueueLog(agents, reach, leave, np.add(start, work[1:], out=start))

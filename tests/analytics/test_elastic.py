@@ -8,8 +8,8 @@ import pytest
 from pytest import approx
 from scipy.optimize import brentq
 
-from analytics.options import Options
-from analytics.policy import Policy
+from analytics.problem.options import Options
+from analytics.problem.policy import Policy
 from experiments import compare, solve, sweep, vary, verify, way_home
 from experiments.runs.pipeline import pipeline
 from experiments.runs.settings import Settings

@@ -10,6 +10,8 @@ from pytest import approx
 from experiments import load_scenario
 from experiments.examples import EXAMPLES
 
+pytestmark = pytest.mark.slow
+
 MIXED = "ramp-meter:1+ramp-toll:2+bottleneck-toll:3"
 
 

@@ -13,14 +13,16 @@ import pytest
 from matplotlib.figure import Figure
 from pytest import approx
 
-from analytics.options import Options
+from analytics.problem.options import Options
 from experiments import InputError, compare, figures, fit, replay, solve, sweep, vary, verify
 from experiments.examples import EXAMPLES
-from experiments.figures.gallery import _papers_policies
 from experiments.figures.style import styled
+from experiments.runs.gallery import _papers_policies
 from experiments.runs.settings import Settings
 from sim import LinearCost
 from tests.corridors import compared, corridor, verified
+
+pytestmark = pytest.mark.slow
 
 OF_A_RUN = [
     plot

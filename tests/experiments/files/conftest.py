@@ -3,7 +3,7 @@
 import pytest
 
 from experiments import load_scenario
-from experiments.files.schedule_file import read_schedule
+from experiments.files.readers.schedule_file import read_schedule
 from tests.tables import RAMPS, as_csv
 
 

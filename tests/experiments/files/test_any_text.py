@@ -7,15 +7,17 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
-from analytics.policy import Policy
+from analytics.problem.policy import Policy
 from experiments import InputError, load_scenario
 from experiments.examples import EXAMPLES
-from experiments.files.ramps_file import read_ramps
-from experiments.files.scenario_file import to_toml
-from experiments.files.schedule_file import read_schedule
-from experiments.files.tolls_file import read_tariff
+from experiments.files.readers.ramps_file import read_ramps
+from experiments.files.readers.schedule_file import read_schedule
+from experiments.files.readers.tolls_file import read_tariff
+from experiments.files.scenario.scenario_file import to_toml
 from experiments.sweeps.plan import parse_range
-from sim.timetable import posted_tolls
+from sim.model.timetable import posted_tolls
+
+pytestmark = pytest.mark.slow
 
 ROAD = load_scenario("three-ramps")
 WORDS = [

@@ -13,8 +13,10 @@ from experiments.examples.generated import large_freeway
 from experiments.report import page as page_of
 from experiments.text.findings import findings, headlines
 from experiments.text.labels import ramps_in_words
-from sim.clock import parse_clock
+from sim.model.clock import parse_clock
 from tests.corridors import compared
+
+pytestmark = pytest.mark.slow
 
 CHROMIUM = next(filter(None, map(shutil.which, ["chromium", "chromium-browser"])), None)
 OFFLINE = [

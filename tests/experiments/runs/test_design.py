@@ -6,13 +6,15 @@ from pathlib import Path
 import pytest
 from pytest import approx
 
-from analytics.numerical.newton import Timer
-from analytics.numerical.trials import Trials
+from analytics.design.trials import ExactTrials as Trials
+from analytics.exact.numerical.newton import Timer
 from experiments import InputError, compare, design, load_scenario, solve, vary, verify
 from experiments.examples.generated import random_road
 from sim import PowerCost
-from sim.clock import parse_clock
+from sim.model.clock import parse_clock
 from tests.corridors import corridor, solved
+
+pytestmark = pytest.mark.slow
 
 designed = cache(design)
 
@@ -128,7 +130,9 @@ def test_a_misled_search_is_never_worse_than_no_toll(monkeypatch, qrpsim):
         }
     )
     assert solve(harmful, "tariff:a").social_cost > solve(harmful).social_cost
-    monkeypatch.setattr("analytics.search.Search.candidates", lambda _: [harmful.tariffs[0].bands])
+    monkeypatch.setattr(
+        "analytics.design.search.Search.candidates", lambda _: [harmful.tariffs[0].bands]
+    )
     result = design(harmful, 1, engine="vector", time_limit=1e-9)
     assert (result.saving, result.summary()["tariff"], result.passed) == (0, [], True)
     result.save("d")

@@ -10,12 +10,14 @@ import pandas as pd
 import pytest
 from pytest import approx
 
-from analytics.fitting import Fitting
+from analytics.fit.fitting import Fitting
 from experiments import InputError, compare, fit, load_scenario, replay, solve, vary
 from experiments.examples import EXAMPLES
-from experiments.runs.ranges import Ranges
+from experiments.results.ranges import Ranges
 from experiments.text.findings import findings
-from sim.clock import format_clock
+from sim.model.clock import format_clock
+
+pytestmark = pytest.mark.slow
 
 TRUE_PROFILE = {"07:00": 0, "07:45": 2, "08:20": 5, "09:00": 2, "09:30": 0}
 ENTRIES = np.arange(-195, 91, 15)  # minutes from 08:30

@@ -15,6 +15,8 @@ from experiments.text.findings import findings
 from experiments.text.notes import notes
 from tests.corridors import compared, solved
 
+pytestmark = pytest.mark.slow
+
 VICKREY = EXAMPLES["single-bottleneck"].read_text()
 DOLLARS = f'value_of_time = 18\ncurrency = "$"\n{VICKREY}'
 PEAK = "from,to,amount\n08:00,08:55,$3.00\n"
@@ -125,7 +127,7 @@ def test_what_the_model_assumed_is_said(scenario, policy, note, given):
 
 
 def test_each_ramps_highest_flow():
-    # The early half of Vickrey's rush leaves at capacity / (1 - early).
+    # The early half of Vickrey's peak leaves at capacity / (1 - early).
     assert solved("single-bottleneck").summary()["ramp_flows"] == [
         {"ramp": 1, "highest_flow_veh_h": approx(7200)}
     ]

@@ -5,6 +5,8 @@ from pytest import approx
 from experiments import load_scenario, replay, solve, vary, verify
 from tests.corridors import PAPERS_EXAMPLES, every_policy, verified
 
+pytestmark = pytest.mark.slow
+
 
 @pytest.mark.parametrize("policy", every_policy(3))
 def test_every_policy_of_three_ramps(policy):

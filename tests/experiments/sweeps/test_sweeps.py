@@ -18,6 +18,8 @@ from pytest import approx
 from experiments import InputError, __version__, sweep
 from experiments.sweeps.plan import parse_range
 
+pytestmark = pytest.mark.slow
+
 RANGES = {"schedule_cost.late": "0.2:0.8:3", "ramp.2.capacity_veh_h": [3600, -1]}
 # Any free ports, so that tests can run side by side.
 LOOPBACK = {"host": "127.0.0.1", "scheduler_port": 0, "dashboard_address": "127.0.0.1:0"}

@@ -1,0 +1,1 @@
+"""Anderson's and Broyden's methods, and the timer."""

@@ -1,0 +1,1 @@
+"""What is to be solved: policies, meters, tariffs and options."""

@@ -1,0 +1,115 @@
+"""Which theory a road comes under, and which policies exist on it."""
+
+import numpy as np
+
+from analytics.problem.policy import Control, Policy
+from sim import InputError, LinearCost, Scenario
+from sim.errors import located, quoted, require
+
+ADD_LOGIT = (
+    "add the line logit_scale_min = 10 at the top of the scenario, for commuters who choose their "
+    "time only to within some 10 minutes of cost"
+)
+
+
+# What each method can take. A feature that is in no list is refused, and never ignored.
+_ANY_METHOD = {
+    "preferred_arrival", "sources", "value_of_time", "currency", "tariffs", "capacity_factor",
+    "elasticity", "rest_of_trip", "observed", "trips", "leaving", "meter_rate", "ramp_capacity",
+    "beta", "preferred",
+}  # fmt: skip
+_WAY_HOME = _ANY_METHOD | {"evening", "exits"}
+_NEEDS_LOGIT = {"profile": "a spread of preferred times"}
+_LOGIT = _WAY_HOME | {"logit_scale", *_NEEDS_LOGIT}
+
+
+def is_papers_corridor(scenario: Scenario) -> bool:
+    """One destination, and commuters who want one minute of arrival and never miss the best time.
+
+    Only here are there the paper's closed form, its division of tolls and default meter rates.
+    """
+    return scenario.features <= _ANY_METHOD
+
+
+def is_way_home(scenario: Scenario) -> bool:
+    """The paper's commuters in the evening: one entry, and one minute of departure."""
+    has_one_entry = np.count_nonzero(scenario.entering) == 1
+    return scenario.features <= _WAY_HOME and scenario.evening and bool(has_one_entry)
+
+
+def require_gentle_cost(scenario: Scenario) -> None:
+    """In the paper's morning, a minute earlier must cost less than a minute in a queue."""
+    if is_papers_corridor(scenario) and isinstance(cost := scenario.cost, LinearCost):
+        for number, group in enumerate(scenario.groups, 1):
+            require(
+                group.beta * cost.early < 1,
+                f"{scenario.origin}: schedule_cost.early = {cost.early:g} times group {number}'s "
+                f"beta = {group.beta:g} is {group.beta * cost.early:g}, so queueing would be no "
+                "worse than arriving early and no equilibrium exists; lower early or beta until "
+                "their product is below 1",
+            )
+
+
+def require_solvable(scenario: Scenario, policy: Policy, method: str) -> None:
+    """Refuse a road that needs a logit scale, and a policy that does not exist on it."""
+    require_gentle_cost(scenario)
+    with located(scenario.origin):
+        unknown = sorted(scenario.features - _LOGIT)
+        require(not unknown, f"no method can solve a scenario with {' or '.join(unknown)}")
+        require(scenario.logit_scale or method != "logit", f"for the logit method, {ADD_LOGIT}")
+        require(
+            scenario.logit_scale or is_papers_corridor(scenario) or is_way_home(scenario),
+            f"{_beyond_the_paper(scenario)} can be solved only with logit choice; {ADD_LOGIT}",
+        )
+    with located(f"policy {quoted(str(policy))}"):
+        _require_policy(scenario, policy)
+
+
+def _require_policy(scenario: Scenario, policy: Policy) -> None:
+    if is_papers_corridor(scenario):
+        return
+    require(
+        Control.RAMP_TOLL not in policy.controls,
+        "the paper's ramp tolls exist only on its own corridor; use bottleneck-toll for the "
+        "optimum, or a tariff for a toll at the ramps, which qrpsim design can find",
+    )
+    require_rates(scenario, policy)
+    if not is_way_home(scenario):
+        return
+    require(
+        not (policy.has_tolls and Control.RAMP_METER in policy.controls),
+        "in the evening, the exact method takes tolls or a meter, and not both; for both, "
+        f"{ADD_LOGIT}",
+    )
+    for tariff in map(scenario.tariff, policy.tariffs):
+        places = *tariff.bands_by_place(len(scenario.ramps)), *tariff.points_by_place()
+        require(
+            all(place.kind == "ramp" for place in places),
+            "in the evening, the exact method takes a tariff only at the entry, as one further on "
+            f"goes by clocks that it has yet to find; for one on the mainline, {ADD_LOGIT}",
+        )
+
+
+def require_rates(scenario: Scenario, policy: Policy) -> None:
+    rated = [index for index, ramp in enumerate(scenario.ramps) if ramp.meter_rate]
+    other = f", or use ramp-meter:{','.join(str(ramp + 1) for ramp in rated)}" if rated else ""
+    for ramp in policy.ramps_with(Control.RAMP_METER):
+        require(
+            ramp in rated or not scenario.entering[ramp] or is_papers_corridor(scenario),
+            f"ramp {ramp + 1} has no meter_veh_h, and only the paper's corridor has default rates; "
+            f"give it one{other}",
+        )
+
+
+def exists(scenario: Scenario, policy: Policy) -> bool:
+    try:
+        _require_policy(scenario, policy)
+    except InputError:
+        return False
+    return True
+
+
+def _beyond_the_paper(scenario: Scenario) -> str:
+    for feature in sorted(scenario.features & _NEEDS_LOGIT.keys()):
+        return _NEEDS_LOGIT[feature]
+    return "an evening with several entries" if scenario.evening else "a morning with exits"

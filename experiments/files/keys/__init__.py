@@ -1,0 +1,1 @@
+"""A scenario's keys, which its tables share."""

@@ -1,0 +1,256 @@
+"""A scenario's road, from the terms in which a planner has it to minutes and vehicles, and back.
+
+The road *as written* is a dict of the file's keys: `ramp`, with its rows nearest first, any
+groups' `share`, and the speed and the lane's capacity that hold where a row has none.
+"""
+
+from collections.abc import Mapping, Sequence
+from contextlib import suppress
+from typing import Any
+
+import numpy as np
+
+from experiments.files.keys.schema import REMEDIES, RampTable, ScenarioFile, TripTable
+from sim import InputError, Ramp, Scenario, Trip
+from sim.errors import index_of, located, notice, quoted, require
+
+Row = dict[str, Any]
+
+DEFAULTS = ("speed_km_h", "speed_mph", "lane_capacity_veh_h")
+_KM = {"km_to_destination": 1, "miles_to_destination": 1.609344}
+_KM_H = {"speed_km_h": 1, "speed_mph": 1.609344}
+_MINUTES = "minutes_to_destination"
+_MOST_OF_A_LANE = 2_600  # vehicles an hour
+_AGREEMENT = 0.01
+
+
+def as_written(file: ScenarioFile, tables: Sequence[RampTable], groups: int) -> Row:
+    rows = [table.model_dump(exclude_none=True) for table in tables]
+    written = file.model_dump(include=set(DEFAULTS), exclude_none=True)
+    if shares := [group.share for group in file.group if group.share is not None]:
+        require(
+            len(shares) == groups and abs(sum(shares) - 1) <= _AGREEMENT,
+            f"the groups' shares are {quoted(shares)}; give every group one, adding up to 1",
+        )
+        written["share"] = shares
+    for number, row in enumerate(rows, 1):
+        try:
+            _check_row(row, written, groups, has_trips=bool(file.trip or file.trips_file))
+        except InputError as error:
+            raise InputError(f"ramp.{number}.{error}") from None
+    require(
+        len({_MINUTES in row for row in rows}) == 1,
+        f"some ramps have {_MINUTES} and some a distance; give them all the one or the other",
+    )
+    if _MINUTES in rows[0] and any(key in table for key in _KM_H for table in (written, *rows)):
+        notice(f"the speeds are not used, as the ramps have {_MINUTES}")
+    # Rows at one place keep the road's order, in whichever direction the file lists it.
+    if _position(rows[0]) > _position(rows[-1]):
+        rows.reverse()
+    rows.sort(key=_position)
+    for number, row in enumerate(rows, 1):
+        row["name"] = row["name"] or f"Ramp {number}"
+    return written | {"ramp": rows}
+
+
+def ramps_of(written: Mapping[str, Any], groups: int) -> tuple[Ramp, ...]:
+    ramps, minutes, km = [], 0.0, 0.0
+    for row in written["ramp"]:
+        if _MINUTES in row:
+            minutes = row[_MINUTES]
+        else:
+            speed = _converted(row, _KM_H) or _converted(written, _KM_H)
+            minutes, km = minutes + 60 * (_position(row) - km) / speed, _position(row)
+        lane = row.get("lane_capacity_veh_h") or written.get("lane_capacity_veh_h")
+        demand, leaving = row.get("demand", [0.0] * groups), row.get("leaving", 0.0)
+        if not isinstance(demand, list):
+            demand = [demand * share / sum(written["share"]) for share in written["share"]]
+        ramps.append(
+            Ramp(
+                name=row["name"],
+                capacity=(row.get("capacity_veh_h") or row["lanes"] * lane) / 60,
+                free_flow=minutes,
+                demand=tuple(demand),
+                meter_rate=row.get("meter_veh_h", 0) / 60 or None,
+                ramp_capacity=row.get("ramp_capacity_veh_h", 0) / 60 or None,
+                leaving=tuple(leaving) if isinstance(leaving, list) else leaving,
+            )
+        )
+    return tuple(ramps)
+
+
+def road_document(scenario: Scenario) -> Row:
+    """In the file's own terms, for as long as those still give this road."""
+    written, groups = dict(scenario.written), len(scenario.groups)
+    with suppress(KeyError):
+        pairs = zip(ramps_of(written, groups), scenario.ramps, strict=False)
+        plain = (_row(ours, scenario) == _row(theirs, scenario) for ours, theirs in pairs)
+        if len(written["ramp"]) == len(scenario.ramps) and all(plain):
+            return written | {"ramp": [_copied(row, scenario) for row in written["ramp"]]}
+    return {"ramp": [_row(ramp, scenario) for ramp in scenario.ramps]}
+
+
+def per_hour(rate: float) -> float:
+    """Vehicles an hour, as the shortest decimal that gives `rate` back exactly."""
+    candidates = (float(f"{60 * rate:.{digits}g}") for digits in range(12, 18))
+    return next((hourly for hourly in candidates if hourly / 60 == rate), float(60 * rate))
+
+
+def is_in_other_terms(written: Mapping[str, Any]) -> bool:
+    rows = written["ramp"]
+    return len(written) > 1 or any("lanes" in row or _MINUTES not in row for row in rows)
+
+
+def trips_of(
+    tables: Sequence[TripTable], written: Mapping[str, Any], groups: Sequence[str]
+) -> list[Trip]:
+    """From a scenario's own `trip`."""
+    names, trips = [row["name"] for row in written["ramp"]], list[Trip]()
+    for number, table in enumerate(tables, 1):
+        with located(f"trip.{number}"):
+            ramp = index_of(table.start, names, "ramp")
+            exit = 0 if is_the_end(table.to, names) else index_of(table.to, names, "ramp") + 1
+            group = None if table.group is None else index_of(table.group, groups, "group")
+            require(exit <= ramp, backwards(names[ramp], names[exit - 1]))
+            trips += by_group(ramp, exit, group, table.vehicles, written.get("share"), len(groups))
+    return trips
+
+
+def trip_rows(scenario: Scenario) -> list[Row]:
+    end = "end" if is_the_end("end", [ramp.name for ramp in scenario.ramps]) else 0
+    return [
+        {"from": ramp + 1, "to": exit or end, "group": group + 1, "vehicles": float(vehicles)}
+        for ramp, exit, group, vehicles in scenario.trips
+    ]
+
+
+def is_the_end(given: object, names: Sequence[str]) -> bool:
+    """A row's own name comes first."""
+    text = str(given).strip().casefold()
+    return given == 0 or (text in ("end", "0") and text not in map(str.casefold, names))
+
+
+def backwards(ramp: str, exit: str) -> str:
+    return (
+        f"a trip from {quoted(ramp)} cannot leave at {quoted(exit)}, which is not downstream of "
+        'it; give a row nearer the road\'s end, or "end"'
+    )
+
+
+def by_group(
+    ramp: int,
+    exit: int,
+    group: int | None,
+    vehicles: float,
+    shares: Sequence[float] | None,
+    groups: int,
+) -> list[Trip]:
+    if group is not None or groups == 1:
+        return [Trip(ramp, exit, group or 0, vehicles)]
+    if not shares:
+        raise InputError("has no group; give each trip one, or give each group a share")
+    return [Trip(ramp, exit, at, vehicles * share / sum(shares)) for at, share in enumerate(shares)]
+
+
+def check_counts(scenario: Scenario, written: Mapping[str, Any]) -> None:
+    """Any counts beside a table of trips must be its own, but for rounding."""
+    routes = scenario.routes
+    for index, (row, ramp) in enumerate(
+        zip(written["ramp"], ramps_of(written, len(scenario.groups)), strict=True)
+    ):
+        for key, ours in (("demand", routes.ramp == index), ("leaving", routes.exit == index + 1)):
+            count, trips = np.array(getattr(ramp, key)), scenario.demand[ours].sum(axis=0)
+            if not isinstance(row.get(key), list):
+                count, trips = count.sum(), trips.sum()
+            require(
+                key not in row or np.all(abs(count - trips) <= np.maximum(_AGREEMENT * count, 1)),
+                f"ramp {index + 1} ({quoted(ramp.name)}): {key} = {row.get(key)}, but the trips "
+                f"add up to {np.round(trips, 1).tolist()} there; make them agree to 1%, or "
+                f"remove {key}",
+            )
+
+
+def _check_row(row: Row, written: Mapping[str, Any], groups: int, has_trips: bool) -> None:
+    """Each message starts with the key. A list of one count becomes a number if it is shared."""
+    for choice in ((_MINUTES, *_KM), tuple(_KM_H)):
+        given = [key for key in choice if key in row]
+        require(len(given) < 2, f"{' and '.join(given)} say the same; keep one of them")
+    require(not all(key in written for key in _KM_H), "speed_km_h and speed_mph clash; keep one")
+    require(
+        _MINUTES in row or any(key in row for key in _KM),
+        f"{_MINUTES} is missing; {REMEDIES[_MINUTES]}, or km_to_destination with a speed_km_h",
+    )
+    require(
+        _MINUTES in row or _converted(row, _KM_H) or _converted(written, _KM_H),
+        "speed_km_h is missing; a distance needs it or speed_mph, here or at the top of the file",
+    )
+    _check_capacity(row, written)
+    require(
+        "demand" in row or "leaving" in row or has_trips, f"demand is missing; {REMEDIES['demand']}"
+    )
+    for key in ("demand", "leaving"):
+        counts = row.get(key)
+        if (
+            counts
+            and len(counts) == 1
+            and (key == "leaving" or (groups > 1 and "share" in written))
+        ):
+            row[key] = counts[0]
+        elif counts is not None:
+            require(
+                len(counts) == groups,
+                f"{key} = {quoted(counts)} has length {len(counts)}; give one number for each "
+                f"group, {groups} in all, or one for them all and each group a share",
+            )
+
+
+def _check_capacity(row: Row, written: Mapping[str, Any]) -> None:
+    if "capacity_veh_h" in row and (lanes := row.pop("lanes", None)):
+        require(
+            lanes == 1 or row["capacity_veh_h"] > _MOST_OF_A_LANE,
+            f"capacity_veh_h = {row['capacity_veh_h']:g} beside {lanes:g} lanes could be a lane's; "
+            "if it is, call it lane_capacity_veh_h, and if not, remove lanes",
+        )
+        notice(f"the lanes of {quoted(row['name'])} are not used, as it has a capacity_veh_h")
+    elif "capacity_veh_h" not in row:
+        require(
+            "lanes" in row, f"capacity_veh_h is missing; {REMEDIES['capacity_veh_h']}, or lanes"
+        )
+        require(
+            "lane_capacity_veh_h" in {**written, **row},
+            "lanes needs a lane_capacity_veh_h, such as 2000, here or at the top of the file",
+        )
+
+
+def _converted(table: Mapping[str, Any], units: Mapping[str, float]) -> float:
+    return float(sum(table.get(key, 0) * factor for key, factor in units.items()))
+
+
+def _position(row: Row) -> float:
+    return float(row.get(_MINUTES, _converted(row, _KM)))
+
+
+def _row(ramp: Ramp, scenario: Scenario) -> Row:
+    row: Row = {
+        "name": ramp.name,
+        "capacity_veh_h": per_hour(ramp.capacity),
+        _MINUTES: float(ramp.free_flow),
+        "demand": [float(vehicles) for vehicles in ramp.demand],
+    }
+    if np.any(ramp.leaving):
+        row["leaving"] = np.array(ramp.leaving, float).tolist()
+    for key, rate in (
+        ("meter_veh_h", ramp.meter_rate),
+        ("ramp_capacity_veh_h", ramp.ramp_capacity),
+    ):
+        row |= {key: per_hour(rate)} if rate else {}
+    return _copied(row, scenario)
+
+
+def _copied(row: Row, scenario: Scenario) -> Row:
+    """A table of trips says all that the counts would."""
+    return {
+        key: list(value) if isinstance(value, list) else value
+        for key, value in row.items()
+        if not (scenario.trips and key in ("demand", "leaving"))
+    }

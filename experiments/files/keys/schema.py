@@ -1,0 +1,270 @@
+"""What a scenario file may hold, and what to say when it holds something else."""
+
+from collections.abc import Mapping
+from os import PathLike, fspath
+from typing import Annotated, Any, Literal
+
+import numpy as np
+from pydantic import AfterValidator, BaseModel, BeforeValidator, ConfigDict, Field, ValidationError
+
+from sim import InputError, limits
+from sim.errors import quoted, suggestion
+from sim.model.clock import DAY, parse_clock
+from sim.model.scenario import REST_OF_TRIP
+
+_RANGE = f"from {limits.SMALLEST:g} to {limits.LARGEST:g}"
+REMEDIES = {
+    "name": 'give text in quotes, such as "Inner"',
+    "preferred_arrival": 'give a clock time, such as "08:30"',
+    "ramps_file": 'give a path in quotes, such as "ramps.csv"',
+    "schedule_cost": "add a [schedule_cost] table, such as early = 0.5 and late = 2.0",
+    "group": "start each group with [[group]], in double brackets",
+    "ramp": "start each ramp with [[ramp]], in double brackets, or name a ramps_file",
+    "shape": 'give "linear", "power" or "table"',
+    "early": "give the cost of a minute early, a finite number above 0",
+    "late": "give the cost of a minute late, a finite number above 0",
+    "exponent": "give a number from 1 to 10",
+    "minutes": "give a list of finite numbers, such as [-30, 0, 10]",
+    "cost": "give a list of finite numbers, such as [15, 0, 20]",
+    "beta": f"give a number above 0 ({_RANGE}), such as 1.0",
+    "capacity_veh_h": f"give vehicles an hour, a number above 0 ({_RANGE})",
+    "meter_veh_h": f"give vehicles an hour, a number above 0 ({_RANGE}), or leave it out",
+    "minutes_to_destination": f"give minutes, a number from 0 to {limits.MINUTES:g}",
+    "demand": f"give vehicles, one number a group, each 0 or more (0, or {_RANGE})",
+    "value_of_time": f"give money for a vehicle-hour, a number above 0 ({_RANGE})",
+    "currency": 'give a label in quotes, such as "$" or "kr"',
+    "tariff": "start each tariff with [[tariff]], in double brackets",
+    "place": 'give "ramp" or "bottleneck"',
+    "ramps": 'give a list of numbers or names, such as [2, "Outer"], or leave it out for all',
+    "bands": 'give a list such as [{ from = "07:00", to = "09:00", amount = 3.0 }]',
+    "points": 'give a list such as [{ place = "ramp", ramp = 1, time = "07:00", toll_min = 0 }]',
+    "file": 'give a path in quotes, such as "tariff.csv"',
+    "from": 'give a clock time, such as "07:00"',
+    "to": 'give a clock time, such as "09:00"',
+    "time": 'give a clock time, such as "07:00"',
+    "time_min": "give minutes from the preferred arrival",
+    "amount": "give money, a number such as 3.0 with no currency sign",
+    "toll_min": "give minutes of travel time, a finite number",
+    "transition_min": "give the minutes over which a step is spread, such as 1",
+    "scale": "give a finite number, such as 1.5",
+    "preferred_departure": 'give a clock time, such as "17:00"',
+    "logit_scale_min": "give minutes, such as 10, or 0 for commuters who never miss the best time",
+    "preferred_spread_min": "give a standard deviation in minutes, from 0 to 240",
+    "preferred_profile": 'give a list such as [{ time = "07:00", weight = 0 }, ...]',
+    "weight": "give a number, 0 or more",
+    "speed_km_h": f"give kilometres an hour, a number above 0 ({_RANGE})",
+    "speed_mph": f"give miles an hour, a number above 0 ({_RANGE})",
+    "km_to_destination": "give kilometres to the road's end, a number 0 or more",
+    "miles_to_destination": "give miles to the road's end, a number 0 or more",
+    "lanes": "give the number of lanes after the ramp, above 0",
+    "lane_capacity_veh_h": f"give vehicles an hour in one lane, a number above 0 ({_RANGE})",
+    "ramp_capacity_veh_h": f"give vehicles an hour, a number above 0 ({_RANGE}), or leave it out",
+    "leaving": "give the vehicles that exit here, 0 or more: one number, or one a group",
+    "capacity_factor": "give a number above 0, such as 0.95",
+    "elasticity": "give a number from 0 to 10, such as 0.5; it has no minus sign here",
+    "rest_of_trip_min": "give the minutes that a trip costs off this road, such as 20",
+    "observed": 'give a list such as [{ from = "07:00", to = "07:30", minutes = 21.5 }]',
+    "worst_delay_min": "give minutes over free flow, 0 or more",
+    "share": "give a share of all the vehicles, from 0 to 1",
+    "columns": 'give the file\'s own heading for some keys, as in { demand = "On-ramp 06-10" }',
+    "trips_file": 'give a path in quotes, such as "trips.csv"',
+    "trip": 'give a list such as [{ from = 4, to = "end", group = 1, vehicles = 900 }]',
+    "vehicles": f"give a number, 0 or more (0, or {_RANGE})",
+}
+
+
+def _clock(value: object) -> float:
+    if (seconds := parse_clock(value)) is None:
+        raise ValueError
+    return seconds
+
+
+def _seconds(value: object) -> int:
+    return round(_clock(value)) % (60 * DAY)
+
+
+def _zero_or_size(value: float) -> float:
+    if value and not limits.SMALLEST <= value <= limits.LARGEST:
+        raise ValueError
+    return value
+
+
+def _listed(value: object) -> object:
+    return value if isinstance(value, list) else [value]
+
+
+Size = Annotated[float, Field(ge=limits.SMALLEST, le=limits.LARGEST)]
+Seconds = Annotated[int, BeforeValidator(_seconds)]
+Name = Annotated[str, BeforeValidator(lambda name: str(name) if type(name) is int else name)]
+Clock = Annotated[float, BeforeValidator(_clock)]
+Amount = Annotated[float, Field(ge=-limits.LARGEST, le=limits.LARGEST)]
+Length = Annotated[float, Field(ge=0, le=limits.MINUTES)]
+Count = Annotated[float, AfterValidator(_zero_or_size)]
+Counts = Annotated[list[Count], BeforeValidator(_listed)]
+
+
+class _Table(BaseModel):
+    model_config = ConfigDict(extra="forbid", strict=True, allow_inf_nan=False)
+
+
+class CostTable(_Table):
+    shape: str = "linear"
+    early: float | None = None
+    late: float | None = None
+    exponent: float | None = None
+    minutes: list[float] | None = None
+    cost: list[float] | None = None
+
+
+class GroupTable(_Table):
+    name: Name = ""
+    beta: Size
+    preferred_arrival: Seconds | None = None
+    preferred_departure: Seconds | None = None
+    value_of_time: Size | None = None
+    share: Annotated[float, Field(ge=0, le=1)] | None = None
+
+
+class RampTable(_Table):
+    name: Name = ""
+    capacity_veh_h: Size | None = None
+    lanes: Size | None = None
+    lane_capacity_veh_h: Size | None = None
+    minutes_to_destination: Length | None = None
+    km_to_destination: Length | None = None
+    miles_to_destination: Length | None = None
+    speed_km_h: Size | None = None
+    speed_mph: Size | None = None
+    demand: Counts | None = None
+    leaving: Counts | None = None
+    meter_veh_h: Size | None = None
+    ramp_capacity_veh_h: Size | None = None
+
+
+class TripTable(_Table):
+    start: int | str = Field(alias="from")
+    to: int | str
+    group: int | str | None = None
+    vehicles: Count
+
+
+class ProfileTable(_Table):
+    time: Clock
+    weight: Annotated[float, Field(ge=0, le=limits.LARGEST)]
+
+
+class ObservedTable(_Table):
+    time: Clock | None = None
+    start: Clock | None = Field(None, alias="from")
+    to: Clock | None = None
+    minutes: Length | None = None
+    worst_delay_min: Length | None = None
+
+
+class ChargeTable(_Table):
+    amount: Amount | None = None
+    toll_min: Amount | None = None
+
+
+class BandTable(ChargeTable):
+    start: Clock = Field(alias="from")
+    to: Clock
+    place: Literal["ramp", "bottleneck"] | None = None
+    ramp: int | str | None = None
+
+
+class PointTable(ChargeTable):
+    place: Literal["ramp", "bottleneck"]
+    ramp: int | str
+    time: Clock | None = None
+    time_min: Annotated[float, Field(ge=-limits.MINUTES, le=limits.MINUTES)] | None = None
+
+
+class TariffTable(_Table):
+    name: Name
+    place: Literal["ramp", "bottleneck"] = "ramp"
+    ramps: Annotated[list[int | str], BeforeValidator(_listed), Field(min_length=1)] | None = None
+    bands: list[BandTable] | None = None
+    points: list[PointTable] | None = None
+    file: str | None = None
+    transition_min: float = 1
+    scale: Amount = 1
+
+
+class ScenarioFile(_Table):
+    name: Name = ""
+    preferred_arrival: Seconds | None = None
+    preferred_departure: Seconds | None = None
+    logit_scale_min: Length = 0
+    preferred_spread_min: Annotated[float, Field(ge=0, le=240)] = 0
+    preferred_profile: list[ProfileTable] | None = None
+    ramps_file: str | None = None
+    columns: dict[str, str] = {}
+    trips_file: str | None = None
+    trip: list[TripTable] = []
+    speed_km_h: Size | None = None
+    speed_mph: Size | None = None
+    lane_capacity_veh_h: Size | None = None
+    capacity_factor: Size = 1
+    elasticity: Annotated[float, Field(ge=0, le=10)] = 0
+    rest_of_trip_min: Length = REST_OF_TRIP
+    observed: list[ObservedTable] = []
+    schedule_cost: CostTable
+    group: list[GroupTable] = []
+    ramp: list[RampTable] = []
+    value_of_time: Size | None = None
+    currency: str = ""
+    tariff: list[TariffTable] = []
+
+
+_TABLES: dict[object, type[_Table]] = {
+    "schedule_cost": CostTable,
+    "group": GroupTable,
+    "ramp": RampTable,
+    "tariff": TariffTable,
+    "bands": BandTable,
+    "points": PointTable,
+    "trip": TripTable,
+    "observed": ObservedTable,
+    "preferred_profile": ProfileTable,
+}
+
+
+def validate(document: Mapping[str, Any]) -> ScenarioFile:
+    try:
+        return ScenarioFile.model_validate(_plain(document))
+    except ValidationError as error:
+        # A misspelt key also leaves one missing, and the spelling is the news.
+        first = min(error.errors(), key=lambda each: each["type"] != "extra_forbidden")
+
+    # Pydantic adds to the path the type that it tried, where there is a choice of them.
+    path = first["loc"]
+    path = path[:-1] if path[-1] in ("int", "str") and first["type"] != "extra_forbidden" else path
+    key = ".".join(str(part + 1) if isinstance(part, int) else part for part in path)
+    *holders, leaf = ["", *(part for part in path if isinstance(part, str))]
+    remedy = REMEDIES.get("columns" if "columns" in holders else leaf)
+    if "observed" in holders and leaf == "minutes":
+        remedy = "give the minutes from end to end"
+    if ("tariff" in holders and leaf == "ramp") or ("trip" in holders and leaf != "vehicles"):
+        remedy = f"give a {'group' if leaf == 'group' else 'ramp'}'s number or name"
+    if first["type"] == "missing":
+        raise InputError(f"{key} is missing; {remedy}")
+    if first["type"] != "extra_forbidden" and remedy:
+        raise InputError(f"{key} = {quoted(first['input'])}; {remedy}")
+    if leaf in ScenarioFile.model_fields:
+        remedy = "move it to the top of the file, above the first table"
+    else:
+        fields = _TABLES.get(holders[-1] if holders else "", ScenarioFile).model_fields
+        remedy = suggestion(leaf, (field.alias or name for name, field in fields.items()))
+    raise InputError(f"unknown key {key} = {quoted(first['input'])}; {remedy}")
+
+
+def _plain(value: Any) -> Any:
+    """NumPy's arrays and numbers, tuples and paths, as the values that TOML would give."""
+    if isinstance(value, Mapping):
+        return {key: _plain(inner) for key, inner in value.items()}
+    if hasattr(value, "__array__"):
+        value = np.asarray(value).tolist()
+    if isinstance(value, list | tuple):
+        return [_plain(inner) for inner in value]
+    return fspath(value) if isinstance(value, PathLike) else value

@@ -1,0 +1,171 @@
+"""A spreadsheet of ramps, in place of a scenario's [[ramp]] tables."""
+
+import re
+from collections.abc import Mapping, Sequence
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+
+from experiments.files.keys.schema import REMEDIES
+from experiments.files.tables.headings import Column, Layout
+from experiments.files.tables.table import Table, folded
+from experiments.files.tables.table_reader import TableSource, read_table
+from experiments.files.tables.totals import labelled_totals, refuse_totals, sums_of_others
+from experiments.files.tables.units import loose
+from sim import limits
+from sim.arrays import Bools, Floats
+from sim.errors import notice, quoted, require, require_known
+
+_CAPACITY = ("capacity_veh_h", "lanes")
+_POSITION = ("minutes_to_destination", "km_to_destination", "miles_to_destination")
+_SPEED = ("speed_km_h", "speed_mph")
+_TO_GO, _SPEEDS = "((time|distance)_)?to_destination", "(free_flow_)?speed(_limit)?"
+_OWN_LINK = (
+    "could be each link's own {0} or the {0} to the destination; give the {0} to the "
+    "destination, which is the sum of the links from that ramp on"
+)
+
+
+def _optional(holds: str, names: str, *units: str) -> Column:
+    return Column("number", holds, names, dict.fromkeys(units, 1), may_be_empty=True)
+
+
+_COLUMNS = {
+    "name": Column(
+        names="((on_?)?ramp|entry|entrance|junction|interchange)(_name)?", may_be_empty=True
+    ),
+    "capacity_veh_h": _optional(
+        "vehicles an hour", "((mainline|bottleneck)_)?capacity", "", "per hour"
+    ),
+    "lanes": _optional("lanes", "(number_of|no_of|mainline)_lanes", ""),
+    "lane_capacity_veh_h": _optional("", "capacity", "per lane", "per hour per lane"),
+    "minutes_to_destination": Column(
+        "number",
+        "minutes",
+        _TO_GO,
+        {"in minutes": 1, "in seconds": 1 / 60, "in hours": 60},
+        doubts={"free_flow(_time)?|((travel|link|drive)_)?time": _OWN_LINK.format("time")},
+    ),
+    "km_to_destination": Column(
+        "number", "", _TO_GO, {"in km": 1}, doubts={"distance|length": _OWN_LINK.format("distance")}
+    ),
+    "miles_to_destination": Column("number", "", _TO_GO, {"in miles": 1}),
+    "speed_km_h": _optional("", _SPEEDS, "km/h"),
+    "speed_mph": _optional("", _SPEEDS, "mph"),
+    "leaving": replace(
+        _optional("all the vehicles that leave", "leaving|exiting|off_?ramp_(count|volume)", ""),
+        doubts={r"(\w+_)?(off_?ramp|leaving|exiting)(_\w+)?": "may count those who leave"},
+    ),
+    "meter_veh_h": _optional("vehicles an hour", "(ramp_)?meter(ing|ed)?(_rate)?", "", "per hour"),
+    "ramp_capacity_veh_h": _optional("vehicles an hour", "(on_?)?ramp_capacity", "", "per hour"),
+}
+
+
+def read_ramps(
+    source: TableSource,
+    groups: Sequence[str],
+    headings: Mapping[str, str] | None = None,
+    shared: bool = False,
+    has_trips: bool = False,
+) -> list[dict[str, Any]]:
+    """The rows, as the [[ramp]] tables that they stand for.
+
+    `headings` are the file's own, by key. With `shared`, one count may stand for all the groups.
+    """
+    table = read_table(source, _layout(groups, headings or {}, shared, has_trips))
+    require(len(table), "has no rows below its header; give a row for each ramp")
+    require(
+        len(table) <= limits.RAMPS,
+        f"{len(table):,} ramps are over the limit of {limits.RAMPS}; merge some",
+    )
+    counts = {
+        "demand": _count_columns(table, "demand", groups),
+        "leaving": _count_columns(table, "leaving", [f"{group} leaving" for group in groups]),
+    }
+    _refuse_totals(table, counts["demand"])
+    # Minutes are the last word, as they were before there were distances.
+    unused = [key for key in (*_POSITION[1:], *_SPEED) if _POSITION[0] in table and key in table]
+    for key in unused:
+        notice(f"the column {quoted(table.headings[key])} is ignored, as there are minutes")
+    columns: dict[str, list[Any]] = {"name": table.texts("name")} if "name" in table else {}
+    for key in _COLUMNS:
+        if key in table and key not in ("name", "leaving", *unused):
+            needed = key in _POSITION or (
+                key in _CAPACITY and not all(column in table for column in _CAPACITY)
+            )
+            columns[key] = _numbers(table, key, key, may_be_zero=key in _POSITION, needed=needed)
+    for key, keys in counts.items():
+        # Where there are exits, a row may well have only the one count or the other.
+        needed = not counts["leaving"] and not has_trips
+        rows = zip(*(_numbers(table, column, key, True, needed) for column in keys), strict=True)
+        columns |= {key: [[count or 0.0 for count in row] for row in rows]} if keys else {}
+    table.say_understood({})
+    return [dict(zip(columns, row, strict=True)) for row in zip(*columns.values(), strict=True)]
+
+
+def _layout(
+    groups: Sequence[str], headings: Mapping[str, str], shared: bool, has_trips: bool
+) -> Layout:
+    whole = "all the vehicles of the peak"
+    columns = dict(_COLUMNS)
+    if len(groups) == 1 or shared:
+        columns["demand"] = Column("number", whole, "demand|vehicles|count|volume|trips")
+    for name in groups:
+        taken = folded(name) in map(folded, columns)
+        require(
+            not taken or len(groups) == 1,
+            f"two columns need the heading {quoted(name)}; rename a group",
+        )
+        if not taken:
+            names = f"(demand_)?{re.escape(loose(name))}(_demand)?" if loose(name) else ""
+            columns[name] = Column("number", whole, names)
+            columns[f"{name} leaving"] = _optional(whole, f"leaving_{re.escape(loose(name))}", "")
+    for key in headings:
+        require_known(key, columns, f"columns has the unknown key {quoted(key)}")
+    demands = [tuple(key for key in ("demand", name) if key in columns) for name in groups]
+    required = [_CAPACITY, _POSITION, *([] if has_trips else demands)]
+    return Layout(columns, required, chosen=headings)
+
+
+def _count_columns(table: Table, key: str, by_group: Sequence[str]) -> list[str]:
+    """One column for all, or one a group."""
+    found = [name for name in by_group if name in table and name not in ("demand", *_COLUMNS)]
+    for_all = [key] if key in table else []
+    require(
+        not found or (not for_all and len(found) == len(by_group)),
+        f"has the column {' and '.join(map(quoted, for_all + found))}; keep one column of {key}, "
+        "or one for each group",
+    )
+    return for_all or found
+
+
+def _numbers(table: Table, column: str, key: str, may_be_zero: bool, needed: bool) -> list[Any]:
+    """None for an empty cell."""
+    most = limits.MINUTES if key in _POSITION else limits.LARGEST
+
+    def valid(values: Floats) -> Bools:
+        sizes = (values >= (0 if key in _POSITION else limits.SMALLEST)) & (values <= most)
+        return np.asarray(sizes | ((values == 0) & may_be_zero) | (np.isnan(values) & (not needed)))
+
+    values = table.numbers(column, valid, REMEDIES[key]).tolist()
+    return [None if np.isnan(value) else value for value in values]
+
+
+def _refuse_totals(table: Table, demand_keys: list[str]) -> None:
+    """Each of a row's numbers must be a sum: the capacity or the demand alone may be by chance."""
+    if "name" in table:
+        remedy = "a row of totals is no ramp, so delete it; if it is one, give it another name"
+        table.check("name", ~labelled_totals(table, "name"), remedy)
+    keys = [next(key for key in choice if key in table) for choice in (_POSITION, _CAPACITY)]
+    values = np.transpose([table.rough_numbers(key) for key in (*keys, *demand_keys)])
+    sums = sums_of_others(values, runs=True)
+    demanding = np.nansum(values[:, 2:], axis=1) > 0
+    refuse_totals(table, demanding & (sums | np.isnan(values)).all(axis=2).any(axis=0))
+    # The innermost ramp may well carry what all the others do.
+    outer = values[:, 0] > np.nanmin(values[:, 0], initial=np.inf)
+    for row in table.rows[demanding & outer & sums[:1, :, 1:].all(axis=2).any(axis=0)]:
+        notice(
+            f"row {row} is read as a ramp, though its capacity and demand are the sums of the "
+            "other rows; if it is a row of totals, delete it"
+        )

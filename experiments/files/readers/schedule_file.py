@@ -1,0 +1,203 @@
+"""A table of departures."""
+
+import re
+from dataclasses import replace
+
+import numpy as np
+import pandas as pd
+
+from experiments.files.readers.trips_file import exit_numbers
+from experiments.files.tables.headings import Column, Layout
+from experiments.files.tables.numbers import readings
+from experiments.files.tables.periods import closed
+from experiments.files.tables.table import Table, as_text
+from experiments.files.tables.table_reader import TableSource, read_table
+from experiments.files.tables.totals import refuse_totals, sums_of_others
+from experiments.files.tables.units import loose, period, split_unit
+from sim import InputError, Scenario, Schedule, limits
+from sim.arrays import Floats, Ints
+from sim.errors import located, notice, quoted, require
+from sim.model.clock import DAY, format_clock
+
+RAMP = ("ramp", "ramp_number", "ramp_name")
+_GROUP = ("group", "group_number", "group_name")
+_OWN = (
+    "agent", "arrival_min", "predicted_arrival_min", "queue_min", "toll_min", "schedule_cost_min",
+    "cost_min",
+)  # fmt: skip
+_IDS = re.compile(r"(\w+_)?(id|no|nr|number|index)|vehicle|car|person|agent|trip|unnamed_\d+")
+_HEAVY = 1.0  # minutes for which one row may block the road before that earns a notice
+
+
+def ramp_columns(scenario: Scenario) -> dict[str, Column]:
+    names = [ramp.name for ramp in scenario.ramps]
+    return {key: Column() for key in RAMP} | {"ramp": Column(known=names)}
+
+
+def _layout(scenario: Scenario) -> Layout:
+    minutes = "minutes from the preferred arrival, which is not from midnight"
+    counts = "(total_|number_of_|n_)?(vehicles|vehs?|cars|(vehicle_)?counts?|volumes?|flow)"
+    columns = {
+        **ramp_columns(scenario),
+        **{key: Column() for key in _GROUP},
+        "group": Column(names="(user_)?class", known=[group.name for group in scenario.groups]),
+        "exit": Column(names="destination|off_?ramp", may_be_empty=True),
+        "exit_number": Column(),
+        "preferred_min": Column("number"),
+        "departure": Column("clock", f"a clock time, or {minutes}", "departure(_time)?"),
+        "departure_min": Column("number"),
+        "until": Column("clock"),
+        "until_min": Column("number"),
+        "weight": Column("number", "the vehicles in a row, or a rate", counts, rates=True),
+    }
+    return Layout(columns, [RAMP, ("departure_min", "departure")], _OWN)
+
+
+def read_schedule(source: TableSource, scenario: Scenario) -> Schedule:
+    with located("the schedule" if isinstance(source, pd.DataFrame) else source):
+        names = [ramp.name for ramp in scenario.ramps]
+        table = read_table(source, _layout(scenario))
+        require(len(table), "has no rows below its header; give at least one departure")
+        weight, defaults = _counts(table, names), []
+        ramp, group = table.indices("ramp", names), np.zeros(len(table), np.int64)
+        if any(key in table for key in _GROUP):
+            group = table.indices("group", [group.name for group in scenario.groups])
+        elif len(scenario.groups) > 1:
+            defaults.append(f"with no column group, all are {quoted(scenario.groups[0].name)}")
+        departure = table.times("departure", scenario)
+        length = _lengths(table, departure, scenario)
+        length = closed(departure, length, ramp * len(scenario.groups) + group)
+        if "weight" not in table:
+            _refuse_counts_unseen(table, length)
+            defaults.append("with no column weight, a row is one vehicle")
+        elif minutes := period(table.units.get("weight", "")):
+            weight, length = _at_a_rate(table, weight, length, minutes)
+        schedule = Schedule(ramp, group, departure, weight, _exits(table, ramp, scenario, defaults))
+        if "preferred_min" in table:
+            schedule = replace(schedule, preferred=table.times("preferred", scenario))
+        first, last = scenario.preferred_arrival + np.array(
+            [departure.min(), max(departure + length)]
+        )
+        facts = {
+            "weight": f"{weight.sum():,.10g} vehicle{'' if weight.sum() == 1 else 's'}",
+            "departure": " to ".join(dict.fromkeys(map(format_clock, (first, last)))),
+        }
+        table.say_understood(facts, defaults)
+        if "agent" not in table.others:
+            _notice_heavy_rows(table, schedule, length, scenario)
+        return _spread(schedule, length) if length.any() else schedule
+
+
+def _exits(table: Table, ramp: Ints, scenario: Scenario, defaults: list[str]) -> Ints:
+    names = [ramp.name for ramp in scenario.ramps]
+    key = next((key for key in ("exit_number", "exit") if key in table), None)
+    if key is None:
+        defaults += ["with no column exit, all go to the road's end"] if scenario.has_exits else []
+        return np.zeros(0, np.int64)
+    exits = exit_numbers(table, "exit", names)
+    table.check(key, exits <= ramp, 'give a row downstream of the ramp, or 0 or "end" for the end')
+    return exits
+
+
+def _counts(table: Table, names: list[str]) -> Floats:
+    if "weight" not in table:
+        return np.ones(len(table))
+    remedy = "give the number of vehicles that the row stands for, 0 or more"
+    weight = table.numbers("weight", lambda x: (x >= 0) & (x <= limits.LARGEST), remedy)
+    _refuse_totals(table, weight, names)
+    if "weight" in table.units and not table.units["weight"]:
+        heading = table.headings["weight"]
+        require(
+            split_unit(heading).name != "flow",
+            f"the column {quoted(heading)} could be a count or a rate; head it weight, or give its "
+            "unit, as in Flow (veh/h)",
+        )
+        require(
+            len(weight) < 5 or not _numbers_rows(weight),
+            f"the column {quoted(heading)} rises by 1 a row, as ids do; head it id, or weight if "
+            "these really are counts",
+        )
+    return weight
+
+
+def _refuse_counts_unseen(table: Table, length: Floats) -> None:
+    """With no column of weights, any other of whole numbers could be it."""
+    for heading, cells in table.others.items():
+        if _IDS.fullmatch(loose(heading)) or loose(heading) in _OWN or split_unit(heading).unit:
+            continue
+        values = np.fmax.reduce([readings(cell) for cell in cells[:1000]], axis=1)
+        could_count = (values >= 0).all() and (values % 1 == 0).all() and (values != 1).any()
+        if could_count and (length.any() or not _numbers_rows(values)):
+            raise InputError(
+                f"the column {quoted(heading)} could count vehicles; if it does, head it weight, "
+                "and if not, add a column weight of 1s"
+            )
+
+
+def _numbers_rows(values: Floats) -> bool:
+    return bool((np.diff(np.sort(values)) == 1).all())
+
+
+def _at_a_rate(
+    table: Table, rates: Floats, length: Floats, minutes: float
+) -> tuple[Floats, Floats]:
+    """The vehicles and the length of each row, from a count over every so many `minutes`."""
+    require(
+        length.all() or table.units["weight"].endswith("minutes"),
+        f"the column {quoted(table.headings['weight'])} is a rate, so each row needs its end; give "
+        "that in a column until",
+    )
+    length = np.where(length > 0, length, minutes)
+    return rates * length / minutes, length
+
+
+def _refuse_totals(table: Table, weight: Floats, names: list[str]) -> None:
+    """A count can equal the sum of the others by chance, but then its row has a ramp and a time."""
+    totals = np.asarray(sums_of_others(weight[:, None]).any(axis=(0, 2)))
+    ramp = next(key for key in RAMP if key in table)
+    time = "departure_min" if "departure_min" in table else "departure"
+    for at in np.flatnonzero(totals):
+        whose, when = (as_text(table.cells[key][at]) for key in (ramp, time))
+        totals[at] = not (any(map(str.isdigit, when)) and table.means(whose, names))
+    refuse_totals(table, totals)
+
+
+def _lengths(table: Table, departure: Floats, scenario: Scenario) -> Floats:
+    """For how long each row's vehicles go on leaving; 0 where `until` is empty or absent."""
+    length = np.zeros(len(table))
+    for key in ("until", "until_min"):
+        if key in table and (given := np.array([bool(text) for text in table.texts(key)])).any():
+            rows = table.only(given)
+            if key == "until":
+                since = scenario.preferred_arrival + departure[given]
+                length[given] = np.round(rows.clock_seconds(key) / 60 - since, 9) % DAY
+            else:
+                length[given] = rows.times("until", scenario) - departure[given]
+            most = DAY / 2 if key == "until" else np.inf
+            table.check(key, (length >= 0) & (length <= most), "give a time after the departure")
+    return length
+
+
+def _spread(schedule: Schedule, length: Floats) -> Schedule:
+    """An agent a vehicle, each at the middle of its share of the row's time."""
+    counts = np.where(length > 0, np.maximum(np.rint(schedule.weight), 1), 1)
+    limits.check_agents(counts.sum(), 0, "vector", "check the counts, which make an agent each")
+    row = np.arange(len(schedule)).repeat(counts.astype(np.int64))
+    share = (np.arange(len(row)) - (counts.cumsum() - counts)[row] + 0.5) / counts[row]
+    departure = schedule.departure[row] + share * length[row]
+    weight, exit = (schedule.weight / counts)[row], schedule.exit[row]
+    preferred = None if schedule.preferred is None else schedule.preferred[row]
+    return Schedule(schedule.ramp[row], schedule.group[row], departure, weight, exit, preferred)
+
+
+def _notice_heavy_rows(
+    table: Table, schedule: Schedule, length: Floats, scenario: Scenario
+) -> None:
+    narrowest = np.minimum.accumulate(scenario.capacity)[schedule.ramp]  # at worst
+    blocks = np.where(length > 0, 0, schedule.weight / narrowest)
+    if blocks[at := blocks.argmax()] > _HEAVY and schedule.weight[at] > 1:
+        notice(
+            f"row {table.rows[at]} sends {schedule.weight[at]:,.10g} vehicles at one instant, and "
+            "a row does not queue behind itself; add a column until, with the time up to which "
+            "they leave, to spread them evenly"
+        )

@@ -1,0 +1,1 @@
+"""Reading, writing and varying a scenario."""

@@ -1,0 +1,374 @@
+"""The scenario file, to a Scenario and back."""
+
+import dataclasses
+import json
+import re
+import tomllib
+from collections.abc import Callable, Iterator, Mapping
+from os import PathLike
+from pathlib import Path
+from typing import Any, TypeAlias
+
+import numpy as np
+import tomli_w
+
+from experiments.examples import EXAMPLES
+from experiments.files.keys import road_keys, schema
+from experiments.files.scenario.tariff_keys import tariff_from_table, tariff_to_table
+from experiments.files.sheets.text import XLS, XLSX, decode, read_bytes
+from sim import (
+    Group,
+    InputError,
+    LinearCost,
+    Observation,
+    PowerCost,
+    Profile,
+    Scenario,
+    ScheduleCost,
+    TableCost,
+    Trip,
+    limits,
+)
+from sim.errors import located, quoted, require, require_known, suggestion
+from sim.model.clock import DAY, format_clock, minutes_from
+from sim.model.scenario import REST_OF_TRIP
+
+ScenarioSource: TypeAlias = Scenario | str | PathLike[str] | Mapping[str, Any]
+
+SHAPES = {shape.shape: shape for shape in (LinearCost, PowerCost, TableCost)}
+_INLINE = ("bands", "points", "preferred_profile", "trip", "observed")
+
+
+def load_scenario(source: ScenarioSource) -> Scenario:
+    """Read a scenario.
+
+    Parameters
+    ----------
+    source : str, path, dict or Scenario
+        A TOML file, a bundled example's name, or a dict with the file's keys and units. In a dict,
+        `ramp` may be a DataFrame.
+
+    Returns
+    -------
+    Scenario
+
+    Raises
+    ------
+    InputError
+        Naming the file, the key, the value and the remedy.
+    """
+    if isinstance(source, Scenario):
+        return source
+    if isinstance(source, Mapping):
+        return _build(source, None)
+    require(
+        isinstance(source, str | PathLike),
+        f"a {type(source).__name__} is no scenario; give a path, an example's name or a dict",
+    )
+    path = Path(source)
+    with located(path):
+        if not _is_file(path):
+            path = EXAMPLES.get(str(source), path)
+            hint = suggestion(path.stem, EXAMPLES)
+            require(_is_file(path), f"no such file or bundled example; for an example, {hint}")
+        return _build(_read(path), path)
+
+
+def states(source: ScenarioSource, key: str) -> bool:
+    """Whether a scenario that loads gives `key` itself, and does not leave it to the default."""
+    if isinstance(source, Scenario | Mapping):
+        return isinstance(source, Scenario) or key in source
+    return key in _read(Path(source) if _is_file(Path(source)) else EXAMPLES[str(source)])
+
+
+def to_document(scenario: Scenario) -> dict[str, Any]:
+    """The scenario in the file's keys and units, with the defaults filled in."""
+    require(
+        type(scenario.cost) in SHAPES.values(),
+        f"a scenario file has no way to say what a {type(scenario.cost).__name__} is, so this "
+        "scenario cannot be saved, varied or reported; give its cost as a TableCost",
+    )
+
+    def clock(minutes: float) -> str:
+        time = format_clock(scenario.preferred_arrival + minutes, seconds=True)
+        return time.removesuffix(":00")
+
+    fields = dataclasses.asdict(scenario.cost).items()
+    cost = {key: list(value) if isinstance(value, tuple) else value for key, value in fields}
+    road, profile = road_keys.road_document(scenario), scenario.profile
+    preferred, shares = preferred_key(scenario.evening), road.pop("share", None)
+    points = zip(profile.times, profile.weights, strict=True) if profile else ()
+    return {
+        "name": scenario.name,
+        preferred: clock(0),
+        **_given(value_of_time=scenario.value_of_time, currency=scenario.currency),
+        **_given(
+            logit_scale_min=float(scenario.logit_scale),
+            preferred_spread_min=profile and float(profile.spread),
+            preferred_profile=profile
+            and not profile.spread
+            and [{"time": clock(time), "weight": float(weight)} for time, weight in points],
+            capacity_factor=scenario.capacity_factor != 1 and float(scenario.capacity_factor),
+            elasticity=float(scenario.elasticity),
+            trip=road_keys.trip_rows(scenario),
+            observed=[_observed_row(row, clock) for row in scenario.observed],
+        ),
+        **(
+            {"rest_of_trip_min": float(scenario.rest_of_trip)}
+            if scenario.elasticity or scenario.rest_of_trip != REST_OF_TRIP
+            else {}
+        ),
+        "schedule_cost": {"shape": scenario.cost.shape, **cost},
+        "group": [
+            {"name": group.name, "beta": float(group.beta)}
+            | ({preferred: clock(group.preferred)} if group.preferred else {})
+            | _given(value_of_time=group.value_of_time)
+            | ({"share": shares[index]} if shares else {})
+            for index, group in enumerate(scenario.groups)
+        ],
+        **road,
+        **_given(tariff=[tariff_to_table(tariff) for tariff in scenario.tariffs]),
+    }
+
+
+def _observed_row(row: Observation, clock: Callable[[float], str]) -> dict[str, object]:
+    when = (
+        {"from": clock(row.start), "to": clock(row.end)}
+        if row.end > row.start
+        else {"time": clock(row.start)}
+    )
+    return {**when, "worst_delay_min" if row.is_worst else "minutes": float(row.minutes)}
+
+
+def _observations(file: schema.ScenarioFile, origin: float) -> Iterator[Observation]:
+    for number, row in enumerate(file.observed, 1):
+        start, end = (row.start, row.to) if row.time is None else (row.time, row.time)
+        minutes = row.worst_delay_min if row.minutes is None else row.minutes
+        is_worst = row.minutes is None
+        if (
+            start is None
+            or end is None
+            or minutes is None
+            or len(row.model_fields_set) > 2 + (row.time is None)
+        ):
+            raise InputError(f"observed.{number} needs a time, or from and to; and its minutes")
+        require(
+            not is_worst or len(file.observed) == 1,
+            "observed has a worst_delay_min among others; keep it alone",
+        )
+        first = minutes_from(origin, round(start))
+        yield Observation(first, first + round(end - start) / 60 % DAY, minutes, is_worst)
+
+
+def preferred_key(evening: bool) -> str:
+    return "preferred_departure" if evening else "preferred_arrival"
+
+
+def _given(**values: object) -> dict[str, object]:
+    return {key: value for key, value in values.items() if value}
+
+
+def to_toml(scenario: Scenario) -> str:
+    document = to_document(scenario)
+    cost = tomli_w.dumps({"schedule_cost": document.pop("schedule_cost")})
+    # Written one by one, the tables come out as [[ramp]] whatever their length.
+    tables = [
+        f"[[{kind}]]\n{_with_inline_rows(table)}"
+        for kind in ("group", "ramp", "tariff")
+        for table in document.pop(kind, [])
+    ]
+    return "\n".join([_with_inline_rows(document), cost, *tables])
+
+
+def _with_inline_rows(table: dict[str, Any]) -> str:
+    """Lists such as a tariff's bands come last, one row to a line."""
+    lists = {key: table.pop(key) for key in _INLINE if key in table}
+    text = tomli_w.dumps(table)
+    for key, rows in lists.items():
+        lines = [f"    {{ {', '.join(tomli_w.dumps(row).splitlines())} }},\n" for row in rows]
+        text += f"{key} = [\n{''.join(lines)}]\n"
+    return text
+
+
+def _is_file(path: Path) -> bool:
+    try:
+        return path.exists() and not path.is_dir()
+    except OSError:
+        return False
+
+
+def _read(path: Path) -> dict[str, Any]:
+    data = read_bytes(path, limits.SCENARIO_BYTES)
+    as_table = (
+        "is a table, and a scenario is a TOML file; write one that names it, with the lines "
+        f"ramps_file = {json.dumps(path.name, ensure_ascii=False)} and "
+        "schedule_cost = { early = 0.5, late = 2.0 }"
+    )
+    require(not data.startswith((XLSX, XLS)), as_table)
+    text = decode(data)
+    try:
+        return _parse(text)
+    except InputError:
+        lines = [line for line in text.split("\n") if line.strip()]
+        has_cells = lines and all(re.search("[,;\t]", line) for line in lines) and "=" not in text
+        require(not has_cells and not {".csv", ".tsv"} & {*map(str.lower, path.suffixes)}, as_table)
+        raise
+
+
+def _parse(text: str) -> dict[str, Any]:
+    # TOML 1.1 lets a time drop its seconds, and tomllib does not yet.
+    text = re.sub(
+        r"(?m)^([ \t]*preferred_(?:arrival|departure) *= *)(\d\d?:\d\d)(?=[ \t]*(#|$))",
+        r'\1"\2"',
+        text,
+    )
+    text = re.sub(
+        r"(?m)((?:^|[{,])[ \t]*(?:from|to|time) *= *)(\d\d?:\d\d)(?=[ \t]*([,}#]|$))",
+        r'\1"\2"',
+        text,
+    )
+    try:
+        return tomllib.loads(text)
+    except (ValueError, RecursionError) as error:
+        where = re.search(r"at line (\d+)", str(error))
+        line = text.split("\n")[int(where[1]) - 1] if where else text.rstrip().rpartition("\n")[2]
+        raise InputError(
+            f"is not valid TOML: {error}: {quoted(line)}; write each key once, as key = value, "
+            'with text in straight quotes ("") and numbers like 1800 or 0.5'
+        ) from None
+
+
+def _build(document: Mapping[str, Any], path: Path | None) -> Scenario:
+    as_frame = document["ramp"] if hasattr(document.get("ramp"), "columns") else None
+    file = schema.validate(document if as_frame is None else {**document, "ramp": []})
+    evening = file.preferred_departure is not None
+    seconds = _preferred(file, evening)
+    origin = 9 * 60 if seconds is None else seconds / 60
+    groups = []
+    for number, group in enumerate(file.group or [schema.GroupTable(beta=1)], 1):
+        with located(f"group.{number}"):
+            own = _preferred(group, evening)
+        preferred = 0.0 if own is None else minutes_from(origin, own)
+        groups.append(
+            Group(group.name or f"Group {number}", group.beta, preferred, group.value_of_time)
+        )
+    folder, names = path.parent if path else Path(), [group.name for group in groups]
+    written = road_keys.as_written(file, _ramp_tables(file, as_frame, folder, names), len(groups))
+    trips = _trips(file, written, folder, names)
+    files = [file.ramps_file, file.trips_file, *(table.file for table in file.tariff)]
+    sources = [*filter(None, [path]), *(folder / name for name in files if name is not None)]
+    scenario = Scenario(
+        name=file.name or (path.stem if path else "Scenario"),
+        ramps=road_keys.ramps_of(written, len(groups)),
+        groups=tuple(groups),
+        cost=_cost(file.schedule_cost),
+        preferred_arrival=origin,
+        sources=tuple(source.absolute() for source in sources),
+        value_of_time=file.value_of_time,
+        currency=file.currency,
+        evening=evening,
+        logit_scale=file.logit_scale_min,
+        profile=_profile(file, origin),
+        trips=tuple(trips),
+        capacity_factor=file.capacity_factor,
+        elasticity=file.elasticity,
+        rest_of_trip=file.rest_of_trip_min,
+        observed=tuple(_observations(file, origin)),
+        written=written if road_keys.is_in_other_terms(written) else {},
+    )
+    if trips:
+        road_keys.check_counts(scenario, written)
+        ramps = scenario.with_demand(scenario.demand).ramps
+        scenario = dataclasses.replace(scenario, ramps=ramps)
+    tariffs = []
+    for number, table in enumerate(file.tariff, 1):
+        with located(f"tariff.{number}"):
+            tariffs.append(tariff_from_table(table, scenario, folder))
+    return dataclasses.replace(scenario, tariffs=tuple(tariffs)) if tariffs else scenario
+
+
+def _preferred(table: schema.ScenarioFile | schema.GroupTable, evening: bool) -> int | None:
+    require(
+        getattr(table, preferred_key(not evening)) is None,
+        f"has a {preferred_key(not evening)}, and the scenario goes by {preferred_key(evening)}; "
+        "use the one for a morning, or the other for an evening",
+    )
+    return table.preferred_departure if evening else table.preferred_arrival
+
+
+def _ramp_tables(
+    file: schema.ScenarioFile, frame: Any, folder: Path, groups: list[str]
+) -> list[schema.RampTable]:
+    if file.ramps_file is None and frame is None:
+        require(file.ramp, f"ramp is missing; {schema.REMEDIES['ramp']}")
+        require(not file.columns, "columns names the headings of a ramps_file, and there is none")
+        return file.ramp
+    require(
+        file.ramps_file is None or (frame is None and not file.ramp),
+        "has both ramps_file and [[ramp]] tables; keep one of the two",
+    )
+    # pandas is slow to load, and most scenarios do without it.
+    from experiments.files.readers.ramps_file import read_ramps
+
+    source = frame if file.ramps_file is None else folder / file.ramps_file
+    shared = any(group.share is not None for group in file.group)
+    with located("ramp" if file.ramps_file is None else f"ramps_file {source}"):
+        rows = read_ramps(source, groups, file.columns, shared, bool(file.trip or file.trips_file))
+    return [schema.RampTable(**row) for row in rows]
+
+
+def _trips(
+    file: schema.ScenarioFile, written: Mapping[str, Any], folder: Path, groups: list[str]
+) -> list[Trip]:
+    if file.trips_file is None:
+        return road_keys.trips_of(file.trip, written, groups)
+    require(not file.trip, "has both trips_file and trip; keep one of the two")
+    from experiments.files.readers.trips_file import read_trips
+
+    names = [row["name"] for row in written["ramp"]]
+    with located(f"trips_file {folder / file.trips_file}"):
+        return read_trips(folder / file.trips_file, names, groups, written.get("share"))
+
+
+def _profile(file: schema.ScenarioFile, origin: float) -> Profile | None:
+    if file.preferred_profile is None:
+        return Profile.normal(file.preferred_spread_min) if file.preferred_spread_min else None
+    require(
+        not file.preferred_spread_min,
+        "has both preferred_spread_min and preferred_profile; keep one of the two",
+    )
+    times = tuple(minutes_from(origin, round(point.time)) for point in file.preferred_profile)
+    with located("preferred_profile"):
+        typed = [point.time / 60 for point in file.preferred_profile]
+        for at in np.flatnonzero(np.diff(times) < 0)[:1].tolist():
+            point = f"point {at + 2}, {format_clock(typed[at + 1])},"
+            require(
+                typed == sorted(typed),
+                f"{point} is before the one above it; list them in rising order",
+            )
+            far = max(typed, key=lambda time: abs(time - origin))
+            raise InputError(
+                f"point {typed.index(far) + 1}, {format_clock(far)}, is over 12 hours from the "
+                f"preferred time, {format_clock(origin)}; move that to the profile's middle, "
+                f'"{format_clock((typed[0] + typed[-1]) / 2)}", and any group\'s own time as far'
+            )
+        return Profile(times, tuple(point.weight for point in file.preferred_profile))
+
+
+def _cost(table: schema.CostTable) -> ScheduleCost:
+    given = table.model_dump(exclude_none=True)
+    name = given.pop("shape")
+    require_known(name, SHAPES, f"schedule_cost.shape = {quoted(name)}")
+    keys = [field.name for field in dataclasses.fields(SHAPES[name])]
+    for key, value in given.items():
+        require(
+            key in keys,
+            f"schedule_cost.{key} = {quoted(value)} means nothing to the {name} shape, which takes "
+            f"{', '.join(keys)}; remove it or set shape",
+        )
+    for key in keys:
+        require(key in given, f"schedule_cost.{key} is missing; {schema.REMEDIES[key]}")
+    try:
+        return SHAPES[name](**given)
+    except InputError as error:
+        raise InputError(f"schedule_cost.{error}") from None

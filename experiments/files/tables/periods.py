@@ -1,0 +1,81 @@
+"""Stretches of the day as they are posted: 3:30-6:30 p.m., or 07:30 to 07:44."""
+
+import re
+from dataclasses import replace
+
+import numpy as np
+
+from experiments.files.tables.headings import Column
+from experiments.files.tables.table import Table
+from sim.arrays import Floats, Ints
+from sim.model.clock import DAY, in_figures, parse_clock
+
+COLUMNS = {
+    "time": Column("clock", names="times|hours|time_of_day|(time_)?(period|band|interval)"),
+    "from": Column("clock", names="(start|begin)s?(_time)?|from_time|time_from"),
+    "to": Column("clock", names="ends?(_time)?|until|to_time|time_to"),
+}
+_TIME = r"\d\d?(?:[:.]\d\d){0,2}\s*(?:[ap]\.?\s?m\.?)?"
+_RANGE = re.compile(rf"\s*({_TIME})\s*(?:[-\u2010-\u2015\u2212]|to|until)\s*({_TIME})\s*", re.I)
+_HALF = re.compile(r"[ap]\.?\s?m", re.I)
+
+
+def with_ranges_split(table: Table) -> Table:
+    """A column of cells such as 06:00-06:29 stands for `from` and `to`, with a row a range."""
+    if "time" in table and "from" not in table and "to" not in table:
+        cells = [_ranges(text) for text in table.texts("time")]
+        if not any(cells):
+            return table
+        table.check("time", np.array([*map(bool, cells)]), "give a range, such as 06:00-06:29")
+        table = table.only(np.arange(len(table)).repeat([*map(len, cells)]))
+        ranges = [pair for cell in cells for pair in cell]
+    elif "from" in table and "to" in table:
+        ranges = list(zip(table.cells["from"], table.cells["to"], strict=True))
+    else:
+        return table
+    starts, ends = np.array([_in_full(*pair) for pair in ranges], object).T
+    others = {key: column for key, column in table.cells.items() if key != "time" or "to" in table}
+    return replace(table, cells={**others, "from": starts, "to": ends})
+
+
+def closed(starts: Floats, lengths: Floats, series: Ints) -> Floats:
+    """`lengths`, where 07:30 to 07:44 and then 07:45 is how a table says that there is no hole.
+
+    The last period of each of the `series` ends as the others of its length do.
+    """
+    lengths = lengths.copy()
+    for rows in (np.flatnonzero(series == each) for each in np.unique(series[lengths > 0])):
+        own, marks = lengths[rows], np.append(np.unique(starts[rows]), np.inf)
+        holes = np.round(
+            marks[np.searchsorted(marks, starts[rows] + own - 1e-9)] - starts[rows] - own, 9
+        )
+        short = (own > holes) & (holes > 0) & (holes <= 1)
+        for length, hole in dict(zip(own[short], holes[short], strict=True)).items():
+            lengths[rows[(own == length) & (holes > 0)]] += hole
+    return lengths
+
+
+def _ranges(text: str) -> list[tuple[str, str]]:
+    matches = [_RANGE.fullmatch(part) for part in re.split(r"[&,;/\n]|\band\b", in_figures(text))]
+    return [(match[1], match[2]) for match in matches if match] if all(matches) else []
+
+
+def _in_full(start: object, end: object) -> tuple[object, object]:
+    """An end with no a.m. or p.m., beside one that has it, takes whichever is the nearer."""
+    if not (isinstance(start, str) and isinstance(end, str)):
+        return start, end
+    ends = [in_figures(start).strip(), in_figures(end).strip()]
+    if not any(map(_HALF.search, ends)):
+        return start, end
+    starts, finishes = (
+        [f"{text} am", f"{text} pm"]
+        if re.fullmatch(r"([1-9]|1[0-2])([:.][0-5]\d)*", text)
+        else [text]
+        for text in ends
+    )
+
+    def length(pair: tuple[str, str]) -> float:
+        first, last = (parse_clock(text) or 0 for text in pair)
+        return (last - first) % (60 * DAY) or np.inf
+
+    return min(((first, last) for first in starts for last in finishes), key=length)

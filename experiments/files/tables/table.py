@@ -1,0 +1,304 @@
+"""A table's cells as numbers, clock times and names. Every refusal names its row."""
+
+import datetime as dt
+import re
+import unicodedata
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import dataclass, replace
+from functools import cached_property
+from typing import NoReturn
+
+import numpy as np
+import pandas as pd
+from numpy.typing import NDArray
+
+from experiments.files.sheets.workbook import UNSAVED_FORMULA
+from experiments.files.tables.numbers import readings
+from sim import InputError, Scenario, limits
+from sim.arrays import Bools, Floats, Ints
+from sim.errors import notice, quoted, suggestion
+from sim.model.clock import DAY, format_clock, minutes_from, parse_clock
+from sim.model.controls import longest_service
+
+_FAR = 3 * 60  # minutes beyond the peak
+_SMALL_HOURS = 4 * 60  # a preferred arrival before this ends a peak that began the day before
+
+
+def as_text(cell: object) -> str:
+    if isinstance(cell, float) and cell.is_integer():
+        cell = int(cell)
+    return "" if cell is None else str(cell).strip()
+
+
+def folded(text: str) -> str:
+    """`text` without the differences that people do not mean: case, and spaces or underscores."""
+    plain = unicodedata.normalize("NFKC", text).casefold().strip(" \t\ufeff\u200b")
+    return re.sub(r"[\s_]+", "_", plain)
+
+
+@dataclass(frozen=True, eq=False)
+class Table:
+    """`cells` has an array for each column found, and `rows` each row's number in the file.
+
+    `numeric` has the factor for each column of numbers, `headings` the columns' names as typed, and
+    `units` the unit of each that was taken for another name. `others` mean nothing here.
+    """
+
+    cells: Mapping[str, NDArray[np.object_]]
+    rows: Ints
+    numeric: Mapping[str, float]
+    comma_separated: bool
+    headings: Mapping[str, str]
+    units: Mapping[str, str]
+    others: Mapping[str, NDArray[np.object_]]
+
+    def __len__(self) -> int:
+        return len(self.rows)
+
+    def __contains__(self, key: str) -> bool:
+        return key in self.cells
+
+    def only(self, rows: Bools | Ints) -> "Table":
+        cells = {key: column[rows] for key, column in self.cells.items()}
+        others = {heading: column[rows] for heading, column in self.others.items()}
+        return replace(self, cells=cells, rows=self.rows[rows], others=others)
+
+    def say_understood(self, facts: Mapping[str, str], defaults: Sequence[str] = ()) -> None:
+        """One line, if anything was taken for granted. `facts` tell what some columns came to."""
+        parts = [f"{len(self):,} row{'' if len(self) == 1 else 's'}"]
+        for key in dict.fromkeys([*facts, *self.units]):
+            source = f" from {quoted(self.headings[key])}" if key in self.units else ""
+            parts.append(facts.get(key, key) + source)
+        if self.units or defaults:
+            notice("; ".join([", ".join(parts), *defaults]))
+
+    def refuse(self, index: int, key: str, problem: str) -> NoReturn:
+        text = as_text(self.cells[key][index])
+        if text == UNSAVED_FORMULA:
+            problem = "open the file in a spreadsheet program and save it, which works that out"
+        value = f"= {quoted(text)}" if text else "is empty"
+        raise InputError(f"row {self.rows[index]}: {key} {value}; {problem}")
+
+    def check(self, key: str, good: Bools, remedy: str) -> None:
+        if not good.all():
+            self.refuse(int(good.argmin()), key, remedy)
+
+    def texts(self, key: str) -> list[str]:
+        return [as_text(cell) for cell in self.cells[key]]
+
+    def numbers(self, key: str, valid: Callable[[Floats], Bools], remedy: str) -> Floats:
+        """A column's numbers. Empty cells are NaN, and pass only if `valid` lets NaN pass."""
+        point, comma = self._readings[key]
+        unclear = ~np.isnan(point) & ~np.isnan(comma) & (point != comma)
+        if unclear.any() and self._decimal_mark is None:
+            at = int(unclear.argmax())
+            low, high = sorted((point[at], comma[at]), key=abs)
+            self.refuse(
+                at,
+                key,
+                f"that could be {low:g} or {high:g}, and the rest of the file does not settle "
+                f"which; write {high:.0f} or {low:.4f}",
+            )
+        values = self.rough_numbers(key)
+        good = valid(values)
+        for at in np.flatnonzero(good & np.isnan(values)).tolist():
+            good[at] = not as_text(self.cells[key][at])
+        self.check(key, good, remedy)
+        return values
+
+    def rough_numbers(self, key: str) -> Floats:
+        """A column's numbers, with NaN for whatever is none."""
+        point, comma = self._readings[key]
+        first, second = (comma, point) if self._decimal_mark == "," else (point, comma)
+        return np.asarray(np.where(np.isnan(first), second, first) * self.numeric[key])
+
+    def times(self, key: str, scenario: Scenario) -> Floats:
+        """Minutes from the preferred arrival: the column `key`_min, or clock times under `key`."""
+        if f"{key}_min" not in self:
+            minutes = self._clock_times(key, scenario.preferred_arrival)
+            if (far := _far_from_the_peak(minutes, scenario)) is not None:
+                notice(
+                    f"times such as {format_clock(scenario.preferred_arrival + far)} are hours "
+                    f"from the preferred {format_clock(scenario.preferred_arrival)}; check a.m. "
+                    "and p.m., and the scenario"
+                )
+            return minutes
+        minutes = self.numbers(
+            f"{key}_min",
+            lambda x: abs(x) <= limits.MINUTES,
+            f"give minutes from the preferred arrival, such as -45, or head the column {key} for "
+            "clock times",
+        )
+        if key in self:
+            apart = self.clock_seconds(key) / 60 - scenario.preferred_arrival - minutes
+            agrees = abs((apart + DAY / 2) % DAY - DAY / 2) <= 1
+            self.check(key, agrees, f"that disagrees with {key}_min; keep one of the two")
+        else:
+            _notice_times_of_day(f"{key}_min", minutes, scenario)
+        return minutes
+
+    def clock_seconds(self, key: str, dated: bool = False) -> Floats:
+        """Seconds after midnight, as typed. If `dated`, that is the first date's midnight."""
+        codes, cells = self._distinct(key)
+        seconds = np.array([parse_clock(cell) for cell in cells], float)
+        if np.isnan(seconds).any():
+            code = np.isnan(seconds).argmax()
+            self.refuse(int((codes == code).argmax()), key, _clock_remedy(key, cells[code]))
+        if dated and not np.isnan(days := self._days(key)).all():
+            since = seconds[codes] + 60 * DAY * np.nan_to_num(days - np.nanmin(days))
+            self.check(key, since - since.min() <= 60 * DAY, "give one day at a time")
+            return np.asarray(since)
+        return seconds[codes]
+
+    def _clock_times(self, key: str, preferred: float) -> Floats:
+        """Each on the day that puts it within 12 hours, unless hours past 24 say which day."""
+        seconds = self.clock_seconds(key)
+        typed, minutes = (seconds - round(60 * preferred)) / 60, minutes_from(preferred, seconds)
+        if preferred >= _SMALL_HOURS and (next_day := seconds >= 60 * DAY).any():
+            minutes = np.maximum(minutes, typed)
+            at, same = next_day.argmax(), np.flatnonzero(~next_day & (minutes == typed))
+            beside = f", after {self.texts(key)[same[typed[same].argmax()]]}" if len(same) else ""
+            notice(f"row {self.rows[at]}: {self.texts(key)[at]} is on the next day{beside}")
+        shifts = np.rint((minutes - typed) / DAY)
+        days = self._days(key) - shifts
+        dated = days[~np.isnan(days)]
+        problem = "earlier rows belong to another day's peak; give one day at a time"
+        self.check(key, np.isnan(days) | (days == (dated[0] if len(dated) else 0)), problem)
+        if len(moved := np.flatnonzero(shifts * np.isnan(days))):
+            notice(
+                f"row {self.rows[moved[0]]}: {as_text(self.cells[key][moved[0]])} is moved to the "
+                f"day {'before' if shifts[moved[0]] < 0 else 'after'}, to be within 12 hours of "
+                f"the preferred arrival ({len(moved):,} such in all); {key}_min can say otherwise"
+            )
+        return minutes
+
+    def _days(self, key: str) -> Floats:
+        codes, cells = self._distinct(key)
+        return np.array([_date(cell) for cell in cells], float)[codes]
+
+    @staticmethod
+    def means(cell: object, names: Sequence[str]) -> bool:
+        """Whether a cell gives one of `names`, by name or by number."""
+        return bool(by_name(cell, names) or _by_number(cell, len(names)))
+
+    def indices(self, column: str, names: Sequence[str], kind: str = "") -> Ints:
+        """Which of `names` each row means, by number from 1 or by name."""
+        kind = kind or column
+        key = next(key for key in (f"{column}_number", column, f"{column}_name") if key in self)
+        codes, cells = self._distinct(key)
+        named: list[list[int]] = []
+        numbered: list[list[int]] = []
+        for code, cell in enumerate(cells):
+            named.append([] if key.endswith("_number") else by_name(cell, names))
+            numbered.append([] if key.endswith("_name") else _by_number(cell, len(names)))
+            if not (named[-1] or numbered[-1]):
+                remedy = f"give a number from 1 to {len(names)} or a name"
+                hint = suggestion(as_text(cell), names)
+                self.refuse(int((codes == code).argmax()), key, f"no such {kind}; {remedy}: {hint}")
+
+        # A name can look like another's number. Then only the rest of the column can tell.
+        if all(named) != all(numbered):
+            meanings = named if all(named) else numbered
+        else:
+            meanings = [sorted({*one, *other}) for one, other in zip(named, numbered, strict=True)]
+        for code, meaning in enumerate(meanings):
+            if len(meaning) > 1:
+                choices = " or ".join(f"{kind} {i + 1} (named {quoted(names[i])})" for i in meaning)
+                remedy = (
+                    f"head the column {column}_number or {column}_name, and keep names distinct"
+                )
+                self.refuse(
+                    int((codes == code).argmax()), key, f"that could be {choices}; {remedy}"
+                )
+        return np.array([meaning[0] for meaning in meanings])[codes]
+
+    def _distinct(self, key: str) -> tuple[Ints, list[object]]:
+        """A column's distinct cells, so that each is read once, and which one each row has."""
+        codes, cells = pd.factorize(self.cells[key], use_na_sentinel=False)
+        return codes, [None if cell != cell else cell for cell in cells]
+
+    @cached_property
+    def _readings(self) -> dict[str, Floats]:
+        found = {}
+        for key in self.numeric:
+            codes, cells = self._distinct(key)
+            found[key] = np.fromiter(map(readings, cells), (float, 2), len(cells))[codes].T
+        return found
+
+    @cached_property
+    def _decimal_mark(self) -> str | None:
+        """What the numbers that can be read only one way say, if they agree."""
+        point, comma = np.concatenate([*self._readings.values()], axis=1)
+        says_point = (np.isnan(comma) & ~np.isnan(point)).any()
+        says_comma = (np.isnan(point) & ~np.isnan(comma)).any()
+        if not says_comma and self.comma_separated:
+            # Nobody who separates cells with commas also groups digits with points.
+            says_point |= (abs(point) < abs(comma)).any()
+        return None if says_point == says_comma else "." if says_point else ","
+
+
+def _far_from_the_peak(minutes: Floats, scenario: Scenario) -> float | None:
+    """The first of some times, if most are hours from where any peak on this road could be."""
+    peak = longest_service(scenario) + scenario.free_flow[-1]
+    peak += max(map(abs, scenario.profile.span)) if scenario.profile else 0
+    far = abs(minutes - scenario.preferred.mean()) > peak + np.ptp(scenario.preferred) + _FAR
+    return float(minutes[far][0]) if far.mean() > 0.5 else None
+
+
+def _notice_times_of_day(key: str, minutes: Floats, scenario: Scenario) -> None:
+    if (far := _far_from_the_peak(minutes, scenario)) is None:
+        return
+    preferred = scenario.preferred_arrival
+    days = (preferred + far) // DAY
+    when = format_clock(preferred + far) + (f" on day {days:+.0f}" if days else "")
+    end = "departure" if scenario.evening else "arrival"
+    text = (
+        f"{key} counts from the preferred {end}, {format_clock(preferred)}, so {far:,g} is {when}"
+    )
+    if 0 < far <= 60 * DAY:
+        unit, of_day = ("minutes", far) if far <= DAY else ("seconds", far / 60)
+        text += (
+            f"; as {unit} after midnight it would be {format_clock(of_day)}, and {key} would have "
+            f"to be {of_day - preferred:g}"
+        )
+    notice(text)
+
+
+def _by_number(cell: object, count: int) -> list[int]:
+    match = re.fullmatch(r"([0-9]{1,9})(?:[.,]0{1,2})?", as_text(cell))
+    return [int(match[1]) - 1] if match and 1 <= int(match[1]) <= count else []
+
+
+def by_name(cell: object, names: Sequence[str]) -> list[int]:
+    text = as_text(cell)
+    exact = [i for i, name in enumerate(names) if name.strip() == text]
+    # A workbook keeps a typed 007 as the number 7.
+    zeros = "" if isinstance(cell, str) else "0"
+    near = [i for i, name in enumerate(names) if folded(name).lstrip(zeros) == folded(text)]
+    return (exact or near) if text else []
+
+
+def _date(cell: object) -> int | None:
+    """The day of a cell that has a date. A workbook's bare times fall in 1899 to 1904."""
+    if isinstance(cell, str) and (match := re.match(r"\s*(\d+)[/.](\d+)[/.](\d+) ", cell)):
+        # Day and month could be in either order, so two such dates are never taken as neighbours.
+        return 1000 * int("".join(part[:4].zfill(4) for part in match.groups()))
+    if isinstance(cell, str) and "-" in cell:
+        try:
+            cell = dt.date.fromisoformat(cell.strip()[:10])
+        except ValueError:
+            return None
+    return cell.toordinal() if isinstance(cell, dt.date) and cell.year > 1904 else None
+
+
+def _clock_remedy(key: str, cell: object) -> str:
+    if np.isnan(readings(cell)).all():
+        return "give a clock time such as 7:45, 07:45:30 or 7:45 AM"
+    digits = re.fullmatch(r"(\d\d?)[.,]?(\d\d)", as_text(cell))
+    clock = f"{digits[1]}:{digits[2]}" if digits else "7:45"
+    if key not in ("departure", "time", "until"):
+        return f"write a clock time with a colon, as {clock}"
+    return (
+        f"that could be a clock time or a count of minutes; write a time as {clock}, or head "
+        f"the column {key}_min for minutes from the preferred arrival"
+    )

@@ -1,0 +1,59 @@
+"""A heading is a name and a unit: "Flow (Veh/5 Minutes)" is a flow, per 5 minutes."""
+
+import re
+from typing import NamedTuple
+
+from experiments.files.tables.numbers import SYMBOL
+from experiments.files.tables.table import folded
+
+_MINUTE, _HOUR, _SECOND = "min(?:ute)?s?", "h(?:(?:ou)?rs?)?", "s(?:ec(?:ond)?s?)?"
+_PER = "(?:per|an?|each|veh)"
+# In order, as "km per h" must go before "per h" and "km" do.
+_UNITS = {
+    "km/h": rf"km (?:per )?{_HOUR}|kph|kmh|kmph",
+    "mph": rf"mph|mi(?:les?)? per {_HOUR}",
+    "per hour per lane": "vphpl|pcphpl",
+    "per hour": rf"vph|pcph|hourly|{_PER} {_HOUR}",
+    r"per \1 minutes": rf"(?:{_PER} )?(\d+) ?{_MINUTE}",
+    "per minute": rf"{_PER} {_MINUTE}",
+    "per day": rf"daily|aadt|{_PER} day",
+    "per lane": rf"(?:{_PER} )?(?:lane|ln)",
+    "per cent": "percent|pct|per cent|share",
+    "in cents": "(?:in )?(?:cents?|pence|[oöø]re)",
+    "in money": "money",
+    "in seconds": f"(?:in )?{_SECOND}",
+    "in minutes": f"(?:in )?{_MINUTE}",
+    "in hours": f"(?:in )?{_HOUR}",
+    "in km": "(?:in )?(?:km|kilomet(?:er|re)s?)",
+    "in miles": "(?:in )?mi(?:les?)?",
+    "in thousands": "(?:in )?(?:thousands?|x? ?1000|000s?)",
+}
+
+
+class Heading(NamedTuple):
+    name: str
+    unit: str
+
+
+def loose(heading: str) -> str:
+    """So that "Capacity (veh/h)" is capacity_veh_h, and "Amount (¢)" is not amount."""
+    spelt = re.sub(SYMBOL, " money ", heading).replace("%", " percent ").replace("¢", " cents ")
+    return re.sub(r"[\W_]+", "_", folded(spelt)).strip("_")
+
+
+def split_unit(heading: str) -> Heading:
+    words, units = loose(heading.replace("/", " per ")).replace("_", " "), []
+    for unit, pattern in _UNITS.items():
+        if match := re.search(rf"\b(?:{pattern})\b", words):
+            units.append(match.expand(unit))
+            words = f"{words[: match.start()]} {words[match.end() :]}"
+    # What is counted says nothing more, unless it is all that the heading says.
+    name = re.sub(r"\b(veh(icle)?s?|cars)\s*$", "", words).split() or words.split()
+    return Heading("_".join(name), " ".join(units))
+
+
+def period(unit: str) -> float | None:
+    """The minutes over which a rate is counted; None if `unit` is no rate."""
+    if match := re.fullmatch(r"per ([1-9]\d{0,3}) minutes", unit):
+        return float(match[1])
+    return {"per hour": 60.0, "per minute": 1.0}.get(unit)

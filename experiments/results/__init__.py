@@ -1,0 +1,1 @@
+"""What a run found, as plain records: their summaries, tables and verdict."""

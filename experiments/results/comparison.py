@@ -1,0 +1,254 @@
+"""Policies side by side: the paper's table, computed."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping
+from contextlib import suppress
+from dataclasses import dataclass, field
+from functools import cached_property
+from pathlib import Path
+from typing import TYPE_CHECKING, Any, NamedTuple, TypeAlias, TypeVar
+
+from analytics import NoEquilibriumError, Solution, welfare
+from analytics.problem.meters import pooled_ramps
+from analytics.problem.policy import Policy
+from experiments.files.scenario.changes import differences
+from experiments.results import gains
+from experiments.results.outcome import Outcome
+from experiments.results.ranges import Ranges
+from experiments.results.single import Prediction, failures_of
+from experiments.results.summary import Fields, with_money, without_figures
+from sim import InputError, Scenario
+
+if TYPE_CHECKING:
+    import pandas as pd
+
+
+T = TypeVar("T")
+Case: TypeAlias = Prediction | str
+
+UNTOLLED, OPTIMUM = "none", "bottleneck-toll"
+VARIANT = "variant:"  # stands before a variant's name, to tell it from a policy
+
+
+class ByPolicy(dict[str, T]):
+    """Values under their policies' long names, found by any name that --policy takes."""
+
+    def __init__(self, values: Mapping[str, T], scenario: Scenario | None = None) -> None:
+        super().__init__(values)
+        self._scenario = scenario
+
+    def __missing__(self, policy: str) -> T:
+        if policy not in self:
+            raise KeyError(f"{policy!r} is not among {list(self)}")
+        return self[self._long(policy)]
+
+    def __contains__(self, policy: object) -> bool:
+        return super().__contains__(self._long(str(policy)))
+
+    def get(self, policy: str, default: Any = None, /) -> Any:
+        return super().get(self._long(policy), default)
+
+    def _long(self, policy: str) -> str:
+        with suppress(InputError):
+            return str(Policy.of(policy, self._scenario)) if self._scenario else policy
+        return policy
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Comparison(Outcome):
+    """What `compare` gives: policies and variants, measured against no policy and the optimum.
+
+    What depends on a solution that is missing, or did not converge, is None.
+
+    Attributes
+    ----------
+    passed : bool
+        Whether every case has an equilibrium, which its replays confirmed if there were any.
+    policies, variants, costs : DataFrame
+        A row a policy, a variant, and a policy and class. Totals are vehicle-minutes.
+    results, errors : dict
+        By any name of a policy: its Verification, or why it has none. With `replay=False` it is a
+        Prediction.
+    untolled, optimum : Verification
+        The two yardsticks, whether or not they were asked for.
+    qrp_holds : bool or None
+        Whether each untolled queue equals its optimal toll; None with logit.
+    qrp_deviation : float or None
+        The most by which they differ, in minutes.
+    cases, roads : dict
+        By policy and by "variant:NAME": each result or error, and each variant's Scenario.
+    """
+
+    _scenario: Scenario
+    cases: Mapping[str, Case]
+    yardsticks: Mapping[str, Case]
+    others: Mapping[str, Variant] = field(default_factory=dict)
+    ranges: Ranges | None = None
+
+    @property
+    def scenario(self) -> Scenario:
+        return self._scenario
+
+    @cached_property
+    def roads(self) -> dict[str, Scenario]:
+        return {label: variant.road for label, variant in self.others.items()}
+
+    @property
+    def inputs(self) -> tuple[Path, ...]:
+        return (*self.scenario.sources, *sources_of(self.others))
+
+    @property
+    def untolled(self) -> Prediction:
+        """Raises NoEquilibriumError if there is none, as `optimum` does."""
+        return _solved(self.yardsticks[UNTOLLED])
+
+    @property
+    def optimum(self) -> Prediction:
+        return _solved(self.yardsticks[OPTIMUM])
+
+    @cached_property
+    def solved(self) -> dict[str, Prediction]:
+        """The `cases` that have a solution."""
+        return {label: case for label, case in self.cases.items() if not isinstance(case, str)}
+
+    @cached_property
+    def results(self) -> dict[str, Prediction]:
+        """The policies that have a solution."""
+        return ByPolicy(_policies(self.solved), self.scenario)
+
+    @cached_property
+    def errors(self) -> dict[str, str]:
+        """Why each of the other policies has none."""
+        errors = {label: case for label, case in self.cases.items() if isinstance(case, str)}
+        return ByPolicy(_policies(errors), self.scenario)
+
+    def known(self, yardstick: str) -> Solution | None:
+        """The untolled solution or the optimum, if it is an equilibrium."""
+        case = self.yardsticks[yardstick]
+        return None if isinstance(case, str) or not case.converged else case.solution
+
+    @property
+    def passed(self) -> bool:
+        verified = not any(failures_of(result) for result in self.solved.values())
+        return verified and len(self.solved) == len(self.cases) and self.qrp_deviation is not None
+
+    @cached_property
+    def qrp_deviation(self) -> float | None:
+        """The largest difference between an untolled queue and its optimal toll, in minutes."""
+        untolled, optimum = self.known(UNTOLLED), self.known(OPTIMUM)
+        return welfare.qrp_deviation(untolled, optimum) if untolled and optimum else None
+
+    @property
+    def qrp_holds(self) -> bool | None:
+        """None if it is not known, and with logit, of which the principle says nothing."""
+        if self.qrp_deviation is None or self.scenario.logit_scale:
+            return None
+        return self.qrp_deviation == 0
+
+    @cached_property
+    def policies(self) -> pd.DataFrame:
+        """A row a policy, as in policies.csv."""
+        from experiments.results.tables import policies_table
+
+        return policies_table(self.scenario, self.summary()["policies"])
+
+    @cached_property
+    def variants(self) -> pd.DataFrame:
+        """A row a variant, as in variants.csv."""
+        from experiments.results.tables import policies_table
+
+        return policies_table(self.scenario, self.summary()["variants"], "variant")
+
+    @cached_property
+    def costs(self) -> pd.DataFrame:
+        """A row a policy and class, with `change_min`: how much more it pays than untolled."""
+        import pandas as pd
+
+        before = self.known(UNTOLLED)
+        tables = [
+            result.costs.assign(policy=label, change_min=gains.changes(before, result.solution))
+            for label, result in self.solved.items()
+            if result.converged
+        ]
+        return pd.concat(tables, ignore_index=True) if tables else pd.DataFrame()
+
+    @property
+    def with_baseline(self) -> dict[str, Case]:
+        """`cases`, with no policy first, whether or not it was asked for."""
+        return {UNTOLLED: self.yardsticks[UNTOLLED]} | dict(self.cases)
+
+    @cached_property
+    def changes(self) -> dict[str, welfare.Changes]:
+        """Who pays how much more than with no policy, for each case of which that is known."""
+        before = self.known(UNTOLLED)
+        return {
+            label: welfare.Changes.of(before, case.solution)
+            for label, case in self.with_baseline.items()
+            if before and not isinstance(case, str) and case.converged
+        }
+
+    @cached_property
+    def entries(self) -> dict[str, Fields]:
+        """The summary of each of those."""
+        return {label: self._entry(label, case) for label, case in self.with_baseline.items()}
+
+    def summary(self) -> Fields:
+        untolled, optimum = self.known(UNTOLLED), self.known(OPTIMUM)
+        entries = [self.entries[label] for label in self.cases]
+        unpriced = optimum and [ramp + 1 for ramp in welfare.false_bottlenecks(optimum)]
+        return {
+            "scenario": self.scenario.name,
+            "qrp_holds": self.qrp_holds,
+            "qrp_deviation_min": self.qrp_deviation,
+            "qrp_margin_min": untolled and optimum and welfare.qrp_margin(untolled, optimum),
+            "false_bottlenecks": unpriced,
+            "pooled_ramps": [[ramp + 1 for ramp in pool] for pool in pooled_ramps(self.scenario)],
+            **({"range_troubles": dict(self.ranges.troubles)} if self.ranges else {}),
+            "policies": [entry for entry in entries if "variant" not in entry],
+            "variants": [entry for entry in entries if "variant" in entry],
+        }
+
+    def _glance(self) -> tuple[str, pd.DataFrame]:
+        columns = ["policy", "social_cost_min", "saving_min", "toll_revenue_min", "passed"]
+        return repr(self)[1:-1], self.policies[columns]
+
+    def __repr__(self) -> str:
+        return f"<Comparison of {len(_policies(self.cases))} policies on {self.scenario.name!r}>"
+
+    def _entry(self, label: str, case: Case) -> Fields:
+        variant: Fields = {}
+        if road := self.roads.get(label):
+            changes = [change._asdict() for change in differences(self.scenario, road)]
+            variant = {"variant": label.removeprefix(VARIANT), "changes": changes}
+        if isinstance(case, str):
+            policy = self.others[label].policy if variant else label
+            heading = {"scenario": self.scenario.name, "policy": policy}
+            return variant | heading | {"error": case, "pareto_improvement": False}
+        # The optimum is the best that a policy can do, and no bound on another road.
+        best = None if variant else self.known(OPTIMUM)
+        measured = gains.against(case.solution, self.changes.get(label), best)
+        if self.ranges:
+            saving = measured["saving_min"]
+            measured["saving_range_min"] = None if saving is None else self.ranges.of(label, saving)
+        own = case.summary() if case.converged else without_figures(case.summary())
+        return variant | own | with_money(self.scenario, measured)
+
+
+def _solved(case: Case) -> Prediction:
+    if isinstance(case, str):
+        raise NoEquilibriumError(case)
+    return case
+
+
+def _policies(cases: Mapping[str, T]) -> dict[str, T]:
+    return {label: case for label, case in cases.items() if not label.startswith(VARIANT)}
+
+
+class Variant(NamedTuple):
+    road: Scenario
+    policy: str = "none"
+
+
+def sources_of(variants: Mapping[str, Variant]) -> tuple[Path, ...]:
+    return tuple(path for variant in variants.values() for path in variant.road.sources)

@@ -1,0 +1,27 @@
+"""How sure each saving is."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+from itertools import permutations
+
+
+@dataclass(frozen=True)
+class Ranges:
+    """Each label's saving under each of the assumptions; and why any has none."""
+
+    savings: Mapping[str, Mapping[str, float]]
+    troubles: Mapping[str, str]
+
+    def of(self, label: str, own: float) -> list[float]:
+        """The least and the greatest, the scenario's `own` among them."""
+        found = [own, *(savings[label] for savings in self.savings.values() if label in savings)]
+        return [min(found), max(found)]
+
+    def swaps(self, own: Mapping[str, float], margin: float) -> list[tuple[str, str, str]]:
+        """Each policy that falls behind a worse one, and the first assumption that does it."""
+        found: dict[tuple[str, str], str] = {}
+        for name, savings in self.savings.items():
+            for better, worse in permutations([label for label in own if label in savings], 2):
+                if own[better] > own[worse] + margin and savings[worse] > savings[better] + margin:
+                    found.setdefault((better, worse), name)
+        return [(*pair, name) for pair, name in found.items()]

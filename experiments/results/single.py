@@ -1,0 +1,386 @@
+"""What a run gives back: a prediction, a replay, or a verification, which is both.
+
+Times and costs are minutes, and totals vehicle-minutes.
+"""
+
+from __future__ import annotations
+
+import math
+from abc import abstractmethod
+from collections.abc import Mapping
+from dataclasses import dataclass
+from functools import cached_property
+from pathlib import Path
+from typing import TYPE_CHECKING
+
+import numpy as np
+
+from analytics import Solution, make_schedule
+from analytics.check import by_class
+from analytics.demand import DemandCurve
+from analytics.solver import evened
+from experiments.results import summary
+from experiments.results.outcome import Outcome
+from experiments.results.summary import Fields
+from experiments.results.verdict import Check, Verdict
+from sim import Controls, Place, Scenario, Trips
+from sim.arrays import Floats
+from sim.choice import assess
+from sim.choice.assessment import Assessment, Class
+from sim.choice.logit import Choice, SecondChoice
+from sim.choice.regret import Regret
+from sim.model.capacity import Capacity
+from sim.model.controls import capacities
+
+# pandas loads on first use, since a plain run does without it.
+if TYPE_CHECKING:
+    import pandas as pd
+
+
+class Result(Outcome):
+    """The tables that every single run has."""
+
+    @property
+    @abstractmethod
+    def policy(self) -> str: ...
+
+    @property
+    @abstractmethod
+    def controls(self) -> Controls: ...
+
+    @property
+    @abstractmethod
+    def social_cost(self) -> float: ...
+
+    @property
+    @abstractmethod
+    def agents(self) -> pd.DataFrame:
+        """A row an agent, as in agents.csv."""
+
+    @abstractmethod
+    def class_rows(self) -> list[Fields]: ...
+
+    @cached_property
+    def costs(self) -> pd.DataFrame:
+        """A row for each class: what it pays, and when it arrives."""
+        from experiments.results.tables import costs_table
+
+        return costs_table(self.scenario, self.class_rows())
+
+    @cached_property
+    def queues(self) -> pd.DataFrame:
+        """Each queue through the morning, as in queues.csv."""
+        from experiments.results.tables import queues_table
+
+        return queues_table(self.scenario, capacities_met(self), predicted(self), simulated(self))
+
+    @cached_property
+    def tolls(self) -> pd.DataFrame:
+        """Each toll's breakpoints on its own clock, as in tolls.csv."""
+        from experiments.results.tables import tolls_table
+
+        return tolls_table(self.scenario, (simulated(self) or self).controls.tolls)
+
+    def _glance(self) -> tuple[str, pd.DataFrame]:
+        costs = [name for name in self.costs if "cost" in str(name)]
+        names = [name for name in self.costs if str(name).endswith("_name")]
+        line = f"{repr(self)[1:-1]}: {self._standing}. Social cost {self.social_cost:,.0f} minutes."
+        return line, self.costs[[*names, "vehicles", *costs]]
+
+    @property
+    @abstractmethod
+    def _standing(self) -> str: ...
+
+    def __repr__(self) -> str:
+        return f"<{type(self).__name__} of {self.scenario.name!r} under {self.policy}>"
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Prediction(Result):
+    """What `solve` gives: what theory says will happen. Times and costs are minutes.
+
+    Attributes
+    ----------
+    scenario, policy, method
+        What was solved, and by "closed-form", "numerical" or "logit".
+    converged : bool
+        False if this is only the best that the method could do, and no equilibrium.
+    social_cost, toll_revenue : float
+        In vehicle-minutes, at the reference value of time.
+    costs, agents : DataFrame
+        A row a class, and a row an agent.
+    queues, tolls : DataFrame
+        Each on the clock of its own place.
+    curves : DataFrame
+        Queues and tolls together, on the one clock on which the QRP compares them.
+    solution : Solution
+        The arrays behind them all.
+    """
+
+    _found: Solution
+    _agent_count: int | None
+
+    @cached_property
+    def solution(self) -> Solution:
+        """Its curves. The totals below need not wait for those to be evened out."""
+        return evened(self._found)
+
+    @property
+    def scenario(self) -> Scenario:
+        return self._found.given
+
+    @property
+    def policy(self) -> str:
+        return str(self._found.policy)
+
+    @property
+    def controls(self) -> Controls:
+        return self._found.controls
+
+    @property
+    def method(self) -> str:
+        return self._found.method
+
+    @property
+    def converged(self) -> bool:
+        """False if this is only the best that the numerical method could do, and no equilibrium."""
+        return self._found.accuracy.shortfall is None
+
+    @property
+    def social_cost(self) -> float:
+        return self._found.social_cost
+
+    @property
+    def toll_revenue(self) -> float:
+        return self._found.toll_revenue
+
+    @cached_property
+    def agents(self) -> pd.DataFrame:
+        from experiments.results.tables import agents_table
+
+        return agents_table(self.scenario, *make_schedule(self.solution, self._agent_count), None)
+
+    @cached_property
+    def curves(self) -> pd.DataFrame:
+        from experiments.results.tables import curves_table
+
+        return curves_table(self._found)
+
+    def class_rows(self) -> list[Fields]:
+        return summary.predicted_classes(self.solution)
+
+    def summary(self) -> Fields:
+        fields = summary.heading(self.scenario, self.policy, self.controls)
+        return fields | summary.of_solution(self.solution) | {"costs": self.class_rows()}
+
+    @property
+    def _standing(self) -> str:
+        return f"{self.method} solution{'' if self.converged else ', NOT AN EQUILIBRIUM'}"
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Replay(Result):
+    """What `replay` gives: what happened to a schedule, and how far it is from an equilibrium.
+
+    Attributes
+    ----------
+    relative_gap : float
+        Total regret over total cost net of free flow; NaN with logit.
+    moved_share : float or None
+        With logit, the share of vehicles who would choose another time.
+    trip_cost, toll_revenue : float
+        The agents' own costs less their tolls, and those tolls: in vehicle-minutes, at the
+        reference value of time.
+    social_cost : float
+        The same as `trip_cost`; but inside a Verification it is counted as the prediction's is.
+    costs, agents, queues, tolls : DataFrame
+        As simulated, in minutes.
+    own_tolls : bool
+        Whether the user's took the place of the policy's.
+    trips : Trips
+        The arrays behind them all.
+    """
+
+    trips: Trips
+    _policy: str
+    own_tolls: bool = False
+    _files: tuple[Path, ...] = ()
+    _curve: DemandCurve | None = None
+    _is_check: bool = False
+
+    @property
+    def scenario(self) -> Scenario:
+        return self.trips.scenario
+
+    @property
+    def policy(self) -> str:
+        return self._policy
+
+    @property
+    def controls(self) -> Controls:
+        return self.trips.controls
+
+    @property
+    def inputs(self) -> tuple[Path, ...]:
+        return (*self.scenario.sources, *self._files)
+
+    @cached_property
+    def assessment(self) -> Assessment:
+        return assess(self.trips)
+
+    @cached_property
+    def regret(self) -> Regret:
+        return self.assessment if isinstance(self.assessment, Regret) else Regret(self.trips)
+
+    @property
+    def choice(self) -> Choice | None:
+        """With logit: what the commuters would choose, now that they have seen these queues."""
+        return self.assessment.choice if isinstance(self.assessment, SecondChoice) else None
+
+    @property
+    def relative_gap(self) -> float:
+        return math.nan if self.choice else self.assessment.gap
+
+    @property
+    def moved_share(self) -> float | None:
+        return self.assessment.gap if self.choice else None
+
+    @property
+    def trip_cost(self) -> float:
+        return self.trips.social_cost
+
+    @property
+    def _class_costs(self) -> Mapping[Class, float]:
+        return (self.assessment if self._is_check else self.trips).class_costs
+
+    @property
+    def social_cost(self) -> float:
+        """A check counts it as the prediction does: with logit by expected costs, and with elastic
+        demand by the change in surplus."""
+        trips = self.trips
+        if self._curve:
+            by_route = by_class(self._curve.scenario, self._class_costs)
+            return self._curve.social_cost(by_route, trips.toll_revenue)
+        expected, costs = np.empty(len(trips.schedule)), self._class_costs
+        for key, agents in trips.classes.items():
+            expected[agents] = costs[key]
+        return trips.total(expected) - trips.toll_revenue
+
+    @property
+    def toll_revenue(self) -> float:
+        return self.trips.toll_revenue
+
+    @cached_property
+    def agents(self) -> pd.DataFrame:
+        from experiments.results.tables import agents_table
+
+        return agents_table(self.scenario, self.trips.schedule, None, self.trips)
+
+    def class_rows(self) -> list[Fields]:
+        return summary.simulated_classes(self.assessment, self._class_costs)
+
+    def summary(self) -> Fields:
+        fields = summary.heading(self.scenario, self.policy, self.controls)
+        return fields | {
+            "replay": summary.of_trips(self.assessment, self.social_cost, self.own_tolls)
+        }
+
+    @property
+    def _standing(self) -> str:
+        return self.distance
+
+    @property
+    def distance(self) -> str:
+        """From an equilibrium, in words."""
+        return f"{self.assessment.measure.replace('_', ' ')} {self.assessment.gap:.2%}"
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Verification(Prediction):
+    """What `verify` gives: a Prediction, its replay, and the verdict on whether the two agree.
+
+    Attributes
+    ----------
+    passed : bool
+        Whether the agents and the fluid replay both bore the prediction out.
+    failures : list of str
+        What missed, where, when and by how much.
+    checks : dict
+        The agents' worst `error` of each kind, and its `tolerance`, in minutes.
+    replay : Replay
+        What was simulated. This result's own totals are the predicted ones.
+    """
+
+    replay: Replay
+    predicted_arrival: Floats
+    verdict: Verdict
+
+    @property
+    def checks(self) -> dict[str, Check]:
+        """The agents' worst "arrival", "queue", "cost" and "regret", in minutes.
+
+        With logit, "moved_share" stands in place of the last.
+        """
+        return self.verdict.agents
+
+    @property
+    def failures(self) -> list[str]:
+        """What missed, where, when and by how much."""
+        return self.verdict.failures
+
+    @property
+    def passed(self) -> bool:
+        return self.verdict.passed
+
+    @property
+    def relative_gap(self) -> float:
+        return self.replay.relative_gap
+
+    @property
+    def moved_share(self) -> float | None:
+        return self.replay.moved_share
+
+    @property
+    def inputs(self) -> tuple[Path, ...]:
+        return (*self.scenario.sources, *self.replay.inputs)
+
+    @cached_property
+    def agents(self) -> pd.DataFrame:
+        return self.replay.agents.assign(predicted_arrival_min=self.predicted_arrival)
+
+    def class_rows(self) -> list[Fields]:
+        extra = ("simulated_cost_min", "max_regret_min", "simulated_cost_money")
+        pairs = zip(super().class_rows(), self.replay.class_rows(), strict=True)  # in one order
+        return [row | {key: own[key] for key in extra if key in own} for row, own in pairs]
+
+    def summary(self) -> Fields:
+        verdict = summary.of_verdict(self.verdict, self.replay.assessment.measure)
+        replay = self.replay.summary()["replay"] | verdict
+        return super().summary() | {"replay": replay}
+
+    @property
+    def _standing(self) -> str:
+        return f"{super()._standing}, {'passed' if self.passed else 'FAILED'}"
+
+
+def failures_of(result: Prediction) -> list[str]:
+    """Of its replays; or with none, of its method."""
+    if isinstance(result, Verification):
+        return result.failures
+    return [] if result.converged else [str(result.solution.accuracy.shortfall)]
+
+
+def capacities_met(result: Result) -> dict[Place, Capacity]:
+    """That of each queue that was predicted, or that the replay met."""
+    trips = simulated(result)
+    met = capacities(trips.scenario, trips.controls) if trips else {}
+    return capacities(result.scenario, result.controls) | met
+
+
+def predicted(result: Result) -> Solution | None:
+    return result.solution if isinstance(result, Prediction) else None
+
+
+def simulated(result: Result) -> Trips | None:
+    replay = result.replay if isinstance(result, Verification) else result
+    return replay.trips if isinstance(replay, Replay) else None

@@ -1,0 +1,213 @@
+"""A prediction, a replay and a verdict in the fields of summary.json."""
+
+from collections.abc import Mapping
+from typing import Any, TypeAlias
+
+from analytics import Solution
+from analytics.solution import DEMAND
+from experiments.files.keys.road_keys import per_hour
+from experiments.results.verdict import Check, Verdict
+from sim import Controls, Place, Scenario
+from sim.choice.assessment import Assessment, Class
+
+Fields: TypeAlias = dict[str, Any]
+
+_TOTALS = ("social_cost", "trip_cost", "toll_revenue", "saving", "saving_range", "refund")
+_DEPARTURES = ("first_departure_min", "last_departure_min")
+_OWN = ("cost", "simulated_cost", "change")
+
+
+def with_money(scenario: Scenario, fields: Fields) -> Fields:
+    """Each total again in money, if there is a value of time; or in a class's row, each cost."""
+    if not scenario.value_of_time:
+        return fields
+    group = fields["group"] - 1 if "group" in fields else None
+    twins: Fields = {}
+    for name in _TOTALS if group is None else _OWN:
+        if (minutes := fields.get(f"{name}_min")) is not None:
+            twins[f"{name}_money"] = (
+                [*map(scenario.in_money, minutes)]
+                if isinstance(minutes, list)
+                else scenario.in_money(minutes, group)
+            )
+        elif f"{name}_min" in fields:
+            twins[f"{name}_money"] = None
+    return fields | twins
+
+
+def without_figures(fields: Fields) -> Fields:
+    """A summary with None for each total, and no rows: those of no equilibrium would mislead."""
+
+    def blank(key: str, value: object) -> object:
+        if key in ("costs", "ramp_flows"):
+            return []
+        if key == "replay" and isinstance(value, dict):
+            return without_figures(value)
+        is_total = key.endswith(("_min", "_money", "_hours", "_km")) or key.startswith("vehicles")
+        return None if is_total else value
+
+    return {key: blank(key, value) for key, value in fields.items()}
+
+
+def has_exit_column(scenario: Scenario) -> bool:
+    """Tables of the paper's morning keep the shape in which they were first released."""
+    return bool(scenario.has_exits or scenario.evening or scenario.logit_scale or scenario.profile)
+
+
+def class_fields(
+    scenario: Scenario, ramp: int, exit: int, group: int, exits: bool = False
+) -> Fields:
+    """With `exits`, there is an `exit` on any road."""
+    where = {"exit": exit} if exits or has_exit_column(scenario) else {}
+    return {"ramp": ramp + 1, **where, "group": group + 1}
+
+
+def listed_classes(scenario: Scenario) -> list[tuple[int, int]]:
+    """Each (route, group) with demand, by ramp, exit and group."""
+    return sorted(scenario.classes, key=lambda key: scenario.routes[key[0]])
+
+
+def heading(scenario: Scenario, policy: str, controls: Controls) -> Fields:
+    meters = controls.meters.items()
+    money = {"value_of_time": scenario.value_of_time, "currency": scenario.currency}
+    return {
+        "scenario": scenario.name,
+        "policy": policy,
+        "meters": [{"ramp": ramp + 1, "rate_veh_h": per_hour(rate)} for ramp, rate in meters],
+        **(money if scenario.value_of_time else {}),
+    }
+
+
+def of_solution(solution: Solution) -> Fields:
+    scenario, closed_form, accuracy = solution.scenario, solution.closed_form, solution.accuracy
+    fields: Fields = {
+        "method": solution.method,
+        "closed_form": {
+            "applies": closed_form.applies,
+            "reasons": list(closed_form.reasons),
+            "sufficient_condition": closed_form.sufficient_condition,
+        },
+        "accuracy": {
+            "converged": accuracy.shortfall is None,
+            "shortfall": accuracy.shortfall,
+            "relative_gap": accuracy.gap,
+            "cost_error_min": accuracy.cost_error,
+            "social_cost_error_min": accuracy.social_cost_error,
+            "grid_step_min": accuracy.step,
+        },
+        "vehicles": float(scenario.demand.sum()),
+        "social_cost_min": solution.social_cost,
+        "toll_revenue_min": solution.toll_revenue,
+        "mainline_queue_min": solution.mainline_queueing,
+        "ramp_queue_min": solution.ramp_queueing,
+        "worst_delay_min": solution.worst_delay,
+        "mean_delay_min": solution.mean_delay,
+        "longest_queue_min": solution.longest_queue,
+        "ramp_flows": [
+            {"ramp": ramp + 1, "highest_flow_veh_h": 60 * solution.highest_flow(ramp)}
+            for ramp in range(len(scenario.ramps))
+        ],
+        "tariffs": [
+            {"name": name, "transition_min": scenario.tariff(name).transition}
+            for name in solution.policy.tariffs
+        ],
+    }
+    if solution.response:
+        fields["vehicles_change"] = fields["vehicles"] - float(solution.given.demand.sum())
+    if logsums := solution.logsums:
+        own = {"moved_share": accuracy.gap, "time_error_min": accuracy.time_error}
+        fields["accuracy"] |= {"relative_gap": None, "grid_step_min": logsums.step, **own}
+    return with_money(scenario, fields)
+
+
+def _distance(measure: str, gap: float, worst_regret: float | None) -> Fields:
+    seconds = None if worst_regret is None else 60 * worst_regret
+    return {"max_regret_s": seconds, "relative_gap": None} | {measure: gap}
+
+
+def of_trips(assessment: Assessment, social_cost: float, own_tolls: bool) -> Fields:
+    trips = assessment.trips
+    distance = _distance(assessment.measure, assessment.gap, assessment.worst_regret())
+    fields = {
+        "engine": trips.engine,
+        "agents": len(trips.schedule),
+        "own_tolls": own_tolls,
+        **distance,
+        "worst_delay_min": trips.worst_delay,
+        "mean_delay_min": trips.mean_delay,
+        "social_cost_min": social_cost,
+        "trip_cost_min": trips.social_cost,
+        "toll_revenue_min": trips.toll_revenue,
+    }
+    return with_money(trips.scenario, fields)
+
+
+def of_verdict(verdict: Verdict, measure: str) -> Fields:
+    checks, flow = verdict.agents, verdict.flow
+    regret = flow["regret"].error if "regret" in flow else None
+    distance = _distance(measure, verdict.flow_gap, regret)
+    return {
+        "passed": verdict.passed,
+        "failures": verdict.failures,
+        "max_arrival_error_s": 60 * abs(checks["arrival"].error),
+        "max_queue_error_s": 60 * abs(checks["queue"].error),
+        "time_tolerance_s": 60 * checks["arrival"].tolerance,
+        "max_cost_error_s": 60 * abs(checks["cost"].error),
+        "cost_tolerance_s": 60 * checks["cost"].tolerance,
+        **_of_demand(checks),
+        "rests_on_flow": verdict.agents_needed is not None,
+        "agents_needed": verdict.agents_needed,
+        "caution": verdict.caution,
+        "flow": {
+            "passed": all(check.passed for check in flow.values()),
+            "max_arrival_error_s": 60 * abs(flow["arrival"].error),
+            "max_queue_error_s": 60 * abs(flow["queue"].error),
+            "max_cost_error_s": 60 * abs(flow["cost"].error),
+            **distance,
+            **_of_demand(flow),
+            "tolerance_s": 60 * flow["cost"].tolerance,
+        },
+    }
+
+
+def _of_demand(checks: dict[str, Check]) -> Fields:
+    return {"max_demand_error_s": 60 * abs(checks[DEMAND].error)} if DEMAND in checks else {}
+
+
+def predicted_classes(solution: Solution) -> list[Fields]:
+    scenario, rows = solution.scenario, []
+    for route, group in listed_classes(scenario):
+        first, last = solution.window(route, group)
+        rows.append(
+            {
+                **class_fields(scenario, *scenario.routes[route], group),
+                "vehicles": float(scenario.demand[route, group]),
+                "cost_min": float(solution.costs[route, group]),
+                "first_arrival_min": first,
+                "last_arrival_min": last,
+            }
+        )
+        if scenario.evening:
+            departure = solution.clock(Place("ramp", scenario.routes[route][0]))
+            rows[-1] |= zip(_DEPARTURES, solution.span(departure, route, group), strict=True)
+    return [with_money(scenario, row) for row in rows]
+
+
+def simulated_classes(assessment: Assessment, costs: Mapping[Class, float]) -> list[Fields]:
+    trips = assessment.trips
+    rows, exits = [], bool(trips.schedule.exit.any())
+    for (ramp, exit, group), agents in trips.classes.items():
+        weight, (first, last) = trips.schedule.weight[agents], trips.span(trips.arrival, agents)
+        rows.append(
+            {
+                **class_fields(trips.scenario, ramp, exit, group, exits),
+                "vehicles": float(weight.sum()),
+                "first_arrival_min": first,
+                "last_arrival_min": last,
+                "simulated_cost_min": costs[ramp, exit, group],
+                "max_regret_min": assessment.worst_regret(agents),
+            }
+        )
+        if trips.scenario.evening:
+            rows[-1] |= zip(_DEPARTURES, trips.span(trips.schedule.departure, agents), strict=True)
+    return [with_money(trips.scenario, row) for row in rows]

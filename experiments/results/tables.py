@@ -1,0 +1,171 @@
+"""A prediction, a simulation or both, as DataFrames. What a run does not have is left empty."""
+
+from collections.abc import Iterable, Mapping, Sequence
+
+import numpy as np
+import pandas as pd
+
+from analytics import Solution
+from experiments.files.tables.table import by_name
+from experiments.results.summary import Fields, has_exit_column
+from sim import Place, Scenario, Schedule, Toll, Trips
+from sim.arrays import Floats
+from sim.loading.probe import Probe
+from sim.model.clock import round_times
+from sim.model.controls import capacities
+
+_QUEUE_SAMPLES = 600
+_ADDED_COLUMNS = ("worst_delay_min", "mean_delay_min", "vehicles")  # last, so that none moves
+_POLICY_COLUMNS = (
+    "policy", "method", "social_cost_min", "toll_revenue_min", "mainline_queue_min",
+    "ramp_queue_min", "saving_min", "share_of_best_gain", "pareto_improvement", "passed",
+    "relative_gap", "error", "longest_queue_min", "vehicles_better_off", "mean_gain_min",
+    "vehicles_worse_off", "mean_loss_min", "vehicles_worse_off_after_refund",
+)  # fmt: skip
+_LATER_COLUMNS = ("worst_loss_min",)
+_RANGE_COLUMNS = ("saving_least_min", "saving_greatest_min")
+_ELASTIC_COLUMNS = ("vehicles_change", "saving_at_fixed_demand_min")
+_MONEY_COLUMNS = ("social_cost_money", "toll_revenue_money", "saving_money")
+
+
+def costs_table(scenario: Scenario, rows: list[Fields]) -> pd.DataFrame:
+    table = pd.DataFrame(rows)
+    table["ramp_name"] = [scenario.ramps[number - 1].name for number in table["ramp"]]
+    if "exit" in table:
+        names = ["end", *(ramp.name for ramp in scenario.ramps)]
+        table["exit_name"] = [names[number] for number in table["exit"]]
+    table["group_name"] = [scenario.groups[number - 1].name for number in table["group"]]
+    return table
+
+
+def policies_table(scenario: Scenario, entries: Iterable[Fields], *first: str) -> pd.DataFrame:
+    rows, extra = [], list[str]()
+    for entry in entries:
+        replay = entry.get("replay", {})
+        error = (
+            entry.get("error")
+            or "; ".join(replay.get("failures", ()))
+            or entry["accuracy"]["shortfall"]
+        )
+        passed = not error if replay or error else None
+        verdict = {"passed": passed, "relative_gap": replay.get("relative_gap"), "error": error}
+        if "saving_range_min" in entry:
+            extra = [*_RANGE_COLUMNS]
+            verdict |= zip(extra, entry["saving_range_min"] or (), strict=False)
+        rows.append(entry | verdict | {"moved_share": replay.get("moved_share")})
+    logit = ["moved_share"] if scenario.logit_scale else []
+    money = _MONEY_COLUMNS if scenario.value_of_time else ()
+    elastic = _ELASTIC_COLUMNS if scenario.elasticity else ()
+    return pd.DataFrame(
+        rows,
+        columns=[
+            *first,
+            *_POLICY_COLUMNS,
+            *money,
+            *_ADDED_COLUMNS,
+            *logit,
+            *elastic,
+            *extra,
+            *_LATER_COLUMNS,
+        ],
+    )
+
+
+def agents_table(
+    scenario: Scenario, schedule: Schedule, predicted_arrival: Floats | None, trips: Trips | None
+) -> pd.DataFrame:
+    table = pd.DataFrame(
+        {
+            "agent": np.arange(1, len(schedule) + 1),
+            "ramp": schedule.ramp + 1,
+            "group": schedule.group + 1,
+            "weight": schedule.weight,
+            "departure_min": schedule.departure,
+            "arrival_min": trips.arrival if trips else np.nan,
+            "predicted_arrival_min": np.nan if predicted_arrival is None else predicted_arrival,
+            "queue_min": trips.wait if trips else np.nan,
+            "toll_min": trips.toll if trips else np.nan,
+            "schedule_cost_min": trips.schedule_cost if trips else np.nan,
+            "cost_min": trips.cost if trips else np.nan,
+        }
+    )
+    if schedule.exit.any() or has_exit_column(scenario):
+        table.insert(2, "exit", schedule.exit)
+    if schedule.preferred is not None:
+        table["preferred_min"] = schedule.preferred
+    return _unmistakable(table, scenario)
+
+
+def tolls_table(scenario: Scenario, tolls: Mapping[Place, Toll]) -> pd.DataFrame:
+    rows = [
+        (place.kind, place.ramp + 1, time, amount)
+        for place, toll in tolls.items()
+        for time, amount in zip(toll.times.tolist(), toll.amounts.tolist(), strict=True)
+    ]
+    return _unmistakable(
+        pd.DataFrame(rows, columns=["place", "ramp", "time_min", "toll_min"]), scenario
+    )
+
+
+def queues_table(
+    scenario: Scenario, places: Iterable[Place], solution: Solution | None, trips: Trips | None
+) -> pd.DataFrame:
+    """Each queue at even times through its own peak, and at the times that matter: the corners
+    of the prediction, the moment of the longest simulated wait, and round times on the clock."""
+    probe = Probe(trips) if trips else None
+    parts = []
+    for place in places:
+        marks = []
+        if solution:
+            clock, waits = solution.wait(place)
+            marks.extend([*clock[:: len(clock) // _QUEUE_SAMPLES + 1], clock[-1]])
+            marks.append(clock[waits.argmax()])
+        log = trips.queues.get(place) if trips else None
+        if log and len(log.agents):
+            marks.extend([log.reach[0] - 1, log.reach[log.wait.argmax()], log.leave[-1] + 1])
+        if not marks:
+            continue
+        marks.extend(
+            round_times(scenario.preferred_arrival, min(marks), max(marks), _QUEUE_SAMPLES)[1:-1]
+        )
+        times = np.union1d(np.linspace(min(marks), max(marks), _QUEUE_SAMPLES), marks)
+        waiting = np.subtract(*trips.counts(place, times)) if trips and log else 0.0
+        columns = {
+            "place": place.kind,
+            "ramp": place.ramp + 1,
+            "time_min": times,
+            "delay_min": probe.leave(place, times) - times if probe else np.nan,
+            "predicted_delay_min": np.interp(times, clock, waits) if solution else np.nan,
+            "vehicles": waiting if trips else np.nan,
+        }
+        parts.append(pd.DataFrame(columns))
+    return pd.concat(parts, ignore_index=True)
+
+
+def curves_table(solution: Solution) -> pd.DataFrame:
+    """Every queue and toll, by the one clock on which the principle sets them side by side."""
+    scenario = solution.scenario
+    clock = {"departure_min" if scenario.evening else "arrival_min": solution.common_clock}
+    parts = [
+        pd.DataFrame(
+            clock
+            | {"place": place.kind, "ramp": place.ramp + 1}
+            | {"queue_min": solution.queue(place), "toll_min": solution.toll(place)}
+        )
+        for place in dict.fromkeys([*capacities(scenario, solution.controls), *solution.tolls])
+    ]
+    return pd.concat(parts, ignore_index=True)
+
+
+def _unmistakable(table: pd.DataFrame, scenario: Scenario) -> pd.DataFrame:
+    """Add ramp_number and its like where a name could be taken for another's number."""
+    ramps = [ramp.name for ramp in scenario.ramps]
+    groups = [group.name for group in scenario.groups]
+    for kind, names in (("ramp", ramps), ("exit", ramps), ("group", groups)):
+        if kind in table and _confusable(names):
+            table[f"{kind}_number"] = table[kind]
+    return table
+
+
+def _confusable(names: Sequence[str]) -> bool:
+    return any(set(by_name(number, names)) - {number - 1} for number in range(1, len(names) + 1))

@@ -1,0 +1,52 @@
+"""The parameters that several public functions share are described once, here."""
+
+import re
+from collections.abc import Callable
+from inspect import cleandoc, signature
+from typing import Any, TypeVar
+
+Function = TypeVar("Function", bound=Callable[..., Any])
+
+_SHARED = """\
+scenario : str, path, dict or Scenario
+    Whatever `load_scenario` takes.
+policy : str, default {}
+    Such as "bottleneck-toll" or "ramp-meter:2+tariff:peak".
+tolls : path, DataFrame or Controls, optional
+    A table of tolls, to join the policy.
+transition : float, optional
+    The minutes over which each step of `tolls` is spread; by default 1.
+method : str, default {}
+    Or "closed-form", "numerical" or "logit".
+gap : float, default {}
+    The relative gap to reach. With logit, a smaller one sharpens the stated accuracy.
+time_limit : float, default {}
+    Seconds for each solution.
+agents : int, optional
+    About how many in all; by default one a vehicle.
+engine : str, default {}
+    "simpy", or "vector" for the same trips much faster.
+replay : bool, default {}
+    False solves only.
+progress : bool, default {}
+    Whether to show bars at a terminal.
+"""
+
+
+def documented(function: Function) -> Function:
+    """Completes the Parameters of a docstring with the shared ones that it leaves out."""
+    parts = re.fullmatch(
+        r"(?s)(.*?\nParameters\n-+\n)(.*?)(\n+Returns\n.*)", cleandoc(function.__doc__ or "")
+    )
+    if parts:  # there are no docstrings under python -OO
+        own, shared = _entries(parts[2]), _entries(_SHARED)
+        lines = (
+            own.get(name) or shared[name].format(repr(parameter.default))
+            for name, parameter in signature(function).parameters.items()
+        )
+        function.__doc__ = parts[1] + "\n".join(lines) + parts[3]
+    return function
+
+
+def _entries(text: str) -> dict[str, str]:
+    return {match[1]: match[0] for match in re.finditer(r"(?m)^(\w+) : .*(\n    .*)+", text)}

@@ -1,0 +1,120 @@
+"""The results as users get them: the plain records, with `plot` and `save`."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator
+from os import PathLike
+from typing import TYPE_CHECKING, ClassVar, cast
+
+from experiments.files.scenario.scenario_file import to_toml
+from experiments.results import comparison, design, fit, single
+from experiments.results.outcome import Outcome
+from experiments.runs import saving
+
+if TYPE_CHECKING:
+    from analytics import Solution
+    from experiments.figures.picture import Picture
+    from experiments.files.output.formats import Content
+    from experiments.results.verdict import Verdict
+    from sim.arrays import Floats
+
+
+class Presented(Outcome):
+    """`picture` is the file of its main figure, which the function `_plot` draws."""
+
+    picture: ClassVar[str] = "verification.png"
+    _plot: ClassVar[str] = "plot_verification"
+
+    def __init_subclass__(cls) -> None:
+        cls.__doc__ = cls.__bases__[0].__doc__
+
+    def plot(
+        self, *, width: float | None = None, title: bool = True, minutes: bool = False
+    ) -> Picture:
+        """The result's main figure. A notebook shows it; in a script, call its `show()`.
+
+        For a paper, give a `width` in inches, no `title`, and `minutes` in place of clock times.
+        """
+        from experiments import figures  # Matplotlib is slow to load
+
+        drawn: Picture = getattr(figures, self._plot)(
+            self, width=width, title=title, minutes=minutes
+        )
+        return drawn
+
+    def save(self, folder: str | PathLike[str], *, force: bool = False) -> None:
+        """Write the files of --out: all of them, or none. With `force`, over your own too."""
+        with saving.results_folder(folder, self.scenario, self.inputs, force=force) as stage:
+            stage.write(self.files())
+
+    def files(self) -> Iterator[tuple[str, Content]]:
+        """The name and the content of each file of --out."""
+        return ((name, self._content(name)) for name in self._names())
+
+    def _names(self) -> tuple[str, ...]:
+        return saving.RUN_FILES
+
+    def _content(self, name: str) -> Content:
+        """A CSV is the member of its name."""
+        stem, _, suffix = name.partition(".")
+        match suffix:
+            case "json":
+                return self.summary()
+            case "toml":
+                return to_toml(self.scenario)
+            case "png":
+                return self.plot()
+        return cast("Content", getattr(self, stem))
+
+
+class Prediction(single.Prediction, Presented):
+    pass
+
+
+class Replay(single.Replay, Presented):
+    pass
+
+
+class Verification(single.Verification, Prediction):
+    @property
+    def _parts(self) -> tuple[Solution, int | None, single.Replay, Floats, Verdict]:
+        """What a Design or a Fit is built on."""
+        return self._found, self._agent_count, self.replay, self.predicted_arrival, self.verdict
+
+
+class Design(design.Design, Verification):
+    picture, _plot = "tariff.png", "plot_design"
+
+    def _names(self) -> tuple[str, ...]:
+        return saving.DESIGN_FILES
+
+    def _content(self, name: str) -> Content:
+        if name != Verification.picture:
+            return super()._content(name)
+        return Verification(*self._parts).plot()
+
+
+class Fit(fit.Fit, Verification):
+    picture, _plot = "fit.png", "plot_fit"
+
+    def _names(self) -> tuple[str, ...]:
+        return saving.FIT_FILES
+
+    def _content(self, name: str) -> Content:
+        return self.times if name == "fit.csv" else super()._content(name)
+
+
+class Comparison(comparison.Comparison, Presented):
+    picture, _plot = "policies.png", "plot_policies"
+
+    def _names(self) -> tuple[str, ...]:
+        return saving.comparison_names(self.cases)
+
+    def files(self) -> Iterator[tuple[str, Content]]:
+        """Its own, and then a folder for each policy and variant."""
+        yield from super().files()
+        for label, result in self.solved.items():
+            assert isinstance(result, Presented)
+            yield from (
+                (f"{saving.file_stem(label)}/{name}", part) for name, part in result.files()
+            )

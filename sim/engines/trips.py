@@ -1,0 +1,194 @@
+"""What a simulation measured."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+
+from sim.arrays import Floats, Ints, middle
+from sim.engines.ticks import to_minutes
+from sim.model.controls import Controls
+from sim.model.place import Place
+from sim.model.scenario import Scenario
+from sim.model.schedule import Schedule
+
+
+@dataclass(frozen=True, eq=False)
+class QueueLog:
+    """The agents that passed one queue, in the order served: when each reached it, when it left,
+    and when the queue came free behind it."""
+
+    agents: Ints
+    reach_ticks: Ints
+    leave_ticks: Ints
+    free_ticks: Ints
+
+    @property
+    def reach(self) -> Floats:
+        return to_minutes(self.reach_ticks)
+
+    @property
+    def leave(self) -> Floats:
+        return to_minutes(self.leave_ticks)
+
+    @property
+    def wait(self) -> Floats:
+        return to_minutes(self.leave_ticks - self.reach_ticks)
+
+
+@dataclass(frozen=True, eq=False)
+class Trips:
+    """What `simulate` gives: each agent's `arrival`, `wait`, `toll` and `cost`, in minutes.
+
+    Parameters
+    ----------
+    scenario : Scenario
+        The road.
+    schedule : Schedule
+        The agents, in the order that the arrays follow.
+    controls : Controls
+        The meters and tolls that they met.
+    engine : str
+        Which one moved them.
+    queues : mapping
+        By Place, who passed it and when.
+    """
+
+    scenario: Scenario
+    schedule: Schedule
+    controls: Controls
+    engine: str
+    queues: Mapping[Place, QueueLog]
+
+    @cached_property
+    def arrival(self) -> Floats:
+        """At each agent's own exit."""
+        arrival, exits = np.empty(len(self.schedule)), self.schedule.exit
+        # From the farthest exit on, so that each agent is left with its own last bottleneck.
+        for exit in np.flatnonzero(np.bincount(exits))[::-1].tolist():
+            log = self.queues[Place("bottleneck", exit)]
+            arrival[log.agents] = log.leave + self.scenario.drive[exit]
+        return arrival
+
+    @property
+    def free_flow(self) -> Floats:
+        return self.scenario.free_flow[self.schedule.ramp] - self.scenario.beyond(
+            self.schedule.exit
+        )
+
+    def wait_at(self, place: Place) -> Floats:
+        """Each agent's wait at one queue; 0 for those who do not pass it."""
+        wait = np.zeros(len(self.schedule))
+        if log := self.queues.get(place):
+            wait[log.agents] = log.wait
+        return wait
+
+    def toll_at(self, place: Place) -> Floats:
+        """What each agent paid at one toll point, by the clock at which it reached that point."""
+        paid = np.zeros(len(self.schedule))
+        if toll := self.controls.tolls.get(place):
+            if place.kind == "ramp":
+                agents = np.flatnonzero(self.schedule.ramp == place.ramp)
+                paid[agents] = toll(self.schedule.departure[agents])
+            else:
+                paid[self.queues[place].agents] = toll(self.queues[place].reach)
+        return paid
+
+    def counts(self, place: Place, times: Floats) -> tuple[Floats, Floats]:
+        """The vehicles that have reached a queue by each of `times`, and those that have left."""
+        log = self.queues[place]
+        vehicles = np.r_[0, self.schedule.weight[log.agents].cumsum()]
+        return (
+            vehicles[np.searchsorted(log.reach, times, "right")],
+            vehicles[np.searchsorted(log.leave, times, "right")],
+        )
+
+    @cached_property
+    def wait(self) -> Floats:
+        wait = np.zeros(len(self.schedule))
+        for log in self.queues.values():
+            wait[log.agents] += log.wait
+        return wait
+
+    @property
+    def worst_delay(self) -> float:
+        return float(self.wait.max(where=self.schedule.weight > 0, initial=0))
+
+    @property
+    def mean_delay(self) -> float:
+        return float(np.average(self.wait, weights=self.schedule.weight))
+
+    @cached_property
+    def charged(self) -> Floats:
+        """Each agent's tolls, in minutes at the reference value of time."""
+        return sum(map(self.toll_at, self.controls.tolls), np.zeros(len(self.schedule)))
+
+    @cached_property
+    def toll(self) -> Floats:
+        """The same in the agent's own minutes."""
+        return np.asarray(self.charged / self.scenario.worth[self.schedule.group])
+
+    @property
+    def schedule_cost(self) -> Floats:
+        scenario, schedule = self.scenario, self.schedule
+        timed = scenario.timed(schedule.departure, self.arrival)
+        return scenario.schedule_cost(schedule.group, timed, schedule.preferred)
+
+    @cached_property
+    def cost(self) -> Floats:
+        return self.free_flow + self.wait + self.schedule_cost + self.toll
+
+    def span(self, times: Floats, agents: Ints | slice = slice(None)) -> tuple[float, float]:
+        """The first and the last of some agents' `times`; with logit, of the middle 99%."""
+        times, weight = times[agents], self.schedule.weight[agents]
+        if not (self.scenario.logit_scale and weight.any()):
+            return float(times.min()), float(times.max())
+        order = np.argsort(times)
+        return middle(times[order], weight[order].cumsum())
+
+    def total(self, per_agent: Floats) -> float:
+        """Agents' own minutes, summed over vehicles at the reference value of time."""
+        worth = self.scenario.worth[self.schedule.group]
+        return float((self.schedule.weight * worth * per_agent).sum())
+
+    @property
+    def toll_revenue(self) -> float:
+        return self.total(self.toll)
+
+    @property
+    def social_cost(self) -> float:
+        return self.total(self.cost) - self.toll_revenue
+
+    @cached_property
+    def classes(self) -> dict[tuple[int, ...], Ints]:
+        """The agents of each (ramp, exit, group) in the schedule."""
+        return alike(self.schedule.ramp, self.schedule.exit, self.schedule.group)
+
+    @cached_property
+    def class_costs(self) -> dict[tuple[int, ...], float]:
+        """What the agents of each class paid on average."""
+        weights = {key: self.schedule.weight[agents] for key, agents in self.classes.items()}
+        return {
+            key: float(
+                np.average(self.cost[agents], weights=weights[key] if weights[key].any() else None)
+            )
+            for key, agents in self.classes.items()
+        }
+
+    @cached_property
+    def members(self) -> dict[tuple[int, ...], Ints]:
+        """The agents of each (ramp, group), whatever their exit."""
+        return alike(self.schedule.ramp, self.schedule.group)
+
+
+def alike(*labels: Ints) -> dict[tuple[int, ...], Ints]:
+    """The indices that have each combination of labels."""
+    shape = [int(label.max()) + 1 for label in labels]
+    key = np.ravel_multi_index(labels, shape)
+    counts = np.bincount(key)
+    # In the smallest type that holds it, a key may be sorted by radix.
+    order = np.argsort(key.astype(np.min_scalar_type(len(counts))), kind="stable")
+    used = np.flatnonzero(counts)
+    names = map(tuple, np.transpose(np.unravel_index(used, shape)).tolist())
+    return dict(zip(names, np.split(order, counts[used].cumsum()[:-1]), strict=True))

@@ -1,0 +1,1 @@
+"""Loading a road without agents: fluid queues, and probes."""

@@ -1,0 +1,1 @@
+"""The road, its capacities, the commuters, controls and schedules, as data."""

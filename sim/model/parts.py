@@ -1,0 +1,102 @@
+"""The records that a scenario lists: its ramps, its groups and its observed times."""
+
+from dataclasses import dataclass
+from typing import NamedTuple
+
+import numpy as np
+
+from sim.errors import require
+
+
+class Observation(NamedTuple):
+    """How long the whole road took, for those who entered at its top in some stretch of time.
+
+    Parameters
+    ----------
+    start, end : float
+        Minutes from the preferred time; the same, for one moment.
+    minutes : float
+        The travel time; or with `is_worst`, the delay over free flow.
+    is_worst : bool, default False
+        Whether this is the worst delay of all, and when it was met.
+    """
+
+    start: float
+    end: float
+    minutes: float
+    is_worst: bool = False
+
+
+@dataclass(frozen=True)
+class Group:
+    """Commuters who mind being early or late alike.
+
+    Parameters
+    ----------
+    name : str
+        What to call them.
+    beta : float, default 1
+        Their multiple of the schedule cost.
+    preferred : float, default 0
+        Their preferred time, in minutes after the scenario's.
+    value_of_time : float, optional
+        Money for a vehicle-hour (alpha_k); by default the scenario's.
+    """
+
+    name: str
+    beta: float = 1.0
+    preferred: float = 0.0
+    value_of_time: float | None = None
+
+    def __post_init__(self) -> None:
+        check_value_of_time(self.value_of_time)
+        require(0 < self.beta < np.inf, f"beta = {self.beta}; give a finite number above 0")
+        require(np.isfinite(self.preferred), f"preferred = {self.preferred}; give finite minutes")
+
+
+@dataclass(frozen=True)
+class Ramp:
+    """A row of the road: some traffic leaves, a ramp joins, and all pass a bottleneck.
+
+    Parameters
+    ----------
+    name : str
+        What to call it.
+    capacity : float
+        Of the bottleneck (mu_i), in vehicles a **minute**: 4,800 an hour is 80.
+    free_flow : float
+        Minutes from here to the road's end (d_i).
+    demand : tuple of float
+        The vehicles that enter here over the whole peak, a number a group.
+    meter_rate : float, optional
+        Vehicles a minute, where a policy meters this ramp.
+    ramp_capacity : float, optional
+        The vehicles a minute that the ramp itself can carry, under every policy.
+    leaving : float or tuple of float, default 0
+        The vehicles that exit just before the ramp joins: in all, or a number a group.
+    """
+
+    name: str
+    capacity: float
+    free_flow: float
+    demand: tuple[float, ...]
+    meter_rate: float | None = None
+    ramp_capacity: float | None = None
+    leaving: float | tuple[float, ...] = 0.0
+
+    def __post_init__(self) -> None:
+        for key in ("capacity", "meter_rate", "ramp_capacity"):
+            rate = getattr(self, key)
+            require(
+                rate is None or 0 < rate < np.inf, f"{key} = {rate}; give a finite rate above 0"
+            )
+        for key in ("free_flow", "demand", "leaving"):
+            for value in np.ravel(getattr(self, key)).tolist():
+                require(0 <= value < np.inf, f"{key} = {value}; give a finite number, 0 or more")
+
+
+def check_value_of_time(value: float | None) -> None:
+    require(
+        value is None or 0 < value < np.inf,
+        f"value_of_time = {value}; give money for an hour, a finite number above 0",
+    )

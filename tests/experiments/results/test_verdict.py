@@ -1,0 +1,168 @@
+"""A right prediction passes however few the agents, and a wrong one fails however few."""
+
+from dataclasses import replace
+
+import numpy as np
+import pytest
+from pytest import approx
+
+from analytics import make_schedule
+from analytics.agents import cut
+from analytics.check import replay_flow
+from experiments import load_scenario, solve, vary, verify
+from experiments.examples.generated import random_corridor, random_road
+from experiments.results.verdict import judge
+from experiments.studies.smallest_fault import FAULTS
+from sim import Controls, Place, Toll, simulate
+from sim.choice.regret import Regret
+from tests.corridors import PAPERS_EXAMPLES, solved, verified
+
+pytestmark = pytest.mark.slow
+
+NECK = Place("bottleneck", 0)
+
+
+def scaled(controls, factor):
+    tolls = {at: Toll(toll.times, factor * toll.amounts) for at, toll in controls.tolls.items()}
+    return Controls(controls.meters, tolls)
+
+
+def missed(checks):
+    return {name for name, check in checks.items() if not check.passed}
+
+
+def test_one_slow_meter_does_not_widen_everybodys_tolerance():
+    result = verify("small-ramp", "rm", road=vary("small-ramp", {"capacity_scale": 0.8}))
+    assert result.replay.social_cost == approx(190_600, rel=0.001)
+    assert {"arrival", "cost"} <= missed(result.checks)
+    assert "flow" not in result.failures[0]
+    assert "the fluid replay's" in result.failures[-1]
+
+
+@pytest.mark.parametrize(
+    ("scenario", "factor", "agents"), [("twenty-ramps", 0.85, None), ("three-ramps", 0, 100)]
+)
+def test_an_optimum_with_too_little_toll_fails(scenario, factor, agents):
+    controls = scaled(solved(scenario, "dso").controls, factor)
+    result = verify(scenario, "dso", agents=agents, engine="vector", controls=controls)
+    assert not result.summary()["replay"]["passed"]
+    assert not result.summary()["replay"]["flow"]["passed"]
+
+
+def test_with_few_agents_the_verdict_says_that_it_rests_on_the_flow(qrpsim):
+    replay = verify("single-bottleneck", agents=7).summary()["replay"]
+    assert (replay["passed"], replay["rests_on_flow"]) == (True, True)
+    assert f"--agents {replay['agents_needed']}" in replay["caution"]
+    enough = verify("single-bottleneck", agents=replay["agents_needed"])
+    assert enough.summary()["replay"]["caution"] is None
+    status, text, _ = qrpsim("verify", "single-bottleneck", "--agents", 7)
+    assert status == 0
+    assert "rests on the fluid replay" in text
+    assert "nobody has a better time" not in text
+
+
+@pytest.fixture
+def parts():
+    """What the verdict is made from, all of it right."""
+    solution = solve("single-bottleneck").solution
+    agents = cut(solution, None)
+    trips = simulate(solution.scenario, agents.schedule, engine="vector")
+    return {
+        "solution": solution,
+        "predicted": agents,
+        "assessment": Regret(trips),
+    }
+
+
+def test_only_the_check_of_arrivals_sees_a_wrong_arrival(parts):
+    assert judge(**parts).passed
+    parts["predicted"].arrival[0] -= 1
+    verdict = judge(**parts)
+    assert (missed(verdict.agents), missed(verdict.flow)) == ({"arrival"}, set())
+    assert verdict.failures[0].startswith(
+        "arrival 59.8 s late for ramp 1, group 1, leaving at 08:02"
+    )
+
+
+def test_only_the_checks_of_queues_see_a_queue_in_the_wrong_place(parts):
+    solution = parts["solution"]
+    moved = replace(solution, queues={Place("ramp", 0): solution.queue(NECK)})
+    verdict = judge(**parts | {"solution": moved})
+    assert (missed(verdict.agents), missed(verdict.flow)) == ({"queue"}, {"queue"})
+
+
+def test_only_the_checks_of_costs_see_a_wrong_cost(parts):
+    solution = parts["solution"]
+    verdict = judge(**parts | {"solution": replace(solution, costs=solution.costs + 1)})
+    assert (missed(verdict.agents), missed(verdict.flow)) == ({"cost"}, {"cost"})
+
+
+def test_only_the_checks_of_regret_see_a_reward_that_nobody_takes():
+    reward = Controls(tolls={Place("ramp", 0): Toll([-80, -75, -70], [0, -30, 0])})
+    verdict = verify("single-bottleneck", controls=reward).verdict
+    assert (missed(verdict.agents), missed(verdict.flow)) == ({"regret"}, {"regret"})
+
+
+def test_the_agents_alone_can_fail_the_verdict(parts):
+    parts["assessment"].per_agent[:] += 1
+    verdict = judge(**parts)
+    assert (missed(verdict.agents), missed(verdict.flow)) == ({"regret"}, set())
+    assert not verdict.passed
+
+
+def test_only_the_flows_check_of_arrivals_sees_a_road_that_is_a_second_longer_and_cheaper():
+    # The second's drive is paid back at the ramp, and so is arriving that much later.
+    solution, second = solved("single-bottleneck", "rp").solution, 1 / 60
+    road = vary("single-bottleneck", {"ramp.1.minutes_to_destination": 10 + second})
+    road = replace(road, groups=(replace(road.groups[0], preferred=second),))
+    toll = solution.controls.tolls[Place("ramp", 0)]
+    back = Toll([-999, *toll.times, 999], np.r_[0, toll.amounts, 0] - second)
+    controls = Controls(tolls={Place("ramp", 0): back})
+    verdict = verify("single-bottleneck", "rp", road=road, controls=controls).verdict
+    assert (missed(verdict.agents), missed(verdict.flow)) == (set(), {"arrival"})
+    assert not verdict.passed
+
+
+def change_in_cost(solution, road, controls):
+    """The most that anyone's cost changes, by light agents that know nothing of the flow."""
+    schedule, _ = make_schedule(solution, 20_000)
+    right = simulate(solution.scenario, schedule, solution.controls, engine="vector")
+    return abs(simulate(road, schedule, controls, engine="vector").cost - right.cost).max()
+
+
+CASES = [
+    *((example, policy) for example in PAPERS_EXAMPLES for policy in ("dso", "rm")),
+    ("peak-tariff", "tariff:peak"),
+    *map(random_corridor, range(100, 120)),
+]
+
+
+@pytest.mark.parametrize(("scenario", "policy"), CASES)
+def test_the_right_road_passes_and_small_faults_fail(scenario, policy):
+    scenario = load_scenario(scenario)
+    for agents in (30, 500, None):
+        result = verify(scenario, policy, agents=agents, engine="vector")
+        assert result.failures == []
+    solution, caught = result.solution, 0
+    for fault, size in zip(FAULTS.values(), (0.005, 0.02, 1, 0.01), strict=True):
+        road, controls = fault(scenario, solution.controls, size)
+        if change_in_cost(solution, road, controls) > 2 * solution.tolerance:
+            # The flow is the same however many agents there are.
+            wrong = verify(scenario, policy, agents=30, road=road, controls=controls)
+            assert not wrong.passed
+            assert replay_flow(solution, road, controls).worst > solution.tolerance
+            caught += 1
+    assert caught
+
+
+def test_the_summary_has_the_flow():
+    flow = verified("six-ramps").summary()["replay"]["flow"]
+    assert flow["passed"]
+    assert flow["relative_gap"] < 1e-5
+    worst = max(flow[f"max_{it}_s"] for it in ("arrival_error", "cost_error", "regret"))
+    assert worst <= flow["tolerance_s"] < 0.05
+
+
+def test_a_right_prediction_passes_where_departures_are_bunched_at_a_merge():
+    road = vary(random_road(25), {"schedule_cost.late": 1})
+    assert verify(road, "ramp-meter:4,5,6,7", agents=200, engine="vector").passed
