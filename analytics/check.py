@@ -1,7 +1,7 @@
 """A solution against fluid queues, which are given its departures and nothing else of it."""
 
 from collections.abc import Callable, Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, field, replace
 from typing import NamedTuple
 
 import numpy as np
@@ -12,7 +12,12 @@ from sim.arrays import Bools, Floats, Ints
 from sim.choice.assessment import Class
 from sim.choice.logit import choose_again
 from sim.choice.regret import relative_gap
-from sim.loading.fluid import Curve, Flow, Onward, simulate_flow
+from sim.loading.fluid import Curve, Flow, Onward, is_fluid, simulate_flow
+from sim.loading.light_agents import lighter_and_lighter
+from sim.loading.traffic import Traffic
+
+_TOTAL = "social cost"
+_FALLS = 0.6  # of the last miss, at the most, for the agents' weight to be what caused it
 
 
 class Miss(NamedTuple):
@@ -35,19 +40,32 @@ class FlowErrors:
     gap: float
     costs: Floats  # each class's own, by [route, group]
     social_cost: float = 0.0
+    own_errors: Mapping[str, float] = field(default_factory=dict)  # of agents that stand in
+
+    def tolerance(self, solution: Solution, name: str) -> float:
+        stated = (
+            solution.accuracy.social_cost_error if name == _TOTAL else solution.tolerance_of(name)
+        )
+        return stated + self.own_errors.get(name, 0)
+
+    @property
+    def sizes(self) -> dict[str, float]:
+        errors = {name: abs(miss.error) for name, miss in self.misses.items()}
+        return errors | {_TOTAL: abs(self.social_cost)}
+
+    def missed(self, solution: Solution) -> list[str]:
+        """The checks that miss the solution's stated accuracy."""
+        return [
+            name for name, size in self.sizes.items() if not size <= self.tolerance(solution, name)
+        ]
 
     def beyond(self, solution: Solution) -> list[str]:
-        """How each check that misses the solution's stated accuracy does so."""
-        errors = {
-            name: (miss.error, solution.tolerance_of(name)) for name, miss in self.misses.items()
-        }
-        errors["social cost"] = self.social_cost, solution.accuracy.social_cost_error
+        """The same, in words."""
         return [
             f"{name.replace('_', ' ')} is off by "
-            f"{abs(error):.3g}{'' if name == MOVED else ' min'}, "
-            f"where {allowed:.3g} is allowed"
-            for name, (error, allowed) in errors.items()
-            if not abs(error) <= allowed
+            f"{self.sizes[name]:.3g}{'' if name == MOVED else ' min'}, "
+            f"where {self.tolerance(solution, name):.3g} is allowed"
+            for name in self.missed(solution)
         ]
 
     @property
@@ -61,9 +79,11 @@ def replay_flow(
     """On the solution's own road and under its own controls, unless others are given."""
     road, controls = road or solution.scenario, controls or solution.controls
     departures = solution.departures()
+    if solution.logsums and not is_fluid(road, controls):
+        return _by_light_agents(solution, road, controls)
     flow = simulate_flow(road, departures, controls)
     if solution.logsums:
-        return _with_logit(solution, flow, departures)
+        return _with_logit(solution, flow.traffic, _queues(solution, flow))
     onward = {exit: flow.trips_to(exit) for exit in {exit for _, exit in departures}}
     trips = [
         _trips(solution, road, (ramp, exit), curve.times, onward[exit][ramp - exit])
@@ -80,10 +100,44 @@ def replay_flow(
     )
 
 
-def _with_logit(
-    solution: Solution, flow: Flow, departures: Mapping[tuple[int, int], Curve]
-) -> FlowErrors:
-    scenario, routes = solution.scenario, solution.scenario.routes
+def _by_light_agents(solution: Solution, road: Scenario, controls: Controls) -> FlowErrors:
+    """Lighter and lighter ones, until they bear the solution out or their miss stops falling.
+
+    Their own error is in proportion to their weight. So if the lightest that fit in memory still
+    miss, a third of the last fall is put down to it.
+    """
+    last: dict[str, float] = {}
+    for probe, weight in lighter_and_lighter(road, solution.departures(), controls):
+        errors = _with_logit(solution, probe, _queues_by_probes(solution, probe))
+        # A probe can lose one agent's turn at each bottleneck, where a fluid would not hold it.
+        turns = {
+            _TOTAL: weight * float(road.worth.max() * (road.through_demand / road.capacity).sum())
+        }
+        errors = replace(errors, own_errors=turns)
+        missed, sizes = errors.missed(solution), errors.sizes
+        if not any(sizes[name] < _FALLS * last.get(name, np.inf) for name in missed):
+            return errors
+        falls = {name: max(last[name] - sizes[name], 0) / 3 for name in last}
+        last = sizes
+    return replace(errors, own_errors=falls | turns)
+
+
+def _queues_by_probes(solution: Solution, traffic: Traffic) -> list[Miss]:
+    """Each queue's worst miss, where there are no curves whose corners could be visited."""
+    misses = []
+    for place in traffic.queues:
+        reach = _halved(solution.forward_clock(place))
+        errors = traffic.leave(place, reach) - reach - _halved(solution.queue(place))
+        misses.append(Miss(float(errors[at := abs(errors).argmax()]), place, reach[at]))
+    return misses
+
+
+def _with_logit(solution: Solution, traffic: Traffic, queues: list[Miss]) -> FlowErrors:
+    scenario, routes, departures = (
+        solution.scenario,
+        solution.scenario.routes,
+        solution.departures(),
+    )
     demand: dict[Class, float] = {
         (*routes[route], group): scenario.demand[route, group] for route, group in scenario.classes
     }
@@ -95,13 +149,13 @@ def _with_logit(
         departed[ramp] = Curve(clock, solution.passed(place)).__call__
         # Between the knots, where a queue may clear, is where an error would be.
         departure = _halved(clock)
-        arrival, _ = flow.traffic.trips(ramp, departure, np.array(exits))
+        arrival, _ = traffic.trips(ramp, departure, np.array(exits))
         late = arrival - _halved(np.array([solution.arrival(exit) for exit in exits]))
         worst = np.unravel_index(abs(late).argmax(), late.shape)
         arrivals.append(Miss(float(late[worst]), place, departure[worst[1]]))
         longest = max(longest, np.ptp(arrival - departure, axis=1).max())
     assert solution.logsums
-    choice = choose_again(flow.traffic, demand, departed, longest, solution.logsums.step)
+    choice = choose_again(traffic, demand, departed, longest, solution.logsums.step)
     dearer = {
         key: cost - solution.costs[routes.index[key[0], key[1]], key[2]]
         for key, cost in choice.costs.items()
@@ -109,7 +163,7 @@ def _with_logit(
     ramp, _, group = dearest = max(dearer, key=lambda key: abs(dearer[key]))
     misses = {
         "arrival": max(arrivals, key=lambda miss: abs(miss.error)),
-        "queue": max(_queues(solution, flow), key=lambda miss: abs(miss.error)),
+        "queue": max(queues, key=lambda miss: abs(miss.error)),
         "cost": Miss(float(dearer[dearest]), Place("ramp", ramp), np.nan, group),
         MOVED: Miss(choice.moved_share, Place("ramp", choice.ramp), choice.time),
     }

@@ -66,4 +66,11 @@ def respond(
     fixed_cost = (
         None if isinstance(fixed, Exception) or fixed.failed else fixed.solution.social_cost
     )
-    return replace(solution, accuracy=accuracy, response=Response(curve, fixed_cost))
+    response, other = Response(curve, fixed_cost), None
+    solution = replace(solution, accuracy=accuracy, response=response)
+    if start := solution.other:  # which is an equilibrium only once its own demand has settled too
+        first = Attempt(Draft(start, lambda: start), start.costs, 0)
+        second, is_settled = curve.settle(attempt, first)
+        if second and is_settled:
+            other = replace(second.solution, response=response)
+    return replace(solution, other=other if other and solution.differs_from(other) else None)

@@ -12,6 +12,7 @@ from analytics.problem.policy import Policy
 from sim import Controls, Place, Scenario, Toll
 from sim.arrays import Bools, Floats, middle
 from sim.loading.fluid import Curve
+from sim.loading.jams import Stretch, Waves
 from sim.model.place import route
 
 ROUND_OFF = 1e-9
@@ -23,6 +24,10 @@ _BUSIEST = 5  # minutes
 
 class NoEquilibriumError(Exception):
     """The method found no equilibrium. The message says why."""
+
+
+class ClosedRoadError(NoEquilibriumError):
+    """A band has no capacity at all."""
 
 
 class MassDepartureError(NoEquilibriumError):
@@ -130,6 +135,8 @@ class Solution:
         What the numerical method keeps, to start a neighbouring problem from.
     posted : Controls, optional
         All that was set before solving; `controls` adds the tolls that were solved for.
+    other : Solution, optional
+        With a capacity drop, a second equilibrium, if one was found.
     """
 
     scenario: Scenario
@@ -150,6 +157,7 @@ class Solution:
     response: Response | None = None
     stages: Mapping[str, Sequence[tuple[float, Floats]]] = field(default_factory=dict)
     posted: Controls = field(default_factory=Controls)
+    other: "Solution | None" = None
 
     @property
     def given(self) -> Scenario:
@@ -194,7 +202,14 @@ class Solution:
 
     def arrival(self, exit: int) -> Floats:
         """When each knot reaches an exit."""
-        return self.clock(Place("bottleneck", exit - 1)) if exit else self.times
+        if not exit:
+            return self.times
+        place = Place("bottleneck", exit - 1)
+        return (
+            self.clock(place) + self.queue(place)
+            if self.scenario.jam_density
+            else self.clock(place)
+        )
 
     @cached_property
     def common_clock(self) -> Floats:
@@ -219,7 +234,9 @@ class Solution:
 
     def on_route(self, curves: Mapping[Place, Floats], index: int) -> Floats:
         """The sum of `queues` or of `tolls` along one route."""
-        places = route(*self.scenario.routes[index])
+        places = (route if curves is self.tolls else self.scenario.queues_on)(
+            *self.scenario.routes[index]
+        )
         return sum((curves[at] for at in places if at in curves), np.zeros(len(self.times)))
 
     def paid(self, route: int) -> Floats:
@@ -324,9 +341,9 @@ class Solution:
     def _total(self, curves: Mapping[Place, Floats], *kinds: str) -> float:
         worth = self.scenario.worth if curves is self.queues else np.ones(len(self.scenario.groups))
         places = [place for place in curves if place.kind in kinds and curves[place].any()]
-        by_route, passing = (
-            worth @ self._flows if places else np.zeros(0),
-            self.scenario.routes.passing,
+        by_route = worth @ self._flows if places else np.zeros(0)
+        passing = (
+            self.scenario.waiting_at if curves is self.queues else self.scenario.routes.passing
         )
         # Summed from the far end, as the traffic gathers.
         counts = (by_route[passing(place)][::-1].sum(axis=0) for place in places)
@@ -359,6 +376,33 @@ class Solution:
         """Social cost, less that of the same trips on an empty road."""
         given = self.given
         return self.social_cost - float(given.route_minutes @ given.weighted_demand.sum(axis=1))
+
+    def differs_from(self, other: "Solution", per_cent: float = 1) -> bool:
+        """In social cost, by more than a share of what congestion costs, and than the error."""
+        least = max(per_cent / 100 * abs(self.congestion_cost), 2 * self.accuracy.social_cost_error)
+        return abs(other.social_cost - self.social_cost) > least
+
+    def leaving(self, ramp: int) -> Floats:
+        """When each knot leaves a row's bottleneck."""
+        place = Place("bottleneck", ramp)
+        return np.maximum.accumulate(self.clock(place) + self.queue(place))
+
+    @cached_property
+    def waves(self) -> Waves:
+        """Its jams, where the scenario has a jam density."""
+        stretches = []
+        for row in range(1, len(self.scenario.ramps)):
+            count = self.passed(Place("bottleneck", row))
+            stretches.append(
+                Stretch(Curve(self.leaving(row), count), Curve(self.leaving(row - 1), count))
+            )
+        return Waves(self.scenario, stretches, self.scenario.routes.exit.tolist())
+
+    def most_held(self, place: Place) -> float:
+        """The most vehicles that stand in a queue at once."""
+        reach, count = self.forward_clock(place), self.passed(place)
+        leave = np.maximum.accumulate(reach + self.queue(place))
+        return float((count - np.interp(reach, leave, count)).max())
 
     def revenue_at(self, place: Place) -> float:
         return float(np.trapezoid(self.toll(place), self.passed(place)))

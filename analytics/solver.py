@@ -15,9 +15,16 @@ from analytics.problem.options import Options
 from analytics.problem.policy import Policy
 from analytics.problem.scope import ADD_LOGIT, is_papers_corridor, require_solvable
 from analytics.problem.tariffs import tariff_tolls
-from analytics.solution import Draft, MassDepartureError, NoEquilibriumError, Solution
+from analytics.solution import (
+    ClosedRoadError,
+    Draft,
+    MassDepartureError,
+    NoEquilibriumError,
+    Solution,
+)
 from sim import Controls, Scenario
 from sim.errors import quoted
+from sim.model.controls import capacities
 from sim.model.sources import as_scenario
 from sim.progress import progress_bar
 
@@ -90,6 +97,8 @@ def equilibrium(
     """Not yet `evened`. Where a tariff is to blame, the message has a remedy that works."""
     try:
         solution = solve_as_given(scenario, policy, options, progress, baseline)
+    except ClosedRoadError:
+        raise
     except NoEquilibriumError as error:
         remedy = _remedy(scenario, policy, options)
         if isinstance(error, MassDepartureError):
@@ -187,6 +196,12 @@ def _at_fixed_demand(
     timer: Timer,
     start: Solution | None,
 ) -> Draft:
+    for place, capacity in capacities(scenario, meters).items() if scenario.capacity_bands else ():
+        if 0 in capacity.rates:
+            raise ClosedRoadError(
+                f"a band leaves {place} no capacity at all, which can be replayed but not solved "
+                "for; see its first day with compare --first-day, or leave it a little"
+            )
     applicability = check_closed_form(scenario, policy, meters.meters)
     if options.method != "numerical" and applicability.applies:
         corridor = Corridor.of(scenario, policy, meters.meters)

@@ -6,9 +6,10 @@ It knows nothing of the theory. Units are minutes and vehicles, and indices star
 from sim.engines import simulate
 from sim.engines.trips import Trips
 from sim.errors import InputError
+from sim.model.capacity import CapacityBand, ResponsiveMeter
 from sim.model.controls import Controls, Toll
 from sim.model.cost import LinearCost, PowerCost, ScheduleCost, TableCost
-from sim.model.parts import Group, Observation, Ramp
+from sim.model.parts import Group, Observation, Ramp, Reading
 from sim.model.place import Place
 from sim.model.profile import Profile
 from sim.model.routes import Trip
@@ -16,7 +17,7 @@ from sim.model.scenario import Scenario
 from sim.model.schedule import Schedule
 
 __all__ = [
-    "Controls", "Group", "InputError", "LinearCost", "Observation", "Place", "PowerCost", "Profile",
-    "Ramp", "Scenario", "Schedule", "ScheduleCost", "TableCost", "Toll", "Trip", "Trips",
-    "simulate",
+    "CapacityBand", "Controls", "Group", "InputError", "LinearCost", "Observation", "Place",
+    "PowerCost", "Profile", "Ramp", "Reading", "ResponsiveMeter", "Scenario", "Schedule",
+    "ScheduleCost", "TableCost", "Toll", "Trip", "Trips", "simulate",
 ]  # fmt: skip

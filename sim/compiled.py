@@ -6,7 +6,7 @@ from collections.abc import Callable, Iterator
 from contextlib import ExitStack, contextmanager, suppress
 from functools import cache
 from pathlib import Path
-from typing import Any, TypeVar, cast
+from typing import Any, cast
 
 import numba
 from filelock import FileLock
@@ -14,16 +14,9 @@ from numba.core import event
 from numba.extending import register_jitable
 
 from sim.errors import notice, require
-
-Function = TypeVar("Function", bound=Callable[..., Any])
+from sim.kernel import UNREGISTERED
 
 _PATIENCE = 60  # seconds to wait for another process that is compiling
-
-
-def kernel(function: Function) -> Function:
-    """Marks a function of a forward pass. None allocates, so none need count references to
-    arrays."""
-    return register_jitable(error_model="numpy", _nrt=False)(function)
 
 
 def compiled(function: Callable[..., int], arguments: tuple[Any, ...]) -> Callable[[Any], int]:
@@ -72,6 +65,8 @@ def _dispatcher(function: Callable[..., int]) -> tuple[Any, Path | None]:
         not vars(numba.config)["DISABLE_JIT"],
         "NUMBA_DISABLE_JIT is set, and the solver runs only as compiled code; unset it",
     )
+    while UNREGISTERED:  # no kernel allocates, so none need count references to arrays
+        register_jitable(error_model="numpy", _nrt=False)(UNREGISTERED.pop())
     # Numba watches only this file, and unpickles an old index before it checks even that. Under a
     # name that changes with the source, it never meets what another version left behind.
     source = hashlib.sha256(b"".join(sorted(_ingredients(function)))).hexdigest()

@@ -1,28 +1,26 @@
-"""Fitting the preferred times, and one factor on the capacities, to the road as it is."""
+"""Fitting the preferred times and the capacities to the road as it is: where each search starts."""
 
+from collections.abc import Callable
 from dataclasses import replace
 
 import numpy as np
 from scipy.optimize import brentq
 
+from analytics.fit.detectors import Speeds, busiest_flows
 from analytics.fit.observed import modelled, worst
-from analytics.logit.iteration import find_loading
-from analytics.logit.method import solution_of
-from analytics.numerics.broyden import minimise
+from analytics.fit.search import LEAST_FACTOR, Search, Trial, solved
 from analytics.numerics.timer import Timer, until_stopped
-from analytics.problem.policy import Policy
 from analytics.solution import Logsums, NoEquilibriumError, Solution
-from sim import Controls, Profile, Scenario
+from sim import Profile, Scenario
 from sim.arrays import Floats
 from sim.errors import require
 from sim.model.clock import DAY
 
-_KNOTS_APART = 30  # minutes
-_NUDGE = 5e-3
-_SETTLED = 5e-5  # far under what a nudge does to the logsums
-_NARROW, _LEAST_FACTOR = 0.8, 0.3
+ABOUT_AS_GOOD = 1.1  # of the least sum of squares
+_NARROW = 0.8
 _WIDEST_SPREAD = 240  # minutes
-_USUAL_DELAY = 10  # minutes; the misses of a milder queue count as if it were this long
+_FULL = 0.99  # of a row's capacity
+_MOST_DESCENTS = 4
 
 
 def shifted(scenario: Scenario, minutes: float) -> Scenario:
@@ -45,137 +43,183 @@ def shifted(scenario: Scenario, minutes: float) -> Scenario:
     )
 
 
-class Fitting:
-    """Fits a scenario to its own `observed`. Stopped at any point, it has the `best` so far."""
-
-    def __init__(self, scenario: Scenario, timer: Timer) -> None:
-        self.best = self._scenario = scenario
-        self._timer, self._least = timer, np.inf
-        self._last: Logsums | None = None
-
-    def run(self) -> None:
-        if self._scenario.observed[0].is_worst:
-            self._to_one_delay()
-        else:
-            self._to_times()
-
-    def _solve(self, scenario: Scenario, coarseness: float) -> Solution:
-        loading = find_loading(scenario, Controls(), self._timer, self._last, coarseness, _SETTLED)
-        self._timer.tick()
-        if loading.trouble:
-            raise NoEquilibriumError(f"the fit met a road on which {loading.trouble}")
-        self._last = loading.logsums
-        return solution_of(loading, Policy.of("none", scenario), Controls())
-
-    def _keep(self, scenario: Scenario, misfit: float) -> None:
-        if misfit < self._least:
-            self.best, self._least = scenario, misfit
-
-    def _to_one_delay(self) -> None:
-        """The worst delay falls as the spread grows; the whole peak can then be moved in time."""
-        (target,) = self._scenario.observed
-
-        def excess(spread: float) -> float:
-            spread = round(spread, 2)
-            trial = replace(self._scenario, profile=Profile.normal(spread) if spread else None)
-            delay, entry = worst(self._solve(trial, 1))
-            self._keep(shifted(trial, round(target.start - entry)), abs(delay - target.minutes))
-            return delay - target.minutes
-
-        require(
-            (over := excess(0)) >= 0,
-            f"these counts cannot cause a delay of {target.minutes:g} minutes: it would be "
-            f"{target.minutes + over:.1f} even if everyone wanted the same minute; check that the "
-            "counts cover the whole peak, and that the capacities are those of a queue's discharge",
-        )
-        narrow, wide = 0, 30
-        while (over := excess(wide)) > 0:
-            require(
-                wide < _WIDEST_SPREAD,
-                f"these counts cannot pass with a delay of only {target.minutes:g} minutes: it "
-                f"would be {target.minutes + over:.1f} even if preferred times were spread over "
-                "the whole day; check that the counts are of one peak, and the capacities of "
-                "all lanes",
-            )
-            narrow, wide = wide, 2 * wide
-        brentq(excess, narrow, wide, xtol=0.01)
-
-    def _to_times(self) -> None:
-        scenario = self._scenario
-        start, end, minutes = np.array([row[:3] for row in scenario.observed]).T
-        delay = minutes - scenario.free_flow[-1]
-        count = max(round((end.max() - start.min()) / _KNOTS_APART), 2) + 1
-        knots = np.round(60 * np.linspace(start.min(), end.max(), count)) / 60
-
-        moves: dict[int, Floats] = {}
-        weight = max(_USUAL_DELAY / delay.max(), 1)
-
-        def under(values: Floats) -> Scenario:
-            profile = Profile(tuple(knots.tolist()), tuple(np.exp(values[:-1]).tolist()))
-            return replace(scenario, profile=profile, capacity_factor=float(np.exp(values[-1])))
-
-        def residuals(values: Floats) -> Floats:
-            """The misses; and what keeps the profile smooth and the factor near 1."""
-            logs, trial = values[:-1], under(values)
-            try:
-                misses = weight * (modelled(self._solve(trial, 2), scenario.observed) - minutes)
-            except NoEquilibriumError:  # SciPy then tries a shorter step
-                misses = np.full(len(minutes), np.nan)
-            found = np.concatenate([misses, np.diff(logs, 2), [logs.mean(), 10 * values[-1]]])
-            self._keep(trial, float(found @ found))
-            return found
-
-        def jacobian(values: Floats) -> Floats:
-            here, centre, columns = residuals(values), self._last, []
-            assert centre is not None
-            for index, nudge in enumerate(_NUDGE * np.eye(len(values))):
-                # A nudge moves the logsums much as it did last time.
-                self._last = centre._replace(excess=centre.excess + moves.get(index, 0))
-                columns.append((residuals(values + nudge) - here) / _NUDGE)
-                moves[index] = self._last.excess - centre.excess
-            self._last = centre
-            return np.nan_to_num(np.transpose(columns))
-
-        order = np.argsort(start + end)
-        peak = np.interp(knots, (start + end)[order] / 2, delay[order]) / delay.max()
-        values = np.append(0.3 * peak.clip(0), 0)
-        self.best = under(values)
-
-        def share_of_peak(values: Floats) -> float:
-            return float((residuals(values)[: len(delay)] / weight + delay).max() / delay.max())
-
-        # With no queue there is no slope to follow, so the road is narrowed until it has one.
-        while not share_of_peak(values) >= 0.8:
-            values[-1] += np.log(0.97)
-            if values[-1] < np.log(_NARROW):  # a short peak in a long period needs a sharper start
-                values[:-1] += 0.15 * peak.clip(0)
-            require(
-                values[-1] > np.log(_LEAST_FACTOR),
-                f"these counts cannot cause a delay of {delay.max():.1f} minutes, even on a road "
-                f"with {_LEAST_FACTOR:.0%} of its capacity; check that they cover the whole "
-                "period, and that the times are minutes",
-            )
-        lowest = np.append(np.full(count, -12), np.log(_LEAST_FACTOR) - 0.1)
-        bounds = np.array([lowest, -lowest])
-        if share_of_peak(minimise(residuals, jacobian, values, bounds)) >= 0.5:
-            return
-        # The search has slid off a mild queue, so it starts again from a bell on the road as given.
-        lag = 0 if scenario.evening else scenario.free_flow[-1]
-        bell = -(((knots - (start + end)[delay.argmax()] / 2 - lag) / 60) ** 2)
-        for sharpness in np.geomspace(0.05, 5, 40):
-            values = np.append(sharpness * (bell - bell.mean()), 0).clip(*bounds)
-            if share_of_peak(values) >= 0.8:
-                minimise(residuals, jacobian, values, bounds)
-                return
-
-
 def fitted(scenario: Scenario, timer: Timer) -> tuple[Scenario, str | None]:
-    """The best fit, rounded as it will be saved; and what cut the search short, if anything did."""
-    fitting = Fitting(scenario, timer)
-    stopped, best = until_stopped(fitting.run), fitting.best
-    if best.profile and not best.profile.spread:
+    """The best fit to its own observations, rounded as it will be saved; and what cut the search
+    short, if anything did."""
+    if scenario.observed and scenario.observed[0].is_worst:
+        found = [(np.inf, scenario)]
+        stopped = until_stopped(lambda: _to_one_delay(scenario, timer, found))
+        return min(found, key=lambda pair: pair[0])[1], stopped
+    search = Search(scenario, timer)
+    stopped = until_stopped(
+        lambda: _to_speeds(search, search.speeds) if search.speeds else _to_times(search)
+    )
+    return _rounded(search.best.scenario), stopped
+
+
+def fitted_again(
+    scenario: Scenario, timer: Timer, move: Callable[[Floats, Floats], Floats] | None = None
+) -> tuple[Scenario, float]:
+    """A fit to speeds, searched on from itself with the same heads; and its sum of squares, over
+    that of the start. `move` takes the knots and the logs of the profile, and gives another
+    start."""
+    search, profile = Search(scenario, timer), scenario.profile
+    require(profile, "the scenario has no profile, so it is no fit; run qrpsim fit on it")
+    assert profile
+    search.heads = heads_of(scenario)
+    logs = np.log(np.interp(search.knots, profile.times, profile.weights).clip(1e-5))
+    factors = np.log([scenario.ramps[row].capacity_factor for row in search.heads])
+    own = search.attempt(np.r_[logs - logs.mean(), factors]).misfit
+    if move:
+        logs, search.best = move(search.knots, logs), Trial(scenario)
+    search.descend(np.r_[logs - logs.mean(), factors])
+    return search.best.scenario, search.best.misfit / own
+
+
+def heads_of(scenario: Scenario) -> list[int]:
+    return [row for row, ramp in enumerate(scenario.ramps) if ramp.capacity_factor != 1]
+
+
+def _rounded(road: Scenario) -> Scenario:
+    if road.profile and not road.profile.spread:
         weights = (
-            float(f"{weight / max(best.profile.weights):.4g}") for weight in best.profile.weights
+            float(f"{weight / max(road.profile.weights):.4g}") for weight in road.profile.weights
         )
-        best = replace(best, profile=Profile(best.profile.times, tuple(weights)))
-    return replace(best, capacity_factor=round(best.capacity_factor, 4)), stopped
+        road = replace(road, profile=Profile(road.profile.times, tuple(weights)))
+    ramps = (replace(ramp, capacity_factor=round(ramp.capacity_factor, 4)) for ramp in road.ramps)
+    return replace(road, ramps=tuple(ramps), capacity_factor=round(road.capacity_factor, 4))
+
+
+def _to_one_delay(scenario: Scenario, timer: Timer, found: list[tuple[float, Scenario]]) -> None:
+    """The worst delay falls as the spread grows; the whole peak can then be moved in time."""
+    (target,), last = scenario.observed, list[Logsums | None]([None])
+
+    def excess(spread: float) -> float:
+        spread = round(spread, 2)
+        trial = replace(scenario, profile=Profile.normal(spread) if spread else None)
+        try:
+            solution = solved(trial, timer, last[0], 1)
+        except NoEquilibriumError:
+            solution = solved(trial, timer, None, 1)
+        last[0], (delay, entry) = solution.logsums, worst(solution)
+        found.append((abs(delay - target.minutes), shifted(trial, round(target.start - entry))))
+        return delay - target.minutes
+
+    require(
+        (over := excess(0)) >= 0,
+        f"these counts cannot cause a delay of {target.minutes:g} minutes: it would be "
+        f"{target.minutes + over:.1f} even if everyone wanted the same minute; check that the "
+        "counts cover the whole peak, and that the capacities are those of a queue's discharge",
+    )
+    narrow, wide = 0, 30
+    while (over := excess(wide)) > 0:
+        require(
+            wide < _WIDEST_SPREAD,
+            f"these counts cannot pass with a delay of only {target.minutes:g} minutes: it would "
+            f"be "
+            f"{target.minutes + over:.1f} even if preferred times were spread over the whole day; "
+            "check that the counts are of one peak, and the capacities of all lanes",
+        )
+        narrow, wide = wide, 2 * wide
+    brentq(excess, narrow, wide, xtol=0.01)
+
+
+def _to_times(search: Search) -> None:
+    scenario, delays, knots = search.scenario, search.delays, search.knots
+    middles = np.array([(row.start + row.end) / 2 for row in scenario.observed])
+    order = np.argsort(middles)
+    peak = (np.interp(knots, middles[order], delays[order]) / delays.max()).clip(0)
+
+    def share_of_peak(values: Floats) -> float:
+        solution = search.attempt(values).solution
+        times = modelled(solution, scenario.observed) if solution else np.zeros(1)
+        return float((times.max() - scenario.free_flow[-1]) / delays.max())
+
+    values = np.append(search.counts.shape(knots) if search.counts else 0.3 * peak, 0)
+    search.best = Trial(search.road(values))
+    # With no queue there is no slope to follow, so the road is narrowed until it has one.
+    while share_of_peak(values) < 0.8:
+        values[-1] += np.log(0.97)
+        if values[-1] < np.log(_NARROW):  # a short peak in a long period needs a sharper start
+            values[:-1] += 0.15 * peak
+        require(
+            values[-1] > np.log(LEAST_FACTOR),
+            f"these counts cannot cause a delay of {delays.max():.1f} minutes, even on a road with "
+            f"{LEAST_FACTOR:.0%} of its capacity; check that they cover the whole period, and that "
+            "the times are minutes",
+        )
+    if share_of_peak(search.descend(values)) >= 0.5:
+        return
+    # The search has slid off a mild queue, so it starts again from a bell on the road as given.
+    lag = 0 if scenario.evening else scenario.free_flow[-1]
+    bell = -(((knots - middles[delays.argmax()] - lag) / 60) ** 2)
+    for sharpness in np.geomspace(0.05, 5, 40):
+        if (
+            share_of_peak(values := np.append((sharpness * (bell - bell.mean())).clip(-12, 12), 0))
+            >= 0.8
+        ):
+            search.descend(values)
+            return
+
+
+def _to_speeds(search: Search, speeds: Speeds) -> None:
+    known = np.isfinite(whole := speeds.delays[0])
+    root = np.sqrt(
+        np.interp(search.knots, speeds.middles[known], whole[known]) / whole[known].max()
+    )
+    starts = (
+        [search.counts.shape(search.knots)]
+        if search.counts
+        else [size * root for size in (0.3, 1, 2)]
+    )
+    ends = []
+    for logs in starts:
+        search.heads = list(speeds.heads)
+        values = np.r_[logs - logs.mean(), np.zeros(len(search.heads))]
+        search.best = search.best if search.best.solution else Trial(search.road(values))
+        values = _with_any_new_heads(search, _narrowed(search, speeds, values))
+        ends.append((search.attempt(values).misfit, values, search.heads))
+    _, values, search.heads = min(ends, key=lambda end: end[0])
+    # Each head gets its given capacity back if the fit hardly needs it, the least needed first.
+    best, heads = search.attempt(values), range(len(search.knots), len(values))
+    places, most = np.arange(len(values)), ABOUT_AS_GOOD * best.misfit
+    without = {head: search.attempt(values * (places != head)).misfit for head in heads}
+    for head in sorted(heads, key=without.__getitem__):
+        if (
+            without[head] <= most
+            and (trial := search.attempt(values * (places != head))).misfit <= most
+        ):
+            best, values = trial, values * (places != head)
+    search.best = best if best.solution else search.best
+
+
+def _narrowed(search: Search, speeds: Speeds, values: Floats) -> Floats:
+    """Each head to the most that it carries, and on until it has half its observed jam."""
+
+    def jams(delays: Floats) -> Floats:
+        own = np.vstack([delays[search.heads], np.zeros(delays.shape[1])])
+        return np.asarray(np.nanmax(-np.diff(own, axis=0), axis=1))
+
+    factors, solution = values[len(search.knots) :], search.attempt(values).solution
+    assert solution
+    factors += np.log(
+        (busiest_flows(solution) / solution.scenario.capacity)[search.heads].clip(LEAST_FACTOR, 1)
+    )
+    while solution := search.attempt(values).solution:
+        short = jams(speeds.modelled(solution)) < jams(speeds.delays) / 2
+        if not (short := short & (factors > np.log(LEAST_FACTOR))).any():
+            break
+        factors += np.log(0.98) * short
+    return values
+
+
+def _with_any_new_heads(search: Search, values: Floats) -> Floats:
+    """Search; and go on for as long as another row turns out to run at its capacity."""
+    for left in reversed(range(_MOST_DESCENTS)):
+        values = search.descend(values)
+        solution: Solution | None = search.attempt(values).solution
+        full = busiest_flows(solution) >= _FULL * solution.scenario.capacity if solution else ()
+        if not (left and (new := sorted({*np.flatnonzero(full).tolist()} - {*search.heads}))):
+            break
+        search.heads, values = [*search.heads, *new], np.r_[values, np.zeros(len(new))]
+    return values

@@ -13,8 +13,9 @@ from numpy.typing import NDArray
 from analytics.logit.grid import Grid
 from sim import Controls
 from sim.arrays import Floats, Ints
-from sim.compiled import kernel
-from sim.model.controls import capacities
+from sim.kernel import kernel
+from sim.model.capacity import DROP_BEGINS, DROP_GROWS_FOR, NEWS, UNLIMITED
+from sim.model.controls import Meter, capacities
 
 Records: TypeAlias = NDArray[Any]
 
@@ -35,19 +36,36 @@ ROW = np.dtype(
         ("first_route", int),  # of those from its ramp; they end where the next row's begin
         ("leaving", float),  # vehicles, in this step
         ("entering", float),  # vehicles a minute
+        ("bands", int, 2),  # where those of its bottleneck begin and end,
+        ("ramp_bands", int, 2),  # and those of its ramp
+        ("drop", float),
+        ("kept", float),  # of its capacity, in this step
+        ("storage", float),
+        ("flow", float),  # vehicles through its bottleneck, in this step
+        ("count", float),  # and before it
+        ("wanted", int),  # the past step in which the space now wanted on its stretch was taken
+        ("highest", float),  # this and the next three are a responsive meter's, if it has one
+        ("lowest", float),
+        ("full", float),
+        ("longest_wait", float),
+        ("meter", float),  # its rate, in this step
+        ("gone", int),  # the past step whose vehicles are now leaving its bottleneck
     ],
     align=True,
 )
 _STRETCH = 3  # further steps' worth, in an empty tail
 _TRICKLE = 0.02  # of a class's mean rate over the whole grid
 _TRIES = 8
+_AT_A_BAND = 10  # further steps, within one usual step of where a capacity changes
 
 
 class Road(NamedTuple):
     """`clocks` has U_i, on reaching bottleneck i, and then V_i, on entering ramp i.
 
     `tolls` has the points of every toll, each run of them between two infinities: its time, its
-    amount, and E, which rises by 1 over the longest step that its changes allow.
+    amount, and E, which rises by 1 over the longest step that its changes allow. `bands` has the
+    time and the new rate of every change of capacity. `past` has each row's count and U_i after
+    each step so far, if anything looks back.
     """
 
     rows: Records
@@ -55,6 +73,9 @@ class Road(NamedTuple):
     first_points: Ints
     tolls: Floats
     route_exit: Ints
+    bands: Floats
+    past: Floats
+    has_room: bool
 
 
 class Classes(NamedTuple):
@@ -87,33 +108,46 @@ class Times(NamedTuple):
     evening: bool
 
 
-def lay_out(grid: Grid, controls: Controls) -> tuple[Road, Classes, Work, Times]:
+def lay_out(grid: Grid, controls: Controls) -> tuple[Road, Classes, Work, Times, int]:
+    """All that a forward pass needs; the last is the most steps that it may take."""
     scenario, (routes, groups) = grid.scenario, grid.classes
     count, order = len(scenario.ramps) + 1, np.argsort(scenario.routes.ramp, kind="stable")
     rows = np.zeros(count, ROW)
     rows["free_flow"][1:], rows["ramp_capacity"] = scenario.free_flow, np.inf
+    rows["storage"][1:], bands = scenario.storage, [np.zeros((0, 2))]
+    rows["drop"] = scenario.capacity_drop
     for place, capacity in capacities(scenario, controls).items():
-        key = "ramp_capacity" if place.kind == "ramp" else "capacity"
-        rows[key][place.ramp + 1] = capacity.rate
+        row, prefix = rows[place.ramp + 1], "ramp_" if place.kind == "ramp" else ""
+        row[f"{prefix}capacity"] = capacity.rate
+        if capacity.times:
+            starts = np.r_[-np.inf, capacity.times, np.inf] + scenario.free_flow[place.ramp]
+            row[f"{prefix}bands"] = sum(map(len, bands)) + np.array([0, len(starts)])
+            bands.append(
+                np.column_stack([starts, np.minimum([*capacity.every_rate, 1], UNLIMITED)])
+            )
+    for index in controls.responsive:
+        for key, value in Meter.at(scenario, index)._asdict().items():
+            rows[key][index + 1] = value
     rows["first_route"][1:] = np.searchsorted(scenario.routes.ramp[order], np.arange(count - 1))
 
     points, first_points = (
         [np.array([[-np.inf, 0, 0], [np.inf, 0, 0]])],
         np.ones((2, count), np.int64),
     )
-    for place, toll in controls.tolls.items():
-        times = toll.times + scenario.free_flow[place.ramp]
-        variation = np.append(0, abs(np.diff(toll.amounts)).cumsum())
-        effort = 3 * variation / (scenario.worth.min() * grid.scale) / grid.coarseness
-        first_points[int(place.kind == "ramp"), place.ramp + 1] = sum(map(len, points)) + 1
-        ends = [-np.inf, 0, 0], [np.inf, 0, effort[-1]]
-        points.append(np.vstack([ends[0], np.column_stack([times, toll.amounts, effort]), ends[1]]))
+    for clock, own in _toll_points(grid, controls).items():
+        first_points[clock] = sum(map(len, points)) + 1
+        points.append(np.vstack([[-np.inf, 0, 0], own, [np.inf, 0, own[-1, 2]]]))
+    most = int(30 * len(grid.times) + 2 * max(part[-1, 2] for part in points) * (len(points) - 1))
+    looks_back = bool(scenario.jam_density or controls.responsive)
     road = Road(
         rows,
         np.zeros((2, count), CLOCK),
         first_points,
         np.vstack(points),
         scenario.routes.exit[order],
+        np.vstack(bands),
+        np.empty((most + 1 if looks_back else 0, count, 2)),
+        bool(scenario.jam_density),
     )
 
     ramp, exit = scenario.routes.ramp[routes] + 1, scenario.routes.exit[routes]
@@ -139,7 +173,31 @@ def lay_out(grid: Grid, controls: Controls) -> tuple[Road, Classes, Work, Times]
     # Plain floats, as each other type would be compiled for anew.
     first, step, scale = map(float, (grid.times[0], grid.step, grid.scale))
     times = Times(first, step, scale, _TRICKLE / (step * len(grid.times)), bool(scenario.evening))
-    return road, classes, work, times
+    return road, classes, work, times, most
+
+
+def _toll_points(grid: Grid, controls: Controls) -> dict[tuple[int, int], Floats]:
+    """By clock. E also rises about each change of capacity, to shorten the steps that cross it."""
+    scenario, points = grid.scenario, {}
+    for place, toll in controls.tolls.items():
+        variation = np.append(0, abs(np.diff(toll.amounts)).cumsum())
+        effort = 3 * variation / (scenario.worth.min() * grid.scale) / grid.coarseness
+        own = toll.times + scenario.free_flow[place.ramp], toll.amounts, effort
+        points[int(place.kind == "ramp"), place.ramp + 1] = np.column_stack(own)
+    for place, capacity in (
+        capacities(scenario, controls).items() if scenario.capacity_bands else ()
+    ):
+        clock = 0, place.ramp + (place.kind == "ramp")  # that on which the queue is left
+        for time in np.add(capacity.times, scenario.free_flow[place.ramp]):
+            if grid.times[0] < time < grid.times[-1] + scenario.free_flow[-1]:
+                about = time + grid.step * np.array([-1, 1])
+                times, amounts, effort = points.get(clock, np.array([[time, 0, 0]])).T
+                marks = np.union1d(times, about)
+                effort = np.interp(marks, times, effort) + np.interp(marks, about, [0, _AT_A_BAND])
+                points[clock] = np.column_stack(
+                    [marks, np.interp(marks, times, amounts, 0, 0), effort]
+                )
+    return points
 
 
 @kernel
@@ -148,9 +206,9 @@ def forward_pass(
     classes: Classes,
     work: Work,
     times: Times,
+    most: int,
     pull: Floats,
     ease: Floats,
-    most: int,
     log: Floats,
 ) -> int:
     """Fills `ease`, and returns the number of steps, or -1 past `most`.
@@ -162,18 +220,23 @@ def forward_pass(
         for row in range(len(road.rows)):
             clocks[side, row].time = times.first
             clocks[side, row].point = road.first_points[side, row]
-    for row in range(len(road.rows)):
-        road.rows[row].entering = 0.0
+    for place in road.rows:
+        place.entering, place.count, place.flow, place.kept = 0.0, 0.0, 0.0, 1.0
+        place.wanted, place.gone, place.meter = 0, 0, place.highest
     work.route_rates.fill(0)
     ease.fill(0)
     busy = 0.0
     for step in range(most):
+        if len(road.past):
+            _remember(road, step)
         # In the empty tails the steps lengthen, and smoothly, as a switch would stall the
         # iteration.
         _set_caps(road, times.step * (1 + _STRETCH * np.exp(-busy)))
-        _fit_step(road, work)
+        _fit_step(road, work, step)
         busy = _set_rates(road, classes, work, times, pull) / times.trickle
-        _fit_step(road, work)
+        if road.rows[0].drop or len(road.past):
+            _respond(road, step)
+        _fit_step(road, work, step)
         _deposit(road, classes, work, ease)
         earliest = np.inf
         for row in range(len(road.rows)):
@@ -212,18 +275,18 @@ def _set_caps(road: Road, longest: float) -> None:
 
 
 @kernel
-def _fit_step(road: Road, work: Work) -> None:
+def _fit_step(road: Road, work: Work, step: int) -> None:
     """The longest step, at the present rates, in which no clock passes its cap."""
     top = road.clocks[0, len(road.rows) - 1].cap
     for _ in range(_TRIES):
-        worst = _try_step(road, work, top)
+        worst = _try_step(road, work, top, step)
         if worst <= 1 + 1e-9:
             break
         top /= worst
 
 
 @kernel
-def _try_step(road: Road, work: Work, advance: float) -> float:
+def _try_step(road: Road, work: Work, advance: float, step: int) -> float:
     """Advance the top clock, and go down the road. Returns the worst ratio of advance to cap."""
     rows, clocks = road.rows, road.clocks
     for row in rows:
@@ -234,16 +297,126 @@ def _try_step(road: Road, work: Work, advance: float) -> float:
         merge.advance = advance
         # The waits are taken first, as a sum of clocks would lose a tiny advance.
         entry.advance = max(merge.time - entry.time, 0.0) + advance
-        if row.entering * entry.advance > row.ramp_capacity * advance:
-            entry.advance = row.ramp_capacity * advance / row.entering
+        if row.highest and row.entering * entry.advance > row.meter * advance:
+            entry.advance = max(
+                row.meter * advance / row.entering, entry.advance - row.longest_wait
+            )
+        admitted = row.ramp_capacity * advance
+        if row.ramp_bands[1]:
+            admitted = _capacity_over(road.bands, row.ramp_bands, merge.time, advance)
+        if row.entering * entry.advance > admitted:
+            entry.advance = admitted / row.entering
         for route in range(row.first_route, last_route):
             rows[road.route_exit[route]].leaving += work.route_rates[route] * entry.advance
         flow, last_route = flow + row.entering * entry.advance - row.leaving, row.first_route
         worst = max(worst, advance / merge.cap, entry.advance / entry.cap)
-        wait = clocks[0, index - 1].time - merge.time
-        advance = max(advance - wait, flow / row.capacity, 0.0)
+        row.flow, beyond = flow, clocks[0, index - 1].time
+        advance = max(
+            advance - (beyond - merge.time), _service(road, row, beyond, flow / row.kept), 0.0
+        )
+        if row.count + flow > row.storage:
+            vacated = _vacated(road, index, step)
+            advance = max(
+                advance, vacated - beyond + _service(road, row, vacated, NEWS * row.storage)
+            )
+            worst = max(worst, flow / row.storage)
     clocks[0, 0].advance = clocks[1, 0].advance = advance
     return max(worst, advance / clocks[0, 0].cap)
+
+
+@kernel
+def _service(road: Road, row: Any, time: float, vehicles: float) -> float:
+    """The minutes from `time` in which a row's bottleneck could pass so many."""
+    if not row.bands[1]:
+        return float(vehicles / row.capacity)
+    bands, stage, minutes = road.bands, _stage(road.bands, row.bands, time), 0.0
+    while vehicles > (bands[stage + 1, 0] - time) * bands[stage, 1]:
+        vehicles -= (bands[stage + 1, 0] - time) * bands[stage, 1]
+        minutes, time, stage = minutes + bands[stage + 1, 0] - time, bands[stage + 1, 0], stage + 1
+    return float(minutes + vehicles / bands[stage, 1])
+
+
+@kernel
+def _capacity_over(bands: Floats, own: Ints, time: float, minutes: float) -> float:
+    stage, vehicles = _stage(bands, own, time), 0.0
+    while minutes > bands[stage + 1, 0] - time:
+        vehicles += (bands[stage + 1, 0] - time) * bands[stage, 1]
+        minutes, time, stage = (
+            minutes - (bands[stage + 1, 0] - time),
+            bands[stage + 1, 0],
+            stage + 1,
+        )
+    return float(vehicles + minutes * bands[stage, 1])
+
+
+@kernel
+def _stage(bands: Floats, own: Ints, time: float) -> int:
+    low, high = own[0], own[1] - 1
+    while high - low > 1:
+        middle = (low + high) // 2
+        low, high = (middle, high) if bands[middle, 0] <= time else (low, middle)
+    return int(low)
+
+
+@kernel
+def _remember(road: Road, step: int) -> None:
+    """Keep the last step, and move on the marks that look back."""
+    past = road.past
+    for index in range(len(road.rows)):
+        row = road.rows[index]
+        row.count += row.flow
+        past[step, index, 0], past[step, index, 1] = row.count, road.clocks[0, index].time
+        while row.wanted + 1 < step and past[row.wanted + 1, index, 0] < row.count - row.storage:
+            row.wanted += 1
+        while (
+            index and row.gone < step and past[row.gone + 1, index - 1, 1] <= past[step, index, 1]
+        ):
+            row.gone += 1
+
+
+@kernel
+def _vacated(road: Road, index: int, step: int) -> float:
+    """The clock after the next bottleneck, for those whose space this step's last vehicle needs."""
+    row, past = road.rows[index], road.past
+    wanted, then = min(row.count + row.flow - row.storage, row.count), row.wanted
+    if not step:
+        return -np.inf
+    while then + 1 < step and past[then + 1, index, 0] < wanted:
+        then += 1
+    rise = past[then + 1, index, 0] - past[then, index, 0]
+    share = (wanted - past[then, index, 0]) / rise if rise > 0 else 0.0
+    return float(
+        past[then, index - 2, 1] + share * (past[then + 1, index - 2, 1] - past[then, index - 2, 1])
+    )
+
+
+@kernel
+def _respond(road: Road, step: int) -> None:
+    """Each capacity's drop and each meter's rate, from the queues at the middle of the first
+    try."""
+    past = road.past
+    for index in range(1, len(road.rows)):
+        row, beyond, now = (
+            road.rows[index],
+            road.clocks[0, index - 1],
+            _middle(road.clocks[0, index]),
+        )
+        row.kept = 1 - row.drop * min(
+            max((_middle(beyond) - now - DROP_BEGINS) / DROP_GROWS_FOR, 0.0), 1.0
+        )
+        if row.highest:
+            then = row.gone
+            while then < step and past[then + 1, index - 1, 1] <= now:
+                then += 1
+            rise, minutes = row.flow, beyond.advance
+            if then < step:
+                rise = past[then + 1, index, 0] - past[then, index, 0]
+                minutes = past[then + 1, index - 1, 1] - past[then, index - 1, 1]
+            gone = past[then, index, 0] + (
+                rise * (now - past[then, index - 1, 1]) / minutes if minutes > 0 else 0.0
+            )
+            fullness = min(max((row.count + row.flow / 2 - gone) / row.full, 0.0), 1.0)
+            row.meter = row.highest - (row.highest - row.lowest) * fullness
 
 
 @kernel
@@ -251,7 +424,9 @@ def _set_rates(road: Road, classes: Classes, work: Work, times: Times, pull: Flo
     """Each class's rate at the middle of the step. Returns the highest, as a share of its class."""
     rows, clocks = road.rows, road.clocks
     for index in range(len(rows)):
-        clock = clocks[1 if times.evening else 0, index]
+        # Where queues take up room, an exit is reached only through the queue of its own row.
+        arrival = clocks[0, index - 1 if road.has_room and index else index]
+        clock = clocks[1, index] if times.evening else arrival
         position = (_middle(clock) - rows[index].free_flow - times.first) / times.step
         on_grid = 0 <= position < len(pull) - 1
         work.cells[index] = int(position) if on_grid else -1
@@ -283,12 +458,10 @@ def _set_factors(road: Road, work: Work, group: int, exchange: float, scale: flo
         merge, entry = clocks[0, row], clocks[1, row]
         wait = _middle(clocks[0, row - 1]) - _middle(merge)
         onward *= _ease((wait + exchange * _toll(road.tolls, merge)) / scale)
+        work.exit_factors[first + row] = (_ease(wait / scale) if road.has_room else 1.0) / onward
         wait = _middle(merge) - _middle(entry)
         on_ramp = _ease((wait + exchange * _toll(road.tolls, entry)) / scale)
-        work.entry_factors[first + row], work.exit_factors[first + row] = (
-            onward * on_ramp,
-            1 / onward,
-        )
+        work.entry_factors[first + row] = onward * on_ramp
 
 
 @kernel

@@ -14,7 +14,7 @@ from sim import Controls, LinearCost, Scenario, limits
 from sim.arrays import Floats, Ints
 from sim.compiled import compiled
 from sim.errors import located, require
-from sim.model.controls import longest_service
+from sim.model.controls import has_feedback, longest_service
 
 _TAIL = 12  # scales of cost, beyond which nobody goes
 
@@ -35,8 +35,15 @@ class Grid:
     shares: Floats
 
     @classmethod
-    def of(cls, scenario: Scenario, controls: Controls, scale: float, coarseness: float) -> "Grid":
-        """With `coarseness` times the usual step."""
+    def of(
+        cls,
+        scenario: Scenario,
+        controls: Controls,
+        scale: float,
+        coarseness: float,
+        near: Logsums | None = None,
+    ) -> "Grid":
+        """With `coarseness` times the usual step. `near` are a neighbouring solution's costs."""
         used, cost = scenario.demand.any(axis=0), scenario.cost
         beta, preferred = scenario.beta[used], scenario.preferred[used]
         peak = longest_service(scenario, controls)
@@ -46,6 +53,8 @@ class Grid:
         step = float(coarseness * min(scale / (3 * (1 + steepest)), 1.0))
 
         tolls = _dearest(scenario, controls) / scenario.worth[used]
+        if near and has_feedback(scenario, controls):  # no one capacity then bounds the peak
+            at_its_ends = max(at_its_ends, float((near.excess.max() - tolls.min()) / beta.min()))
         early, late = cost.reach(at_its_ends + ((_TAIL * scale + tolls) / beta).max())
         first, last = scenario.profile.span if scenario.profile else (0, 0)
         first, last = first + preferred.min() + early, last + preferred.max() + late

@@ -42,17 +42,15 @@ class Iteration:
         self.grid, self._timer, self._layout = grid, timer, lay_out(grid, controls)
         self._ease = np.zeros((len(grid.times), len(grid.demand)))
         self._weights = np.sqrt(np.outer(grid.shares, grid.demand / grid.demand.sum()))
-        effort = self._layout[0].tolls[:, 2].max() * len(controls.tolls)
-        self._most = int(30 * len(grid.times) + 2 * effort)
-        self._code = compiled(forward_pass, (*self._layout, self._ease, self._ease, 0, _NO_LOG))
+        self._code = compiled(forward_pass, (*self._layout, self._ease, self._ease, _NO_LOG))
         self._steps = self.passes = 0
         self.best = grid.start(None)
 
-    def settle(self, excess: Floats, within: float) -> bool:
+    def settle(self, excess: Floats, within: float, most: int) -> bool:
         """Leaves the answer in `best`, or else the nearest that it came."""
         self.best, least = excess, np.inf
         anderson = Anderson(excess.size)
-        for _ in range(_MOST_PASSES):
+        for _ in range(most):
             self._timer.tick()
             with np.errstate(all="ignore"):  # a wild trial may overflow, and is then rejected
                 image = self._forward_pass(excess, _NO_LOG)
@@ -86,8 +84,8 @@ class Iteration:
         return Loading(self.grid, logsums, clocks, counts.T, self.passes, trouble)
 
     def _forward_pass(self, excess: Floats, log: Floats) -> Floats:
-        steps = self._code((*self._layout, self.grid.pull(excess), self._ease, self._most, log))
-        self._steps, self.passes = steps if steps > 0 else self._most, self.passes + 1
+        steps = self._code((*self._layout, self.grid.pull(excess), self._ease, log))
+        self._steps, self.passes = steps if steps > 0 else self._layout[-1], self.passes + 1
         return self.grid.excess(self._ease) if steps > 0 else np.full(excess.shape, np.nan)
 
 
@@ -98,8 +96,12 @@ def find_loading(
     start: Logsums | None = None,
     coarseness: float = 1,
     within: float = SETTLED,
+    patience: int | None = None,
 ) -> Loading:
-    """From a neighbouring problem's logsums if there are any, and failing that from the start."""
+    """From a neighbouring problem's logsums if there are any, and failing that from the start.
+
+    A mere trial has the `patience` for only so many passes from its neighbour.
+    """
     final, passes = scenario.logit_scale, 0
     if not start:
         Grid.of(scenario, controls, final, coarseness)  # to refuse one too large before any work
@@ -108,11 +110,13 @@ def find_loading(
         scales.append(max(scales[-1] / 2, final))
     stages = [(scale, max(coarseness, 3), _ROUGHLY) for scale in scales]
     attempts = [[(final, coarseness, within)]] if start else []
-    for attempt in (*attempts, [*stages, (final, coarseness, within)]):
+    for attempt in attempts if patience else (*attempts, [*stages, (final, coarseness, within)]):
         for scale, step, tolerance in attempt:
-            iteration = Iteration(Grid.of(scenario, controls, scale, step), controls, timer)
+            iteration = Iteration(Grid.of(scenario, controls, scale, step, start), controls, timer)
             try:
-                settled = iteration.settle(iteration.grid.start(start), tolerance)
+                settled = iteration.settle(
+                    iteration.grid.start(start), tolerance, patience or _MOST_PASSES
+                )
             except OutOfTimeError as error:
                 return iteration.loading(f"{error}; raise --time-limit")
             start, passes = iteration.grid.logsums(iteration.best), passes + iteration.passes

@@ -13,7 +13,15 @@ from analytics.numerics.timer import OutOfTimeError, Timer
 from analytics.problem.defaults import GAP
 from analytics.problem.options import Options
 from analytics.problem.policy import Control, Policy
-from analytics.solution import ROUND_OFF, Accuracy, Cause, Draft, NoEquilibriumError, Solution
+from analytics.solution import (
+    ROUND_OFF,
+    Accuracy,
+    Cause,
+    Draft,
+    Logsums,
+    NoEquilibriumError,
+    Solution,
+)
 from sim import Controls, InputError, Place, Scenario, Toll
 from sim.arrays import Floats
 from sim.model.controls import capacities
@@ -44,14 +52,49 @@ def solve_by_logit(
             trouble = f"{error}; raise --time-limit"
         except NoEquilibriumError as error:
             trouble = str(error)
+    if controls.responsive and not logsums:  # from cold, such meters often stall the search
+        logsums = _rough(scenario, replace(controls, responsive=()), timer, None).logsums
     loading = find_loading(scenario, controls, timer, logsums, _COARSENESS[0])
-    loading = loading._replace(trouble=trouble or loading.trouble)
-    solution = replace(
-        solution_of(loading, policy, controls), accuracy=_stated_accuracy(loading, options.gap)
-    )
+    if loading.trouble and scenario.capacity_drop and not timer.ran_out:
+        jammed = find_loading(
+            scenario, controls, timer, _jammed(loading.logsums, scenario, controls, timer)
+        )
+        loading = loading if jammed.trouble else jammed
+    trouble = trouble or loading.trouble
+    accuracy = _stated_accuracy(loading, options.gap)
+    solution = replace(solution_of(loading, policy, controls), accuracy=accuracy)
     return Draft(
-        solution, lambda: _checked(solution, loading.trouble, timer), bool(loading.trouble)
+        solution, lambda: _with_any_other(_checked(solution, trouble, timer), timer), bool(trouble)
     )
+
+
+def _rough(scenario: Scenario, controls: Controls, timer: Timer, start: Logsums | None) -> Loading:
+    return find_loading(scenario, controls, timer, start, 3, 1e-3)
+
+
+def _jammed(start: Logsums | None, scenario: Scenario, controls: Controls, timer: Timer) -> Logsums:
+    """The costs on the road that has lost all of its drop, and has none left to lose."""
+    factor = scenario.capacity_factor * (1 - scenario.capacity_drop)
+    return _rough(
+        replace(scenario, capacity_factor=factor, capacity_drop=0), controls, timer, start
+    ).logsums
+
+
+def _with_any_other(solution: Solution, timer: Timer) -> Solution:
+    """A road with a drop may have a second equilibrium, which jams where the first does not."""
+    scenario, controls, policy = solution.scenario, solution.controls, solution.policy
+    if not scenario.capacity_drop or solution.accuracy.shortfall:
+        return solution
+    loading = _rough(
+        scenario, controls, timer, _jammed(solution.logsums, scenario, controls, timer)
+    )
+    if solution.differs_from(solution_of(loading, policy, controls), 0.5):
+        loading = find_loading(scenario, controls, timer, loading.logsums)
+        if not loading.trouble and solution.differs_from(
+            other := solution_of(loading, policy, controls)
+        ):
+            return replace(solution, other=replace(other, accuracy=solution.accuracy))
+    return solution
 
 
 def _checked(solution: Solution, trouble: str | None, timer: Timer) -> Solution:

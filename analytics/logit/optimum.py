@@ -15,10 +15,12 @@ from analytics.numerics.timer import Timer
 from analytics.solution import NoEquilibriumError
 from sim import Controls, Place, Scenario, Toll
 from sim.arrays import Bools, Floats, Ints
-from sim.compiled import compiled, kernel
+from sim.compiled import compiled
+from sim.kernel import kernel
 from sim.model.controls import capacities
 
 _OVERLOAD = 1e-4  # the share of capacity by which a cell may miss it
+_JUMP = 0.05  # steps, to each side
 _MOST_ITERATIONS = 3000
 _BUSY = 0.15  # of capacity, left spare
 
@@ -41,12 +43,34 @@ def optimal_prices(
         # A price pushes traffic to its sides, so the busy cells there come in too.
         free |= overloaded | ((spare < _BUSY) & (free | overloaded).any(axis=0))
         prices = dual.minimised(prices, free)
-    tolls = {}
+    tolls, (clock, prices) = {}, _with_jumps(dual.clock, prices, scenario)
     for place, column in zip(dual.places, prices.T * scenario.logit_scale, strict=True):
         if len(charged := np.flatnonzero(column > 0)):
             span = slice(max(charged[0] - 1, 0), charged[-1] + 2)
-            tolls[place] = Toll(dual.clock[span] - scenario.free_flow[place.ramp], column[span])
+            tolls[place] = Toll(clock[span] - scenario.free_flow[place.ramp], column[span])
     return tolls
+
+
+def _with_jumps(clock: Floats, prices: Floats, scenario: Scenario) -> tuple[Floats, Floats]:
+    """Prices jump where a capacity does. A cell across such a time has a mix of the two sides."""
+    step = clock[1] - clock[0]
+    edges = {
+        time + scenario.free_flow[place.ramp]
+        for place, capacity in capacities(scenario).items()
+        for time in capacity.times
+    }
+    for edge in sorted(edges):
+        before = np.flatnonzero(clock <= edge - step / 2)[-2:]
+        after = np.flatnonzero(clock >= edge + step / 2)[:2]
+        is_alone = sum(abs(other - edge) < 3 * step for other in edges) == 1
+        if len(before) == len(after) == 2 and is_alone:
+            times, sides = edge + _JUMP * step * np.array([-1, 1]), []
+            for time, (first, second) in zip(times, (before, after), strict=True):
+                slope = (prices[second] - prices[first]) / (clock[second] - clock[first])
+                sides.append((prices[first] + slope * (time - clock[first])).clip(0))
+            clock = np.concatenate([clock[: before[1] + 1], times, clock[after[0] :]])
+            prices = np.vstack([prices[: before[1] + 1], *sides, prices[after[0] :]])
+    return clock, prices
 
 
 class _Dual:
@@ -56,13 +80,18 @@ class _Dual:
         scenario, (routes, groups) = grid.scenario, grid.classes
         self._grid, self._timer = grid, timer
         rates = capacities(scenario)
-        self.places, self.capacity = list(rates), np.array([each.rate for each in rates.values()])
+        self.places = list(rates)
         self._passes = np.array([scenario.routes.passing(place)[routes] for place in rates], float)
         self._worth = scenario.worth[groups]
         ramp, exit = scenario.routes.ramp[routes], scenario.routes.exit[routes]
         lag = (scenario.free_flow[ramp] if scenario.evening else scenario.beyond(exit)) / grid.step
         self._lag, self._beyond = lag.astype(np.int64), lag % 1
         self.clock = grid.times[0] + grid.step * np.arange(len(grid.times) + self._lag.max() + 1)
+        self.capacity = np.array([each.rate for each in rates.values()])
+        if any(each.times for each in rates.values()):  # then it has a row for each cell of time
+            edges = np.append(self.clock, self.clock[-1] + grid.step) - grid.step / 2
+            counts = [each.count(edges - scenario.free_flow[at.ramp]) for at, each in rates.items()]
+            self.capacity = np.minimum(np.diff(counts).T / grid.step, 3 * scenario.capacity.max())
 
     def evaluate(self, prices: Floats) -> tuple[float, Floats]:
         """The objective, over the step and the scale; and each cell's spare capacity."""
@@ -75,7 +104,8 @@ class _Dual:
         logsums = grid.shares @ excess @ (grid.demand * self._worth) / grid.step
         spare = self.capacity - flows @ (self._passes * grid.demand).T
         self._timer.tick()
-        return float((prices @ self.capacity).sum() - logsums), spare
+        worth = prices @ self.capacity if self.capacity.ndim == 1 else prices * self.capacity
+        return float(worth.sum() - logsums), spare
 
     def minimised(self, prices: Floats, free: Bools) -> Floats:
         # In these units each cell's own curvature is about 1.

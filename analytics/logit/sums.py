@@ -6,7 +6,7 @@ Such a sum can be carried from one time to the next, which is far quicker than a
 import numpy as np
 
 from sim.arrays import Floats
-from sim.compiled import kernel
+from sim.kernel import kernel
 
 _FLOOR = 1e-290  # keeps a dying sum out of the denormal numbers, which are slow
 

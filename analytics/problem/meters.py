@@ -11,7 +11,15 @@ from sim import Controls, Scenario
 
 def meters_of(scenario: Scenario, policy: Policy) -> Controls:
     """All that a policy sets but its tolls."""
-    return Controls(meter_rates(scenario, policy))
+    rates = meter_rates(scenario, policy)
+    # One with bands and no usual rate is on only in their hours.
+    in_hours = {band.ramp for band in scenario.capacity_bands if band.place == "meter"}
+    in_hours &= {*policy.ramps_with(Control.RAMP_METER)} - {*rates}
+    return Controls(
+        rates,
+        responsive=tuple(policy.ramps_with(Control.RESPONSIVE_METER)),
+        timetables={ramp: scenario.capacity_at(ramp, "meter") for ramp in sorted(in_hours)},
+    )
 
 
 def meter_rates(scenario: Scenario, policy: Policy) -> dict[int, float]:

@@ -1,14 +1,15 @@
 """Policies: one control a ramp, and how the controls divide up what commuters pay."""
 
 import re
-from dataclasses import dataclass
+from collections.abc import Sequence
+from dataclasses import dataclass, field
 from enum import StrEnum
 
 import numpy as np
 
 from sim import Place, Scenario
 from sim.arrays import Floats
-from sim.errors import located, quoted, require, require_known
+from sim.errors import index_of, located, quoted, require, require_known
 
 
 class Control(StrEnum):
@@ -16,10 +17,11 @@ class Control(StrEnum):
     BOTTLENECK_TOLL = "bottleneck-toll"
     RAMP_METER = "ramp-meter"
     RAMP_TOLL = "ramp-toll"
+    RESPONSIVE_METER = "responsive-meter"
 
     @property
     def on_ramp(self) -> bool:
-        return self in (Control.RAMP_METER, Control.RAMP_TOLL)
+        return self not in (Control.NONE, Control.BOTTLENECK_TOLL)
 
     @property
     def is_toll(self) -> bool:
@@ -39,21 +41,31 @@ _NAMES = {control.value: control for control in Control} | {
 
 @dataclass(frozen=True)
 class Policy:
-    """The control at each ramp, nearest first, and the names of any tariffs."""
+    """The control at each ramp, nearest first, and the names of any tariffs.
+
+    `on_ramps` are where responsive meters go unless others are named.
+    """
 
     controls: tuple[Control, ...]
     tariffs: tuple[str, ...] = ()
+    on_ramps: tuple[int, ...] = field(default=(), compare=False)
 
     @classmethod
     def of(cls, text: str, scenario: Scenario) -> "Policy":
         """Read a policy for `scenario`, which must have the tariffs that it names."""
-        policy = cls.parse(text, len(scenario.ramps))
+        # The farthest entry is the mainline itself.
+        on_ramps = tuple(np.flatnonzero(scenario.entering)[:-1].tolist())
+        policy = cls.parse(
+            text, len(scenario.ramps), [ramp.name for ramp in scenario.ramps], on_ramps
+        )
         with located(f"policy {quoted(text)}"):
             found = sorted(scenario.index("tariff", name) for name in policy.tariffs)
-        return cls(policy.controls, tuple(scenario.tariffs[at].name for at in found))
+        return cls(policy.controls, tuple(scenario.tariffs[at].name for at in found), on_ramps)
 
     @classmethod
-    def parse(cls, text: str, ramps: int) -> "Policy":
+    def parse(
+        cls, text: str, ramps: int, names: Sequence[str] = (), on_ramps: Sequence[int] = ()
+    ) -> "Policy":
         """Read a policy such as "ramp-meter:1+ramp-toll:2,3" for a road of `ramps` ramps."""
         controls, tariffs = [Control.NONE] * ramps, list[str]()
         with located(f"policy {quoted(text)}"):
@@ -69,7 +81,14 @@ class Policy:
                 if _NAMES[name] is Control.NONE:
                     require(not colon and "+" not in text, f"{name!r} must stand alone")
                     continue
-                for ramp in _ramp_indices(numbers, ramps) if colon else range(ramps):
+                unnamed = on_ramps if _NAMES[name] is Control.RESPONSIVE_METER else range(ramps)
+                require(
+                    colon or unnamed,
+                    f"the only entry is the mainline's; to meter it, write {name}:{ramps}",
+                )
+                for ramp in (
+                    _ramp_indices(term.partition(":")[2], ramps, names) if colon else unnamed
+                ):
                     require(
                         controls[ramp] is Control.NONE,
                         f"ramp {ramp + 1} is named twice; give each ramp one control at most",
@@ -88,6 +107,8 @@ class Policy:
             if control is not Control.NONE:
                 numbers = [str(ramp + 1) for ramp in self.ramps_with(control)]
                 whole = len(numbers) == len(self.controls)
+                if control is Control.RESPONSIVE_METER:
+                    whole = tuple(self.ramps_with(control)) == self.on_ramps
                 terms.append(control.value if whole else f"{control}:{','.join(numbers)}")
         return "+".join([*terms, *(f"tariff:{name}" for name in self.tariffs)]) or "none"
 
@@ -124,11 +145,16 @@ class Policy:
         return queues, tolls
 
 
-def _ramp_indices(text: str, ramps: int) -> list[int]:
-    numbers = [number.strip() for number in text.split(",")]
-    for number in numbers:
+def _ramp_indices(text: str, ramps: int, names: Sequence[str]) -> list[int]:
+    """A number comes before a name that looks like one, and a whole name before its commas."""
+    is_one = text.strip() in names and re.search(r"[^\d\s,]", text)
+    indices = []
+    for word in map(str.strip, [text] if is_one else text.split(",")):
+        is_number = re.fullmatch(r"[0-9]{1,9}", word) and 1 <= int(word) <= ramps
         require(
-            re.fullmatch(r"[0-9]{1,9}", number) and 1 <= int(number) <= ramps,
-            f"there is no ramp {quoted(number)}; give numbers from 1 to {ramps}, joined by commas",
+            is_number or (names and re.search(r"[^\W\d]", word)),
+            f"there is no ramp {quoted(word)}; give names, or numbers from 1 to {ramps}, joined "
+            f"by commas",
         )
-    return [int(number) - 1 for number in numbers]
+        indices.append(int(word) - 1 if is_number else index_of(word, names, "ramp"))
+    return indices

@@ -16,10 +16,15 @@ ADD_LOGIT = (
 _ANY_METHOD = {
     "preferred_arrival", "sources", "value_of_time", "currency", "tariffs", "capacity_factor",
     "elasticity", "rest_of_trip", "observed", "trips", "leaving", "meter_rate", "ramp_capacity",
-    "beta", "preferred",
+    "beta", "preferred", "lanes", "km", "responsive_meter", "observed_speeds", "observed_counts",
 }  # fmt: skip
 _WAY_HOME = _ANY_METHOD | {"evening", "exits"}
-_NEEDS_LOGIT = {"profile": "a spread of preferred times"}
+_NEEDS_LOGIT = {
+    "profile": "a spread of preferred times",
+    "capacity_bands": "a capacity_band",
+    "capacity_drop": "a capacity_drop",
+    "jam_density": "a jam density",
+}
 _LOGIT = _WAY_HOME | {"logit_scale", *_NEEDS_LOGIT}
 
 
@@ -66,6 +71,10 @@ def require_solvable(scenario: Scenario, policy: Policy, method: str) -> None:
 
 
 def _require_policy(scenario: Scenario, policy: Policy) -> None:
+    require(
+        scenario.logit_scale or Control.RESPONSIVE_METER not in policy.controls,
+        f"a responsive meter can be solved only with logit choice; {ADD_LOGIT}",
+    )
     if is_papers_corridor(scenario):
         return
     require(
@@ -90,8 +99,19 @@ def _require_policy(scenario: Scenario, policy: Policy) -> None:
         )
 
 
+def rated_ramps(scenario: Scenario) -> list[int]:
+    """Those whose meter has a rate: all the time, or in the hours of its bands."""
+    bands = [band for band in scenario.capacity_bands if band.place == "meter"]
+    in_hours = {band.ramp for band in bands} - {
+        band.ramp for band in bands if band.capacity is None
+    }
+    return [
+        index for index, ramp in enumerate(scenario.ramps) if ramp.meter_rate or index in in_hours
+    ]
+
+
 def require_rates(scenario: Scenario, policy: Policy) -> None:
-    rated = [index for index, ramp in enumerate(scenario.ramps) if ramp.meter_rate]
+    rated = rated_ramps(scenario)
     other = f", or use ramp-meter:{','.join(str(ramp + 1) for ramp in rated)}" if rated else ""
     for ramp in policy.ramps_with(Control.RAMP_METER):
         require(

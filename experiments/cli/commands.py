@@ -3,7 +3,7 @@
 import sys
 from dataclasses import replace
 from pathlib import Path
-from typing import Annotated
+from typing import Annotated, Any
 
 import typer
 from typer import Argument, Option
@@ -11,6 +11,7 @@ from typer import Argument, Option
 import experiments
 from analytics.problem.defaults import GAP, STEPS, TIME_LIMIT
 from experiments.cli import options
+from experiments.cli.reading import reads
 from experiments.examples import EXAMPLES
 
 app = typer.Typer(
@@ -38,6 +39,7 @@ def qrpsim(
 
 
 @app.command()
+@reads
 def verify(
     scenario: options.Scenario,
     policy: options.Policy = "none",
@@ -67,6 +69,7 @@ def verify(
 
 
 @app.command()
+@reads
 def solve(
     scenario: options.Scenario,
     policy: options.Policy = "none",
@@ -98,6 +101,7 @@ def solve(
 
 
 @app.command()
+@reads
 def compare(
     scenario: options.Scenario,
     policies: options.Policies = None,
@@ -105,6 +109,8 @@ def compare(
     transition: options.Transition = None,
     variants: options.Variants = None,
     ranges: options.Ranges = False,
+    first_day: options.FirstDay = False,
+    days_a_year: options.DaysAYear = None,
     method: options.Method = "auto",
     gap: options.Gap = GAP,
     time_limit: options.TimeLimit = TIME_LIMIT,
@@ -114,6 +120,7 @@ def compare(
     out: options.Out = None,
     force: options.Force = False,
     json: options.Json = False,
+    today: Any = None,
 ) -> None:
     """Verify several policies, and set them side by side.
 
@@ -127,7 +134,9 @@ def compare(
     from experiments.runs.settings import Settings
 
     settings = Settings(Options(method, gap, time_limit), agents, engine, True, not no_replay)
-    question = Question.of(scenario, policies, tolls, transition, variants, ranges)
+    question = Question.of(
+        scenario, policies, tolls, transition, variants, ranges, first_day, days_a_year, today
+    )
     files = comparison_files(question.jobs)
     with destination(out, question.scenario, force, question.inputs, files) as save:
         save(result := question.answer(settings))
@@ -135,6 +144,7 @@ def compare(
 
 
 @app.command()
+@reads
 def design(
     scenario: options.Scenario,
     steps: Annotated[
@@ -176,10 +186,18 @@ def design(
 
 
 @app.command()
+@reads
 def fit(
     scenario: options.Scenario,
     times: Annotated[
         Path | None, Argument(metavar="[TIMES]", help="A table of minutes from end to end.")
+    ] = None,
+    speeds: Annotated[
+        Path | None, Option("--speeds", metavar="FILE", help="Or speeds by detector and time.")
+    ] = None,
+    counts: Annotated[
+        Path | None,
+        Option("--counts", metavar="FILE", help="Counts by detector and time, with either."),
     ] = None,
     delay: Annotated[
         float | None, Option("--delay", metavar="MIN", help="Or the worst delay over free flow.")
@@ -199,16 +217,17 @@ def fit(
     from experiments.runs.saving import FIT_FILES
 
     loaded = experiments.load_scenario(scenario)
-    with destination(out, loaded, force, filter(None, [times]), FIT_FILES) as save:
+    with destination(out, loaded, force, filter(None, [times, speeds, counts]), FIT_FILES) as save:
         result = experiments.fit(
-            loaded, times, delay=delay, at=at, time_limit=time_limit, agents=agents, engine=engine,
-            progress=True,
+            loaded, times, speeds=speeds, counts=counts, delay=delay, at=at, time_limit=time_limit,
+            agents=agents, engine=engine, progress=True,
         )  # fmt: skip
         save(result)
     finish(result, out, json, result.passed)
 
 
 @app.command()
+@reads
 def replay(
     scenario: options.Scenario,
     schedule: Annotated[
@@ -245,6 +264,7 @@ def replay(
 
 
 @app.command()
+@reads
 def sweep(
     scenario: options.Scenario,
     vary: Annotated[
@@ -291,6 +311,7 @@ def sweep(
 
 
 @app.command()
+@reads
 def report(
     scenario: options.Scenario,
     policies: options.Policies = None,
@@ -298,6 +319,8 @@ def report(
     transition: options.Transition = None,
     variants: options.Variants = None,
     ranges: options.Ranges = False,
+    first_day: options.FirstDay = False,
+    days_a_year: options.DaysAYear = None,
     design: Annotated[
         bool, Option("--design", help="Add the tariff that `design` finds to the policies.")
     ] = False,
@@ -308,6 +331,7 @@ def report(
     engine: options.Engine = "simpy",
     out: options.Folder = Path("report"),
     force: options.Force = False,
+    today: Any = None,
 ) -> None:
     """Write report.html: one page with the findings, and a peak that one can watch."""
     from analytics.problem.options import Options
@@ -320,7 +344,9 @@ def report(
     from experiments.runs.settings import Settings
 
     settings = Settings(Options(method, gap, time_limit), agents, engine, progress=True)
-    question = Question.of(scenario, policies, tolls, transition, variants, ranges)
+    question = Question.of(
+        scenario, policies, tolls, transition, variants, ranges, first_day, days_a_year, today
+    )
     run, inputs = (
         Run.of("report", question.scenario),
         [*question.scenario.sources, *question.inputs],
@@ -337,6 +363,7 @@ def report(
 
 
 @app.command()
+@reads
 def figures(
     scenario: Annotated[
         str | None,

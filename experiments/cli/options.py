@@ -7,8 +7,9 @@ from typing import Annotated
 from typer import Argument, BadParameter, Option
 
 _POLICY = (
-    "none, or terms joined by +. A term is bottleneck-toll, ramp-meter or ramp-toll, for every "
-    "ramp or as in ramp-toll:2,3; or tariff:NAME, for one of the scenario's tariffs."
+    "none, or terms joined by +. A term is bottleneck-toll, ramp-meter, responsive-meter or "
+    "ramp-toll, alone or with ramps' numbers or names as in ramp-toll:2,3; or tariff:NAME, for "
+    "one of the scenario's tariffs."
 )
 
 
@@ -49,6 +50,12 @@ Variants = Annotated[
 Ranges = Annotated[
     bool,
     Option("--range", help="Fit again at other scales and slopes, and give each saving's range."),
+]
+FirstDay = Annotated[
+    bool, Option("--first-day", help="Also replay today's departures: a first day, or an incident.")
+]
+DaysAYear = Annotated[
+    float | None, Option("--days-a-year", metavar="N", help="Add yearly figures.")
 ]
 NoReplay = Annotated[bool, Option("--no-replay", help="Solve only.")]
 Method = Annotated[

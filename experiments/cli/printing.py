@@ -19,11 +19,14 @@ from experiments.results.single import Prediction, Replay, Result, Verification
 from experiments.runs.public import Presented
 from experiments.runs.saving import RUN_FILES, results_folder
 from experiments.text import findings, tables
+from experiments.text.fits import fit_in_words
+from experiments.text.jams import jams_in_words, on_the_top
 from experiments.text.labels import method_in_words, total, total_unit
 from experiments.text.notes import notes
 from experiments.text.terms import choice_terms
-from sim import Scenario
+from sim import Place, Scenario
 from sim.errors import printable
+from sim.loading.jams import Waves
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -124,9 +127,12 @@ def _design(design: Design) -> Iterator[str]:
 
 
 def _fit(fit: Fit, out: Path | None) -> Iterator[str]:
-    yield _wrapped(f"{fit.scenario.name}. {findings.fit_in_words(fit)}")
-    yield "With no policy, the queues stand here, in minutes. Hold that against the real road."
-    yield str(tables.places_table(fit))
+    yield _wrapped(f"{fit.scenario.name}. {fit_in_words(fit)}")
+    if fit.scenario.observed_speeds:
+        yield str(tables.heads_table(fit.scenario))
+    else:
+        yield "With no policy, the queues stand here, in minutes. Hold that against the real road."
+        yield str(tables.places_table(fit))
     verdict = "PASSED: the replays match the fitted model. That is no test against the real road."
     yield _wrapped(f"Method: {method_in_words(fit.solution)}") + (
         f"\n{verdict if fit.passed else _verdict(fit)}"
@@ -152,6 +158,10 @@ def _verdict(result: Verification) -> str:
 
 
 def _notes(result: Result) -> list[str]:
+    if isinstance(result, Replay) and result.scenario.jam_density:
+        waves, top = Waves.of(result.trips), Place("bottleneck", len(result.scenario.ramps) - 1)
+        reaching = on_the_top(waves, result.trips.queues[top].wait.max(initial=0))
+        return [*jams_in_words(waves), *filter(None, [reaching])]
     own = result.cautions if isinstance(result, Fit) else []
     return [*own, *notes(result.solution)] if isinstance(result, Prediction) else []
 

@@ -117,6 +117,27 @@ def random_freeway(seed: int) -> tuple[dict[str, Any], str]:
     return scenario, random.choice([*policies, "+".join(policies[2:])])
 
 
+def jamming(seed: int, *features: str) -> tuple[dict[str, Any], str]:
+    """A freeway at a scale of 5 or 10, with a "band", a "drop", "room" or responsive "meters"."""
+    (scenario, policy), random = random_freeway(seed), np.random.default_rng([seed, 6])
+    scenario["logit_scale_min"] = random.choice([5, 10])
+    if "band" in features:
+        start, row = random.uniform(7, 9), random.integers(len(scenario["ramp"]))
+        hours = {
+            "from": format_clock(60 * start),
+            "to": format_clock(60 * start + random.uniform(20, 120)),
+        }
+        scenario["capacity_band"] = [{"ramp": row + 1, **hours, "share": random.uniform(0.5, 1.25)}]
+    if "drop" in features:
+        scenario["capacity_drop"] = random.uniform(0.04, 0.1)
+    if "room" in features:
+        scenario |= {"jam_density_veh_km": 118, "speed_km_h": 100}
+        for ramp in scenario["ramp"]:
+            ramp["km_to_destination"] = ramp.pop("minutes_to_destination") * 100 / 60
+            ramp["lanes"] = round(ramp["capacity_veh_h"] / 1900)
+    return scenario, "responsive-meter" if "meters" in features else policy
+
+
 def under_strain(seed: int) -> tuple[dict[str, Any], dict[str, Any]]:
     """An elastic freeway; and as a variant of it, a heavy toll, a halved capacity or more
     demand."""

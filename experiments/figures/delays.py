@@ -1,6 +1,6 @@
 """The pictures of a freeway engineer: where and when the delay is, and how long the trip takes."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from itertools import cycle
 
 import numpy as np
@@ -9,25 +9,26 @@ from matplotlib.axes import Axes
 from matplotlib.colors import Normalize
 from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
+from matplotlib.patches import Rectangle
 
 from analytics import Solution
 from analytics.fit import observed
 from experiments.figures.canvas import Canvas, Panels, clock_axis, plain, source, wrapped
 from experiments.figures.marks import dots, line_key
-from experiments.figures.style import DISTINCT, INK, PALE, QUEUE, TOLL, drawing, of_a_comparison
+from experiments.figures.style import DISTINCT, INK, PALE, QUEUE, TOLL, of_a_comparison
 from experiments.results.comparison import UNTOLLED, Comparison
 from experiments.results.fit import Fit
 from experiments.results.single import Prediction
 from experiments.text.cases import case_title, most_telling
-from experiments.text.labels import title_of
+from experiments.text.labels import name_of, title_of
 from experiments.text.terms import terms
 from sim import Place, Scenario
 from sim.arrays import Floats
 from sim.errors import quoted, require, require_known
+from sim.model.controls import capacities
 
 _TIMES = 400
 _MOST_NAMES = 16
-_ENTERING = "Time of entering at the top"
 
 
 @of_a_comparison
@@ -41,7 +42,7 @@ def plot_delay_map(
     policies : list of str, optional
         Names of policies or of "variant:NAME". By default no policy, and the best of your own.
     """
-    scenario, cases = comparison.scenario, _chosen(comparison, policies, 2)
+    scenario, cases = comparison.scenario, chosen_cases(comparison, policies, 2)
     solutions = [result.solution for result in cases.values()]
     places = [
         place
@@ -49,29 +50,53 @@ def plot_delay_map(
         for place in (Place("bottleneck", ramp), Place("ramp", ramp))
         if place.kind == "bottleneck" or any(each.queue(place).max() > 0.05 for each in solutions)
     ]
-    edges = np.linspace(*_peak(solutions), _TIMES + 1)
+    edges = np.linspace(*peak_of(solutions), _TIMES + 1)
     middles = (edges[:-1] + edges[1:]) / 2
     waits = np.array([[each.wait(place)(middles) for place in places] for each in solutions])
     size = 4.4, float(np.clip(1.2 + 0.2 * len(places), 2, 3.6))
     canvas = Canvas(
         axes, len(cases), columns=min(len(cases), 2), size=size, share="xy", has_rows=True
     )
-    scale = Normalize(0, max(waits.max(), 1))
+    scale, keys = Normalize(0, max(waits.max(), 1)), list[Artist]()
     for ax, label, own in zip(canvas.axes, cases, waits, strict=True):
         rows = np.arange(len(places) + 1) - 0.5
         mesh = ax.pcolormesh(edges, rows, own, cmap="OrRd", norm=scale, rasterized=True)
         clock_axis(ax, scenario, (edges[0], edges[-1]))
-        named = _worth_naming(waits.max(axis=(0, 2)))
+        named = worth_naming(waits.max(axis=(0, 2)))
         ax.set_yticks(
             named, [_place_name(scenario, places[row], canvas.is_narrow) for row in named]
         )
         ax.set(xlim=(edges[0], edges[-1]), ylim=(rows[-1], rows[0]))
         ax.set_title(wrapped(case_title(comparison, label), canvas.letters - 12, 3))
+        keys += mark_bands(
+            ax, cases[label], {place: (row - 0.5, row + 0.5) for row, place in enumerate(places)}
+        )
     canvas.label("Time of reaching the place", "Traffic drives upward")
     if axes is None:
         bar = canvas.figure.colorbar(mesh, ax=canvas.axes, label="Wait (min)", aspect=30, pad=0.02)
         bar.ax.tick_params(labelsize="small")
-    return canvas.finish("Delay by place and time of day", source(*cases.values(), policy=False))
+    return canvas.finish(
+        "Delay by place and time of day", source(*cases.values(), policy=False), keys[:1]
+    )
+
+
+def mark_bands(
+    ax: Axes, result: Prediction, heights: Mapping[Place, tuple[float, float]]
+) -> list[Artist]:
+    """A frame around each time and place at which a capacity is not the usual one."""
+    (first, last), frames = ax.get_xlim(), list[Artist]()
+    for place, capacity in capacities(result.scenario, result.controls).items():
+        for start, end, rate in zip(
+            capacity.times, capacity.times[1:], capacity.rates, strict=False
+        ):
+            if place in heights and rate != capacity.rate and start < last and end > first:
+                low, high = heights[place]
+                frame = Rectangle(
+                    (start, low), end - start, high - low, fill=False, ec=TOLL["bottleneck"], lw=1.3
+                )
+                frame.set_label("A band: another capacity than usual")
+                frames.append(ax.add_artist(frame))
+    return frames
 
 
 @of_a_comparison
@@ -85,30 +110,27 @@ def plot_trip_times(
     policies : list of str, optional
         Names of policies or of "variant:NAME". By default up to seven, with no policy first.
     """
-    cases = _chosen(comparison, policies, 1 + len(DISTINCT))
+    cases = chosen_cases(comparison, policies, 1 + len(DISTINCT))
     canvas = Canvas(axes, size=(8.8, 2.3), has_rows=True)
     (ax,), keys = canvas.axes, list[Artist]()
-    span = _peak([result.solution for result in cases.values()], comparison.scenario)
+    span = peak_of([result.solution for result in cases.values()], comparison.scenario)
     looks = zip(cycle(DISTINCT), cycle(["-", "--", "-."]))
     for label, result in cases.items():
         colour, style = (INK, "-") if label == UNTOLLED else next(looks)
         _trip_times(ax, result.solution, span, color=colour, linestyle=style)
         keys.append(line_key(plain(case_title(comparison, label), 70), colour, style))
     keys += _observations(ax, comparison.scenario)
-    clock_axis(ax, comparison.scenario, span, _ENTERING)
+    clock_axis(ax, comparison.scenario, span, entering(comparison.scenario))
     ax.set_ylabel("End to end (min)")
     return canvas.finish(
         "The trip's time, by when one leaves", source(*cases.values(), policy=False), keys
     )
 
 
-@drawing(Fit, "the result of fit")
-def plot_fit(fit: Fit, axes: Panels = None) -> Figure:
-    """Two panels: the observed and the fitted travel times, above the profile of preferred
-    times."""
+def fitted_times(fit: Fit, axes: Panels) -> Figure:
     scenario, canvas = fit.scenario, Canvas(axes, 2, columns=1, size=(7.5, 2.3), share="x")
     above, below = canvas.axes
-    span = _peak([fit.solution], scenario)
+    span = peak_of([fit.solution], scenario)
     _trip_times(above, fit.solution, span, color=QUEUE["bottleneck"])
     above.axhline(scenario.free_flow[-1], color=PALE, zorder=0)
     keys = [line_key("Fitted", QUEUE["bottleneck"]), line_key("Free flow", PALE)]
@@ -121,7 +143,7 @@ def plot_fit(fit: Fit, axes: Panels = None) -> Figure:
         else:
             below.axvline(preferred, color=TOLL["ramp"])
     below.fill_between(times, hourly, color=TOLL["ramp"], linewidth=0)
-    clock_axis(above, scenario, span, _ENTERING)
+    clock_axis(above, scenario, span, entering(scenario))
     clock_axis(below, scenario, span, f"Preferred {terms(scenario).timed}")
     above.set(ylabel="End to end (min)", ylim=(0, None))
     below.set(ylabel="Vehicles an hour", ylim=(0, None))
@@ -132,7 +154,11 @@ def plot_fit(fit: Fit, axes: Panels = None) -> Figure:
     return canvas.finish(title, source(fit), keys)
 
 
-def _chosen(
+def entering(scenario: Scenario) -> str:
+    return f"Time of entering at {plain(name_of(scenario, 'ramp', len(scenario.ramps) - 1), 30)}"
+
+
+def chosen_cases(
     comparison: Comparison, policies: Sequence[str] | None, most: int
 ) -> dict[str, Prediction]:
     cases = {
@@ -155,7 +181,9 @@ def _chosen(
     return {label: cases[label] for label in labels}
 
 
-def _peak(solutions: Sequence[Solution], observing: Scenario | None = None) -> tuple[float, float]:
+def peak_of(
+    solutions: Sequence[Solution], observing: Scenario | None = None
+) -> tuple[float, float]:
     """From when the first enter at the top to when the last arrive, with any observations."""
     times = [time for row in (observing.observed if observing else ()) for time in row[:2]]
     for solution in solutions:
@@ -179,9 +207,9 @@ def _observations(ax: Axes, scenario: Scenario) -> list[Artist]:
     return [key] if scenario.observed else []
 
 
-def _worth_naming(longest: Floats) -> list[int]:
+def worth_naming(longest: Floats, most: int = _MOST_NAMES) -> list[int]:
     """Every row if there is room; else those with the longest queues, well apart."""
-    apart, named = int(np.ceil(len(longest) / _MOST_NAMES)), list[int]()
+    apart, named = int(np.ceil(len(longest) / most)), list[int]()
     for row in np.argsort(-longest.round(1), kind="stable").tolist():
         if all(abs(row - other) >= apart for other in named):
             named.append(row)

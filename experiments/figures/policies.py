@@ -11,7 +11,7 @@ from experiments.figures.marks import area_key, dot_key, dots, line_key
 from experiments.figures.style import GREY, INK, LOOK, PALE, QUEUE, TOLL, of_a_comparison
 from experiments.results.comparison import UNTOLLED, Comparison
 from experiments.results.single import Verification
-from experiments.text.cases import case_title
+from experiments.text.cases import case_title, in_order
 from experiments.text.labels import a_period, toll_scale, total, total_unit
 from sim.arrays import Floats
 
@@ -74,7 +74,7 @@ def plot_policies(comparison: Comparison, axes: Panels = None) -> Figure:
 def plot_savings(comparison: Comparison, axes: Panels = None) -> Figure:
     """What each policy and variant saves, as a bar; and with ranges, as a line over it."""
     scenario, scale = comparison.scenario, toll_scale(comparison.scenario)
-    cases = [label for label in comparison.cases if label != UNTOLLED] or [UNTOLLED]
+    cases = [label for label in in_order(comparison) if label != UNTOLLED] or [UNTOLLED]
     canvas, labels = case_rows(comparison, cases, axes)
     (ax,), reach = canvas.axes, [0.0]
     for row, entry in enumerate(map(comparison.entries.get, cases)):

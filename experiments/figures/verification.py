@@ -59,6 +59,11 @@ def plot_verification(result: Result, axes: Panels = None) -> Figure:
     if trips and solution:
         _met(queues, trips, [key for key in curves if key[1].ramp in colours])
 
+    if timetables := result.controls.timetables:
+        rates, times = queues.twinx(), np.linspace(*span, _POINTS)
+        for ramp, meter in timetables.items():
+            rates.plot(times, 60 * meter.at(times), ":", **_look(colours, ramp, 1))
+        rates.set(ylabel="Meters, dotted (veh/h)", ylim=(0, None))
     forms = {form for form, _ in curves}
     kinds = "Tolls" if forms == {"toll"} else "Queues and tolls" if "toll" in forms else "Queues"
     clock_axis(counts, scenario, span, "Time")

@@ -18,7 +18,7 @@ from experiments.files.scenario.scenario_file import to_toml
 from experiments.report.frames import frames
 from experiments.results.comparison import Comparison
 from experiments.results.single import simulated
-from experiments.text import cases, findings, labels, tables
+from experiments.text import cases, findings, fits, labels, tables
 from experiments.text.terms import choice_terms, terms
 from sim.errors import require
 from sim.model.timetable import charged_tolls
@@ -81,10 +81,14 @@ def page(comparison: Comparison) -> str:
         figures=figures,
         cases=cases,
         findings=findings,
+        fits=fits,
         labels=labels,
         tables=tables,
         terms=terms(comparison.scenario),
         choice=choice_terms(comparison.scenario),
+        has_speeds=all(
+            road.jam_density for road in (comparison.scenario, *comparison.roads.values())
+        ),
         zip=zip,
     )
 

@@ -1,20 +1,24 @@
 """The simulated peak, frame by frame, for the report's player."""
 
 from collections.abc import Iterator, Mapping
+from itertools import pairwise
 from typing import Any
 
 import numpy as np
 
+from experiments.figures.delays import worth_naming
 from experiments.results.comparison import Comparison
 from experiments.results.single import Verification
 from experiments.text import labels
 from experiments.text.cases import case_title, most_telling
-from sim import Place, Trips
+from sim import Place, Scenario, Trips
 from sim.arrays import Floats
+from sim.loading.jams import Waves
 from sim.loading.probe import Probe
 from sim.model.clock import format_clock, round_times
 
 _FRAMES = 600
+_MOST_ROWS = 24
 _NUMBERS = 250_000  # in all, which keeps the page small
 _FLOW_WINDOW = 3  # frames; counts of whole agents would flicker in one
 
@@ -45,6 +49,8 @@ def frames(comparison: Comparison) -> dict[str, Any] | None:
         "shown": [0, list(runs).index(most_telling(comparison, list(runs))[0])],
         "names": sorted({name for own in series for name, values in own.items() if values.any()}),
         "toll": _toll_format(comparison),
+        "stretches": _stretches(scenario),
+        "named": _worth_naming(scenario, series),
         "cases": [
             {
                 "name": case_title(comparison, label),
@@ -71,9 +77,16 @@ def _series(trips: Trips, times: Floats) -> Iterator[tuple[str, Floats]]:
     yield "queueing", np.round(queueing)
     yield "arrived", so_far(trips.arrival, schedule.weight, times).round()
     half = _FLOW_WINDOW * (times[1] - times[0]) / 2
+    waves = Waves.of(trips) if trips.scenario.jam_density else None
     for ramp in range(len(trips.scenario.ramps)):
+        if waves and ramp:
+            yield f"jam {ramp + 1}", waves.jammed(ramp, times).round(2)
         for kind, agents, events in (
-            ("ramp", schedule.ramp == ramp, schedule.departure),
+            (
+                "ramp",
+                schedule.ramp == ramp,
+                schedule.departure + trips.wait_at(Place("ramp", ramp)),
+            ),
             ("exit", schedule.exit == ramp + 1, trips.arrival),
         ):
             own = events[agents], schedule.weight[agents]
@@ -84,6 +97,21 @@ def _series(trips: Trips, times: Floats) -> Iterator[tuple[str, Floats]]:
                 yield f"queue {place}", (probe.leave(place, times) - times).round(2)
             if toll := trips.controls.tolls.get(place):
                 yield f"toll {place}", ((scale * toll(times)).round(2) / scale).round(6)
+
+
+def _stretches(scenario: Scenario) -> list[tuple[float, float]]:
+    """Where each but the first ends, and how long it is, in per cent of the road."""
+    if not scenario.jam_density:
+        return []
+    marks = (100 * scenario.km / (scenario.km[-1] or 1)).round(2).tolist()
+    return [(end, round(start - end, 2)) for end, start in pairwise(marks)]
+
+
+def _worth_naming(scenario: Scenario, series: list[dict[str, Floats]]) -> list[int]:
+    """The rows that have room for words: all, or on a long road those with the longest queues."""
+    rows = range(len(scenario.ramps))
+    waits = [max(own[f"queue bottleneck {row + 1}"].max() for own in series) for row in rows]
+    return worth_naming(np.array(waits), _MOST_ROWS)
 
 
 def _longest(series: Mapping[str, Floats]) -> float:

@@ -15,7 +15,8 @@ const fixed = (value, digits) =>
   value.toLocaleString("en-US", { minimumFractionDigits: digits, maximumFractionDigits: digits });
 
 function inWords(name, value) {
-  if (name.startsWith("queue ")) return value >= 0.05 ? `${fixed(value, 2)} min` : "";
+  const place = name.startsWith("queue ramp") ? "ramp" : "queue";
+  if (name.startsWith("queue ")) return value >= 0.05 ? `${place} ${fixed(value, 2)} min` : "";
   if (name.startsWith("flow ")) return value ? fixed(value, 0) : "";
   if (!name.startsWith("toll ")) return fixed(value, 0);
   const { scale, before, after } = film.toll;
@@ -36,6 +37,9 @@ function drawPanel(panel, frame) {
   }
   for (const bar of panel.querySelectorAll("[data-bar]")) {
     bar.style.width = `${(100 * Math.abs(at(bar.dataset.bar))) / longest}%`;
+  }
+  for (const jam of panel.querySelectorAll("[data-jam]")) {
+    jam.style.width = `${jam.dataset.length * at(jam.dataset.jam)}%`;
   }
   for (const road of panel.querySelectorAll("[data-road]")) {
     road.style.width = `${12 * shown.widths[road.dataset.road]}px`;
@@ -71,5 +75,12 @@ button.addEventListener("click", () => (timer ? pause() : play()));
 slider.addEventListener("input", pause);
 player.addEventListener("input", draw);
 player.addEventListener("change", draw);
+// For browsers whose style sheets cannot unfold a section on paper.
+let unfolded = [];
+addEventListener("beforeprint", () => {
+  unfolded = [...document.querySelectorAll("details:not([open])")];
+  unfolded.forEach((section) => (section.open = true));
+});
+addEventListener("afterprint", () => unfolded.forEach((section) => (section.open = false)));
 player.classList.add("live");
 draw();

@@ -31,6 +31,11 @@ UNTOLLED, OPTIMUM = "none", "bottleneck-toll"
 VARIANT = "variant:"  # stands before a variant's name, to tell it from a policy
 
 
+class FirstDay(NamedTuple):
+    saving: float
+    worst_delay: float
+
+
 class ByPolicy(dict[str, T]):
     """Values under their policies' long names, found by any name that --policy takes."""
 
@@ -85,6 +90,9 @@ class Comparison(Outcome):
     yardsticks: Mapping[str, Case]
     others: Mapping[str, Variant] = field(default_factory=dict)
     ranges: Ranges | None = None
+    first_days: Mapping[str, FirstDay] | None = None
+    days_a_year: float | None = None
+    todays_delay: float | None = None  # the worst, before any growth that is part of the baseline
 
     @property
     def scenario(self) -> Scenario:
@@ -221,18 +229,30 @@ class Comparison(Outcome):
         if road := self.roads.get(label):
             changes = [change._asdict() for change in differences(self.scenario, road)]
             variant = {"variant": label.removeprefix(VARIANT), "changes": changes}
+        first_day: Fields = {}
+        if self.first_days is not None:
+            saving, delay = self.first_days.get(label, (None, None))
+            first_day = {"first_day_saving_min": saving, "first_day_worst_delay_min": delay}
         if isinstance(case, str):
             policy = self.others[label].policy if variant else label
             heading = {"scenario": self.scenario.name, "policy": policy}
-            return variant | heading | {"error": case, "pareto_improvement": False}
+            return (
+                variant
+                | heading
+                | {"error": case, "pareto_improvement": False}
+                | with_money(self.scenario, first_day)
+            )
         # The optimum is the best that a policy can do, and no bound on another road.
         best = None if variant else self.known(OPTIMUM)
         measured = gains.against(case.solution, self.changes.get(label), best)
+        saving = measured["saving_min"]
+        if days := self.days_a_year:
+            measured["yearly_saving_min"] = None if saving is None else days * saving
+            measured["yearly_revenue_min"] = days * case.toll_revenue if case.converged else None
         if self.ranges:
-            saving = measured["saving_min"]
             measured["saving_range_min"] = None if saving is None else self.ranges.of(label, saving)
         own = case.summary() if case.converged else without_figures(case.summary())
-        return variant | own | with_money(self.scenario, measured)
+        return variant | own | with_money(self.scenario, measured | first_day)
 
 
 def _solved(case: Case) -> Prediction:

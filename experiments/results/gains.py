@@ -4,7 +4,7 @@ import numpy as np
 
 from analytics import Solution, welfare
 from analytics.welfare import Changes
-from experiments.results.summary import Fields, class_fields, listed_classes, with_money
+from experiments.results.summary import Fields, class_fields, listed_classes, travel, with_money
 from sim.model.clock import format_clock
 
 _COUNTS = (
@@ -39,6 +39,8 @@ def against(after: Solution, more: Changes | None, best: Solution | None) -> Fie
         "losers": [row for row in classes if row["change_min"] > 0],
         **(_counts(more) if more else dict.fromkeys(_COUNTS)),
     }
+    hours = [travel(solution)["vehicle_hours"] for solution in (before, after)] if before else None
+    fields["vehicle_hours_saved"] = hours and hours[0] - hours[1]
     if after.response:
         fixed = after.response.fixed_social_cost
         fields["saving_at_fixed_demand_min"] = (

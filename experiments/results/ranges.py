@@ -4,6 +4,22 @@ from collections.abc import Mapping
 from dataclasses import dataclass
 from itertools import permutations
 
+# Factors on the logit scale, and on the slopes of the schedule cost.
+ASSUMPTIONS = {
+    "half the scale": (0.5, 1.0),
+    "twice the scale": (2.0, 1.0),
+    "the slopes halved": (1.0, 0.5),
+    "the slopes half as steep again": (1.0, 1.5),
+}
+# With speeds, other starts for the search: a factor on the log of the profile, and a shift in time.
+OTHER_FITS = {
+    "a flatter start": (0.5, 0),
+    "a sharper start": (1.5, 0),
+    "an earlier start": (1, -15),
+    "a later start": (1, 15),
+}
+TIGHT = "tight hidden capacities"
+
 
 @dataclass(frozen=True)
 class Ranges:

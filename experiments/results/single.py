@@ -14,6 +14,7 @@ from pathlib import Path
 from typing import TYPE_CHECKING
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from analytics import Solution, make_schedule
 from analytics.check import by_class
@@ -29,6 +30,8 @@ from sim.choice import assess
 from sim.choice.assessment import Assessment, Class
 from sim.choice.logit import Choice, SecondChoice
 from sim.choice.regret import Regret
+from sim.errors import quoted, require
+from sim.loading.probe import Probe
 from sim.model.capacity import Capacity
 from sim.model.controls import capacities
 
@@ -80,6 +83,13 @@ class Result(Outcome):
         from experiments.results.tables import tolls_table
 
         return tolls_table(self.scenario, (simulated(self) or self).controls.tolls)
+
+    @cached_property
+    def meters(self) -> pd.DataFrame:
+        """Each change of rate that a controller or a meter's hours made; NaN is no limit."""
+        from experiments.results.tables import meters_table
+
+        return meters_table(self.controls.timetables)
 
     def _glance(self) -> tuple[str, pd.DataFrame]:
         costs = [name for name in self.costs if "cost" in str(name)]
@@ -195,6 +205,8 @@ class Replay(Result):
         The same as `trip_cost`; but inside a Verification it is counted as the prediction's is.
     costs, agents, queues, tolls : DataFrame
         As simulated, in minutes.
+    meters : DataFrame
+        The rates that any controllers set.
     own_tolls : bool
         Whether the user's took the place of the policy's.
     trips : Trips
@@ -244,6 +256,33 @@ class Replay(Result):
     @property
     def moved_share(self) -> float | None:
         return self.assessment.gap if self.choice else None
+
+    def cost_at(
+        self, ramp: int | str, times: ArrayLike, group: int | str = 1, exit: int | str = 0
+    ) -> Floats:
+        """What a trip that departs at each of some minutes would have cost, tolls included.
+
+        Rows and groups go by name, or by number from 1; an `exit` of 0 is the road's end. The cost
+        is in the group's own minutes, for one who prefers the group's own time.
+        """
+        scenario, departure = self.scenario, np.asarray(times, float)
+        entry, leaves = (
+            scenario.index("ramp", ramp),
+            0 if exit in (0, "end") else scenario.index("ramp", exit) + 1,
+        )
+        require(
+            leaves <= entry, f"the exit {quoted(exit)} is not downstream of the ramp {quoted(ramp)}"
+        )
+        require(
+            departure.size and np.isfinite(departure).all(), "give some finite times, in minutes"
+        )
+        trip = self._probe.travel(entry, departure.ravel(), leaves)
+        costs = scenario.trip_cost(scenario.index("group", group), departure.ravel(), *trip)
+        return costs.reshape(departure.shape)
+
+    @cached_property
+    def _probe(self) -> Probe:
+        return Probe(self.trips)
 
     @property
     def trip_cost(self) -> float:

@@ -3,16 +3,23 @@
 from collections.abc import Mapping
 from typing import Any, TypeAlias
 
+import numpy as np
+
 from analytics import Solution
 from analytics.solution import DEMAND
 from experiments.files.keys.road_keys import per_hour
 from experiments.results.verdict import Check, Verdict
 from sim import Controls, Place, Scenario
 from sim.choice.assessment import Assessment, Class
+from sim.loading.jams import Waves
+from sim.model.clock import format_clock
 
 Fields: TypeAlias = dict[str, Any]
 
-_TOTALS = ("social_cost", "trip_cost", "toll_revenue", "saving", "saving_range", "refund")
+_TOTALS = (
+    "social_cost", "trip_cost", "toll_revenue", "saving", "saving_range", "refund",
+    "first_day_saving", "yearly_saving", "yearly_revenue",
+)  # fmt: skip
 _DEPARTURES = ("first_departure_min", "last_departure_min")
 _OWN = ("cost", "simulated_cost", "change")
 
@@ -39,7 +46,7 @@ def without_figures(fields: Fields) -> Fields:
     """A summary with None for each total, and no rows: those of no equilibrium would mislead."""
 
     def blank(key: str, value: object) -> object:
-        if key in ("costs", "ramp_flows"):
+        if key in ("costs", "ramp_flows", "jams", "responsive_meters"):
             return []
         if key == "replay" and isinstance(value, dict):
             return without_figures(value)
@@ -68,12 +75,15 @@ def listed_classes(scenario: Scenario) -> list[tuple[int, int]]:
 
 
 def heading(scenario: Scenario, policy: str, controls: Controls) -> Fields:
-    meters = controls.meters.items()
+    meters = [
+        {"ramp": ramp + 1, "rate_veh_h": per_hour(rate)} for ramp, rate in controls.meters.items()
+    ]
+    changing = sorted({*controls.responsive, *controls.timetables} - {*controls.meters})
     money = {"value_of_time": scenario.value_of_time, "currency": scenario.currency}
     return {
         "scenario": scenario.name,
         "policy": policy,
-        "meters": [{"ramp": ramp + 1, "rate_veh_h": per_hour(rate)} for ramp, rate in meters],
+        "meters": meters + [{"ramp": ramp + 1, "rate_veh_h": None} for ramp in changing],
         **(money if scenario.value_of_time else {}),
     }
 
@@ -112,12 +122,62 @@ def of_solution(solution: Solution) -> Fields:
             for name in solution.policy.tariffs
         ],
     }
+    fields |= travel(solution)
+    if scenario.capacity_drop:
+        other = solution.other
+        fields["other_equilibrium"] = other and with_money(
+            scenario, {"social_cost_min": other.social_cost}
+        )
+    if scenario.jam_density:
+        fields |= of_jams(solution.waves)
+    if responsive := solution.controls.responsive:
+        fields["responsive_meters"] = [
+            {
+                "ramp": place.ramp + 1,
+                "longest_wait_min": float(solution.queue(place).max()),
+                "most_vehicles_held": solution.most_held(place),
+            }
+            for place in (Place("ramp", ramp) for ramp in responsive)
+        ]
     if solution.response:
         fields["vehicles_change"] = fields["vehicles"] - float(solution.given.demand.sum())
     if logsums := solution.logsums:
-        own = {"moved_share": accuracy.gap, "time_error_min": accuracy.time_error}
+        own = {
+            "moved_share": accuracy.gap,
+            "time_error_min": accuracy.time_error,
+        }
         fields["accuracy"] |= {"relative_gap": None, "grid_step_min": logsums.step, **own}
     return with_money(scenario, fields)
+
+
+def travel(solution: Solution) -> Fields:
+    """Plain sums over vehicles, whatever their values of time."""
+    scenario, routes = solution.scenario, solution.scenario.routes
+    vehicles = scenario.demand.sum(axis=1)
+    delay = solution.mean_delay * float(vehicles.sum()) / 60
+    fields = {
+        "vehicle_hours": float(vehicles @ scenario.route_minutes) / 60 + delay,
+        "delay_hours": delay,
+    }
+    lengths = scenario.km[routes.ramp] - np.append(0, scenario.km)[routes.exit]
+    return fields | ({} if np.isnan(lengths).any() else {"vehicle_km": float(vehicles @ lengths)})
+
+
+def of_jams(waves: Waves) -> Fields:
+    jams = [
+        {
+            "ramp": jam.ramp + 1,
+            "longest_km": jam.longest_km,
+            "from": format_clock(waves.scenario.preferred_arrival + jam.start),
+            "to": format_clock(waves.scenario.preferred_arrival + jam.end),
+            "blocked_exits": list(jam.blocked_exits),
+        }
+        for jam in waves.jams
+    ]
+    return {
+        "longest_jam_km": max((jam.longest_km for jam in waves.jams), default=0.0),
+        "jams": jams,
+    }
 
 
 def _distance(measure: str, gap: float, worst_regret: float | None) -> Fields:
@@ -138,6 +198,7 @@ def of_trips(assessment: Assessment, social_cost: float, own_tolls: bool) -> Fie
         "social_cost_min": social_cost,
         "trip_cost_min": trips.social_cost,
         "toll_revenue_min": trips.toll_revenue,
+        **(of_jams(Waves.of(trips)) if trips.scenario.jam_density else {}),
     }
     return with_money(trips.scenario, fields)
 
@@ -155,7 +216,8 @@ def of_verdict(verdict: Verdict, measure: str) -> Fields:
         "max_cost_error_s": 60 * abs(checks["cost"].error),
         "cost_tolerance_s": 60 * checks["cost"].tolerance,
         **_of_demand(checks),
-        "rests_on_flow": verdict.agents_needed is not None,
+        "rests_on_flow": verdict.agents_needed is not None
+        or any(it.is_excused for it in checks.values()),
         "agents_needed": verdict.agents_needed,
         "caution": verdict.caution,
         "flow": {

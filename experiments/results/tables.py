@@ -11,7 +11,8 @@ from experiments.results.summary import Fields, has_exit_column
 from sim import Place, Scenario, Schedule, Toll, Trips
 from sim.arrays import Floats
 from sim.loading.probe import Probe
-from sim.model.clock import round_times
+from sim.model.capacity import Capacity
+from sim.model.clock import DAY, round_times
 from sim.model.controls import capacities
 
 _QUEUE_SAMPLES = 600
@@ -22,7 +23,12 @@ _POLICY_COLUMNS = (
     "relative_gap", "error", "longest_queue_min", "vehicles_better_off", "mean_gain_min",
     "vehicles_worse_off", "mean_loss_min", "vehicles_worse_off_after_refund",
 )  # fmt: skip
-_LATER_COLUMNS = ("worst_loss_min",)
+_LATER_COLUMNS = ("worst_loss_min", "vehicle_hours", "delay_hours", "vehicle_hours_saved")
+_WHERE_KNOWN = (
+    "vehicle_km", "longest_jam_km", "first_day_saving_min", "first_day_saving_money",
+    "first_day_worst_delay_min", "yearly_saving_min", "yearly_revenue_min", "yearly_saving_money",
+    "yearly_revenue_money",
+)  # fmt: skip
 _RANGE_COLUMNS = ("saving_least_min", "saving_greatest_min")
 _ELASTIC_COLUMNS = ("vehicles_change", "saving_at_fixed_demand_min")
 _MONEY_COLUMNS = ("social_cost_money", "toll_revenue_money", "saving_money")
@@ -53,6 +59,7 @@ def policies_table(scenario: Scenario, entries: Iterable[Fields], *first: str) -
             extra = [*_RANGE_COLUMNS]
             verdict |= zip(extra, entry["saving_range_min"] or (), strict=False)
         rows.append(entry | verdict | {"moved_share": replay.get("moved_share")})
+    known = [key for key in _WHERE_KNOWN if any(key in row for row in rows)]
     logit = ["moved_share"] if scenario.logit_scale else []
     money = _MONEY_COLUMNS if scenario.value_of_time else ()
     elastic = _ELASTIC_COLUMNS if scenario.elasticity else ()
@@ -67,6 +74,7 @@ def policies_table(scenario: Scenario, entries: Iterable[Fields], *first: str) -
             *elastic,
             *extra,
             *_LATER_COLUMNS,
+            *known,
         ],
     )
 
@@ -105,6 +113,16 @@ def tolls_table(scenario: Scenario, tolls: Mapping[Place, Toll]) -> pd.DataFrame
     return _unmistakable(
         pd.DataFrame(rows, columns=["place", "ramp", "time_min", "toll_min"]), scenario
     )
+
+
+def meters_table(timetables: Mapping[int, Capacity]) -> pd.DataFrame:
+    rows = [
+        (ramp + 1, time, 60 * rate if rate < np.inf else np.nan)
+        for ramp, meter in timetables.items()
+        for time, rate in zip(meter.times, meter.rates, strict=True)
+        if abs(time) <= DAY
+    ]
+    return pd.DataFrame(rows, columns=["ramp", "time_min", "rate_veh_h"])
 
 
 def queues_table(

@@ -7,20 +7,21 @@ are.
 
 import math
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import partial
 
 import numpy as np
 
 from analytics import Solution
 from analytics.agents import Agents, agent_shares, can_replay
-from analytics.check import Miss, by_class, replay_flow
+from analytics.check import FlowErrors, by_class, replay_flow
 from analytics.exact.conditions import when
 from analytics.solution import DEMAND, MOVED
 from experiments.results.tolerances import Tolerances, agent_tolerances
 from sim import Place, Scenario, limits
 from sim.arrays import Floats
 from sim.choice.assessment import Assessment, Samples
+from sim.loading.fluid import is_fluid
 
 _TELLING = 0.1  # the share of the cost net of free flow within which the agents' tolerance tells
 
@@ -37,6 +38,7 @@ class Check:
     tolerance: float
     where: str
     failure: str | None = None
+    is_excused: bool = False
 
     @property
     def passed(self) -> bool:
@@ -50,7 +52,8 @@ class Check:
 class Verdict:
     """The checks of both replays, and the solver's own `shortfall` if it has one.
 
-    `agents_needed` is set if the agents were too few to show much.
+    `agents_needed` is set if the agents were too few to show much. With `stands_in`, much
+    lighter agents took the place of the fluid.
     """
 
     agents: dict[str, Check]
@@ -59,6 +62,7 @@ class Verdict:
     shortfall: str | None
     agents_needed: int | None
     is_within_limits: bool = True
+    stands_in: bool = False
 
     @property
     def failures(self) -> list[str]:
@@ -74,6 +78,12 @@ class Verdict:
 
     @property
     def caution(self) -> str | None:
+        if self.passed and any(check.is_excused for check in self.agents.values()):
+            return (
+                "The verdict rests on the lighter agents that stand in for the fluid replay. The "
+                "others strayed further than point queues would let them, as a jam magnifies "
+                "weight."
+            )
         if not (self.passed and self.agents_needed):
             return None
         text = "The verdict rests on the fluid replay, which is the sharper of the two checks here."
@@ -93,21 +103,29 @@ def judge(solution: Solution, predicted: Agents, assessment: Assessment) -> Verd
 
     sizes = {key: len(members) for key, members in trips.classes.items()}
     allowed = tolerances(np.nan_to_num(by_class(solution.scenario, sizes)))
+    stands_in = bool(solution.logsums) and not is_fluid(trips.scenario, trips.controls)
     flow = replay_flow(solution, trips.scenario, trips.controls)
     of_agents = _of_agents(solution, predicted, assessment, allowed)
-    of_flow = {name: _of_flow(solution, name, miss) for name, miss in flow.misses.items()}
+    of_flow = {name: _of_flow(solution, name, flow) for name in flow.misses}
     if solution.response:
         costs = by_class(solution.scenario, assessment.class_costs)
         of_agents[DEMAND] = _of_demand(solution, costs, allowed.costs + solution.tolerance)
         tolerance = np.full(costs.shape, solution.tolerance_of(DEMAND))
         of_flow[DEMAND] = _of_demand(solution, flow.costs, tolerance)
     needed = _agents_needed(solution, agents, allowed, tolerances)
+    if stands_in and all(check.passed for check in of_flow.values()):
+        # No bound is known on what a jam makes of an agent's weight, and lighter ones have passed.
+        too_heavy = {name: check for name, check in of_agents.items() if not check.passed}
+        of_agents |= {
+            name: replace(check, failure=None, is_excused=True) for name, check in too_heavy.items()
+        }
     return Verdict(
         agents=of_agents,
         flow=of_flow,
         flow_gap=flow.gap,
         shortfall=solution.accuracy.shortfall,
         agents_needed=needed,
+        stands_in=stands_in,
         is_within_limits=can_replay(solution.scenario, needed),
     )
 
@@ -122,9 +140,10 @@ def _of_demand(solution: Solution, costs: Floats, tolerance: Floats) -> Check:
     )
 
 
-def _of_flow(solution: Solution, name: str, miss: Miss) -> Check:
+def _of_flow(solution: Solution, name: str, flow: FlowErrors) -> Check:
+    miss, tolerance = flow.misses[name], flow.tolerance(solution, name)
     where = _where(solution.scenario, miss.place, miss.group, miss.time)
-    return _check(name, miss.error, solution.tolerance_of(name), lambda _: where)
+    return _check(name, miss.error, tolerance, lambda _: where)
 
 
 def _of_agents(

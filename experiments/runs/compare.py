@@ -3,8 +3,10 @@
 from __future__ import annotations
 
 from collections.abc import Iterable, Mapping
+from contextlib import suppress
 from dataclasses import dataclass, field, replace
 from functools import partial
+from numbers import Real
 from pathlib import Path
 from typing import TYPE_CHECKING
 
@@ -18,6 +20,7 @@ from analytics.solver import baseline_of, equilibrium
 from experiments.files.scenario.scenario_file import ScenarioSource
 from experiments.results.comparison import OPTIMUM, UNTOLLED, Case, Variant, sources_of
 from experiments.runs.documented import documented
+from experiments.runs.first_day import first_days
 from experiments.runs.inputs import scenario_and_policies
 from experiments.runs.pipeline import pipeline
 from experiments.runs.public import Comparison, Prediction
@@ -25,6 +28,7 @@ from experiments.runs.ranges import find_ranges, require_observations
 from experiments.runs.settings import Settings
 from experiments.runs.variants import load_variants
 from sim import Scenario
+from sim.errors import InputError, quoted, require
 from sim.progress import progress_bar
 
 if TYPE_CHECKING:
@@ -46,6 +50,8 @@ def compare(
     engine: str = "simpy",
     replay: bool = True,
     ranges: bool = False,
+    first_day: bool = False,
+    days_a_year: float | None = None,
     progress: bool = False,
 ) -> Comparison:
     """Verify several policies and variants, and measure each against no policy.
@@ -63,13 +69,20 @@ def compare(
     ranges : bool, default False
         Fit again at other scales and slopes, and give each saving's range. It needs a scenario
         that `fit` made.
+    first_day : bool, default False
+        Also replay today's departures under each policy and variant: its first day, or an incident.
+    days_a_year : float, optional
+        Adds yearly savings and revenue.
 
     Returns
     -------
     Comparison
     """
     settings = Settings(Options(method, gap, time_limit), agents, engine, progress, bool(replay))
-    return Question.of(scenario, policies, tolls, transition, variants, ranges).answer(settings)
+    question = Question.of(
+        scenario, policies, tolls, transition, variants, ranges, first_day, days_a_year
+    )
+    return question.answer(settings)
 
 
 @dataclass(frozen=True)
@@ -80,6 +93,9 @@ class Question:
     policies: tuple[str, ...]
     variants: Mapping[str, Variant] = field(default_factory=dict)
     ranges: bool = False
+    first_day: bool = False
+    days_a_year: float | None = None
+    today: Scenario | None = None  # before the changes that made the baseline
 
     @classmethod
     def of(
@@ -90,11 +106,26 @@ class Question:
         transition: float | None,
         variants: ScenarioSource | Iterable[ScenarioSource] | None,
         ranges: bool,
+        first_day: bool,
+        days_a_year: float | None,
+        today: Scenario | None = None,
     ) -> Question:
         scenario, names = scenario_and_policies(source, policies, tolls, transition)
         if ranges:
             require_observations(scenario)
-        return cls(scenario, names, load_variants(scenario, variants), ranges)
+        require(
+            days_a_year is None or (isinstance(days_a_year, Real) and 0 < days_a_year <= 366),
+            f"days_a_year = {quoted(days_a_year)}; give a number of days up to 366, such as 250",
+        )
+        return cls(
+            scenario,
+            names,
+            load_variants(scenario, variants),
+            ranges,
+            first_day,
+            days_a_year,
+            today,
+        )
 
     @property
     def jobs(self) -> dict[str, Variant]:
@@ -126,9 +157,21 @@ class Question:
             }
         for policy in (UNTOLLED, OPTIMUM):
             yardsticks[policy] = yardsticks.get(policy) or case_of(scenario, policy, settings)
-        others = {label: job for label, job in jobs.items() if label != UNTOLLED}
+        others = {
+            label: job
+            for label, job in jobs.items()
+            if label != UNTOLLED and not isinstance(cases[label], str)
+        }
         ranges = find_ranges(scenario, others, options, settings.progress) if self.ranges else None
-        return Comparison(scenario, cases, yardsticks, self.variants, ranges)
+        days, delay, untolled = None, None, yardsticks[UNTOLLED]
+        if self.first_day and not isinstance(untolled, str) and untolled.converged:
+            days = first_days(untolled.solution, jobs, settings.agents)
+        if self.today and self.today.demand.sum() < scenario.demand.sum():
+            with suppress(InputError, NoEquilibriumError):  # it is only for a caution
+                delay = baseline_of(self.today, options).worst_delay
+        return Comparison(
+            scenario, cases, yardsticks, self.variants, ranges, days, self.days_a_year, delay
+        )
 
 
 def _case(baseline: Solution | None, scenario: Scenario, name: str, settings: Settings) -> Case:

@@ -8,7 +8,10 @@ from os import PathLike
 from pathlib import Path
 from typing import TYPE_CHECKING
 
+import numpy as np
+
 from analytics.fit import observed
+from analytics.fit.detectors import Speeds
 from analytics.numerics.timer import Timer
 from analytics.problem.defaults import GAP, TIME_LIMIT
 from analytics.problem.options import Options
@@ -21,6 +24,7 @@ from experiments.runs.settings import Settings
 from sim import InputError, Observation, Scenario
 from sim.errors import located, notice, quoted, require
 from sim.model.clock import minutes_from, parse_clock
+from sim.model.scenario import JAM_DENSITY
 from sim.progress import progress_bar
 
 if TYPE_CHECKING:
@@ -35,6 +39,8 @@ def fit(
     scenario: ScenarioSource,
     times: TableSource | None = None,
     *,
+    speeds: TableSource | None = None,
+    counts: TableSource | None = None,
     delay: float | None = None,
     at: str | None = None,
     time_limit: float = TIME_LIMIT,
@@ -44,9 +50,10 @@ def fit(
 ) -> Fit:
     """Fit a scenario to the road as it is, and verify it.
 
-    From `times`, it finds the profile of preferred times and one factor on the capacities. From
-    `delay` and `at`, it finds the spread and the preferred time. With neither, it fits the
-    scenario's own `observed` again.
+    From `speeds`, it finds the heads of the jams, their capacities and the profile of preferred
+    times. From `times`, it finds the profile and one factor on all capacities. `counts` go with
+    either. From `delay` and `at`, it finds the spread and the preferred time. With none of these,
+    it fits the scenario's own observations again.
 
     Parameters
     ----------
@@ -54,6 +61,10 @@ def fit(
         Whatever `load_scenario` takes. One with no logit scale gets the usual 10 minutes.
     times : path or DataFrame, optional
         `time`, or `from` and `to`, and the `minutes` from end to end for one who enters then.
+    speeds : path or DataFrame, optional
+        By detector and by band of time, long or wide.
+    counts : path or DataFrame, optional
+        Likewise.
     delay : float, optional
         The worst such delay over free flow, in minutes.
     at : str, optional
@@ -68,7 +79,7 @@ def fit(
     from analytics.fit.fitting import fitted  # Numba and SciPy's optimisers are slow to load
 
     settings = Settings(Options("auto", GAP, time_limit), agents, engine, progress)
-    given = _with_observations(load_scenario(scenario), times, delay, at)
+    given = _with_observations(load_scenario(scenario), times, speeds, counts, delay, at)
     if not given.logit_scale:
         notice(f"the scenario has no logit_scale_min, so it gets the usual {USUAL_SCALE:g} minutes")
         given = replace(given, logit_scale=USUAL_SCALE)
@@ -84,27 +95,60 @@ def fit(
 
 
 def _with_observations(
-    scenario: Scenario, times: TableSource | None, delay: float | None, at: str | None
+    scenario: Scenario,
+    times: TableSource | None,
+    speeds: TableSource | None,
+    counts: TableSource | None,
+    delay: float | None,
+    at: str | None,
 ) -> Scenario:
+    kinds = sum(given is not None for given in (times, speeds, delay))
     require(
-        (delay is None) == (at is None) and (times is None or delay is None),
-        "give a table of travel times, or else both --delay and --at",
+        (delay is None) == (at is None) and kinds <= 1,
+        "give a table of travel times, or --speeds, or else both --delay and --at",
     )
+    files = (
+        Path(table).absolute()
+        for table in (times, speeds, counts)
+        if isinstance(table, str | PathLike)
+    )
+    scenario = replace(scenario, sources=(*scenario.sources, *files))
+    if kinds:  # these replace whatever it was fitted to before
+        scenario = replace(scenario, observed=(), observed_speeds=(), observed_counts=())
+    if speeds is not None or scenario.observed_speeds:
+        scenario = _with_room(scenario)
+    if speeds is not None or counts is not None:
+        from experiments.files.readers.detectors_file import read_counts, read_speeds
+
+        if speeds is not None:
+            scenario = replace(scenario, observed_speeds=read_speeds(speeds, scenario))
+        if counts is not None:
+            scenario = replace(scenario, observed_counts=read_counts(counts, scenario))
     if times is not None:
         from experiments.files.readers.times_file import read_times
 
-        files = [Path(times).absolute()] if isinstance(times, str | PathLike) else []
-        rows = read_times(times, scenario)
-        scenario = replace(scenario, observed=rows, sources=(*scenario.sources, *files))
+        scenario = replace(scenario, observed=read_times(times, scenario))
     elif delay is not None:
         if (seconds := parse_clock(at)) is None:
             raise InputError(f'at = {quoted(at)}; give a clock time, such as "08:15"')
         require(isinstance(delay, Real) and delay < 1e6, f"delay = {quoted(delay)}; give minutes")
         moment = minutes_from(scenario.preferred_arrival, round(seconds))
         scenario = replace(scenario, observed=(Observation(moment, moment, float(delay), True),))
+    if scenario.observed_speeds:
+        require(
+            np.nanmax(Speeds.observed(scenario).delays) >= _LEAST_DELAY,
+            f"the speeds make a delay of under {_LEAST_DELAY:g} minutes on the whole road, so "
+            f"there "
+            "is no jam to fit; check their unit, and the scenario's speed at free flow",
+        )
+        return replace(scenario, observed=())
     require(
         scenario.observed,
-        "there is nothing to fit to; give a table of travel times, or --delay and --at",
+        "there is nothing to fit to; give --speeds, a table of travel times, or --delay and --at",
+    )
+    require(
+        not (scenario.observed_counts and scenario.observed[0].is_worst),
+        "--counts go with --speeds or with a table of travel times, and not with one delay",
     )
     free_flow = float(scenario.free_flow[-1])
     longest = max(observed.travel_minutes(row, free_flow) for row in scenario.observed)
@@ -115,3 +159,24 @@ def _with_observations(
         "speeds, and that the times are of the whole road",
     )
     return scenario
+
+
+def _with_room(scenario: Scenario) -> Scenario:
+    with located(f"{scenario.origin}: --speeds"):
+        require(
+            scenario.has_lanes_and_distances,
+            "a fit to speeds needs every ramp's lanes, and its km_to_destination or "
+            "miles_to_destination. Lanes beside a capacity_veh_h count once the scenario has the "
+            f"line jam_density_veh_km = {JAM_DENSITY:g}",
+        )
+        require(
+            not scenario.capacity_drop,
+            "a capacity that is fitted to a jam is already the rate at which that jam discharges; "
+            "remove capacity_drop",
+        )
+        if scenario.jam_density:
+            return scenario
+        notice(
+            f"the scenario has no jam density, so it gets the usual {JAM_DENSITY:g} a lane and km"
+        )
+        return replace(scenario, jam_density=JAM_DENSITY)

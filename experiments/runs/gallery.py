@@ -29,7 +29,7 @@ _NAMES = (
     "queue-replacement", "corridor", "corridor-metered", "schedule-costs", "window",
     "spatial-sorting", "temporal-sorting", "optimum", "arrival-flows", "corridor-qrp",
     "verification", "trajectories", "departure-costs", "convergence", "policies", "winners",
-    "delay-map", "trip-times", "savings",
+    "delay-map", "trip-times", "savings", "speed-map",
 )  # fmt: skip
 
 
@@ -50,13 +50,16 @@ def write_gallery(
     stage.claim(f"{within}{name}.{format}" for name in _NAMES)
     policies = _papers_policies(loaded, settings)
     stage.claim(f"{within}payments-{file_stem(policy)}.{format}" for policy in policies)
-    corridor = single = uneven = freeway = Question(loaded, policies).answer(settings)
+    corridor = single = uneven = freeway = jam = Question(loaded, policies).answer(settings)
     if scenario is None:
         full = ("none", "bottleneck-toll", "ramp-meter", "ramp-toll:2")
         single = Question(load_scenario("single-bottleneck"), full[:2]).answer(settings)
         uneven = Question(load_scenario("late-penalty"), full).answer(settings)
         freeway = Question(load_scenario("exits"), _ON_EXITS).answer(settings)
+        jam = Question(load_scenario("jam"), _ON_EXITS[:2]).answer(settings)
     drawings, left_out = _drawings(single, corridor, uneven, freeway, settings), []
+    if jam.scenario.jam_density:
+        drawings["speed-map"] = partial(figures.plot_speed_map, jam)
     with progress_bar(settings.progress, "drawing", "figures", len(drawings)) as bar:
         for name, draw in drawings.items():
             try:
@@ -69,7 +72,9 @@ def write_gallery(
     if left_out:
         kinds = dict.fromkeys("payments" if "payments" in name else name for name in left_out)
         notice(f"left out, as they have no meaning on this road: {', '.join(kinds)}")
-    return len(drawings) - len(left_out), list(dict.fromkeys([single, corridor, uneven, freeway]))
+    return len(drawings) - len(left_out), list(
+        dict.fromkeys([single, corridor, uneven, freeway, jam])
+    )
 
 
 def _papers_policies(scenario: Scenario, settings: Settings) -> tuple[str, ...]:

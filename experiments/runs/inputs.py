@@ -13,7 +13,7 @@ from typing import TYPE_CHECKING, Any, cast
 import numpy as np
 
 from analytics.problem.policy import Control, Policy
-from analytics.problem.scope import exists, is_papers_corridor
+from analytics.problem.scope import exists, is_papers_corridor, rated_ramps
 from experiments.files.scenario.scenario_file import ScenarioSource, load_scenario
 from sim import Controls, Place, Scenario, Toll
 from sim.errors import notice, quoted, require
@@ -35,6 +35,10 @@ def scenario_and_policy(
     scenario, terms = load_scenario(source), []
     parsed = Policy.of(policy, scenario) if tolls is None or isinstance(tolls, Controls) else None
     if parsed and isinstance(tolls, Controls):
+        require(
+            not (tolls.responsive or tolls.timetables),
+            "only replay takes Controls with meters that change; to solve, give a policy or bands",
+        )
         scenario = _with_meter_rates(scenario, tolls.meters)
         unmetered = sorted({*tolls.meters} - {*parsed.ramps_with(Control.RAMP_METER)})
         terms, tolls = [f"ramp-meter:{ramp + 1}" for ramp in unmetered], tolls.tolls or None
@@ -86,13 +90,17 @@ def _usual_policies(scenario: Scenario) -> list[str]:
     """None, the full ones, each at the bottleneck with the longest peak, and the tariffs.
 
     The optimum prices that bottleneck; at many others the paper's rule would charge nothing. On
-    other roads they are those of these that exist, and the meters that have a rate.
+    other roads they are those of these that exist, the meters that have a rate, and with exits
+    responsive ones.
     """
     through, ramps = scenario.through_demand, np.arange(len(scenario.ramps))
     tightest = int(np.lexsort((ramps, through, np.round(through / scenario.capacity, 9)))[-1])
-    controls = [control for control in Control if control is not Control.NONE]
+    controls = [
+        control for control in Control if control not in (Control.NONE, Control.RESPONSIVE_METER)
+    ]
     in_use = scenario.entering[tightest] > 0
-    rated = [str(number) for number, ramp in enumerate(scenario.ramps, 1) if ramp.meter_rate]
+    rated = [str(ramp + 1) for ramp in rated_ramps(scenario)]
+    has_on_ramps = scenario.has_exits and np.count_nonzero(scenario.entering) > 1
     if not is_papers_corridor(scenario):
         controls = [Control.BOTTLENECK_TOLL]
     policies = [
@@ -100,6 +108,7 @@ def _usual_policies(scenario: Scenario) -> list[str]:
         *controls,
         *(f"{control}:{tightest + 1}" for control in controls if in_use or not control.on_ramp),
         *([f"ramp-meter:{','.join(rated)}"] if rated and not is_papers_corridor(scenario) else []),
+        *([Control.RESPONSIVE_METER] if has_on_ramps else []),
         *(f"tariff:{tariff.name}" for tariff in scenario.tariffs),
     ]
     return [policy for policy in policies if exists(scenario, Policy.of(policy, scenario))]
@@ -125,7 +134,10 @@ def _with_meter_rates(scenario: Scenario, meters: Mapping[int, float]) -> Scenar
 def tariff_of(source: object, scenario: Scenario) -> Tariff:
     if isinstance(source, Controls | Mapping):
         controls = source if isinstance(source, Controls) else Controls(tolls=source)
-        require(not controls.meters, "only solve and verify take meters as Controls; give a policy")
+        require(
+            not (controls.meters or controls.responsive or controls.timetables),
+            "only solve and verify take meters as Controls; give a policy",
+        )
         points = (
             Point(place, time, amount)
             for place, toll in controls.tolls.items()

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 from dataclasses import replace
 from os import PathLike
 from pathlib import Path
@@ -26,6 +26,7 @@ from experiments.runs.public import Prediction, Replay, Verification
 from experiments.runs.settings import Settings
 from experiments.runs.variants import has_same_demand
 from sim import Controls, Place, Scenario, Schedule, Toll, simulate
+from sim.engines.controllers import Controller
 from sim.engines.trips import alike
 from sim.errors import located, notice, require
 from sim.model.timetable import HALF_DAY, charged_tolls, posted_tolls, spread
@@ -187,6 +188,7 @@ def replay(
     gap: float = GAP,
     time_limit: float = TIME_LIMIT,
     engine: str = "simpy",
+    controllers: Iterable[Controller] = (),
     progress: bool = False,
 ) -> Replay:
     """Simulate your own departures, and see how far they are from an equilibrium.
@@ -204,6 +206,8 @@ def replay(
         written; a schedule from `solve` or `design` met them spread over 1.
     method : str, default "auto"
         For the optimum's tolls, which alone need solving.
+    controllers : list of generator functions, optional
+        Each is run as a SimPy process, and may read the queues and set meters and tolls.
 
     Returns
     -------
@@ -221,7 +225,12 @@ def replay(
     check_transition(transition, tolls is not None)
     if tolls is not None:
         if isinstance(tolls, Controls):
-            controls = replace(tolls, meters={**controls.meters, **tolls.meters})
+            controls = replace(
+                tolls,
+                meters={**controls.meters, **tolls.meters},
+                responsive=tuple(sorted({*controls.responsive, *tolls.responsive})),
+                timetables={**controls.timetables, **tolls.timetables},
+            )
             tolls = tolls.tolls
         own = posted_tolls(tariff_of(tolls, scenario), scenario, span)
         if transition is not None:
@@ -235,7 +244,9 @@ def replay(
     else:
         tariffs = map(scenario.tariff, parsed.tariffs)
         controls = replace(controls, tolls=charged_tolls(tariffs, scenario, span))
-    trips = simulate(scenario, departures, controls, engine=engine, progress=progress)
+    trips = simulate(
+        scenario, departures, controls, engine=engine, controllers=controllers, progress=progress
+    )
     files = [
         Path(file).absolute() for file in (schedule, tolls) if isinstance(file, str | PathLike)
     ]

@@ -10,6 +10,7 @@ from experiments.files.scenario.scenario_file import to_toml
 from experiments.results import comparison, design, fit, single
 from experiments.results.outcome import Outcome
 from experiments.runs import saving
+from sim.model.controls import with_timetables
 
 if TYPE_CHECKING:
     from analytics import Solution
@@ -72,7 +73,15 @@ class Prediction(single.Prediction, Presented):
 
 
 class Replay(single.Replay, Presented):
-    pass
+    def _names(self) -> tuple[str, ...]:
+        return (*saving.RUN_FILES, "meters.csv") if self.controls.timetables else saving.RUN_FILES
+
+    def _content(self, name: str) -> Content:
+        """The saved road has the meters' changes as bands, so that it replays by itself."""
+        if name != "scenario.toml" or not self.controls.timetables:
+            return super()._content(name)
+        span = self.trips.schedule.departure.min() - 1, self.trips.arrival.max() + 1
+        return to_toml(with_timetables(self.scenario, self.controls, *span))
 
 
 class Verification(single.Verification, Prediction):

@@ -32,7 +32,7 @@ def results_folder(
     force: bool = False,
 ) -> AbstractContextManager[Stage]:
     run = Run.of("results", scenario)
-    return output_folder(folder, run, [*scenario.sources, *inputs], names, force)
+    return output_folder(folder, run, [*scenario.sources, *map(Path, inputs)], names, force)
 
 
 def comparison_names(labels: Iterable[str]) -> tuple[str, ...]:

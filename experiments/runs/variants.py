@@ -15,7 +15,7 @@ from experiments.files.scenario.changes import changed, parse_changes
 from experiments.files.scenario.scenario_file import ScenarioSource, load_scenario, states
 from experiments.results.comparison import VARIANT, Variant
 from experiments.runs.inputs import numbered, several
-from sim import InputError, Scenario
+from sim import InputError, ResponsiveMeter, Scenario
 from sim.errors import located, notice, quoted, require
 
 
@@ -77,21 +77,31 @@ def _short(value: object) -> str:
 
 def switched_off(road: Scenario, policies: Iterable[Policy], scenario: Scenario) -> list[str]:
     """The terms, missing from `policies`, for the meters and tariffs that `road` changes."""
-    metered, charged = set[int](), set[str]()
+    metered, charged, responds = set[int](), set[str](), False
     for policy in policies:
+        responds |= Control.RESPONSIVE_METER in policy.controls
         metered |= {*policy.ramps_with(Control.RAMP_METER)}
         charged |= {*policy.tariffs}
+    banded = {
+        band.ramp
+        for band in {*road.capacity_bands} - {*scenario.capacity_bands}
+        if band.place == "meter"
+    }
     meters = [
         str(index + 1)
         for index, (new, old) in enumerate(zip(road.ramps, scenario.ramps, strict=True))
-        if new.meter_rate not in (old.meter_rate, None) and index not in metered
+        if (new.meter_rate not in (old.meter_rate, None) or index in banded)
+        and index not in metered
     ]
     tariffs = [
         f"tariff:{tariff.name}"
         for tariff in road.tariffs
         if tariff not in scenario.tariffs and tariff.name not in charged
     ]
-    return [f"ramp-meter:{','.join(meters)}", *tariffs] if meters else tariffs
+    terms = [f"ramp-meter:{','.join(meters)}"] if meters else []
+    if road.responsive_meter != scenario.responsive_meter and not responds:
+        terms.append(Control.RESPONSIVE_METER.value)
+    return [*terms, *tariffs]
 
 
 def _require_switched_on(road: Scenario, policy: Policy, scenario: Scenario) -> None:
@@ -151,8 +161,19 @@ def _comparable(variant: Variant, scenario: Scenario) -> Variant:
 
 def _in_effect(road: Scenario) -> Scenario:
     """Without what plays no part with no policy. Nor does elasticity, on the same road."""
+    bands = (
+        band
+        for band in road.capacity_bands
+        if band.place != "meter"
+        and band.share != 1
+        and (band.lanes or 0) != road.ramps[band.ramp].lanes
+    )
     return replace(
         road,
+        capacity_bands=tuple(bands),
+        responsive_meter=ResponsiveMeter(),
+        observed_speeds=(),
+        observed_counts=(),
         name="",
         ramps=tuple(replace(ramp, name="", meter_rate=None) for ramp in road.ramps),
         groups=tuple(replace(group, name="") for group in road.groups),

@@ -13,6 +13,7 @@ from analytics.solver import equilibrium
 from experiments import __version__
 from experiments.files.scenario.changes import changed
 from experiments.results.gains import known
+from experiments.results.summary import travel
 from experiments.runs.pipeline import pipeline
 from experiments.runs.settings import Settings
 from sim import InputError, Scenario
@@ -44,6 +45,9 @@ COLUMNS = {
     "mean_delay_min": "float64",
     "vehicles": "float64",
     "moved_share": "float64",
+    "vehicle_hours": "float64",
+    "delay_hours": "float64",
+    "vehicle_km": "float64",
 }
 
 
@@ -99,6 +103,7 @@ def _fill(row: Row, job: Job) -> None:
     row["longest_queue_min"] = solution.longest_queue
     row["worst_delay_min"] = solution.worst_delay
     row["mean_delay_min"] = solution.mean_delay
+    row |= travel(solution)
     if job.against_none or policy.is_optimal:
         with suppress(NoEquilibriumError, InputError):  # which the untolled row reports
             none = Policy.of("none", scenario)

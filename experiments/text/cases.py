@@ -5,7 +5,7 @@ from collections.abc import Iterator, Mapping
 
 import numpy as np
 
-from analytics.problem.meters import meter_rates
+from analytics.problem.meters import meters_of
 from analytics.problem.policy import Policy
 from experiments.results.comparison import UNTOLLED, Case, Comparison
 from experiments.results.summary import Fields
@@ -16,8 +16,11 @@ from sim.model.tariff import Band, Tariff
 
 _MOST_CHANGES = 3  # in a sentence
 _MOST_BANDS = 6
+_MANY_PROPOSALS = 4
 _PHRASES = {
     "lanes": "{} lanes",
+    "share": "a share of {}",
+    "capacity_drop": "a capacity drop of {}",
     "capacity_veh_h": "a capacity of {} an hour",
     "lane_capacity_veh_h": "{} an hour in a lane",
     "ramp_capacity_veh_h": "a ramp for {} an hour",
@@ -84,6 +87,29 @@ def most_telling(comparison: Comparison, cases: list[str]) -> list[str]:
     return sorted(cases, key=rank)
 
 
+def ranked(comparison: Comparison, cases: list[str]) -> list[str]:
+    """Those whose saving is known, the best first."""
+    savings = {label: comparison.entries[label].get("saving_min") for label in cases}
+    margin = 1e-4 * (comparison.entries[UNTOLLED].get("social_cost_min") or 1)
+    known = {
+        label: round(saving / margin)
+        for label, saving in savings.items()
+        if saving is not None and label != UNTOLLED
+    }
+    return sorted(known, key=lambda label: -known[label])
+
+
+def ranked_proposals(comparison: Comparison) -> list[str]:
+    """The user's own, if there are so many that they need a ranking."""
+    own = ranked(comparison, [label for label in comparison.cases if labels.is_proposal(label)])
+    return own if len(own) >= _MANY_PROPOSALS else []
+
+
+def in_order(comparison: Comparison) -> list[str]:
+    """No policy, any ranked proposals, and then the rest as they were asked for."""
+    return list(dict.fromkeys([UNTOLLED, *ranked_proposals(comparison), *comparison.cases]))
+
+
 def tested(comparison: Comparison) -> Iterator[tuple[str, str]]:
     """Each policy and variant, and just what it was."""
     scenario = comparison.scenario
@@ -95,8 +121,17 @@ def tested(comparison: Comparison) -> Iterator[tuple[str, str]]:
         elif label != UNTOLLED:
             policy = Policy.of(label, scenario)
             parts = [_tariff(scenario, scenario.tariff(name)) for name in policy.tariffs]
-            if meters := meter_rates(scenario, policy):
-                parts.insert(0, _meters(scenario, meters))
+            controls = meters_of(scenario, policy)
+            parts[:0] = [_meters(scenario, controls.meters)] if controls.meters else []
+            if controls.timetables:
+                parts.append("Some meters are on only in the hours of their bands.")
+            if controls.responsive:
+                lowest, _, longest = scenario.responsive_meter
+                parts.append(
+                    f"Each slows as the mainline fills, to {labels.number(60 * lowest)} vehicles "
+                    f"an "
+                    f"hour at the least, and holds nobody over {labels.counted(longest, 'minute')}."
+                )
             if policy.has_tolls:
                 parts.append(_ideal_tolls(scenario, case))
             yield case_title(comparison, label), " ".join(parts)
@@ -161,6 +196,7 @@ def changes_in_words(scenario: Scenario, changes: list[Fields], most: int = _MOS
 
 
 def _change(scenario: Scenario, key: str, old: object, new: object) -> str:
+    key, is_band, hours = key.partition("@")
     where = ""
     if match := re.fullmatch(r"(ramp|group)\.(\d+)\.(\w+)(?:\.(\d+))?", key):
         kind, which, key, group = match.groups()
@@ -168,11 +204,18 @@ def _change(scenario: Scenario, key: str, old: object, new: object) -> str:
             f" {'at' if kind == 'ramp' else 'for'} {labels.name_of(scenario, kind, int(which) - 1)}"
         )
         where += f" ({labels.name_of(scenario, 'group', int(group) - 1)})" if group else ""
-    key = key.removeprefix("schedule_cost.")
+    if is_band:
+        where += f" from {hours.replace('-', ' to ')}"
+        if new == 0 and key in ("share", "lanes", "capacity_veh_h"):
+            return f"a closure{where}"
+        if key == "share" and isinstance(new, float):
+            return f"{labels.percent(new)} of the capacity{where}"
     plain = re.sub("[._]", " ", key.removesuffix("_veh_h").removesuffix("_min"))
     if new is None:
         return f"no {plain}{where}"
-    phrase = _PHRASES.get(key, f"{plain} {{}}").format(_value(new)) + where
+    phrase = (
+        _PHRASES.get(key, f"{plain} {{}}").format(_value(new)).replace("1 lanes", "1 lane") + where
+    )
     return phrase if old is None else f"{phrase} in place of {_value(old)}"
 
 

@@ -5,39 +5,37 @@ from collections.abc import Iterator
 import numpy as np
 
 from analytics import Solution
-from analytics.fit import observed
 from analytics.problem.policy import Policy
 from analytics.welfare import NOTICEABLE
 from experiments.results.comparison import UNTOLLED, Comparison
 from experiments.results.design import Design
-from experiments.results.fit import Fit
 from experiments.results.single import Verification, failures_of
-from experiments.text import labels, notes
-from experiments.text.cases import case_in_words, has_policies
+from experiments.text import jams, labels, notes
+from experiments.text.cases import case_in_words, has_policies, ranked, ranked_proposals
+from experiments.text.fits import how_sure, sureness
 from experiments.text.labels import capital, counted, listing, percent, plural
-from experiments.text.outcomes import outcome, who_gains, who_loses
-from experiments.text.terms import choice_terms, terms
+from experiments.text.outcomes import first_day, outcome, who_gains, who_loses
+from experiments.text.terms import choice_terms
 from sim import Scenario
 
 _IN_DETAILS = "the checks at the end say why"
 _MOST_HEADLINES = 3  # of the user's own proposals
+_MUCH_WORSE = 3
 _NEARLY_ALL = 0.9  # of the best gain
-_ASSUMING = {
-    "half the scale": "commuters who pick their time twice as carefully",
-    "twice the scale": "commuters who pick their time half as carefully",
-    "the slopes halved": "commuters who mind being early or late half as much",
-    "the slopes half as steep again": "commuters who mind being early or late 50% more",
-}
 
 
 def findings(comparison: Comparison) -> list[str]:
     """All of them, for the terminal."""
     return [
+        *_ranking(comparison),
         *_today(comparison),
         *_outcomes(comparison, list(comparison.cases)),
+        *_first_days(comparison),
+        *_growth(comparison),
         *_simpler(comparison),
         *sureness(comparison),
         *assumptions(comparison),
+        *_on_meters(comparison),
         *(theory(comparison) if has_policies(comparison) else ()),
         *replays(comparison),
     ]
@@ -45,18 +43,22 @@ def findings(comparison: Comparison) -> list[str]:
 
 def headlines(comparison: Comparison) -> list[str]:
     """A few: today, the user's own proposals, the best policy, and what does harm or is unknown."""
-    known = _ranked(comparison, list(comparison.cases))
+    known = ranked(comparison, list(comparison.cases))
     own = [label for label in comparison.cases if labels.is_proposal(label)]
     others = [label for label in known if label not in own]
     harmful = [
         label
-        for label in (*others[1:], *_ranked(comparison, own)[_MOST_HEADLINES:])
+        for label in (*others[1:], *ranked(comparison, own)[_MOST_HEADLINES:])
         if comparison.entries[label]["saving_min"] < 0
     ]
     found = [
+        *_ranking(comparison),
         *_today(comparison),
-        *_outcomes(comparison, _ranked(comparison, own)[:_MOST_HEADLINES], brief=True),
+        *_outcomes(comparison, ranked(comparison, own)[:_MOST_HEADLINES], brief=True),
         *_outcomes(comparison, others[:1], brief=True),
+        *_first_days(comparison),
+        *_growth(comparison),
+        *filter(None, map(jams.on_equilibria, filter(None, [comparison.known(UNTOLLED)]))),
         *_simpler(comparison),
     ]
     if harmful:
@@ -70,7 +72,10 @@ def corridor(scenario: Scenario) -> str:
     text = f"{vehicles} join the freeway at {counted(ramps, 'ramp')}"
     if exits:
         leaving = labels.number(scenario.leaving.sum())
-        text += f", and {leaving} leave it at {counted(exits, 'exit')} before its end. They"
+        text += (
+            f", and {leaving} take {'an exit' if exits > 1 else 'its exit'} before its end. "
+            f"Commuters"
+        )
     else:
         text += ", and"
     times = scenario.preferred[scenario.demand.any(axis=0)]
@@ -79,7 +84,7 @@ def corridor(scenario: Scenario) -> str:
         labels.clock(scenario, time) for time in np.add(most, [times.min(), times.max()])
     )
     wish = f"{'between' if len(ends) > 1 else 'at'} {listing(ends)}"
-    text += f" would like to {terms(scenario).verb} {wish}"
+    text += f" would like to {'set out' if scenario.evening else 'arrive'} {wish}"
     text += ", nine in ten of them." if scenario.profile else "."
     if scenario.value_of_time:
         own = ", or a group's own value" if scenario.has_unlike_values else ""
@@ -95,66 +100,10 @@ def search_in_words(design: Design) -> str:
     return f"The best tariff found in {trials}; a better one may exist.{early}"
 
 
-def fit_in_words(fit: Fit) -> str:
-    scenario, (first, *others) = fit.scenario, fit.scenario.observed
-    early = f" The search stopped early, as {fit.stopped}." if fit.stopped else ""
-    limit = (
-        " That shows that the model can give these times, not that its slopes and scale are right."
-    )
-    if others or not first.is_worst:
-        return (
-            f"Fitted to {counted(len(others) + 1, 'travel time')}, it misses them by "
-            f"{fit.rms:.2f} minutes (root mean square), with every capacity multiplied by "
-            f"{scenario.capacity_factor:.3f}.{early}{limit}"
-        )
-    delay, entry = observed.worst(fit.solution)
-    spread = counted(scenario.profile.spread if scenario.profile else 0, "minute")
-    return (
-        f"With preferred times spread by {spread} around {labels.clock(scenario, 0)}, the worst "
-        f"delay is {delay:.1f} minutes, for those who enter at {labels.clock(scenario, entry)}. "
-        f"The misfit is {fit.rms:.2f} minutes, and the factor on the capacities stays at "
-        f"{scenario.capacity_factor:g}.{early}{limit}"
-    )
-
-
-def sureness(comparison: Comparison) -> Iterator[str]:
-    """What the ranges of the savings show, if there are any."""
-    if not (ranges := comparison.ranges):
-        return
-    own = {
-        label: comparison.entries[label]["saving_min"]
-        for label in _ranked(comparison, list(comparison.cases))
-    }
-    for label, saving in own.items():
-        least, greatest = ranges.of(label, saving)
-        if least < 0 < greatest:
-            yield (
-                f"The range for {case_in_words(comparison, label)} crosses zero: it could do harm "
-                "as well as good."
-            )
-    margin = 2 * comparison.untolled.solution.accuracy.social_cost_error
-    swaps = ranges.swaps(own, margin)
-    for better, worse, assumption in swaps[:2]:
-        yield (
-            f"The ranking changes: with {_ASSUMING[assumption]}, "
-            f"{case_in_words(comparison, worse)} would save more than "
-            f"{case_in_words(comparison, better)}."
-        )
-    for assumption, trouble in ranges.troubles.items():
-        yield f"The ranges are not complete: with {_ASSUMING[assumption]}, {trouble}."
-    same = " The ranking is the same in each." if len(own) > 1 and not swaps else ""
-    yield (
-        "The ranges come from fitting the road again for commuters who pick their time half and "
-        "twice as carefully, and who mind being early or late half as much and 50% more."
-        f"{same} They cover these assumptions only, and not errors in the counts or what the "
-        "model leaves out."
-    )
-
-
 def who_is_affected(comparison: Comparison) -> Iterator[tuple[str, str]]:
     """Some policies, and who gains and loses by them. Those that do the same go together."""
     same: dict[str, list[str]] = {}
-    for label in _ranked(comparison, list(comparison.cases)):
+    for label in ranked(comparison, list(comparison.cases)):
         entry, changes = comparison.entries[label], comparison.changes[label]
         text = f"{who_gains(entry, changes)} {who_loses(entry, changes)}".strip()
         if not (changes.count(1) or changes.count(-1)):
@@ -172,6 +121,7 @@ def of_design(design: Design) -> list[str]:
         who_gains(entry, design.changes),
         share and f"Its saving is {percent(share)} of that of the optimal toll, which changes "
         "every second.",
+        *how_sure(design.scenario, has_ranges=False),
     ]  # fmt: skip
     return [text for text in found if text]
 
@@ -195,6 +145,67 @@ def _today(comparison: Comparison) -> Iterator[str]:
         f"{labels.total(scenario, untolled.mainline_queueing + untolled.ramp_queueing)} "
         f"{labels.a_period(scenario)}."
     )
+    if scenario.jam_density and untolled.waves.jams:
+        yield " ".join(jams.jams_in_words(untolled.waves))
+
+
+def _ranking(comparison: Comparison) -> Iterator[str]:
+    if own := ranked_proposals(comparison):
+        savings = (comparison.entries[label]["saving_min"] for label in own)
+        places = (
+            f"{case_in_words(comparison, label)} ({labels.total(comparison.scenario, saving)})"
+            for label, saving in zip(own, savings, strict=True)
+        )
+        yield (
+            f"Your proposals, from the one that would save most to the least: {'; '.join(places)}."
+        )
+
+
+def _first_days(comparison: Comparison) -> Iterator[str]:
+    if not (days := [label for label in comparison.first_days or () if label != UNTOLLED]):
+        return
+    error, effects = (
+        2 * comparison.untolled.solution.accuracy.social_cost_error + 0.5,
+        dict[str, list[str]](),
+    )
+    for label in days:
+        effects.setdefault(
+            first_day(comparison.scenario, comparison.entries[label], error), []
+        ).append(label)
+    yield (
+        "The savings are those of a lasting change, such as a long work zone, once people have "
+        "changed their times. On its first day, or as an incident, everyone still leaves as today. "
+        + " ".join(
+            f"{_subject(comparison, same)} {effect} then." for effect, same in effects.items()
+        )
+    )
+
+
+def _growth(comparison: Comparison) -> Iterator[str]:
+    if not (untolled := comparison.known(UNTOLLED)) or comparison.scenario.elasticity:
+        return
+    today, usual = comparison.todays_delay, comparison.scenario.demand.sum()
+    delays = [
+        case.solution.worst_delay
+        for case in (comparison.untolled, *comparison.solved.values())
+        if case.converged and (today is not None or case.scenario.demand.sum() > usual)
+    ]
+    today = untolled.worst_delay if today is None else today
+    if max(delays, default=0) > max(_MUCH_WORSE * today, 1):
+        yield (
+            f"With more traffic the worst delay reaches {counted(max(delays), 'minute')}, over "
+            f"three "
+            f"times today's {labels.number(round(today, 1))}. Nobody here changes route or stays "
+            f"at "
+            "home, as many then would; an elasticity in the scenario allows for that."
+        )
+
+
+def _on_meters(comparison: Comparison) -> Iterator[str]:
+    policies = (result.solution.policy for result in comparison.solved.values())
+    has_meters = any("meter" in control for policy in policies for control in policy.controls)
+    if has_meters and (caution := jams.meters_understated(comparison.scenario)):
+        yield caution
 
 
 def _queueing_hours(solution: Solution) -> tuple[float, float]:
@@ -205,22 +216,10 @@ def _queueing_hours(solution: Solution) -> tuple[float, float]:
     return min(times, default=0), max(times, default=0)
 
 
-def _ranked(comparison: Comparison, cases: list[str]) -> list[str]:
-    """Those whose saving is known, the best first."""
-    savings = {label: comparison.entries[label].get("saving_min") for label in cases}
-    margin = 1e-4 * (comparison.entries[UNTOLLED].get("social_cost_min") or 1)
-    known = {
-        label: round(saving / margin)
-        for label, saving in savings.items()
-        if saving is not None and label != UNTOLLED
-    }
-    return sorted(known, key=lambda label: -known[label])
-
-
 def _outcomes(comparison: Comparison, cases: list[str], brief: bool = False) -> Iterator[str]:
     """A few sentences for each outcome, the best first. Policies with the same one share them."""
     outcomes: dict[str, list[str]] = {}
-    for label in _ranked(comparison, cases):
+    for label in ranked(comparison, cases):
         result, entry = comparison.solved[label], comparison.entries[label]
         why = notes.why_no_effect(result.solution)
         if why and result.solution.policy.has_tolls and not entry["saving_min"]:
@@ -240,7 +239,7 @@ def _subject(comparison: Comparison, cases: list[str]) -> str:
 
 
 def _simpler(comparison: Comparison) -> Iterator[str]:
-    for label in _ranked(comparison, list(comparison.results)):
+    for label in ranked(comparison, list(comparison.results)):
         share = comparison.entries[label]["share_of_best_gain"] or 0
         if share >= _NEARLY_ALL and not Policy.of(label, comparison.scenario).is_optimal:
             size = "all" if share > 0.995 else percent(share)
@@ -255,6 +254,19 @@ def assumptions(comparison: Comparison, in_keys: bool = True) -> list[str]:
     for solution in (case.solution for case in cases.values()):
         found += [*notes.on_transitions(solution), notes.on_bursts(solution)]
         found.append(notes.on_the_first_row(solution, in_keys))
+    for label, case in cases.items():
+        for remark in filter(
+            None, [*jams.on_meters(case.solution), jams.on_equilibria(case.solution)]
+        ):
+            found.append(
+                f"With {case_in_words(comparison, label)}: {remark[0].lower()}{remark[1:]}"
+            )
+    solutions = filter(
+        None, [comparison.known(UNTOLLED), *(case.solution for case in cases.values())]
+    )
+    found.append(
+        next(filter(None, (jams.on_room(solution, in_keys) for solution in solutions)), None)
+    )
     # One note is enough: that of the case with the busiest ramp.
     flows = {label: notes.unbounded_flows(case.solution).max() for label, case in cases.items()}
     for label in sorted(flows, key=lambda label: -round(flows[label]))[:1]:
@@ -276,15 +288,26 @@ def left_out(scenario: Scenario) -> list[str]:
             "Everyone drives, whatever it costs. Nobody changes route or ramp, takes the train or "
             "stays at home."
         )
-    blocked = "an exit, a ramp or a street" if scenario.has_exits else "a ramp or a street"
+    queues = jams.meters_understated(scenario) or (
+        "A jam takes up room on the mainline, but loses no capacity, and no ramp's queue blocks "
+        "a street."
+        if scenario.jam_density
+        else (
+            f"A jam loses up to {percent(scenario.capacity_drop)} of capacity, but takes no room "
+            f"and blocks nothing."
+        )
+    )
     knowing = choice_terms(scenario).knowing
-    ends = "Exits never queue." if scenario.has_exits else "All go to one destination."
+    ends = (
+        "Exits have no limit of their own." if scenario.has_exits else "All go to one destination."
+    )
     return [
         choices,
-        f"A queue takes no room, so it never blocks {blocked}, and a jam does not lower capacity. "
-        "So what meters can gain is understated.",
-        f"Every {labels.period(scenario)} is the same, and {knowing}. There are no crashes, and no "
-        "time to learn.",
+        f"{queues} All lanes are alike: there are no car-pool or other managed lanes, and no "
+        f"other routes.",
+        f"Every {labels.period(scenario)} is the same, and {knowing}. There is no variation from "
+        f"day "
+        "to day, no unforeseen crash, and no time to learn.",
         f"{ends} The cost of collecting tolls or of building a lane is not counted.",
     ]
 
@@ -335,10 +358,13 @@ def replays(comparison: Comparison) -> Iterator[str]:
             "the road with no policy" if label == UNTOLLED else case_in_words(comparison, label)
             for label in passed
         )
+        stand_ins = [result.verdict.stands_in for result in passed.values()]
+        finer = "with much lighter agents" if all(stand_ins) else "as a fluid"
+        finer += " or with much lighter agents" if any(stand_ins) and not all(stand_ins) else ""
         if len(passed) == len(comparison.cases) > 1:
             which = "every policy"
         yield (
-            f"Two replays, agent by agent and as a fluid, confirmed the prediction for {which}. "
+            f"Two replays, agent by agent and {finer}, confirmed the prediction for {which}. "
             "That is about the simulation, and says nothing of a policy's merits."
         )
         verdicts = (result.verdict for result in passed.values())

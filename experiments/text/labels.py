@@ -6,6 +6,8 @@ from itertools import groupby
 
 from analytics import Solution
 from analytics.problem.policy import Control, Policy
+from experiments.files.keys.road_keys import MILE
+from experiments.files.keys.road_keys import is_in_miles as is_in_miles
 from experiments.results.comparison import VARIANT
 from experiments.results.summary import Fields
 from experiments.text.terms import terms
@@ -20,8 +22,8 @@ _MOST_NUMBERS = 8
 def name_of(scenario: Scenario, kind: str, index: int) -> str:
     """The name of a "ramp" or a "group"; with its number, if the name alone would not tell."""
     names = [thing.name for thing in getattr(scenario, f"{kind}s")]
-    name, plain = names[index], f"{kind} {index + 1}"
-    if name.strip().lower() in ("", plain):
+    name, plain = names[index], _numbered(scenario, kind, index)
+    if name.strip().lower() in ("", f"{kind} {index + 1}"):
         return plain
     tells = names.count(name) == 1 and not name.strip().isdigit()
     return printable(name) if tells else f"{plain} ({printable(name)})"
@@ -30,7 +32,18 @@ def name_of(scenario: Scenario, kind: str, index: int) -> str:
 def title_of(scenario: Scenario, kind: str, index: int) -> str:
     """`name_of`, to stand alone."""
     name = name_of(scenario, kind, index)
-    return capital(name) if name.startswith(f"{kind} {index + 1}") else name
+    return capital(name) if name.startswith(_numbered(scenario, kind, index)) else name
+
+
+def _numbered(scenario: Scenario, kind: str, index: int) -> str:
+    """On a road with exits, a row is called what it is."""
+    if kind == "ramp" and scenario.has_exits and not scenario.entering[index]:
+        kind = "exit" if scenario.leaving[index] else "row"
+    return f"{kind} {index + 1}"
+
+
+def distance(scenario: Scenario, km: float) -> str:
+    return counted(km / MILE, "mile") if is_in_miles(scenario) else f"{number(km)} km"
 
 
 def place_in_words(scenario: Scenario, place: Place) -> str:
@@ -138,11 +151,12 @@ def ramps_in_words(scenario: Scenario, ramps: Sequence[int], most: int = _MOST_N
     if len(ramps) <= most:
         return listing(names)
     some = f"the {len(ramps)}" if ramps[-1] - ramps[0] < len(ramps) else f"{len(ramps)} of the"
-    return f"{some} ramps from {names[0]} out to {names[-1]}"
+    noun = "places" if scenario.has_exits and not scenario.entering[[*ramps]].all() else "ramps"
+    return f"{some} {noun} from {names[0]} out to {names[-1]}"
 
 
 def policy_in_words(scenario: Scenario, label: str) -> str:
-    policy, parts = Policy.parse(label, len(scenario.ramps)), []
+    policy, parts = Policy.of(label, scenario), []
     for control in dict.fromkeys(policy.controls):
         if control is Control.NONE:
             continue
@@ -151,6 +165,11 @@ def policy_in_words(scenario: Scenario, label: str) -> str:
         if kind == "bottleneck":
             where = f"the {plural('bottleneck', len(ramps))} after {where}"
             where = "every bottleneck" if several and len(ramps) == len(scenario.ramps) else where
+        if control is Control.RESPONSIVE_METER:
+            thing, where = (
+                "responsive meter",
+                "every on-ramp" if several and tuple(ramps) == policy.on_ramps else where,
+            )
         thing = "ramp toll" if control is Control.RAMP_TOLL and where != "every ramp" else thing
         parts.append(f"{thing}s at {where}" if several else f"a {thing} at {where}")
     # A file such as tariff.csv gives its tariff a name that says nothing.

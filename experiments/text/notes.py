@@ -6,7 +6,7 @@ import numpy as np
 
 from analytics import Solution, welfare
 from analytics.problem.scope import is_papers_corridor
-from experiments.text import labels
+from experiments.text import jams, labels
 from sim import Place, Scenario
 from sim.arrays import Bools, Floats
 from sim.loading.fluid import Curve
@@ -26,6 +26,10 @@ def notes(solution: Solution) -> list[str]:
         on_bursts(solution),
         on_the_first_row(solution),
         on_demand(solution),
+        *(jams.jams_in_words(solution.waves) if solution.scenario.jam_density else ()),
+        jams.on_room(solution),
+        jams.on_equilibria(solution),
+        *jams.on_meters(solution),
     ]
     if solution.tolls:
         found.append(on_values(solution.scenario))

@@ -6,7 +6,6 @@ from experiments.results.summary import Fields
 from experiments.text import labels
 from experiments.text.labels import capital, counted, percent
 from experiments.text.tables import range_in_words
-from experiments.text.terms import terms
 from sim import Scenario
 
 
@@ -35,7 +34,28 @@ def outcome(entry: Fields, changes: Changes) -> str:
         text += " in tolls" if revenue > 0 else " in rewards"
     if (ends := entry.get("saving_range_min")) and ends[0] != ends[1]:
         text += f". Under other assumptions the saving is from {range_in_words(scenario, entry)}"
+    if "yearly_saving_min" in entry and saving:
+        yearly = labels.total(scenario, abs(entry["yearly_saving_min"]))
+        text += f". In a year it would {'save' if saving > 0 else 'cost'} {yearly}"
+    if changes.after.controls.responsive and saving <= 0 and "variant" not in entry:
+        text += ". So once people have changed their times, it saves nothing"
+    if "longest_jam_km" in entry and before.scenario.jam_density:
+        was = max((jam.longest_km for jam in before.waves.jams), default=0)
+        lengths = (labels.distance(scenario, km) for km in (was, entry["longest_jam_km"]))
+        text += f". The longest jam would {_move(*lengths)}"
     return f"{text}. {_delays(before, entry)}{_trips(scenario, entry)}{who_loses(entry, changes)}"
+
+
+def first_day(scenario: Scenario, entry: Fields, error: float) -> str:
+    saving = entry["first_day_saving_min"]
+    size = labels.total(scenario, abs(saving))
+    effect = (
+        "save nothing" if abs(saving) <= error else f"save {size}" if saving > 0 else f"cost {size}"
+    )
+    return (
+        f"would {effect}, with a worst delay of "
+        f"{counted(entry['first_day_worst_delay_min'], 'minute')}"
+    )
 
 
 def _trips(scenario: Scenario, entry: Fields) -> str:
@@ -92,7 +112,7 @@ def who_is(scenario: Scenario, extreme: Extreme) -> str:
     text += f" from {labels.name_of(scenario, 'ramp', ramp)}"
     if scenario.has_exits:
         text += f" to {labels.name_of(scenario, 'ramp', exit - 1) if exit else 'the end'}"
-    verb = terms(scenario).verb
+    verb = "set out" if scenario.evening else "arrive"
     return f"{text} who want to {verb} at about {labels.clock(scenario, extreme.preferred)}"
 
 

@@ -9,6 +9,7 @@ import numpy as np
 
 from analytics.solution import MOVED
 from experiments.results.comparison import Comparison
+from experiments.results.fit import heads
 from experiments.results.single import (
     Result,
     Verification,
@@ -19,7 +20,7 @@ from experiments.results.single import (
 )
 from experiments.results.summary import Fields, has_exit_column
 from experiments.results.verdict import seconds
-from experiments.text.cases import case_title, has_policies, signs_of
+from experiments.text.cases import case_title, has_policies, in_order, signs_of
 from experiments.text.labels import (
     capital,
     clock,
@@ -129,7 +130,7 @@ def places_table(result: Result) -> TextTable:
     for place in dict.fromkeys([*queues, *controls.tolls]):
         row = {"Place": _place(scenario, place)}
         if place in queues:
-            row["Veh/h"] = f"{60 * queues[place].rate:,.0f}"
+            row["Veh/h"] = f"{60 * queues[place].rate:,.0f}" if queues[place].rate < np.inf else "-"
             wait, time = 0.0, 0.0
             if solution:
                 at = solution.queue(place).argmax()
@@ -165,9 +166,13 @@ def checks_table(result: Verification) -> TextTable:
                 "Check": name.replace("_", " "),
                 "Agents (s)": rough(agents.error),
                 "Tolerance": rough(agents.tolerance),
-                "Fluid (s)": fine(flow.error),
+                f"{'Lighter' if result.verdict.stands_in else 'Fluid'} (s)": fine(flow.error),
                 "Its tolerance": fine(flow.tolerance),
-                "Verdict": "ok" if agents.passed and flow.passed else "MISSED",
+                "Verdict": "ok, if lighter"
+                if agents.is_excused
+                else "ok"
+                if agents.passed and flow.passed
+                else "MISSED",
             }
         )
     return TextTable.of(rows, labels=1)
@@ -183,7 +188,7 @@ def policies_table(comparison: Comparison) -> TextTable:
     for label in comparison.cases:
         entry, row = comparison.entries[label], {"Policy": printable(label), "Method": "-"}
         if "error" in entry:
-            rows.append(row | {"Replay": "NO EQUILIBRIUM"})
+            rows.append(row | {"Replay": "NO EQUILIBRIUM"} | _first_day_cells(comparison, entry))
             continue
         if not comparison.solved[label].converged:
             rows.append(row | {"Method": entry["method"], "Replay": "DID NOT CONVERGE"})
@@ -211,6 +216,24 @@ def outcome_cells(comparison: Comparison, entry: Fields) -> dict[str, str]:
         "Worst delay": f"{entry['worst_delay_min']:,.1f} min",
         "Mean delay": f"{entry['mean_delay_min']:,.1f} min",
         "Worse off": "-" if saving is None else number(entry["vehicles_worse_off"]),
+        **_first_day_cells(comparison, entry),
+        **{
+            title: total(scenario, entry[key], unit=False)
+            for title, key in (
+                ("Yearly saving", "yearly_saving_min"),
+                ("Yearly revenue", "yearly_revenue_min"),
+            )
+            if entry.get(key) is not None
+        },
+    }
+
+
+def _first_day_cells(comparison: Comparison, entry: Fields) -> dict[str, str]:
+    if (saving := entry.get("first_day_saving_min")) is None:
+        return {}
+    return {
+        "First day's saving": total(comparison.scenario, saving, unit=False),
+        "Its worst delay": f"{entry['first_day_worst_delay_min']:,.1f} min",
     }
 
 
@@ -222,10 +245,10 @@ def range_in_words(scenario: Scenario, entry: Fields) -> str:
 def outcomes_table(comparison: Comparison) -> TextTable:
     """For a reader with a decision to make: no policy first, and everything in words."""
     rows = []
-    for label, entry in comparison.entries.items():
-        row = {"Policy": case_title(comparison, label)}
+    for label in in_order(comparison):
+        entry, row = comparison.entries[label], {"Policy": case_title(comparison, label)}
         if "error" in entry or not entry["accuracy"]["converged"]:
-            rows.append(row | {"Saving": "no equilibrium"})
+            rows.append(row | {"Saving": "no equilibrium"} | _first_day_cells(comparison, entry))
             continue
         if not entry["replay"]["passed"]:
             row["Policy"] += " (NOT CONFIRMED)"
@@ -236,7 +259,7 @@ def outcomes_table(comparison: Comparison) -> TextTable:
 def corridor_table(scenario: Scenario) -> TextTable:
     rows = [
         {
-            "Ramp": title_of(scenario, "ramp", index),
+            "Place" if scenario.has_exits else "Ramp": title_of(scenario, "ramp", index),
             **({"Leaving": number(scenario.leaving[index])} if scenario.has_exits else {}),
             "Entering": number(scenario.entering[index]),
             "Minutes to go": number(ramp.free_flow, 3),
@@ -245,6 +268,18 @@ def corridor_table(scenario: Scenario) -> TextTable:
         for index, ramp in enumerate(scenario.ramps)
     ]
     return TextTable.of(rows, labels=1)
+
+
+def heads_table(scenario: Scenario) -> TextTable:
+    rows = [
+        [
+            title_of(scenario, "ramp", head["ramp"] - 1),
+            number(head["capacity_veh_h"]),
+            number(head["given_veh_h"]),
+        ]
+        for head in heads(scenario)
+    ]
+    return TextTable(["Head of a jam", "Fitted (veh/h)", "Given (veh/h)"], rows, labels=1)
 
 
 def timetable(scenario: Scenario, tariff: Tariff) -> TextTable:

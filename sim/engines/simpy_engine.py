@@ -7,12 +7,14 @@ along its trip, so the rule holds even where neither road nor queue takes any ti
 """
 
 from array import array
-from collections.abc import Generator, Mapping
+from collections.abc import Generator, Iterator, Mapping
 from typing import NamedTuple, TypeAlias
 
 import numpy as np
 import simpy
 
+from sim.arrays import Ints
+from sim.engines import rule
 from sim.engines.ticks import TICKS_PER_MINUTE, to_ticks
 from sim.engines.trips import QueueLog
 from sim.model.capacity import Capacity
@@ -48,6 +50,21 @@ class PointQueue:
         return QueueLog(*np.array(self.entries, np.int64).reshape(-1, 4).T)
 
 
+class ChangingQueue(PointQueue):
+    """One with bands, or a capacity drop."""
+
+    def __init__(self, capacity: Capacity) -> None:
+        super().__init__(capacity)
+        self.paces, self.drop = rule.paces_of(capacity), capacity.drop
+
+    def join(self, agent: int, weight: float, reach: int, room: int = -rule.NEVER) -> int:
+        leave = rule.opened(*self.paces, max(reach, self.free_at, room))
+        self.free_at = rule.freed(*self.paces, self.drop, reach, leave, self.vehicles, weight)
+        self.vehicles += weight
+        self.entries.extend((agent, reach, leave, self.free_at))
+        return leave
+
+
 class Leg(NamedTuple):
     """The free-flow drive to a queue, and the phase in which the agent joins it."""
 
@@ -59,7 +76,10 @@ class Leg(NamedTuple):
 def run(
     scenario: Scenario, schedule: Schedule, rates: Mapping[Place, Capacity], progress: bool
 ) -> dict[Place, QueueLog]:
-    queues = {place: PointQueue(rate) for place, rate in rates.items()}
+    queues = {
+        place: ChangingQueue(capacity) if capacity.times or capacity.drop else PointQueue(capacity)
+        for place, capacity in rates.items()
+    }
     phases = len(PHASES) * len(scenario.ramps)
     departure = to_ticks(schedule.departure)
     env = simpy.Environment(initial_time=int(departure.min()) * phases)
@@ -74,11 +94,7 @@ def run(
     def source(ramp: int) -> Process:
         first, *rest = _legs(scenario, ramp, queues)
         as_far_as = [rest[: len(rest) - exit] for exit in range(ramp + 1)]
-        agents = np.flatnonzero(schedule.ramp == ramp)
-        agents = agents[np.argsort(departure[agents], kind="stable")]
-        ticks, weights = departure[agents].tolist(), schedule.weight[agents].tolist()
-        exits = schedule.exit[agents].tolist()
-        for agent, weight, tick, exit in zip(agents.tolist(), weights, ticks, exits, strict=True):
+        for agent, weight, tick, exit in departing(schedule, departure, ramp):
             yield env.timeout(tick * phases + first.phase - env.now)
             env.process(commuter(agent, weight, tick, first, as_far_as[exit]))
             bar.update()
@@ -88,6 +104,17 @@ def run(
             env.process(source(ramp))
         env.run()
     return {place: queue.log() for place, queue in queues.items()}
+
+
+def departing(
+    schedule: Schedule, departure: Ints, ramp: int
+) -> Iterator[tuple[int, float, int, int]]:
+    """One ramp's agents in their order, each with its weight, its tick of departure and its
+    exit."""
+    agents = np.flatnonzero(schedule.ramp == ramp)
+    agents = agents[np.argsort(departure[agents], kind="stable")]
+    columns = agents, schedule.weight[agents], departure[agents], schedule.exit[agents]
+    return zip(*(column.tolist() for column in columns), strict=True)
 
 
 def _legs(scenario: Scenario, ramp: int, queues: Mapping[Place, PointQueue]) -> list[Leg]:

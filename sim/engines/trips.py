@@ -67,8 +67,13 @@ class Trips:
         arrival, exits = np.empty(len(self.schedule)), self.schedule.exit
         # From the farthest exit on, so that each agent is left with its own last bottleneck.
         for exit in np.flatnonzero(np.bincount(exits))[::-1].tolist():
+            if exit and self.scenario.jam_density:
+                continue
             log = self.queues[Place("bottleneck", exit)]
             arrival[log.agents] = log.leave + self.scenario.drive[exit]
+        for place, log in self.queues.items() if self.scenario.jam_density else ():
+            leaves = exits[log.agents] > place.ramp
+            arrival[log.agents[leaves]] = log.leave[leaves]
         return arrival
 
     @property
@@ -92,7 +97,8 @@ class Trips:
                 agents = np.flatnonzero(self.schedule.ramp == place.ramp)
                 paid[agents] = toll(self.schedule.departure[agents])
             else:
-                paid[self.queues[place].agents] = toll(self.queues[place].reach)
+                log = self.queues[place]
+                paid[log.agents] = toll(log.reach) * (self.schedule.exit[log.agents] <= place.ramp)
         return paid
 
     def counts(self, place: Place, times: Floats) -> tuple[Floats, Floats]:

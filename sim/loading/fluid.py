@@ -14,7 +14,7 @@ import numpy as np
 from sim.arrays import Bools, Floats
 from sim.loading.traffic import Traffic
 from sim.model.capacity import Capacity
-from sim.model.controls import Controls, capacities
+from sim.model.controls import Controls, capacities, has_feedback
 from sim.model.place import Place, route
 from sim.model.scenario import Scenario
 
@@ -137,11 +137,23 @@ def _merged(one: _Stream, other: _Stream) -> _Stream:
 
 def _serve(reached: _Stream, capacity: Capacity) -> tuple[Curve, _Stream]:
     """The wait at a fluid queue, and the cumulative counts that have left it."""
+    if not capacity.times:
+        return _serve_evenly(reached, capacity.rate)
+    # On a clock that runs with the capacity, the rate is 1. Curves then bend at each change too.
+    times = np.union1d(reached.times, capacity.times)
+    wait, served = _serve_evenly(_Stream(capacity.count(times), reached.at(times)), 1)
+    changes = capacity.count(capacity.times)
+    joined = np.interp(changes, wait.times + wait.values, wait.times)
+    reach, leave = np.unique([*wait.times, *changes, *joined]), np.union1d(served.times, changes)
+    clock = capacity.time_of
+    waits = Curve(clock(reach), clock(wait.after(reach)) - clock(reach))
+    return waits, _Stream(clock(leave), served.at(leave))
+
+
+def _serve_evenly(reached: _Stream, rate: float) -> tuple[Curve, _Stream]:
     count = reached.counts.sum(axis=0)
-    times = np.append(
-        reached.times, reached.times[-1] + capacity.wait(reached.times[-1], count[-1]) + 1
-    )
-    excess = np.append(count, count[-1]) - capacity.count(times)
+    times = np.append(reached.times, reached.times[-1] + count[-1] / rate + 1)
+    excess = np.append(count, count[-1]) - rate * times
     backlog = excess - np.minimum.accumulate(excess)
     if not backlog.any():
         return Curve(times[:1], backlog[:1]), reached
@@ -158,7 +170,7 @@ def _serve(reached: _Stream, capacity: Capacity) -> tuple[Curve, _Stream]:
     for values in (times, counts):
         values[..., added] += share * (values[..., added + 1] - values[..., added])
     backlog[added] = 0
-    empty, wait = backlog == 0, capacity.wait(times, backlog)
+    empty, wait = backlog == 0, backlog / rate
     bends = _beside(~(empty[:-1] & empty[1:]))
     # A queue discharges along a straight line, but its mix of exits is that which joined it.
     kept = empty | (len(counts) > 1)
@@ -202,3 +214,9 @@ def _beside(intervals: Bools) -> Bools:
     points[:-1] |= intervals
     points[1:] |= intervals
     return points
+
+
+def is_fluid(road: Scenario, controls: Controls) -> bool:
+    """Whether fluid queues can replay it: its rates go by the clock alone, and none is 0."""
+    is_ever_shut = any(0 in capacity.rates for capacity in capacities(road, controls).values())
+    return not (has_feedback(road, controls) or is_ever_shut)

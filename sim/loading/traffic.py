@@ -32,7 +32,10 @@ class Traffic:
             time = self.leave(place, time)
             if place.kind == "bottleneck":
                 time = time + self.scenario.drive[place.ramp]
-                yield place.ramp, time, paid
+                if place.ramp and self.scenario.jam_density:  # the exit is beyond the next queue
+                    yield place.ramp, self.leave(Place("bottleneck", place.ramp - 1), time), paid
+                else:
+                    yield place.ramp, time, paid
 
     def trips(self, ramp: int, departure: Floats, exits: Ints) -> tuple[Floats, Floats]:
         """The arrival time of each departure and its tolls, a row for each of `exits`."""

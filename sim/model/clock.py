@@ -14,7 +14,7 @@ Times = TypeVar("Times", float, Floats)
 _CLOCK = re.compile(
     r"(?P<date>\d{4}-\d\d-\d\d[ T]|\d{1,4}[/.]\d\d?[/.]\d{1,4},? +)?"
     r"(?P<hour>\d\d?)(?:(?P<mark>[:.])(?P<minute>[0-5]\d)(?::(?P<second>[0-5]\d(?:[.,]\d+)?))?)?"
-    r"\s*(?:(?P<half>[ap])\.?\s?m\.?)?",
+    r"\s*(?:(?P<half>[ap])\.?\s?m\.?)?(?(date)(?: ?(?:Z|UTC|[+-]\d\d(?::?\d\d)?))?)",
     re.IGNORECASE,
 )
 
@@ -35,7 +35,10 @@ def in_figures(text: str) -> str:
 
 
 def parse_clock(value: object) -> float | None:
-    """Seconds after midnight, or None if `value` is no clock time. Hours may run on past 24."""
+    """Seconds after midnight, or None if `value` is no clock time. Hours may run on past 24.
+
+    A timestamp is read by the clock that it shows, whatever its offset.
+    """
     if isinstance(value, dt.timedelta):
         return value.total_seconds() if 0 <= value.days < 2 else None
     if isinstance(value, dt.time | dt.datetime):

@@ -1,17 +1,20 @@
 """What the road's manager sets: meters and tolls."""
 
 from collections.abc import Mapping
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from numbers import Integral, Real
-from typing import get_args
+from typing import NamedTuple, get_args
 
 import numpy as np
 
 from sim.arrays import Floats
 from sim.errors import quoted, require
-from sim.model.capacity import Capacity
+from sim.model.capacity import Capacity, CapacityBand
+from sim.model.clock import DAY
 from sim.model.place import Kind, Place
 from sim.model.scenario import Scenario
+
+ONE_LANE = 30.0  # vehicles a minute, on a ramp
 
 
 @dataclass(frozen=True, eq=False)
@@ -53,12 +56,23 @@ class Controls:
         A rate in vehicles a **minute**, by ramp index from 0.
     tolls : mapping, optional
         A Toll by Place.
+    responsive : tuple of int, optional
+        The ramps whose meters follow the scenario's `responsive_meter`.
+    timetables : mapping, optional
+        By ramp index, a meter whose rate changes, such as a controller's. It replaces a fixed one.
     """
 
     meters: Mapping[int, float] = field(default_factory=dict)
     tolls: Mapping[Place, Toll] = field(default_factory=dict)
+    responsive: tuple[int, ...] = ()
+    timetables: Mapping[int, Capacity] = field(default_factory=dict)
 
     def __post_init__(self) -> None:
+        for ramp, meter in self.timetables.items():
+            require(
+                meter.rate > 0 and meter.every_rate[-1] > 0,
+                f"the meter at ramp {ramp + 1} is shut for good; let it open in the end",
+            )
         for ramp, rate in self.meters.items():
             require(
                 isinstance(ramp, Integral) and isinstance(rate, Real) and 0 < float(rate) < np.inf,
@@ -75,18 +89,88 @@ class Controls:
             )
 
 
-def capacities(scenario: Scenario, controls: Controls | None = None) -> dict[Place, Capacity]:
-    """That of every queue: the bottlenecks, nearest first, and then each ramp that has a limit.
+class Meter(NamedTuple):
+    """A responsive meter's rates, the waiting vehicles at which it is slowest, and its longest
+    wait."""
 
-    A meter lowers a ramp's capacity, and never raises it.
-    """
-    meters, rates = controls.meters if controls else {}, enumerate(scenario.capacity.tolist())
-    found = {Place("bottleneck", index): Capacity(rate) for index, rate in rates}
+    highest: float
+    lowest: float
+    full: float
+    longest_wait: float
+
+    @classmethod
+    def at(cls, scenario: Scenario, ramp: int) -> "Meter":
+        highest, (lowest, full, longest) = (
+            scenario.ramps[ramp].ramp_capacity or ONE_LANE,
+            scenario.responsive_meter,
+        )
+        return cls(highest, min(lowest, highest), full * float(scenario.capacity[ramp]), longest)
+
+
+def meter_at(scenario: Scenario, controls: Controls, ramp: int) -> Capacity:
+    """A fixed meter or a timetable; with neither, no limit."""
+    if ramp in controls.timetables:
+        return controls.timetables[ramp]
+    if ramp in controls.meters:
+        return scenario.capacity_at(ramp, "meter", controls.meters[ramp])
+    return Capacity(np.inf)
+
+
+def ramp_capacity(scenario: Scenario, ramp: int, meter: Capacity) -> Capacity:
+    """A meter lowers a ramp's own capacity, and never raises it."""
+    own = scenario.capacity_at(ramp, "ramp", scenario.ramps[ramp].ramp_capacity or np.inf)
+    return own.lowest(meter) if own.times or meter.times else Capacity(min(own.rate, meter.rate))
+
+
+def capacities(scenario: Scenario, controls: Controls | None = None) -> dict[Place, Capacity]:
+    """That of every queue: the bottlenecks, nearest first, and then each ramp that has a limit."""
+    controls, found = controls or Controls(), {}
+    for index in range(len(scenario.ramps)):
+        own = scenario.capacity_at(index)
+        found[Place("bottleneck", index)] = Capacity(
+            own.rate, own.times, own.rates, scenario.capacity_drop
+        )
+    limited = {*controls.meters, *controls.responsive, *controls.timetables}
+    limited |= {band.ramp for band in scenario.capacity_bands if band.place == "ramp"}
     for index, ramp in enumerate(scenario.ramps):
-        if ramp.ramp_capacity or index in meters:
-            rate = min(ramp.ramp_capacity or np.inf, meters.get(index, np.inf))
-            found[Place("ramp", index)] = Capacity(rate)
+        if ramp.ramp_capacity or index in limited:
+            found[Place("ramp", index)] = ramp_capacity(
+                scenario, index, meter_at(scenario, controls, index)
+            )
     return found
+
+
+def with_timetables(scenario: Scenario, controls: Controls, first: float, last: float) -> Scenario:
+    """The road on which bands at the ramps do what the meters' timetables did between two times."""
+    bands = [
+        band
+        for band in scenario.capacity_bands
+        if band.place != "ramp" or band.ramp not in controls.timetables
+    ]
+    for ramp, meter in controls.timetables.items():
+        capacity = ramp_capacity(scenario, ramp, meter)
+        times = np.unique(
+            np.clip(
+                [np.floor(first), *capacity.times, np.ceil(last)], np.floor(first), np.ceil(last)
+            )
+        )
+        require(np.ptp(times) < DAY, "meters that change for over a day cannot be saved as bands")
+        clock = (
+            times
+            + scenario.preferred_arrival
+            - (times[0] + scenario.preferred_arrival) // DAY * DAY
+        )
+        for start, end, rate in zip(
+            clock.tolist(), clock[1:].tolist(), capacity.at(times).tolist(), strict=False
+        ):
+            if rate < np.inf:
+                bands.append(CapacityBand(ramp, start, end, capacity=rate, place="ramp"))
+    return replace(scenario, capacity_bands=tuple(bands))
+
+
+def has_feedback(scenario: Scenario, controls: Controls) -> bool:
+    """Whether any queue's rate depends on the traffic: by a drop, by room or by a meter."""
+    return bool(scenario.capacity_drop or scenario.jam_density or controls.responsive)
 
 
 def ramp_rates(scenario: Scenario, meters: Mapping[int, float]) -> dict[int, float]:
@@ -99,6 +183,6 @@ def longest_service(scenario: Scenario, controls: Controls | None = None) -> flo
     """The most minutes that any one queue needs to serve its traffic."""
     traffic = {"bottleneck": scenario.through_demand, "ramp": scenario.entering}
     return max(
-        float(traffic[place.kind][place.ramp] / capacity.rate)
+        capacity.longest_service(float(traffic[place.kind][place.ramp]))
         for place, capacity in capacities(scenario, controls).items()
     )

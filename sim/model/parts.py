@@ -27,6 +27,28 @@ class Observation(NamedTuple):
     is_worst: bool = False
 
 
+class Reading(NamedTuple):
+    """What one detector measured over some stretch of time.
+
+    Parameters
+    ----------
+    km : float or None
+        From the detector to the road's end; None if it is placed by `ramp`.
+    start, end : float
+        Minutes from the preferred time.
+    value : float
+        The mean speed in km an hour, or the vehicles counted.
+    ramp : int, optional
+        The index of the row that it stands just after, if that is how it was placed.
+    """
+
+    km: float | None
+    start: float
+    end: float
+    value: float
+    ramp: int | None = None
+
+
 @dataclass(frozen=True)
 class Group:
     """Commuters who mind being early or late alike.
@@ -74,6 +96,10 @@ class Ramp:
         The vehicles a minute that the ramp itself can carry, under every policy.
     leaving : float or tuple of float, default 0
         The vehicles that exit just before the ramp joins: in all, or a number a group.
+    capacity_factor : float, default 1
+        Multiplies this bottleneck's capacity, as the scenario's own does.
+    lanes, km : float, optional
+        The lanes after it, and its distance from the road's end. A jam density needs both.
     """
 
     name: str
@@ -83,9 +109,12 @@ class Ramp:
     meter_rate: float | None = None
     ramp_capacity: float | None = None
     leaving: float | tuple[float, ...] = 0.0
+    capacity_factor: float = 1.0
+    lanes: float | None = None
+    km: float | None = None
 
     def __post_init__(self) -> None:
-        for key in ("capacity", "meter_rate", "ramp_capacity"):
+        for key in ("capacity", "meter_rate", "ramp_capacity", "capacity_factor", "lanes"):
             rate = getattr(self, key)
             require(
                 rate is None or 0 < rate < np.inf, f"{key} = {rate}; give a finite rate above 0"

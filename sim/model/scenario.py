@@ -11,17 +11,22 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from sim import limits
-from sim.arrays import Floats, frozen
+from sim.arrays import Bools, Floats, frozen
 from sim.errors import InputError, index_of, located, quoted, require
+from sim.model.capacity import NEWS, Capacity, CapacityBand, ResponsiveMeter
 from sim.model.cost import ScheduleCost
-from sim.model.parts import Group, Observation, Ramp, check_value_of_time
-from sim.model.place import Place
+from sim.model.parts import Group, Observation, Ramp, Reading, check_value_of_time
+from sim.model.place import Place, passes, route
 from sim.model.profile import Profile
+from sim.model.road_rules import check_road
 from sim.model.routes import Routes, Trip, from_counts, from_trips
 from sim.model.tariff import Tariff
 
 _ADD_VALUE = "add a line such as value_of_time = 20 (money an hour) at the top of the scenario"
 REST_OF_TRIP = 20.0  # minutes
+USUAL_METER = ResponsiveMeter()
+JAM_DENSITY = 118.0  # vehicles a lane and km: the Highway Capacity Manual's
+_SHORTEST_STRETCH = 0.1  # km
 
 
 @dataclass(frozen=True)
@@ -69,6 +74,16 @@ class Scenario:
         The travel times to which `fit` fitted it.
     written : mapping, optional
         The road in its file's own terms, such as lanes and kilometres, for saving and varying.
+    capacity_bands : tuple of CapacityBand, optional
+        The times at which some place has another rate.
+    capacity_drop : float, default 0
+        The share of its capacity that a bottleneck loses once a queue stands at it.
+    jam_density : float, optional
+        The vehicles on a km of one lane at a standstill; by default queues take up no room.
+    responsive_meter : ResponsiveMeter, optional
+        How the meters of the policy "responsive-meter" behave.
+    observed_speeds, observed_counts : tuple of Reading, optional
+        The detectors to which `fit` fitted it.
     """
 
     name: str
@@ -89,6 +104,12 @@ class Scenario:
     rest_of_trip: float = REST_OF_TRIP
     observed: tuple[Observation, ...] = ()
     written: Mapping[str, Any] = field(default_factory=dict, compare=False, repr=False)
+    capacity_bands: tuple[CapacityBand, ...] = ()
+    capacity_drop: float = 0.0
+    jam_density: float | None = None
+    responsive_meter: ResponsiveMeter = USUAL_METER
+    observed_speeds: tuple[Reading, ...] = field(default=(), repr=False)
+    observed_counts: tuple[Reading, ...] = field(default=(), repr=False)
 
     def __post_init__(self) -> None:
         for kind, count, most in (
@@ -115,6 +136,7 @@ class Scenario:
         require(0 < self.capacity_factor < np.inf, "capacity_factor must be a number above 0")
         require(np.all(np.diff(self.free_flow) >= 0), "list the ramps nearest first")
         require(self.demand.any(), "demand is 0 at every ramp; give at least one some vehicles")
+        check_road(self)
         check_value_of_time(self.value_of_time)
         for number, group in enumerate(self.groups, 1):
             require(
@@ -168,7 +190,48 @@ class Scenario:
 
     @cached_property
     def capacity(self) -> Floats:
-        return frozen([ramp.capacity * self.capacity_factor for ramp in self.ramps])
+        """Each bottleneck's usual one."""
+        own = (ramp.capacity * ramp.capacity_factor for ramp in self.ramps)
+        return frozen([capacity * self.capacity_factor for capacity in own])
+
+    def capacity_at(self, ramp: int, place: str = "bottleneck", usual: float = np.inf) -> Capacity:
+        """With its bands: a bottleneck's, or that of a "ramp" or a "meter" with a `usual` rate."""
+        usual = float(self.capacity[ramp]) if place == "bottleneck" else usual
+        if bands := [it for it in self.capacity_bands if (it.ramp, it.place) == (ramp, place)]:
+            return Capacity.of(usual, bands, self.preferred_arrival, self.ramps[ramp].lanes)
+        return Capacity(usual)
+
+    @property
+    def has_lanes_and_distances(self) -> bool:
+        return all(ramp.lanes and ramp.km is not None for ramp in self.ramps)
+
+    @cached_property
+    def km(self) -> Floats:
+        """From each row to the road's end; NaN where the scenario has only minutes."""
+        return frozen([np.nan if ramp.km is None else ramp.km for ramp in self.ramps])
+
+    @cached_property
+    def storage(self) -> Floats:
+        """S_i: the vehicles that the stretch after each row can hold. The first never fills."""
+        storage = np.full(len(self.ramps), np.inf)
+        if self.jam_density:
+            lanes = np.array([ramp.lanes for ramp in self.ramps[1:]], float)
+            storage[1:] = self.jam_density * lanes * np.diff(self.km).clip(_SHORTEST_STRETCH)
+        return frozen(storage)
+
+    def news_time(self, ramp: int) -> float:
+        """The minutes that a gap takes to travel back up the stretch after a row."""
+        return float(
+            NEWS * self.storage[ramp] / max(self.capacity_at(ramp).every_rate) - self.drive[ramp]
+        )
+
+    def queues_on(self, ramp: int, exit: int) -> list[Place]:
+        """Where queues take up room, one who leaves also stands in that of the exit's own row."""
+        return route(ramp, exit - bool(exit and self.jam_density))
+
+    def waiting_at(self, place: Place) -> Bools:
+        """Which routes stand in the queue at a place."""
+        return passes(self.routes.ramp, self.routes.exit - bool(self.jam_density), place)
 
     @cached_property
     def spare_capacity(self) -> Floats:

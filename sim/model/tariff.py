@@ -2,13 +2,13 @@
 
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, field
-from itertools import pairwise
-from typing import NamedTuple
+from typing import NamedTuple, TypeVar
 
 import numpy as np
 
 from sim import limits
 from sim.errors import quoted, require
+from sim.model.capacity import CapacityBand
 from sim.model.clock import DAY, format_clock
 from sim.model.place import Kind, Place
 
@@ -34,6 +34,9 @@ class Band(NamedTuple):
 
     def __str__(self) -> str:
         return f"{format_clock(self.start)}-{format_clock(self.end) if self.end % DAY else '24:00'}"
+
+
+AnyBand = TypeVar("AnyBand", Band, CapacityBand)
 
 
 class Point(NamedTuple):
@@ -138,8 +141,9 @@ class Tariff:
         return None
 
 
-def with_pauses(bands: Sequence[Band]) -> Iterator[tuple[Band, Band, float]]:
+def with_pauses(bands: Sequence[AnyBand]) -> Iterator[tuple[AnyBand, AnyBand, float]]:
     """Each of one place's bands, the next one round the clock, and the minutes between them."""
-    for index, (band, following) in enumerate(pairwise([*bands, bands[0]]), 1):
+    for index, band in enumerate(bands, 1):
+        following = bands[index % len(bands)]
         start = following.start % DAY + DAY * (index == len(bands))
         yield band, following, round(start - band.start % DAY - band.length, 9)

@@ -11,7 +11,7 @@ pytestmark = pytest.mark.slow
 
 MARCH = """
 from typing import NamedTuple
-from sim.compiled import kernel
+from sim.kernel import kernel
 from steps import step
 class Work(NamedTuple):
     size: int
@@ -22,7 +22,7 @@ def run():
     from sim.compiled import compiled
     print(compiled(march, (Work(2),))((Work(2),)))
 """
-STEPS = "from sim.compiled import kernel\n@kernel\ndef step(size):\n    return 10 * size"
+STEPS = "from sim.kernel import kernel\n@kernel\ndef step(size):\n    return 10 * size"
 
 
 @pytest.fixture

@@ -7,7 +7,7 @@ before it. The forward pass is given 2 - x, with which waits and slacks move jus
 from analytics.exact.numerical.phase import FULL, insert
 from analytics.exact.numerical.tree import Records
 from sim.arrays import Ints
-from sim.compiled import kernel
+from sim.kernel import kernel
 
 
 @kernel

@@ -13,7 +13,7 @@ from analytics.exact.numerical.evening import solve_evening_phase
 from analytics.exact.numerical.phase import STANDING, solve_phase
 from analytics.exact.numerical.tree import Curves, Records, Tree
 from sim.arrays import Floats, Ints
-from sim.compiled import kernel
+from sim.kernel import kernel
 
 _POINT, _EMPTY, _TIGHT = range(3)
 _INSTANT = 1e-13

@@ -9,7 +9,7 @@ import numpy as np
 
 from analytics.exact.numerical.tree import Records
 from sim.arrays import Ints
-from sim.compiled import kernel
+from sim.kernel import kernel
 
 STANDING = 1e-9  # the limit of a class whose toll falls faster than any queue can grow
 FULL = 1 - 1e-13

@@ -17,8 +17,9 @@ from sim.errors import index_of, located, notice, quoted, require
 Row = dict[str, Any]
 
 DEFAULTS = ("speed_km_h", "speed_mph", "lane_capacity_veh_h")
-_KM = {"km_to_destination": 1, "miles_to_destination": 1.609344}
-_KM_H = {"speed_km_h": 1, "speed_mph": 1.609344}
+MILE = 1.609344  # km
+_KM = {"km_to_destination": 1, "miles_to_destination": MILE}
+_KM_H = {"speed_km_h": 1, "speed_mph": MILE}
 _MINUTES = "minutes_to_destination"
 _MOST_OF_A_LANE = 2_600  # vehicles an hour
 _AGREEMENT = 0.01
@@ -33,8 +34,10 @@ def as_written(file: ScenarioFile, tables: Sequence[RampTable], groups: int) -> 
             f"the groups' shares are {quoted(shares)}; give every group one, adding up to 1",
         )
         written["share"] = shares
+    counts_lanes = file.jam_density_veh_km or file.jam_density_veh_mile or file.capacity_band
     for number, row in enumerate(rows, 1):
         try:
+            _check_capacity(row, written, bool(counts_lanes))
             _check_row(row, written, groups, has_trips=bool(file.trip or file.trips_file))
         except InputError as error:
             raise InputError(f"ramp.{number}.{error}") from None
@@ -74,6 +77,9 @@ def ramps_of(written: Mapping[str, Any], groups: int) -> tuple[Ramp, ...]:
                 meter_rate=row.get("meter_veh_h", 0) / 60 or None,
                 ramp_capacity=row.get("ramp_capacity_veh_h", 0) / 60 or None,
                 leaving=tuple(leaving) if isinstance(leaving, list) else leaving,
+                capacity_factor=row.get("capacity_factor", 1.0),
+                lanes=row.get("lanes"),
+                km=None if _MINUTES in row else km,
             )
         )
     return tuple(ramps)
@@ -84,10 +90,40 @@ def road_document(scenario: Scenario) -> Row:
     written, groups = dict(scenario.written), len(scenario.groups)
     with suppress(KeyError):
         pairs = zip(ramps_of(written, groups), scenario.ramps, strict=False)
-        plain = (_row(ours, scenario) == _row(theirs, scenario) for ours, theirs in pairs)
+        plain = (
+            (_row(ours, scenario), ours.lanes, ours.km)
+            == (_row(theirs, scenario), theirs.lanes, theirs.km)
+            for ours, theirs in pairs
+        )
         if len(written["ramp"]) == len(scenario.ramps) and all(plain):
-            return written | {"ramp": [_copied(row, scenario) for row in written["ramp"]]}
-    return {"ramp": [_row(ramp, scenario) for ramp in scenario.ramps]}
+            rows = [_copied(row, scenario) for row in written["ramp"]]
+            return written | {"ramp": [*map(_with_factor, rows, scenario.ramps)]}
+    rows = [_with_factor(_row(ramp, scenario), ramp) for ramp in scenario.ramps]
+    if scenario.jam_density or scenario.capacity_bands:
+        speeds = (
+            60 * np.diff(scenario.km, prepend=0) / np.where(scenario.drive, scenario.drive, np.inf)
+        )
+        for row, ramp, speed in zip(rows, scenario.ramps, speeds.tolist(), strict=True):
+            if ramp.lanes:
+                row |= {
+                    "lanes": float(ramp.lanes),
+                    "lane_capacity_veh_h": row.pop("capacity_veh_h") / ramp.lanes,
+                }
+            if scenario.has_lanes_and_distances:
+                del row[_MINUTES]
+                row |= {"km_to_destination": ramp.km, "speed_km_h": speed or 100.0}
+    return {"ramp": rows}
+
+
+def is_in_miles(scenario: Scenario) -> bool:
+    return any("miles_to_destination" in row for row in scenario.written.get("ramp", ()))
+
+
+def _with_factor(row: Row, ramp: Ramp) -> Row:
+    row.pop("capacity_factor", None)
+    return row | (
+        {"capacity_factor": float(ramp.capacity_factor)} if ramp.capacity_factor != 1 else {}
+    )
 
 
 def per_hour(rate: float) -> float:
@@ -184,7 +220,6 @@ def _check_row(row: Row, written: Mapping[str, Any], groups: int, has_trips: boo
         _MINUTES in row or _converted(row, _KM_H) or _converted(written, _KM_H),
         "speed_km_h is missing; a distance needs it or speed_mph, here or at the top of the file",
     )
-    _check_capacity(row, written)
     require(
         "demand" in row or "leaving" in row or has_trips, f"demand is missing; {REMEDIES['demand']}"
     )
@@ -204,14 +239,16 @@ def _check_row(row: Row, written: Mapping[str, Any], groups: int, has_trips: boo
             )
 
 
-def _check_capacity(row: Row, written: Mapping[str, Any]) -> None:
-    if "capacity_veh_h" in row and (lanes := row.pop("lanes", None)):
+def _check_capacity(row: Row, written: Mapping[str, Any], counts_lanes: bool) -> None:
+    if "capacity_veh_h" in row and (lanes := row.get("lanes")):
         require(
             lanes == 1 or row["capacity_veh_h"] > _MOST_OF_A_LANE,
             f"capacity_veh_h = {row['capacity_veh_h']:g} beside {lanes:g} lanes could be a lane's; "
             "if it is, call it lane_capacity_veh_h, and if not, remove lanes",
         )
-        notice(f"the lanes of {quoted(row['name'])} are not used, as it has a capacity_veh_h")
+        if not counts_lanes:
+            del row["lanes"]
+            notice(f"the lanes of {quoted(row['name'])} are not used, as it has a capacity_veh_h")
     elif "capacity_veh_h" not in row:
         require(
             "lanes" in row, f"capacity_veh_h is missing; {REMEDIES['capacity_veh_h']}, or lanes"

@@ -2,15 +2,18 @@
 
 from collections.abc import Mapping
 from os import PathLike, fspath
+from pathlib import Path
 from typing import Annotated, Any, Literal
 
 import numpy as np
 from pydantic import AfterValidator, BaseModel, BeforeValidator, ConfigDict, Field, ValidationError
 
+from experiments.files.sheets.source import TableFile
 from sim import InputError, limits
 from sim.errors import quoted, suggestion
+from sim.model.capacity import MOST_DROP
 from sim.model.clock import DAY, parse_clock
-from sim.model.scenario import REST_OF_TRIP
+from sim.model.scenario import REST_OF_TRIP, USUAL_METER
 
 _RANGE = f"from {limits.SMALLEST:g} to {limits.LARGEST:g}"
 REMEDIES = {
@@ -67,9 +70,32 @@ REMEDIES = {
     "worst_delay_min": "give minutes over free flow, 0 or more",
     "share": "give a share of all the vehicles, from 0 to 1",
     "columns": 'give the file\'s own heading for some keys, as in { demand = "On-ramp 06-10" }',
+    "path": 'give a path in quotes, such as "trips.csv"',
+    "where": 'give the value to keep for some headings, as in { period = "AM" }',
     "trips_file": 'give a path in quotes, such as "trips.csv"',
     "trip": 'give a list such as [{ from = 4, to = "end", group = 1, vehicles = 900 }]',
+    "capacity_drop": "give a share from 0 to 0.2, such as 0.07",
+    "jam_density_veh_km": "give the vehicles on a km of one lane at a standstill, such as 118",
+    "jam_density_veh_mile": "give the vehicles on a mile of one lane at a standstill, such as 190",
+    "capacity_band": "start each band with [[capacity_band]], in double brackets",
+    "responsive_meter": "give a table such as { lowest_veh_h = 240, longest_wait_min = 4 }",
+    "lowest_veh_h": "give vehicles an hour, a number above 0",
+    "full_min": "give minutes, a number above 0",
+    "longest_wait_min": "give minutes, a number above 0 and up to 120",
+    "observed_speeds": (
+        "give rows of km_to_destination, from, to and speed_km_h, as fit writes them"
+    ),
+    "observed_counts": "give rows of km_to_destination, from, to and vehicles, as fit writes them",
     "vehicles": f"give a number, 0 or more (0, or {_RANGE})",
+}
+
+
+_OF_A_BAND = {
+    "ramp": "give a ramp's number or name",
+    "place": 'give "bottleneck", "ramp" or "meter"',
+    "share": "give a share of the usual rate, 0 or more, such as 0.6",
+    "lanes": "give the lanes that are open, 0 or more",
+    "capacity_veh_h": "give vehicles an hour, 0 or more",
 }
 
 
@@ -107,6 +133,32 @@ class _Table(BaseModel):
     model_config = ConfigDict(extra="forbid", strict=True, allow_inf_nan=False)
 
 
+class FileTable(_Table):
+    path: str
+    where: dict[str, str | int | float] = {}
+    columns: dict[str, str | list[str]] = {}
+
+    def under(
+        self, key: str, folder: Path, columns: Mapping[str, str | list[str]] | None = None
+    ) -> TableFile:
+        """`columns` are any that the scenario gives apart from it."""
+        named = {**(columns or {}), **self.columns}
+        ignored = named.pop("ignore", [])
+        return TableFile(
+            folder / self.path,
+            {heading: str(value) for heading, value in self.where.items()},
+            {name: str(heading) for name, heading in named.items()},
+            [ignored] if isinstance(ignored, str) else ignored,
+            key,
+            self.path,
+        )
+
+
+File = Annotated[
+    FileTable, BeforeValidator(lambda file: {"path": file} if isinstance(file, str) else file)
+]
+
+
 class CostTable(_Table):
     shape: str = "linear"
     early: float | None = None
@@ -139,6 +191,38 @@ class RampTable(_Table):
     leaving: Counts | None = None
     meter_veh_h: Size | None = None
     ramp_capacity_veh_h: Size | None = None
+    capacity_factor: Size | None = None
+
+
+class CapacityBandTable(_Table):
+    ramp: int | str
+    place: Literal["bottleneck", "ramp", "meter"] = "bottleneck"
+    start: Clock = Field(alias="from")
+    to: Clock
+    share: Count | None = None
+    lanes: Count | None = None
+    capacity_veh_h: Count | None = None
+
+
+class MeterTable(_Table):
+    lowest_veh_h: Size = 60 * USUAL_METER.lowest
+    full_min: Size = USUAL_METER.full
+    longest_wait_min: Annotated[float, Field(gt=0, le=120)] = USUAL_METER.longest_wait
+
+
+class ReadingTable(_Table):
+    km_to_destination: Length | None = None
+    ramp: int | str | None = None
+    start: Clock = Field(alias="from")
+    to: Clock
+
+
+class SpeedTable(ReadingTable):
+    speed_km_h: Size
+
+
+class CountTable(ReadingTable):
+    vehicles: Count
 
 
 class TripTable(_Table):
@@ -186,7 +270,7 @@ class TariffTable(_Table):
     ramps: Annotated[list[int | str], BeforeValidator(_listed), Field(min_length=1)] | None = None
     bands: list[BandTable] | None = None
     points: list[PointTable] | None = None
-    file: str | None = None
+    file: File | None = None
     transition_min: float = 1
     scale: Amount = 1
 
@@ -198,9 +282,9 @@ class ScenarioFile(_Table):
     logit_scale_min: Length = 0
     preferred_spread_min: Annotated[float, Field(ge=0, le=240)] = 0
     preferred_profile: list[ProfileTable] | None = None
-    ramps_file: str | None = None
-    columns: dict[str, str] = {}
-    trips_file: str | None = None
+    ramps_file: File | None = None
+    columns: dict[str, str | list[str]] = {}
+    trips_file: File | None = None
     trip: list[TripTable] = []
     speed_km_h: Size | None = None
     speed_mph: Size | None = None
@@ -209,6 +293,13 @@ class ScenarioFile(_Table):
     elasticity: Annotated[float, Field(ge=0, le=10)] = 0
     rest_of_trip_min: Length = REST_OF_TRIP
     observed: list[ObservedTable] = []
+    observed_speeds: list[SpeedTable] = []
+    observed_counts: list[CountTable] = []
+    capacity_band: list[CapacityBandTable] = []
+    capacity_drop: Annotated[float, Field(ge=0, le=MOST_DROP)] = 0
+    jam_density_veh_km: Count | None = None
+    jam_density_veh_mile: Count | None = None
+    responsive_meter: MeterTable = MeterTable()
     schedule_cost: CostTable
     group: list[GroupTable] = []
     ramp: list[RampTable] = []
@@ -226,6 +317,11 @@ _TABLES: dict[object, type[_Table]] = {
     "points": PointTable,
     "trip": TripTable,
     "observed": ObservedTable,
+    **dict.fromkeys(("ramps_file", "trips_file", "file"), FileTable),
+    "observed_speeds": SpeedTable,
+    "observed_counts": CountTable,
+    "capacity_band": CapacityBandTable,
+    "responsive_meter": MeterTable,
     "preferred_profile": ProfileTable,
 }
 
@@ -242,7 +338,9 @@ def validate(document: Mapping[str, Any]) -> ScenarioFile:
     path = path[:-1] if path[-1] in ("int", "str") and first["type"] != "extra_forbidden" else path
     key = ".".join(str(part + 1) if isinstance(part, int) else part for part in path)
     *holders, leaf = ["", *(part for part in path if isinstance(part, str))]
-    remedy = REMEDIES.get("columns" if "columns" in holders else leaf)
+    remedy = REMEDIES.get(next((key for key in ("columns", "where") if key in holders), leaf))
+    if "capacity_band" in holders:
+        remedy = _OF_A_BAND.get(leaf, remedy)
     if "observed" in holders and leaf == "minutes":
         remedy = "give the minutes from end to end"
     if ("tariff" in holders and leaf == "ramp") or ("trip" in holders and leaf != "vehicles"):

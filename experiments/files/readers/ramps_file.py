@@ -15,7 +15,7 @@ from experiments.files.tables.totals import labelled_totals, refuse_totals, sums
 from experiments.files.tables.units import loose
 from sim import limits
 from sim.arrays import Bools, Floats
-from sim.errors import notice, quoted, require, require_known
+from sim.errors import InputError, notice, quoted, require, require_known
 
 _CAPACITY = ("capacity_veh_h", "lanes")
 _POSITION = ("minutes_to_destination", "km_to_destination", "miles_to_destination")
@@ -54,10 +54,19 @@ _COLUMNS = {
     "speed_km_h": _optional("", _SPEEDS, "km/h"),
     "speed_mph": _optional("", _SPEEDS, "mph"),
     "leaving": replace(
-        _optional("all the vehicles that leave", "leaving|exiting|off_?ramp_(count|volume)", ""),
-        doubts={r"(\w+_)?(off_?ramp|leaving|exiting)(_\w+)?": "may count those who leave"},
+        _optional("the vehicles that leave", "leaving|exiting|off_?ramp_(count|volume)", ""),
+        if_empty="0",
+    ),
+    "leaving_share": Column(
+        "number",
+        "the shares of the traffic that leave",
+        "",
+        {"": 1, "per cent": 0.01},
+        may_be_empty=True,
+        if_empty="0",
     ),
     "meter_veh_h": _optional("vehicles an hour", "(ramp_)?meter(ing|ed)?(_rate)?", "", "per hour"),
+    "capacity_factor": _optional("", "", ""),
     "ramp_capacity_veh_h": _optional("vehicles an hour", "(on_?)?ramp_capacity", "", "per hour"),
 }
 
@@ -90,18 +99,58 @@ def read_ramps(
         notice(f"the column {quoted(table.headings[key])} is ignored, as there are minutes")
     columns: dict[str, list[Any]] = {"name": table.texts("name")} if "name" in table else {}
     for key in _COLUMNS:
-        if key in table and key not in ("name", "leaving", *unused):
+        if key in table and key not in ("name", "leaving", "leaving_share", *unused):
             needed = key in _POSITION or (
                 key in _CAPACITY and not all(column in table for column in _CAPACITY)
             )
             columns[key] = _numbers(table, key, key, may_be_zero=key in _POSITION, needed=needed)
     for key, keys in counts.items():
         # Where there are exits, a row may well have only the one count or the other.
-        needed = not counts["leaving"] and not has_trips
+        needed = not (counts["leaving"] or has_trips or "leaving_share" in table)
         rows = zip(*(_numbers(table, column, key, True, needed) for column in keys), strict=True)
         columns |= {key: [[count or 0.0 for count in row] for row in rows]} if keys else {}
+    if "demand" in columns and "demand" in table:
+        table.require_counts("demand", np.ravel(columns["demand"]))
+    if "leaving_share" in table:
+        table.only_one("leaving", "leaving_share")
+        columns["leaving"] = _from_shares(table, columns)
+    elif "leaving" in columns and 0 < np.max(columns["leaving"]) < 1:
+        heading = table.headings[counts["leaving"][0]]
+        raise InputError(
+            f"the column {quoted(heading)} is a fraction of one vehicle on every row, so it holds "
+            f"shares; to take those of the traffic that comes by, use "
+            f"{table.file.to_read('leaving_share', heading)}"
+        )
     table.say_understood({})
     return [dict(zip(columns, row, strict=True)) for row in zip(*columns.values(), strict=True)]
+
+
+def _from_shares(table: Table, columns: Mapping[str, list[Any]]) -> list[list[float]]:
+    """Walking down from the top, each exit takes its share of those who are on the road."""
+    require(
+        "demand" in columns, "shares that leave need the counts that enter; add a column demand"
+    )
+    cells = np.array([text.rstrip("% ") for text in table.texts("leaving_share")], object)
+    factor = (
+        0.01
+        if any("%" in text for text in table.texts("leaving_share"))
+        else table.numeric["leaving_share"]
+    )
+    bare = replace(
+        table,
+        cells={**table.cells, "leaving_share": cells},
+        numeric={**table.numeric, "leaving_share": factor},
+    )
+    shares = bare.numbers(
+        "leaving_share", lambda x: ~((x < 0) | (x > 1)), "give a share from 0 to 1"
+    )
+    position = next(columns[key] for key in _POSITION if key in columns)
+    listed = range(len(table))[:: 1 if position[0] > position[-1] else -1]
+    leaving, on_road = [[0.0] for _ in listed], 0.0
+    for row in sorted(listed, key=lambda row: -position[row]):
+        leaving[row] = [float(np.nan_to_num(shares[row])) * on_road]
+        on_road += sum(columns["demand"][row]) - leaving[row][0]
+    return leaving
 
 
 def _layout(
@@ -110,7 +159,9 @@ def _layout(
     whole = "all the vehicles of the peak"
     columns = dict(_COLUMNS)
     if len(groups) == 1 or shared:
-        columns["demand"] = Column("number", whole, "demand|vehicles|count|volume|trips")
+        columns["demand"] = Column(
+            "number", whole, "demand|vehicles|count|volume|trips", if_empty="0"
+        )
     for name in groups:
         taken = folded(name) in map(folded, columns)
         require(
@@ -125,7 +176,11 @@ def _layout(
         require_known(key, columns, f"columns has the unknown key {quoted(key)}")
     demands = [tuple(key for key in ("demand", name) if key in columns) for name in groups]
     required = [_CAPACITY, _POSITION, *([] if has_trips else demands)]
-    return Layout(columns, required, chosen=headings)
+    exits = {
+        "leaving_share": lambda values: (values >= 0).all() and 0 < values.max() < 1,
+        "leaving": lambda values: (values >= 0).all() and values.any(),
+    }
+    return Layout(columns, required, chosen=headings, could_hold={} if has_trips else exits)
 
 
 def _count_columns(table: Table, key: str, by_group: Sequence[str]) -> list[str]:

@@ -1,6 +1,5 @@
 """A table of departures."""
 
-import re
 from dataclasses import replace
 
 import numpy as np
@@ -14,6 +13,7 @@ from experiments.files.tables.table import Table, as_text
 from experiments.files.tables.table_reader import TableSource, read_table
 from experiments.files.tables.totals import refuse_totals, sums_of_others
 from experiments.files.tables.units import loose, period, split_unit
+from experiments.files.tables.unread import ID
 from sim import InputError, Scenario, Schedule, limits
 from sim.arrays import Floats, Ints
 from sim.errors import located, notice, quoted, require
@@ -25,13 +25,12 @@ _OWN = (
     "agent", "arrival_min", "predicted_arrival_min", "queue_min", "toll_min", "schedule_cost_min",
     "cost_min",
 )  # fmt: skip
-_IDS = re.compile(r"(\w+_)?(id|no|nr|number|index)|vehicle|car|person|agent|trip|unnamed_\d+")
 _HEAVY = 1.0  # minutes for which one row may block the road before that earns a notice
 
 
-def ramp_columns(scenario: Scenario) -> dict[str, Column]:
+def ramp_columns(scenario: Scenario, if_empty: str = "") -> dict[str, Column]:
     names = [ramp.name for ramp in scenario.ramps]
-    return {key: Column() for key in RAMP} | {"ramp": Column(known=names)}
+    return {key: Column() for key in RAMP} | {"ramp": Column(known=names, if_empty=if_empty)}
 
 
 def _layout(scenario: Scenario) -> Layout:
@@ -40,17 +39,28 @@ def _layout(scenario: Scenario) -> Layout:
     columns = {
         **ramp_columns(scenario),
         **{key: Column() for key in _GROUP},
-        "group": Column(names="(user_)?class", known=[group.name for group in scenario.groups]),
-        "exit": Column(names="destination|off_?ramp", may_be_empty=True),
+        "group": Column(
+            holds="groups", names="(user_)?class", known=[group.name for group in scenario.groups]
+        ),
+        "exit": Column(
+            holds="exits",
+            names="dest(ination)?|off_?ramp",
+            may_be_empty=True,
+            if_empty="the road's end",
+        ),
         "exit_number": Column(),
         "preferred_min": Column("number"),
         "departure": Column("clock", f"a clock time, or {minutes}", "departure(_time)?"),
         "departure_min": Column("number"),
-        "until": Column("clock"),
-        "until_min": Column("number"),
+        "until": Column("clock", if_empty="all leaving at once"),
+        "until_min": Column("number", if_empty="all leaving at once"),
         "weight": Column("number", "the vehicles in a row, or a rate", counts, rates=True),
     }
-    return Layout(columns, [RAMP, ("departure_min", "departure")], _OWN)
+    could_hold = {
+        "exit": lambda values: np.isin(values, range(len(scenario.ramps))).all(),
+        "group": lambda values: np.isin(values, range(1, len(scenario.groups) + 1)).all(),
+    }
+    return Layout(columns, [RAMP, ("departure_min", "departure")], _OWN, could_hold=could_hold)
 
 
 def read_schedule(source: TableSource, scenario: Scenario) -> Schedule:
@@ -105,17 +115,14 @@ def _counts(table: Table, names: list[str]) -> Floats:
     remedy = "give the number of vehicles that the row stands for, 0 or more"
     weight = table.numbers("weight", lambda x: (x >= 0) & (x <= limits.LARGEST), remedy)
     _refuse_totals(table, weight, names)
-    if "weight" in table.units and not table.units["weight"]:
+    if table.units.get("weight") == "":
         heading = table.headings["weight"]
-        require(
-            split_unit(heading).name != "flow",
-            f"the column {quoted(heading)} could be a count or a rate; head it weight, or give its "
-            "unit, as in Flow (veh/h)",
-        )
+        table.require_counts("weight", weight)
         require(
             len(weight) < 5 or not _numbers_rows(weight),
-            f"the column {quoted(heading)} rises by 1 a row, as ids do; head it id, or weight if "
-            "these really are counts",
+            f"the column {quoted(heading)} rises by 1 a row, as ids do; if it is one, use "
+            f"{table.file.to_read('ignore', heading)}, and if these really are counts, "
+            f"{table.file.to_read('weight', heading)}",
         )
     return weight
 
@@ -123,14 +130,15 @@ def _counts(table: Table, names: list[str]) -> Floats:
 def _refuse_counts_unseen(table: Table, length: Floats) -> None:
     """With no column of weights, any other of whole numbers could be it."""
     for heading, cells in table.others.items():
-        if _IDS.fullmatch(loose(heading)) or loose(heading) in _OWN or split_unit(heading).unit:
+        if ID.fullmatch(loose(heading)) or loose(heading) in _OWN or split_unit(heading).unit:
             continue
         values = np.fmax.reduce([readings(cell) for cell in cells[:1000]], axis=1)
         could_count = (values >= 0).all() and (values % 1 == 0).all() and (values != 1).any()
         if could_count and (length.any() or not _numbers_rows(values)):
             raise InputError(
-                f"the column {quoted(heading)} could count vehicles; if it does, head it weight, "
-                "and if not, add a column weight of 1s"
+                f"the column {quoted(heading)} could count vehicles; if it does, use "
+                f"{table.file.to_read('weight', heading)}, and if not, "
+                f"{table.file.to_read('ignore', heading)}"
             )
 
 

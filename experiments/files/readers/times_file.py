@@ -5,24 +5,28 @@ import pandas as pd
 
 from experiments.files.tables import periods
 from experiments.files.tables.headings import Column, Layout
+from experiments.files.tables.table import Table
 from experiments.files.tables.table_reader import TableSource, read_table
 from sim import Observation, Scenario, limits
-from sim.errors import located, require
+from sim.arrays import Floats
+from sim.errors import located, notice, require
 from sim.model.clock import DAY, format_clock
 
 _LAYOUT = Layout(
     periods.COLUMNS
+    | periods.DATE
     | {
         "minutes": Column(
             "number",
             "minutes from end to end",
             "((mean|average|avg|median|observed)_)?(((travel|journey|trip)_)?time|duration|travel|observed)",
-            {"in minutes": 1, "in seconds": 1 / 60},
+            {"in minutes": 1, "in seconds": 1 / 60, "in hours": 60},
             doubts={r"(\w+_)?delay": "is a delay; give the whole time, with free flow in it"},
         )
     },
     required=[("time", "from"), ("minutes",)],
     own=["fitted_min"],
+    identity=["time", "from", "date"],
 )
 
 
@@ -30,8 +34,9 @@ def read_times(source: TableSource, scenario: Scenario) -> tuple[Observation, ..
     with located("the times" if isinstance(source, pd.DataFrame) else source):
         as_typed = read_table(source, _LAYOUT)
         require(
-            3 <= len(as_typed) <= limits.OBSERVATIONS,
-            f"has {len(as_typed):,} rows; give from 3 to {limits.OBSERVATIONS:,}, or one delay and "
+            3 <= len(as_typed) <= limits.READINGS,
+            f"has {len(as_typed):,} rows; give from 3 to {limits.OBSERVATIONS:,} a day, or one "
+            f"delay and "
             "its time with --delay and --at",
         )
         table = periods.with_ranges_split(as_typed)
@@ -41,16 +46,21 @@ def read_times(source: TableSource, scenario: Scenario) -> tuple[Observation, ..
             f"give the minutes from end to end, above 0 and at most {DAY:,}; if these are seconds, "
             "head the column Travel time (s)",
         )
-        start = np.round(60 * table.times("from" if "from" in table else "time", scenario)) / 60
-        length = np.zeros(len(table))
-        if "to" in table:
-            length = (
-                np.round(table.clock_seconds("to") - 60 * (scenario.preferred_arrival + start))
-                / 60
-                % DAY
+        start, length = periods.bands(table, scenario, np.zeros(len(table), np.int64))
+        if "to" in table and np.ptp(minutes) and np.allclose(_as_typed(table), minutes, atol=1):
+            notice(
+                "each row ends its own travel time after it starts, so it is one trip, taken at "
+                "its start"
             )
-            table.check("to", (length > 0) & (length <= DAY / 2), "give a time after the start")
-            length = periods.closed(start, length, np.zeros(len(table), np.int64))
+            length *= 0
+        if periods.has_days(table):
+            rows, minutes = periods.mean_of_days(table, [start], minutes)
+            start, length = start[rows], length[rows]
+        require(
+            len(start) <= limits.OBSERVATIONS,
+            f"has {len(start):,} times, and the limit is {limits.OBSERVATIONS:,}; pool them into "
+            f"bands",
+        )
         end = start + length
         require(
             np.ptp(start) >= 30, "covers under half an hour; give the times through the whole peak"
@@ -64,3 +74,12 @@ def read_times(source: TableSource, scenario: Scenario) -> tuple[Observation, ..
         }
         as_typed.say_understood(facts)
         return tuple(sorted(map(Observation, start.tolist(), end.tolist(), minutes.tolist())))
+
+
+def _as_typed(table: Table) -> Floats:
+    """The minutes from each row's start to its end."""
+    return (
+        (table.clock_seconds("to") - table.clock_seconds("from" if "from" in table else "time"))
+        / 60
+        % DAY
+    )

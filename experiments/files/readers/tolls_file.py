@@ -1,6 +1,5 @@
 """A table of tolls, in bands or in breakpoints."""
 
-import re
 from dataclasses import replace
 from pathlib import Path
 
@@ -8,12 +7,12 @@ import numpy as np
 import pandas as pd
 
 from experiments.files.readers.schedule_file import RAMP, ramp_columns
+from experiments.files.sheets.source import TableFile
 from experiments.files.tables import periods
 from experiments.files.tables.headings import Column, Layout
 from experiments.files.tables.numbers import Money, currency_in, split_currency
-from experiments.files.tables.table import Table, as_text
+from experiments.files.tables.table import Table
 from experiments.files.tables.table_reader import TableSource, read_table
-from experiments.files.tables.units import loose
 from sim import InputError, Place, Scenario, limits
 from sim.arrays import Floats, Ints
 from sim.errors import located, notice, quoted, require
@@ -23,10 +22,6 @@ from sim.model.tariff import Band, Point, Tariff
 
 _TOLL = "(toll_)?(amount|price|charge|fee|tax|toll)"
 _CURRENCY = "(_(?!min|pct|sec|veh|vph|ore|day)([a-z]{3}|kr|kronor|euros?|dollars?))?"
-_DAY_TYPE = re.compile(
-    r"(week)?days?(_types?|_of_week)?|weekends?|holidays?|season|(vehicle_)?(class|type)|direction"
-    r"|(mon|tues?|wed(nes)?|thu(rs)?|fri|sat(ur)?|sun)(days?)?"
-)
 _NEAR = 4 * 60  # minutes from the preferred arrival within which the nearest day is the right one
 
 
@@ -37,13 +32,17 @@ def _layout(scenario: Scenario) -> Layout:
     )
     columns = {
         **periods.COLUMNS,
-        **ramp_columns(scenario),
+        **ramp_columns(scenario, if_empty="every ramp"),
         "place": Column(),
         "time_min": Column("number"),
         "amount": Column("number", "money for a trip", _TOLL + _CURRENCY, money),
         "toll_min": Column("number", "minutes of travel time", _TOLL, minutes),
     }
-    return Layout(columns, [("time", "from", "time_min"), ("toll_min", "amount")])
+    return Layout(
+        columns,
+        [("time", "from", "time_min"), ("toll_min", "amount")],
+        identity=["place", *RAMP, "time", "from", "time_min"],
+    )
 
 
 def read_tariff(source: TableSource, scenario: Scenario) -> Tariff:
@@ -57,7 +56,7 @@ def read_tariff(source: TableSource, scenario: Scenario) -> Tariff:
         return tariff
 
 
-def read_rows(tariff: Tariff, path: Path, scenario: Scenario) -> Tariff:
+def read_rows(tariff: Tariff, path: TableFile, scenario: Scenario) -> Tariff:
     """`tariff` with the rows of a file, which take its place and ramps if they name none."""
     with located(path):
         return fill_tariff(tariff, read_table(path, _layout(scenario)), scenario)
@@ -121,8 +120,9 @@ def _amounts(table: Table, scenario: Scenario) -> tuple[Floats, bool]:
     table.check("amount", np.array(same), "other rows are in another currency; use one")
     in_cents = np.array([money.in_cents for money in sums])
     require(
-        signs or in_cents.any() or heading.casefold() != "toll",
-        "the column 'toll' could be money or minutes; head it amount or toll_min",
+        signs or in_cents.any() or heading.casefold() != "toll" or "amount" in table.file.columns,
+        "the column 'toll' could be money or minutes; head it amount or toll_min, or use "
+        f"{' or '.join(table.file.to_read(key, heading) for key in ('amount', 'toll_min'))}",
     )
     if signs and scenario.currency and signs[0].casefold() != scenario.currency.strip().casefold():
         notice(
@@ -169,7 +169,6 @@ def _with_bands(
     )
     places = _places(table, scenario, optional=True)
     starts = table.clock_seconds(start_keys[0]) / 60
-    _refuse_two_timetables(table, places)
     ends = table.clock_seconds("to") / 60 if "to" in table else _ends(table, starts, places)
     rows = zip(starts.tolist(), ends.tolist(), amounts.tolist(), places, strict=True)
     bands = [Band(start, end, amount, in_money, *place) for start, end, amount, place in rows]
@@ -209,7 +208,6 @@ def _rows_by_place(places: list[tuple[Kind | None, int | None]]) -> list[Ints]:
 def _points(table: Table, amounts: Floats, in_money: bool, scenario: Scenario) -> tuple[Point, ...]:
     places, daily = _places(table, scenario, optional=False), "time_min" not in table
     times = table.clock_seconds("time", dated=True) / 60 if daily else table.times("time", scenario)
-    _refuse_two_timetables(table, places, times)
     points = []
     for rows in _rows_by_place(places):
         kind, ramp = places[rows[0]]
@@ -251,30 +249,3 @@ def _unrolled(times: Floats, amounts: Floats, scenario: Scenario) -> Floats:
         pause = gaps.max() > (DAY / 2 if not amounts[sides].any() else 3 * DAY / 4)
         start = times[sides[1]] if pause else 0
     return np.asarray(times + DAY * (times < start))
-
-
-def _refuse_two_timetables(
-    table: Table, places: list[tuple[Kind | None, int | None]], times: Floats | None = None
-) -> None:
-    """An ignored column tells them apart: by its heading, or as the times start again with it."""
-    for heading, cells in table.others.items():
-        for rows in _rows_by_place(places):
-            labels = np.array([as_text(cell) for cell in cells[rows]])
-            kinds = list(dict.fromkeys(labels.tolist()))
-            # A day's flag may be left empty for no.
-            if not _DAY_TYPE.fullmatch(loose(heading)) or max(map(len, kinds)) > 1:
-                kinds = list(filter(None, kinds))
-            if len(kinds) < 2:
-                continue
-            restarts = False
-            if times is not None:
-                rises, same = np.diff(times[rows]), labels[1:] == labels[:-1]
-                runs = np.diff(np.flatnonzero(np.r_[True, ~same, True]))
-                restarts = runs.min() > 1 and (rises[same] >= 0).all() and (rises[~same] < 0).any()
-                restarts = restarts and times[rows[-1]] > times[rows[0]]
-            require(
-                not (restarts or _DAY_TYPE.fullmatch(loose(heading))),
-                f"row {table.rows[rows[labels == kinds[1]][0]]}: the column {quoted(heading)} "
-                f"shows two timetables for one place, {quoted(kinds[0])} and {quoted(kinds[1])}; "
-                "keep the rows of one, or if they are one timetable remove that column",
-            )

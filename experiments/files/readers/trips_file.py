@@ -3,35 +3,47 @@
 from collections.abc import Sequence
 from dataclasses import replace
 from itertools import islice
-from pathlib import Path
 
 import numpy as np
 
 from experiments.files.keys.road_keys import backwards, by_group, is_the_end
 from experiments.files.keys.schema import REMEDIES
 from experiments.files.sheets.rows import sheets
+from experiments.files.sheets.source import TableFile
 from experiments.files.tables.headings import Column, Header, Layout, find_header
 from experiments.files.tables.table import Table, as_text
-from experiments.files.tables.table_reader import read_table
+from experiments.files.tables.table_reader import as_told, read_table
+from experiments.files.tables.totals import is_total, labelled_totals
+from experiments.files.tables.unread import Unread, refuse_what_matters
 from sim import InputError, Trip, limits
 from sim.arrays import Floats, Ints
 from sim.errors import located, notice, quoted, require, suggestion
 
+_ZONE = "(_?(zone|taz|node))?(_(id|name))?"
+
 
 def read_trips(
-    path: Path, ramps: Sequence[str], groups: Sequence[str], shares: Sequence[float] | None
+    file: TableFile, ramps: Sequence[str], groups: Sequence[str], shares: Sequence[float] | None
 ) -> list[Trip]:
-    listed, matrix = _list_layout(groups), _matrix_layout(ramps)
-    is_matrix = not _has_header(path, listed) and _has_header(path, matrix)
-    table = read_table(path, matrix if is_matrix else listed)
+    listed, matrix, as_matrix = (
+        _list_layout(groups),
+        _matrix_layout(ramps),
+        replace(file, columns={}),
+    )
+    is_matrix = not _has_header(file, listed) and _has_header(as_matrix, matrix)
+    table = read_table(as_matrix, matrix) if is_matrix else read_table(file, listed)
     require(len(table), "has no rows below its header; give at least one trip")
-    table = _as_list(table, ramps) if is_matrix else table
+    if is_matrix:
+        table = _as_list(replace(table, file=file), ramps, replace(matrix, file=file))
+    table = _without_totals(table, ramps)
+    _refuse_swapped_ends(table, ramps, is_matrix)
     vehicles, given = _vehicles(table, "vehicles"), table.texts("vehicles")
     table.check("vehicles", np.array([*map(bool, given)]), REMEDIES["vehicles"])
     require(
         len(table) <= limits.TRIP_ROWS,
         f"has {len(table):,} trips, and the limit is {limits.TRIP_ROWS:,}; merge some",
     )
+    table.require_counts("vehicles", vehicles)
     starts, exits = table.indices("from", ramps, "ramp"), exit_numbers(table, "to", ramps)
     whose = table.indices("group", groups).tolist() if "group" in table else [None] * len(table)
     trips: dict[tuple[int, ...], float] = {}
@@ -61,14 +73,18 @@ def exit_numbers(table: Table, key: str, ramps: Sequence[str]) -> Ints:
 
 def _list_layout(groups: Sequence[str]) -> Layout:
     columns = {
-        "from": Column(names="origin|entry|(on_?)?ramp"),
-        "to": Column(names="destination|exit|off_?ramp"),
+        "from": Column(names=f"(o|orig(in)?|from){_ZONE}|entry|(on_?)?ramp"),
+        "to": Column(
+            names=f"(d|dest(ination)?|to){_ZONE}|exit|off_?ramp", if_empty="the road's end"
+        ),
         "group": Column(names="(user_)?class", known=groups),
         "vehicles": Column(
             "number", "all the vehicles of the peak", "vehicles|trips|count|volume|demand"
         ),
     }
-    return Layout(columns, [("from",), ("to",), ("vehicles",)])
+    return Layout(
+        columns, [("from",), ("to",), ("vehicles",)], identity=["from", "to", "group"], adds=True
+    )
 
 
 def _matrix_layout(ramps: Sequence[str]) -> Layout:
@@ -77,9 +93,10 @@ def _matrix_layout(ramps: Sequence[str]) -> Layout:
     return Layout(columns | {"origins": Column()}, [("origins",), tuple(exits)], corner="origins")
 
 
-def _has_header(path: Path, layout: Layout) -> bool:
+def _has_header(file: TableFile, layout: Layout) -> bool:
     try:
-        header = find_header(sheets(path), layout)
+        found = sheets(file.path)
+        header = find_header(found, as_told(layout, file, found))
     except InputError:
         return False
     # A list with a heading amiss has rows that would pass for a matrix's header.
@@ -91,22 +108,100 @@ def _above(header: Header) -> list[str]:
     return [as_text(cell) for row in rows for cell in row]
 
 
-def _as_list(table: Table, ramps: Sequence[str]) -> Table:
-    """A row for each cell of a matrix that has vehicles."""
-    for heading in table.others:
-        raise InputError(
-            f"the column {quoted(heading)} is no exit; {suggestion(heading, [*ramps, 'end'])}"
+def _without_totals(table: Table, ramps: Sequence[str]) -> Table:
+    """Nor the rows from the road's end that a square list has, with no vehicles."""
+    counts, starts, ends = (
+        table.rough_numbers("vehicles"),
+        *(np.array(table.texts(key)) for key in ("from", "to")),
+    )
+    from_all, to_all = (
+        labelled_totals(table, key) & ~np.isin(table.texts(key), ramps) for key in ("from", "to")
+    )
+    plain = ~(from_all | to_all | (ends == ""))
+    sums = {start: counts[plain & (starts == start)].sum() for start in {*starts[~plain]}}
+    # An empty exit is the road's end, unless each such row adds up its origin's others.
+    blank = np.flatnonzero((ends == "") & ~from_all)
+    are_sums = np.allclose(counts[blank], [sums[start] for start in starts[blank]], rtol=2e-3)
+    if are_sums and np.isin(starts[plain], starts[blank]).sum() > len(blank):
+        to_all[blank] = True
+    plain = ~(from_all | to_all)
+    for at in np.flatnonzero(~plain):
+        ours = (
+            plain
+            & (from_all[at] | (starts == starts[at]))
+            & (to_all[at] | (not ends[at]) | (ends == ends[at]))
         )
+        require(
+            np.isclose(counts[ours].sum(), counts[at], rtol=2e-3, atol=1),
+            f"row {table.rows[at]} has a total of {counts[at]:,.10g}, but its trips add up to "
+            f"{counts[ours].sum():,.10g}; check for a missing or mistyped cell",
+        )
+    if not plain.all():
+        notice(
+            f"{(~plain).sum()} total(s), the first in row {table.rows[~plain][0]}, add up and "
+            f"are left out"
+        )
+    from_the_end = np.isin(starts, [start for start in {*starts} if is_the_end(start, ramps)])
+    return table.only(plain & ~(from_the_end & (counts == 0)))
+
+
+def _refuse_swapped_ends(table: Table, ramps: Sequence[str], is_matrix: bool) -> None:
+    used = table.only(table.rough_numbers("vehicles") > 0)
+    try:
+        is_swapped = (
+            len(used) > 1
+            and (used.indices("to", ramps, "ramp") >= exit_numbers(used, "from", ramps)).all()
+        )
+    except InputError:  # which is then told of in the usual way
+        return
+    if is_swapped:
+        starts, exits = (table.headings["origins" if is_matrix else key] for key in ("from", "to"))
+        file = (
+            table.file
+            if is_matrix
+            else replace(table.file, columns={**table.file.columns, "from": exits})
+        )
+        raise InputError(
+            "every trip runs against the traffic, so origins and exits seem to be swapped; to read "
+            f"them the other way, use {file.to_read('to', starts)}"
+        )
+
+
+def _as_list(table: Table, ramps: Sequence[str], layout: Layout) -> Table:
+    """A row for each cell of a matrix that has vehicles. With `to` chosen, the exits go down."""
+    for heading, column in table.others.items():
+        if is_total(heading):
+            table = replace(
+                table, cells={**table.cells, heading: column}, numeric={**table.numeric, heading: 1}
+            )
+        elif len(Unread.of(heading, column).numbers):
+            raise InputError(
+                f"the column {quoted(heading)} is no exit; "
+                f"{suggestion(heading, [*ramps, 'end'])} If it "
+                f"plays no part, use {table.file.to_read('ignore', heading)}"
+            )
+    table = replace(
+        table, others={key: column for key, column in table.others.items() if key not in table}
+    )
+    refuse_what_matters(table, replace(layout, identity=["origins"], adds=True))
+    for heading in table.others:
+        notice(f"the column {quoted(heading)} is ignored")
     exits = [key for key in table.cells if key != "origins"]
     vehicles = np.transpose([_vehicles(table, key) for key in exits])
+    if empty := np.isnan(vehicles).sum():
+        notice(f"{empty:,} empty cell(s) are taken for 0")
     rows, columns = np.nonzero(np.nan_to_num(vehicles))
     cells = {
         "from": table.cells["origins"][rows],
         "to": np.array(exits, object)[columns],
         "vehicles": vehicles[rows, columns].astype(object),
     }
+    if "to" in table.file.columns:
+        cells["from"], cells["to"] = cells["to"], cells["from"]
     require(len(rows), "has no vehicles; give at least one trip some")
-    return replace(table, cells=cells, rows=table.rows[rows], numeric={"vehicles": 1}, units={})
+    return replace(
+        table, cells=cells, rows=table.rows[rows], numeric={"vehicles": 1}, units={}, others={}
+    )
 
 
 def _vehicles(table: Table, key: str) -> Floats:

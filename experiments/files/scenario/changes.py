@@ -8,10 +8,12 @@ from numbers import Real
 from typing import Any, NamedTuple, TypeAlias
 
 from experiments.files.keys.road_keys import DEFAULTS
-from experiments.files.keys.schema import CostTable, GroupTable, RampTable
+from experiments.files.keys.schema import CostTable, GroupTable, MeterTable, RampTable
 from experiments.files.scenario import scenario_file
+from experiments.files.scenario.tariff_keys import clock_text
 from sim import Scenario
 from sim.errors import located, notice, quoted, require, require_known
+from sim.model.clock import parse_clock
 
 Setter: TypeAlias = Callable[[Any], None]
 
@@ -19,16 +21,26 @@ _SCALES = ("demand_scale", "capacity_scale")
 _TOP = (
     *_SCALES, "preferred_arrival", "preferred_departure", "value_of_time", "logit_scale_min",
     "preferred_spread_min", "capacity_factor", "elasticity", "rest_of_trip_min", *DEFAULTS,
-    "schedule_cost", "name",
+    "schedule_cost", "name", "capacity_drop", "jam_density_veh_km", "jam_density_veh_mile",
 )  # fmt: skip
 # Each of these says the same in other terms, so setting one removes the others.
 _RIVALS = (
     ("capacity_veh_h", "lanes"),
     ("minutes_to_destination", "km_to_destination", "miles_to_destination"),
     ("speed_km_h", "speed_mph"),
+    ("jam_density_veh_km", "jam_density_veh_mile"),
     ("preferred_spread_min", "preferred_profile"),
     ("preferred_arrival", "preferred_departure"),
 )
+# What a key such as ramp.2.lanes@06:00-07:30 sets: the place and the key of a band.
+_BANDS = {
+    "share": ("bottleneck", "share"),
+    "lanes": ("bottleneck", "lanes"),
+    "capacity_veh_h": ("bottleneck", "capacity_veh_h"),
+    "ramp_capacity_veh_h": ("ramp", "capacity_veh_h"),
+    "meter_veh_h": ("meter", "capacity_veh_h"),
+}
+_BAND = re.compile(r"ramp\.(.+)\.(\w+)\s*@\s*([^-\u2013]+?)\s*(?:[-\u2013]\s*(.*))?", re.DOTALL)
 _NAMED = re.compile(
     r"(ramp|group|tariff)\.(.+?)\.((demand|leaving)\.(.+)|bands\.\d+\.\w+|\w+)", re.DOTALL
 )
@@ -38,7 +50,9 @@ OWN_BASELINE = (
     "is its own baseline, so demand answers the policy and not the values that are varied; to see "
     "a lane fill, compare with it as a variant"
 )
-_LEAVES_THE_BASELINE = re.compile(r"elasticity|rest_of_trip_min|name|tariff\..*|.*\.meter_veh_h")
+_LEAVES_THE_BASELINE = re.compile(
+    r"elasticity|rest_of_trip_min|name|tariff\..*|.*\.meter_veh_h.*|responsive_meter\..*"
+)
 
 
 class Change(NamedTuple):
@@ -81,6 +95,8 @@ def changed(scenario: Scenario, changes: Mapping[str, Any]) -> Scenario:
     """`vary`, for a caller that knows what the baseline of demand is."""
     document = scenario_file.to_document(scenario)
     setters = _setters(document)
+    for key in (numbered_key(scenario, key, ()) for key in changes if _BAND.fullmatch(str(key))):
+        setters[key] = partial(_put_band, document, key)
     # A new shape of cost comes before its own keys, whatever the order.
     for key, value in sorted(changes.items(), key=lambda pair: pair[0] != "schedule_cost.shape"):
         setters[numbered_key(scenario, key, setters)](
@@ -88,6 +104,15 @@ def changed(scenario: Scenario, changes: Mapping[str, Any]) -> Scenario:
         )
     fixed = {numbered_key(scenario, key, setters) for key in changes}
     _rebalance_shares(document["group"], fixed)
+    if (
+        scenario.jam_density or scenario.capacity_bands
+    ):  # which count lanes, whatever their capacity
+        for row, ramp in zip(document["ramp"], scenario.ramps, strict=True):
+            if ramp.lanes and "lanes" not in row and isinstance(row["capacity_veh_h"], float):
+                row |= {
+                    "lanes": ramp.lanes,
+                    "lane_capacity_veh_h": row.pop("capacity_veh_h") / ramp.lanes,
+                }
     demand_scale, capacity_scale = (document.pop(key, 1.0) for key in _SCALES)
     for key, scale in zip(_SCALES, (demand_scale, capacity_scale), strict=True):
         require(
@@ -121,7 +146,7 @@ def differences(before: Scenario, after: Scenario) -> list[Change]:
     """What `after` changes, in the terms that both were written in. Names and tariffs aside."""
     if bool(before.written) != bool(after.written):
         before, after = (dataclasses.replace(road, written={}) for road in (before, after))
-    old, new = (dict(_leaves(scenario_file.to_document(road))) for road in (before, after))
+    old, new = (_with_bands_as_keys(scenario_file.to_document(road)) for road in (before, after))
     changes = (Change(key, old.get(key), new.get(key)) for key in old | new)
     return [change for change in changes if change.old != change.new]
 
@@ -129,6 +154,13 @@ def differences(before: Scenario, after: Scenario) -> list[Change]:
 def numbered_key(scenario: Scenario, key: str, known: Collection[str]) -> str:
     """The key of `known` that is meant, such as ramp.1.demand.3 by ramp.Inner.demand.flexible."""
     found = str(key)
+    if band := _BAND.fullmatch(found):
+        with located(f"the band {quoted(key)}"):
+            require_known(band[2], _BANDS, f"{quoted(band[2])} cannot have hours")
+            hours = [parse_clock(time) for time in band.groups()[2:]]
+            require(None not in hours, "write its hours as in @06:00-07:30")
+            number = scenario.index("ramp", number_or_name(band[1])) + 1
+        return f"ramp.{number}.{band[2]}@{'-'.join(clock_text((time or 0) / 60) for time in hours)}"
     if found not in known and (match := _NAMED.fullmatch(found)):
         kind, which, rest, count, group = match.groups("")
         with located(f"there is no key {quoted(key)}"):
@@ -183,6 +215,9 @@ def _setters(document: dict[str, Any]) -> dict[str, Setter]:
     for name, keys in (("trip", ["vehicles"]), ("preferred_profile", ["time", "weight"])):
         for number, row in enumerate(document.get(name, []), 1):
             add(f"{name}.{number}", row, keys)
+    add("responsive_meter", document.setdefault("responsive_meter", {}), MeterTable.model_fields)
+    for number, band in enumerate(document.get("capacity_band", []), 1):
+        add(f"capacity_band.{number}", band, list(band))
     for number, tariff in enumerate(document.get("tariff", []), 1):
         add(f"tariff.{number}", tariff, ["scale", "transition_min"])
         for index, band in enumerate(tariff.get("bands", []), 1):
@@ -196,6 +231,15 @@ def _put(table: dict[str, Any], key: str, value: object) -> None:
         for group in table.get("group", ()) if rival.startswith("preferred") else ():
             group |= {key: group.pop(rival)} if rival in group else {}
     table[key] = value
+
+
+def _put_band(document: dict[str, Any], key: str, value: object) -> None:
+    """It replaces a band of the same place and hours."""
+    number, name, start, end = re.split("[.@-]", key.removeprefix("ramp."), maxsplit=3)
+    place, rate = _BANDS[name]
+    band = {"ramp": int(number), "place": place, "from": start, "to": end}
+    others = [old for old in document.get("capacity_band", ()) if not band.items() <= old.items()]
+    document["capacity_band"] = [*others, band | {rate: value}]
 
 
 def _put_one_group(ramp: dict[str, Any], shares: list[float], group: int, vehicles: object) -> None:
@@ -225,12 +269,34 @@ def _rebalance_shares(groups: list[dict[str, Any]], fixed: set[str]) -> None:
 
 
 def _scale(document: dict[str, Any], keys: Collection[str], factor: float) -> None:
-    for table in (document, *document["ramp"], *document.get("trip", ())):
+    for table in (
+        document,
+        *document["ramp"],
+        *document.get("trip", ()),
+        *_of_bottlenecks(document),
+    ):
         for key in table.keys() & keys:
             value = table[key]
             table[key] = (
                 [number * factor for number in value] if isinstance(value, list) else value * factor
             )
+
+
+def _of_bottlenecks(document: dict[str, Any]) -> list[dict[str, Any]]:
+    return [band for band in document.get("capacity_band", ()) if band["place"] == "bottleneck"]
+
+
+def _with_bands_as_keys(document: dict[str, Any]) -> dict[str, object]:
+    leaves = dict(
+        _leaves({key: value for key, value in document.items() if key != "capacity_band"})
+    )
+    for band in document.get("capacity_band", ()):
+        *_, rate = band
+        name = {how: name for name, how in _BANDS.items()}.get(
+            (band["place"], rate), f"{band['place']}_{rate}"
+        )
+        leaves[f"ramp.{band['ramp']}.{name}@{band['from']}-{band['to']}"] = band[rate]
+    return leaves
 
 
 def _leaves(value: object, key: str = "") -> Iterator[tuple[str, object]]:
@@ -240,5 +306,5 @@ def _leaves(value: object, key: str = "") -> Iterator[tuple[str, object]]:
         yield key, value[0]
     else:
         for part, inner in value.items() if isinstance(value, dict) else enumerate(value, 1):
-            if part not in ("name", "tariff", "currency", "observed"):
+            if part not in ("name", "tariff", "currency") and not str(part).startswith("observed"):
                 yield from _leaves(inner, f"{key}.{part}".lstrip("."))

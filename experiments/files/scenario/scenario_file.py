@@ -14,6 +14,7 @@ import tomli_w
 
 from experiments.examples import EXAMPLES
 from experiments.files.keys import road_keys, schema
+from experiments.files.scenario import jam_keys
 from experiments.files.scenario.tariff_keys import tariff_from_table, tariff_to_table
 from experiments.files.sheets.text import XLS, XLSX, decode, read_bytes
 from sim import (
@@ -36,7 +37,15 @@ from sim.model.scenario import REST_OF_TRIP
 ScenarioSource: TypeAlias = Scenario | str | PathLike[str] | Mapping[str, Any]
 
 SHAPES = {shape.shape: shape for shape in (LinearCost, PowerCost, TableCost)}
-_INLINE = ("bands", "points", "preferred_profile", "trip", "observed")
+_INLINE = (
+    "bands",
+    "points",
+    "preferred_profile",
+    "trip",
+    "observed",
+    "observed_speeds",
+    "observed_counts",
+)
 
 
 def load_scenario(source: ScenarioSource) -> Scenario:
@@ -112,6 +121,7 @@ def to_document(scenario: Scenario) -> dict[str, Any]:
             elasticity=float(scenario.elasticity),
             trip=road_keys.trip_rows(scenario),
             observed=[_observed_row(row, clock) for row in scenario.observed],
+            **jam_keys.keys_of(scenario, clock),
         ),
         **(
             {"rest_of_trip_min": float(scenario.rest_of_trip)}
@@ -170,11 +180,12 @@ def _given(**values: object) -> dict[str, object]:
 
 def to_toml(scenario: Scenario) -> str:
     document = to_document(scenario)
-    cost = tomli_w.dumps({"schedule_cost": document.pop("schedule_cost")})
+    own = [key for key in ("schedule_cost", "responsive_meter") if key in document]
+    cost = tomli_w.dumps({key: document.pop(key) for key in own})
     # Written one by one, the tables come out as [[ramp]] whatever their length.
     tables = [
         f"[[{kind}]]\n{_with_inline_rows(table)}"
-        for kind in ("group", "ramp", "tariff")
+        for kind in ("group", "ramp", "capacity_band", "tariff")
         for table in document.pop(kind, [])
     ]
     return "\n".join([_with_inline_rows(document), cost, *tables])
@@ -256,7 +267,7 @@ def _build(document: Mapping[str, Any], path: Path | None) -> Scenario:
     written = road_keys.as_written(file, _ramp_tables(file, as_frame, folder, names), len(groups))
     trips = _trips(file, written, folder, names)
     files = [file.ramps_file, file.trips_file, *(table.file for table in file.tariff)]
-    sources = [*filter(None, [path]), *(folder / name for name in files if name is not None)]
+    sources = [*filter(None, [path]), *(folder / table.path for table in files if table)]
     scenario = Scenario(
         name=file.name or (path.stem if path else "Scenario"),
         ramps=road_keys.ramps_of(written, len(groups)),
@@ -275,6 +286,7 @@ def _build(document: Mapping[str, Any], path: Path | None) -> Scenario:
         rest_of_trip=file.rest_of_trip_min,
         observed=tuple(_observations(file, origin)),
         written=written if road_keys.is_in_other_terms(written) else {},
+        **jam_keys.fields_of(file, [row["name"] for row in written["ramp"]], origin),
     )
     if trips:
         road_keys.check_counts(scenario, written)
@@ -310,10 +322,17 @@ def _ramp_tables(
     # pandas is slow to load, and most scenarios do without it.
     from experiments.files.readers.ramps_file import read_ramps
 
-    source = frame if file.ramps_file is None else folder / file.ramps_file
+    source = (
+        frame
+        if file.ramps_file is None
+        else file.ramps_file.under("ramps_file", folder, file.columns)
+    )
+    headings = (
+        {} if file.ramps_file else {key: str(heading) for key, heading in file.columns.items()}
+    )
     shared = any(group.share is not None for group in file.group)
     with located("ramp" if file.ramps_file is None else f"ramps_file {source}"):
-        rows = read_ramps(source, groups, file.columns, shared, bool(file.trip or file.trips_file))
+        rows = read_ramps(source, groups, headings, shared, bool(file.trip or file.trips_file))
     return [schema.RampTable(**row) for row in rows]
 
 
@@ -326,8 +345,9 @@ def _trips(
     from experiments.files.readers.trips_file import read_trips
 
     names = [row["name"] for row in written["ramp"]]
-    with located(f"trips_file {folder / file.trips_file}"):
-        return read_trips(folder / file.trips_file, names, groups, written.get("share"))
+    source = file.trips_file.under("trips_file", folder)
+    with located(f"trips_file {source}"):
+        return read_trips(source, names, groups, written.get("share"))
 
 
 def _profile(file: schema.ScenarioFile, origin: float) -> Profile | None:

@@ -25,7 +25,7 @@ def tariff_from_table(table: TariffTable, scenario: Scenario, folder: Path) -> T
         # pandas is slow to load, and most scenarios do without it.
         from experiments.files.readers.tolls_file import read_rows
 
-        tariff = read_rows(tariff, folder / table.file, scenario)
+        tariff = read_rows(tariff, table.file.under("file", folder), scenario)
     bands, points = list(tariff.bands), list(tariff.points)
     for number, band in enumerate(table.bands or [], 1):
         with located(f"bands.{number}"):
@@ -50,7 +50,7 @@ def tariff_to_table(tariff: Tariff) -> dict[str, Any]:
         return table | {"bands": [band_row(band) for band in tariff.bands]}
     points = [
         {"place": point.place.kind, "ramp": point.place.ramp + 1}
-        | ({"time": _clock(point.time)} if point.daily else {"time_min": float(point.time)})
+        | ({"time": clock_text(point.time)} if point.daily else {"time_min": float(point.time)})
         | _charge_key(point)
         for point in tariff.points
     ]
@@ -61,7 +61,7 @@ def band_row(band: Band) -> dict[str, Any]:
     """A band in the keys of a scenario, which are also the columns of a table."""
     row: dict[str, Any] = {"place": band.kind} if band.kind else {}
     row |= {} if band.ramp is None else {"ramp": band.ramp + 1}
-    return row | {"from": _clock(band.start), "to": _clock(band.end)} | _charge_key(band)
+    return row | {"from": clock_text(band.start), "to": clock_text(band.end)} | _charge_key(band)
 
 
 def _band(table: BandTable, scenario: Scenario) -> Band:
@@ -88,7 +88,7 @@ def _charge_key(row: Band | Point) -> dict[str, float]:
     return {"amount" if row.in_money else "toll_min": float(row.amount)}
 
 
-def _clock(minutes: float) -> str:
+def clock_text(minutes: float) -> str:
     """With hours that run on past 24, and seconds only if there are any."""
     whole, seconds = divmod(round(60 * minutes, 6), 60)
     fine = f":{seconds:09.6f}".rstrip("0").rstrip(".") if seconds else ""

@@ -37,8 +37,12 @@ def way_home(scenario: ScenarioSource, departure: str = "17:00") -> Scenario:
         require(
             not (morning.evening or morning.has_exits), "way_home needs a morning with no exits"
         )
-        if morning.tariffs or any(ramp.meter_rate or ramp.ramp_capacity for ramp in morning.ramps):
-            notice("its tariffs, meters' rates and ramps' capacities are no part of the way home")
+        has_limits = any(ramp.meter_rate or ramp.ramp_capacity for ramp in morning.ramps)
+        if morning.tariffs or morning.capacity_bands or has_limits:
+            notice(
+                "its tariffs, bands, meters' rates and ramps' capacities are no part of the way "
+                "home"
+            )
     length, nobody = morning.ramps[-1].free_flow, (0.0,) * len(morning.groups)
     rows = [
         Ramp("Town", morning.ramps[0].capacity, length, tuple(morning.demand.sum(axis=0).tolist()))
@@ -47,6 +51,11 @@ def way_home(scenario: ScenarioSource, departure: str = "17:00") -> Scenario:
         rows.append(
             Ramp(ramp.name, further.capacity, length - ramp.free_flow, nobody, leaving=ramp.demand)
         )
+    for index, (row, ramp) in enumerate(zip(rows, morning.ramps, strict=True)):
+        rows[index] = replace(row, capacity_factor=ramp.capacity_factor)
+        if morning.jam_density:
+            km = morning.km[-1] - (morning.km[index - 1] if index else 0)
+            rows[index] = replace(rows[index], lanes=ramp.lanes, km=float(km))
     return replace(
         morning,
         name=f"{morning.name}, the way home",
@@ -57,5 +66,8 @@ def way_home(scenario: ScenarioSource, departure: str = "17:00") -> Scenario:
         tariffs=(),
         trips=(),
         observed=(),
+        observed_speeds=(),
+        observed_counts=(),
+        capacity_bands=(),
         written={},
     )

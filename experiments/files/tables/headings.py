@@ -6,22 +6,25 @@ other unit, or one that could mean something else, is refused with the reason.
 
 import difflib
 import re
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from contextlib import suppress
 from dataclasses import dataclass, field
 from functools import cached_property
 from itertools import islice
+from pathlib import Path
 from typing import Literal
 
-import tomli_w
-
 from experiments.files.sheets.rows import Sheet
+from experiments.files.sheets.source import TableFile
 from experiments.files.tables.numbers import is_measure
 from experiments.files.tables.table import as_text, by_name, folded
 from experiments.files.tables.units import loose, period, split_unit
 from sim import InputError
+from sim.arrays import Floats
 from sim.errors import notice, quoted, require, suggestion
+from sim.model.clock import parse_clock
 
+DATED = re.compile(r"\d{4}-\d\d-\d\d|\d{1,4}[/.]\d\d?[/.]\d{1,4}")
 _HEADER_WITHIN = 100  # rows
 
 
@@ -31,9 +34,10 @@ class Column:
 
     `units` has the factor for each unit that it takes; with `rates` it takes any "per" a time too.
     `doubts` says why some names are not taken. Cells among `known` show it, whatever its heading.
+    `if_empty` says what an empty cell is taken for, where that could be a slip.
     """
 
-    kind: Literal["text", "number", "clock"] = "text"
+    kind: Literal["text", "number", "clock", "date"] = "text"
     holds: str = ""
     names: str = ""
     units: Mapping[str, float] = field(default_factory=lambda: {"": 1})
@@ -41,6 +45,7 @@ class Column:
     doubts: Mapping[str, str] = field(default_factory=dict)
     known: Sequence[str] = ()
     may_be_empty: bool = False
+    if_empty: str = ""
 
     def takes(self, unit: str) -> bool:
         return unit in self.units or (self.rates and period(unit) is not None)
@@ -69,7 +74,11 @@ class Layout:
     """The columns of a kind of table. Each of `required` is a choice of keys.
 
     `own` are other columns that qrpsim itself writes. `chosen` has the user's own heading for some
-    keys, where a scenario can name them. `corner` is the key of a matrix's column of labels.
+    keys, and `ignored` those that mean nothing. `corner` is the key of a matrix's column of labels.
+    With `across`, the table may be wide: columns headed by times then hold that key.
+
+    The keys of `identity` tell one row from another, and rows that repeat them are added if it
+    `adds`. An unread column that passes one of the tests in `could_hold` may be that absent key.
     """
 
     columns: Mapping[str, Column]
@@ -77,6 +86,12 @@ class Layout:
     own: Sequence[str] = ()
     chosen: Mapping[str, str] | None = None
     corner: str | None = None
+    ignored: Sequence[str] = ()
+    across: str | None = None
+    identity: Sequence[str] = ()
+    adds: bool = False
+    could_hold: Mapping[str, Callable[[Floats], object]] = field(default_factory=dict)
+    file: TableFile = field(default_factory=lambda: TableFile(Path()))
 
     @cached_property
     def _spellings(self) -> dict[str, str]:
@@ -106,6 +121,8 @@ class Layout:
 
     def key_of(self, heading: str) -> str | None:
         """The key that a heading spells, give or take case and punctuation."""
+        if folded(heading) in map(folded, self.ignored):
+            return None
         return self._spellings.get(folded(heading)) or self._spellings.get(loose(heading))
 
     def meanings(self, cells: Sequence[str], below: Sequence[Sequence[str]]) -> list[str | None]:
@@ -113,6 +130,11 @@ class Layout:
         keys = [self.key_of(cell) for cell in cells]
         if self.corner and any(keys) and (first := [*map(bool, keys)].index(True)):
             keys[first - 1] = self.corner
+        if self.across and not {*keys} & {*self.of_kind("clock")} and sum(map(is_time, cells)) > 1:
+            keys = [
+                self.across if is_time(cell) else key for cell, key in zip(cells, keys, strict=True)
+            ]
+        cells = ["" if folded(cell) in map(folded, self.ignored) else cell for cell in cells]
         taken = {*keys, *(self.chosen or ())}
         absent = {key: column for key, column in self.columns.items() if key not in taken}
         samples = [
@@ -138,6 +160,15 @@ class Header:
     missing: list[tuple[str, ...]]
 
     @property
+    def is_wide(self) -> bool:
+        return (
+            sum(
+                bool(key) and is_time(cell) for cell, key in zip(self.cells, self.keys, strict=True)
+            )
+            > 1
+        )
+
+    @property
     def unknown(self) -> list[str]:
         return [cell for cell, key in zip(self.cells, self.keys, strict=True) if cell and not key]
 
@@ -159,21 +190,39 @@ def find_header(sheets: list[Sheet], layout: Layout) -> Header:
     for key, heading in (layout.chosen or {}).items():
         if key not in best.keys:
             raise InputError(
-                f"has no column {quoted(heading)}, which columns names for {key}; "
+                f"has no column {quoted(heading)}, which is named for {key}; "
                 f"{suggestion(heading, best.unknown)}"
             )
     if best.missing:
         raise InputError(_incomplete(best, layout))
     for key in filter(None, best.keys):
-        same = [quoted(cell) for cell, its in zip(best.cells, best.keys, strict=True) if its == key]
-        require(
-            len(same) == 1,
-            f"row {best.row} has more than one column {key!r} ({', '.join(same)}); remove or "
-            "rename all but one",
-        )
+        same = [cell for cell, its in zip(best.cells, best.keys, strict=True) if its == key]
+        if len(same) > 1 and not (key == layout.across and best.is_wide):
+            raise InputError(
+                f"row {best.row} has more than one column {key!r} "
+                f"({', '.join(map(quoted, same))}); "
+                + (
+                    which_of(same, key, layout)
+                    if len({*map(folded, same)}) > 1
+                    else "remove or rename all but one"
+                )
+            )
     if best.sheet.hidden:
         notice(f"the table is read from the hidden sheet {quoted(best.sheet.name)}")
     return best
+
+
+def is_time(heading: str) -> bool:
+    """Whether it is a clock time, or starts a range with one."""
+    start = re.split(r"\s*(?:[\u2010-\u2015]|-|\bto\b)\s*", heading)[0]
+    return any(parse_clock(text) is not None for text in (heading, start))
+
+
+def which_of(headings: Sequence[str], key: str, layout: Layout) -> str:
+    return (
+        f"say which it is, with "
+        f"{' or '.join(layout.file.to_read(key, heading) for heading in headings)}"
+    )
 
 
 def holds_names(cells: Sequence[str], names: Sequence[str]) -> bool:
@@ -193,6 +242,9 @@ def near_heading(key: str, headings: Sequence[str]) -> str | None:
 
 
 def _fits(column: Column, heading: str, sample: Sequence[str]) -> bool:
+    if column.kind == "date":  # whatever its heading, as its cells show it
+        days = (cell.removesuffix(" 00:00:00") for cell in sample)
+        return bool(heading and sample) and all(map(DATED.fullmatch, days))
     unit = column.unit_of(heading)
     if unit is None or not column.takes(unit):
         return False
@@ -207,15 +259,12 @@ def _incomplete(header: Header, layout: Layout) -> str:
     if not hints and (near := near_heading(header.missing[0][0], header.unknown)):
         hints = [f"is {quoted(near)} meant to be it? "]
     known = [quoted(cell) for cell, key in zip(header.cells, header.keys, strict=True) if key]
-    others, own = ", ".join(map(quoted, header.unknown[:20])), ""
-    if layout.chosen is not None:
-        line = tomli_w.dumps({choice[0]: "its heading" for choice in header.missing})
-        pairs = ", ".join(line.splitlines())
-        own = f", or name your own heading in the scenario: columns = {{ {pairs} }}"
+    others = ", ".join(map(quoted, header.unknown[:20]))
     return (
         f"the header in row {header.row} has no column {wanted}; {''.join(hints)}recognised: "
         f"{', '.join(known) or 'none'}{f'; not recognised: {others}' if others else ''}; give "
-        f"each missing column, under its name and in its unit{own}"
+        "each missing column, in its unit, or name your own heading for it with "
+        f"{layout.file.to_read(header.missing[0][0], 'its heading')}"
     )
 
 
@@ -231,7 +280,12 @@ def _best_row(sheet: Sheet, layout: Layout) -> Header | None:
         if not (in_words or any(map(layout.key_of, cells)) or not headers):
             continue
         keys = layout.meanings(cells, rows[number:])
-        missing = [choice for choice in layout.required if not set(choice) & set(keys)]
+        found = (
+            {*keys, "time"}
+            if Header(sheet, number, cells, keys, []).is_wide and layout.across
+            else {*keys}
+        )
+        missing = [choice for choice in layout.required if not set(choice) & found]
         if in_words or any(keys):
             headers.append(Header(sheet, number, cells, keys, missing))
         if not missing:

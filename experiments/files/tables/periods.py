@@ -5,16 +5,22 @@ from dataclasses import replace
 
 import numpy as np
 
-from experiments.files.tables.headings import Column
+from experiments.files.tables.headings import DATED, Column
 from experiments.files.tables.table import Table
+from sim import Scenario
 from sim.arrays import Floats, Ints
+from sim.errors import InputError, notice
 from sim.model.clock import DAY, in_figures, parse_clock
 
 COLUMNS = {
-    "time": Column("clock", names="times|hours|time_of_day|(time_)?(period|band|interval)"),
+    "time": Column(
+        "clock",
+        names=r"times|hours|time_of_day|(time_)?(period|band|interval)|(\w+_)?(t(ime_?)?stamp|date_?time)",
+    ),
     "from": Column("clock", names="(start|begin)s?(_time)?|from_time|time_from"),
     "to": Column("clock", names="ends?(_time)?|until|to_time|time_to"),
 }
+DATE = {"date": Column("date")}
 _TIME = r"\d\d?(?:[:.]\d\d){0,2}\s*(?:[ap]\.?\s?m\.?)?"
 _RANGE = re.compile(rf"\s*({_TIME})\s*(?:[-\u2010-\u2015\u2212]|to|until)\s*({_TIME})\s*", re.I)
 _HALF = re.compile(r"[ap]\.?\s?m", re.I)
@@ -36,6 +42,50 @@ def with_ranges_split(table: Table) -> Table:
     starts, ends = np.array([_in_full(*pair) for pair in ranges], object).T
     others = {key: column for key, column in table.cells.items() if key != "time" or "to" in table}
     return replace(table, cells={**others, "from": starts, "to": ends})
+
+
+def bands(table: Table, scenario: Scenario, series: Ints) -> tuple[Floats, Floats]:
+    """Each row's start, on whichever day, and its length: 0 if it has no end."""
+    start = (
+        np.round(60 * table.times("from" if "from" in table else "time", scenario, any_day=True))
+        / 60
+    )
+    if "to" not in table:
+        return start, np.zeros(len(table))
+    length = (
+        np.round(table.clock_seconds("to") - 60 * (scenario.preferred_arrival + start)) / 60 % DAY
+    )
+    table.check("to", (length > 0) & (length <= DAY / 2), "give a time after the start")
+    return start, closed(start, length, series)
+
+
+def mean_of_days(table: Table, keys: list[Floats | Ints], values: Floats) -> tuple[Ints, Floats]:
+    """A row for each combination of `keys`, in their order, and its mean over the table's days."""
+    _, first, which, counts = np.unique(keys, True, True, True, axis=1)
+    dated = (table.texts(key) for key in ("date", "from", "time") if key in table)
+    days = [
+        [re.split("[ T]", text)[0] * bool(DATED.match(text)) for text in texts] for texts in dated
+    ]
+    day = np.unique(days, return_inverse=True, axis=1)[1].ravel()
+    _, once, again = np.unique([which.ravel(), day], True, True, axis=1)
+    for at in np.flatnonzero(once[again.ravel()] != np.arange(len(table)))[:1]:
+        raise InputError(
+            f"rows {table.rows[once[again.ravel()[at]]]} and {table.rows[at]} are for the same "
+            f"place "
+            "and time, and no column that is read tells them apart; keep one of the two"
+        )
+    if counts.max() > 1:
+        notice(f"the rows are of {day.max() + 1} days, and each time takes their mean")
+    return first, np.bincount(which.ravel(), values) / counts
+
+
+def has_days(table: Table) -> bool:
+    return any(
+        DATED.match(text)
+        for key in ("date", "from", "time")
+        if key in table
+        for text in table.texts(key)
+    )
 
 
 def closed(starts: Floats, lengths: Floats, series: Ints) -> Floats:

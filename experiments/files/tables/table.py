@@ -2,7 +2,6 @@
 
 import datetime as dt
 import re
-import unicodedata
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
@@ -12,11 +11,14 @@ import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
+from experiments.files.sheets.source import TableFile
 from experiments.files.sheets.workbook import UNSAVED_FORMULA
 from experiments.files.tables.numbers import readings
+from experiments.files.tables.units import folded as folded
+from experiments.files.tables.units import split_unit
 from sim import InputError, Scenario, limits
 from sim.arrays import Bools, Floats, Ints
-from sim.errors import notice, quoted, suggestion
+from sim.errors import notice, quoted, require, suggestion
 from sim.model.clock import DAY, format_clock, minutes_from, parse_clock
 from sim.model.controls import longest_service
 
@@ -28,12 +30,6 @@ def as_text(cell: object) -> str:
     if isinstance(cell, float) and cell.is_integer():
         cell = int(cell)
     return "" if cell is None else str(cell).strip()
-
-
-def folded(text: str) -> str:
-    """`text` without the differences that people do not mean: case, and spaces or underscores."""
-    plain = unicodedata.normalize("NFKC", text).casefold().strip(" \t\ufeff\u200b")
-    return re.sub(r"[\s_]+", "_", plain)
 
 
 @dataclass(frozen=True, eq=False)
@@ -51,6 +47,7 @@ class Table:
     headings: Mapping[str, str]
     units: Mapping[str, str]
     others: Mapping[str, NDArray[np.object_]]
+    file: TableFile
 
     def __len__(self) -> int:
         return len(self.rows)
@@ -83,6 +80,32 @@ class Table:
         if not good.all():
             self.refuse(int(good.argmin()), key, remedy)
 
+    def only_one(self, *keys: str) -> str:
+        """Of some keys that say the same in other units, the one that the table has."""
+        found = [key for key in keys if key in self]
+        ways = " or ".join(self.file.to_read("ignore", self.headings[key]) for key in found)
+        require(
+            len(found) == 1, f"has the columns {' and '.join(found)}; leave one out with {ways}"
+        )
+        return found[0]
+
+    def require_counts(self, key: str, counts: Floats) -> None:
+        """Vehicles, and not shares of them, nor a flow that could be a rate."""
+        heading, given = self.headings.get(key, key), counts[counts > 0]
+        if key in self.file.columns:
+            return
+        way = self.file.to_read(key, heading)
+        require(
+            not (len(given) and (given < 1).all()),
+            f"the column {quoted(heading)} is a fraction of one vehicle on every row, so it holds "
+            f"shares, and counts are needed; only if these really are vehicles, use {way}",
+        )
+        require(
+            split_unit(heading) != ("flow", ""),
+            f"the column {quoted(heading)} could be a count or a rate; for a rate, give its unit, "
+            f"as in Flow (veh/h), and for a count, use {way}",
+        )
+
     def texts(self, key: str) -> list[str]:
         return [as_text(cell) for cell in self.cells[key]]
 
@@ -112,10 +135,10 @@ class Table:
         first, second = (comma, point) if self._decimal_mark == "," else (point, comma)
         return np.asarray(np.where(np.isnan(first), second, first) * self.numeric[key])
 
-    def times(self, key: str, scenario: Scenario) -> Floats:
+    def times(self, key: str, scenario: Scenario, any_day: bool = False) -> Floats:
         """Minutes from the preferred arrival: the column `key`_min, or clock times under `key`."""
         if f"{key}_min" not in self:
-            minutes = self._clock_times(key, scenario.preferred_arrival)
+            minutes = self._clock_times(key, scenario.preferred_arrival, any_day)
             if (far := _far_from_the_peak(minutes, scenario)) is not None:
                 notice(
                     f"times such as {format_clock(scenario.preferred_arrival + far)} are hours "
@@ -144,13 +167,18 @@ class Table:
         if np.isnan(seconds).any():
             code = np.isnan(seconds).argmax()
             self.refuse(int((codes == code).argmax()), key, _clock_remedy(key, cells[code]))
+        if any(re.search(r"(?i)\d ?(Z|UTC|\+00(:?00)?)$", as_text(cell)) for cell in cells[:100]):
+            notice(
+                f"the times under {quoted(self.headings.get(key, key))} are in UTC, and are "
+                f"taken as the local clock"
+            )
         if dated and not np.isnan(days := self._days(key)).all():
             since = seconds[codes] + 60 * DAY * np.nan_to_num(days - np.nanmin(days))
             self.check(key, since - since.min() <= 60 * DAY, "give one day at a time")
             return np.asarray(since)
         return seconds[codes]
 
-    def _clock_times(self, key: str, preferred: float) -> Floats:
+    def _clock_times(self, key: str, preferred: float, any_day: bool) -> Floats:
         """Each on the day that puts it within 12 hours, unless hours past 24 say which day."""
         seconds = self.clock_seconds(key)
         typed, minutes = (seconds - round(60 * preferred)) / 60, minutes_from(preferred, seconds)
@@ -163,7 +191,9 @@ class Table:
         days = self._days(key) - shifts
         dated = days[~np.isnan(days)]
         problem = "earlier rows belong to another day's peak; give one day at a time"
-        self.check(key, np.isnan(days) | (days == (dated[0] if len(dated) else 0)), problem)
+        self.check(
+            key, any_day | np.isnan(days) | (days == (dated[0] if len(dated) else 0)), problem
+        )
         if len(moved := np.flatnonzero(shifts * np.isnan(days))):
             notice(
                 f"row {self.rows[moved[0]]}: {as_text(self.cells[key][moved[0]])} is moved to the "

@@ -2,6 +2,7 @@
 
 import re
 from collections.abc import Iterator, Sequence
+from contextlib import suppress
 from dataclasses import replace
 from itertools import islice
 from os import PathLike
@@ -12,22 +13,27 @@ import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
-from experiments.files.sheets.rows import Row, sheets
+from experiments.files.sheets.rows import Row, Sheet, sheets
+from experiments.files.sheets.source import FRAME, TableFile
 from experiments.files.tables.headings import (
     Header,
     Layout,
     find_header,
     holds_names,
     near_heading,
-    objections,
+    which_of,
 )
 from experiments.files.tables.numbers import is_measure
 from experiments.files.tables.table import Table, as_text, folded
 from experiments.files.tables.units import loose
+from experiments.files.tables.unread import Unread, refuse_what_matters
 from sim import InputError
-from sim.errors import notice, quoted, require
+from sim.arrays import Bools, Ints
+from sim.errors import notice, quoted, require, require_known, suggestion
 
 TableSource: TypeAlias = str | PathLike[str] | pd.DataFrame
+
+_Found: TypeAlias = tuple[str | None, str, NDArray[np.object_]]  # a column's key, heading and cells
 
 _NOTE = re.compile(r"[*#†]|(notes?|sources?|remarks?|nb)\b", re.IGNORECASE)
 
@@ -37,9 +43,9 @@ def read_table(source: TableSource, layout: Layout) -> Table:
         isinstance(source, str | PathLike | pd.DataFrame),
         f"a {type(source).__name__} is no table; give a file's path or a DataFrame",
     )
-    header = find_header(
-        sheets(source if isinstance(source, pd.DataFrame) else Path(source)), layout
-    )
+    found = sheets(source if isinstance(source, pd.DataFrame) else Path(source))
+    layout = as_told(layout, source, found)
+    header = find_header(found, layout)
     width = len(header.cells)
     numbers: list[int] = []
     cells: list[object] = []
@@ -51,7 +57,11 @@ def read_table(source: TableSource, layout: Layout) -> Table:
     grid = np.fromiter(cells, np.object_, len(cells)).reshape(-1, width)
     names = {folded(name) for column in layout.columns.values() for name in column.known}
     count = _rows_above_notes(grid, [header.row, *numbers], names)
-    columns = list(zip(header.keys, header.cells, grid[:count].T, strict=True))
+    kept = _rows_kept(header, layout.file, grid[:count])
+    grid, rows = grid[:count][kept], np.array(numbers[:count], np.int64)[kept]
+    columns = list(zip(header.keys, header.cells, grid.T, strict=True))
+    if layout.across and header.is_wide:
+        columns, rows = _lengthened(columns, rows, layout.across)
     headings = {key: heading for key, heading, _ in columns if key}
     units = {
         key: layout.unit(key, heading)
@@ -60,7 +70,7 @@ def read_table(source: TableSource, layout: Layout) -> Table:
     }
     table = Table(
         cells={key: column for key, _, column in columns if key},
-        rows=np.array(numbers[:count]),
+        rows=rows,
         numeric={
             key: layout.columns[key].units.get(units.get(key, ""), 1)
             for key in layout.of_kind("number")
@@ -68,31 +78,119 @@ def read_table(source: TableSource, layout: Layout) -> Table:
         },
         comma_separated=header.sheet.delimiter == ",",
         headings=headings,
-        units={key: unit for key, unit in units.items() if key not in (layout.chosen or ())},
-        others={heading: column for key, heading, column in columns if heading and not key},
+        units={
+            key: unit for key, unit in units.items() if unit or key not in (layout.chosen or ())
+        },
+        others={
+            heading: column
+            for key, heading, column in columns
+            if heading
+            and not key
+            and folded(heading) not in map(folded, [*layout.ignored, *layout.file.where])
+        },
+        file=layout.file,
     )
-    _refuse_what_matters(table, layout)
-    if not (layout.corner and table.others):  # which a matrix's reader refuses
-        _name_the_ignored(header, layout, grid[:count], beyond)
-    if hidden := sorted(header.sheet.hidden_rows.intersection(numbers[:count])):
+    if not layout.corner:  # whose reader first takes its totals away
+        _refuse_doubts(table, layout)
+        refuse_what_matters(table, layout)
+        _name_the_ignored(header, layout, grid, beyond)
+    _name_the_empty(table, layout)
+    if hidden := sorted(header.sheet.hidden_rows.intersection(rows.tolist())):
         notice(f"{len(hidden)} hidden row(s), the first of them row {hidden[0]}, are read as well")
     return table
 
 
-def _refuse_what_matters(table: Table, layout: Layout) -> None:
-    """An unknown column may be ignored only if it could not change what the table means."""
+def as_told(layout: Layout, source: TableSource, found: list[Sheet]) -> Layout:
+    """With what the user has said of the headings."""
+    if isinstance(source, pd.DataFrame):
+        return replace(layout, file=TableFile(Path(), key=FRAME))
+    file = source if isinstance(source, TableFile) else TableFile(Path(source))
+    named, ignored, present = dict(file.columns), list(file.ignored), set[str]()
+    for sheet in found if named or ignored else ():
+        with suppress(InputError):  # quotes make no sense at the wrong delimiter
+            present.update(
+                folded(as_text(cell)) for row in islice(sheet.rows(), 100) for cell in row
+            )
+    if file.shares:
+        named = {
+            key: heading
+            for key, heading in named.items()
+            if key in layout.columns and folded(heading) in present
+        }
+    for key in named:
+        require_known(
+            key, [*layout.columns, "ignore"], f"columns has the unknown key {quoted(key)}"
+        )
+    for heading in ignored:
+        require(
+            file.shares or folded(heading) in present, f"has no column {quoted(heading)} to ignore"
+        )
+    return replace(layout, chosen={**(layout.chosen or {}), **named}, ignored=ignored, file=file)
+
+
+def _rows_kept(header: Header, file: TableFile, grid: NDArray[np.object_]) -> Bools:
+    kept, headings = np.ones(len(grid), bool), [*map(folded, header.cells)]
+    for heading, value in file.where.items():
+        if folded(heading) not in headings:
+            problem = f"has no column {quoted(heading)} to choose rows by"
+            require(file.shares, f"{problem}; {suggestion(heading, header.cells)}")
+            notice(f"{problem}, so none is left out for that")
+            continue
+        texts = [as_text(cell) for cell in grid[:, headings.index(folded(heading))]]
+        kept &= np.array([folded(text) == folded(value) for text in texts], bool)
+        if not kept.any():
+            raise InputError(
+                f"no row is left with {quoted(heading)} = {quoted(value)}; "
+                f"{suggestion(value, dict.fromkeys(texts))}"
+            )
+    return kept
+
+
+def _lengthened(columns: list[_Found], rows: Ints, key: str) -> tuple[list[_Found], Ints]:
+    """A wide table, with a row for each cell under a time."""
+    times = [(heading, cells) for its, heading, cells in columns if its == key]
+    others = [
+        (its, heading, cells.repeat(len(times))) for its, heading, cells in columns if its != key
+    ]
+    headings, values = zip(*times, strict=True)
+    bands = "time", "time", np.tile(np.array(headings, object), len(rows))
+    return [*others, bands, (key, key, np.transpose(values).ravel())], rows.repeat(len(times))
+
+
+def _name_the_empty(table: Table, layout: Layout) -> None:
+    for key in table.cells:
+        if meaning := layout.columns[key].if_empty:
+            cells = Unread.of(key, table.cells[key])
+            if "" in cells.kinds and len(rows := table.rows[cells.codes == cells.kinds.index("")]):
+                more = f" and {len(rows) - 1:,} more" if len(rows) > 1 else ""
+                notice(
+                    f"row {rows[0]}{more}: an empty cell under {quoted(table.headings[key])} is "
+                    f"taken for {meaning}"
+                )
+
+
+def _refuse_doubts(table: Table, layout: Layout) -> None:
+    """A heading that looks like an absent key's, and names that disagree with those that are
+    read."""
     needed = {key for choice in layout.required for key in choice}
     for key, column in layout.columns.items():
-        if key not in {*table.cells, *needed}:
-            for reason in objections(list(table.others), [column]):
-                raise InputError(f"the column {reason}; then head it {key}, or else remove it")
-        for heading, cells in table.others.items() if column.known and key in table else ():
+        for heading in table.others if key not in {*table.cells, *needed} else ():
+            if reason := column.objection(heading):
+                raise InputError(
+                    f"the column {reason}, or if it plays no part, use "
+                    f"{layout.file.to_read('ignore', heading)}"
+                )
+        for heading, cells in (
+            table.others.items()
+            if column.known and key in table and key not in (layout.chosen or ())
+            else ()
+        ):
             if holds_names([as_text(cell) for cell in cells[:100]], column.known):
                 other = replace(table, cells={key: cells}).indices(key, column.known)
                 require(
                     (other == table.indices(key, column.known)).all(),
                     f"the columns {quoted(table.headings[key])} and {quoted(heading)} name "
-                    f"different {key}s; head each with what it is, or remove one",
+                    f"different {key}s; {which_of([table.headings[key], heading], key, layout)}",
                 )
 
 
@@ -109,6 +207,10 @@ def _body(header: Header, layout: Layout) -> Iterator[tuple[int, Row]]:
         if number == header.row or not any(map(as_text, row)):
             continue
         if len(row) < width:
+            if layout.corner and delimiter and len(row) > 1 and any(header.keys[len(row) :]):
+                notice(
+                    f"row {number} has fewer cells than the header, and the last are taken for 0"
+                )
             row = [*row, *[None] * (width - len(row))]
         elif len(row) > width and delimiter and not _NOTE.match(as_text(row[0])):
             require(
@@ -163,15 +265,16 @@ def _name_the_ignored(
     header: Header, layout: Layout, grid: NDArray[np.object_], beyond: bool
 ) -> None:
     needed = {key for choice in layout.required for key in choice}
+    told = [*map(folded, [*layout.ignored, *layout.file.where])]
     absent = [
         key for key in layout.columns if key not in {*header.keys, *needed} and "_n" not in key
     ]
     ignored, guesses = [], []
     for at, (cell, key) in enumerate(zip(header.cells, header.keys, strict=True)):
-        if cell and not key and loose(cell) not in layout.own:
+        if cell and not key and loose(cell) not in layout.own and folded(cell) not in told:
             ignored.append(quoted(cell))
             guesses += [key for key in absent if near_heading(key, [cell])]
-        elif not cell and any(map(as_text, grid[:, at])):
+        elif not (cell or key) and any(map(as_text, grid[:, at])):
             ignored.append(f"number {at + 1} (with no heading)")
     if beyond:
         ignored.append("beyond the last heading")

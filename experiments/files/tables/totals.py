@@ -25,8 +25,12 @@ def sums_of_others(values: Floats, runs: bool = False) -> Bools:
     return np.isclose(np.reshape(sums, (-1, *values.shape)), values, rtol=2e-3, atol=0)
 
 
+def is_total(label: str) -> bool:
+    return bool(_LABEL.fullmatch(folded(label)))
+
+
 def labelled_totals(table: Table, key: str) -> Bools:
-    return np.array([bool(_LABEL.fullmatch(folded(text))) for text in table.texts(key)], bool)
+    return np.array([*map(is_total, table.texts(key))], bool)
 
 
 def refuse_totals(table: Table, totals: Bools) -> None:

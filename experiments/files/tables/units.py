@@ -1,10 +1,10 @@
 """A heading is a name and a unit: "Flow (Veh/5 Minutes)" is a flow, per 5 minutes."""
 
 import re
+import unicodedata
 from typing import NamedTuple
 
 from experiments.files.tables.numbers import SYMBOL
-from experiments.files.tables.table import folded
 
 _MINUTE, _HOUR, _SECOND = "min(?:ute)?s?", "h(?:(?:ou)?rs?)?", "s(?:ec(?:ond)?s?)?"
 _PER = "(?:per|an?|each|veh)"
@@ -33,6 +33,12 @@ _UNITS = {
 class Heading(NamedTuple):
     name: str
     unit: str
+
+
+def folded(text: str) -> str:
+    """`text` without the differences that people do not mean: case, and spaces or underscores."""
+    plain = unicodedata.normalize("NFKC", text).casefold().strip(" \t\ufeff\u200b")
+    return re.sub(r"[\s_]+", "_", plain)
 
 
 def loose(heading: str) -> str:

@@ -1,0 +1,174 @@
+"""Speeds and counts by place and time, as observed and as a solution would have them."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from functools import cached_property
+from itertools import pairwise
+
+import numpy as np
+
+from analytics.solution import Solution
+from sim import Place, Reading, Scenario
+from sim.arrays import Bools, Floats, Ints
+from sim.errors import require
+from sim.loading.fluid import Curve
+
+QUARTER = 15  # minutes; the fit's weights suit bands of this length or twice it
+SLOW = 0.3  # delay over free-flow time, from which there is a jam
+
+
+@dataclass(frozen=True, eq=False)
+class Detectors:
+    """`values` has a row for each detector from the road's end up, and a column for each band
+    between `edges`; NaN is no observation. Each is `km` from the end, on the stretch after its
+    row."""
+
+    scenario: Scenario
+    km: Floats
+    rows: Ints
+    edges: Floats
+    values: Floats
+
+    @classmethod
+    def of(cls, scenario: Scenario, readings: Sequence[Reading], rates: Floats) -> "Detectors":
+        """Pools the `rates` of short bands. A pooled band needs readings for half its time."""
+        rows = np.array([
+            np.searchsorted(scenario.km, (km or 0) - 1e-6) if ramp is None else ramp
+            for km, *_, ramp in readings
+        ])  # fmt: skip
+        require(
+            rows.max() < len(scenario.ramps)
+            and (np.isfinite(scenario.km).all() or all(it.km is None for it in readings)),
+            "a detector is not on this road, as its distances have changed; fit it to its tables "
+            "again",
+        )
+        km = np.array(
+            [
+                scenario.km[row] if it.km is None else it.km
+                for it, row in zip(readings, rows, strict=True)
+            ]
+        )
+        _, first, which = np.unique(np.c_[rows, np.nan_to_num(km)], True, True, axis=0)
+        start, end = np.array([it[1:3] for it in readings], float).T
+        usual = float(np.median(end - start))
+        width = usual * np.ceil(QUARTER / usual - 1e-6)
+        edges = start.min() + width * np.arange(
+            np.ceil((end.max() - start.min()) / width - 1e-6) + 1
+        )
+        edges[-1] = end.max()
+        values = np.full((len(first), len(edges) - 1), np.nan)
+        for band, (low, high) in enumerate(pairwise(edges)):
+            overlap = (np.minimum(end, high) - np.maximum(start, low)).clip(0)
+            minutes, sums = (np.bincount(which.ravel(), overlap * part) for part in (1, rates))
+            np.divide(sums, minutes, out=values[:, band], where=minutes >= (high - low) / 2 - 1e-9)
+        alive = np.isfinite(values).any(axis=1)
+        require(
+            alive.any(), f"no detector has readings for half of any {QUARTER} minutes; give more"
+        )
+        return cls(scenario, km[first][alive], rows[first][alive], edges, values[alive])
+
+    @property
+    def middles(self) -> Floats:
+        return (self.edges[:-1] + self.edges[1:]) / 2
+
+
+class Speeds(Detectors):
+    """Its `values` are paces, in minutes a km."""
+
+    @classmethod
+    def observed(cls, scenario: Scenario) -> "Speeds":
+        readings = scenario.observed_speeds
+        return cls(**vars(cls.of(scenario, readings, 60 / np.array([it.value for it in readings]))))
+
+    @cached_property
+    def delays(self) -> Floats:
+        """D: from the top down to each row, by band. The first row takes all that is left.
+
+        Each detector speaks for the road halfway to the nearest others that have a reading.
+        """
+        scenario, delays = (
+            self.scenario,
+            np.full((len(self.scenario.ramps), len(self.middles)), np.nan),
+        )
+        for band, paces in enumerate(self.values.T):
+            if (known := np.isfinite(paces)).any():
+                borders = (self.km[known][:-1] + self.km[known][1:]) / 2
+                marks = np.unique([0, *scenario.km, *borders])
+                free = np.diff(np.interp(marks, [0, *scenario.km], [0, *scenario.free_flow]))
+                slow = np.diff(marks) * paces[known][np.searchsorted(borders, marks[:-1], "right")]
+                above = np.append((slow - free).clip(0)[::-1].cumsum()[::-1], 0)
+                delays[:, band] = above[[0, *np.searchsorted(marks, scenario.km[1:])]]
+        return delays
+
+    @cached_property
+    def heads(self) -> list[int]:
+        """The rows that are slow behind, in some band, and far less so after."""
+        drive = self.scenario.drive
+        slowness = np.zeros((len(drive) + 1, len(self.middles)))  # that beyond the first row is 0
+        for row in reversed(range(len(drive) - 1)):
+            delay = self.delays[row] - self.delays[row + 1]
+            slowness[row + 1] = delay / drive[row + 1] if drive[row + 1] else slowness[row + 2]
+        is_head = (slowness[1:] > SLOW) & (slowness[:-1] < slowness[1:] / 2)
+        return np.flatnonzero(is_head.any(axis=1)).tolist()
+
+    @property
+    def is_ever_slow(self) -> Bools:
+        """For each detector."""
+        scenario = self.scenario
+        free = scenario.drive[self.rows] / np.diff(scenario.km, prepend=0)[self.rows].clip(1e-9)
+        return np.asarray((self.values > (1 + SLOW) * free[:, None]).any(axis=1) & (free > 0))
+
+    def modelled(self, solution: Solution) -> Floats:
+        """The model's D. Each wait is placed at the clock time halfway through it."""
+        samples = self.edges[:-1] + np.outer((np.arange(15) + 0.5) / 15, np.diff(self.edges))
+        waits = []
+        for row in range(len(self.scenario.ramps)):
+            reach, wait = solution.wait(Place("bottleneck", row))
+            waits.append(Curve(reach + wait / 2, wait)(samples).mean(axis=0))
+        return np.cumsum(waits[::-1], axis=0)[::-1]
+
+    def misses(self, solution: Solution) -> Floats:
+        return self.modelled(solution) - self.delays
+
+
+class Counts(Detectors):
+    """Its `values` are flows, in vehicles a minute."""
+
+    @classmethod
+    def observed(cls, scenario: Scenario) -> "Counts":
+        readings = scenario.observed_counts
+        flows = np.array([it.value / (it.end - it.start) for it in readings])
+        return cls(**vars(cls.of(scenario, readings, flows)))
+
+    @cached_property
+    def means(self) -> Floats:
+        return np.asarray(np.nanmean(self.values, axis=1).clip(1e-9))
+
+    def modelled(self, solution: Solution) -> Floats:
+        """The flow out of the bottleneck at the top of each detector's stretch."""
+        counts = [_outflow(solution, row)(self.edges) for row in self.rows.tolist()]
+        return np.asarray(np.diff(counts) / np.diff(self.edges))
+
+    def misses(self, solution: Solution) -> Floats:
+        """As shares of each detector's mean."""
+        return np.asarray((self.modelled(solution) - self.values) / self.means[:, None])
+
+    def shape(self, times: Floats) -> Floats:
+        """The log of the flow at some times, less its mean."""
+        known = np.isfinite(self.values)
+        usual = self.means @ known
+        shares = np.nansum(self.values, axis=0)[usual > 0] / usual[usual > 0]
+        logs = np.log(np.interp(times, self.middles[usual > 0], shares).clip(1e-3))
+        return np.asarray(logs - logs.mean())
+
+
+def busiest_flows(solution: Solution) -> Floats:
+    """Through each bottleneck, in vehicles a minute, over its busiest quarter of an hour."""
+    counts = (_outflow(solution, row) for row in range(len(solution.scenario.ramps)))
+    return np.array(
+        [(count(count.times + QUARTER) - count.values).max() / QUARTER for count in counts]
+    )
+
+
+def _outflow(solution: Solution, row: int) -> Curve:
+    return Curve(solution.leaving(row), solution.passed(Place("bottleneck", row)))

@@ -1,0 +1,59 @@
+"""The flags that change how a command reads its scenario and its tables: --set, --where,
+--column."""
+
+from collections.abc import Callable
+from functools import wraps
+from inspect import Parameter, signature
+from typing import Annotated, Any
+
+from typer import Option
+
+import experiments
+
+_TABLES = ("tolls", "schedule", "times", "speeds", "counts")
+_FLAGS = {
+    "changes": Option("--set", metavar="KEY=VALUE", help="Change the scenario first. Repeats."),
+    "where": Option(
+        "--where", metavar="COLUMN=VALUE", help="Keep only these rows of a table. Repeats."
+    ),
+    "columns": Option(
+        "--column", metavar="KEY=HEADING", help="What a heading means, or ignore=HEADING. Repeats."
+    ),
+}
+
+
+def reads(command: Callable[..., None]) -> Callable[..., None]:
+    """Gives a command those flags. If it has a parameter `today`, that is the unchanged
+    scenario."""
+    own = signature(command).parameters
+    tables = [name for name in _TABLES if name in own]
+
+    @wraps(command)
+    def run(
+        changes: list[str] | None, where: Any = None, columns: Any = None, **given: Any
+    ) -> None:
+        if changes:
+            from experiments.files.scenario.changes import changed, parse_changes
+            from sim.errors import located
+
+            today = experiments.load_scenario(given["scenario"] or "three-ramps")
+            with located("--set"):
+                given["scenario"] = changed(today, parse_changes(";".join(changes)))
+            given |= {"today": today} if "today" in own else {}
+        if where or columns:
+            from experiments.files.sheets.source import with_flags
+
+            given |= with_flags({name: given[name] for name in tables}, where or [], columns or [])
+        command(**given)
+
+    flags = [
+        Parameter(
+            name, Parameter.KEYWORD_ONLY, default=None, annotation=Annotated[list[str] | None, flag]
+        )
+        for name, flag in _FLAGS.items()
+        if tables or name == "changes"
+    ]
+    shown = [*(parameter for name, parameter in own.items() if name != "today"), *flags]
+    vars(run)["__signature__"] = signature(command).replace(parameters=shown)
+    run.__annotations__ = {parameter.name: parameter.annotation for parameter in shown}
+    return run
