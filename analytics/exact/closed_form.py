@@ -11,7 +11,7 @@ from analytics.exact.corridor import Corridor
 from analytics.solution import Accuracy, Applicability, Solution
 from sim import Place, Scenario
 from sim.arrays import Bools, Floats, Ints
-from sim.model.cost import Side
+from sim.model.cost import ScheduleCost, Side
 
 # A curved cost is drawn with chords that miss it by this share of the highest price at most.
 _CHORD_ERROR = 1e-7
@@ -35,6 +35,10 @@ class Rings:
     def preferred(self) -> float:
         return float(self.scenario.preferred[self.scenario.classes[0][1]])
 
+    @property
+    def cost(self) -> ScheduleCost:
+        return self.scenario.costs[0]
+
     @cached_property
     def _beta_steps(self) -> Floats:
         """betabar_k."""
@@ -48,7 +52,7 @@ class Rings:
 
     @cached_property
     def starts(self) -> Floats:
-        return self.preferred + self.scenario.cost.window_start(self._lengths)
+        return self.preferred + self.cost.window_start(self._lengths)
 
     @cached_property
     def ends(self) -> Floats:
@@ -57,12 +61,12 @@ class Rings:
     @cached_property
     def levels(self) -> Floats:
         """cbar(T[i,k])."""
-        return self.scenario.cost(self.starts - self.preferred)
+        return self.cost(self.starts - self.preferred)
 
     @cached_property
     def breakpoints(self) -> Floats:
         """Times between which every price is a constant less a multiple of c(t)."""
-        kinks = self.preferred + self.scenario.cost.kinks
+        kinks = self.preferred + self.cost.kinks
         kinks = kinks[(kinks > self.starts.min()) & (kinks < self.ends.max())]
         times = np.unique(np.r_[self.starts.ravel(), self.ends.ravel(), kinks])
         # Two windows that share an end may differ there by round-off.
@@ -77,7 +81,7 @@ class Rings:
 
     def prices(self, times: Floats) -> Floats:
         """P_i(t) = sum over l of betabar_l max(0, cbar(T[i,l]) - c(t)), a row a ramp."""
-        cost = self.scenario.cost(times - self.preferred)
+        cost = self.cost(times - self.preferred)
         steps = self._beta_steps[:, None]
         return np.array(
             [(steps * np.maximum(row[:, None] - cost, 0)).sum(axis=0) for row in self.levels]
@@ -89,9 +93,7 @@ class Rings:
         # The slope is taken a hair inside, where round-off cannot put it across a kink.
         inside = 1e-9 if end == "left" else 1 - 1e-9
         times = self.breakpoints[:-1] + inside * np.diff(self.breakpoints) - self.preferred
-        return np.asarray(
-            -beta * self.scenario.cost.slope(times, "right" if end == "left" else "left")
-        )
+        return np.asarray(-beta * self.cost.slope(times, "right" if end == "left" else "left"))
 
     def arriving(self, times: Floats) -> Bools:
         """Whether each interval between `times` is in the ring of each (ramp, group)."""
@@ -166,4 +168,4 @@ def _follow_curves(rings: Rings) -> tuple[Floats, float]:
     if not is_curved(scenario.cost):
         return times, 0.0
     allowed = float(_CHORD_ERROR * rings.prices(times).max())
-    return halved(scenario.cost, rings.preferred, times, allowed / scenario.beta.max()), allowed
+    return halved(rings.cost, rings.preferred, times, allowed / scenario.beta.max()), allowed

@@ -24,7 +24,7 @@ def check_closed_form(
     require_gentle_cost(scenario)
     corridor = Corridor.of(scenario, policy, meters)
     road, rings = corridor.road, Rings(corridor.road)
-    reasons = [*_preferred_times(road), *_spare_capacity(corridor)] or [*_prices(rings, corridor)]
+    reasons = [*_unlike_wishes(road), *_spare_capacity(corridor)] or [*_prices(rings, corridor)]
     if reasons:
         return Applicability(tuple(reasons), sufficient_condition=False)
     if road.evening:
@@ -41,7 +41,9 @@ def reject_steep_cost(scenario: Scenario, times: Floats, arriving: Bools) -> Non
     inset = 1e-9 * np.diff(times)
     for group, used in enumerate(np.any(arriving, axis=0)):
         ends = np.r_[(times[:-1] + inset)[used], (times[1:] - inset)[used]]
-        fall = -scenario.beta[group] * scenario.cost.slope(ends - scenario.preferred[group], "left")
+        fall = -scenario.beta[group] * scenario.costs[group].slope(
+            ends - scenario.preferred[group], "left"
+        )
         if np.any(fall >= 1 - 1e-12):
             raise InputError(
                 f"{scenario.origin}: schedule_cost: for group {group + 1} (beta = "
@@ -60,7 +62,9 @@ def _end(scenario: Scenario) -> str:
     return "departure" if scenario.evening else "arrival"
 
 
-def _preferred_times(scenario: Scenario) -> Iterator[str]:
+def _unlike_wishes(scenario: Scenario) -> Iterator[str]:
+    if scenario.has_unlike_costs:
+        yield "the groups' schedule costs are not multiples of one another"
     if np.ptp(scenario.preferred[scenario.demand.any(axis=0)]) > 0:
         yield f"the groups have different preferred {_end(scenario)} times"
 
@@ -178,5 +182,5 @@ def _sufficient_condition(rings: Rings) -> bool:
     spare = here - upstream
     floor = np.maximum(-1 / beta.max(), -spare / (here * beta.max() - upstream * beta.min()))
     ceiling = spare / (beta.max() * upstream)
-    least, greatest = scenario.cost.slope_range(*rings.breakpoints[[0, -1]] - rings.preferred)
+    least, greatest = rings.cost.slope_range(*rings.breakpoints[[0, -1]] - rings.preferred)
     return bool(np.all((floor < least) & (greatest < ceiling)))

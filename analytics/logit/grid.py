@@ -44,25 +44,26 @@ class Grid:
         near: Logsums | None = None,
     ) -> "Grid":
         """With `coarseness` times the usual step. `near` are a neighbouring solution's costs."""
-        used, cost = scenario.demand.any(axis=0), scenario.cost
+        used = np.flatnonzero(scenario.demand.any(axis=0))
         beta, preferred = scenario.beta[used], scenario.preferred[used]
         peak = longest_service(scenario, controls)
-        at_its_ends = float(cost(cost.window_start(peak)))
-        slopes = cost.slope_range(*cost.reach(at_its_ends + 3 * scale))
-        steepest = beta.max() * max(map(abs, slopes))
+        at_its_ends = max(float(cost(cost.window_start(peak))) for cost in scenario.costs)
+        steepest = scenario.steepest_below(used, at_its_ends + 3 * scale)
         step = float(coarseness * min(scale / (3 * (1 + steepest)), 1.0))
 
         tolls = _dearest(scenario, controls) / scenario.worth[used]
         if near and has_feedback(scenario, controls):  # no one capacity then bounds the peak
             at_its_ends = max(at_its_ends, float((near.excess.max() - tolls.min()) / beta.min()))
-        early, late = cost.reach(at_its_ends + ((_TAIL * scale + tolls) / beta).max())
+        early, late = scenario.reach(used, at_its_ends + ((_TAIL * scale + tolls) / beta).max())
         first, last = scenario.profile.span if scenario.profile else (0, 0)
         first, last = first + preferred.min() + early, last + preferred.max() + late
         cells = len(scenario.classes) * (last - first + scenario.free_flow[-1]) / step
         widest = min(coarseness, 2) * scale / steepest
         wishes = np.ptp(scenario.profile.span) / widest if scenario.profile else 1
         # A curved cost keeps a matrix of these for each group.
-        pairs = wishes * (last - first) / step * (1 if type(cost) is LinearCost else used.sum())
+        pairs = (
+            wishes * (last - first) / step * (1 if type(scenario.cost) is LinearCost else len(used))
+        )
         with located(scenario.origin):
             require(
                 peak <= limits.LOGIT_PEAK,
@@ -139,7 +140,7 @@ class Block:
         self.columns = slice(*np.searchsorted(grid.classes[1], [group, group + 1]))
         self._preferred = scenario.preferred[group] + grid.offsets
         self._rates: Floats | None = None
-        if type(cost := scenario.cost) is LinearCost:  # a subclass may bend it
+        if type(cost := scenario.costs[group]) is LinearCost:  # a subclass may bend it
             self._rates = scenario.beta[group] / grid.scale * np.array([cost.early, cost.late])
         else:
             off_time = scenario.schedule_cost(group, grid.times[:, None], self._preferred)

@@ -12,11 +12,17 @@ ADD_LOGIT = (
 )
 
 
+_AS_GROUPS = (
+    "; or, as for Vickrey's example, put some fifty groups in place of the spread, each with its "
+    "own preferred time"
+)
+
 # What each method can take. A feature that is in no list is refused, and never ignored.
 _ANY_METHOD = {
     "preferred_arrival", "sources", "value_of_time", "currency", "tariffs", "capacity_factor",
     "elasticity", "rest_of_trip", "observed", "trips", "leaving", "meter_rate", "ramp_capacity",
-    "beta", "preferred", "lanes", "km", "responsive_meter", "observed_speeds", "observed_counts",
+    "beta", "early", "late", "preferred", "lanes", "km", "responsive_meter", "observed_speeds",
+    "observed_counts",
 }  # fmt: skip
 _WAY_HOME = _ANY_METHOD | {"evening", "exits"}
 _NEEDS_LOGIT = {
@@ -46,6 +52,14 @@ def require_gentle_cost(scenario: Scenario) -> None:
     """In the paper's morning, a minute earlier must cost less than a minute in a queue."""
     if is_papers_corridor(scenario) and isinstance(cost := scenario.cost, LinearCost):
         for number, group in enumerate(scenario.groups, 1):
+            if group.early:
+                require(
+                    group.early < 1,
+                    f"{scenario.origin}: group.{number}.early = {group.early:g}, so queueing "
+                    f"would be no worse than arriving early and no equilibrium exists; lower it "
+                    f"below 1",
+                )
+                continue
             require(
                 group.beta * cost.early < 1,
                 f"{scenario.origin}: schedule_cost.early = {cost.early:g} times group {number}'s "
@@ -64,7 +78,8 @@ def require_solvable(scenario: Scenario, policy: Policy, method: str) -> None:
         require(scenario.logit_scale or method != "logit", f"for the logit method, {ADD_LOGIT}")
         require(
             scenario.logit_scale or is_papers_corridor(scenario) or is_way_home(scenario),
-            f"{_beyond_the_paper(scenario)} can be solved only with logit choice; {ADD_LOGIT}",
+            f"{_beyond_the_paper(scenario)} can be solved only with logit choice; {ADD_LOGIT}"
+            + (_AS_GROUPS if scenario.profile else ""),
         )
     with located(f"policy {quoted(str(policy))}"):
         _require_policy(scenario, policy)

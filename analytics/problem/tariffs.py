@@ -31,7 +31,8 @@ def tariff_tolls(scenario: Scenario, policy: Policy, meters: Controls) -> dict[P
             }
         swing = sum(np.ptp(toll.amounts) for toll in tolls.values())
         spare = max(reach - lead, 0)
-        dodging = scenario.beta * scenario.worth * scenario.cost(np.array([-spare, spare])).min()
+        least = [cost([-spare, spare]).min() for cost in scenario.costs]
+        dodging = scenario.beta * scenario.worth * least
         if (
             not tolls
             or dodging[used].min() > swing

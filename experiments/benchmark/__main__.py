@@ -16,9 +16,10 @@ from timeit import repeat
 import numpy as np
 
 from analytics import make_schedule
-from experiments import load_scenario, solve, vary
+from experiments import fit, load_scenario, solve, vary
 from experiments.benchmark.baselines import ciw_network, textbook_simpy
-from experiments.examples.generated import freeway, large_freeway
+from experiments.examples.detectors import readings
+from experiments.examples.generated import freeway, large_freeway, with_planted_heads
 from experiments.files.readers.schedule_file import read_schedule
 from experiments.files.scenario.scenario_file import to_toml
 from experiments.text.labels import number
@@ -130,6 +131,27 @@ def logit() -> Iterator[Row]:
         yield f"Solving {name}: {size}", duration(seconds(partial(solve, road, policy)))
 
 
+def jams() -> Iterator[Row]:
+    room = load_scenario("jam")
+    points = replace(room, jam_density=None)
+    drop = vary(points, {"capacity_drop": 0.07})
+    band = vary(points, {"ramp.Ridge Road.share@06:00-07:30": 0.6})
+    took = (duration(seconds(partial(solve, road))) for road in (points, band, drop, room))
+    yield "Solving jam with point queues; and a band; and a drop; with room", "; ".join(took)
+    for name, roads, sizes in (
+        ("with point queues; and a drop", (points, drop), [10**7]),
+        ("with room", (room,), [10**6, 10**7]),
+    ):
+        for agents in sizes:
+            schedule, _ = make_schedule(solve(roads[-1]).solution, agents)
+            took = (duration(seconds(partial(engine, "vector", road, schedule))) for road in roads)
+            yield f"`vector` engine, {agents:,} agents on jam {name}", "; ".join(took)
+    given, changes = with_planted_heads(0)
+    speeds, counts = readings(solve(vary(given, changes)).solution, 0)
+    work = partial(fit, given, speeds=speeds, counts=counts)
+    yield "`fit` of 8 rows to 8 detectors, on both cores", duration(seconds(work))
+
+
 def engines() -> Iterator[Row]:
     for name, model, vehicles in (
         ("Ciw", ciw_network, VEHICLES),
@@ -155,7 +177,7 @@ def main() -> None:
         sys.exit("That is too much: they do not do the same job.")
     print("| Job | Measured |\n| --- | --- |")
     # The commands go first, since a child's peak memory counts that of its parent.
-    for rows in (commands, calls, logit, engines):
+    for rows in (commands, calls, logit, jams, engines):
         for row in rows():
             print(f"| {' | '.join(row)} |", flush=True)
 

@@ -189,3 +189,34 @@ def freeway(
         ],
         "ramp": ramps[::-1],
     }
+
+
+def with_planted_heads(seed: int) -> tuple[dict[str, Any], dict[str, float]]:
+    """A freeway as its planner believes it to be, and the changes that make it the true one."""
+    random = np.random.default_rng(seed)
+    joining = [11_000, *random.uniform(1200, 2200, 7)]
+    leaving = [0, *random.uniform(900, 1700, 7)]
+    road = {
+        "preferred_arrival": "08:15",
+        "schedule_cost": {"early": 0.6, "late": 2.4},
+        "logit_scale_min": 10,
+        "speed_km_h": 100,
+        "lane_capacity_veh_h": 2000,
+        "jam_density_veh_km": 118,
+        "ramp": [
+            {
+                "km_to_destination": 24 - 3 * row,
+                "lanes": 4,
+                "demand": round(on),
+                "leaving": round(off),
+            }
+            for row, (on, off) in enumerate(zip(joining, leaving, strict=True))
+        ],
+        "tariff": [{"name": "peak", "bands": [{"from": "07:15", "to": "08:15", "toll_min": 6}]}],
+    }
+    through = np.cumsum(np.subtract(joining, leaving))[::-1]
+    truth = {"preferred_spread_min": random.uniform(35, 50)}
+    for number, hours in ((random.integers(1, 3), 2.55), (random.integers(4, 6), 2.3)):
+        hours += random.uniform(-0.1, 0.1)  # that it needs to serve its traffic
+        truth[f"ramp.{number}.capacity_factor"] = through[number - 1] / hours / 8000
+    return road, truth

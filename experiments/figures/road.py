@@ -100,13 +100,14 @@ def plot_window(result: Result, axes: Panels = None) -> Figure:
     preferred = max(scenario.preferred, key=lambda time: vehicles[scenario.preferred == time].sum())
     times, travelling = _travelling(result, scenario.preferred == preferred)
     length = float(np.diff(times) @ travelling) or 1
-    start = float(scenario.cost.window_start(length))
-    ends, level = preferred + np.array([start, start + length]), float(scenario.cost(start))
+    cost = scenario.costs[vehicles.argmax()]
+    start = float(cost.window_start(length))
+    ends, level = preferred + np.array([start, start + length]), float(cost(start))
     first, last = preferred + 1.25 * (ends - preferred)
     times, anyone = _travelling(result, vehicles > 0)
     ax.stairs(level * anyone, times.clip(*ends), fill=True, color=PALE)
     times = _through_kinks(scenario, first, last)
-    ax.plot(times, scenario.cost(times - preferred), color=INK)
+    ax.plot(times, cost(times - preferred), color=INK)
     ax.plot(ends, [level, level], "o--", color=GREY, markersize=4)
     clock_axis(ax, scenario, (first, last), marks.timed_label(scenario))
     ax.set(ylabel="Cost at beta = 1 (min)", ylim=(0, None))

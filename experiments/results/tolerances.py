@@ -64,8 +64,8 @@ def agent_tolerances(
             tolls[passing] += _swing(toll.times, toll.amounts, times[passing])
     first, last = solution.common_clock[0] - times.max(), solution.common_clock[-1] + times.max()
     slopes = [
-        max(map(abs, scenario.cost.slope_range(first - preferred, last - preferred)))
-        for preferred in scenario.preferred
+        max(map(abs, cost.slope_range(first - preferred, last - preferred)))
+        for cost, preferred in zip(scenario.costs, scenario.preferred, strict=True)
     ]
     # In the evening the schedule cost goes by the departure, which has no error.
     steepness = np.zeros(len(slopes)) if scenario.evening else scenario.beta * slopes

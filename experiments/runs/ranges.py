@@ -114,6 +114,11 @@ def _savings(refit: _Refit) -> tuple[str, dict[str, float], str]:
 
 def _assuming(scenario: Scenario, name: str) -> Scenario:
     scale, slopes = ASSUMPTIONS.get(name, (1, 1))
-    groups = tuple(replace(group, beta=group.beta * slopes) for group in scenario.groups)
+    groups = tuple(
+        replace(group, early=group.early * slopes, late=group.late * slopes)
+        if group.early and group.late
+        else replace(group, beta=group.beta * slopes)
+        for group in scenario.groups
+    )
     logit_scale = max(scenario.logit_scale * scale, limits.LEAST_SCALE)
     return replace(scenario, logit_scale=logit_scale, groups=groups)

@@ -139,6 +139,7 @@ def _comparable(variant: Variant, scenario: Scenario) -> Variant:
     for what, is_same in (
         ("logit_scale_min", road.logit_scale == scenario.logit_scale),
         ("schedule_cost", road.cost == scenario.cost),
+        ("groups' early and late", road.costs == scenario.costs),
         ("groups' beta", np.array_equal(road.beta, scenario.beta)),
         ("choice of preferred arrival or departure", road.evening == scenario.evening),
     ):

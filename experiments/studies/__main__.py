@@ -18,14 +18,15 @@ from sim.progress import progress_bar
 STUDIES = (
     "policy_table", "theorems", "all_policies", "convergence", "smallest_fault", "qrp_map",
     "growing_demand", "beta_spread", "steps", "reach", "evenings", "logit_scale", "elasticity",
-    "wider_road", "animation",
+    "wider_road", "capacity_drop", "responsive_meters", "planted_heads", "animation",
 )  # fmt: skip
 OPENING = """\
 # Results
 
 `make results` writes this folder from the scripts in
 [experiments/studies](../experiments/studies). Times and costs are minutes, and totals
-vehicle-minutes. Every corridor is made up.
+vehicle-minutes. Every corridor is made up. [A page of its own](literature.md) sets qrpsim beside
+the closed forms of the literature.
 
 ## The paper's figures
 
@@ -68,7 +69,8 @@ def main(folder: Path) -> None:
         for name in STUDIES:
             sections.append(section(name, stage.path))
             bar.update()
-        stage.write([("README.md", "\n".join(sections))])
+        literature = section("literature", stage.path).removeprefix("#")
+        stage.write([("README.md", "\n".join(sections)), ("literature.md", literature)])
 
 
 if __name__ == "__main__":

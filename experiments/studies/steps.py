@@ -1,10 +1,17 @@
 """How many steps are enough?
 
-Each marker is the verified tariff that `design` found. On one bottleneck, with slopes e and l, n
-sudden steps can win n / (n + 1 - e l / ((e + l)(1 + l))) of the optimum's saving. Laih's
-n / (n + 1) is a little lower, since here those who leave as the toll falls pay part of it. With
-round amounts and one-minute transitions, the search comes within about 0.01 of the formula. Three
-steps win 72% to 80% where each ramp has its own timetable, and each further step adds less.
+What one step wins of the optimum's saving depends on how it is paid. With slopes e = 3.9 / 6.4 and
+l = 15.21 / 6.4, there are three conventions:
+
+- Laih lets those who would dodge the toll wait in a separate lane. n steps win n / (n + 1): 50%.
+- Arnott, de Palma and Lindsey let a mass depart as the toll ends: 54.2%.
+- Ours is paid on entering, and each step is spread over a transition: 53.6% with one minute, on
+  a peak of two and a half hours. As the transition shrinks, n steps win n / (n + 1 - e l / ((e +
+  l)(1 + l))).
+
+Each marker is the verified tariff that `design` found, with round amounts, and comes within about
+0.01 of that formula. Three steps win 72% to 80% where each ramp has its own timetable, and each
+further step adds less.
 """
 
 from pathlib import Path

@@ -100,8 +100,13 @@ def ranked(comparison: Comparison, cases: list[str]) -> list[str]:
 
 
 def ranked_proposals(comparison: Comparison) -> list[str]:
-    """The user's own, if there are so many that they need a ranking."""
-    own = ranked(comparison, [label for label in comparison.cases if labels.is_proposal(label)])
+    """All that could be built, unlike ideal tolls, if there are so many as to need a ranking."""
+    real = [
+        label
+        for label in comparison.cases
+        if labels.is_proposal(label) or not Policy.of(label, comparison.scenario).has_tolls
+    ]
+    own = ranked(comparison, real)
     return own if len(own) >= _MANY_PROPOSALS else []
 
 
@@ -129,8 +134,8 @@ def tested(comparison: Comparison) -> Iterator[tuple[str, str]]:
                 lowest, _, longest = scenario.responsive_meter
                 parts.append(
                     f"Each slows as the mainline fills, to {labels.number(60 * lowest)} vehicles "
-                    f"an "
-                    f"hour at the least, and holds nobody over {labels.counted(longest, 'minute')}."
+                    "an hour at the least, and lets go of those who have waited "
+                    f"{labels.counted(longest, 'minute')}."
                 )
             if policy.has_tolls:
                 parts.append(_ideal_tolls(scenario, case))

@@ -92,9 +92,8 @@ def _axis(
     tolls = sum(swing for place, swing in swings.items() if place.kind == "bottleneck")
     tolls += max((swing for place, swing in swings.items() if place.kind == "ramp"), default=0)
     dearest = (longest_wait + tolls / scenario.worth[used]) / scenario.beta[used]
-    early, late = scenario.cost.reach((dearest + _TAIL * eps / scenario.beta[used]).max())
-    slopes = scenario.cost.slope_range(*scenario.cost.reach(dearest.max() + 3 * eps))
-    steepest = scenario.beta[used].max() * max(map(abs, slopes))
+    early, late = scenario.reach(used, (dearest + _TAIL * eps / scenario.beta[used]).max())
+    steepest = scenario.steepest_below(used, dearest.max() + 3 * eps)
     first, last = scenario.profile.span if scenario.profile else (0, 0)
     first, last = first + scenario.preferred[used].min(), last + scenario.preferred[used].max()
     spacing = min(_SWING * eps / (1 + steepest), 0.8, widest)

@@ -49,6 +49,16 @@ class ScheduleCost(ABC):
         fields = asdict(self)
         return replace(self, **{"early": fields["late"], "late": fields["early"]})
 
+    def split(self, early: float, late: float) -> tuple[float, "ScheduleCost"]:
+        """A cost of this shape with other rates, as a beta and a cost that is this one when
+        early."""
+        fields = asdict(self)
+        require({"early", "late"} <= fields.keys(), "early and late need a linear or a power cost")
+        _check_rates(early, late)
+        beta = early / fields["early"]
+        # Rounded, so that costs which are multiples of one another come out as one.
+        return beta, replace(self, **{"late": float(f"{late / beta:.12g}")})
+
     @property
     def kinks(self) -> Floats:
         """Times, 0 among them, between which the slope is continuous and monotone."""

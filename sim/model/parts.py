@@ -63,15 +63,22 @@ class Group:
         Their preferred time, in minutes after the scenario's.
     value_of_time : float, optional
         Money for a vehicle-hour (alpha_k); by default the scenario's.
+    early, late : float, optional
+        Their own, in place of `beta`, where the schedule cost is linear or a power.
     """
 
     name: str
     beta: float = 1.0
     preferred: float = 0.0
     value_of_time: float | None = None
+    early: float | None = None
+    late: float | None = None
 
     def __post_init__(self) -> None:
         check_value_of_time(self.value_of_time)
+        if (self.early, self.late) != (None, None):
+            require(self.early and self.late, "give both early and late, above 0, or else beta")
+            require(self.beta == 1, "early and late stand in place of beta; remove it")
         require(0 < self.beta < np.inf, f"beta = {self.beta}; give a finite number above 0")
         require(np.isfinite(self.preferred), f"preferred = {self.preferred}; give finite minutes")
 

@@ -1,6 +1,6 @@
 """The road and its commuters. Everything is in minutes and vehicles, and indices start at 0."""
 
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 from dataclasses import MISSING, dataclass, field, fields, replace
 from functools import cached_property
 from html import escape
@@ -143,6 +143,8 @@ class Scenario:
                 group.value_of_time is None or self.value_of_time,
                 f"group.{number}.value_of_time needs a reference value; {_ADD_VALUE}",
             )
+            with located(f"group.{number}"):
+                self._beta_and_cost(group)
         names = [tariff.name.casefold() for tariff in self.tariffs]
         for tariff in self.tariffs:
             with located(f"tariff {quoted(tariff.name)}"):
@@ -306,9 +308,23 @@ class Scenario:
         """Each route's time at free flow."""
         return frozen(self.free_flow[self.routes.ramp] - self.beyond(self.routes.exit))
 
+    def _beta_and_cost(self, group: Group) -> tuple[float, ScheduleCost]:
+        if group.early and group.late:
+            return self.cost.split(group.early, group.late)
+        return group.beta, self.cost
+
     @cached_property
     def beta(self) -> Floats:
-        return frozen([group.beta for group in self.groups])
+        return frozen([self._beta_and_cost(group)[0] for group in self.groups])
+
+    @cached_property
+    def costs(self) -> tuple[ScheduleCost, ...]:
+        """c_k, which each group's beta multiplies. They differ on the late side alone."""
+        return tuple(self._beta_and_cost(group)[1] for group in self.groups)
+
+    @cached_property
+    def has_unlike_costs(self) -> bool:
+        return any(cost != self.costs[0] for cost in self.costs)
 
     @cached_property
     def worth(self) -> Floats:
@@ -365,7 +381,12 @@ class Scenario:
         """
         group = np.asarray(group, np.int64)
         wished = self.preferred[group] if preferred is None else preferred
-        return np.asarray(self.beta[group] * self.cost(np.subtract(arrival, wished)))
+        off_time = np.subtract(arrival, wished)
+        beta = self.beta[group]
+        if self.has_unlike_costs:
+            lateness = np.array([cost(1) / self.costs[0](1) for cost in self.costs])
+            beta = np.where(off_time > 0, beta * lateness[group], beta)
+        return np.asarray(beta * self.costs[0](off_time))
 
     def schedule_costs(self, arrival: Floats) -> Floats:
         """beta_k c(t), a row a group."""
@@ -376,7 +397,22 @@ class Scenario:
         return max(
             float(self.beta[group] * abs(slope))
             for group in np.flatnonzero(self.demand.any(axis=0))
-            for slope in self.cost.slope_range(*np.subtract((first, last), self.preferred[group]))
+            for slope in self.costs[group].slope_range(
+                *np.subtract((first, last), self.preferred[group])
+            )
+        )
+
+    def reach(self, groups: Iterable[int], level: float) -> tuple[float, float]:
+        """How early and how late any of some groups can be before its c_k passes `level`."""
+        early, late = zip(*(self.costs[group].reach(level) for group in groups), strict=True)
+        return min(early), max(late)
+
+    def steepest_below(self, groups: Iterable[int], level: float) -> float:
+        """The largest |beta_k c_k'| of some groups, where c_k is under `level`."""
+        return max(
+            float(self.beta[group] * abs(slope))
+            for group in groups
+            for slope in self.costs[group].slope_range(*self.costs[group].reach(level))
         )
 
     def trip_cost(

@@ -82,7 +82,7 @@ def problem_of(corridor: Corridor, tariffs: Mapping[Place, Toll]) -> Problem:
 
 def base_knots(scenario: Scenario, meters: Mapping[int, float]) -> Floats:
     """The cost's corners, with a knot beyond each end; and for a curve, rough chords."""
-    cost, peak = scenario.cost, longest_service(scenario, Controls(meters))
+    cost, peak = scenario.costs[0], longest_service(scenario, Controls(meters))
     own = np.r_[cost.kinks, cost.kinks[0] - 1, cost.kinks[-1] + 1]
     if is_curved(cost):
         far = peak * 1.2 ** np.arange(-25, 25)
@@ -142,10 +142,11 @@ def _highest_level(found: Found) -> float:
 
 def _with_chords(problem: Problem, level: float, sag: float) -> Problem:
     scenario, knots = problem.scenario, problem.knots
-    for preferred in np.unique(scenario.preferred[scenario.demand.any(axis=0)]):
-        while scenario.cost(knots[[0, -1]] - preferred).min() < level:
+    for group in sorted({group for _, group in scenario.classes}, key=scenario.preferred.item):
+        cost, preferred = scenario.costs[group], scenario.preferred[group]
+        while cost(knots[[0, -1]] - preferred).min() < level:
             knots = np.r_[1.5 * knots[0] - knots[-1] / 2, knots, 1.5 * knots[-1] - knots[0] / 2]
-        knots = halved(scenario.cost, preferred, knots, sag, level)
+        knots = halved(cost, preferred, knots, sag, level)
     knots = distinct(knots)
     tolls = {at: np.interp(knots, problem.knots, toll) for at, toll in problem.tolls.items()}
     return replace(problem, knots=knots, tolls=tolls)

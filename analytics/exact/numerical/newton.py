@@ -92,12 +92,11 @@ class Newton:
         problem, classes = self.tree.problem, self.tree.classes
         scenario, order = problem.scenario, np.argsort(classes["rank"])
         peak = longest_service(scenario, Controls(problem.meters))
-        starts = scenario.cost.window_start(
-            peak * self._demand[order].cumsum() / self._demand.sum()
-        )
+        cost = scenario.costs[scenario.demand.sum(axis=0).argmax()]
+        starts = cost.window_start(peak * self._demand[order].cumsum() / self._demand.sum())
         steps = -np.diff((classes["beta"] * (1 - perturbation * classes["rank"]))[order], append=0)
         rho = np.empty(len(order))
-        rho[order] = (steps * scenario.cost(starts))[::-1].cumsum()[::-1]
+        rho[order] = (steps * cost(starts))[::-1].cumsum()[::-1]
         window = starts[-1] + np.linspace(0, peak, 20)
         for index, commuters in enumerate(classes if problem.tariffs else ()):
             arrivals = window + scenario.preferred[commuters["group"]]

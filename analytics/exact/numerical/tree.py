@@ -211,7 +211,8 @@ def _classes(problem: Problem, index: Mapping[Place, int]) -> Records:
 
 def _by_arrival(problem: Problem) -> tuple[Floats, Floats, Floats, Floats]:
     scenario, knots = problem.scenario, problem.knots
-    costs = scenario.cost(knots[:, None] - scenario.preferred)
+    pairs = zip(scenario.costs, scenario.preferred, strict=True)
+    costs = np.column_stack([cost(knots - preferred) for cost, preferred in pairs])
     tolls = np.zeros((len(knots), len(scenario.ramps)))
     for ramp, column in enumerate(tolls.T if problem.by_root else ()):
         column += sum(problem.by_root[at] for at in route(ramp) if at in problem.by_root)

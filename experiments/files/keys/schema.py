@@ -170,7 +170,9 @@ class CostTable(_Table):
 
 class GroupTable(_Table):
     name: Name = ""
-    beta: Size
+    beta: Size | None = None
+    early: Size | None = None
+    late: Size | None = None
     preferred_arrival: Seconds | None = None
     preferred_departure: Seconds | None = None
     value_of_time: Size | None = None

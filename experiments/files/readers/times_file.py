@@ -30,6 +30,9 @@ _LAYOUT = Layout(
 )
 
 
+_PART = 0.75  # of the time at free flow
+
+
 def read_times(source: TableSource, scenario: Scenario) -> tuple[Observation, ...]:
     with located("the times" if isinstance(source, pd.DataFrame) else source):
         as_typed = read_table(source, _LAYOUT)
@@ -60,6 +63,12 @@ def read_times(source: TableSource, scenario: Scenario) -> tuple[Observation, ..
             len(start) <= limits.OBSERVATIONS,
             f"has {len(start):,} times, and the limit is {limits.OBSERVATIONS:,}; pool them into "
             f"bands",
+        )
+        require(
+            not table.file.where or minutes.min() > _PART * scenario.free_flow[-1],
+            f"the rows kept take as little as {minutes.min():.3g} minutes, where the whole road "
+            f"takes {scenario.free_flow[-1]:.3g} at free flow, so they are of a part of it; give "
+            f"the segments' sum at each time, or their speeds with --speeds",
         )
         end = start + length
         require(

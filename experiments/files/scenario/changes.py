@@ -206,6 +206,8 @@ def _setters(document: dict[str, Any]) -> dict[str, Setter]:
     setters["schedule_cost.shape"] = partial(_reshape, document["schedule_cost"])
     for number, group in enumerate(document["group"], 1):
         add(f"group.{number}", group, GroupTable.model_fields)
+        for key in ("beta", "early", "late"):
+            setters[f"group.{number}.{key}"] = partial(_put_slope, document, group, key)
     shares = [group.get("share", 0) for group in document["group"]]
     counts = ("demand", "leaving") if "trip" in document else ()
     for number, ramp in enumerate(document["ramp"], 1):
@@ -231,6 +233,17 @@ def _put(table: dict[str, Any], key: str, value: object) -> None:
         for group in table.get("group", ()) if rival.startswith("preferred") else ():
             group |= {key: group.pop(rival)} if rival in group else {}
     table[key] = value
+
+
+def _put_slope(document: dict[str, Any], group: dict[str, Any], key: str, value: object) -> None:
+    """A group that gets its own rate for one side keeps what it had on the other."""
+    beta, cost = group.pop("beta", None), document["schedule_cost"]
+    for side in ("early", "late"):
+        if key == "beta":
+            group.pop(side, None)
+        elif beta:
+            group[side] = beta * cost.get(side, 1)
+    group[key] = value
 
 
 def _put_band(document: dict[str, Any], key: str, value: object) -> None:

@@ -130,7 +130,8 @@ def to_document(scenario: Scenario) -> dict[str, Any]:
         ),
         "schedule_cost": {"shape": scenario.cost.shape, **cost},
         "group": [
-            {"name": group.name, "beta": float(group.beta)}
+            {"name": group.name}
+            | (_given(early=group.early, late=group.late) or {"beta": float(group.beta)})
             | ({preferred: clock(group.preferred)} if group.preferred else {})
             | _given(value_of_time=group.value_of_time)
             | ({"share": shares[index]} if shares else {})
@@ -258,11 +259,12 @@ def _build(document: Mapping[str, Any], path: Path | None) -> Scenario:
     groups = []
     for number, group in enumerate(file.group or [schema.GroupTable(beta=1)], 1):
         with located(f"group.{number}"):
-            own = _preferred(group, evening)
-        preferred = 0.0 if own is None else minutes_from(origin, own)
-        groups.append(
-            Group(group.name or f"Group {number}", group.beta, preferred, group.value_of_time)
-        )
+            own, rates = _preferred(group, evening), (group.early, group.late)
+            require(group.beta or any(rates), "beta is missing; give it, or both early and late")
+            require(not (group.beta and any(rates)), "give beta, or early and late, and not both")
+            preferred = 0.0 if own is None else minutes_from(origin, own)
+            name = group.name or f"Group {number}"
+            groups.append(Group(name, group.beta or 1.0, preferred, group.value_of_time, *rates))
     folder, names = path.parent if path else Path(), [group.name for group in groups]
     written = road_keys.as_written(file, _ramp_tables(file, as_frame, folder, names), len(groups))
     trips = _trips(file, written, folder, names)

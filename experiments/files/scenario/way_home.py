@@ -61,6 +61,7 @@ def way_home(scenario: ScenarioSource, departure: str = "17:00") -> Scenario:
         name=f"{morning.name}, the way home",
         ramps=tuple(rows[::-1]),
         cost=morning.cost.reversed(),
+        groups=tuple(replace(each, early=each.late, late=each.early) for each in morning.groups),
         preferred_arrival=round(seconds) / 60 % DAY,
         evening=True,
         tariffs=(),

@@ -2,7 +2,7 @@
 
 import datetime as dt
 import re
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Collection, Mapping, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import NoReturn
@@ -48,6 +48,7 @@ class Table:
     units: Mapping[str, str]
     others: Mapping[str, NDArray[np.object_]]
     file: TableFile
+    named: Collection[str] = ()  # the keys whose headings the user gave
 
     def __len__(self) -> int:
         return len(self.rows)
@@ -63,10 +64,13 @@ class Table:
     def say_understood(self, facts: Mapping[str, str], defaults: Sequence[str] = ()) -> None:
         """One line, if anything was taken for granted. `facts` tell what some columns came to."""
         parts = [f"{len(self):,} row{'' if len(self) == 1 else 's'}"]
-        for key in dict.fromkeys([*facts, *self.units]):
+        taken = [
+            key for key in self.units if key not in self.named or self.numeric.get(key, 1) != 1
+        ]
+        for key in dict.fromkeys([*facts, *taken]):
             source = f" from {quoted(self.headings[key])}" if key in self.units else ""
             parts.append(facts.get(key, key) + source)
-        if self.units or defaults:
+        if taken or defaults:
             notice("; ".join([", ".join(parts), *defaults]))
 
     def refuse(self, index: int, key: str, problem: str) -> NoReturn:

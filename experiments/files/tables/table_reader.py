@@ -78,6 +78,7 @@ def read_table(source: TableSource, layout: Layout) -> Table:
         },
         comma_separated=header.sheet.delimiter == ",",
         headings=headings,
+        named=layout.chosen or (),
         units={
             key: unit for key, unit in units.items() if unit or key not in (layout.chosen or ())
         },

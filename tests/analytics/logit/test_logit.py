@@ -218,8 +218,8 @@ def test_a_burst_at_a_sudden_step_gets_a_note(save):
 def test_a_comparison_takes_the_policies_that_exist_and_claims_no_qrp():
     comparison = compare("exits", engine="vector")
     assert list(comparison.results) == [
-        "none", "bottleneck-toll", "bottleneck-toll:2", "ramp-meter:2", "tariff:peak",
-        "tariff:gantry",
+        "none", "bottleneck-toll", "bottleneck-toll:2", "ramp-meter:2", "responsive-meter",
+        "tariff:peak", "tariff:gantry",
     ]  # fmt: skip
     assert (comparison.passed, comparison.qrp_holds) == (True, None)
     assert comparison.qrp_deviation > 1

@@ -35,7 +35,7 @@ def test_each_policy_has_a_name_of_its_own_that_reads_back():
     ("text", "message"),
     [
         ("ramp-tol", "did you mean 'ramp-toll'"),
-        ("ramp-toll:4", "no ramp '4'; give numbers from 1 to 3"),
+        ("ramp-toll:4", "no ramp '4'; give names, or numbers from 1 to 3"),
         ("ramp-toll:0", "no ramp '0'"),
         ("ramp-toll:", "no ramp ''"),
         ("ramp-toll:2,2", "ramp 2 is named twice"),

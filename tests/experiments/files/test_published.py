@@ -79,7 +79,7 @@ def test_another_currency_in_a_heading_gets_a_notice(caplog):
 
 
 def test_day_flags_are_two_timetables():
-    with pytest.raises(InputError, match="two timetables"):
+    with pytest.raises(InputError, match=r"'monday' sorts the rows .* --where monday=1"):
         paid("day-flags.csv")
 
 

@@ -1,5 +1,6 @@
 import re
 import shutil
+import subprocess
 import tomllib
 
 import pandas as pd
@@ -7,7 +8,7 @@ import pytest
 from playwright.sync_api import expect, sync_playwright
 from pytest import approx
 
-from experiments import compare, fit, load_scenario, vary, write_report
+from experiments import compare, fit, load_scenario, solve, vary, write_report
 from experiments.examples import EXAMPLES
 from experiments.examples.generated import large_freeway
 from experiments.report import page as page_of
@@ -119,17 +120,19 @@ def test_the_morning_plays_only_when_asked_and_by_keyboard(visit, folder):
 )
 def test_the_queue_shown_is_that_of_queues_csv(visit, folder, policy, label, place):
     page = visit(folder)
-    page.get_by_label("Lower policy").select_option(label=label)
+    page.get_by_label("Second policy").select_option(label=label)
     page.get_by_role("slider").fill("50")
     time = parse_clock(page.inner_text("#clock")) / 60 - 8.5 * 60
     queues = pd.read_csv(folder / "tables" / policy / "queues.csv")
     wait = queues.set_index(["place", "ramp", "time_min"])["delay_min"][place, 2, time]
     assert wait > 3
     lower = page.locator(".panel").last
-    assert lower.locator(f"[data-text='queue {place} 2']").text_content() == f"{wait:.2f} min"
+    assert (
+        lower.locator(f"[data-text='queue {place} 2']").text_content().endswith(f" {wait:.2f} min")
+    )
     # The two panels are on one scale.
     upper = page.locator(".panel").first
-    other = float(upper.locator("[data-text='queue bottleneck 3']").text_content().split()[0])
+    other = float(upper.locator("[data-text='queue bottleneck 3']").text_content().split()[1])
     long = lower.locator(f"[data-bar='queue {place} 2']").bounding_box()["width"]
     short = upper.locator("[data-bar='queue bottleneck 3']").bounding_box()["width"]
     assert long / short == approx(wait / other, rel=0.03)
@@ -228,3 +231,51 @@ def test_an_evenings_page_does_not_speak_of_the_morning():
     text = page_of(compare("evening", ["none", "dso"], engine="vector"))
     assert "The evening" in text
     assert not re.search(r"\bmorning\b(?![\"':])", re.sub(r"(?s)<(style|script).*?</\1>", "", text))
+
+
+def test_the_player_counts_those_whom_a_meter_lets_on(visit, tmp_path):
+    write_report(compare("three-ramps", ["none", "ramp-meter"], engine="vector"), tmp_path)
+    page = visit(tmp_path)
+    clocks = page.evaluate("JSON.parse(document.getElementById('frames').textContent).clocks")
+    page.get_by_role("slider").fill(str(clocks.index("08:14")))
+    rates = solve("three-ramps", "ramp-meter").solution.meters
+    for ramp, rate in rates.items():
+        shown = page.locator(".panel").last.locator(f"[data-text='flow ramp {ramp + 1}']")
+        assert int(shown.text_content().replace(",", "") or 0) <= 60 * rate * 1.03
+
+
+@pytest.fixture(scope="module")
+def jam(tmp_path_factory):
+    folder, policies = tmp_path_factory.mktemp("jam"), ["responsive-meter", "tariff:peak", "dso"]
+    lane, zone = {"ramp.Mill Lane.lanes": 4}, {"ramp.Ridge Road.lanes@06:00-07:30": 2}
+    options = {"engine": "vector", "first_day": True, "days_a_year": 250}
+    write_report(compare("jam", policies, variants=[zone, lane], **options), folder)
+    return folder
+
+
+@pytest.mark.skipif(not shutil.which("pdftotext"), reason="there is no pdftotext on the PATH")
+def test_every_cell_and_heading_is_on_paper(visit, jam):
+    page = visit(jam)
+    wanted = page.locator("td, th, h1, h2, summary").all_text_contents()
+    page.pdf(path=jam / "report.pdf")
+    paper = subprocess.check_output(["pdftotext", "-raw", jam / "report.pdf", "-"], text=True)
+    paper = "".join(paper.split())
+    assert len(wanted) > 100
+    assert [text for text in wanted if "".join(text.split()) not in paper] == []
+
+
+def test_on_a_phone_nothing_overflows_and_each_number_has_its_label(visit, jam):
+    page = visit(jam, width=390)
+    assert page.evaluate("document.documentElement.scrollWidth") <= 390
+    cell = page.locator("td[data-label='Saving']").first
+    assert "Saving" in cell.evaluate("cell => getComputedStyle(cell, '::before').content")
+
+
+def test_many_proposals_are_ranked(visit, jam):
+    page = visit(jam)
+    savings = page.locator("td[data-label='Saving']").all_text_contents()
+    amounts = [int(re.sub(r"[^\d-]", "", text)) for text in savings]
+    _, *proposals, _ = amounts  # between no policy and the ideal tolls
+    assert proposals == sorted(proposals, reverse=True)
+    assert len(proposals) == 4
+    assert "Mill Lane" in page.locator("li").first.inner_text()

@@ -10,7 +10,7 @@ import pandas as pd
 import pytest
 from pytest import approx
 
-from analytics.fit.fitting import Fitting
+from analytics.fit.search import Search
 from experiments import InputError, compare, fit, load_scenario, replay, solve, vary
 from experiments.examples import EXAMPLES
 from experiments.results.ranges import Ranges
@@ -153,14 +153,14 @@ def test_the_time_limit_gives_the_best_so_far():
 
 
 def test_ctrl_c_gives_the_best_so_far(monkeypatch):
-    calls, solve_once = count(), Fitting._solve
+    calls, solve_once = count(), Search._tried
 
     def interrupted(*arguments):
         if next(calls) == 45:
             raise KeyboardInterrupt
         return solve_once(*arguments)
 
-    monkeypatch.setattr(Fitting, "_solve", interrupted)
+    monkeypatch.setattr(Search, "_tried", interrupted)
     result = fit(too_wide(), times())
     assert result.summary()["fit"]["stopped"]
     assert fitted().rms < result.rms < fit(too_wide(), times(), time_limit=1e-9).rms

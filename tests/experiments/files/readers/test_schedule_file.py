@@ -101,7 +101,8 @@ def test_counts_by_interval_are_spread_evenly(departures, caplog):
     schedule = departures("ramp,departure,until,count\n1,8:30,8:32,4\n2,8:00,,1\n")
     assert schedule.departure.tolist() == [0.25, 0.75, 1.25, 1.75, -30]
     assert schedule.weight.tolist() == [1] * 5
-    (line,) = caplog.messages
+    empty, line = caplog.messages
+    assert "row 3: an empty cell under 'until'" in empty
     assert "2 rows, 5 vehicles from 'count', 08:00 to 08:32; with no column group" in line
     with pytest.raises(InputError, match="row 2: until = '8:00'; give a time after"):
         departures("ramp,departure,until\n1,8:30,8:00\n")

@@ -120,8 +120,8 @@ TWO_DAYS = "ramp,1,weekday,07:00,2\nramp,1,weekday,09:00,2\nramp,1,sat,07:30,0\n
     [
         (f"{POINTS}bridge,1,7:00,1", "row 2: place = 'bridge'"),
         (f"{POINTS}ramp,1,7:00,1", "row 2, ramp 1: .* at least two"),
-        (f"place,ramp,day,time,toll_min\n{TWO_DAYS}", "row 4: .* two timetables for one place"),
-        (f"place,ramp,dag,time,toll_min\n{TWO_DAYS}", "row 4: .* two timetables for one place"),
+        (f"place,ramp,day,time,toll_min\n{TWO_DAYS}", "--where da[yg]=weekday"),
+        (f"place,ramp,dag,time,toll_min\n{TWO_DAYS}", "--where da[yg]=weekday"),
         ("from,to,toll_min\n7:00,8:00,1\n7:30,9:00,2", "rows 2 and 3: .* overlap at ramp 1"),
         ("from,to,toll_min\n22:00,7:00,1\n6:00,9:00,2", "overlap"),
         ("from,to,toll_min\n7:00,7:00,1", "starts as it ends"),

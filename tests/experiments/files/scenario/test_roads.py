@@ -36,9 +36,7 @@ def test_a_planners_table_loads_as_it_stands(caplog):
 
 
 def test_a_missing_column_shows_the_line_that_names_it():
-    with pytest.raises(
-        InputError, match=r'columns = \{ minutes_to_destination = "its heading", demand'
-    ):
+    with pytest.raises(InputError, match=r'columns = \{ minutes_to_destination = "its heading"'):
         load_scenario(COST | {"ramps_file": INTERCHANGES.with_suffix(".csv")})
 
 
@@ -50,7 +48,7 @@ def test_a_missing_column_shows_the_line_that_names_it():
             {"speed_km_h": None, "speed_mph": "Speed limit (km/h)"},
             "is km/h, which speed_mph is not",
         ),
-        ({"leaving": None}, "'Off-ramp 06-10' may count those who leave"),
+        ({"leaving": None}, "'Off-ramp 06-10' has numbers that could be the vehicles that leave"),
         ({"demnd": "On-ramp 06-10"}, "did you mean 'demand'"),
     ],
 )
@@ -120,7 +118,7 @@ def test_trips_as_a_list_or_a_matrix(save, table):
         ("from,to,vehicles\nHill,Mill,-1", "vehicles = '-1'"),
         ("from,to,antal\nHill,Mill,5\nHill,end,7", "no column 'vehicles'"),
         ("from,to,Trips (veh/h)\nHill,Mill,5", "is per hour"),
-        (",Mill,end,Total\nHill,1,2,3", "the column 'Total' is no exit"),
+        (",Mill,end,Total\nHill,1,2,4", "Total"),
         ("from,to,vehicles\nHill,end,980", "demand = .*1000.*add up to .*980"),
     ],
 )

@@ -1,0 +1,110 @@
+"""The fit to speeds and counts, on a road whose truth is known."""
+
+from functools import cache
+
+import numpy as np
+import pytest
+from pytest import approx
+
+from experiments.examples.detectors import readings
+from experiments.examples.generated import with_planted_heads
+from experiments.files.readers.detectors_file import read_counts, read_speeds
+from experiments.text.findings import findings
+from qrpsim import InputError, compare, fit, load_scenario, solve, vary
+from qrpsim.figures import plot_fit, plot_speed_map
+
+pytestmark = pytest.mark.slow
+
+GIVEN, CHANGES = with_planted_heads(0)
+
+
+@cache
+def truth():
+    return vary(GIVEN, CHANGES)
+
+
+@cache
+def tables():
+    return readings(solve(truth()).solution, 0)
+
+
+@cache
+def fitted():
+    return fit(GIVEN, speeds=tables()[0], counts=tables()[1])
+
+
+def long(table, key):
+    return table.melt("km_to_destination", var_name="time", value_name=key)
+
+
+def test_it_finds_the_planted_heads_and_what_a_toll_saves():
+    assert fitted().passed
+    assert fitted().scenario.capacity == approx(truth().capacity, rel=0.02)
+    found = fitted().summary()["fit"]
+    assert [head["given_veh_h"] for head in found["bottlenecks"]] == [8000, 8000]
+    assert found["place_rms_min"] < 0.3
+    assert found["count_rms"] < 0.05
+    savings = [
+        compare(road, ["tariff:peak"], replay=False).policies.saving_min[0]
+        for road in (fitted().scenario, truth())
+    ]
+    assert savings[0] == approx(savings[1], rel=0.1)
+
+
+def test_the_saved_scenario_keeps_its_readings_and_the_fit_repeats(tmp_path):
+    fitted().save(tmp_path)
+    saved = load_scenario(tmp_path / "scenario.toml")
+    assert len(saved.observed_speeds) == len(saved.observed_counts) == 8 * 18
+    assert fit(saved).scenario.capacity.tolist() == fitted().scenario.capacity.tolist()
+
+
+def test_its_pictures_draw():
+    for figure in (plot_fit(fitted()), plot_speed_map(compare("jam", ["none"], replay=False))):
+        figure.draw_without_rendering()
+        assert any("km/h" in axes.get_ylabel() for axes in figure.axes)
+
+
+def test_a_saving_points_to_its_range():
+    text = " ".join(findings(compare(fitted().scenario, ["tariff:peak"], replay=False)))
+    assert "--range" in text
+    assert "without counts" not in text
+
+
+def test_without_counts_it_says_what_it_cannot_know():
+    road = fit(GIVEN, speeds=tables()[0]).scenario
+    assert "far too high" in " ".join(findings(compare(road, ["tariff:peak"], replay=False)))
+
+
+def test_counts_that_disagree_with_the_scenario_get_a_note():
+    speeds, counts = tables()
+    more = counts.assign(**(1.3 * counts.iloc[:, 1:]))
+    found = fit(GIVEN, speeds=speeds, counts=more, time_limit=1)
+    assert any("the counts" in caution.lower() for caution in found.cautions)
+    assert not any("the counts" in caution.lower() for caution in fitted().cautions)
+
+
+def test_long_and_wide_tables_agree_with_gaps_and_a_dead_detector(caplog):
+    road, (speeds, counts) = truth(), (table.copy() for table in tables())
+    speeds.iloc[2, 3], counts.iloc[4, 1:] = np.nan, 0
+    assert read_speeds(speeds, road) == read_speeds(long(speeds, "speed_km_h"), road)
+    assert len(read_speeds(speeds, road)) == 8 * 18 - 1
+    hourly = long(counts, "veh_h").eval("veh_h = 4 * veh_h")
+    assert read_counts(counts, road) == read_counts(hourly, road)
+    assert "never measure anything" in caplog.text
+
+
+@pytest.mark.parametrize(
+    ("column", "value", "message"),
+    [
+        ("km_to_destination", 31, "off the road"),
+        ("speed_km_h", 0, "above 0 and up to 200"),
+        ("speed_km_h", 255, "above 0 and up to 200"),
+        ("time", "05:15-05:40", "overlap"),
+        ("time", "03:15-05:00", "1 to 60 minutes"),
+    ],
+)
+def test_bad_readings(column, value, message):
+    table = long(tables()[0], "speed_km_h")
+    table.loc[0, column] = value
+    with pytest.raises(InputError, match=message):
+        read_speeds(table, truth())

@@ -1,0 +1,100 @@
+import numpy as np
+import pandas as pd
+import pytest
+
+from qrpsim import InputError, load_scenario, replay, vary
+from sim import limits
+
+ROAD = load_scenario({
+    "schedule_cost": {"early": 0.5, "late": 2},
+    "ramp": [
+        {"name": "Near", "capacity_veh_h": 1800, "minutes_to_destination": 2, "demand": 300},
+        {"name": "Far", "capacity_veh_h": 3600, "minutes_to_destination": 5, "demand": 300},
+    ],
+})  # fmt: skip
+DEPARTURES = pd.DataFrame({"ramp": [1, 2] * 300, "departure_min": np.arange(600) / 40 - 20})
+
+
+def timetable(road):
+    yield road.after(-15 - road.now)
+    road.set_meter("Near", 600)
+    yield road.after(7)
+    road.set_meter(1, None)
+
+
+def responding(road):
+    while True:
+        yield road.after(0.5)
+        road.set_meter("Near", 300 if road.queued("Near") > 5 else None)
+        road.set_toll("Far", road.queued("Near") / 10)
+
+
+def test_a_timetable_gives_the_ticks_of_its_band():
+    banded = vary(ROAD, {"ramp.Near.meter_veh_h@08:45-08:52": 600})
+    live = replay(ROAD, DEPARTURES, controllers=[timetable]).agents
+    assert live.equals(replay(banded, DEPARTURES, "ramp-meter:1").agents)
+    assert not live.equals(replay(ROAD, DEPARTURES).agents)
+
+
+def test_what_it_reads():
+    seen = []
+
+    def watch(road):
+        yield road.after(2.01)
+        seen.extend([road.now, road.passed("Far"), road.queued(2), road.passed(1, "ramp")])
+
+    replay(ROAD, DEPARTURES, controllers=[watch])
+    assert seen == [pytest.approx(-17.99), 40, 0, 41]
+
+
+def test_a_saved_run_replays_with_no_controller(tmp_path):
+    live = replay(ROAD, DEPARTURES, controllers=[responding])
+    live.save(tmp_path)
+    assert set(live.meters.iloc[:, -1].dropna()) >= {300}
+    assert live.agents.toll_min.max() > 0
+    files = [tmp_path / name for name in ("scenario.toml", "agents.csv")]
+    again = replay(*files, tolls=tmp_path / "tolls.csv")
+    for column in ("arrival_min", "toll_min"):
+        assert again.agents[column].tolist() == pytest.approx(live.agents[column], abs=1e-4)
+
+
+def test_cost_at_is_what_an_agent_paid():
+    result = replay(ROAD, DEPARTURES)
+    far = result.agents.query("ramp == 2")
+    assert result.cost_at("Far", far.departure_min) == pytest.approx(far.cost_min, abs=0.11)
+    assert result.cost_at(1, [-60]) == pytest.approx([2 + 0.5 * 58])
+
+
+def acting(action):
+    def controller(road):
+        yield road.after(1)
+        action(road)
+
+    return controller
+
+
+def restless(road):
+    while True:
+        yield road.after(0)
+
+
+@pytest.mark.parametrize(
+    ("controller", "message"),
+    [
+        (acting(lambda road: 1 / 0), "at minute -19: it raised ZeroDivisionError"),
+        (acting(lambda road: road.set_meter(1, -5)), "0 or more"),
+        (acting(lambda road: road.set_meter("Nere", 600)), "Near"),
+        (acting(lambda road: road.set_meter(1, 0)), "shut at minute -19 and not opened"),
+        (lambda road: None, "no generator function"),
+        (restless, "let them wait longer"),
+    ],
+)
+def test_a_faulty_one_ends_in_an_error(controller, message, monkeypatch):
+    monkeypatch.setattr(limits, "CONTROLLER_STEPS", 1000)
+    with pytest.raises(InputError, match=message):
+        replay(ROAD, DEPARTURES, controllers=[controller])
+
+
+def test_the_vector_engine_refuses_them():
+    with pytest.raises(InputError, match="simpy"):
+        replay(ROAD, DEPARTURES, engine="vector", controllers=[timetable])
