@@ -216,8 +216,7 @@ def of_verdict(verdict: Verdict, measure: str) -> Fields:
         "max_cost_error_s": 60 * abs(checks["cost"].error),
         "cost_tolerance_s": 60 * checks["cost"].tolerance,
         **_of_demand(checks),
-        "rests_on_flow": verdict.agents_needed is not None
-        or any(it.is_excused for it in checks.values()),
+        "rests_on_flow": verdict.agents_needed is not None,
         "agents_needed": verdict.agents_needed,
         "caution": verdict.caution,
         "flow": {

@@ -7,7 +7,7 @@ are.
 
 import math
 from collections.abc import Callable
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from functools import partial
 
 import numpy as np
@@ -38,7 +38,6 @@ class Check:
     tolerance: float
     where: str
     failure: str | None = None
-    is_excused: bool = False
 
     @property
     def passed(self) -> bool:
@@ -78,12 +77,6 @@ class Verdict:
 
     @property
     def caution(self) -> str | None:
-        if self.passed and any(check.is_excused for check in self.agents.values()):
-            return (
-                "The verdict rests on the lighter agents that stand in for the fluid replay. The "
-                "others strayed further than point queues would let them, as a jam magnifies "
-                "weight."
-            )
         if not (self.passed and self.agents_needed):
             return None
         text = "The verdict rests on the fluid replay, which is the sharper of the two checks here."
@@ -113,12 +106,6 @@ def judge(solution: Solution, predicted: Agents, assessment: Assessment) -> Verd
         tolerance = np.full(costs.shape, solution.tolerance_of(DEMAND))
         of_flow[DEMAND] = _of_demand(solution, flow.costs, tolerance)
     needed = _agents_needed(solution, agents, allowed, tolerances)
-    if stands_in and all(check.passed for check in of_flow.values()):
-        # No bound is known on what a jam makes of an agent's weight, and lighter ones have passed.
-        too_heavy = {name: check for name, check in of_agents.items() if not check.passed}
-        of_agents |= {
-            name: replace(check, failure=None, is_excused=True) for name, check in too_heavy.items()
-        }
     return Verdict(
         agents=of_agents,
         flow=of_flow,

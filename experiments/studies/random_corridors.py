@@ -80,7 +80,6 @@ def verify_one(job: tuple[str, int]) -> dict[str, Any]:
         "method": result.method,
         "partial_tolls": rule.has_tolls and not rule.is_optimal,
         "gap_of_flow": result.verdict.flow_gap,
-        "too_heavy": any(check.is_excused for check in result.checks.values()),
         "second_equilibrium": bool(result.solution.other),
         "gap_of_agents": result.moved_share or result.relative_gap,
         "error": "; ".join(result.failures) or None,
@@ -106,7 +105,7 @@ def describe(table: pd.DataFrame) -> None:
     spread = passed[["ms_to_verify", "gap_of_agents"]].quantile([0.5, 0.9, 1])
     print(spread.set_axis(["median", "90th percentile", "worst"]).to_string(float_format="%.3g"))
     print(passed.groupby("partial_tolls")["gap_of_flow"].max().to_string(float_format="%.2g"))
-    print(passed[["too_heavy", "second_equilibrium"]].sum().to_string())
+    print(f"{passed['second_equilibrium'].sum()} have a second equilibrium.")
     for row in table.dropna(subset="error").to_dict("records"):
         print(f"Seed {row['seed']}, policy {row['policy']}: {row['error']}")
 

@@ -168,11 +168,7 @@ def checks_table(result: Verification) -> TextTable:
                 "Tolerance": rough(agents.tolerance),
                 f"{'Lighter' if result.verdict.stands_in else 'Fluid'} (s)": fine(flow.error),
                 "Its tolerance": fine(flow.tolerance),
-                "Verdict": "ok, if lighter"
-                if agents.is_excused
-                else "ok"
-                if agents.passed and flow.passed
-                else "MISSED",
+                "Verdict": "ok" if agents.passed and flow.passed else "MISSED",
             }
         )
     return TextTable.of(rows, labels=1)
