@@ -63,8 +63,8 @@ class FlowErrors:
         """The same, in words."""
         return [
             f"{name.replace('_', ' ')} is off by "
-            f"{self.sizes[name]:.3g}{'' if name == MOVED else ' min'}, "
-            f"where {self.tolerance(solution, name):.3g} is allowed"
+            f"{self.sizes[name]:.3g}{'' if name == MOVED else ' min'}, where "
+            f"{self.tolerance(solution, name):.3g} is allowed"
             for name in self.missed(solution)
         ]
 

@@ -3,10 +3,11 @@
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from functools import cached_property
-from typing import Literal, NamedTuple, TypeAlias
+from typing import Literal, NamedTuple
 
 import numpy as np
 
+from analytics.accuracy import Accuracy, Applicability
 from analytics.demand import DemandCurve
 from analytics.problem.policy import Policy
 from sim import Controls, Place, Scenario, Toll
@@ -18,7 +19,6 @@ from sim.model.place import route
 ROUND_OFF = 1e-9
 MOVED = "moved_share"  # the check that takes the place of regret under logit
 DEMAND = "demand"  # the check that elastic demand adds
-Cause: TypeAlias = Literal["time", "stall", "gap", "demand"]
 _BUSIEST = 5  # minutes
 
 
@@ -32,40 +32,6 @@ class ClosedRoadError(NoEquilibriumError):
 
 class MassDepartureError(NoEquilibriumError):
     """A toll falls faster than any queue can grow."""
-
-
-@dataclass(frozen=True)
-class Applicability:
-    """Why the closed form does not apply, if it does not, and the paper's sufficient condition."""
-
-    reasons: tuple[str, ...]
-    sufficient_condition: bool
-
-    @property
-    def applies(self) -> bool:
-        return not self.reasons
-
-
-@dataclass(frozen=True)
-class Accuracy:
-    """How near a solution is to the exact equilibrium.
-
-    `cost_error` bounds the error in any class's cost, and `step` is the part of it that is due to
-    chords, both in minutes. `gap` is the relative gap of the fluid flow. `shortfall` says why this
-    is no equilibrium, if it is none, and `cause` says the same in a word.
-
-    With logit, `gap` is the flow's moved share, which `moved_share` bounds; and `time_error` bounds
-    the error in any arrival or wait.
-    """
-
-    step: float = 0.0
-    gap: float = 0.0
-    cost_error: float = 0.0
-    social_cost_error: float = 0.0
-    shortfall: str | None = None
-    cause: Cause | None = None
-    time_error: float = 0.0
-    moved_share: float = 0.0
 
 
 class Logsums(NamedTuple):

@@ -106,7 +106,7 @@ def equilibrium(
                 names = " and ".join(map(quoted, policy.tariffs))
                 remedy = (
                     f". No longer transition was found to help; let the tariff {names} fall more "
-                    f"gently"
+                    "gently"
                 )
             remedy += f". Sudden tolls are no trouble under logit choice: {ADD_LOGIT}"
         raise NoEquilibriumError(f"{error}{remedy}") from None

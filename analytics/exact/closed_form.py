@@ -6,9 +6,10 @@ from functools import cached_property
 
 import numpy as np
 
+from analytics.accuracy import Accuracy, Applicability
 from analytics.exact.chords import halved, is_curved
 from analytics.exact.corridor import Corridor
-from analytics.solution import Accuracy, Applicability, Solution
+from analytics.solution import Solution
 from sim import Place, Scenario
 from sim.arrays import Bools, Floats, Ints
 from sim.model.cost import ScheduleCost, Side

@@ -4,11 +4,12 @@ from collections.abc import Iterator, Mapping
 
 import numpy as np
 
+from analytics.accuracy import Applicability
 from analytics.exact.closed_form import Rings, exit_flows, mainline_waits, ramp_flows
 from analytics.exact.corridor import Corridor
 from analytics.problem.policy import Policy
 from analytics.problem.scope import is_papers_corridor, is_way_home, require_gentle_cost
-from analytics.solution import ROUND_OFF, Applicability
+from analytics.solution import ROUND_OFF
 from sim import InputError, Place, Scenario
 from sim.arrays import Bools, Floats
 from sim.model.clock import format_clock

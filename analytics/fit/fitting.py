@@ -116,9 +116,8 @@ def _to_one_delay(scenario: Scenario, timer: Timer, found: list[tuple[float, Sce
         require(
             wide < _WIDEST_SPREAD,
             f"these counts cannot pass with a delay of only {target.minutes:g} minutes: it would "
-            f"be "
-            f"{target.minutes + over:.1f} even if preferred times were spread over the whole day; "
-            "check that the counts are of one peak, and the capacities of all lanes",
+            f"be {target.minutes + over:.1f} even if preferred times were spread over the whole "
+            "day; check that the counts are of one peak, and the capacities of all lanes",
         )
         narrow, wide = wide, 2 * wide
     brentq(excess, narrow, wide, xtol=0.01)

@@ -4,8 +4,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from analytics.logit.forward_pass import forward_pass, lay_out
+from analytics.logit.forward_pass import forward_pass
 from analytics.logit.grid import Grid
+from analytics.logit.layout import lay_out
 from analytics.numerics.anderson import Anderson
 from analytics.numerics.timer import OutOfTimeError, Timer
 from analytics.solution import Logsums

@@ -6,6 +6,7 @@ from dataclasses import replace
 
 import numpy as np
 
+from analytics.accuracy import Accuracy, Cause
 from analytics.check import replay_flow
 from analytics.exact.conditions import check_closed_form
 from analytics.logit.iteration import Loading, find_loading
@@ -13,15 +14,7 @@ from analytics.numerics.timer import OutOfTimeError, Timer
 from analytics.problem.defaults import GAP
 from analytics.problem.options import Options
 from analytics.problem.policy import Control, Policy
-from analytics.solution import (
-    ROUND_OFF,
-    Accuracy,
-    Cause,
-    Draft,
-    Logsums,
-    NoEquilibriumError,
-    Solution,
-)
+from analytics.solution import ROUND_OFF, Draft, Logsums, NoEquilibriumError, Solution
 from sim import Controls, InputError, Place, Scenario, Toll
 from sim.arrays import Floats
 from sim.model.controls import capacities

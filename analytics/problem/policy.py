@@ -153,8 +153,8 @@ def _ramp_indices(text: str, ramps: int, names: Sequence[str]) -> list[int]:
         is_number = re.fullmatch(r"[0-9]{1,9}", word) and 1 <= int(word) <= ramps
         require(
             is_number or (names and re.search(r"[^\W\d]", word)),
-            f"there is no ramp {quoted(word)}; give names, or numbers from 1 to {ramps}, joined "
-            f"by commas",
+            f"there is no ramp {quoted(word)}; give names, or numbers from 1 to {ramps}, joined by "
+            "commas",
         )
         indices.append(int(word) - 1 if is_number else index_of(word, names, "ramp"))
     return indices

@@ -55,9 +55,8 @@ def require_gentle_cost(scenario: Scenario) -> None:
             if group.early:
                 require(
                     group.early < 1,
-                    f"{scenario.origin}: group.{number}.early = {group.early:g}, so queueing "
-                    f"would be no worse than arriving early and no equilibrium exists; lower it "
-                    f"below 1",
+                    f"{scenario.origin}: group.{number}.early = {group.early:g}, so queueing would "
+                    "be no worse than arriving early and no equilibrium exists; lower it below 1",
                 )
                 continue
             require(

@@ -151,8 +151,7 @@ def design(
         int, Option("--steps", metavar="N", help="The most levels in a ramp's timetable.")
     ] = STEPS,
     ramps: Annotated[
-        str | None,
-        Option("--ramps", metavar="2,3", help="Charge only these, by number or name."),
+        str | None, Option("--ramps", metavar="2,3", help="Charge only these, by number or name.")
     ] = None,
     common: Annotated[bool, Option("--common", help="One timetable for all those ramps.")] = False,
     shortest_band: Annotated[

@@ -189,7 +189,7 @@ def plot_payments(result: Result, axes: Panels = None) -> Figure:
     canvas.label(marks.timed_label(scenario), "Paid on a trip (min)")
     noun = terms(scenario).row
     title = (
-        f"Who pays what, by "
+        "Who pays what, by "
         f"{noun}{marks.of_many(len(ramps), int(np.count_nonzero(demand)), f'{noun}s')}"
     )
     ordered = [keys[name] for name in (*_FORMS, _BORDER, _IDLE) if name in keys]

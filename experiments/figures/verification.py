@@ -23,11 +23,7 @@ _DOTS = 90  # in a panel, shared among its curves
 _POINTS = 1500  # on a curve that is itself simulated
 _OTHERS = "#C4C4C4"
 _LINES = {"bottleneck": "-", "ramp": "--", "toll": "-."}
-_LEGEND = {
-    "bottleneck": "Mainline queue",
-    "ramp": "Ramp queue",
-    "toll": "Toll",
-}
+_LEGEND = {"bottleneck": "Mainline queue", "ramp": "Ramp queue", "toll": "Toll"}
 
 
 @of_a_run
@@ -219,8 +215,7 @@ def _errors(ax: Axes, result: Verification) -> None:
     marks.dots(ax, result.predicted_arrival[shown], errors[shown])
     clock_axis(ax, result.scenario, trips.span(result.predicted_arrival), "Predicted arrival time")
     ax.set(
-        title="Error in arrival; in grey, the widest tolerance",
-        ylabel="Later than predicted (s)",
+        title="Error in arrival; in grey, the widest tolerance", ylabel="Later than predicted (s)"
     )
 
 

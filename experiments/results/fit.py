@@ -176,8 +176,7 @@ def without_counts(scenario: Scenario) -> str | None:
     )
     return (
         "The road was fitted without counts by time, so the fit cannot tell a sharp peak from a "
-        "long "
-        f"one just over capacity, and savings from tolls may be far too high.{place}"
+        f"long one just over capacity, and savings from tolls may be far too high.{place}"
     )
 
 
@@ -206,8 +205,7 @@ def _of_detectors(result: Fit) -> Iterator[str]:
                 f"At {(apart > _AGREEMENT).sum()} of {len(apart)} detectors, the counts and the "
                 f"scenario's totals disagree by over {_AGREEMENT:.0%}: {counted[at]:,.0f} against "
                 f"{given[at]:,.0f} after {quoted(scenario.ramps[counts.rows[at]].name)}. Check "
-                f"that "
-                "they are of the same hours and of all lanes."
+                "that they are of the same hours and of all lanes."
             )
 
 
@@ -216,9 +214,8 @@ def _on_the_fit(result: Fit, peak: float) -> Iterator[str]:
     if found < peak / 2:
         yield (
             f"The fitted road has a delay of at most {found:.1f} minutes, under half the "
-            f"{peak:.1f} "
-            "observed, so it understates the queue and what any policy would save. Check that the "
-            "counts and the capacities can cause these times."
+            f"{peak:.1f} observed, so it understates the queue and what any policy would save. "
+            "Check that the counts and the capacities can cause these times."
         )
     if result.rms > max(0.15 * peak, 0.5):
         yield (

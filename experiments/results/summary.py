@@ -142,10 +142,7 @@ def of_solution(solution: Solution) -> Fields:
     if solution.response:
         fields["vehicles_change"] = fields["vehicles"] - float(solution.given.demand.sum())
     if logsums := solution.logsums:
-        own = {
-            "moved_share": accuracy.gap,
-            "time_error_min": accuracy.time_error,
-        }
+        own = {"moved_share": accuracy.gap, "time_error_min": accuracy.time_error}
         fields["accuracy"] |= {"relative_gap": None, "grid_step_min": logsums.step, **own}
     return with_money(scenario, fields)
 

@@ -134,10 +134,7 @@ def _of_flow(solution: Solution, name: str, flow: FlowErrors) -> Check:
 
 
 def _of_agents(
-    solution: Solution,
-    predicted: Agents,
-    assessment: Assessment,
-    allowed: Tolerances,
+    solution: Solution, predicted: Agents, assessment: Assessment, allowed: Tolerances
 ) -> dict[str, Check]:
     scenario, trips, schedule = solution.scenario, assessment.trips, assessment.trips.schedule
     for_times = allowed.times[scenario.routes.find(schedule.ramp, schedule.exit)]

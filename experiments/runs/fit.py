@@ -138,8 +138,7 @@ def _with_observations(
         require(
             np.nanmax(Speeds.observed(scenario).delays) >= _LEAST_DELAY,
             f"the speeds make a delay of under {_LEAST_DELAY:g} minutes on the whole road, so "
-            f"there "
-            "is no jam to fit; check their unit, and the scenario's speed at free flow",
+            "there is no jam to fit; check their unit, and the scenario's speed at free flow",
         )
         return replace(scenario, observed=())
     require(

@@ -98,10 +98,7 @@ def make_plan(
     require(rows <= limits.SWEEP_ROWS, f"the sweep would have {rows:,} rows, and {_TOO_MANY}")
     # Without its file's path, the rows are the same wherever the scenario is kept.
     return Plan(
-        tuple(replace(scenario, sources=()) for scenario in scenarios),
-        values,
-        policies,
-        settings,
+        tuple(replace(scenario, sources=()) for scenario in scenarios), values, policies, settings
     )
 
 

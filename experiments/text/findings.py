@@ -74,7 +74,7 @@ def corridor(scenario: Scenario) -> str:
         leaving = labels.number(scenario.leaving.sum())
         text += (
             f", and {leaving} take {'an exit' if exits > 1 else 'its exit'} before its end. "
-            f"Commuters"
+            "Commuters"
         )
     else:
         text += ", and"
@@ -194,10 +194,8 @@ def _growth(comparison: Comparison) -> Iterator[str]:
     if max(delays, default=0) > max(_MUCH_WORSE * today, 1):
         yield (
             f"With more traffic the worst delay reaches {counted(max(delays), 'minute')}, over "
-            f"three "
-            f"times today's {labels.number(round(today, 1))}. Nobody here changes route or stays "
-            f"at "
-            "home, as many then would; an elasticity in the scenario allows for that."
+            f"three times today's {labels.number(round(today, 1))}. Nobody here changes route or "
+            "stays at home, as many then would; an elasticity in the scenario allows for that."
         )
 
 
@@ -294,7 +292,7 @@ def left_out(scenario: Scenario) -> list[str]:
         if scenario.jam_density
         else (
             f"A jam loses up to {percent(scenario.capacity_drop)} of capacity, but takes no room "
-            f"and blocks nothing."
+            "and blocks nothing."
         )
     )
     knowing = choice_terms(scenario).knowing
@@ -303,11 +301,10 @@ def left_out(scenario: Scenario) -> list[str]:
     )
     return [
         choices,
-        f"{queues} All lanes are alike: there are no car-pool or other managed lanes, and no "
-        f"other routes.",
+        f"{queues} All lanes are alike: there are no car-pool or other managed lanes, and no other "
+        "routes.",
         f"Every {labels.period(scenario)} is the same, and {knowing}. There is no variation from "
-        f"day "
-        "to day, no unforeseen crash, and no time to learn.",
+        "day to day, no unforeseen crash, and no time to learn.",
         f"{ends} The cost of collecting tolls or of building a lane is not counted.",
     ]
 

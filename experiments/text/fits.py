@@ -53,7 +53,7 @@ def to_detectors(solution: Solution) -> str:
         for readings in (scenario.observed_speeds, scenario.observed_counts)
     )
     text = (
-        f"The road was fitted to the speeds at "
+        "The road was fitted to the speeds at "
         f"{speeds}{f' and the counts at {flows}' if counts else ''}."
     )
     text += f" The model misses the delay from the top to each place by {places:.2f} minutes"
@@ -86,8 +86,8 @@ def sureness(comparison: Comparison) -> Iterator[str]:
         least, greatest = ranges.of(label, saving)
         if least < 0 < greatest:
             yield (
-                f"The range for {case_in_words(comparison, label)} crosses zero: it could do "
-                f"harm as well as good."
+                f"The range for {case_in_words(comparison, label)} crosses zero: it could do harm "
+                "as well as good."
             )
     swaps = ranges.swaps(own, 2 * comparison.untolled.solution.accuracy.social_cost_error)
     for better, worse, assumption in swaps[:2]:
@@ -113,5 +113,5 @@ def sureness(comparison: Comparison) -> Iterator[str]:
     same = " The ranking is the same in each." if len(own) > 1 and not swaps else ""
     yield (
         f"{text}.{same} They cover these assumptions only, and not errors in the counts or what "
-        f"the model leaves out."
+        "the model leaves out."
     )

@@ -42,9 +42,9 @@ def on_the_top(waves: Waves, worst_wait: float) -> str | None:
     if not (worst_wait >= _QUEUES or any(jam.reaches_top for jam in waves.jams)):
         return None
     return (
-        f"A queue reaches the top of the road, at "
-        f"{name_of(waves.scenario, 'ramp', len(waves.stretches))}. "
-        "Beyond that it has no length and blocks nothing, so the road should start further up."
+        "A queue reaches the top of the road, at "
+        f"{name_of(waves.scenario, 'ramp', len(waves.stretches))}. Beyond that it has no length "
+        "and blocks nothing, so the road should start further up."
     )
 
 
@@ -66,8 +66,8 @@ def on_room(solution: Solution, in_keys: bool = True) -> str | None:
     row = int((held / storage).argmax())
     text = (
         f"{counted(held[row], 'vehicle')} queue at "
-        f"{labels.place_in_words(scenario, Place('bottleneck', row))}, "
-        f"on {labels.distance(scenario, np.diff(scenario.km)[row])} of road that holds about "
+        f"{labels.place_in_words(scenario, Place('bottleneck', row))}, on "
+        f"{labels.distance(scenario, np.diff(scenario.km)[row])} of road that holds about "
         f"{labels.number(storage[row])}. A real jam would reach further back."
     )
     line = (
@@ -82,11 +82,11 @@ def on_equilibria(solution: Solution) -> str | None:
     if not (other := solution.other):
         return None
     return (
-        f"This road has two equilibria. The figures are of one with a social cost of "
+        "This road has two equilibria. The figures are of one with a social cost of "
         f"{labels.total(solution.scenario, solution.social_cost)}; the other costs "
         f"{labels.total(solution.scenario, other.social_cost)}, with a worst delay of "
-        f"{counted(other.worst_delay, 'minute')}. Which one holds depends on how the road has "
-        f"run before."
+        f"{counted(other.worst_delay, 'minute')}. Which one holds depends on how the road has run "
+        "before."
     )
 
 
@@ -97,8 +97,8 @@ def on_meters(solution: Solution) -> Iterator[str]:
     }
     held = [
         f"{labels.number(waits[ramp])} min and "
-        f"{counted(round(solution.most_held(Place('ramp', ramp))), 'vehicle')} "
-        f"at {name_of(scenario, 'ramp', ramp)}"
+        f"{counted(round(solution.most_held(Place('ramp', ramp))), 'vehicle')} at "
+        f"{name_of(scenario, 'ramp', ramp)}"
         for ramp in controls.responsive
         if waits[ramp] >= 0.05
     ]
@@ -110,10 +110,10 @@ def on_meters(solution: Solution) -> Iterator[str]:
         ramp for ramp in (*controls.meters, *controls.timetables) if waits.get(ramp, 0) > _LONG_WAIT
     ]:
         yield (
-            f"A fixed meter holds people for up to "
+            "A fixed meter holds people for up to "
             f"{counted(max(waits[ramp] for ramp in slow), 'minute')}, at "
             f"{labels.ramps_in_words(scenario, slow)}. Few real ramps have the room, or drivers "
-            f"the patience."
+            "the patience."
         )
 
 

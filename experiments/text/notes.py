@@ -59,9 +59,8 @@ def why_no_effect(solution: Solution) -> str | None:
         return None
     if policy.tariffs and max(np.ptp(tolls[during]) for tolls in whole) <= margin:
         return (
-            "The toll is flat through the whole peak, and demand is fixed, so nobody "
-            "changes their time: it only raises revenue. An elasticity would let it price trips "
-            "off."
+            "The toll is flat through the whole peak, and demand is fixed, so nobody changes their "
+            "time: it only raises revenue. An elasticity would let it price trips off."
         )
     return None
 
@@ -86,8 +85,7 @@ def on_transitions(solution: Solution) -> Iterator[str]:
         if any(first - tariff.transition <= time <= last + tariff.transition for time in times):
             yield (
                 f"Each step of {labels.policy_in_words(scenario, f'tariff:{tariff.name}')} is "
-                f"spread over "
-                f"{labels.counted(tariff.transition, 'minute')}, centred on its time."
+                f"spread over {labels.counted(tariff.transition, 'minute')}, centred on its time."
             )
 
 
@@ -113,9 +111,9 @@ def on_flows(solution: Solution, in_keys: bool = True) -> str | None:
     )
     return (
         f"The model lets {labels.ramps_in_words(scenario, busy)} carry up to "
-        f"{labels.number(flows.max())} "
-        f"vehicles an hour{most}, where one lane of a real on-ramp carries about {REAL_RAMP:,}. To "
-        f"bound that, give the ramp a {'ramp_capacity_veh_h' if in_keys else 'capacity'}."
+        f"{labels.number(flows.max())} vehicles an hour{most}, where one lane of a real on-ramp "
+        f"carries about {REAL_RAMP:,}. To bound that, give the ramp a "
+        f"{'ramp_capacity_veh_h' if in_keys else 'capacity'}."
     )
 
 
@@ -130,11 +128,10 @@ def on_bursts(solution: Solution) -> str | None:
         if soon.max() >= _BURST:
             return (
                 f"{labels.counted(soon.max(), 'vehicle')} leave "
-                f"{labels.name_of(solution.scenario, 'ramp', ramp)} "
-                f"within ten seconds at "
-                f"{labels.clock(solution.scenario, departed.times[soon.argmax()])}, "
-                "to meet a sudden step of a toll. Single agents may then arrive far from their "
-                "prediction; spread the step over longer, as with a transition of 5 minutes."
+                f"{labels.name_of(solution.scenario, 'ramp', ramp)} within ten seconds at "
+                f"{labels.clock(solution.scenario, departed.times[soon.argmax()])}, to meet a "
+                "sudden step of a toll. Single agents may then arrive far from their prediction; "
+                "spread the step over longer, as with a transition of 5 minutes."
             )
     return None
 

@@ -129,8 +129,7 @@ def _in_step(live: LiveRoad, road: Road) -> Process:
             raise InputError(f"a controller, at minute {live.now:g}: {error!r}") from error
     raise InputError(
         f"the controllers have acted {limits.CONTROLLER_STEPS:,} times by minute {live.now:g}, "
-        f"with "
-        "agents still on the road; let them wait longer, and keep no meter all but shut"
+        "with agents still on the road; let them wait longer, and keep no meter all but shut"
     )
 
 

@@ -82,8 +82,6 @@ def _check_room(scenario: Scenario) -> None:
         require(
             scenario.news_time(index) > 1e-6,
             f"a jam density of {scenario.jam_density:g} a lane and km is too low for the road "
-            f"after "
-            f"{quoted(ramp.name)} to carry its capacity; give over {needed:.3g}. A usual one is "
-            f"118 "
-            "a km, or 190 a mile",
+            f"after {quoted(ramp.name)} to carry its capacity; give over {needed:.3g}. A usual one "
+            "is 118 a km, or 190 a mile",
         )

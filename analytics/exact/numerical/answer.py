@@ -6,20 +6,14 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
+from analytics.accuracy import Accuracy, Applicability, Cause
 from analytics.check import replay_flow
 from analytics.exact.conditions import when
 from analytics.exact.numerical.newton import Path, Stage
 from analytics.exact.numerical.phase import STANDING
 from analytics.exact.numerical.tree import Tree
 from analytics.problem.policy import Policy
-from analytics.solution import (
-    ROUND_OFF,
-    Accuracy,
-    Applicability,
-    Cause,
-    MassDepartureError,
-    Solution,
-)
+from analytics.solution import ROUND_OFF, MassDepartureError, Solution
 from sim import Controls, Place
 from sim.arrays import Floats
 from sim.model.controls import capacities

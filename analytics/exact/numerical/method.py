@@ -5,6 +5,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
+from analytics.accuracy import Applicability
 from analytics.exact.chords import halved, is_curved
 from analytics.exact.conditions import reject_steep_cost
 from analytics.exact.corridor import Corridor
@@ -15,7 +16,7 @@ from analytics.exact.numerical.tree import Problem, build_tree, distinct, with_k
 from analytics.numerics.timer import OutOfTimeError, Timer
 from analytics.problem.options import Options
 from analytics.problem.policy import Policy
-from analytics.solution import Applicability, Draft, Solution
+from analytics.solution import Draft, Solution
 from sim import Controls, LinearCost, Place, Scenario, Toll
 from sim.arrays import Floats
 from sim.model.controls import longest_service

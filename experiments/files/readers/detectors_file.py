@@ -46,7 +46,7 @@ def read_speeds(source: TableSource, scenario: Scenario) -> tuple[Reading, ...]:
         unit, name = (MILE, "mph") if key == "speed_mph" else (1, "km/h")
         remedy = (
             f"give a speed above 0 and up to {_FASTEST / unit:.0f} {name}, or leave it empty for "
-            f"no reading"
+            "no reading"
         )
         return unit * table.numbers(key, lambda x: ~((x <= 0) | (x * unit > _FASTEST)), remedy)
 
@@ -94,7 +94,7 @@ def _read(
     if not length.any():
         length += np.diff(np.unique(start)).min(initial=np.inf)
         notice(
-            f"there is no column 'to', so each band is taken to start at its time and last "
+            "there is no column 'to', so each band is taken to start at its time and last "
             f"{length[0]:g} minutes"
         )
     table.check(
@@ -106,8 +106,8 @@ def _read(
     totals = np.bincount(detector, np.nan_to_num(found))
     if dead := [table.rows[detector == each][0] for each in np.flatnonzero(totals == 0)]:
         notice(
-            f"{len(dead)} detector(s), the first in row {dead[0]}, never measure anything and "
-            f"are left out"
+            f"{len(dead)} detector(s), the first in row {dead[0]}, never measure anything and are "
+            "left out"
         )
     kept = np.isfinite(found) & (totals[detector] > 0)
     require(kept.any(), "has no readings; give at least one detector some")

@@ -118,7 +118,7 @@ def read_ramps(
         heading = table.headings[counts["leaving"][0]]
         raise InputError(
             f"the column {quoted(heading)} is a fraction of one vehicle on every row, so it holds "
-            f"shares; to take those of the traffic that comes by, use "
+            "shares; to take those of the traffic that comes by, use "
             f"{table.file.to_read('leaving_share', heading)}"
         )
     table.say_understood({})

@@ -39,8 +39,7 @@ def read_times(source: TableSource, scenario: Scenario) -> tuple[Observation, ..
         require(
             3 <= len(as_typed) <= limits.READINGS,
             f"has {len(as_typed):,} rows; give from 3 to {limits.OBSERVATIONS:,} a day, or one "
-            f"delay and "
-            "its time with --delay and --at",
+            "delay and its time with --delay and --at",
         )
         table = periods.with_ranges_split(as_typed)
         minutes = table.numbers(
@@ -62,13 +61,13 @@ def read_times(source: TableSource, scenario: Scenario) -> tuple[Observation, ..
         require(
             len(start) <= limits.OBSERVATIONS,
             f"has {len(start):,} times, and the limit is {limits.OBSERVATIONS:,}; pool them into "
-            f"bands",
+            "bands",
         )
         require(
             not table.file.where or minutes.min() > _PART * scenario.free_flow[-1],
             f"the rows kept take as little as {minutes.min():.3g} minutes, where the whole road "
             f"takes {scenario.free_flow[-1]:.3g} at free flow, so they are of a part of it; give "
-            f"the segments' sum at each time, or their speeds with --speeds",
+            "the segments' sum at each time, or their speeds with --speeds",
         )
         end = start + length
         require(

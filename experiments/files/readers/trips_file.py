@@ -138,8 +138,8 @@ def _without_totals(table: Table, ramps: Sequence[str]) -> Table:
         )
     if not plain.all():
         notice(
-            f"{(~plain).sum()} total(s), the first in row {table.rows[~plain][0]}, add up and "
-            f"are left out"
+            f"{(~plain).sum()} total(s), the first in row {table.rows[~plain][0]}, add up and are "
+            "left out"
         )
     from_the_end = np.isin(starts, [start for start in {*starts} if is_the_end(start, ramps)])
     return table.only(plain & ~(from_the_end & (counts == 0)))
@@ -176,9 +176,8 @@ def _as_list(table: Table, ramps: Sequence[str], layout: Layout) -> Table:
             )
         elif len(Unread.of(heading, column).numbers):
             raise InputError(
-                f"the column {quoted(heading)} is no exit; "
-                f"{suggestion(heading, [*ramps, 'end'])} If it "
-                f"plays no part, use {table.file.to_read('ignore', heading)}"
+                f"the column {quoted(heading)} is no exit; {suggestion(heading, [*ramps, 'end'])} "
+                f"If it plays no part, use {table.file.to_read('ignore', heading)}"
             )
     table = replace(
         table, others={key: column for key, column in table.others.items() if key not in table}

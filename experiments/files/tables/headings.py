@@ -220,7 +220,7 @@ def is_time(heading: str) -> bool:
 
 def which_of(headings: Sequence[str], key: str, layout: Layout) -> str:
     return (
-        f"say which it is, with "
+        "say which it is, with "
         f"{' or '.join(layout.file.to_read(key, heading) for heading in headings)}"
     )
 

@@ -71,8 +71,7 @@ def mean_of_days(table: Table, keys: list[Floats | Ints], values: Floats) -> tup
     for at in np.flatnonzero(once[again.ravel()] != np.arange(len(table)))[:1]:
         raise InputError(
             f"rows {table.rows[once[again.ravel()[at]]]} and {table.rows[at]} are for the same "
-            f"place "
-            "and time, and no column that is read tells them apart; keep one of the two"
+            "place and time, and no column that is read tells them apart; keep one of the two"
         )
     if counts.max() > 1:
         notice(f"the rows are of {day.max() + 1} days, and each time takes their mean")

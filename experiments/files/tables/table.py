@@ -173,8 +173,8 @@ class Table:
             self.refuse(int((codes == code).argmax()), key, _clock_remedy(key, cells[code]))
         if any(re.search(r"(?i)\d ?(Z|UTC|\+00(:?00)?)$", as_text(cell)) for cell in cells[:100]):
             notice(
-                f"the times under {quoted(self.headings.get(key, key))} are in UTC, and are "
-                f"taken as the local clock"
+                f"the times under {quoted(self.headings.get(key, key))} are in UTC, and are taken "
+                "as the local clock"
             )
         if dated and not np.isnan(days := self._days(key)).all():
             since = seconds[codes] + 60 * DAY * np.nan_to_num(days - np.nanmin(days))

@@ -127,9 +127,9 @@ def refuse_what_matters(table: Table, layout: Layout) -> None:
                 ):
                     raise InputError(
                         f"the column {heading} has numbers that could be "
-                        f"{layout.columns[key].holds}; "
-                        f"if they are, use {layout.file.to_read(key, column.heading)}, and if they "
-                        f"play no part, {ignore}"
+                        f"{layout.columns[key].holds}; if they are, use "
+                        f"{layout.file.to_read(key, column.heading)}, and if they play no part, "
+                        f"{ignore}"
                     )
         if column.sorts_rows(is_timetable="amount" in layout.columns):
             kinds, ways = column.choices(layout)
@@ -153,14 +153,13 @@ def _refuse_repeats(table: Table, layout: Layout, columns: list[Unread]) -> None
             whole = "if each kind is a whole table of its own, and not one segment, "
             if layout.adds:
                 whole = (
-                    f"if all kinds are to be added up, use "
+                    "if all kinds are to be added up, use "
                     f"{layout.file.to_read('ignore', column.heading)}; or else "
                 )
             raise InputError(
                 f"rows {table.rows[twin[at]]} and {table.rows[at]} are for the same "
                 f"{'trip' if layout.adds else 'time'}, and the column {quoted(column.heading)} "
-                f"tells "
-                f"them apart ({kinds}); {whole}keep one with {ways}"
+                f"tells them apart ({kinds}); {whole}keep one with {ways}"
             )
 
 
@@ -178,6 +177,5 @@ def _refuse_a_rival(table: Table, layout: Layout, column: Unread) -> None:
             ]
             raise InputError(
                 f"the columns {' and '.join(map(quoted, rivals))} could each be "
-                f"{own.holds or key}; "
-                f"{which_of(rivals, key, layout)}"
+                f"{own.holds or key}; {which_of(rivals, key, layout)}"
             )

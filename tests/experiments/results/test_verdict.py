@@ -67,11 +67,7 @@ def parts():
     solution = solve("single-bottleneck").solution
     agents = cut(solution, None)
     trips = simulate(solution.scenario, agents.schedule, engine="vector")
-    return {
-        "solution": solution,
-        "predicted": agents,
-        "assessment": Regret(trips),
-    }
+    return {"solution": solution, "predicted": agents, "assessment": Regret(trips)}
 
 
 def test_only_the_check_of_arrivals_sees_a_wrong_arrival(parts):
