@@ -98,7 +98,8 @@ def sureness(comparison: Comparison) -> Iterator[str]:
         )
     for assumption, trouble in ranges.troubles.items():
         yield (
-            f"The ranges are not complete: with {_ASSUMING.get(assumption, assumption)}, {trouble}."
+            f"The ranges are not complete: with {_ASSUMING.get(assumption, 'another fit')}, "
+            f"{trouble}."
         )
     text = (
         "The ranges come from fitting the road again for commuters who pick their time half and "

@@ -1,6 +1,7 @@
 """A table of speeds or of counts: long, with a row a reading, or wide, with a row a detector."""
 
 from collections.abc import Callable
+from dataclasses import replace
 
 import numpy as np
 import pandas as pd
@@ -16,6 +17,7 @@ from sim import Reading, Scenario, limits
 from sim.arrays import Floats
 from sim.errors import located, notice, quoted, require
 
+_GAPS = ("nan", "na", "n/a", "#n/a", "null", "-")
 _FASTEST = 200  # km an hour
 _SPEED = "((mean|average|avg|observed)_)?speed"
 _TO_GO = "(distance_)?to_(destination|go)"
@@ -79,10 +81,9 @@ def _read(
     """`usual` is the key of a wide table's cells."""
     columns = _PLACES | ramp_columns(scenario) | periods.COLUMNS | periods.DATE | values
     required = [(*_PLACES, *RAMP), ("time", "from"), tuple(values)]
-    as_typed = read_table(
-        source,
-        Layout(columns, required, across=usual, identity=[*_PLACES, *RAMP, "time", "from", "date"]),
-    )
+    identity, are_counts = [*_PLACES, *RAMP, "time", "from", "date"], values is _COUNTS
+    layout = Layout(columns, required, across=usual, identity=identity, adds=are_counts)
+    as_typed = read_table(source, layout)
     require(
         0 < len(as_typed) <= limits.READINGS,
         f"has {len(as_typed):,} readings; give from 1 to {limits.READINGS:,}",
@@ -102,18 +103,24 @@ def _read(
         (length >= 1) & (length <= 60),
         "give bands of 1 to 60 minutes",
     )
-    found = convert(table, key, length)
+    found = convert(_with_gaps_empty(table, key), key, length)
     totals = np.bincount(detector, np.nan_to_num(found))
     if dead := [table.rows[detector == each][0] for each in np.flatnonzero(totals == 0)]:
         notice(
             f"{len(dead)} detector(s), the first in row {dead[0]}, never measure anything and are "
             "left out"
         )
+    repeats: periods.Repeats = "refused"
+    if table.file.ignored:  # such as a column of lanes
+        repeats = "added" if are_counts else "averaged"
     kept = np.isfinite(found) & (totals[detector] > 0)
+    if repeats == "added":  # a sum with a part missing is no reading
+        band = np.unique([detector, start], return_inverse=True, axis=1)[1].ravel()
+        kept &= ~np.isin(band, band[~kept])
     require(kept.any(), "has no readings; give at least one detector some")
     table, detector, start, length = table.only(kept), detector[kept], start[kept], length[kept]
-    power = -1 if values is _SPEEDS else 1  # a mean of speeds is that of their paces
-    first, means = periods.mean_of_days(table, [detector, start], found[kept] ** power)
+    power = 1 if are_counts else -1  # a mean of speeds is that of their paces
+    first, means = periods.mean_of_days(table, [detector, start], found[kept] ** power, repeats)
     means **= power
     detector, start, length, rows = detector[first], start[first], length[first], table.rows[first]
     for at in np.flatnonzero((np.diff(detector) == 0) & (np.diff(start) < length[:-1] - 1e-6))[:1]:
@@ -135,6 +142,15 @@ def _read(
     return tuple(
         Reading(place[0], begins, ends, value, place[1]) for place, begins, ends, value in bands
     )
+
+
+def _with_gaps_empty(table: Table, key: str) -> Table:
+    is_gap = np.array([text.casefold() in _GAPS for text in table.texts(key)])
+    if is_gap.any():
+        notice(
+            f"{is_gap.sum():,} cell(s) such as {quoted(table.cells[key][is_gap][0])} are no reading"
+        )
+    return replace(table, cells={**table.cells, key: np.where(is_gap, "", table.cells[key])})
 
 
 def _places(table: Table, scenario: Scenario) -> tuple[Floats, Floats | None]:

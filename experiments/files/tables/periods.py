@@ -2,6 +2,7 @@
 
 import re
 from dataclasses import replace
+from typing import Literal, TypeAlias
 
 import numpy as np
 
@@ -9,7 +10,7 @@ from experiments.files.tables.headings import DATED, Column
 from experiments.files.tables.table import Table
 from sim import Scenario
 from sim.arrays import Floats, Ints
-from sim.errors import InputError, notice
+from sim.errors import notice, require
 from sim.model.clock import DAY, in_figures, parse_clock
 
 COLUMNS = {
@@ -59,8 +60,16 @@ def bands(table: Table, scenario: Scenario, series: Ints) -> tuple[Floats, Float
     return start, closed(start, length, series)
 
 
-def mean_of_days(table: Table, keys: list[Floats | Ints], values: Floats) -> tuple[Ints, Floats]:
-    """A row for each combination of `keys`, in their order, and its mean over the table's days."""
+Repeats: TypeAlias = Literal["refused", "added", "averaged"]
+
+
+def mean_of_days(
+    table: Table, keys: list[Floats | Ints], values: Floats, repeats: Repeats = "refused"
+) -> tuple[Ints, Floats]:
+    """A row for each combination of `keys`, in their order, and its mean over the table's days.
+
+    `repeats` says what becomes of several rows on one day, such as those of a road's lanes.
+    """
     _, first, which, counts = np.unique(keys, True, True, True, axis=1)
     dated = (table.texts(key) for key in ("date", "from", "time") if key in table)
     days = [
@@ -69,13 +78,17 @@ def mean_of_days(table: Table, keys: list[Floats | Ints], values: Floats) -> tup
     day = np.unique(days, return_inverse=True, axis=1)[1].ravel()
     _, once, again = np.unique([which.ravel(), day], True, True, axis=1)
     for at in np.flatnonzero(once[again.ravel()] != np.arange(len(table)))[:1]:
-        raise InputError(
-            f"rows {table.rows[once[again.ravel()[at]]]} and {table.rows[at]} are for the same "
-            "place and time, and no column that is read tells them apart; keep one of the two"
+        twins = f"rows {table.rows[once[again.ravel()[at]]]} and {table.rows[at]}"
+        require(
+            repeats != "refused",
+            f"{twins} are for the same place and time, and no column that is read tells them "
+            f"apart; keep one of the two",
         )
-    if counts.max() > 1:
+        notice(f"rows for the same place and time, such as {twins}, are {repeats}")
+    days_seen = np.bincount(which.ravel()[once])
+    if days_seen.max() > 1:
         notice(f"the rows are of {day.max() + 1} days, and each time takes their mean")
-    return first, np.bincount(which.ravel(), values) / counts
+    return first, np.bincount(which.ravel(), values) / (days_seen if repeats == "added" else counts)
 
 
 def has_days(table: Table) -> bool:

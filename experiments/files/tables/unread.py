@@ -79,6 +79,10 @@ class Unread:
         is_named_so = ID.fullmatch(heading) and (self.is_distinct or len(self.kinds) > _FEW)
         return bool(is_prose or is_named_so or (self.is_distinct and is_counting))
 
+    def renames(self, codes: Ints) -> bool:
+        """Whether it is just another name for each of several places, as a detector's is."""
+        return 2 < len(self.kinds) < len(codes) and np.array_equal(self.codes, codes)
+
     def sorts_rows(self, is_timetable: bool) -> bool:
         if len(self.filled) > _FEW:
             return False
@@ -110,7 +114,12 @@ def refuse_what_matters(table: Table, layout: Layout) -> None:
     columns = [
         Unread.of(*column) for column in table.others.items() if loose(column[0]) not in layout.own
     ]
-    columns = [column for column in columns if not column.is_harmless]
+    places = [
+        Unread.of(key, table.cells[key]).codes
+        for key in layout.identity
+        if columns and key in table and layout.columns[key].kind in ("text", "number")
+    ]
+    columns = [it for it in columns if not (it.is_harmless or any(map(it.renames, places)))]
     _refuse_repeats(table, layout, columns)
     for column in columns:
         _refuse_a_rival(table, layout, column)
@@ -158,7 +167,8 @@ def _refuse_repeats(table: Table, layout: Layout, columns: list[Unread]) -> None
                 )
             raise InputError(
                 f"rows {table.rows[twin[at]]} and {table.rows[at]} are for the same "
-                f"{'trip' if layout.adds else 'time'}, and the column {quoted(column.heading)} "
+                f"{'trip' if 'time' not in layout.identity else 'time'}, and the column "
+                f"{quoted(column.heading)} "
                 f"tells them apart ({kinds}); {whole}keep one with {ways}"
             )
 

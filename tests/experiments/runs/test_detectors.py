@@ -3,12 +3,14 @@
 from functools import cache
 
 import numpy as np
+import pandas as pd
 import pytest
 from pytest import approx
 
 from experiments.examples.detectors import readings
 from experiments.examples.generated import with_planted_heads
 from experiments.files.readers.detectors_file import read_counts, read_speeds
+from experiments.files.sheets.source import TableFile
 from experiments.text.findings import findings
 from qrpsim import InputError, compare, fit, load_scenario, solve, vary
 from qrpsim.figures import plot_fit, plot_speed_map
@@ -91,6 +93,19 @@ def test_long_and_wide_tables_agree_with_gaps_and_a_dead_detector(caplog):
     hourly = long(counts, "veh_h").eval("veh_h = 4 * veh_h")
     assert read_counts(counts, road) == read_counts(hourly, road)
     assert "never measure anything" in caplog.text
+
+
+def test_an_agencys_export_by_lane(save, caplog):
+    counts = long(tables()[1], "vehicles")
+    halves = counts.eval("vehicles = vehicles / 2").assign(Station=counts.km_to_destination * 7.1)
+    by_lane = pd.concat([halves.assign(Lane=1), halves.assign(Lane=2)]).astype(object)
+    by_lane.iloc[0, 2] = "N/A"
+    path = save(by_lane.to_csv(index=False))
+    with pytest.raises(InputError, match="to be added up, use --column ignore=Lane"):
+        read_counts(path, truth())
+    found = read_counts(TableFile(path, ignored=["Lane"]), truth())
+    assert found == read_counts(counts, truth())[1:]
+    assert "'N/A' are no reading" in caplog.text
 
 
 @pytest.mark.parametrize(
