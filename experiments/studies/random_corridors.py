@@ -79,7 +79,7 @@ def verify_one(job: tuple[str, int]) -> dict[str, Any]:
         "ms_to_verify": 1000 * (time.perf_counter() - start),
         "method": result.method,
         "partial_tolls": rule.has_tolls and not rule.is_optimal,
-        "gap_of_flow": result.verdict.flow_gap,
+        "gap_of_flow": result.solution.accuracy.gap,
         "second_equilibrium": bool(result.solution.other),
         "gap_of_agents": result.moved_share or result.relative_gap,
         "error": "; ".join(result.failures) or None,

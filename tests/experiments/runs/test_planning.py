@@ -6,6 +6,7 @@ import tomllib
 import pytest
 from pytest import approx
 
+from analytics.check import replay_flow
 from experiments.examples import EXAMPLES
 from experiments.text.findings import findings
 from experiments.text.notes import notes
@@ -66,7 +67,7 @@ def test_what_is_said_of_meters():
     assert "understate" not in text
     assert "the most held" in text
     slow = vary("jam", {"ramp.Airport.meter_veh_h": 400})
-    assert "15 minutes" in noted(slow, "ramp-meter:Airport")
+    assert "holds people for up to 161 minutes, at Airport" in noted(slow, "ramp-meter:Airport")
 
 
 def test_a_point_queue_that_cannot_fit_gets_the_line_to_add():
@@ -79,3 +80,19 @@ def test_a_jam_has_a_head_a_length_and_blocked_exits():
     longest = max(summary["jams"], key=lambda jam: jam["longest_km"])
     assert (longest["ramp"], longest["longest_km"]) == (2, summary["longest_jam_km"])
     assert longest["blocked_exits"] == [2, 3, 4]
+
+
+def test_a_road_just_under_capacity_may_jam_or_not():
+    road = {
+        "schedule_cost": {"early": 0.6, "late": 2.4},
+        "logit_scale_min": 10,
+        "capacity_drop": 0.2,
+        "preferred_profile": [{"time": "07:00", "weight": 1}, {"time": "10:00", "weight": 1}],
+        "ramp": [{"capacity_veh_h": 3600, "minutes_to_destination": 10, "demand": 10_000}],
+    }
+    result = solve(road)
+    assert result.social_cost == approx(10 * 10_000, abs=result.solution.accuracy.social_cost_error)
+    assert result.summary()["other_equilibrium"]["social_cost_min"] > 2 * result.social_cost
+    assert replay_flow(result.solution.other).beyond(result.solution.other) == []
+    assert "two equilibria" in noted(road)
+    assert "other_equilibrium" not in solve(vary(road, {"demand_scale": 0.9})).summary()
