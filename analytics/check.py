@@ -133,11 +133,9 @@ def _queues_by_probes(solution: Solution, traffic: Traffic) -> list[Miss]:
 
 
 def _with_logit(solution: Solution, traffic: Traffic, queues: list[Miss]) -> FlowErrors:
-    scenario, routes, departures = (
-        solution.scenario,
-        solution.scenario.routes,
-        solution.departures(),
-    )
+    scenario = solution.scenario
+    routes = solution.scenario.routes
+    departures = solution.departures()
     demand: dict[Class, float] = {
         (*routes[route], group): scenario.demand[route, group] for route, group in scenario.classes
     }

@@ -292,10 +292,8 @@ class Solution:
 
     def highest_flow(self, ramp: int) -> float:
         """The rate at which a ramp's vehicles join the mainline, in its busiest five minutes."""
-        merge, count = (
-            self.forward_clock(Place("bottleneck", ramp)),
-            self.passed(Place("ramp", ramp)),
-        )
+        merge = self.forward_clock(Place("bottleneck", ramp))
+        count = self.passed(Place("ramp", ramp))
         starts = np.r_[merge, merge - _BUSIEST]
         vehicles = np.interp(starts + _BUSIEST, merge, count) - np.interp(starts, merge, count)
         return float(vehicles.max() / _BUSIEST)

@@ -23,8 +23,7 @@ from sim.arrays import Floats
 State = TypeVar("State")
 
 _NEAR_ENOUGH = 2e-3  # minutes off the demand curve
-# Left in, this perturbation moves every trial's cost alike, and Newton's method needs only a few
-# steps.
+# Left in, this perturbation moves every trial's cost alike, and Newton needs only a few steps.
 _PERTURBATION = 0.01
 _WARM_STEPS = 20
 _COARSENESS = 2

@@ -86,10 +86,8 @@ class Speeds(Detectors):
 
         Each detector speaks for the road halfway to the nearest others that have a reading.
         """
-        scenario, delays = (
-            self.scenario,
-            np.full((len(self.scenario.ramps), len(self.middles)), np.nan),
-        )
+        scenario = self.scenario
+        delays = np.full((len(self.scenario.ramps), len(self.middles)), np.nan)
         for band, paces in enumerate(self.values.T):
             if (known := np.isfinite(paces)).any():
                 borders = (self.km[known][:-1] + self.km[known][1:]) / 2

@@ -110,8 +110,7 @@ class Search:
         )
 
     def _jacobian(self, values: Floats, here: Trial) -> Floats:
-        """By differences, on every core. Each starts from the same point, so their order is
-        nothing."""
+        """By differences, on every core. All start from one point, so any order will do."""
         assert here.solution
         centre = here.solution.logsums
         assert centre

@@ -47,8 +47,7 @@ def forward_pass(
     for step in range(most):
         if len(road.past):
             _remember(road, step)
-        # In the empty tails the steps lengthen, and smoothly, as a switch would stall the
-        # iteration.
+        # In the empty tails the steps lengthen smoothly, as a switch would stall the iteration.
         _set_caps(road, times.step * (1 + _STRETCH * np.exp(-busy)))
         _fit_step(road, work, step)
         busy = _set_rates(road, classes, work, times, pull) / times.trickle
@@ -159,11 +158,9 @@ def _capacity_over(bands: Floats, own: Ints, time: float, minutes: float) -> flo
     stage, vehicles = _stage(bands, own, time), 0.0
     while minutes > bands[stage + 1, 0] - time:
         vehicles += (bands[stage + 1, 0] - time) * bands[stage, 1]
-        minutes, time, stage = (
-            minutes - (bands[stage + 1, 0] - time),
-            bands[stage + 1, 0],
-            stage + 1,
-        )
+        minutes = minutes - (bands[stage + 1, 0] - time)
+        time = bands[stage + 1, 0]
+        stage = stage + 1
     return float(vehicles + minutes * bands[stage, 1])
 
 
@@ -210,15 +207,12 @@ def _vacated(road: Road, index: int, step: int) -> float:
 
 @kernel
 def _respond(road: Road, step: int) -> None:
-    """Each capacity's drop and each meter's rate, from the queues at the middle of the first
-    try."""
+    """Each drop and each meter's rate, from the queues at the middle of the first try."""
     past = road.past
     for index in range(1, len(road.rows)):
-        row, beyond, now = (
-            road.rows[index],
-            road.clocks[0, index - 1],
-            _middle(road.clocks[0, index]),
-        )
+        row = road.rows[index]
+        beyond = road.clocks[0, index - 1]
+        now = _middle(road.clocks[0, index])
         row.kept = 1 - row.drop * min(
             max((_middle(beyond) - now - DROP_BEGINS) / DROP_GROWS_FOR, 0.0), 1.0
         )

@@ -78,10 +78,8 @@ class Iteration:
         log[0, : 2 * rows] = self.grid.times[0]
         image = self._forward_pass(self.best, log)
         logsums = self.grid.logsums(image if np.isfinite(image).all() else self.best)
-        clocks, counts = (
-            log[:, : 2 * rows].T.reshape(2, rows, -1),
-            log[:, 2 * rows :].cumsum(axis=0),
-        )
+        clocks = log[:, : 2 * rows].T.reshape(2, rows, -1)
+        counts = log[:, 2 * rows :].cumsum(axis=0)
         return Loading(self.grid, logsums, clocks, counts.T, self.passes, trouble)
 
     def _forward_pass(self, excess: Floats, log: Floats) -> Floats:

@@ -124,10 +124,8 @@ def lay_out(grid: Grid, controls: Controls) -> tuple[Road, Classes, Work, Times,
             rows[key][index + 1] = value
     rows["first_route"][1:] = np.searchsorted(scenario.routes.ramp[order], np.arange(count - 1))
 
-    points, first_points = (
-        [np.array([[-np.inf, 0, 0], [np.inf, 0, 0]])],
-        np.ones((2, count), np.int64),
-    )
+    points = [np.array([[-np.inf, 0, 0], [np.inf, 0, 0]])]
+    first_points = np.ones((2, count), np.int64)
     for clock, own in _toll_points(grid, controls).items():
         first_points[clock] = sum(map(len, points)) + 1
         points.append(np.vstack([[-np.inf, 0, 0], own, [np.inf, 0, own[-1, 2]]]))

@@ -346,10 +346,8 @@ def report(
     question = Question.of(
         scenario, policies, tolls, transition, variants, ranges, first_day, days_a_year, today
     )
-    run, inputs = (
-        Run.of("report", question.scenario),
-        [*question.scenario.sources, *question.inputs],
-    )
+    run = Run.of("report", question.scenario)
+    inputs = [*question.scenario.sources, *question.inputs]
     with output_folder(out, run, inputs, [PAGE], force) as stage:
         if design:
             best = run_design(question.scenario, settings)

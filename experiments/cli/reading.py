@@ -1,5 +1,4 @@
-"""The flags that change how a command reads its scenario and its tables: --set, --where,
---column."""
+"""The flags that change how a command reads its input: --set, --where and --column."""
 
 from collections.abc import Callable
 from functools import wraps
@@ -23,8 +22,7 @@ _FLAGS = {
 
 
 def reads(command: Callable[..., None]) -> Callable[..., None]:
-    """Gives a command those flags. If it has a parameter `today`, that is the unchanged
-    scenario."""
+    """Gives a command those flags. Any parameter `today` gets the unchanged scenario."""
     own = signature(command).parameters
     tables = [name for name in _TABLES if name in own]
 

@@ -139,8 +139,7 @@ def jamming(seed: int, *features: str) -> tuple[dict[str, Any], str]:
 
 
 def under_strain(seed: int) -> tuple[dict[str, Any], dict[str, Any]]:
-    """An elastic freeway; and as a variant of it, a heavy toll, a halved capacity or more
-    demand."""
+    """An elastic freeway, and its variant: a heavy toll, a halved capacity or more demand."""
     (scenario, _), random = random_freeway(seed), np.random.default_rng([seed, 5])
     hours = random.uniform(1, 24)
     start = 0 if hours > 20 else 8.5 - hours * random.uniform(0.4, 0.7)

@@ -90,10 +90,8 @@ def plot_fit(fit: Fit | Comparison, axes: Panels = None) -> Figure:
         mesh = speed_panel(ax, scenario, speeds.edges, km, 60 / own, canvas.is_narrow)
         ax.set_title(title)
     if counts:
-        flows, titles = (
-            (counts.values, counts.modelled(result.solution)),
-            ("Observed counts", "Fitted counts"),
-        )
+        flows = (counts.values, counts.modelled(result.solution))
+        titles = ("Observed counts", "Fitted counts")
         for ax, title, own in zip(canvas.axes[2:], titles, flows, strict=True):
             for row, line in zip(counts.rows.tolist(), own, strict=True):
                 ax.plot(counts.middles, 60 * line, color=ramp_colour(scenario, row), lw=1.1)

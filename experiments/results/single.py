@@ -266,10 +266,8 @@ class Replay(Result):
         is in the group's own minutes, for one who prefers the group's own time.
         """
         scenario, departure = self.scenario, np.asarray(times, float)
-        entry, leaves = (
-            scenario.index("ramp", ramp),
-            0 if exit in (0, "end") else scenario.index("ramp", exit) + 1,
-        )
+        entry = scenario.index("ramp", ramp)
+        leaves = 0 if exit in (0, "end") else scenario.index("ramp", exit) + 1
         require(
             leaves <= entry, f"the exit {quoted(exit)} is not downstream of the ramp {quoted(ramp)}"
         )

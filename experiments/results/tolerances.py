@@ -29,10 +29,8 @@ def agent_tolerances(
     together, heaviest = weights.sum(axis=1), weights.max(axis=1)
     bursts, turns = np.zeros((2, len(routes)))
     for place, capacity in capacities(road, controls).items():
-        passing, rate = (
-            scenario.waiting_at(place),
-            min(filter(None, capacity.every_rate)) * (1 - capacity.drop),
-        )
+        passing = scenario.waiting_at(place)
+        rate = min(filter(None, capacity.every_rate)) * (1 - capacity.drop)
         if place.kind == "ramp" and place.ramp in controls.responsive:
             rate = min(rate, road.responsive_meter.lowest)
         # Each class's count is within one agent of its flow. At worst, one of each comes at once.

@@ -1,5 +1,4 @@
-"""Each policy's and variant's first day: today's departures, before anyone has changed their
-time."""
+"""The first day of each policy and variant, on which everyone still leaves as today."""
 
 from collections.abc import Mapping
 

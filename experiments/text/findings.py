@@ -164,10 +164,8 @@ def _ranking(comparison: Comparison) -> Iterator[str]:
 def _first_days(comparison: Comparison) -> Iterator[str]:
     if not (days := [label for label in comparison.first_days or () if label != UNTOLLED]):
         return
-    error, effects = (
-        2 * comparison.untolled.solution.accuracy.social_cost_error + 0.5,
-        dict[str, list[str]](),
-    )
+    error = 2 * comparison.untolled.solution.accuracy.social_cost_error + 0.5
+    effects = dict[str, list[str]]()
     for label in days:
         effects.setdefault(
             first_day(comparison.scenario, comparison.entries[label], error), []

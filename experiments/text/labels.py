@@ -166,10 +166,8 @@ def policy_in_words(scenario: Scenario, label: str) -> str:
             where = f"the {plural('bottleneck', len(ramps))} after {where}"
             where = "every bottleneck" if several and len(ramps) == len(scenario.ramps) else where
         if control is Control.RESPONSIVE_METER:
-            thing, where = (
-                "responsive meter",
-                "every on-ramp" if several and tuple(ramps) == policy.on_ramps else where,
-            )
+            thing = "responsive meter"
+            where = "every on-ramp" if several and tuple(ramps) == policy.on_ramps else where
         thing = "ramp toll" if control is Control.RAMP_TOLL and where != "every ramp" else thing
         parts.append(f"{thing}s at {where}" if several else f"a {thing} at {where}")
     # A file such as tariff.csv gives its tariff a name that says nothing.

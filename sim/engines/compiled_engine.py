@@ -114,10 +114,8 @@ def _run(road: Road, logs: Logs) -> int:
 def _serve(road: Road, logs: Logs, row: int) -> int:
     """As many at one bottleneck as can be, for now. Returns how many."""
     queue, above, ramp = road.bottlenecks[row], road.bottlenecks[row + 1], road.ramps[row]
-    starts, paces = (
-        road.starts[queue.first_pace : queue.end_pace],
-        road.paces[queue.first_pace : queue.end_pace],
-    )
+    starts = road.starts[queue.first_pace : queue.end_pace]
+    paces = road.paces[queue.first_pace : queue.end_pace]
     first, last_exit = queue.next, row + road.reach_of_exits
     while queue.next < queue.end:
         while queue.from_above < above.next and road.exit[logs.agent[queue.from_above]] > last_exit:
@@ -162,15 +160,11 @@ def _serve(road: Road, logs: Logs, row: int) -> int:
 def _let_on(road: Road, logs: Logs, row: int) -> None:
     """The agent at the head of a ramp joins the mainline, which a responsive meter reads first."""
     queue, ramp = road.bottlenecks[row], road.ramps[row]
-    starts, paces = (
-        road.starts[ramp.first_pace : ramp.end_pace],
-        road.paces[ramp.first_pace : ramp.end_pace],
-    )
-    reach, leave, weight = (
-        logs.reach[ramp.next],
-        logs.leave[ramp.next],
-        road.weight[logs.agent[ramp.next]],
-    )
+    starts = road.starts[ramp.first_pace : ramp.end_pace]
+    paces = road.paces[ramp.first_pace : ramp.end_pace]
+    reach = logs.reach[ramp.next]
+    leave = logs.leave[ramp.next]
+    weight = road.weight[logs.agent[ramp.next]]
     logs.free[ramp.next] = ramp.free = freed(starts, paces, 0.0, reach, leave, ramp.count, weight)
     if ramp.highest:
         while queue.gone < queue.next and logs.leave[queue.gone] <= leave:
@@ -187,10 +181,8 @@ def _let_on(road: Road, logs: Logs, row: int) -> None:
 @kernel
 def _call_next(road: Road, logs: Logs, ramp: Any) -> None:
     if ramp.next < ramp.end:
-        starts, paces = (
-            road.starts[ramp.first_pace : ramp.end_pace],
-            road.paces[ramp.first_pace : ramp.end_pace],
-        )
+        starts = road.starts[ramp.first_pace : ramp.end_pace]
+        paces = road.paces[ramp.first_pace : ramp.end_pace]
         reach = logs.reach[ramp.next]
         ready = max(reach, ramp.free, min(ramp.red, reach + ramp.longest_wait))
         logs.leave[ramp.next] = opened(starts, paces, ready)

@@ -109,8 +109,7 @@ def run(
 def departing(
     schedule: Schedule, departure: Ints, ramp: int
 ) -> Iterator[tuple[int, float, int, int]]:
-    """One ramp's agents in their order, each with its weight, its tick of departure and its
-    exit."""
+    """One ramp's agents in their order, each with its weight, departure tick and exit."""
     agents = np.flatnonzero(schedule.ramp == ramp)
     agents = agents[np.argsort(departure[agents], kind="stable")]
     columns = agents, schedule.weight[agents], departure[agents], schedule.exit[agents]

@@ -26,8 +26,7 @@ from sim.progress import progress_bar
 
 
 class Space(NamedTuple):
-    """An agent's place in a stretch's count. It is `vacated` when the agent leaves the next
-    queue."""
+    """An agent's place in a stretch's count, `vacated` when it leaves the next queue."""
 
     before: float
     after: float
@@ -151,10 +150,8 @@ class Road:
         self.first_tick = int(self.departure.min()) // TICKS_PER_MINUTE * TICKS_PER_MINUTE
         self.env = simpy.Environment(initial_time=self.first_tick * self.phases)
         self.travelling, self.last_arrival = len(schedule), self.first_tick
-        rates, drives = (
-            capacities(scenario),
-            np.diff(to_ticks(scenario.free_flow), prepend=0).tolist(),
-        )
+        rates = capacities(scenario)
+        drives = np.diff(to_ticks(scenario.free_flow), prepend=0).tolist()
         self.bottlenecks = [
             Bottleneck(
                 self.env, rates[Place("bottleneck", row)], scenario.storage[row], drives[row]

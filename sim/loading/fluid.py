@@ -162,11 +162,9 @@ def _serve_evenly(reached: _Stream, rate: float) -> tuple[Curve, _Stream]:
     # Each point after which the queue clears stands twice, and its copy moves to that moment.
     twice = np.sort(np.concatenate([np.arange(len(times)), clears]))
     added = clears + np.arange(1, len(clears) + 1)
-    times, counts, backlog = (
-        times[twice],
-        reached.counts.take(twice, 1, mode="clip"),
-        backlog[twice],
-    )
+    times = times[twice]
+    counts = reached.counts.take(twice, 1, mode="clip")
+    backlog = backlog[twice]
     for values in (times, counts):
         values[..., added] += share * (values[..., added + 1] - values[..., added])
     backlog[added] = 0

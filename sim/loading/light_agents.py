@@ -27,8 +27,7 @@ def lighter_and_lighter(
     )
     most, ramps = _MOST_PASSAGES / passages, list(road.ramps)
     for place, capacity in capacities(road, controls).items():
-        # A queue let go all at once would reach the mainline in one tick, and a probe lose its
-        # place.
+        # A queue let go at once would reach the mainline in one tick, and a probe lose its place.
         if capacity.times and np.inf in capacity.every_rate:
             ramps[place.ramp] = replace(ramps[place.ramp], ramp_capacity=UNLIMITED)
     road = road if tuple(ramps) == road.ramps else replace(road, ramps=tuple(ramps))

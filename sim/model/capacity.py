@@ -135,10 +135,8 @@ class Capacity:
     @cached_property
     def _stages(self) -> tuple[Floats, Floats, Floats]:
         """A time in each stage, M then, and its rate."""
-        starts, rates = (
-            np.array([self.times[0], *self.times]),
-            np.minimum(self.every_rate, UNLIMITED),
-        )
+        starts = np.array([self.times[0], *self.times])
+        rates = np.minimum(self.every_rate, UNLIMITED)
         counts, now = np.append(0, (np.diff(starts) * rates[:-1]).cumsum()), self._stage(0)
         return starts, counts - counts[now] + rates[now] * starts[now], rates
 

@@ -90,8 +90,7 @@ class Controls:
 
 
 class Meter(NamedTuple):
-    """A responsive meter's rates, the waiting vehicles at which it is slowest, and its longest
-    wait."""
+    """A responsive meter's rates, the queue at which it is slowest, and its longest wait."""
 
     highest: float
     lowest: float
@@ -100,10 +99,8 @@ class Meter(NamedTuple):
 
     @classmethod
     def at(cls, scenario: Scenario, ramp: int) -> "Meter":
-        highest, (lowest, full, longest) = (
-            scenario.ramps[ramp].ramp_capacity or ONE_LANE,
-            scenario.responsive_meter,
-        )
+        highest = scenario.ramps[ramp].ramp_capacity or ONE_LANE
+        (lowest, full, longest) = scenario.responsive_meter
         return cls(highest, min(lowest, highest), full * float(scenario.capacity[ramp]), longest)
 
 

@@ -50,8 +50,7 @@ class ScheduleCost(ABC):
         return replace(self, **{"early": fields["late"], "late": fields["early"]})
 
     def split(self, early: float, late: float) -> tuple[float, "ScheduleCost"]:
-        """A cost of this shape with other rates, as a beta and a cost that is this one when
-        early."""
+        """This shape with other rates, as a beta and a cost that is this one when early."""
         fields = asdict(self)
         require({"early", "late"} <= fields.keys(), "early and late need a linear or a power cost")
         _check_rates(early, late)

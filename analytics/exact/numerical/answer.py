@@ -1,5 +1,4 @@
-"""From the last forward pass to a Solution: its curves, how accurate it is, and the check of
-that."""
+"""From the last forward pass to a Solution: its curves, its accuracy, and the check of that."""
 
 from collections.abc import Mapping
 from dataclasses import dataclass, replace
@@ -145,11 +144,9 @@ def checked(solution: Solution, found: Found, gap: float, ran_out: bool) -> Solu
 
 def _stated_accuracy(found: Found, solution: Solution) -> Accuracy:
     """A bound from how the answer was made. It owes nothing to the replays that then test it."""
-    problem, classes, perturbation = (
-        found.tree.problem,
-        found.tree.classes,
-        found.stage.perturbation,
-    )
+    problem = found.tree.problem
+    classes = found.tree.classes
+    perturbation = found.stage.perturbation
     scenario = problem.scenario
     own_minutes = classes["exchange"] if problem.priced else 1
     used = solution.travelling.any(axis=0)

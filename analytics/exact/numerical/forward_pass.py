@@ -117,10 +117,8 @@ def _start(
         node.point, node.row, node.queued = node.first_point, 0, False
         while curves.times[node.point] < time:
             node.point += 1
-        node.ahead, node.toll_slope = (
-            curves.times[node.point] - time,
-            curves.toll_slopes[node.point],
-        )
+        node.ahead = curves.times[node.point] - time
+        node.toll_slope = curves.toll_slopes[node.point]
         node.wait = node.rate = 0.0
     for commuters in classes:
         commuters.slack -= commuters.slope * lead
@@ -264,10 +262,8 @@ def _advance(nodes: Records, classes: Records, step: float) -> None:
     for commuters in classes:
         commuters.mass += commuters.flow * step
         if commuters.tight and not commuters.standing and real:
-            commuters.tight, commuters.standing = (
-                commuters.slack_rate <= 0,
-                commuters.slack_rate < 0,
-            )
+            commuters.tight = commuters.slack_rate <= 0
+            commuters.standing = commuters.slack_rate < 0
         if commuters.standing or not commuters.tight:
             commuters.slack += commuters.slack_rate * step
 

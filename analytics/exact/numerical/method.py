@@ -55,10 +55,8 @@ def solve_numerically(
         if rule.has_tolls and not found.trouble:
             _reject_steep_cost(found)
         if partial:
-            optimum, found = (
-                found,
-                search.run(_under_tolls(road, rule, found), _PERTURBATION_UNDER_TOLLS),
-            )
+            optimum = found
+            found = search.run(_under_tolls(road, rule, found), _PERTURBATION_UNDER_TOLLS)
             found = replace(found, trouble=optimum.trouble or found.trouble)
         if not found.trouble:
             _reject_steep_cost(found)

@@ -40,8 +40,7 @@ class Stage(NamedTuple):
 
 
 class Path(NamedTuple):
-    """A forward pass's arrival times; and at those, a row for each node's wait and each class's
-    count."""
+    """A pass's arrival times; and at those, a row for each node's wait and each class's count."""
 
     times: Floats
     waits: Floats
@@ -109,8 +108,7 @@ class Newton:
         return Stage(perturbation, rho)
 
     def solve(self, guess: Stage, steps: int) -> Stage | None:
-        """Damped steps from `guess`, at its perturbation. None if `steps` of them are not
-        enough."""
+        """Damped steps from `guess`, at its perturbation. None if `steps` are not enough."""
         perturbation, rho = guess
         allowed = max(1e-6, 1e-10 / perturbation) * self._demand
         residual, share = self._residual(rho, perturbation), 1.0
@@ -142,11 +140,9 @@ class Newton:
             residual = self._residual(rho, perturbation)
             if not (norm := self._norm(residual)) < least:
                 break
-            stage, least, rho = (
-                Stage(perturbation, rho),
-                norm,
-                rho + self._step(residual, perturbation),
-            )
+            stage = Stage(perturbation, rho)
+            least = norm
+            rho = rho + self._step(residual, perturbation)
         return stage
 
     def path(self, stage: Stage) -> Path:

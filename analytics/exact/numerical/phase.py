@@ -71,10 +71,8 @@ def _rank(nodes: Records, classes: Records, order: Ints, head: int, stop: int, p
         divisor = 1 - commuters.exchange * nodes[commuters.node].slopes_to_head
         if divisor <= 0 and not commuters.standing:  # its toll rises too fast for it to travel
             continue
-        commuters.load, commuters.limit = (
-            0.0,
-            (1 + commuters.slope + commuters.exchange * downstream) / divisor,
-        )
+        commuters.load = 0.0
+        commuters.limit = (1 + commuters.slope + commuters.exchange * downstream) / divisor
         if not priced and (commuters.standing or commuters.limit <= STANDING):
             commuters.limit = STANDING * (1 - 0.5 * commuters.rank)
         insert(classes, order, count, index)

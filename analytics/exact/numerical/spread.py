@@ -70,8 +70,7 @@ def _full(solution: Solution) -> Bools:
 
 
 def _stretches(solution: Solution, tight: Bools, full: Bools) -> Ints:
-    """Where intervals that differ only by the perturbation begin and end, as indices of the
-    times."""
+    """The indices at which intervals that differ only by the perturbation begin and end."""
     rates = np.diff(solution.mainline_wait) / np.diff(solution.times)
     rates = np.vstack(
         [rates, *(np.diff(queue) / np.diff(solution.times) for queue in solution.queues.values())]

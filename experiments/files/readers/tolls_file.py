@@ -26,10 +26,8 @@ _NEAR = 4 * 60  # minutes from the preferred arrival within which the nearest da
 
 
 def _layout(scenario: Scenario) -> Layout:
-    money, minutes = (
-        {"": 1, "in money": 1, "in cents": 0.01},
-        {"in minutes": 1, "in seconds": 1 / 60},
-    )
+    money = {"": 1, "in money": 1, "in cents": 0.01}
+    minutes = {"in minutes": 1, "in seconds": 1 / 60}
     columns = {
         **periods.COLUMNS,
         **ramp_columns(scenario, if_empty="every ramp"),

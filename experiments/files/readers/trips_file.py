@@ -25,11 +25,9 @@ _ZONE = "(_?(zone|taz|node))?(_(id|name))?"
 def read_trips(
     file: TableFile, ramps: Sequence[str], groups: Sequence[str], shares: Sequence[float] | None
 ) -> list[Trip]:
-    listed, matrix, as_matrix = (
-        _list_layout(groups),
-        _matrix_layout(ramps),
-        replace(file, columns={}),
-    )
+    listed = _list_layout(groups)
+    matrix = _matrix_layout(ramps)
+    as_matrix = replace(file, columns={})
     is_matrix = not _has_header(file, listed) and _has_header(as_matrix, matrix)
     table = read_table(as_matrix, matrix) if is_matrix else read_table(file, listed)
     require(len(table), "has no rows below its header; give at least one trip")

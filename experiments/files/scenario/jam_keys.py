@@ -1,5 +1,4 @@
-"""The keys of a road that jams, and of its detectors: from a file to a Scenario's fields, and
-back."""
+"""The keys of a road that jams, and of its detectors: from a file to a Scenario, and back."""
 
 from collections.abc import Callable, Sequence
 from typing import Any

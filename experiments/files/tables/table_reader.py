@@ -171,8 +171,7 @@ def _name_the_empty(table: Table, layout: Layout) -> None:
 
 
 def _refuse_doubts(table: Table, layout: Layout) -> None:
-    """A heading that looks like an absent key's, and names that disagree with those that are
-    read."""
+    """A heading that looks like an absent key's, and names at odds with those that are read."""
     needed = {key for choice in layout.required for key in choice}
     for key, column in layout.columns.items():
         for heading in table.others if key not in {*table.cells, *needed} else ():
