@@ -66,7 +66,8 @@ def test_a_road_said_to_be_too_wide_gives_the_true_saving_once_fitted():
     result = fitted()
     assert result.passed
     assert result.rms < 0.3
-    assert result.cautions == []
+    (caution,) = result.cautions
+    assert "without counts" in caution
     assert saving(result.scenario) == approx(saving(truth()), rel=0.1)
     assert saving(too_wide()) != approx(saving(truth()), rel=0.1)
 

@@ -118,7 +118,7 @@ def test_trips_as_a_list_or_a_matrix(save, table):
         ("from,to,vehicles\nHill,Mill,-1", "vehicles = '-1'"),
         ("from,to,antal\nHill,Mill,5\nHill,end,7", "no column 'vehicles'"),
         ("from,to,Trips (veh/h)\nHill,Mill,5", "is per hour"),
-        (",Mill,end,Total\nHill,1,2,4", "Total"),
+        (",Mill,end,Total\nHill,1,2,9", "has a total of 9, but its trips add up to 3"),
         ("from,to,vehicles\nHill,end,980", "demand = .*1000.*add up to .*980"),
     ],
 )
