@@ -6,8 +6,8 @@ l = 15.21 / 6.4, there are three conventions:
 - Laih lets those who would dodge the toll wait in a separate lane. n steps win n / (n + 1): 50%.
 - Arnott, de Palma and Lindsey let a mass depart as the toll ends: 54.2%.
 - Ours is paid on entering, and each step is spread over a transition: 53.6% with one minute, on
-  a peak of two and a half hours. As the transition shrinks, n steps win n / (n + 1 - e l / ((e +
-  l)(1 + l))).
+  a peak of two and a half hours. As the transition shrinks, n steps win
+  n / (n + 1 - e l / ((e + l)(1 + l))).
 
 Each marker is the verified tariff that `design` found, with round amounts, and comes within about
 0.01 of that formula. Three steps win 72% to 80% where each ramp has its own timetable, and each

@@ -5,6 +5,8 @@ from pytest import approx
 
 from qrpsim import InputError, NoEquilibriumError, load_scenario, solve, vary, verify
 
+pytestmark = pytest.mark.slow
+
 ONE = load_scenario(
     {
         "schedule_cost": {"early": 0.5, "late": 2},
