@@ -404,16 +404,21 @@ class Scenario:
 
     def reach(self, groups: Iterable[int], level: float) -> tuple[float, float]:
         """How early and how late any of some groups can be before its c_k passes `level`."""
-        early, late = zip(*(self.costs[group].reach(level) for group in groups), strict=True)
+        reaches = (self.costs[group].reach(level) for group in self._unlike(groups))
+        early, late = zip(*reaches, strict=True)
         return min(early), max(late)
 
     def steepest_below(self, groups: Iterable[int], level: float) -> float:
         """The largest |beta_k c_k'| of some groups, where c_k is under `level`."""
         return max(
             float(self.beta[group] * abs(slope))
-            for group in groups
+            for group in self._unlike(groups)
             for slope in self.costs[group].slope_range(*self.costs[group].reach(level))
         )
+
+    def _unlike(self, groups: Iterable[int]) -> Iterable[int]:
+        """Where all have one c, the group with the highest beta speaks for them."""
+        return groups if self.has_unlike_costs else [max(groups, key=self.beta.item)]
 
     def trip_cost(
         self,
