@@ -14,7 +14,7 @@ from experiments import InputError, load_scenario, replay, sweep, verify
 from experiments.files.scenario.scenario_file import to_toml
 
 STORED = Path(__file__).parent / "stored"
-WITH_MONEY, WITH_EXITS = STORED / "0.2", STORED / "0.3"
+WITH_MONEY, WITH_EXITS, WITH_JAMS = STORED / "0.2", STORED / "0.3", STORED / "0.4"
 PROBED = {
     "simulated_cost_min", "simulated_cost_money", "social_cost_min", "social_cost_money",
     "moved_share", "max_cost_error_s",
@@ -43,7 +43,7 @@ def test_a_sweep_resumes_without_running_a_row_again(folder, tmp_path, monkeypat
 
 @pytest.mark.parametrize(
     "path",
-    [*sorted(WITH_MONEY.rglob("scenario.toml")), *sorted(WITH_EXITS.rglob("scenario.toml"))],
+    sorted({*STORED.rglob("scenario.toml")} - {STORED / "0.1/scenario.toml"}),
     ids=lambda path: str(path.parent.relative_to(STORED)),
 )
 def test_a_scenario_is_saved_as_it_was(path):
@@ -62,7 +62,7 @@ def assert_within(stored, now):
         assert now == (approx(stored, rel=1e-4, abs=1e-4) if isinstance(stored, float) else stored)
 
 
-@pytest.mark.parametrize("name", ["0.2", "0.3", "0.3/evening", "0.3/fitted"])
+@pytest.mark.parametrize("name", ["0.2", "0.3", "0.3/evening", "0.3/fitted", "0.4", "0.4/fitted"])
 def test_a_summary_keeps_its_fields_and_values(name):
     stored = json.loads((STORED / name / "summary.json").read_text())
     stored.pop("fit", None)
@@ -91,6 +91,31 @@ def test_a_program_for_0_3_still_runs():
     assert found["fit"][0] < 0.6
     assert found["fit"][1:] == (None, ["time", "observed_min", "fitted_min"])
     assert found["savings"] == approx((22_892, 47_532), rel=0.05)
+
+
+@pytest.mark.slow
+def test_a_program_for_0_4_still_runs():
+    found = runpy.run_path(str(WITH_JAMS / "program.py"))["FOUND"]
+    assert found["passed"]
+    assert found["social costs"] == approx((103_730, 106_001), rel=1e-3)
+    assert found["longest jam"] == approx(6.04, abs=0.05)
+    assert found["controlled"] == (True, approx(172_412, rel=1e-3))
+    assert found["cost at"] == approx([40.15, 29.54], abs=0.05)
+    # A search may end elsewhere, with a fit about as good.
+    fitted_capacity = approx(5399, rel=0.01)
+    assert found["bottlenecks"] == [
+        {"ramp": 2, "capacity_veh_h": fitted_capacity, "given_veh_h": 6000}
+    ]
+    assert max(found["misses"]) < 0.1
+    assert ["A", "jam", "reaches"] in found["cautions"]
+    assert found["savings"] == approx([-55_497, -144_477], rel=0.05)
+
+
+def test_a_run_with_a_controller_replays_without_it():
+    folder = WITH_JAMS / "controlled"
+    files = folder / "scenario.toml", folder / "agents.csv"
+    agents = replay(*files, tolls=folder / "tolls.csv").agents
+    assert_frame_equal(agents, pd.read_csv(folder / "agents.csv"))
 
 
 def test_a_designed_tariff_gives_its_cost_again():
