@@ -7,7 +7,7 @@ import numpy as np
 from analytics.logit.forward_pass import forward_pass
 from analytics.logit.grid import Grid
 from analytics.logit.layout import lay_out
-from analytics.numerics.anderson import Anderson
+from analytics.numerics.anderson import FixedPointSearch
 from analytics.numerics.timer import OutOfTimeError, Timer
 from analytics.solution import Logsums
 from sim import Controls, Scenario
@@ -49,26 +49,15 @@ class Iteration:
 
     def settle(self, excess: Floats, within: float, most: int) -> bool:
         """Leaves the answer in `best`, or else the nearest that it came."""
-        self.best, least = excess, np.inf
-        anderson = Anderson(excess.size)
-        for _ in range(most):
-            self._timer.tick()
-            with np.errstate(all="ignore"):  # a wild trial may overflow, and is then rejected
-                image = self._forward_pass(excess, _NO_LOG)
-                residual = ((image - excess) * self._weights).ravel()
-                change = np.sqrt(residual @ residual)
-            if change < least:
-                self.best, least = excess, change
-            if change <= within:
-                return True
-            if change <= 5 * least and np.isfinite(change):
-                excess = anderson.step(image.ravel(), residual).reshape(excess.shape)
-            elif least == np.inf:
-                return False
-            else:
-                excess, least = self.best, 1.5 * least
-                anderson.forget()
-        return False
+        search = FixedPointSearch(self._next_logsums, excess, self._weights)
+        try:
+            return search.settle(within, most)
+        finally:  # the time may have run out
+            self.best = search.best
+
+    def _next_logsums(self, excess: Floats) -> Floats:
+        self._timer.tick()
+        return self._forward_pass(excess, _NO_LOG)
 
     def loading(self, trouble: str | None) -> Loading:
         rows = len(self._layout[0].rows)

@@ -3,9 +3,15 @@
 SciPy has one, but it can neither weigh the residuals nor go back to its best step.
 """
 
+from collections.abc import Callable
+
 import numpy as np
 
 from sim.arrays import Floats
+
+_ALLOWED_GROWTH = 5  # a change this many times the bound sends the search back to its best point
+_RELAXATION = 1.5  # the factor by which each restart raises the bound
+_LEAST_DAMPING = 0.05
 
 
 class Anderson:
@@ -35,3 +41,43 @@ class Anderson:
         ridge = np.diag(1e-10 * gram.diagonal() + 1e-300)
         mix = np.linalg.solve(gram + ridge, self._residuals[kept] @ residual)
         return np.asarray(image - mix @ self._images[kept])
+
+
+class FixedPointSearch:
+    """Looks for a point that `mapping` leaves unchanged, and restarts when it goes astray.
+
+    A point's *change* is the length of `weights * (mapping(point) - point)`. `best` is the point to
+    which a restart goes back. It is kept up to date, so it can be read even if `mapping` raises.
+    """
+
+    def __init__(self, mapping: Callable[[Floats], Floats], start: Floats, weights: Floats) -> None:
+        self._mapping, self._weights = mapping, weights
+        self.best = start
+
+    def settle(self, within: float, most_trials: int) -> bool:
+        """Return whether `best` now has a change of at most `within`."""
+        anderson = Anderson(self.best.size)
+        point, bound, damping, is_revisit = self.best, np.inf, 1.0, False
+        for _ in range(most_trials):
+            with np.errstate(all="ignore"):  # a wild trial may overflow, and is then rejected
+                image = self._mapping(point)
+                residual = ((image - point) * self._weights).ravel()
+                change = np.sqrt(residual @ residual)
+            # If a revisit lowered the bound again, the same restart would follow for ever.
+            if change < bound and not is_revisit:
+                self.best, bound = point, change
+            if change <= within:
+                return True
+            if np.isfinite(change) and change <= _ALLOWED_GROWTH * bound:
+                if damping < 1:
+                    image = point + damping * (image - point)
+                point = anderson.step(image.ravel(), residual).reshape(point.shape)
+                is_revisit = False
+            elif bound == np.inf:  # not even the start has an image
+                return False
+            else:
+                point, is_revisit = self.best, True
+                bound *= _RELAXATION
+                damping = max(damping / 2, _LEAST_DAMPING)
+                anderson.forget()
+        return False
