@@ -62,7 +62,7 @@ class FixedPointSearch:
             with np.errstate(all="ignore"):  # a wild trial may overflow, and is then rejected
                 image = self._mapping(point)
                 residual = ((image - point) * self._weights).ravel()
-                change = np.sqrt(residual @ residual)
+                change = float(np.sqrt(residual @ residual))
             # If a revisit lowered the bound again, the same restart would follow for ever.
             if change < bound and not is_revisit:
                 self.best, bound = point, change
