@@ -22,7 +22,7 @@ _ANY_METHOD = {
     "preferred_arrival", "sources", "value_of_time", "currency", "tariffs", "capacity_factor",
     "elasticity", "rest_of_trip", "observed", "trips", "leaving", "meter_rate", "ramp_capacity",
     "beta", "early", "late", "preferred", "lanes", "km", "responsive_meter", "observed_speeds",
-    "observed_counts",
+    "observed_counts", "fit_record",
 }  # fmt: skip
 _WAY_HOME = _ANY_METHOD | {"evening", "exits"}
 _NEEDS_LOGIT = {

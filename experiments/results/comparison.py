@@ -12,7 +12,7 @@ from typing import TYPE_CHECKING, Any, NamedTuple, TypeAlias, TypeVar
 from analytics import NoEquilibriumError, Solution, welfare
 from analytics.problem.meters import pooled_ramps
 from analytics.problem.policy import Policy
-from experiments.files.scenario.changes import differences
+from experiments.files.scenario.differences import differences
 from experiments.results import gains
 from experiments.results.outcome import Outcome
 from experiments.results.ranges import Ranges

@@ -10,7 +10,8 @@ from typing import Any, TypeAlias
 import numpy as np
 
 from analytics.problem.policy import Policy
-from experiments.files.scenario.changes import changed, numbered_key, variable_keys
+from experiments.files.scenario.change_keys import variable_keys
+from experiments.files.scenario.changes import UnusedKeyError, changed, require_no_sign, target_of
 from experiments.files.scenario.scenario_file import to_document
 from experiments.results.comparison import UNTOLLED
 from experiments.runs.settings import Settings
@@ -59,6 +60,8 @@ class Plan:
     def describe(self) -> dict[str, Any]:
         """Everything that the rows depend on, as JSON values."""
         documents = [to_document(scenario) for scenario in self.scenarios]
+        for document in documents:
+            document.pop("fit", None)  # no figure depends on it, and release 0.4 did not have it
         return {
             "scenario": documents if SCENARIO in self.ranges else documents[0],
             "ranges": [[key, values] for key, values in self.ranges.items()],
@@ -87,12 +90,14 @@ def make_plan(
     for scenario in scenarios:
         with located(scenario.origin):
             keys = [*variable_keys(scenario), "agents"]
-            meant = [numbered_key(scenario, key, keys) for key in ranges]
+            meant = [name for key in ranges for name in target_of(scenario, key, keys).keys]
         for key in meant:
             require(meant.count(key) == 1, f"{key} is varied twice; give it one range")
     for key, given in ranges.items():
         with located(f"the range of {key}"):
             values[key] = parse_range(key, given)
+    for scenario in scenarios:
+        _require_keys_in_use(scenario, {key: values[key][0] for key in ranges if key != "agents"})
     require(policies, "there is no policy to sweep; give at least one, such as none")
     rows = math.prod(map(len, values.values())) * len(policies)
     require(rows <= limits.SWEEP_ROWS, f"the sweep would have {rows:,} rows, and {_TOO_MANY}")
@@ -100,6 +105,15 @@ def make_plan(
     return Plan(
         tuple(replace(scenario, sources=()) for scenario in scenarios), values, policies, settings
     )
+
+
+def _require_keys_in_use(scenario: Scenario, first_point: Mapping[str, float | str]) -> None:
+    try:
+        changed(scenario, first_point)
+    except UnusedKeyError:
+        raise
+    except InputError:  # the fault of this point alone, which its row will report
+        pass
 
 
 def split_ranges(texts: Iterable[str]) -> dict[str, str]:
@@ -133,6 +147,10 @@ def parse_range(key: str, given: Range) -> list[float | str]:
                 f"{quoted(value)}; list clock times, as in 08:00,08:30",
             )
         return list(dict.fromkeys(str(value).strip() for value in values))
+    for value in values:
+        # A value under 0 fails in its own row, and the rest of the sweep goes on.
+        if isinstance(value, str) and value.strip().startswith("+"):
+            require_no_sign(key, value.strip())
     numbers = map(_number, values)
     return list(dict.fromkeys(map(round, numbers) if key == "agents" else numbers))
 

@@ -1,11 +1,16 @@
-"""The records that a scenario lists: its ramps, its groups and its observed times."""
+"""The records that a scenario lists: its ramps, its groups and what a fit was given."""
+
+from __future__ import annotations
 
 from dataclasses import dataclass
-from typing import NamedTuple
+from typing import TYPE_CHECKING, NamedTuple
 
 import numpy as np
 
 from sim.errors import require
+
+if TYPE_CHECKING:
+    from sim.model.scenario import Scenario
 
 
 class Observation(NamedTuple):
@@ -47,6 +52,29 @@ class Reading(NamedTuple):
     end: float
     value: float
     ramp: int | None = None
+
+
+@dataclass(frozen=True)
+class FitRecord:
+    """What a fitted scenario remembers of its fit, beside the observations themselves.
+
+    Parameters
+    ----------
+    measured_rows : tuple of int, optional
+        The active bottlenecks, whose capacity the fit measured. Of any other row it showed only
+        that it can carry what it carried. None if the scenario does not say.
+    given_rows : tuple of int
+        The rows whose capacity a change has stated outright since, so that it owes the fit nothing.
+    stopped : str, optional
+        What cut the search short, if anything did.
+    original : Scenario, optional
+        The scenario as it was fitted, if it has been changed since.
+    """
+
+    measured_rows: tuple[int, ...] | None = None
+    given_rows: tuple[int, ...] = ()
+    stopped: str | None = None
+    original: Scenario | None = None
 
 
 @dataclass(frozen=True)

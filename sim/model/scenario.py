@@ -15,7 +15,7 @@ from sim.arrays import Bools, Floats, frozen
 from sim.errors import InputError, index_of, located, quoted, require
 from sim.model.capacity import NEWS, Capacity, CapacityBand, ResponsiveMeter
 from sim.model.cost import ScheduleCost
-from sim.model.parts import Group, Observation, Ramp, Reading, check_value_of_time
+from sim.model.parts import FitRecord, Group, Observation, Ramp, Reading, check_value_of_time
 from sim.model.place import Place, passes, route
 from sim.model.profile import Profile
 from sim.model.road_rules import check_road
@@ -84,6 +84,8 @@ class Scenario:
         How the meters of the policy "responsive-meter" behave.
     observed_speeds, observed_counts : tuple of Reading, optional
         The detectors to which `fit` fitted it.
+    fit_record : FitRecord, optional
+        What else it remembers of that fit.
     """
 
     name: str
@@ -110,6 +112,7 @@ class Scenario:
     responsive_meter: ResponsiveMeter = USUAL_METER
     observed_speeds: tuple[Reading, ...] = field(default=(), repr=False)
     observed_counts: tuple[Reading, ...] = field(default=(), repr=False)
+    fit_record: FitRecord = field(default=FitRecord(), compare=False, repr=False)
 
     def __post_init__(self) -> None:
         for kind, count, most in (
@@ -178,6 +181,26 @@ class Scenario:
 
     def tariff(self, name: str) -> Tariff:
         return self.tariffs[self.index("tariff", name)]
+
+    @property
+    def is_fitted(self) -> bool:
+        return bool(self.observed or self.observed_speeds)
+
+    @property
+    def as_fitted(self) -> "Scenario":
+        """Today's road: this scenario before any changes that were made after its fit."""
+        return self.fit_record.original or self
+
+    @property
+    def active_bottlenecks(self) -> tuple[int, ...]:
+        """The rows at the heads of the observed jams, whose capacities a fit to speeds measured."""
+        if self.fit_record.measured_rows is not None:
+            return self.fit_record.measured_rows
+        if not self.observed_speeds:
+            return ()
+        # Release 0.4 did not list them, but it gave these rows, and no others, a factor.
+        ramps = self.as_fitted.ramps
+        return tuple(row for row, ramp in enumerate(ramps) if ramp.capacity_factor != 1)
 
     @cached_property
     def features(self) -> frozenset[str]:

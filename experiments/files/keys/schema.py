@@ -86,6 +86,10 @@ REMEDIES = {
         "give rows of km_to_destination, from, to and speed_km_h, as fit writes them"
     ),
     "observed_counts": "give rows of km_to_destination, from, to and vehicles, as fit writes them",
+    **dict.fromkeys(("measured_rows", "given_rows"), "give a list of rows' numbers, such as [2]"),
+    **dict.fromkeys(
+        ("fit", "stopped", "added_keys", "replaced"), "leave it as qrpsim wrote it, or remove it"
+    ),
     "vehicles": f"give a number, 0 or more (0, or {_RANGE})",
 }
 
@@ -277,6 +281,14 @@ class TariffTable(_Table):
     scale: Amount = 1
 
 
+class FitTable(_Table):
+    measured_rows: list[int | str] | None = None
+    given_rows: list[int | str] = []
+    stopped: str | None = None
+    added_keys: list[str] = []
+    replaced: dict[str, Any] = {}
+
+
 class ScenarioFile(_Table):
     name: Name = ""
     preferred_arrival: Seconds | None = None
@@ -302,7 +314,8 @@ class ScenarioFile(_Table):
     jam_density_veh_km: Count | None = None
     jam_density_veh_mile: Count | None = None
     responsive_meter: MeterTable = MeterTable()
-    schedule_cost: CostTable
+    fit: FitTable = FitTable()
+    schedule_cost: CostTable | None = None
     group: list[GroupTable] = []
     ramp: list[RampTable] = []
     value_of_time: Size | None = None
@@ -324,6 +337,7 @@ _TABLES: dict[object, type[_Table]] = {
     "observed_counts": CountTable,
     "capacity_band": CapacityBandTable,
     "responsive_meter": MeterTable,
+    "fit": FitTable,
     "preferred_profile": ProfileTable,
 }
 

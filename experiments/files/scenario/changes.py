@@ -1,69 +1,56 @@
-"""Variations on a scenario, named by the keys of its file."""
+"""Variations on a scenario, named by the keys of its file.
 
-import dataclasses
+`vary`, `--set`, a variant and a sweep all come here. The scenario is turned into its file's keys,
+each change is written there, and the result is read and checked as any file would be.
+"""
+
 import re
-from collections.abc import Callable, Collection, Iterator, Mapping
-from functools import partial
+from collections.abc import Collection, Mapping
+from dataclasses import replace
 from numbers import Real
-from typing import Any, NamedTuple, TypeAlias
+from typing import Any, NamedTuple
 
-from experiments.files.keys.road_keys import DEFAULTS
-from experiments.files.keys.schema import CostTable, GroupTable, MeterTable, RampTable
-from experiments.files.scenario import scenario_file
-from experiments.files.scenario.tariff_keys import clock_text
-from sim import Scenario
-from sim.errors import located, notice, quoted, require, require_known
+from experiments.files.scenario.change_keys import (
+    SCALES,
+    Document,
+    later_clock,
+    numbered_key,
+    put_band,
+    setters_of,
+)
+from experiments.files.scenario.present_values import factor_on, present_value
+from experiments.files.scenario.scenario_file import ScenarioSource, load_scenario, to_document
+from sim import InputError, Scenario
+from sim.errors import notice, quoted, require
 from sim.model.clock import parse_clock
-
-Setter: TypeAlias = Callable[[Any], None]
-
-_SCALES = ("demand_scale", "capacity_scale")
-_TOP = (
-    *_SCALES, "preferred_arrival", "preferred_departure", "value_of_time", "logit_scale_min",
-    "preferred_spread_min", "capacity_factor", "elasticity", "rest_of_trip_min", *DEFAULTS,
-    "schedule_cost", "name", "capacity_drop", "jam_density_veh_km", "jam_density_veh_mile",
-)  # fmt: skip
-# Each of these says the same in other terms, so setting one removes the others.
-_RIVALS = (
-    ("capacity_veh_h", "lanes"),
-    ("minutes_to_destination", "km_to_destination", "miles_to_destination"),
-    ("speed_km_h", "speed_mph"),
-    ("jam_density_veh_km", "jam_density_veh_mile"),
-    ("preferred_spread_min", "preferred_profile"),
-    ("preferred_arrival", "preferred_departure"),
-)
-# What a key such as ramp.2.lanes@06:00-07:30 sets: the place and the key of a band.
-_BANDS = {
-    "share": ("bottleneck", "share"),
-    "lanes": ("bottleneck", "lanes"),
-    "capacity_veh_h": ("bottleneck", "capacity_veh_h"),
-    "ramp_capacity_veh_h": ("ramp", "capacity_veh_h"),
-    "meter_veh_h": ("meter", "capacity_veh_h"),
-}
-_BAND = re.compile(r"ramp\.(.+)\.(\w+)\s*@\s*([^-\u2013]+?)\s*(?:[-\u2013]\s*(.*))?", re.DOTALL)
-_NAMED = re.compile(
-    r"(ramp|group|tariff)\.(.+?)\.((demand|leaving)\.(.+)|bands\.\d+\.\w+|\w+)", re.DOTALL
-)
-
+from sim.model.parts import FitRecord
 
 OWN_BASELINE = (
     "is its own baseline, so demand answers the policy and not the values that are varied; to see "
     "a lane fill, compare with it as a variant"
 )
 _LEAVES_THE_BASELINE = re.compile(
-    r"elasticity|rest_of_trip_min|name|tariff\..*|.*\.meter_veh_h.*|responsive_meter\..*"
+    r"(elasticity|rest_of_trip_min|name|tariff\..*|.*\.meter_veh_h.*|responsive_meter\..*)[-+*=]*"
 )
+_WITH_OPERATOR = re.compile(r"(.+?)\s*([-+*])=?", re.DOTALL)
+_FOR_EVERY = re.compile(r"(ramp|group|tariff)\.\*\.(.+)", re.DOTALL)
+_CAPACITY = re.compile(r"(?:ramp\.(\d+)\.)?(?:lane_)?capacity_veh_h")
+_MAY_BE_NEGATIVE = re.compile(r".*\.(amount|toll_min|scale|minutes\.\d+)")
+_TEXTS = ("name", "policy")
 
 
-class Change(NamedTuple):
-    """A key with ramps and groups by number, and its values; None where it is absent."""
-
-    key: str
-    old: Any
-    new: Any
+class UnusedKeyError(InputError):
+    """A change names a key whose value plays no part in this scenario."""
 
 
-def vary(scenario: scenario_file.ScenarioSource, changes: Mapping[str, Any]) -> Scenario:
+class Target(NamedTuple):
+    """The numbered keys that one change names, and its `operator`: "+", "-", "*", or "" to set."""
+
+    keys: list[str]
+    operator: str
+
+
+def vary(scenario: ScenarioSource, changes: Mapping[str, Any]) -> Scenario:
     """A copy of a scenario with some values changed.
 
     Parameters
@@ -72,7 +59,8 @@ def vary(scenario: scenario_file.ScenarioSource, changes: Mapping[str, Any]) -> 
         Whatever `load_scenario` takes.
     changes : mapping
         New values in the file's units, by keys such as "schedule_cost.late" or "ramp.2.lanes".
-        Ramps, groups and tariffs go by name, or by number from 1. "demand_scale" and
+        Ramps, groups and tariffs go by name, by number from 1, or by "*" for all of them. A key
+        that ends in "+=", "-=" or "*=" changes the present value. "demand_scale" and
         "capacity_scale" multiply, after the other changes.
 
     Returns
@@ -83,8 +71,10 @@ def vary(scenario: scenario_file.ScenarioSource, changes: Mapping[str, Any]) -> 
     --------
     >>> vary("three-ramps", {"demand_scale": 2}).demand.sum().item()
     13400.0
+    >>> [ramp.lanes for ramp in vary("jam", {"ramp.*.lanes+=": 1}).ramps]
+    [4.0, 4.0, 4.0, 4.0, 4.0]
     """
-    scenario = scenario_file.load_scenario(scenario)
+    scenario = load_scenario(scenario)
     varied = changed(scenario, changes)
     if varied.elasticity and not all(_LEAVES_THE_BASELINE.fullmatch(str(key)) for key in changes):
         notice(f"the changed scenario {OWN_BASELINE}")
@@ -93,187 +83,234 @@ def vary(scenario: scenario_file.ScenarioSource, changes: Mapping[str, Any]) -> 
 
 def changed(scenario: Scenario, changes: Mapping[str, Any]) -> Scenario:
     """`vary`, for a caller that knows what the baseline of demand is."""
-    document = scenario_file.to_document(scenario)
-    setters = _setters(document)
-    for key in (numbered_key(scenario, key, ()) for key in changes if _BAND.fullmatch(str(key))):
-        setters[key] = partial(_put_band, document, key)
-    # A new shape of cost comes before its own keys, whatever the order.
-    for key, value in sorted(changes.items(), key=lambda pair: pair[0] != "schedule_cost.shape"):
-        setters[numbered_key(scenario, key, setters)](
-            float(value) if isinstance(value, Real) else value
-        )
-    fixed = {numbered_key(scenario, key, setters) for key in changes}
-    _rebalance_shares(document["group"], fixed)
-    if (
-        scenario.jam_density or scenario.capacity_bands
-    ):  # which count lanes, whatever their capacity
-        for row, ramp in zip(document["ramp"], scenario.ramps, strict=True):
-            if ramp.lanes and "lanes" not in row and isinstance(row["capacity_veh_h"], float):
-                row |= {
-                    "lanes": ramp.lanes,
-                    "lane_capacity_veh_h": row.pop("capacity_veh_h") / ramp.lanes,
-                }
-    demand_scale, capacity_scale = (document.pop(key, 1.0) for key in _SCALES)
-    for key, scale in zip(_SCALES, (demand_scale, capacity_scale), strict=True):
-        require(
-            isinstance(scale, float) and scale > 0,
-            f"{key} = {quoted(scale)}; give a number above 0",
-        )
-    if any(key in changes for key in _SCALES):
-        document = scenario_file.to_document(scenario_file.load_scenario(document))
-        _scale(document, ("demand", "leaving", "vehicles"), demand_scale)
-        _scale(document, ("capacity_veh_h", "lane_capacity_veh_h"), capacity_scale)
-    varied = scenario_file.load_scenario(document)
+    draft = _Draft(scenario)
+    targets = {key: target_of(scenario, key, draft.setters) for key in changes}
+    for key in sorted(changes, key=lambda key: _turn(targets[key].keys[0])):
+        value = changes[key]
+        draft.change(targets[key], float(value) if isinstance(value, Real) else value)
+    varied = draft.scenario()
     pairs = zip(varied.tariffs, scenario.tariffs, strict=True)
-    tariffs = tuple(dataclasses.replace(new, from_table=old.from_table) for new, old in pairs)
-    return dataclasses.replace(varied, sources=scenario.sources, tariffs=tariffs)
+    tariffs = tuple(replace(new, from_table=old.from_table) for new, old in pairs)
+    record = scenario.fit_record
+    if scenario.is_fitted and changes:
+        given = tuple(sorted({*record.given_rows, *draft.given_rows}))
+        record = replace(record, given_rows=given, original=scenario.as_fitted)
+    return replace(varied, sources=scenario.sources, tariffs=tariffs, fit_record=record)
 
 
 def parse_changes(text: str) -> dict[str, float | str]:
-    """From text such as "ramp.King St.lanes=4; demand_scale=1.1"."""
+    """From text such as "ramp.King St.lanes+=1; demand_scale=1.1".
+
+    An operator stays at the end of its key, so that example's first key is "ramp.King St.lanes+".
+    """
     changes: dict[str, float | str] = {}
     for part in filter(str.strip, text.split(";")):
-        key, equals, value = (word.strip() for word in part.rpartition("="))
+        # A variant's name may hold an equals sign, and so may a ramp's name in a key.
+        is_text = part.partition("=")[0].strip() in _TEXTS
+        key, equals, value = map(
+            str.strip, part.partition("=") if is_text else part.rpartition("=")
+        )
         require(equals and key not in changes, f"{quoted(part)}; write each key once, as KEY=VALUE")
         try:
-            changes[key] = value if key in ("name", "policy") else float(value)
+            changes[key] = value if is_text else float(value)
         except ValueError:
             changes[key] = value
+        if isinstance(changes[key], float):
+            require_no_sign(key, value)
     return changes
 
 
-def differences(before: Scenario, after: Scenario) -> list[Change]:
-    """What `after` changes, in the terms that both were written in. Names and tariffs aside."""
-    if bool(before.written) != bool(after.written):
-        before, after = (dataclasses.replace(road, written={}) for road in (before, after))
-    old, new = (_with_bands_as_keys(scenario_file.to_document(road)) for road in (before, after))
-    changes = (Change(key, old.get(key), new.get(key)) for key in old | new)
-    return [change for change in changes if change.old != change.new]
+def require_no_sign(key: str, number: str) -> None:
+    """Refuse lanes=+1 and lanes=-1, whose writer most likely meant a lane more or a lane less."""
+    sign, size = number[:1], number[1:]
+    is_doubtful = sign == "+" or (sign == "-" and not _MAY_BE_NEGATIVE.fullmatch(key))
+    if is_doubtful and not _WITH_OPERATOR.fullmatch(key):
+        relative = quoted(f"{key}{sign}={size}")
+        remedy = f"to set the value, write {size} with no sign"
+        raise InputError(
+            f"{key}={number} has a sign; to change the present value by {size}, write {relative}"
+            + (f", and {remedy}" if sign == "+" else ". The value itself cannot be under 0")
+        )
 
 
-def numbered_key(scenario: Scenario, key: str, known: Collection[str]) -> str:
-    """The key of `known` that is meant, such as ramp.1.demand.3 by ramp.Inner.demand.flexible."""
-    found = str(key)
-    if band := _BAND.fullmatch(found):
-        with located(f"the band {quoted(key)}"):
-            require_known(band[2], _BANDS, f"{quoted(band[2])} cannot have hours")
-            hours = [parse_clock(time) for time in band.groups()[2:]]
-            require(None not in hours, "write its hours as in @06:00-07:30")
-            number = scenario.index("ramp", number_or_name(band[1])) + 1
-        return f"ramp.{number}.{band[2]}@{'-'.join(clock_text((time or 0) / 60) for time in hours)}"
-    if found not in known and (match := _NAMED.fullmatch(found)):
-        kind, which, rest, count, group = match.groups("")
-        with located(f"there is no key {quoted(key)}"):
-            number = scenario.index(kind, number_or_name(which)) + 1
+def target_of(scenario: Scenario, key: str, known: Collection[str]) -> Target:
+    """What a key such as "ramp.*.lanes+=" names, among the `known` numbered keys."""
+    try:
+        return Target(_numbered_keys(scenario, str(key), known), "")
+    except InputError:  # only now, as a group's name may end in a plus sign
+        if not (match := _WITH_OPERATOR.fullmatch(str(key))):
+            raise
+    return Target(_numbered_keys(scenario, match[1], known), match[2])
+
+
+def _numbered_keys(scenario: Scenario, key: str, known: Collection[str]) -> list[str]:
+    if not (match := _FOR_EVERY.fullmatch(key)):
+        return [numbered_key(scenario, key, known)]
+    kind, rest = match.groups()
+    count = len(getattr(scenario, f"{kind}s"))
+    require(count, f"there is no key {quoted(key)}, as the scenario has no {kind}")
+    return [numbered_key(scenario, f"{kind}.{at + 1}.{rest}", known) for at in range(count)]
+
+
+def _turn(key: str) -> int:
+    """Where the order of two changes would matter, this decides it, and not how they are listed.
+
+    A shape of cost comes before its own keys, and a row's lanes before its capacity. A factor that
+    is given beside a capacity multiplies it, and a band starts from the row as it then is.
+    """
+    if key == "schedule_cost.shape" or key.endswith(".lanes") or key.startswith("preferred_"):
+        return 1 if key.startswith("preferred_profile") else 0
+    if key.endswith("capacity_factor"):
+        return 2
+    return 3 if "@" in key else 1
+
+
+class _Draft:
+    """A scenario's document, while changes are written into it."""
+
+    def __init__(self, scenario: Scenario) -> None:
+        self._document = to_document(replace(scenario, fit_record=FitRecord()))
+        self._changed_keys: set[str] = set()
+        self.setters = setters_of(self._document)
+        self.given_rows: set[int] = set()  # those whose capacity a change has stated outright
+
+    def change(self, target: Target, value: Any) -> None:
+        if not target.operator:
+            for key in target.keys:
+                self._put(key, value)
+                if match := _CAPACITY.fullmatch(key):
+                    self._remove_factors(self._rows_with(match[1]))
+            return
+        operation = f"{target.keys[0]}{target.operator}="
+        require(isinstance(value, float), f"{operation}{quoted(value)}; give a number")
+        # Of several rows, one that has no such value, as a ramp with no limit, is left as it is.
+        present = {key: present_value(self._document, key) for key in target.keys}
+        present = {key: old for key, old in present.items() if old is not None}
+        require(
+            present,
+            f"{operation} has no present value to start from; set it with = alone, or change the "
+            "key that the scenario gives in its place",
+        )
+        for key, old in present.items():
+            amount = value if target.operator == "*" else value / self._factor_on(key)
+            self._put(key, _combined(key, old, target.operator, amount))
+
+    def scenario(self) -> Scenario:
+        """The changed scenario, checked as a file would be."""
+        document = self._document
+        _rebalance_shares(document["group"], self._changed_keys)
+        self._settle_lanes()
+        scales = {key: document.pop(key, 1.0) for key in SCALES}
+        for key, scale in scales.items():
             require(
-                not (scenario.trips and rest.startswith(("demand", "leaving"))),
-                "the table of trips has the counts; vary trip.1.vehicles, or demand_scale",
+                isinstance(scale, float) and scale > 0,
+                f"{key} = {quoted(scale)}; give a number above 0",
             )
-            if group:
-                rest = f"{count}.{scenario.index('group', number_or_name(group)) + 1}"
-        found = f"{kind}.{number}.{rest}"
-    own = [other for other in known if other.split(".")[:2] == found.split(".")[:2]]
-    require_known(found, own or known, f"there is no key {quoted(key)}")
-    return found
+        scenario = load_scenario(document)
+        self._require_keys_in_use(scenario)
+        if self._changed_keys.isdisjoint(SCALES):
+            return scenario
+        document = to_document(scenario)
+        _scale(document, ("demand", "leaving", "vehicles"), scales["demand_scale"])
+        _scale(document, ("capacity_veh_h", "lane_capacity_veh_h"), scales["capacity_scale"])
+        return load_scenario(document)
+
+    def _put(self, key: str, value: object) -> None:
+        self._changed_keys.add(key)
+        if "@" in key:
+            put_band(self._document, key, value)
+        else:
+            self.setters[key](value)
+
+    def _rows_with(self, number: str | None) -> list[int]:
+        """The row of that number; or with none, those that take the top's lane capacity."""
+        if number:
+            return [int(number) - 1]
+        own = {"capacity_veh_h", "lane_capacity_veh_h"}
+        return [at for at, row in enumerate(self._document["ramp"]) if own.isdisjoint(row)]
+
+    def _remove_factors(self, rows: list[int]) -> None:
+        """A capacity that is given is the capacity, so no factor of a fit may multiply it."""
+        document = self._document
+        self.given_rows.update(rows)
+        if len(rows) == len(document["ramp"]):
+            document.pop("capacity_factor", None)
+        for row in rows:
+            document["ramp"][row]["capacity_factor"] = 1 / document.get("capacity_factor", 1.0)
+
+    def _factor_on(self, key: str) -> float:
+        """What multiplies the value that is written for a key, if it is a row's capacity."""
+        match = _CAPACITY.fullmatch(key)
+        if not (match and match[1]):
+            return 1.0
+        return factor_on(self._document, self._document["ramp"][int(match[1]) - 1])
+
+    def _settle_lanes(self) -> None:
+        """A row that got a capacity keeps its lanes only where jams or bands need to know them."""
+        document = self._document
+        needs_lanes = any(
+            document.get(key)
+            for key in ("jam_density_veh_km", "jam_density_veh_mile", "capacity_band")
+        )
+        for number, row in enumerate(document["ramp"], 1):
+            if f"ramp.{number}.capacity_veh_h" not in self._changed_keys:
+                continue
+            capacity, lanes = row.get("capacity_veh_h"), row.get("lanes")
+            if isinstance(capacity, float) and isinstance(lanes, float) and lanes > 0:
+                if needs_lanes and capacity > 0:
+                    row["lane_capacity_veh_h"] = row.pop("capacity_veh_h") / lanes
+                else:
+                    del row["lanes"]
+
+    def _require_keys_in_use(self, scenario: Scenario) -> None:
+        """Refuse a key that other keys override, as changing it would do nothing in silence."""
+        keys = self._changed_keys
+        has_own_slopes = all(group.early for group in scenario.groups)
+        for side in ("early", "late"):
+            key = f"schedule_cost.{side}"
+            if key in keys and has_own_slopes and "schedule_cost.shape" not in keys:
+                raise UnusedKeyError(
+                    f"{key} plays no part, as every group has its own early and late; change "
+                    f"group.1.{side}, or group.*.{side} for all of them"
+                )
+        if "lane_capacity_veh_h" in keys and not self._rows_with(None):
+            raise UnusedKeyError(
+                "lane_capacity_veh_h plays no part, as every row has a capacity of its own; change "
+                "ramp.*.capacity_veh_h, or capacity_scale"
+            )
+        for number, row in enumerate(self._document["ramp"], 1):
+            if f"ramp.{number}.lane_capacity_veh_h" in keys and "lanes" not in row:
+                raise UnusedKeyError(
+                    f"ramp.{number}.lane_capacity_veh_h plays no part, as that row has no lanes; "
+                    f"give it some, or change ramp.{number}.capacity_veh_h"
+                )
 
 
-def number_or_name(given: object) -> int | str:
-    text = str(given).strip()
-    return int(text) if text.isdecimal() and len(text) < 10 else text
+def _combined(key: str, old: Any, operator: str, amount: float) -> Any:
+    """The value that an operator makes of the `old` one."""
+    step = -amount if operator == "-" else amount
+    if isinstance(old, int | float):
+        return old * amount if operator == "*" else old + step
+    if isinstance(old, list):
+        if operator == "*":
+            return [number * amount for number in old]
+        require(
+            key.endswith(("demand", "leaving")),
+            f"{key} is a list; add to one of its numbers, such as {key}.1",
+        )
+        # The groups share the vehicles that are added as they share those that are there.
+        shares = [count / sum(old) if sum(old) else 1 / len(old) for count in old]
+        return [count + step * share for count, share in zip(old, shares, strict=True)]
+    require(
+        operator != "*" and parse_clock(old) is not None,
+        f"{key} is no number, so {operator}= cannot change it; set it with = alone",
+    )
+    return later_clock(old, step)
 
 
-def variable_keys(scenario: Scenario) -> list[str]:
-    return [
-        key
-        for key in _setters(scenario_file.to_document(scenario))
-        if key not in ("name", "schedule_cost")
-    ]
-
-
-def _setters(document: dict[str, Any]) -> dict[str, Setter]:
-    """For each key that can vary, how to put a value into `document`."""
-    setters: dict[str, Setter] = {key: partial(_put, document, key) for key in _TOP}
-
-    def add(prefix: str, table: dict[str, Any], keys: Collection[str]) -> None:
-        for key in keys:
-            if key not in ("name", "place", "ramp"):
-                setters[f"{prefix}.{key}"] = partial(_put, table, key)
-            if isinstance(values := table.get(key), list):
-                for at in range(len(values)):
-                    setters[f"{prefix}.{key}.{at + 1}"] = partial(values.__setitem__, at)
-
-    add("schedule_cost", document["schedule_cost"], CostTable.model_fields)
-    setters["schedule_cost.shape"] = partial(_reshape, document["schedule_cost"])
-    for number, group in enumerate(document["group"], 1):
-        add(f"group.{number}", group, GroupTable.model_fields)
-        for key in ("beta", "early", "late"):
-            setters[f"group.{number}.{key}"] = partial(_put_slope, document, group, key)
-    shares = [group.get("share", 0) for group in document["group"]]
-    counts = ("demand", "leaving") if "trip" in document else ()
-    for number, ramp in enumerate(document["ramp"], 1):
-        add(f"ramp.{number}", ramp, [key for key in RampTable.model_fields if key not in counts])
-        for at in range(len(shares)) if isinstance(ramp.get("demand"), float) else ():
-            setters[f"ramp.{number}.demand.{at + 1}"] = partial(_put_one_group, ramp, shares, at)
-    for name, keys in (("trip", ["vehicles"]), ("preferred_profile", ["time", "weight"])):
-        for number, row in enumerate(document.get(name, []), 1):
-            add(f"{name}.{number}", row, keys)
-    add("responsive_meter", document.setdefault("responsive_meter", {}), MeterTable.model_fields)
-    for number, band in enumerate(document.get("capacity_band", []), 1):
-        add(f"capacity_band.{number}", band, list(band))
-    for number, tariff in enumerate(document.get("tariff", []), 1):
-        add(f"tariff.{number}", tariff, ["scale", "transition_min"])
-        for index, band in enumerate(tariff.get("bands", []), 1):
-            add(f"tariff.{number}.bands.{index}", band, list(band))
-    return setters
-
-
-def _put(table: dict[str, Any], key: str, value: object) -> None:
-    for rival in (rival for rivals in _RIVALS if key in rivals for rival in rivals):
-        table.pop(rival, None)
-        for group in table.get("group", ()) if rival.startswith("preferred") else ():
-            group |= {key: group.pop(rival)} if rival in group else {}
-    table[key] = value
-
-
-def _put_slope(document: dict[str, Any], group: dict[str, Any], key: str, value: object) -> None:
-    """A group that gets its own rate for one side keeps what it had on the other."""
-    beta, cost = group.pop("beta", None), document["schedule_cost"]
-    for side in ("early", "late"):
-        if key == "beta":
-            group.pop(side, None)
-        elif beta:
-            group[side] = beta * cost.get(side, 1)
-    group[key] = value
-
-
-def _put_band(document: dict[str, Any], key: str, value: object) -> None:
-    """It replaces a band of the same place and hours."""
-    number, name, start, end = re.split("[.@-]", key.removeprefix("ramp."), maxsplit=3)
-    place, rate = _BANDS[name]
-    band = {"ramp": int(number), "place": place, "from": start, "to": end}
-    others = [old for old in document.get("capacity_band", ()) if not band.items() <= old.items()]
-    document["capacity_band"] = [*others, band | {rate: value}]
-
-
-def _put_one_group(ramp: dict[str, Any], shares: list[float], group: int, vehicles: object) -> None:
-    if not isinstance(ramp["demand"], list):
-        ramp["demand"] = [ramp["demand"] * share / sum(shares) for share in shares]
-    ramp["demand"][group] = vehicles
-
-
-def _reshape(cost: dict[str, Any], shape: str) -> None:
-    """Only the keys that the new shape takes are kept."""
-    require_known(shape, scenario_file.SHAPES, f"schedule_cost.shape = {quoted(shape)}")
-    for key in cost.keys() - {
-        field.name for field in dataclasses.fields(scenario_file.SHAPES[shape])
-    }:
-        del cost[key]
-    cost["shape"] = shape
-
-
-def _rebalance_shares(groups: list[dict[str, Any]], fixed: set[str]) -> None:
+def _rebalance_shares(groups: list[Document], changed_keys: set[str]) -> None:
     """The groups whose share was not changed divide the rest as they did."""
-    free = [group for at, group in enumerate(groups, 1) if f"group.{at}.share" not in fixed]
+    free = [group for at, group in enumerate(groups, 1) if f"group.{at}.share" not in changed_keys]
     if len(free) < len(groups) and all(isinstance(group.get("share"), float) for group in groups):
         theirs = sum(group["share"] for group in free)
         rest = max(1 - sum(group["share"] for group in groups) + theirs, 0)
@@ -281,43 +318,12 @@ def _rebalance_shares(groups: list[dict[str, Any]], fixed: set[str]) -> None:
             group["share"] = rest * (group["share"] / theirs if theirs else 1 / len(free))
 
 
-def _scale(document: dict[str, Any], keys: Collection[str], factor: float) -> None:
-    for table in (
-        document,
-        *document["ramp"],
-        *document.get("trip", ()),
-        *_of_bottlenecks(document),
-    ):
+def _scale(document: Document, keys: Collection[str], factor: float) -> None:
+    bands = [band for band in document.get("capacity_band", ()) if band["place"] == "bottleneck"]
+    for table in (document, *document["ramp"], *document.get("trip", ()), *bands):
         for key in table.keys() & keys:
             value = table[key]
-            table[key] = (
-                [number * factor for number in value] if isinstance(value, list) else value * factor
-            )
-
-
-def _of_bottlenecks(document: dict[str, Any]) -> list[dict[str, Any]]:
-    return [band for band in document.get("capacity_band", ()) if band["place"] == "bottleneck"]
-
-
-def _with_bands_as_keys(document: dict[str, Any]) -> dict[str, object]:
-    leaves = dict(
-        _leaves({key: value for key, value in document.items() if key != "capacity_band"})
-    )
-    for band in document.get("capacity_band", ()):
-        *_, rate = band
-        name = {how: name for name, how in _BANDS.items()}.get(
-            (band["place"], rate), f"{band['place']}_{rate}"
-        )
-        leaves[f"ramp.{band['ramp']}.{name}@{band['from']}-{band['to']}"] = band[rate]
-    return leaves
-
-
-def _leaves(value: object, key: str = "") -> Iterator[tuple[str, object]]:
-    if not isinstance(value, dict | list):
-        yield key, value
-    elif isinstance(value, list) and len(value) == 1 and not isinstance(value[0], dict):
-        yield key, value[0]
-    else:
-        for part, inner in value.items() if isinstance(value, dict) else enumerate(value, 1):
-            if part not in ("name", "tariff", "currency") and not str(part).startswith("observed"):
-                yield from _leaves(inner, f"{key}.{part}".lstrip("."))
+            if isinstance(value, list):
+                table[key] = [number * factor for number in value]
+            else:
+                table[key] = value * factor

@@ -14,7 +14,7 @@ import tomli_w
 
 from experiments.examples import EXAMPLES
 from experiments.files.keys import road_keys, schema
-from experiments.files.scenario import jam_keys
+from experiments.files.scenario import fit_keys, jam_keys
 from experiments.files.scenario.tariff_keys import tariff_from_table, tariff_to_table
 from experiments.files.sheets.text import XLS, XLSX, decode, read_bytes
 from sim import (
@@ -107,7 +107,7 @@ def to_document(scenario: Scenario) -> dict[str, Any]:
     road, profile = road_keys.road_document(scenario), scenario.profile
     preferred, shares = preferred_key(scenario.evening), road.pop("share", None)
     points = zip(profile.times, profile.weights, strict=True) if profile else ()
-    return {
+    document = {
         "name": scenario.name,
         preferred: clock(0),
         **_given(value_of_time=scenario.value_of_time, currency=scenario.currency),
@@ -140,6 +140,9 @@ def to_document(scenario: Scenario) -> dict[str, Any]:
         **road,
         **_given(tariff=[tariff_to_table(tariff) for tariff in scenario.tariffs]),
     }
+    record = scenario.fit_record
+    original = to_document(record.original) if record.original else None
+    return document | _given(fit=fit_keys.table_of(record, document, original))
 
 
 def _observed_row(row: Observation, clock: Callable[[float], str]) -> dict[str, object]:
@@ -181,6 +184,7 @@ def _given(**values: object) -> dict[str, object]:
 
 def to_toml(scenario: Scenario) -> str:
     document = to_document(scenario)
+    fit = [tomli_w.dumps({"fit": document.pop("fit")})] if "fit" in document else []
     own = [key for key in ("schedule_cost", "responsive_meter") if key in document]
     cost = tomli_w.dumps({key: document.pop(key) for key in own})
     # Written one by one, the tables come out as [[ramp]] whatever their length.
@@ -189,7 +193,7 @@ def to_toml(scenario: Scenario) -> str:
         for kind in ("group", "ramp", "capacity_band", "tariff")
         for table in document.pop(kind, [])
     ]
-    return "\n".join([_with_inline_rows(document), cost, *tables])
+    return "\n".join([_with_inline_rows(document), cost, *tables, *fit])
 
 
 def _with_inline_rows(table: dict[str, Any]) -> str:
@@ -270,11 +274,15 @@ def _build(document: Mapping[str, Any], path: Path | None) -> Scenario:
     trips = _trips(file, written, folder, names)
     files = [file.ramps_file, file.trips_file, *(table.file for table in file.tariff)]
     sources = [*filter(None, [path]), *(folder / table.path for table in files if table)]
+    rows = [row["name"] for row in written["ramp"]]
+    with located("fit.replaced"):
+        as_fitted = fit_keys.undone(document, file.fit)
+        original = _build(as_fitted, path) if as_fitted else None
     scenario = Scenario(
         name=file.name or (path.stem if path else "Scenario"),
         ramps=road_keys.ramps_of(written, len(groups)),
         groups=tuple(groups),
-        cost=_cost(file.schedule_cost),
+        cost=_cost(file.schedule_cost) if file.schedule_cost else _cost_of_groups(groups),
         preferred_arrival=origin,
         sources=tuple(source.absolute() for source in sources),
         value_of_time=file.value_of_time,
@@ -288,7 +296,8 @@ def _build(document: Mapping[str, Any], path: Path | None) -> Scenario:
         rest_of_trip=file.rest_of_trip_min,
         observed=tuple(_observations(file, origin)),
         written=written if road_keys.is_in_other_terms(written) else {},
-        **jam_keys.fields_of(file, [row["name"] for row in written["ramp"]], origin),
+        fit_record=fit_keys.record_of(file.fit, rows, original),
+        **jam_keys.fields_of(file, rows, origin),
     )
     if trips:
         road_keys.check_counts(scenario, written)
@@ -375,6 +384,15 @@ def _profile(file: schema.ScenarioFile, origin: float) -> Profile | None:
                 f'"{format_clock((typed[0] + typed[-1]) / 2)}", and any group\'s own time as far'
             )
         return Profile(times, tuple(point.weight for point in file.preferred_profile))
+
+
+def _cost_of_groups(groups: list[Group]) -> LinearCost:
+    """Where every group has its own slopes, the scenario's cost only says that they are linear."""
+    require(
+        all(group.early for group in groups),
+        f"schedule_cost is missing; {schema.REMEDIES['schedule_cost']}",
+    )
+    return LinearCost(groups[0].early or 0, groups[0].late or 0)
 
 
 def _cost(table: schema.CostTable) -> ScheduleCost:

@@ -6,6 +6,7 @@ from experiments.files.scenario.scenario_file import ScenarioSource, load_scenar
 from sim import InputError, Ramp, Scenario
 from sim.errors import located, notice, quoted, require
 from sim.model.clock import DAY, parse_clock
+from sim.model.parts import FitRecord
 
 
 def way_home(scenario: ScenarioSource, departure: str = "17:00") -> Scenario:
@@ -69,6 +70,7 @@ def way_home(scenario: ScenarioSource, departure: str = "17:00") -> Scenario:
         observed=(),
         observed_speeds=(),
         observed_counts=(),
+        fit_record=FitRecord(),
         capacity_bands=(),
         written={},
     )

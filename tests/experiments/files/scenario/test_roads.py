@@ -9,7 +9,7 @@ import pytest
 from pytest import approx
 
 from experiments import InputError, compare, load_scenario, replay, vary
-from experiments.files.scenario.changes import variable_keys
+from experiments.files.scenario.change_keys import variable_keys
 from experiments.files.scenario.scenario_file import to_document, to_toml
 from experiments.text.findings import findings
 
