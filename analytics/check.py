@@ -6,6 +6,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from analytics.closures import without_idle_closures
 from analytics.solution import MOVED, Solution
 from sim import Controls, Place, Scenario
 from sim.arrays import Bools, Floats, Ints
@@ -78,6 +79,7 @@ def replay_flow(
 ) -> FlowErrors:
     """On the solution's own road and under its own controls, unless others are given."""
     road, controls = road or solution.scenario, controls or solution.controls
+    road, controls = without_idle_closures(road, controls, solution)
     departures = solution.departures()
     if solution.logsums and not is_fluid(road, controls):
         return _by_light_agents(solution, road, controls)

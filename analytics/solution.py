@@ -27,7 +27,17 @@ class NoEquilibriumError(Exception):
 
 
 class ClosedRoadError(NoEquilibriumError):
-    """A band has no capacity at all."""
+    """Traffic meets a band that has no capacity at all. `closure` says where and when."""
+
+    def __init__(self, closure: str) -> None:
+        super().__init__(closure)
+        self.closure = closure
+
+    def __str__(self) -> str:
+        return (
+            f"{self.closure}, and a closure can be replayed but not solved for; leave it a little "
+            "capacity, or give the closure to compare as a --variant, with --first-day"
+        )
 
 
 class MassDepartureError(NoEquilibriumError):

@@ -3,7 +3,9 @@
 import time
 from contextlib import suppress
 from dataclasses import replace
+from functools import partial
 
+from analytics.closures import solve_around_closures, without_closures
 from analytics.elastic import respond
 from analytics.exact.closed_form import solve_closed_form
 from analytics.exact.conditions import check_closed_form
@@ -24,7 +26,6 @@ from analytics.solution import (
 )
 from sim import Controls, Scenario
 from sim.errors import quoted
-from sim.model.controls import capacities
 from sim.model.sources import as_scenario
 from sim.progress import progress_bar
 
@@ -196,12 +197,10 @@ def _at_fixed_demand(
     timer: Timer,
     start: Solution | None,
 ) -> Draft:
-    for place, capacity in capacities(scenario, meters).items() if scenario.capacity_bands else ():
-        if 0 in capacity.rates:
-            raise ClosedRoadError(
-                f"a band leaves {place} no capacity at all, which can be replayed but not solved "
-                "for; see its first day with compare --first-day, or leave it a little"
-            )
+    if (open_road := without_closures(scenario)) is not scenario:
+        open_meters = replace(meters, timetables=meters_of(open_road, policy).timetables)
+        solve = partial(_at_fixed_demand, open_road, policy, open_meters, options, timer, start)
+        return solve_around_closures(scenario, policy, meters, solve)
     applicability = check_closed_form(scenario, policy, meters.meters)
     if options.method != "numerical" and applicability.applies:
         corridor = Corridor.of(scenario, policy, meters.meters)

@@ -10,6 +10,7 @@ from numpy.typing import ArrayLike
 
 from sim.arrays import Floats, Ints
 from sim.model.clock import DAY, format_clock
+from sim.model.place import Place
 
 # A bottleneck loses none of its drop up to a wait of one minute, and all of it from five.
 DROP_BEGINS, DROP_GROWS_FOR = 1.0, 4.0
@@ -49,6 +50,25 @@ class CapacityBand(NamedTuple):
     def length(self) -> float:
         return (self.end - self.start) % DAY or DAY
 
+    @property
+    def queue(self) -> Place:
+        """The queue whose rate it changes. A meter's is that of its ramp."""
+        return Place("bottleneck" if self.place == "bottleneck" else "ramp", self.ramp)
+
+    @property
+    def is_closure(self) -> bool:
+        return 0 in (self.share, self.lanes, self.capacity)
+
+    @property
+    def hours(self) -> str:
+        """Such as "from 07:00 to 07:20"."""
+        return f"from {str(self).replace('-', ' to ')}"
+
+    def spans(self, origin: float) -> Floats:
+        """A row for each day, with its start and end in minutes from the clock time `origin`."""
+        starts = self.start % DAY - origin + DAY * _DAYS
+        return np.column_stack([starts, starts + self.length])
+
     def rate(self, usual: float, usual_lanes: float | None) -> float:
         if self.capacity is not None:
             return self.capacity
@@ -79,8 +99,8 @@ class Capacity:
         """With times in minutes from `origin`, which is itself after midnight."""
         ends, starts = {}, {}
         for band in bands:
-            for start in (band.start % DAY - origin + DAY * _DAYS).tolist():
-                ends[round(start + band.length, 9)] = usual
+            for start, end in band.spans(origin).tolist():
+                ends[round(end, 9)] = usual
                 starts[round(start, 9)] = band.rate(usual, lanes)
         changes = sorted((ends | starts).items())
         return cls(usual, tuple(time for time, _ in changes), tuple(rate for _, rate in changes))

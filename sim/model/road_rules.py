@@ -36,7 +36,7 @@ def check_road(scenario: Scenario) -> None:
         where, bands = f"the {place} of {quoted(scenario.ramps[ramp].name)}", list(together)
         for band, following, pause in with_pauses(bands):
             require(pause >= 0, f"the bands {band} and {following} overlap at {where}; shorten one")
-        shut = sum(band.length for band in bands if not band.rate(1, 1))
+        shut = sum(band.length for band in bands if band.is_closure)
         require(shut < DAY, f"{where} is shut all day, so nobody could ever pass; shorten its band")
     if scenario.jam_density is not None:
         _check_room(scenario)
