@@ -7,11 +7,12 @@ from typing import NamedTuple
 import numpy as np
 
 from analytics import NoEquilibriumError, welfare
-from analytics.fit.detectors import busiest_flows
+from analytics.fit import evidence
 from analytics.numerics.timer import OutOfTimeError, Timer
 from analytics.problem.options import Options
 from analytics.problem.policy import Policy
 from analytics.solver import baseline_of, solve_as_given
+from experiments.results.comparison import Variant
 from experiments.results.gains import known
 from experiments.results.ranges import ASSUMPTIONS, OTHER_FITS, TIGHT, Ranges
 from experiments.runs.workers import open_pool
@@ -20,27 +21,27 @@ from sim.errors import require
 from sim.model.clock import minutes_from
 from sim.progress import progress_bar
 
-Jobs = Mapping[str, tuple[Scenario, str]]  # each label's road and policy
-
-_SPARE = 1.02  # times a row's busiest quarter of an hour, where its capacity is tight
-
 
 class _Refit(NamedTuple):
+    """One case of the range. `scenario` is the baseline, and `jobs` are set against it."""
+
     assumption: str
     scenario: Scenario
-    jobs: Jobs
+    jobs: Mapping[str, Variant]
     options: Options
 
 
 def require_observations(scenario: Scenario) -> None:
     require(
-        (scenario.observed or scenario.observed_speeds) and scenario.logit_scale,
+        scenario.is_fitted and scenario.logit_scale,
         f"{scenario.origin}: --range fits the road again, and this scenario has no observations; "
         "run qrpsim fit with --out, and use the scenario.toml that it writes",
     )
 
 
-def find_ranges(scenario: Scenario, jobs: Jobs, options: Options, progress: bool) -> Ranges:
+def find_ranges(
+    scenario: Scenario, jobs: Mapping[str, Variant], options: Options, progress: bool
+) -> Ranges:
     names = [*ASSUMPTIONS, *((*OTHER_FITS, TIGHT) if scenario.observed_speeds else ())]
     refits, found = [_Refit(name, scenario, jobs, options) for name in names], {}
     with (
@@ -54,55 +55,19 @@ def find_ranges(scenario: Scenario, jobs: Jobs, options: Options, progress: bool
     return Ranges({name: found[name][0] for name in names}, troubles)
 
 
-def _refitted(scenario: Scenario, name: str, options: Options) -> Scenario | None:
-    """None for another start that ends in a worse fit."""
-    from analytics.fit import fitting  # Numba and SciPy's optimisers are slow to load
-
-    timer = Timer(options.time_limit)
-    if name == TIGHT:
-        spare = _SPARE * busiest_flows(baseline_of(scenario, options)) / scenario.capacity
-        spare[[*fitting.heads_of(scenario), *np.flatnonzero(spare == 0)]] = 1
-        return _with_factors(scenario, spare.clip(max=1).tolist())
-    if name in OTHER_FITS:
-        factor, later = OTHER_FITS[name]
-        other, misfit = fitting.fitted_again(
-            scenario, timer, lambda knots, logs: factor * np.interp(knots - later, knots, logs)
-        )
-        return other if misfit <= fitting.ABOUT_AS_GOOD else None
-    if scenario.observed_speeds:
-        return fitting.fitted_again(_assuming(scenario, name), timer)[0]
-    refitted, stopped = fitting.fitted(_assuming(scenario, name), timer)
-    require(not stopped, f"the fit stopped early, as {stopped}")
-    return refitted
-
-
-def _with_factors(road: Scenario, factors: list[float]) -> Scenario:
-    pairs = zip(road.ramps, factors, strict=True)
-    return replace(
-        road,
-        ramps=tuple(
-            replace(ramp, capacity_factor=ramp.capacity_factor * factor) for ramp, factor in pairs
-        ),
-    )
-
-
 def _savings(refit: _Refit) -> tuple[str, dict[str, float], str]:
     """All that a worker runs. Its last value says what is missing, if anything is."""
-    from analytics.fit.fitting import shifted
-
     name, scenario, jobs, options = refit
+    today = _todays_road(scenario)
     try:
-        if not (refitted := _refitted(scenario, name, options)):
+        if not (refitted := _refitted(today, name, options)):
             return name, {}, ""
-        baseline = baseline_of(refitted, options)
+        baseline = baseline_of(_carried_over(_assuming(scenario, name), today, refitted), options)
         require(known(baseline), str(baseline.accuracy.shortfall))
-        later = minutes_from(scenario.preferred_arrival, round(60 * refitted.preferred_arrival))
         savings, missing = {}, ""
-        for label, (road, policy) in jobs.items():
-            profile = refitted.profile if road.profile == scenario.profile else road.profile
-            road = replace(shifted(_assuming(road, name), later), profile=profile)
-            road = _with_factors(road, (refitted.capacity / scenario.capacity).tolist())
-            solution = solve_as_given(road, Policy.of(policy, road), options, False, baseline)
+        for label, job in jobs.items():
+            road = _carried_over(_assuming(job.road, name), today, refitted)
+            solution = solve_as_given(road, Policy.of(job.policy, road), options, False, baseline)
             if known(solution):
                 savings[label] = welfare.saving(baseline, solution)
             else:
@@ -110,6 +75,49 @@ def _savings(refit: _Refit) -> tuple[str, dict[str, float], str]:
     except (InputError, NoEquilibriumError, OutOfTimeError) as error:
         return name, {}, str(error)
     return name, savings, missing
+
+
+def _todays_road(scenario: Scenario) -> Scenario:
+    """The road that the observations are of, before any changes such as growth or a new lane.
+
+    A change to the scale or the slopes is an assumption about today's commuters too, so it stays.
+    """
+    today = scenario.as_fitted
+    groups = tuple(
+        replace(group, beta=assumed.beta, early=assumed.early, late=assumed.late)
+        for group, assumed in zip(today.groups, scenario.groups, strict=True)
+    )
+    return replace(today, groups=groups, cost=scenario.cost, logit_scale=scenario.logit_scale)
+
+
+def _refitted(today: Scenario, name: str, options: Options) -> Scenario | None:
+    """Today's road under one assumption. None for another start that ends in a worse fit."""
+    from analytics.fit import fitting  # Numba and SciPy's optimisers are slow to load
+
+    timer = Timer(options.time_limit)
+    if name == TIGHT:
+        return evidence.with_capacities_cut(today, today, evidence.lowest_capacities(today))
+    if name in OTHER_FITS:
+        factor, later = OTHER_FITS[name]
+        other, misfit = fitting.fitted_again(
+            today, timer, lambda knots, logs: factor * np.interp(knots - later, knots, logs)
+        )
+        return other if misfit <= fitting.ABOUT_AS_GOOD else None
+    if today.observed_speeds:
+        return fitting.fitted_again(_assuming(today, name), timer)[0]
+    refitted, stopped = fitting.fitted(_assuming(today, name), timer)
+    require(not stopped, f"the fit stopped early, as {stopped}")
+    return refitted
+
+
+def _carried_over(road: Scenario, today: Scenario, refitted: Scenario) -> Scenario:
+    """`road`, which is today's with some changes, as it would be if today's were `refitted`."""
+    from analytics.fit.fitting import shifted
+
+    later = minutes_from(today.preferred_arrival, round(60 * refitted.preferred_arrival))
+    profile = refitted.profile if road.profile == today.profile else road.profile
+    factors = dict(enumerate((refitted.capacity / today.capacity).tolist()))
+    return evidence.with_capacities_scaled(replace(shifted(road, later), profile=profile), factors)
 
 
 def _assuming(scenario: Scenario, name: str) -> Scenario:

@@ -1,0 +1,131 @@
+"""What a scenario's data can and cannot speak for: which hours, and which rows' capacities.
+
+The model knows no traffic outside the hours of its data. And a fit measures a capacity only where
+a jam has its head; of any other row, it shows only that the row can carry what it carried. A
+result that depends on more than that needs a caution, and these functions supply its figures.
+"""
+
+from collections.abc import Mapping
+from dataclasses import replace
+from functools import lru_cache
+
+import numpy as np
+
+from analytics.closures import without_closures
+from analytics.fit.detectors import Counts, busiest_flows
+from analytics.numerics.timer import Timer
+from analytics.problem.defaults import TIME_LIMIT
+from analytics.problem.policy import Policy
+from analytics.solution import Solution
+from sim import CapacityBand, Controls, Scenario
+from sim.arrays import middle
+from sim.model.clock import DAY
+
+_SPARE = 1.02  # times a row's busiest flow in the model, so that it has no queue of its own today
+_COARSENESS = 2
+_SETTLED = 1e-3
+
+
+@lru_cache(maxsize=8)
+def rough_solution(scenario: Scenario) -> Solution:
+    """A logit scenario with no policy, solved coarsely and not checked.
+
+    It is good enough to say when and where the traffic is. Its costs must never be reported.
+    """
+    # Numba is slow to load.
+    from analytics.logit.iteration import find_loading
+    from analytics.logit.method import solution_of
+
+    road = without_closures(scenario)
+    loading = find_loading(road, Controls(), Timer(TIME_LIMIT), None, _COARSENESS, _SETTLED)
+    return solution_of(loading, Policy.of("none", road), Controls())
+
+
+def hours_of_traffic(scenario: Scenario, band: CapacityBand) -> tuple[float, float] | None:
+    """From when to when the model has traffic at a band's place; None if nobody ever passes there.
+
+    On a fitted road these are the hours of its data. On any other they are those in which the
+    middle 99% of the place's vehicles would pass it if there were no bands. Both times are minutes
+    from the preferred time.
+    """
+    if not scenario.demand[scenario.routes.passing(band.queue)].any():
+        return None
+    if observed := _observed_hours(scenario):
+        return observed
+    solution = rough_solution(replace(scenario, capacity_bands=()))
+    return middle(solution.forward_clock(band.queue), solution.passed(band.queue))
+
+
+def minutes_with_traffic(scenario: Scenario, band: CapacityBand) -> float:
+    """How many of a band's minutes lie within its `hours_of_traffic`."""
+    if not (hours := hours_of_traffic(scenario, band)):
+        return 0.0
+    starts, ends = band.spans(scenario.preferred_arrival).T
+    overlap = (np.minimum(ends, hours[1]) - np.maximum(starts, hours[0])).clip(0).sum()
+    return band.length if hours[1] - hours[0] >= DAY else round(float(overlap), 6)
+
+
+def _observed_hours(scenario: Scenario) -> tuple[float, float] | None:
+    fitted = scenario.as_fitted
+    if (scenario.preferred_arrival, scenario.profile) != (fitted.preferred_arrival, fitted.profile):
+        return None  # a change has moved the peak away from its data
+    if not scenario.is_fitted or any(row.is_worst for row in scenario.observed):
+        return None
+    spans = [(row.start, row.end) for row in scenario.observed]
+    spans += [(row.start, row.end) for row in scenario.observed_speeds + scenario.observed_counts]
+    return float(np.min(spans)), float(np.max(spans))
+
+
+def lowest_capacities(scenario: Scenario) -> dict[int, float]:
+    """For each row whose capacity the fit did not measure, the lowest that the data allow.
+
+    That is its busiest quarter of an hour on today's road, in vehicles a minute: as a detector on
+    its stretch counted it, or 2% above the model's, whichever is more.
+    """
+    if not (scenario.is_fitted and scenario.logit_scale):
+        return {}
+    today = scenario.as_fitted
+    lowest = _SPARE * busiest_flows(rough_solution(today))
+    if today.observed_counts:
+        counts = Counts.observed(today)
+        np.maximum.at(lowest, counts.rows, np.nanmax(counts.values, axis=1))
+    known = {*scenario.active_bottlenecks, *scenario.fit_record.given_rows}
+    return {
+        row: capacity
+        for row, capacity in enumerate(lowest.tolist())
+        if row not in known and 0 < capacity < today.capacity[row]
+    }
+
+
+def with_capacities_cut(road: Scenario, today: Scenario, lowest: Mapping[int, float]) -> Scenario:
+    """`road`, if some rows of `today` had only their `lowest` capacities.
+
+    `road` may differ from `today`. A row that it narrows to four lanes of five then has four fifths
+    of its lowest capacity.
+    """
+    factors = {row: capacity / float(today.capacity[row]) for row, capacity in lowest.items()}
+    return with_capacities_scaled(road, factors)
+
+
+def with_capacities_scaled(road: Scenario, factors: Mapping[int, float]) -> Scenario:
+    """`road` with a factor on some rows' capacities. One that a change gave outright is kept."""
+    ramps = list(road.ramps)
+    for row, factor in factors.items():
+        if row not in road.fit_record.given_rows:
+            ramps[row] = replace(ramps[row], capacity_factor=ramps[row].capacity_factor * factor)
+    return replace(road, ramps=tuple(ramps))
+
+
+def rows_with_other_capacity(road: Scenario, other: Scenario) -> set[int]:
+    """The rows whose bottlenecks differ between two roads, all day or in the hours of a band."""
+    differs = ~np.isclose(road.capacity, other.capacity, rtol=1e-9)
+    bands = {*road.capacity_bands} ^ {*other.capacity_bands}
+    in_hours = {band.ramp for band in bands if band.place == "bottleneck"}
+    return {*np.flatnonzero(differs).tolist(), *in_hours}
+
+
+def rows_busier_than(solution: Solution, today: Scenario, lowest: Mapping[int, float]) -> set[int]:
+    """The rows that could not carry a solution's traffic, if they had their `lowest` capacities."""
+    capacity = with_capacities_cut(solution.given, today, lowest).capacity
+    flows = busiest_flows(solution)
+    return {row for row in lowest if flows[row] > capacity[row]}
