@@ -82,7 +82,7 @@ def test_the_worst_loss_is_that_of_logsums_worked_out_from_the_curves():
         ("exits", "ramp.Airport.meter_veh_h=10", "policy=ramp-meter:3"),
         ("exits", "tariff.peak.scale=2; demand_scale=2", "policy=tariff:peak"),
         ("exits", "ramp.Airport.capacity_veh_h=5400", "changes nothing"),
-        ("exits", "lane_capacity_veh_h=1500", "changes nothing"),
+        ("exits", "lane_capacity_veh_h=1500", "plays no part"),
         ("exits", "elasticity=1", "changes nothing"),
         ("three-ramps", "logit_scale_min=10", "not the way people choose"),
         ("three-ramps", "schedule_cost.late=0.3", "not the way people choose"),
@@ -196,7 +196,7 @@ def test_no_row_has_figures_from_a_solution_that_did_not_converge():
     comparison = compare("exits", ["tariff:peak"], time_limit=1e-6, replay=False)
     figures = ["social_cost_min", "worst_delay_min", "toll_revenue_min", "vehicles", "saving_min"]
     assert comparison.policies[figures].isna().all(axis=None)
-    assert str(policies_table(comparison)).endswith("DID NOT CONVERGE")
+    assert policies_table(comparison).rows[0][1:-1] == ["logit", "DID NOT CONVERGE"]
     rows = qrpsim.sweep("exits", {"demand_scale": [1]}, time_limit=1e-6, jobs=1)
     assert rows[figures].isna().all(axis=None)
 

@@ -16,6 +16,7 @@ from experiments.results.comparison import Comparison
 from experiments.results.design import Design
 from experiments.results.fit import Fit
 from experiments.results.single import Prediction, Replay, Result, Verification
+from experiments.runs import public
 from experiments.runs.public import Presented
 from experiments.runs.saving import RUN_FILES, results_folder
 from experiments.text import findings, tables
@@ -143,8 +144,11 @@ def _fit(fit: Fit, out: Path | None) -> Iterator[str]:
 
 
 def _note_lines(result: Result) -> Iterator[str]:
-    if found := _notes(result):
-        yield "\n".join(_wrapped(f"Note: {note}") for note in found)
+    cautions = result.cautions if isinstance(result, public.Prediction) else []
+    lines = [f"Caution: {caution}" for caution in cautions]
+    lines += [f"Note: {note}" for note in _notes(result)]
+    if lines:
+        yield "\n".join(map(_wrapped, lines))
 
 
 def _verdict(result: Verification) -> str:
@@ -162,8 +166,7 @@ def _notes(result: Result) -> list[str]:
         waves, top = Waves.of(result.trips), Place("bottleneck", len(result.scenario.ramps) - 1)
         reaching = on_the_top(waves, result.trips.queues[top].wait.max(initial=0))
         return [*jams_in_words(waves), *filter(None, [reaching])]
-    own = result.cautions if isinstance(result, Fit) else []
-    return [*own, *notes(result.solution)] if isinstance(result, Prediction) else []
+    return notes(result.solution) if isinstance(result, Prediction) else []
 
 
 def _totals(label: str, result: Prediction | Replay) -> str:

@@ -2,16 +2,18 @@
 
 from __future__ import annotations
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from contextlib import suppress
 from dataclasses import dataclass, field
 from functools import cached_property
+from itertools import chain
 from pathlib import Path
 from typing import TYPE_CHECKING, Any, NamedTuple, TypeAlias, TypeVar
 
 from analytics import NoEquilibriumError, Solution, welfare
 from analytics.problem.meters import pooled_ramps
 from analytics.problem.policy import Policy
+from analytics.solution import ClosedRoadError
 from experiments.files.scenario.differences import differences
 from experiments.results import gains
 from experiments.results.outcome import Outcome
@@ -34,6 +36,50 @@ VARIANT = "variant:"  # stands before a variant's name, to tell it from a policy
 class FirstDay(NamedTuple):
     saving: float
     worst_delay: float
+
+
+class Closure(str):
+    """In place of a case's solution: the message that traffic meets a closed road.
+
+    `what` says which place is closed, and when.
+    """
+
+    what: str
+
+    @classmethod
+    def of(cls, error: ClosedRoadError, has_first_day: bool) -> Closure:
+        lasting = f"{error.closure}, and a closure has no equilibrium, only a first day"
+        message = cls(lasting if has_first_day else error)
+        message.what = error.closure
+        return message
+
+
+class LowestCapacity(NamedTuple):
+    """A variant's savings if some rows had only these `capacities`, in vehicles a minute.
+
+    A saving is None if it was not asked for, or if no equilibrium was found.
+    """
+
+    capacities: Mapping[int, float]
+    saving: float | None
+    first_day_saving: float | None
+
+
+class Cautions(NamedTuple):
+    """A comparison's cautions: those `shared` by all its cases, and each case's `own`."""
+
+    shared: Sequence[str]
+    own: Mapping[str, Sequence[str]]
+
+    def of(self, label: str) -> list[str]:
+        """All that limit one case."""
+        return [*self.own.get(label, ()), *self.shared]
+
+    @property
+    def numbers(self) -> dict[str, int]:
+        """A number for each, by which a table can point to it."""
+        every = dict.fromkeys([*self.shared, *chain.from_iterable(self.own.values())])
+        return {caution: number for number, caution in enumerate(every, 1)}
 
 
 class ByPolicy(dict[str, T]):
@@ -69,7 +115,10 @@ class Comparison(Outcome):
     Attributes
     ----------
     passed : bool
-        Whether every case has an equilibrium, which its replays confirmed if there were any.
+        Whether every case has an equilibrium, which its replays confirmed if there were any. A
+        closure needs only its first day, if that was asked for.
+    cautions : list of str
+        What limits all of its figures. Each row of `policies` and `variants` adds its own.
     policies, variants, costs : DataFrame
         A row a policy, a variant, and a policy and class. Totals are vehicle-minutes.
     results, errors : dict
@@ -93,6 +142,8 @@ class Comparison(Outcome):
     first_days: Mapping[str, FirstDay] | None = None
     days_a_year: float | None = None
     todays_delay: float | None = None  # the worst, before any growth that is part of the baseline
+    at_lowest_capacity: Mapping[str, LowestCapacity] = field(default_factory=dict)
+    all_cautions: Cautions = field(default_factory=lambda: Cautions([], {}))
 
     @property
     def scenario(self) -> Scenario:
@@ -136,10 +187,21 @@ class Comparison(Outcome):
         case = self.yardsticks[yardstick]
         return None if isinstance(case, str) or not case.converged else case.solution
 
+    def has_first_day_alone(self, label: str) -> bool:
+        """Whether a case is a closure, which has no equilibrium, and whose first day is known."""
+        return isinstance(self.cases.get(label), Closure) and label in (self.first_days or ())
+
     @property
     def passed(self) -> bool:
         verified = not any(failures_of(result) for result in self.solved.values())
-        return verified and len(self.solved) == len(self.cases) and self.qrp_deviation is not None
+        answered = all(
+            label in self.solved or self.has_first_day_alone(label) for label in self.cases
+        )
+        return verified and answered and self.known(UNTOLLED) is not None
+
+    @property
+    def cautions(self) -> list[str]:
+        return list(self.all_cautions.shared)
 
     @cached_property
     def qrp_deviation(self) -> float | None:
@@ -199,7 +261,10 @@ class Comparison(Outcome):
     @cached_property
     def entries(self) -> dict[str, Fields]:
         """The summary of each of those."""
-        return {label: self._entry(label, case) for label, case in self.with_baseline.items()}
+        return {
+            label: self._entry(label, case) | {"cautions": self.all_cautions.of(label)}
+            for label, case in self.with_baseline.items()
+        }
 
     def summary(self) -> Fields:
         untolled, optimum = self.known(UNTOLLED), self.known(OPTIMUM)
@@ -213,6 +278,7 @@ class Comparison(Outcome):
             "false_bottlenecks": unpriced,
             "pooled_ramps": [[ramp + 1 for ramp in pool] for pool in pooled_ramps(self.scenario)],
             **({"range_troubles": dict(self.ranges.troubles)} if self.ranges else {}),
+            "cautions": self.cautions,
             "policies": [entry for entry in entries if "variant" not in entry],
             "variants": [entry for entry in entries if "variant" in entry],
         }
@@ -233,13 +299,19 @@ class Comparison(Outcome):
         if self.first_days is not None:
             saving, delay = self.first_days.get(label, (None, None))
             first_day = {"first_day_saving_min": saving, "first_day_worst_delay_min": delay}
+        if lowest := self.at_lowest_capacity.get(label):
+            variant["saving_at_lowest_capacity_min"] = lowest.saving
+            if first_day:
+                variant["first_day_saving_at_lowest_capacity_min"] = lowest.first_day_saving
+            variant = with_money(self.scenario, variant)
         if isinstance(case, str):
             policy = self.others[label].policy if variant else label
             heading = {"scenario": self.scenario.name, "policy": policy}
             return (
                 variant
                 | heading
-                | {"error": case, "pareto_improvement": False}
+                | {"error": str(case), "pareto_improvement": False}
+                | ({"first_day_alone": True} if self.has_first_day_alone(label) else {})
                 | with_money(self.scenario, first_day)
             )
         # The optimum is the best that a policy can do, and no bound on another road.
@@ -266,8 +338,11 @@ def _policies(cases: Mapping[str, T]) -> dict[str, T]:
 
 
 class Variant(NamedTuple):
+    """A road under a policy. `name` is the label that its user gave it, if any."""
+
     road: Scenario
     policy: str = "none"
+    name: str = ""
 
 
 def sources_of(variants: Mapping[str, Variant]) -> tuple[Path, ...]:

@@ -117,6 +117,8 @@ class Prediction(Result):
         False if this is only the best that the method could do, and no equilibrium.
     social_cost, toll_revenue : float
         In vehicle-minutes, at the reference value of time.
+    cautions : list of str
+        What limits its figures, such as a doubtful fit, or a band that meets no traffic.
     costs, agents : DataFrame
         A row a class, and a row an agent.
     queues, tolls : DataFrame

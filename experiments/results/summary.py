@@ -18,7 +18,8 @@ Fields: TypeAlias = dict[str, Any]
 
 _TOTALS = (
     "social_cost", "trip_cost", "toll_revenue", "saving", "saving_range", "refund",
-    "first_day_saving", "yearly_saving", "yearly_revenue",
+    "first_day_saving", "yearly_saving", "yearly_revenue", "saving_at_lowest_capacity",
+    "first_day_saving_at_lowest_capacity",
 )  # fmt: skip
 _DEPARTURES = ("first_departure_min", "last_departure_min")
 _OWN = ("cost", "simulated_cost", "change")
@@ -168,6 +169,7 @@ def of_jams(waves: Waves) -> Fields:
             "from": format_clock(waves.scenario.preferred_arrival + jam.start),
             "to": format_clock(waves.scenario.preferred_arrival + jam.end),
             "blocked_exits": list(jam.blocked_exits),
+            "reaches_top": jam.reaches_top,
         }
         for jam in waves.jams
     ]

@@ -27,7 +27,8 @@ _LATER_COLUMNS = ("worst_loss_min", "vehicle_hours", "delay_hours", "vehicle_hou
 _WHERE_KNOWN = (
     "vehicle_km", "longest_jam_km", "first_day_saving_min", "first_day_saving_money",
     "first_day_worst_delay_min", "yearly_saving_min", "yearly_revenue_min", "yearly_saving_money",
-    "yearly_revenue_money",
+    "yearly_revenue_money", "saving_at_lowest_capacity_min", "saving_at_lowest_capacity_money",
+    "first_day_saving_at_lowest_capacity_min", "first_day_saving_at_lowest_capacity_money",
 )  # fmt: skip
 _RANGE_COLUMNS = ("saving_least_min", "saving_greatest_min")
 _ELASTIC_COLUMNS = ("vehicles_change", "saving_at_fixed_demand_min")
@@ -54,11 +55,16 @@ def policies_table(scenario: Scenario, entries: Iterable[Fields], *first: str) -
             or entry["accuracy"]["shortfall"]
         )
         passed = not error if replay or error else None
+        if entry.get("first_day_alone"):  # there was no prediction to pass or fail
+            passed = None
         verdict = {"passed": passed, "relative_gap": replay.get("relative_gap"), "error": error}
         if "saving_range_min" in entry:
             extra = [*_RANGE_COLUMNS]
             verdict |= zip(extra, entry["saving_range_min"] or (), strict=False)
-        rows.append(entry | verdict | {"moved_share": replay.get("moved_share")})
+        cautions = " ".join(entry["cautions"]) or None
+        rows.append(
+            entry | verdict | {"moved_share": replay.get("moved_share"), "cautions": cautions}
+        )
     known = [key for key in _WHERE_KNOWN if any(key in row for row in rows)]
     logit = ["moved_share"] if scenario.logit_scale else []
     money = _MONEY_COLUMNS if scenario.value_of_time else ()
@@ -75,6 +81,7 @@ def policies_table(scenario: Scenario, entries: Iterable[Fields], *first: str) -
             *extra,
             *_LATER_COLUMNS,
             *known,
+            "cautions",
         ],
     )
 

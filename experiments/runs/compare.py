@@ -16,17 +16,20 @@ from analytics.problem.defaults import GAP, TIME_LIMIT
 from analytics.problem.options import Options
 from analytics.problem.policy import Policy
 from analytics.problem.scope import require_solvable
+from analytics.solution import ClosedRoadError
 from analytics.solver import baseline_of, equilibrium
 from experiments.files.scenario.scenario_file import ScenarioSource
-from experiments.results.comparison import OPTIMUM, UNTOLLED, Case, Variant, sources_of
+from experiments.results.comparison import OPTIMUM, UNTOLLED, Case, Closure, Variant, sources_of
 from experiments.runs.documented import documented
 from experiments.runs.first_day import first_days
 from experiments.runs.inputs import scenario_and_policies
+from experiments.runs.lowest_capacity import at_lowest_capacity
 from experiments.runs.pipeline import pipeline
 from experiments.runs.public import Comparison, Prediction
 from experiments.runs.ranges import find_ranges, require_observations
 from experiments.runs.settings import Settings
 from experiments.runs.variants import load_variants
+from experiments.text import cautions
 from sim import Scenario
 from sim.errors import InputError, quoted, require
 from sim.progress import progress_bar
@@ -65,7 +68,8 @@ def compare(
         Tables of tolls, each as one more policy.
     variants : list, optional
         Other roads: each a scenario, or changes to this one as a dict or as text such as
-        "ramp.King St.lanes=4". One has no policy, unless its changes include "policy".
+        "ramp.King St.lanes=4". One has no policy, unless its changes include "policy", and
+        "name" gives it a label.
     ranges : bool, default False
         Fit again at other scales and slopes, and give each saving's range. It needs a scenario
         that `fit` made.
@@ -139,14 +143,14 @@ class Question:
 
     def answer(self, settings: Settings) -> Comparison:
         scenario, jobs, options = self.scenario, self.jobs, settings.options
-        for road, policy in jobs.values():
+        for road, policy, _ in jobs.values():
             require_solvable(road, Policy.of(policy, road), options.method)
-        is_elastic = scenario.elasticity or any(road.elasticity for road, _ in jobs.values())
+        is_elastic = scenario.elasticity or any(job.road.elasticity for job in jobs.values())
         # A variant's demand answers the costs of today's road, which is what makes a lane fill.
-        case_of = partial(_case, baseline_of(scenario, options) if is_elastic else None)
+        case_of = partial(self._case, baseline_of(scenario, options) if is_elastic else None)
         cases = {}
         with progress_bar(settings.progress, "comparing", "policies", len(jobs)) as bar:
-            for label, (road, policy) in jobs.items():
+            for label, (road, policy, _) in jobs.items():
                 cases[label] = case_of(road, policy, settings)
                 bar.update()
         yardsticks = {policy: cases[policy] for policy in (UNTOLLED, OPTIMUM) if policy in cases}
@@ -169,19 +173,24 @@ class Question:
         if self.today and self.today.demand.sum() < scenario.demand.sum():
             with suppress(InputError, NoEquilibriumError):  # it is only for a caution
                 delay = baseline_of(self.today, options).worst_delay
-        return Comparison(
+        found = Comparison(
             scenario, cases, yardsticks, self.variants, ranges, days, self.days_a_year, delay
         )
+        found = replace(found, at_lowest_capacity=at_lowest_capacity(found, settings))
+        return replace(found, all_cautions=cautions.of_comparison(found))
 
-
-def _case(baseline: Solution | None, scenario: Scenario, name: str, settings: Settings) -> Case:
-    policy = Policy.of(name, scenario)
-    try:
-        if settings.replay:
-            agent_counts(scenario, settings.agents, settings.engine)
-        solution = equilibrium(scenario, policy, settings.options, settings.progress, baseline)
-        if not settings.replay:
-            return Prediction(solution, settings.agents)
-        return pipeline(scenario, policy, settings, solution=solution)
-    except NoEquilibriumError as error:
-        return str(error)
+    def _case(
+        self, baseline: Solution | None, road: Scenario, name: str, settings: Settings
+    ) -> Case:
+        policy = Policy.of(name, road)
+        try:
+            if settings.replay:
+                agent_counts(road, settings.agents, settings.engine)
+            solution = equilibrium(road, policy, settings.options, settings.progress, baseline)
+            if not settings.replay:
+                return Prediction(solution, settings.agents)
+            return pipeline(road, policy, settings, solution=solution)
+        except ClosedRoadError as error:
+            return Closure.of(error, self.first_day)
+        except NoEquilibriumError as error:
+            return str(error)

@@ -16,7 +16,7 @@ def first_days(
     """A toll only moves money on that day, so just the meters are set. Other demand has none."""
     schedule, _ = make_schedule(today, agents)
     usual, days = simulate(today.given, schedule, engine="vector"), {}
-    for label, (road, policy) in ({UNTOLLED: Variant(today.given)} | dict(jobs)).items():
+    for label, (road, policy, _) in ({UNTOLLED: Variant(today.given)} | dict(jobs)).items():
         if _has_same_commuters(road, today.given):
             trips = simulate(
                 road, schedule, meters_of(road, Policy.of(policy, road)), engine="vector"

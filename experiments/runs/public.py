@@ -3,13 +3,16 @@
 from __future__ import annotations
 
 from collections.abc import Iterator
+from functools import cached_property
 from os import PathLike
 from typing import TYPE_CHECKING, ClassVar, cast
 
 from experiments.files.scenario.scenario_file import to_toml
 from experiments.results import comparison, design, fit, single
 from experiments.results.outcome import Outcome
+from experiments.results.summary import Fields
 from experiments.runs import saving
+from experiments.text import cautions
 from sim.model.controls import with_timetables
 
 if TYPE_CHECKING:
@@ -69,7 +72,13 @@ class Presented(Outcome):
 
 
 class Prediction(single.Prediction, Presented):
-    pass
+    @cached_property
+    def cautions(self) -> list[str]:
+        """What limits its figures, in sentences."""
+        return cautions.of_solution(self._found)
+
+    def summary(self) -> Fields:
+        return super().summary() | {"cautions": self.cautions}
 
 
 class Replay(single.Replay, Presented):
@@ -94,6 +103,11 @@ class Verification(single.Verification, Prediction):
 class Design(design.Design, Verification):
     picture, _plot = "tariff.png", "plot_design"
 
+    @cached_property
+    def cautions(self) -> list[str]:
+        on_its_saving = [cautions.OTHER_FITS] if self.scenario.observed_speeds else []
+        return [*cautions.of_solution(self._found), *on_its_saving]
+
     def _names(self) -> tuple[str, ...]:
         return saving.DESIGN_FILES
 
@@ -105,6 +119,10 @@ class Design(design.Design, Verification):
 
 class Fit(fit.Fit, Verification):
     picture, _plot = "fit.png", "plot_fit"
+
+    @cached_property
+    def cautions(self) -> list[str]:
+        return [*self.doubts, *cautions.of_run(self._found)]
 
     def _names(self) -> tuple[str, ...]:
         return saving.FIT_FILES

@@ -10,12 +10,14 @@ from typing import Any
 
 import numpy as np
 
+from analytics.fit.evidence import minutes_with_traffic
 from analytics.problem.policy import Control, Policy
 from experiments.files.scenario.changes import changed, parse_changes
 from experiments.files.scenario.scenario_file import ScenarioSource, load_scenario, states
 from experiments.results.comparison import VARIANT, Variant
 from experiments.runs.inputs import numbered, several
-from sim import InputError, ResponsiveMeter, Scenario
+from experiments.text.cautions import meets_no_traffic
+from sim import InputError, Ramp, ResponsiveMeter, Scenario
 from sim.errors import located, notice, quoted, require
 
 
@@ -52,13 +54,15 @@ def _whole(source: ScenarioSource, scenario: Scenario) -> tuple[str, Variant]:
 
 
 def _from_changes(changes: Mapping[str, Any], scenario: Scenario) -> tuple[str, Variant]:
-    name = "; ".join(f"{key}={_short(value)}" for key, value in changes.items())
-    name = str(changes.get("name", name))
+    own_name = str(changes.get("name", "")).strip()
+    name = own_name or "; ".join(
+        f"{str(key).removesuffix('=')}={_short(value)}" for key, value in changes.items()
+    )
     with located(f"the variant {quoted(name)}"):
         road = changed(scenario, {key: value for key, value in changes.items() if key != "policy"})
         policy = Policy.of(changes.get("policy", "none"), road)
         _require_switched_on(road, policy, scenario)
-        return name, _comparable(Variant(road, str(policy)), scenario)
+        return name, _comparable(Variant(road, str(policy), own_name), scenario)
 
 
 def _changes(source: object) -> Mapping[str, Any] | None:
@@ -149,20 +153,54 @@ def _comparable(variant: Variant, scenario: Scenario) -> Variant:
             "variant may change the road and the demand, not the way people choose; sweep that",
         )
     road = replace(road, value_of_time=scenario.value_of_time, currency=scenario.currency)
-    if variant.policy == "none" and _in_effect(road) == _in_effect(scenario):
-        _require_switched_on(road, Policy.of("none", road), scenario)
-        raise InputError(
-            "it changes nothing that traffic would meet, so there is nothing to compare; check "
-            "that its values differ from the scenario's, and that the road uses those keys"
-        )
+    _require_an_effect(variant._replace(road=road), scenario)
     if not has_same_demand(road, scenario):
         notice("its demand differs, so its saving includes the cost of the trips added or removed")
     return variant._replace(road=road)
 
 
+def _require_an_effect(variant: Variant, scenario: Scenario) -> None:
+    """Refuse a variant that no traffic would meet, as its result would make it look harmless."""
+    road = variant.road
+    if variant.policy != "none":  # which is a change of its own
+        return
+    new_bands = [band for band in road.capacity_bands if band not in scenario.capacity_bands]
+    idle = [band for band in new_bands if road.logit_scale and not minutes_with_traffic(road, band)]
+    bands = tuple(band for band in road.capacity_bands if band not in idle)
+    if _in_effect(replace(road, capacity_bands=bands)) != _in_effect(scenario):
+        return
+    if idle:
+        raise InputError(
+            f"{meets_no_traffic(road, idle[0])}. What it would cost is not known; give a scenario "
+            "that has the traffic of that time and place"
+        )
+    _require_switched_on(road, Policy.of("none", road), scenario)
+    require(
+        road.preferred_arrival == scenario.preferred_arrival,
+        "it moves the whole peak, and nothing on this road goes by the clock, so every trip would "
+        "cost what it does today",
+    )
+    raise InputError(
+        "it changes nothing that traffic would meet, so there is nothing to compare; check that "
+        "its values differ from the scenario's, and that some traffic passes where they apply"
+    )
+
+
+def used_rows(road: Scenario) -> tuple[Ramp, ...]:
+    """The rows, without the limits of the ramps and bottlenecks that nobody passes."""
+    rows = []
+    for ramp, entering, passing in zip(road.ramps, road.entering, road.through_demand, strict=True):
+        if not entering:
+            ramp = replace(ramp, ramp_capacity=None, meter_rate=None)
+        if not passing:
+            ramp = replace(ramp, capacity=1e-3, capacity_factor=1.0, lanes=1.0)
+        rows.append(ramp)
+    return tuple(rows)
+
+
 def _in_effect(road: Scenario) -> Scenario:
     """Without what plays no part with no policy. Nor does elasticity, on the same road."""
-    bands = (
+    bands = tuple(
         band
         for band in road.capacity_bands
         if band.place != "meter"
@@ -171,14 +209,14 @@ def _in_effect(road: Scenario) -> Scenario:
     )
     return replace(
         road,
-        capacity_bands=tuple(bands),
+        capacity_bands=bands,
         responsive_meter=ResponsiveMeter(),
         observed_speeds=(),
         observed_counts=(),
         name="",
-        ramps=tuple(replace(ramp, name="", meter_rate=None) for ramp in road.ramps),
+        ramps=tuple(replace(ramp, name="", meter_rate=None) for ramp in used_rows(road)),
         groups=tuple(replace(group, name="") for group in road.groups),
-        preferred_arrival=0,
+        preferred_arrival=road.preferred_arrival if bands else 0,  # only bands go by the clock
         tariffs=(),
         elasticity=0,
         rest_of_trip=0,

@@ -104,6 +104,11 @@ def sweep(
 
     rows = [_heading(job) | journal.rows[job.index] for job in plan]
     table = pd.DataFrame(rows, columns=[*plan.ranges, "policy", *COLUMNS]).astype(COLUMNS)
+    if limited := [row["cautions"] for row in rows if row.get("cautions")]:
+        notice(
+            f"{len(limited):,} of {len(rows):,} rows have cautions, in the column caution; the "
+            f"first row's: {' '.join(limited[0])}"
+        )
     if len(versions := sorted(set(table["version"]))) > 1:
         notice(
             f"the rows come from qrpsim {' and '.join(versions)}, whose numbers may differ; see "
@@ -118,5 +123,5 @@ def sweep(
     return table
 
 
-def _heading(job: Job) -> dict[str, object]:
+def _heading(job: Job) -> dict[str, Any]:
     return {**job.point, "policy": job.policy}

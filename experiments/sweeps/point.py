@@ -16,6 +16,8 @@ from experiments.results.gains import known
 from experiments.results.summary import travel
 from experiments.runs.pipeline import pipeline
 from experiments.runs.settings import Settings
+from experiments.runs.variants import used_rows
+from experiments.text import cautions
 from sim import InputError, Scenario
 
 Row: TypeAlias = dict[str, Any]
@@ -104,6 +106,8 @@ def _fill(row: Row, job: Job) -> None:
     row["worst_delay_min"] = solution.worst_delay
     row["mean_delay_min"] = solution.mean_delay
     row |= travel(solution)
+    row["cautions"] = [*_on_unused_rows(scenario, job.scenario), *cautions.of_solution(solution)]
+    row["caution"] = " ".join(row["cautions"]) or None
     if job.against_none or policy.is_optimal:
         with suppress(NoEquilibriumError, InputError):  # which the untolled row reports
             none = Policy.of("none", scenario)
@@ -115,8 +119,14 @@ def _fill(row: Row, job: Job) -> None:
         row[result.replay.assessment.measure] = result.replay.assessment.gap
         row["max_arrival_error_s"] = 60 * abs(result.checks["arrival"].error)
         row["time_tolerance_s"] = 60 * result.checks["arrival"].tolerance
-        row["caution"] = result.verdict.caution
+        row["caution"] = " ".join(filter(None, [row["caution"], result.verdict.caution])) or None
         row["error"] = "; ".join(result.failures) or None
+
+
+def _on_unused_rows(road: Scenario, unchanged: Scenario) -> list[str]:
+    if road.ramps == unchanged.ramps or used_rows(road) != used_rows(unchanged):
+        return []
+    return ["The change to the rows meets no traffic, as nobody passes where it applies."]
 
 
 def _measured(untolled: Solution, solution: Solution, against_none: bool) -> Row:

@@ -7,7 +7,7 @@ import numpy as np
 
 from analytics.problem.meters import meters_of
 from analytics.problem.policy import Policy
-from experiments.results.comparison import UNTOLLED, Case, Comparison
+from experiments.results.comparison import UNTOLLED, VARIANT, Case, Comparison
 from experiments.results.summary import Fields
 from experiments.text import labels
 from sim import Scenario
@@ -37,10 +37,12 @@ _PHRASES = {
 
 
 def case_in_words(comparison: Comparison, label: str) -> str:
-    """A policy; or a variant, by what it changes and by its own name if it has one."""
+    """A policy; or a variant, by the label that its user gave it, or else by what it changes."""
     if label not in comparison.roads:
         return labels.policy_in_words(comparison.scenario, label)
     entry, road = comparison.entries[label], comparison.roads[label]
+    if comparison.others[label].name:
+        return f"“{printable(entry['variant'])}”"
     changes = _variant_in_words(comparison, label)
     if road.name not in (comparison.scenario.name, "Scenario"):
         return f"the variant “{printable(road.name)}” ({changes})"
@@ -48,7 +50,7 @@ def case_in_words(comparison: Comparison, label: str) -> str:
 
 
 def _variant_in_words(comparison: Comparison, label: str, most: int = _MOST_CHANGES) -> str:
-    (road, policy), changes = comparison.others[label], comparison.entries[label]["changes"]
+    (road, policy, _), changes = comparison.others[label], comparison.entries[label]["changes"]
     scenario = comparison.scenario
     parts = []
     for pattern, before, after, thing in (
@@ -62,6 +64,13 @@ def _variant_in_words(comparison: Comparison, label: str, most: int = _MOST_CHAN
                 f"{labels.percent(abs(factor - 1))} {'more' if factor > 1 else 'less'} {thing}"
             )
             changes = [change for change in changes if change not in scaled]
+    lanes = [change for change in changes if re.fullmatch(r"ramp\.\d+\.lanes", change["key"])]
+    added = {(change["new"] or np.nan) - (change["old"] or np.nan) for change in lanes}
+    if len(lanes) == len(road.ramps) > 1 and len(added) == 1:
+        (count,) = added
+        size = labels.counted(abs(count), "lane")
+        parts.append(f"{size} {'more' if count > 0 else 'fewer'} on the whole road")
+        changes = [change for change in changes if change not in lanes]
     parts += [changes_in_words(scenario, changes, most)] if changes else []
     parts += [] if policy == UNTOLLED else [labels.policy_in_words(road, policy)]
     return ", with ".join(parts)
@@ -74,6 +83,8 @@ def has_policies(comparison: Comparison) -> bool:
 
 def case_title(comparison: Comparison, label: str) -> str:
     """`case_in_words`, to stand alone."""
+    if label in comparison.others and comparison.others[label].name:
+        return printable(label.removeprefix(VARIANT))
     return labels.capital(case_in_words(comparison, label))
 
 

@@ -1,6 +1,6 @@
 """What a comparison shows, in sentences for a reader who has not seen the paper."""
 
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 
 import numpy as np
 
@@ -12,7 +12,7 @@ from experiments.results.design import Design
 from experiments.results.single import Verification, failures_of
 from experiments.text import jams, labels, notes
 from experiments.text.cases import case_in_words, has_policies, ranked, ranked_proposals
-from experiments.text.fits import how_sure, sureness
+from experiments.text.fits import sureness
 from experiments.text.labels import capital, counted, listing, percent, plural
 from experiments.text.outcomes import first_day, outcome, who_gains, who_loses
 from experiments.text.terms import choice_terms
@@ -20,7 +20,6 @@ from sim import Scenario
 
 _IN_DETAILS = "the checks at the end say why"
 _MOST_HEADLINES = 3  # of the user's own proposals
-_MUCH_WORSE = 3
 _NEARLY_ALL = 0.9  # of the best gain
 
 
@@ -31,11 +30,10 @@ def findings(comparison: Comparison) -> list[str]:
         *_today(comparison),
         *_outcomes(comparison, list(comparison.cases)),
         *_first_days(comparison),
-        *_growth(comparison),
+        *_other_cautions(comparison, ranked(comparison, list(comparison.cases))),
         *_simpler(comparison),
         *sureness(comparison),
         *assumptions(comparison),
-        *_on_meters(comparison),
         *(theory(comparison) if has_policies(comparison) else ()),
         *replays(comparison),
     ]
@@ -57,8 +55,7 @@ def headlines(comparison: Comparison) -> list[str]:
         *_outcomes(comparison, ranked(comparison, own)[:_MOST_HEADLINES], brief=True),
         *_outcomes(comparison, others[:1], brief=True),
         *_first_days(comparison),
-        *_growth(comparison),
-        *filter(None, map(jams.on_equilibria, filter(None, [comparison.known(UNTOLLED)]))),
+        *_other_cautions(comparison, known),
         *_simpler(comparison),
     ]
     if harmful:
@@ -109,7 +106,8 @@ def who_is_affected(comparison: Comparison) -> Iterator[tuple[str, str]]:
         if not (changes.count(1) or changes.count(-1)):
             text = "Everyone's trip would cost what it does with no policy."
         why = notes.why_no_effect(comparison.solved[label].solution)
-        same.setdefault(f"{text} {why or ''}".strip(), []).append(label)
+        cautions = numbered_cautions(comparison, comparison.all_cautions.own.get(label, ()))
+        same.setdefault(" ".join(filter(None, [text, why, *cautions])), []).append(label)
     for text, cases in same.items():
         yield _subject(comparison, cases).removesuffix(","), text
 
@@ -121,7 +119,6 @@ def of_design(design: Design) -> list[str]:
         who_gains(entry, design.changes),
         share and f"Its saving is {percent(share)} of that of the optimal toll, which changes "
         "every second.",
-        *how_sure(design.scenario, has_ranges=False),
     ]  # fmt: skip
     return [text for text in found if text]
 
@@ -179,29 +176,19 @@ def _first_days(comparison: Comparison) -> Iterator[str]:
     )
 
 
-def _growth(comparison: Comparison) -> Iterator[str]:
-    if not (untolled := comparison.known(UNTOLLED)) or comparison.scenario.elasticity:
-        return
-    today, usual = comparison.todays_delay, comparison.scenario.demand.sum()
-    delays = [
-        case.solution.worst_delay
-        for case in (comparison.untolled, *comparison.solved.values())
-        if case.converged and (today is not None or case.scenario.demand.sum() > usual)
-    ]
-    today = untolled.worst_delay if today is None else today
-    if max(delays, default=0) > max(_MUCH_WORSE * today, 1):
-        yield (
-            f"With more traffic the worst delay reaches {counted(max(delays), 'minute')}, over "
-            f"three times today's {labels.number(round(today, 1))}. Nobody here changes route or "
-            "stays at home, as many then would; an elasticity in the scenario allows for that."
-        )
+def numbered_cautions(comparison: Comparison, cautions: Iterable[str]) -> list[str]:
+    """Each under the number by which the table of outcomes points to it."""
+    numbers = comparison.all_cautions.numbers
+    return [f"Caution {numbers[caution]}: {caution}" for caution in cautions]
 
 
-def _on_meters(comparison: Comparison) -> Iterator[str]:
-    policies = (result.solution.policy for result in comparison.solved.values())
-    has_meters = any("meter" in control for policy in policies for control in policy.controls)
-    if has_meters and (caution := jams.meters_understated(comparison.scenario)):
-        yield caution
+def _other_cautions(comparison: Comparison, with_outcomes: list[str]) -> Iterator[str]:
+    """Those of the cases that have no outcome to stand beside, and then those of all cases."""
+    for label, own in comparison.all_cautions.own.items():
+        if own and label not in with_outcomes:
+            cautions = " ".join(numbered_cautions(comparison, own))
+            yield f"{_subject(comparison, [label])}. {cautions}"
+    yield from numbered_cautions(comparison, comparison.cautions)
 
 
 def _queueing_hours(solution: Solution) -> tuple[float, float]:
@@ -224,7 +211,8 @@ def _outcomes(comparison: Comparison, cases: list[str], brief: bool = False) -> 
             text = outcome(entry, comparison.changes[label])
             gains = "" if brief else who_gains(entry, comparison.changes[label])
             text = " ".join(filter(None, [text, gains, why]))
-        outcomes.setdefault(text, []).append(label)
+        cautions = numbered_cautions(comparison, comparison.all_cautions.own.get(label, ()))
+        outcomes.setdefault(" ".join([text, *cautions]), []).append(label)
     for text, same in outcomes.items():
         yield f"{_subject(comparison, same)} {text}"
 
@@ -251,9 +239,7 @@ def assumptions(comparison: Comparison, in_keys: bool = True) -> list[str]:
         found += [*notes.on_transitions(solution), notes.on_bursts(solution)]
         found.append(notes.on_the_first_row(solution, in_keys))
     for label, case in cases.items():
-        for remark in filter(
-            None, [*jams.on_meters(case.solution), jams.on_equilibria(case.solution)]
-        ):
+        for remark in jams.on_meters(case.solution):
             found.append(
                 f"With {case_in_words(comparison, label)}: {remark[0].lower()}{remark[1:]}"
             )
@@ -369,8 +355,11 @@ def replays(comparison: Comparison) -> Iterator[str]:
 
 
 def troubles(comparison: Comparison, brief: bool = False) -> Iterator[str]:
-    for label, case in (dict(comparison.yardsticks) | dict(comparison.cases)).items():
+    """Why a case, or the road with no policy, has no answer that can be relied on."""
+    for label, case in comparison.with_baseline.items():
         name = case_in_words(comparison, label)
+        if comparison.has_first_day_alone(label):
+            continue
         if isinstance(case, str):
             yield f"No equilibrium for {name}: {_IN_DETAILS if brief else case}."
         elif (failures := failures_of(case)) and (label in comparison.cases or not case.converged):

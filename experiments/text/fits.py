@@ -5,11 +5,10 @@ from collections.abc import Iterator
 from analytics import Solution
 from analytics.fit import observed
 from experiments.results.comparison import Comparison
-from experiments.results.fit import Fit, Misses, without_counts
+from experiments.results.fit import Fit, Misses
 from experiments.results.ranges import OTHER_FITS, TIGHT
 from experiments.text.cases import case_in_words, ranked
 from experiments.text.labels import clock, counted, percent
-from sim import Scenario
 
 _ASSUMING = {
     "half the scale": "commuters who pick their time twice as carefully",
@@ -22,18 +21,17 @@ _ASSUMING = {
 
 def fit_in_words(fit: Fit) -> str:
     scenario = fit.scenario
-    early = f" The search stopped early, as {fit.stopped}." if fit.stopped else ""
     limit = (
         " That shows that the model can give these times, not that its slopes and scale are right."
     )
     if scenario.observed_speeds:
-        return f"{to_detectors(fit.solution)}{early}{limit.replace('these times', 'these jams')}"
+        return f"{to_detectors(fit.solution)}{limit.replace('these times', 'these jams')}"
     if not scenario.observed[0].is_worst:
         counts = f" It misses the counts by {percent(fit.count_rms)}." if fit.count_rms else ""
         return (
             f"Fitted to {counted(len(scenario.observed), 'travel time')}, it misses them by "
             f"{fit.rms:.2f} minutes (root mean square), with every capacity multiplied by "
-            f"{scenario.capacity_factor:.3f}.{counts}{early}{limit}"
+            f"{scenario.capacity_factor:.3f}.{counts}{limit}"
         )
     delay, entry = observed.worst(fit.solution)
     spread = counted(scenario.profile.spread if scenario.profile else 0, "minute")
@@ -41,7 +39,7 @@ def fit_in_words(fit: Fit) -> str:
         f"With preferred times spread by {spread} around {clock(scenario, 0)}, the worst delay is "
         f"{delay:.1f} minutes, for those who enter at {clock(scenario, entry)}. The misfit is "
         f"{fit.rms:.2f} minutes, and the factor on the capacities stays at "
-        f"{scenario.capacity_factor:g}.{early}{limit}"
+        f"{scenario.capacity_factor:g}.{limit}"
     )
 
 
@@ -62,20 +60,13 @@ def to_detectors(solution: Solution) -> str:
     )
 
 
-def how_sure(scenario: Scenario, has_ranges: bool) -> Iterator[str]:
-    """What must go with any saving on a fitted road."""
-    if caution := without_counts(scenario):
-        yield caution
-    if scenario.observed_speeds and not has_ranges:
-        yield (
-            "Other fits to the same detectors are about as good, and can give very different "
-            "savings. Run compare with --range, and quote that range."
-        )
+def assuming(case: str) -> str:
+    """One case of the range, in words that can follow "with"."""
+    return _ASSUMING.get(case, "another fit")
 
 
 def sureness(comparison: Comparison) -> Iterator[str]:
     """What the ranges of the savings show, if there are any."""
-    yield from how_sure(comparison.scenario, bool(comparison.ranges))
     if not (ranges := comparison.ranges):
         return
     own = {
@@ -92,14 +83,9 @@ def sureness(comparison: Comparison) -> Iterator[str]:
     swaps = ranges.swaps(own, 2 * comparison.untolled.solution.accuracy.social_cost_error)
     for better, worse, assumption in swaps[:2]:
         yield (
-            f"The ranking changes: with {_ASSUMING.get(assumption, 'another fit')}, "
+            f"The ranking changes: with {assuming(assumption)}, "
             f"{case_in_words(comparison, worse)} would save more than "
             f"{case_in_words(comparison, better)}."
-        )
-    for assumption, trouble in ranges.troubles.items():
-        yield (
-            f"The ranges are not complete: with {_ASSUMING.get(assumption, 'another fit')}, "
-            f"{trouble}."
         )
     text = (
         "The ranges come from fitting the road again for commuters who pick their time half and "

@@ -30,6 +30,7 @@ def jams_in_words(waves: Waves) -> Iterator[str]:
         yield (
             f"A jam stands behind {labels.place_in_words(scenario, Place('bottleneck', jam.ramp))} "
             f"from {clock(scenario, jam.start)} to {clock(scenario, jam.end)}. It is "
+            f"{'at least ' if jam.reaches_top else ''}"
             f"{labels.distance(scenario, jam.longest_km)} long at {clock(scenario, jam.at)}"
             + (f", and blocks {blocks}." if exits else ".")
         )
@@ -48,12 +49,26 @@ def on_the_top(waves: Waves, worst_wait: float) -> str | None:
     )
 
 
+def beyond_the_top(solution: Solution) -> str | None:
+    """The caution for a prediction whose jam is longer than the road."""
+    if not solution.scenario.jam_density:
+        return None
+    top = Place("bottleneck", len(solution.scenario.ramps) - 1)
+    return on_the_top(solution.waves, solution.queue(top).max())
+
+
+def longest_jam(waves: Waves) -> str:
+    """Its length in words. A jam that reaches the top of the road goes on beyond it."""
+    km = max((jam.longest_km for jam in waves.jams), default=0)
+    is_cut_off = any(jam.reaches_top for jam in waves.jams)
+    return f"{'at least ' if is_cut_off else ''}{labels.distance(waves.scenario, km)}"
+
+
 def on_room(solution: Solution, in_keys: bool = True) -> str | None:
+    """A note on a point queue that holds more vehicles than its stretch of road could."""
     scenario = solution.scenario
     if scenario.jam_density:
-        return on_the_top(
-            solution.waves, solution.queue(Place("bottleneck", len(scenario.ramps) - 1)).max()
-        )
+        return None
     if not scenario.has_lanes_and_distances or len(scenario.ramps) < 2:
         return None
     try:

@@ -28,7 +28,6 @@ def notes(solution: Solution) -> list[str]:
         on_demand(solution),
         *(jams.jams_in_words(solution.waves) if solution.scenario.jam_density else ()),
         jams.on_room(solution),
-        jams.on_equilibria(solution),
         *jams.on_meters(solution),
     ]
     if solution.tolls:

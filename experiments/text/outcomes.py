@@ -4,6 +4,7 @@ from analytics import Solution
 from analytics.welfare import Changes, Extreme
 from experiments.results.summary import Fields
 from experiments.text import labels
+from experiments.text.jams import longest_jam
 from experiments.text.labels import capital, counted, percent
 from experiments.text.tables import range_in_words
 from sim import Scenario
@@ -40,8 +41,7 @@ def outcome(entry: Fields, changes: Changes) -> str:
     if changes.after.controls.responsive and saving <= 0 and "variant" not in entry:
         text += ". So once people have changed their times, it saves nothing"
     if "longest_jam_km" in entry and before.scenario.jam_density:
-        was = max((jam.longest_km for jam in before.waves.jams), default=0)
-        lengths = (labels.distance(scenario, km) for km in (was, entry["longest_jam_km"]))
+        lengths = longest_jam(before.waves), longest_jam(changes.after.waves)
         text += f". The longest jam would {_move(*lengths)}"
     return f"{text}. {_delays(before, entry)}{_trips(scenario, entry)}{who_loses(entry, changes)}"
 
@@ -80,6 +80,8 @@ def _delays(before: Solution, entry: Fields) -> str:
 
 
 def _move(old: str, new: str) -> str:
+    if old == new and old.startswith("at least"):
+        return f"still be {old}"
     return f"stay at {old}" if old == new else f"go from {old} to {new}"
 
 

@@ -182,19 +182,39 @@ def _fine(minutes: float) -> str:
 def policies_table(comparison: Comparison) -> TextTable:
     rows = []
     for label in comparison.cases:
-        entry, row = comparison.entries[label], {"Policy": printable(label), "Method": "-"}
-        if "error" in entry:
-            rows.append(row | {"Replay": "NO EQUILIBRIUM"} | _first_day_cells(comparison, entry))
-            continue
-        if not comparison.solved[label].converged:
-            rows.append(row | {"Method": entry["method"], "Replay": "DID NOT CONVERGE"})
-            continue
-        verdict = "matches" if "replay" in entry else "-"
-        verdict = "FAILED" if failures_of(comparison.solved[label]) else verdict
-        cost = total(comparison.scenario, entry["social_cost_min"], unit=False)
-        row |= {"Method": entry["method"], "Replay": verdict, "Social cost": cost}
-        rows.append(row | outcome_cells(comparison, entry))
-    return TextTable.of(rows, labels=3)
+        is_named = label in comparison.others and comparison.others[label].name
+        row = {"Policy": case_title(comparison, label) if is_named else printable(label)}
+        rows.append(row | _case_cells(comparison, label))
+    return _with_cautions(comparison, list(comparison.cases), rows, labels=3)
+
+
+def _case_cells(comparison: Comparison, label: str) -> dict[str, str]:
+    entry = comparison.entries[label]
+    if "error" in entry:
+        status = "first day only" if comparison.has_first_day_alone(label) else "NO EQUILIBRIUM"
+        return {"Method": "-", "Replay": status} | _first_day_cells(comparison, entry)
+    if not comparison.solved[label].converged:
+        return {"Method": entry["method"], "Replay": "DID NOT CONVERGE"}
+    verdict = "matches" if "replay" in entry else "-"
+    verdict = "FAILED" if failures_of(comparison.solved[label]) else verdict
+    cost = total(comparison.scenario, entry["social_cost_min"], unit=False)
+    cells = {"Method": entry["method"], "Replay": verdict, "Social cost": cost}
+    return cells | outcome_cells(comparison, entry)
+
+
+def _with_cautions(
+    comparison: Comparison, cases: list[str], rows: list[dict[str, str]], labels: int
+) -> TextTable:
+    """A table with a row for each of `cases`, which ends with the numbers of its cautions."""
+    table, numbers = TextTable.of(rows, labels), comparison.all_cautions.numbers
+    if not numbers:
+        return table
+    cells = [
+        ", ".join(map(str, sorted(numbers[it] for it in comparison.all_cautions.of(label)))) or "-"
+        for label in cases
+    ]
+    rows_with_cells = [[*row, cell] for row, cell in zip(table.rows, cells, strict=True)]
+    return TextTable([*table.header, "Cautions"], rows_with_cells, labels)
 
 
 def outcome_cells(comparison: Comparison, entry: Fields) -> dict[str, str]:
@@ -244,12 +264,13 @@ def outcomes_table(comparison: Comparison) -> TextTable:
     for label in in_order(comparison):
         entry, row = comparison.entries[label], {"Policy": case_title(comparison, label)}
         if "error" in entry or not entry["accuracy"]["converged"]:
-            rows.append(row | {"Saving": "no equilibrium"} | _first_day_cells(comparison, entry))
+            status = "first day only" if comparison.has_first_day_alone(label) else "no equilibrium"
+            rows.append(row | {"Saving": status} | _first_day_cells(comparison, entry))
             continue
         if not entry["replay"]["passed"]:
             row["Policy"] += " (NOT CONFIRMED)"
         rows.append(row | outcome_cells(comparison, entry))
-    return TextTable.of(rows, labels=1)
+    return _with_cautions(comparison, in_order(comparison), rows, labels=1)
 
 
 def corridor_table(scenario: Scenario) -> TextTable:

@@ -21,7 +21,7 @@ MILE = 1.609344  # km
 _KM = {"km_to_destination": 1, "miles_to_destination": MILE}
 _KM_H = {"speed_km_h": 1, "speed_mph": MILE}
 _MINUTES = "minutes_to_destination"
-_MOST_OF_A_LANE = 2_600  # vehicles an hour
+MOST_OF_A_LANE = 2_600  # vehicles an hour
 _AGREEMENT = 0.01
 
 
@@ -242,7 +242,7 @@ def _check_row(row: Row, written: Mapping[str, Any], groups: int, has_trips: boo
 def _check_capacity(row: Row, written: Mapping[str, Any], counts_lanes: bool) -> None:
     if "capacity_veh_h" in row and (lanes := row.get("lanes")):
         require(
-            lanes == 1 or row["capacity_veh_h"] > _MOST_OF_A_LANE,
+            lanes == 1 or row["capacity_veh_h"] > MOST_OF_A_LANE,
             f"capacity_veh_h = {row['capacity_veh_h']:g} beside {lanes:g} lanes could be a lane's; "
             "if it is, call it lane_capacity_veh_h, and if not, remove lanes",
         )

@@ -94,5 +94,5 @@ def test_a_road_just_under_capacity_may_jam_or_not():
     assert result.social_cost == approx(10 * 10_000, abs=result.solution.accuracy.social_cost_error)
     assert result.summary()["other_equilibrium"]["social_cost_min"] > 2 * result.social_cost
     assert replay_flow(result.solution.other).beyond(result.solution.other) == []
-    assert "two equilibria" in noted(road)
+    assert "two equilibria" in " ".join(result.cautions)
     assert solve(vary(road, {"demand_scale": 0.9})).summary()["other_equilibrium"] is None

@@ -1,0 +1,164 @@
+"""What is doubtful about a fit, and what to check.
+
+Every figure from a fitted scenario rests on its fit, so these sentences go with all of its results.
+They are worked out from the observations that the scenario keeps.
+"""
+
+from collections.abc import Iterator
+from itertools import groupby
+
+import numpy as np
+
+from analytics import Solution
+from analytics.fit.detectors import Counts, Speeds
+from experiments.files.keys.road_keys import MILE, MOST_OF_A_LANE, is_in_miles
+from experiments.results.fit_times import fitted_times, root_mean_square
+from sim import Reading, Scenario
+from sim.errors import quoted
+from sim.model.clock import format_clock
+
+_AGREEMENT = 0.1  # between a detector's count and the scenario's
+_PLAUSIBLE = (0.8, 1.2)  # factors on all the capacities
+_CRAWL = 0.25  # of the speeds just before and after, under which a reading looks like an error
+
+
+def fit_cautions(solution: Solution, stopped: str | None) -> list[str]:
+    """`solution` is that of the road as fitted. `stopped` is what cut the search short."""
+    scenario, found = solution.given, list[str]()
+    if stopped:
+        found.append(f"The search for the fit stopped early, as {stopped}. Fit the road again.")
+    if scenario.observed_speeds:
+        found += _on_speeds(solution)
+    elif not scenario.observed[0].is_worst:
+        found += _on_times(solution)
+    return [*found, *_on_lanes(scenario), *_on_counts(scenario)]
+
+
+def _on_speeds(solution: Solution) -> Iterator[str]:
+    scenario = solution.given
+    speeds = Speeds.observed(scenario)
+    is_slow = speeds.is_ever_slow
+    if is_slow[-1]:
+        yield (
+            "A jam reaches the first detector, so some of it is missed. Start the road further up."
+        )
+    if is_slow[0]:
+        last_row = scenario.ramps[min(scenario.active_bottlenecks, default=0)]
+        yield (
+            "A jam stands at the last detector, so its head may be past the road's end, and a lane "
+            f"at {quoted(last_row.name)} may not clear it. Take the road further."
+        )
+    if crawls := _lone_crawls(scenario):
+        others = f" So are {len(crawls) - 1:,} more." if len(crawls) > 1 else ""
+        yield (
+            f"The reading of {_reading_in_words(scenario, crawls[0])} is far slower than those "
+            f"just before and after it.{others} One such reading can make or move a jam; if it is "
+            "an error, leave its cell empty and fit again."
+        )
+    yield from _on_the_miss(solution, np.nanmax(speeds.delays[0]))
+
+
+def _lone_crawls(scenario: Scenario) -> list[Reading]:
+    """The readings that are far slower than their detector's neighbouring ones, slowest first."""
+
+    def detector(reading: Reading) -> tuple[float, int]:
+        return reading.km or 0, reading.ramp or 0
+
+    readings = sorted(scenario.observed_speeds, key=lambda it: (detector(it), it.start))
+    crawls = []
+    for _, of_one_detector in groupby(readings, detector):
+        series = list(of_one_detector)
+        for index, reading in enumerate(series):
+            beside = series[max(index - 1, 0) : index] + series[index + 1 : index + 2]
+            if beside and reading.value < _CRAWL * min(other.value for other in beside):
+                crawls.append(reading)
+    return sorted(crawls, key=lambda reading: reading.value)
+
+
+def _reading_in_words(scenario: Scenario, reading: Reading) -> str:
+    unit, speed, length = (MILE, "mph", "miles") if is_in_miles(scenario) else (1, "km/h", "km")
+    if reading.ramp is None:
+        place = f"{(reading.km or 0) / unit:.4g} {length} from the road's end"
+    else:
+        place = f"after {quoted(scenario.ramps[reading.ramp].name)}"
+    time = format_clock(scenario.preferred_arrival + reading.start)
+    return f"{reading.value / unit:.3g} {speed} at {time}, {place},"
+
+
+def _on_times(solution: Solution) -> Iterator[str]:
+    scenario = solution.given
+    factor, free_flow = scenario.capacity_factor, scenario.free_flow[-1]
+    delays = np.array([row.minutes for row in sorted(scenario.observed)]) - free_flow
+    if not _PLAUSIBLE[0] <= factor <= _PLAUSIBLE[1]:
+        yield (
+            f"The capacities had to be multiplied by {factor:.2f}, which is far from 1. Check the "
+            "lanes and their capacity, and that the counts are of the same hours as the times."
+        )
+    if (below := delays < -0.03 * free_flow).any():
+        yield (
+            f"{below.sum()} of the observed times are below the {free_flow:.1f} minutes of free "
+            f"flow, by up to {-delays.min():.1f}, and no fit can give those. Check the distances "
+            "and speeds, and that the times are of the whole road."
+        )
+    for verb, delay in (("starts", delays[0]), ("ends", delays[-1])):
+        if delay > max(0.25 * delays.max(), 1):
+            yield (
+                f"The period {verb} in a queue, of {delay:.1f} minutes, and the model knows nobody "
+                "outside it. Give counts and times from before the queue forms to after it clears."
+            )
+    yield from _on_the_miss(solution, delays.max())
+
+
+def _on_the_miss(solution: Solution, worst_observed: float) -> Iterator[str]:
+    times = fitted_times(solution)
+    worst_fitted = max(row["fitted_min"] for row in times) - solution.scenario.free_flow[-1]
+    if worst_fitted < worst_observed / 2:
+        yield (
+            f"The fitted road has a delay of at most {worst_fitted:.1f} minutes, under half the "
+            f"{worst_observed:.1f} observed, so it understates the queue and what any policy would "
+            "save. Check that the counts and the capacities can cause these times."
+        )
+    if (miss := root_mean_square(times)) > max(0.15 * worst_observed, 0.5):
+        yield (
+            f"The fit is poor: it misses by {miss:.1f} minutes, where the worst delay is "
+            f"{worst_observed:.1f}. Check that the times are of an ordinary day, that the counts "
+            "can cause them, and that no queue backs up from beyond the road's end."
+        )
+
+
+def _on_lanes(scenario: Scenario) -> Iterator[str]:
+    """A capacity that the fit raised beyond what real lanes carry."""
+    per_lane = {
+        row: 60 * capacity / ramp.lanes
+        for row, (ramp, capacity) in enumerate(zip(scenario.ramps, scenario.capacity, strict=True))
+        if ramp.lanes and capacity > ramp.capacity
+    }
+    if rows := [row for row, hourly in per_lane.items() if hourly > MOST_OF_A_LANE]:
+        row = max(rows, key=per_lane.__getitem__)
+        others = f" So it is at {len(rows) - 1} more of the rows." if len(rows) > 1 else ""
+        yield (
+            f"The fitted capacity after {quoted(scenario.ramps[row].name)} is {per_lane[row]:,.0f} "
+            f"an hour in each lane, which is more than a real lane carries.{others} Check the "
+            "lanes, the counts and the readings there."
+        )
+
+
+def _on_counts(scenario: Scenario) -> Iterator[str]:
+    if not scenario.observed_counts:
+        place = " With no speeds by place, the queue may also be in the wrong place."
+        yield (
+            "The road was fitted without counts by time, so the fit cannot tell a sharp peak from "
+            "a long one just over capacity, and savings from tolls may be far too high."
+            + ("" if scenario.observed_speeds else place)
+        )
+        return
+    counts = Counts.observed(scenario)
+    counted, given = counts.means * np.ptp(counts.edges), scenario.through_demand[counts.rows]
+    if (apart := abs(counted - given) / given.clip(1)).max() > _AGREEMENT:
+        at = apart.argmax()
+        yield (
+            f"At {(apart > _AGREEMENT).sum()} of {len(apart)} detectors, the counts and the "
+            f"scenario's totals disagree by over {_AGREEMENT:.0%}: {counted[at]:,.0f} against "
+            f"{given[at]:,.0f} after {quoted(scenario.ramps[counts.rows[at]].name)}. Check that "
+            "they are of the same hours and of all lanes."
+        )
