@@ -22,10 +22,14 @@ def minimise(
     """`bounds` has the lowest values, and then the highest.
 
     An update that has gone stale can stall a round, so only a whole round's gain ends the search.
+    Residuals may be infinite where they cannot be worked out. If they are so at the start of a
+    round, the search ends there.
     """
     least, values = np.inf, values.clip(*bounds)
     for _ in range(_MOST_ROUNDS):
         here = _Round(residuals, jacobian, values, bounds)
+        if not np.isfinite(here.at_origin).all():  # SciPy steps back from any but the first
+            break
         found = least_squares(
             here.residuals,
             np.zeros(len(values)),
@@ -56,10 +60,12 @@ class _Round:
     ) -> None:
         self._bounds = bounds
         self._residuals, self._jacobian, self._origin = residuals, jacobian, origin
-        self._found = np.zeros(0)
+        self.at_origin = self._found = residuals(origin)
         self._last: tuple[Floats, Floats, Floats] | None = None
 
     def residuals(self, move: Floats) -> Floats:
+        if self._last is None and not move.any():  # SciPy's first call
+            return self.at_origin
         self._found = self._residuals((self._origin + move).clip(*self._bounds))
         return self._found
 

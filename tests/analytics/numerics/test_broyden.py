@@ -1,6 +1,7 @@
 from unittest.mock import Mock
 
 import numpy as np
+import pytest
 from pytest import approx
 
 from analytics.numerics.broyden import minimise
@@ -27,6 +28,23 @@ def test_it_finds_a_known_curve_with_few_jacobians():
 def test_it_keeps_within_its_bounds():
     found = minimise(misses, slopes, np.array([1.0, 0.1]), np.array([[0, 0], [2, 9]]))
     assert 1.99 < found[0] <= 2
+
+
+@pytest.mark.parametrize("rounds", [0, 1])
+def test_a_round_that_starts_at_infinity_ends_the_search_with_what_it_has(rounds):
+    start, tried = np.array([1.0, 0.1]), set()
+
+    def failing(values):
+        """A later round starts from a point that has been tried before."""
+        fails = rounds == 0 or tuple(values) in tried
+        tried.add(tuple(values))
+        return np.full(len(TIMES), np.inf) if fails else misses(values)
+
+    found = minimise(failing, slopes, start, np.outer([-9, 9], [1, 1]))
+    if rounds:
+        assert np.linalg.norm(misses(found)) < np.linalg.norm(misses(start)) / 2
+    else:
+        assert found.tolist() == start.tolist()
 
 
 def test_the_first_step_is_short_however_far_the_bounds_are():
