@@ -4,11 +4,11 @@ The unknowns are the logs of the profile at its knots, and then the logs of the 
 capacities: with speeds, one for each head of a jam, and otherwise one for the whole road.
 """
 
-import os
 from concurrent.futures import ThreadPoolExecutor
 from dataclasses import replace
 from typing import NamedTuple
 
+import loky
 import numpy as np
 
 from analytics.fit.detectors import Counts, Speeds
@@ -110,7 +110,7 @@ class Search:
         )
 
     def _jacobian(self, values: Floats, here: Trial) -> Floats:
-        """By differences, on every core. All start from one point, so any order will do."""
+        """By differences, on every core allowed. All start from one point, so any order will do."""
         assert here.solution
         centre = here.solution.logsums
         assert centre
@@ -126,7 +126,8 @@ class Search:
             self._moves[index] = trial.solution.logsums.excess - centre.excess
             return (trial.residuals - here.residuals) / nudge
 
-        threads = ThreadPoolExecutor(os.cpu_count())  # the forward pass lets go of Python's lock
+        # The forward pass lets go of Python's lock. Inside a pool's worker, loky counts one core.
+        threads = ThreadPoolExecutor(loky.cpu_count())
         try:
             return np.transpose(list(threads.map(column, range(len(values)))))
         finally:

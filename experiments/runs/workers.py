@@ -22,6 +22,8 @@ Task = TypeVar("Task")
 Answer = TypeVar("Answer")
 
 _CONNECT_SECONDS = 10
+# The pool already fills the machine, so a worker starts no threads of its own.
+_ONE_CORE = {"OMP_NUM_THREADS": "1", "OPENBLAS_NUM_THREADS": "1", "LOKY_MAX_CPU_COUNT": "1"}
 
 
 @dataclass(frozen=True)
@@ -76,7 +78,7 @@ def open_pool(jobs: int | None, scheduler: str | None, tasks: int) -> Iterator[P
             count,
             initializer=_follow_parent,
             initargs=(os.getpid(),),
-            env={"OMP_NUM_THREADS": "1", "OPENBLAS_NUM_THREADS": "1"},
+            env=_ONE_CORE,
         )
         try:
             yield Pool(executor, 4 * count)
