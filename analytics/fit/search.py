@@ -13,6 +13,7 @@ import numpy as np
 
 from analytics.fit.detectors import Counts, Speeds
 from analytics.fit.observed import modelled
+from analytics.logit.grid import steepest_slope
 from analytics.logit.iteration import find_loading
 from analytics.logit.method import solution_of
 from analytics.numerics.broyden import minimise
@@ -21,6 +22,7 @@ from analytics.problem.policy import Policy
 from analytics.solution import Logsums, NoEquilibriumError, Solution
 from sim import Controls, InputError, Profile, Scenario
 from sim.arrays import Floats
+from sim.model.controls import longest_service
 
 LEAST_FACTOR = 0.3
 _KNOTS_APART = 30  # minutes
@@ -42,9 +44,16 @@ class Trial(NamedTuple):
         return float(self.residuals @ self.residuals)
 
 
-def solved(scenario: Scenario, timer: Timer, start: Logsums | None, coarseness: float) -> Solution:
+def solved(
+    scenario: Scenario,
+    timer: Timer,
+    start: Logsums | None,
+    coarseness: float,
+    steepest: float | None = None,
+) -> Solution:
+    patience = _PATIENCE if start else None
     loading = find_loading(
-        scenario, Controls(), timer, start, coarseness, _SETTLED, _PATIENCE if start else None
+        scenario, Controls(), timer, start, coarseness, _SETTLED, patience, steepest
     )
     timer.tick()
     if loading.trouble:
@@ -62,6 +71,10 @@ class Search:
         self._timer = timer
         self._last: Logsums | None = None
         self._moves: dict[int, Floats] = {}
+        # Under a curved cost, each trial's capacities would otherwise give it a grid of its own,
+        # and logsums on different cells cannot be subtracted.
+        given = self._with_heads({})
+        self._steepest = steepest_slope(given, longest_service(given), scenario.logit_scale)
         times = [time for row in scenario.observed for time in row[:2]]
         times += [
             time for each in (self.speeds, self.counts) if each for time in each.edges[[0, -1]]
@@ -72,16 +85,20 @@ class Search:
 
     def road(self, values: Floats) -> Scenario:
         logs, factors = values[: len(self.knots)], np.exp(values[len(self.knots) :]).tolist()
-        road = replace(
-            self.scenario, profile=Profile(tuple(self.knots.tolist()), tuple(np.exp(logs).tolist()))
-        )
-        if not self.speeds:
-            return replace(road, capacity_factor=factors[0])
-        own = dict(zip(self.heads, factors, strict=True))
+        if self.speeds:
+            road = self._with_heads(dict(zip(self.heads, factors, strict=True)))
+        else:
+            road = replace(self.scenario, capacity_factor=factors[0])
+        profile = Profile(tuple(self.knots.tolist()), tuple(np.exp(logs).tolist()))
+        return replace(road, profile=profile)
+
+    def _with_heads(self, factors: dict[int, float]) -> Scenario:
+        """The road with these factors on some rows' capacities, and no others."""
         ramps = (
-            replace(ramp, capacity_factor=own.get(row, 1.0)) for row, ramp in enumerate(road.ramps)
+            replace(ramp, capacity_factor=factors.get(row, 1.0))
+            for row, ramp in enumerate(self.scenario.ramps)
         )
-        return replace(road, ramps=tuple(ramps), capacity_factor=1.0)
+        return replace(self.scenario, ramps=tuple(ramps), capacity_factor=1.0)
 
     def attempt(self, values: Floats) -> Trial:
         """From the last that was solved."""
@@ -135,7 +152,7 @@ class Search:
 
     def _tried(self, values: Floats, start: Logsums | None) -> Trial:
         try:
-            solution = solved(self.road(values), self._timer, start, 2)
+            solution = solved(self.road(values), self._timer, start, 2, self._steepest)
         except (NoEquilibriumError, InputError):
             if start is None:  # then it is the road as given that is at fault
                 raise

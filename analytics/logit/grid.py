@@ -42,13 +42,18 @@ class Grid:
         scale: float,
         coarseness: float,
         near: Logsums | None = None,
+        steepest: float | None = None,
     ) -> "Grid":
-        """With `coarseness` times the usual step. `near` are a neighbouring solution's costs."""
+        """With `coarseness` times the usual step. `near` are a neighbouring solution's costs.
+
+        The step and the cells suit the `steepest` slope of the schedule cost, which by default is
+        that of `steepest_slope`. Roads that are given the same one share their step and cells.
+        """
         used = np.flatnonzero(scenario.demand.any(axis=0))
         beta, preferred = scenario.beta[used], scenario.preferred[used]
         peak = longest_service(scenario, controls)
-        at_its_ends = max(float(cost(cost.window_start(peak))) for cost in scenario.costs)
-        steepest = scenario.steepest_below(used, at_its_ends + 3 * scale)
+        at_its_ends = _cost_at_the_ends(scenario, peak)
+        steepest = steepest or steepest_slope(scenario, peak, scale)
         step = float(coarseness * min(scale / (3 * (1 + steepest)), 1.0))
 
         tolls = _dearest(scenario, controls) / scenario.worth[used]
@@ -160,6 +165,16 @@ class Block:
         if self._rates is None:
             return np.asarray(by_time.T @ self._matrix).T
         return _summed(self._grid.times, by_time, self._preferred, *self._rates[::-1])
+
+
+def steepest_slope(scenario: Scenario, peak: float, scale: float) -> float:
+    """The steepest schedule cost that commuters meet in a `peak` of so many minutes."""
+    used = np.flatnonzero(scenario.demand.any(axis=0))
+    return scenario.steepest_below(used, _cost_at_the_ends(scenario, peak) + 3 * scale)
+
+
+def _cost_at_the_ends(scenario: Scenario, peak: float) -> float:
+    return max(float(cost(cost.window_start(peak))) for cost in scenario.costs)
 
 
 def _summed(

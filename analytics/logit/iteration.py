@@ -85,14 +85,17 @@ def find_loading(
     coarseness: float = 1,
     within: float = SETTLED,
     patience: int | None = None,
+    steepest: float | None = None,
 ) -> Loading:
     """From a neighbouring problem's logsums if there are any, and failing that from the start.
 
-    A mere trial has the `patience` for only so many passes from its neighbour.
+    A mere trial has the `patience` for only so many passes from its neighbour. `steepest` is
+    as in `Grid.of`.
     """
     final, passes = scenario.logit_scale, 0
     if not start:
-        Grid.of(scenario, controls, final, coarseness)  # to refuse one too large before any work
+        # This refuses a grid that is too large before any work is done.
+        Grid.of(scenario, controls, final, coarseness, steepest=steepest)
     scales = [max(_FIRST_SCALE, final)]
     while scales[-1] > final:
         scales.append(max(scales[-1] / 2, final))
@@ -100,7 +103,8 @@ def find_loading(
     attempts = [[(final, coarseness, within)]] if start else []
     for attempt in attempts if patience else (*attempts, [*stages, (final, coarseness, within)]):
         for scale, step, tolerance in attempt:
-            iteration = Iteration(Grid.of(scenario, controls, scale, step, start), controls, timer)
+            grid = Grid.of(scenario, controls, scale, step, start, steepest)
+            iteration = Iteration(grid, controls, timer)
             try:
                 settled = iteration.settle(
                     iteration.grid.start(start), tolerance, patience or _MOST_PASSES
