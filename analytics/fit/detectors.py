@@ -15,6 +15,7 @@ from sim.loading.fluid import Curve
 
 QUARTER = 15  # minutes; the fit's weights suit bands of this length or twice it
 SLOW = 0.3  # delay over free-flow time, from which there is a jam
+_SLIVER = 1e-6  # km; a piece of road that is shorter comes of round-off
 
 
 @dataclass(frozen=True, eq=False)
@@ -31,7 +32,7 @@ class Detectors:
 
     @classmethod
     def of(cls, scenario: Scenario, readings: Sequence[Reading], rates: Floats) -> "Detectors":
-        """Pools the `rates` of short bands. A pooled band needs readings for half its time."""
+        """Pools the `rates` of short bands. A pooled band needs readings for most of its time."""
         rows = np.array([
             np.searchsorted(scenario.km, (km or 0) - 1e-6) if ramp is None else ramp
             for km, *_, ramp in readings
@@ -50,7 +51,8 @@ class Detectors:
         )
         _, first, which = np.unique(np.c_[rows, np.nan_to_num(km)], True, True, axis=0)
         start, end = np.array([it[1:3] for it in readings], float).T
-        usual = float(np.median(end - start))
+        # The longest of the detectors' periods, since a reading says nothing of its own parts.
+        usual = max(np.median((end - start)[which.ravel() == each]) for each in range(len(first)))
         width = usual * np.ceil(QUARTER / usual - 1e-6)
         edges = start.min() + width * np.arange(
             np.ceil((end.max() - start.min()) / width - 1e-6) + 1
@@ -60,10 +62,10 @@ class Detectors:
         for band, (low, high) in enumerate(pairwise(edges)):
             overlap = (np.minimum(end, high) - np.maximum(start, low)).clip(0)
             minutes, sums = (np.bincount(which.ravel(), overlap * part) for part in (1, rates))
-            np.divide(sums, minutes, out=values[:, band], where=minutes >= (high - low) / 2 - 1e-9)
+            np.divide(sums, minutes, out=values[:, band], where=minutes > (high - low) / 2 + 1e-9)
         alive = np.isfinite(values).any(axis=1)
         require(
-            alive.any(), f"no detector has readings for half of any {QUARTER} minutes; give more"
+            alive.any(), f"no detector has readings for most of any {width:g} minutes; give more"
         )
         return cls(scenario, km[first][alive], rows[first][alive], edges, values[alive])
 
@@ -81,30 +83,42 @@ class Speeds(Detectors):
         return cls(**vars(cls.of(scenario, readings, 60 / np.array([it.value for it in readings]))))
 
     @cached_property
-    def delays(self) -> Floats:
-        """D: from the top down to each row, by band. The first row takes all that is left.
+    def delays_behind(self) -> Floats:
+        """The delay on the stretch behind each row, by band. The first row also takes that beyond.
 
-        Each detector speaks for the road halfway to the nearest others that have a reading.
+        Each detector speaks for the road halfway to its neighbours. While it has no reading, the
+        delay is NaN on every stretch that has some of its road.
         """
         scenario = self.scenario
-        delays = np.full((len(self.scenario.ramps), len(self.middles)), np.nan)
-        for band, paces in enumerate(self.values.T):
-            if (known := np.isfinite(paces)).any():
-                borders = (self.km[known][:-1] + self.km[known][1:]) / 2
-                marks = np.unique([0, *scenario.km, *borders])
-                free = np.diff(np.interp(marks, [0, *scenario.km], [0, *scenario.free_flow]))
-                slow = np.diff(marks) * paces[known][np.searchsorted(borders, marks[:-1], "right")]
-                above = np.append((slow - free).clip(0)[::-1].cumsum()[::-1], 0)
-                delays[:, band] = above[[0, *np.searchsorted(marks, scenario.km[1:])]]
+        borders = (self.km[:-1] + self.km[1:]) / 2
+        marks = np.unique([0, *scenario.km, *borders])
+        free = np.diff(np.interp(marks, [0, *scenario.km], [0, *scenario.free_flow]))
+        lengths, paces = np.diff(marks), self.values[np.searchsorted(borders, marks[:-1], "right")]
+        pieces = (lengths[:, None] * paces - free[:, None]).clip(0)
+        pieces[lengths < _SLIVER] = 0
+        delays = np.zeros((len(scenario.ramps), len(self.middles)))
+        np.add.at(delays, np.searchsorted(scenario.km[1:], marks[:-1], "right"), pieces)
+        # No road is behind the top row, which is seen for as long as the top detector reads.
+        delays[-1, np.isnan(self.values[-1])] = np.nan
         return delays
 
     @cached_property
+    def delays(self) -> Floats:
+        """D: the delay from the top down to each row, by band; NaN if some of it was not seen."""
+        return _from_the_top(self.delays_behind)
+
+    @cached_property
+    def seen_delays(self) -> Floats:
+        """D over the stretches that were seen; NaN only if none was."""
+        return self._where_seen(self.delays_behind)
+
+    @cached_property
     def heads(self) -> list[int]:
-        """The rows that are slow behind, in some band, and far less so after."""
+        """The rows that are slow behind, in some band, and are seen to be far less so after."""
         drive = self.scenario.drive
         slowness = np.zeros((len(drive) + 1, len(self.middles)))  # that beyond the first row is 0
         for row in reversed(range(len(drive) - 1)):
-            delay = self.delays[row] - self.delays[row + 1]
+            delay = self.delays_behind[row]
             slowness[row + 1] = delay / drive[row + 1] if drive[row + 1] else slowness[row + 2]
         is_head = (slowness[1:] > SLOW) & (slowness[:-1] < slowness[1:] / 2)
         return np.flatnonzero(is_head.any(axis=1)).tolist()
@@ -117,16 +131,29 @@ class Speeds(Detectors):
         return np.asarray((self.values > (1 + SLOW) * free[:, None]).any(axis=1) & (free > 0))
 
     def modelled(self, solution: Solution) -> Floats:
-        """The model's D. Each wait is placed at the clock time halfway through it."""
+        """The model's D."""
+        return _from_the_top(self._waits(solution))
+
+    def modelled_where_seen(self, solution: Solution) -> Floats:
+        """The model's counterpart of `seen_delays`."""
+        return self._where_seen(self._waits(solution))
+
+    def misses(self, solution: Solution) -> Floats:
+        return self.modelled_where_seen(solution) - self.seen_delays
+
+    def _waits(self, solution: Solution) -> Floats:
+        """By row and band. Each wait is placed at the clock time halfway through it."""
         samples = self.edges[:-1] + np.outer((np.arange(15) + 0.5) / 15, np.diff(self.edges))
         waits = []
         for row in range(len(self.scenario.ramps)):
             reach, wait = solution.wait(Place("bottleneck", row))
             waits.append(Curve(reach + wait / 2, wait)(samples).mean(axis=0))
-        return np.cumsum(waits[::-1], axis=0)[::-1]
+        return np.array(waits)
 
-    def misses(self, solution: Solution) -> Floats:
-        return self.modelled(solution) - self.delays
+    def _where_seen(self, by_row: Floats) -> Floats:
+        is_seen = np.isfinite(self.delays_behind)
+        sums = _from_the_top(np.where(is_seen, by_row, 0))
+        return np.where(_from_the_top(is_seen.astype(float)) > 0, sums, np.nan)
 
 
 class Counts(Detectors):
@@ -166,6 +193,10 @@ def busiest_flows(solution: Solution) -> Floats:
     return np.array(
         [(count(count.times + QUARTER) - count.values).max() / QUARTER for count in counts]
     )
+
+
+def _from_the_top(by_row: Floats) -> Floats:
+    return np.cumsum(by_row[::-1], axis=0)[::-1]
 
 
 def _outflow(solution: Solution, row: int) -> Curve:

@@ -162,7 +162,7 @@ def _to_times(search: Search) -> None:
 
 
 def _to_speeds(search: Search, speeds: Speeds) -> None:
-    known = np.isfinite(whole := speeds.delays[0])
+    known = np.isfinite(whole := speeds.seen_delays[0])
     root = np.sqrt(
         np.interp(search.knots, speeds.middles[known], whole[known]) / whole[known].max()
     )
@@ -196,16 +196,17 @@ def _narrowed(search: Search, speeds: Speeds, values: Floats) -> Floats:
     """Each head to the most that it carries, and on until it has half its observed jam."""
 
     def jams(delays: Floats) -> Floats:
-        own = np.vstack([delays[search.heads], np.zeros(delays.shape[1])])
-        return np.asarray(np.nanmax(-np.diff(own, axis=0), axis=1))
+        own = np.vstack([np.nan_to_num(delays[search.heads]), np.zeros(delays.shape[1])])
+        return np.asarray(np.max(-np.diff(own, axis=0), axis=1))
 
     factors, solution = values[len(search.knots) :], search.attempt(values).solution
-    assert solution
+    if not solution:
+        return values
     factors += np.log(
         (busiest_flows(solution) / solution.scenario.capacity)[search.heads].clip(LEAST_FACTOR, 1)
     )
     while solution := search.attempt(values).solution:
-        short = jams(speeds.modelled(solution)) < jams(speeds.delays) / 2
+        short = jams(speeds.modelled_where_seen(solution)) < jams(speeds.seen_delays) / 2
         if not (short := short & (factors > np.log(LEAST_FACTOR))).any():
             break
         factors += np.log(0.98) * short

@@ -136,9 +136,10 @@ def _with_observations(
         scenario = replace(scenario, observed=(Observation(moment, moment, float(delay), True),))
     if scenario.observed_speeds:
         require(
-            np.nanmax(Speeds.observed(scenario).delays) >= _LEAST_DELAY,
-            f"the speeds make a delay of under {_LEAST_DELAY:g} minutes on the whole road, so "
-            "there is no jam to fit; check their unit, and the scenario's speed at free flow",
+            np.nanmax(Speeds.observed(scenario).seen_delays, initial=0) >= _LEAST_DELAY,
+            f"the speeds make a delay of under {_LEAST_DELAY:g} minutes on the stretches that "
+            "they cover, so there is no jam to fit; check their unit, any gaps, and the "
+            "scenario's speed at free flow",
         )
         return replace(scenario, observed=())
     require(
