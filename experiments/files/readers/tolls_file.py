@@ -40,6 +40,7 @@ def _layout(scenario: Scenario) -> Layout:
         columns,
         [("time", "from", "time_min"), ("toll_min", "amount")],
         identity=["place", *RAMP, "time", "from", "time_min"],
+        groups=[group.name for group in scenario.groups],
     )
 
 

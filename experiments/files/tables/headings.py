@@ -79,6 +79,7 @@ class Layout:
 
     The keys of `identity` tell one row from another, and rows that repeat them are added if it
     `adds`. An unread column that passes one of the tests in `could_hold` may be that absent key.
+    A table of tolls has the scenario's `groups`, by which to tell a column that says who pays.
     """
 
     columns: Mapping[str, Column]
@@ -91,6 +92,7 @@ class Layout:
     identity: Sequence[str] = ()
     adds: bool = False
     could_hold: Mapping[str, Callable[[Floats], object]] = field(default_factory=dict)
+    groups: Sequence[str] = ()
     file: TableFile = field(default_factory=lambda: TableFile(Path()))
 
     @cached_property

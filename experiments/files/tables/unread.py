@@ -4,9 +4,12 @@
 2. Nor is a column ignored that sorts the rows into kinds or flags some, or that has numbers which
    an absent column could hold. Remarks, ids and constants are.
 3. Where two columns could be the one wanted, neither is taken.
+4. In a table of tolls, a column that says who pays counts even if it is constant. Only here does
+   a heading decide.
 """
 
 import re
+from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import cached_property
 
@@ -14,12 +17,12 @@ import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
-from experiments.files.tables.headings import Layout, which_of
+from experiments.files.tables.headings import Layout, holds_names, which_of
 from experiments.files.tables.numbers import is_measure, readings
-from experiments.files.tables.table import Table, as_text, folded
+from experiments.files.tables.table import Table, as_text, by_name, folded
 from experiments.files.tables.units import loose, split_unit
 from sim.arrays import Floats, Ints
-from sim.errors import InputError, quoted
+from sim.errors import InputError, notice, quoted
 
 _FEW = 12  # kinds
 _REMARK = re.compile(r"(\w+_)?(notes?|remarks?|comments?|descriptions?|memo)")
@@ -31,6 +34,14 @@ _DAYS = re.compile(
     r"(\w+_)?((mon|tues?|wed(nes)?|thu(rs?)?|fri|sat(ur)?|sun)(days?)?|(week(day|end)|holiday)s?)(_\w+)?"
 )
 _PRICE_PERIOD = re.compile(r"\w*(peak|shoulder|night|midday|morning|evening)\w*")
+_PAYERS = re.compile(
+    r"(\w+_)?(lanes?|groups?|class(es)?|categor(y|ies)|veh(icles?)?|axles?|occupan(cy|ts)|hov"
+    r"|users?|payers?|who|applies)(_\w+)?"
+)
+_EVERYONE = re.compile(
+    r"every(one|body)|(all|any|every)"
+    r"(_(lanes?|groups?|class(es)?|categor(y|ies)|vehicles?|types?|users?|traffic))*"
+)
 # A heading with one of these units holds no vehicles, no share of them and no row's number.
 _OTHER_UNITS = re.compile(r"in (km|miles|minutes|seconds|money|cents)|km/h|mph|per day")
 
@@ -79,6 +90,21 @@ class Unread:
         is_named_so = ID.fullmatch(heading) and (self.is_distinct or len(self.kinds) > _FEW)
         return bool(is_prose or is_named_so or (self.is_distinct and is_counting))
 
+    def says_who_pays(self, groups: Sequence[str]) -> bool:
+        heading = loose(self.heading)
+        if _REMARK.fullmatch(heading):
+            return False
+        return bool(_PAYERS.fullmatch(heading)) or holds_names(self.filled, groups)
+
+    def only_some(self, groups: Sequence[str]) -> list[str]:
+        """Those of its values that do not plainly mean everyone."""
+        only_group = groups if len(groups) == 1 else ()
+        return [
+            kind
+            for kind in self.filled
+            if not (_EVERYONE.fullmatch(loose(kind)) or by_name(kind, only_group))
+        ]
+
     def renames(self, codes: Ints) -> bool:
         """Whether it is just another name for each of several places, as a detector's is."""
         return 2 < len(self.kinds) < len(codes) and np.array_equal(self.codes, codes)
@@ -119,8 +145,13 @@ def refuse_what_matters(table: Table, layout: Layout) -> None:
         for key in layout.identity
         if columns and key in table and layout.columns[key].kind in ("text", "number")
     ]
-    columns = [it for it in columns if not (it.is_harmless or any(map(it.renames, places)))]
-    _refuse_repeats(table, layout, columns)
+    payers = [it for it in columns if layout.groups and it.says_who_pays(layout.groups)]
+    columns = [
+        it for it in columns if not (it in payers or it.is_harmless or any(map(it.renames, places)))
+    ]
+    _refuse_repeats(table, layout, [*payers, *columns])
+    if layout.groups:
+        _refuse_tolls_for_some(layout, payers)
     for column in columns:
         _refuse_a_rival(table, layout, column)
     for column in columns:
@@ -146,6 +177,20 @@ def refuse_what_matters(table: Table, layout: Layout) -> None:
                 f"the column {heading} sorts the rows into kinds ({kinds}), which may not all be "
                 f"meant; if every row is, use {ignore}, and to keep one kind, {ways}"
             )
+
+
+def _refuse_tolls_for_some(layout: Layout, payers: list[Unread]) -> None:
+    for column in payers:
+        if some := column.only_some(layout.groups):
+            raise InputError(
+                f"the column {quoted(column.heading)} says who pays ({quoted(some[0])}), but a "
+                "toll cannot be kept to one lane or one kind of traffic; to charge these amounts "
+                f"to everyone, use {layout.file.to_read('ignore', column.heading)}"
+            )
+    for heading, value in layout.file.where.items():
+        chosen = Unread.of(heading, np.array([value], object))
+        if chosen.says_who_pays(layout.groups) and chosen.only_some(layout.groups):
+            notice(f"everyone pays these tolls, and not only {quoted(heading)} = {quoted(value)}")
 
 
 def _refuse_repeats(table: Table, layout: Layout, columns: list[Unread]) -> None:
