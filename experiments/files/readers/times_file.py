@@ -22,6 +22,7 @@ _LAYOUT = Layout(
             "((mean|average|avg|median|observed)_)?(((travel|journey|trip)_)?time|duration|travel|observed)",
             {"in minutes": 1, "in seconds": 1 / 60, "in hours": 60},
             doubts={r"(\w+_)?delay": "is a delay; give the whole time, with free flow in it"},
+            may_be_empty=True,
         )
     },
     required=[("time", "from"), ("minutes",)],
@@ -41,7 +42,9 @@ def read_times(source: TableSource, scenario: Scenario) -> tuple[Observation, ..
             f"has {len(as_typed):,} rows; give from 3 to {limits.OBSERVATIONS:,} a day, or one "
             "delay and its time with --delay and --at",
         )
-        table = periods.with_ranges_split(as_typed)
+        table = periods.with_gaps_empty(periods.with_ranges_split(as_typed), "minutes")
+        table = table.only(np.array([bool(text) for text in table.texts("minutes")]))
+        require(len(table) >= 3, f"has {len(table)} travel time(s); give 3 or more")
         minutes = table.numbers(
             "minutes",
             lambda x: (x > 0) & (x <= DAY),
@@ -56,7 +59,8 @@ def read_times(source: TableSource, scenario: Scenario) -> tuple[Observation, ..
             )
             length *= 0
         if periods.has_days(table):
-            rows, minutes = periods.mean_of_days(table, [start], minutes)
+            periods.refuse_repeats(table, start)
+            rows, minutes = periods.mean_of_days(table, periods.combinations(start), minutes)
             start, length = start[rows], length[rows]
         require(
             len(start) <= limits.OBSERVATIONS,

@@ -2,15 +2,16 @@
 
 import re
 from dataclasses import replace
-from typing import Literal, TypeAlias
+from typing import Any
 
 import numpy as np
+from numpy.typing import NDArray
 
 from experiments.files.tables.headings import DATED, Column
 from experiments.files.tables.table import Table
 from sim import Scenario
 from sim.arrays import Floats, Ints
-from sim.errors import notice, require
+from sim.errors import InputError, notice, quoted
 from sim.model.clock import DAY, in_figures, parse_clock
 
 COLUMNS = {
@@ -22,6 +23,7 @@ COLUMNS = {
     "to": Column("clock", names="ends?(_time)?|until|to_time|time_to"),
 }
 DATE = {"date": Column("date")}
+_GAPS = ("", "nan", "na", "n/a", "#n/a", "null", "-")
 _TIME = r"\d\d?(?:[:.]\d\d){0,2}\s*(?:[ap]\.?\s?m\.?)?"
 _RANGE = re.compile(rf"\s*({_TIME})\s*(?:[-\u2010-\u2015\u2212]|to|until)\s*({_TIME})\s*", re.I)
 _HALF = re.compile(r"[ap]\.?\s?m", re.I)
@@ -60,35 +62,63 @@ def bands(table: Table, scenario: Scenario, series: Ints) -> tuple[Floats, Float
     return start, closed(start, length, series)
 
 
-Repeats: TypeAlias = Literal["refused", "added", "averaged"]
+def days(table: Table) -> Ints:
+    """A number for each row's date, which is 0 throughout if the table has none."""
+    dated = (table.texts(key) for key in ("date", "from", "time") if key in table)
+    dates = [
+        [re.split("[ T]", text)[0] * bool(DATED.match(text)) for text in texts] for texts in dated
+    ]
+    return combinations(*np.array(dates))
+
+
+def combinations(*keys: NDArray[Any]) -> Ints:
+    """A number for each row, the same for rows that agree in every key, and in the keys' order."""
+    return np.unique(keys, return_inverse=True, axis=1)[1].ravel()
+
+
+def first_repeat(*keys: NDArray[Any]) -> tuple[int, int] | None:
+    """The first two rows that agree in every key, if any do."""
+    which = combinations(*keys)
+    twin = np.unique(which, return_index=True)[1][which]
+    repeats = np.flatnonzero(twin != np.arange(len(which)))
+    return (int(twin[repeats[0]]), int(repeats[0])) if len(repeats) else None
+
+
+def refuse_repeats(table: Table, *keys: NDArray[Any]) -> None:
+    """Two rows of one day must differ in some key."""
+    if twins := first_repeat(*keys, days(table)):
+        one, other = table.rows[list(twins)]
+        raise InputError(
+            f"rows {one} and {other} are for the same place and time, and no column that is read "
+            "tells them apart; keep one of the two"
+        )
 
 
 def mean_of_days(
-    table: Table, keys: list[Floats | Ints], values: Floats, repeats: Repeats = "refused"
+    table: Table, which: Ints, values: Floats, adds: bool = False
 ) -> tuple[Ints, Floats]:
-    """A row for each combination of `keys`, in their order, and its mean over the table's days.
+    """A row for each number in `which`, in their order, and its mean over the table's days.
 
-    `repeats` says what becomes of several rows on one day, such as those of a road's lanes.
+    Several rows on one day, such as those of a road's lanes, are averaged unless it `adds` them.
     """
-    _, first, which, counts = np.unique(keys, True, True, True, axis=1)
-    dated = (table.texts(key) for key in ("date", "from", "time") if key in table)
-    days = [
-        [re.split("[ T]", text)[0] * bool(DATED.match(text)) for text in texts] for texts in dated
-    ]
-    day = np.unique(days, return_inverse=True, axis=1)[1].ravel()
-    _, once, again = np.unique([which.ravel(), day], True, True, axis=1)
-    for at in np.flatnonzero(once[again.ravel()] != np.arange(len(table)))[:1]:
-        twins = f"rows {table.rows[once[again.ravel()[at]]]} and {table.rows[at]}"
-        require(
-            repeats != "refused",
-            f"{twins} are for the same place and time, and no column that is read tells them "
-            f"apart; keep one of the two",
-        )
-        notice(f"rows for the same place and time, such as {twins}, are {repeats}")
-    days_seen = np.bincount(which.ravel()[once])
+    _, first, which, counts = np.unique(which, True, True, True)
+    day = days(table)
+    once = np.unique(combinations(which, day), return_index=True)[1]
+    days_seen = np.bincount(which[once])
     if days_seen.max() > 1:
         notice(f"the rows are of {day.max() + 1} days, and each time takes their mean")
-    return first, np.bincount(which.ravel(), values) / (days_seen if repeats == "added" else counts)
+    return first, np.bincount(which, values) / (days_seen if adds else counts)
+
+
+def with_gaps_empty(table: Table, key: str) -> Table:
+    """With an empty cell for each way of saying that there is no reading."""
+    texts = table.texts(key)
+    is_gap = np.array([text.casefold() in _GAPS for text in texts])
+    if is_gap.any():
+        at = is_gap.argmax()
+        example = quoted(texts[at]) if texts[at] else f"the empty one in row {table.rows[at]}"
+        notice(f"{is_gap.sum():,} cell(s) such as {example} are no reading")
+    return replace(table, cells={**table.cells, key: np.where(is_gap, "", table.cells[key])})
 
 
 def has_days(table: Table) -> bool:

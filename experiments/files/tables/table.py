@@ -3,7 +3,7 @@
 import datetime as dt
 import re
 from collections.abc import Callable, Collection, Mapping, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 from typing import NoReturn
 
@@ -49,6 +49,7 @@ class Table:
     others: Mapping[str, NDArray[np.object_]]
     file: TableFile
     named: Collection[str] = ()  # the keys whose headings the user gave
+    ignored: Mapping[str, NDArray[np.object_]] = field(default_factory=dict)  # at the user's word
 
     def __len__(self) -> int:
         return len(self.rows)
@@ -59,7 +60,8 @@ class Table:
     def only(self, rows: Bools | Ints) -> "Table":
         cells = {key: column[rows] for key, column in self.cells.items()}
         others = {heading: column[rows] for heading, column in self.others.items()}
-        return replace(self, cells=cells, rows=self.rows[rows], others=others)
+        ignored = {heading: column[rows] for heading, column in self.ignored.items()}
+        return replace(self, cells=cells, rows=self.rows[rows], others=others, ignored=ignored)
 
     def say_understood(self, facts: Mapping[str, str], defaults: Sequence[str] = ()) -> None:
         """One line, if anything was taken for granted. `facts` tell what some columns came to."""

@@ -90,6 +90,11 @@ def read_table(source: TableSource, layout: Layout) -> Table:
             and folded(heading) not in map(folded, [*layout.ignored, *layout.file.where])
         },
         file=layout.file,
+        ignored={
+            heading: column
+            for key, heading, column in columns
+            if not key and folded(heading) in map(folded, layout.ignored)
+        },
     )
     if not layout.corner:  # whose reader first takes its totals away
         _refuse_doubts(table, layout)

@@ -17,6 +17,7 @@ import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
+from experiments.files.sheets.source import FRAME
 from experiments.files.tables.headings import Layout, holds_names, which_of
 from experiments.files.tables.numbers import is_measure, readings
 from experiments.files.tables.table import Table, as_text, by_name, folded
@@ -29,6 +30,7 @@ _REMARK = re.compile(r"(\w+_)?(notes?|remarks?|comments?|descriptions?|memo)")
 ID = re.compile(
     r"(\w+_)?(id|no|nr|number|index|name|label)|vehicle|car|person|agent|trip|unnamed_\d+"
 )
+LANE = re.compile(r"(lane|ln)(_(id|no|nr|num|number|index|name))?")
 _FLAG = re.compile(r"[ynxtf01✓]|yes|no|true|false")
 _DAYS = re.compile(
     r"(\w+_)?((mon|tues?|wed(nes)?|thu(rs?)?|fri|sat(ur)?|sun)(days?)?|(week(day|end)|holiday)s?)(_\w+)?"
@@ -205,7 +207,9 @@ def _refuse_repeats(table: Table, layout: Layout, columns: list[Unread]) -> None
         if (differs := column.codes != column.codes[twin]).any():
             at, (kinds, ways) = differs.argmax(), column.choices(layout)
             whole = "if each kind is a whole table of its own, and not one segment, "
-            if layout.adds:
+            if "by_lane" in layout.columns:
+                whole = _to_pool_lanes(table, column.heading)
+            elif layout.adds:
                 whole = (
                     "if all kinds are to be added up, use "
                     f"{layout.file.to_read('ignore', column.heading)}; or else "
@@ -216,6 +220,18 @@ def _refuse_repeats(table: Table, layout: Layout, columns: list[Unread]) -> None
                 f"{quoted(column.heading)} "
                 f"tells them apart ({kinds}); {whole}keep one with {ways}"
             )
+
+
+def _to_pool_lanes(table: Table, heading: str) -> str:
+    """The advice for a detector's rows that a column tells apart, if there is any."""
+    # To ignore a column of a DataFrame is to drop it, and its lanes would then look like repeats.
+    if LANE.fullmatch(loose(heading)) and table.file.key != FRAME:
+        way = table.file.to_read("ignore", heading)
+    elif "by_lane" not in table:
+        way = table.file.to_read("by_lane", heading)
+    else:
+        return ""
+    return f"if they are lanes whose traffic is to be added up, use {way}; or else "
 
 
 def _refuse_a_rival(table: Table, layout: Layout, column: Unread) -> None:

@@ -185,7 +185,8 @@ def test_times_are_read_as_people_save_them(save, text):
     ("text", "message"),
     [
         ("time,delay\n7:00,2\n7:30,9\n8:00,1", "is a delay; give the whole time"),
-        ("time,minutes\n7:00,20\n7:30,\n8:00,19", "row 3"),
+        ("time,minutes\n7:00,20\n7:30,0\n8:00,19", "row 3"),
+        ("time,minutes\n7:00,20\n7:30,\n8:00,19", "give 3 or more"),
         ("time,minutes\n7:00,20\n7:30,28", "give from 3"),
     ],
 )
