@@ -9,38 +9,18 @@ from scipy.optimize import brentq
 from analytics.fit.detectors import Speeds, busiest_flows
 from analytics.fit.observed import modelled, worst
 from analytics.fit.search import LEAST_FACTOR, Search, Trial, solved
+from analytics.fit.span import shifted as shifted
 from analytics.numerics.timer import Timer, until_stopped
 from analytics.solution import Logsums, NoEquilibriumError, Solution
 from sim import Profile, Scenario
 from sim.arrays import Floats
 from sim.errors import require
-from sim.model.clock import DAY
 
 ABOUT_AS_GOOD = 1.1  # of the least sum of squares
 _NARROW = 0.8
 _WIDEST_SPREAD = 240  # minutes
 _FULL = 0.99  # of a row's capacity
 _MOST_DESCENTS = 4
-
-
-def shifted(scenario: Scenario, minutes: float) -> Scenario:
-    """With every preferred time so much later. Tolls and observations keep their clock times."""
-    tariffs = [
-        replace(
-            tariff,
-            points=tuple(
-                at if at.daily else at._replace(time=at.time - minutes) for at in tariff.points
-            ),
-        )
-        for tariff in scenario.tariffs
-    ]
-    observed = [
-        row._replace(start=row.start - minutes, end=row.end - minutes) for row in scenario.observed
-    ]
-    origin = (scenario.preferred_arrival + minutes) % DAY
-    return replace(
-        scenario, preferred_arrival=origin, tariffs=tuple(tariffs), observed=tuple(observed)
-    )
 
 
 def fitted(scenario: Scenario, timer: Timer) -> tuple[Scenario, str | None]:

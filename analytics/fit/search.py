@@ -22,6 +22,7 @@ from analytics.problem.policy import Policy
 from analytics.solution import Logsums, NoEquilibriumError, Solution
 from sim import Controls, InputError, Profile, Scenario
 from sim.arrays import Floats
+from sim.model.clock import DAY
 from sim.model.controls import longest_service
 
 LEAST_FACTOR = 0.3
@@ -79,8 +80,10 @@ class Search:
         times += [
             time for each in (self.speeds, self.counts) if each for time in each.edges[[0, -1]]
         ]
-        count = max(round((max(times) - min(times)) / _KNOTS_APART), 2) + 1
-        self.knots = np.round(60 * np.linspace(min(times), max(times), count)) / 60
+        # A profile is saved as clock times, which cannot reach past half a day either way.
+        first, last = max(min(times), -DAY / 2), min(max(times), DAY / 2)
+        count = max(round((last - first) / _KNOTS_APART), 2) + 1
+        self.knots = np.round(60 * np.linspace(first, last, count)) / 60
         self.delays = np.array([row.minutes for row in scenario.observed]) - scenario.free_flow[-1]
 
     def road(self, values: Floats) -> Scenario:

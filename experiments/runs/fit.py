@@ -12,6 +12,7 @@ import numpy as np
 
 from analytics.fit import observed
 from analytics.fit.detectors import Speeds
+from analytics.fit.span import centred
 from analytics.numerics.timer import Timer
 from analytics.problem.defaults import GAP, TIME_LIMIT
 from analytics.problem.options import Options
@@ -23,7 +24,7 @@ from experiments.runs.public import Fit
 from experiments.runs.settings import Settings
 from sim import InputError, Observation, Scenario
 from sim.errors import located, notice, quoted, require
-from sim.model.clock import minutes_from, parse_clock
+from sim.model.clock import format_clock, minutes_from, parse_clock
 from sim.model.scenario import JAM_DENSITY
 from sim.progress import progress_bar
 
@@ -135,13 +136,14 @@ def _with_observations(
         moment = minutes_from(scenario.preferred_arrival, round(seconds))
         scenario = replace(scenario, observed=(Observation(moment, moment, float(delay), True),))
     if scenario.observed_speeds:
+        scenario = _with_a_time_in_reach(replace(scenario, observed=()))
         require(
             np.nanmax(Speeds.observed(scenario).seen_delays, initial=0) >= _LEAST_DELAY,
             f"the speeds make a delay of under {_LEAST_DELAY:g} minutes on the stretches that "
             "they cover, so there is no jam to fit; check their unit, any gaps, and the "
             "scenario's speed at free flow",
         )
-        return replace(scenario, observed=())
+        return scenario
     require(
         scenario.observed,
         "there is nothing to fit to; give --speeds, a table of travel times, or --delay and --at",
@@ -158,7 +160,19 @@ def _with_observations(
         f"{free_flow:.3g} of free flow, so there is no queue to fit; check the distances and "
         "speeds, and that the times are of the whole road",
     )
-    return scenario
+    return scenario if scenario.observed[0].is_worst else _with_a_time_in_reach(scenario)
+
+
+def _with_a_time_in_reach(scenario: Scenario) -> Scenario:
+    moved = centred(scenario)
+    if moved.preferred_arrival != scenario.preferred_arrival:
+        groups = "; the groups' own times stay as far apart" if np.ptp(moved.preferred) else ""
+        notice(
+            f"the preferred time moves from {format_clock(scenario.preferred_arrival)} to "
+            f"{format_clock(moved.preferred_arrival)}, so that the fitted profile can cover the "
+            f"observed hours. Tolls and capacity bands keep their clock times{groups}"
+        )
+    return moved
 
 
 def _with_room(scenario: Scenario) -> Scenario:

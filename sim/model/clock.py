@@ -5,9 +5,12 @@ import math
 import re
 from typing import TypeVar
 
+import numpy as np
+
 from sim.arrays import Floats
 
 DAY = 24 * 60
+_NIGHT = 6 * 60  # minutes; a shorter pause may be a gap in the middle of a day's readings
 
 Times = TypeVar("Times", float, Floats)
 
@@ -60,6 +63,17 @@ def minutes_from(preferred_arrival: float, seconds: Times) -> Times:
     """A clock time as minutes from the preferred arrival, on whichever day is nearer."""
     half_day = 30 * DAY
     return ((seconds - round(60 * preferred_arrival) + half_day) % (2 * half_day) - half_day) / 60
+
+
+def day_begins(clocks: Floats) -> float:
+    """Which of some clock times comes first, in minutes after midnight.
+
+    It is the one after the longest pause, so 22:00 comes before 02:00. Times that go nearly all
+    round the clock begin at midnight.
+    """
+    times = np.unique(clocks % DAY)
+    pauses = np.diff(times, prepend=times[-1] - DAY)
+    return float(times[pauses.argmax()] if pauses.max() >= _NIGHT else times[0])
 
 
 def round_step(least: float) -> float:

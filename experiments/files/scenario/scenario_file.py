@@ -368,7 +368,12 @@ def _profile(file: schema.ScenarioFile, origin: float) -> Profile | None:
         not file.preferred_spread_min,
         "has both preferred_spread_min and preferred_profile; keep one of the two",
     )
-    times = tuple(minutes_from(origin, round(point.time)) for point in file.preferred_profile)
+    times = [minutes_from(origin, round(point.time)) for point in file.preferred_profile]
+    # Twelve hours before and twelve hours after are one clock time. At the end it is the latter.
+    for at in reversed(range(1, len(times))):
+        if times[at] != -DAY / 2:
+            break
+        times[at] = DAY / 2
     with located("preferred_profile"):
         typed = [point.time / 60 for point in file.preferred_profile]
         for at in np.flatnonzero(np.diff(times) < 0)[:1].tolist():
@@ -383,7 +388,7 @@ def _profile(file: schema.ScenarioFile, origin: float) -> Profile | None:
                 f"preferred time, {format_clock(origin)}; move that to the profile's middle, "
                 f'"{format_clock((typed[0] + typed[-1]) / 2)}", and any group\'s own time as far'
             )
-        return Profile(times, tuple(point.weight for point in file.preferred_profile))
+        return Profile(tuple(times), tuple(point.weight for point in file.preferred_profile))
 
 
 def _cost_of_groups(groups: list[Group]) -> LinearCost:

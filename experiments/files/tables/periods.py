@@ -49,10 +49,7 @@ def with_ranges_split(table: Table) -> Table:
 
 def bands(table: Table, scenario: Scenario, series: Ints) -> tuple[Floats, Floats]:
     """Each row's start, on whichever day, and its length: 0 if it has no end."""
-    start = (
-        np.round(60 * table.times("from" if "from" in table else "time", scenario, any_day=True))
-        / 60
-    )
+    start = table.times_of_any_day("from" if "from" in table else "time", scenario)
     if "to" not in table:
         return start, np.zeros(len(table))
     length = (

@@ -19,7 +19,7 @@ from experiments.files.tables.units import split_unit
 from sim import InputError, Scenario, limits
 from sim.arrays import Bools, Floats, Ints
 from sim.errors import notice, quoted, require, suggestion
-from sim.model.clock import DAY, format_clock, minutes_from, parse_clock
+from sim.model.clock import DAY, day_begins, format_clock, minutes_from, parse_clock
 from sim.model.controls import longest_service
 
 _FAR = 3 * 60  # minutes beyond the peak
@@ -141,16 +141,11 @@ class Table:
         first, second = (comma, point) if self._decimal_mark == "," else (point, comma)
         return np.asarray(np.where(np.isnan(first), second, first) * self.numeric[key])
 
-    def times(self, key: str, scenario: Scenario, any_day: bool = False) -> Floats:
+    def times(self, key: str, scenario: Scenario) -> Floats:
         """Minutes from the preferred arrival: the column `key`_min, or clock times under `key`."""
         if f"{key}_min" not in self:
-            minutes = self._clock_times(key, scenario.preferred_arrival, any_day)
-            if (far := _far_from_the_peak(minutes, scenario)) is not None:
-                notice(
-                    f"times such as {format_clock(scenario.preferred_arrival + far)} are hours "
-                    f"from the preferred {format_clock(scenario.preferred_arrival)}; check a.m. "
-                    "and p.m., and the scenario"
-                )
+            minutes = self._clock_times(key, scenario.preferred_arrival)
+            _notice_far_clocks(minutes, scenario)
             return minutes
         minutes = self.numbers(
             f"{key}_min",
@@ -165,6 +160,18 @@ class Table:
         else:
             _notice_times_of_day(f"{key}_min", minutes, scenario)
         return minutes
+
+    def times_of_any_day(self, key: str, scenario: Scenario) -> Floats:
+        """Minutes from the preferred arrival, as one unbroken span of up to a day.
+
+        Their dates play no part, and they are rounded to the second.
+        """
+        seconds = np.round(self.clock_seconds(key))
+        since = (seconds - round(60 * day_begins(seconds / 60))) % (60 * DAY)
+        within_half_a_day = minutes_from(scenario.preferred_arrival, seconds)
+        nearest = abs(within_half_a_day - scenario.preferred.mean()).argmin()
+        _notice_far_clocks(within_half_a_day[[nearest]], scenario)
+        return np.asarray((round(60 * within_half_a_day[nearest]) + since - since[nearest]) / 60)
 
     def clock_seconds(self, key: str, dated: bool = False) -> Floats:
         """Seconds after midnight, as typed. If `dated`, that is the first date's midnight."""
@@ -184,7 +191,7 @@ class Table:
             return np.asarray(since)
         return seconds[codes]
 
-    def _clock_times(self, key: str, preferred: float, any_day: bool) -> Floats:
+    def _clock_times(self, key: str, preferred: float) -> Floats:
         """Each on the day that puts it within 12 hours, unless hours past 24 say which day."""
         seconds = self.clock_seconds(key)
         typed, minutes = (seconds - round(60 * preferred)) / 60, minutes_from(preferred, seconds)
@@ -197,9 +204,7 @@ class Table:
         days = self._days(key) - shifts
         dated = days[~np.isnan(days)]
         problem = "earlier rows belong to another day's peak; give one day at a time"
-        self.check(
-            key, any_day | np.isnan(days) | (days == (dated[0] if len(dated) else 0)), problem
-        )
+        self.check(key, np.isnan(days) | (days == (dated[0] if len(dated) else 0)), problem)
         if len(moved := np.flatnonzero(shifts * np.isnan(days))):
             notice(
                 f"row {self.rows[moved[0]]}: {as_text(self.cells[key][moved[0]])} is moved to the "
@@ -279,6 +284,15 @@ def _far_from_the_peak(minutes: Floats, scenario: Scenario) -> float | None:
     peak += max(map(abs, scenario.profile.span)) if scenario.profile else 0
     far = abs(minutes - scenario.preferred.mean()) > peak + np.ptp(scenario.preferred) + _FAR
     return float(minutes[far][0]) if far.mean() > 0.5 else None
+
+
+def _notice_far_clocks(minutes: Floats, scenario: Scenario) -> None:
+    if (far := _far_from_the_peak(minutes, scenario)) is not None:
+        notice(
+            f"times such as {format_clock(scenario.preferred_arrival + far)} are hours from the "
+            f"preferred {format_clock(scenario.preferred_arrival)}; check a.m. and p.m., and the "
+            "scenario"
+        )
 
 
 def _notice_times_of_day(key: str, minutes: Floats, scenario: Scenario) -> None:
