@@ -4,21 +4,20 @@ from collections.abc import Callable
 from dataclasses import replace
 
 import numpy as np
-from scipy.optimize import brentq
 
 from analytics.fit.detectors import Speeds, busiest_flows
-from analytics.fit.observed import modelled, worst
-from analytics.fit.search import LEAST_FACTOR, Search, Trial, solved
+from analytics.fit.observed import modelled
+from analytics.fit.one_delay import OneDelay
+from analytics.fit.search import LEAST_FACTOR, Search, Trial
 from analytics.fit.span import shifted as shifted
 from analytics.numerics.timer import Timer, until_stopped
-from analytics.solution import Logsums, NoEquilibriumError, Solution
+from analytics.solution import Solution
 from sim import Profile, Scenario
 from sim.arrays import Floats
 from sim.errors import require
 
 ABOUT_AS_GOOD = 1.1  # of the least sum of squares
 _NARROW = 0.8
-_WIDEST_SPREAD = 240  # minutes
 _FULL = 0.99  # of a row's capacity
 _MOST_DESCENTS = 4
 
@@ -27,9 +26,9 @@ def fitted(scenario: Scenario, timer: Timer) -> tuple[Scenario, str | None]:
     """The best fit to its own observations, rounded as it will be saved; and what cut the search
     short, if anything did."""
     if scenario.observed and scenario.observed[0].is_worst:
-        found = [(np.inf, scenario)]
-        stopped = until_stopped(lambda: _to_one_delay(scenario, timer, found))
-        return min(found, key=lambda pair: pair[0])[1], stopped
+        one_delay = OneDelay(scenario, timer)
+        stopped = until_stopped(one_delay.search)
+        return one_delay.best, stopped
     search = Search(scenario, timer)
     stopped = until_stopped(
         lambda: _to_speeds(search, search.speeds) if search.speeds else _to_times(search)
@@ -68,39 +67,6 @@ def _rounded(road: Scenario) -> Scenario:
         road = replace(road, profile=Profile(road.profile.times, tuple(weights)))
     ramps = (replace(ramp, capacity_factor=round(ramp.capacity_factor, 4)) for ramp in road.ramps)
     return replace(road, ramps=tuple(ramps), capacity_factor=round(road.capacity_factor, 4))
-
-
-def _to_one_delay(scenario: Scenario, timer: Timer, found: list[tuple[float, Scenario]]) -> None:
-    """The worst delay falls as the spread grows; the whole peak can then be moved in time."""
-    (target,), last = scenario.observed, list[Logsums | None]([None])
-
-    def excess(spread: float) -> float:
-        spread = round(spread, 2)
-        trial = replace(scenario, profile=Profile.normal(spread) if spread else None)
-        try:
-            solution = solved(trial, timer, last[0], 1)
-        except NoEquilibriumError:
-            solution = solved(trial, timer, None, 1)
-        last[0], (delay, entry) = solution.logsums, worst(solution)
-        found.append((abs(delay - target.minutes), shifted(trial, round(target.start - entry))))
-        return delay - target.minutes
-
-    require(
-        (over := excess(0)) >= 0,
-        f"these counts cannot cause a delay of {target.minutes:g} minutes: it would be "
-        f"{target.minutes + over:.1f} even if everyone wanted the same minute; check that the "
-        "counts cover the whole peak, and that the capacities are those of a queue's discharge",
-    )
-    narrow, wide = 0, 30
-    while (over := excess(wide)) > 0:
-        require(
-            wide < _WIDEST_SPREAD,
-            f"these counts cannot pass with a delay of only {target.minutes:g} minutes: it would "
-            f"be {target.minutes + over:.1f} even if preferred times were spread over the whole "
-            "day; check that the counts are of one peak, and the capacities of all lanes",
-        )
-        narrow, wide = wide, 2 * wide
-    brentq(excess, narrow, wide, xtol=0.01)
 
 
 def _to_times(search: Search) -> None:
