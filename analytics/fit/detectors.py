@@ -15,6 +15,7 @@ from sim.loading.fluid import Curve
 
 QUARTER = 15  # minutes; the fit's weights suit bands of this length or twice it
 SLOW = 0.3  # delay over free-flow time, from which there is a jam
+_BUSY = 8 * 60  # minutes; about the longest that a peak lasts
 _SLIVER = 1e-6  # km; a piece of road that is shorter comes of round-off
 
 
@@ -169,14 +170,21 @@ class Counts(Detectors):
     def means(self) -> Floats:
         return np.asarray(np.nanmean(self.values, axis=1).clip(1e-9))
 
+    @cached_property
+    def busy_means(self) -> Floats:
+        """Each detector's mean over its busiest hours, which an empty night does not dilute."""
+        bands = round(_BUSY / np.diff(self.edges).max())
+        busiest = -np.sort(-self.values, axis=1)[:, :bands]  # any NaN comes last
+        return np.asarray(np.nanmean(busiest, axis=1).clip(1e-9))
+
     def modelled(self, solution: Solution) -> Floats:
         """The flow out of the bottleneck at the top of each detector's stretch."""
         counts = [_outflow(solution, row)(self.edges) for row in self.rows.tolist()]
         return np.asarray(np.diff(counts) / np.diff(self.edges))
 
     def misses(self, solution: Solution) -> Floats:
-        """As shares of each detector's mean."""
-        return np.asarray((self.modelled(solution) - self.values) / self.means[:, None])
+        """As shares of each detector's mean in its busiest hours."""
+        return np.asarray((self.modelled(solution) - self.values) / self.busy_means[:, None])
 
     def shape(self, times: Floats) -> Floats:
         """The log of the flow at some times, less its mean."""

@@ -48,8 +48,8 @@ class OneDelay:
         require(
             self._least_miss <= 1,
             "with the capacity bands at their clock times, no peak was found whose worst delay is "
-            f"{self._target.minutes:g} minutes at {clock}; check that the bands held on the day "
-            "observed, and remove those that did not; or fit to a table of travel times",
+            f"{self._target.minutes:g} minutes at {clock}; check that the counts can cause it "
+            "and that the bands held on the day observed, or fit to a table of travel times",
         )
 
     def _place_the_peak(self) -> None:

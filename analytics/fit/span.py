@@ -44,7 +44,7 @@ def centred(scenario: Scenario) -> Scenario:
     rows = (*scenario.observed, *scenario.observed_speeds, *scenario.observed_counts)
     starts, ends = scenario.preferred_arrival + np.array([(it.start, it.end) for it in rows]).T
     begins = day_begins(starts)
-    if (_since(begins, starts) + ends - starts).max() > DAY - _MARGIN:
+    if (_since(begins, starts) + ends - starts).max() >= DAY - _MARGIN:
         begins = _clear_of_jams(_with_day_from(scenario, begins), begins)
     length = min(float((_since(begins, starts) + ends - starts).max()), DAY)
     middle = minutes_from(scenario.preferred_arrival, round(60 * (begins + length / 2)))
