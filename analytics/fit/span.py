@@ -41,12 +41,13 @@ def centred(scenario: Scenario) -> Scenario:
     commuters to that time, so nothing is lost: groups stay as far apart as they were.
     """
     scenario = _counted_from_a_group(scenario)
-    rows = (*scenario.observed, *scenario.observed_speeds, *scenario.observed_counts)
-    starts, ends = scenario.preferred_arrival + np.array([(it.start, it.end) for it in rows]).T
+    bands = [(it.start, it.end) for it in scenario.observed]
+    bands += [(it.start, it.end) for it in (*scenario.observed_speeds, *scenario.observed_counts)]
+    starts, ends = scenario.preferred_arrival + np.transpose(bands)
     begins = day_begins(starts)
-    if (_since(begins, starts) + ends - starts).max() >= DAY - _MARGIN:
+    if _length(begins, starts, ends) >= DAY - _MARGIN:
         begins = _clear_of_jams(_with_day_from(scenario, begins), begins)
-    length = min(float((_since(begins, starts) + ends - starts).max()), DAY)
+    length = _length(begins, starts, ends)
     middle = minutes_from(scenario.preferred_arrival, round(60 * (begins + length / 2)))
     spare = (DAY - length) / 2
     if abs(middle) > spare - _MARGIN:
@@ -91,11 +92,14 @@ def _clear_of_jams(scenario: Scenario, begins: float) -> float:
     return float(max(np.sort(clocks % DAY), key=from_a_jam))
 
 
-def _since(begins: float, clocks: Floats) -> Floats:
-    return np.round(60 * (clocks - begins)) % (60 * DAY) / 60
+def _length(begins: float, starts: Floats, ends: Floats) -> float:
+    """The minutes from `begins` to the end of the last of some bands, up to a day."""
+    since = np.round(60 * (starts - begins)) % (60 * DAY) / 60
+    return min(float((since + ends - starts).max()), DAY)
 
 
 def _with_day_from(scenario: Scenario, begins: float) -> Scenario:
+    """With each observation moved by whole days, to start in the 24 hours from a clock time."""
     first = begins - scenario.preferred_arrival
     return _with_observations_at(
         scenario, lambda start: first + round(60 * (start - first)) % (60 * DAY) / 60

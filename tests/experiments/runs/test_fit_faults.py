@@ -23,7 +23,6 @@ from experiments.files.scenario.scenario_file import to_document
 from experiments.files.sheets.source import TableFile
 from experiments.runs.workers import open_pool
 from qrpsim import InputError, fit, load_scenario, solve, vary
-from qrpsim.figures import plot_fit
 from sim.model.clock import DAY, format_clock, minutes_from
 
 INPUTS = Path(__file__).parents[2] / "faults" / "fit"
@@ -114,7 +113,8 @@ def test_a_delay_that_no_peak_gives_beside_a_band_is_refused():
 
 @pytest.mark.slow
 def test_a_whole_day_gives_the_mornings_jam_and_loads_again(tmp_path, caplog):
-    day = fit(NORTH, speeds=INPUTS / "day-speeds.csv", counts=INPUTS / "day-counts.csv", **FEW)
+    speeds, counts = INPUTS / "day-speeds.csv", INPUTS / "day-counts.csv"
+    day = fit(NORTH, speeds=speeds, counts=counts, time_limit=1e6, **FEW)
     assert "the preferred time moves from 08:15 to 12:00" in caplog.text
     assert day.scenario.profile.span == (-720, 720)
     assert day.scenario.capacity == approx(morning().scenario.capacity, rel=0.02)
@@ -193,7 +193,7 @@ def test_a_gap_makes_no_head():
 
 
 @pytest.mark.slow
-def test_a_gap_in_every_band_still_gives_the_head_and_its_picture():
+def test_a_gap_in_every_band_still_gives_the_head_and_its_files(tmp_path):
     speeds = table("speeds.csv").astype(float)
     for band in range(8):
         speeds.iloc[(4, 0, 4, 0, 3, 4, 2, 1)[band], band + 1] = np.nan
@@ -201,7 +201,8 @@ def test_a_gap_in_every_band_still_gives_the_head_and_its_picture():
     assert result.scenario.capacity == approx(morning().scenario.capacity, rel=0.02)
     assert result.times.empty
     assert result.rms < 0.5
-    plot_fit(result).draw_without_rendering()
+    result.save(tmp_path)
+    assert {"fit.png", "scenario.toml"} < {path.name for path in tmp_path.iterdir()}
 
 
 def test_a_gap_is_not_filled_from_the_jam_beside_it():
