@@ -53,9 +53,7 @@ class LiveRoad:
         if veh_h is not None:
             _require_number(veh_h, "a meter's vehicles an hour", 0)
         queue = self._road.ramps[self._place(ramp, "ramp").ramp]
-        meter = queue.meter.then(self.now, np.inf if veh_h is None else float(veh_h) / 60)
-        if meter != queue.meter:
-            queue.set_meter(meter)
+        if queue.set_meter(self.now, np.inf if veh_h is None else float(veh_h) / 60):
             self._metered.add(queue.row)
 
     def set_toll(self, ramp: int | str, minutes: float, place: Kind = "ramp") -> None:
@@ -88,9 +86,9 @@ def run_controlled(
     end = max(road.last_arrival / TICKS_PER_MINUTE, live.now)
     timetables = dict(controls.timetables)
     for ramp in (road.ramps[row] for row in sorted(live._metered)):
-        if not ramp.meter.every_rate[-1]:  # with nobody left behind it
-            ramp.set_meter(ramp.meter.then(end + 1, np.inf))
-        timetables[ramp.row] = ramp.meter
+        if not ramp.meter.rates[-1]:  # with nobody left behind it
+            ramp.set_meter(end + 1, np.inf)
+        timetables[ramp.row] = ramp.meter.timetable()
     tolls = {
         at: _toll(controls.tolls.get(at), steps, end + DAY) for at, steps in live._tolls.items()
     }
@@ -135,7 +133,7 @@ def _in_step(live: LiveRoad, road: Road) -> Process:
 
 def _require_none_shut_in(road: Road, now: float) -> None:
     for ramp in road.ramps:
-        if not ramp.meter.every_rate[-1] and len(ramp.leaves) < len(ramp.agents):
+        if not ramp.meter.rates[-1] and len(ramp.leaves) < len(ramp.agents):
             since = max(ramp.meter.times[-1], ramp.reaches[-1] / TICKS_PER_MINUTE)
             require(
                 now < since + DAY,

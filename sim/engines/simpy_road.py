@@ -14,6 +14,7 @@ import numpy as np
 import simpy
 
 from sim.engines import rule
+from sim.engines.live_meter import LiveMeter
 from sim.engines.simpy_engine import MAINLINE, MERGE, PHASES, ChangingQueue, Process, departing
 from sim.engines.ticks import TICKS_PER_MINUTE, to_ticks
 from sim.engines.trips import QueueLog
@@ -89,19 +90,22 @@ class OnRamp:
         self.counts = np.cumsum([0, *(weight for _, weight, _, _ in self.agents)]).tolist()
         self.leaves, self.reds = list[int](), [-rule.NEVER]
         self.changed = road.env.event()
-        self.set_meter(meter_at(road.scenario, controls, row))
+        own = ramp_capacity(road.scenario, row, Capacity(np.inf))
+        self.meter = LiveMeter(own, meter_at(road.scenario, controls, row))
 
-    def set_meter(self, meter: Capacity) -> None:
-        self.meter = meter
-        self.paces = rule.paces_of(ramp_capacity(self.road.scenario, self.row, meter))
+    def set_meter(self, time: float, rate: float) -> bool:
+        """Return whether this changes the meter. If so, the agent at the head is woken."""
+        if not self.meter.set_rate(time, rate):
+            return False
         changed, self.changed = self.changed, self.road.env.event()
         changed.succeed()
+        return True
 
     def let_on(self) -> Process:
         road, bottleneck = self.road, self.road.bottlenecks[self.row]
         for index, (agent, weight, reach, exit) in enumerate(self.agents):
             while True:
-                leave = rule.opened(*self.paces, max(reach, self._free(index, reach)))
+                leave = rule.opened(*self.meter.paces, max(reach, self._free(index, reach)))
                 green = (
                     road.until(leave, self.row, MERGE) if leave < rule.NEVER else road.env.event()
                 )
@@ -119,7 +123,8 @@ class OnRamp:
         """When it is clear of its first `count` agents, for one who came at `reach`."""
         if not count:
             return -rule.NEVER
-        free = rule.later(*self.paces, self.leaves[count - 1], *self.counts[count - 1 : count + 1])
+        before, after = self.counts[count - 1 : count + 1]
+        free = rule.later(*self.meter.paces, self.leaves[count - 1], before, after)
         return max(free, min(self.reds[count], reach + self.longest_wait))
 
     def passed(self, tick: int) -> float:

@@ -1,5 +1,6 @@
 """What a queue can pass, and how that changes through the day."""
 
+from bisect import bisect_left
 from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import cached_property
@@ -117,12 +118,11 @@ class Capacity:
         rates = np.minimum(self.at(times), other.at(times))
         return Capacity(min(self.rate, other.rate), tuple(times.tolist()), tuple(rates.tolist()))
 
-    def then(self, time: float, rate: float) -> "Capacity":
-        """As it is up to `time`, and `rate` from then on."""
-        kept = int(np.searchsorted(self.times, time))
-        if rate == self.every_rate[kept]:
-            return Capacity(self.rate, self.times[:kept], self.rates[:kept])
-        return Capacity(self.rate, (*self.times[:kept], time), (*self.rates[:kept], rate))
+    def since(self, time: float) -> "Capacity":
+        """The same from `time` on, without the changes before it."""
+        past = bisect_left(self.times, time)
+        before = self.rates[past - 1] if past else self.rate
+        return Capacity(before, self.times[past:], self.rates[past:], self.drop)
 
     def count(self, time: ArrayLike) -> Floats:
         """M(t): the vehicles that it could have passed by a clock time, counted from time 0."""

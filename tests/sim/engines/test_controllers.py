@@ -3,7 +3,8 @@ import pandas as pd
 import pytest
 
 from qrpsim import InputError, load_scenario, replay, vary
-from sim import limits
+from sim import limits, simulate
+from sim.model.capacity import Capacity
 
 ROAD = load_scenario({
     "schedule_cost": {"early": 0.5, "late": 2},
@@ -34,6 +35,39 @@ def test_a_timetable_gives_the_ticks_of_its_band():
     live = replay(ROAD, DEPARTURES, controllers=[timetable]).agents
     assert live.equals(replay(banded, DEPARTURES, "ramp-meter:1").agents)
     assert not live.equals(replay(ROAD, DEPARTURES).agents)
+
+
+def wavering(calls):
+    def controller(road):
+        for call in range(calls):
+            yield road.after(10 / calls)
+            road.set_meter("Near", 600 + call % 7)
+
+    return controller
+
+
+def test_the_work_of_setting_a_meter_does_not_grow_with_the_calls_before(monkeypatch):
+    every_rate, handled = Capacity.every_rate.fget, []
+
+    def counted(capacity):
+        handled.append(1 + len(capacity.rates))
+        return every_rate(capacity)
+
+    def work(calls):
+        handled.clear()
+        replay(ROAD, DEPARTURES, controllers=[wavering(calls)])
+        return sum(handled)
+
+    monkeypatch.setattr(Capacity, "every_rate", property(counted))
+    assert 200 < work(200) <= 2 * work(100)
+
+
+def test_a_meter_that_is_set_keeps_to_the_bands_of_its_ramp():
+    changes = {"ramp_capacity_veh_h@08:43-08:50": 400, "meter_veh_h@08:42-08:55": 900}
+    road = vary(ROAD, {f"ramp.Near.{key}": rate for key, rate in changes.items()})
+    live = replay(road, DEPARTURES, "ramp-meter:1", controllers=[timetable, wavering(20)]).trips
+    again = simulate(road, live.schedule, live.controls)
+    assert live.arrival.tolist() == again.arrival.tolist()
 
 
 def test_what_it_reads():
