@@ -14,7 +14,7 @@ import simpy
 from sim import limits
 from sim.engines.simpy_engine import Process
 from sim.engines.simpy_road import Road
-from sim.engines.ticks import TICKS_PER_MINUTE, to_ticks
+from sim.engines.ticks import HORIZON, TICKS_PER_MINUTE, to_ticks
 from sim.errors import InputError, quoted, require
 from sim.model.clock import DAY
 from sim.model.controls import Controls, Toll
@@ -83,6 +83,7 @@ def run_controlled(
     road.env.process(_in_step(live, road))
     road.run(progress)
     _require_none_shut_in(road, np.inf)
+    _require_within_the_clock(road, live._metered)
     end = max(road.last_arrival / TICKS_PER_MINUTE, live.now)
     timetables = dict(controls.timetables)
     for ramp in (road.ramps[row] for row in sorted(live._metered)):
@@ -139,6 +140,18 @@ def _require_none_shut_in(road: Road, now: float) -> None:
                 now < since + DAY,
                 f"the meter at {quoted(road.scenario.ramps[ramp.row].name)} was shut at minute "
                 f"{ramp.meter.times[-1]:g} and not opened again, so its vehicles never leave",
+            )
+
+
+def _require_within_the_clock(road: Road, metered: set[int]) -> None:
+    """A low rate does no harm if it is raised in time, so it is judged once the run is over."""
+    for ramp in (road.ramps[row] for row in sorted(metered)):
+        is_waiting = len(ramp.leaves) < len(ramp.agents)
+        if is_waiting or max(ramp.leaves, default=0) >= HORIZON * TICKS_PER_MINUTE:
+            raise InputError(
+                f"the meter at {quoted(road.scenario.ramps[ramp.row].name)} was left at "
+                f"{60 * ramp.meter.rates[-1]:g} vehicles an hour, so its trips would run past the "
+                f"clock's range of {HORIZON:g} minutes; set a higher rate"
             )
 
 

@@ -119,6 +119,11 @@ def restless(road):
         (acting(lambda road: road.set_meter(1, -5)), "0 or more"),
         (acting(lambda road: road.set_meter("Nere", 600)), "Near"),
         (acting(lambda road: road.set_meter(1, 0)), "shut at minute -19 and not opened"),
+        (acting(lambda road: road.set_meter(1, 1e-12)), "'Near' was left at 1e-12 vehicles an"),
+        (acting(lambda road: road.set_meter(1, 1e-310)), "past the clock's range"),
+        (acting(lambda road: road.set_meter(1, 1e-4)), "past the clock's range"),
+        # Here every tick still fits in 64 bits.
+        (acting(lambda road: road.set_meter(1, 1.5e-4)), "past the clock's range"),
         (lambda road: None, "no generator function"),
         (restless, "let them wait longer"),
     ],
