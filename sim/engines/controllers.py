@@ -12,6 +12,7 @@ import numpy as np
 import simpy
 
 from sim import limits
+from sim.engines.failures import CarriedError, CarryingEnvironment, carried
 from sim.engines.simpy_engine import Process
 from sim.engines.simpy_road import Road
 from sim.engines.ticks import HORIZON, TICKS_PER_MINUTE, to_ticks
@@ -29,7 +30,7 @@ class LiveRoad:
     def __init__(self, road: Road) -> None:
         self._road, self._tolls = road, dict[Place, dict[float, float]]()
         self._metered: set[int] = set()
-        self.env = simpy.Environment(road.first_tick / TICKS_PER_MINUTE)
+        self.env = CarryingEnvironment(road.first_tick / TICKS_PER_MINUTE)
 
     @property
     def now(self) -> float:
@@ -79,9 +80,10 @@ def run_controlled(
     """Returns `controls` with all that was set, under which the run needs no controller."""
     live = LiveRoad(road)
     for controller in controllers:
-        live.env.process(_guarded(controller, live))
+        name = getattr(controller, "__name__", type(controller).__name__)
+        simpy.Process(live.env, carried(_started(controller, live), name))
     road.env.process(_in_step(live, road))
-    road.run(progress)
+    _run(road, live, progress)
     _require_none_shut_in(road, np.inf)
     _require_within_the_clock(road, live._metered)
     end = max(road.last_arrival / TICKS_PER_MINUTE, live.now)
@@ -96,18 +98,28 @@ def run_controlled(
     return replace(controls, timetables=timetables, tolls={**controls.tolls, **tolls})
 
 
-def _guarded(controller: Controller, live: LiveRoad) -> Process:
-    name = getattr(controller, "__name__", type(controller).__name__)
+def _started(controller: Controller, live: LiveRoad) -> Process:
+    process = controller(live)
+    require(
+        isinstance(process, Generator),
+        "it is no generator function; let it wait with yield road.after(minutes)",
+    )
+    yield live.env.process(process)
+
+
+def _run(road: Road, live: LiveRoad, progress: bool) -> None:
+    """Run the road. If a controller fails, raise its own exception, and say where and when."""
     try:
-        process = controller(live)
-        require(
-            isinstance(process, Generator),
-            "it is no generator function; let it wait with yield road.after(minutes)",
-        )
-        yield live.env.process(process)
-    except Exception as error:
-        problem = error if isinstance(error, InputError) else f"it raised {error!r}"
-        raise InputError(f"the controller {name}, at minute {live.now:g}: {problem}") from error
+        return road.run(progress)
+    except CarriedError as packed:
+        error = packed.error
+        who = f"the controller {packed.name}" if packed.name else "a controller"
+    # Raising it outside the handler keeps SimPy's copies out of its traceback.
+    where = f"{who}, at minute {live.now:g}"
+    if type(error) is InputError:
+        raise InputError(f"{where}: {error}") from error
+    error.add_note(f"Raised by {where}.")
+    raise error
 
 
 def _in_step(live: LiveRoad, road: Road) -> Process:
@@ -122,10 +134,10 @@ def _in_step(live: LiveRoad, road: Road) -> Process:
         _require_none_shut_in(road, time)
         try:
             live.env.step()
-        except InputError:
+        except CarriedError:
             raise
-        except Exception as error:  # in a process of the controller's own, or for what it yielded
-            raise InputError(f"a controller, at minute {live.now:g}: {error!r}") from error
+        except Exception as error:  # outside any process, as in a callback
+            raise CarriedError(error) from None
     raise InputError(
         f"the controllers have acted {limits.CONTROLLER_STEPS:,} times by minute {live.now:g}, "
         "with agents still on the road; let them wait longer, and keep no meter all but shut"

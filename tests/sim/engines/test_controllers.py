@@ -1,6 +1,10 @@
+import json
+import traceback
+
 import numpy as np
 import pandas as pd
 import pytest
+import simpy
 
 from qrpsim import InputError, load_scenario, replay, vary
 from sim import limits, simulate
@@ -115,8 +119,9 @@ def restless(road):
 @pytest.mark.parametrize(
     ("controller", "message"),
     [
-        (acting(lambda road: 1 / 0), "at minute -19: it raised ZeroDivisionError"),
-        (acting(lambda road: road.set_meter(1, -5)), "0 or more"),
+        (acting(lambda road: road.set_meter(1, -5)), "controller, at minute -19: -5 .* 0 or more"),
+        (acting(lambda road: road.env.process(restless)), "needs a generator"),
+        (lambda road: (minutes for minutes in [5]), "it yielded 5"),
         (acting(lambda road: road.set_meter("Nere", 600)), "Near"),
         (acting(lambda road: road.set_meter(1, 0)), "shut at minute -19 and not opened"),
         (acting(lambda road: road.set_meter(1, 1e-12)), "'Near' was left at 1e-12 vehicles an"),
@@ -132,6 +137,63 @@ def test_a_faulty_one_ends_in_an_error(controller, message, monkeypatch):
     monkeypatch.setattr(limits, "CONTROLLER_STEPS", 1000)
     with pytest.raises(InputError, match=message):
         replay(ROAD, DEPARTURES, controllers=[controller])
+
+
+def failing(road, error):
+    yield road.after(1)
+    raise error
+
+
+def starting(road, error):
+    road.env.process(failing(road, error))
+    yield road.after(5)
+
+
+def awaiting(road, error):
+    yield road.env.process(failing(road, error)) | road.after(5)
+
+
+def calling_back(road, error):
+    def callback(_):
+        raise error
+
+    road.after(1).callbacks.append(callback)
+    yield road.after(5)
+
+
+@pytest.mark.parametrize("way", [failing, starting, awaiting, calling_back])
+@pytest.mark.parametrize("kind", [json.JSONDecodeError, ZeroDivisionError])
+def test_a_controllers_own_exception_comes_out_with_its_traceback(way, kind):
+    error = kind("no value", "{", 1)
+    with pytest.raises(kind) as raised:
+        replay(ROAD, DEPARTURES, controllers=[lambda road: way(road, error)])
+    assert raised.value is error
+    assert traceback.extract_tb(error.__traceback__)[-1].line == "raise error"
+    assert error.__context__ is None
+    (note,) = error.__notes__
+    assert "at minute -19" in note
+
+
+def test_its_processes_catch_interrupt_and_answer_each_other_as_in_simpy():
+    error, seen = json.JSONDecodeError("no value", "{", 1), []
+
+    def sleeper(road):
+        try:
+            yield road.after(5)
+        except simpy.Interrupt as interrupt:
+            return interrupt.cause
+
+    def controller(road):
+        sleeping = road.env.process(sleeper(road))
+        try:
+            yield road.env.process(failing(road, error))
+        except json.JSONDecodeError as caught:
+            seen.append(caught)
+        sleeping.interrupt("woken")
+        seen.append((yield sleeping))
+
+    replay(ROAD, DEPARTURES, controllers=[controller])
+    assert seen == [error, "woken"]
 
 
 def test_the_vector_engine_refuses_them():
