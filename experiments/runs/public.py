@@ -7,13 +7,15 @@ from functools import cached_property
 from os import PathLike
 from typing import TYPE_CHECKING, ClassVar, cast
 
+from analytics.problem.meters import meters_of
+from analytics.problem.policy import Policy
 from experiments.files.scenario.scenario_file import to_toml
 from experiments.results import comparison, design, fit, single
 from experiments.results.outcome import Outcome
 from experiments.results.summary import Fields
 from experiments.runs import saving
 from experiments.text import cautions
-from sim.model.controls import with_timetables
+from sim.model.saved_meters import with_meters_as_bands
 
 if TYPE_CHECKING:
     from analytics import Solution
@@ -89,8 +91,9 @@ class Replay(single.Replay, Presented):
         """The saved road has the meters' changes as bands, so that it replays by itself."""
         if name != "scenario.toml" or not self.controls.timetables:
             return super()._content(name)
-        span = self.trips.schedule.departure.min() - 1, self.trips.arrival.max() + 1
-        return to_toml(with_timetables(self.scenario, self.controls, *span))
+        planned = meters_of(self.scenario, Policy.of(self.policy, self.scenario))
+        span = self.trips.schedule.departure.min(), self.trips.arrival.max()
+        return to_toml(with_meters_as_bands(self.scenario, self.controls, planned, *span))
 
 
 class Verification(single.Verification, Prediction):

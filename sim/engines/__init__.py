@@ -9,6 +9,8 @@ from sim.engines.simpy_road import Road
 from sim.engines.ticks import HORIZON
 from sim.engines.trips import Trips
 from sim.errors import require
+from sim.model.capacity import Capacity
+from sim.model.clock import DAY
 from sim.model.controls import Controls, capacities, has_feedback
 from sim.model.scenario import Scenario
 from sim.model.schedule import Schedule
@@ -93,14 +95,27 @@ def _check(scenario: Scenario, schedule: Schedule, controls: Controls, engine: s
         require(0 <= ramp < ramps, f"there is no ramp of index {ramp}; use 0 to {ramps - 1}")
     group = schedule.group.max()
     require(group < groups, f"there is no group of index {group}; use 0 to {groups - 1}")
-    every_rate = (each.every_rate for each in capacities(scenario, controls).values())
-    service = sum(1 / min(filter(None, rates)) for rates in every_rate) / (
-        1 - scenario.capacity_drop
-    )
-    service += len(controls.responsive) / scenario.responsive_meter.lowest
+    vehicles = float(schedule.weight.sum())
+    service = sum(_service(each, vehicles) for each in capacities(scenario, controls).values())
+    service /= 1 - scenario.capacity_drop
+    service += vehicles * len(controls.responsive) / scenario.responsive_meter.lowest
     reach = max(-schedule.departure.min(), schedule.departure.max()) + scenario.free_flow[-1]
     require(
-        reach + schedule.weight.sum() * service < HORIZON,
+        reach + service < HORIZON,
         f"the trips could run past the clock's range of {HORIZON:g} minutes; "
         "check the units of the departures, weights and capacities",
     )
+
+
+def _service(capacity: Capacity, vehicles: float) -> float:
+    """A bound on the minutes that a queue is open while it serves so many vehicles."""
+    at_lowest_rate = vehicles / min(filter(None, capacity.every_rate))
+    if not capacity.times:
+        return at_lowest_rate
+    # A very low rate does no harm if it soon ends. Bands recur, so a whole day of them counts.
+    first, last = capacity.times[0], capacity.times[-1]
+    in_a_day = float(capacity.count(last) - capacity.count(last - DAY))
+    lasting_rate = min(in_a_day / DAY, capacity.rate, capacity.rates[-1])
+    if lasting_rate <= 0:
+        return at_lowest_rate
+    return min(at_lowest_rate, last - first + vehicles / lasting_rate)

@@ -1,7 +1,7 @@
 """What the road's manager sets: meters and tolls."""
 
 from collections.abc import Mapping
-from dataclasses import dataclass, field, replace
+from dataclasses import dataclass, field
 from numbers import Integral, Real
 from typing import NamedTuple, get_args
 
@@ -9,8 +9,7 @@ import numpy as np
 
 from sim.arrays import Floats
 from sim.errors import quoted, require
-from sim.model.capacity import Capacity, CapacityBand
-from sim.model.clock import DAY
+from sim.model.capacity import Capacity
 from sim.model.place import Kind, Place
 from sim.model.scenario import Scenario
 
@@ -135,34 +134,6 @@ def capacities(scenario: Scenario, controls: Controls | None = None) -> dict[Pla
                 scenario, index, meter_at(scenario, controls, index)
             )
     return found
-
-
-def with_timetables(scenario: Scenario, controls: Controls, first: float, last: float) -> Scenario:
-    """The road on which bands at the ramps do what the meters' timetables did between two times."""
-    bands = [
-        band
-        for band in scenario.capacity_bands
-        if band.place != "ramp" or band.ramp not in controls.timetables
-    ]
-    for ramp, meter in controls.timetables.items():
-        capacity = ramp_capacity(scenario, ramp, meter)
-        times = np.unique(
-            np.clip(
-                [np.floor(first), *capacity.times, np.ceil(last)], np.floor(first), np.ceil(last)
-            )
-        )
-        require(np.ptp(times) < DAY, "meters that change for over a day cannot be saved as bands")
-        clock = (
-            times
-            + scenario.preferred_arrival
-            - (times[0] + scenario.preferred_arrival) // DAY * DAY
-        )
-        for start, end, rate in zip(
-            clock.tolist(), clock[1:].tolist(), capacity.at(times).tolist(), strict=False
-        ):
-            if rate < np.inf:
-                bands.append(CapacityBand(ramp, start, end, capacity=rate, place="ramp"))
-    return replace(scenario, capacity_bands=tuple(bands))
 
 
 def has_feedback(scenario: Scenario, controls: Controls) -> bool:

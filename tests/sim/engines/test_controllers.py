@@ -96,6 +96,48 @@ def test_a_saved_run_replays_with_no_controller(tmp_path):
         assert again.agents[column].tolist() == pytest.approx(live.agents[column], abs=1e-4)
 
 
+def setting(*rates):
+    def controller(road):
+        for rate in rates:
+            yield road.after(2.3)
+            road.set_meter(1, rate)
+
+    return controller
+
+
+def replayed_from_its_files(live, folder, policy):
+    """Without the figure, which is slow to draw."""
+    (folder / "scenario.toml").write_text(live._content("scenario.toml"), encoding="utf-8")
+    live.agents.to_csv(folder / "agents.csv", index=False)
+    return replay(folder / "scenario.toml", folder / "agents.csv", policy)
+
+
+RATED = {"ramp.Near.meter_veh_h": 500, "ramp.Far.meter_veh_h": 700}
+IN_HOURS = {"ramp.Near.meter_veh_h@08:41-08:50": 500, "ramp.Far.meter_veh_h@08:45-08:50": 700}
+NARROW = {"ramp.Near.ramp_capacity_veh_h": 1000, "ramp.Near.ramp_capacity_veh_h@08:46-08:48": 200}
+
+
+@pytest.mark.parametrize("rates", [[None], [1100], [300, 0, 1e-12, None, 777.7]], ids=str)
+@pytest.mark.parametrize(
+    "changes",
+    [{}, RATED, IN_HOURS, RATED | IN_HOURS | NARROW, RATED | {"preferred_arrival": "00:15"}],
+    ids=["default rates", "own rates", "hours", "narrow ramp", "midnight"],
+)
+def test_a_changed_meter_of_the_policy_replays_to_the_tick(changes, rates, tmp_path):
+    road = vary(ROAD, changes) if changes else ROAD
+    live = replay(road, DEPARTURES, "ramp-meter", controllers=[setting(*rates)])
+    assert not live.agents.equals(replay(road, DEPARTURES, "ramp-meter").agents)
+    for policy in ("none", "ramp-meter"):
+        again = replayed_from_its_files(live, tmp_path, policy)
+        assert again.trips.arrival.tolist() == live.trips.arrival.tolist()
+
+
+def test_a_band_that_is_too_slow_all_day_is_still_refused():
+    road = vary(ROAD, {"ramp.Near.ramp_capacity_veh_h@00:00-24:00": 1e-6})
+    with pytest.raises(InputError, match="past the clock's range"):
+        replay(road, DEPARTURES)
+
+
 def test_cost_at_is_what_an_agent_paid():
     result = replay(ROAD, DEPARTURES)
     far = result.agents.query("ramp == 2")

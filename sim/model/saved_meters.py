@@ -1,0 +1,59 @@
+"""The road to save after a run whose meters changed, on which that run replays by itself."""
+
+from collections.abc import Iterator
+from dataclasses import replace
+from itertools import pairwise
+
+import numpy as np
+
+from sim import limits
+from sim.errors import require
+from sim.model.capacity import Capacity, CapacityBand
+from sim.model.clock import DAY
+from sim.model.controls import ONE_LANE, Controls, meter_at, ramp_capacity
+from sim.model.scenario import Scenario
+
+_LEAST_RATE = 2 * limits.SMALLEST / 60  # vehicles a minute; a file cannot hold much less, but for 0
+
+
+def with_meters_as_bands(
+    scenario: Scenario, met: Controls, planned: Controls, first: float, last: float
+) -> Scenario:
+    """The road whose ramps have bands that do what the meters did between two times.
+
+    The run `met` some meters, where its policy had `planned` others. The bands hold under any
+    policy, and the planned meters are left so that they add nothing to them.
+    """
+    start, end = float(np.floor(first)) - 1, float(np.ceil(last)) + 1
+    require(end - start < DAY, "meters that change for over a day cannot be saved as bands")
+    origin = (start + scenario.preferred_arrival) % DAY - start
+    ramps, bands = list(scenario.ramps), list(scenario.capacity_bands)
+    for ramp in sorted({*met.meters, *met.timetables}):
+        meter = meter_at(scenario, met, ramp)
+        bands = _without(bands, ramp, "ramp")
+        bands += _ramp_bands(ramp, ramp_capacity(scenario, ramp, meter), start, end, origin)
+        is_planned = ramp in planned.meters or ramp in planned.timetables
+        if is_planned and meter != meter_at(scenario, planned, ramp):
+            # The policy must find a meter here, so one is on for a minute before anyone departs.
+            ramps[ramp] = replace(ramps[ramp], meter_rate=None)
+            idle = CapacityBand(ramp, origin + start, origin + start + 1, place="meter")
+            bands = [*_without(bands, ramp, "meter"), idle._replace(capacity=ONE_LANE)]
+        elif ramp in planned.meters:  # a road with bands has no default rates
+            ramps[ramp] = replace(ramps[ramp], meter_rate=planned.meters[ramp])
+    return replace(scenario, ramps=tuple(ramps), capacity_bands=tuple(bands))
+
+
+def _without(bands: list[CapacityBand], ramp: int, place: str) -> list[CapacityBand]:
+    return [band for band in bands if (band.ramp, band.place) != (ramp, place)]
+
+
+def _ramp_bands(
+    ramp: int, capacity: Capacity, start: float, end: float, origin: float
+) -> Iterator[CapacityBand]:
+    """A band for each time with a limit. `origin` is the clock time of minute 0."""
+    times = np.unique(np.clip([start, *capacity.times, end], start, end))
+    rates = capacity.at(times[:-1]).tolist()
+    for (begins, ends), rate in zip(pairwise((origin + times).tolist()), rates, strict=True):
+        if rate < np.inf:
+            written = max(rate, _LEAST_RATE) if rate else 0.0
+            yield CapacityBand(ramp, begins, ends, capacity=written, place="ramp")
