@@ -30,10 +30,12 @@ from sim.choice import assess
 from sim.choice.assessment import Assessment, Class
 from sim.choice.logit import Choice, SecondChoice
 from sim.choice.regret import Regret
+from sim.engines.meter_rates import meters_met
 from sim.errors import quoted, require
 from sim.loading.probe import Probe
 from sim.model.capacity import Capacity
-from sim.model.controls import capacities
+from sim.model.clock import DAY
+from sim.model.controls import capacities, preset_meters
 
 # pandas loads on first use, since a plain run does without it.
 if TYPE_CHECKING:
@@ -86,10 +88,17 @@ class Result(Outcome):
 
     @cached_property
     def meters(self) -> pd.DataFrame:
-        """Each change of rate that a controller or a meter's hours made; NaN is no limit."""
+        """Each meter's rate at the start, and each change of it; NaN is no limit.
+
+        A prediction has no agents to respond to, so it lists no responsive meter. It gives the
+        others from a day before the preferred time to a day after.
+        """
         from experiments.results.tables import meters_table
 
-        return meters_table(self.controls.timetables)
+        if trips := simulated(self):
+            first, last = np.floor(trips.schedule.departure.min()), trips.arrival.max()
+            return meters_table(meters_met(trips), first, last)
+        return meters_table(preset_meters(self.scenario, self.controls), -DAY, DAY)
 
     def _glance(self) -> tuple[str, pd.DataFrame]:
         costs = [name for name in self.costs if "cost" in str(name)]
@@ -208,7 +217,7 @@ class Replay(Result):
     costs, agents, queues, tolls : DataFrame
         As simulated, in minutes.
     meters : DataFrame
-        The rates that any controllers set.
+        The rates at which the meters ran, whether fixed, responsive or set by a controller.
     own_tolls : bool
         Whether the user's took the place of the policy's.
     trips : Trips

@@ -12,7 +12,7 @@ from sim import Place, Scenario, Schedule, Toll, Trips
 from sim.arrays import Floats
 from sim.loading.probe import Probe
 from sim.model.capacity import Capacity
-from sim.model.clock import DAY, round_times
+from sim.model.clock import round_times
 from sim.model.controls import capacities
 
 _QUEUE_SAMPLES = 600
@@ -122,13 +122,17 @@ def tolls_table(scenario: Scenario, tolls: Mapping[Place, Toll]) -> pd.DataFrame
     )
 
 
-def meters_table(timetables: Mapping[int, Capacity]) -> pd.DataFrame:
-    rows = [
-        (ramp + 1, time, 60 * rate if rate < np.inf else np.nan)
-        for ramp, meter in timetables.items()
-        for time, rate in zip(meter.times, meter.rates, strict=True)
-        if abs(time) <= DAY
-    ]
+def meters_table(meters: Mapping[int, Capacity], first: float, last: float) -> pd.DataFrame:
+    """Each meter's rate at `first`, if it is on then, and every change of rate up to `last`."""
+    rows = []
+    for ramp, meter in sorted(meters.items()):
+        times = np.union1d([first], meter.times)
+        times = times[(first <= times) & (times <= last)]
+        before = np.inf
+        for time, rate in zip(times.tolist(), meter.at(times).tolist(), strict=True):
+            if rate != before:
+                rows.append((ramp + 1, time, 60 * rate if rate < np.inf else np.nan))
+            before = rate
     return pd.DataFrame(rows, columns=["ramp", "time_min", "rate_veh_h"])
 
 

@@ -15,6 +15,7 @@ from experiments.results.outcome import Outcome
 from experiments.results.summary import Fields
 from experiments.runs import saving
 from experiments.text import cautions
+from sim.model.controls import preset_meters
 from sim.model.saved_meters import with_meters_as_bands
 
 if TYPE_CHECKING:
@@ -85,7 +86,10 @@ class Prediction(single.Prediction, Presented):
 
 class Replay(single.Replay, Presented):
     def _names(self) -> tuple[str, ...]:
-        return (*saving.RUN_FILES, "meters.csv") if self.controls.timetables else saving.RUN_FILES
+        """A rate that cannot change is in the summary, and needs no table."""
+        meters = preset_meters(self.scenario, self.controls).values()
+        can_change = self.controls.responsive or any(meter.times for meter in meters)
+        return (*saving.RUN_FILES, "meters.csv") if can_change else saving.RUN_FILES
 
     def _content(self, name: str) -> Content:
         """The saved road has the meters' changes as bands, so that it replays by itself."""

@@ -77,8 +77,14 @@ def held(
     leave: int, weight: float, waiting: float, highest: float, lowest: float, full: float
 ) -> int:
     """Until when a responsive meter stays red, after letting an agent on to a `waiting` queue."""
-    rate = highest - (highest - lowest) * min(waiting / full, 1.0)
+    rate = responsive_rate(waiting, highest, lowest, full)
     return leave + int(np.rint(weight * TICKS_PER_MINUTE / rate))
+
+
+@kernel
+def responsive_rate(waiting: float, highest: float, lowest: float, full: float) -> float:
+    """A responsive meter's vehicles a minute, with so many `waiting` at its bottleneck."""
+    return highest - (highest - lowest) * min(waiting / full, 1.0)
 
 
 @kernel

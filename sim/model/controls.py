@@ -112,6 +112,12 @@ def meter_at(scenario: Scenario, controls: Controls, ramp: int) -> Capacity:
     return Capacity(np.inf)
 
 
+def preset_meters(scenario: Scenario, controls: Controls) -> dict[int, Capacity]:
+    """Each fixed meter and each timetable, by its ramp's index."""
+    ramps = sorted({*controls.meters, *controls.timetables})
+    return {ramp: meter_at(scenario, controls, ramp) for ramp in ramps}
+
+
 def ramp_capacity(scenario: Scenario, ramp: int, meter: Capacity) -> Capacity:
     """A meter lowers a ramp's own capacity, and never raises it."""
     own = scenario.capacity_at(ramp, "ramp", scenario.ramps[ramp].ramp_capacity or np.inf)

@@ -10,7 +10,7 @@ from sim import limits
 from sim.errors import require
 from sim.model.capacity import Capacity, CapacityBand
 from sim.model.clock import DAY
-from sim.model.controls import ONE_LANE, Controls, meter_at, ramp_capacity
+from sim.model.controls import ONE_LANE, Controls, preset_meters, ramp_capacity
 from sim.model.scenario import Scenario
 
 _LEAST_RATE = 2 * limits.SMALLEST / 60  # vehicles a minute; a file cannot hold much less, but for 0
@@ -28,16 +28,16 @@ def with_meters_as_bands(
     require(end - start < DAY, "meters that change for over a day cannot be saved as bands")
     origin = (start + scenario.preferred_arrival) % DAY - start
     ramps, bands = list(scenario.ramps), list(scenario.capacity_bands)
-    for ramp in sorted({*met.meters, *met.timetables}):
-        meter = meter_at(scenario, met, ramp)
+    planned_meters = preset_meters(scenario, planned)
+    for ramp, meter in preset_meters(scenario, met).items():
         bands = _without(bands, ramp, "ramp")
         bands += _ramp_bands(ramp, ramp_capacity(scenario, ramp, meter), start, end, origin)
-        is_planned = ramp in planned.meters or ramp in planned.timetables
-        if is_planned and meter != meter_at(scenario, planned, ramp):
+        if ramp in planned_meters and meter != planned_meters[ramp]:
             # The policy must find a meter here, so one is on for a minute before anyone departs.
             ramps[ramp] = replace(ramps[ramp], meter_rate=None)
-            idle = CapacityBand(ramp, origin + start, origin + start + 1, place="meter")
-            bands = [*_without(bands, ramp, "meter"), idle._replace(capacity=ONE_LANE)]
+            begins = origin + start
+            idle = CapacityBand(ramp, begins, begins + 1, capacity=ONE_LANE, place="meter")
+            bands = [*_without(bands, ramp, "meter"), idle]
         elif ramp in planned.meters:  # a road with bands has no default rates
             ramps[ramp] = replace(ramps[ramp], meter_rate=planned.meters[ramp])
     return replace(scenario, ramps=tuple(ramps), capacity_bands=tuple(bands))

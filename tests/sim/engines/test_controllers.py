@@ -132,6 +132,25 @@ def test_a_changed_meter_of_the_policy_replays_to_the_tick(changes, rates, tmp_p
         assert again.trips.arrival.tolist() == live.trips.arrival.tolist()
 
 
+def test_the_table_of_meters_has_each_first_rate_and_each_change():
+    live = replay(vary(ROAD, RATED), DEPARTURES, "ramp-meter", controllers=[timetable])
+    rows = [[1, -20, 500], [1, -15, 600], [1, -8, np.nan], [2, -20, 700]]
+    np.testing.assert_allclose(live.meters, rows)
+    assert "meters.csv" in live._names()
+    assert "meters.csv" not in replay(ROAD, DEPARTURES, "ramp-meter")._names()
+
+
+def test_both_engines_list_the_rates_of_a_responsive_meter():
+    one, other = (
+        replay(ROAD, DEPARTURES, "responsive-meter", engine=engine)
+        for engine in ("simpy", "vector")
+    )
+    assert one.meters.equals(other.meters)
+    assert one.meters.iloc[0].tolist() == [1, -20, 1800]
+    assert one.meters["rate_veh_h"].min() == 240
+    assert "meters.csv" in one._names()
+
+
 def test_a_band_that_is_too_slow_all_day_is_still_refused():
     road = vary(ROAD, {"ramp.Near.ramp_capacity_veh_h@00:00-24:00": 1e-6})
     with pytest.raises(InputError, match="past the clock's range"):

@@ -12,6 +12,8 @@ from hypothesis import strategies as st
 from pytest import approx
 
 from qrpsim import CapacityBand, Controls, Place, Schedule, load_scenario, replay, simulate, vary
+from sim.engines.meter_rates import meters_met
+from sim.engines.ticks import TICKS_PER_MINUTE
 from sim.loading.jams import Waves
 from sim.loading.probe import Probe
 from tests.corridors import corridor, schedule
@@ -157,6 +159,25 @@ def test_the_engines_agree_tick_for_tick(case):
     for place, log in one.items():
         for name, column in vars(log).items():
             assert np.array_equal(column, getattr(other[place], name)), (place, name)
+
+
+@given(jamming())
+def test_a_responsive_meters_rates_are_those_that_held_its_agents(case):
+    road, agents, controls = case
+    # With no other limit on the ramps, and endless patience, only the red light keeps one busy.
+    road = replace(
+        road,
+        ramps=tuple(replace(ramp, ramp_capacity=None) for ramp in road.ramps),
+        capacity_bands=(),
+        responsive_meter=road.responsive_meter._replace(longest_wait=1e4),
+    )
+    trips = simulate(road, agents, Controls(responsive=controls.responsive), engine="vector")
+    meters = meters_met(trips)
+    assert sorted(meters) == list(controls.responsive)
+    for ramp, meter in meters.items():
+        log = trips.queues[Place("ramp", ramp)]
+        red = agents.weight[log.agents] * TICKS_PER_MINUTE / meter.at(log.leave)
+        assert np.array_equal(log.free_ticks - log.leave_ticks, np.rint(red))
 
 
 def test_no_stretch_overfills_and_nobody_overtakes():
