@@ -11,7 +11,7 @@ from collections.abc import Mapping
 from dataclasses import dataclass
 from functools import cached_property
 from pathlib import Path
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -31,10 +31,10 @@ from sim.choice.assessment import Assessment, Class
 from sim.choice.logit import Choice, SecondChoice
 from sim.choice.regret import Regret
 from sim.engines.meter_rates import meters_met
-from sim.errors import quoted, require
+from sim.errors import InputError, quoted, require
 from sim.loading.probe import Probe
 from sim.model.capacity import Capacity
-from sim.model.clock import DAY
+from sim.model.clock import DAY, minutes_from, parse_clock
 from sim.model.controls import capacities, preset_meters
 
 # pandas loads on first use, since a plain run does without it.
@@ -269,24 +269,46 @@ class Replay(Result):
         return self.assessment.gap if self.choice else None
 
     def cost_at(
-        self, ramp: int | str, times: ArrayLike, group: int | str = 1, exit: int | str = 0
+        self,
+        ramp: int | str,
+        times: ArrayLike,
+        group: int | str = 1,
+        exit: int | str = 0,
+        *,
+        preferred: ArrayLike | None = None,
     ) -> Floats:
-        """What a trip that departs at each of some minutes would have cost, tolls included.
+        """What a trip that departs at each of some times would have cost, tolls included.
 
         Rows and groups go by name, or by number from 1; an `exit` of 0 is the road's end. The cost
-        is in the group's own minutes, for one who prefers the group's own time.
+        is in the group's own minutes, for one who prefers the time `preferred`. Give one such time,
+        or one for each trip. It is the group's own by default, but a road with a profile of
+        preferred times requires it.
+
+        Each time is minutes from the scenario's preferred time, or a clock time such as "07:30".
         """
-        scenario, departure = self.scenario, np.asarray(times, float)
+        scenario = self.scenario
+        departure = _minutes(times, "times", scenario)
         entry = scenario.index("ramp", ramp)
         leaves = 0 if exit in (0, "end") else scenario.index("ramp", exit) + 1
         require(
             leaves <= entry, f"the exit {quoted(exit)} is not downstream of the ramp {quoted(ramp)}"
         )
         require(
-            departure.size and np.isfinite(departure).all(), "give some finite times, in minutes"
+            preferred is not None or not scenario.profile,
+            "this road has a profile of preferred times, so a trip's cost depends on whose it is; "
+            'give preferred= one time, such as "08:30", or one for each trip',
         )
+        wished = None
+        if preferred is not None:
+            wished = _minutes(preferred, "preferred", scenario)
+            require(
+                wished.size == 1 or wished.shape == departure.shape,
+                f"preferred has the shape {wished.shape}, and times {departure.shape}; give one "
+                "preferred time, or one for each trip",
+            )
+            wished = wished.ravel()
         trip = self._probe.travel(entry, departure.ravel(), leaves)
-        costs = scenario.trip_cost(scenario.index("group", group), departure.ravel(), *trip)
+        costs = scenario.trip_cost(scenario.index("group", group), departure.ravel(), *trip, wished)
         return costs.reshape(departure.shape)
 
     @cached_property
@@ -432,3 +454,28 @@ def predicted(result: Result) -> Solution | None:
 def simulated(result: Result) -> Trips | None:
     replay = result.replay if isinstance(result, Verification) else result
     return replay.trips if isinstance(replay, Replay) else None
+
+
+def _minutes(times: ArrayLike, name: str, scenario: Scenario) -> Floats:
+    """Minutes and clock times alike, as minutes from the scenario's preferred time."""
+
+    def read(time: Any) -> float:
+        if (seconds := parse_clock(time)) is not None:
+            return minutes_from(scenario.preferred_arrival, seconds)
+        try:
+            return float(time)
+        except (TypeError, ValueError):
+            raise InputError(
+                f'{name} has {quoted(time)}; give minutes, or a clock time such as "07:30"'
+            ) from None
+
+    given = np.asarray(times)
+    if given.dtype.kind in "mM":  # in nanoseconds, NumPy's times would be listed as integers
+        given = given.astype(f"{given.dtype.kind}8[us]")
+    if given.dtype.kind not in "iuf":
+        given = np.reshape([read(time) for time in given.ravel().tolist()], given.shape)
+    require(
+        given.size and np.isfinite(given).all(),
+        f"for {name}, give some finite minutes or clock times",
+    )
+    return np.asarray(given, float)

@@ -1,11 +1,15 @@
 """What a script needs of the results, beyond the command line."""
 
+import datetime as dt
+from dataclasses import replace
+
 import numpy as np
+import pandas as pd
 import pytest
 from pytest import approx
 
 from experiments import compare, load_scenario, solve, sweep, vary, way_home
-from qrpsim import PowerCost, find_equilibrium
+from qrpsim import InputError, PowerCost, Profile, Schedule, find_equilibrium, replay
 from tests.corridors import compared
 
 
@@ -72,3 +76,48 @@ def test_the_shape_of_cost_can_be_varied(changes):
 
 def test_find_equilibrium_needs_only_a_scenario():
     assert find_equilibrium(load_scenario("three-ramps")).social_cost == approx(145_400)
+
+
+@pytest.fixture
+def with_a_profile():
+    """An empty road of 5 minutes. A minute early costs 0.5, a minute late 2, and 0 is 09:00."""
+    ramp = {"capacity_veh_h": 3600, "minutes_to_destination": 5, "demand": 2}
+    road = load_scenario({"schedule_cost": {"early": 0.5, "late": 2}, "ramp": [ramp]})
+    agents = Schedule([0, 0], [0, 0], [-100, 30], [1, 1], preferred=[-80, 20])
+    return replay(replace(road, profile=Profile.normal(40)), agents)
+
+
+def test_cost_at_takes_each_trips_preferred_time(with_a_profile):
+    cost_at = with_a_profile.cost_at
+    assert cost_at(1, [-90, 10], preferred=[-75, 5]) == approx([5 + 0.5 * 10, 5 + 2 * 10])
+    assert cost_at(1, [-90, 10], preferred=5) == approx([5 + 0.5 * 90, 5 + 2 * 10])
+
+
+@pytest.mark.parametrize(
+    "times",
+    [
+        ["07:30", "9:10 am"],
+        ["07:30", 10],
+        [dt.time(7, 30), dt.time(9, 10)],
+        pd.Series(["2024-05-06 07:30", "2024-05-06 09:10"], dtype="datetime64[ns]"),
+    ],
+)
+def test_cost_at_takes_clock_times(with_a_profile, times):
+    assert with_a_profile.cost_at(1, times, preferred=["07:45", "09:05"]) == approx([10, 25])
+    assert with_a_profile.cost_at(1, [-90, 10], preferred=times) == approx([15, 15])
+    assert with_a_profile.cost_at(1, "07:30", preferred="07:45") == approx(10)
+
+
+@pytest.mark.parametrize(
+    ("times", "preferred", "message"),
+    [
+        ([0], None, "has a profile of preferred times"),
+        ([0, 1, 2], [0, 1], "or one for each trip"),
+        (["7h30"], 0, "times has '7h30'"),
+        ([0], np.nan, "for preferred, give some finite"),
+        ([], 0, "for times, give some finite"),
+    ],
+)
+def test_cost_at_guesses_no_time(with_a_profile, times, preferred, message):
+    with pytest.raises(InputError, match=message):
+        with_a_profile.cost_at(1, times, preferred=preferred)
