@@ -140,6 +140,7 @@ def test_the_table_of_meters_has_each_first_rate_and_each_change():
     assert "meters.csv" not in replay(ROAD, DEPARTURES, "ramp-meter")._names()
 
 
+@pytest.mark.slow
 def test_both_engines_list_the_rates_of_a_responsive_meter():
     one, other = (
         replay(ROAD, DEPARTURES, "responsive-meter", engine=engine)
