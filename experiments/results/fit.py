@@ -47,7 +47,7 @@ class Fit(Verification):
 
     @property
     def rms(self) -> float:
-        return root_mean_square(self._rows)
+        return root_mean_square(self.solution)
 
     @cached_property
     def misses(self) -> Misses:
@@ -71,7 +71,7 @@ class Fit(Verification):
     def times(self) -> pd.DataFrame:
         import pandas as pd
 
-        return pd.DataFrame(self._rows)
+        return pd.DataFrame(self._rows, columns=["time", "observed_min", "fitted_min"])
 
     @cached_property
     def doubts(self) -> list[str]:

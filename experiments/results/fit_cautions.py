@@ -31,7 +31,7 @@ def fit_cautions(solution: Solution, stopped: str | None) -> list[str]:
         found += _on_speeds(solution)
     elif not scenario.observed[0].is_worst:
         found += _on_times(solution)
-    return [*found, *_on_lanes(scenario), *_on_counts(scenario)]
+    return [*found, *_on_lanes(scenario), *_on_counts(solution)]
 
 
 def _on_speeds(solution: Solution) -> Iterator[str]:
@@ -55,7 +55,8 @@ def _on_speeds(solution: Solution) -> Iterator[str]:
             f"just before and after it.{others} One such reading can make or move a jam; if it is "
             "an error, leave its cell empty and fit again."
         )
-    yield from _on_the_miss(solution, np.nanmax(speeds.delays[0]))
+    worst_fitted = speeds.modelled(solution)[0].max()
+    yield from _on_the_miss(solution, np.nanmax(speeds.seen_delays[0]), worst_fitted)
 
 
 def _lone_crawls(scenario: Scenario) -> list[Reading]:
@@ -106,19 +107,18 @@ def _on_times(solution: Solution) -> Iterator[str]:
                 f"The period {verb} in a queue, of {delay:.1f} minutes, and the model knows nobody "
                 "outside it. Give counts and times from before the queue forms to after it clears."
             )
-    yield from _on_the_miss(solution, delays.max())
+    worst_fitted = max(row["fitted_min"] for row in fitted_times(solution)) - free_flow
+    yield from _on_the_miss(solution, delays.max(), worst_fitted)
 
 
-def _on_the_miss(solution: Solution, worst_observed: float) -> Iterator[str]:
-    times = fitted_times(solution)
-    worst_fitted = max(row["fitted_min"] for row in times) - solution.scenario.free_flow[-1]
+def _on_the_miss(solution: Solution, worst_observed: float, worst_fitted: float) -> Iterator[str]:
     if worst_fitted < worst_observed / 2:
         yield (
             f"The fitted road has a delay of at most {worst_fitted:.1f} minutes, under half the "
             f"{worst_observed:.1f} observed, so it understates the queue and what any policy would "
             "save. Check that the counts and the capacities can cause these times."
         )
-    if (miss := root_mean_square(times)) > max(0.15 * worst_observed, 0.5):
+    if (miss := root_mean_square(solution)) > max(0.15 * worst_observed, 0.5):
         yield (
             f"The fit is poor: it misses by {miss:.1f} minutes, where the worst delay is "
             f"{worst_observed:.1f}. Check that the times are of an ordinary day, that the counts "
@@ -143,7 +143,8 @@ def _on_lanes(scenario: Scenario) -> Iterator[str]:
         )
 
 
-def _on_counts(scenario: Scenario) -> Iterator[str]:
+def _on_counts(solution: Solution) -> Iterator[str]:
+    scenario = solution.given
     if not scenario.observed_counts:
         place = " With no speeds by place, the queue may also be in the wrong place."
         yield (
@@ -153,7 +154,10 @@ def _on_counts(scenario: Scenario) -> Iterator[str]:
         )
         return
     counts = Counts.observed(scenario)
-    counted, given = counts.means * np.ptp(counts.edges), scenario.through_demand[counts.rows]
+    minutes, is_gap = np.diff(counts.edges), np.isnan(counts.values)
+    counted = np.nansum(counts.values * minutes, axis=1)
+    # What passes while a detector has no reading is left out of the scenario's total too.
+    given = scenario.through_demand[counts.rows] - (counts.modelled(solution) * is_gap) @ minutes
     if (apart := abs(counted - given) / given.clip(1)).max() > _AGREEMENT:
         at = apart.argmax()
         yield (

@@ -31,7 +31,16 @@ def fitted_times(solution: Solution) -> list[Fields]:
     ]
 
 
-def root_mean_square(times: list[Fields]) -> float:
-    """Of the misses in `fitted_times`, in minutes."""
-    misses = [row["fitted_min"] - row["observed_min"] for row in times]
-    return float(np.sqrt(np.mean(np.square(misses))))
+def root_mean_square(solution: Solution) -> float:
+    """Of the misses in the whole road's time, in minutes.
+
+    A period with a gap in its speeds has no row in `fitted_times`, yet it counts here, for the
+    stretches that were seen.
+    """
+    if solution.given.observed_speeds:
+        misses = Speeds.observed(solution.given).misses(solution)[0]
+    else:
+        misses = np.array(
+            [row["fitted_min"] - row["observed_min"] for row in fitted_times(solution)]
+        )
+    return float(np.sqrt(np.nanmean(np.square(misses))))
