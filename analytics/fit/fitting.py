@@ -15,6 +15,7 @@ from analytics.solution import Solution
 from sim import Profile, Scenario
 from sim.arrays import Floats
 from sim.errors import require
+from sim.model.parts import FitRecord
 
 ABOUT_AS_GOOD = 1.1  # of the least sum of squares
 _NARROW = 0.8
@@ -45,7 +46,7 @@ def fitted_again(
     search, profile = Search(scenario, timer), scenario.profile
     require(profile, "the scenario has no profile, so it is no fit; run qrpsim fit on it")
     assert profile
-    search.heads = heads_of(scenario)
+    search.heads = list(scenario.active_bottlenecks)
     logs = np.log(np.interp(search.knots, profile.times, profile.weights).clip(1e-5))
     factors = np.log([scenario.ramps[row].capacity_factor for row in search.heads])
     own = search.attempt(np.r_[logs - logs.mean(), factors]).misfit
@@ -53,10 +54,6 @@ def fitted_again(
         logs, search.best = move(search.knots, logs), Trial(scenario)
     search.descend(np.r_[logs - logs.mean(), factors])
     return search.best.scenario, search.best.misfit / own
-
-
-def heads_of(scenario: Scenario) -> list[int]:
-    return [row for row, ramp in enumerate(scenario.ramps) if ramp.capacity_factor != 1]
 
 
 def _rounded(road: Scenario) -> Scenario:
@@ -135,7 +132,11 @@ def _to_speeds(search: Search, speeds: Speeds) -> None:
             and (trial := search.attempt(values * (places != head))).misfit <= most
         ):
             best, values = trial, values * (places != head)
-    search.best = best if best.solution else search.best
+    if best.solution:
+        kept = sorted(row for row, head in zip(search.heads, heads, strict=True) if values[head])
+        search.best = best._replace(
+            scenario=replace(best.scenario, fit_record=FitRecord(tuple(kept)))
+        )
 
 
 def _narrowed(search: Search, speeds: Speeds, values: Floats) -> Floats:

@@ -24,6 +24,7 @@ from sim import Controls, InputError, Profile, Scenario
 from sim.arrays import Floats
 from sim.model.clock import DAY
 from sim.model.controls import longest_service
+from sim.model.parts import FitRecord
 
 LEAST_FACTOR = 0.3
 _KNOTS_APART = 30  # minutes
@@ -101,7 +102,8 @@ class Search:
             replace(ramp, capacity_factor=factors.get(row, 1.0))
             for row, ramp in enumerate(self.scenario.ramps)
         )
-        return replace(self.scenario, ramps=tuple(ramps), capacity_factor=1.0)
+        record = FitRecord(measured_rows=tuple(sorted(factors)))
+        return replace(self.scenario, ramps=tuple(ramps), capacity_factor=1.0, fit_record=record)
 
     def attempt(self, values: Floats) -> Trial:
         """From the last that was solved."""

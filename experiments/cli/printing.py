@@ -16,16 +16,15 @@ from experiments.results.comparison import Comparison
 from experiments.results.design import Design
 from experiments.results.fit import Fit
 from experiments.results.single import Prediction, Replay, Result, Verification
-from experiments.runs import public
 from experiments.runs.public import Presented
 from experiments.runs.saving import RUN_FILES, results_folder
 from experiments.text import findings, tables
 from experiments.text.fits import fit_in_words
-from experiments.text.jams import jams_in_words, on_the_top
+from experiments.text.jams import jams_in_words
 from experiments.text.labels import method_in_words, total, total_unit
 from experiments.text.notes import notes
 from experiments.text.terms import choice_terms
-from sim import Place, Scenario
+from sim import Scenario
 from sim.errors import printable
 from sim.loading.jams import Waves
 
@@ -144,8 +143,7 @@ def _fit(fit: Fit, out: Path | None) -> Iterator[str]:
 
 
 def _note_lines(result: Result) -> Iterator[str]:
-    cautions = result.cautions if isinstance(result, public.Prediction) else []
-    lines = [f"Caution: {caution}" for caution in cautions]
+    lines = [f"Caution: {caution}" for caution in result.cautions]
     lines += [f"Note: {note}" for note in _notes(result)]
     if lines:
         yield "\n".join(map(_wrapped, lines))
@@ -163,9 +161,7 @@ def _verdict(result: Verification) -> str:
 
 def _notes(result: Result) -> list[str]:
     if isinstance(result, Replay) and result.scenario.jam_density:
-        waves, top = Waves.of(result.trips), Place("bottleneck", len(result.scenario.ramps) - 1)
-        reaching = on_the_top(waves, result.trips.queues[top].wait.max(initial=0))
-        return [*jams_in_words(waves), *filter(None, [reaching])]
+        return list(jams_in_words(Waves.of(result.trips)))
     return notes(result.solution) if isinstance(result, Prediction) else []
 
 

@@ -66,6 +66,11 @@ class Result(Outcome):
     def class_rows(self) -> list[Fields]: ...
 
     @cached_property
+    def cautions(self) -> list[str]:
+        """What limits its figures. The sentences are put in by `experiments.runs.public`."""
+        raise NotImplementedError
+
+    @cached_property
     def costs(self) -> pd.DataFrame:
         """A row for each class: what it pays, and when it arrives."""
         from experiments.results.tables import costs_table
@@ -192,7 +197,8 @@ class Prediction(Result):
 
     def summary(self) -> Fields:
         fields = summary.heading(self.scenario, self.policy, self.controls)
-        return fields | summary.of_solution(self.solution) | {"costs": self.class_rows()}
+        fields |= summary.of_solution(self.solution)
+        return fields | {"costs": self.class_rows(), "cautions": self.cautions}
 
     @property
     def _standing(self) -> str:
@@ -351,9 +357,12 @@ class Replay(Result):
 
     def summary(self) -> Fields:
         fields = summary.heading(self.scenario, self.policy, self.controls)
-        return fields | {
-            "replay": summary.of_trips(self.assessment, self.social_cost, self.own_tolls)
-        }
+        return fields | {"replay": self._figures, "cautions": self.cautions}
+
+    @property
+    def _figures(self) -> Fields:
+        """The part of a summary that is under "replay"."""
+        return summary.of_trips(self.assessment, self.social_cost, self.own_tolls)
 
     @property
     def _standing(self) -> str:
@@ -425,8 +434,7 @@ class Verification(Prediction):
 
     def summary(self) -> Fields:
         verdict = summary.of_verdict(self.verdict, self.replay.assessment.measure)
-        replay = self.replay.summary()["replay"] | verdict
-        return super().summary() | {"replay": replay}
+        return super().summary() | {"replay": self.replay._figures | verdict}
 
     @property
     def _standing(self) -> str:

@@ -10,6 +10,7 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
+from analytics.closures import without_closures
 from analytics.fit import observed
 from analytics.fit.detectors import Speeds
 from analytics.fit.span import centred
@@ -25,6 +26,7 @@ from experiments.runs.settings import Settings
 from sim import InputError, Observation, Scenario
 from sim.errors import located, notice, quoted, require
 from sim.model.clock import format_clock, minutes_from, parse_clock
+from sim.model.parts import FitRecord
 from sim.model.scenario import JAM_DENSITY
 from sim.progress import progress_bar
 
@@ -80,12 +82,16 @@ def fit(
     from analytics.fit.fitting import fitted  # Numba and SciPy's optimisers are slow to load
 
     settings = Settings(Options("auto", GAP, time_limit), agents, engine, progress)
-    given = _with_observations(load_scenario(scenario), times, speeds, counts, delay, at)
+    given = replace(load_scenario(scenario), fit_record=FitRecord())  # it is today's road now
+    given = _with_observations(given, times, speeds, counts, delay, at)
     if not given.logit_scale:
         notice(f"the scenario has no logit_scale_min, so it gets the usual {USUAL_SCALE:g} minutes")
         given = replace(given, logit_scale=USUAL_SCALE)
     with located(given.origin), progress_bar(progress, "fitting", "passes") as bar:
-        best, stopped = fitted(given, Timer(time_limit, bar.update))
+        best, stopped = fitted(without_closures(given), Timer(time_limit, bar.update))
+    # If traffic meets a closure, the solution below says so.
+    record = replace(best.fit_record, stopped=stopped)
+    best = replace(best, capacity_bands=given.capacity_bands, fit_record=record)
     if stopped:
         notice(f"the search stopped early, as {stopped}; taking the best fit so far")
     best = replace(load_scenario(to_document(best)), sources=given.sources)  # just as it is saved

@@ -12,7 +12,6 @@ from analytics.problem.policy import Policy
 from experiments.files.scenario.scenario_file import to_toml
 from experiments.results import comparison, design, fit, single
 from experiments.results.outcome import Outcome
-from experiments.results.summary import Fields
 from experiments.runs import saving
 from experiments.text import cautions
 from sim.model.controls import preset_meters
@@ -77,14 +76,14 @@ class Presented(Outcome):
 class Prediction(single.Prediction, Presented):
     @cached_property
     def cautions(self) -> list[str]:
-        """What limits its figures, in sentences."""
         return cautions.of_solution(self._found)
-
-    def summary(self) -> Fields:
-        return super().summary() | {"cautions": self.cautions}
 
 
 class Replay(single.Replay, Presented):
+    @cached_property
+    def cautions(self) -> list[str]:
+        return cautions.of_replay(self.trips)
+
     def _names(self) -> tuple[str, ...]:
         """A rate that cannot change is in the summary, and needs no table."""
         meters = preset_meters(self.scenario, self.controls).values()

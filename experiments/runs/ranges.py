@@ -7,6 +7,7 @@ from typing import NamedTuple
 import numpy as np
 
 from analytics import NoEquilibriumError, welfare
+from analytics.closures import without_closures
 from analytics.fit import evidence
 from analytics.numerics.timer import OutOfTimeError, Timer
 from analytics.problem.options import Options
@@ -94,7 +95,7 @@ def _refitted(today: Scenario, name: str, options: Options) -> Scenario | None:
     """Today's road under one assumption. None for another start that ends in a worse fit."""
     from analytics.fit import fitting  # Numba and SciPy's optimisers are slow to load
 
-    timer = Timer(options.time_limit)
+    timer, today = Timer(options.time_limit), without_closures(today)
     if name == TIGHT:
         return evidence.with_capacities_cut(today, today, evidence.lowest_capacities(today))
     if name in OTHER_FITS:

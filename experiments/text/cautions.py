@@ -16,7 +16,8 @@ from experiments.text import jams, labels
 from experiments.text.cases import has_policies
 from experiments.text.fits import assuming
 from experiments.text.labels import clock, counted, number
-from sim import CapacityBand, InputError, Scenario
+from sim import CapacityBand, InputError, Place, Scenario, Trips
+from sim.loading.jams import Waves
 from sim.model.clock import DAY
 
 _MUCH_WORSE = 3  # times today's worst delay
@@ -31,6 +32,16 @@ def of_solution(solution: Solution) -> list[str]:
     """All that limits one prediction."""
     scenario = solution.given
     return [*_of_fit(scenario), *_of_changed_rows(scenario), *of_run(solution)]
+
+
+def of_replay(trips: Trips) -> list[str]:
+    """All that limits the replay of a schedule."""
+    scenario = trips.scenario
+    found = [*_of_fit(scenario), *_of_changed_rows(scenario)]
+    if scenario.jam_density:
+        at_the_top = trips.wait_at(Place("bottleneck", len(scenario.ramps) - 1))
+        found += filter(None, [jams.on_the_top(Waves.of(trips), at_the_top.max())])
+    return found
 
 
 def of_comparison(comparison: Comparison) -> Cautions:

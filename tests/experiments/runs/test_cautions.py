@@ -1,5 +1,6 @@
 """No figure is shown without what limits it, and no change looks harmless for want of traffic."""
 
+import tomllib
 from contextlib import nullcontext
 from dataclasses import replace
 from functools import cache
@@ -11,6 +12,7 @@ from pytest import approx
 from analytics.fit import evidence
 from analytics.fit.fitting import fitted_again
 from analytics.numerics.timer import OutOfTimeError, Timer
+from experiments.files.scenario.scenario_file import to_toml
 from experiments.report import page
 from experiments.runs.workers import Pool
 from experiments.text.cases import case_title
@@ -20,12 +22,15 @@ from qrpsim import (
     NoEquilibriumError,
     compare,
     design,
+    fit,
     load_scenario,
+    replay,
     solve,
     sweep,
     vary,
     verify,
 )
+from sim.model.parts import FitRecord
 
 pytestmark = pytest.mark.slow
 
@@ -169,6 +174,7 @@ def test_a_fits_caution_goes_wherever_a_number_does(monkeypatch):
     assert doubt in " ".join(findings(compared))
     assert doubt in page(compared).partition('id="cautions"')[2].partition("</div>")[0]
     assert doubt in said(solve(road).summary())
+    assert doubt in said(replay(road, solve(road, agents=99).agents, engine="vector").summary())
     assert doubt in sweep(road, {"demand_scale": [1.1]}, replay=False, jobs=1).caution[0]
     assert doubt in said(design(road, 1, common=True, time_limit=0.1, engine="vector").summary())
     assert doubt not in said(solve(NORTH).summary())
@@ -231,3 +237,15 @@ def test_the_range_is_fitted_to_todays_road_and_then_changed(monkeypatch):
     by_hand = compare(vary(refitted, growth), [], variants=changes, replay=False).variants
     found = compared.ranges.savings["twice the scale"]
     assert list(found.values()) == approx(by_hand.saving_min.tolist(), rel=1e-3)
+
+
+def test_a_fit_remembers_what_it_measured_and_that_it_stopped(tmp_path):
+    night = {"ramp.Airport.lanes@02:00-03:00": 0}
+    found = fit(vary(NORTH, night)).scenario
+    assert found.fit_record == FitRecord(measured_rows=(1,))
+    assert len(found.capacity_bands) == 1
+    # The list decides, and not a row's factor.
+    assert vary(found, {"ramp.1.capacity_factor": 0.9}).active_bottlenecks == (1,)
+    hasty = fit(NORTH, time_limit=0.05).scenario
+    saved = load_scenario(tomllib.loads(to_toml(hasty)))
+    assert "stopped early" in " ".join(solve(saved).cautions)
