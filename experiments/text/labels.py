@@ -4,6 +4,8 @@ import math
 from collections.abc import Iterable, Sequence
 from itertools import groupby
 
+import numpy as np
+
 from analytics import Solution
 from analytics.problem.policy import Control, Policy
 from experiments.files.keys.road_keys import MILE
@@ -17,6 +19,7 @@ from sim.model.clock import format_clock
 
 _MOST_NAMES = 3  # in a sentence
 _MOST_NUMBERS = 8
+_MOST_OF_A_DAY = 14 * 60  # minutes
 
 
 def name_of(scenario: Scenario, kind: str, index: int) -> str:
@@ -61,6 +64,8 @@ def clock(scenario: Scenario, time: float) -> str:
 
 def period(scenario: Scenario) -> str:
     """The part of the day that a scenario is about."""
+    if scenario.profile and np.ptp(scenario.profile.span) >= _MOST_OF_A_DAY:
+        return "day"
     hour = scenario.preferred_arrival / 60
     if scenario.evening or hour >= 17:
         return "evening"
@@ -68,7 +73,8 @@ def period(scenario: Scenario) -> str:
 
 
 def a_period(scenario: Scenario) -> str:
-    return "a morning" if period(scenario) == "morning" else f"an {period(scenario)}"
+    name = period(scenario)
+    return f"a {name}" if name in ("morning", "day") else f"an {name}"
 
 
 def number(value: float, digits: int = 2) -> str:
