@@ -77,9 +77,11 @@ def listed_classes(scenario: Scenario) -> list[tuple[int, int]]:
 
 def heading(scenario: Scenario, policy: str, controls: Controls) -> Fields:
     meters = [
-        {"ramp": ramp + 1, "rate_veh_h": per_hour(rate)} for ramp, rate in controls.meters.items()
+        {"ramp": ramp + 1, "rate_veh_h": per_hour(rate)}
+        for ramp, rate in controls.meters.items()
+        if ramp not in controls.timetables
     ]
-    changing = sorted({*controls.responsive, *controls.timetables} - {*controls.meters})
+    changing = sorted({*controls.responsive} - {*controls.meters} | {*controls.timetables})
     money = {"value_of_time": scenario.value_of_time, "currency": scenario.currency}
     return {
         "scenario": scenario.name,
