@@ -79,6 +79,10 @@ def test_a_summary_keeps_its_fields_and_values(name):
         ):
             for key in old.keys() & PROBED:
                 assert new[key] == approx(old.pop(key), rel=0.05)
+    # The agents' tolerance left out the pace of a jam that spills back, and was too narrow there.
+    if load_scenario(STORED / name / "scenario.toml").jam_density:
+        for key in ("time_tolerance_s", "cost_tolerance_s", "agents_needed"):
+            assert 1 - 1e-4 <= now["replay"][key] / replayed.pop(key) < 1.5
     assert_within(stored, now)
 
 

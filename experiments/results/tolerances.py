@@ -8,6 +8,7 @@ from analytics import Solution
 from sim import Controls, Place, Scenario
 from sim.arrays import Floats
 from sim.model.controls import capacities
+from sim.model.place import passes
 
 
 class Tolerances(NamedTuple):
@@ -28,19 +29,26 @@ def agent_tolerances(
     scenario, accuracy, routes = solution.scenario, solution.accuracy, solution.scenario.routes
     together, heaviest = weights.sum(axis=1), weights.max(axis=1)
     bursts, turns = np.zeros((2, len(routes)))
+    full = _full_stretches(solution, together)
+    last_bottlenecks = np.array([_last_bottleneck(scenario, exit, full) for _, exit in routes])
     for place, capacity in capacities(road, controls).items():
-        passing = scenario.waiting_at(place)
+        waiting = scenario.waiting_at(place)
+        delayed = passes(routes.ramp, last_bottlenecks, place)
         rate = min(filter(None, capacity.every_rate)) * (1 - capacity.drop)
         if place.kind == "ramp" and place.ramp in controls.responsive:
             rate = min(rate, road.responsive_meter.lowest)
+        if place.kind == "bottleneck" and place.ramp in full:
+            # It serves no faster than the jam moves, and frees its storage a whole agent at a time.
+            rate = min(rate, solution.waves.slowest_admission(place.ramp))
+            turns[delayed] += heaviest.max(where=waiting, initial=0) / rate
         # Each class's count is within one agent of its flow. At worst, one of each comes at once.
-        burst = together[passing].sum() / rate
+        burst = together[waiting].sum() / rate
         # And each queue lets an agent through at the start of its turn, where the flow trickles.
-        turns[passing] += heaviest.max(where=passing, initial=0) / rate
+        turns[delayed] += heaviest.max(where=waiting, initial=0) / rate
         if place.kind == "ramp":
-            turns[passing] += burst
+            turns[delayed] += burst
         else:
-            bursts[passing] = np.maximum(bursts[passing], burst)
+            bursts[delayed] = np.maximum(bursts[delayed], burst)
     plain = bursts + turns
     # Where departures are bunched, one who is a little late at a merge is behind a great many.
     # An agent is timed at the middle of its share, so it is late there by half the bound.
@@ -75,6 +83,34 @@ def agent_tolerances(
         moved = (weights / 2 + scenario.demand * np.tanh(costs / 2 / scenario.logit_scale)).sum()
         moved = moved / scenario.demand.sum() + accuracy.moved_share
     return Tolerances(times + (accuracy.time_error or error), costs + 2 * error, float(moved))
+
+
+def _full_stretches(solution: Solution, together: Floats) -> set[int]:
+    """The rows whose stretch the prediction ever fills, so that a jam spills back into their queue.
+
+    `together` is, for each route, the weight of one agent of each of its classes.
+    """
+    scenario, full = solution.scenario, set[int]()
+    if not scenario.jam_density:
+        return full
+    for row in range(1, len(scenario.ramps)):
+        free_storage = solution.waves.free_storage(row, solution.leaving(row)).min()
+        # A burst of agents can fill a stretch that the flow leaves just short of full.
+        burst = together[scenario.routes.passing(Place("bottleneck", row))].sum()
+        if free_storage <= solution.waves.grain + burst:
+            full.add(row)
+    return full
+
+
+def _last_bottleneck(scenario: Scenario, exit: int, full: set[int]) -> int:
+    """The row furthest downstream whose bottleneck can delay those who take an exit.
+
+    That is the last queue in which they stand, or the head of a jam that spills back into it.
+    """
+    row = scenario.queues_on(exit, exit)[-1].ramp
+    while row in full:
+        row -= 1
+    return row
 
 
 def _swing(times: Floats, values: Floats, spans: Floats) -> Floats:

@@ -83,11 +83,27 @@ class Waves:
                 times - (1 - share) * drive
             )
             low, high = np.where(is_in, share, low), np.where(is_in, high, share)
-        # Under a band of its own, a gap takes longer than usual to reach the bottleneck at its top.
-        capacity = scenario.capacity_at(row)
-        vacated = capacity.time_of(capacity.count(times) - NEWS * storage) + drive
-        is_full = entered(times) - left(vacated) >= storage - self.grain
+        is_full = self.free_storage(row, times) <= self.grain
         return np.where(self._wait(row, times) > _STANDS, np.where(is_full, 1, low), 0)
+
+    def free_storage(self, row: int, times: Floats) -> Floats:
+        """How many more vehicles the stretch after a row could admit at its upstream end."""
+        on_stretch = self.stretches[row - 1].entered(times) - self._vacated(row, times)
+        return np.asarray(self.scenario.storage[row] - on_stretch)
+
+    def slowest_admission(self, row: int) -> float:
+        """The lowest rate at which a row's stretch admits vehicles while full, or infinity."""
+        times = np.unique(self.stretches[row - 1].entered.times)
+        is_full = self.free_storage(row, times) <= self.grain
+        rates = np.diff(self._vacated(row, times)) / np.diff(times)
+        return float(rates.min(where=is_full[:-1] & is_full[1:] & (rates > 0), initial=np.inf))
+
+    def _vacated(self, row: int, times: Floats) -> Floats:
+        """How many have left a row's stretch, so long ago that their space has reached its top."""
+        scenario, capacity = self.scenario, self.scenario.capacity_at(row)
+        # Under a band of its own, a gap takes longer than usual to reach the bottleneck at its top.
+        set_off = capacity.time_of(capacity.count(times) - NEWS * scenario.storage[row])
+        return self.stretches[row - 1].left(set_off + scenario.drive[row])
 
     def speeds(self, km: Floats, times: Floats) -> Floats:
         """In km an hour, with a row for each distance from the road's end."""

@@ -11,6 +11,7 @@ from analytics.agents import cut
 from analytics.check import replay_flow
 from experiments import load_scenario, solve, vary, verify
 from experiments.examples.generated import random_corridor, random_road
+from experiments.results.tolerances import agent_tolerances
 from experiments.results.verdict import judge
 from experiments.studies.smallest_fault import FAULTS
 from sim import Controls, Place, Toll, simulate
@@ -162,3 +163,67 @@ def test_the_summary_has_the_flow():
 def test_a_right_prediction_passes_where_departures_are_bunched_at_a_merge():
     road = vary(random_road(25), {"schedule_cost.late": 1})
     assert verify(road, "ramp-meter:4,5,6,7", agents=200, engine="vector").passed
+
+
+WORK_ZONE = {"ramp.Mill Lane.lanes@08:00-09:00": 1}
+
+
+@pytest.mark.parametrize(
+    ("changes", "agents"),
+    [
+        (WORK_ZONE, None),
+        (WORK_ZONE, 374),
+        ({"ramp.Ridge Road.share@07:30-07:50": 0.1}, None),
+        ({"demand_scale": 1.5}, 500),
+    ],
+)
+def test_a_right_prediction_passes_where_a_jam_spills_back(changes, agents):
+    assert verify(vary("jam", changes), agents=agents, engine="vector").failures == []
+
+
+@pytest.mark.parametrize(
+    ("assumed", "real"),
+    [
+        ({}, {"ramp.Mill Lane.capacity_factor": 0.99}),
+        (WORK_ZONE, WORK_ZONE | {"ramp.Mill Lane.capacity_factor": 0.99}),
+        (WORK_ZONE, {"ramp.Mill Lane.share@08:00-09:00": 0.31}),
+        (WORK_ZONE, {"ramp.Mill Lane.lanes@08:02-09:02": 1}),
+    ],
+    ids=["narrower head", "narrower head with a work zone", "narrower zone", "later zone"],
+)
+def test_each_replay_still_fails_a_wrong_road_that_jams(assumed, real):
+    verdict = verify(vary("jam", assumed), road=vary("jam", real), engine="vector").verdict
+    assert {"arrival", "queue"} <= missed(verdict.agents) & missed(verdict.flow)
+
+
+def tolerance_of_leaving_early(jam_density):
+    """For one agent a vehicle, less the solver's error, on a route that ends above the narrows."""
+    road = {
+        "logit_scale_min": 10,
+        "schedule_cost": {"early": 0.5, "late": 2},
+        "speed_km_h": 100,
+        "lane_capacity_veh_h": 2000,
+        "jam_density_veh_km": jam_density,
+        "ramp": [
+            {"km_to_destination": 30, "lanes": 3, "demand": 3000},
+            {"km_to_destination": 3, "lanes": 3, "demand": 0, "leaving": 500},
+            {"km_to_destination": 2, "lanes": 1, "demand": 0, "lane_capacity_veh_h": 1200},
+        ],
+    }
+    solution = solve(road).solution
+    scenario = solution.scenario
+    weights = 1.0 * (scenario.demand > 0)
+    times = agent_tolerances(solution, scenario, solution.controls, weights).times
+    assert solution.queue(NECK).max() > 1
+    return times[scenario.routes.index[2, 2]] - solution.accuracy.time_error
+
+
+def test_a_bottleneck_past_the_exit_counts_only_if_its_jam_reaches_the_route():
+    # Two classes come at once, and there is a turn at each of two queues that pass 100 a minute.
+    on_its_own_route = (2 + 1 + 1) / 100
+    assert tolerance_of_leaving_early(jam_density=0) == approx(on_its_own_route - 1 / 100)
+    assert tolerance_of_leaving_early(jam_density=2000) == approx(on_its_own_route)
+    # The jam moves 20 a minute. That is the pace of the burst, of the turns at the exit's row and
+    # at the narrows, and of the storage between them. Only the turn at the top is as it was.
+    in_the_jam = (2 + 1 + 1 + 1) / 20 + 1 / 100
+    assert tolerance_of_leaving_early(jam_density=118) == approx(in_the_jam, rel=0.01)
