@@ -9,6 +9,7 @@ import math
 from collections.abc import Callable
 from dataclasses import dataclass
 from functools import partial
+from typing import NamedTuple
 
 import numpy as np
 
@@ -26,25 +27,38 @@ from sim.loading.fluid import is_fluid
 _TELLING = 0.1  # the share of the cost net of free flow within which the agents' tolerance tells
 
 
+class Measured(NamedTuple):
+    """One error, with its sign, and the tolerance that applies to that very error."""
+
+    error: float
+    tolerance: float
+    where: str
+
+
 @dataclass(frozen=True)
 class Check:
     """The largest error of one kind, with its sign, and the widest tolerance: minutes, or a share.
 
-    Each route has a tolerance of its own. `failure` tells of the error furthest beyond its own.
+    Each route has a tolerance of its own, so those two do not settle the check. The `deciding`
+    error does, which is the one that is largest in proportion to its own tolerance.
     """
 
     name: str
     error: float
     tolerance: float
     where: str
-    failure: str | None = None
+    deciding: Measured
 
     @property
     def passed(self) -> bool:
-        return self.failure is None
+        return abs(self.deciding.error) <= self.deciding.tolerance
+
+    @property
+    def failure(self) -> str | None:
+        return None if self.passed else str(self)
 
     def __str__(self) -> str:
-        return self.failure or _in_words(self.name, self.error, self.tolerance, self.where)
+        return _in_words(self.name, *self.deciding)
 
 
 @dataclass(frozen=True)
@@ -186,10 +200,8 @@ def _check(
 ) -> Check:
     errors, tolerances = np.atleast_1d(error, tolerance)
     largest, furthest = int(abs(errors).argmax()), int((abs(errors) / tolerances).argmax())
-    failure = None
-    if not abs(errors[furthest]) <= tolerances[furthest]:
-        failure = _in_words(name, errors[furthest], tolerances[furthest], where(furthest))
-    return Check(name, float(errors[largest]), float(tolerances.max()), where(largest), failure)
+    deciding = Measured(float(errors[furthest]), float(tolerances[furthest]), where(furthest))
+    return Check(name, float(errors[largest]), float(tolerances.max()), where(largest), deciding)
 
 
 def _agents_needed(

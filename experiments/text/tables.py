@@ -19,7 +19,7 @@ from experiments.results.single import (
     simulated,
 )
 from experiments.results.summary import Fields, has_exit_column
-from experiments.results.verdict import seconds
+from experiments.results.verdict import Check, seconds
 from experiments.text.cases import case_title, has_policies, in_order, signs_of
 from experiments.text.labels import (
     capital,
@@ -156,27 +156,36 @@ def places_table(result: Result) -> TextTable:
 
 
 def checks_table(result: Verification) -> TextTable:
-    """The worst error of each replay in seconds, and the widest tolerance."""
-    rows = []
+    """For each check and each replay, the error that decided it and that error's own tolerance."""
+    rows, second_replay = [], "Lighter" if result.verdict.stands_in else "Fluid"
     for name, agents in result.checks.items():
         flow = result.verdict.flow[name]
-        rough, fine = ("{:.3%}".format,) * 2 if name == MOVED else (seconds, _fine)
+        agents_error, agents_tolerance = _deciding_figures(agents)
+        flow_error, flow_tolerance = _deciding_figures(flow)
         rows.append(
             {
                 "Check": name.replace("_", " "),
-                "Agents (s)": rough(agents.error),
-                "Tolerance": rough(agents.tolerance),
-                f"{'Lighter' if result.verdict.stands_in else 'Fluid'} (s)": fine(flow.error),
-                "Its tolerance": fine(flow.tolerance),
+                "Agents (s)": agents_error,
+                "Tolerance": agents_tolerance,
+                f"{second_replay} (s)": flow_error,
+                "Its tolerance": flow_tolerance,
                 "Verdict": "ok" if agents.passed and flow.passed else "MISSED",
             }
         )
     return TextTable.of(rows, labels=1)
 
 
-def _fine(minutes: float) -> str:
-    """Under a millisecond, the digits are those of round-off."""
-    return seconds(minutes) if 60 * abs(minutes) >= 1e-3 else "< 0.001"
+def _deciding_figures(check: Check) -> list[str]:
+    """The error and its tolerance, with enough digits to tell them apart if the check missed."""
+    figures = abs(check.deciding.error), check.deciding.tolerance
+    is_share = check.name == MOVED
+    if check.passed and not is_share:
+        # Under a millisecond, the digits are those of round-off.
+        return [seconds(minutes) if 60 * minutes >= 1e-3 else "< 0.001" for minutes in figures]
+    error, tolerance = (f"{figure:.3%}" if is_share else seconds(figure) for figure in figures)
+    if check.passed or error != tolerance:
+        return [error, tolerance]
+    return [f"{100 * figure:.9g}%" if is_share else f"{60 * figure:.9g}" for figure in figures]
 
 
 def policies_table(comparison: Comparison) -> TextTable:

@@ -12,8 +12,9 @@ from analytics.check import replay_flow
 from experiments import load_scenario, solve, vary, verify
 from experiments.examples.generated import random_corridor, random_road
 from experiments.results.tolerances import agent_tolerances
-from experiments.results.verdict import judge
+from experiments.results.verdict import _check, judge
 from experiments.studies.smallest_fault import FAULTS
+from experiments.text.tables import checks_table
 from sim import Controls, Place, Toll, simulate
 from sim.choice.regret import Regret
 from tests.corridors import PAPERS_EXAMPLES, solved, verified
@@ -227,3 +228,31 @@ def test_a_bottleneck_past_the_exit_counts_only_if_its_jam_reaches_the_route():
     # at the narrows, and of the storage between them. Only the turn at the top is as it was.
     in_the_jam = (2 + 1 + 1 + 1) / 20 + 1 / 100
     assert tolerance_of_leaving_early(jam_density=118) == approx(in_the_jam, rel=0.01)
+
+
+def row_of(name, agents, flow):
+    """The cells of the table of checks, after the name, for errors and their tolerances."""
+    result = verified("single-bottleneck")
+    of_agents, of_flow = ({name: _check(name, *it, str)} for it in (agents, flow))
+    verdict = replace(result.verdict, agents=of_agents, flow=of_flow)
+    return str(checks_table(replace(result, verdict=verdict))).splitlines()[-1].split()[-5:]
+
+
+def test_the_table_shows_the_error_that_decided_beside_its_own_tolerance():
+    errors, fluid = np.array([1, -0.5]), (0.05, 0.2)
+    assert row_of("arrival", (errors, [3, 0.25]), fluid) == ["30", "15", "3", "12", "MISSED"]
+    assert row_of("arrival", (errors, [3, 0.75]), fluid) == ["30", "45", "3", "12", "ok"]
+    check = _check("arrival", errors, np.array([3, 0.25]), str)
+    assert (check.error, check.tolerance, check.passed) == (1, 3, False)
+
+
+@pytest.mark.parametrize(
+    ("name", "flow", "cells"),
+    [
+        ("arrival", (2e-6, 1e-6), ["0.00012", "6e-05"]),
+        ("arrival", (0.20001, 0.2), ["12.0006", "12"]),
+        ("moved_share", (0.002000001, 0.002), ["0.2000001%", "0.2%"]),
+    ],
+)
+def test_rounding_never_hides_a_miss_in_the_table(name, flow, cells):
+    assert row_of(name, (0.1, 0.2), flow)[2:] == [*cells, "MISSED"]
