@@ -8,6 +8,8 @@ import numpy as np
 from sim.model.clock import format_clock
 
 CONTROLS = ["bottleneck-toll", "ramp-meter", "ramp-toll"]
+# In minutes after midnight, about the preferred time of 09:00 that every random freeway has.
+_RUSH_BEGINS, _RUSH_ENDS = 7 * 60 + 15, 9 * 60 + 15
 
 
 def random_road(seed: int) -> dict[str, Any]:
@@ -136,6 +138,32 @@ def jamming(seed: int, *features: str) -> tuple[dict[str, Any], str]:
             ramp["km_to_destination"] = ramp.pop("minutes_to_destination") * 100 / 60
             ramp["lanes"] = round(ramp["capacity_veh_h"] / 1900)
     return scenario, "responsive-meter" if "meters" in features else policy
+
+
+def with_lane_closed(seed: int) -> tuple[dict[str, Any], str]:
+    """A freeway with spillback, where one row loses a lane for 20 to 120 minutes of the rush.
+
+    With an even seed that is any row. With an odd one it is the busiest, where a jam is likeliest.
+    """
+    (scenario, policy), random = jamming(seed, "room"), np.random.default_rng([seed, 7])
+    row, minutes = int(random.integers(len(scenario["ramp"]))), int(random.integers(20, 121))
+    if seed % 2:
+        row = _busiest_row(scenario["ramp"])
+    start = int(random.integers(_RUSH_BEGINS, _RUSH_ENDS - minutes + 1))
+    closure = {
+        "ramp": row + 1,
+        "from": format_clock(start),
+        "to": format_clock(start + minutes),
+        "lanes": scenario["ramp"][row]["lanes"] - 1,
+    }
+    return scenario | {"capacity_band": [closure]}, policy
+
+
+def _busiest_row(ramps: list[dict[str, Any]]) -> int:
+    """The index of the one that has the most traffic for its capacity."""
+    gained = [ramp["demand"] - ramp["leaving"] for ramp in ramps]
+    through = np.cumsum(gained[::-1])[::-1]
+    return int(np.argmax(through / [ramp["capacity_veh_h"] for ramp in ramps]))
 
 
 def under_strain(seed: int) -> tuple[dict[str, Any], dict[str, Any]]:

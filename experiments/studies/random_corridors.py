@@ -3,7 +3,8 @@
 Run it as `python -m experiments.studies.random_corridors FOLDER [SET ...]`. It fails if any answer
 does not verify or its flow's gap is too large. Some of the paper's tolls have no answer, and must
 then be refused with the toll that falls too fast, and when: mixes of them in the morning, up to 15
-in a set, and partial tolls in the evening.
+in a set, and partial tolls in the evening. A road with logit choice may never be refused. That goes
+for one with a lane closed too, as its other lanes stay open.
 """
 
 import logging
@@ -51,6 +52,7 @@ SETS: dict[str, tuple[Draw, int]] = {
     "drops": (lambda seed: generated.jamming(seed, "drop"), 100),
     "room": (lambda seed: generated.jamming(seed, "room", "band" if seed % 2 else ""), 200),
     "meters": (lambda seed: generated.jamming(seed, "meters", "room" if seed % 2 else "drop"), 100),
+    "closures": (generated.with_lane_closed, 100),
 }
 
 
@@ -69,7 +71,8 @@ def verify_one(job: tuple[str, int]) -> dict[str, Any]:
     document, case = SETS[name][0](seed)
     scenario = load_scenario(document)
     row: dict[str, Any] = {"seed": seed, "ramps": len(scenario.ramps), "policy": str(case)}
-    row["evening"], start = scenario.evening, time.perf_counter()
+    row |= {"evening": scenario.evening, "logit": bool(scenario.logit_scale)}
+    start = time.perf_counter()
     try:
         result = verified(scenario, case)
     except (NoEquilibriumError, InputError) as error:
@@ -90,6 +93,8 @@ def is_sound(table: pd.DataFrame) -> bool:
     passed, failed = table[table["error"].isna()], table.dropna(subset="error")
     allowed = passed["partial_tolls"].map({False: GAP, True: GAP_UNDER_PARTIAL_TOLLS})
     allowed = allowed.mask(passed["method"] == "logit", MOVED_SHARE)
+    if failed["logit"].any():
+        return False
     for row in failed.to_dict("records"):
         is_mix = len({*re.findall("[a-z-]{9,}", row["policy"])}) > 1
         may_have_none = row["policy"].startswith("bottleneck-toll:") if row["evening"] else is_mix
