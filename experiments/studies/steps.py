@@ -9,9 +9,12 @@ l = 15.21 / 6.4, there are three conventions:
   a peak of two and a half hours. As the transition shrinks, n steps win
   n / (n + 1 - e l / ((e + l)(1 + l))).
 
-Each marker is the verified tariff that `design` found, with round amounts, and comes within about
-0.01 of that formula. Three steps win 72% to 80% where each ramp has its own timetable, and each
-further step adds less.
+The figure and the table are for the bundled examples, whose slopes are not those above. The
+`formula` has those of single-bottleneck, e = 0.5 and l = 2. Each marker is the verified tariff that
+`design` found, with round amounts. On single-bottleneck it comes within about 0.01 of the formula.
+The formula does not hold for a corridor, where the markers are from 0.14 below it to 0.10 above.
+There three steps win 72% to 80% if each ramp has its own timetable, and each further step adds
+less.
 """
 
 from pathlib import Path
