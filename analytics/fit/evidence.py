@@ -18,7 +18,7 @@ from analytics.problem.defaults import TIME_LIMIT
 from analytics.problem.policy import Policy
 from analytics.solution import Solution
 from sim import CapacityBand, Controls, Scenario
-from sim.arrays import middle
+from sim.arrays import Floats, middle
 from sim.model.clock import DAY
 
 _SPARE = 1.02  # times a row's busiest flow in the model, so that it has no queue of its own today
@@ -79,22 +79,39 @@ def _observed_hours(scenario: Scenario) -> tuple[float, float] | None:
 def lowest_capacities(scenario: Scenario) -> dict[int, float]:
     """For each row whose capacity the fit did not measure, the lowest that the data allow.
 
-    That is its busiest quarter of an hour on today's road, in vehicles a minute: as a detector on
-    its stretch counted it, or 2% above the model's, whichever is more.
+    That is its busiest quarter of an hour on today's road, in vehicles a minute: as the detectors
+    counted it, or 2% above the model's, whichever is more.
     """
     if not (scenario.is_fitted and scenario.logit_scale):
         return {}
     today = scenario.as_fitted
     lowest = _SPARE * busiest_flows(rough_solution(today))
     if today.observed_counts:
-        counts = Counts.observed(today)
-        np.maximum.at(lowest, counts.rows, np.nanmax(counts.values, axis=1))
+        lowest = np.maximum(lowest, _counted_flows(today))
     known = {*scenario.active_bottlenecks, *scenario.fit_record.given_rows}
     return {
         row: capacity
         for row, capacity in enumerate(lowest.tolist())
         if row not in known and 0 < capacity < today.capacity[row]
     }
+
+
+def _counted_flows(scenario: Scenario) -> Floats:
+    """The flow that the detectors show each row to have carried; 0 where they show none.
+
+    All that a detector counts also passes the next row down if that has no exit, and the row above
+    if no ramp joins in between.
+    """
+    counts, flows = Counts.observed(scenario), np.zeros(len(scenario.ramps))
+    np.maximum.at(flows, counts.rows, np.nanmax(counts.values, axis=1))
+    downward, upward = flows.copy(), flows.copy()
+    for row in reversed(range(len(flows) - 1)):
+        if not scenario.leaving[row]:
+            downward[row] = max(downward[row], downward[row + 1])
+    for row in range(len(flows) - 1):
+        if not scenario.entering[row]:
+            upward[row + 1] = max(upward[row + 1], upward[row])
+    return np.maximum(downward, upward)
 
 
 def with_capacities_cut(road: Scenario, today: Scenario, lowest: Mapping[int, float]) -> Scenario:

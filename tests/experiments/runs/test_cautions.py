@@ -151,6 +151,13 @@ def test_a_row_that_the_fit_did_not_measure_is_tried_at_its_lowest_capacity():
 def test_the_lowest_capacity_is_no_less_than_a_detector_counted():
     assert 60 * evidence.lowest_capacities(NORTH)[4] >= 2 * 2577
     assert 1 not in evidence.lowest_capacities(NORTH)
+    # With no exit at Airport, the 5,900 an hour that were counted above it pass there too.
+    counts = tuple(it._replace(value=2950) for it in NORTH.observed_counts if it.km == 21.5)
+    for leaving, passes_airport in ((0, True), (1000, False)):
+        road = vary(NORTH, {"ramp.Airport.leaving": leaving, "ramp.Airport.demand": 0})
+        road = replace(road, observed_counts=counts, fit_record=FitRecord((1,)))
+        lowest = 60 * evidence.lowest_capacities(road)[3]
+        assert (lowest == approx(5900)) == passes_airport
 
 
 @cache
