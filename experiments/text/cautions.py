@@ -6,7 +6,7 @@ read that one list, so none of them can show a figure without what limits it.
 
 from collections.abc import Iterator
 
-from analytics import Solution
+from analytics import Solution, welfare
 from analytics.fit import evidence
 from analytics.problem.policy import Control
 from experiments.results.comparison import OPTIMUM, UNTOLLED, Cautions, Closure, Comparison
@@ -20,6 +20,7 @@ from sim import CapacityBand, InputError, Place, Scenario, Trips
 from sim.loading.jams import Waves
 from sim.model.clock import DAY
 
+_ABOUT_THE_SAME = 0.05  # of a saving
 _MUCH_WORSE = 3  # times today's worst delay
 
 OTHER_FITS = (
@@ -104,6 +105,8 @@ def _not_measured(scenario: Scenario, rows: list[int]) -> str:
 def _on_lowest_capacity(comparison: Comparison, label: str) -> Iterator[str]:
     if not (lowest := comparison.at_lowest_capacity.get(label)):
         return
+    if _is_about_the_same(comparison, label):
+        return
     scenario, rows = comparison.scenario, sorted(lowest.capacities)
     if len(rows) == 1:
         hourly = number(60 * lowest.capacities[rows[0]])
@@ -117,6 +120,20 @@ def _on_lowest_capacity(comparison: Comparison, label: str) -> Iterator[str]:
         effects.append(f"{_effect(scenario, lowest.first_day_saving)} on its first day")
     outcome = f"this would {', and '.join(effects)}" if effects else "no equilibrium was found"
     yield f"{_not_measured(scenario, rows)}. {condition}, {outcome}."
+
+
+def _is_about_the_same(comparison: Comparison, label: str) -> bool:
+    """Whether a variant has an effect, and much the same one at the lowest capacities."""
+    lowest, case = comparison.at_lowest_capacity[label], comparison.solved.get(label)
+    pairs = []
+    if case and case.converged:
+        pairs.append((welfare.saving(comparison.untolled.solution, case.solution), lowest.saving))
+    if first_day := (comparison.first_days or {}).get(label):
+        pairs.append((first_day.saving, lowest.first_day_saving))
+    return all(
+        tight is not None and abs(tight - usual) < _ABOUT_THE_SAME * abs(usual)
+        for usual, tight in pairs
+    )
 
 
 def _effect(scenario: Scenario, saving: float) -> str:
