@@ -22,7 +22,8 @@ _ASSUMING = {
 def fit_in_words(fit: Fit) -> str:
     scenario = fit.scenario
     limit = (
-        " That shows that the model can give these times, not that its slopes and scale are right."
+        " A close match shows that the model can give these times, not that its slopes and scale "
+        "are right."
     )
     if scenario.observed_speeds:
         return f"{to_detectors(fit.solution)}{limit.replace('these times', 'these jams')}"
