@@ -16,10 +16,16 @@ from sim.errors import require
 
 Row: TypeAlias = Sequence[object]
 
+_DELIMITERS = (",", ";", "\t")
+
 
 @dataclass(frozen=True)
 class Sheet:
-    """One way to see a file as rows: a worksheet, or the text cut at one delimiter."""
+    """One way to read a file as rows: one of its worksheets, or its text split at one delimiter.
+
+    Each call of `rows` starts again from the first row. `has_quotes` says whether a text file has
+    any quotation mark, and `hidden_rows` are a worksheet's hidden rows, numbered from 1.
+    """
 
     rows: Callable[[], Iterator[Row]]
     name: str = ""
@@ -30,6 +36,7 @@ class Sheet:
 
 
 def sheets(source: Path | pd.DataFrame) -> list[Sheet]:
+    """Return every way to read `source`, so that the caller can pick the one with its headings."""
     if isinstance(source, pd.DataFrame):
         return [Sheet(partial(_frame_rows, source))]
     data = read_bytes(source, limits.TABLE_BYTES)
@@ -40,7 +47,10 @@ def sheets(source: Path | pd.DataFrame) -> list[Sheet]:
     if data.startswith(XLSX):
         return [
             Sheet(
-                sheet.rows.__iter__, sheet.name, hidden=sheet.hidden, hidden_rows=sheet.hidden_rows
+                rows=sheet.rows.__iter__,
+                name=sheet.name,
+                hidden=sheet.hidden,
+                hidden_rows=sheet.hidden_rows,
             )
             for sheet in worksheets(data)
         ]
@@ -50,10 +60,15 @@ def sheets(source: Path | pd.DataFrame) -> list[Sheet]:
         f"has more than the limit of {limits.TABLE_LINES:,} lines; merge rows into heavier ones",
     )
     lines = text.split("\n")
-    return [Sheet(partial(_text_rows, lines, mark), "", mark, '"' in text) for mark in ",;\t"]
+    has_quotes = '"' in text
+    return [
+        Sheet(partial(_text_rows, lines, delimiter), delimiter=delimiter, has_quotes=has_quotes)
+        for delimiter in _DELIMITERS
+    ]
 
 
 def _text_rows(lines: list[str], delimiter: str) -> Iterator[Row]:
+    """Yield the cells of each row. Raises InputError at a quotation mark that is never closed."""
     ran_out = False
 
     def ended_lines() -> Iterator[str]:
@@ -63,10 +78,10 @@ def _text_rows(lines: list[str], delimiter: str) -> Iterator[Row]:
         ran_out = True
 
     reader = csv.reader(ended_lines(), delimiter=delimiter, skipinitialspace=True)
-    start = 1
+    start = 1  # the line on which the next row begins
     try:
         for row in reader:
-            # The reader would let an open quote swallow the rest of the file.
+            # A row that needed more lines than there are has an open quote, which swallowed them.
             if ran_out:
                 raise csv.Error
             yield row
@@ -76,5 +91,6 @@ def _text_rows(lines: list[str], delimiter: str) -> Iterator[Row]:
 
 
 def _frame_rows(frame: pd.DataFrame) -> Iterator[Row]:
+    """Yield the column names and then each row, with None for a missing value."""
     yield list(frame.columns)
     yield from frame.astype(object).where(frame.notna(), None).itertuples(index=False, name=None)
