@@ -1,4 +1,10 @@
-"""Writing results so that nothing is lost: every file appears whole, or none does."""
+"""Writing a run's files into a folder so that either all of them appear, whole, or none does.
+
+The files are first written to a *stage*, which is a hidden folder inside the output folder. When
+the run has finished they are *published*: moved into place together. Unless it is forced, a run
+replaces only files that qrpsim wrote and nobody has edited since, which it knows from the folder's
+`record`. It also removes *stale* files: unedited ones from an earlier run that this one supersedes.
+"""
 
 import secrets
 import shutil
@@ -19,7 +25,10 @@ from sim.errors import notice, require
 
 @dataclass(frozen=True)
 class Stage:
-    """Where a run's files wait, in `scratch`, until all of them can go into `folder`."""
+    """A run's files, which wait under `scratch` until all of them can go into `folder`.
+
+    The run's `inputs` are never overwritten. With `force`, any other file may be.
+    """
 
     folder: Path
     scratch: Path
@@ -29,20 +38,22 @@ class Stage:
 
     @property
     def path(self) -> Path:
+        """The folder in which the new files wait."""
         return self.scratch / "new"
 
     def write(self, files: Iterable[tuple[str, Content]]) -> None:
+        """Add files to the stage, each given as its name within the folder and its content."""
         for name, content in files:
             with _writing(self.folder):
                 (self.path / name).parent.mkdir(parents=True, exist_ok=True)
                 write(self.path / name, content)
 
     def claim(self, names: Iterable[str]) -> None:
-        """Refuse to go on if writing one of `names` would cost the user a file."""
+        """Raise InputError if one of `names` cannot be written, or would replace a user's file."""
         targets = [self.folder / name for name in names]
         for target in targets:
             require(
-                not (target.is_dir() or any(up.is_file() for up in target.parents)),
+                not (target.is_dir() or any(parent.is_file() for parent in target.parents)),
                 f"{target}: cannot be written, as something is in the way; choose another --out",
             )
             require(
@@ -51,15 +62,10 @@ class Stage:
             )
         for target in targets:
             if target.exists() and not self.force:
-                known = record.recorded_hashes(target)
-                why = "has been edited since qrpsim wrote it" if known else "is not qrpsim's own"
-                require(
-                    record.digest(target) in known if known else self._is_from_0_1(target),
-                    f"{target}: {why}; move it, choose another --out, or replace it with --force "
-                    "(force=True)",
-                )
+                self._require_ours(target)
 
     def publish(self) -> None:
+        """Move the staged files into the folder, remove stale ones, and update the record."""
         files = sorted(path for path in self.path.rglob("*") if path.is_file())
         new = {
             file.relative_to(self.path).as_posix(): record.Entry(record.digest(file), self.run)
@@ -76,10 +82,27 @@ class Stage:
         self.write([(record.RECORD, record.record_document(kept | new))])
         with _uninterrupted():
             self._swap([*new, record.RECORD], stale)
-        for name in ("policies.csv", "agents.csv"):
-            left = self.folder / name
-            if "summary.json" in new and left.is_file() and name not in kept | new:
-                notice(f"{left} is not from this run, and has been left where it is")
+        if "summary.json" in new:
+            # An unrecorded table beside the new summary could be taken for part of this run.
+            for name in ("policies.csv", "agents.csv"):
+                leftover = self.folder / name
+                if leftover.is_file() and name not in kept | new:
+                    notice(f"{leftover} is not from this run, and has been left where it is")
+
+    def _require_ours(self, target: Path) -> None:
+        """Raise InputError unless qrpsim wrote the file at `target`, and it is unedited."""
+        hashes = record.recorded_hashes(target)
+        if hashes:
+            is_ours = record.digest(target) in hashes
+            why_not = "has been edited since qrpsim wrote it"
+        else:
+            is_ours = self._is_from_0_1(target)
+            why_not = "is not qrpsim's own"
+        require(
+            is_ours,
+            f"{target}: {why_not}; move it, choose another --out, or replace it with --force "
+            "(force=True)",
+        )
 
     def _is_input(self, path: Path) -> bool:
         return path.exists() and any(
@@ -87,12 +110,17 @@ class Stage:
         )
 
     def _is_from_0_1(self, path: Path) -> bool:
-        """Its looks count only in company that is itself older than the record."""
-        company = ("summary.json", "sweep.json", f"corridor-qrp{path.suffix}")
-        is_recorded = any(record.recorded_hashes(path.with_name(other)) for other in company)
+        """Return whether a file that is in no record seems to have been written by version 0.1.
+
+        Such a file is recognised partly by the files beside it. If one of those is in a record, a
+        later version wrote it, and it is no evidence.
+        """
+        neighbours = ("summary.json", "sweep.json", f"corridor-qrp{path.suffix}")
+        is_recorded = any(record.recorded_hashes(path.with_name(name)) for name in neighbours)
         return not is_recorded and looks_like_ours(path)
 
     def _is_stale(self, name: str, entry: record.Entry) -> bool:
+        """Return whether a recorded file is from a superseded run, unedited, and not an input."""
         path = self.folder / name
         superseded = self.run.supersedes(entry.run) and not self._is_input(path)
         return superseded and record.digest(path) == entry.sha256
@@ -100,11 +128,15 @@ class Stage:
     def _swap(self, new: list[str], stale: list[str]) -> None:
         """Set the old files aside and move the new ones in; after a failure, undo every move."""
         aside = self.scratch / "old"
-        moves = [(self.folder / name, aside / name) for name in (*stale, *new)]
-        moves = [(old, to) for old, to in moves if old.exists() or old.is_symlink()]
+        moves = []
+        for name in (*stale, *new):
+            old = self.folder / name
+            if old.exists() or old.is_symlink():
+                moves.append((old, aside / name))
         moves += [(self.path / name, self.folder / name) for name in new]
+        # The folders that may be left empty: those that lose files, and those made for the moves.
         folders = {(self.folder / name).parent for name in stale}
-        folders |= {to.parent for _, to in moves if not to.parent.exists()}
+        folders |= {target.parent for _, target in moves if not target.parent.exists()}
         done: list[tuple[Path, Path]] = []
         try:
             for source, target in moves:
@@ -131,9 +163,10 @@ def output_folder(
     names: Iterable[str] = (),
     force: bool = False,
 ) -> Iterator[Stage]:
-    """A stage whose files move into `folder` once the block ends without an error.
+    """Yield a stage, whose files move into `folder` if the block ends without an error.
 
-    It refuses at once a folder that cannot be written, or where `names` are not ours to replace.
+    `names` are files that the run is known to write. If one of them may not be replaced, or the
+    folder cannot be written, InputError is raised at once, before the run has done its work.
     """
     folder = Path(folder)
     # Not tempfile.mkdtemp: on Windows, files keep its owner-only permissions when they are moved.
@@ -155,6 +188,7 @@ def output_folder(
 
 @contextmanager
 def _writing(folder: Path) -> Iterator[None]:
+    """Turn an OSError in the block into an InputError that names `folder`."""
     try:
         yield
     except OSError as error:
@@ -164,15 +198,15 @@ def _writing(folder: Path) -> Iterator[None]:
 
 
 def _remove_if_empty(folders: Iterable[Path]) -> None:
-    for folder in sorted(folders, reverse=True):
+    for folder in sorted(folders, reverse=True):  # a folder comes before its parent
         with suppress(OSError):
             folder.rmdir()
 
 
 @contextmanager
 def _uninterrupted() -> Iterator[None]:
-    """Hold Ctrl-C and termination back, so that old files and new are not left mixed."""
-    if threading.current_thread() is not threading.main_thread():
+    """Delay Ctrl-C and termination until the block ends, so old and new files are never mixed."""
+    if threading.current_thread() is not threading.main_thread():  # only it can handle signals
         yield
         return
     held: list[int] = []

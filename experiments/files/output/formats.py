@@ -1,4 +1,4 @@
-"""Values as the files that qrpsim writes: text, JSON, CSV and pictures."""
+"""Writing one value as one file, as text, JSON, CSV or a picture; and reading JSON back."""
 
 from __future__ import annotations
 
@@ -11,13 +11,17 @@ from typing import TYPE_CHECKING, Any, Protocol, TypeAlias, runtime_checkable
 if TYPE_CHECKING:
     import pandas as pd
 
+# A spreadsheet runs a cell as a formula if it begins like this.
 _FORMULA = re.compile(r"\s*[=+\-@]")
-# A bare carriage return ends a row, and where the list separator is ; that ends a cell.
+# Text that could escape from an unquoted cell. A bare carriage return starts a new row, and some
+# spreadsheets split cells at a semicolon or a tab, so that a formula could begin after one.
 _BREAKS_OUT = re.compile(r"\r|[;\t]\s*[=+\-@]")
 
 
 @runtime_checkable
 class Drawing(Protocol):
+    """Anything that can save itself to a file, such as a picture."""
+
     def save(self, path: Path) -> None: ...
 
 
@@ -25,6 +29,7 @@ Content: TypeAlias = "str | bytes | dict[str, Any] | Drawing | pd.DataFrame"
 
 
 def write(path: Path, content: Content) -> None:
+    """Write `content` in the format that its type calls for: a dict as JSON, a DataFrame as CSV."""
     if isinstance(content, dict):
         content = to_json(content)
     if isinstance(content, str):
@@ -42,7 +47,7 @@ def to_json(value: object) -> str:
 
 
 def read_json(source: Path | bytes) -> dict[str, Any]:
-    """A JSON object; or an empty one if there is none, or it is damaged."""
+    """Return the JSON object in a file or in bytes, or an empty dict if none can be read."""
     try:
         value = json.loads(source if isinstance(source, bytes) else source.read_bytes())
     except (OSError, ValueError, RecursionError):
@@ -51,7 +56,11 @@ def read_json(source: Path | bytes) -> dict[str, Any]:
 
 
 def _write_csv(path: Path, table: pd.DataFrame) -> None:
-    """Every digit is kept. Text stays in its cell, and no spreadsheet runs it as a formula."""
+    """Write a table with every digit of its numbers, and with its text safe in a spreadsheet.
+
+    A text cell that looks like a formula gets a leading apostrophe. If any text could escape from
+    its cell, all the text is quoted.
+    """
 
     def guarded(cell: object) -> object:
         return f"'{cell}" if isinstance(cell, str) and _FORMULA.match(cell) else cell
@@ -62,11 +71,11 @@ def _write_csv(path: Path, table: pd.DataFrame) -> None:
         if table[name].dtype.kind == "O"
     }
     cells = {*table.columns, *(cell for column in texts.values() for cell in column.unique())}
-    risky = any(isinstance(cell, str) and _BREAKS_OUT.search(cell) for cell in cells)
+    needs_quotes = any(isinstance(cell, str) and _BREAKS_OUT.search(cell) for cell in cells)
     table.assign(**texts).to_csv(
         path,
         index=False,
         lineterminator="\n",
         errors="backslashreplace",
-        quoting=csv.QUOTE_NONNUMERIC if risky else csv.QUOTE_MINIMAL,
+        quoting=csv.QUOTE_NONNUMERIC if needs_quotes else csv.QUOTE_MINIMAL,
     )
