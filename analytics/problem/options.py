@@ -1,4 +1,4 @@
-"""How an equilibrium is to be found."""
+"""The user's options for finding an equilibrium, checked once and passed to every method."""
 
 from dataclasses import dataclass
 from numbers import Real
@@ -11,7 +11,7 @@ METHODS = ("auto", "closed-form", "numerical", "logit")
 
 @dataclass(frozen=True)
 class Options:
-    """The method; the relative gap that a numerical answer must be within; and its seconds."""
+    """The method to use, the relative gap that its answer must reach, and its limit in seconds."""
 
     method: str = "auto"
     gap: float = GAP
@@ -27,6 +27,7 @@ class Options:
             isinstance(self.time_limit, Real) and 0 < self.time_limit < 1e9,
             f"time limit = {self.time_limit}; give a number of seconds above 0",
         )
-        # NumPy's own values have no place in JSON.
-        for name, plain in (("method", str), ("gap", float), ("time_limit", float)):
-            object.__setattr__(self, name, plain(getattr(self, name)))
+        # These are written to JSON, which cannot hold NumPy's own types.
+        object.__setattr__(self, "method", str(self.method))
+        object.__setattr__(self, "gap", float(self.gap))
+        object.__setattr__(self, "time_limit", float(self.time_limit))

@@ -1,4 +1,8 @@
-"""What a policy's tariffs charge, for as long as anyone could think of travelling."""
+"""Turning a policy's tariffs, which are timetables by the clock, into tolls for a solver.
+
+A daily timetable repeats for ever, but a toll is a finite curve. So the timetable is cut off, far
+enough from the peak that nobody would travel beyond the cut in order to avoid paying.
+"""
 
 import numpy as np
 
@@ -13,35 +17,45 @@ _MOST_DAYS = 16
 
 
 def tariff_tolls(scenario: Scenario, policy: Policy, meters: Controls) -> dict[Place, Toll]:
-    """A timetable repeats daily. It is cut off only where nobody would go to be rid of it."""
+    """Return the toll that the policy's tariffs charge at each place.
+
+    The tolls cover half a day on each side of the preferred time. For a daily tariff, that is
+    doubled until travelling outside it would cost everyone more than it could save in tolls.
+    """
     tariffs = [scenario.tariff(name) for name in policy.tariffs]
     if not tariffs:
         return {}
-    reach, peak = HALF_DAY, longest_service(scenario, meters)
-    used = scenario.demand.any(axis=0)
-    lead = scenario.free_flow[-1] + peak + abs(scenario.preferred).max()
-    lead += max(map(abs, scenario.profile.span)) if scenario.profile else 0
+    repeats = any(tariff.is_daily for tariff in tariffs)
+    peak = longest_service(scenario, meters)
+    # How far from the preferred time a trip could meet a toll, even if nobody tried to avoid one.
+    usual_reach = scenario.free_flow[-1] + peak + abs(scenario.preferred).max()
+    if scenario.profile:
+        usual_reach += max(abs(time) for time in scenario.profile.span)
+
+    reach = HALF_DAY
     while True:
         tolls = charged_tolls(tariffs, scenario, (-reach, reach))
-        if scenario.has_exits:  # where many a row has no ramp to charge
+        if scenario.has_exits:  # an interchange may then have an exit, but no ramp to charge
             tolls = {
-                at: toll
-                for at, toll in tolls.items()
-                if at.kind != "ramp" or scenario.entering[at.ramp]
+                place: toll
+                for place, toll in tolls.items()
+                if place.kind != "ramp" or scenario.entering[place.ramp]
             }
-        swing = sum(np.ptp(toll.amounts) for toll in tolls.values())
-        spare = max(reach - lead, 0)
-        least = [cost([-spare, spare]).min() for cost in scenario.costs]
-        dodging = scenario.beta * scenario.worth * least
-        if (
-            not tolls
-            or dodging[used].min() > swing
-            or not any(tariff.is_daily for tariff in tariffs)
-        ):
+        if not (tolls and repeats):
+            return tolls
+        greatest_saving = sum(np.ptp(toll.amounts) for toll in tolls.values())
+        if _least_cost_of_shifting(scenario, max(reach - usual_reach, 0)) > greatest_saving:
             return tolls
         reach *= 2
         require(
             reach <= _MOST_DAYS * DAY,
-            f"{scenario.origin}: a tariff that varies by {swing:.3g} minutes, or a peak of "
-            f"{peak:.3g}, could move trips by more than {_MOST_DAYS} days; check the units",
+            f"{scenario.origin}: a tariff that varies by {greatest_saving:.3g} minutes, or a peak "
+            f"of {peak:.3g}, could move trips by more than {_MOST_DAYS} days; check the units",
         )
+
+
+def _least_cost_of_shifting(scenario: Scenario, minutes: float) -> float:
+    """Return the least that anyone pays for being `minutes` early or late, in minutes of toll."""
+    cheaper_side = [cost([-minutes, minutes]).min() for cost in scenario.costs]
+    by_group = scenario.beta * scenario.worth * cheaper_side
+    return float(by_group[scenario.demand.any(axis=0)].min())
