@@ -1,4 +1,11 @@
-"""Elastic demand: how many travel at each cost, and the demand that meets its own cost."""
+"""Elastic demand: how many travel at each cost, and the search for a demand that is consistent.
+
+Fewer travel when a trip costs more, and a trip costs less when fewer travel. `DemandCurve.settle`
+looks for the demand at which the two agree, around any method of solving at a fixed demand.
+
+The search works in each class's *growth*: the logarithm of its vehicles over its usual vehicles.
+A growth of 0 is the usual demand, and one of -0.1 is about a tenth fewer.
+"""
 
 from collections.abc import Callable
 from dataclasses import dataclass
@@ -15,11 +22,17 @@ Answer = TypeVar("Answer")
 
 _MOST_SOLUTIONS = 120
 _MOST_RETREATS = 4  # halvings of a first demand that cannot be solved
-_LONGEST_STEP, _SHORTEST_STEP = 2.0, 1e-7  # in the logarithm of any class's vehicles
+_LONGEST_STEP = 2.0  # in the growth of any class
+_SHORTEST_STEP = 1e-7
+_FAR_WORSE = 3  # an attempt with this many times the least error so far is abandoned
+_MOST_GROWTH = 100  # either way, which keeps the exponential finite
 
 
 class Attempt(NamedTuple, Generic[Answer]):
-    """A method's `answer` at some demand, its `costs`, and how many minutes off is near enough."""
+    """A method's `answer` at some demand, and the `costs` of the classes in it.
+
+    The demand counts as settled if no cost is more than `near_enough` minutes off the demand curve.
+    """
 
     answer: Answer
     costs: Floats
@@ -28,78 +41,109 @@ class Attempt(NamedTuple, Generic[Answer]):
 
 @dataclass(frozen=True, eq=False)
 class DemandCurve:
-    """Q = Q0 exp(-elasticity (rho - rho0) / W), where W is rho0 and the rest of the trip.
+    """The vehicles Q of each class that would travel at a cost of rho.
 
-    `scenario` has the usual demand Q0, and `costs` are rho0: those with no policy on the road as it
-    is today. Like them, every array here goes by [route, group].
+    Q = Q0 exp(-elasticity (rho - rho0) / W)
+
+    `scenario` has the usual demand Q0. `costs` are the usual costs rho0, with no policy on the road
+    as it is today. W is the cost of the whole trip: rho0, plus the part of the trip that is off
+    this road. Costs and vehicles go by [route, group].
     """
 
     scenario: Scenario
     costs: Floats
 
     @cached_property
-    def _reach(self) -> Floats:
+    def _cost_scale(self) -> Floats:
         """W / elasticity: the rise in cost that leaves 1 / e of the trips."""
-        whole = np.maximum(self.costs + self.scenario.rest_of_trip, 1e-9)
-        return np.asarray(whole / self.scenario.elasticity)
+        whole_trip = np.maximum(self.costs + self.scenario.rest_of_trip, 1e-9)
+        return np.asarray(whole_trip / self.scenario.elasticity)
 
     def vehicles(self, costs: Floats) -> Floats:
+        """Return how many would travel at `costs`."""
         return self.scenario.demand * np.exp(self._growth(costs))
 
     def cost_of(self, vehicles: Floats) -> Floats:
-        """The cost at which just so many would travel."""
+        """Return the costs at which just so many would travel; NaN for a class with no demand."""
         usual = np.where(self.scenario.demand > 0, self.scenario.demand, np.nan)
-        return np.asarray(self.costs - self._reach * np.log(vehicles / usual))
+        return np.asarray(self.costs - self._cost_scale * np.log(vehicles / usual))
 
     def social_cost(self, costs: Floats, revenue: float) -> float:
-        """That of the usual trips at their usual cost, less the gain in surplus and the revenue."""
-        net = self.costs - self._reach * np.expm1(self._growth(costs))
-        return float(np.nansum(self.scenario.weighted_demand * net)) - revenue
+        """Return the usual trips' usual cost, less the gain in consumer surplus and the revenue."""
+        surplus_per_usual_trip = self._cost_scale * np.expm1(self._growth(costs))
+        net_costs = self.costs - surplus_per_usual_trip
+        return float(np.nansum(self.scenario.weighted_demand * net_costs)) - revenue
 
     def settle(
         self,
         solve: Callable[[Scenario, Answer | None], Attempt[Answer] | None],
         start: Attempt[Answer] | None = None,
     ) -> tuple[Answer | None, bool]:
-        """The answer whose demand is nearest the curve at its own costs, and whether it is on it.
+        """Search for a demand that lies on the curve at the costs that it brings about.
 
-        `solve` takes the road with some demand, and the best answer so far to start from. Where it
-        finds none, or a far worse one, the search goes back to that best and takes shorter steps.
+        `solve` takes the road with some demand and the best answer so far, and returns None if it
+        fails. The search begins at the usual demand, or at the demand for the costs of `start`.
+
+        Returns the best answer, if there is any, and whether its demand is on the curve.
         """
         usual = self.scenario.demand
         used = usual > 0
         growth = self._growth(start.costs)[used] if start else np.zeros(used.sum())
-        anderson, weights = Anderson(len(growth)), np.sqrt(usual[used])
-        # Congestion answers back, about in proportion to what it costs already.
-        congestion = (self.costs - self.scenario.route_minutes[:, None]).clip(0) / self._reach
-        damping, longest = 1 / (1 + congestion[used]), _LONGEST_STEP
-        best, best_point, least = start.answer if start else None, (growth, growth), np.inf
+        anderson = Anderson(len(growth))
+        weights = np.sqrt(usual[used])
+        damping = self._first_damping()[used]
+        longest_step = _LONGEST_STEP
+        best_answer = start.answer if start else None
+        best_growth = growth
+        best_miss = np.zeros(len(growth))
+        least_error = np.inf
         for count in range(_MOST_SOLUTIONS):
             vehicles = usual.copy()
             vehicles[used] *= np.exp(growth)
-            attempt, size = solve(self.scenario.with_demand(vehicles), best), np.inf
+            attempt = solve(self.scenario.with_demand(vehicles), best_answer)
+            error = np.inf
             if attempt:
+                # The growth that the curve gives at these costs, less the growth that was tried.
                 miss = self._growth(attempt.costs)[used] - growth
-                if abs(miss * self._reach[used]).max() <= attempt.near_enough:
+                if abs(miss * self._cost_scale[used]).max() <= attempt.near_enough:
                     return attempt.answer, True
-                size = float(np.linalg.norm(miss * weights))
-            if attempt and size < least:
-                best, best_point, least = attempt.answer, (growth, miss), size
-                longest = min(1.5 * longest, _LONGEST_STEP)
-            elif least == np.inf:
+                error = float(np.linalg.norm(miss * weights))
+
+            if attempt and error < least_error:
+                best_answer = attempt.answer
+                best_growth = growth
+                best_miss = miss
+                least_error = error
+                longest_step = min(1.5 * longest_step, _LONGEST_STEP)
+            elif least_error == np.inf:  # nothing has been solved yet, so try half the demand
                 if count == _MOST_RETREATS:
                     return None, False
                 growth = growth - np.log(2)
                 continue
-            elif size > 3 * least:
-                longest = abs(growth - best_point[0]).max() / 3
-                if longest < _SHORTEST_STEP:
+            elif error > _FAR_WORSE * least_error:  # go back to the best, and take shorter steps
+                longest_step = abs(growth - best_growth).max() / 3
+                if longest_step < _SHORTEST_STEP:
                     break
-                (growth, miss), least, damping = best_point, 1.3 * least, damping / 2
+                growth = best_growth
+                miss = best_miss
+                least_error *= 1.3  # so that a slightly worse point can take over from this one
+                damping = damping / 2
                 anderson.forget()
+
             step = anderson.step(growth + damping * miss, miss * weights) - growth
-            growth = growth + step * min(1, longest / abs(step).max())
-        return best, False
+            growth = growth + step * min(1, longest_step / abs(step).max())
+        return best_answer, False
+
+    def _first_damping(self) -> Floats:
+        """Return the share of the way to the curve that each class should go in one step.
+
+        The whole way would overshoot, since more traffic raises the cost of congestion, roughly in
+        proportion to what that cost is already.
+        """
+        congestion = (self.costs - self.scenario.route_minutes[:, None]).clip(min=0)
+        return np.asarray(1 / (1 + congestion / self._cost_scale))
 
     def _growth(self, costs: Floats) -> Floats:
-        return np.nan_to_num((self.costs - costs) / self._reach).clip(-100, 100)
+        """Return log(Q / Q0) at `costs`, and 0 for a class that has no cost."""
+        growth = np.nan_to_num((self.costs - costs) / self._cost_scale)
+        return growth.clip(-_MOST_GROWTH, _MOST_GROWTH)

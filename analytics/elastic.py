@@ -1,10 +1,16 @@
-"""The loop of elastic demand, around whichever method applies."""
+"""The equilibrium under elastic demand, by whichever method solves the road at a fixed demand.
+
+The *baseline* is the solution of the road as it is today, with its usual demand and no policy. Its
+costs anchor the demand curve. `analytics.demand` has that curve and the search along it. This
+module runs the search on full solutions, and says in the result whether the demand settled.
+"""
 
 from collections.abc import Callable
 from dataclasses import replace
 
 import numpy as np
 
+from analytics.accuracy import Accuracy
 from analytics.demand import Attempt, DemandCurve
 from analytics.numerics.timer import Timer
 from analytics.solution import Draft, NoEquilibriumError, Response, Solution
@@ -12,11 +18,14 @@ from analytics.welfare import on_routes
 from sim import InputError, Scenario
 from sim.errors import require
 
-_SETTLED = 0.2  # of the solution's own tolerance
+_SETTLED = 0.2  # how far costs may be off the demand curve, as a share of the solution's tolerance
 
 
 def demand_curve(scenario: Scenario, baseline: Solution) -> DemandCurve:
-    """Through the scenario's demand, at the costs of `baseline`, which may be on another road."""
+    """Return the curve that gives the scenario's demand at the costs of `baseline`.
+
+    The baseline may be of another road, such as this one before it was widened.
+    """
     costs = on_routes(baseline.costs, baseline.scenario, scenario)
     require(
         np.isfinite(costs[scenario.demand > 0]).all(),
@@ -32,45 +41,71 @@ def respond(
     solve: Callable[[Scenario, Solution], Draft],
     timer: Timer,
 ) -> Solution:
-    """`solve` takes the road with some demand, and a solution to start from."""
-    curve, at_usual_demand = demand_curve(scenario, baseline), list[Draft | Exception]()
+    """Return the equilibrium at which demand has responded to its own costs.
+
+    `solve` takes the road with some demand, and a solution to start from. If no demand that the
+    search tries can be solved, the result or the error is that of the usual demand.
+    """
+    curve = demand_curve(scenario, baseline)
+    at_usual_demand: Draft | Exception | None = None
 
     def attempt(road: Scenario, best: Draft | None) -> Attempt[Draft] | None:
+        nonlocal at_usual_demand
         if timer.ran_out:
             return None
         try:
             found: Draft | Exception = solve(road, best.solution if best else baseline)
-        except (InputError, NoEquilibriumError) as error:  # the search chose this demand
+        except (InputError, NoEquilibriumError) as error:  # another demand may still be solved
             found = error
-        if not at_usual_demand:
-            at_usual_demand.append(found)
+        if at_usual_demand is None:  # the search tries the usual demand first
+            at_usual_demand = found
         if isinstance(found, Exception) or found.failed:
             return None
         return Attempt(found, found.solution.costs, _SETTLED * found.solution.tolerance)
 
-    (best, _), (fixed,) = curve.settle(attempt), at_usual_demand
-    if isinstance(nearest := best or fixed, Exception):
+    best, _ = curve.settle(attempt)
+    nearest = best or at_usual_demand
+    assert nearest is not None  # the timer cannot have run out before the first attempt
+    if isinstance(nearest, Exception):
         raise nearest
     solution = nearest.checked()
-    accuracy = solution.accuracy
-    off = np.nanmax(abs(solution.costs - curve.cost_of(solution.scenario.demand)))
-    if shortfall := baseline.accuracy.shortfall:
-        shortfall = f"demand answers the costs with no policy, but there {shortfall}"
-        accuracy = replace(accuracy, shortfall=shortfall, cause=baseline.accuracy.cause)
-    elif not (accuracy.shortfall or off <= solution.tolerance):
-        shortfall = f"demand did not settle on its curve, and is {off:.2g} min off"
-        shortfall += "; the time limit ran out, so raise --time-limit" if timer.ran_out else ""
-        accuracy = replace(
-            accuracy, shortfall=shortfall, cause="time" if timer.ran_out else "demand"
-        )
-    fixed_cost = (
-        None if isinstance(fixed, Exception) or fixed.failed else fixed.solution.social_cost
-    )
-    response, other = Response(curve, fixed_cost), None
+    fixed_social_cost = None
+    if isinstance(at_usual_demand, Draft) and not at_usual_demand.failed:
+        fixed_social_cost = at_usual_demand.solution.social_cost
+    response = Response(curve, fixed_social_cost)
+    accuracy = _accuracy_with_demand(solution, baseline, curve, timer.ran_out)
     solution = replace(solution, accuracy=accuracy, response=response)
-    if start := solution.other:  # which is an equilibrium only once its own demand has settled too
-        first = Attempt(Draft(start, lambda: start), start.costs, 0)
-        second, is_settled = curve.settle(attempt, first)
-        if second and is_settled:
-            other = replace(second.solution, response=response)
-    return replace(solution, other=other if other and solution.differs_from(other) else None)
+
+    other = solution.other
+    if not other:
+        return solution
+    # A second solution at this demand is an equilibrium only once its own demand has settled too.
+    start = Attempt(Draft(other, lambda: other), other.costs, near_enough=0)
+    second, is_settled = curve.settle(attempt, start)
+    if second and is_settled:
+        settled = replace(second.solution, response=response)
+        if solution.differs_from(settled):
+            return replace(solution, other=settled)
+    return replace(solution, other=None)
+
+
+def _accuracy_with_demand(
+    solution: Solution, baseline: Solution, curve: DemandCurve, ran_out: bool
+) -> Accuracy:
+    """Return the solution's accuracy, with a shortfall if the baseline or the demand has one."""
+    accuracy = solution.accuracy
+    if baseline.accuracy.shortfall:
+        shortfall = (
+            f"demand answers the costs with no policy, but there {baseline.accuracy.shortfall}"
+        )
+        return replace(accuracy, shortfall=shortfall, cause=baseline.accuracy.cause)
+    if accuracy.shortfall:
+        return accuracy
+    minutes_off = np.nanmax(abs(solution.costs - curve.cost_of(solution.scenario.demand)))
+    if minutes_off <= solution.tolerance:
+        return accuracy
+    shortfall = f"demand did not settle on its curve, and is {minutes_off:.2g} min off"
+    if ran_out:
+        shortfall += "; the time limit ran out, so raise --time-limit"
+        return replace(accuracy, shortfall=shortfall, cause="time")
+    return replace(accuracy, shortfall=shortfall, cause="demand")

@@ -1,23 +1,31 @@
-"""The time limit of one solution or search."""
+"""The time limit on one solution or search, which the solvers check at each forward pass."""
 
 import time
 from collections.abc import Callable
 
 
 class OutOfTimeError(Exception):
-    pass
+    """The time limit has run out."""
 
 
 class Timer:
-    """It starts at the first forward pass, so that compiling does not count."""
+    """A limit of so many `seconds`, which count from the first `tick`.
+
+    The solvers first tick once their code is compiled, so compiling does not count. Each tick also
+    calls `report`, which can move a progress bar.
+    """
 
     def __init__(self, seconds: float, report: Callable[[], object] = lambda: None) -> None:
-        self._seconds, self._report, self._deadline = seconds, report, float("inf")
+        self._seconds = seconds
+        self._report = report
+        self._deadline: float | None = None
         self.ran_out = False
 
     def tick(self) -> None:
+        """Report progress, and raise OutOfTimeError if the limit has passed."""
         now = time.monotonic()
-        self._deadline = min(self._deadline, now + self._seconds)
+        if self._deadline is None:
+            self._deadline = now + self._seconds
         self._report()
         if now > self._deadline:
             self.ran_out = True
@@ -25,7 +33,10 @@ class Timer:
 
 
 def until_stopped(search: Callable[[], object]) -> str | None:
-    """Run a search that keeps its best so far. Returns what cut it short, if anything did."""
+    """Run a search that keeps its own best result, until it ends, times out or meets Ctrl-C.
+
+    Returns the reason why it stopped early, or None if it finished.
+    """
     try:
         search()
     except OutOfTimeError as error:
