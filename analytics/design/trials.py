@@ -1,4 +1,8 @@
-"""Rough social costs of many tariffs that differ little, each solved from the best answer."""
+"""Quick, rough social costs for the many similar tariffs that the search tries.
+
+A *trial* solves for the equilibrium under one tariff, starting from the best trial so far. It stops
+well short of the usual accuracy and is never checked, so it serves only to rank the tariffs.
+"""
 
 from abc import ABC, abstractmethod
 from collections.abc import Mapping
@@ -22,16 +26,20 @@ from sim.arrays import Floats
 
 State = TypeVar("State")
 
-_NEAR_ENOUGH = 2e-3  # minutes off the demand curve
-# Left in, this perturbation moves every trial's cost alike, and Newton needs only a few steps.
+_NEAR_ENOUGH = 2e-3  # the minutes by which a trial's costs may be off the demand curve
+
+# For the exact method. This perturbation moves every trial's cost about alike, and with it left in,
+# Newton's method needs only a few steps from one trial to the next.
 _PERTURBATION = 0.01
-_WARM_STEPS = 20
+_WARM_START_STEPS = 20
+
+# For the logit method: how many times longer than usual its step is, and when it stops iterating.
 _COARSENESS = 2
 _SETTLED = 1e-4
 
 
 class Trial(NamedTuple, Generic[State]):
-    """`costs` are rho by [route, group]; `state` is what the method can start another from."""
+    """One trial's result. `costs` go by [route, group], and `state` can start the next trial."""
 
     social_cost: float
     revenue: float
@@ -40,27 +48,33 @@ class Trial(NamedTuple, Generic[State]):
 
 
 class Trials(ABC, Generic[State]):
-    """Good for ranking tariffs, and never to be reported: nothing here is checked."""
+    """The trials of one search, which counts them and the solver's `work` against two limits."""
 
     most_trials: int
     most_work: float
 
     def __init__(self, scenario: Scenario, timer: Timer) -> None:
-        self._scenario, self._timer = scenario, timer
+        self._scenario = scenario
+        self._timer = timer
         self._best: Trial[State] | None = None
         self._curve: DemandCurve | None = None
-        self.count = self.work = 0
+        self.count = 0
+        self.work = 0
 
     @property
     def spent(self) -> float:
-        """The share used of the effort allowed. It counts no seconds, so every run is the same."""
+        """The share of the allowed effort that is used. It counts no seconds, so runs repeat."""
         return max(self.count / self.most_trials, self.work / self.most_work)
 
     def social_cost(self, tolls: Mapping[int, Toll], afresh: bool = False) -> float:
-        """Under tolls by ramp index, give or take a constant; infinite if nothing was found."""
+        """Return the social cost under `tolls`, which go by ramp index; infinity if it fails.
+
+        The cost may leave out a constant, such as the free-flow time. With `afresh`, the trial may
+        begin again from nothing, and the later ones start from it even if it is not the best.
+        """
         tariffs = {Place("ramp", ramp): toll for ramp, toll in tolls.items()}
         if self._scenario.elasticity:
-            trial = self._responding(tariffs, afresh)
+            trial = self._solve_with_elastic_demand(tariffs, afresh)
         else:
             trial = self._solve(self._scenario, tariffs, self._best, afresh)
         self.count += 1
@@ -76,14 +90,21 @@ class Trials(ABC, Generic[State]):
         near: Trial[State] | None,
         afresh: bool,
     ) -> Trial[State] | None:
-        """From `near`; and only if `afresh`, from the start should that fail."""
+        """Return a trial at the scenario's own demand, starting from `near`; None if it fails.
 
-    def _responding(self, tariffs: Mapping[Place, Toll], afresh: bool) -> Trial[State] | None:
-        # The usual costs are found as roughly as the trials, so that their errors cancel.
-        if not self._curve and (usual := self._solve(self._scenario, {}, None, True)):
-            self._curve = DemandCurve(self._scenario, usual.costs)
+        With `afresh`, a method may spend the time to begin again from nothing.
+        """
+
+    def _solve_with_elastic_demand(
+        self, tariffs: Mapping[Place, Toll], afresh: bool
+    ) -> Trial[State] | None:
+        """Return a trial whose demand has settled on the demand curve; None if it fails."""
         if not self._curve:
-            return None
+            # The untolled costs are found as roughly as the trials, so that their errors cancel.
+            untolled = self._solve(self._scenario, tariffs={}, near=None, afresh=True)
+            if not untolled:
+                return None
+            self._curve = DemandCurve(self._scenario, untolled.costs)
 
         def attempt(road: Scenario, near: Trial[State] | None) -> Attempt[Trial[State]] | None:
             return _attempt(self._solve(road, tariffs, near, afresh))
@@ -111,44 +132,51 @@ class ExactTrials(Trials[Stage]):
         near: Trial[Stage] | None,
         afresh: bool,
     ) -> Trial[Stage] | None:
-        corridor = Corridor.of(scenario, Policy.of("none", scenario), {})
+        corridor = Corridor.of(scenario, Policy.of("none", scenario), meters={})
         if not near:
-            admit(corridor.road, {})
-        newton = Newton(build_tree(problem_of(corridor, tariffs)), self._timer)
-        with np.errstate(all="ignore"):
-            stage = near and newton.solve(near.state, _WARM_STEPS)
+            admit(corridor.road, meters={})
+        tree = build_tree(problem_of(corridor, tariffs))
+        newton = Newton(tree, self._timer)
+        with np.errstate(all="ignore"):  # Newton's trial points may overflow, and are then rejected
+            stage = newton.solve(near.state, _WARM_START_STEPS) if near else None
             if not stage and afresh:
-                stage = next(
-                    (
-                        found
-                        for found in newton.stages(_PERTURBATION)
-                        if found.perturbation <= _PERTURBATION
-                    ),
-                    None,
-                )
-        self.work += newton.events * (len(newton.tree.classes) + 20)
+                stage = _solve_from_nothing(newton)
+        classes = tree.classes
+        self.work += newton.events * (len(classes) + 20)
         if not stage:
             return None
-        classes, costs = newton.tree.classes, np.full(scenario.demand.shape, np.nan)
+        costs = np.full(scenario.demand.shape, np.nan)
         routes = corridor.routes[classes["ramp"]]
         costs[routes, classes["group"]] = stage.rho + scenario.route_minutes[routes]
-        paid = float((stage.rho * newton.tree.demand / classes["exchange"]).sum())
+        total_cost = float((stage.rho * tree.demand / classes["toll_weight"]).sum())
         revenue = _revenue(newton, stage)
-        return Trial(paid - revenue, revenue, costs, stage)
+        return Trial(total_cost - revenue, revenue, costs, stage)
+
+
+def _solve_from_nothing(newton: Newton) -> Stage | None:
+    """Return the answer at the trials' perturbation, or None if Newton's method cannot reach it."""
+    for stage in newton.stages(_PERTURBATION):
+        if stage.perturbation <= _PERTURBATION:
+            return stage
+    return None
 
 
 def _revenue(newton: Newton, stage: Stage) -> float:
-    tree, (times, waits, mass) = newton.tree, newton.path(stage)
-    scenario, tariffs, merge = tree.problem.scenario, tree.problem.tariffs, times
-    if tree.problem.at_entry:
-        return float(np.trapezoid(tree.problem.at_entry(times), mass.sum(axis=0)))
+    """Return what the ramps' tariffs collect at the costs of `stage`, in minutes."""
+    tree = newton.tree
+    problem = tree.problem
+    times, waits, vehicles = newton.history(stage)
+    if problem.entry_tariff:
+        return float(np.trapezoid(problem.entry_tariff(times), vehicles.sum(axis=0)))
     revenue = 0.0
+    mainline_clock = times
     for place, wait in zip(tree.places, waits, strict=True):
         if place.kind == "bottleneck":
-            merge = merge - wait
-        elif place in tariffs:
-            charged = tariffs[place](merge - wait - scenario.free_flow[place.ramp])
-            revenue += np.trapezoid(charged, mass[tree.classes["ramp"] == place.ramp].sum(axis=0))
+            mainline_clock = mainline_clock - wait
+        elif place in problem.tariffs:
+            departures = mainline_clock - wait - problem.scenario.free_flow[place.ramp]
+            entered = vehicles[tree.classes["ramp"] == place.ramp].sum(axis=0)
+            revenue += np.trapezoid(problem.tariffs[place](departures), entered)
     return revenue
 
 
@@ -165,14 +193,12 @@ class LogitTrials(Trials[Logsums]):
         near: Trial[Logsums] | None,
         afresh: bool,
     ) -> Trial[Logsums] | None:
-        controls, start = Controls({}, tariffs), near.state if near else None
+        controls = Controls(tolls=tariffs)
+        start = near.state if near else None
         loading = find_loading(scenario, controls, self._timer, start, _COARSENESS, _SETTLED)
         self._timer.tick()
-        self.work += (
-            loading.passes
-            * loading.counts.shape[1]
-            * (len(loading.counts) + 10 * len(scenario.ramps))
-        )
+        count_rows, steps = loading.counts.shape[:2]
+        self.work += loading.passes * steps * (count_rows + 10 * len(scenario.ramps))
         if loading.trouble:
             return None
         solution = solution_of(loading, Policy.of("none", scenario), controls)

@@ -1,11 +1,20 @@
-"""When the closed form is an equilibrium: four exact conditions, and the paper's sufficient one."""
+"""Testing whether the closed form is the equilibrium of a scenario under a policy.
+
+Given the paper's commuters and controls, it is so exactly when four conditions hold. The first two
+are that every ramp has spare capacity, and that no price is negative. In the morning, the others
+are that no flow is negative, and that departures are in the order of arrivals. In the evening, they
+are that no queue shrinks faster than time passes, and that each bottleneck can carry the traffic
+that is bound further on. docs/model.md gives them under "When it applies" and "The evening".
+
+Each private test here yields a sentence for every failure that it finds, and nothing if it passes.
+"""
 
 from collections.abc import Iterator, Mapping
 
 import numpy as np
 
 from analytics.accuracy import Applicability
-from analytics.exact.closed_form import Rings, exit_flows, mainline_waits, ramp_flows
+from analytics.exact.closed_form import INSET, Rings, exit_flows, mainline_waits, ramp_flows
 from analytics.exact.corridor import Corridor
 from analytics.problem.policy import Policy
 from analytics.problem.scope import is_papers_corridor, is_way_home, require_gentle_cost
@@ -19,32 +28,46 @@ from sim.model.controls import ramp_rates
 def check_closed_form(
     scenario: Scenario, policy: Policy, meters: Mapping[int, float]
 ) -> Applicability:
-    """Test the conditions in turn. A later one is left untested if it would mean nothing."""
+    """Return the reasons why the closed form does not apply, if there are any.
+
+    The tests go in steps, and stop after a step that fails, since the later ones would then mean
+    nothing. Raises InputError if the schedule cost is too steep for any equilibrium.
+    """
     if not (is_papers_corridor(scenario) or is_way_home(scenario)):
         return Applicability(("this road needs logit choice",), sufficient_condition=False)
     require_gentle_cost(scenario)
     corridor = Corridor.of(scenario, policy, meters)
-    road, rings = corridor.road, Rings(corridor.road)
-    reasons = [*_unlike_wishes(road), *_spare_capacity(corridor)] or [*_prices(rings, corridor)]
+    road = corridor.road
+    rings = Rings(road)
+    reasons = [*_test_groups(road), *_test_spare_capacity(corridor)]
+    if not reasons:
+        reasons += _test_prices(rings, corridor)
     if reasons:
         return Applicability(tuple(reasons), sufficient_condition=False)
+
+    reasons += _test_tolls(road, policy)
     if road.evening:
-        reasons = [*_charges(road, policy)] or [*_evening_flows(rings, corridor)]
+        if not reasons:
+            reasons += _test_evening_flows(rings, corridor)
         return Applicability(tuple(reasons), sufficient_condition=False)
+
     reject_steep_cost(road, rings.breakpoints, rings.arriving(rings.breakpoints))
-    reasons = [*_charges(road, policy), *_meter_rates(road, meters)]
-    reasons = reasons or [*_flows_and_order(rings, policy)]
-    return Applicability(tuple(reasons), _sufficient_condition(rings))
+    reasons += _test_meters(road, meters)
+    if not reasons:
+        reasons += _test_morning_flows(rings, policy)
+    return Applicability(tuple(reasons), _meets_sufficient_condition(rings))
 
 
 def reject_steep_cost(scenario: Scenario, times: Floats, arriving: Bools) -> None:
-    """Refuse a cost with beta_k c' <= -1 in an interval where group k is `arriving`."""
-    inset = 1e-9 * np.diff(times)
-    for group, used in enumerate(np.any(arriving, axis=0)):
-        ends = np.r_[(times[:-1] + inset)[used], (times[1:] - inset)[used]]
-        fall = -scenario.beta[group] * scenario.costs[group].slope(
-            ends - scenario.preferred[group], "left"
-        )
+    """Raise InputError if a group arrives where a minute of earliness costs it a minute or more.
+
+    `arriving` says who arrives in the intervals between `times`, by [ramp, group, interval].
+    """
+    inset = INSET * np.diff(times)
+    for group, arrives in enumerate(np.any(arriving, axis=0)):
+        ends = np.r_[(times[:-1] + inset)[arrives], (times[1:] - inset)[arrives]]
+        slopes = scenario.costs[group].slope(ends - scenario.preferred[group], "left")
+        fall = -scenario.beta[group] * slopes
         if np.any(fall >= 1 - 1e-12):
             raise InputError(
                 f"{scenario.origin}: schedule_cost: for group {group + 1} (beta = "
@@ -56,28 +79,34 @@ def reject_steep_cost(scenario: Scenario, times: Floats, arriving: Bools) -> Non
 
 
 def when(scenario: Scenario, time: float) -> str:
-    return f"{format_clock(scenario.preferred_arrival + time)} (t = {round(time, 1) + 0:g} min)"
+    """Return a time as messages give it, such as "08:30 (t = -30 min)"."""
+    minutes = round(time, 1) + 0  # adding 0 turns -0.0 into 0.0
+    return f"{format_clock(scenario.preferred_arrival + time)} (t = {minutes:g} min)"
 
 
-def _end(scenario: Scenario) -> str:
+def _timed_end(scenario: Scenario) -> str:
+    """Return the word for the end of a trip from which its schedule cost counts."""
     return "departure" if scenario.evening else "arrival"
 
 
-def _unlike_wishes(scenario: Scenario) -> Iterator[str]:
+def _test_groups(scenario: Scenario) -> Iterator[str]:
+    """The groups must share one shape of schedule cost, and one preferred time."""
     if scenario.has_unlike_costs:
         yield "the groups' schedule costs are not multiples of one another"
     if np.ptp(scenario.preferred[scenario.demand.any(axis=0)]) > 0:
-        yield f"the groups have different preferred {_end(scenario)} times"
+        yield f"the groups have different preferred {_timed_end(scenario)} times"
 
 
-def _charges(scenario: Scenario, policy: Policy) -> Iterator[str]:
+def _test_tolls(scenario: Scenario, policy: Policy) -> Iterator[str]:
+    """Any tolls must be the paper's, and must be worth the same to every group."""
     if policy.tariffs:
         yield "a tariff is not one of the paper's tolls"
     if policy.has_tolls and scenario.has_unlike_values:
         yield "the groups have unlike values of time, so one toll cannot replace a queue for all"
 
 
-def _spare_capacity(corridor: Corridor) -> Iterator[str]:
+def _test_spare_capacity(corridor: Corridor) -> Iterator[str]:
+    """Condition 1: each bottleneck must be wider than the next one along the chain."""
     road = corridor.road
     for ramp in np.flatnonzero(road.spare_capacity <= 0).tolist():
         here, further = 60 * road.capacity[ramp : ramp + 2]
@@ -88,21 +117,24 @@ def _spare_capacity(corridor: Corridor) -> Iterator[str]:
         )
 
 
-def _prices(rings: Rings, corridor: Corridor) -> Iterator[str]:
+def _test_prices(rings: Rings, corridor: Corridor) -> Iterator[str]:
+    """Condition 2: no bottleneck's own toll, P_i - P_{i-1}, may be negative."""
     prices = rings.prices(rings.breakpoints)
-    for ramp, toll in enumerate(np.diff(prices, axis=0), 1):
+    for ramp, toll in enumerate(np.diff(prices, axis=0), start=1):
         if toll.min() < -ROUND_OFF * prices.max():
             yield (
                 f"condition 2 (no negative price) fails at {corridor.name(ramp)}: the toll "
                 f"{'there' if rings.scenario.evening else 'at its bottleneck'} would be "
-                f"{toll.min():.3g} min for {_end(rings.scenario)}s at "
+                f"{toll.min():.3g} min for {_timed_end(rings.scenario)}s at "
                 f"{when(rings.scenario, rings.breakpoints[toll.argmin()])}"
             )
 
 
-def _meter_rates(scenario: Scenario, meters: Mapping[int, float]) -> Iterator[str]:
-    for ramp in filter(scenario.entering.item, ramp_rates(scenario, {})):
-        yield f"ramp {ramp + 1} has a capacity of its own"
+def _test_meters(scenario: Scenario, meters: Mapping[int, float]) -> Iterator[str]:
+    """A ramp with demand may be limited only by a meter, which runs at its spare capacity."""
+    for ramp in ramp_rates(scenario, meters={}):
+        if scenario.entering[ramp]:
+            yield f"ramp {ramp + 1} has a capacity of its own"
     for ramp, rate in meters.items():
         spare = scenario.spare_capacity[ramp]
         if scenario.demand[ramp].any() and abs(rate - spare) > ROUND_OFF * spare:
@@ -113,62 +145,73 @@ def _meter_rates(scenario: Scenario, meters: Mapping[int, float]) -> Iterator[st
 
 
 def _price_slopes(rings: Rings) -> Floats:
-    """At the start of each interval, and then at the end of each.
+    """Return P_i' at the start of every interval and then at the end of every one, a row a ramp.
 
-    Flows and clocks are linear in c', which is monotone in an interval, so the ends decide.
+    Flows and clock rates are linear in c', which is monotone within an interval. So a condition
+    that holds at both ends of an interval holds throughout it.
     """
-    slopes = np.stack([rings.price_slopes("left"), rings.price_slopes("right")], axis=1)
-    return slopes.reshape(len(slopes), -1)
+    return np.hstack([rings.price_slopes("left"), rings.price_slopes("right")])
 
 
-def _least(rings: Rings, values: Floats, inside: Bools | bool = True) -> tuple[float, str]:
-    """Of values at both ends of each interval; and in which interval that is."""
-    scenario, times = rings.scenario, rings.breakpoints
-    least = np.where(inside, values.reshape(2, -1).min(axis=0), np.inf)
-    at = least.argmin()
-    return least[at], f"from {when(scenario, times[at])} to {when(scenario, times[at + 1])}"
+def _least(rings: Rings, values: Floats, counts: Bools | bool = True) -> tuple[float, str]:
+    """Return the least of `values`, and the words for the interval in which it falls.
+
+    `values` are laid out like a row of `_price_slopes`. `counts` says which intervals to look in.
+    """
+    times = rings.breakpoints
+    least = np.where(counts, values.reshape(2, -1).min(axis=0), np.inf)
+    interval = least.argmin()
+    start = when(rings.scenario, times[interval])
+    end = when(rings.scenario, times[interval + 1])
+    return least[interval], f"from {start} to {end}"
 
 
-def _evening_flows(rings: Rings, corridor: Corridor) -> Iterator[str]:
-    road, slopes = corridor.road, _price_slopes(rings)
-    queues, tolls = corridor.policy.divide(slopes)
-    clock_rates = 1 + mainline_waits(queues, slopes.shape)
-    inside = np.tile(np.any(rings.arriving(rings.breakpoints), axis=1), 2)
-    _, rooms = exit_flows(road, clock_rates[1:], inside)
+def _test_evening_flows(rings: Rings, corridor: Corridor) -> Iterator[str]:
+    """Conditions 3 and 4: no clock may run backward, and the through traffic must fit."""
+    road = corridor.road
+    slopes = _price_slopes(rings)
+    queue_slopes, toll_slopes = corridor.policy.divide(slopes)
+    clock_rates = 1 + mainline_waits(queue_slopes, slopes.shape)
+    in_window = np.any(rings.arriving(rings.breakpoints), axis=1)
+    _, capacity_left = exit_flows(road, clock_rates[1:], np.hstack([in_window, in_window]))
     for ramp, place in enumerate(corridor.places):
-        # A toll can follow a price only while its own clock runs.
-        follows = abs(tolls.get(Place("bottleneck", ramp), 0 * slopes[0])) > ROUND_OFF
-        rate, span = _least(rings, clock_rates[ramp + 1] - 2 * ROUND_OFF * follows)
+        # A toll can change only while its own clock runs, so a rate of 0 must fail there too.
+        toll_slope = toll_slopes.get(Place("bottleneck", ramp), np.zeros_like(slopes[ramp]))
+        margin = np.where(abs(toll_slope) > ROUND_OFF, 2 * ROUND_OFF, 0)
+        rate, span = _least(rings, clock_rates[ramp + 1] - margin)
         if rate < -ROUND_OFF:
             yield (
                 f"condition 3 (first in, first out) fails at {place}: its queue would have to "
                 f"shrink faster than time passes, for departures {span}"
             )
-        room, span = _least(rings, rooms[ramp])
-        if room < -ROUND_OFF * road.capacity[ramp]:
+        spare, span = _least(rings, capacity_left[ramp])
+        if spare < -ROUND_OFF * road.capacity[ramp]:
             yield (
                 f"condition 4 (room for those bound further) fails at {place}: they would be "
-                f"{-60 * room:.4g} veh/h more than it passes, for departures {span}"
+                f"{-60 * spare:.4g} veh/h more than it passes, for departures {span}"
             )
 
 
-def _flows_and_order(rings: Rings, policy: Policy) -> Iterator[str]:
-    scenario, times, slopes = rings.scenario, rings.breakpoints, _price_slopes(rings)
-    queues, _ = policy.divide(slopes)
-    clock_rates = 1 - mainline_waits(queues, slopes.shape)
+def _test_morning_flows(rings: Rings, policy: Policy) -> Iterator[str]:
+    """Conditions 3 and 4: no flow may be negative, and a later arrival must depart later."""
+    scenario = rings.scenario
+    slopes = _price_slopes(rings)
+    queue_slopes, _ = policy.divide(slopes)
+    clock_rates = 1 - mainline_waits(queue_slopes, slopes.shape)
     flows = ramp_flows(scenario, clock_rates)
-    for place, slope in queues.items():
+    departure_rates = clock_rates[1:].copy()  # minutes of departure time in a minute of arrivals
+    for place, slope in queue_slopes.items():
         if place.kind == "ramp":
-            clock_rates[place.ramp + 1] -= slope
+            departure_rates[place.ramp] -= slope
 
-    for ramp, inside in enumerate(np.any(rings.arriving(times), axis=1)):
-        flow, span = _least(rings, flows[ramp], inside)
+    for ramp, in_window in enumerate(np.any(rings.arriving(rings.breakpoints), axis=1)):
+        flow, span = _least(rings, flows[ramp], in_window)
         if flow < -ROUND_OFF * scenario.capacity[ramp]:
             yield (
                 f"condition 3 (no negative flow) fails at ramp {ramp + 1}: its flow would fall to "
                 f"{60 * flow:.4g} veh/h for arrivals {span}"
             )
-        rate, span = _least(rings, clock_rates[ramp + 1], inside)
+        rate, span = _least(rings, departure_rates[ramp], in_window)
         if rate <= 1e-12:
             yield (
                 f"condition 4 (departures in order) fails at ramp {ramp + 1}: departure time "
@@ -176,12 +219,18 @@ def _flows_and_order(rings: Rings, policy: Policy) -> Iterator[str]:
             )
 
 
-def _sufficient_condition(rings: Rings) -> bool:
+def _meets_sufficient_condition(rings: Rings) -> bool:
+    """Return whether the slope of the schedule cost stays within the paper's bounds.
+
+    Given conditions 1 and 2, those bounds are enough for the closed form, but are not needed.
+    """
     scenario = rings.scenario
     beta = scenario.beta[scenario.demand.any(axis=0)]
-    here, upstream = scenario.capacity[:-1], scenario.capacity[1:]
+    here = scenario.capacity[:-1]
+    upstream = scenario.capacity[1:]
     spare = here - upstream
     floor = np.maximum(-1 / beta.max(), -spare / (here * beta.max() - upstream * beta.min()))
     ceiling = spare / (beta.max() * upstream)
-    least, greatest = rings.cost.slope_range(*rings.breakpoints[[0, -1]] - rings.preferred)
+    start, end = rings.breakpoints[[0, -1]] - rings.preferred
+    least, greatest = rings.cost.slope_range(start, end)
     return bool(np.all((floor < least) & (greatest < ceiling)))

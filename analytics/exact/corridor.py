@@ -1,8 +1,9 @@
-"""A road as the exact theory takes it: a chain of bottlenecks, with a ramp's commuters at each.
+"""A road in the form that the exact methods take: a chain of bottlenecks, each with one ramp.
 
-The paper's morning is one already. An evening with one entry becomes one when it is seen from that
-entry: bottleneck j is then the j-th queue on the way, and "ramp" j has those who leave after it.
-Time is that of departure, and the windows, the prices and the costs are as in the morning.
+The paper's morning already has that form. An evening with one entry takes it when it is seen from
+that entry. Bottleneck j of the chain is then the j-th queue on the way home, and its "ramp" holds
+the commuters who leave the road just after it. Time is that of departure, and the windows, prices
+and costs are found as in the morning. `Corridor.restored` puts the answer back on the real road.
 """
 
 from collections.abc import Mapping
@@ -20,7 +21,11 @@ from sim.model.place import route
 
 @dataclass(frozen=True, eq=False)
 class Corridor:
-    """`road`, `policy` and `meters` are the chain's; `places` are where its bottlenecks stand."""
+    """The real `scenario`, and the chain that stands for it.
+
+    `road`, `policy` and `meters` are those of the chain. `places` says where each of the chain's
+    bottlenecks is on the real road.
+    """
 
     scenario: Scenario
     road: Scenario
@@ -30,62 +35,87 @@ class Corridor:
 
     @classmethod
     def of(cls, scenario: Scenario, policy: Policy, meters: Mapping[int, float]) -> "Corridor":
-        if not scenario.evening:
-            places = [Place("bottleneck", ramp) for ramp in range(len(scenario.ramps))]
-            return cls(scenario, scenario, policy, meters, places)
-        entry, rates = int(scenario.entering.argmax()), capacities(scenario, Controls(meters))
-        farthest = int(scenario.routes.exit[scenario.demand.any(axis=1)].min())
-        places = [place for place in route(entry, farthest) if place in rates]
-        ramps, controls, nobody = [], [], (0.0,) * len(scenario.groups)
+        if scenario.evening:
+            return cls._of_evening(scenario, policy, meters)
+        places = [Place("bottleneck", ramp) for ramp in range(len(scenario.ramps))]
+        return cls(scenario, scenario, policy, meters, places)
+
+    @classmethod
+    def _of_evening(
+        cls, scenario: Scenario, policy: Policy, meters: Mapping[int, float]
+    ) -> "Corridor":
+        """Chain the queues from the entry to the farthest exit that anyone takes.
+
+        A meter or a capacity at the entry is one more bottleneck, after which nobody leaves.
+        """
+        entry = int(scenario.entering.argmax())
+        farthest_exit = int(scenario.routes.exit[scenario.demand.any(axis=1)].min())
+        capacity_at = capacities(scenario, Controls(meters))
+        places = [place for place in route(entry, farthest_exit) if place in capacity_at]
+        ramps = []
+        controls = []
         for place in places:
+            demand = (0.0,) * len(scenario.groups)
             if place.kind == "ramp":
-                leaving, tolled = None, policy.is_optimal
+                is_tolled = policy.is_optimal
             else:
-                leaving = scenario.routes.index.get((entry, place.ramp))
-                tolled = policy.controls[place.ramp].is_toll
-            demand = nobody if leaving is None else tuple(scenario.demand[leaving].tolist())
-            ramps.append(Ramp(str(place), rates[place].rate, 0.0, demand))
-            controls.append(Control.BOTTLENECK_TOLL if tolled else Control.NONE)
+                is_tolled = policy.controls[place.ramp].is_toll
+                leaving_route = scenario.routes.index.get((entry, place.ramp))
+                if leaving_route is not None:
+                    demand = tuple(scenario.demand[leaving_route].tolist())
+            ramps.append(Ramp(str(place), capacity_at[place].rate, free_flow=0.0, demand=demand))
+            controls.append(Control.BOTTLENECK_TOLL if is_tolled else Control.NONE)
         road = replace(scenario, ramps=tuple(ramps), trips=(), tariffs=(), capacity_factor=1)
         return cls(scenario, road, Policy(tuple(controls), policy.tariffs), {}, places)
 
     @property
     def routes(self) -> Ints:
-        """The real route of each of the chain's ramps that has any demand."""
+        """The real route of each of the chain's ramps. It means nothing for one with no demand."""
         ramps = np.array([place.ramp for place in self.places])
-        return self.scenario.routes.find(ramps[:1], ramps) if self.road.evening else ramps
+        if self.road.evening:
+            return self.scenario.routes.find(ramps[:1], ramps)
+        return ramps
 
     def name(self, ramp: int) -> str:
-        """What to call one of the chain's ramps in a message."""
+        """Return what a message should call one of the chain's ramps."""
         return str(self.places[ramp]) if self.road.evening else f"ramp {ramp + 1}"
 
     def restored(self, found: Solution, policy: Policy, controls: Controls) -> Solution:
-        """A solution of the chain, on the real road and under its real `policy` and `controls`."""
-        scenario, entry = self.scenario, self.places[0].ramp
+        """Return a solution of the chain as one of the real road, under `policy` and `controls`."""
+        scenario = self.scenario
         if not scenario.evening:
             return found
         arrived = np.zeros((*scenario.demand.shape, len(found.times)))
         costs = np.full(scenario.demand.shape, np.nan)
         for ramp in np.flatnonzero(self.road.entering).tolist():
-            index = self.routes[ramp]
-            arrived[index] = found.arrived[ramp]
-            costs[index] = found.costs[ramp] + scenario.route_minutes[index]
-        queues = {self.places[place.ramp]: queue for place, queue in found.queues.items()}
-        tolls = {self.places[place.ramp]: toll for place, toll in found.tolls.items()}
+            real_route = self.routes[ramp]
+            arrived[real_route] = found.arrived[ramp]
+            costs[real_route] = found.costs[ramp] + scenario.route_minutes[real_route]
+
+        entry = self.places[0].ramp
         at_entry = Place("ramp", entry)
-        if policy.tariffs:
-            tolls = dict(zip([at_entry], tolls.values(), strict=False))
+        queues = {self.places[place.ramp]: queue for place, queue in found.queues.items()}
+        tolls = {}
+        for place, toll in found.tolls.items():
+            # Under a tariff, the chain's only toll is the entry's, charged at its first bottleneck.
+            real_place = at_entry if policy.tariffs else self.places[place.ramp]
+            tolls[real_place] = toll
+        ramp_prices = {}
+        if policy.has_tolls and at_entry in tolls:
+            ramp_prices[entry] = tolls[at_entry]
+
+        # The chain's times are departures, but a Solution's are arrivals at the road's end.
+        after_queues = np.maximum.accumulate(found.times + found.mainline_wait[-1])
         return replace(
             found,
             scenario=scenario,
             policy=policy,
             meters=controls.meters,
-            times=np.maximum.accumulate(found.times + found.mainline_wait[-1])
-            + scenario.free_flow[entry],
+            times=after_queues + scenario.free_flow[entry],
             arrived=arrived,
             queues=queues,
             tolls=tolls,
             costs=costs,
             tariffs=controls.tolls,
-            ramp_prices={entry: tolls[at_entry]} if policy.has_tolls and at_entry in tolls else {},
+            ramp_prices=ramp_prices,
         )

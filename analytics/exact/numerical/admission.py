@@ -1,4 +1,4 @@
-"""What the numerical method refuses, before it starts."""
+"""The limits on size and scale that a corridor must meet before the numerical method starts."""
 
 from collections.abc import Mapping
 
@@ -8,6 +8,7 @@ from sim.model.controls import longest_service
 
 
 def admit(scenario: Scenario, meters: Mapping[int, float]) -> None:
+    """Raise InputError for too many classes, too short or long a peak, or too small a class."""
     with located(scenario.origin):
         classes = len(scenario.classes)
         require(
@@ -23,7 +24,7 @@ def admit(scenario: Scenario, meters: Mapping[int, float]) -> None:
             "capacity_veh_h and meter_veh_h",
         )
         demand = scenario.demand
-        ramp, group = min(scenario.classes, key=demand.__getitem__)
+        ramp, group = min(scenario.classes, key=lambda index: demand[index])
         require(
             demand[ramp, group] >= limits.NUMERICAL_SHARE * demand.sum(),
             f"ramp.{ramp + 1}.demand.{group + 1} = {demand[ramp, group]:g} is under "

@@ -1,145 +1,232 @@
-"""One phase: every clock's rate and every class's flow, from who is queued and who is tight.
+"""The rate of every clock and the flow of every class, during one phase.
 
-A *head* is a node that runs at capacity, and its *cluster* the nodes that reach it without passing
-another. They share its clock rate, and their flows per unit of that rate are *loads*. A class's
-*limit* is the rate at which its slack stays 0. Numba compiles all of this into the forward pass.
+A *phase* is a stretch of the forward pass in which the same nodes are queued, the same classes are
+tight, and no cost or toll changes slope. Every rate is then constant. (`tree` defines nodes,
+clocks, classes and slack.) This module serves the morning, and the optimum of either peak.
+
+- An *active* node is one that runs at capacity: it has a queue, or is about to form one. The root
+  counts as active too.
+- An active node's *cluster* is itself and the nodes upstream that reach it without passing another
+  active node. Nobody waits between them, so all their clocks run at one rate.
+- A *load* is a flow in vehicles a minute of the cluster's own clock. The flow that arrives at the
+  destination is the load times the rate of that clock.
+- A class's *break-even rate* is the rate of its starting node's clock at which its slack stays 0.
+  Suppose that arriving a minute later saves an early commuter 0.5 minutes of schedule cost. The
+  queue can then grow by 0.5 minutes in that minute, so the break-even rate is 1 - 0.5.
+
+Tolls bring two special phases. In a *pause*, a toll rises so fast that nobody joins a queue. In a
+*mass departure*, a toll falls faster than any queue can grow, so that a class would like to leave
+all at once, and its slack goes below 0. A trial may contain one, but an equilibrium may not.
+
+Numba compiles these functions into the forward pass, so none of them allocates an array.
 """
 
 import numpy as np
 
-from analytics.exact.numerical.tree import Records
+from analytics.exact.numerical.tree import ROOT, Records
 from sim.arrays import Ints
 from sim.kernel import kernel
 
-STANDING = 1e-9  # the limit of a class whose toll falls faster than any queue can grow
-FULL = 1 - 1e-13
+MASS_DEPARTURE_RATE = 1e-9  # stands in for a break-even rate of 0 or less
+FULL = 1 - 1e-13  # the share of its capacity at which a node is full, allowing for round-off
 
 
 @kernel
-def solve_phase(nodes: Records, classes: Records, order: Ints, priced: bool) -> None:
-    """Solve the heads from the destination outward. `order` is room to sort classes in."""
+def solve_phase(nodes: Records, classes: Records, order: Ints, is_optimum: bool) -> None:
+    """Set each node's `rate` and each class's `flow`, cluster by cluster from the root outward.
+
+    `order` is scratch space for sorting the classes.
+    """
     for node in nodes:
-        node.last_rate, node.head = node.rate, node.queued
-    for commuters in classes:
-        commuters.last_flow, commuters.flow = commuters.flow, 0.0
-    for head in range(len(nodes)):
-        if head == 0 or nodes[head].head:
-            stop = _feed(nodes, head)
-            count = _rank(nodes, classes, order, head, stop, priced)
-            rate = _fill(nodes, classes, order, count, head, priced)
+        node.last_rate = node.rate
+        node.active = node.queued
+    stop_flows(classes)
+    for active in range(len(nodes)):
+        if active == ROOT or nodes[active].active:
+            end = _load_from_upstream_queues(nodes, active)
+            count = _sort_tight_classes(nodes, classes, order, active, end, is_optimum)
+            rate = _load_classes(nodes, classes, order, count, active, is_optimum)
             if rate == np.inf:
-                _pause(nodes, classes, head, stop)
+                _pause(nodes, classes, active, end)
                 return
-            _settle(nodes, head, stop, rate)
-            for index in range(count):
-                commuters = classes[order[index]]
-                if commuters.node == head or not (
-                    nodes[commuters.node].head or nodes[commuters.node].beyond
-                ):
-                    commuters.flow = commuters.load if priced else commuters.load * rate
+            _set_cluster_rate(nodes, active, end, rate)
+            _set_flows(nodes, classes, order, count, active, is_optimum)
 
 
 @kernel
-def _feed(nodes: Records, head: int) -> int:
-    """Pass the capacity of the queues upstream down to `head`. Returns where its nodes stop."""
-    stop = head
-    while stop < nodes[head].end:
-        node = nodes[stop]
+def stop_flows(classes: Records) -> None:
+    """Begin a new phase with no flows, and keep the old ones in `last_flow`."""
+    for commuters in classes:
+        commuters.last_flow = commuters.flow
+        commuters.flow = 0.0
+
+
+@kernel
+def _load_from_upstream_queues(nodes: Records, active: int) -> int:
+    """Load the nodes upstream of `active` with what the queues among them discharge.
+
+    Returns one past the last node that can matter to `active`. Nothing behind the next queued
+    bottleneck does, since that discharges at capacity in any case.
+    """
+    end: int = nodes[active].upstream_end
+    for index in range(active, end):
+        node = nodes[index]
         node.load = 0.0
-        node.slopes_to_head = node.toll_slope
-        stop += 1
-        if stop - 1 > head:
-            node.slopes_to_head += nodes[node.parent].slopes_to_head
-            if node.queued and node.end > stop:
+        node.cluster_toll_slope = node.toll_slope
+        if index > active:
+            node.cluster_toll_slope += nodes[node.parent].cluster_toll_slope
+            has_nodes_upstream = node.upstream_end > index + 1
+            if node.queued and has_nodes_upstream:
+                end = index + 1
                 break
-    for index in range(stop - 1, head, -1):
+    for index in range(end - 1, active, -1):
         node = nodes[index]
         node.load = node.capacity if node.queued else min(node.load, node.capacity)
         nodes[node.parent].load += node.load
-    return stop
+    return end
 
 
 @kernel
-def _rank(nodes: Records, classes: Records, order: Ints, head: int, stop: int, priced: bool) -> int:
-    """Put the cluster's tight classes in `order` by rising limit, and count them."""
-    downstream = nodes[nodes[head].parent].toll_rate if head else 0.0
+def _sort_tight_classes(
+    nodes: Records, classes: Records, order: Ints, active: int, end: int, is_optimum: bool
+) -> int:
+    """Put the classes that could join the cluster into `order`, and return how many there are.
+
+    Each gets its break-even rate, and the lowest rate comes first.
+    """
+    downstream_toll_rate = 0.0 if active == ROOT else nodes[nodes[active].parent].toll_rate
     count = 0
-    for index in range(nodes[head].first_class, nodes[stop - 1].end_class):
+    for index in range(nodes[active].first_class, nodes[end - 1].end_class):
         commuters = classes[index]
-        if not commuters.tight or (commuters.node != head and nodes[commuters.node].queued):
+        if not commuters.tight:
             continue
-        divisor = 1 - commuters.exchange * nodes[commuters.node].slopes_to_head
-        if divisor <= 0 and not commuters.standing:  # its toll rises too fast for it to travel
-            continue
+        start = nodes[commuters.node]
+        if commuters.node != active and start.queued:
+            continue  # it belongs to the cluster of that queue
+        # What it saves by leaving a minute later for the same arrival, net of the change in tolls.
+        saving = 1 - commuters.toll_weight * start.cluster_toll_slope
+        if saving <= 0 and not commuters.in_mass_departure:
+            continue  # its toll rises too fast for it to travel
         commuters.load = 0.0
-        commuters.limit = (1 + commuters.slope + commuters.exchange * downstream) / divisor
-        if not priced and (commuters.standing or commuters.limit <= STANDING):
-            commuters.limit = STANDING * (1 - 0.5 * commuters.rank)
-        insert(classes, order, count, index)
+        commuters.break_even_rate = (
+            1 + commuters.cost_slope + commuters.toll_weight * downstream_toll_rate
+        ) / saving
+        if not is_optimum and (
+            commuters.in_mass_departure or commuters.break_even_rate <= MASS_DEPARTURE_RATE
+        ):
+            # Each class gets a slightly different rate, so that no two of them tie.
+            commuters.break_even_rate = MASS_DEPARTURE_RATE * (
+                1 - 0.5 * commuters.perturbation_share
+            )
+        insert_sorted(classes, order, count, index)
         count += 1
     return count
 
 
 @kernel
-def insert(classes: Records, order: Ints, count: int, index: int) -> None:
-    """Put one more class among the first `count` of `order`, by rising limit."""
-    at = count
-    while at and classes[order[at - 1]].limit > classes[index].limit:
-        order[at] = order[at - 1]
-        at -= 1
-    order[at] = index
+def insert_sorted(classes: Records, order: Ints, count: int, index: int) -> None:
+    """Insert class `index` among the first `count` of `order`, by rising break-even rate."""
+    rate = classes[index].break_even_rate
+    position = count
+    while position > 0 and classes[order[position - 1]].break_even_rate > rate:
+        order[position] = order[position - 1]
+        position -= 1
+    order[position] = index
 
 
 @kernel
-def _fill(
-    nodes: Records, classes: Records, order: Ints, count: int, head: int, priced: bool
+def _load_classes(
+    nodes: Records, classes: Records, order: Ints, count: int, active: int, is_optimum: bool
 ) -> float:
-    """Let classes fill their room until `head` has what it must deliver. Returns its rate."""
-    node = nodes[head]
-    parent_rate = nodes[node.parent].rate if head else 1.0
-    deliver = node.capacity if priced else node.capacity * parent_rate
+    """Add classes in `order` until the active node is at capacity, and return its clock's rate.
+
+    Each class takes as much as its way to the active node can carry. The class that brings that
+    node up to capacity sets the rate. The rate is infinite if nobody joins the node's queue.
+    """
+    node = nodes[active]
+    parent_rate = 1.0 if active == ROOT else nodes[node.parent].rate
+    # Nobody really waits in the optimum, so there the clocks do not scale any flow.
+    discharge = node.capacity if is_optimum else node.capacity * parent_rate
     rate = np.inf
-    for index in range(count):
-        commuters = classes[order[index]]
-        needed = (deliver if priced else deliver / commuters.limit) - node.load
-        if needed <= 0 or (head == 0 and commuters.limit >= 1):
+    for position in range(count):
+        commuters = classes[order[position]]
+        full_load = discharge if is_optimum else discharge / commuters.break_even_rate
+        needed = full_load - node.load
+        if needed <= 0 or (active == ROOT and commuters.break_even_rate >= 1):
             break
-        room, at = np.inf, commuters.node
-        while at != head:
-            room, at = min(room, nodes[at].capacity - nodes[at].load), nodes[at].parent
-        commuters.load, at = max(min(room, needed), 0.0), commuters.node
-        while at != head:
-            nodes[at].load += commuters.load
-            at = nodes[at].parent
-        node.load += commuters.load
-        if room >= needed:
-            rate = commuters.limit
+        spare_capacity = _spare_capacity(nodes, commuters.node, active)
+        commuters.load = max(min(spare_capacity, needed), 0.0)
+        _add_load(nodes, commuters.node, active, commuters.load)
+        if spare_capacity >= needed:
+            rate = commuters.break_even_rate
             break
-    if rate == np.inf and not priced and node.load > 0:
-        rate = deliver / node.load
-    return (
-        rate if node.queued or rate < parent_rate - (1 - FULL) * abs(parent_rate) else parent_rate
-    )
+    if rate == np.inf and not is_optimum and node.load > 0:
+        rate = discharge / node.load
+    # A node with no queue to drain cannot have a faster clock than its parent.
+    starts_a_queue = rate < parent_rate - (1 - FULL) * abs(parent_rate)
+    return rate if node.queued or starts_a_queue else parent_rate
 
 
 @kernel
-def _settle(nodes: Records, head: int, stop: int, rate: float) -> None:
-    """Going upstream, a node that is queued or full is a new head, and the others take `rate`."""
-    for index in range(head, stop):
-        node, parent = nodes[index], nodes[nodes[index].parent]
-        node.beyond = index > head and node.parent != head and (parent.head or parent.beyond)
-        if index > head and not node.beyond:
-            node.head = node.queued or node.load >= FULL * node.capacity
-        if index == head or not (node.head or node.beyond):
+def _spare_capacity(nodes: Records, start: int, active: int) -> float:
+    """Return the least spare capacity on the way from `start` to `active`, which is left out."""
+    least = np.inf
+    index = start
+    while index != active:
+        least = min(least, nodes[index].capacity - nodes[index].load)
+        index = nodes[index].parent
+    return least
+
+
+@kernel
+def _add_load(nodes: Records, start: int, active: int, load: float) -> None:
+    """Add `load` to every node from `start` to `active`, both included."""
+    index = start
+    while index != active:
+        nodes[index].load += load
+        index = nodes[index].parent
+    nodes[active].load += load
+
+
+@kernel
+def _set_cluster_rate(nodes: Records, active: int, end: int, rate: float) -> None:
+    """Give `rate` to the clocks of the cluster, which ends at each node that is queued or full.
+
+    Those nodes become active, so that `solve_phase` comes to their clusters later.
+    """
+    for index in range(active, end):
+        node = nodes[index]
+        parent = nodes[node.parent]
+        is_upstream = index > active
+        node.behind_active = (
+            is_upstream and node.parent != active and (parent.active or parent.behind_active)
+        )
+        if is_upstream and not node.behind_active:
+            node.active = node.queued or node.load >= FULL * node.capacity
+        if index == active or not (node.active or node.behind_active):
             node.rate = rate
-            node.toll_rate = parent.toll_rate + node.toll_slope * rate if index else 0.0
+            node.toll_rate = 0.0 if index == ROOT else parent.toll_rate + node.toll_slope * rate
 
 
 @kernel
-def _pause(nodes: Records, classes: Records, head: int, stop: int) -> None:
-    """Nobody joins this queue, so its cluster's clocks run while everything else stands still."""
+def _set_flows(
+    nodes: Records, classes: Records, order: Ints, count: int, active: int, is_optimum: bool
+) -> None:
+    """Turn loads into flows, for the classes that do start in the cluster of `active`."""
+    rate = nodes[active].rate
+    for position in range(count):
+        commuters = classes[order[position]]
+        start = nodes[commuters.node]
+        if commuters.node == active or not (start.active or start.behind_active):
+            commuters.flow = commuters.load if is_optimum else commuters.load * rate
+
+
+@kernel
+def _pause(nodes: Records, classes: Records, active: int, end: int) -> None:
+    """Drain a queue that nobody joins: its cluster's clocks run, and all else stands still."""
     for node in nodes:
-        node.rate = node.toll_rate = 0.0
+        node.rate = 0.0
+        node.toll_rate = 0.0
     for commuters in classes:
         commuters.flow = 0.0
-    _settle(nodes, head, stop, 1.0)
+    _set_cluster_rate(nodes, active, end, rate=1.0)
