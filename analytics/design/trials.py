@@ -10,6 +10,7 @@ from typing import Generic, NamedTuple, TypeVar
 
 import numpy as np
 
+from analytics.closures import without_closures
 from analytics.demand import Attempt, DemandCurve
 from analytics.exact.corridor import Corridor
 from analytics.exact.numerical.admission import admit
@@ -54,7 +55,7 @@ class Trials(ABC, Generic[State]):
     most_work: float
 
     def __init__(self, scenario: Scenario, timer: Timer) -> None:
-        self._scenario = scenario
+        self._scenario = without_closures(scenario)  # the full solution checks that none is met
         self._timer = timer
         self._best: Trial[State] | None = None
         self._curve: DemandCurve | None = None
