@@ -14,7 +14,7 @@ from sim import Controls, Place, Scenario, Toll
 from sim.arrays import Bools, Floats, middle
 from sim.loading.fluid import Curve
 from sim.loading.jams import Stretch, Waves
-from sim.model.place import route
+from sim.model.place import Kind
 
 ROUND_OFF = 1e-9
 MOVED = "moved_share"  # the check that takes the place of regret under logit
@@ -180,12 +180,10 @@ class Solution:
         """When each knot reaches an exit."""
         if not exit:
             return self.times
-        place = Place("bottleneck", exit - 1)
-        return (
-            self.clock(place) + self.queue(place)
-            if self.scenario.jam_density
-            else self.clock(place)
-        )
+        beside_exit = Place("bottleneck", exit - 1)
+        if self.scenario.road.last_queue[exit] == beside_exit.ramp:
+            return self.clock(beside_exit) + self.queue(beside_exit)
+        return self.clock(beside_exit)
 
     @cached_property
     def common_clock(self) -> Floats:
@@ -208,22 +206,33 @@ class Solution:
         """The queue at a place, on its own clock."""
         return Curve(self.forward_clock(place), self.queue(place))
 
+    def waits_on(self, route: int) -> Floats:
+        """The minutes for which each traveller would queue on a route."""
+        return self._summed(self.queues, self.scenario.queues_on(*self.scenario.routes[route]))
+
+    def tolls_on(self, route: int) -> Floats:
+        """The tolls that each would pay on it, in minutes at the reference value of time."""
+        ramp, exit = self.scenario.routes[route]
+        return self._summed(self.tolls, self.scenario.road.toll_points_on(ramp, exit))
+
     def on_route(self, curves: Mapping[Place, Floats], index: int) -> Floats:
-        """The sum of `queues` or of `tolls` along one route."""
-        places = (route if curves is self.tolls else self.scenario.queues_on)(
-            *self.scenario.routes[index]
-        )
+        """`tolls_on` or `waits_on`, in the form that released programs use. Do not call it here."""
+        if curves is self.tolls:
+            return self.tolls_on(index)
+        return self._summed(curves, self.scenario.queues_on(*self.scenario.routes[index]))
+
+    def _summed(self, curves: Mapping[Place, Floats], places: Sequence[Place]) -> Floats:
         return sum((curves[at] for at in places if at in curves), np.zeros(len(self.times)))
 
     def paid(self, route: int) -> Floats:
         """All the queueing and tolls of a route, at the reference value of time."""
-        return self.on_route(self.queues, route) + self.on_route(self.tolls, route)
+        return self.waits_on(route) + self.tolls_on(route)
 
     def trip_costs(self, route: int) -> Floats:
         """What it would cost to take a route with each knot, a row a group."""
         ramp, exit = self.scenario.routes[route]
         groups, departure = np.arange(len(self.scenario.groups)), self.clock(Place("ramp", ramp))
-        tolls = self.on_route(self.tolls, route)
+        tolls = self.tolls_on(route)
         return self.scenario.trip_cost(groups[:, None], departure, self.arrival(exit), tolls)
 
     def passed(self, place: Place) -> Floats:
@@ -297,8 +306,10 @@ class Solution:
 
     @cached_property
     def _delays(self) -> Floats:
+        """`waits_on` for every route. On a long road, most places have no queue to add."""
         real = {place: queue for place, queue in self.queues.items() if queue.any()}
-        return np.array([self.on_route(real, index) for index in range(len(self.costs))])
+        routes = (self.scenario.queues_on(ramp, exit) for ramp, exit in self.scenario.routes)
+        return np.array([self._summed(real, places) for places in routes])
 
     def highest_flow(self, ramp: int) -> float:
         """The rate at which a ramp's vehicles join the mainline, in its busiest five minutes."""
@@ -312,32 +323,44 @@ class Solution:
     def _flows(self) -> Floats:
         return self.arrived if self.marched is None else self.marched
 
-    def _total(self, curves: Mapping[Place, Floats], *kinds: str) -> float:
-        worth = self.scenario.worth if curves is self.queues else np.ones(len(self.scenario.groups))
-        places = [place for place in curves if place.kind in kinds and curves[place].any()]
-        by_route = worth @ self._flows if places else np.zeros(0)
-        passing = (
-            self.scenario.waiting_at if curves is self.queues else self.scenario.routes.passing
-        )
-        # Summed from the far end, as the traffic gathers.
-        counts = (by_route[passing(place)][::-1].sum(axis=0) for place in places)
-        return float(sum(map(np.trapezoid, (curves[place] for place in places), counts)))
+    def _total_queueing(self, kind: Kind) -> float:
+        """The vehicle-minutes spent at one kind of place, at the reference value of time."""
+        queues = {place: queue for place, queue in self.queues.items() if place.kind == kind}
+        return self._total(queues, self.scenario.waiting_at, self.scenario.worth)
+
+    def _total_tolls(self, *kinds: Kind) -> float:
+        """The revenue of some kinds of place. Tolls are at the reference value of time already."""
+        tolls = {place: toll for place, toll in self.tolls.items() if place.kind in kinds}
+        return self._total(tolls, self.scenario.routes.passing, np.ones(len(self.scenario.groups)))
+
+    def _total(
+        self, curves: Mapping[Place, Floats], routes_at: Callable[[Place], Bools], weights: Floats
+    ) -> float:
+        """Each place's curve, summed over the vehicles of its routes. `weights` go by group."""
+        places = [place for place in curves if curves[place].any()]
+        if not places:
+            return 0.0
+        by_route, total = weights @ self._flows, 0.0
+        for place in places:
+            vehicles = by_route[routes_at(place)][::-1].sum(axis=0)
+            total += np.trapezoid(curves[place], vehicles)
+        return float(total)
 
     @property
     def mainline_queueing(self) -> float:
-        return self._total(self.queues, "bottleneck")
+        return self._total_queueing("bottleneck")
 
     @property
     def ramp_queueing(self) -> float:
-        return self._total(self.queues, "ramp")
+        return self._total_queueing("ramp")
 
     @property
     def ramp_revenue(self) -> float:
-        return self._total(self.tolls, "ramp")
+        return self._total_tolls("ramp")
 
     @cached_property
     def toll_revenue(self) -> float:
-        return self._total(self.tolls, "bottleneck", "ramp")
+        return self._total_tolls("bottleneck", "ramp")
 
     @property
     def social_cost(self) -> float:

@@ -8,7 +8,7 @@ import numpy as np
 from analytics.solution import ROUND_OFF, Solution
 from sim import Place, Scenario
 from sim.arrays import Floats
-from sim.model.controls import capacities
+from sim.model.controls import queue_places
 
 NOTICEABLE = 1 / 60  # minutes of a trip's cost; a smaller change makes no winner or loser
 _FINER = 4  # cells of preferred time in each of the solver's
@@ -146,7 +146,7 @@ def qrp_deviations(untolled: Solution, optimum: Solution) -> dict[Place, float]:
     """The largest difference between the queue and the optimal price, at each place."""
     times = np.union1d(untolled.common_clock, optimum.common_clock)
     margin, deviations = qrp_margin(untolled, optimum), {}
-    for place in capacities(optimum.scenario):
+    for place in queue_places(optimum.scenario.road):
         queue = np.interp(times, untolled.common_clock, untolled.queue(place))
         deviation = abs(queue - np.interp(times, optimum.common_clock, optimum.price(place))).max()
         deviations[place] = float(deviation) if deviation > margin else 0.0

@@ -9,7 +9,8 @@ from sim.errors import InputError
 from sim.model.capacity import CapacityBand, ResponsiveMeter
 from sim.model.controls import Controls, Toll
 from sim.model.cost import LinearCost, PowerCost, ScheduleCost, TableCost
-from sim.model.parts import Group, Observation, Ramp, Reading
+from sim.model.observations import Observation, Reading
+from sim.model.parts import Group, Ramp
 from sim.model.place import Place
 from sim.model.profile import Profile
 from sim.model.routes import Trip

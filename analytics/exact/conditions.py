@@ -132,7 +132,7 @@ def _test_prices(rings: Rings, corridor: Corridor) -> Iterator[str]:
 
 def _test_meters(scenario: Scenario, meters: Mapping[int, float]) -> Iterator[str]:
     """A ramp with demand may be limited only by a meter, which runs at its spare capacity."""
-    for ramp in ramp_rates(scenario, meters={}):
+    for ramp in ramp_rates(scenario.road, meters={}):
         if scenario.entering[ramp]:
             yield f"ramp {ramp + 1} has a capacity of its own"
     for ramp, rate in meters.items():

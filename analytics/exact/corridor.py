@@ -50,7 +50,7 @@ class Corridor:
         """
         entry = int(scenario.entering.argmax())
         farthest_exit = int(scenario.routes.exit[scenario.demand.any(axis=1)].min())
-        capacity_at = capacities(scenario, Controls(meters))
+        capacity_at = capacities(scenario.road, Controls(meters))
         places = [place for place in route(entry, farthest_exit) if place in capacity_at]
         ramps = []
         controls = []

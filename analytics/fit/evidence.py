@@ -69,11 +69,7 @@ def _observed_hours(scenario: Scenario) -> tuple[float, float] | None:
     fitted = scenario.as_fitted
     if (scenario.preferred_arrival, scenario.profile) != (fitted.preferred_arrival, fitted.profile):
         return None  # a change has moved the peak away from its data
-    if not scenario.is_fitted or any(row.is_worst for row in scenario.observed):
-        return None
-    spans = [(row.start, row.end) for row in scenario.observed]
-    spans += [(row.start, row.end) for row in scenario.observed_speeds + scenario.observed_counts]
-    return float(np.min(spans)), float(np.max(spans))
+    return scenario.observations.hours if scenario.is_fitted else None
 
 
 def lowest_capacities(scenario: Scenario) -> dict[int, float]:

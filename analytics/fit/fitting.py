@@ -15,7 +15,7 @@ from analytics.solution import Solution
 from sim import Profile, Scenario
 from sim.arrays import Floats
 from sim.errors import require
-from sim.model.parts import FitRecord
+from sim.model.observations import FitRecord
 
 ABOUT_AS_GOOD = 1.1  # of the least sum of squares
 _NARROW = 0.8

@@ -24,7 +24,7 @@ from sim import Controls, InputError, Profile, Scenario
 from sim.arrays import Floats
 from sim.model.clock import DAY
 from sim.model.controls import longest_service
-from sim.model.parts import FitRecord
+from sim.model.observations import FitRecord
 
 LEAST_FACTOR = 0.3
 _KNOTS_APART = 30  # minutes

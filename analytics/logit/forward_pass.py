@@ -12,7 +12,7 @@ import numpy as np
 from analytics.logit.layout import Classes, Road, Times, Work
 from sim.arrays import Floats, Ints
 from sim.kernel import kernel
-from sim.model.capacity import DROP_BEGINS, DROP_GROWS_FOR, NEWS
+from sim.model.capacity import DROP_BEGINS, DROP_GROWS_FOR, WAVE_SHARE
 
 _STRETCH = 3  # further steps' worth, in an empty tail
 _TRIES = 8
@@ -134,7 +134,7 @@ def _try_step(road: Road, work: Work, advance: float, step: int) -> float:
         if row.count + flow > row.storage:
             vacated = _vacated(road, index, step)
             advance = max(
-                advance, vacated - beyond + _service(road, row, vacated, NEWS * row.storage)
+                advance, vacated - beyond + _service(road, row, vacated, WAVE_SHARE * row.storage)
             )
             worst = max(worst, flow / row.storage)
     clocks[0, 0].advance = clocks[1, 0].advance = advance

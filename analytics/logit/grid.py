@@ -57,7 +57,7 @@ class Grid:
         step = float(coarseness * min(scale / (3 * (1 + steepest)), 1.0))
 
         tolls = _dearest(scenario, controls) / scenario.worth[used]
-        if near and has_feedback(scenario, controls):  # no one capacity then bounds the peak
+        if near and has_feedback(scenario.road, controls):  # no one capacity then bounds the peak
             at_its_ends = max(at_its_ends, float((near.excess.max() - tolls.min()) / beta.min()))
         early, late = scenario.reach(used, at_its_ends + ((_TAIL * scale + tolls) / beta).max())
         first, last = scenario.profile.span if scenario.profile else (0, 0)

@@ -110,7 +110,7 @@ def lay_out(grid: Grid, controls: Controls) -> tuple[Road, Classes, Work, Times,
     rows["free_flow"][1:], rows["ramp_capacity"] = scenario.free_flow, np.inf
     rows["storage"][1:], bands = scenario.storage, [np.zeros((0, 2))]
     rows["drop"] = scenario.capacity_drop
-    for place, capacity in capacities(scenario, controls).items():
+    for place, capacity in capacities(scenario.road, controls).items():
         row, prefix = rows[place.ramp + 1], "ramp_" if place.kind == "ramp" else ""
         row[f"{prefix}capacity"] = capacity.rate
         if capacity.times:
@@ -120,7 +120,7 @@ def lay_out(grid: Grid, controls: Controls) -> tuple[Road, Classes, Work, Times,
                 np.column_stack([starts, np.minimum([*capacity.every_rate, 1], UNLIMITED)])
             )
     for index in controls.responsive:
-        for key, value in Meter.at(scenario, index)._asdict().items():
+        for key, value in Meter.at(scenario.road, index)._asdict().items():
             rows[key][index + 1] = value
     rows["first_route"][1:] = np.searchsorted(scenario.routes.ramp[order], np.arange(count - 1))
 
@@ -177,7 +177,7 @@ def _toll_points(grid: Grid, controls: Controls) -> dict[tuple[int, int], Floats
         own = toll.times + scenario.free_flow[place.ramp], toll.amounts, effort
         points[int(place.kind == "ramp"), place.ramp + 1] = np.column_stack(own)
     for place, capacity in (
-        capacities(scenario, controls).items() if scenario.capacity_bands else ()
+        capacities(scenario.road, controls).items() if scenario.capacity_bands else ()
     ):
         clock = 0, place.ramp + (place.kind == "ramp")  # that on which the queue is left
         for time in np.add(capacity.times, scenario.free_flow[place.ramp]):

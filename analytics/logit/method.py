@@ -17,7 +17,7 @@ from analytics.problem.policy import Control, Policy
 from analytics.solution import ROUND_OFF, Draft, Logsums, NoEquilibriumError, Solution
 from sim import Controls, InputError, Place, Scenario, Toll
 from sim.arrays import Floats
-from sim.model.controls import capacities
+from sim.model.controls import queue_places
 
 # The stated accuracy at the default gap. The step is halved until the answer has it.
 _COST = 0.004  # scales, for each class
@@ -127,7 +127,7 @@ def solution_of(loading: Loading, policy: Policy, controls: Controls) -> Solutio
         return np.asarray((entries if place.kind == "ramp" else merges)[place.ramp + 1])
 
     queues = {}
-    for place in capacities(scenario, controls):
+    for place in queue_places(scenario.road, controls):
         wait = merges[place.ramp + (place.kind == "ramp")] - clock(place)
         queues[place] = np.where(wait > ROUND_OFF, wait, 0)
     tolls = {

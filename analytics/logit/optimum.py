@@ -56,7 +56,7 @@ def _with_jumps(clock: Floats, prices: Floats, scenario: Scenario) -> tuple[Floa
     step = clock[1] - clock[0]
     edges = {
         time + scenario.free_flow[place.ramp]
-        for place, capacity in capacities(scenario).items()
+        for place, capacity in capacities(scenario.road).items()
         for time in capacity.times
     }
     for edge in sorted(edges):
@@ -79,7 +79,7 @@ class _Dual:
     def __init__(self, grid: Grid, timer: Timer) -> None:
         scenario, (routes, groups) = grid.scenario, grid.classes
         self._grid, self._timer = grid, timer
-        rates = capacities(scenario)
+        rates = capacities(scenario.road)
         self.places = list(rates)
         self._passes = np.array([scenario.routes.passing(place)[routes] for place in rates], float)
         self._worth = scenario.worth[groups]

@@ -1,10 +1,13 @@
 """Which theory a road comes under, and which policies exist on it."""
 
+from dataclasses import fields
+
 import numpy as np
 
 from analytics.problem.policy import Control, Policy
-from sim import InputError, LinearCost, Scenario
+from sim import Group, InputError, LinearCost, Ramp, Scenario
 from sim.errors import located, quoted, require
+from sim.model.extensions import extensions_in_use
 
 ADD_LOGIT = (
     "add the line logit_scale_min = 10 at the top of the scenario, for commuters who choose their "
@@ -17,21 +20,12 @@ _AS_GROUPS = (
     "own preferred time"
 )
 
-# What each method can take. A feature that is in no list is refused, and never ignored.
-_ANY_METHOD = {
-    "preferred_arrival", "sources", "value_of_time", "currency", "tariffs", "capacity_factor",
-    "elasticity", "rest_of_trip", "observed", "trips", "leaving", "meter_rate", "ramp_capacity",
-    "beta", "early", "late", "preferred", "lanes", "km", "responsive_meter", "observed_speeds",
-    "observed_counts", "fit_record",
-}  # fmt: skip
-_WAY_HOME = _ANY_METHOD | {"evening", "exits"}
-_NEEDS_LOGIT = {
-    "profile": "a spread of preferred times",
-    "capacity_bands": "a capacity_band",
-    "capacity_drop": "a capacity_drop",
-    "jam_density": "a jam density",
-}
-_LOGIT = _WAY_HOME | {"logit_scale", *_NEEDS_LOGIT}
+_KNOWN = {"exits", *(field.name for part in (Scenario, Ramp, Group) for field in fields(part))}
+
+
+def _extensions(scenario: Scenario) -> list[str]:
+    """In words, all that takes its road or its commuters beyond the paper's model."""
+    return [*extensions_in_use(scenario.road), *extensions_in_use(scenario.commuters)]
 
 
 def is_papers_corridor(scenario: Scenario) -> bool:
@@ -39,13 +33,13 @@ def is_papers_corridor(scenario: Scenario) -> bool:
 
     Only here are there the paper's closed form, its division of tolls and default meter rates.
     """
-    return scenario.features <= _ANY_METHOD
+    return not (scenario.evening or scenario.has_exits or _extensions(scenario))
 
 
 def is_way_home(scenario: Scenario) -> bool:
     """The paper's commuters in the evening: one entry, and one minute of departure."""
     has_one_entry = np.count_nonzero(scenario.entering) == 1
-    return scenario.features <= _WAY_HOME and scenario.evening and bool(has_one_entry)
+    return bool(scenario.evening and has_one_entry and not _extensions(scenario))
 
 
 def require_gentle_cost(scenario: Scenario) -> None:
@@ -72,7 +66,7 @@ def require_solvable(scenario: Scenario, policy: Policy, method: str) -> None:
     """Refuse a road that needs a logit scale, and a policy that does not exist on it."""
     require_gentle_cost(scenario)
     with located(scenario.origin):
-        unknown = sorted(scenario.features - _LOGIT)
+        unknown = sorted(scenario.features - _KNOWN)  # a field that a user's subclass has added
         require(not unknown, f"no method can solve a scenario with {' or '.join(unknown)}")
         require(scenario.logit_scale or method != "logit", f"for the logit method, {ADD_LOGIT}")
         require(
@@ -144,6 +138,7 @@ def exists(scenario: Scenario, policy: Policy) -> bool:
 
 
 def _beyond_the_paper(scenario: Scenario) -> str:
-    for feature in sorted(scenario.features & _NEEDS_LOGIT.keys()):
-        return _NEEDS_LOGIT[feature]
+    """The first reason why a scenario needs logit choice, in words."""
+    if extensions := _extensions(scenario):
+        return extensions[0]
     return "an evening with several entries" if scenario.evening else "a morning with exits"

@@ -85,7 +85,7 @@ def mark_bands(
 ) -> list[Artist]:
     """A frame around each time and place at which a capacity is not the usual one."""
     (first, last), frames = ax.get_xlim(), list[Artist]()
-    for place, capacity in capacities(result.scenario, result.controls).items():
+    for place, capacity in capacities(result.scenario.road, result.controls).items():
         for start, end, rate in zip(
             capacity.times, capacity.times[1:], capacity.rates, strict=False
         ):

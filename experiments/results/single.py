@@ -103,7 +103,7 @@ class Result(Outcome):
         if trips := simulated(self):
             first, last = np.floor(trips.schedule.departure.min()), trips.arrival.max()
             return meters_table(meters_met(trips), first, last)
-        return meters_table(preset_meters(self.scenario, self.controls), -DAY, DAY)
+        return meters_table(preset_meters(self.scenario.road, self.controls), -DAY, DAY)
 
     def _glance(self) -> tuple[str, pd.DataFrame]:
         costs = [name for name in self.costs if "cost" in str(name)]
@@ -451,8 +451,8 @@ def failures_of(result: Prediction) -> list[str]:
 def capacities_met(result: Result) -> dict[Place, Capacity]:
     """That of each queue that was predicted, or that the replay met."""
     trips = simulated(result)
-    met = capacities(trips.scenario, trips.controls) if trips else {}
-    return capacities(result.scenario, result.controls) | met
+    met = capacities(trips.scenario.road, trips.controls) if trips else {}
+    return capacities(result.scenario.road, result.controls) | met
 
 
 def predicted(result: Result) -> Solution | None:

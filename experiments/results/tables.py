@@ -13,7 +13,7 @@ from sim.arrays import Floats
 from sim.loading.probe import Probe
 from sim.model.capacity import Capacity
 from sim.model.clock import round_times
-from sim.model.controls import capacities
+from sim.model.controls import queue_places
 
 _QUEUE_SAMPLES = 600
 _ADDED_COLUMNS = ("worst_delay_min", "mean_delay_min", "vehicles")  # last, so that none moves
@@ -181,7 +181,9 @@ def curves_table(solution: Solution) -> pd.DataFrame:
             | {"place": place.kind, "ramp": place.ramp + 1}
             | {"queue_min": solution.queue(place), "toll_min": solution.toll(place)}
         )
-        for place in dict.fromkeys([*capacities(scenario, solution.controls), *solution.tolls])
+        for place in dict.fromkeys(
+            [*queue_places(scenario.road, solution.controls), *solution.tolls]
+        )
     ]
     return pd.concat(parts, ignore_index=True)
 

@@ -31,7 +31,7 @@ def agent_tolerances(
     bursts, turns = np.zeros((2, len(routes)))
     full = _full_stretches(solution, together)
     last_bottlenecks = np.array([_last_bottleneck(scenario, exit, full) for _, exit in routes])
-    for place, capacity in capacities(road, controls).items():
+    for place, capacity in capacities(road.road, controls).items():
         waiting = scenario.waiting_at(place)
         delayed = passes(routes.ramp, last_bottlenecks, place)
         rate = min(filter(None, capacity.every_rate)) * (1 - capacity.drop)
@@ -107,7 +107,7 @@ def _last_bottleneck(scenario: Scenario, exit: int, full: set[int]) -> int:
 
     That is the last queue in which they stand, or the head of a jam that spills back into it.
     """
-    row = scenario.queues_on(exit, exit)[-1].ramp
+    row = int(scenario.road.last_queue[exit])
     while row in full:
         row -= 1
     return row

@@ -26,8 +26,8 @@ from experiments.runs.settings import Settings
 from sim import InputError, Observation, Scenario
 from sim.errors import located, notice, quoted, require
 from sim.model.clock import format_clock, minutes_from, parse_clock
-from sim.model.parts import FitRecord
-from sim.model.scenario import JAM_DENSITY
+from sim.model.observations import FitRecord
+from sim.model.road import JAM_DENSITY
 from sim.progress import progress_bar
 
 if TYPE_CHECKING:

@@ -86,7 +86,7 @@ class Replay(single.Replay, Presented):
 
     def _names(self) -> tuple[str, ...]:
         """A rate that cannot change is in the summary, and needs no table."""
-        meters = preset_meters(self.scenario, self.controls).values()
+        meters = preset_meters(self.scenario.road, self.controls).values()
         can_change = self.controls.responsive or any(meter.times for meter in meters)
         return (*saving.RUN_FILES, "meters.csv") if can_change else saving.RUN_FILES
 

@@ -17,8 +17,10 @@ from experiments.files.scenario.scenario_file import ScenarioSource, load_scenar
 from experiments.results.comparison import VARIANT, Variant
 from experiments.runs.inputs import numbered, several
 from experiments.text.cautions import meets_no_traffic
-from sim import InputError, Ramp, ResponsiveMeter, Scenario
+from sim import InputError, Scenario
 from sim.errors import located, notice, quoted, require
+from sim.model.commuters import Commuters
+from sim.model.road import Road, Section
 
 
 def load_variants(
@@ -186,39 +188,17 @@ def _require_an_effect(variant: Variant, scenario: Scenario) -> None:
     )
 
 
-def used_rows(road: Scenario) -> tuple[Ramp, ...]:
-    """The rows, without the limits of the ramps and bottlenecks that nobody passes."""
-    rows = []
-    for ramp, entering, passing in zip(road.ramps, road.entering, road.through_demand, strict=True):
-        if not entering:
-            ramp = replace(ramp, ramp_capacity=None, meter_rate=None)
-        if not passing:
-            ramp = replace(ramp, capacity=1e-3, capacity_factor=1.0, lanes=1.0)
-        rows.append(ramp)
-    return tuple(rows)
+def used_sections(scenario: Scenario) -> tuple[Section, ...]:
+    """The road's sections, without the limits of the ramps and bottlenecks that nobody passes."""
+    sections = list(scenario.road.sections)
+    for index in np.flatnonzero(scenario.entering == 0):
+        sections[index] = sections[index]._replace(ramp_capacity=None, meter_rate=None)
+    for index in np.flatnonzero(scenario.through_demand == 0):
+        sections[index] = sections[index]._replace(capacity=np.inf, capacity_factor=1, lanes=None)
+    return tuple(sections)
 
 
-def _in_effect(road: Scenario) -> Scenario:
-    """Without what plays no part with no policy. Nor does elasticity, on the same road."""
-    bands = tuple(
-        band
-        for band in road.capacity_bands
-        if band.place != "meter"
-        and band.share != 1
-        and (band.lanes or 0) != road.ramps[band.ramp].lanes
-    )
-    return replace(
-        road,
-        capacity_bands=bands,
-        responsive_meter=ResponsiveMeter(),
-        observed_speeds=(),
-        observed_counts=(),
-        name="",
-        ramps=tuple(replace(ramp, name="", meter_rate=None) for ramp in used_rows(road)),
-        groups=tuple(replace(group, name="") for group in road.groups),
-        preferred_arrival=road.preferred_arrival if bands else 0,  # only bands go by the clock
-        tariffs=(),
-        elasticity=0,
-        rest_of_trip=0,
-        observed=(),
-    )
+def _in_effect(scenario: Scenario) -> tuple[Road, Commuters]:
+    """All that plays a part with no policy. Two scenarios that have the same give one result."""
+    road = replace(scenario.road, sections=used_sections(scenario))
+    return road.without_controls(), scenario.commuters.without_response()

@@ -27,10 +27,8 @@ def trial(seed: int) -> dict[str, object]:
     truth = vary(given, changes)
     speeds, counts = readings(solve(truth).solution, seed)
     fitted = fit(given, speeds=speeds, counts=counts).scenario
-    planted, found = (
-        {row for row, ramp in enumerate(road.ramps) if ramp.capacity_factor != 1}
-        for road in (truth, fitted)
-    )
+    planted = {int(key.split(".")[1]) - 1 for key in changes if key.endswith("capacity_factor")}
+    found = set(fitted.active_bottlenecks)
     lane = {f"ramp.{min(planted) + 1}.lanes": 5}
     (true_toll, true_lane), (toll, wider) = savings(truth, lane, False), savings(fitted, lane, True)
     low, high = wider["saving_range_min"]

@@ -15,27 +15,27 @@ import pandas as pd
 
 from qrpsim import Controls, Scenario, Toll, load_scenario, solve, vary, verify
 
-Road = tuple[Scenario, Controls]
+Faulty = tuple[Scenario, Controls]
 POLICY = "ramp-toll:1,3+ramp-meter:2"
 
 
-def narrower(road: Scenario, controls: Controls, share: float) -> Road:
+def narrower(road: Scenario, controls: Controls, share: float) -> Faulty:
     return vary(road, {"capacity_scale": 1 - share}), controls
 
 
-def cheaper(road: Scenario, controls: Controls, share: float) -> Road:
+def cheaper(road: Scenario, controls: Controls, share: float) -> Faulty:
     tolls = {
         at: Toll(toll.times, toll.amounts * (1 - share)) for at, toll in controls.tolls.items()
     }
     return road, replace(controls, tolls=tolls)
 
 
-def later(road: Scenario, controls: Controls, minutes: float) -> Road:
+def later(road: Scenario, controls: Controls, minutes: float) -> Faulty:
     tolls = {at: Toll(toll.times + minutes, toll.amounts) for at, toll in controls.tolls.items()}
     return road, replace(controls, tolls=tolls)
 
 
-def slower(road: Scenario, controls: Controls, share: float) -> Road:
+def slower(road: Scenario, controls: Controls, share: float) -> Faulty:
     meters = {ramp: rate * (1 - share) for ramp, rate in controls.meters.items()}
     return road, replace(controls, meters=meters)
 
@@ -48,7 +48,7 @@ FAULTS = {
 }
 
 
-def smallest(fault: Callable[[Scenario, Controls, float], Road], agents: int, by: str) -> float:
+def smallest(fault: Callable[[Scenario, Controls, float], Faulty], agents: int, by: str) -> float:
     scenario = load_scenario("late-penalty")
     right = solve(scenario, POLICY).controls
 

@@ -16,7 +16,7 @@ from experiments.results.gains import known
 from experiments.results.summary import travel
 from experiments.runs.pipeline import pipeline
 from experiments.runs.settings import Settings
-from experiments.runs.variants import used_rows
+from experiments.runs.variants import used_sections
 from experiments.text import cautions
 from sim import InputError, Scenario
 
@@ -123,8 +123,10 @@ def _fill(row: Row, job: Job) -> None:
         row["error"] = "; ".join(result.failures) or None
 
 
-def _on_unused_rows(road: Scenario, unchanged: Scenario) -> list[str]:
-    if road.ramps == unchanged.ramps or used_rows(road) != used_rows(unchanged):
+def _on_unused_rows(changed: Scenario, unchanged: Scenario) -> list[str]:
+    """The caution for a point that changes only ramps and bottlenecks which nobody passes."""
+    is_other_road = changed.road.sections != unchanged.road.sections
+    if not is_other_road or used_sections(changed) != used_sections(unchanged):
         return []
     return ["The change to the rows meets no traffic, as nobody passes where it applies."]
 

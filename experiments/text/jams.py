@@ -11,7 +11,7 @@ from experiments.text import labels
 from experiments.text.labels import clock, counted, listing, name_of, plural
 from sim import InputError, Place, Scenario
 from sim.loading.jams import Waves
-from sim.model.scenario import JAM_DENSITY
+from sim.model.road import JAM_DENSITY
 
 _MOST_JAMS = 3
 _LONG_WAIT = 15  # minutes at a meter

@@ -41,7 +41,7 @@ def why_no_effect(solution: Solution) -> str | None:
     if not (policy.tariffs or policy.has_tolls):
         return None
     routes = np.flatnonzero(solution.scenario.demand.any(axis=1)).tolist()
-    whole = [solution.on_route(solution.tolls, route) for route in routes]
+    whole = [solution.tolls_on(route) for route in routes]
     paid = [tolls[_in_use(solution, route)] for route, tolls in zip(routes, whole, strict=True)]
     if max(abs(tolls).max(initial=0) for tolls in paid) <= margin:
         if policy.tariffs:

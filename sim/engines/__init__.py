@@ -60,13 +60,15 @@ def simulate(
     schedule = as_schedule(schedule, scenario)
     require(isinstance(controls, Controls), "give the meters and the tolls as Controls")
     _check(scenario, schedule, controls, engine)
-    rates = capacities(scenario, controls)
+    rates = capacities(scenario.road, controls)
     controllers = [controllers] if callable(controllers) else list(controllers or ())
     require(
         engine == "simpy" or not controllers,
         'controllers are SimPy processes, so they need engine="simpy"',
     )
-    is_plain = not (has_feedback(scenario, controls) or any(each.times for each in rates.values()))
+    is_plain = not (
+        has_feedback(scenario.road, controls) or any(each.times for each in rates.values())
+    )
     if engine == "vector" and is_plain:
         queues = vector_engine.run(scenario, schedule, rates)
     elif engine == "vector":
@@ -77,7 +79,7 @@ def simulate(
         road = Road(scenario, schedule, controls, bool(controllers))
         if controllers:
             controls = run_controlled(road, controllers, controls, progress)
-            rates = capacities(scenario, controls)
+            rates = capacities(scenario.road, controls)
         else:
             road.run(progress)
         queues = {place: road.queue(place).log() for place in rates}
@@ -96,7 +98,7 @@ def _check(scenario: Scenario, schedule: Schedule, controls: Controls, engine: s
     group = schedule.group.max()
     require(group < groups, f"there is no group of index {group}; use 0 to {groups - 1}")
     vehicles = float(schedule.weight.sum())
-    service = sum(_service(each, vehicles) for each in capacities(scenario, controls).values())
+    service = sum(_service(each, vehicles) for each in capacities(scenario.road, controls).values())
     service /= 1 - scenario.capacity_drop
     service += vehicles * len(controls.responsive) / scenario.responsive_meter.lowest
     reach = max(-schedule.departure.min(), schedule.departure.max()) + scenario.free_flow[-1]

@@ -78,7 +78,7 @@ def run(
         queue["first_pace"], queue["end_pace"] = len(starts), len(starts) + len(own_starts)
         queue["drop"], starts, paces = capacity.drop, starts + own_starts, paces + own_paces
     for row in controls.responsive:
-        meter, queue = Meter.at(scenario, row), ramps[row]
+        meter, queue = Meter.at(scenario.road, row), ramps[row]
         queue["highest"], queue["lowest"], queue["full"] = meter[:3]
         queue["longest_wait"] = to_ticks(meter.longest_wait)
 

@@ -12,7 +12,7 @@ from sim.model.place import Place
 
 def meters_met(trips: Trips) -> dict[int, Capacity]:
     """Each meter by its ramp's index. Where a ramp has two, the slower one counts."""
-    meters = preset_meters(trips.scenario, trips.controls)
+    meters = preset_meters(trips.scenario.road, trips.controls)
     for ramp in trips.controls.responsive:
         meters[ramp] = _responsive(trips, ramp).lowest(meters.get(ramp, Capacity(np.inf)))
     return meters
@@ -20,7 +20,7 @@ def meters_met(trips: Trips) -> dict[int, Capacity]:
 
 def _responsive(trips: Trips, ramp: int) -> Capacity:
     """It begins at its highest rate, and chooses a new one each time that it lets an agent on."""
-    meter = Meter.at(trips.scenario, ramp)
+    meter = Meter.at(trips.scenario.road, ramp)
     rates = [
         rule.responsive_rate(waiting, meter.highest, meter.lowest, meter.full)
         for waiting in _waiting_ahead(trips, ramp).tolist()

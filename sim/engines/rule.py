@@ -14,7 +14,7 @@ import numpy as np
 from sim.arrays import Floats, Ints
 from sim.engines.ticks import TICKS_PER_MINUTE, to_ticks
 from sim.kernel import kernel
-from sim.model.capacity import DROP_BEGINS, DROP_GROWS_FOR, NEWS, Capacity
+from sim.model.capacity import DROP_BEGINS, DROP_GROWS_FOR, WAVE_SHARE, Capacity
 
 Starts: TypeAlias = Sequence[int] | Ints
 Paces: TypeAlias = Sequence[float] | Floats
@@ -69,7 +69,7 @@ def freed(
 def room(starts: Starts, paces: Paces, gone: int, drive: int, since: float) -> int:
     """When a gap gets back to a bottleneck, from one who was `gone` from the next queue, and who
     came through here so many vehicles `since`."""
-    return later(starts, paces, gone - drive, 0.0, NEWS * since)
+    return later(starts, paces, gone - drive, 0.0, WAVE_SHARE * since)
 
 
 @kernel

@@ -83,15 +83,15 @@ class OnRamp:
 
     def __init__(self, road: "Road", row: int, controls: Controls) -> None:
         self.road, self.row = road, row
-        self.responsive = Meter.at(road.scenario, row) if row in controls.responsive else None
+        self.responsive = Meter.at(road.scenario.road, row) if row in controls.responsive else None
         self.longest_wait = int(to_ticks(self.responsive.longest_wait)) if self.responsive else 0
         self.agents = list(departing(road.schedule, road.departure, row))
         self.reaches = [reach for _, _, reach, _ in self.agents]
         self.counts = np.cumsum([0, *(weight for _, weight, _, _ in self.agents)]).tolist()
         self.leaves, self.reds = list[int](), [-rule.NEVER]
         self.changed = road.env.event()
-        own = ramp_capacity(road.scenario, row, Capacity(np.inf))
-        self.meter = LiveMeter(own, meter_at(road.scenario, controls, row))
+        own = ramp_capacity(road.scenario.road, row, Capacity(np.inf))
+        self.meter = LiveMeter(own, meter_at(road.scenario.road, controls, row))
 
     def set_meter(self, time: float, rate: float) -> bool:
         """Return whether this changes the meter. If so, the agent at the head is woken."""
@@ -155,7 +155,7 @@ class Road:
         self.first_tick = int(self.departure.min()) // TICKS_PER_MINUTE * TICKS_PER_MINUTE
         self.env = simpy.Environment(initial_time=self.first_tick * self.phases)
         self.travelling, self.last_arrival = len(schedule), self.first_tick
-        rates = capacities(scenario)
+        rates = capacities(scenario.road)
         drives = np.diff(to_ticks(scenario.free_flow), prepend=0).tolist()
         self.bottlenecks = [
             Bottleneck(

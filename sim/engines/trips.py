@@ -9,7 +9,7 @@ import numpy as np
 from sim.arrays import Floats, Ints, middle
 from sim.engines.ticks import to_minutes
 from sim.model.controls import Controls
-from sim.model.place import Place
+from sim.model.place import Place, passes
 from sim.model.scenario import Scenario
 from sim.model.schedule import Schedule
 
@@ -64,16 +64,14 @@ class Trips:
     @cached_property
     def arrival(self) -> Floats:
         """At each agent's own exit."""
-        arrival, exits = np.empty(len(self.schedule)), self.schedule.exit
-        # From the farthest exit on, so that each agent is left with its own last bottleneck.
-        for exit in np.flatnonzero(np.bincount(exits))[::-1].tolist():
-            if exit and self.scenario.jam_density:
-                continue
-            log = self.queues[Place("bottleneck", exit)]
-            arrival[log.agents] = log.leave + self.scenario.drive[exit]
-        for place, log in self.queues.items() if self.scenario.jam_density else ():
-            leaves = exits[log.agents] > place.ramp
-            arrival[log.agents[leaves]] = log.leave[leaves]
+        road, exits = self.scenario.road, self.schedule.exit
+        arrival, exits_in_use = np.empty(len(exits)), np.flatnonzero(np.bincount(exits)).tolist()
+        for exit in exits_in_use:
+            log = self.queues[Place("bottleneck", int(road.last_queue[exit]))]
+            leaving = exits[log.agents] == exit if len(exits_in_use) > 1 else slice(None)
+            arrival[log.agents[leaving]] = (
+                to_minutes(log.leave_ticks[leaving]) + road.final_drive[exit]
+            )
         return arrival
 
     @property
@@ -98,7 +96,8 @@ class Trips:
                 paid[agents] = toll(self.schedule.departure[agents])
             else:
                 log = self.queues[place]
-                paid[log.agents] = toll(log.reach) * (self.schedule.exit[log.agents] <= place.ramp)
+                pays = passes(self.schedule.ramp[log.agents], self.schedule.exit[log.agents], place)
+                paid[log.agents[pays]] = toll(log.reach[pays])
         return paid
 
     def counts(self, place: Place, times: Floats) -> tuple[Floats, Floats]:

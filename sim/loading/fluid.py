@@ -109,7 +109,7 @@ def simulate_flow(
     """
     by_route = {(key, 0) if isinstance(key, int) else key: flow for key, flow in departures.items()}
     exits = sorted({exit for _, exit in by_route} | {0})
-    rates, waits = capacities(road, controls), {}
+    rates, waits = capacities(road.road, controls), {}
     mainline = _Stream(np.zeros(1), np.zeros((len(exits), 1)))
     for ramp in reversed(range(len(road.ramps))):
         exits = [exit for exit in exits if exit <= ramp]
@@ -216,5 +216,5 @@ def _beside(intervals: Bools) -> Bools:
 
 def is_fluid(road: Scenario, controls: Controls) -> bool:
     """Whether fluid queues can replay it: its rates go by the clock alone, and none is 0."""
-    is_ever_shut = any(0 in capacity.rates for capacity in capacities(road, controls).values())
-    return not (has_feedback(road, controls) or is_ever_shut)
+    is_ever_shut = any(0 in capacity.rates for capacity in capacities(road.road, controls).values())
+    return not (has_feedback(road.road, controls) or is_ever_shut)

@@ -13,7 +13,7 @@ import numpy as np
 from sim.arrays import Bools, Floats
 from sim.engines.trips import Trips
 from sim.loading.fluid import Curve
-from sim.model.capacity import NEWS
+from sim.model.capacity import WAVE_SHARE
 from sim.model.place import Place
 from sim.model.scenario import Scenario
 
@@ -102,7 +102,7 @@ class Waves:
         """How many have left a row's stretch, so long ago that their space has reached its top."""
         scenario, capacity = self.scenario, self.scenario.capacity_at(row)
         # Under a band of its own, a gap takes longer than usual to reach the bottleneck at its top.
-        set_off = capacity.time_of(capacity.count(times) - NEWS * scenario.storage[row])
+        set_off = capacity.time_of(capacity.count(times) - WAVE_SHARE * scenario.storage[row])
         return self.stretches[row - 1].left(set_off + scenario.drive[row])
 
     def speeds(self, km: Floats, times: Floats) -> Floats:

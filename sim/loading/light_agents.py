@@ -26,7 +26,7 @@ def lighter_and_lighter(
         curve.values[-1] * (ramp - exit + 1) for (ramp, exit), curve in departures.items()
     )
     most, ramps = _MOST_PASSAGES / passages, list(road.ramps)
-    for place, capacity in capacities(road, controls).items():
+    for place, capacity in capacities(road.road, controls).items():
         # A queue let go at once would reach the mainline in one tick, and a probe lose its place.
         if capacity.times and np.inf in capacity.every_rate:
             ramps[place.ramp] = replace(ramps[place.ramp], ramp_capacity=UNLIMITED)

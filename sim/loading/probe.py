@@ -21,7 +21,7 @@ class Probe(Traffic):
         for place, log in trips.queues.items():
             free_at = np.append(-np.inf, to_minutes(log.free_ticks))
             queues[place] = partial(_behind, log.reach, free_at)
-        for place, capacity in capacities(trips.scenario, trips.controls).items():
+        for place, capacity in capacities(trips.scenario.road, trips.controls).items():
             if 0 in capacity.rates:
                 queues[place] = partial(_once_open, capacity, queues[place])
         super().__init__(trips.scenario, queues, trips.controls.tolls)

@@ -8,7 +8,7 @@ import numpy as np
 
 from sim.arrays import Floats, Ints
 from sim.model.controls import Toll
-from sim.model.place import Place, route
+from sim.model.place import Place
 from sim.model.scenario import Scenario
 
 
@@ -25,17 +25,16 @@ class Traffic:
 
     def onward(self, ramp: int, departure: Floats) -> Iterator[tuple[int, Floats, Floats]]:
         """Each exit in turn, with the arrivals there and the tolls so far."""
+        road = self.scenario.road
         time, paid = departure, np.zeros(len(departure))
-        for place in route(ramp):
+        for place in road.toll_points_on(ramp, 0):
             if toll := self.tolls.get(place):
                 paid = paid + toll(time)
             time = self.leave(place, time)
             if place.kind == "bottleneck":
-                time = time + self.scenario.drive[place.ramp]
-                if place.ramp and self.scenario.jam_density:  # the exit is beyond the next queue
-                    yield place.ramp, self.leave(Place("bottleneck", place.ramp - 1), time), paid
-                else:
-                    yield place.ramp, time, paid
+                exit, time = place.ramp, time + road.drive[place.ramp]
+                last_queue = Place("bottleneck", int(road.last_queue[exit]))
+                yield exit, time if last_queue == place else self.leave(last_queue, time), paid
 
     def trips(self, ramp: int, departure: Floats, exits: Ints) -> tuple[Floats, Floats]:
         """The arrival time of each departure and its tolls, a row for each of `exits`."""

@@ -16,9 +16,10 @@ from sim.model.place import Place
 # A bottleneck loses none of its drop up to a wait of one minute, and all of it from five.
 DROP_BEGINS, DROP_GROWS_FOR = 1.0, 4.0
 MOST_DROP = 0.2
-# The share of a stretch's storage that must be freed for news of a gap to reach its top. At 1, the
-# least wait ahead would slow a bottleneck that runs at capacity.
-NEWS = 0.95
+# A backward wave crosses a stretch in the time that its bottleneck needs to pass this share of its
+# storage, less the free-flow time. The kinematic wave has 1 here. But then the least wait ahead
+# would slow a bottleneck that runs at capacity, and the agents' errors would add up through a rush.
+WAVE_SHARE = 0.95
 UNLIMITED = 1e5  # vehicles a minute, where sums need a number
 
 _DAYS = np.arange(-16, 17)  # on which a band holds, from that of the preferred time

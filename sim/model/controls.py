@@ -1,4 +1,4 @@
-"""What the road's manager sets: meters and tolls."""
+"""What the road's manager sets, meters and tolls; and the queues that a road has under them."""
 
 from collections.abc import Mapping
 from dataclasses import dataclass, field
@@ -11,6 +11,7 @@ from sim.arrays import Floats
 from sim.errors import quoted, require
 from sim.model.capacity import Capacity
 from sim.model.place import Kind, Place
+from sim.model.road import Road
 from sim.model.scenario import Scenario
 
 ONE_LANE = 30.0  # vehicles a minute, on a ramp
@@ -97,59 +98,70 @@ class Meter(NamedTuple):
     longest_wait: float
 
     @classmethod
-    def at(cls, scenario: Scenario, ramp: int) -> "Meter":
-        highest = scenario.ramps[ramp].ramp_capacity or ONE_LANE
-        (lowest, full, longest) = scenario.responsive_meter
-        return cls(highest, min(lowest, highest), full * float(scenario.capacity[ramp]), longest)
+    def at(cls, road: Road, ramp: int) -> "Meter":
+        highest = road.sections[ramp].ramp_capacity or ONE_LANE
+        (lowest, full, longest) = road.responsive_meter
+        return cls(highest, min(lowest, highest), full * float(road.capacity[ramp]), longest)
 
 
-def meter_at(scenario: Scenario, controls: Controls, ramp: int) -> Capacity:
+def meter_at(road: Road, controls: Controls, ramp: int) -> Capacity:
     """A fixed meter or a timetable; with neither, no limit."""
     if ramp in controls.timetables:
         return controls.timetables[ramp]
     if ramp in controls.meters:
-        return scenario.capacity_at(ramp, "meter", controls.meters[ramp])
+        return road.capacity_at(ramp, "meter", controls.meters[ramp])
     return Capacity(np.inf)
 
 
-def preset_meters(scenario: Scenario, controls: Controls) -> dict[int, Capacity]:
+def preset_meters(road: Road, controls: Controls) -> dict[int, Capacity]:
     """Each fixed meter and each timetable, by its ramp's index."""
     ramps = sorted({*controls.meters, *controls.timetables})
-    return {ramp: meter_at(scenario, controls, ramp) for ramp in ramps}
+    return {ramp: meter_at(road, controls, ramp) for ramp in ramps}
 
 
-def ramp_capacity(scenario: Scenario, ramp: int, meter: Capacity) -> Capacity:
+def ramp_capacity(road: Road, ramp: int, meter: Capacity) -> Capacity:
     """A meter lowers a ramp's own capacity, and never raises it."""
-    own = scenario.capacity_at(ramp, "ramp", scenario.ramps[ramp].ramp_capacity or np.inf)
+    own = road.capacity_at(ramp, "ramp", road.sections[ramp].ramp_capacity or np.inf)
     return own.lowest(meter) if own.times or meter.times else Capacity(min(own.rate, meter.rate))
 
 
-def capacities(scenario: Scenario, controls: Controls | None = None) -> dict[Place, Capacity]:
-    """That of every queue: the bottlenecks, nearest first, and then each ramp that has a limit."""
-    controls, found = controls or Controls(), {}
-    for index in range(len(scenario.ramps)):
-        own = scenario.capacity_at(index)
-        found[Place("bottleneck", index)] = Capacity(
-            own.rate, own.times, own.rates, scenario.capacity_drop
-        )
-    limited = {*controls.meters, *controls.responsive, *controls.timetables}
-    limited |= {band.ramp for band in scenario.capacity_bands if band.place == "ramp"}
-    for index, ramp in enumerate(scenario.ramps):
-        if ramp.ramp_capacity or index in limited:
-            found[Place("ramp", index)] = ramp_capacity(
-                scenario, index, meter_at(scenario, controls, index)
-            )
-    return found
+def queue_places(road: Road, controls: Controls | None = None) -> list[Place]:
+    """Every place at which a vehicle can wait: the bottlenecks, nearest first, and then some ramps.
+
+    A ramp has a queue if anything can ever hold its vehicles back. That need not be a fixed rate:
+    a responsive meter has none, and a band limits a ramp only in its hours.
+    """
+    controls = controls or Controls()
+    held = {*controls.meters, *controls.responsive, *controls.timetables}
+    held |= {band.ramp for band in road.capacity_bands if band.place == "ramp"}
+    held |= {index for index, section in enumerate(road.sections) if section.ramp_capacity}
+    indices = range(len(road.sections))
+    bottlenecks = [Place("bottleneck", index) for index in indices]
+    return [*bottlenecks, *(Place("ramp", index) for index in indices if index in held)]
 
 
-def has_feedback(scenario: Scenario, controls: Controls) -> bool:
-    """Whether any queue's rate depends on the traffic: by a drop, by room or by a meter."""
-    return bool(scenario.capacity_drop or scenario.jam_density or controls.responsive)
+def capacity_of(road: Road, controls: Controls, place: Place) -> Capacity:
+    """The rate at which a place can let vehicles through; infinite where nothing limits it."""
+    if place.kind == "ramp":
+        return ramp_capacity(road, place.ramp, meter_at(road, controls, place.ramp))
+    own = road.capacity_at(place.ramp)
+    return Capacity(own.rate, own.times, own.rates, road.capacity_drop)
 
 
-def ramp_rates(scenario: Scenario, meters: Mapping[int, float]) -> dict[int, float]:
+def capacities(road: Road, controls: Controls | None = None) -> dict[Place, Capacity]:
+    """The `capacity_of` each of the `queue_places`."""
+    controls = controls or Controls()
+    return {place: capacity_of(road, controls, place) for place in queue_places(road, controls)}
+
+
+def has_feedback(road: Road, controls: Controls) -> bool:
+    """Whether a queue's rate depends on the traffic: by a drop, spillback or a responsive meter."""
+    return bool(road.capacity_drop or road.has_spillback or controls.responsive)
+
+
+def ramp_rates(road: Road, meters: Mapping[int, float]) -> dict[int, float]:
     """The usual rate of each ramp that has a limit."""
-    found = capacities(scenario, Controls(meters)).items()
+    found = capacities(road, Controls(meters)).items()
     return {place.ramp: capacity.rate for place, capacity in found if place.kind == "ramp"}
 
 
@@ -158,5 +170,5 @@ def longest_service(scenario: Scenario, controls: Controls | None = None) -> flo
     traffic = {"bottleneck": scenario.through_demand, "ramp": scenario.entering}
     return max(
         capacity.longest_service(float(traffic[place.kind][place.ramp]))
-        for place, capacity in capacities(scenario, controls).items()
+        for place, capacity in capacities(scenario.road, controls).items()
     )

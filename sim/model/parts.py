@@ -1,80 +1,10 @@
-"""The records that a scenario lists: its ramps, its groups and what a fit was given."""
-
-from __future__ import annotations
+"""The two lists of a scenario's file: its ramps, and its groups of commuters."""
 
 from dataclasses import dataclass
-from typing import TYPE_CHECKING, NamedTuple
 
 import numpy as np
 
 from sim.errors import require
-
-if TYPE_CHECKING:
-    from sim.model.scenario import Scenario
-
-
-class Observation(NamedTuple):
-    """How long the whole road took, for those who entered at its top in some stretch of time.
-
-    Parameters
-    ----------
-    start, end : float
-        Minutes from the preferred time; the same, for one moment.
-    minutes : float
-        The travel time; or with `is_worst`, the delay over free flow.
-    is_worst : bool, default False
-        Whether this is the worst delay of all, and when it was met.
-    """
-
-    start: float
-    end: float
-    minutes: float
-    is_worst: bool = False
-
-
-class Reading(NamedTuple):
-    """What one detector measured over some stretch of time.
-
-    Parameters
-    ----------
-    km : float or None
-        From the detector to the road's end; None if it is placed by `ramp`.
-    start, end : float
-        Minutes from the preferred time.
-    value : float
-        The mean speed in km an hour, or the vehicles counted.
-    ramp : int, optional
-        The index of the row that it stands just after, if that is how it was placed.
-    """
-
-    km: float | None
-    start: float
-    end: float
-    value: float
-    ramp: int | None = None
-
-
-@dataclass(frozen=True)
-class FitRecord:
-    """What a fitted scenario remembers of its fit, beside the observations themselves.
-
-    Parameters
-    ----------
-    measured_rows : tuple of int, optional
-        The active bottlenecks, whose capacity the fit measured. Of any other row it showed only
-        that it can carry what it carried. None if the scenario does not say.
-    given_rows : tuple of int
-        The rows whose capacity a change has stated outright since, so that it owes the fit nothing.
-    stopped : str, optional
-        What cut the search short, if anything did.
-    original : Scenario, optional
-        The scenario as it was fitted, if it has been changed since.
-    """
-
-    measured_rows: tuple[int, ...] | None = None
-    given_rows: tuple[int, ...] = ()
-    stopped: str | None = None
-    original: Scenario | None = None
 
 
 @dataclass(frozen=True)

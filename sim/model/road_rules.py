@@ -1,49 +1,47 @@
-"""What a scenario's bands, capacity drop and jam density must satisfy."""
-
-from __future__ import annotations
+"""The checks that a road must pass: of its order, bands, capacity drop and spillback."""
 
 from itertools import groupby
-from typing import TYPE_CHECKING
 
 import numpy as np
 
 from sim.errors import located, quoted, require
-from sim.model.capacity import MOST_DROP, NEWS, CapacityBand
+from sim.model.capacity import MOST_DROP, WAVE_SHARE, CapacityBand
 from sim.model.clock import DAY
+from sim.model.road import Road
 from sim.model.tariff import with_pauses
 
-if TYPE_CHECKING:
-    from sim.model.scenario import Scenario
 
-
-def check_road(scenario: Scenario) -> None:
+def check_road(road: Road) -> None:
+    """Raise InputError unless traffic could use the road."""
+    require(0 < road.capacity_factor < np.inf, "capacity_factor must be a number above 0")
+    require(np.all(np.diff(road.free_flow) >= 0), "list the ramps nearest first")
     require(
-        0 <= scenario.capacity_drop <= MOST_DROP,
-        f"capacity_drop = {scenario.capacity_drop:g}; give a share from 0 to {MOST_DROP:g}, such "
+        0 <= road.capacity_drop <= MOST_DROP,
+        f"capacity_drop = {road.capacity_drop:g}; give a share from 0 to {MOST_DROP:g}, such "
         "as 0.07",
     )
     require(
-        all(0 < value < np.inf for value in scenario.responsive_meter),
+        all(0 < value < np.inf for value in road.responsive_meter),
         "each value of responsive_meter must be a number above 0",
     )
-    for number, band in enumerate(scenario.capacity_bands, 1):
+    for number, band in enumerate(road.capacity_bands, 1):
         with located(f"capacity_band.{number}"):
-            _check_band(band, scenario)
+            _check_band(band, road)
     in_order = sorted(
-        scenario.capacity_bands, key=lambda band: (band.ramp, band.place, band.start % DAY)
+        road.capacity_bands, key=lambda band: (band.ramp, band.place, band.start % DAY)
     )
     for (ramp, place), together in groupby(in_order, lambda band: (band.ramp, band.place)):
-        where, bands = f"the {place} of {quoted(scenario.ramps[ramp].name)}", list(together)
+        where, bands = f"the {place} of {quoted(road.sections[ramp].name)}", list(together)
         for band, following, pause in with_pauses(bands):
             require(pause >= 0, f"the bands {band} and {following} overlap at {where}; shorten one")
         shut = sum(band.length for band in bands if band.is_closure)
         require(shut < DAY, f"{where} is shut all day, so nobody could ever pass; shorten its band")
-    if scenario.jam_density is not None:
-        _check_room(scenario)
+    if road.jam_density is not None:
+        _check_spillback(road)
 
 
-def _check_band(band: CapacityBand, scenario: Scenario) -> None:
-    require(0 <= band.ramp < len(scenario.ramps), f"there is no ramp of index {band.ramp}")
+def _check_band(band: CapacityBand, road: Road) -> None:
+    require(0 <= band.ramp < len(road.sections), f"there is no ramp of index {band.ramp}")
     require(band.place in ("bottleneck", "ramp", "meter"), 'give "bottleneck", "ramp" or "meter"')
     given = [value for value in (band.share, band.lanes, band.capacity) if value is not None]
     require(len(given) == 1, "give just one of share, lanes and capacity_veh_h")
@@ -52,36 +50,37 @@ def _check_band(band: CapacityBand, scenario: Scenario) -> None:
         band.length < DAY or band.end - band.start == DAY,
         "it ends when it starts; give it a later end, or for the whole day write 00:00 to 24:00",
     )
-    ramp = scenario.ramps[band.ramp]
+    section = road.sections[band.ramp]
     require(
-        band.lanes is None or (ramp.lanes and band.place == "bottleneck"),
+        band.lanes is None or (section.lanes and band.place == "bottleneck"),
         f"lanes are those of a bottleneck that has some, and this {band.place} has none; give "
         "share or capacity_veh_h",
     )
     require(
-        band.share is None or band.place != "ramp" or ramp.ramp_capacity,
-        f"{quoted(ramp.name)} has no ramp_capacity_veh_h to take a share of; give capacity_veh_h",
+        band.share is None or band.place != "ramp" or section.ramp_capacity,
+        f"{quoted(section.name)} has no ramp_capacity_veh_h to take a share of; give "
+        "capacity_veh_h",
     )
 
 
-def _check_room(scenario: Scenario) -> None:
-    require(0 < (scenario.jam_density or 0) < np.inf, "the jam density must be a number above 0")
+def _check_spillback(road: Road) -> None:
+    require(0 < (road.jam_density or 0) < np.inf, "the jam density must be a number above 0")
     require(
-        scenario.has_lanes_and_distances,
+        road.has_lanes_and_distances,
         "a jam density needs to know the room on each stretch; give every ramp its lanes, and a "
         "km_to_destination or miles_to_destination",
     )
     require(
-        not scenario.capacity_drop,
+        not road.capacity_drop,
         "a jam density and a capacity_drop cannot be solved together; keep one. A capacity that "
         "was measured in a jam is already the rate at which that jam discharges",
     )
-    for index, ramp in list(enumerate(scenario.ramps))[1:]:
-        passing = max(scenario.capacity_at(index).every_rate) * scenario.drive[index]
-        needed = (scenario.jam_density or 0) * passing / (NEWS * scenario.storage[index])
+    for index, section in list(enumerate(road.sections))[1:]:
+        passing = max(road.capacity_at(index).every_rate) * road.drive[index]
+        needed = (road.jam_density or 0) * passing / (WAVE_SHARE * road.storage[index])
         require(
-            scenario.news_time(index) > 1e-6,
-            f"a jam density of {scenario.jam_density:g} a lane and km is too low for the road "
-            f"after {quoted(ramp.name)} to carry its capacity; give over {needed:.3g}. A usual one "
-            "is 118 a km, or 190 a mile",
+            road.wave_time(index) > 1e-6,
+            f"a jam density of {road.jam_density:g} a lane and km is too low for the road "
+            f"after {quoted(section.name)} to carry its capacity; give over {needed:.3g}. A usual "
+            "one is 118 a km, or 190 a mile",
         )

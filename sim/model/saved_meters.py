@@ -28,10 +28,10 @@ def with_meters_as_bands(
     require(end - start < DAY, "meters that change for over a day cannot be saved as bands")
     origin = (start + scenario.preferred_arrival) % DAY - start
     ramps, bands = list(scenario.ramps), list(scenario.capacity_bands)
-    planned_meters = preset_meters(scenario, planned)
-    for ramp, meter in preset_meters(scenario, met).items():
+    planned_meters = preset_meters(scenario.road, planned)
+    for ramp, meter in preset_meters(scenario.road, met).items():
         bands = _without(bands, ramp, "ramp")
-        bands += _ramp_bands(ramp, ramp_capacity(scenario, ramp, meter), start, end, origin)
+        bands += _ramp_bands(ramp, ramp_capacity(scenario.road, ramp, meter), start, end, origin)
         if ramp in planned_meters and meter != planned_meters[ramp]:
             # The policy must find a meter here, so one is on for a minute before anyone departs.
             ramps[ramp] = replace(ramps[ramp], meter_rate=None)

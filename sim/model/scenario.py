@@ -1,11 +1,20 @@
-"""The road and its commuters. Everything is in minutes and vehicles, and indices start at 0."""
+"""A scenario: a road, its commuters and what was observed of them, with tariffs and a name.
 
-from collections.abc import Iterable, Mapping
+Users build and change a scenario through one flat list of fields, as its file has them. Each field
+belongs to the `Road`, the `Commuters` or the `Observations` that has a field of the same name, and
+those three classes hold the rules. This one holds only what needs two of them, and passes on the
+rest under the names that users' programs know.
+
+Everything is in minutes and vehicles, and indices start at 0.
+"""
+
+from collections.abc import Callable, Mapping
 from dataclasses import MISSING, dataclass, field, fields, replace
 from functools import cached_property
 from html import escape
+from operator import attrgetter
 from pathlib import Path
-from typing import Any
+from typing import Any, Concatenate, ParamSpec, TypeVar, cast
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -13,28 +22,44 @@ from numpy.typing import ArrayLike
 from sim import limits
 from sim.arrays import Bools, Floats, frozen
 from sim.errors import InputError, index_of, located, quoted, require
-from sim.model.capacity import NEWS, Capacity, CapacityBand, ResponsiveMeter
+from sim.model.capacity import CapacityBand, ResponsiveMeter
+from sim.model.commuters import ADD_VALUE_OF_TIME, REST_OF_TRIP, Commuters, RampCounts
 from sim.model.cost import ScheduleCost
-from sim.model.parts import FitRecord, Group, Observation, Ramp, Reading, check_value_of_time
-from sim.model.place import Place, passes, route
+from sim.model.observations import FitRecord, Observation, Observations, Reading
+from sim.model.parts import Group, Ramp
+from sim.model.place import Place
 from sim.model.profile import Profile
+from sim.model.road import USUAL_METER, Road, Section
 from sim.model.road_rules import check_road
-from sim.model.routes import Routes, Trip, from_counts, from_trips
+from sim.model.routes import Trip
 from sim.model.tariff import Tariff
 
-_ADD_VALUE = "add a line such as value_of_time = 20 (money an hour) at the top of the scenario"
-REST_OF_TRIP = 20.0  # minutes
-USUAL_METER = ResponsiveMeter()
-JAM_DENSITY = 118.0  # vehicles a lane and km: the Highway Capacity Manual's
-_SHORTEST_STRETCH = 0.1  # km
+Value = TypeVar("Value")
+Arguments = ParamSpec("Arguments")
+
+
+def _property_of(part: str, member: Callable[[Any], Value]) -> cached_property[Value]:
+    """A property of one of a scenario's parts, as the scenario's own."""
+    name = member.attrname if isinstance(member, cached_property) else member.__name__
+    passed_on = cached_property(attrgetter(f"{part}.{name}"))
+    passed_on.__doc__ = member.__doc__
+    return passed_on
+
+
+def _method_of(
+    part: str, member: Callable[Concatenate[Any, Arguments], Value]
+) -> cached_property[Callable[Arguments, Value]]:
+    """The same for a method. Only the types differ."""
+    return _property_of(part, cast(Any, member))
 
 
 @dataclass(frozen=True)
 class Scenario:
     """A corridor and the commuters who use it. `load_scenario` reads one from a file.
 
-    A *class* is a route and a group, and arrays such as `demand` go by [route, group]. On a road
-    with no exits, the routes are the ramps.
+    Its fields are those of the file. They make up three parts: its `road`, its `commuters` and its
+    `observations`. A *class* is a route and a group, and arrays such as `demand` go by
+    [route, group]. On a road with no exits, the routes are the ramps.
 
     Parameters
     ----------
@@ -79,7 +104,7 @@ class Scenario:
     capacity_drop : float, default 0
         The share of its capacity that a bottleneck loses once a queue stands at it.
     jam_density : float, optional
-        The vehicles on a km of one lane at a standstill; by default queues take up no room.
+        The vehicles on a km of one lane at a standstill; by default queues have no length.
     responsive_meter : ResponsiveMeter, optional
         How the meters of the policy "responsive-meter" behave.
     observed_speeds, observed_counts : tuple of Reading, optional
@@ -121,33 +146,8 @@ class Scenario:
         ):
             require(count > 0, f"there are no {kind}; give at least one")
             require(count <= most, f"{count:,} {kind} are over the limit of {most}; merge some")
-        require(
-            all(len(ramp.demand) == len(self.groups) for ramp in self.ramps),
-            f"each ramp's demand needs {len(self.groups)} numbers, one a group",
-        )
-        require(
-            all(np.shape(ramp.leaving) in ((), (len(self.groups),)) for ramp in self.ramps),
-            f"each ramp's leaving needs one number, or {len(self.groups)}, one a group",
-        )
-        require(
-            self.logit_scale == 0 or limits.LEAST_SCALE <= self.logit_scale <= limits.MINUTES,
-            f"logit_scale_min = {self.logit_scale:g}; give {limits.LEAST_SCALE:g} minutes or more "
-            "(10 is usual), or 0 for commuters who never miss the best time",
-        )
-        require(0 <= self.elasticity < np.inf, "elasticity must be a number, 0 or more")
-        require(0 <= self.rest_of_trip < np.inf, "rest_of_trip must be minutes, 0 or more")
-        require(0 < self.capacity_factor < np.inf, "capacity_factor must be a number above 0")
-        require(np.all(np.diff(self.free_flow) >= 0), "list the ramps nearest first")
-        require(self.demand.any(), "demand is 0 at every ramp; give at least one some vehicles")
-        check_road(self)
-        check_value_of_time(self.value_of_time)
-        for number, group in enumerate(self.groups, 1):
-            require(
-                group.value_of_time is None or self.value_of_time,
-                f"group.{number}.value_of_time needs a reference value; {_ADD_VALUE}",
-            )
-            with located(f"group.{number}"):
-                self._beta_and_cost(group)
+        self.commuters.check()
+        check_road(self.road)
         names = [tariff.name.casefold() for tariff in self.tariffs]
         for tariff in self.tariffs:
             with located(f"tariff {quoted(tariff.name)}"):
@@ -159,31 +159,83 @@ class Scenario:
                 )
                 self.check_tariff(tariff)
 
-    def check_tariff(self, tariff: Tariff) -> None:
-        """Refuse a tariff that cannot be charged on this road."""
-        require(
-            self.value_of_time or not tariff.in_money,
-            f"an amount of money needs a value of time; {_ADD_VALUE}, or give toll_min in place "
-            "of amount",
+    # The three parts
+
+    @cached_property
+    def road(self) -> Road:
+        """Its sections, capacities and times, without any traffic."""
+        sections = tuple(map(Section._make, map(attrgetter(*Section._fields), self.ramps)))
+        return Road(sections, self.preferred_arrival, **_shared_fields(self, Road))
+
+    @cached_property
+    def commuters(self) -> Commuters:
+        """How many go where, and how they choose their time."""
+        counts = tuple(map(RampCounts._make, map(attrgetter(*RampCounts._fields), self.ramps)))
+        return Commuters(counts, **_shared_fields(self, Commuters))
+
+    @cached_property
+    def observations(self) -> Observations:
+        """What it was fitted to, and what it remembers of that fit."""
+        return Observations(**_shared_fields(self, Observations))
+
+    def with_parts(
+        self,
+        road: Road | None = None,
+        commuters: Commuters | None = None,
+        observations: Observations | None = None,
+    ) -> "Scenario":
+        """A copy in which some of the three parts are replaced whole."""
+        road, commuters = road or self.road, commuters or self.commuters
+        ramps = tuple(
+            Ramp(**(counts._asdict() | section._asdict()))
+            for section, counts in zip(road.sections, commuters.counts, strict=True)
         )
-        count = len(self.ramps)
-        for place in (*tariff.bands_by_place(count), *tariff.points_by_place()):
-            require(0 <= place.ramp < count, f"there is no {place}; give 1 to {count}")
-        if overlap := tariff.overlap(count):
-            place, one, other = overlap
-            raise InputError(f"the bands {one} and {other} overlap at {place}; shorten one")
+        changes: dict[str, Any] = {}
+        for part in (road, commuters, observations or self.observations):
+            changes |= _shared_fields(part, type(part))
+        return replace(self, ramps=ramps, preferred_arrival=road.time_zero, **changes)
 
-    def index(self, kind: str, name: int | str) -> int:
-        """Which "ramp", "group" or "tariff" has this name, or this number from 1."""
-        names = [thing.name for thing in getattr(self, f"{kind}s")]
-        require(names, f"there is no {kind} {quoted(name)}; add a [[tariff]], or use --tolls")
-        return index_of(name, names, kind)
+    def with_demand(self, demand: Floats) -> "Scenario":
+        """The same road with other vehicles, by route and group."""
+        ramps = zip(self.ramps, self.routes.by_ramp(demand).tolist(), strict=True)
+        trips = (
+            Trip(*self.routes[route], group, float(demand[route, group]))
+            for route, group in self.classes
+        )
+        return replace(
+            self,
+            ramps=tuple(replace(ramp, demand=tuple(row), leaving=0.0) for ramp, row in ramps),
+            trips=tuple(trips) if self.has_exits else (),
+        )
 
-    def tariff(self, name: str) -> Tariff:
-        return self.tariffs[self.index("tariff", name)]
+    # What needs both the road and the commuters
+
+    @cached_property
+    def route_minutes(self) -> Floats:
+        """Each route's time at free flow."""
+        return frozen(self.free_flow[self.routes.ramp] - self.beyond(self.routes.exit))
+
+    def waiting_at(self, place: Place) -> Bools:
+        """Which routes stand in the queue at a place."""
+        return self.road.waits_at(self.routes.ramp, self.routes.exit, place)
+
+    def avoidable(
+        self, ramp: ArrayLike, group: ArrayLike, cost: Floats, tolls: Floats, exit: ArrayLike = 0
+    ) -> Floats:
+        """The part of a trip's cost that is above its free-flow time.
+
+        This is the whole of which regret is given as a share. A reward would make it smaller, so a
+        reward counts by its size, as a toll does.
+        """
+        rewards = np.maximum(-tolls, 0) / self.worth[np.asarray(group, np.int64)]
+        free_flow = self.free_flow[np.asarray(ramp, np.int64)] - self.beyond(exit)
+        return np.asarray(cost - free_flow + 2 * rewards)
+
+    # Its fit
 
     @property
     def is_fitted(self) -> bool:
+        """Whether it has travel times or speeds, without which nothing can be fitted."""
         return bool(self.observed or self.observed_speeds)
 
     @property
@@ -202,9 +254,39 @@ class Scenario:
         ramps = self.as_fitted.ramps
         return tuple(row for row, ramp in enumerate(ramps) if ramp.capacity_factor != 1)
 
+    # Tariffs and names
+
+    def check_tariff(self, tariff: Tariff) -> None:
+        """Refuse a tariff that cannot be charged on this road."""
+        require(
+            self.value_of_time or not tariff.in_money,
+            f"an amount of money needs a value of time; {ADD_VALUE_OF_TIME}, or give toll_min in "
+            "place of amount",
+        )
+        count = len(self.ramps)
+        for place in (*tariff.bands_by_place(count), *tariff.points_by_place()):
+            require(0 <= place.ramp < count, f"there is no {place}; give 1 to {count}")
+        if overlap := tariff.overlap(count):
+            place, one, other = overlap
+            raise InputError(f"the bands {one} and {other} overlap at {place}; shorten one")
+
+    def index(self, kind: str, name: int | str) -> int:
+        """Which "ramp", "group" or "tariff" has this name, or this number from 1."""
+        names = [thing.name for thing in getattr(self, f"{kind}s")]
+        require(names, f"there is no {kind} {quoted(name)}; add a [[tariff]], or use --tolls")
+        return index_of(name, names, kind)
+
+    def tariff(self, name: str) -> Tariff:
+        return self.tariffs[self.index("tariff", name)]
+
+    @property
+    def origin(self) -> str:
+        """What to call the scenario in an error: its file, if it has one."""
+        return str(self.sources[0]) if self.sources else self.name
+
     @cached_property
     def features(self) -> frozenset[str]:
-        """Each optional field that is in use, here or in a ramp or a group; and any "exits"."""
+        """The name of each optional field in use, here or in a ramp or a group; and "exits"."""
         parts: list[Any] = [self, *self.ramps, *self.groups]
         return frozenset(
             option.name
@@ -212,257 +294,6 @@ class Scenario:
             for option in fields(part)
             if option.default is not MISSING and getattr(part, option.name) != option.default
         ) | ({"exits"} if self.has_exits else set())
-
-    @cached_property
-    def capacity(self) -> Floats:
-        """Each bottleneck's usual one."""
-        own = (ramp.capacity * ramp.capacity_factor for ramp in self.ramps)
-        return frozen([capacity * self.capacity_factor for capacity in own])
-
-    def capacity_at(self, ramp: int, place: str = "bottleneck", usual: float = np.inf) -> Capacity:
-        """With its bands: a bottleneck's, or that of a "ramp" or a "meter" with a `usual` rate."""
-        usual = float(self.capacity[ramp]) if place == "bottleneck" else usual
-        if bands := [it for it in self.capacity_bands if (it.ramp, it.place) == (ramp, place)]:
-            return Capacity.of(usual, bands, self.preferred_arrival, self.ramps[ramp].lanes)
-        return Capacity(usual)
-
-    @property
-    def has_lanes_and_distances(self) -> bool:
-        return all(ramp.lanes and ramp.km is not None for ramp in self.ramps)
-
-    @cached_property
-    def km(self) -> Floats:
-        """From each row to the road's end; NaN where the scenario has only minutes."""
-        return frozen([np.nan if ramp.km is None else ramp.km for ramp in self.ramps])
-
-    @cached_property
-    def storage(self) -> Floats:
-        """S_i: the vehicles that the stretch after each row can hold. The first never fills."""
-        storage = np.full(len(self.ramps), np.inf)
-        if self.jam_density:
-            lanes = np.array([ramp.lanes for ramp in self.ramps[1:]], float)
-            storage[1:] = self.jam_density * lanes * np.diff(self.km).clip(_SHORTEST_STRETCH)
-        return frozen(storage)
-
-    def news_time(self, ramp: int) -> float:
-        """The minutes that a gap takes to travel back up the stretch after a row."""
-        return float(
-            NEWS * self.storage[ramp] / max(self.capacity_at(ramp).every_rate) - self.drive[ramp]
-        )
-
-    def queues_on(self, ramp: int, exit: int) -> list[Place]:
-        """Where queues take up room, one who leaves also stands in that of the exit's own row."""
-        return route(ramp, exit - bool(exit and self.jam_density))
-
-    def waiting_at(self, place: Place) -> Bools:
-        """Which routes stand in the queue at a place."""
-        return passes(self.routes.ramp, self.routes.exit - bool(self.jam_density), place)
-
-    @cached_property
-    def spare_capacity(self) -> Floats:
-        """mubar_i: what a bottleneck can take beyond the one upstream."""
-        return frozen(-np.diff(self.capacity, append=0))
-
-    @cached_property
-    def free_flow(self) -> Floats:
-        return frozen([ramp.free_flow for ramp in self.ramps])
-
-    @cached_property
-    def drive(self) -> Floats:
-        """Free-flow minutes from each bottleneck to the next one in, or to the destination."""
-        return frozen(np.diff(self.free_flow, prepend=0))
-
-    @cached_property
-    def routes(self) -> Routes:
-        if self.trips:
-            return Routes.of(from_trips(self.trips, len(self.ramps), len(self.groups)))
-        entering = np.array([ramp.demand for ramp in self.ramps], float)
-        leaving, names = zip(*((ramp.leaving, ramp.name) for ramp in self.ramps), strict=True)
-        return Routes.of(from_counts(entering, leaving, names))
-
-    @property
-    def has_exits(self) -> bool:
-        return len(self.routes) > len(self.ramps)
-
-    @cached_property
-    def demand(self) -> Floats:
-        """Q, a row a route and a column a group."""
-        return frozen(self.routes.demand)
-
-    @cached_property
-    def entering(self) -> Floats:
-        """The vehicles that enter at each ramp."""
-        return frozen(np.bincount(self.routes.ramp, self.demand.sum(axis=1)))
-
-    @cached_property
-    def leaving(self) -> Floats:
-        """The vehicles that leave at each row."""
-        return frozen(
-            np.bincount(self.routes.exit, self.demand.sum(axis=1), len(self.ramps) + 1)[1:]
-        )
-
-    @cached_property
-    def through_demand(self) -> Floats:
-        """The vehicles that pass each bottleneck."""
-        passing = [
-            self.routes.passing(Place("bottleneck", ramp)) for ramp in range(len(self.ramps))
-        ]
-        return frozen((passing * self.demand.sum(axis=1))[:, ::-1].cumsum(axis=1)[:, -1])
-
-    def with_demand(self, demand: Floats) -> "Scenario":
-        """The same road with other vehicles, by route and group."""
-        ramps = zip(self.ramps, self.routes.by_ramp(demand).tolist(), strict=True)
-        trips = (
-            Trip(*self.routes[route], group, float(demand[route, group]))
-            for route, group in self.classes
-        )
-        return replace(
-            self,
-            ramps=tuple(replace(ramp, demand=tuple(row), leaving=0.0) for ramp, row in ramps),
-            trips=tuple(trips) if self.has_exits else (),
-        )
-
-    def beyond(self, exit: ArrayLike) -> Floats:
-        """The free-flow minutes from an exit on to the road's end."""
-        return np.asarray(np.append(0, self.free_flow)[np.asarray(exit, np.int64)])
-
-    @cached_property
-    def route_minutes(self) -> Floats:
-        """Each route's time at free flow."""
-        return frozen(self.free_flow[self.routes.ramp] - self.beyond(self.routes.exit))
-
-    def _beta_and_cost(self, group: Group) -> tuple[float, ScheduleCost]:
-        if group.early and group.late:
-            return self.cost.split(group.early, group.late)
-        return group.beta, self.cost
-
-    @cached_property
-    def beta(self) -> Floats:
-        return frozen([self._beta_and_cost(group)[0] for group in self.groups])
-
-    @cached_property
-    def costs(self) -> tuple[ScheduleCost, ...]:
-        """c_k, which each group's beta multiplies. They differ on the late side alone."""
-        return tuple(self._beta_and_cost(group)[1] for group in self.groups)
-
-    @cached_property
-    def has_unlike_costs(self) -> bool:
-        return any(cost != self.costs[0] for cost in self.costs)
-
-    @cached_property
-    def worth(self) -> Floats:
-        """alpha_k / alpha: a minute of each group's time, in minutes at the reference value."""
-        reference = self.value_of_time or 1
-        return frozen([(group.value_of_time or reference) / reference for group in self.groups])
-
-    @cached_property
-    def weighted_demand(self) -> Floats:
-        """What a minute of each class's cost adds to social cost."""
-        return frozen(self.demand * self.worth)
-
-    @property
-    def has_unlike_values(self) -> bool:
-        return bool(np.ptp(self.worth[self.demand.any(axis=0)]) > 0)
-
-    def in_minutes(self, money: float) -> float:
-        return 60 * money / (self.value_of_time or np.nan)
-
-    def in_money(self, minutes: float, group: int | None = None) -> float:
-        """Minutes at the reference value, or one group's own minutes, as money."""
-        worth = 1 if group is None else float(self.worth[group])
-        return minutes * worth * (self.value_of_time or np.nan) / 60
-
-    @cached_property
-    def preferred(self) -> Floats:
-        return frozen([group.preferred for group in self.groups])
-
-    @cached_property
-    def kinks(self) -> Floats:
-        """The times at which some group's schedule cost has a corner."""
-        return frozen(np.add.outer(self.preferred, self.cost.kinks).ravel())
-
-    @cached_property
-    def classes(self) -> tuple[tuple[int, int], ...]:
-        """Each (route, group) that has demand."""
-        return tuple((route, group) for route, group in np.argwhere(self.demand).tolist())
-
-    @property
-    def origin(self) -> str:
-        """What to call the scenario in an error: its file, if it has one."""
-        return str(self.sources[0]) if self.sources else self.name
-
-    def timed(self, departure: Floats, arrival: Floats) -> Floats:
-        """The end of a trip at which being early or late counts."""
-        return departure if self.evening else arrival
-
-    def schedule_cost(
-        self, group: ArrayLike, arrival: ArrayLike, preferred: Floats | None = None
-    ) -> Floats:
-        """beta_k c(t) for groups and `timed` ends that broadcast together.
-
-        `preferred` are commuters' own times, in place of their groups'.
-        """
-        group = np.asarray(group, np.int64)
-        wished = self.preferred[group] if preferred is None else preferred
-        off_time = np.subtract(arrival, wished)
-        beta = self.beta[group]
-        if self.has_unlike_costs:
-            lateness = np.array([cost(1) / self.costs[0](1) for cost in self.costs])
-            beta = np.where(off_time > 0, beta * lateness[group], beta)
-        return np.asarray(beta * self.costs[0](off_time))
-
-    def schedule_costs(self, arrival: Floats) -> Floats:
-        """beta_k c(t), a row a group."""
-        return self.schedule_cost(np.arange(len(self.groups))[:, None], arrival)
-
-    def steepest(self, first: float, last: float) -> float:
-        """s: the largest |beta_k c'| of any group with demand, between two times."""
-        return max(
-            float(self.beta[group] * abs(slope))
-            for group in np.flatnonzero(self.demand.any(axis=0))
-            for slope in self.costs[group].slope_range(
-                *np.subtract((first, last), self.preferred[group])
-            )
-        )
-
-    def reach(self, groups: Iterable[int], level: float) -> tuple[float, float]:
-        """How early and how late any of some groups can be before its c_k passes `level`."""
-        reaches = (self.costs[group].reach(level) for group in self._unlike(groups))
-        early, late = zip(*reaches, strict=True)
-        return min(early), max(late)
-
-    def steepest_below(self, groups: Iterable[int], level: float) -> float:
-        """The largest |beta_k c_k'| of some groups, where c_k is under `level`."""
-        return max(
-            float(self.beta[group] * abs(slope))
-            for group in self._unlike(groups)
-            for slope in self.costs[group].slope_range(*self.costs[group].reach(level))
-        )
-
-    def _unlike(self, groups: Iterable[int]) -> Iterable[int]:
-        """Where all have one c, the group with the highest beta speaks for them."""
-        return groups if self.has_unlike_costs else [max(groups, key=self.beta.item)]
-
-    def trip_cost(
-        self,
-        group: ArrayLike,
-        departure: Floats,
-        arrival: Floats,
-        tolls: Floats,
-        preferred: Floats | None = None,
-    ) -> Floats:
-        """In a group's own minutes, given tolls in minutes at the reference value."""
-        own = tolls / self.worth[np.asarray(group, np.int64)]
-        off_time = self.schedule_cost(group, self.timed(departure, arrival), preferred)
-        return np.asarray(arrival - departure + own + off_time)
-
-    def avoidable(
-        self, ramp: ArrayLike, group: ArrayLike, cost: Floats, tolls: Floats, exit: ArrayLike = 0
-    ) -> Floats:
-        """A trip's cost net of free flow. A reward counts by its size, as a toll does."""
-        rewards = np.maximum(-tolls, 0) / self.worth[np.asarray(group, np.int64)]
-        free_flow = self.free_flow[np.asarray(ramp, np.int64)] - self.beyond(exit)
-        return np.asarray(cost - free_flow + 2 * rewards)
 
     def _repr_html_(self) -> str:
         """A small table, for a notebook."""
@@ -479,3 +310,48 @@ class Scenario:
             f'<table class="tex2jax_ignore mathjax_ignore"><caption>{escape(self.name)}</caption>'
             f"<tr>{'</tr><tr>'.join(cells)}</tr></table>"
         )
+
+    # What the parts work out, under the scenario's own names
+
+    capacity = _property_of("road", Road.capacity)
+    spare_capacity = _property_of("road", Road.spare_capacity)
+    capacity_at = _method_of("road", Road.capacity_at)
+    free_flow = _property_of("road", Road.free_flow)
+    drive = _property_of("road", Road.drive)
+    beyond = _method_of("road", Road.beyond)
+    km = _property_of("road", Road.km)
+    has_lanes_and_distances = _property_of("road", Road.has_lanes_and_distances)
+    storage = _property_of("road", Road.storage)
+    queues_on = _method_of("road", Road.queues_on)
+    news_time = _method_of("road", Road.wave_time)
+
+    routes = _property_of("commuters", Commuters.routes)
+    has_exits = _property_of("commuters", Commuters.has_exits)
+    demand = _property_of("commuters", Commuters.demand)
+    classes = _property_of("commuters", Commuters.classes)
+    entering = _property_of("commuters", Commuters.entering)
+    leaving = _property_of("commuters", Commuters.leaving)
+    through_demand = _property_of("commuters", Commuters.through_demand)
+    worth = _property_of("commuters", Commuters.worth)
+    weighted_demand = _property_of("commuters", Commuters.weighted_demand)
+    has_unlike_values = _property_of("commuters", Commuters.has_unlike_values)
+    in_minutes = _method_of("commuters", Commuters.in_minutes)
+    in_money = _method_of("commuters", Commuters.in_money)
+    preferred = _property_of("commuters", Commuters.preferred)
+    beta = _property_of("commuters", Commuters.beta)
+    costs = _property_of("commuters", Commuters.costs)
+    has_unlike_costs = _property_of("commuters", Commuters.has_unlike_costs)
+    kinks = _property_of("commuters", Commuters.kinks)
+    timed = _method_of("commuters", Commuters.timed)
+    schedule_cost = _method_of("commuters", Commuters.schedule_cost)
+    schedule_costs = _method_of("commuters", Commuters.schedule_costs)
+    trip_cost = _method_of("commuters", Commuters.trip_cost)
+    steepest = _method_of("commuters", Commuters.steepest)
+    reach = _method_of("commuters", Commuters.reach)
+    steepest_below = _method_of("commuters", Commuters.steepest_below)
+
+
+def _shared_fields(source: object, part: type[Road | Commuters | Observations]) -> dict[str, Any]:
+    """The values in `source` of the fields that a part and a scenario both have."""
+    names = part.__dataclass_fields__.keys() & Scenario.__dataclass_fields__.keys()
+    return {name: getattr(source, name) for name in names}

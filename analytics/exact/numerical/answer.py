@@ -202,7 +202,7 @@ def _perturbation_error(outcome: Outcome, solution: Solution) -> float:
 def _scaling_error(outcome: Outcome, solution: Solution) -> float:
     """Return the minutes by which scaling each class to its exact demand can have moved a cost."""
     scenario = solution.scenario
-    queues = capacities(scenario, Controls(solution.meters))
+    queues = capacities(scenario.road, Controls(solution.meters))
     least_capacity = min(capacity.rate for capacity in queues.values())
     steepest = scenario.steepest(*solution.times[[0, -1]])
     error = 2 * _unserved(outcome) / least_capacity * (1 + steepest)

@@ -69,7 +69,7 @@ def _full(solution: Solution) -> Bools:
 
     The result goes by [place, interval]: first the bottlenecks, and then each ramp with a capacity.
     """
-    places = capacities(solution.scenario, solution.controls)
+    places = capacities(solution.scenario.road, solution.controls)
     charge_at = solution.price if solution.policy.is_optimal else solution.queue
     charges = np.array([charge_at(place) for place in places])
     highest = np.maximum(charges[:, :-1], charges[:, 1:])
@@ -97,7 +97,7 @@ def _sharing(solution: Solution, edges: Ints, tight: Bools, full: Bools) -> Bool
     ramp_count = len(solution.scenario.ramps)
     period_count = len(edges) - 1
     is_free = tight.any(axis=1) & (np.diff(solution.times[edges]) > _SHORTEST_PERIOD)
-    limited_ramps = ramp_rates(solution.scenario, solution.meters)
+    limited_ramps = ramp_rates(solution.scenario.road, solution.meters)
     for ramp, is_full in zip(limited_ramps, full[ramp_count:], strict=True):
         is_free[ramp] &= ~is_full
     # The full bottlenecks cut the road into sections. Count the free ramps in each.
@@ -196,7 +196,7 @@ class _Program:
         hold any other place to its capacity.
         """
         solution = self.solution
-        places = capacities(solution.scenario, solution.controls)
+        places = capacities(solution.scenario.road, solution.controls)
         equalities = []
         inequalities = []
         for (place, capacity), is_full in zip(places.items(), self.full, strict=True):
@@ -233,10 +233,8 @@ class _Program:
         ramp_count = len(solution.scenario.ramps)
         worth = solution.scenario.worth[self.group]
         inequalities = []
-        for charges, weights in ((solution.tolls, 1), (solution.queues, worth)):
-            paid = np.array(
-                [solution.on_route(charges, ramp)[self.edges] for ramp in range(ramp_count)]
-            )
+        for charges_on, weights in ((solution.tolls_on, 1), (solution.waits_on, worth)):
+            paid = np.array([charges_on(ramp)[self.edges] for ramp in range(ramp_count)])
             mean_paid = (paid[self.ramp, self.period] + paid[self.ramp, self.period + 1]) / 2
             row = np.r_[mean_paid * weights, np.zeros(ramp_count)]
             bounds = np.full(2, solution.accuracy.social_cost_error)

@@ -188,7 +188,7 @@ class Tree:
 
 
 def build_tree(problem: Problem) -> Tree:
-    ramp_capacities = ramp_rates(problem.scenario, problem.meters)
+    ramp_capacities = ramp_rates(problem.scenario.road, problem.meters)
     places = []
     for ramp in range(len(problem.scenario.ramps)):
         places.append(Place("bottleneck", ramp))

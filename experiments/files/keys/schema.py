@@ -13,7 +13,8 @@ from sim import InputError, limits
 from sim.errors import quoted, suggestion
 from sim.model.capacity import MOST_DROP
 from sim.model.clock import DAY, parse_clock
-from sim.model.scenario import REST_OF_TRIP, USUAL_METER
+from sim.model.commuters import REST_OF_TRIP
+from sim.model.road import USUAL_METER
 
 _RANGE = f"from {limits.SMALLEST:g} to {limits.LARGEST:g}"
 REMEDIES = {

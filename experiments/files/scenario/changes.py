@@ -23,7 +23,7 @@ from experiments.files.scenario.scenario_file import ScenarioSource, load_scenar
 from sim import InputError, Scenario
 from sim.errors import notice, quoted, require
 from sim.model.clock import parse_clock
-from sim.model.parts import FitRecord
+from sim.model.observations import FitRecord
 
 OWN_BASELINE = (
     "is its own baseline, so demand answers the policy and not the values that are varied; to see "

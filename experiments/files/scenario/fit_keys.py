@@ -6,7 +6,7 @@ from typing import Any
 from experiments.files.keys.schema import FitTable
 from sim import Scenario
 from sim.errors import index_of, located
-from sim.model.parts import FitRecord
+from sim.model.observations import FitRecord
 
 
 def record_of(table: FitTable, names: Sequence[str], original: Scenario | None) -> FitRecord:

@@ -9,7 +9,7 @@ from experiments.files.scenario.tariff_keys import clock_text
 from sim import CapacityBand, Reading, ResponsiveMeter, Scenario
 from sim.errors import index_of, located, require
 from sim.model.clock import DAY, minutes_from
-from sim.model.scenario import USUAL_METER
+from sim.model.road import USUAL_METER
 
 
 def fields_of(file: ScenarioFile, names: Sequence[str], origin: float) -> dict[str, Any]:

@@ -32,7 +32,7 @@ from sim import (
 )
 from sim.errors import located, quoted, require, require_known, suggestion
 from sim.model.clock import DAY, format_clock, minutes_from
-from sim.model.scenario import REST_OF_TRIP
+from sim.model.commuters import REST_OF_TRIP
 
 ScenarioSource: TypeAlias = Scenario | str | PathLike[str] | Mapping[str, Any]
 

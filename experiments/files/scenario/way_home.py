@@ -3,10 +3,12 @@
 from dataclasses import replace
 
 from experiments.files.scenario.scenario_file import ScenarioSource, load_scenario
-from sim import InputError, Ramp, Scenario
+from sim import InputError, Scenario
 from sim.errors import located, notice, quoted, require
 from sim.model.clock import DAY, parse_clock
-from sim.model.parts import FitRecord
+from sim.model.commuters import Commuters, RampCounts
+from sim.model.observations import Observations
+from sim.model.road import Road, Section
 
 
 def way_home(scenario: ScenarioSource, departure: str = "17:00") -> Scenario:
@@ -44,33 +46,41 @@ def way_home(scenario: ScenarioSource, departure: str = "17:00") -> Scenario:
                 "its tariffs, bands, meters' rates and ramps' capacities are no part of the way "
                 "home"
             )
-    length, nobody = morning.ramps[-1].free_flow, (0.0,) * len(morning.groups)
-    rows = [
-        Ramp("Town", morning.ramps[0].capacity, length, tuple(morning.demand.sum(axis=0).tolist()))
-    ]
-    for ramp, further in zip(morning.ramps, morning.ramps[1:], strict=False):
-        rows.append(
-            Ramp(ramp.name, further.capacity, length - ramp.free_flow, nobody, leaving=ramp.demand)
+    road = _reversed_road(morning.road, round(seconds) / 60 % DAY)
+    plain = replace(morning, name=f"{morning.name}, the way home", tariffs=(), written={})
+    return plain.with_parts(road, _going_home(morning.commuters, road), Observations())
+
+
+def _reversed_road(morning: Road, departure: float) -> Road:
+    """The same bottlenecks in the opposite order. Each morning ramp becomes an exit."""
+    length, sections = morning.free_flow[-1], []
+    for index, section in enumerate(morning.sections):
+        # In the evening, traffic meets this bottleneck just after the section that was below it.
+        below = morning.sections[index - 1] if index else Section("Town", 0, 0, km=0)
+        evening = Section(
+            name=below.name,
+            capacity=section.capacity,
+            free_flow=float(length - below.free_flow),
+            capacity_factor=section.capacity_factor,
         )
-    for index, (row, ramp) in enumerate(zip(rows, morning.ramps, strict=True)):
-        rows[index] = replace(row, capacity_factor=ramp.capacity_factor)
-        if morning.jam_density:
-            km = morning.km[-1] - (morning.km[index - 1] if index else 0)
-            rows[index] = replace(rows[index], lanes=ramp.lanes, km=float(km))
+        if morning.has_spillback:
+            km = float(morning.km[-1] - (below.km or 0))
+            evening = evening._replace(lanes=section.lanes, km=km)
+        sections.append(evening)
+    return replace(morning, sections=tuple(sections[::-1]), time_zero=departure, capacity_bands=())
+
+
+def _going_home(morning: Commuters, road: Road) -> Commuters:
+    """Everyone enters in town, and leaves where they entered in the morning."""
+    everyone, nobody = tuple(morning.demand.sum(axis=0).tolist()), (0.0,) * len(morning.groups)
+    counts = [RampCounts(ramp.name, nobody, leaving=ramp.demand) for ramp in morning.counts[:-1]]
     return replace(
         morning,
-        name=f"{morning.name}, the way home",
-        ramps=tuple(rows[::-1]),
+        counts=(*counts[::-1], RampCounts(road.sections[-1].name, everyone)),
         cost=morning.cost.reversed(),
-        groups=tuple(replace(each, early=each.late, late=each.early) for each in morning.groups),
-        preferred_arrival=round(seconds) / 60 % DAY,
+        groups=tuple(
+            replace(group, early=group.late, late=group.early) for group in morning.groups
+        ),
         evening=True,
-        tariffs=(),
         trips=(),
-        observed=(),
-        observed_speeds=(),
-        observed_counts=(),
-        fit_record=FitRecord(),
-        capacity_bands=(),
-        written={},
     )

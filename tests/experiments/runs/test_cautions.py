@@ -30,7 +30,7 @@ from qrpsim import (
     vary,
     verify,
 )
-from sim.model.parts import FitRecord
+from sim.model.observations import FitRecord
 
 pytestmark = pytest.mark.slow
 

@@ -125,7 +125,7 @@ def test_trips_follow_the_rule_exactly(engine, morning):
 def test_conservation_order_and_capacity(engine, morning):
     road, agents, controls = morning
     trips = simulate(road, agents, controls, engine=engine)
-    for place, capacity in capacities(road, controls).items():
+    for place, capacity in capacities(road.road, controls).items():
         log = trips.queues[place]
         passes = agents.ramp == place.ramp if place.kind == "ramp" else agents.ramp >= place.ramp
         assert sorted(log.agents) == np.flatnonzero(passes).tolist()
