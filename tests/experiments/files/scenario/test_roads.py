@@ -196,10 +196,7 @@ def test_a_variant_in_a_word_is_described_by_what_it_changes(qrpsim):
     assert first["changes"] == [{"key": "ramp.3.capacity_veh_h", "old": 1800, "new": 2000}]
     assert first["saving_min"] == second["saving_min"] > 0
     text = " ".join(findings(comparison))
-    assert (
-        "A capacity of 2,000 an hour at Outer in place of 1,800, or the variant “Wide” (a cap"
-        in text
-    )
+    assert "A capacity of 2,000 an hour at Outer in place of 1,800, or “Wide”," in text
     assert (
         "did you mean 'Outer'"
         in qrpsim("compare", "three-ramps", "--variant", "ramp.Outr.lanes=4")[2]
