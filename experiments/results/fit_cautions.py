@@ -48,6 +48,7 @@ def _on_speeds(solution: Solution) -> Iterator[str]:
             "A jam stands at the last detector, so its head may be past the road's end, and a lane "
             f"at {quoted(last_row.name)} may not clear it. Take the road further."
         )
+    yield from _on_unseen_places(scenario, speeds)
     if crawls := _lone_crawls(scenario):
         others = f" So are {len(crawls) - 1:,} more." if len(crawls) > 1 else ""
         yield (
@@ -57,6 +58,24 @@ def _on_speeds(solution: Solution) -> Iterator[str]:
         )
     worst_fitted = speeds.modelled(solution)[0].max()
     yield from _on_the_miss(solution, np.nanmax(speeds.seen_delays[0]), worst_fitted)
+
+
+def _on_unseen_places(scenario: Scenario, speeds: Speeds) -> Iterator[str]:
+    """Speeds place a jam's head between two detectors, and there may be several rows there."""
+    doubts = []
+    for row in sorted(scenario.active_bottlenecks, reverse=True):
+        # A detector stands on the stretch after its row.
+        lowest = speeds.rows[speeds.rows <= row].max(initial=0)
+        highest = speeds.rows[speeds.rows > row].min(initial=len(scenario.ramps)) - 1
+        if highest > lowest:
+            ends = (quoted(scenario.ramps[end].name) for end in (highest, lowest))
+            doubts.append(f"from {' to '.join(ends)}")
+    if doubts:
+        yield (
+            f"No detector measures the speed {', or '.join(dict.fromkeys(doubts))}, so the head of "
+            "the jam there could be at any of those rows. What a lane at one of them saves is then "
+            "not known. Add a detector in between."
+        )
 
 
 def _lone_crawls(scenario: Scenario) -> list[Reading]:

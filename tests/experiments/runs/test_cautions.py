@@ -256,3 +256,9 @@ def test_a_fit_remembers_what_it_measured_and_that_it_stopped(tmp_path):
     hasty = fit(NORTH, time_limit=0.05).scenario
     saved = load_scenario(tomllib.loads(to_toml(hasty)))
     assert "stopped early" in " ".join(solve(saved).cautions)
+
+
+def test_a_dead_detector_leaves_the_place_of_a_jams_head_in_doubt():
+    speeds = tuple(reading for reading in NORTH.observed_speeds if reading.km != 6.5)
+    cautions = solve(replace(NORTH, observed_speeds=speeds)).cautions
+    assert "from 'Mill Lane' to 'Harbour'" in " ".join(cautions)
