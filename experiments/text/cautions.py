@@ -154,7 +154,8 @@ def of_run(solution: Solution) -> Iterator[str]:
 def _of_bands(scenario: Scenario, metered: list[int] | None = None) -> Iterator[str]:
     """For each band that is in force in hours for which the model has no traffic."""
     for band in scenario.capacity_bands:
-        if band.place == "meter" and band.ramp not in (metered or ()):
+        is_switched_off = band.place == "meter" and band.ramp not in (metered or ())
+        if is_switched_off or not scenario.road.is_changed_by(band):
             continue
         minutes = evidence.minutes_with_traffic(scenario, band)
         if not minutes:

@@ -16,6 +16,7 @@ This is all that the engines and the forward pass know of the world. It is also 
 says which queues and which toll points a trip passes.
 """
 
+import math
 from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import NamedTuple
@@ -87,6 +88,16 @@ class Road:
         if not bands:
             return Capacity(usual)
         return Capacity.of(usual, bands, self.time_zero, self.sections[ramp].lanes)
+
+    def is_changed_by(self, band: CapacityBand) -> bool:
+        """Whether a band's rate differs from the usual one at its place."""
+        section = self.sections[band.ramp]
+        usual = {
+            "bottleneck": float(self.capacity[band.ramp]),
+            "ramp": section.ramp_capacity,
+            "meter": section.meter_rate,
+        }[band.place]
+        return not (usual and math.isclose(band.rate(usual, section.lanes), usual))
 
     # Times and distances
 
@@ -179,9 +190,7 @@ class Road:
         bands = tuple(
             band
             for band in self.capacity_bands
-            if band.place != "meter"
-            and band.share != 1
-            and (band.lanes or 0) != self.sections[band.ramp].lanes
+            if band.place != "meter" and self.is_changed_by(band)
         )
         return replace(
             self,

@@ -40,7 +40,10 @@ def with_meters_as_bands(
             bands = [*_without(bands, ramp, "meter"), idle]
         elif ramp in planned.meters:  # a road with bands has no default rates
             ramps[ramp] = replace(ramps[ramp], meter_rate=planned.meters[ramp])
-    return replace(scenario, ramps=tuple(ramps), capacity_bands=tuple(bands))
+    record = scenario.fit_record
+    if scenario.is_fitted:  # the fit was of the road without these bands
+        record = replace(record, original=scenario.as_fitted)
+    return replace(scenario, ramps=tuple(ramps), capacity_bands=tuple(bands), fit_record=record)
 
 
 def _without(bands: list[CapacityBand], ramp: int, place: str) -> list[CapacityBand]:

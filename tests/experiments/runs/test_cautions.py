@@ -262,3 +262,18 @@ def test_a_dead_detector_leaves_the_place_of_a_jams_head_in_doubt():
     speeds = tuple(reading for reading in NORTH.observed_speeds if reading.km != 6.5)
     cautions = solve(replace(NORTH, observed_speeds=speeds)).cautions
     assert "from 'Mill Lane' to 'Harbour'" in " ".join(cautions)
+
+
+def test_a_saved_controller_casts_no_doubt_on_the_fit():
+    def meter(road):
+        yield road.after(150)
+        road.set_meter("Mill Lane", 400)
+        yield road.after(60)
+        road.set_meter("Mill Lane", None)
+
+    run = replay(NORTH, solve(NORTH, agents=300).agents, controllers=[meter])
+    saved = load_scenario(tomllib.loads(run._content("scenario.toml")))
+    assert saved.as_fitted == NORTH
+    cautions = " ".join(solve(saved).cautions)
+    assert "poor" not in cautions
+    assert "outside the hours" not in cautions
