@@ -23,6 +23,7 @@ from experiments.runs.documented import documented
 from experiments.runs.pipeline import pipeline
 from experiments.runs.public import Fit
 from experiments.runs.settings import Settings
+from experiments.text.cases import differences_in_words
 from sim import InputError, Observation, Scenario
 from sim.errors import located, notice, quoted, require
 from sim.model.clock import format_clock, minutes_from, parse_clock
@@ -82,7 +83,13 @@ def fit(
     from analytics.fit.fitting import fitted  # Numba and SciPy's optimisers are slow to load
 
     settings = Settings(Options("auto", GAP, time_limit), agents, engine, progress)
-    given = replace(load_scenario(scenario), fit_record=FitRecord())  # it is today's road now
+    given = load_scenario(scenario)
+    if given.as_fitted != given:
+        notice(
+            f"the scenario has had {differences_in_words(given.as_fitted, given) or 'changes'} "
+            "since its last fit, and is now taken as the road that was observed"
+        )
+    given = replace(given, fit_record=FitRecord())
     given = _with_observations(given, times, speeds, counts, delay, at)
     if not given.logit_scale:
         notice(f"the scenario has no logit_scale_min, so it gets the usual {USUAL_SCALE:g} minutes")

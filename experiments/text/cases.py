@@ -7,6 +7,7 @@ import numpy as np
 
 from analytics.problem.meters import meters_of
 from analytics.problem.policy import Policy
+from experiments.files.scenario.differences import differences
 from experiments.results.comparison import UNTOLLED, VARIANT, Case, Comparison
 from experiments.results.summary import Fields
 from experiments.text import labels
@@ -50,8 +51,15 @@ def case_in_words(comparison: Comparison, label: str) -> str:
 
 
 def _variant_in_words(comparison: Comparison, label: str, most: int = _MOST_CHANGES) -> str:
-    (road, policy, _), changes = comparison.others[label], comparison.entries[label]["changes"]
-    scenario = comparison.scenario
+    road, policy, _ = comparison.others[label]
+    parts = [differences_in_words(comparison.scenario, road, most)]
+    parts += [] if policy == UNTOLLED else [labels.policy_in_words(road, policy)]
+    return ", with ".join(filter(None, parts))
+
+
+def differences_in_words(scenario: Scenario, road: Scenario, most: int = _MOST_CHANGES) -> str:
+    """What `road` has in place of what `scenario` has, such as "15% more traffic"."""
+    changes = [change._asdict() for change in differences(scenario, road)]
     parts = []
     for pattern, before, after, thing in (
         (r".*\.(demand|leaving|vehicles)(\.\d+)?", scenario.demand, road.demand, "traffic"),
@@ -72,7 +80,6 @@ def _variant_in_words(comparison: Comparison, label: str, most: int = _MOST_CHAN
         parts.append(f"{size} {'more' if count > 0 else 'fewer'} on the whole road")
         changes = [change for change in changes if change not in lanes]
     parts += [changes_in_words(scenario, changes, most)] if changes else []
-    parts += [] if policy == UNTOLLED else [labels.policy_in_words(road, policy)]
     return ", with ".join(parts)
 
 

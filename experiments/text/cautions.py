@@ -13,7 +13,7 @@ from experiments.results.comparison import OPTIMUM, UNTOLLED, Cautions, Closure,
 from experiments.results.fit_cautions import fit_cautions
 from experiments.results.single import failures_of
 from experiments.text import jams, labels
-from experiments.text.cases import has_policies
+from experiments.text.cases import differences_in_words, has_policies
 from experiments.text.fits import assuming
 from experiments.text.labels import clock, counted, number
 from sim import CapacityBand, InputError, Place, Scenario, Trips
@@ -32,13 +32,14 @@ OTHER_FITS = (
 def of_solution(solution: Solution) -> list[str]:
     """All that limits one prediction."""
     scenario = solution.given
-    return [*_of_fit(scenario), *_of_changed_rows(scenario), *of_run(solution)]
+    found = [*_of_changes(scenario), *_of_fit(scenario)]
+    return [*found, *_on_assumed_capacities(scenario, solution), *of_run(solution)]
 
 
 def of_replay(trips: Trips) -> list[str]:
     """All that limits the replay of a schedule."""
     scenario = trips.scenario
-    found = [*_of_fit(scenario), *_of_changed_rows(scenario)]
+    found = [*_of_changes(scenario), *_of_fit(scenario), *_on_assumed_capacities(scenario, None)]
     if scenario.jam_density:
         at_the_top = trips.wait_at(Place("bottleneck", len(scenario.ramps) - 1))
         found += filter(None, [jams.on_the_top(Waves.of(trips), at_the_top.max())])
@@ -48,7 +49,8 @@ def of_replay(trips: Trips) -> list[str]:
 def of_comparison(comparison: Comparison) -> Cautions:
     """Those that limit every case, and those of each case alone."""
     scenario, untolled = comparison.scenario, comparison.known(UNTOLLED)
-    shared = [*_of_fit(scenario), *_of_changed_rows(scenario)]
+    shared = [*_of_changes(scenario), *_of_fit(scenario)]
+    shared += _on_assumed_capacities(scenario, untolled)
     shared += of_run(untolled) if untolled else ()
     shared += [*_on_ranges(comparison), *_on_the_optimum(comparison)]
     if untolled and comparison.todays_delay is not None:
@@ -69,6 +71,8 @@ def _of_case(comparison: Comparison, label: str) -> Iterator[str]:
         yield from _of_bands(comparison.roads.get(label, comparison.scenario))
     if isinstance(case, str) or not case.converged:
         return
+    if label not in comparison.roads:  # a variant has been solved at the lowest capacities
+        yield from _on_assumed_capacities(case.scenario, case.solution)
     yield from of_run(case.solution)
     if untolled and case.scenario.demand.sum() > comparison.scenario.demand.sum():
         today = comparison.todays_delay
@@ -88,13 +92,29 @@ def _of_fit(scenario: Scenario) -> list[str]:
         return [f"The fit cannot be checked: {error}."]
 
 
-def _of_changed_rows(scenario: Scenario) -> Iterator[str]:
-    """Where a change to a fitted scenario starts from a capacity that the fit did not measure."""
-    changed = evidence.rows_with_other_capacity(scenario, scenario.as_fitted)
-    if changed and (rows := sorted(changed & evidence.lowest_capacities(scenario).keys())):
+def _of_changes(scenario: Scenario) -> Iterator[str]:
+    """A reader would take the figures of a fitted scenario for those of today's road."""
+    today = scenario.as_fitted
+    traffic = (scenario.routes.demand.tolist(), scenario.profile, scenario.preferred_arrival)
+    todays_traffic = (today.routes.demand.tolist(), today.profile, today.preferred_arrival)
+    if (
+        traffic != todays_traffic
+        or scenario.road.without_controls() != today.road.without_controls()
+    ):
+        changes = differences_in_words(today, scenario) or "changes"
+        yield f"This is not the road as it was fitted. It has {changes}."
+
+
+def _on_assumed_capacities(scenario: Scenario, solution: Solution | None) -> Iterator[str]:
+    """For rows that the fit did not measure, and that are changed or get more traffic."""
+    lowest, today = evidence.lowest_capacities(scenario), scenario.as_fitted
+    rows = evidence.rows_with_other_capacity(scenario, today) & lowest.keys()
+    if solution and lowest:
+        rows |= evidence.rows_busier_than(solution, today, lowest)
+    if rows:
         yield (
-            f"{_not_measured(scenario, rows)}, so the change there starts from an assumed one. "
-            "To see how much that matters, give the change to compare as a variant."
+            f"{_not_measured(scenario, sorted(rows))}, and these figures depend on what was "
+            "assumed there. If you know it, give it as ramp.NAME.capacity_veh_h with --set."
         )
 
 
@@ -115,15 +135,15 @@ def _on_lowest_capacity(comparison: Comparison, label: str) -> Iterator[str]:
         condition = "If each is only just enough for the busiest flow there"
     effects = []
     if lowest.saving is not None:
-        effects.append(f"{_effect(scenario, lowest.saving)} {labels.a_period(scenario)}")
+        effects.append(f"{_effect(comparison, lowest.saving)} each {labels.period(scenario)}")
     if lowest.first_day_saving is not None:
-        effects.append(f"{_effect(scenario, lowest.first_day_saving)} on its first day")
+        effects.append(f"{_effect(comparison, lowest.first_day_saving)} on its first day")
     outcome = f"this would {', and '.join(effects)}" if effects else "no equilibrium was found"
     yield f"{_not_measured(scenario, rows)}. {condition}, {outcome}."
 
 
 def _is_about_the_same(comparison: Comparison, label: str) -> bool:
-    """Whether a variant has an effect, and much the same one at the lowest capacities."""
+    """Whether a variant has much the same effect at the lowest capacities."""
     lowest, case = comparison.at_lowest_capacity[label], comparison.solved.get(label)
     pairs = []
     if case and case.converged:
@@ -131,15 +151,21 @@ def _is_about_the_same(comparison: Comparison, label: str) -> bool:
     if first_day := (comparison.first_days or {}).get(label):
         pairs.append((first_day.saving, lowest.first_day_saving))
     return all(
-        tight is not None and abs(tight - usual) < _ABOUT_THE_SAME * abs(usual)
+        tight is not None
+        and abs(tight - usual) <= max(_ABOUT_THE_SAME * abs(usual), _error(comparison))
         for usual, tight in pairs
     )
 
 
-def _effect(scenario: Scenario, saving: float) -> str:
-    if not round(saving):
-        return "save nothing"
-    return f"{'save' if saving > 0 else 'cost'} {labels.total(scenario, abs(saving))}"
+def _effect(comparison: Comparison, saving: float) -> str:
+    if abs(saving) <= _error(comparison):
+        return "make no difference"
+    return f"{'save' if saving > 0 else 'cost'} {labels.total(comparison.scenario, abs(saving))}"
+
+
+def _error(comparison: Comparison) -> float:
+    """The numerical error of a saving, which is the difference of two social costs."""
+    return 2 * comparison.untolled.solution.accuracy.social_cost_error
 
 
 def of_run(solution: Solution) -> Iterator[str]:

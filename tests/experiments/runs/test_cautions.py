@@ -277,3 +277,15 @@ def test_a_saved_controller_casts_no_doubt_on_the_fit():
     cautions = " ".join(solve(saved).cautions)
     assert "poor" not in cautions
     assert "outside the hours" not in cautions
+
+
+def test_a_changed_baseline_says_so_and_what_its_traffic_assumes():
+    grown = solve(vary(NORTH, {"demand_scale": 1.15})).cautions
+    assert "It has 15% more traffic." in grown[0]
+    wider = " ".join(solve(vary(NORTH, {"ramp.Mill Lane.lanes": 4})).cautions)
+    assert "did not measure the capacity after Harbour" in wider
+    known = {f"ramp.{row}.capacity_veh_h": 6000 for row in (1, 3, 4, 5)}
+    assert "did not measure" not in " ".join(
+        solve(vary(NORTH, known | {"ramp.2.lanes": 4})).cautions
+    )
+    assert solve(vary(NORTH, {"elasticity": 0.5})).cautions == solve(NORTH).cautions
