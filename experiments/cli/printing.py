@@ -188,8 +188,10 @@ def _sweep(table: pd.DataFrame) -> Iterator[str]:
     keys = list(table.columns[: list(table.columns).index("policy")])
     yield f"{len(table):,} rows, {table['error'].count():,} failed."
     for policy, rows in table.groupby("policy", sort=False):
-        if (rows["method"] == "logit").all():
-            yield f"{printable(str(policy))}: solved by logit at all {len(rows):,} points."
+        if set(rows["method"].dropna()) == {"logit"}:
+            solved = len(rows) - rows["error"].count()
+            share = "all" if solved == len(rows) else f"{solved:,} of"
+            yield f"{printable(str(policy))}: solved by logit at {share} {len(rows):,} points."
             continue
         applies = rows[rows["closed_form_applies"].fillna(False)]
         share = f"{len(applies):,} of {len(rows):,} points"

@@ -177,6 +177,7 @@ def _require_an_effect(variant: Variant, scenario: Scenario) -> None:
             "that has the traffic of that time and place"
         )
     _require_switched_on(road, Policy.of("none", road), scenario)
+    require("=" not in variant.name, "all of that is its name; put a ; between its changes")
     require(
         road.preferred_arrival == scenario.preferred_arrival,
         "it moves the whole peak, and nothing on this road goes by the clock, so every trip would "

@@ -114,6 +114,11 @@ def parse_changes(text: str) -> dict[str, float | str]:
         try:
             changes[key] = value if is_text else float(value)
         except ValueError:
+            require(
+                not re.fullmatch(r"[\d.]+(,\d+)+|[-+\d.]+ ?%", value),
+                f"{key}={value}; write a plain number, such as 6200 or 0.5, and a factor such as "
+                "1.15 for 15% more",
+            )
             changes[key] = value
         if isinstance(changes[key], float):
             require_no_sign(key, value)

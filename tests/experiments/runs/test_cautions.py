@@ -66,6 +66,7 @@ def test_raising_a_fitted_capacity_saves_what_a_band_of_the_whole_day_does():
         (NORTH, "ramp.Airport.lanes@05:00-06:00=0", "only from 06:00 to 10:00"),
         ("jam", "ramp.Airport.share@01:00-02:00=0", r"only from 06:\d\d to 10:\d\d"),
         ("jam", "ramp.Airport.ramp_capacity_veh_h@15:00-16:00=100", "meets no traffic"),
+        ("jam", "name=Widen, ramp.*.lanes+=1", "put a ; between"),
         ("jam", "preferred_arrival=10:00", "nothing on this road goes by the clock"),
     ],
 )

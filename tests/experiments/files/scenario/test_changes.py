@@ -163,3 +163,9 @@ def test_a_changed_scenario_remembers_the_road_that_was_fitted():
         assert scenario.active_bottlenecks == scenario.fit_record.given_rows == (1,)
     assert to_toml(saved) == to_toml(varied)
     assert "fit" not in to_document(after("jam", changes))
+
+
+@pytest.mark.parametrize("change", ["ramp.2.capacity_veh_h=6,200", "demand_scale=15%"])
+def test_a_number_with_a_comma_or_a_per_cent_is_refused_for_that(change):
+    with pytest.raises(InputError, match="write a plain number"):
+        parse_changes(change)
