@@ -64,6 +64,8 @@ def of_comparison(comparison: Comparison) -> Cautions:
 
 def _of_case(comparison: Comparison, label: str) -> Iterator[str]:
     case, untolled = comparison.cases[label], comparison.known(UNTOLLED)
+    if road := comparison.roads.get(label):
+        yield from _on_replaced_capacities(road, comparison.scenario)
     yield from _on_lowest_capacity(comparison, label)
     if comparison.has_first_day_alone(label):
         assert isinstance(case, Closure)
@@ -115,6 +117,18 @@ def _on_assumed_capacities(scenario: Scenario, solution: Solution | None) -> Ite
         yield (
             f"{_not_measured(scenario, sorted(rows))}, and these figures depend on what was "
             "assumed there. If you know it, give it as ramp.NAME.capacity_veh_h with --set."
+        )
+
+
+def _on_replaced_capacities(road: Scenario, baseline: Scenario) -> Iterator[str]:
+    """One capacity for many rows overrides the fit, and a lower figure may then widen the road."""
+    given = {*road.fit_record.given_rows} - {*baseline.fit_record.given_rows}
+    was_fitted = baseline.capacity != [section.capacity for section in baseline.road.sections]
+    if len(given) > 1 and (rows := [row for row in sorted(given) if was_fitted[row]]):
+        yield (
+            "The capacity that it gives replaces what the fit found after "
+            f"{labels.ramps_in_words(baseline, rows)}, so part of its effect is that of undoing "
+            "the fit. To start from the fitted capacities, use +=, -= or capacity_scale."
         )
 
 

@@ -44,14 +44,18 @@ def _is_same(old: object, new: object) -> bool:
 
 def _hides_its_capacity(old: Document, new: Document, row: str) -> bool:
     """Whether a row's capacity has changed, and its keys would not say from what to what."""
-    changed = [
-        key
-        for key in (f"{row}capacity_veh_h", f"{row}lane_capacity_veh_h")
-        if old.get(key) != new.get(key) and key in new
-    ]
-    factors = {"capacity_factor", f"{row}capacity_factor"}
-    is_multiplied = bool(factors & {*old, *new})
-    return any(is_multiplied or key not in old for key in changed)
+
+    def differs(key: str) -> bool:
+        return old.get(key) != new.get(key)
+
+    # A new capacity for every lane has taken the place of what a fit had found at this row.
+    if differs("lane_capacity_veh_h") and differs(f"{row}capacity_factor"):
+        return True
+    own_keys = f"{row}capacity_veh_h", f"{row}lane_capacity_veh_h"
+    is_multiplied = bool({"capacity_factor", f"{row}capacity_factor"} & {*old, *new})
+    return any(
+        differs(key) and key in new and (is_multiplied or key not in old) for key in own_keys
+    )
 
 
 def _state_capacity(values: Document, scenario: Scenario, row: int) -> None:

@@ -290,3 +290,12 @@ def test_a_changed_baseline_says_so_and_what_its_traffic_assumes():
         solve(vary(NORTH, known | {"ramp.2.lanes": 4})).cautions
     )
     assert solve(vary(NORTH, {"elasticity": 0.5})).cautions == solve(NORTH).cautions
+
+
+def test_a_capacity_for_every_lane_says_that_it_undoes_the_fit():
+    found = variant(NORTH, "lane_capacity_veh_h=1900")
+    assert {"key": "ramp.2.capacity_veh_h", "old": approx(5398.8), "new": 5700} in found["changes"]
+    assert "replaces what the fit found after Mill Lane" in said(found)
+    lowered = variant(NORTH, "lane_capacity_veh_h-=100")
+    assert lowered["saving_min"] < 0 < found["saving_min"]
+    assert "replaces" not in said(lowered)
