@@ -36,7 +36,7 @@ class ClosedRoadError(NoEquilibriumError):
     def __str__(self) -> str:
         return (
             f"{self.closure}, and a closure can be replayed but not solved for; leave it a little "
-            "capacity, or give the closure to compare as a --variant, with --first-day"
+            "capacity or, if it is within the peak, compare it as a --variant with --first-day"
         )
 
 

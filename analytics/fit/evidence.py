@@ -44,16 +44,18 @@ def rough_solution(scenario: Scenario) -> Solution:
 def hours_of_traffic(scenario: Scenario, band: CapacityBand) -> tuple[float, float] | None:
     """From when to when the model has traffic at a band's place; None if nobody ever passes there.
 
-    On a fitted road these are the hours of its data. On any other they are those in which the
-    middle 99% of the place's vehicles would pass it if there were no bands. Both times are minutes
-    from the preferred time.
+    On a fitted road with today's traffic, these are the hours of its data. On any other they are
+    those in which the middle 99% of the place's vehicles pass it with no policy. Both times are
+    minutes from the preferred time.
     """
     if not scenario.demand[scenario.routes.passing(band.queue)].any():
         return None
-    if observed := _observed_hours(scenario):
+    observed = scenario.observations.hours
+    if observed and scenario.is_fitted and has_todays_traffic(scenario):
         return observed
-    solution = rough_solution(replace(scenario, capacity_bands=()))
-    return middle(solution.forward_clock(band.queue), solution.passed(band.queue))
+    solution = rough_solution(scenario)
+    (reach, wait), passed = solution.wait(band.queue), solution.passed(band.queue)
+    return middle(reach, passed)[0], middle(reach + wait, passed)[1]
 
 
 def minutes_with_traffic(scenario: Scenario, band: CapacityBand) -> float:
@@ -65,11 +67,11 @@ def minutes_with_traffic(scenario: Scenario, band: CapacityBand) -> float:
     return band.length if hours[1] - hours[0] >= DAY else round(float(overlap), 6)
 
 
-def _observed_hours(scenario: Scenario) -> tuple[float, float] | None:
-    fitted = scenario.as_fitted
-    if (scenario.preferred_arrival, scenario.profile) != (fitted.preferred_arrival, fitted.profile):
-        return None  # a change has moved the peak away from its data
-    return scenario.observations.hours if scenario.is_fitted else None
+def has_todays_traffic(scenario: Scenario) -> bool:
+    """Whether as many want to travel, and at the same times, as when the scenario was fitted."""
+    today = scenario.as_fitted
+    wishes = [(it.preferred_arrival, it.profile, it.preferred.tolist()) for it in (scenario, today)]
+    return wishes[0] == wishes[1] and np.array_equal(scenario.demand, today.demand)
 
 
 def lowest_capacities(scenario: Scenario) -> dict[int, float]:

@@ -97,12 +97,8 @@ def _of_fit(scenario: Scenario) -> list[str]:
 def _of_changes(scenario: Scenario) -> Iterator[str]:
     """A reader would take the figures of a fitted scenario for those of today's road."""
     today = scenario.as_fitted
-    traffic = (scenario.routes.demand.tolist(), scenario.profile, scenario.preferred_arrival)
-    todays_traffic = (today.routes.demand.tolist(), today.profile, today.preferred_arrival)
-    if (
-        traffic != todays_traffic
-        or scenario.road.without_controls() != today.road.without_controls()
-    ):
+    is_todays_road = scenario.road.without_controls() == today.road.without_controls()
+    if not (is_todays_road and evidence.has_todays_traffic(scenario)):
         changes = differences_in_words(today, scenario) or "changes"
         yield f"This is not the road as it was fitted. It has {changes}."
 
@@ -205,15 +201,15 @@ def _of_bands(scenario: Scenario, metered: list[int] | None = None) -> Iterator[
             )
         elif minutes < band.length < DAY:
             yield (
-                f"The change {_where_and_when(scenario, band)} is partly outside the hours for "
-                f"which the model has traffic there, {_hours(scenario, band)}. What it does to "
-                "traffic at other hours is not counted."
+                f"The capacity band {_where_and_when(scenario, band)} is partly outside the hours "
+                f"for which the model has traffic there, {_hours(scenario, band)}. If the real "
+                "road has traffic at other hours, what the band does to that is not counted."
             )
 
 
 def meets_no_traffic(scenario: Scenario, band: CapacityBand) -> str:
     """Why a band has no effect, naming the hours in which it could have one."""
-    change = f"the change {_where_and_when(scenario, band)}"
+    change = f"the capacity band {_where_and_when(scenario, band)}"
     if hours := _hours(scenario, band):
         return f"{change} meets no traffic to speak of, as the model has traffic there only {hours}"
     return f"{change} meets no traffic, as nobody passes there"

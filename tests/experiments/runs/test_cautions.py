@@ -299,3 +299,10 @@ def test_a_capacity_for_every_lane_says_that_it_undoes_the_fit():
     lowered = variant(NORTH, "lane_capacity_veh_h-=100")
     assert lowered["saving_min"] < 0 < found["saving_min"]
     assert "replaces" not in said(lowered)
+
+
+def test_more_traffic_spreads_beyond_the_hours_of_the_data():
+    early = "ramp.Mill Lane.lanes@05:00-06:00=1"
+    with pytest.raises(InputError, match="meets no traffic"):
+        variant(NORTH, early)
+    assert variant(vary(NORTH, {"demand_scale": 1.5}), early)["saving_min"] < -100_000
