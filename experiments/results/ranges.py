@@ -1,6 +1,6 @@
 """How sure each saving is."""
 
-from collections.abc import Mapping
+from collections.abc import Collection, Mapping
 from dataclasses import dataclass
 from itertools import permutations
 
@@ -23,10 +23,14 @@ TIGHT = "tight hidden capacities"
 
 @dataclass(frozen=True)
 class Ranges:
-    """Each label's saving under each of the assumptions; and why any has none."""
+    """Each label's saving under each of the assumptions; and why any has none.
+
+    `left_out` are the cases that could not be fitted, or not about as well as the scenario itself.
+    """
 
     savings: Mapping[str, Mapping[str, float]]
     troubles: Mapping[str, str]
+    left_out: Collection[str] = ()
 
     def of(self, label: str, own: float) -> list[float]:
         """The least and the greatest, the scenario's `own` among them."""

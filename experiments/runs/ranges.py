@@ -53,16 +53,20 @@ def find_ranges(
             found[name] = savings, trouble
             bar.update()
     troubles = {name: found[name][1] for name in names if found[name][1]}
-    return Ranges({name: found[name][0] for name in names}, troubles)
+    savings_by_case = {name: found[name][0] or {} for name in names}
+    return Ranges(savings_by_case, troubles, {name for name in names if found[name][0] is None})
 
 
-def _savings(refit: _Refit) -> tuple[str, dict[str, float], str]:
-    """All that a worker runs. Its last value says what is missing, if anything is."""
+def _savings(refit: _Refit) -> tuple[str, dict[str, float] | None, str]:
+    """All that a worker runs. It returns the case's name, its savings, and what is missing if any.
+
+    The savings are None if the case has no fit that is good enough.
+    """
     name, scenario, jobs, options = refit
     today = _todays_road(scenario)
     try:
         if not (refitted := _refitted(today, name, options)):
-            return name, {}, ""
+            return name, None, ""
         baseline = baseline_of(_carried_over(_assuming(scenario, name), today, refitted), options)
         require(known(baseline), str(baseline.accuracy.shortfall))
         savings, missing = {}, ""
@@ -74,7 +78,7 @@ def _savings(refit: _Refit) -> tuple[str, dict[str, float], str]:
             else:
                 missing = f"for {label}, {solution.accuracy.shortfall}"
     except (InputError, NoEquilibriumError, OutOfTimeError) as error:
-        return name, {}, str(error)
+        return name, None, str(error)
     return name, savings, missing
 
 

@@ -240,6 +240,8 @@ def _on_ranges(comparison: Comparison) -> Iterator[str]:
         if comparison.scenario.observed_speeds:
             yield OTHER_FITS
         return
+    if comparison.first_days:
+        yield "The ranges are of lasting savings. A first day's figure has none, and is no surer."
     for assumption, trouble in comparison.ranges.troubles.items():
         yield f"The ranges are not complete: with {assuming(assumption)}, {trouble}."
 

@@ -93,7 +93,7 @@ def sureness(comparison: Comparison) -> Iterator[str]:
         "twice as carefully, and who mind being early or late half as much and 50% more"
     )
     if comparison.scenario.observed_speeds:
-        others = sum(bool(ranges.savings.get(name)) for name in OTHER_FITS)
+        others = sum(name not in ranges.left_out for name in OTHER_FITS)
         text += (
             f"; from {counted(others, 'other fit')} about as good; and from a road with "
             f"{_ASSUMING[TIGHT]}"
