@@ -1,7 +1,11 @@
-"""A scenario's road, from the terms in which a planner has it to minutes and vehicles, and back.
+"""Convert a road from the terms of a scenario file to the model's, and back.
 
-The road *as written* is a dict of the file's keys: `ramp`, with its rows nearest first, any
-groups' `share`, and the speed and the lane's capacity that hold where a row has none.
+A planner gives lanes, distances, speeds and vehicles an hour. The model has minutes, and vehicles a
+minute. The scenario keeps the file's own terms too, so that it can be changed and saved in them.
+
+The road *as written* is a dict of the file's keys. Its `ramp` is a list of *rows*: a dict for each
+[[ramp]] table, starting from the downstream end. It may also have the groups' `share`, and the
+`DEFAULTS` that apply to any row without its own.
 """
 
 from collections.abc import Mapping, Sequence
@@ -22,10 +26,11 @@ _KM = {"km_to_destination": 1, "miles_to_destination": MILE}
 _KM_H = {"speed_km_h": 1, "speed_mph": MILE}
 _MINUTES = "minutes_to_destination"
 MOST_OF_A_LANE = 2_600  # vehicles an hour
-_AGREEMENT = 0.01
+_AGREEMENT = 0.01  # the relative error allowed between numbers that should be equal
 
 
 def as_written(file: ScenarioFile, tables: Sequence[RampTable], groups: int) -> Row:
+    """Return the road as written, with its rows checked, sorted and all given a name."""
     rows = [table.model_dump(exclude_none=True) for table in tables]
     written = file.model_dump(include=set(DEFAULTS), exclude_none=True)
     if shares := [group.share for group in file.group if group.share is not None]:
@@ -37,7 +42,7 @@ def as_written(file: ScenarioFile, tables: Sequence[RampTable], groups: int) -> 
     counts_lanes = file.jam_density_veh_km or file.jam_density_veh_mile or file.capacity_band
     for number, row in enumerate(rows, 1):
         try:
-            _check_capacity(row, written, bool(counts_lanes))
+            _check_capacity(row, written, counts_lanes=bool(counts_lanes))
             _check_row(row, written, groups, has_trips=bool(file.trip or file.trips_file))
         except InputError as error:
             raise InputError(f"ramp.{number}.{error}") from None
@@ -57,15 +62,19 @@ def as_written(file: ScenarioFile, tables: Sequence[RampTable], groups: int) -> 
 
 
 def ramps_of(written: Mapping[str, Any], groups: int) -> tuple[Ramp, ...]:
-    ramps, minutes, km = [], 0.0, 0.0
+    """Return the model's ramps for a road as written, which has this number of `groups`."""
+    ramps = []
+    minutes = km = 0.0  # from the current row to the road's end
     for row in written["ramp"]:
         if _MINUTES in row:
             minutes = row[_MINUTES]
         else:
             speed = _converted(row, _KM_H) or _converted(written, _KM_H)
-            minutes, km = minutes + 60 * (_position(row) - km) / speed, _position(row)
+            minutes += 60 * (_position(row) - km) / speed
+            km = _position(row)
         lane = row.get("lane_capacity_veh_h") or written.get("lane_capacity_veh_h")
-        demand, leaving = row.get("demand", [0.0] * groups), row.get("leaving", 0.0)
+        demand = row.get("demand", [0.0] * groups)
+        leaving = row.get("leaving", 0.0)
         if not isinstance(demand, list):
             demand = [demand * share / sum(written["share"]) for share in written["share"]]
         ramps.append(
@@ -86,33 +95,44 @@ def ramps_of(written: Mapping[str, Any], groups: int) -> tuple[Ramp, ...]:
 
 
 def road_document(scenario: Scenario) -> Row:
-    """In the file's own terms, for as long as those still give this road."""
-    written, groups = dict(scenario.written), len(scenario.groups)
-    with suppress(KeyError):
-        pairs = zip(ramps_of(written, groups), scenario.ramps, strict=False)
-        plain = (
-            (_row(ours, scenario), ours.lanes, ours.km)
-            == (_row(theirs, scenario), theirs.lanes, theirs.km)
-            for ours, theirs in pairs
-        )
-        if len(written["ramp"]) == len(scenario.ramps) and all(plain):
+    """Return the keys with which a scenario file gives this road.
+
+    They are in the original file's terms if those still describe the road. They may not, as when
+    a program has replaced the ramps, and the rows are then written from the model.
+    """
+    written = dict(scenario.written)
+    with suppress(KeyError):  # A scenario that was built in Python has nothing written.
+        if _describes(written, scenario):
             rows = [_copied(row, scenario) for row in written["ramp"]]
-            return written | {"ramp": [*map(_with_factor, rows, scenario.ramps)]}
-    rows = [_with_factor(_row(ramp, scenario), ramp) for ramp in scenario.ramps]
+            return written | {"ramp": list(map(_with_factor, rows, scenario.ramps))}
+    rows = [_with_factor(_in_model_terms(ramp, scenario), ramp) for ramp in scenario.ramps]
     if scenario.jam_density or scenario.capacity_bands:
-        speeds = (
-            60 * np.diff(scenario.km, prepend=0) / np.where(scenario.drive, scenario.drive, np.inf)
-        )
-        for row, ramp, speed in zip(rows, scenario.ramps, speeds.tolist(), strict=True):
-            if ramp.lanes:
-                row |= {
-                    "lanes": float(ramp.lanes),
-                    "lane_capacity_veh_h": row.pop("capacity_veh_h") / ramp.lanes,
-                }
-            if scenario.has_lanes_and_distances:
-                del row[_MINUTES]
-                row |= {"km_to_destination": ramp.km, "speed_km_h": speed or 100.0}
+        _add_lanes_and_distances(rows, scenario)
     return {"ramp": rows}
+
+
+def _describes(written: Mapping[str, Any], scenario: Scenario) -> bool:
+    """Return whether a road as written gives the scenario's ramps, capacity factors aside."""
+
+    def terms(ramp: Ramp) -> tuple[Row, float | None, float | None]:
+        return _in_model_terms(ramp, scenario), ramp.lanes, ramp.km
+
+    ramps = ramps_of(written, len(scenario.groups))
+    return list(map(terms, ramps)) == list(map(terms, scenario.ramps))
+
+
+def _add_lanes_and_distances(rows: list[Row], scenario: Scenario) -> None:
+    """Rewrite `rows` in lanes and km where those are known, as spillback and closures need them."""
+    lengths = np.diff(scenario.km, prepend=0)
+    speeds = 60 * lengths / np.where(scenario.drive, scenario.drive, np.inf)
+    for row, ramp, speed in zip(rows, scenario.ramps, speeds.tolist(), strict=True):
+        if ramp.lanes:
+            row["lanes"] = float(ramp.lanes)
+            row["lane_capacity_veh_h"] = row.pop("capacity_veh_h") / ramp.lanes
+        if scenario.has_lanes_and_distances:
+            del row[_MINUTES]
+            row["km_to_destination"] = ramp.km
+            row["speed_km_h"] = speed or 100.0  # Any speed will do for a section of no length.
 
 
 def is_in_miles(scenario: Scenario) -> bool:
@@ -120,19 +140,24 @@ def is_in_miles(scenario: Scenario) -> bool:
 
 
 def _with_factor(row: Row, ramp: Ramp) -> Row:
+    """Give `row` the ramp's capacity factor, or none if that is 1, and return it."""
     row.pop("capacity_factor", None)
-    return row | (
-        {"capacity_factor": float(ramp.capacity_factor)} if ramp.capacity_factor != 1 else {}
-    )
+    if ramp.capacity_factor != 1:
+        row["capacity_factor"] = float(ramp.capacity_factor)
+    return row
 
 
 def per_hour(rate: float) -> float:
-    """Vehicles an hour, as the shortest decimal that gives `rate` back exactly."""
+    """Convert vehicles a minute to vehicles an hour, as a short decimal.
+
+    The decimal gives `rate` back exactly, if any does, so that a saved scenario loads unchanged.
+    """
     candidates = (float(f"{60 * rate:.{digits}g}") for digits in range(12, 18))
     return next((hourly for hourly in candidates if hourly / 60 == rate), float(60 * rate))
 
 
 def is_in_other_terms(written: Mapping[str, Any]) -> bool:
+    """Return whether the road as written has lanes, distances, shares or any of the `DEFAULTS`."""
     rows = written["ramp"]
     return len(written) > 1 or any("lanes" in row or _MINUTES not in row for row in rows)
 
@@ -140,19 +165,21 @@ def is_in_other_terms(written: Mapping[str, Any]) -> bool:
 def trips_of(
     tables: Sequence[TripTable], written: Mapping[str, Any], groups: Sequence[str]
 ) -> list[Trip]:
-    """From a scenario's own `trip`."""
-    names, trips = [row["name"] for row in written["ramp"]], list[Trip]()
+    """Return the trips that the scenario file itself lists under `trip`."""
+    names = [row["name"] for row in written["ramp"]]
+    trips: list[Trip] = []
     for number, table in enumerate(tables, 1):
         with located(f"trip.{number}"):
             ramp = index_of(table.start, names, "ramp")
             exit = 0 if is_the_end(table.to, names) else index_of(table.to, names, "ramp") + 1
             group = None if table.group is None else index_of(table.group, groups, "group")
-            require(exit <= ramp, backwards(names[ramp], names[exit - 1]))
+            require(exit <= ramp, backwards_message(names[ramp], names[exit - 1]))
             trips += by_group(ramp, exit, group, table.vehicles, written.get("share"), len(groups))
     return trips
 
 
 def trip_rows(scenario: Scenario) -> list[Row]:
+    """Return the scenario's trips as the file's `trip` tables, with numbers from 1."""
     end = "end" if is_the_end("end", [ramp.name for ramp in scenario.ramps]) else 0
     return [
         {"from": ramp + 1, "to": exit or end, "group": group + 1, "vehicles": float(vehicles)}
@@ -161,12 +188,13 @@ def trip_rows(scenario: Scenario) -> list[Row]:
 
 
 def is_the_end(given: object, names: Sequence[str]) -> bool:
-    """A row's own name comes first."""
+    """Return whether an exit means the road's end: 0, or "end" or "0" if no ramp is so named."""
     text = str(given).strip().casefold()
     return given == 0 or (text in ("end", "0") and text not in map(str.casefold, names))
 
 
-def backwards(ramp: str, exit: str) -> str:
+def backwards_message(ramp: str, exit: str) -> str:
+    """Return the message for a trip whose exit is not downstream of its ramp."""
     return (
         f"a trip from {quoted(ramp)} cannot leave at {quoted(exit)}, which is not downstream of "
         'it; give a row nearer the road\'s end, or "end"'
@@ -181,6 +209,7 @@ def by_group(
     shares: Sequence[float] | None,
     groups: int,
 ) -> list[Trip]:
+    """Return one trip if its group is known, or else one for each group, divided by `shares`."""
     if group is not None or groups == 1:
         return [Trip(ramp, exit, group or 0, vehicles)]
     if not shares:
@@ -189,14 +218,15 @@ def by_group(
 
 
 def check_counts(scenario: Scenario, written: Mapping[str, Any]) -> None:
-    """Any counts beside a table of trips must be its own, but for rounding."""
+    """Raise InputError if a row's `demand` or `leaving` disagrees with the scenario's trips."""
     routes = scenario.routes
-    for index, (row, ramp) in enumerate(
-        zip(written["ramp"], ramps_of(written, len(scenario.groups)), strict=True)
-    ):
-        for key, ours in (("demand", routes.ramp == index), ("leaving", routes.exit == index + 1)):
-            count, trips = np.array(getattr(ramp, key)), scenario.demand[ours].sum(axis=0)
-            if not isinstance(row.get(key), list):
+    ramps = ramps_of(written, len(scenario.groups))
+    for index, (row, ramp) in enumerate(zip(written["ramp"], ramps, strict=True)):
+        routes_counted = {"demand": routes.ramp == index, "leaving": routes.exit == index + 1}
+        for key, is_counted in routes_counted.items():
+            count = np.array(getattr(ramp, key))
+            trips = scenario.demand[is_counted].sum(axis=0)
+            if not isinstance(row.get(key), list):  # One number stands for all the groups.
                 count, trips = count.sum(), trips.sum()
             require(
                 key not in row or np.all(abs(count - trips) <= np.maximum(_AGREEMENT * count, 1)),
@@ -207,7 +237,11 @@ def check_counts(scenario: Scenario, written: Mapping[str, Any]) -> None:
 
 
 def _check_row(row: Row, written: Mapping[str, Any], groups: int, has_trips: bool) -> None:
-    """Each message starts with the key. A list of one count becomes a number if it is shared."""
+    """Check a row's position, speed and counts.
+
+    A list of one count that stands for all the groups is replaced in `row` by that number. Each
+    message starts with a key, so that the caller can put "ramp.2." before it.
+    """
     for choice in ((_MINUTES, *_KM), tuple(_KM_H)):
         given = [key for key in choice if key in row]
         require(len(given) < 2, f"{' and '.join(given)} say the same; keep one of them")
@@ -225,11 +259,8 @@ def _check_row(row: Row, written: Mapping[str, Any], groups: int, has_trips: boo
     )
     for key in ("demand", "leaving"):
         counts = row.get(key)
-        if (
-            counts
-            and len(counts) == 1
-            and (key == "leaving" or (groups > 1 and "share" in written))
-        ):
+        may_be_shared = key == "leaving" or (groups > 1 and "share" in written)
+        if counts and len(counts) == 1 and may_be_shared:
             row[key] = counts[0]
         elif counts is not None:
             require(
@@ -240,6 +271,11 @@ def _check_row(row: Row, written: Mapping[str, Any], groups: int, has_trips: boo
 
 
 def _check_capacity(row: Row, written: Mapping[str, Any], counts_lanes: bool) -> None:
+    """Check that a row gives its capacity, either whole or as lanes and a lane's capacity.
+
+    Lanes beside a whole capacity are removed from `row`, with a notice, unless `counts_lanes` says
+    that the scenario needs them for spillback or for capacity changes.
+    """
     if "capacity_veh_h" in row and (lanes := row.get("lanes")):
         require(
             lanes == 1 or row["capacity_veh_h"] > MOST_OF_A_LANE,
@@ -260,14 +296,17 @@ def _check_capacity(row: Row, written: Mapping[str, Any], counts_lanes: bool) ->
 
 
 def _converted(table: Mapping[str, Any], units: Mapping[str, float]) -> float:
+    """Return the value under whichever key of `units` the table has, times its factor, or 0."""
     return float(sum(table.get(key, 0) * factor for key, factor in units.items()))
 
 
 def _position(row: Row) -> float:
+    """Return how far a row is from the road's end: in minutes if it has them, or else in km."""
     return float(row.get(_MINUTES, _converted(row, _KM)))
 
 
-def _row(ramp: Ramp, scenario: Scenario) -> Row:
+def _in_model_terms(ramp: Ramp, scenario: Scenario) -> Row:
+    """Return a ramp as a row with a whole capacity and minutes, and no lanes or distance."""
     row: Row = {
         "name": ramp.name,
         "capacity_veh_h": per_hour(ramp.capacity),
@@ -280,12 +319,13 @@ def _row(ramp: Ramp, scenario: Scenario) -> Row:
         ("meter_veh_h", ramp.meter_rate),
         ("ramp_capacity_veh_h", ramp.ramp_capacity),
     ):
-        row |= {key: per_hour(rate)} if rate else {}
+        if rate:
+            row[key] = per_hour(rate)
     return _copied(row, scenario)
 
 
 def _copied(row: Row, scenario: Scenario) -> Row:
-    """A table of trips says all that the counts would."""
+    """Return a copy of a row, without its counts if the scenario's trips already give them."""
     return {
         key: list(value) if isinstance(value, list) else value
         for key, value in row.items()

@@ -1,4 +1,9 @@
-"""A spreadsheet of ramps, in place of a scenario's [[ramp]] tables."""
+"""Read a spreadsheet of ramps, which a scenario may name in place of its [[ramp]] tables.
+
+Each row becomes a dict with the keys of a [[ramp]] table, so that both forms go through the same
+checks afterwards. `demand` is the vehicles that enter at an interchange, and `leaving` those that
+exit there.
+"""
 
 import re
 from collections.abc import Mapping, Sequence
@@ -20,7 +25,8 @@ from sim.errors import InputError, notice, quoted, require, require_known
 _CAPACITY = ("capacity_veh_h", "lanes")
 _POSITION = ("minutes_to_destination", "km_to_destination", "miles_to_destination")
 _SPEED = ("speed_km_h", "speed_mph")
-_TO_GO, _SPEEDS = "((time|distance)_)?to_destination", "(free_flow_)?speed(_limit)?"
+_TO_GO = "((time|distance)_)?to_destination"
+_SPEED_NAMES = "(free_flow_)?speed(_limit)?"
 _OWN_LINK = (
     "could be each link's own {0} or the {0} to the destination; give the {0} to the "
     "destination, which is the sum of the links from that ramp on"
@@ -28,6 +34,7 @@ _OWN_LINK = (
 
 
 def _optional(holds: str, names: str, *units: str) -> Column:
+    """Return a column of numbers that may have empty cells, and whose `units` need no factor."""
     return Column("number", holds, names, dict.fromkeys(units, 1), may_be_empty=True)
 
 
@@ -51,8 +58,8 @@ _COLUMNS = {
         "number", "", _TO_GO, {"in km": 1}, doubts={"distance|length": _OWN_LINK.format("distance")}
     ),
     "miles_to_destination": Column("number", "", _TO_GO, {"in miles": 1}),
-    "speed_km_h": _optional("", _SPEEDS, "km/h"),
-    "speed_mph": _optional("", _SPEEDS, "mph"),
+    "speed_km_h": _optional("", _SPEED_NAMES, "km/h"),
+    "speed_mph": _optional("", _SPEED_NAMES, "mph"),
     "leaving": replace(
         _optional("the vehicles that leave", "leaving|exiting|off_?ramp_(count|volume)", ""),
         if_empty="0",
@@ -78,9 +85,11 @@ def read_ramps(
     shared: bool = False,
     has_trips: bool = False,
 ) -> list[dict[str, Any]]:
-    """The rows, as the [[ramp]] tables that they stand for.
+    """Return the rows as the [[ramp]] tables that they stand for.
 
-    `headings` are the file's own, by key. With `shared`, one count may stand for all the groups.
+    `headings` has the file's own heading for some keys. With `shared`, the groups have shares, so
+    one column of demand may serve them all. With `has_trips`, the scenario has a table of trips, so
+    no demand is needed here.
     """
     table = read_table(source, _layout(groups, headings or {}, shared, has_trips))
     require(len(table), "has no rows below its header; give a row for each ramp")
@@ -93,7 +102,7 @@ def read_ramps(
         "leaving": _count_columns(table, "leaving", [f"{group} leaving" for group in groups]),
     }
     _refuse_totals(table, counts["demand"])
-    # Minutes are the last word, as they were before there were distances.
+    # If the table has minutes to the destination, they override any distances and speeds.
     unused = [key for key in (*_POSITION[1:], *_SPEED) if _POSITION[0] in table and key in table]
     for key in unused:
         notice(f"the column {quoted(table.headings[key])} is ignored, as there are minutes")
@@ -104,11 +113,15 @@ def read_ramps(
                 key in _CAPACITY and not all(column in table for column in _CAPACITY)
             )
             columns[key] = _numbers(table, key, key, may_be_zero=key in _POSITION, needed=needed)
-    for key, keys in counts.items():
-        # Where there are exits, a row may well have only the one count or the other.
-        needed = not (counts["leaving"] or has_trips or "leaving_share" in table)
-        rows = zip(*(_numbers(table, column, key, True, needed) for column in keys), strict=True)
-        columns |= {key: [[count or 0.0 for count in row] for row in rows]} if keys else {}
+    # Where there are exits, a row may well have only the one count or the other.
+    needed = not (counts["leaving"] or has_trips or "leaving_share" in table)
+    for key, count_keys in counts.items():
+        if count_keys:
+            by_column = [
+                _numbers(table, column, key, may_be_zero=True, needed=needed)
+                for column in count_keys
+            ]
+            columns[key] = [[count or 0.0 for count in row] for row in zip(*by_column, strict=True)]
     if "demand" in columns and "demand" in table:
         table.require_counts("demand", np.ravel(columns["demand"]))
     if "leaving_share" in table:
@@ -126,16 +139,18 @@ def read_ramps(
 
 
 def _from_shares(table: Table, columns: Mapping[str, list[Any]]) -> list[list[float]]:
-    """Walking down from the top, each exit takes its share of those who are on the road."""
+    """Return the vehicles that leave at each interchange, from the column `leaving_share`.
+
+    Going downstream, each exit takes its share of the traffic that reaches it, before the traffic
+    of the same interchange's on-ramp joins.
+    """
     require(
         "demand" in columns, "shares that leave need the counts that enter; add a column demand"
     )
-    cells = np.array([text.rstrip("% ") for text in table.texts("leaving_share")], object)
-    factor = (
-        0.01
-        if any("%" in text for text in table.texts("leaving_share"))
-        else table.numeric["leaving_share"]
-    )
+    texts = table.texts("leaving_share")
+    cells = np.array([text.rstrip("% ") for text in texts], object)
+    has_percent_signs = any("%" in text for text in texts)
+    factor = 0.01 if has_percent_signs else table.numeric["leaving_share"]
     bare = replace(
         table,
         cells={**table.cells, "leaving_share": cells},
@@ -145,8 +160,12 @@ def _from_shares(table: Table, columns: Mapping[str, list[Any]]) -> list[list[fl
         "leaving_share", lambda x: ~((x < 0) | (x > 1)), "give a share from 0 to 1"
     )
     position = next(columns[key] for key in _POSITION if key in columns)
-    listed = range(len(table))[:: 1 if position[0] > position[-1] else -1]
-    leaving, on_road = [[0.0] for _ in listed], 0.0
+    # The sort is stable, so rows at one place keep the road's order whichever way the file runs.
+    listed = list(range(len(table)))
+    if position[0] <= position[-1]:
+        listed.reverse()
+    leaving = [[0.0] for _ in listed]
+    on_road = 0.0
     for row in sorted(listed, key=lambda row: -position[row]):
         leaving[row] = [float(np.nan_to_num(shares[row])) * on_road]
         on_road += sum(columns["demand"][row]) - leaving[row][0]
@@ -156,6 +175,7 @@ def _from_shares(table: Table, columns: Mapping[str, list[Any]]) -> list[list[fl
 def _layout(
     groups: Sequence[str], headings: Mapping[str, str], shared: bool, has_trips: bool
 ) -> Layout:
+    """Return the table's layout, in which each group's name may head a column of its demand."""
     whole = "all the vehicles of the peak"
     columns = dict(_COLUMNS)
     if len(groups) == 1 or shared:
@@ -184,7 +204,7 @@ def _layout(
 
 
 def _count_columns(table: Table, key: str, by_group: Sequence[str]) -> list[str]:
-    """One column for all, or one a group."""
+    """Return the columns that give `key`: one for all the groups, one for each group, or none."""
     found = [name for name in by_group if name in table and name not in ("demand", *_COLUMNS)]
     for_all = [key] if key in table else []
     require(
@@ -196,19 +216,31 @@ def _count_columns(table: Table, key: str, by_group: Sequence[str]) -> list[str]
 
 
 def _numbers(table: Table, column: str, key: str, may_be_zero: bool, needed: bool) -> list[Any]:
-    """None for an empty cell."""
+    """Return a column's numbers, checked against the limits of the scenario's `key`.
+
+    An empty cell is refused if the number is `needed`, and is None otherwise.
+    """
+    least = 0 if key in _POSITION else limits.SMALLEST
     most = limits.MINUTES if key in _POSITION else limits.LARGEST
 
     def valid(values: Floats) -> Bools:
-        sizes = (values >= (0 if key in _POSITION else limits.SMALLEST)) & (values <= most)
-        return np.asarray(sizes | ((values == 0) & may_be_zero) | (np.isnan(values) & (not needed)))
+        good = (values >= least) & (values <= most)
+        if may_be_zero:
+            good |= values == 0
+        if not needed:
+            good |= np.isnan(values)
+        return good
 
     values = table.numbers(column, valid, REMEDIES[key]).tolist()
     return [None if np.isnan(value) else value for value in values]
 
 
 def _refuse_totals(table: Table, demand_keys: list[str]) -> None:
-    """Each of a row's numbers must be a sum: the capacity or the demand alone may be by chance."""
+    """Refuse a row that is labelled as a total, or whose numbers are all sums of other rows.
+
+    The numbers tested are its position, capacity and demand. A row whose capacity and demand alone
+    are sums may be a real ramp, so it earns at most a notice.
+    """
     if "name" in table:
         remedy = "a row of totals is no ramp, so delete it; if it is one, give it another name"
         table.check("name", ~labelled_totals(table, "name"), remedy)

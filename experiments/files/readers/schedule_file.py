@@ -1,4 +1,9 @@
-"""A table of departures."""
+"""Read a table of departures as a `Schedule`, for the simulator to replay.
+
+Each row has a ramp and a departure time. Its `weight` is the number of vehicles that it stands for,
+one by default. They leave together as one agent, unless the row has an end under `until`, in which
+case they are spread evenly up to that time.
+"""
 
 from dataclasses import replace
 
@@ -7,8 +12,8 @@ import pandas as pd
 
 from experiments.files.readers.trips_file import exit_numbers
 from experiments.files.tables.headings import Column, Layout
-from experiments.files.tables.numbers import readings
-from experiments.files.tables.periods import closed
+from experiments.files.tables.numbers import both_ways
+from experiments.files.tables.periods import without_holes
 from experiments.files.tables.table import Table, as_text
 from experiments.files.tables.table_reader import TableSource, read_table
 from experiments.files.tables.totals import refuse_totals, sums_of_others
@@ -21,14 +26,15 @@ from sim.model.clock import DAY, format_clock
 
 RAMP = ("ramp", "ramp_number", "ramp_name")
 _GROUP = ("group", "group_number", "group_name")
-_OWN = (
+_OUTPUT_COLUMNS = (
     "agent", "arrival_min", "predicted_arrival_min", "queue_min", "toll_min", "schedule_cost_min",
     "cost_min",
 )  # fmt: skip
-_HEAVY = 1.0  # minutes for which one row may block the road before that earns a notice
+_LONGEST_BLOCK = 1.0  # minutes for which one row may block the road before that earns a notice
 
 
 def ramp_columns(scenario: Scenario, if_empty: str = "") -> dict[str, Column]:
+    """Return the columns by which a table may give a ramp: by number, by name, or by either."""
     names = [ramp.name for ramp in scenario.ramps]
     return {key: Column() for key in RAMP} | {"ramp": Column(known=names, if_empty=if_empty)}
 
@@ -60,25 +66,31 @@ def _layout(scenario: Scenario) -> Layout:
         "exit": lambda values: np.isin(values, range(len(scenario.ramps))).all(),
         "group": lambda values: np.isin(values, range(1, len(scenario.groups) + 1)).all(),
     }
-    return Layout(columns, [RAMP, ("departure_min", "departure")], _OWN, could_hold=could_hold)
+    return Layout(
+        columns, [RAMP, ("departure_min", "departure")], _OUTPUT_COLUMNS, could_hold=could_hold
+    )
 
 
 def read_schedule(source: TableSource, scenario: Scenario) -> Schedule:
+    """Return the table's departures, with times in minutes from the preferred arrival."""
     with located("the schedule" if isinstance(source, pd.DataFrame) else source):
         names = [ramp.name for ramp in scenario.ramps]
         table = read_table(source, _layout(scenario))
         require(len(table), "has no rows below its header; give at least one departure")
-        weight, defaults = _counts(table, names), []
-        ramp, group = table.indices("ramp", names), np.zeros(len(table), np.int64)
+        weight = _counts(table, names)
+        defaults = []  # what is assumed for absent columns, to tell the user
+        ramp = table.indices("ramp", names)
+        group = np.zeros(len(table), np.int64)
         if any(key in table for key in _GROUP):
             group = table.indices("group", [group.name for group in scenario.groups])
         elif len(scenario.groups) > 1:
             defaults.append(f"with no column group, all are {quoted(scenario.groups[0].name)}")
         departure = table.times("departure", scenario)
         length = _lengths(table, departure, scenario)
-        length = closed(departure, length, ramp * len(scenario.groups) + group)
+        series = ramp * len(scenario.groups) + group  # a number for each pair of ramp and group
+        length = without_holes(departure, length, series)
         if "weight" not in table:
-            _refuse_counts_unseen(table, length)
+            _refuse_unread_counts(table, length)
             defaults.append("with no column weight, a row is one vehicle")
         elif minutes := period(table.units.get("weight", "")):
             weight, length = _at_a_rate(table, weight, length, minutes)
@@ -93,16 +105,18 @@ def read_schedule(source: TableSource, scenario: Scenario) -> Schedule:
             "departure": " to ".join(dict.fromkeys(map(format_clock, (first, last)))),
         }
         table.say_understood(facts, defaults)
-        if "agent" not in table.others:
+        if "agent" not in table.others:  # A table that qrpsim wrote has its weights on purpose.
             _notice_heavy_rows(table, schedule, length, scenario)
         return _spread(schedule, length) if length.any() else schedule
 
 
 def _exits(table: Table, ramp: Ints, scenario: Scenario, defaults: list[str]) -> Ints:
+    """Return each row's exit. With no such column, return an empty array and note the default."""
     names = [ramp.name for ramp in scenario.ramps]
     key = next((key for key in ("exit_number", "exit") if key in table), None)
     if key is None:
-        defaults += ["with no column exit, all go to the road's end"] if scenario.has_exits else []
+        if scenario.has_exits:
+            defaults.append("with no column exit, all go to the road's end")
         return np.zeros(0, np.int64)
     exits = exit_numbers(table, "exit", names)
     table.check(key, exits <= ramp, 'give a row downstream of the ramp, or 0 or "end" for the end')
@@ -110,16 +124,17 @@ def _exits(table: Table, ramp: Ints, scenario: Scenario, defaults: list[str]) ->
 
 
 def _counts(table: Table, names: list[str]) -> Floats:
+    """Return each row's weight, refusing a row of totals and a column that looks like ids."""
     if "weight" not in table:
         return np.ones(len(table))
     remedy = "give the number of vehicles that the row stands for, 0 or more"
     weight = table.numbers("weight", lambda x: (x >= 0) & (x <= limits.LARGEST), remedy)
     _refuse_totals(table, weight, names)
-    if table.units.get("weight") == "":
+    if table.units.get("weight") == "":  # The column was inferred from a heading with no unit.
         heading = table.headings["weight"]
         table.require_counts("weight", weight)
         require(
-            len(weight) < 5 or not _numbers_rows(weight),
+            len(weight) < 5 or not _look_like_row_numbers(weight),
             f"the column {quoted(heading)} rises by 1 a row, as ids do; if it is one, use "
             f"{table.file.to_read('ignore', heading)}, and if these really are counts, "
             f"{table.file.to_read('weight', heading)}",
@@ -127,14 +142,18 @@ def _counts(table: Table, names: list[str]) -> Floats:
     return weight
 
 
-def _refuse_counts_unseen(table: Table, length: Floats) -> None:
-    """With no column of weights, any other of whole numbers could be it."""
+def _refuse_unread_counts(table: Table, length: Floats) -> None:
+    """In a table with no weights, refuse an unread column of whole numbers that could be them."""
     for heading, cells in table.others.items():
-        if ID.fullmatch(loose(heading)) or loose(heading) in _OWN or split_unit(heading).unit:
+        if (
+            ID.fullmatch(loose(heading))
+            or loose(heading) in _OUTPUT_COLUMNS
+            or split_unit(heading).unit
+        ):
             continue
-        values = np.fmax.reduce([readings(cell) for cell in cells[:1000]], axis=1)
+        values = np.fmax.reduce([both_ways(cell) for cell in cells[:1000]], axis=1)
         could_count = (values >= 0).all() and (values % 1 == 0).all() and (values != 1).any()
-        if could_count and (length.any() or not _numbers_rows(values)):
+        if could_count and (length.any() or not _look_like_row_numbers(values)):
             raise InputError(
                 f"the column {quoted(heading)} could count vehicles; if it does, use "
                 f"{table.file.to_read('weight', heading)}, and if not, "
@@ -142,14 +161,17 @@ def _refuse_counts_unseen(table: Table, length: Floats) -> None:
             )
 
 
-def _numbers_rows(values: Floats) -> bool:
+def _look_like_row_numbers(values: Floats) -> bool:
     return bool((np.diff(np.sort(values)) == 1).all())
 
 
 def _at_a_rate(
     table: Table, rates: Floats, length: Floats, minutes: float
 ) -> tuple[Floats, Floats]:
-    """The vehicles and the length of each row, from a count over every so many `minutes`."""
+    """Return each row's vehicles and length, from `rates` in vehicles per so many `minutes`.
+
+    Under a heading such as "Vehicles per 15 min", a row with no end lasts those 15 minutes.
+    """
     require(
         length.all() or table.units["weight"].endswith("minutes"),
         f"the column {quoted(table.headings['weight'])} is a rate, so each row needs its end; give "
@@ -160,40 +182,51 @@ def _at_a_rate(
 
 
 def _refuse_totals(table: Table, weight: Floats, names: list[str]) -> None:
-    """A count can equal the sum of the others by chance, but then its row has a ramp and a time."""
+    """Refuse a row whose weight is the sum of the others, unless it has a ramp and a time."""
     totals = np.asarray(sums_of_others(weight[:, None]).any(axis=(0, 2)))
     ramp = next(key for key in RAMP if key in table)
     time = "departure_min" if "departure_min" in table else "departure"
-    for at in np.flatnonzero(totals):
-        whose, when = (as_text(table.cells[key][at]) for key in (ramp, time))
-        totals[at] = not (any(map(str.isdigit, when)) and table.means(whose, names))
+    for row in np.flatnonzero(totals):
+        has_time = any(map(str.isdigit, as_text(table.cells[time][row])))
+        has_ramp = table.means(as_text(table.cells[ramp][row]), names)
+        totals[row] = not (has_time and has_ramp)
     refuse_totals(table, totals)
 
 
 def _lengths(table: Table, departure: Floats, scenario: Scenario) -> Floats:
-    """For how long each row's vehicles go on leaving; 0 where `until` is empty or absent."""
+    """Return the minutes over which each row's vehicles leave: 0 if it has no `until`."""
     length = np.zeros(len(table))
     for key in ("until", "until_min"):
-        if key in table and (given := np.array([bool(text) for text in table.texts(key)])).any():
-            rows = table.only(given)
-            if key == "until":
-                since = scenario.preferred_arrival + departure[given]
-                length[given] = np.round(rows.clock_seconds(key) / 60 - since, 9) % DAY
-            else:
-                length[given] = rows.times("until", scenario) - departure[given]
-            most = DAY / 2 if key == "until" else np.inf
-            table.check(key, (length >= 0) & (length <= most), "give a time after the departure")
+        if key not in table:
+            continue
+        has_end = np.array([bool(text) for text in table.texts(key)])
+        if not has_end.any():
+            continue
+        rows = table.only(has_end)
+        if key == "until":
+            start = scenario.preferred_arrival + departure[has_end]
+            length[has_end] = np.round(rows.clock_seconds(key) / 60 - start, 9) % DAY
+            longest = DAY / 2
+        else:
+            length[has_end] = rows.times("until", scenario) - departure[has_end]
+            longest = np.inf
+        table.check(key, (length >= 0) & (length <= longest), "give a time after the departure")
     return length
 
 
 def _spread(schedule: Schedule, length: Floats) -> Schedule:
-    """An agent a vehicle, each at the middle of its share of the row's time."""
+    """Return the schedule with each row that has a length split into an agent for each vehicle.
+
+    Each agent leaves at the middle of its share of the time. For example, two vehicles from 07:00
+    until 07:10 leave at 07:02:30 and 07:07:30.
+    """
     counts = np.where(length > 0, np.maximum(np.rint(schedule.weight), 1), 1)
     limits.check_agents(counts.sum(), 0, "vector", "check the counts, which make an agent each")
     row = np.arange(len(schedule)).repeat(counts.astype(np.int64))
     share = (np.arange(len(row)) - (counts.cumsum() - counts)[row] + 0.5) / counts[row]
     departure = schedule.departure[row] + share * length[row]
-    weight, exit = (schedule.weight / counts)[row], schedule.exit[row]
+    weight = (schedule.weight / counts)[row]
+    exit = schedule.exit[row]
     preferred = None if schedule.preferred is None else schedule.preferred[row]
     return Schedule(schedule.ramp[row], schedule.group[row], departure, weight, exit, preferred)
 
@@ -201,11 +234,14 @@ def _spread(schedule: Schedule, length: Floats) -> Schedule:
 def _notice_heavy_rows(
     table: Table, schedule: Schedule, length: Floats, scenario: Scenario
 ) -> None:
+    """Give a notice if a row sends so many vehicles at once that they should delay each other."""
     narrowest = np.minimum.accumulate(scenario.capacity)[schedule.ramp]  # at worst
-    blocks = np.where(length > 0, 0, schedule.weight / narrowest)
-    if blocks[at := blocks.argmax()] > _HEAVY and schedule.weight[at] > 1:
+    minutes_blocked = np.where(length > 0, 0, schedule.weight / narrowest)
+    worst = minutes_blocked.argmax()
+    vehicles = schedule.weight[worst]
+    if minutes_blocked[worst] > _LONGEST_BLOCK and vehicles > 1:
         notice(
-            f"row {table.rows[at]} sends {schedule.weight[at]:,.10g} vehicles at one instant, and "
+            f"row {table.rows[worst]} sends {vehicles:,.10g} vehicles at one instant, and "
             "a row does not queue behind itself; add a column until, with the time up to which "
             "they leave, to spread them evenly"
         )

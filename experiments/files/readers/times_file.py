@@ -1,4 +1,8 @@
-"""A table of travel times from end to end, by the time of entering at the top."""
+"""Read observed travel times over the whole road, as the `Observation`s to which it is fitted.
+
+Each row has the time of entering at the upstream end, or a period of such times, and the minutes
+that the trip took. Rows for the same time on several days are averaged.
+"""
 
 import numpy as np
 import pandas as pd
@@ -31,10 +35,13 @@ _LAYOUT = Layout(
 )
 
 
-_PART = 0.75  # of the time at free flow
+# Filtered rows that take no more than this share of the free-flow time cover only part of the road.
+_LEAST_SHARE = 0.75
+_SHORTEST_SPAN = 30  # minutes from the first row's start to the last one's
 
 
 def read_times(source: TableSource, scenario: Scenario) -> tuple[Observation, ...]:
+    """Return the table's travel times, in order of their start."""
     with located("the times" if isinstance(source, pd.DataFrame) else source):
         as_typed = read_table(source, _LAYOUT)
         require(
@@ -52,12 +59,16 @@ def read_times(source: TableSource, scenario: Scenario) -> tuple[Observation, ..
             "head the column Travel time (s)",
         )
         start, length = periods.bands(table, scenario, np.zeros(len(table), np.int64))
-        if "to" in table and np.ptp(minutes) and np.allclose(_as_typed(table), minutes, atol=1):
+        if (
+            "to" in table
+            and np.ptp(minutes)
+            and np.allclose(_minutes_to_end(table), minutes, atol=1)
+        ):
             notice(
                 "each row ends its own travel time after it starts, so it is one trip, taken at "
                 "its start"
             )
-            length *= 0
+            length = np.zeros_like(length)
         if periods.has_days(table):
             periods.refuse_repeats(table, start)
             rows, minutes = periods.mean_of_days(table, periods.combinations(start), minutes)
@@ -68,14 +79,15 @@ def read_times(source: TableSource, scenario: Scenario) -> tuple[Observation, ..
             "bands",
         )
         require(
-            not table.file.where or minutes.min() > _PART * scenario.free_flow[-1],
+            not table.file.where or minutes.min() > _LEAST_SHARE * scenario.free_flow[-1],
             f"the rows kept take as little as {minutes.min():.3g} minutes, where the whole road "
             f"takes {scenario.free_flow[-1]:.3g} at free flow, so they are of a part of it; give "
             "the segments' sum at each time, or their speeds with --speeds",
         )
         end = start + length
         require(
-            np.ptp(start) >= 30, "covers under half an hour; give the times through the whole peak"
+            np.ptp(start) >= _SHORTEST_SPAN,
+            "covers under half an hour; give the times through the whole peak",
         )
         first, last = (
             format_clock(scenario.preferred_arrival + at) for at in (start.min(), end.max())
@@ -88,10 +100,8 @@ def read_times(source: TableSource, scenario: Scenario) -> tuple[Observation, ..
         return tuple(sorted(map(Observation, start.tolist(), end.tolist(), minutes.tolist())))
 
 
-def _as_typed(table: Table) -> Floats:
-    """The minutes from each row's start to its end."""
-    return (
-        (table.clock_seconds("to") - table.clock_seconds("from" if "from" in table else "time"))
-        / 60
-        % DAY
-    )
+def _minutes_to_end(table: Table) -> Floats:
+    """Return the minutes from each row's start to its end, before any hole is closed."""
+    ends = table.clock_seconds("to")
+    starts = table.clock_seconds("from" if "from" in table else "time")
+    return (ends - starts) / 60 % DAY

@@ -1,4 +1,10 @@
-"""A table of tolls, in bands or in breakpoints."""
+"""Read a table of tolls as a `Tariff`.
+
+The rows are either bands or breakpoints. A *band* charges one amount from a start to an end, as a
+posted timetable does. A *breakpoint* gives the toll at one instant, and the toll runs in a straight
+line to the next. A toll's *place* is an on-ramp, or the bottleneck that has the same number.
+Amounts are in money or in minutes of travel time.
+"""
 
 from dataclasses import replace
 from pathlib import Path
@@ -45,7 +51,7 @@ def _layout(scenario: Scenario) -> Layout:
 
 
 def read_tariff(source: TableSource, scenario: Scenario) -> Tariff:
-    """The table as a tariff named after its file. A header with no rows is no toll."""
+    """Return the table as a tariff named after its file. A header with no rows means no toll."""
     from_file = not isinstance(source, pd.DataFrame)
     with located(source if from_file else "the tolls"):
         table = read_table(source, _layout(scenario))
@@ -56,15 +62,21 @@ def read_tariff(source: TableSource, scenario: Scenario) -> Tariff:
 
 
 def read_rows(tariff: Tariff, path: TableFile, scenario: Scenario) -> Tariff:
-    """`tariff` with the rows of a file, which take its place and ramps if they name none."""
+    """Return `tariff` with a file's rows. Bands that name no place or ramp use the tariff's."""
     with located(path):
         return fill_tariff(tariff, read_table(path, _layout(scenario)), scenario)
 
 
 def fill_tariff(tariff: Tariff, table: Table, scenario: Scenario) -> Tariff:
+    """Return `tariff` with the table's rows as its bands or its breakpoints.
+
+    The rows are bands if they have a `from` or a `to`, or if they are just clock times and money
+    with no place or ramp.
+    """
     if not len(table):
         return tariff
-    as_typed, table = table, periods.with_ranges_split(table)
+    as_typed = table
+    table = periods.with_ranges_split(as_typed)
     amounts, in_money = _amounts(table, scenario)
     placed = "place" in table or any(key in table for key in RAMP)
     if "from" in table or "to" in table or (in_money and "time" in table and not placed):
@@ -81,6 +93,7 @@ def fill_tariff(tariff: Tariff, table: Table, scenario: Scenario) -> Tariff:
 
 
 def _stem(path: Path) -> str:
+    """Return a tariff's name from its file's. A "+" is replaced, as it joins a policy's parts."""
     return Path(path.name.removesuffix(".gz")).stem.replace("+", "-").strip()
 
 
@@ -89,19 +102,19 @@ def _say_understood(table: Table, tariff: Tariff, amounts: Floats, scenario: Sce
         dict.fromkeys(f"{amount:,.10g}" for amount in (amounts.min(), amounts.max()))
     )
     facts = {"amount": f"{sizes} in money"} if tariff.in_money else {"toll_min": f"{sizes} minutes"}
-    if bands := [str(band) for band in tariff.bands]:
-        facts["from" if "from" in table else "time"] = " and ".join(bands[:2]) + (
-            f" and {len(bands) - 2} more" if bands[2:] else ""
-        )
-    everywhere = (
-        len(scenario.ramps) > 1 and not tariff.ramps and not any(key in table for key in RAMP)
-    )
-    table.say_understood(
-        facts, ["with no column ramp, every ramp charges it"] if everywhere else []
-    )
+    if tariff.bands:
+        listed = " and ".join(str(band) for band in tariff.bands[:2])
+        if len(tariff.bands) > 2:
+            listed += f" and {len(tariff.bands) - 2} more"
+        facts["from" if "from" in table else "time"] = listed
+    defaults = []
+    if len(scenario.ramps) > 1 and not tariff.ramps and not any(key in table for key in RAMP):
+        defaults.append("with no column ramp, every ramp charges it")
+    table.say_understood(facts, defaults)
 
 
 def _amounts(table: Table, scenario: Scenario) -> tuple[Floats, bool]:
+    """Return each row's toll, and whether the tolls are in money and not in minutes."""
     if "toll_min" in table:
         if "amount" in table:
             notice(
@@ -113,7 +126,7 @@ def _amounts(table: Table, scenario: Scenario) -> tuple[Floats, bool]:
     sums = [split_currency(cell) if isinstance(cell, str) else Money(cell) for cell in cells]
     heading = table.headings["amount"]
     signs = [sign for sign in (currency_in(heading), *(money.currency for money in sums)) if sign]
-    # A heading of US$ stands over cells of $, and one of SEK over cells of kr.
+    # Only the cells must agree on a currency, since a heading may say US$ where they say $.
     first = next((money.currency.casefold() for money in sums if money.currency), "")
     same = [money.currency.casefold() in ("", first) for money in sums]
     table.check("amount", np.array(same), "other rows are in another currency; use one")
@@ -140,6 +153,10 @@ def _amounts(table: Table, scenario: Scenario) -> tuple[Floats, bool]:
 def _places(
     table: Table, scenario: Scenario, optional: bool
 ) -> list[tuple[Kind | None, int | None]]:
+    """Return each row's kind of place and its ramp's index, with None for one that is not given.
+
+    With `optional`, a cell may be empty, and a ramp may be "all".
+    """
     kinds: list[Kind | None] = [None] * len(table)
     ramps: list[int | None] = [None] * len(table)
     if "place" in table:
@@ -161,6 +178,7 @@ def _places(
 def _with_bands(
     tariff: Tariff, table: Table, amounts: Floats, in_money: bool, scenario: Scenario
 ) -> Tariff:
+    """Return `tariff` with a band for each row, or raise InputError if two overlap at a place."""
     start_keys = [key for key in ("from", "time", "time_min") if key in table]
     require(
         start_keys in (["from"], ["time"]),
@@ -183,13 +201,18 @@ def _with_bands(
 
 
 def _ends(table: Table, starts: Floats, places: list[tuple[Kind | None, int | None]]) -> Floats:
+    """Return the ends of bands that have only starts: each lasts until the next at its place.
+
+    The last ends at midnight. If it starts at 24:00 or later, it ends a day after the first starts.
+    """
     ends = np.empty(len(table))
     for rows in _rows_by_place(places):
         rows = rows[np.argsort(starts[rows], kind="stable")]
-        ends[rows] = [
-            *starts[rows[1:]],
-            max(DAY, starts[rows[0]] + DAY * (starts[rows[-1]] >= DAY)),
-        ]
+        ends[rows[:-1]] = starts[rows[1:]]
+        if starts[rows[-1]] >= DAY:
+            ends[rows[-1]] = starts[rows[0]] + DAY
+        else:
+            ends[rows[-1]] = DAY
     notice(
         "there is no column 'to', so each amount holds until the next row's time, and the last "
         "until midnight"
@@ -205,7 +228,9 @@ def _rows_by_place(places: list[tuple[Kind | None, int | None]]) -> list[Ints]:
 
 
 def _points(table: Table, amounts: Floats, in_money: bool, scenario: Scenario) -> tuple[Point, ...]:
-    places, daily = _places(table, scenario, optional=False), "time_min" not in table
+    """Return the rows as breakpoints, place by place and in order of time."""
+    places = _places(table, scenario, optional=False)
+    daily = "time_min" not in table  # Clock times repeat each day.
     times = table.clock_seconds("time", dated=True) / 60 if daily else table.times("time", scenario)
     points = []
     for rows in _rows_by_place(places):
@@ -213,9 +238,11 @@ def _points(table: Table, amounts: Floats, in_money: bool, scenario: Scenario) -
         place = Place(kind or "ramp", ramp or 0)
         with located(f"row {table.rows[rows[0]]}, {place}"):
             require(len(rows) > 1, "a toll needs at least two breakpoints")
-            own = _unrolled(times[rows], amounts[rows], scenario) if daily else times[rows]
+            own = _across_midnight(times[rows], amounts[rows], scenario) if daily else times[rows]
             # A table listed from late to early has its steps the other way round too.
-            listed = np.arange(len(rows))[:: -1 if own[0] > own[-1] else 1]
+            listed = np.arange(len(rows))
+            if own[0] > own[-1]:
+                listed = listed[::-1]
             order = listed[np.argsort(own[listed], kind="stable")]
             ends = [format_clock(time) if daily else f"{time:g}" for time in own[order[[0, -1]]]]
             if (order != listed).any():
@@ -227,24 +254,39 @@ def _points(table: Table, amounts: Floats, in_money: bool, scenario: Scenario) -
     return tuple(points)
 
 
-def _unrolled(times: Floats, amounts: Floats, scenario: Scenario) -> Floats:
-    """Clock times as minutes after the midnight before the toll begins, which a clock hides."""
-    whole_day = times[[0, -1]].min() == 0 and times[[0, -1]].max() >= DAY - 1
-    if whole_day or (times.max() >= DAY and np.ptp(times) <= DAY):
+def _across_midnight(times: Floats, amounts: Floats, scenario: Scenario) -> Floats:
+    """Return one place's clock times as minutes after the midnight before its toll begins.
+
+    A clock does not show the day. For a toll that runs from 23:00 to 01:00, the second time must
+    become 25:00.
+    """
+    first_and_last = times[[0, -1]]
+    covers_the_day = first_and_last.min() == 0 and first_and_last.max() >= DAY - 1
+    shows_the_day = times.max() >= DAY and np.ptp(times) <= DAY
+    if covers_the_day or shows_the_day:
         return np.asarray(times - DAY * (times.min() // DAY))
-    times, preferred = times % DAY, scenario.preferred_arrival
-    offsets = minutes_from(preferred, 60 * times)
+    times = times % DAY
+    offsets = minutes_from(scenario.preferred_arrival, 60 * times)
     drops = np.flatnonzero(np.diff(times) < 0)
     if abs(offsets).max() <= _NEAR:
         start = times[offsets.argmin()]
     elif not len(drops):
         return times
-    elif len(drops) == 1 and times[-1] <= times[0]:  # in order, over midnight
-        return np.asarray(times + DAY * (np.arange(len(times)) > drops[0]))
-    else:  # in no order, so only a long pause shows where it begins
-        order = np.argsort(times, kind="stable")
-        gaps = np.diff(times[order])
-        sides = order[gaps.argmax() :][:2]
-        pause = gaps.max() > (DAY / 2 if not amounts[sides].any() else 3 * DAY / 4)
-        start = times[sides[1]] if pause else 0
-    return np.asarray(times + DAY * (times < start))
+    elif len(drops) == 1 and times[-1] <= times[0]:  # The rows are in order, and pass midnight.
+        is_next_day = np.arange(len(times)) > drops[0]
+        return np.where(is_next_day, times + DAY, times)
+    else:
+        start = _start_after_pause(times, amounts)
+    return np.where(times < start, times + DAY, times)
+
+
+def _start_after_pause(times: Floats, amounts: Floats) -> float:
+    """Return when a toll begins whose rows are in no order: after a long pause, or at midnight."""
+    order = np.argsort(times, kind="stable")
+    gaps = np.diff(times[order])
+    longest = gaps.argmax()
+    before, after = order[longest], order[longest + 1]
+    # A gap with no toll on either side is more plainly a pause, so it need not be as long.
+    is_free = amounts[before] == 0 and amounts[after] == 0
+    shortest_pause = DAY / 2 if is_free else 3 * DAY / 4
+    return float(times[after]) if gaps[longest] > shortest_pause else 0.0

@@ -1,4 +1,9 @@
-"""A table of who goes where: a row a trip, or a matrix with origins down and exits across."""
+"""Read an origin-destination table, which a scenario names as its `trips_file`.
+
+The table is either a *list*, with a row for each origin and exit, or a *matrix*, with origins down
+the side and exits across the top. A matrix is first turned into a list. Totals are checked against
+their trips, and then left out.
+"""
 
 from collections.abc import Sequence
 from dataclasses import replace
@@ -6,14 +11,14 @@ from itertools import islice
 
 import numpy as np
 
-from experiments.files.keys.road_keys import backwards, by_group, is_the_end
+from experiments.files.keys.road_keys import backwards_message, by_group, is_the_end
 from experiments.files.keys.schema import REMEDIES
 from experiments.files.sheets.rows import sheets
 from experiments.files.sheets.source import TableFile
 from experiments.files.tables.headings import Column, Header, Layout, find_header
 from experiments.files.tables.table import Table, as_text
-from experiments.files.tables.table_reader import as_told, read_table
-from experiments.files.tables.totals import is_total, labelled_totals
+from experiments.files.tables.table_reader import read_table, with_instructions
+from experiments.files.tables.totals import ROUNDING, is_total, labelled_totals
 from experiments.files.tables.unread import Unread, refuse_what_matters
 from sim import InputError, Trip, limits
 from sim.arrays import Floats, Ints
@@ -25,6 +30,10 @@ _ZONE = "(_?(zone|taz|node))?(_(id|name))?"
 def read_trips(
     file: TableFile, ramps: Sequence[str], groups: Sequence[str], shares: Sequence[float] | None
 ) -> list[Trip]:
+    """Return the vehicles of each origin, exit and group, adding up rows that repeat one.
+
+    `ramps` and `groups` are names. A row with no group is divided by the groups' `shares`.
+    """
     listed = _list_layout(groups)
     matrix = _matrix_layout(ramps)
     as_matrix = replace(file, columns={})
@@ -35,35 +44,45 @@ def read_trips(
         table = _as_list(replace(table, file=file), ramps, replace(matrix, file=file))
     table = _without_totals(table, ramps)
     _refuse_swapped_ends(table, ramps, is_matrix)
-    vehicles, given = _vehicles(table, "vehicles"), table.texts("vehicles")
-    table.check("vehicles", np.array([*map(bool, given)]), REMEDIES["vehicles"])
+    vehicles = _vehicles(table, "vehicles")
+    is_filled = np.array([bool(text) for text in table.texts("vehicles")])
+    table.check("vehicles", is_filled, REMEDIES["vehicles"])
     require(
         len(table) <= limits.TRIP_ROWS,
         f"has {len(table):,} trips, and the limit is {limits.TRIP_ROWS:,}; merge some",
     )
     table.require_counts("vehicles", vehicles)
-    starts, exits = table.indices("from", ramps, "ramp"), exit_numbers(table, "to", ramps)
-    whose = table.indices("group", groups).tolist() if "group" in table else [None] * len(table)
+    starts = table.indices("from", ramps, "ramp")
+    exits = exit_numbers(table, "to", ramps)
+    row_groups = (
+        table.indices("group", groups).tolist() if "group" in table else [None] * len(table)
+    )
     trips: dict[tuple[int, ...], float] = {}
-    rows = zip(table.rows, starts.tolist(), exits.tolist(), whose, vehicles.tolist(), strict=True)
+    rows = zip(
+        table.rows, starts.tolist(), exits.tolist(), row_groups, vehicles.tolist(), strict=True
+    )
     for row, ramp, exit, group, count in rows:
+        if not count:
+            continue
         with located(f"row {row}"):
-            require(exit <= ramp or not count, backwards(ramps[ramp], ramps[exit - 1]))
-            for trip in by_group(ramp, exit, group, count, shares, len(groups)) if count else ():
-                trips[trip[:3]] = trips.get(trip[:3], 0) + trip.vehicles
+            require(exit <= ramp, backwards_message(ramps[ramp], ramps[exit - 1]))
+            for trip in by_group(ramp, exit, group, count, shares, len(groups)):
+                route_and_group = (trip.ramp, trip.exit, trip.group)
+                trips[route_and_group] = trips.get(route_and_group, 0) + trip.vehicles
     require(trips, "has no vehicles; give at least one trip some")
-    if repeats := len(table) - len({*zip(starts, exits, whose, strict=True)}):
+    if repeats := len(table) - len({*zip(starts, exits, row_groups, strict=True)}):
         notice(f"{repeats:,} row(s) repeat an earlier row's trip, and are added to it")
     table.say_understood({"vehicles": f"{vehicles.sum():,.10g} vehicles"})
     return [Trip(ramp, exit, group, count) for (ramp, exit, group), count in trips.items()]
 
 
 def exit_numbers(table: Table, key: str, ramps: Sequence[str]) -> Ints:
-    """The row at which each trip leaves, and 0 for the road's end."""
+    """Return the number, from 1, of the interchange where each trip exits. The road's end is 0."""
     numbered = f"{key}_number" in table
     texts = np.array(table.texts(f"{key}_number" if numbered else key))
     ends = [text for text in set(texts) if not text or is_the_end(text, () if numbered else ramps)]
-    exits, leaves = np.zeros(len(table), np.int64), ~np.isin(texts, ends)
+    exits = np.zeros(len(table), np.int64)
+    leaves = ~np.isin(texts, ends)
     if leaves.any():
         exits[leaves] = table.only(leaves).indices(key, ramps, "ramp") + 1
     return exits
@@ -92,9 +111,10 @@ def _matrix_layout(ramps: Sequence[str]) -> Layout:
 
 
 def _has_header(file: TableFile, layout: Layout) -> bool:
+    """Return whether the file has a header that fits `layout`."""
     try:
         found = sheets(file.path)
-        header = find_header(found, as_told(layout, file, found))
+        header = find_header(found, with_instructions(layout, file, found))
     except InputError:
         return False
     # A list with a heading amiss has rows that would pass for a matrix's header.
@@ -102,55 +122,61 @@ def _has_header(file: TableFile, layout: Layout) -> bool:
 
 
 def _above(header: Header) -> list[str]:
+    """Return the text of every cell above the header."""
     rows = islice(header.sheet.rows(), header.row - 1)
     return [as_text(cell) for row in rows for cell in row]
 
 
 def _without_totals(table: Table, ramps: Sequence[str]) -> Table:
-    """Nor the rows from the road's end that a square list has, with no vehicles."""
-    counts, starts, ends = (
-        table.rough_numbers("vehicles"),
-        *(np.array(table.texts(key)) for key in ("from", "to")),
-    )
+    """Return the list without its totals, each of which must match the trips that it sums.
+
+    A list of every pair also has rows that start at the road's end. These are left out too, if they
+    have no vehicles.
+    """
+    counts = table.rough_numbers("vehicles")
+    starts = np.array(table.texts("from"))
+    ends = np.array(table.texts("to"))
+    # These mark the rows that sum over all origins, and those that sum over all exits.
     from_all, to_all = (
         labelled_totals(table, key) & ~np.isin(table.texts(key), ramps) for key in ("from", "to")
     )
-    plain = ~(from_all | to_all | (ends == ""))
-    sums = {start: counts[plain & (starts == start)].sum() for start in {*starts[~plain]}}
+    is_trip = ~(from_all | to_all | (ends == ""))
+    sums = {start: counts[is_trip & (starts == start)].sum() for start in {*starts[~is_trip]}}
     # An empty exit is the road's end, unless each such row adds up its origin's others.
     blank = np.flatnonzero((ends == "") & ~from_all)
-    are_sums = np.allclose(counts[blank], [sums[start] for start in starts[blank]], rtol=2e-3)
-    if are_sums and np.isin(starts[plain], starts[blank]).sum() > len(blank):
+    are_sums = np.allclose(counts[blank], [sums[start] for start in starts[blank]], rtol=ROUNDING)
+    if are_sums and np.isin(starts[is_trip], starts[blank]).sum() > len(blank):
         to_all[blank] = True
-    plain = ~(from_all | to_all)
-    for at in np.flatnonzero(~plain):
-        ours = (
-            plain
-            & (from_all[at] | (starts == starts[at]))
-            & (to_all[at] | (not ends[at]) | (ends == ends[at]))
+    is_trip = ~(from_all | to_all)
+    for total in np.flatnonzero(~is_trip):
+        summed = (
+            is_trip
+            & (from_all[total] | (starts == starts[total]))
+            & (to_all[total] | (not ends[total]) | (ends == ends[total]))
         )
         require(
-            np.isclose(counts[ours].sum(), counts[at], rtol=2e-3, atol=1),
-            f"row {table.rows[at]} has a total of {counts[at]:,.10g}, but its trips add up to "
-            f"{counts[ours].sum():,.10g}; check for a missing or mistyped cell",
+            np.isclose(counts[summed].sum(), counts[total], rtol=ROUNDING, atol=1),
+            f"row {table.rows[total]} has a total of {counts[total]:,.10g}, but its trips add up "
+            f"to {counts[summed].sum():,.10g}; check for a missing or mistyped cell",
         )
-    if not plain.all():
+    if not is_trip.all():
         notice(
-            f"{(~plain).sum()} total(s), the first in row {table.rows[~plain][0]}, add up and are "
-            "left out"
+            f"{(~is_trip).sum()} total(s), the first in row {table.rows[~is_trip][0]}, add up and "
+            "are left out"
         )
     from_the_end = np.isin(starts, [start for start in {*starts} if is_the_end(start, ramps)])
-    return table.only(plain & ~(from_the_end & (counts == 0)))
+    return table.only(is_trip & ~(from_the_end & (counts == 0)))
 
 
 def _refuse_swapped_ends(table: Table, ramps: Sequence[str], is_matrix: bool) -> None:
+    """Raise InputError if the trips would all run downstream with origins and exits swapped."""
     used = table.only(table.rough_numbers("vehicles") > 0)
     try:
         is_swapped = (
             len(used) > 1
             and (used.indices("to", ramps, "ramp") >= exit_numbers(used, "from", ramps)).all()
         )
-    except InputError:  # which is then told of in the usual way
+    except InputError:  # The swap does not work either. Any bad cell is reported later.
         return
     if is_swapped:
         starts, exits = (table.headings["origins" if is_matrix else key] for key in ("from", "to"))
@@ -166,7 +192,10 @@ def _refuse_swapped_ends(table: Table, ramps: Sequence[str], is_matrix: bool) ->
 
 
 def _as_list(table: Table, ramps: Sequence[str], layout: Layout) -> Table:
-    """A row for each cell of a matrix that has vehicles. With `to` chosen, the exits go down."""
+    """Return a matrix as a list, with a row for each cell that has vehicles.
+
+    If the user has named a column for `to`, the matrix has exits down the side and origins across.
+    """
     for heading, column in table.others.items():
         if is_total(heading):
             table = replace(
@@ -202,4 +231,5 @@ def _as_list(table: Table, ramps: Sequence[str], layout: Layout) -> Table:
 
 
 def _vehicles(table: Table, key: str) -> Floats:
+    """Return a column's counts of vehicles, with NaN for an empty cell."""
     return table.numbers(key, lambda x: ~((x < 0) | (x > limits.LARGEST)), REMEDIES["vehicles"])

@@ -1,7 +1,8 @@
-"""Finding a table's header, and what each of its headings means.
+"""Find a table's header row, and decide which key each of its headings stands for.
 
-A heading is a key itself, or another name for one in a unit that the key takes. A name in any
-other unit, or one that could mean something else, is refused with the reason.
+A heading may spell a key, such as `speed_km_h`. It may also be another name for that column, in a
+unit that the column takes, such as "Average speed (kph)". A name in any other unit, or one that
+could mean something else, is not taken, and the error says why.
 """
 
 import difflib
@@ -25,16 +26,34 @@ from sim.errors import notice, quoted, require, suggestion
 from sim.model.clock import parse_clock
 
 DATED = re.compile(r"\d{4}-\d\d-\d\d|\d{1,4}[/.]\d\d?[/.]\d{1,4}")
-_HEADER_WITHIN = 100  # rows
+HEADER_WITHIN = 100  # The header is looked for in this many rows at the top of a sheet.
 
 
 @dataclass(frozen=True)
 class Column:
-    """What a column `holds`, and a pattern of the other `names` that people give it.
+    """One column that a kind of table may have, and how to recognise it.
 
-    `units` has the factor for each unit that it takes; with `rates` it takes any "per" a time too.
-    `doubts` says why some names are not taken. Cells among `known` show it, whatever its heading.
-    `if_empty` says what an empty cell is taken for, where that could be a slip.
+    Attributes
+    ----------
+    kind
+        How its cells are read.
+    holds
+        What it holds, in the words that messages use.
+    names
+        A regular expression for the other names that people give it, without their unit.
+    units
+        The factor that converts each unit which it takes. "" is a heading with no unit.
+    rates
+        Whether it also takes a rate, such as "per hour" or "per 5 minutes".
+    doubts
+        For each pattern of ambiguous names, the reason why they are not taken.
+    known
+        Values, such as the ramps' names, that identify the column whatever its heading.
+    may_be_empty
+        Whether its cells are often empty. If it is the last column, a row with a cell too many
+        is then refused even if that cell is empty.
+    if_empty
+        What an empty cell is taken for, if the user should be told.
     """
 
     kind: Literal["text", "number", "clock", "date"] = "text"
@@ -51,14 +70,14 @@ class Column:
         return unit in self.units or (self.rates and period(unit) is not None)
 
     def unit_of(self, heading: str) -> str | None:
-        """The unit, if `heading` is one of its other names."""
+        """Return the unit in `heading`, or None if it is not one of this column's other names."""
         if self.names and re.fullmatch(self.names, loose(heading)):
             return ""
         name, unit = split_unit(heading)
         return unit if self.names and re.fullmatch(self.names, name) else None
 
     def objection(self, heading: str) -> str | None:
-        """Why a heading that looks like this column is not taken for it."""
+        """Return why a heading that looks like this column is not taken for it, or else None."""
         for pattern, why in self.doubts.items():
             if re.fullmatch(pattern, split_unit(heading).name):
                 return f"{quoted(heading)} {why}"
@@ -71,15 +90,35 @@ class Column:
 
 @dataclass(frozen=True)
 class Layout:
-    """The columns of a kind of table. Each of `required` is a choice of keys.
+    """The columns of one kind of table, and the rules for reading it.
 
-    `own` are other columns that qrpsim itself writes. `chosen` has the user's own heading for some
-    keys, and `ignored` those that mean nothing. `corner` is the key of a matrix's column of labels.
-    With `across`, the table may be wide: columns headed by times then hold that key.
-
-    The keys of `identity` tell one row from another, and rows that repeat them are added if it
-    `adds`. An unread column that passes one of the tests in `could_hold` may be that absent key.
-    A table of tolls has the scenario's `groups`, by which to tell a column that says who pays.
+    Attributes
+    ----------
+    columns
+        The column of each key.
+    required
+        Sets of alternative keys. The table must have at least one key from each set.
+    own
+        Other columns that qrpsim itself writes, which are skipped without a notice.
+    chosen
+        The heading that the user has named for each of some keys.
+    corner
+        For a matrix, the key of the column of row labels, which stands before the first exit.
+    ignored
+        The headings that the user has asked to leave unread.
+    across
+        If set, the table may be *wide*, with a column for each time. This is the key of the
+        cells under those times.
+    identity
+        The keys that together tell one row from another.
+    adds
+        Whether the reader adds up rows of the same identity. This decides a message's advice.
+    could_hold
+        For some optional keys, a test of whether an unread column's numbers could be that key's.
+    groups
+        For a table of tolls, the groups' names, which reveal a column that says who pays.
+    file
+        The table's file, which words the advice in messages.
     """
 
     columns: Mapping[str, Column]
@@ -97,12 +136,13 @@ class Layout:
 
     @cached_property
     def _spellings(self) -> dict[str, str]:
+        """The key of each folded heading that is a key itself, or that the user named for one."""
         chosen = self.chosen or {}
         keys = {folded(key): key for key in self.columns if key not in (*chosen, self.corner)}
         return keys | {folded(heading): key for key, heading in chosen.items()}
 
     def unit(self, key: str, heading: str) -> str:
-        """That of a heading which is not the key's own."""
+        """Return the unit of the column `key`, whose `heading` is another name or a chosen one."""
         column = self.columns[key]
         if key not in (self.chosen or ()):
             return column.unit_of(heading) or ""
@@ -122,39 +162,61 @@ class Layout:
         return [key for key, column in self.columns.items() if column.kind in kinds]
 
     def key_of(self, heading: str) -> str | None:
-        """The key that a heading spells, give or take case and punctuation."""
+        """Return the key that a heading spells or was chosen for, ignoring case and punctuation."""
         if folded(heading) in map(folded, self.ignored):
             return None
         return self._spellings.get(folded(heading)) or self._spellings.get(loose(heading))
 
     def meanings(self, cells: Sequence[str], below: Sequence[Sequence[str]]) -> list[str | None]:
-        """The key of each heading. Another name counts only where the key's own is absent."""
-        keys = [self.key_of(cell) for cell in cells]
-        if self.corner and any(keys) and (first := [*map(bool, keys)].index(True)):
-            keys[first - 1] = self.corner
-        if self.across and not {*keys} & {*self.of_kind("clock")} and sum(map(is_time, cells)) > 1:
-            keys = [
-                self.across if is_time(cell) else key for cell, key in zip(cells, keys, strict=True)
-            ]
-        cells = ["" if folded(cell) in map(folded, self.ignored) else cell for cell in cells]
+        """Return the key of each heading in `cells`, or None where it has none.
+
+        `below` has the rows under them. A key's own spelling comes first. Only a key that is still
+        absent is looked for under its other names, and then by its column's known values.
+        """
+        keys = self._spelt_keys(cells)
+        headings = ["" if folded(cell) in map(folded, self.ignored) else cell for cell in cells]
         taken = {*keys, *(self.chosen or ())}
         absent = {key: column for key, column in self.columns.items() if key not in taken}
         samples = [
-            [row[at] for row in below if at < len(row) and row[at]] for at in range(len(keys))
+            [row[index] for row in below if index < len(row) and row[index]]
+            for index in range(len(keys))
         ]
-        for at, cell in enumerate(cells):
-            fitting = (key for key, column in absent.items() if _fits(column, cell, samples[at]))
-            keys[at] = keys[at] or next(fitting, None)
+        for index, heading in enumerate(headings):
+            if not keys[index]:
+                sample = samples[index]
+                fitting = (key for key, column in absent.items() if _fits(column, heading, sample))
+                keys[index] = next(fitting, None)
         for key, column in absent.items():
+            # A column such as ramp_number stands in for ramp.
             if column.known and not any(str(found).startswith(key) for found in keys):
-                for at, sample in enumerate(samples):
-                    if cells[at] and not keys[at] and holds_names(sample, column.known):
-                        keys[at] = key
+                for index, sample in enumerate(samples):
+                    if headings[index] and not keys[index] and holds_names(sample, column.known):
+                        keys[index] = key
+        return keys
+
+    def _spelt_keys(self, cells: Sequence[str]) -> list[str | None]:
+        """Return the keys that `cells` spell, with a matrix's corner and a wide table's times."""
+        keys = [self.key_of(cell) for cell in cells]
+        if self.corner and any(keys):
+            first_known = next(index for index, key in enumerate(keys) if key)
+            if first_known > 0:
+                keys[first_known - 1] = self.corner
+        has_clock_column = any(key in keys for key in self.of_kind("clock"))
+        if self.across and not has_clock_column and sum(map(is_time, cells)) > 1:
+            keys = [
+                self.across if is_time(cell) else key for cell, key in zip(cells, keys, strict=True)
+            ]
         return keys
 
 
 @dataclass(frozen=True)
 class Header:
+    """A row that may be the table's header.
+
+    `row` counts from 1. `keys` has the key of each of the `cells`, or None. `missing` has those
+    sets of `Layout.required` from which the row has no key.
+    """
+
     sheet: Sheet
     row: int
     cells: list[str]
@@ -163,12 +225,10 @@ class Header:
 
     @property
     def is_wide(self) -> bool:
-        return (
-            sum(
-                bool(key) and is_time(cell) for cell, key in zip(self.cells, self.keys, strict=True)
-            )
-            > 1
-        )
+        """Whether several of the columns that are read are headed by times."""
+        pairs = zip(self.cells, self.keys, strict=True)
+        times = [cell for cell, key in pairs if key and is_time(cell)]
+        return len(times) > 1
 
     @property
     def unknown(self) -> list[str]:
@@ -176,7 +236,10 @@ class Header:
 
 
 def find_header(sheets: list[Sheet], layout: Layout) -> Header:
-    """On a visible sheet, if any of them has so much as part of one."""
+    """Return the table's header, or raise InputError that says what is wrong with the likeliest.
+
+    A hidden sheet is used only if no visible sheet has any heading that is recognised.
+    """
     found = [header for sheet in sheets if (header := _best_row(sheet, layout))]
     recognised = [header for header in found if any(header.keys)]
     found = recognised or sorted(found, key=lambda header: -len(header.unknown))
@@ -197,30 +260,37 @@ def find_header(sheets: list[Sheet], layout: Layout) -> Header:
             )
     if best.missing:
         raise InputError(_incomplete(best, layout))
-    for key in filter(None, best.keys):
-        same = [cell for cell, its in zip(best.cells, best.keys, strict=True) if its == key]
-        if len(same) > 1 and not (key == layout.across and best.is_wide):
-            raise InputError(
-                f"row {best.row} has more than one column {key!r} "
-                f"({', '.join(map(quoted, same))}); "
-                + (
-                    which_of(same, key, layout)
-                    if len({*map(folded, same)}) > 1
-                    else "remove or rename all but one"
-                )
-            )
+    _refuse_repeated_keys(best, layout)
     if best.sheet.hidden:
         notice(f"the table is read from the hidden sheet {quoted(best.sheet.name)}")
     return best
 
 
+def _refuse_repeated_keys(header: Header, layout: Layout) -> None:
+    """Raise InputError if two headings stand for one key, unless they are a wide table's times."""
+    for key in filter(None, header.keys):
+        pairs = zip(header.cells, header.keys, strict=True)
+        headings = [cell for cell, cell_key in pairs if cell_key == key]
+        if len(headings) == 1 or (key == layout.across and header.is_wide):
+            continue
+        if len({folded(heading) for heading in headings}) > 1:
+            remedy = which_of(headings, key, layout)
+        else:
+            remedy = "remove or rename all but one"
+        raise InputError(
+            f"row {header.row} has more than one column {key!r} "
+            f"({', '.join(map(quoted, headings))}); {remedy}"
+        )
+
+
 def is_time(heading: str) -> bool:
-    """Whether it is a clock time, or starts a range with one."""
+    """Return whether a heading is a clock time, or a range that starts with one."""
     start = re.split(r"\s*(?:[\u2010-\u2015]|-|\bto\b)\s*", heading)[0]
     return any(parse_clock(text) is not None for text in (heading, start))
 
 
 def which_of(headings: Sequence[str], key: str, layout: Layout) -> str:
+    """Return the advice on how to say which of `headings` is the column `key`."""
     return (
         "say which it is, with "
         f"{' or '.join(layout.file.to_read(key, heading) for heading in headings)}"
@@ -228,23 +298,28 @@ def which_of(headings: Sequence[str], key: str, layout: Layout) -> str:
 
 
 def holds_names(cells: Sequence[str], names: Sequence[str]) -> bool:
-    """Whether any cell is one of `names`. A number could be one by chance."""
+    """Return whether any cell is one of `names`. Numbers are skipped, as they match by chance."""
     return any(by_name(cell, names) for cell in set(cells) if not is_measure(cell))
 
 
 def objections(headings: Sequence[str], columns: Sequence[Column]) -> list[str]:
+    """Return each distinct reason why one of `headings` is not taken for one of `columns`."""
     found = (column.objection(heading) for heading in headings for column in columns)
     return list(dict.fromkeys(filter(None, found)))
 
 
 def near_heading(key: str, headings: Sequence[str]) -> str | None:
-    """One that may be `key` misspelt. One with a unit would be wrong under that name."""
+    """Return a heading that may be `key` misspelt, or None.
+
+    Headings with a unit are skipped, since their numbers could be wrong under the key's name.
+    """
     plain = {cell.lower(): cell for cell in headings if not split_unit(cell).unit}
     return next((plain[near] for near in difflib.get_close_matches(key, plain, n=1)), None)
 
 
 def _fits(column: Column, heading: str, sample: Sequence[str]) -> bool:
-    if column.kind == "date":  # whatever its heading, as its cells show it
+    """Return whether `heading`, which has the cells `sample`, is another name for `column`."""
+    if column.kind == "date":  # Dates are recognised by their cells, under any heading.
         days = (cell.removesuffix(" 00:00:00") for cell in sample)
         return bool(heading and sample) and all(map(DATED.fullmatch, days))
     unit = column.unit_of(heading)
@@ -255,6 +330,7 @@ def _fits(column: Column, heading: str, sample: Sequence[str]) -> bool:
 
 
 def _incomplete(header: Header, layout: Layout) -> str:
+    """Return the message for a header that lacks a required column."""
     wanted = ", and no column ".join(" or ".join(map(repr, names[:2])) for names in header.missing)
     columns = [layout.columns[key] for choice in header.missing for key in choice]
     hints = [f"{reason}; " for reason in objections(header.unknown, columns)]
@@ -271,22 +347,25 @@ def _incomplete(header: Header, layout: Layout) -> str:
 
 
 def _best_row(sheet: Sheet, layout: Layout) -> Header | None:
-    """The first row with every required column, or failing that the likeliest row of words."""
+    """Return the sheet's first row that has every required column.
+
+    Failing that, return the row that lacks fewest, and among those the fullest. Return None if no
+    row looks like a header at all.
+    """
     rows = []
     with suppress(InputError):  # quotes make no sense at the wrong delimiter
-        for row in islice(sheet.rows(), 2 * _HEADER_WITHIN):
+        for row in islice(sheet.rows(), 2 * HEADER_WITHIN):
             rows.append([as_text(cell) for cell in row])
     headers: list[Header] = []
-    for number, cells in enumerate(rows[:_HEADER_WITHIN], 1):
+    for number, cells in enumerate(rows[:HEADER_WITHIN], 1):
         in_words = any(cells) and not any(map(is_measure, cells))
-        if not (in_words or any(map(layout.key_of, cells)) or not headers):
+        could_be_header = in_words or any(map(layout.key_of, cells))
+        if headers and not could_be_header:
             continue
         keys = layout.meanings(cells, rows[number:])
-        found = (
-            {*keys, "time"}
-            if Header(sheet, number, cells, keys, []).is_wide and layout.across
-            else {*keys}
-        )
+        found = set(keys)
+        if layout.across and Header(sheet, number, cells, keys, missing=[]).is_wide:
+            found.add("time")  # The headings themselves give the times.
         missing = [choice for choice in layout.required if not set(choice) & found]
         if in_words or any(keys):
             headers.append(Header(sheet, number, cells, keys, missing))

@@ -1,4 +1,8 @@
-"""Numbers as spreadsheets write them, with a decimal point or a decimal comma."""
+"""Read numbers and sums of money as spreadsheets write them.
+
+A cell such as "1,234" means 1234 in a file with decimal points, and 1.234 in one with decimal
+commas. So each cell is read both ways here, and `Table` chooses by looking at the whole file.
+"""
 
 import math
 import re
@@ -8,6 +12,7 @@ import numpy as np
 
 
 def _pattern(decimal: str, thousands: str) -> re.Pattern[str]:
+    """Return the pattern of a number that has this decimal mark and this thousands separator."""
     in_threes = rf"[1-9]\d{{0,2}}(?:[{thousands} ']\d{{3}})+"
     indian = rf"[1-9]\d?(?:[{thousands}]\d\d)+[{thousands}]\d{{3}}"  # 12,34,567
     grouped = f"{in_threes}|{indian}"
@@ -16,15 +21,25 @@ def _pattern(decimal: str, thousands: str) -> re.Pattern[str]:
     )
 
 
-_WITH_POINT, _WITH_COMMA = _pattern(".", ","), _pattern(",", ".")
+_WITH_POINT = _pattern(decimal=".", thousands=",")
+_WITH_COMMA = _pattern(decimal=",", thousands=".")
 _NUMBERS = (int, float, np.integer, np.floating)
+# A point that has four or more digits after it cannot be a thousands separator.
 _UNMISTAKABLE = re.compile(r"-?\d+\.\d{4,}", re.ASCII)
+# These make typographic spaces, apostrophes and minus signs plain.
 _TYPOGRAPHY = str.maketrans("\u00a0\u202f\u2009\u2019\u2212", "   '-")
-_FROM_POINT, _FROM_COMMA = str.maketrans("", "", ", '"), str.maketrans(",", ".", ". '")
+# These rewrite a number as `float` takes it.
+_FROM_POINT = str.maketrans("", "", ", '")
+_FROM_COMMA = str.maketrans(",", ".", ". '")
+_MOST_LETTERS = 6  # in a cell that still counts as a number or a time
 
 
-def readings(cell: object) -> tuple[float, float]:
-    """A cell's value if the file has decimal points, and if it has decimal commas; else NaN."""
+def both_ways(cell: object) -> tuple[float, float]:
+    """Return a cell's value if the file has decimal points, and its value if it has commas.
+
+    Each is NaN if the cell is no number in that style. "1,234" gives (1234, 1.234), and "1,5" gives
+    (NaN, 1.5).
+    """
     if not isinstance(cell, str):
         value = float(cell) if isinstance(cell, _NUMBERS) and -1e300 < cell < 1e300 else math.nan
         return value, value
@@ -49,13 +64,15 @@ _MONEY = re.compile(
 
 
 class Money(NamedTuple):
+    """A sum of money in its parts. The `number` is still text, as its decimal mark is not known."""
+
     number: str
     currency: str = ""
     in_cents: bool = False
 
 
 def split_currency(text: str) -> Money:
-    """A sum such as kr 28,- or -$4.90 or 75¢ in its parts; other text as it is."""
+    """Split a sum such as "kr 28,-", "-$4.90" or "75¢". Other text is returned as the `number`."""
     if text.strip().casefold() in ("free", "no charge"):
         return Money("0")
     if not (match := _MONEY.fullmatch(text.strip())):
@@ -65,12 +82,17 @@ def split_currency(text: str) -> Money:
 
 
 def currency_in(heading: str) -> str:
-    """The currency that a heading has in brackets, as in Toll (HK$)."""
+    """Return the currency that a heading has in brackets, as in "Toll (HK$)", or "" if none."""
     match = re.search(rf"[(\[]\s*({_SIGN})\s*[)\]]", heading)
     return match[1].removesuffix(".") if match else ""
 
 
 def is_measure(text: str) -> bool:
-    """Whether a cell is a number, a sum of money or a time, if perhaps a mistyped one."""
+    """Return whether a cell looks like a number, a sum of money or a time, and not like words.
+
+    A few letters are allowed, so that "7:45 am" and a mistyped "12o0" both count.
+    """
     text = split_currency(text).number
-    return bool(re.match(r"[-+\u2212(]?[.,]?\d", text)) and len(re.findall(r"[^\W\d]", text)) <= 6
+    if not re.match(r"[-+\u2212(]?[.,]?\d", text):
+        return False
+    return len(re.findall(r"[^\W\d]", text)) <= _MOST_LETTERS

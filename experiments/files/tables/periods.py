@@ -1,4 +1,10 @@
-"""Stretches of the day as they are posted: 3:30-6:30 p.m., or 07:30 to 07:44."""
+"""Read the time periods of a table's rows, and combine the rows of several days.
+
+Tables of tolls, travel times and detector readings share these rules. A *band* is the time period
+that one row covers. It may be typed as a range ("3:30-6:30 p.m."), as two columns `from` and `to`,
+or as a start alone. A *series* is a set of rows whose bands follow one another, such as the rows of
+one detector.
+"""
 
 import re
 from dataclasses import replace
@@ -26,11 +32,16 @@ DATE = {"date": Column("date")}
 _GAPS = ("", "nan", "na", "n/a", "#n/a", "null", "-")
 _TIME = r"\d\d?(?:[:.]\d\d){0,2}\s*(?:[ap]\.?\s?m\.?)?"
 _RANGE = re.compile(rf"\s*({_TIME})\s*(?:[-\u2010-\u2015\u2212]|to|until)\s*({_TIME})\s*", re.I)
-_HALF = re.compile(r"[ap]\.?\s?m", re.I)
+_AM_OR_PM = re.compile(r"[ap]\.?\s?m", re.I)
+_LONGEST_HOLE = 1  # minutes between two bands that are still taken to meet
 
 
 def with_ranges_split(table: Table) -> Table:
-    """A column of cells such as 06:00-06:29 stands for `from` and `to`, with a row a range."""
+    """Return the table with ranges such as 06:00-06:29 split into the columns `from` and `to`.
+
+    A cell with several ranges becomes a row for each. Where only one end of a band has a.m. or
+    p.m., the other end is given it too. A table with neither ranges nor ends is returned as it is.
+    """
     if "time" in table and "from" not in table and "to" not in table:
         cells = [_ranges(text) for text in table.texts("time")]
         if not any(cells):
@@ -42,47 +53,60 @@ def with_ranges_split(table: Table) -> Table:
         ranges = list(zip(table.cells["from"], table.cells["to"], strict=True))
     else:
         return table
-    starts, ends = np.array([_in_full(*pair) for pair in ranges], object).T
+    starts, ends = np.array([_with_am_or_pm(*pair) for pair in ranges], object).T
     others = {key: column for key, column in table.cells.items() if key != "time" or "to" in table}
     return replace(table, cells={**others, "from": starts, "to": ends})
 
 
 def bands(table: Table, scenario: Scenario, series: Ints) -> tuple[Floats, Floats]:
-    """Each row's start, on whichever day, and its length: 0 if it has no end."""
+    """Return each row's start, in minutes from the preferred arrival, and its length in minutes.
+
+    Dates play no part. The lengths are 0 if the table has no column `to`.
+    """
     start = table.times_of_any_day("from" if "from" in table else "time", scenario)
     if "to" not in table:
         return start, np.zeros(len(table))
-    length = (
-        np.round(table.clock_seconds("to") - 60 * (scenario.preferred_arrival + start)) / 60 % DAY
-    )
+    start_seconds = 60 * (scenario.preferred_arrival + start)
+    length = np.round(table.clock_seconds("to") - start_seconds) / 60 % DAY
     table.check("to", (length > 0) & (length <= DAY / 2), "give a time after the start")
-    return start, closed(start, length, series)
+    return start, without_holes(start, length, series)
 
 
 def days(table: Table) -> Ints:
-    """A number for each row's date, which is 0 throughout if the table has none."""
-    dated = (table.texts(key) for key in ("date", "from", "time") if key in table)
-    dates = [
-        [re.split("[ T]", text)[0] * bool(DATED.match(text)) for text in texts] for texts in dated
-    ]
+    """Return a number for each row's date, which is 0 throughout if the table has no dates."""
+    dates = []
+    for key in ("date", "from", "time"):
+        if key in table:
+            dates.append([_date_part(text) for text in table.texts(key)])
     return combinations(*np.array(dates))
 
 
+def _date_part(text: str) -> str:
+    """Return the date with which a cell starts, or "" if it has none."""
+    return re.split("[ T]", text)[0] if DATED.match(text) else ""
+
+
 def combinations(*keys: NDArray[Any]) -> Ints:
-    """A number for each row, the same for rows that agree in every key, and in the keys' order."""
+    """Number the rows from 0, so that rows which agree in all of `keys` share a number.
+
+    The numbers follow the sorted order of the keys: [5, 3, 5] and [1, 1, 1] give [1, 0, 1].
+    """
     return np.unique(keys, return_inverse=True, axis=1)[1].ravel()
 
 
 def first_repeat(*keys: NDArray[Any]) -> tuple[int, int] | None:
-    """The first two rows that agree in every key, if any do."""
-    which = combinations(*keys)
-    twin = np.unique(which, return_index=True)[1][which]
-    repeats = np.flatnonzero(twin != np.arange(len(which)))
-    return (int(twin[repeats[0]]), int(repeats[0])) if len(repeats) else None
+    """Return the indices of the first two rows that agree in all of `keys`, or None."""
+    combination = combinations(*keys)
+    _, first_rows = np.unique(combination, return_index=True)
+    first_alike = first_rows[combination]
+    repeats = np.flatnonzero(first_alike != np.arange(len(combination)))
+    if not len(repeats):
+        return None
+    return int(first_alike[repeats[0]]), int(repeats[0])
 
 
 def refuse_repeats(table: Table, *keys: NDArray[Any]) -> None:
-    """Two rows of one day must differ in some key."""
+    """Raise InputError if two rows of the same day agree in all of `keys`."""
     if twins := first_repeat(*keys, days(table)):
         one, other = table.rows[list(twins)]
         raise InputError(
@@ -92,23 +116,27 @@ def refuse_repeats(table: Table, *keys: NDArray[Any]) -> None:
 
 
 def mean_of_days(
-    table: Table, which: Ints, values: Floats, adds: bool = False
+    table: Table, labels: Ints, values: Floats, adds: bool = False
 ) -> tuple[Ints, Floats]:
-    """A row for each number in `which`, in their order, and its mean over the table's days.
+    """Return the first row of each distinct label, in sorted order, and the mean of its values.
 
-    Several rows on one day, such as those of a road's lanes, are averaged unless it `adds` them.
+    With `adds`, a label's rows on one day are added up, as the counts of a road's lanes must be,
+    and the mean is over its days. Otherwise the mean is over all its rows.
     """
-    _, first, which, counts = np.unique(which, True, True, True)
+    _, first_rows, label_of_row, row_counts = np.unique(
+        labels, return_index=True, return_inverse=True, return_counts=True
+    )
     day = days(table)
-    once = np.unique(combinations(which, day), return_index=True)[1]
-    days_seen = np.bincount(which[once])
+    _, one_row_a_day = np.unique(combinations(label_of_row, day), return_index=True)
+    days_seen = np.bincount(label_of_row[one_row_a_day])
     if days_seen.max() > 1:
         notice(f"the rows are of {day.max() + 1} days, and each time takes their mean")
-    return first, np.bincount(which, values) / (days_seen if adds else counts)
+    totals = np.bincount(label_of_row, weights=values)
+    return first_rows, totals / (days_seen if adds else row_counts)
 
 
 def with_gaps_empty(table: Table, key: str) -> Table:
-    """With an empty cell for each way of saying that there is no reading."""
+    """Return the table with cells such as "n/a" or "-" in the column `key` made empty."""
     texts = table.texts(key)
     is_gap = np.array([text.casefold() in _GAPS for text in texts])
     if is_gap.any():
@@ -127,34 +155,42 @@ def has_days(table: Table) -> bool:
     )
 
 
-def closed(starts: Floats, lengths: Floats, series: Ints) -> Floats:
-    """`lengths`, where 07:30 to 07:44 and then 07:45 is how a table says that there is no hole.
+def without_holes(starts: Floats, lengths: Floats, series: Ints) -> Floats:
+    """Return `lengths`, extended over holes of up to a minute between the bands of a series.
 
-    The last period of each of the `series` ends as the others of its length do.
+    A table that lists 07:30 to 07:44 and then 07:45 means that the first band lasts 15 minutes.
+    Bands of the same length that no band follows at once, such as the last, are extended alike.
     """
     lengths = lengths.copy()
-    for rows in (np.flatnonzero(series == each) for each in np.unique(series[lengths > 0])):
-        own, marks = lengths[rows], np.append(np.unique(starts[rows]), np.inf)
-        holes = np.round(
-            marks[np.searchsorted(marks, starts[rows] + own - 1e-9)] - starts[rows] - own, 9
-        )
-        short = (own > holes) & (holes > 0) & (holes <= 1)
-        for length, hole in dict(zip(own[short], holes[short], strict=True)).items():
-            lengths[rows[(own == length) & (holes > 0)]] += hole
+    for number in np.unique(series[lengths > 0]):
+        rows = np.flatnonzero(series == number)
+        as_typed = lengths[rows]
+        all_starts = np.append(np.unique(starts[rows]), np.inf)
+        next_starts = all_starts[np.searchsorted(all_starts, starts[rows] + as_typed - 1e-9)]
+        holes = np.round(next_starts - starts[rows] - as_typed, 9)
+        is_small = (as_typed > holes) & (holes > 0) & (holes <= _LONGEST_HOLE)
+        hole_by_length = dict(zip(as_typed[is_small], holes[is_small], strict=True))
+        for length, hole in hole_by_length.items():
+            lengths[rows[(as_typed == length) & (holes > 0)]] += hole
     return lengths
 
 
 def _ranges(text: str) -> list[tuple[str, str]]:
+    """Return the start and end of each range in a cell, or [] unless it holds only ranges."""
     matches = [_RANGE.fullmatch(part) for part in re.split(r"[&,;/\n]|\band\b", in_figures(text))]
     return [(match[1], match[2]) for match in matches if match] if all(matches) else []
 
 
-def _in_full(start: object, end: object) -> tuple[object, object]:
-    """An end with no a.m. or p.m., beside one that has it, takes whichever is the nearer."""
+def _with_am_or_pm(start: object, end: object) -> tuple[object, object]:
+    """Return a band's two ends. If only one has a.m. or p.m., the other is given it too.
+
+    The choice is the one that makes the band shorter. So "3:30-6:30 pm" starts at 3:30 pm, and
+    "11-1 pm" starts at 11 am.
+    """
     if not (isinstance(start, str) and isinstance(end, str)):
         return start, end
     ends = [in_figures(start).strip(), in_figures(end).strip()]
-    if not any(map(_HALF.search, ends)):
+    if not any(map(_AM_OR_PM.search, ends)):
         return start, end
     starts, finishes = (
         [f"{text} am", f"{text} pm"]

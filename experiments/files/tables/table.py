@@ -1,4 +1,8 @@
-"""A table's cells as numbers, clock times and names. Every refusal names its row."""
+"""`Table`, which converts the cells of a column to numbers, clock times or indices of names.
+
+`table_reader.read_table` builds a `Table`, and the reader of each kind of table then asks it for
+the columns that it needs. An error about a cell names the cell's row in the file.
+"""
 
 import datetime as dt
 import re
@@ -13,7 +17,7 @@ from numpy.typing import NDArray
 
 from experiments.files.sheets.source import TableFile
 from experiments.files.sheets.workbook import UNSAVED_FORMULA
-from experiments.files.tables.numbers import readings
+from experiments.files.tables.numbers import both_ways
 from experiments.files.tables.units import folded as folded
 from experiments.files.tables.units import split_unit
 from sim import InputError, Scenario, limits
@@ -27,6 +31,7 @@ _SMALL_HOURS = 4 * 60  # a preferred arrival before this ends a peak that began 
 
 
 def as_text(cell: object) -> str:
+    """Return a cell as stripped text. None becomes "", and a workbook's 3.0 becomes "3"."""
     if isinstance(cell, float) and cell.is_integer():
         cell = int(cell)
     return "" if cell is None else str(cell).strip()
@@ -34,10 +39,31 @@ def as_text(cell: object) -> str:
 
 @dataclass(frozen=True, eq=False)
 class Table:
-    """`cells` has an array for each column found, and `rows` each row's number in the file.
+    """The cells under a header, column by column, as they were typed.
 
-    `numeric` has the factor for each column of numbers, `headings` the columns' names as typed, and
-    `units` the unit of each that was taken for another name. `others` mean nothing here.
+    Attributes
+    ----------
+    cells
+        The cells of each column that was recognised, by key.
+    rows
+        Each row's number in the file, for messages.
+    numeric
+        For each column of numbers, the factor that converts its heading's unit to the key's.
+    comma_separated
+        Whether commas separate the cells, which is evidence about the decimal mark.
+    headings
+        Each key's heading, as it was typed.
+    units
+        The unit of each column that was found under a heading other than its key. A column that
+        the user named is listed only if its heading has a unit.
+    others
+        The cells of each column that was not recognised, by heading.
+    file
+        The table's file, which words the advice in messages.
+    named
+        The keys whose headings the user named.
+    ignored
+        The cells of each column that the user asked to ignore, by heading.
     """
 
     cells: Mapping[str, NDArray[np.object_]]
@@ -48,8 +74,8 @@ class Table:
     units: Mapping[str, str]
     others: Mapping[str, NDArray[np.object_]]
     file: TableFile
-    named: Collection[str] = ()  # the keys whose headings the user gave
-    ignored: Mapping[str, NDArray[np.object_]] = field(default_factory=dict)  # at the user's word
+    named: Collection[str] = ()
+    ignored: Mapping[str, NDArray[np.object_]] = field(default_factory=dict)
 
     def __len__(self) -> int:
         return len(self.rows)
@@ -58,13 +84,18 @@ class Table:
         return key in self.cells
 
     def only(self, rows: Bools | Ints) -> "Table":
+        """Return a table of just these rows, which are given as a mask or as indices."""
         cells = {key: column[rows] for key, column in self.cells.items()}
         others = {heading: column[rows] for heading, column in self.others.items()}
         ignored = {heading: column[rows] for heading, column in self.ignored.items()}
         return replace(self, cells=cells, rows=self.rows[rows], others=others, ignored=ignored)
 
     def say_understood(self, facts: Mapping[str, str], defaults: Sequence[str] = ()) -> None:
-        """One line, if anything was taken for granted. `facts` tell what some columns came to."""
+        """Give a notice of how the table was read, if a heading was interpreted or a default used.
+
+        `facts` has a phrase for what some columns came to, such as "3,000 vehicles". `defaults` has
+        a phrase for each assumption that was made for an absent column.
+        """
         parts = [f"{len(self):,} row{'' if len(self) == 1 else 's'}"]
         taken = [
             key for key in self.units if key not in self.named or self.numeric.get(key, 1) != 1
@@ -76,6 +107,7 @@ class Table:
             notice("; ".join([", ".join(parts), *defaults]))
 
     def refuse(self, index: int, key: str, problem: str) -> NoReturn:
+        """Raise InputError for the cell at `index` in the column `key`, quoting it and its row."""
         text = as_text(self.cells[key][index])
         if text == UNSAVED_FORMULA:
             problem = "open the file in a spreadsheet program and save it, which works that out"
@@ -83,11 +115,12 @@ class Table:
         raise InputError(f"row {self.rows[index]}: {key} {value}; {problem}")
 
     def check(self, key: str, good: Bools, remedy: str) -> None:
+        """Refuse the first cell of the column `key` that is not marked as `good`."""
         if not good.all():
             self.refuse(int(good.argmin()), key, remedy)
 
     def only_one(self, *keys: str) -> str:
-        """Of some keys that say the same in other units, the one that the table has."""
+        """Return which of some alternative `keys` the table has. It must have exactly one."""
         found = [key for key in keys if key in self]
         ways = " or ".join(self.file.to_read("ignore", self.headings[key]) for key in found)
         require(
@@ -96,8 +129,12 @@ class Table:
         return found[0]
 
     def require_counts(self, key: str, counts: Floats) -> None:
-        """Vehicles, and not shares of them, nor a flow that could be a rate."""
-        heading, given = self.headings.get(key, key), counts[counts > 0]
+        """Refuse a column of counts that seems to hold shares, or whose heading could mean a rate.
+
+        A column that the user named for `key` is trusted.
+        """
+        heading = self.headings.get(key, key)
+        given = counts[counts > 0]
         if key in self.file.columns:
             return
         way = self.file.to_read(key, heading)
@@ -116,8 +153,12 @@ class Table:
         return [as_text(cell) for cell in self.cells[key]]
 
     def numbers(self, key: str, valid: Callable[[Floats], Bools], remedy: str) -> Floats:
-        """A column's numbers. Empty cells are NaN, and pass only if `valid` lets NaN pass."""
-        point, comma = self._readings[key]
+        """Return a column's numbers in the key's unit, or refuse the first that is not `valid`.
+
+        An empty cell is NaN, and passes only if `valid` lets NaN pass. Any other text is refused,
+        and so is a number such as "1,234" if the file does not show which decimal mark it uses.
+        """
+        point, comma = self._both_ways[key]
         unclear = ~np.isnan(point) & ~np.isnan(comma) & (point != comma)
         if unclear.any() and self._decimal_mark is None:
             at = int(unclear.argmax())
@@ -136,13 +177,17 @@ class Table:
         return values
 
     def rough_numbers(self, key: str) -> Floats:
-        """A column's numbers, with NaN for whatever is none."""
-        point, comma = self._readings[key]
+        """Return a column's numbers without checking them. A cell that is no number gives NaN."""
+        point, comma = self._both_ways[key]
         first, second = (comma, point) if self._decimal_mark == "," else (point, comma)
         return np.asarray(np.where(np.isnan(first), second, first) * self.numeric[key])
 
     def times(self, key: str, scenario: Scenario) -> Floats:
-        """Minutes from the preferred arrival: the column `key`_min, or clock times under `key`."""
+        """Return times as minutes from the preferred arrival.
+
+        For a `key` of "departure", they come from the column departure_min, or else from clock
+        times under departure. If the table has both, they must agree to within a minute.
+        """
         if f"{key}_min" not in self:
             minutes = self._clock_times(key, scenario.preferred_arrival)
             _notice_far_clocks(minutes, scenario)
@@ -162,9 +207,10 @@ class Table:
         return minutes
 
     def times_of_any_day(self, key: str, scenario: Scenario) -> Floats:
-        """Minutes from the preferred arrival, as one unbroken span of up to a day.
+        """Return clock times as minutes from the preferred arrival, whatever their dates.
 
-        Their dates play no part, and they are rounded to the second.
+        They are rounded to the second, and form one unbroken span of up to a day. The span is put
+        on the day that brings one of its times nearest to the groups' mean preferred time.
         """
         seconds = np.round(self.clock_seconds(key))
         since = (seconds - round(60 * day_begins(seconds / 60))) % (60 * DAY)
@@ -174,7 +220,11 @@ class Table:
         return np.asarray((round(60 * within_half_a_day[nearest]) + since - since[nearest]) / 60)
 
     def clock_seconds(self, key: str, dated: bool = False) -> Floats:
-        """Seconds after midnight, as typed. If `dated`, that is the first date's midnight."""
+        """Return a column's clock times as seconds after midnight.
+
+        Dates are ignored unless `dated` is set. The seconds then count from the first date's
+        midnight, and the times may span at most a day.
+        """
         codes, cells = self._distinct(key)
         seconds = np.array([parse_clock(cell) for cell in cells], float)
         if np.isnan(seconds).any():
@@ -185,45 +235,66 @@ class Table:
                 f"the times under {quoted(self.headings.get(key, key))} are in UTC, and are taken "
                 "as the local clock"
             )
-        if dated and not np.isnan(days := self._days(key)).all():
-            since = seconds[codes] + 60 * DAY * np.nan_to_num(days - np.nanmin(days))
-            self.check(key, since - since.min() <= 60 * DAY, "give one day at a time")
-            return np.asarray(since)
-        return seconds[codes]
+        if not dated:
+            return seconds[codes]
+        days = self._days(key)
+        if np.isnan(days).all():
+            return seconds[codes]
+        since = seconds[codes] + 60 * DAY * np.nan_to_num(days - np.nanmin(days))
+        self.check(key, since - since.min() <= 60 * DAY, "give one day at a time")
+        return np.asarray(since)
 
     def _clock_times(self, key: str, preferred: float) -> Floats:
-        """Each on the day that puts it within 12 hours, unless hours past 24 say which day."""
+        """Return the clock times of one peak as minutes from the `preferred` arrival.
+
+        Each time is put on the day that brings it within 12 hours of that arrival. But a table
+        with hours past 24, such as 25:30, has said which times are on the next day, so none of its
+        times is moved back a day, unless the preferred arrival is itself in the small hours.
+        """
         seconds = self.clock_seconds(key)
-        typed, minutes = (seconds - round(60 * preferred)) / 60, minutes_from(preferred, seconds)
-        if preferred >= _SMALL_HOURS and (next_day := seconds >= 60 * DAY).any():
+        typed = (seconds - round(60 * preferred)) / 60
+        minutes = minutes_from(preferred, seconds)
+        is_next_day = seconds >= 60 * DAY
+        if preferred >= _SMALL_HOURS and is_next_day.any():
             minutes = np.maximum(minutes, typed)
-            at, same = next_day.argmax(), np.flatnonzero(~next_day & (minutes == typed))
-            beside = f", after {self.texts(key)[same[typed[same].argmax()]]}" if len(same) else ""
-            notice(f"row {self.rows[at]}: {self.texts(key)[at]} is on the next day{beside}")
-        shifts = np.rint((minutes - typed) / DAY)
-        days = self._days(key) - shifts
-        dated = days[~np.isnan(days)]
-        problem = "earlier rows belong to another day's peak; give one day at a time"
-        self.check(key, np.isnan(days) | (days == (dated[0] if len(dated) else 0)), problem)
-        if len(moved := np.flatnonzero(shifts * np.isnan(days))):
+            texts = self.texts(key)
+            first = is_next_day.argmax()
+            same_day = np.flatnonzero(~is_next_day & (minutes == typed))
+            beside = f", after {texts[same_day[typed[same_day].argmax()]]}" if len(same_day) else ""
+            notice(f"row {self.rows[first]}: {texts[first]} is on the next day{beside}")
+
+        days_moved = np.rint((minutes - typed) / DAY)
+        peak_day = self._days(key) - days_moved
+        is_undated = np.isnan(peak_day)
+        if not is_undated.all():
+            problem = "earlier rows belong to another day's peak; give one day at a time"
+            self.check(key, is_undated | (peak_day == peak_day[~is_undated][0]), problem)
+        moved = np.flatnonzero((days_moved != 0) & is_undated)
+        if len(moved):
+            first = moved[0]
             notice(
-                f"row {self.rows[moved[0]]}: {as_text(self.cells[key][moved[0]])} is moved to the "
-                f"day {'before' if shifts[moved[0]] < 0 else 'after'}, to be within 12 hours of "
+                f"row {self.rows[first]}: {as_text(self.cells[key][first])} is moved to the "
+                f"day {'before' if days_moved[first] < 0 else 'after'}, to be within 12 hours of "
                 f"the preferred arrival ({len(moved):,} such in all); {key}_min can say otherwise"
             )
         return minutes
 
     def _days(self, key: str) -> Floats:
+        """Return a number for the date in each cell of a column, or NaN where there is none."""
         codes, cells = self._distinct(key)
         return np.array([_date(cell) for cell in cells], float)[codes]
 
     @staticmethod
     def means(cell: object, names: Sequence[str]) -> bool:
-        """Whether a cell gives one of `names`, by name or by number."""
+        """Return whether a cell gives one of `names`, by name or by number."""
         return bool(by_name(cell, names) or _by_number(cell, len(names)))
 
     def indices(self, column: str, names: Sequence[str], kind: str = "") -> Ints:
-        """Which of `names` each row means, by number from 1 or by name."""
+        """Return the index in `names` that each row gives, by name or by a number from 1.
+
+        For a `column` of "ramp", the table may have ramp_number, ramp_name, or ramp, which takes
+        either. `kind` is what messages call the thing, if that is not `column`.
+        """
         kind = kind or column
         key = next(key for key in (f"{column}_number", column, f"{column}_name") if key in self)
         codes, cells = self._distinct(key)
@@ -254,32 +325,42 @@ class Table:
         return np.array([meaning[0] for meaning in meanings])[codes]
 
     def _distinct(self, key: str) -> tuple[Ints, list[object]]:
-        """A column's distinct cells, so that each is read once, and which one each row has."""
+        """Return each row's index into the column's distinct cells, and those cells.
+
+        The caller then need parse each distinct cell only once.
+        """
         codes, cells = pd.factorize(self.cells[key], use_na_sentinel=False)
+        # pandas turns None into NaN, which is the only value that differs from itself.
         return codes, [None if cell != cell else cell for cell in cells]
 
     @cached_property
-    def _readings(self) -> dict[str, Floats]:
+    def _both_ways(self) -> dict[str, Floats]:
+        """Each numeric column's values as read with decimal points, and with decimal commas."""
         found = {}
         for key in self.numeric:
             codes, cells = self._distinct(key)
-            found[key] = np.fromiter(map(readings, cells), (float, 2), len(cells))[codes].T
+            found[key] = np.fromiter(map(both_ways, cells), (float, 2), len(cells))[codes].T
         return found
 
     @cached_property
     def _decimal_mark(self) -> str | None:
-        """What the numbers that can be read only one way say, if they agree."""
-        point, comma = np.concatenate([*self._readings.values()], axis=1)
+        """The file's decimal mark, as shown by the numbers that can be read only one way.
+
+        It is None if there are no such numbers, or if they disagree.
+        """
+        point, comma = np.concatenate([*self._both_ways.values()], axis=1)
         says_point = (np.isnan(comma) & ~np.isnan(point)).any()
         says_comma = (np.isnan(point) & ~np.isnan(comma)).any()
         if not says_comma and self.comma_separated:
             # Nobody who separates cells with commas also groups digits with points.
             says_point |= (abs(point) < abs(comma)).any()
-        return None if says_point == says_comma else "." if says_point else ","
+        if says_point == says_comma:
+            return None
+        return "." if says_point else ","
 
 
 def _far_from_the_peak(minutes: Floats, scenario: Scenario) -> float | None:
-    """The first of some times, if most are hours from where any peak on this road could be."""
+    """If most times are hours from any peak that this road could have, return the first such."""
     peak = longest_service(scenario) + scenario.free_flow[-1]
     peak += max(map(abs, scenario.profile.span)) if scenario.profile else 0
     far = abs(minutes - scenario.preferred.mean()) > peak + np.ptp(scenario.preferred) + _FAR
@@ -287,7 +368,8 @@ def _far_from_the_peak(minutes: Floats, scenario: Scenario) -> float | None:
 
 
 def _notice_far_clocks(minutes: Floats, scenario: Scenario) -> None:
-    if (far := _far_from_the_peak(minutes, scenario)) is not None:
+    far = _far_from_the_peak(minutes, scenario)
+    if far is not None:
         notice(
             f"times such as {format_clock(scenario.preferred_arrival + far)} are hours from the "
             f"preferred {format_clock(scenario.preferred_arrival)}; check a.m. and p.m., and the "
@@ -296,7 +378,9 @@ def _notice_far_clocks(minutes: Floats, scenario: Scenario) -> None:
 
 
 def _notice_times_of_day(key: str, minutes: Floats, scenario: Scenario) -> None:
-    if (far := _far_from_the_peak(minutes, scenario)) is None:
+    """Give a notice if minutes are far from the peak, as they are when counted from midnight."""
+    far = _far_from_the_peak(minutes, scenario)
+    if far is None:
         return
     preferred = scenario.preferred_arrival
     days = (preferred + far) // DAY
@@ -315,21 +399,28 @@ def _notice_times_of_day(key: str, minutes: Floats, scenario: Scenario) -> None:
 
 
 def _by_number(cell: object, count: int) -> list[int]:
+    """Return [index] if a cell is a whole number from 1 to `count`, and otherwise []."""
     match = re.fullmatch(r"([0-9]{1,9})(?:[.,]0{1,2})?", as_text(cell))
     return [int(match[1]) - 1] if match and 1 <= int(match[1]) <= count else []
 
 
 def by_name(cell: object, names: Sequence[str]) -> list[int]:
+    """Return the indices of the `names` that a cell spells exactly, or else in folded form."""
     text = as_text(cell)
-    exact = [i for i, name in enumerate(names) if name.strip() == text]
+    if not text:
+        return []
+    exact = [index for index, name in enumerate(names) if name.strip() == text]
     # A workbook keeps a typed 007 as the number 7.
     zeros = "" if isinstance(cell, str) else "0"
-    near = [i for i, name in enumerate(names) if folded(name).lstrip(zeros) == folded(text)]
-    return (exact or near) if text else []
+    near = [index for index, name in enumerate(names) if folded(name).lstrip(zeros) == folded(text)]
+    return exact or near
 
 
 def _date(cell: object) -> int | None:
-    """The day of a cell that has a date. A workbook's bare times fall in 1899 to 1904."""
+    """Return a number for the date in a cell, or None if it has no date.
+
+    A workbook stores a bare time with a date in 1899 to 1904, so those years count as no date.
+    """
     if isinstance(cell, str) and (match := re.match(r"\s*(\d+)[/.](\d+)[/.](\d+) ", cell)):
         # Day and month could be in either order, so two such dates are never taken as neighbours.
         return 1000 * int("".join(part[:4].zfill(4) for part in match.groups()))
@@ -342,7 +433,8 @@ def _date(cell: object) -> int | None:
 
 
 def _clock_remedy(key: str, cell: object) -> str:
-    if np.isnan(readings(cell)).all():
+    """Return the advice for a cell that should be a clock time and is not."""
+    if np.isnan(both_ways(cell)).all():
         return "give a clock time such as 7:45, 07:45:30 or 7:45 AM"
     digits = re.fullmatch(r"(\d\d?)[.,]?(\d\d)", as_text(cell))
     clock = f"{digits[1]}:{digits[2]}" if digits else "7:45"

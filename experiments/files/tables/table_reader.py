@@ -1,4 +1,9 @@
-"""The one reader for every kind of table: it finds the rows under the header."""
+"""`read_table`, which reads any kind of table from a file or a DataFrame into a `Table`.
+
+It finds the header, gathers the rows under it, and leaves out notes below the table and rows that
+the user filtered away. A *wide* table, with a column for each time, is reshaped to have a row for
+each time. The cells stay as they were typed, for `Table` to convert.
+"""
 
 import re
 from collections.abc import Iterator, Sequence
@@ -16,6 +21,7 @@ from numpy.typing import NDArray
 from experiments.files.sheets.rows import Row, Sheet, sheets
 from experiments.files.sheets.source import FRAME, TableFile
 from experiments.files.tables.headings import (
+    HEADER_WITHIN,
     Header,
     Layout,
     find_header,
@@ -39,36 +45,60 @@ _NOTE = re.compile(r"[*#†]|(notes?|sources?|remarks?|nb)\b", re.IGNORECASE)
 
 
 def read_table(source: TableSource, layout: Layout) -> Table:
+    """Return the table in `source`, with a notice for what is left out or assumed."""
     require(
         isinstance(source, str | PathLike | pd.DataFrame),
         f"a {type(source).__name__} is no table; give a file's path or a DataFrame",
     )
     found = sheets(source if isinstance(source, pd.DataFrame) else Path(source))
-    layout = as_told(layout, source, found)
+    layout = with_instructions(layout, source, found)
     header = find_header(found, layout)
+    grid, rows, has_cells_beyond = _grid(header, layout)
+    columns = list(zip(header.keys, header.cells, grid.T, strict=True))
+    if layout.across and header.is_wide:
+        columns, rows = _wide_to_long(columns, rows, layout.across)
+    table = _table_of(columns, rows, header, layout)
+    # The reader of a matrix checks the unread columns itself, once it has set the totals aside.
+    if not layout.corner:
+        _refuse_doubts(table, layout)
+        refuse_what_matters(table, layout)
+        _notice_unread_columns(header, layout, grid, has_cells_beyond)
+    _notice_empty_cells(table, layout)
+    if hidden := sorted(header.sheet.hidden_rows.intersection(rows.tolist())):
+        notice(f"{len(hidden)} hidden row(s), the first of them row {hidden[0]}, are read as well")
+    return table
+
+
+def _grid(header: Header, layout: Layout) -> tuple[NDArray[np.object_], Ints, bool]:
+    """Return the cells of the rows to be read, and those rows' numbers in the file.
+
+    The third value says whether any row has something to the right of the header's last cell.
+    """
     width = len(header.cells)
     numbers: list[int] = []
     cells: list[object] = []
-    beyond = False
+    has_cells_beyond = False
     for number, row in _body(header, layout):
         numbers.append(number)
         cells.extend(row[:width])
-        beyond = beyond or (len(row) > width and any(map(as_text, row[width:])))
+        if len(row) > width and any(map(as_text, row[width:])):
+            has_cells_beyond = True
     grid = np.fromiter(cells, np.object_, len(cells)).reshape(-1, width)
     names = {folded(name) for column in layout.columns.values() for name in column.known}
     count = _rows_above_notes(grid, [header.row, *numbers], names)
     kept = _rows_kept(header, layout.file, grid[:count])
-    grid, rows = grid[:count][kept], np.array(numbers[:count], np.int64)[kept]
-    columns = list(zip(header.keys, header.cells, grid.T, strict=True))
-    if layout.across and header.is_wide:
-        columns, rows = _lengthened(columns, rows, layout.across)
+    return grid[:count][kept], np.array(numbers[:count], np.int64)[kept], has_cells_beyond
+
+
+def _table_of(columns: list[_Found], rows: Ints, header: Header, layout: Layout) -> Table:
+    """Return a `Table` of the columns, sorted into recognised, unrecognised and ignored."""
     headings = {key: heading for key, heading, _ in columns if key}
     units = {
         key: layout.unit(key, heading)
         for key, heading in headings.items()
         if layout.key_of(heading) != key or key in (layout.chosen or ())
     }
-    table = Table(
+    return Table(
         cells={key: column for key, _, column in columns if key},
         rows=rows,
         numeric={
@@ -96,28 +126,17 @@ def read_table(source: TableSource, layout: Layout) -> Table:
             if not key and folded(heading) in map(folded, layout.ignored)
         },
     )
-    if not layout.corner:  # whose reader first takes its totals away
-        _refuse_doubts(table, layout)
-        refuse_what_matters(table, layout)
-        _name_the_ignored(header, layout, grid, beyond)
-    _name_the_empty(table, layout)
-    if hidden := sorted(header.sheet.hidden_rows.intersection(rows.tolist())):
-        notice(f"{len(hidden)} hidden row(s), the first of them row {hidden[0]}, are read as well")
-    return table
 
 
-def as_told(layout: Layout, source: TableSource, found: list[Sheet]) -> Layout:
-    """With what the user has said of the headings."""
+def with_instructions(layout: Layout, source: TableSource, found: list[Sheet]) -> Layout:
+    """Return `layout` with the user's instructions: the headings named for keys, and to ignore."""
     if isinstance(source, pd.DataFrame):
         return replace(layout, file=TableFile(Path(), key=FRAME))
     file = source if isinstance(source, TableFile) else TableFile(Path(source))
-    named, ignored, present = dict(file.columns), list(file.ignored), set[str]()
-    for sheet in found if named or ignored else ():
-        with suppress(InputError):  # quotes make no sense at the wrong delimiter
-            present.update(
-                folded(as_text(cell)) for row in islice(sheet.rows(), 100) for cell in row
-            )
-    if file.shares:
+    named = dict(file.columns)
+    ignored = list(file.ignored)
+    present = _texts_near_the_top(found) if named or ignored else set()
+    if file.shares:  # The instructions serve several tables, so take only those that fit this one.
         named = {
             key: heading
             for key, heading in named.items()
@@ -134,8 +153,20 @@ def as_told(layout: Layout, source: TableSource, found: list[Sheet]) -> Layout:
     return replace(layout, chosen={**(layout.chosen or {}), **named}, ignored=ignored, file=file)
 
 
+def _texts_near_the_top(found: list[Sheet]) -> set[str]:
+    """Return the folded text of every cell in the rows where a header could be."""
+    texts: set[str] = set()
+    for sheet in found:
+        with suppress(InputError):  # quotes make no sense at the wrong delimiter
+            for row in islice(sheet.rows(), HEADER_WITHIN):
+                texts.update(folded(as_text(cell)) for cell in row)
+    return texts
+
+
 def _rows_kept(header: Header, file: TableFile, grid: NDArray[np.object_]) -> Bools:
-    kept, headings = np.ones(len(grid), bool), [*map(folded, header.cells)]
+    """Return which rows pass the user's filters, such as `--where period=AM`."""
+    kept = np.ones(len(grid), bool)
+    headings = [folded(cell) for cell in header.cells]
     for heading, value in file.where.items():
         if folded(heading) not in headings:
             problem = f"has no column {quoted(heading)} to choose rows by"
@@ -152,55 +183,71 @@ def _rows_kept(header: Header, file: TableFile, grid: NDArray[np.object_]) -> Bo
     return kept
 
 
-def _lengthened(columns: list[_Found], rows: Ints, key: str) -> tuple[list[_Found], Ints]:
-    """A wide table, with a row for each cell under a time."""
-    times = [(heading, cells) for its, heading, cells in columns if its == key]
-    others = [
-        (its, heading, cells.repeat(len(times))) for its, heading, cells in columns if its != key
+def _wide_to_long(columns: list[_Found], rows: Ints, key: str) -> tuple[list[_Found], Ints]:
+    """Return a wide table's columns and row numbers, with a row for each cell under a time.
+
+    Those cells become the column `key`, and their headings the column `time`.
+    """
+    times = [heading for column_key, heading, _ in columns if column_key == key]
+    values = [cells for column_key, _, cells in columns if column_key == key]
+    reshaped = [
+        (column_key, heading, cells.repeat(len(times)))
+        for column_key, heading, cells in columns
+        if column_key != key
     ]
-    headings, values = zip(*times, strict=True)
-    bands = "time", "time", np.tile(np.array(headings, object), len(rows))
-    return [*others, bands, (key, key, np.transpose(values).ravel())], rows.repeat(len(times))
+    reshaped.append(("time", "time", np.tile(np.array(times, object), len(rows))))
+    reshaped.append((key, key, np.transpose(values).ravel()))
+    return reshaped, rows.repeat(len(times))
 
 
-def _name_the_empty(table: Table, layout: Layout) -> None:
+def _notice_empty_cells(table: Table, layout: Layout) -> None:
+    """Say what empty cells are taken for, in each column that has an `if_empty`."""
     for key in table.cells:
-        if meaning := layout.columns[key].if_empty:
-            cells = Unread.of(key, table.cells[key])
-            if "" in cells.kinds and len(rows := table.rows[cells.codes == cells.kinds.index("")]):
-                more = f" and {len(rows) - 1:,} more" if len(rows) > 1 else ""
-                notice(
-                    f"row {rows[0]}{more}: an empty cell under {quoted(table.headings[key])} is "
-                    f"taken for {meaning}"
-                )
+        meaning = layout.columns[key].if_empty
+        if not meaning:
+            continue
+        column = Unread.of(key, table.cells[key])
+        if "" in column.kinds:
+            rows = table.rows[column.codes == column.kinds.index("")]
+            more = f" and {len(rows) - 1:,} more" if len(rows) > 1 else ""
+            notice(
+                f"row {rows[0]}{more}: an empty cell under {quoted(table.headings[key])} is "
+                f"taken for {meaning}"
+            )
 
 
 def _refuse_doubts(table: Table, layout: Layout) -> None:
-    """A heading that looks like an absent key's, and names at odds with those that are read."""
+    """Refuse an unread column that looks like an absent key, or contradicts a column of names."""
     needed = {key for choice in layout.required for key in choice}
     for key, column in layout.columns.items():
-        for heading in table.others if key not in {*table.cells, *needed} else ():
-            if reason := column.objection(heading):
-                raise InputError(
-                    f"the column {reason}, or if it plays no part, use "
-                    f"{layout.file.to_read('ignore', heading)}"
-                )
-        for heading, cells in (
-            table.others.items()
-            if column.known and key in table and key not in (layout.chosen or ())
-            else ()
-        ):
-            if holds_names([as_text(cell) for cell in cells[:100]], column.known):
-                other = replace(table, cells={key: cells}).indices(key, column.known)
-                require(
-                    (other == table.indices(key, column.known)).all(),
-                    f"the columns {quoted(table.headings[key])} and {quoted(heading)} name "
-                    f"different {key}s; {which_of([table.headings[key], heading], key, layout)}",
-                )
+        if key not in table and key not in needed:
+            for heading in table.others:
+                if reason := column.objection(heading):
+                    raise InputError(
+                        f"the column {reason}, or if it plays no part, use "
+                        f"{layout.file.to_read('ignore', heading)}"
+                    )
+        if column.known and key in table and key not in (layout.chosen or ()):
+            _refuse_other_names(table, layout, key)
+
+
+def _refuse_other_names(table: Table, layout: Layout, key: str) -> None:
+    """Raise InputError if an unread column names other ramps, or groups, than the column `key`."""
+    names = layout.columns[key].known
+    for heading, cells in table.others.items():
+        if holds_names([as_text(cell) for cell in cells[:100]], names):
+            other = replace(table, cells={key: cells}).indices(key, names)
+            require(
+                (other == table.indices(key, names)).all(),
+                f"the columns {quoted(table.headings[key])} and {quoted(heading)} name "
+                f"different {key}s; {which_of([table.headings[key], heading], key, layout)}",
+            )
 
 
 def _body(header: Header, layout: Layout) -> Iterator[tuple[int, Row]]:
-    width, delimiter = len(header.cells), header.sheet.delimiter
+    """Yield the number and cells of each non-empty row under the header, padded to its width."""
+    width = len(header.cells)
+    delimiter = header.sheet.delimiter
     # A comma inside a number pushes the row along, and an empty last cell would hide that.
     last = header.keys[-1]
     strict = delimiter == "," and (last is None or layout.columns[last].may_be_empty)
@@ -227,12 +274,17 @@ def _body(header: Header, layout: Layout) -> Iterator[tuple[int, Row]]:
 
 
 def _refuse_swallowed_rows(number: int, text: str, delimiter: str, measures: list[int]) -> None:
-    """A cell may have several lines, but not lines that are rows themselves."""
+    """Raise InputError if a stray quote has made several rows into one cell.
+
+    A quoted cell may have several lines, but they should not look like rows. A line looks like a
+    row if it has a number or a time in one of the columns whose indices are `measures`.
+    """
     lines = [line.split(delimiter) for line in text.split("\n")]
-    rows = [
-        any(is_measure(line[at].strip(' "')) for at in measures if at < len(line)) for line in lines
+    is_row = [
+        any(is_measure(line[index].strip(' "')) for index in measures if index < len(line))
+        for line in lines
     ]
-    if rows[0] + sum(rows[1:]) > 1 or (rows[-1] and not rows[0] and len(lines[0]) > max(measures)):
+    if sum(is_row) > 1 or (is_row[-1] and not is_row[0] and len(lines[0]) > max(measures)):
         raise InputError(
             f"row {number} opens a quote that takes in the {len(lines) - 1} line(s) after it, "
             "which look like rows; remove the stray quote"
@@ -240,7 +292,12 @@ def _refuse_swallowed_rows(number: int, text: str, delimiter: str, measures: lis
 
 
 def _rows_above_notes(grid: NDArray[np.object_], numbers: Sequence[int], names: set[str]) -> int:
-    """How many rows are left without the words that people put below a table."""
+    """Return how many rows of `grid` come before any notes that are written below the table.
+
+    Notes are looked for among the last rows that hold only words. They begin at the first that
+    follows a blank row, starts as "Source:" does, or is a single phrase. `numbers` has the header's
+    row number and then those of the grid's rows.
+    """
     count = words_from = len(grid)
     while words_from and _could_be_note(grid[words_from - 1], names):
         words_from -= 1
@@ -258,6 +315,7 @@ def _rows_above_notes(grid: NDArray[np.object_], numbers: Sequence[int], names: 
 
 
 def _could_be_note(row: Sequence[object], names: set[str]) -> bool:
+    """Return whether a row holds only words, none of which is one of the known `names`."""
     texts = [text for cell in row if (text := as_text(cell))]
     measures = sum(map(is_measure, texts))
     if any(folded(text) in names for text in texts):
@@ -266,22 +324,24 @@ def _could_be_note(row: Sequence[object], names: set[str]) -> bool:
     return not measures or (measures == 1 and bool(_NOTE.match(texts[0])))
 
 
-def _name_the_ignored(
-    header: Header, layout: Layout, grid: NDArray[np.object_], beyond: bool
+def _notice_unread_columns(
+    header: Header, layout: Layout, grid: NDArray[np.object_], has_cells_beyond: bool
 ) -> None:
+    """List the columns that are not read, except those that the user or qrpsim accounts for."""
     needed = {key for choice in layout.required for key in choice}
     told = [*map(folded, [*layout.ignored, *layout.file.where])]
     absent = [
         key for key in layout.columns if key not in {*header.keys, *needed} and "_n" not in key
     ]
-    ignored, guesses = [], []
+    ignored = []
+    guesses = []
     for at, (cell, key) in enumerate(zip(header.cells, header.keys, strict=True)):
         if cell and not key and loose(cell) not in layout.own and folded(cell) not in told:
             ignored.append(quoted(cell))
             guesses += [key for key in absent if near_heading(key, [cell])]
         elif not (cell or key) and any(map(as_text, grid[:, at])):
             ignored.append(f"number {at + 1} (with no heading)")
-    if beyond:
+    if has_cells_beyond:
         ignored.append("beyond the last heading")
     if ignored:
         subject = "the column {} is" if len(ignored) == 1 else "the columns {} are"

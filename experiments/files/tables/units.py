@@ -1,4 +1,8 @@
-"""A heading is a name and a unit: "Flow (Veh/5 Minutes)" is a flow, per 5 minutes."""
+"""Split a heading into a name and a unit: "Flow (Veh/5 Minutes)" is a flow, per 5 minutes.
+
+A unit is a phrase such as "per hour" or "in km". Columns list the units that they take by these
+phrases, and messages quote them.
+"""
 
 import re
 import unicodedata
@@ -6,9 +10,12 @@ from typing import NamedTuple
 
 from experiments.files.tables.numbers import SYMBOL
 
-_MINUTE, _HOUR, _SECOND = "min(?:ute)?s?", "h(?:(?:ou)?rs?)?", "s(?:ec(?:ond)?s?)?"
+_MINUTE = "min(?:ute)?s?"
+_HOUR = "h(?:(?:ou)?rs?)?"
+_SECOND = "s(?:ec(?:ond)?s?)?"
 _PER = "(?:per|an?|each|veh)"
-# In order, as "km per h" must go before "per h" and "km" do.
+# The ways of writing each unit. They are tried in order, so that "km per h" is found whole before
+# "per h" or "km" can match a part of it.
 _UNITS = {
     "km/h": rf"km (?:per )?{_HOUR}|kph|kmh|kmph",
     "mph": rf"mph|mi(?:les?)? per {_HOUR}",
@@ -36,30 +43,35 @@ class Heading(NamedTuple):
 
 
 def folded(text: str) -> str:
-    """`text` without the differences that people do not mean: case, and spaces or underscores."""
+    """Return `text` in lower case, with one underscore for each run of spaces or underscores."""
     plain = unicodedata.normalize("NFKC", text).casefold().strip(" \t\ufeff\u200b")
     return re.sub(r"[\s_]+", "_", plain)
 
 
 def loose(heading: str) -> str:
-    """So that "Capacity (veh/h)" is capacity_veh_h, and "Amount (¢)" is not amount."""
+    """Return a heading folded and without punctuation: "Capacity (veh/h)" is capacity_veh_h.
+
+    Signs that give a unit are spelt out first, so that "Amount (¢)" does not pass for amount.
+    """
     spelt = re.sub(SYMBOL, " money ", heading).replace("%", " percent ").replace("¢", " cents ")
     return re.sub(r"[\W_]+", "_", folded(spelt)).strip("_")
 
 
 def split_unit(heading: str) -> Heading:
-    words, units = loose(heading.replace("/", " per ")).replace("_", " "), []
+    """Return a heading's name and its unit, which is "" if the heading gives none."""
+    words = loose(heading.replace("/", " per ")).replace("_", " ")
+    units = []
     for unit, pattern in _UNITS.items():
         if match := re.search(rf"\b(?:{pattern})\b", words):
             units.append(match.expand(unit))
             words = f"{words[: match.start()]} {words[match.end() :]}"
-    # What is counted says nothing more, unless it is all that the heading says.
+    # A last word such as "vehicles" adds nothing to the name, unless it is the whole name.
     name = re.sub(r"\b(veh(icle)?s?|cars)\s*$", "", words).split() or words.split()
     return Heading("_".join(name), " ".join(units))
 
 
 def period(unit: str) -> float | None:
-    """The minutes over which a rate is counted; None if `unit` is no rate."""
+    """Return the minutes over which a rate is counted, or None if `unit` is not such a rate."""
     if match := re.fullmatch(r"per ([1-9]\d{0,3}) minutes", unit):
         return float(match[1])
     return {"per hour": 60.0, "per minute": 1.0}.get(unit)
