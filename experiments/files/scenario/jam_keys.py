@@ -1,4 +1,9 @@
-"""The keys of a road that jams, and of its detectors: from a file to a Scenario, and back."""
+"""Convert the scenario file's keys about jams and detectors to a `Scenario`'s fields, and back.
+
+They are the capacity drop, the jam density that spillback needs, the responsive meter's settings,
+the observed speeds and counts, and the *capacity bands*, each of which changes a capacity for a
+period of the day.
+"""
 
 from collections.abc import Callable, Sequence
 from typing import Any
@@ -13,18 +18,27 @@ from sim.model.road import USUAL_METER
 
 
 def fields_of(file: ScenarioFile, names: Sequence[str], origin: float) -> dict[str, Any]:
+    """Return these keys as arguments for `Scenario`.
+
+    `names` are the ramps' names. `origin` is the preferred time in minutes after midnight, from
+    which the readings' times are counted.
+    """
     per_km, per_mile = file.jam_density_veh_km, file.jam_density_veh_mile
     require(
         not (per_km and per_mile), "jam_density_veh_km and jam_density_veh_mile clash; keep one"
     )
-    bands, meter = [], file.responsive_meter
+    jam_density = per_km or None
+    if per_mile:
+        jam_density = per_mile / MILE
+    meter = file.responsive_meter
+    bands = []
     for number, table in enumerate(file.capacity_band, 1):
         with located(f"capacity_band.{number}"):
             bands.append(_band(table, names))
     return {
         "capacity_bands": tuple(bands),
         "capacity_drop": file.capacity_drop,
-        "jam_density": per_km or (per_mile or 0) / MILE or None,
+        "jam_density": jam_density,
         "responsive_meter": ResponsiveMeter(
             meter.lowest_veh_h / 60, meter.full_min, meter.longest_wait_min
         ),
@@ -38,35 +52,57 @@ def fields_of(file: ScenarioFile, names: Sequence[str], origin: float) -> dict[s
 
 
 def keys_of(scenario: Scenario, clock: Callable[[float], str]) -> Row:
-    """Each is empty or 0 where it is not in use."""
-    meter, density = scenario.responsive_meter, float(scenario.jam_density or 0)
-    per_mile = round(density * MILE, 9)
-    in_miles = is_in_miles(scenario) and per_mile / MILE == density
+    """Return these keys as a file has them. One that is not in use is empty or 0.
 
-    def rows(readings: Sequence[Reading], key: str) -> list[Row]:
-        return [
-            ({"km_to_destination": float(km or 0)} if ramp is None else {"ramp": ramp + 1})
-            | {"from": clock(start), "to": clock(end), key: float(value)}
-            for km, start, end, value, ramp in readings
-        ]
+    `clock` writes minutes from the preferred time as a clock time.
+    """
+    keys: Row = {"capacity_drop": float(scenario.capacity_drop)}
+    per_km = float(scenario.jam_density or 0)
+    per_mile = round(per_km * MILE, 9)
+    # Miles are used only if they give exactly the same density when the file is read again.
+    if is_in_miles(scenario) and per_mile / MILE == per_km:
+        keys["jam_density_veh_mile"] = per_mile
+    else:
+        keys["jam_density_veh_km"] = per_km
+    keys["responsive_meter"] = _meter_keys(scenario.responsive_meter)
+    keys["capacity_band"] = [band_row(band) for band in scenario.capacity_bands]
+    keys["observed_speeds"] = _reading_rows(scenario.observed_speeds, "speed_km_h", clock)
+    keys["observed_counts"] = _reading_rows(scenario.observed_counts, "vehicles", clock)
+    return keys
 
+
+def _meter_keys(meter: ResponsiveMeter) -> Row:
+    """Return the responsive meter's settings, or none if they are the defaults."""
+    if meter == USUAL_METER:
+        return {}
     return {
-        "capacity_drop": float(scenario.capacity_drop),
-        **({"jam_density_veh_mile": per_mile} if in_miles else {"jam_density_veh_km": density}),
-        "responsive_meter": meter != USUAL_METER
-        and {
-            "lowest_veh_h": per_hour(meter.lowest),
-            "full_min": float(meter.full),
-            "longest_wait_min": float(meter.longest_wait),
-        },
-        "capacity_band": [band_row(band) for band in scenario.capacity_bands],
-        "observed_speeds": rows(scenario.observed_speeds, "speed_km_h"),
-        "observed_counts": rows(scenario.observed_counts, "vehicles"),
+        "lowest_veh_h": per_hour(meter.lowest),
+        "full_min": float(meter.full),
+        "longest_wait_min": float(meter.longest_wait),
     }
 
 
+def _reading_rows(
+    readings: Sequence[Reading], key: str, clock: Callable[[float], str]
+) -> list[Row]:
+    """Return the readings as the file's tables, with each one's value under `key`."""
+    rows = []
+    for reading in readings:
+        row: Row = {}
+        if reading.ramp is None:
+            row["km_to_destination"] = float(reading.km or 0)
+        else:
+            row["ramp"] = reading.ramp + 1
+        row["from"] = clock(reading.start)
+        row["to"] = clock(reading.end)
+        row[key] = float(reading.value)
+        rows.append(row)
+    return rows
+
+
 def band_row(band: CapacityBand) -> Row:
-    hourly = band.capacity and per_hour(band.capacity)
+    """Return a capacity band as the file's `capacity_band` table."""
+    hourly = None if band.capacity is None else per_hour(band.capacity)
     rates = {"share": band.share, "lanes": band.lanes, "capacity_veh_h": hourly}
     return {
         "ramp": band.ramp + 1,
@@ -78,13 +114,20 @@ def band_row(band: CapacityBand) -> Row:
 
 
 def _band(table: CapacityBandTable, names: Sequence[str]) -> CapacityBand:
-    ramp, hourly = index_of(table.ramp, names, "ramp"), table.capacity_veh_h
-    rates = table.share, table.lanes, hourly and hourly / 60
-    return CapacityBand(ramp, table.start / 60, table.to / 60, *rates, table.place)
+    return CapacityBand(
+        ramp=index_of(table.ramp, names, "ramp"),
+        start=table.start / 60,
+        end=table.to / 60,
+        share=table.share,
+        lanes=table.lanes,
+        capacity=None if table.capacity_veh_h is None else table.capacity_veh_h / 60,
+        place=table.place,
+    )
 
 
 def _reading(row: ReadingTable, value: float, names: Sequence[str], origin: float) -> Reading:
-    start, length = minutes_from(origin, round(row.start)), round(row.to - row.start) / 60 % DAY
+    start = minutes_from(origin, round(row.start))
+    length = round(row.to - row.start) / 60 % DAY
     require(length, "a detector's band ends when it starts; give it a later end")
     require(
         (row.ramp is None) != (row.km_to_destination is None),

@@ -1,4 +1,9 @@
-"""A scenario's [[tariff]] table, to a Tariff and back."""
+"""Convert a scenario file's [[tariff]] table to a `Tariff`, and back.
+
+A tariff is a named timetable of tolls. It has *bands*, each of which charges one amount from a
+start to an end, or *points*, between which the toll runs in a straight line. Either may come from a
+file of their own, which `readers.tolls_file` reads.
+"""
 
 from dataclasses import replace
 from pathlib import Path
@@ -11,6 +16,7 @@ from sim.model.tariff import Band, Point, Tariff
 
 
 def tariff_from_table(table: TariffTable, scenario: Scenario, folder: Path) -> Tariff:
+    """Return the tariff that `table` describes. A file that it names is relative to `folder`."""
     given = [key for key in ("bands", "points", "file") if getattr(table, key) is not None]
     require(len(given) == 1, f"has {' and '.join(given) or 'no bands'}; give bands, or else a file")
     ramps = sorted({scenario.index("ramp", ramp) for ramp in table.ramps or []})
@@ -41,26 +47,37 @@ def tariff_from_table(table: TariffTable, scenario: Scenario, folder: Path) -> T
 
 
 def tariff_to_table(tariff: Tariff) -> dict[str, Any]:
+    """Return the [[tariff]] table of a tariff, with its bands or points written out in full."""
     table: dict[str, Any] = {"name": tariff.name}
     if not tariff.points:
         table["place"] = tariff.kind
-        table |= {"ramps": [ramp + 1 for ramp in tariff.ramps]} if tariff.ramps else {}
-    table |= {"transition_min": float(tariff.transition), "scale": float(tariff.scale)}
-    if not tariff.points:
-        return table | {"bands": [band_row(band) for band in tariff.bands]}
-    points = [
-        {"place": point.place.kind, "ramp": point.place.ramp + 1}
-        | ({"time": clock_text(point.time)} if point.daily else {"time_min": float(point.time)})
-        | _charge_key(point)
-        for point in tariff.points
-    ]
-    return table | {"points": points}
+        if tariff.ramps:
+            table["ramps"] = [ramp + 1 for ramp in tariff.ramps]
+    table["transition_min"] = float(tariff.transition)
+    table["scale"] = float(tariff.scale)
+    if tariff.points:
+        table["points"] = [_point_row(point) for point in tariff.points]
+    else:
+        table["bands"] = [band_row(band) for band in tariff.bands]
+    return table
+
+
+def _point_row(point: Point) -> dict[str, Any]:
+    row: dict[str, Any] = {"place": point.place.kind, "ramp": point.place.ramp + 1}
+    if point.daily:
+        row["time"] = clock_text(point.time)
+    else:
+        row["time_min"] = float(point.time)
+    return row | _charge_key(point)
 
 
 def band_row(band: Band) -> dict[str, Any]:
-    """A band in the keys of a scenario, which are also the columns of a table."""
-    row: dict[str, Any] = {"place": band.kind} if band.kind else {}
-    row |= {} if band.ramp is None else {"ramp": band.ramp + 1}
+    """Return a band under a scenario file's keys, which are also a table of tolls' columns."""
+    row: dict[str, Any] = {}
+    if band.kind:
+        row["place"] = band.kind
+    if band.ramp is not None:
+        row["ramp"] = band.ramp + 1
     return row | {"from": clock_text(band.start), "to": clock_text(band.end)} | _charge_key(band)
 
 
@@ -77,6 +94,7 @@ def _point(table: PointTable, scenario: Scenario) -> Point:
 
 
 def _charge(table: ChargeTable) -> tuple[float, bool]:
+    """Return the toll, and whether it is in money and not in minutes."""
     require(
         (table.amount is None) != (table.toll_min is None),
         "give either amount, in money, or toll_min, in minutes",
@@ -89,7 +107,10 @@ def _charge_key(row: Band | Point) -> dict[str, float]:
 
 
 def clock_text(minutes: float) -> str:
-    """With hours that run on past 24, and seconds only if there are any."""
+    """Return minutes after midnight as "07:30", with seconds only if there are any.
+
+    The hours run on past 24, so 1,500 minutes is "25:00".
+    """
     whole, seconds = divmod(round(60 * minutes, 6), 60)
     fine = f":{seconds:09.6f}".rstrip("0").rstrip(".") if seconds else ""
     return f"{int(whole // 60):02d}:{int(whole % 60):02d}{fine}"
