@@ -1,8 +1,15 @@
-"""The figures. Each function takes a result and optional axes, and returns the figure.
+"""The figures. Each function takes a result and optional axes, and returns a matplotlib figure.
 
-Lines and areas are the prediction, and black dots the simulation. Where a figure has several
-panels, `axes` is a sequence with one for each. With `width`, `title` and `minutes`, any of them is
-drawn for a paper.
+Lines and areas are the prediction, and black dots the simulation. A *panel* is one set of axes.
+Where a figure has several panels, `axes` is a sequence with one for each. The keywords `width`,
+`title` and `minutes` adapt any figure to a paper.
+
+Four modules serve all the figures, and each of the others draws a few figures on one subject:
+
+- `style` has the colours and fonts, and the decorator that makes a function a public figure.
+- `canvas` lays out the panels, the title and the legend.
+- `marks` draws what many figures share, such as the simulation's dots.
+- `picture` shows and saves a finished figure.
 """
 
 from experiments.figures.agents import plot_departure_costs, plot_trajectories

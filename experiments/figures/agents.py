@@ -1,6 +1,11 @@
-"""What only a simulator can draw: agents' paths, and the cost of leaving at another time."""
+"""The figures that need a simulation: agents' paths, and the cost of leaving at another time.
+
+An *agent* is one simulated traveller, which stands for as many vehicles as its weight. A *probe* is
+an imagined extra traveller, which meets the simulated queues but delays nobody.
+"""
 
 import numpy as np
+from matplotlib.axes import Axes
 from matplotlib.collections import LineCollection
 from matplotlib.figure import Figure
 
@@ -14,33 +19,26 @@ from sim.arrays import Floats, Ints
 from sim.loading.probe import Probe
 from sim.model.place import route
 
-_PATHS = 75
-# A point queue has no length. These bands, from a ramp's row, give it some on the page.
-_BANDS = {"ramp": (0.3, 0.15), "bottleneck": (0.15, -0.15)}
+_MOST_PATHS = 75
+# A point queue has no length, so it is drawn as a strip. These are the heights at which a path
+# enters and leaves the strip, measured from the ramp's own height.
+_STRIPS = {"ramp": (0.3, 0.15), "bottleneck": (0.15, -0.15)}
 
 
 @of_a_run
 def plot_trajectories(result: Result, axes: Panels = None) -> Figure:
-    """A sample of the agents on their way. The flatter a path in a band, the longer its wait."""
-    scenario, trips = result.scenario, marks.trips_of(result)
+    """The paths of a sample of the agents. The flatter a path in a queue, the longer its wait."""
+    scenario = result.scenario
+    trips = marks.trips_of(result)
     canvas = Canvas(
         axes,
         size=(10, float(np.clip(2.8 + 0.25 * len(scenario.ramps), 3.6, 7.5))),
         has_rows=len(scenario.ramps) > 6,
     )
     (ax,) = canvas.axes
-    schedule, queued = trips.schedule, set()
-    times = np.linspace(schedule.departure.min(), trips.arrival.max(), 1000)
-    for place in trips.queues:
-        # An agent or two of each ramp may coincide where a flow would not wait at all.
-        stands = np.subtract(*trips.counts(place, times)) > _coinciding(trips, place)
-        if stands.any():
-            band, colour = np.add(_BANDS[place.kind], place.ramp), QUEUE[place.kind]
-            ax.fill_between(
-                times, band[0], band[1], where=stands, color=colour, alpha=0.25, linewidth=0
-            )
-            queued.add(place.kind)
-    agents = marks.thinned(np.lexsort((schedule.departure, schedule.ramp)), _PATHS)
+    schedule = trips.schedule
+    kinds_shaded = _shade_queues(ax, trips)
+    agents = marks.thinned(np.lexsort((schedule.departure, schedule.ramp)), _MOST_PATHS)
     colours = [ramp_colour(scenario, ramp) for ramp in schedule.ramp[agents]]
     ax.add_collection(LineCollection(_paths(trips, agents), colors=colours, linewidths=0.9))
     marks.ramp_rows(ax, scenario)
@@ -52,7 +50,9 @@ def plot_trajectories(result: Result, axes: Panels = None) -> Figure:
     )
     names = {"bottleneck": "Mainline queue", "ramp": "Ramp queue"}
     keys = [
-        marks.area_key(name, QUEUE[kind], 0.25) for kind, name in names.items() if kind in queued
+        marks.area_key(name, QUEUE[kind], 0.25)
+        for kind, name in names.items()
+        if kind in kinds_shaded
     ]
     title = (
         f"The paths of {len(agents)} of the {len(schedule):,} simulated agents, coloured by ramp"
@@ -60,23 +60,51 @@ def plot_trajectories(result: Result, axes: Panels = None) -> Figure:
     return canvas.finish(title, source(result), keys)
 
 
+def _shade_queues(ax: Axes, trips: Trips) -> set[str]:
+    """Shade each queue's strip while the queue stands, and return the kinds of place shaded."""
+    times = np.linspace(trips.schedule.departure.min(), trips.arrival.max(), 1000)
+    kinds: set[str] = set()
+    for place in trips.queues:
+        reached, left = trips.counts(place, times)
+        stands = reached - left > _coinciding(trips, place)
+        if stands.any():
+            enter, leave = np.add(_STRIPS[place.kind], place.ramp)
+            ax.fill_between(
+                times, enter, leave, where=stands, color=QUEUE[place.kind], alpha=0.25, linewidth=0
+            )
+            kinds.add(place.kind)
+    return kinds
+
+
 def _coinciding(trips: Trips, place: Place) -> float:
-    agents, schedule = trips.queues[place].agents, trips.schedule
-    routes = schedule.ramp[agents] * len(trips.scenario.ramps) + schedule.exit[agents]
-    return 2 * len(np.unique(routes)) * float(trips.schedule.weight.max())
+    """Return the most vehicles that may wait at a place without counting as a queue.
+
+    An agent or two of each route may arrive together where a steady flow would not wait at all.
+    """
+    agents = trips.queues[place].agents
+    schedule = trips.schedule
+    route_codes = schedule.ramp[agents] * len(trips.scenario.ramps) + schedule.exit[agents]
+    return 2 * len(np.unique(route_codes)) * float(schedule.weight.max())
 
 
 def _paths(trips: Trips, agents: Ints) -> list[Floats]:
+    """Return the corners of each agent's path, as (time, height on the y axis)."""
     waits = {place: trips.wait_at(place)[agents] for place in trips.queues}
-    drive = trips.scenario.drive
     paths = []
     for index, agent in enumerate(agents):
-        time, points = trips.schedule.departure[agent], []
+        time = trips.schedule.departure[agent]
         exit = trips.schedule.exit[agent]
-        for place in filter(waits.__contains__, route(trips.schedule.ramp[agent], exit)):
-            enter, leave = np.add(_BANDS[place.kind], place.ramp)
-            points += [(time, enter), (time + waits[place][index], leave)]
-            time += waits[place][index] + drive[place.ramp] * (place.kind == "bottleneck")
+        points = []
+        for place in route(trips.schedule.ramp[agent], exit):
+            if place not in waits:
+                continue
+            enter, leave = np.add(_STRIPS[place.kind], place.ramp)
+            wait = waits[place][index]
+            points += [(time, enter), (time + wait, leave)]
+            if place.kind == "bottleneck":
+                time += wait + trips.scenario.drive[place.ramp]
+            else:
+                time += wait
         paths.append(np.array([*points, (time, exit - 1)]))
     return paths
 
@@ -87,33 +115,36 @@ def plot_departure_costs(result: Result, axes: Panels = None) -> Figure:
 
     In equilibrium a line is flat where its group travels, and higher everywhere else.
     """
-    scenario, trips = result.scenario, marks.trips_of(result)
+    scenario = result.scenario
+    trips = marks.trips_of(result)
     marks.require_exact(scenario)
-    schedule, probe, rows = trips.schedule, Probe(trips), marks.rows_of(scenario, trips.schedule)
+    schedule = trips.schedule
+    probe = Probe(trips)
+    agent_rows = marks.rows_of(scenario, schedule)
     require_meaning(
         terms(scenario).by_exit or not schedule.exit.any(),
         "with several entries and exits, the commuters of a ramp have no one way and destination",
     )
-    loads = np.bincount(rows, schedule.weight).astype(float)
-    ramps = busiest(loads)
-    canvas = Canvas.grid(axes, len(ramps))
+    loads = np.bincount(agent_rows, weights=schedule.weight).astype(float)
+    rows = busiest(loads)
+    canvas = Canvas.grid(axes, len(rows))
     first, last = schedule.departure.min(), schedule.departure.max()
     margin = 0.15 * (last - first) or 10
     times = np.linspace(first - margin, last + margin, 400)
-    for ax, ramp in zip(canvas.axes, ramps, strict=True):
+    for ax, row in zip(canvas.axes, rows, strict=True):
         for (entry, exit, group), members in trips.classes.items():
-            if rows[members[0]] == ramp:
+            if agent_rows[members[0]] == row:
                 arrival, tolls = probe.travel(entry, times, exit)
                 cost = scenario.trip_cost(group, times, arrival, tolls)
                 ax.plot(times, cost, color=group_colour(scenario, group))
                 agents = marks.sample(members, schedule.departure, 14)
                 marks.dots(ax, schedule.departure[agents], trips.cost[agents])
         clock_axis(ax, scenario, (first - 0.6 * margin, last + 0.6 * margin))
-        ax.set_title(marks.row_name(scenario, ramp, canvas.letters, 2))
+        ax.set_title(marks.row_name(scenario, row, canvas.letters, lines=2))
         ax.set_ylim(min(0, trips.cost.min()), 1.35 * max(trips.cost.max(), 1e-3))
     canvas.label("Departure time", "Cost of the trip (min)")
     title = "What each group would pay for leaving at each time, and when it did leave"
-    title += marks.of_many(len(ramps), int(np.count_nonzero(loads)), f"{terms(scenario).row}s")
+    title += marks.of_many(len(rows), int(np.count_nonzero(loads)), f"{terms(scenario).row}s")
     return canvas.finish(
         title, source(result), [*marks.group_keys(scenario), *marks.dot_key(result)]
     )

@@ -1,4 +1,9 @@
-"""A figure's frame: its panels, title, legend and clock axes."""
+"""The layout of a figure: its panels, title, legend and clock axes.
+
+A figure function makes a `Canvas`, draws on the canvas's `axes`, and returns `canvas.finish(...)`.
+A *key* is one entry of the legend. Text is never measured: its width is estimated from its number
+of letters.
+"""
 
 import math
 import textwrap
@@ -25,13 +30,27 @@ Panels: TypeAlias = Axes | Sequence[Axes] | NDArray[Any] | None
 
 MOST_PANELS = 24
 _NOT_EQUILIBRIUM = "NOT AN EQUILIBRIUM"
+# matplotlib's `sharey` for each value of a Canvas's `share`.
 _SHARED_Y: dict[str, Any] = {"": False, "x": False, "xy": True, "columns": "col"}
 _INCHES_PER_LETTER = 0.075
-_NARROWEST_PANEL, _LOWEST_PANEL = 2.2, 1.7  # inches
+_INCHES_PER_LINE = 0.17
+_NARROW_TYPE_SCALE = 0.78  # the size of a narrow figure's type, as a share of the usual size
+_NARROWEST_PANEL = 2.2  # inches
+_LOWEST_PANEL = 1.7  # inches
+# A figure's first size allows for this much text. `finish` adjusts it to the actual text.
+_USUAL_NAME_LETTERS = 12
+_USUAL_TITLE_LINES = 2
+_LONGEST_SPAN_WITH_SECONDS = 4.5  # minutes
 
 
 class Canvas:
-    """`count` panels of `size` inches: the user's own axes, or those of a new figure."""
+    """The panels of one figure: the user's own `axes`, or else those of a new figure.
+
+    There are `count` panels, each of `size` inches, in one row unless `columns` is given. `share`
+    says which scales they have in common: "" for none, "x", "xy", or "columns" for x throughout and
+    y within each column. `has_rows` says that the y axis lists names, which need their height
+    however narrow the panel is.
+    """
 
     def __init__(
         self,
@@ -43,142 +62,198 @@ class Canvas:
         share: str = "",
         has_rows: bool = False,
     ) -> None:
-        self._is_ours, self._look = axes is None, LOOK.get()
+        self._is_ours = axes is None
+        self._look = LOOK.get()
         self.is_narrow = self._look.is_narrow
-        columns, (width, height) = columns or count, size
-        if self._look.width and axes is None:
-            fitting = columns if share == "columns" else int(self._look.width / _NARROWEST_PANEL)
-            is_stacked, columns = fitting < columns, min(columns, max(fitting, 1))
-            shrink = min(self._look.width / columns / width, 1)
-            width = self._look.width / columns
-            # Rows of names need their height however narrow the panel is.
-            height *= max(shrink, 0.85 if has_rows else 0.55)
-            if is_stacked and not has_rows:
-                height = min(height, max(width / 2, _LOWEST_PANEL))
-        self._columns = columns
-        if axes is None:
-            rows = math.ceil(count / columns)
-            inches = self._look.width or max(width * columns, 6), height * rows + 0.5
-            self.figure: Figure = Picture(figsize=inches, layout="constrained")
-            grid = self.figure.subplots(
-                rows, columns, sharex=bool(share), sharey=_SHARED_Y[share], squeeze=False
-            ).ravel()
-            for spare in grid[count:]:
-                spare.remove()
-            self.axes: list[Axes] = list(grid[:count])
-            for ax in self.axes:
-                ax.tick_params(labelsize=6.5 if self.is_narrow else 8, labelbottom=True)
+        self._columns = columns or count
+        self.figure: Figure
+        self.axes: list[Axes]
+        if self._is_ours:
+            if self._look.width:
+                self._columns, size = _fit_to_width(
+                    self._look.width, self._columns, size, share, has_rows
+                )
+            self._create_panels(count, size, share)
         else:
-            self.axes = list(np.asarray(axes, object).ravel())
-            require(
-                len(self.axes) == count,
-                f"this figure has {count} panel(s), and {len(self.axes)} axes were given",
-            )
-            figure = self.axes[0].figure.figure
-            assert isinstance(figure, Figure)
-            self.figure = figure
+            self._adopt_panels(axes, count)
+
+    def _create_panels(self, count: int, size: tuple[float, float], share: str) -> None:
+        width, height = size
+        rows = math.ceil(count / self._columns)
+        inches = self._look.width or max(width * self._columns, 6), height * rows + 0.5
+        self.figure = Picture(figsize=inches, layout="constrained")
+        grid = self.figure.subplots(
+            rows, self._columns, sharex=bool(share), sharey=_SHARED_Y[share], squeeze=False
+        ).ravel()
+        for spare in grid[count:]:
+            spare.remove()
+        self.axes = list(grid[:count])
+        for ax in self.axes:
+            ax.tick_params(labelsize=6.5 if self.is_narrow else 8, labelbottom=True)
+
+    def _adopt_panels(self, axes: Panels, count: int) -> None:
+        self.axes = list(np.asarray(axes, object).ravel())
+        require(
+            len(self.axes) == count,
+            f"this figure has {count} panel(s), and {len(self.axes)} axes were given",
+        )
+        figure = self.axes[0].figure.figure  # the whole figure, if the axes are in a subfigure
+        assert isinstance(figure, Figure)
+        self.figure = figure
 
     @classmethod
     def grid(cls, axes: Panels, count: int) -> "Canvas":
-        """Small panels on the same scales."""
-        columns = count if count <= 3 else 2 if count == 4 else 3 if count <= 9 else 4
-        size = (7, 3.6) if count == 1 else (3.1, 3) if count <= 3 else (2.9, 1.9)
-        return cls(axes, count, columns=columns, size=size, share="xy")
+        """Return a canvas of `count` panels on the same scales, which are smaller if many."""
+        if count == 1:
+            return cls(axes, count, size=(7, 3.6), share="xy")
+        if count <= 3:
+            return cls(axes, count, size=(3.1, 3), share="xy")
+        if count == 4:
+            columns = 2
+        elif count <= 9:
+            columns = 3
+        else:
+            columns = 4
+        return cls(axes, count, columns=columns, size=(2.9, 1.9), share="xy")
 
     @property
     def letters(self) -> int:
-        """About how many fit across one panel."""
-        return int(0.9 * (self.figure.get_figwidth() - 0.6) / self._columns / self._letter)
+        """The rough number of letters that fit across one panel."""
+        return int(0.9 * (self.figure.get_figwidth() - 0.6) / self._columns / self._letter_inches)
 
     @property
-    def _letter(self) -> float:
-        return _INCHES_PER_LETTER * (0.78 if self.is_narrow else 1)
+    def _letter_inches(self) -> float:
+        return _INCHES_PER_LETTER * (_NARROW_TYPE_SCALE if self.is_narrow else 1)
 
     def label(self, x: str, y: str) -> None:
         """Name the axes that all the panels share, along the bottom and the left."""
         for index, ax in enumerate(self.axes):
-            if index + self._columns >= len(self.axes):
-                ax.set_xlabel(
-                    time_label(x) if isinstance(ax.xaxis.get_major_locator(), _ClockTicks) else x
-                )
+            is_lowest_in_column = index + self._columns >= len(self.axes)
+            if is_lowest_in_column:
+                shows_time = isinstance(ax.xaxis.get_major_locator(), _ClockTicks)
+                ax.set_xlabel(time_label(x) if shows_time else x)
             if index % self._columns == 0:
                 ax.set_ylabel(y)
 
     def finish(
         self, title: str, source: str, keys: Iterable[Artist] = (), note: str = ""
     ) -> Figure:
-        """Add the title and, under the panels, the legend. The user's figure keeps its title."""
-        keys, figure = list(keys), self.figure
-        width, height = figure.get_size_inches()
+        """Add the title, the `source` line, any `note` and the legend, and return the figure.
+
+        A new figure grows to make space for them. The user's own figure keeps its title and its
+        size, and gets only the legend and any warning that the result is not an equilibrium.
+        """
+        keys = list(keys)
         if not self._is_ours:
             if _NOT_EQUILIBRIUM in source:
                 self.axes[0].set_title(_NOT_EQUILIBRIUM, loc="right")
             if keys:
                 self.axes[-1].legend(handles=keys, loc="upper left", bbox_to_anchor=(1, 1))
-            return figure
+            return self.figure
+        width, height = self.figure.get_size_inches()
         if not self._look.width:
-            names = [label.get_text() for label in self.axes[0].get_yticklabels()]
-            longest = max(map(len, "\n".join(names).splitlines()), default=0)
-            width += 0.8 * self._letter * max(longest - 12, 0)
-        letters, leading = int(width / self._letter) - 4, 0.17 * self._letter / _INCHES_PER_LETTER
-        texts = [title, source, plain(note, 8 * letters)]
-        if not self._look.title:  # a warning stays, title or no title
-            texts = [_NOT_EQUILIBRIUM] if _NOT_EQUILIBRIUM in source else []
-        if lines := [line for text in texts for line in textwrap.wrap(text, letters)]:
-            figure.suptitle("\n".join(lines), x=0.01, ha="left")
-        height += leading * (len(lines) - 2)
+            width += self._width_for_long_names()
+        letters = int(width / self._letter_inches) - 4
+        height += self._add_title(title, source, note, letters)
         if keys:
-            rows = _legend_rows(
-                [len(str(key.get_label())) for key in keys], letters, self.is_narrow
-            )
-            figure.legend(
-                handles=keys, loc="outside lower center", ncols=math.ceil(len(keys) / rows)
-            )
-            height += (0.11 if self.is_narrow else 0.18) * rows
-        figure.set_size_inches(width, height)
-        return figure
+            height += self._add_legend(keys, letters)
+        self.figure.set_size_inches(width, height)
+        return self.figure
+
+    def _width_for_long_names(self) -> float:
+        """Return the extra inches that the names on the first panel's y axis need."""
+        names = [label.get_text() for label in self.axes[0].get_yticklabels()]
+        longest = max(map(len, "\n".join(names).splitlines()), default=0)
+        return 0.8 * self._letter_inches * max(longest - _USUAL_NAME_LETTERS, 0)
+
+    def _add_title(self, title: str, source: str, note: str, letters: int) -> float:
+        """Add the title in lines of `letters`, and return the change of height, in inches."""
+        if self._look.title:
+            texts = [title, source, plain(note, 8 * letters)]
+        elif _NOT_EQUILIBRIUM in source:
+            texts = [_NOT_EQUILIBRIUM]  # the warning stays even if the user wants no title
+        else:
+            texts = []
+        lines = [line for text in texts for line in textwrap.wrap(text, letters)]
+        if lines:
+            self.figure.suptitle("\n".join(lines), x=0.01, ha="left")
+        line_height = _INCHES_PER_LINE * self._letter_inches / _INCHES_PER_LETTER
+        return line_height * (len(lines) - _USUAL_TITLE_LINES)
+
+    def _add_legend(self, keys: list[Artist], letters: int) -> float:
+        """Add the legend under the panels, and return its height, in inches."""
+        rows = _legend_rows([len(str(key.get_label())) for key in keys], letters, self.is_narrow)
+        self.figure.legend(
+            handles=keys, loc="outside lower center", ncols=math.ceil(len(keys) / rows)
+        )
+        return (0.11 if self.is_narrow else 0.18) * rows
+
+
+def _fit_to_width(
+    figure_width: float, columns: int, size: tuple[float, float], share: str, has_rows: bool
+) -> tuple[int, tuple[float, float]]:
+    """Return the number of columns, and the size of a panel, for a figure of a given width."""
+    usual_width, height = size
+    # Panels that share a scale down each column must stay in their columns.
+    fitting = columns if share == "columns" else int(figure_width / _NARROWEST_PANEL)
+    is_stacked = fitting < columns
+    columns = min(columns, max(fitting, 1))
+    width = figure_width / columns
+    shrink = min(width / usual_width, 1)
+    height *= max(shrink, 0.85 if has_rows else 0.55)
+    if is_stacked and not has_rows:
+        height = min(height, max(width / 2, _LOWEST_PANEL))
+    return columns, (width, height)
 
 
 def _legend_rows(lengths: list[int], letters: int, is_narrow: bool) -> int:
-    """The fewest at which the columns fit side by side."""
-    handle, room = (5, 1.25 * letters) if is_narrow else (7, letters)
+    """Return the fewest rows in which labels of these `lengths` fit a width of `letters`."""
+    symbol_letters = 5 if is_narrow else 7  # the width of the symbol before each label
+    available = 1.25 * letters if is_narrow else letters
     for rows in range(1, len(lengths)):
         columns = np.array_split(lengths, math.ceil(len(lengths) / rows))
-        if sum(column.max() + handle for column in columns) <= room:
+        if sum(column.max() + symbol_letters for column in columns) <= available:
             return rows
     return len(lengths)
 
 
 def plain(text: str, most: int = 40) -> str:
-    """A user's text, cut to fit, and never taken for mathematics."""
+    """Return a user's text, cut to `most` letters, in a form that matplotlib shows as it is."""
     text = printable(text)
-    return (text if len(text) <= most else f"{text[: most - 1]}…").replace("$", r"\$")
+    if len(text) > most:
+        text = f"{text[: most - 1]}…"
+    return text.replace("$", r"\$")  # matplotlib takes text between dollars for mathematics
 
 
 def wrapped(text: str, width: int, lines: int = 2) -> str:
-    """`plain`, on several lines before anything is cut."""
+    """Return the text as `plain` does, but on up to `lines` lines. Only the last line is cut."""
     parts = textwrap.wrap(printable(text), width)
     parts = [*parts[: lines - 1], " ".join(parts[lines - 1 :])]
     return "\n".join(plain(part, width) for part in parts if part)
 
 
 def busiest(loads: Floats, most: int = MOST_PANELS) -> list[int]:
-    """Which to give a panel each: all with any load, or the most loaded of many."""
+    """Return the indices of the positive `loads` in order, keeping only the `most` largest."""
     ranked = np.argsort(-loads, kind="stable")[:most]
     return sorted(index for index in ranked.tolist() if loads[index] > 0)
 
 
 def worth_a_panel(axes: Panels, sizes: Floats) -> tuple[list[int], list[int]]:
-    """Those that have something to show, and the empty rest. Axes for all of them get all."""
-    shown, every = busiest(sizes), busiest(1 + sizes)
-    if axes is not None and np.asarray(axes, object).size == len(every):
-        shown = every
+    """Return the indices of the items that get a panel, and of the empty items that get none.
+
+    An item is empty if its size is 0. It still gets a panel if the user gave axes for every item.
+    If all are empty, the first gets a panel, so that there is a figure.
+    """
+    shown = busiest(sizes)
+    including_empty = busiest(1 + sizes)
+    if axes is not None and np.asarray(axes, object).size == len(including_empty):
+        shown = including_empty
     shown = shown or [0]
     return shown, [index for index, size in enumerate(sizes) if not size and index not in shown]
 
 
 def source(*results: Result, policy: bool = True) -> str:
-    """Where a figure's numbers came from: the scenario, the policy and the method."""
+    """Return the line under a title that names the scenario, the policy and the method."""
     parts = [plain(results[0].scenario.name, 200)]
     if policy:
         parts.append(f"policy {plain(results[0].policy, 200)}")
@@ -204,28 +279,34 @@ def clock_axis(ax: Axes, scenario: Scenario, span: tuple[float, float], label: s
 
 
 def time_label(label: str) -> str:
+    """Return the label of a time axis, with its unit if the axis shows minutes."""
     return f"{label} (min)" if label and LOOK.get().minutes else label
 
 
 class _ClockTicks(Locator):
+    """Puts ticks at round clock times, on an axis whose 0 is `origin` minutes after midnight."""
+
     def __init__(self, origin: float) -> None:
         self._origin = origin
 
     def __call__(self) -> list[float]:
         assert isinstance(self.axis, Axis)
         first, last = np.add(self.axis.get_view_interval(), self._origin)
-        least = (last - first) / np.clip(0.7 * self.axis.get_tick_space(), 2.5, 9)
-        step = round_step(least)
-        counts = range(math.ceil(first / step), math.floor(last / step) + 1)
-        return [count * step - self._origin for count in counts]
+        shortest_step = (last - first) / np.clip(0.7 * self.axis.get_tick_space(), 2.5, 9)
+        step = round_step(shortest_step)
+        multiples = range(math.ceil(first / step), math.floor(last / step) + 1)
+        return [multiple * step - self._origin for multiple in multiples]
 
 
 class _ClockLabels(Formatter):
+    """Writes ticks as clock times, with the day if the axis spans more than a day."""
+
     def __init__(self, origin: float) -> None:
         self._origin = origin
 
     def __call__(self, x: float, pos: int | None = None) -> str:
         assert isinstance(self.axis, Axis)
-        span, time = np.ptp(self.axis.get_view_interval()), self._origin + x
+        span = np.ptp(self.axis.get_view_interval())
+        time = self._origin + x
         day = f"\nday {math.floor(time / DAY):+d}" if span > DAY else ""
-        return format_clock(time, seconds=span <= 4.5) + day
+        return format_clock(time, seconds=span <= _LONGEST_SPAN_WITH_SECONDS) + day

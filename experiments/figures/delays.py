@@ -1,4 +1,8 @@
-"""The pictures of a freeway engineer: where and when the delay is, and how long the trip takes."""
+"""The figures of a freeway engineer: where and when the delay is, and how long the trip takes.
+
+A *case* is one policy or one variant of a comparison, and a *place* is a mainline bottleneck or an
+on-ramp. `speeds` uses this module's choice of cases and of the hours to show.
+"""
 
 from collections.abc import Mapping, Sequence
 from itertools import cycle
@@ -29,6 +33,7 @@ from sim.model.controls import capacities
 
 _TIMES = 400
 _MOST_NAMES = 16
+_LEAST_RAMP_WAIT = 0.05  # minutes; a ramp with no longer wait is left out of the delay map
 
 
 @of_a_comparison
@@ -42,50 +47,63 @@ def plot_delay_map(
     policies : list of str, optional
         Names of policies or of "variant:NAME". By default no policy, and the best of your own.
     """
-    scenario, cases = comparison.scenario, chosen_cases(comparison, policies, 2)
+    scenario = comparison.scenario
+    cases = chosen_cases(comparison, policies, most=2)
     solutions = [result.solution for result in cases.values()]
-    places = [
-        place
-        for ramp in range(len(scenario.ramps))
-        for place in (Place("bottleneck", ramp), Place("ramp", ramp))
-        if place.kind == "bottleneck" or any(each.queue(place).max() > 0.05 for each in solutions)
-    ]
+    places = _places_to_map(scenario, solutions)
     edges = np.linspace(*peak_of(solutions), _TIMES + 1)
     middles = (edges[:-1] + edges[1:]) / 2
-    waits = np.array([[each.wait(place)(middles) for place in places] for each in solutions])
+    waits = np.array(
+        [[solution.wait(place)(middles) for place in places] for solution in solutions]
+    )
     size = 4.4, float(np.clip(1.2 + 0.2 * len(places), 2, 3.6))
     canvas = Canvas(
         axes, len(cases), columns=min(len(cases), 2), size=size, share="xy", has_rows=True
     )
-    scale, keys = Normalize(0, max(waits.max(), 1)), list[Artist]()
-    for ax, label, own in zip(canvas.axes, cases, waits, strict=True):
-        rows = np.arange(len(places) + 1) - 0.5
-        mesh = ax.pcolormesh(edges, rows, own, cmap="OrRd", norm=scale, rasterized=True)
+    scale = Normalize(0, max(waits.max(), 1))
+    row_edges = np.arange(len(places) + 1) - 0.5
+    heights = {place: (row - 0.5, row + 0.5) for row, place in enumerate(places)}
+    named = worth_naming(waits.max(axis=(0, 2)))
+    names = [_place_name(scenario, places[row], canvas.is_narrow) for row in named]
+    frames: list[Artist] = []
+    for ax, label, case_waits in zip(canvas.axes, cases, waits, strict=True):
+        mesh = ax.pcolormesh(edges, row_edges, case_waits, cmap="OrRd", norm=scale, rasterized=True)
         clock_axis(ax, scenario, (edges[0], edges[-1]))
-        named = worth_naming(waits.max(axis=(0, 2)))
-        ax.set_yticks(
-            named, [_place_name(scenario, places[row], canvas.is_narrow) for row in named]
-        )
-        ax.set(xlim=(edges[0], edges[-1]), ylim=(rows[-1], rows[0]))
-        ax.set_title(wrapped(case_title(comparison, label), canvas.letters - 12, 3))
-        keys += mark_bands(
-            ax, cases[label], {place: (row - 0.5, row + 0.5) for row, place in enumerate(places)}
-        )
+        ax.set_yticks(named, names)
+        ax.set(xlim=(edges[0], edges[-1]), ylim=(row_edges[-1], row_edges[0]))
+        ax.set_title(wrapped(case_title(comparison, label), canvas.letters - 12, lines=3))
+        frames += mark_capacity_changes(ax, cases[label], heights)
     canvas.label("Time of reaching the place", "Traffic drives upward")
     if axes is None:
         bar = canvas.figure.colorbar(mesh, ax=canvas.axes, label="Wait (min)", aspect=30, pad=0.02)
         bar.ax.tick_params(labelsize="small")
+    keys = frames[:1]  # the frames all look alike, so one key stands for them
     return canvas.finish(
-        "Delay by place and time of day", source(*cases.values(), policy=False), keys[:1]
+        "Delay by place and time of day", source(*cases.values(), policy=False), keys
     )
 
 
-def mark_bands(
+def _places_to_map(scenario: Scenario, solutions: Sequence[Solution]) -> list[Place]:
+    """Return every bottleneck, and each on-ramp that has a queue, from downstream to upstream."""
+    places = []
+    for ramp in range(len(scenario.ramps)):
+        places.append(Place("bottleneck", ramp))
+        on_ramp = Place("ramp", ramp)
+        if any(solution.queue(on_ramp).max() > _LEAST_RAMP_WAIT for solution in solutions):
+            places.append(on_ramp)
+    return places
+
+
+def mark_capacity_changes(
     ax: Axes, result: Prediction, heights: Mapping[Place, tuple[float, float]]
 ) -> list[Artist]:
-    """A frame around each time and place at which a capacity is not the usual one."""
-    (first, last), frames = ax.get_xlim(), list[Artist]()
-    for place, capacity in capacities(result.scenario.road, result.controls).items():
+    """Draw a frame around each period in which a capacity is not the usual one; return the frames.
+
+    `heights` gives the two edges on the y axis of each place that the panel shows.
+    """
+    first, last = ax.get_xlim()
+    frames: list[Artist] = []
+    for place, capacity in capacities(result.scenario, result.controls).items():
         for start, end, rate in zip(
             capacity.times, capacity.times[1:], capacity.rates, strict=False
         ):
@@ -103,47 +121,53 @@ def mark_bands(
 def plot_trip_times(
     comparison: Comparison, axes: Panels = None, policies: Sequence[str] | None = None
 ) -> Figure:
-    """The time from end to end by when one leaves: a line a policy, and observations as dots.
+    """The travel time over the whole road, by time of entering it.
+
+    Each policy has a line, and observed travel times are dots.
 
     Parameters
     ----------
     policies : list of str, optional
         Names of policies or of "variant:NAME". By default up to seven, with no policy first.
     """
-    cases = chosen_cases(comparison, policies, 1 + len(DISTINCT))
+    cases = chosen_cases(comparison, policies, most=1 + len(DISTINCT))
     canvas = Canvas(axes, size=(8.8, 2.3), has_rows=True)
-    (ax,), keys = canvas.axes, list[Artist]()
+    (ax,) = canvas.axes
+    keys: list[Artist] = []
     span = peak_of([result.solution for result in cases.values()], comparison.scenario)
     looks = zip(cycle(DISTINCT), cycle(["-", "--", "-."]))
     for label, result in cases.items():
         colour, style = (INK, "-") if label == UNTOLLED else next(looks)
-        _trip_times(ax, result.solution, span, color=colour, linestyle=style)
+        _draw_trip_times(ax, result.solution, span, color=colour, linestyle=style)
         keys.append(line_key(plain(case_title(comparison, label), 70), colour, style))
-    keys += _observations(ax, comparison.scenario)
-    clock_axis(ax, comparison.scenario, span, entering(comparison.scenario))
+    keys += _draw_observations(ax, comparison.scenario)
+    clock_axis(ax, comparison.scenario, span, _entry_label(comparison.scenario))
     ax.set_ylabel("End to end (min)")
     return canvas.finish(
         "The trip's time, by when one leaves", source(*cases.values(), policy=False), keys
     )
 
 
-def fitted_times(fit: Fit, axes: Panels) -> Figure:
-    scenario, canvas = fit.scenario, Canvas(axes, 2, columns=1, size=(7.5, 2.3), share="x")
+def draw_fitted_times(fit: Fit, axes: Panels) -> Figure:
+    """Draw a fit to travel times: fitted and observed times, above the preferred times."""
+    scenario = fit.scenario
+    canvas = Canvas(axes, 2, columns=1, size=(7.5, 2.3), share="x")
     above, below = canvas.axes
     span = peak_of([fit.solution], scenario)
-    _trip_times(above, fit.solution, span, color=QUEUE["bottleneck"])
+    _draw_trip_times(above, fit.solution, span, color=QUEUE["bottleneck"])
     above.axhline(scenario.free_flow[-1], color=PALE, zorder=0)
     keys = [line_key("Fitted", QUEUE["bottleneck"]), line_key("Free flow", PALE)]
-    keys += _observations(above, scenario)
-    times, hourly = np.linspace(*span, _TIMES), np.zeros(_TIMES)
+    keys += _draw_observations(above, scenario)
+    times = np.linspace(*span, _TIMES)
+    hourly = np.zeros(_TIMES)
     for preferred, vehicles in zip(scenario.preferred, scenario.demand.sum(axis=0), strict=True):
         if profile := scenario.profile:
-            density = np.interp(times - preferred, profile.times, profile.weights, 0, 0)
+            density = np.interp(times - preferred, profile.times, profile.weights, left=0, right=0)
             hourly += 60 * vehicles * density / np.trapezoid(profile.weights, profile.times)
         else:
             below.axvline(preferred, color=TOLL["ramp"])
     below.fill_between(times, hourly, color=TOLL["ramp"], linewidth=0)
-    clock_axis(above, scenario, span, entering(scenario))
+    clock_axis(above, scenario, span, _entry_label(scenario))
     clock_axis(below, scenario, span, f"Preferred {terms(scenario).timed}")
     above.set(ylabel="End to end (min)", ylim=(0, None))
     below.set(ylabel="Vehicles an hour", ylim=(0, None))
@@ -154,13 +178,18 @@ def fitted_times(fit: Fit, axes: Panels) -> Figure:
     return canvas.finish(title, source(fit), keys)
 
 
-def entering(scenario: Scenario) -> str:
+def _entry_label(scenario: Scenario) -> str:
     return f"Time of entering at {plain(name_of(scenario, 'ramp', len(scenario.ramps) - 1), 30)}"
 
 
 def chosen_cases(
     comparison: Comparison, policies: Sequence[str] | None, most: int
 ) -> dict[str, Prediction]:
+    """Return the cases to draw, by label: those that `policies` names, or else up to `most`.
+
+    The default is the untolled case, and then the others as `most_telling` ranks them. They are
+    returned in the comparison's order. Only a case that reached an equilibrium can be drawn.
+    """
     cases = {
         label: case
         for label, case in comparison.with_baseline.items()
@@ -184,8 +213,14 @@ def chosen_cases(
 def peak_of(
     solutions: Sequence[Solution], observing: Scenario | None = None
 ) -> tuple[float, float]:
-    """From when the first enter at the top to when the last arrive, with any observations."""
-    times = [time for row in (observing.observed if observing else ()) for time in row[:2]]
+    """Return the times to show: from the peak's start at the upstream end to its last arrival.
+
+    If a scenario is given as `observing`, the span also covers its observed travel times.
+    """
+    times: list[float] = []
+    if observing:
+        for observation in observing.observed:
+            times += [observation.start, observation.end]
     for solution in solutions:
         entry = observed.end_to_end(solution).times
         times.append(np.interp(solution.rush[0], solution.common_clock, entry))
@@ -193,25 +228,35 @@ def peak_of(
     return min(times), max(times)
 
 
-def _trip_times(ax: Axes, solution: Solution, span: tuple[float, float], **look: str) -> None:
+def _draw_trip_times(ax: Axes, solution: Solution, span: tuple[float, float], **look: str) -> None:
     curve = observed.end_to_end(solution)
     times: Floats = np.union1d(curve.times.clip(*span), span)
     ax.plot(times, curve(times), **look)  # type: ignore[arg-type]
 
 
-def _observations(ax: Axes, scenario: Scenario) -> list[Artist]:
-    for row in scenario.observed:
-        dots(ax, (row.start + row.end) / 2, observed.travel_minutes(row, scenario.free_flow[-1]))
+def _draw_observations(ax: Axes, scenario: Scenario) -> list[Artist]:
+    """Draw any observed travel times as dots, and return the keys that the legend needs."""
+    for observation in scenario.observed:
+        dots(
+            ax,
+            (observation.start + observation.end) / 2,
+            observed.travel_minutes(observation, scenario.free_flow[-1]),
+        )
         ax.lines[-1].set_markersize(4.5)
     key = Line2D([], [], color=INK, marker="o", markersize=4, ls="", label="Observed")
     return [key] if scenario.observed else []
 
 
 def worth_naming(longest: Floats, most: int = _MOST_NAMES) -> list[int]:
-    """Every row if there is room; else those with the longest queues, well apart."""
-    apart, named = int(np.ceil(len(longest) / most)), list[int]()
+    """Return the rows of a y axis that get a name, given the longest wait in each row.
+
+    Up to `most` rows all get one. Of more, those with the longest waits are named first, and a row
+    is skipped if its name would crowd another.
+    """
+    least_gap = int(np.ceil(len(longest) / most))
+    named: list[int] = []
     for row in np.argsort(-longest.round(1), kind="stable").tolist():
-        if all(abs(row - other) >= apart for other in named):
+        if all(abs(row - other) >= least_gap for other in named):
             named.append(row)
     return sorted(named)
 

@@ -1,4 +1,13 @@
-"""What many figures draw: the simulation's dots, rows of ramps, and the keys of a legend."""
+"""What many figures share: the simulation's dots, the names on a y axis, and the keys of a legend.
+
+Many figures sort commuters into *rows*, and give each row a bar, a colour or a panel. A row is
+usually the commuters of one on-ramp, and has that ramp's index. Where everyone enters at one ramp
+and the road has exits, a row is the commuters of one exit, and row 0 is the first exit after the
+entry.
+
+The *timed* end of a trip is the end at which being early or late counts: the arrival in the
+morning, and the departure in the evening.
+"""
 
 from collections.abc import Callable
 from typing import Any
@@ -20,30 +29,39 @@ from sim import InputError, Scenario, Schedule, Trips
 from sim.arrays import Floats, Ints
 from sim.model.routes import Routes
 
+# The height that a row's bars take together, where rows are 1 apart.
+BARS_HEIGHT = 0.8
+# `sample` sorts only this many agents for each that it returns, which keeps large replays quick.
+_CANDIDATES_PER_SAMPLE = 50
+
 
 def solution_of(result: Result) -> Solution:
+    """Return the result's prediction, or refuse a result that has none."""
     if solution := predicted(result):
         return solution
     raise InputError("this figure draws a prediction; give it the result of solve or verify")
 
 
 def trips_of(result: Result) -> Trips:
+    """Return the result's simulated trips, or refuse a result that has none."""
     if trips := simulated(result):
         return trips
     raise InputError("this figure draws a simulation; give it the result of verify or replay")
 
 
 def arrival_span(*results: Result) -> tuple[float, float]:
-    """From the first to the last, on the clock on which being early or late counts."""
-    times = [
-        time for result in results if (solution := predicted(result)) for time in solution.rush
-    ]
-    for trips in filter(None, map(simulated, results)):
-        times += trips.span(timed(trips))
+    """Return when the peak begins and ends, at the timed end of a trip, over all the results."""
+    times: list[float] = []
+    for result in results:
+        if solution := predicted(result):
+            times += solution.rush
+        if trips := simulated(result):
+            times += trips.span(timed(trips))
     return min(times), max(times)
 
 
 def timed(trips: Trips) -> Floats:
+    """Return each agent's arrival time, or in the evening its departure time."""
     return trips.scenario.timed(trips.schedule.departure, trips.arrival)
 
 
@@ -52,31 +70,33 @@ def timed_label(scenario: Scenario) -> str:
 
 
 def thinned(values: ArrayLike, count: int) -> Ints:
-    """Up to `count` of some indices, evenly spaced, with the first and the last."""
+    """Return up to `count` of the integers `values`, at even steps from the first to the last."""
     values = np.asarray(values, np.int64)
     return np.take(values, np.linspace(0, len(values) - 1, min(count, len(values)), dtype=int))
 
 
 def sample(agents: Ints, times: Floats, count: int) -> Ints:
-    """Up to `count` of `agents`, spread evenly over their `times`."""
-    agents = thinned(agents, 50 * count)
+    """Return up to `count` of `agents`, evenly spread in time. `times` is indexed by agent."""
+    agents = thinned(agents, _CANDIDATES_PER_SAMPLE * count)
     if not len(agents):
         return agents
     agents = agents[np.argsort(times[agents], kind="stable")]
-    marks = np.linspace(times[agents[0]], times[agents[-1]], count)
-    return np.take(agents, np.unique(np.searchsorted(times[agents], marks)))
+    targets = np.linspace(times[agents[0]], times[agents[-1]], count)
+    return np.take(agents, np.unique(np.searchsorted(times[agents], targets)))
 
 
 def from_ramp(trips: Trips, ramp: int) -> Ints:
+    """Return the indices of the agents that enter at a ramp."""
     return np.flatnonzero(trips.schedule.ramp == ramp)
 
 
 def of_many(shown: int, count: int, things: str) -> str:
+    """Return words for a title, such as " (the 8 largest of 20 ramps)", or "" if all are shown."""
     return f" (the {shown} largest of {count} {things})" if shown < count else ""
 
 
 def toll_note(result: Result) -> str:
-    """Where a figure has tolls in minutes beside queues, what a minute stands for."""
+    """Return a note on what a minute of toll is in money, or "" with no tolls or value of time."""
     scenario = result.scenario
     if not (scenario.value_of_time and result.controls.tolls):
         return ""
@@ -84,6 +104,7 @@ def toll_note(result: Result) -> str:
 
 
 def dots(ax: Axes, x: ArrayLike, y: ArrayLike, colour: str = INK) -> None:
+    """Draw simulated or observed values as dots, above the curves."""
     rim = 0.25 if colour == INK else 0  # to stand out on a dark curve
     ax.plot(
         x,
@@ -102,24 +123,29 @@ def ramp_name(scenario: Scenario, ramp: int, width: int = 60, lines: int = 1) ->
 
 
 def rows_of(scenario: Scenario, trips: Routes | Schedule | None = None) -> Ints:
-    """The row of each route, or of each agent: its ramp, or its exit counted from the entry."""
+    """Return the row of each of the scenario's routes, or of each agent of a given schedule."""
     trips = trips or scenario.routes
-    return trips.ramp - trips.exit if terms(scenario).by_exit else trips.ramp
+    if terms(scenario).by_exit:
+        return trips.ramp - trips.exit
+    return trips.ramp
 
 
 def row_routes(scenario: Scenario) -> dict[int, int]:
-    """The one route of each row, for a figure that follows each from end to end."""
+    """Return each row's route index, by row. Refuse a road where a row has several routes."""
     require_meaning(
         terms(scenario).by_exit or not scenario.has_exits,
         "with several entries and exits, the commuters of a ramp have no one way and destination",
     )
-    ours = scenario.demand.any(axis=1) | (not scenario.has_exits)
-    return dict(
-        sorted(zip(rows_of(scenario)[ours].tolist(), np.flatnonzero(ours).tolist(), strict=True))
-    )
+    if scenario.has_exits:
+        routes = np.flatnonzero(scenario.demand.any(axis=1))
+    else:
+        routes = np.arange(len(scenario.demand))
+    rows = rows_of(scenario)[routes]
+    return dict(sorted(zip(rows.tolist(), routes.tolist(), strict=True)))
 
 
 def require_exact(scenario: Scenario) -> None:
+    """Refuse a scenario with logit choice, or with a spread of preferred times."""
     require_meaning(
         not (scenario.logit_scale or scenario.profile),
         "it shows commuters who want one minute and never miss the best time",
@@ -127,26 +153,36 @@ def require_exact(scenario: Scenario) -> None:
 
 
 def in_row(trips: Trips, row: int) -> Ints:
+    """Return the indices of the agents of a row."""
     return np.flatnonzero(rows_of(trips.scenario, trips.schedule) == row)
 
 
 def row_name(scenario: Scenario, row: int, width: int = 60, lines: int = 1) -> str:
+    """Return the name of a row's ramp, or where rows are exits, words such as "To the end"."""
     if not terms(scenario).by_exit:
         return ramp_name(scenario, row, width, lines)
     exit = int(scenario.entering.argmax()) - row
+    if exit < 0:  # the entry is not at the upstream end, so there are more ramps than exits
+        return ""
     name = name_of(scenario, "ramp", exit - 1) if exit > 0 else "the end"
-    return wrapped(f"To {name}" if exit >= 0 else "", width, lines)
+    return wrapped(f"To {name}", width, lines)
 
 
 def route_rows(ax: Axes, scenario: Scenario) -> None:
+    """Name the rows on the y axis, by their ramps or by their exits."""
     ramp_rows(ax, scenario, row_name)
 
 
 def ramp_rows(ax: Axes, scenario: Scenario, name: Callable[..., str] = ramp_name) -> None:
-    """A row a ramp on the y axis, at its index, with the nearest at the top."""
-    rows = thinned(range(len(scenario.ramps)), MOST_PANELS).tolist()
-    room = (18, 1) if LOOK.get().is_narrow else (36, 2) if len(rows) <= 6 else (72, 1)
-    ax.set_yticks(rows, [name(scenario, ramp, *room) for ramp in rows])
+    """Name the ramps on the y axis, each at its index, with the farthest downstream on top."""
+    ramps = thinned(range(len(scenario.ramps)), MOST_PANELS).tolist()
+    if LOOK.get().is_narrow:
+        letters, lines = 18, 1
+    elif len(ramps) <= 6:
+        letters, lines = 36, 2
+    else:
+        letters, lines = 72, 1
+    ax.set_yticks(ramps, [name(scenario, ramp, letters, lines) for ramp in ramps])
     ax.set_ylim(len(scenario.ramps) - 0.4, -0.6)
 
 
@@ -159,13 +195,14 @@ def line_key(label: str, colour: str = INK, style: Any = "-") -> Artist:
 
 
 def dot_key(*results: Result) -> list[Artist]:
+    """Return a list with the key for the dots, or an empty list if nothing was simulated."""
     if not any(map(simulated, results)):
         return []
     return [Line2D([], [], color=INK, marker="o", markersize=2.5, ls="", label="Simulated")]
 
 
 def row_keys(scenario: Scenario) -> list[Artist]:
-    """Every row; or of more than there could be panels for, a few along the scale of colours."""
+    """Return a key for each row, or if there are very many, for eight along the colour scale."""
     rows = list(row_routes(scenario))
     shown = thinned(rows, MOST_PANELS if len(rows) <= MOST_PANELS else 8).tolist()
     return [
@@ -174,6 +211,7 @@ def row_keys(scenario: Scenario) -> list[Artist]:
 
 
 def key_width() -> int:
+    """Return the most letters that a name may have in a legend."""
     return 22 if LOOK.get().is_narrow else 60
 
 

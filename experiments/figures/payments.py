@@ -1,4 +1,9 @@
-"""Queues and tolls: the queue replacement principle, and who pays what where."""
+"""The figures of queues and tolls: the queue replacement principle, and who pays what where.
+
+The queue replacement principle (QRP) says that the optimal toll at each bottleneck equals the wait
+in the queue that would stand there with no toll. A commuter pays in one of four *forms*: a queue or
+a toll, on the mainline or on a ramp.
+"""
 
 from collections.abc import Iterator
 
@@ -36,31 +41,42 @@ _FORMS = {
     "Ramp queue": QUEUE["ramp"],
     "Ramp toll": TOLL["ramp"],
 }
-_BORDER, _IDLE = "White: between bottlenecks", "Pale: none of them travels"
+# The names of the queue and of the toll at each kind of place.
+_FORMS_AT = {
+    "bottleneck": ("Mainline queue", "Bottleneck toll"),
+    "ramp": ("Ramp queue", "Ramp toll"),
+}
+_BORDER = "White: between bottlenecks"
+_IDLE = "Pale: none of them travels"
+_HEADROOM = 1.08  # the y axis ends this far above the highest curve, as a factor
+_LEAST_LAYER = 1e-6  # minutes; a queue or a toll that never exceeds this is not drawn
 
 
 @of_a_comparison
 def plot_queue_replacement(comparison: Comparison, axes: Panels = None) -> Figure:
     """Four panels, at the bottleneck with the longest queue: its cumulative curves untolled and
     at the optimum, and under them the queue and the toll."""
-    scenario, results = comparison.scenario, (comparison.untolled, comparison.optimum)
+    scenario = comparison.scenario
+    results = comparison.untolled, comparison.optimum
     marks.require_exact(scenario)
     queues = comparison.untolled.solution.queues
     place = max(queues, key=lambda place: queues[place].max())
     canvas = Canvas(axes, 4, columns=2, size=(4.4, 2.5))
     curves, heights = canvas.axes[:2], canvas.axes[2:]
     span = marks.arrival_span(*results)
+    # The span is of arrivals at the road's end, or in the evening of departures from the entry.
+    # The free-flow time from there shifts it to times at the bottleneck.
     entry = scenario.free_flow[scenario.entering.argmax()] if scenario.evening else 0
     first, last = np.add(span, entry - scenario.free_flow[place.ramp])
     highest = max(
         (case.solution.queue(place) + case.solution.toll(place)).max() for case in results
     )
     for result, above, below in zip(results, curves, heights, strict=True):
-        _cumulative(above, result, place)
+        _draw_cumulative_curves(above, result, place)
         clock_axis(above, scenario, (first, last), "Time at the bottleneck")
-        _queue_or_toll(below, result, place)
+        _draw_queue_or_toll(below, result, place)
         clock_axis(below, scenario, span, marks.timed_label(scenario))
-        below.set_ylim(0, 1.08 * highest)
+        below.set_ylim(0, _HEADROOM * highest)
     curves[0].set_title("Untolled")
     curves[1].set_title("With the optimal toll")
     heights[0].set_ylabel("Queue (min)")
@@ -73,19 +89,25 @@ def plot_queue_replacement(comparison: Comparison, axes: Panels = None) -> Figur
         *marks.dot_key(*results),
     ]
     untolled, optimum = (result.solution for result in results)
-    title, where = "The queue and the toll that replaces it", labels.place_in_words(scenario, place)
-    if differ := welfare.qrp_deviations(untolled, optimum)[place]:
-        title = f"The queue and the optimal toll differ by up to {labels.counted(differ, 'minute')}"
-        keys += heights[1].plot(
+    if deviation := welfare.qrp_deviations(untolled, optimum)[place]:
+        minutes = labels.counted(deviation, "minute")
+        title = f"The queue and the optimal toll differ by up to {minutes}"
+        (line,) = heights[1].plot(
             untolled.common_clock, queues[place], color=QUEUE["bottleneck"], lw=1
         )
-        keys[-1].set_label("The untolled queue, to compare")
+        line.set_label("The untolled queue, to compare")
+        keys.append(line)
+    else:
+        title = "The queue and the toll that replaces it"
+    where = labels.place_in_words(scenario, place)
     return canvas.finish(f"{title}, at {plain(where, 200)}", source(*results, policy=False), keys)
 
 
-def _cumulative(ax: Axes, result: Prediction, place: Place) -> None:
+def _draw_cumulative_curves(ax: Axes, result: Prediction, place: Place) -> None:
+    """Draw how many vehicles have reached a place, and how many have passed it, by each time."""
     solution, trips = result.solution, simulated(result)
-    reach, vehicles = solution.clock(place), solution.passed(place)
+    reach = solution.clock(place)
+    vehicles = solution.passed(place)
     leave = reach + solution.queue(place)
     ax.fill_betweenx(vehicles, reach, leave, color=QUEUE["bottleneck"], alpha=0.25, linewidth=0)
     ax.plot(reach, vehicles, color=GREY)
@@ -98,7 +120,8 @@ def _cumulative(ax: Axes, result: Prediction, place: Place) -> None:
     ax.set_ylabel("Vehicles so far")
 
 
-def _queue_or_toll(ax: Axes, result: Prediction, place: Place) -> None:
+def _draw_queue_or_toll(ax: Axes, result: Prediction, place: Place) -> None:
+    """Draw the wait plus the toll at a place: in a toll's colour if the policy has any tolls."""
     solution, trips = result.solution, simulated(result)
     colour = (TOLL if solution.policy.has_tolls else QUEUE)[place.kind]
     paid = solution.queue(place) + solution.toll(place)
@@ -106,11 +129,13 @@ def _queue_or_toll(ax: Axes, result: Prediction, place: Place) -> None:
     if trips:
         log = trips.queues[place]
         shown = marks.sample(np.arange(len(log.agents)), log.reach, 30)
-        agents, times = log.agents[shown], marks.timed(trips)[log.agents[shown]]
+        agents = log.agents[shown]
         if result.scenario.logit_scale:  # an agent's own trip may not span the whole road
             times = np.interp(
                 log.reach[shown], solution.forward_clock(place), solution.common_clock
             )
+        else:
+            times = marks.timed(trips)[agents]
         marks.dots(ax, times, (trips.wait_at(place) + trips.toll_at(place))[agents])
 
 
@@ -118,7 +143,8 @@ def _queue_or_toll(ax: Axes, result: Prediction, place: Place) -> None:
 def plot_corridor_qrp(comparison: Comparison, axes: Panels = None) -> Figure:
     """The untolled queue and the optimal toll: a panel for each bottleneck that has either. Given
     axes for every bottleneck, it draws them all."""
-    scenario, results = comparison.scenario, (comparison.untolled, comparison.optimum)
+    scenario = comparison.scenario
+    results = comparison.untolled, comparison.optimum
     untolled, optimum = (result.solution for result in results)
     places = [Place("bottleneck", ramp) for ramp in range(len(scenario.ramps))]
     peaks = [max(untolled.queue(place).max(), optimum.toll(place).max()) for place in places]
@@ -127,20 +153,12 @@ def plot_corridor_qrp(comparison: Comparison, axes: Panels = None) -> Figure:
     canvas = Canvas.grid(axes, len(ramps))
     span = marks.arrival_span(*results)
     for ax, ramp in zip(canvas.axes, ramps, strict=True):
-        _queue_or_toll(ax, comparison.untolled, places[ramp])
+        _draw_queue_or_toll(ax, comparison.untolled, places[ramp])
         ax.plot(optimum.common_clock, optimum.toll(places[ramp]), color=TOLL["bottleneck"])
         clock_axis(ax, scenario, span)
         ax.set_title(wrapped(f"After {labels.name_of(scenario, 'ramp', ramp)}", canvas.letters))
-        ax.set_ylim(0, 1.08 * max(peaks))
+        ax.set_ylim(0, _HEADROOM * max(peaks))
     canvas.label(marks.timed_label(scenario), "Queue or toll (min)")
-    differ = labels.counted(comparison.qrp_deviation or 0, "minute")
-    verdict = {
-        True: "The QRP holds: each queue equals its toll",
-        False: f"The QRP fails: they differ by up to {differ}",
-        None: "Whether the QRP holds is not known",
-    }[comparison.qrp_holds]
-    if scenario.logit_scale:
-        verdict = f"They differ by up to {differ}"
     keys = [
         marks.area_key("Untolled queue", QUEUE["bottleneck"]),
         marks.line_key("Optimal toll", TOLL["bottleneck"]),
@@ -149,59 +167,91 @@ def plot_corridor_qrp(comparison: Comparison, axes: Panels = None) -> Figure:
     some = marks.of_many(len(ramps), len(places) - len(rest), "bottlenecks")
     names = labels.ramps_in_words(scenario, rest, len(rest))
     note = f"There is neither a queue nor a toll after {names}." if rest else ""
-    title = f"Queue and toll at each bottleneck{some}. {verdict}"
+    title = f"Queue and toll at each bottleneck{some}. {_qrp_verdict(comparison)}"
     return canvas.finish(title, source(*results, policy=False), keys, note)
+
+
+def _qrp_verdict(comparison: Comparison) -> str:
+    """Return the sentence of a title that says whether the queues equal the optimal tolls."""
+    deviation = labels.counted(comparison.qrp_deviation or 0, "minute")
+    if comparison.scenario.logit_scale:
+        return f"They differ by up to {deviation}"
+    if comparison.qrp_holds is None:
+        return "Whether the QRP holds is not known"
+    if comparison.qrp_holds:
+        return "The QRP holds: each queue equals its toll"
+    return f"The QRP fails: they differ by up to {deviation}"
 
 
 @of_a_run
 def plot_payments(result: Result, axes: Panels = None) -> Figure:
     """A panel for each ramp with demand: the queues and tolls that its commuters meet, stacked
     from the destination outward. They are pale at times when nobody from the ramp arrives."""
-    scenario, solution, trips = result.scenario, marks.solution_of(result), simulated(result)
-    routes, demand = marks.row_routes(scenario), np.zeros(len(scenario.ramps))
+    scenario = result.scenario
+    solution = marks.solution_of(result)
+    trips = simulated(result)
+    routes = marks.row_routes(scenario)
     marks.require_exact(scenario)
-    demand[[*routes]] = scenario.demand.sum(axis=1)[[*routes.values()]]
-    ramps = busiest(demand)
-    canvas = Canvas.grid(axes, len(ramps))
-    times, span = solution.common_clock, marks.arrival_span(result)
-    paid = np.array([solution.paid(routes[ramp]) for ramp in ramps])
+    demand = np.zeros(len(scenario.ramps))
+    demand[list(routes)] = scenario.demand.sum(axis=1)[list(routes.values())]
+    rows = busiest(demand)
+    canvas = Canvas.grid(axes, len(rows))
+    span = marks.arrival_span(result)
+    paid = np.array([solution.paid(routes[row]) for row in rows])
     keys: dict[str, Artist] = {}
-    for ax, ramp in zip(canvas.axes, ramps, strict=True):
-        base, idle = np.zeros(len(times)), ~np.any(solution.travelling[routes[ramp]], axis=0)
-        layers = list(_layers(solution, routes[ramp]))
-        for form, layer in layers:
-            ax.fill_between(times, base, base + layer, fc=_FORMS[form], ec="white", linewidth=0.4)
-            base = base + layer
-            keys[form] = marks.area_key(form, _FORMS[form])
-        if len(dict(layers)) < len(layers):
-            rim = [withStroke(linewidth=7, foreground=GREY)]
-            keys[_BORDER] = Line2D([], [], color="white", lw=1, path_effects=rim, label=_BORDER)
-        if (np.diff(times) * abs(base[1:] + base[:-1]))[idle].sum() > 1e-3:
-            top, bottom = base.max() * idle, base.min() * idle
-            ax.stairs(top, times, baseline=bottom, fill=True, color="white", alpha=0.7)
-            keys[_IDLE] = marks.area_key(_IDLE, _FORMS[layers[0][0]], 0.3)
+    for ax, row in zip(canvas.axes, rows, strict=True):
+        keys |= _draw_layers(ax, solution, routes[row])
         if trips:
-            agents = marks.sample(marks.in_row(trips, ramp), marks.timed(trips), 30)
+            agents = marks.sample(marks.in_row(trips, row), marks.timed(trips), 30)
             marks.dots(ax, marks.timed(trips)[agents], trips.wait[agents] + trips.charged[agents])
         clock_axis(ax, scenario, span)
-        ax.set_title(marks.row_name(scenario, ramp, canvas.letters, 2))
-        ax.set_ylim(1.08 * min(paid.min(), 0), 1.08 * max(paid.max(), 1e-3))
+        ax.set_title(marks.row_name(scenario, row, canvas.letters, lines=2))
+        ax.set_ylim(_HEADROOM * min(paid.min(), 0), _HEADROOM * max(paid.max(), 1e-3))
     canvas.label(marks.timed_label(scenario), "Paid on a trip (min)")
     noun = terms(scenario).row
-    title = (
-        "Who pays what, by "
-        f"{noun}{marks.of_many(len(ramps), int(np.count_nonzero(demand)), f'{noun}s')}"
-    )
+    title = f"Who pays what, by {noun}"
+    title += marks.of_many(len(rows), int(np.count_nonzero(demand)), f"{noun}s")
     ordered = [keys[name] for name in (*_FORMS, _BORDER, _IDLE) if name in keys]
     return canvas.finish(
         title, source(result), [*ordered, *marks.dot_key(result)], marks.toll_note(result)
     )
 
 
-def _layers(solution: Solution, index: int) -> Iterator[tuple[str, Floats]]:
-    """From the end that all the trips share."""
-    for place in route(*solution.scenario.routes[index])[:: 1 if solution.scenario.evening else -1]:
-        names = list(_FORMS)[2:] if place.kind == "ramp" else list(_FORMS)[:2]
-        for form, layer in zip(names, (solution.queue(place), solution.toll(place)), strict=True):
-            if abs(layer).max() > 1e-6:
+def _draw_layers(ax: Axes, solution: Solution, route_index: int) -> dict[str, Artist]:
+    """Stack the queues and tolls of one route, and return the keys that they need, by label."""
+    times = solution.common_clock
+    layers = list(_layers(solution, route_index))
+    keys: dict[str, Artist] = {}
+    stack = np.zeros(len(times))
+    for form, layer in layers:
+        ax.fill_between(times, stack, stack + layer, fc=_FORMS[form], ec="white", linewidth=0.4)
+        stack = stack + layer
+        keys[form] = marks.area_key(form, _FORMS[form])
+    forms = [form for form, _ in layers]
+    if len(set(forms)) < len(forms):  # only a white border tells two layers of one colour apart
+        rim = [withStroke(linewidth=7, foreground=GREY)]
+        keys[_BORDER] = Line2D([], [], color="white", lw=1, path_effects=rim, label=_BORDER)
+    # Fade the stack while nobody takes this route, if there is anything to fade.
+    idle = ~np.any(solution.travelling[route_index], axis=0)
+    doubled_areas = np.diff(times) * abs(stack[1:] + stack[:-1])
+    if doubled_areas[idle].sum() > 1e-3:
+        top = np.where(idle, stack.max(), 0)
+        bottom = np.where(idle, stack.min(), 0)
+        ax.stairs(top, times, baseline=bottom, fill=True, color="white", alpha=0.7)
+        keys[_IDLE] = marks.area_key(_IDLE, _FORMS[forms[0]], alpha=0.3)
+    return keys
+
+
+def _layers(solution: Solution, route_index: int) -> Iterator[tuple[str, Floats]]:
+    """Yield the form and the minutes of each queue and toll that a route meets.
+
+    The order is from the end that all trips share: the destination, or in the evening the entry.
+    """
+    places = route(*solution.scenario.routes[route_index])
+    if not solution.scenario.evening:
+        places = places[::-1]
+    for place in places:
+        amounts = solution.queue(place), solution.toll(place)
+        for form, layer in zip(_FORMS_AT[place.kind], amounts, strict=True):
+            if abs(layer).max() > _LEAST_LAYER:
                 yield form, layer

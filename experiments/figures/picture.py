@@ -1,4 +1,8 @@
-"""A figure that can show itself and be saved, though pyplot does not know of it."""
+"""Showing and saving a finished figure.
+
+The figures are made without pyplot, which would keep every one of them in memory until it was
+closed. `Picture` gives such a figure the means to show itself, in a window or in a notebook.
+"""
 
 import io
 import re
@@ -22,15 +26,18 @@ _METADATA: dict[str, dict[str, None]] = {
 
 
 _NO_GLYPH = "Glyph .* missing|Matplotlib currently does not support"
+# The cache keeps a notice from being repeated for each letter and each figure.
 _say_once = cache(notice)
 
 
 class Picture(Figure):
+    """A matplotlib figure that can show and save itself, though pyplot does not know of it."""
+
     def save(self, path: str | PathLike[str]) -> None:
         save_figure(self, path)
 
     def show(self, warn: bool = True) -> None:
-        """Open it in a window, as `pyplot.show` would one of its own."""
+        """Open the figure in a window, as `pyplot.show` does for the figures that pyplot made."""
         import matplotlib.pyplot as plt
 
         if self.canvas.manager is None:
@@ -63,15 +70,17 @@ def save_figure(figure: Figure, path: str | PathLike[str]) -> None:
 
 
 def rendered(figure: Figure, format: str, dpi: int = 130) -> bytes:
+    """Return the bytes of the figure's file, and turn matplotlib's warnings into notices."""
     file: BinaryIO = io.BytesIO()
     with styled(), warnings.catch_warnings(record=True) as caught:
         warnings.filterwarnings("always", _NO_GLYPH)
         figure.savefig(file, format=format, dpi=dpi, metadata=_METADATA[format])
     for warning in caught:
-        _say_once(
-            "in figures, some letters of the names show as boxes, as no installed font has them"
-            if re.match(_NO_GLYPH, str(warning.message))
-            else f"in a figure: {warning.message}"
-        )
+        if re.match(_NO_GLYPH, str(warning.message)):
+            _say_once(
+                "in figures, some letters of the names show as boxes, as no installed font has them"
+            )
+        else:
+            _say_once(f"in a figure: {warning.message}")
     file.seek(0)
     return file.read()

@@ -1,6 +1,11 @@
-"""Policies side by side."""
+"""The figures that set policies side by side: their social costs, and their savings.
+
+Each has a horizontal bar for each *case*, which is one policy or one variant of a comparison.
+Amounts are in money if the scenario has a value of time, and otherwise in vehicle-minutes.
+"""
 
 import numpy as np
+from matplotlib.artist import Artist
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.ticker import MaxNLocator, StrMethodFormatter
@@ -13,6 +18,7 @@ from experiments.results.comparison import UNTOLLED, Comparison
 from experiments.results.single import Verification
 from experiments.text.cases import case_title, in_order
 from experiments.text.labels import a_period, toll_scale, total, total_unit
+from sim import Scenario
 from sim.arrays import Floats
 
 _PARTS = {
@@ -26,63 +32,90 @@ _PARTS = {
 @of_a_comparison
 def plot_policies(comparison: Comparison, axes: Panels = None) -> Figure:
     """Social cost under each policy and variant, and set apart on the same scale, the revenue."""
-    scenario, cases = comparison.scenario, comparison.with_baseline
+    scenario = comparison.scenario
+    cases = comparison.with_baseline
+    # A case that could not be solved is a string, which says why.
     results = [case for case in cases.values() if not isinstance(case, str) and case.converged]
-    canvas, labels = case_rows(comparison, list(cases), axes)
-    (ax,), scale = canvas.axes, toll_scale(scenario)
+    canvas, labels = _case_rows(comparison, list(cases), axes)
+    (ax,) = canvas.axes
+    scale = toll_scale(scenario)
     widest = scale * max((result.social_cost for result in results), default=1)
     revenues = [0, *(scale * result.toll_revenue for result in results)]
-    apart = (1.45 if canvas.is_narrow else 1.25) * widest - min(revenues)
+    # The bars of revenue start to the right of those of cost, with space for any negative ones.
+    revenue_origin = (1.45 if canvas.is_narrow else 1.25) * widest - min(revenues)
     for row, (label, case) in enumerate(cases.items()):
         if isinstance(case, str) or not case.converged:
             _write(ax, "no equilibrium", 0, row)
             continue
-        parts = scale * _parts(case.solution)
-        ax.barh(row, parts, 0.7, parts.cumsum() - parts, color=list(_PARTS.values()))
+        parts = scale * _cost_parts(case.solution)
+        ax.barh(row, parts, height=0.7, left=parts.cumsum() - parts, color=list(_PARTS.values()))
         if isinstance(case, Verification):
             dots(ax, scale * case.replay.social_cost, row)
-        _write(ax, _change(comparison, label), parts.sum(), row)
+        _write(ax, _change_in_words(comparison, label), parts.sum(), row)
         if round(case.toll_revenue):
-            ax.barh(row, revenue := scale * case.toll_revenue, 0.7, apart, color=TOLL["bottleneck"])
+            revenue = scale * case.toll_revenue
+            ax.barh(row, revenue, height=0.7, left=revenue_origin, color=TOLL["bottleneck"])
             text = plain(total(scenario, case.toll_revenue, unit=False))
-            _write(ax, text, apart + max(revenue, 0), row)
-    # In a narrow panel the line would run through the figures.
-    if (untolled := comparison.known(UNTOLLED)) and not canvas.is_narrow:
+            _write(ax, text, revenue_origin + max(revenue, 0), row)
+    untolled = comparison.known(UNTOLLED)
+    if untolled and not canvas.is_narrow:  # in a narrow panel the line would cross the numbers
         ax.axvline(scale * untolled.social_cost, color=INK, linewidth=0.6, zorder=0)
-    names = (
-        {"Schedule cost": "Schedule cost, and trips lost or drawn"} if scenario.elasticity else {}
-    )
-    keys = [area_key(names.get(name, name), colour) for name, colour in _PARTS.items()]
-    if has_revenue := any(round(result.toll_revenue) for result in results):
-        ax.annotate("Revenue", (apart, -0.5), va="bottom", annotation_clip=False)
-        keys.append(area_key("Revenue, a transfer and no cost", TOLL["bottleneck"]))
+    keys = _part_keys(scenario)
     margin = (0.5 if canvas.is_narrow else 0.2) * widest
-    right = apart + max(revenues) + margin if has_revenue else widest + margin
+    if any(round(result.toll_revenue) for result in results):
+        ax.annotate("Revenue", (revenue_origin, -0.5), va="bottom", annotation_clip=False)
+        keys.append(area_key("Revenue, a transfer and no cost", TOLL["bottleneck"]))
+        right = revenue_origin + max(revenues) + margin
+    else:
+        right = widest + margin
     ax.set_yticks(range(len(cases)), labels)
-    ticks = [tick for tick in MaxNLocator(5).tick_values(0, widest) if tick <= 1.1 * widest]
-    ax.set_xticks([0, ticks[-1]] if canvas.is_narrow else ticks)
-    ax.set(xlim=(0, right), ylim=(len(cases) - 0.4, -0.6))
-    ax.spines["bottom"].set_bounds(0, 1.1 * widest)
-    ax.set_xlabel(f"Social cost ({plain(total_unit(scenario))})", x=0.55 * widest / right)
-    ax.xaxis.set_major_formatter(StrMethodFormatter("{x:,.10g}"))
+    ax.set_ylim(len(cases) - 0.4, -0.6)
+    _cost_axis(ax, scenario, widest, right, is_narrow=canvas.is_narrow)
     about = source(*results, policy=False) if results else plain(scenario.name, 200)
     title = "Social cost, and its change from no policy"
     return canvas.finish(title, about, [*keys, *dot_key(*results)])
 
 
+def _part_keys(scenario: Scenario) -> list[Artist]:
+    keys = []
+    for name, colour in _PARTS.items():
+        if name == "Schedule cost" and scenario.elasticity:
+            keys.append(area_key("Schedule cost, and trips lost or drawn", colour))
+        else:
+            keys.append(area_key(name, colour))
+    return keys
+
+
+def _cost_axis(
+    ax: Axes, scenario: Scenario, widest: float, right: float, *, is_narrow: bool
+) -> None:
+    """Let x run to `right`, but draw its axis only under the costs, which reach `widest`."""
+    axis_end = 1.1 * widest
+    ticks = [tick for tick in MaxNLocator(5).tick_values(0, widest) if tick <= axis_end]
+    ax.set_xticks([0, ticks[-1]] if is_narrow else ticks)
+    ax.set_xlim(0, right)
+    ax.spines["bottom"].set_bounds(0, axis_end)
+    ax.set_xlabel(f"Social cost ({plain(total_unit(scenario))})", x=0.55 * widest / right)
+    ax.xaxis.set_major_formatter(StrMethodFormatter("{x:,.10g}"))
+
+
 @of_a_comparison
 def plot_savings(comparison: Comparison, axes: Panels = None) -> Figure:
     """What each policy and variant saves, as a bar; and with ranges, as a line over it."""
-    scenario, scale = comparison.scenario, toll_scale(comparison.scenario)
+    scenario = comparison.scenario
+    scale = toll_scale(scenario)
     cases = [label for label in in_order(comparison) if label != UNTOLLED] or [UNTOLLED]
-    canvas, labels = case_rows(comparison, cases, axes)
-    (ax,), reach = canvas.axes, [0.0]
-    for row, entry in enumerate(map(comparison.entries.get, cases)):
-        if not entry or (saving := entry.get("saving_min")) is None:
+    canvas, labels = _case_rows(comparison, cases, axes)
+    (ax,) = canvas.axes
+    reach = [0.0]  # the values that the x axis must cover
+    for row, label in enumerate(cases):
+        entry = comparison.entries.get(label) or {}
+        saving = entry.get("saving_min")
+        if saving is None:
             _write(ax, "no equilibrium", 0, row)
             continue
         colour = TOLL["bottleneck"] if saving >= 0 else QUEUE["bottleneck"]
-        ax.barh(row, scale * saving, 0.65, color=colour)
+        ax.barh(row, scale * saving, height=0.65, color=colour)
         ends = scale * np.array(entry.get("saving_range_min") or [saving])
         if len(ends) > 1:
             ax.plot(ends, [row, row], color=INK, marker="|", markersize=7, linewidth=1.2)
@@ -101,37 +134,52 @@ def plot_savings(comparison: Comparison, axes: Panels = None) -> Figure:
     return canvas.finish(f"The saving in social cost, for {a_period(scenario)}", about, keys)
 
 
-def case_rows(comparison: Comparison, cases: list[str], axes: Panels) -> tuple[Canvas, list[str]]:
-    """One panel with a row for each of some policies and variants, and their names."""
-    room, height = ((48, 2), 0.36) if len(cases) < 16 else ((96, 1), 0.17)
+def _case_rows(comparison: Comparison, cases: list[str], axes: Panels) -> tuple[Canvas, list[str]]:
+    """Return a canvas whose one panel is tall enough for a row for each case, and their names."""
     if LOOK.get().is_narrow:
-        room, height = (24, 3), 0.4
-    labels = [wrapped(case_title(comparison, label), *room) for label in cases]
-    return Canvas(axes, size=(7.2, 0.7 + len(cases) * height), has_rows=True), labels
+        letters, lines = 24, 3
+        row_inches = 0.4
+    elif len(cases) < 16:
+        letters, lines = 48, 2
+        row_inches = 0.36
+    else:
+        letters, lines = 96, 1
+        row_inches = 0.17
+    labels = [wrapped(case_title(comparison, label), letters, lines) for label in cases]
+    return Canvas(axes, size=(7.2, 0.7 + len(cases) * row_inches), has_rows=True), labels
 
 
 def _write(ax: Axes, text: str, x: float, row: int) -> None:
-    paper, size = {"facecolor": "white", "linewidth": 0, "pad": 1}, 6 if LOOK.get().is_narrow else 8
+    """Write a text in a row, just to the right of `x`, on a white ground."""
     ax.annotate(
-        text, (x, row), (5, 0), textcoords="offset points", va="center", size=size, bbox=paper
+        text,
+        xy=(x, row),
+        xytext=(5, 0),
+        textcoords="offset points",
+        va="center",
+        size=6 if LOOK.get().is_narrow else 8,
+        bbox={"facecolor": "white", "linewidth": 0, "pad": 1},
     )
 
 
-def _parts(solution: Solution) -> Floats:
+def _cost_parts(solution: Solution) -> Floats:
+    """Return the social cost in the parts of `_PARTS`. Schedule cost is what the others leave."""
     scenario = solution.scenario
     free_flow = scenario.route_minutes @ scenario.weighted_demand.sum(axis=1)
     queues = [solution.mainline_queueing, solution.ramp_queueing]
     return np.array([free_flow, solution.social_cost - free_flow - sum(queues), *queues])
 
 
-def _change(comparison: Comparison, label: str) -> str:
+def _change_in_words(comparison: Comparison, label: str) -> str:
+    """Return the text beside a bar: the change in social cost from no policy, as "-12.3%"."""
     entry = comparison.entries[label]
     if not entry.get("replay", {}).get("passed", entry["accuracy"]["converged"]):
         return "NOT CONFIRMED"
     if label == UNTOLLED or entry["saving_min"] is None:
         return ""
-    if not (saving := entry["saving_min"]):
+    saving = entry["saving_min"]
+    if not saving:
         return "no change"
-    if comparison.untolled.solution.logsums:  # a share of a logsum would mean nothing
+    if comparison.untolled.solution.logsums:  # under logit, a percentage would mean nothing
         return plain(("+" if saving < 0 else "") + total(comparison.scenario, -saving, unit=False))
     return f"{-saving / comparison.untolled.social_cost:+.1%}"

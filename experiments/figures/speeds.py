@@ -1,4 +1,8 @@
-"""Speed by place and time, to the road's scale: the map that a traffic engineer reads every day."""
+"""The figures of speed by place and time, drawn to the road's scale, and those of a fit.
+
+A queue has a length, and so a speed, only where the scenario has a jam density. Distances are in km
+from the road's end. A *pace* is the inverse of a speed, in minutes a km.
+"""
 
 from collections.abc import Sequence
 
@@ -8,9 +12,15 @@ from matplotlib.axes import Axes
 from matplotlib.collections import QuadMesh
 from matplotlib.figure import Figure
 
+from analytics import Solution
 from analytics.fit.detectors import Counts, Speeds
 from experiments.figures.canvas import Canvas, Panels, clock_axis, plain, source, wrapped
-from experiments.figures.delays import chosen_cases, fitted_times, mark_bands, peak_of
+from experiments.figures.delays import (
+    chosen_cases,
+    draw_fitted_times,
+    mark_capacity_changes,
+    peak_of,
+)
 from experiments.figures.marks import line_key
 from experiments.figures.style import drawing, of_a_comparison, ramp_colour, require_meaning
 from experiments.files.keys.road_keys import MILE, is_in_miles
@@ -21,8 +31,8 @@ from experiments.text.labels import name_of, number, title_of
 from sim import Place, Scenario
 from sim.arrays import Floats
 
-_CELLS = 240
-_SAMPLES = 8
+_CELLS = 240  # along each axis of a map
+_SAMPLES = 8  # along each axis of a detector's cell
 
 
 @of_a_comparison
@@ -36,7 +46,8 @@ def plot_speed_map(
     policies : list of str, optional
         Names of policies or of "variant:NAME". By default no policy, and the best of your own.
     """
-    scenario, cases = comparison.scenario, chosen_cases(comparison, policies, 2)
+    scenario = comparison.scenario
+    cases = chosen_cases(comparison, policies, most=2)
     require_meaning(
         all(case.scenario.jam_density for case in cases.values()),
         "queues have a length, and so a speed, only with a jam density",
@@ -45,21 +56,23 @@ def plot_speed_map(
     canvas = Canvas(
         axes, len(cases), columns=min(len(cases), 2), size=(4.4, 3), share="xy", has_rows=True
     )
-    km, keys = np.linspace(0, scenario.km[-1], _CELLS + 1), list[Artist]()
+    km = np.linspace(0, scenario.km[-1], _CELLS + 1)
+    half = km[-1] / 80  # of the height of the frame that marks a capacity change
+    heights = {
+        Place("bottleneck", ramp): (at - half, at + half) for ramp, at in enumerate(scenario.km)
+    }
+    frames: list[Artist] = []
     for ax, (label, case) in zip(canvas.axes, cases.items(), strict=True):
         speeds = case.solution.waves.speeds((km[1:] + km[:-1]) / 2, (times[1:] + times[:-1]) / 2)
-        mesh = speed_panel(ax, scenario, times, km, speeds, canvas.is_narrow)
-        ax.set_title(wrapped(case_title(comparison, label), canvas.letters - 12, 3))
-        half = km[-1] / 80
-        heights = {
-            Place("bottleneck", row): (at - half, at + half) for row, at in enumerate(scenario.km)
-        }
-        keys += mark_bands(ax, case, heights)
+        mesh = _draw_speeds(ax, scenario, times, km, speeds, canvas.is_narrow)
+        ax.set_title(wrapped(case_title(comparison, label), canvas.letters - 12, lines=3))
+        frames += mark_capacity_changes(ax, case, heights)
     canvas.label("Time of day", "Traffic drives upward")
     if axes is None:
-        speed_bar(canvas.axes, mesh, scenario)
+        _add_speed_bar(canvas.axes, mesh, scenario)
+    keys = frames[:1]  # the frames all look alike, so one key stands for them
     return canvas.finish(
-        "Speed by place and time of day", source(*cases.values(), policy=False), keys[:1]
+        "Speed by place and time of day", source(*cases.values(), policy=False), keys
     )
 
 
@@ -67,80 +80,100 @@ def plot_speed_map(
 def plot_fit(fit: Fit | Comparison, axes: Panels = None) -> Figure:
     """With speeds, the observed and the fitted map on one scale, and under them any counts: two
     panels or four. Otherwise two panels: the travel times, above the profile of preferred times."""
-    result, scenario = fit.untolled if isinstance(fit, Comparison) else fit, fit.scenario
+    result = fit.untolled if isinstance(fit, Comparison) else fit
+    scenario = fit.scenario
     if not scenario.observed_speeds and isinstance(fit, Fit):
-        return fitted_times(fit, axes)
+        return draw_fitted_times(fit, axes)
     require_meaning(
         scenario.observed_speeds and scenario.jam_density, "it was not fitted to speeds"
     )
-    speeds, keys = Speeds.observed(scenario), list[Artist]()
+    observed = Speeds.observed(scenario)
     counts = Counts.observed(scenario) if scenario.observed_counts else None
     canvas = Canvas(axes, 4 if counts else 2, columns=2, size=(4.6, 2.7), has_rows=True)
-    km = np.r_[0, (speeds.km[1:] + speeds.km[:-1]) / 2, scenario.km[-1]]
-    # As the detectors would have it: the mean pace over each one's road, and through each band.
-    parts = (np.arange(_SAMPLES) + 0.5) / _SAMPLES
-    places, times = (
-        (edges[:-1, None] + np.outer(np.diff(edges), parts)).ravel() for edges in (km, speeds.edges)
-    )
-    paces = 60 / result.solution.waves.speeds(places, times).clip(1)
-    paces = paces.reshape(len(speeds.km), _SAMPLES, -1, _SAMPLES).mean(axis=(1, 3))
-    for ax, title, own in zip(
-        canvas.axes, ("Observed", "Fitted"), (speeds.values, paces), strict=False
-    ):
-        mesh = speed_panel(ax, scenario, speeds.edges, km, 60 / own, canvas.is_narrow)
+    # Each detector stands for the road from halfway to one neighbour to halfway to the other.
+    km = np.r_[0, (observed.km[1:] + observed.km[:-1]) / 2, scenario.km[-1]]
+    maps = {"Observed": observed.values, "Fitted": _mean_paces(result.solution, km, observed.edges)}
+    for ax, (title, paces) in zip(canvas.axes[:2], maps.items(), strict=True):
+        mesh = _draw_speeds(ax, scenario, observed.edges, km, 60 / paces, canvas.is_narrow)
         ax.set_title(title)
+    keys: list[Artist] = []
     if counts:
-        flows = (counts.values, counts.modelled(result.solution))
-        titles = ("Observed counts", "Fitted counts")
-        for ax, title, own in zip(canvas.axes[2:], titles, flows, strict=True):
-            for row, line in zip(counts.rows.tolist(), own, strict=True):
-                ax.plot(counts.middles, 60 * line, color=ramp_colour(scenario, row), lw=1.1)
-            clock_axis(ax, scenario, (counts.edges[0], counts.edges[-1]), "Time of day")
-            ax.set(
-                title=title,
-                ylabel="Vehicles an hour",
-                ylim=(0, 63 * np.nanmax(flows)),
-                xlim=canvas.axes[0].get_xlim(),
-            )
-        ends = dict.fromkeys(counts.rows[[-1, 0]].tolist())
-        keys = [
-            line_key(
-                f"Counts after {plain(name_of(scenario, 'ramp', row))}", ramp_colour(scenario, row)
-            )
-            for row in ends
-        ]
+        keys = _draw_counts(canvas.axes[2:], scenario, counts, result.solution)
+        for ax in canvas.axes[2:]:
+            ax.set_xlim(canvas.axes[0].get_xlim())
     if not canvas.is_narrow:
         canvas.axes[1].tick_params(labelleft=False)
     if axes is None:
-        speed_bar(canvas.axes[:2], mesh, scenario)
+        _add_speed_bar(canvas.axes[:2], mesh, scenario)
     return canvas.finish("The road as its detectors saw it, and as fitted", source(result), keys)
 
 
-def speed_panel(
+def _mean_paces(solution: Solution, km: Floats, times: Floats) -> Floats:
+    """Return the mean predicted pace in each cell between the edges, by [detector, period]."""
+    fractions = (np.arange(_SAMPLES) + 0.5) / _SAMPLES
+
+    def samples(edges: Floats) -> Floats:
+        return np.ravel(edges[:-1, None] + np.outer(np.diff(edges), fractions))
+
+    paces = 60 / solution.waves.speeds(samples(km), samples(times)).clip(min=1)
+    return np.asarray(paces.reshape(len(km) - 1, _SAMPLES, -1, _SAMPLES).mean(axis=(1, 3)))
+
+
+def _draw_counts(
+    axes: list[Axes], scenario: Scenario, counts: Counts, solution: Solution
+) -> list[Artist]:
+    """Draw the observed and the fitted flows on two panels, and return the legend's keys."""
+    flows = counts.values, counts.modelled(solution)
+    titles = "Observed counts", "Fitted counts"
+    highest = 63 * np.nanmax(flows)  # in vehicles an hour, with 5% to spare
+    for ax, title, panel_flows in zip(axes, titles, flows, strict=True):
+        for ramp, flow in zip(counts.rows.tolist(), panel_flows, strict=True):
+            ax.plot(counts.middles, 60 * flow, color=ramp_colour(scenario, ramp), lw=1.1)
+        clock_axis(ax, scenario, (counts.edges[0], counts.edges[-1]), "Time of day")
+        ax.set(title=title, ylabel="Vehicles an hour", ylim=(0, highest))
+    # The legend names only the two ends of the scale of colours, which may be the same line.
+    ends = dict.fromkeys(counts.rows[[-1, 0]].tolist())
+    return [
+        line_key(
+            f"Counts after {plain(name_of(scenario, 'ramp', ramp))}", ramp_colour(scenario, ramp)
+        )
+        for ramp in ends
+    ]
+
+
+def _draw_speeds(
     ax: Axes, scenario: Scenario, times: Floats, km: Floats, speeds: Floats, is_narrow: bool
 ) -> QuadMesh:
-    """`times` and `km` are the edges of the cells. Every panel of a road is on one scale."""
-    unit, name = (MILE, "mi") if is_in_miles(scenario) else (1, "km")
-    fastest = (60 * np.diff(scenario.km, prepend=0) / scenario.drive.clip(1e-9)).max() / unit
+    """Draw a map of `speeds`, given in km/h, on the one scale of colours that the road has.
+
+    `times` and `km` are the edges of the cells. The scale ends at the highest free-flow speed.
+    """
+    km_per_unit, unit = (MILE, "mi") if is_in_miles(scenario) else (1, "km")
+    fastest = (60 * np.diff(scenario.km, prepend=0) / scenario.drive.clip(1e-9)).max() / km_per_unit
     mesh = ax.pcolormesh(
-        times, km, speeds / unit, cmap="RdYlGn", vmin=0, vmax=fastest, rasterized=True
+        times, km, speeds / km_per_unit, cmap="RdYlGn", vmin=0, vmax=fastest, rasterized=True
     )
     clock_axis(ax, scenario, (times[0], times[-1]))
-    named: list[int] = []
-    for row in np.argsort(-scenario.entering - scenario.leaving, kind="stable").tolist():
-        if all(abs(scenario.km[row] - scenario.km[other]) > km[-1] / 16 for other in named):
-            named.append(row)
-    names = (plain(title_of(scenario, "ramp", row), 12 if is_narrow else 24) for row in named)
-    marks = [
-        f"{text}, {number(scenario.km[row] / unit)} {name}"
-        for text, row in zip(names, named, strict=True)
-    ]
-    ax.set_yticks(scenario.km[named], marks)
+    named = _busiest_interchanges(scenario, least_gap=km[-1] / 16)
+    labels = []
+    for ramp in named:
+        name = plain(title_of(scenario, "ramp", ramp), 12 if is_narrow else 24)
+        labels.append(f"{name}, {number(scenario.km[ramp] / km_per_unit)} {unit}")
+    ax.set_yticks(scenario.km[named], labels)
     ax.set(xlim=(times[0], times[-1]), ylim=(km[-1], 0))
     return mesh
 
 
-def speed_bar(axes: list[Axes], mesh: QuadMesh, scenario: Scenario) -> None:
+def _busiest_interchanges(scenario: Scenario, least_gap: float) -> list[int]:
+    """Return the ramps to name, busiest first, without any within `least_gap` km of one named."""
+    named: list[int] = []
+    for ramp in np.argsort(-scenario.entering - scenario.leaving, kind="stable").tolist():
+        if all(abs(scenario.km[ramp] - scenario.km[other]) > least_gap for other in named):
+            named.append(ramp)
+    return named
+
+
+def _add_speed_bar(axes: list[Axes], mesh: QuadMesh, scenario: Scenario) -> None:
     label = f"Speed ({'mph' if is_in_miles(scenario) else 'km/h'})"
     bar = axes[0].figure.colorbar(mesh, ax=axes, label=label, aspect=30, pad=0.02)
     bar.ax.tick_params(labelsize="small")

@@ -1,4 +1,9 @@
-"""One look for every figure. It is in force only while a figure is built or saved."""
+"""The colours and fonts of every figure, and the decorator that makes a function a public figure.
+
+The style is in force only while a figure is built or saved, so it never changes the user's own
+plots. A `Look` holds what the user may choose for any figure. The decorator puts it in `LOOK`, from
+which the drawing code reads it.
+"""
 
 import threading
 from collections.abc import Callable, Iterator
@@ -27,8 +32,10 @@ TOLL = {"bottleneck": "#0072B2", "ramp": "#56B4E9"}
 DISTINCT = ("#0072B2", "#009E73", "#E69F00", "#CC79A7", "#D55E00", "#56B4E9")
 INK, GREY, PALE = "#1A1A1A", "#8C8C8C", "#DDDDDD"
 
-_DRAWING = threading.RLock()
-_WIDE_FONTS = ("Noto Sans CJK JP", "Hiragino Sans", "Microsoft YaHei", "Arial Unicode MS")
+_NARROW_BELOW = 5.5  # inches
+
+_SETTINGS_LOCK = threading.RLock()
+_EAST_ASIAN_FONTS = ("Noto Sans CJK JP", "Hiragino Sans", "Microsoft YaHei", "Arial Unicode MS")
 _SETTINGS: dict[Any, Any] = {
     "font.size": 9,
     "axes.labelsize": 9,
@@ -52,7 +59,7 @@ _SETTINGS: dict[Any, Any] = {
 }
 
 
-_SMALL = {
+_NARROW_SETTINGS = {
     "font.size": 7,
     "axes.labelsize": 7,
     "axes.titlesize": 7,
@@ -67,7 +74,7 @@ _SMALL = {
     "legend.borderpad": 0.1,
     "lines.linewidth": 1.1,
 }
-_LOOK = """\
+_SHARED_DOCSTRING = """\
 axes : Axes or a sequence of them, optional
     Your own to draw on, one for each panel.
 {own}width : float, optional
@@ -84,17 +91,20 @@ matplotlib.figure.Figure
 
 
 class Look(NamedTuple):
+    """The keywords that every figure takes. `_SHARED_DOCSTRING` describes them."""
+
     width: float | None = None
     title: bool = True
     minutes: bool = False
 
     @property
     def is_narrow(self) -> bool:
-        return self.width is not None and self.width < 5.5
+        """Whether the figure is so narrow that it needs smaller type and shorter labels."""
+        return self.width is not None and self.width < _NARROW_BELOW
 
 
 class NoMeaningError(InputError):
-    """A figure that means nothing on this road. The message says why."""
+    """Raised for a figure that would mean nothing on this road. The message says why."""
 
 
 USUAL_LOOK = Look()
@@ -103,32 +113,43 @@ LOOK = ContextVar("look", default=USUAL_LOOK)
 
 @contextmanager
 def styled() -> Iterator[None]:
-    """matplotlib's settings are global, so threads take turns, and only ours are put back."""
-    with _DRAWING:
+    """Apply the project's matplotlib settings for the length of a `with` block.
+
+    The settings are global, so threads take turns. Afterwards each setting gets its earlier value
+    back, unless something else has changed it in the meantime.
+    """
+    with _SETTINGS_LOCK:
         # The user's font stays, with any installed one for the scripts that it lacks.
-        fonts = list(dict.fromkeys([*mpl.rcParams["font.family"], *_installed_wide_fonts()]))
+        fonts = list(dict.fromkeys([*mpl.rcParams["font.family"], *_installed_east_asian_fonts()]))
         ours: dict[Any, Any] = _SETTINGS | {"font.family": fonts}
-        ours |= _SMALL if LOOK.get().is_narrow else {}
+        if LOOK.get().is_narrow:
+            ours |= _NARROW_SETTINGS
         theirs = {key: mpl.rcParams[key] for key in ours}
         mpl.rcParams.update(ours)
         set_to = {key: mpl.rcParams[key] for key in ours}
         try:
             yield
         finally:
-            mpl.rcParams.update({k: v for k, v in theirs.items() if mpl.rcParams[k] == set_to[k]})
+            untouched = [key for key in ours if mpl.rcParams[key] == set_to[key]]
+            mpl.rcParams.update({key: theirs[key] for key in untouched})
 
 
 def drawing(needs: type | tuple[type, ...], source: str) -> Callable[[Plot], Plot]:
-    """Makes a function a public figure: it gains the keywords of a `Look`, draws in this style, and
-    refuses a first argument that is not of `needs`. Its docstring need tell only of the rest."""
+    """Return a decorator that makes a function a public figure.
+
+    The function gains the keywords of a `Look`, draws in the project's style, and refuses a first
+    argument that is not an instance of `needs`. `source` tells the user where to get one, as in
+    "the result of compare". The function's docstring need describe only the parameters after
+    `axes`.
+    """
 
     def decorate(plot: Plot) -> Plot:
-        own = signature(plot)
+        own_signature = signature(plot)
 
         @wraps(plot)
         def checked(*args: Any, **kwargs: Any) -> Figure:
             look = Look(**{key: kwargs.pop(key) for key in Look._fields if key in kwargs})
-            given = next(iter(own.bind(*args, **kwargs).arguments.values()))
+            given = next(iter(own_signature.bind(*args, **kwargs).arguments.values()))
             require(
                 isinstance(given, needs),
                 f"{plot.__name__} needs {source}, and was given a {type(given).__name__}",
@@ -148,21 +169,30 @@ def drawing(needs: type | tuple[type, ...], source: str) -> Callable[[Plot], Plo
             finally:
                 LOOK.reset(token)
 
-        more = [
+        look_parameters = [
             Parameter(key, Parameter.KEYWORD_ONLY, default=usual)
             for key, usual in USUAL_LOOK._asdict().items()
         ]
-        vars(checked)["__signature__"] = own.replace(parameters=[*own.parameters.values(), *more])
-        about, _, others = cleandoc(plot.__doc__ or "").partition("\n\nParameters\n----------\n")
-        first = f"{next(iter(own.parameters))}\n    {source[0].upper()}{source[1:]}.\n"
-        shared = _LOOK.format(own=f"{others}\n" if others else "")
-        checked.__doc__ = f"{about}\n\nParameters\n----------\n{first}{shared}"
+        vars(checked)["__signature__"] = own_signature.replace(
+            parameters=[*own_signature.parameters.values(), *look_parameters]
+        )
+        checked.__doc__ = _full_docstring(plot, source)
         return checked
 
     return decorate
 
 
+def _full_docstring(plot: Plot, source: str) -> str:
+    """Return the docstring of `plot`, with its first parameter and the shared ones added."""
+    about, _, others = cleandoc(plot.__doc__ or "").partition("\n\nParameters\n----------\n")
+    first_name = next(iter(signature(plot).parameters))
+    first = f"{first_name}\n    {source[0].upper()}{source[1:]}.\n"
+    shared = _SHARED_DOCSTRING.format(own=f"{others}\n" if others else "")
+    return f"{about}\n\nParameters\n----------\n{first}{shared}"
+
+
 def require_meaning(condition: object, why: str) -> None:
+    """Refuse to draw unless `condition` holds. `why` follows "has no meaning on this road: "."""
     if not condition:
         raise NoMeaningError(why)
 
@@ -172,8 +202,8 @@ of_a_comparison = drawing(Comparison, "the result of compare")
 
 
 @cache
-def _installed_wide_fonts() -> list[str]:
-    return sorted({font.name for font in fontManager.ttflist}.intersection(_WIDE_FONTS))
+def _installed_east_asian_fonts() -> list[str]:
+    return sorted({font.name for font in fontManager.ttflist}.intersection(_EAST_ASIAN_FONTS))
 
 
 def ramp_colour(scenario: Scenario, ramp: int) -> str:
@@ -185,4 +215,5 @@ def group_colour(scenario: Scenario, group: int) -> str:
 
 
 def _shade(scale: str, first: float, last: float, index: int, count: int) -> str:
+    """Return colour `index` of `count`, spaced evenly from `first` to `last` on a colour map."""
     return to_hex(mpl.colormaps[scale](first + (last - first) * index / max(count - 1, 1)))

@@ -1,4 +1,10 @@
-"""A sweep's table as a picture: lines for one key, and heat maps for two."""
+"""The figure of a sweep: lines if one key was varied, and heat maps if two were.
+
+A sweep solves a scenario for many values of some of its *keys*, such as `demand_scale`. Its table
+has a column for each key, then the column `policy`, and then the results. A *point* is one
+combination of the keys' values, and has a row for each policy. The figure needs only that table, so
+a table read back from a file will do.
+"""
 
 import re
 from itertools import cycle
@@ -31,7 +37,7 @@ _COLOURS = {
     "bottleneck-toll": TOLL["bottleneck"],
     "ramp-toll": TOLL["ramp"],
 }
-_VALUES = {
+_COLUMN_LABELS = {
     "social_cost_min": "Social cost (vehicle-minutes)",
     "toll_revenue_min": "Toll revenue (vehicle-minutes)",
     "relative_gap": "Relative gap",
@@ -43,7 +49,7 @@ _VALUES = {
     "longest_queue_min": "Longest queue at one place (min)",
     "qrp_deviation_min": "Largest difference of queue and toll (min)",
 }
-_KEYS = {
+_KEY_LABELS = {
     "early": "penalty for a minute early",
     "late": "penalty for a minute late",
     "logit_scale_min": "logit scale (min)",
@@ -55,7 +61,7 @@ _KEYS = {
     "toll_min": "toll (min)",
     "transition_min": "transition (min)",
 }
-_MARKINGS = ("error", "method", "closed_form_applies")  # a table can do without them
+_OPTIONAL_COLUMNS = ("error", "method", "closed_form_applies")
 _BORDER = "#E7298A"
 _HATCHED: dict[str, Any] = {"hatch": "//", "edgecolor": "white", "linewidth": 0}
 
@@ -72,38 +78,35 @@ def plot_sweep(table: pd.DataFrame, axes: Panels = None, value: str | None = Non
     """
     needed = value or "social_cost_min"
     require_known(needed, table.columns, f"there is no column {quoted(needed)}")
-    columns = list(table.columns)
-    require(
-        "policy" in columns[1:] and len(table),
-        "plot_sweep needs a table with rows, and the varied keys to the left of a column 'policy'",
-    )
-    keys = columns[: columns.index("policy")]
-    table = table.reindex(columns=[*dict.fromkeys([*columns, *_MARKINGS])])
-    varied = [key for key in keys if table[key].nunique() > 1][:2] or keys[:1]
-    held = {key: table[key].iloc[0] for key in keys if key not in varied}
+    varied, held = _varied_and_held(table)
+    missing = [column for column in _OPTIONAL_COLUMNS if column not in table]
+    table = table.reindex(columns=[*table.columns, *missing])
     for key, first in held.items():
         table = table[table[key] == first]
     table = table.assign(**{needed: table[needed].where(table["error"].isna())})
     policies = list(table["policy"].unique())[:MOST_PANELS]
     if value is None and "none" in policies and len(policies) > 1:
-        value, table = "saving_percent", table.assign(saving_percent=_saving(table, varied))
+        value = "saving_percent"
+        table = table.assign(saving_percent=_saving(table, varied))
         if (table["method"] == "logit").any() and "saving_min" in table:
-            value = "saving_min"  # a share of a logsum would mean nothing
+            value = "saving_min"  # under logit, a percentage would mean nothing
+        # With no policy the saving is 0 everywhere, so that map is drawn only if it has axes.
         if len(varied) == 2 and np.asarray(axes, object).size != len(policies):
             policies.remove("none")
     value = value or needed
-    label, names = _VALUES.get(value, value), [plain(_key_in_words(key), 80) for key in varied]
+    label = _COLUMN_LABELS.get(value, value)
+    names = [plain(_key_in_words(key), 80) for key in varied]
     rows = {policy: table[table["policy"] == policy] for policy in policies}
 
     if len(varied) == 1:
         canvas = Canvas(axes, size=(7.5, 3.8))
-        legend = _lines(canvas.axes[0], rows, varied[0], value)
+        legend = _draw_lines(canvas.axes[0], rows, varied[0], value)
         canvas.label(names[0], label)
     else:
         canvas = Canvas(axes, len(rows), columns=min(len(rows), 3), size=(4.3, 3.6))
-        scale = _scale(table[value].dropna().to_numpy(float))
-        for ax, (policy, own) in zip(canvas.axes, rows.items(), strict=True):
-            _heat_map(ax, own, varied, value, scale)
+        scale = _colour_scale(table[value].dropna().to_numpy(float))
+        for ax, (policy, policy_rows) in zip(canvas.axes, rows.items(), strict=True):
+            _draw_heat_map(ax, policy_rows, varied, value, scale)
             ax.set_title(wrapped(_policy_in_words(policy), 45))
         bar = canvas.figure.colorbar(ax.collections[0], ax=canvas.axes, label=label)
         bar.ax.yaxis.set_major_formatter(StrMethodFormatter("{x:,.10g}"))
@@ -111,8 +114,9 @@ def plot_sweep(table: pd.DataFrame, axes: Panels = None, value: str | None = Non
             line_key("Border of the closed form", _BORDER),
             Patch(label="Outside it", facecolor=GREY, **_HATCHED),
             line_key("The paper's sufficient condition", _BORDER, style="--"),
-            *([area_key("Failed", PALE)] if table["error"].count() else []),
         ]
+        if table["error"].count():
+            legend.append(area_key("Failed", PALE))
         canvas.label(*names)
     notes = [f"{_key_in_words(key)}: {first}" for key, first in held.items()]
     notes.append(f"{len(table):,} rows, {table['error'].count():,} failed")
@@ -120,51 +124,76 @@ def plot_sweep(table: pd.DataFrame, axes: Panels = None, value: str | None = Non
     return canvas.finish(title, plain("; ".join(notes), 300), legend)
 
 
+def _varied_and_held(table: pd.DataFrame) -> tuple[list[str], dict[str, Any]]:
+    """Return the one or two keys to draw along the axes, and the first value of each other key."""
+    columns = list(table.columns)
+    require(
+        "policy" in columns[1:] and len(table),
+        "plot_sweep needs a table with rows, and the varied keys to the left of a column 'policy'",
+    )
+    keys = columns[: columns.index("policy")]
+    varied = [key for key in keys if table[key].nunique() > 1][:2] or keys[:1]
+    held = {key: table[key].iloc[0] for key in keys if key not in varied}
+    return varied, held
+
+
 def _saving(table: pd.DataFrame, keys: list[str]) -> "pd.Series[float]":
-    """In per cent. A difference within the numerical error is none."""
-    cost, points = table["social_cost_min"], [table[key] for key in keys]
+    """Return each row's saving in social cost, in per cent of that with no policy at its point."""
+    cost = table["social_cost_min"]
+    points = [table[key] for key in keys]
     untolled = cost.where(table["policy"] == "none").groupby(points).transform("max")
     saving = 100 * (1 - cost / untolled)
-    return saving.mask(table["saving_min"] == 0, 0) if "saving_min" in table else saving
+    if "saving_min" in table:  # which is exactly 0 for a difference within the numerical error
+        return saving.mask(table["saving_min"] == 0, 0)
+    return saving
 
 
 def _key_in_words(key: str) -> str:
-    """Such as "Ramp 2, capacity (veh/h)" for ramp.2.capacity_veh_h."""
+    """Return a key's label, such as "Ramp 2, capacity (veh/h)" for ramp.2.capacity_veh_h."""
     parts = re.sub(r"\.(\d+)", r" \1", key.removeprefix("schedule_cost.")).split(".")
-    return capital(", ".join(_KEYS.get(part, part.replace("_", " ")) for part in parts))
+    return capital(", ".join(_KEY_LABELS.get(part, part.replace("_", " ")) for part in parts))
 
 
 def _policy_in_words(policy: str) -> str:
-    """From the name alone, as a table does not have the scenario."""
-    terms = []
+    """Return a policy's label, such as "Tolls at ramps 2 and 3" for ramp-toll:2,3.
+
+    Ramps go by their numbers, since a sweep's table does not have the scenario's names.
+    """
+    phrases = []
     for term in policy.split("+"):
         control, _, where = term.partition(":")
-        name, place = control.replace("-", " "), control.partition("-")[0]
+        words = control.split("-")  # such as ["ramp", "toll"]
         if control == "tariff":
-            terms.append(f"the tariff “{where}”")
+            phrases.append(f"the tariff “{where}”")
         elif where:
             plural = "s" if "," in where else ""
-            terms.append(
-                f"{name.split()[-1]}{plural} at {place}{plural} {listing(where.split(','))}"
-            )
+            phrases.append(f"{words[-1]}{plural} at {words[0]}{plural} {listing(where.split(','))}")
+        elif control == "none":
+            phrases.append("no policy")
         else:
-            terms.append("no policy" if control == "none" else f"{name}s everywhere")
-    return capital("; ".join(terms))
+            phrases.append(f"{' '.join(words)}s everywhere")
+    return capital("; ".join(phrases))
 
 
-def _lines(ax: Axes, rows: dict[str, pd.DataFrame], key: str, value: str) -> list[Artist]:
+def _draw_lines(ax: Axes, rows: dict[str, pd.DataFrame], key: str, value: str) -> list[Artist]:
+    """Draw the column `value` against `key`, with a line for each policy. Return the legend."""
     legend: list[Artist] = []
-    for (policy, own), marker in zip(rows.items(), cycle("osD^v<>ph")):
-        own = own.sort_values(key) if own[key].dtype.kind in "if" else own
-        colour = INK if "+" in policy else _COLOURS.get(policy.partition(":")[0], INK)
-        look = {"color": colour, "marker": marker, "markersize": 4.5 if len(own) < 60 else 2}
-        line, exact = "--" if ":" in policy else "-", own[own["method"] == "closed-form"]
-        name = plain(_policy_in_words(policy), 90)
-        x, y = own[key].to_numpy(), own[value].to_numpy()
-        ax.plot(x, y, ls=line, markerfacecolor="white", linewidth=1.2, **look)  # type: ignore[arg-type]
-        ax.plot(exact[key].to_numpy(), exact[value].to_numpy(), ls="", **look)  # type: ignore[arg-type]
-        legend.append(Line2D([], [], ls=line, label=name, **look))  # type: ignore[arg-type]
-    if x.dtype.kind in "if" and 0 < 100 * x.min() <= x.max() and np.median(x) < x.max() / 5:
+    for (policy, points), marker in zip(rows.items(), cycle("osD^v<>ph")):
+        if _is_numeric(points[key]):
+            points = points.sort_values(key)
+        look: dict[str, Any] = {
+            "color": INK if "+" in policy else _COLOURS.get(policy.partition(":")[0], INK),
+            "marker": marker,
+            "markersize": 4.5 if len(points) < 60 else 2,
+        }
+        line = "--" if ":" in policy else "-"  # dashed for a tariff, or a control at some places
+        x, y = points[key].to_numpy(), points[value].to_numpy()
+        ax.plot(x, y, ls=line, markerfacecolor="white", linewidth=1.2, **look)
+        # Filled markers cover the hollow ones wherever the closed form gave the answer.
+        closed_form = points[points["method"] == "closed-form"]
+        ax.plot(closed_form[key].to_numpy(), closed_form[value].to_numpy(), ls="", **look)
+        legend.append(Line2D([], [], ls=line, label=plain(_policy_in_words(policy), 90), **look))
+    if _is_numeric(x) and _suits_log_scale(x):
         ax.set_xscale("log")
     ax.yaxis.set_major_formatter(StrMethodFormatter("{x:,.10g}"))
     for label, fill in (("Closed form", INK), ("Numerical or logit", "white")):
@@ -172,14 +201,31 @@ def _lines(ax: Axes, rows: dict[str, pd.DataFrame], key: str, value: str) -> lis
     return legend
 
 
-def _scale(values: Floats) -> Normalize:
-    """Linear, unless a few large values would leave all the others one colour."""
-    low, middle, high = np.quantile(values, [0, 0.5, 1]) if len(values) else (0, 0.5, 1)
-    return PowerNorm(0.4, low, high) if middle - low < (high - low) / 20 else Normalize(low, high)
+def _is_numeric(values: "pd.Series[Any] | Floats") -> bool:
+    return values.dtype.kind in ("i", "f")  # integers or floats
 
 
-def _heat_map(ax: Axes, rows: pd.DataFrame, keys: list[str], value: str, scale: Normalize) -> None:
-    """A cell a point, whatever the spacing of the values."""
+def _suits_log_scale(values: Floats) -> bool:
+    """Whether the values are positive, span a factor of 100, and crowd at the low end."""
+    return bool(0 < 100 * values.min() <= values.max() and np.median(values) < values.max() / 5)
+
+
+def _colour_scale(values: Floats) -> Normalize:
+    """Return a linear scale, unless a few large values would leave all the others one colour."""
+    low, median, high = np.quantile(values, [0, 0.5, 1]) if len(values) else (0, 0.5, 1)
+    if median - low < (high - low) / 20:
+        return PowerNorm(gamma=0.4, vmin=low, vmax=high)
+    return Normalize(low, high)
+
+
+def _draw_heat_map(
+    ax: Axes, rows: pd.DataFrame, keys: list[str], value: str, scale: Normalize
+) -> None:
+    """Draw one policy's `value` with an equal cell for each point, however the keys are spaced.
+
+    Outlines show where the closed form applies, and where the paper's sufficient condition holds.
+    Cells in which the closed form does not apply are hatched.
+    """
 
     def grid(column: str) -> pd.DataFrame:
         return rows.pivot(index=keys[1], columns=keys[0], values=column)
@@ -201,14 +247,18 @@ def _heat_map(ax: Axes, rows: pd.DataFrame, keys: list[str], value: str, scale: 
 
 
 def _outline(inside: Bools) -> list[list[tuple[int, int]]]:
-    """The cell edges between inside and outside."""
+    """Return the edges of cells that enclose the region `inside`, each as its two (x, y) ends."""
     padded = np.pad(inside, 1)
     upright = np.argwhere(np.diff(padded[1:-1], axis=1)).tolist()
     level = np.argwhere(np.diff(padded[:, 1:-1], axis=0)).tolist()
     return [[(x, y), (x, y + 1)] for y, x in upright] + [[(x, y), (x + 1, y)] for y, x in level]
 
 
-def _value_ticks(axis: Axis, values: list[object], count: int) -> None:
-    shown = range(0, len(values), len(values) // (count + 1) + 1)
-    labels = [values[i] if isinstance(values[i], str) else f"{values[i]:.4g}" for i in shown]
-    axis.set_ticks([index + 0.5 for index in shown], [plain(str(label)) for label in labels])
+def _value_ticks(axis: Axis, values: list[object], most: int) -> None:
+    """Label up to about `most` cells along an axis with their values, at even steps."""
+    shown = range(0, len(values), len(values) // (most + 1) + 1)
+    labels = []
+    for index in shown:
+        value = values[index]
+        labels.append(plain(value if isinstance(value, str) else f"{value:.4g}"))
+    axis.set_ticks([index + 0.5 for index in shown], labels)

@@ -1,4 +1,9 @@
-"""Who gains and who loses: by preferred time where those are spread, and otherwise by ramp."""
+"""The figure of who gains and who loses under each policy, against no policy.
+
+If commuters' preferred times are spread, the change in the cost of a trip is drawn against the
+preferred time. Otherwise it is a bar for each group in each row, where a row is a ramp or an exit,
+as `marks` explains.
+"""
 
 from collections.abc import Callable
 
@@ -26,9 +31,9 @@ from experiments.text.cases import case_in_words, case_title
 from experiments.text.labels import amount, toll_scale, trip_unit
 from experiments.text.terms import terms
 from sim import Scenario
-from sim.arrays import Floats
+from sim.arrays import Floats, Ints
 
-_VISIBLE = 0.05  # of the largest change, on a shared scale
+_LEAST_VISIBLE_SHARE = 0.05  # of the largest change, on a shared scale
 _MOST_DOTS = 40
 
 
@@ -36,100 +41,147 @@ _MOST_DOTS = 40
 def plot_winners(comparison: Comparison, axes: Panels = None) -> Figure:
     """How much more people pay than with no policy: a panel for each policy or variant that
     changes anyone's cost visibly. Given axes for every policy but none, it draws them all."""
-    scenario, untolled = comparison.scenario, comparison.untolled
+    scenario = comparison.scenario
+    untolled = comparison.untolled
     require_meaning(untolled.converged, "there is no equilibrium with no policy to measure from")
-    changes = {label: more for label, more in comparison.changes.items() if label != UNTOLLED}
-    changes = changes or {OPTIMUM: Changes.of(untolled.solution, comparison.optimum.solution)}
+    changes = {label: change for label, change in comparison.changes.items() if label != UNTOLLED}
+    if not changes:
+        changes = {OPTIMUM: Changes.of(untolled.solution, comparison.optimum.solution)}
     labels = list(changes)
     results = [comparison.solved.get(label) or comparison.optimum for label in labels]
-    sizes = np.array([np.nanmax(abs(_in_money(more))) for more in changes.values()])
-    shown, rest = worth_a_panel(axes, np.where(sizes > _VISIBLE * sizes.max(), sizes, 0))
-    by_time = any(len(more.shares) > 1 for more in changes.values())
-    rows = min(len(scenario.ramps), MOST_PANELS) * max(0.16, 0.07 * len(scenario.groups) ** 0.7)
-    columns = len(shown) if len(shown) <= 4 else 3 if len(shown) <= 6 else 4
-    size = (7 if columns == 1 else 3.4), 2.8 if by_time else max(1 + rows, 2.2)
-    canvas = Canvas(axes, len(shown), columns=columns, size=size, share="xy", has_rows=True)
+    sizes = np.array([np.nanmax(abs(_in_money(change))) for change in changes.values()])
+    is_visible = sizes > _LEAST_VISIBLE_SHARE * sizes.max()
+    shown, rest = worth_a_panel(axes, np.where(is_visible, sizes, 0))
+    by_time = any(len(change.shares) > 1 for change in changes.values())
+    canvas = _canvas(axes, scenario, len(shown), by_time=by_time)
     is_few = len(scenario.classes) <= _MOST_DOTS
     has_dots = bool(is_few and not (by_time or scenario.logit_scale) and simulated(untolled))
-    reach = 1.15 * sizes.max() or 1
+    limit = 1.15 * sizes.max() or 1
+    letters = 34 if len(shown) > 1 or canvas.is_narrow else 80
     for ax, index in zip(canvas.axes, shown, strict=True):
         if by_time:
-            _by_preferred_time(ax, changes[labels[index]], reach)
+            _draw_by_preferred_time(ax, changes[labels[index]], limit)
         else:
-            _by_row(ax, changes[labels[index]], reach)
+            _draw_by_row(ax, changes[labels[index]], limit)
         if has_dots:
-            _simulated_changes(ax, untolled, results[index])
+            _draw_simulated_changes(ax, untolled, results[index])
         if not sizes[index]:
             ax.text(0.52, 0.9, "Nobody's cost changes", transform=ax.transAxes, va="top")
-        letters = 34 if columns > 1 or canvas.is_narrow else 80
-        ax.set_title(wrapped(case_title(comparison, labels[index]), letters, 3))
-    change = f"Change in a trip's cost ({plain(trip_unit(scenario))})"
-    keys = [*marks.group_keys(scenario), *(marks.dot_key(untolled) if has_dots else [])]
+        ax.set_title(wrapped(case_title(comparison, labels[index]), letters, lines=3))
+    axis_label = f"Change in a trip's cost ({plain(trip_unit(scenario))})"
+    keys = marks.group_keys(scenario)
+    if has_dots:
+        keys += marks.dot_key(untolled)
     if by_time:
-        canvas.label(f"Preferred {terms(scenario).timed}", change)
+        canvas.label(f"Preferred {terms(scenario).timed}", axis_label)
         title = "Who loses, above the line, and who gains. A band spans a group's routes"
         keys.append(marks.line_key("The mean over its routes"))
     else:
-        canvas.label(change, "")
+        canvas.label(axis_label, "")
         title = "Who gains, to the left, and who loses, to the right"
     title += marks.of_many(len(shown), len(sizes) - len(rest), "policies")
-    same = "; ".join(case_in_words(comparison, labels[index]) for index in rest)
-    most = sizes[rest].max(initial=0) / toll_scale(scenario)
-    by = f" by more than {amount(scenario, most)}" if most else ""
-    note = f"Nobody's cost changes{by} with: {same}." if rest else ""
+    note = _note_on_left_out(comparison, [labels[index] for index in rest], sizes[rest])
     return canvas.finish(title, source(untolled, *results, policy=False), keys, note)
 
 
+def _canvas(axes: Panels, scenario: Scenario, count: int, *, by_time: bool) -> Canvas:
+    """Return a canvas of `count` panels, which are tall enough for their bars if they have any."""
+    if count <= 4:
+        columns = count
+    elif count <= 6:
+        columns = 3
+    else:
+        columns = 4
+    if by_time:
+        height = 2.8
+    else:
+        row_inches = max(0.16, 0.07 * len(scenario.groups) ** 0.7)
+        height = max(1 + min(len(scenario.ramps), MOST_PANELS) * row_inches, 2.2)
+    width = 7 if columns == 1 else 3.4
+    return Canvas(axes, count, columns=columns, size=(width, height), share="xy", has_rows=True)
+
+
+def _note_on_left_out(comparison: Comparison, labels: list[str], sizes: Floats) -> str:
+    """Return a sentence that names the cases whose changes are too small for a panel, if any."""
+    if not labels:
+        return ""
+    names = "; ".join(case_in_words(comparison, label) for label in labels)
+    minutes = sizes.max() / toll_scale(comparison.scenario)
+    bound = f" by more than {amount(comparison.scenario, minutes)}" if minutes else ""
+    return f"Nobody's cost changes{bound} with: {names}."
+
+
 def _in_money(changes: Changes) -> Floats:
+    """Return the change in a trip's cost, by [route, group, preferred time].
+
+    It is in money at each group's own value of time, or in minutes if the scenario has none.
+    """
     scenario = changes.after.given
     return np.asarray(toll_scale(scenario) * scenario.worth[:, None] * changes.noticed())
 
 
-def _by_preferred_time(ax: Axes, changes: Changes, reach: float) -> None:
-    scenario, more = changes.after.given, _in_money(changes)
-    for group in np.flatnonzero(np.isfinite(more).any(axis=(0, 2))).tolist():
-        known = np.isfinite(more[:, group, 0])
-        own, times = more[known, group], scenario.preferred[group] + changes.offsets
+def _draw_by_preferred_time(ax: Axes, changes: Changes, limit: float) -> None:
+    """Draw each group's mean change as a line, in an area that spans those of its routes."""
+    scenario = changes.after.given
+    extra_cost = _in_money(changes)
+    for group in np.flatnonzero(np.isfinite(extra_cost).any(axis=(0, 2))).tolist():
+        has_demand = np.isfinite(extra_cost[:, group, 0])
+        by_route = extra_cost[has_demand, group]
+        times = scenario.preferred[group] + changes.offsets
         colour = group_colour(scenario, group)
-        ax.fill_between(times, own.min(axis=0), own.max(axis=0), color=colour, alpha=0.3, lw=0)
-        ax.plot(times, np.average(own, 0, scenario.demand[known, group]), color=colour)
+        ax.fill_between(
+            times, by_route.min(axis=0), by_route.max(axis=0), color=colour, alpha=0.3, lw=0
+        )
+        ax.plot(
+            times,
+            np.average(by_route, axis=0, weights=scenario.demand[has_demand, group]),
+            color=colour,
+        )
     if worst := changes.extreme(1, in_money=True):
-        point = worst.preferred, float(np.nanmax(more))
+        point = worst.preferred, float(np.nanmax(extra_cost))
         text = plain(f"up to {amount(scenario, worst.minutes, worst.group)}")
         ax.annotate(text, point, (0, 2), textcoords="offset points", ha="center", size="small")
     ax.axhline(0, color=INK, linewidth=0.6)
     first, last = changes.offsets[[0, -1]]
     clock_axis(ax, scenario, (first + scenario.preferred.min(), last + scenario.preferred.max()))
-    ax.set_ylim(-1.08 * reach, 1.08 * reach)
+    ax.set_ylim(-1.08 * limit, 1.08 * limit)
 
 
-def _by_row(ax: Axes, changes: Changes, reach: float) -> None:
-    """Where a row has several routes, its bar runs from the best gain to the worst loss."""
-    scenario, more = changes.after.given, _in_money(changes)[:, :, 0]
-    lowest, highest = (_over_routes(scenario, more, pick) for pick in (np.fmin.at, np.fmax.at))
+def _draw_by_row(ax: Axes, changes: Changes, limit: float) -> None:
+    """Draw a bar for each group in each row, from 0 to the change in its cost.
+
+    Where a row has several routes, the bar runs from the largest gain to the largest loss.
+    """
+    scenario = changes.after.given
+    extra_cost = _in_money(changes)[:, :, 0]
+    lowest = _over_routes(scenario, extra_cost, np.fmin.at)
+    highest = _over_routes(scenario, extra_cost, np.fmax.at)
     rows, groups = np.nonzero(np.isfinite(lowest))
     left, right = np.minimum(lowest[rows, groups], 0), np.maximum(highest[rows, groups], 0)
     colours = [group_colour(scenario, group) for group in groups.tolist()]
     ax.axvline(0, color=INK, linewidth=0.6)
-    thickness = 0.8 / len(scenario.groups)
-    ax.barh(_heights(scenario, rows, groups), right - left, thickness, left, color=colours)
+    thickness = marks.BARS_HEIGHT / len(scenario.groups)
+    positions = _bar_positions(scenario, rows, groups)
+    ax.barh(positions, right - left, height=thickness, left=left, color=colours)
     marks.route_rows(ax, scenario)
-    ax.set_xlim(-reach, reach)
+    ax.set_xlim(-limit, limit)
 
 
 def _over_routes(scenario: Scenario, values: Floats, pick: Callable[..., None]) -> Floats:
+    """Reduce values by [route, group] to [row, group], keeping the one that `pick` chooses."""
     by_row = np.full((len(scenario.ramps), len(scenario.groups)), np.nan)
     pick(by_row, marks.rows_of(scenario), values)
     return by_row
 
 
-def _heights(scenario: Scenario, rows: object, groups: object) -> Floats:
-    return np.asarray(
-        np.asarray(rows) - 0.4 + 0.8 * (np.asarray(groups) + 0.5) / len(scenario.groups)
-    )
+def _bar_positions(scenario: Scenario, rows: Ints, groups: Ints) -> Floats:
+    """Return where on the y axis the middle of each group's bar lies, within its row."""
+    row_edges = rows - marks.BARS_HEIGHT / 2
+    return np.asarray(row_edges + marks.BARS_HEIGHT * (groups + 0.5) / len(scenario.groups))
 
 
-def _simulated_changes(ax: Axes, before: Prediction, after: Prediction) -> None:
+def _draw_simulated_changes(ax: Axes, before: Prediction, after: Prediction) -> None:
+    """Draw each class's simulated change as a dot, if both results have the same classes."""
     scenario = before.scenario
     if listed_classes(scenario) == listed_classes(after.scenario):
         routes, groups = np.transpose(listed_classes(scenario))
@@ -138,5 +190,5 @@ def _simulated_changes(ax: Axes, before: Prediction, after: Prediction) -> None:
         marks.dots(
             ax,
             worth * change.to_numpy(),
-            _heights(scenario, marks.rows_of(scenario)[routes], groups),
+            _bar_positions(scenario, marks.rows_of(scenario)[routes], groups),
         )
