@@ -1,4 +1,6 @@
-// Moves the still picture of player.html through the frames that frames.py made.
+// The report's animation of the road. It moves the still picture of player.html through the frames
+// that frames.py made, and that module lists the series. Each of the two panels shows one case,
+// which is a policy or a variant. An element's data- attribute says what it displays.
 "use strict";
 
 const player = document.getElementById("morning");
@@ -7,42 +9,56 @@ const panels = [...player.querySelectorAll(".panel")];
 const slider = player.querySelector("input");
 const button = player.querySelector("button");
 const lastFrame = film.clocks.length - 1;
+// The whole peak plays in about 20 seconds, at between 40 and 400 milliseconds a frame.
 const FRAME_MS = Math.min(Math.max(20000 / lastFrame, 40), 400);
+const LEAST_WAIT_MIN = 0.05;
+const FULL_ROAD_PX = 12; // the width of the road where the scenario's capacity is greatest
 let timer = null;
+// The page opens where the most vehicles queue. Unless the reader has moved from there, Play starts
+// from the beginning.
 let untouched = true;
 
 const fixed = (value, digits) =>
   value.toLocaleString("en-US", { minimumFractionDigits: digits, maximumFractionDigits: digits });
 
+// Return the text for one value of the named series. A queue, flow or toll of nothing has none.
 function inWords(name, value) {
-  const place = name.startsWith("queue ramp") ? "ramp" : "queue";
-  if (name.startsWith("queue ")) return value >= 0.05 ? `${place} ${fixed(value, 2)} min` : "";
-  if (name.startsWith("flow ")) return value ? fixed(value, 0) : "";
-  if (!name.startsWith("toll ")) return fixed(value, 0);
-  const { scale, before, after } = film.toll;
-  const amount = before + fixed(Math.abs(value) * scale, 2) + after;
-  return value ? `${value < 0 ? "reward" : "toll"} ${amount}` : "";
+  if (name.startsWith("queue ")) {
+    const place = name.startsWith("queue ramp") ? "ramp" : "queue";
+    return value >= LEAST_WAIT_MIN ? `${place} ${fixed(value, 2)} min` : "";
+  }
+  if (name.startsWith("flow ")) {
+    return value ? fixed(value, 0) : "";
+  }
+  if (name.startsWith("toll ")) {
+    const { scale, before, after } = film.toll;
+    const amount = before + fixed(Math.abs(value) * scale, 2) + after;
+    return value ? `${value < 0 ? "reward" : "toll"} ${amount}` : "";
+  }
+  return fixed(value, 0);
 }
 
-const chosen = (panel) => film.cases[panel.querySelector("select").value];
+const chosenCase = (panel) => film.cases[panel.querySelector("select").value];
 
 function drawPanel(panel, frame) {
-  const shown = chosen(panel);
-  const longest = Math.max(...panels.map((other) => chosen(other).longest));
-  const at = (name) => shown.series[name]?.[frame] ?? 0;
+  const shown = chosenCase(panel);
+  // Both panels draw their bars on one scale.
+  const longest = Math.max(...panels.map((other) => chosenCase(other).longest));
+  // A series that is always 0 is left out of the data.
+  const valueNow = (name) => shown.series[name]?.[frame] ?? 0;
 
   panel.querySelector("h3").textContent = shown.name;
   for (const text of panel.querySelectorAll("[data-text]")) {
-    text.textContent = inWords(text.dataset.text, at(text.dataset.text));
+    text.textContent = inWords(text.dataset.text, valueNow(text.dataset.text));
   }
   for (const bar of panel.querySelectorAll("[data-bar]")) {
-    bar.style.width = `${(100 * Math.abs(at(bar.dataset.bar))) / longest}%`;
+    bar.style.width = `${(100 * Math.abs(valueNow(bar.dataset.bar))) / longest}%`;
   }
   for (const jam of panel.querySelectorAll("[data-jam]")) {
-    jam.style.width = `${jam.dataset.length * at(jam.dataset.jam)}%`;
+    jam.style.width = `${jam.dataset.length * valueNow(jam.dataset.jam)}%`;
   }
   for (const road of panel.querySelectorAll("[data-road]")) {
-    road.style.width = `${12 * shown.widths[road.dataset.road]}px`;
+    road.style.width = `${FULL_ROAD_PX * shown.widths[road.dataset.road]}px`;
   }
 }
 
@@ -75,12 +91,14 @@ button.addEventListener("click", () => (timer ? pause() : play()));
 slider.addEventListener("input", pause);
 player.addEventListener("input", draw);
 player.addEventListener("change", draw);
-// For browsers whose style sheets cannot unfold a section on paper.
+
+// Open the folded sections for printing, as some browsers cannot do that from the style sheet.
 let unfolded = [];
 addEventListener("beforeprint", () => {
   unfolded = [...document.querySelectorAll("details:not([open])")];
   unfolded.forEach((section) => (section.open = true));
 });
 addEventListener("afterprint", () => unfolded.forEach((section) => (section.open = false)));
+
 player.classList.add("live");
 draw();
