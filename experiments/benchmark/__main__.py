@@ -1,4 +1,8 @@
-"""Print the benchmark's table, in Markdown. It needs Linux or macOS, and the extra `bench`."""
+"""Measure the project's speed, and print the table that `make bench` gives, in Markdown.
+
+Each of `commands`, `calls`, `logit`, `jams` and `engines` yields some rows of the table. A row is a
+job and what was measured. The benchmark needs Linux or macOS, and the extra `bench`.
+"""
 
 import os
 import platform
@@ -29,20 +33,33 @@ from sim.model.clock import format_clock
 
 RUNS = 3
 VEHICLES = 6_700  # in three-ramps
-BANDS = "from,to,toll_min\n07:00,07:30,4\n07:30,08:20,9\n08:20,08:45,4\n"
+TOLLS_CSV = "from,to,toll_min\n07:00,07:30,4\n07:30,08:20,9\n08:20,08:45,4\n"
 
-MINUTES = {6: 18, 6.5: 18.2, 7: 20, 7.5: 25, 8: 29, 8.5: 27, 9: 21, 9.5: 18.3, 10: 18}
-TIMES = "time,minutes\n" + "".join(
-    f"{format_clock(60 * at)},{took}\n" for at, took in MINUTES.items()
+TRAVEL_MINUTES_BY_HOUR = {
+    6: 18,
+    6.5: 18.2,
+    7: 20,
+    7.5: 25,
+    8: 29,
+    8.5: 27,
+    9: 21,
+    9.5: 18.3,
+    10: 18,
+}
+TRAVEL_TIMES_CSV = "time,minutes\n" + "".join(
+    f"{format_clock(60 * hour)},{minutes}\n" for hour, minutes in TRAVEL_MINUTES_BY_HOUR.items()
 )
-SHARP_CHOICES = freeway(np.random.default_rng(0), 12, 3, 28_000)
+# A small logit scale makes commuters' choices sharp, which is the hard case for the logit method.
+SHARP_CHOICES = freeway(np.random.default_rng(0), rows=12, groups=3, vehicles=28_000)
 SHARP_CHOICES |= {"logit_scale_min": 1, "preferred_spread_min": 30}
+
+MOST_SECONDS_APART = 1e-6  # between the arrivals of the engines and the baselines
 
 Row = tuple[str, str]
 
 
 def job(vehicles: int) -> tuple[Scenario, Schedule]:
-    """three-ramps untolled, with demand and capacity scaled together."""
+    """Return three-ramps with demand and capacity scaled to `vehicles`, and its schedule."""
     scale = vehicles / VEHICLES
     scenario = vary("three-ramps", {"demand_scale": scale, "capacity_scale": scale})
     schedule, _ = make_schedule(solve(scenario).solution)
@@ -54,36 +71,45 @@ def job(vehicles: int) -> tuple[Scenario, Schedule]:
 
 
 def engine(name: str, scenario: Scenario, schedule: Schedule) -> Floats:
+    """Return the arrival times from one of the project's engines, as the baselines do."""
     return simulate(scenario, schedule, engine=name).arrival
 
 
 def seconds(work: Callable[[], object]) -> float:
-    work()  # to warm it
+    """Return the median time of some calls of `work`, with garbage collection on as usual."""
+    work()  # so that compiling and filling caches are not timed
     return median(repeat(work, setup="gc.enable()", repeat=RUNS, number=1))
 
 
 def python(*arguments: str, runs: int = RUNS, fresh: bool = False) -> tuple[float, float]:
-    """The wall time and the peak memory, in GB, of a whole process in a folder of its own."""
+    """Run Python with `arguments`, and return the median seconds and the last run's peak GB.
+
+    Each run has a new folder with the input files. With `fresh`, Numba's cache is empty, so the
+    time includes compiling.
+    """
     times = []
     for _ in range(runs):
         with tempfile.TemporaryDirectory() as folder:
-            Path(folder, "bands.csv").write_text(BANDS)
+            Path(folder, "bands.csv").write_text(TOLLS_CSV)
             Path(folder, "large.toml").write_text(to_toml(load_scenario(large_freeway())))
-            Path(folder, "times.csv").write_text(TIMES)
+            Path(folder, "times.csv").write_text(TRAVEL_TIMES_CSV)
             env = os.environ | ({"NUMBA_CACHE_DIR": folder} if fresh else {})
-            line, quiet = [sys.executable, *arguments], subprocess.DEVNULL
+            line = [sys.executable, *arguments]
+            quiet = subprocess.DEVNULL
             start = time.perf_counter()
             process = subprocess.Popen(line, cwd=folder, env=env, stdout=quiet, stderr=quiet)
             _, process.returncode, usage = os.wait4(process.pid, 0)
             if process.returncode:
                 sys.exit(f"python {' '.join(arguments)} failed")
             times.append(time.perf_counter() - start)
-    return median(times), usage.ru_maxrss * (1 if sys.platform == "darwin" else 1024) / 1e9
+    bytes_per_unit = 1 if sys.platform == "darwin" else 1024  # Linux counts in kilobytes
+    return median(times), usage.ru_maxrss * bytes_per_unit / 1e9
 
 
 def commands() -> Iterator[Row]:
+    """Time whole commands, each in a process of its own."""
     qrpsim = partial(python, "-m", "qrpsim")
-    for example in ("six-ramps", "exits"):  # so that nothing below compiles unasked
+    for example in ("six-ramps", "exits"):  # fill Numba's cache before anything is timed
         qrpsim("solve", example, "--policy", "bottleneck-toll", runs=1)
     took, _ = qrpsim("solve", "six-ramps", fresh=True)
     yield "`solve six-ramps`, compiling the solver", duration(took)
@@ -104,6 +130,7 @@ def commands() -> Iterator[Row]:
 
 
 def calls() -> Iterator[Row]:
+    """Time the solver on the examples, and the reading of a large schedule."""
     for example in ("six-ramps", "twenty-ramps", "exits"):
         yield f"Solving {example}", duration(seconds(partial(solve, load_scenario(example))))
     with tempfile.TemporaryDirectory() as folder:
@@ -115,6 +142,7 @@ def calls() -> Iterator[Row]:
 
 
 def logit() -> Iterator[Row]:
+    """Time the logit method on large freeways, and on one with sharp choices."""
     large = load_scenario(large_freeway())
     for name, road, policy in (
         ("large.toml", large, "none"),
@@ -132,15 +160,19 @@ def logit() -> Iterator[Row]:
 
 
 def jams() -> Iterator[Row]:
-    room = load_scenario("jam")
-    points = replace(room, jam_density=None)
-    drop = vary(points, {"capacity_drop": 0.07})
-    band = vary(points, {"ramp.Ridge Road.share@06:00-07:30": 0.6})
-    took = (duration(seconds(partial(solve, road))) for road in (points, band, drop, room))
+    """Time what a capacity change, a capacity drop and spillback each cost, and a fit to speeds."""
+    spillback = load_scenario("jam")
+    point_queues = replace(spillback, jam_density=None)
+    drop = vary(point_queues, {"capacity_drop": 0.07})
+    capacity_change = vary(point_queues, {"ramp.Ridge Road.share@06:00-07:30": 0.6})
+    took = (
+        duration(seconds(partial(solve, road)))
+        for road in (point_queues, capacity_change, drop, spillback)
+    )
     yield "Solving jam with point queues; and a band; and a drop; with room", "; ".join(took)
     for name, roads, sizes in (
-        ("with point queues; and a drop", (points, drop), [10**7]),
-        ("with room", (room,), [10**6, 10**7]),
+        ("with point queues; and a drop", (point_queues, drop), [10**7]),
+        ("with room", (spillback,), [10**6, 10**7]),
     ):
         for agents in sizes:
             schedule, _ = make_schedule(solve(roads[-1]).solution, agents)
@@ -153,6 +185,7 @@ def jams() -> Iterator[Row]:
 
 
 def engines() -> Iterator[Row]:
+    """Measure how many vehicles a second the two baselines and the two engines simulate."""
     for name, model, vehicles in (
         ("Ciw", ciw_network, VEHICLES),
         ("Textbook SimPy", textbook_simpy, 10**5),
@@ -160,7 +193,8 @@ def engines() -> Iterator[Row]:
         ("`vector` engine", partial(engine, "vector"), 10**6),
     ):
         speed = vehicles / seconds(partial(model, *job(vehicles)))
-        yield f"{name}, {vehicles:,} vehicles", f"{float(f'{speed:.2g}'):,.0f} a second"
+        rounded = float(f"{speed:.2g}")  # to two significant figures
+        yield f"{name}, {vehicles:,} vehicles", f"{rounded:,.0f} a second"
 
 
 def duration(seconds: float) -> str:
@@ -173,7 +207,7 @@ def main() -> None:
     others = (ciw_network, textbook_simpy, partial(engine, "vector"))
     apart = 60 * max(abs(model(*small) - engine("simpy", *small)).max() for model in others)
     print(f"The arrivals of the four models differ by {apart:.0e} s at most.\n")
-    if apart > 1e-6:
+    if apart > MOST_SECONDS_APART:
         sys.exit("That is too much: they do not do the same job.")
     print("| Job | Measured |\n| --- | --- |")
     # The commands go first, since a child's peak memory counts that of its parent.
