@@ -1,29 +1,47 @@
-"""Seeded random corridors, as dicts with a scenario file's keys."""
+"""Seeded random roads, for the tests, the studies and the benchmark.
+
+Each road is a dict with a scenario file's keys. A *corridor* has on-ramps only, and suits the exact
+methods. A *freeway* also has exits, and needs logit choice. A *row* is one entry of the list
+"ramp": an interchange, and the section of road after it.
+
+A seed must always give the same road, since tests and published results name roads by their seeds.
+So the order of the random draws must not change, even where a draw goes unused. A function that
+adds to another's road draws from a stream of its own, `default_rng([seed, stream])`, which leaves
+the first road as it was.
+"""
 
 from itertools import pairwise
 from typing import Any
 
 import numpy as np
 
+from sim.arrays import Ints
 from sim.model.clock import format_clock
 
 CONTROLS = ["bottleneck-toll", "ramp-meter", "ramp-toll"]
 # In minutes after midnight, about the preferred time of 09:00 that every random freeway has.
-_RUSH_BEGINS, _RUSH_ENDS = 7 * 60 + 15, 9 * 60 + 15
+_RUSH_BEGINS = 7 * 60 + 15
+_RUSH_ENDS = 9 * 60 + 15
+_LANE_CAPACITY = 1900.0  # vehicles an hour
 
 
 def random_road(seed: int) -> dict[str, Any]:
-    """1 to 8 ramps, or one time in ten 9 to 20, and 1 to 4 groups; awkward in several ways."""
+    """Return a corridor of 1 to 8 ramps, or one time in ten 9 to 20, with 1 to 4 groups.
+
+    Some are awkward on purpose: capacities may be equal or nearly so, two groups may have the same
+    beta, and one class may have less than a vehicle.
+    """
     random = np.random.default_rng([seed, 0])
     ramps = random.integers(9, 21) if random.random() < 0.1 else random.integers(1, 9)
     groups = random.integers(1, 5)
-    lanes = 1900.0 * np.sort(random.integers(2, 6, ramps))[::-1]
-    capacity = [
+    whole_lanes = _LANE_CAPACITY * np.sort(random.integers(2, 6, ramps))[::-1]
+    capacity_patterns = [
         random.uniform(1800, 8000, ramps),  # in any order
-        np.sort(random.uniform(1800, 8000, ramps))[::-1],
-        lanes,  # some equal
-        lanes * random.uniform(0.98, 1.02, ramps),  # some nearly so
-    ][random.integers(4)]
+        np.sort(random.uniform(1800, 8000, ramps))[::-1],  # widening downstream
+        whole_lanes,  # some equal
+        whole_lanes * random.uniform(0.98, 1.02, ramps),  # some nearly equal
+    ]
+    capacity = capacity_patterns[random.integers(len(capacity_patterns))]
     beta = [1.0, *random.uniform(0.2, 1, groups - 1)]
     if random.random() < 0.2:
         beta[-1] = beta[0]
@@ -37,27 +55,36 @@ def random_road(seed: int) -> dict[str, Any]:
         "schedule_cost": {"early": random.uniform(0.2, 0.8), "late": random.uniform(0.3, 4)},
         "group": [{"beta": value} for value in beta],
         "ramp": [
-            {"capacity_veh_h": rate, "minutes_to_destination": far, "demand": vehicles}
-            for rate, far, vehicles in zip(capacity, minutes, demand, strict=True)
+            {"capacity_veh_h": rate, "minutes_to_destination": to_destination, "demand": vehicles}
+            for rate, to_destination, vehicles in zip(capacity, minutes, demand, strict=True)
         ],
     }
 
 
 def random_corridor(seed: int) -> tuple[dict[str, Any], str]:
-    """No policy, a full one, a partial one, a mix and a ramp tariff are equally likely."""
-    scenario, random = random_road(seed), np.random.default_rng([seed, 1])
-    one, kind = random.choice(CONTROLS), random.integers(5)
-    if kind == 4:
+    """Return `random_road` and a policy for it, which is of one of five equally likely kinds."""
+    scenario = random_road(seed)
+    random = np.random.default_rng([seed, 1])
+    one_control = random.choice(CONTROLS)
+    # For four of the kinds, each ramp draws its control from a list. The fifth is a ramp tariff.
+    choices_by_kind = [
+        ["none"],  # no policy
+        [one_control],  # the same control everywhere
+        ["none", one_control],  # that control at some ramps
+        ["none", *CONTROLS],  # a mix
+    ]
+    kind = random.integers(len(choices_by_kind) + 1)
+    if kind == len(choices_by_kind):
         return scenario | _tariff(scenario, random), "tariff:peak"
-    choices = [["none"], [one], ["none", one], ["none", *CONTROLS]][kind]
-    controls = enumerate(random.choice(choices, len(scenario["ramp"])), 1)
+    controls = enumerate(random.choice(choices_by_kind[kind], len(scenario["ramp"])), start=1)
     policy = "+".join(f"{control}:{ramp}" for ramp, control in controls if control != "none")
     return scenario, policy or "none"
 
 
 def with_ramp_capacities(seed: int) -> tuple[dict[str, Any], str]:
-    """`random_corridor`, where about half the ramps can carry 600 to 1,800 vehicles an hour."""
-    (scenario, policy), random = random_corridor(seed), np.random.default_rng([seed, 2])
+    """Return `random_corridor`, with about half the ramps limited to 600 to 1,800 veh/h."""
+    scenario, policy = random_corridor(seed)
+    random = np.random.default_rng([seed, 2])
     for ramp in scenario["ramp"]:
         if random.random() < 0.5:
             ramp["ramp_capacity_veh_h"] = random.uniform(600, 1800)
@@ -65,12 +92,16 @@ def with_ramp_capacities(seed: int) -> tuple[dict[str, Any], str]:
 
 
 def with_evening_policy(evening: dict[str, Any], seed: int) -> tuple[dict[str, Any], str]:
-    """An evening's document, under one of the five kinds of policy that it can have."""
-    random, rows = np.random.default_rng([seed, 4]), len(evening["ramp"])
+    """Return an evening's road, and one of the five kinds of policy that an evening can have.
+
+    The dict `evening` is changed in place: its entry gains a meter rate, and it may gain a tariff.
+    """
+    random = np.random.default_rng([seed, 4])
+    rows = len(evening["ramp"])
     entry = evening["ramp"][-1]
     entry["meter_veh_h"] = entry["capacity_veh_h"] * random.uniform(0.5, 1.1)
-    some = 1 + random.choice(rows, random.integers(1, rows + 1), False)
-    partial = f"bottleneck-toll:{','.join(map(str, some))}"
+    tolled = _some_ramp_numbers(rows, random)
+    partial = f"bottleneck-toll:{','.join(map(str, tolled))}"
     policy = random.choice(
         ["none", "bottleneck-toll", partial, f"ramp-meter:{rows}", "tariff:peak"]
     )
@@ -80,16 +111,24 @@ def with_evening_policy(evening: dict[str, Any], seed: int) -> tuple[dict[str, A
     return evening, str(policy)
 
 
+def _some_ramp_numbers(count: int, random: np.random.Generator) -> Ints:
+    """Return at least one of the numbers from 1 to `count`, in any order and with no repeats."""
+    return 1 + random.choice(count, size=random.integers(1, count + 1), replace=False)
+
+
 def _tariff(scenario: dict[str, Any], random: np.random.Generator) -> dict[str, Any]:
-    """One to four bands at some of the ramps, for groups with unlike values of time."""
-    edges = np.sort(random.choice(np.arange(7 * 60, 9 * 60 + 30, 5), random.integers(2, 6), False))
+    """Return the keys that add a tariff named "peak", and give each group a value of time.
+
+    The tariff has one to four time periods, and is charged at some of the ramps.
+    """
+    round_times = np.arange(7 * 60, 9 * 60 + 30, 5)
+    edges = np.sort(random.choice(round_times, size=random.integers(2, 6), replace=False))
     clocks = [f"{edge // 60}:{edge % 60:02d}" for edge in edges]
     bands = [
         {"from": start, "to": end, "amount": random.uniform(0.5, 5)}
         for start, end in pairwise(clocks)
     ]
-    count = len(scenario["ramp"])
-    ramps = 1 + random.choice(count, random.integers(1, count + 1), False)
+    ramps = _some_ramp_numbers(len(scenario["ramp"]), random)
     return {
         "value_of_time": 20,
         "group": [group | {"value_of_time": random.uniform(8, 45)} for group in scenario["group"]],
@@ -98,9 +137,14 @@ def _tariff(scenario: dict[str, Any], random: np.random.Generator) -> dict[str, 
 
 
 def random_freeway(seed: int) -> tuple[dict[str, Any], str]:
-    """2 to 12 rows with exits, morning or evening, at a scale from 2 to 20; and a policy."""
+    """Return a freeway of 2 to 12 rows, with a logit scale of 2 to 20 minutes, and a policy.
+
+    Three in ten are evenings. Each has a meter rate at one ramp and a tariff, for the policy to
+    use.
+    """
     random = np.random.default_rng([seed, 3])
-    rows, groups = int(random.integers(2, 13)), int(random.integers(1, 4))
+    rows = int(random.integers(2, 13))
+    groups = int(random.integers(1, 4))
     scenario = freeway(random, rows, groups, vehicles=random.uniform(1500, 2500) * (rows + 2))
     scenario |= {"name": f"Random freeway {seed}", "logit_scale_min": 2 * 10 ** random.random()}
     scenario["preferred_spread_min"] = random.choice([0, 15, 30, 45])
@@ -115,16 +159,25 @@ def random_freeway(seed: int) -> tuple[dict[str, Any], str]:
     scenario |= _tariff(scenario, random)
     if random.random() < 0.5:
         scenario["tariff"][0] |= {"place": "bottleneck", "ramps": [random.integers(1, rows + 1)]}
-    policies = ["none", "bottleneck-toll", f"ramp-meter:{metered + 1}", "tariff:peak"]
-    return scenario, random.choice([*policies, "+".join(policies[2:])])
+    meter = f"ramp-meter:{metered + 1}"
+    policies = ["none", "bottleneck-toll", meter, "tariff:peak", f"{meter}+tariff:peak"]
+    return scenario, random.choice(policies)
 
 
 def jamming(seed: int, *features: str) -> tuple[dict[str, Any], str]:
-    """A freeway at a scale of 5 or 10, with a "band", a "drop", "room" or responsive "meters"."""
-    (scenario, policy), random = random_freeway(seed), np.random.default_rng([seed, 6])
+    """Return `random_freeway` with a logit scale of 5 or 10 minutes, and with these `features`:
+
+    - "band": one row has another capacity for 20 to 120 minutes.
+    - "drop": a bottleneck loses 4% to 10% of its capacity while it has a queue.
+    - "room": queues take up space, and so can spill back.
+    - "meters": the policy is responsive meters.
+    """
+    scenario, policy = random_freeway(seed)
+    random = np.random.default_rng([seed, 6])
     scenario["logit_scale_min"] = random.choice([5, 10])
     if "band" in features:
-        start, row = random.uniform(7, 9), random.integers(len(scenario["ramp"]))
+        start = random.uniform(7, 9)  # in hours after midnight
+        row = random.integers(len(scenario["ramp"]))
         hours = {
             "from": format_clock(60 * start),
             "to": format_clock(60 * start + random.uniform(20, 120)),
@@ -136,8 +189,10 @@ def jamming(seed: int, *features: str) -> tuple[dict[str, Any], str]:
         scenario |= {"jam_density_veh_km": 118, "speed_km_h": 100}
         for ramp in scenario["ramp"]:
             ramp["km_to_destination"] = ramp.pop("minutes_to_destination") * 100 / 60
-            ramp["lanes"] = round(ramp["capacity_veh_h"] / 1900)
-    return scenario, "responsive-meter" if "meters" in features else policy
+            ramp["lanes"] = round(ramp["capacity_veh_h"] / _LANE_CAPACITY)
+    if "meters" in features:
+        policy = "responsive-meter"
+    return scenario, policy
 
 
 def with_lane_closed(seed: int) -> tuple[dict[str, Any], str]:
@@ -145,8 +200,10 @@ def with_lane_closed(seed: int) -> tuple[dict[str, Any], str]:
 
     With an even seed that is any row. With an odd one it is the busiest, where a jam is likeliest.
     """
-    (scenario, policy), random = jamming(seed, "room"), np.random.default_rng([seed, 7])
-    row, minutes = int(random.integers(len(scenario["ramp"]))), int(random.integers(20, 121))
+    scenario, policy = jamming(seed, "room")
+    random = np.random.default_rng([seed, 7])
+    row = int(random.integers(len(scenario["ramp"])))
+    minutes = int(random.integers(20, 121))
     if seed % 2:
         row = _busiest_row(scenario["ramp"])
     start = int(random.integers(_RUSH_BEGINS, _RUSH_ENDS - minutes + 1))
@@ -160,33 +217,49 @@ def with_lane_closed(seed: int) -> tuple[dict[str, Any], str]:
 
 
 def _busiest_row(ramps: list[dict[str, Any]]) -> int:
-    """The index of the one that has the most traffic for its capacity."""
+    """Return the index of the row that has the most traffic for its capacity."""
     gained = [ramp["demand"] - ramp["leaving"] for ramp in ramps]
     through = np.cumsum(gained[::-1])[::-1]
     return int(np.argmax(through / [ramp["capacity_veh_h"] for ramp in ramps]))
 
 
 def under_strain(seed: int) -> tuple[dict[str, Any], dict[str, Any]]:
-    """An elastic freeway, and its variant: a heavy toll, a halved capacity or more demand."""
-    (scenario, _), random = random_freeway(seed), np.random.default_rng([seed, 5])
+    """Return a freeway with elastic demand, and the changes of a variant that strains it.
+
+    By turns of the seed, the variant has a toll, one capacity halved, 30% more demand, or all
+    three.
+    """
+    scenario, _ = random_freeway(seed)
+    random = np.random.default_rng([seed, 5])
     hours = random.uniform(1, 24)
-    start = 0 if hours > 20 else 8.5 - hours * random.uniform(0.4, 0.7)
-    times = (0, 24) if hours > 20 else (start, start + hours)
-    first, last = (format_clock(60 * time) for time in times)
-    band = {"from": first, "to": last, "amount": random.uniform(1, 30)}
+    if hours > 20:  # the toll is charged all day
+        start, end = 0.0, 24.0
+    else:
+        start = 8.5 - hours * random.uniform(0.4, 0.7)
+        end = start + hours
+    band = {
+        "from": format_clock(60 * start),
+        "to": format_clock(60 * end),
+        "amount": random.uniform(1, 30),
+    }
     scenario |= {
         "elasticity": random.uniform(0.3, 2),
         "tariff": [{"name": "toll", "bands": [band]}],
     }
     row = random.integers(len(scenario["ramp"]))
     halved = {f"ramp.{row + 1}.capacity_veh_h": scenario["ramp"][row]["capacity_veh_h"] / 2}
-    changes = [{"policy": "tariff:toll"}, halved, {"demand_scale": 1.3}]
-    return scenario, [*changes, changes[0] | changes[1] | changes[2]][seed % 4]
+    tolled = {"policy": "tariff:toll"}
+    grown = {"demand_scale": 1.3}
+    variants: list[dict[str, Any]] = [tolled, halved, grown, {**tolled, **halved, **grown}]
+    return scenario, variants[seed % len(variants)]
 
 
 def large_freeway(rows: int = 60) -> dict[str, Any]:
-    """On- and off-ramps in turn, and 100,000 vehicles. At 60 rows the worst delay is 30 minutes."""
-    scenario = freeway(np.random.default_rng(0), rows, 1, 100_000, in_turns=True)
+    """Return a freeway with 100,000 vehicles, whose rows are on-ramps and off-ramps in turn.
+
+    Its capacities are scaled so that at 60 rows the worst delay is 30 minutes.
+    """
+    scenario = freeway(np.random.default_rng(0), rows, groups=1, vehicles=100_000, in_turns=True)
     for ramp in scenario["ramp"]:
         ramp["capacity_veh_h"] *= 2.47
     return scenario | {"logit_scale_min": 10, "preferred_spread_min": 40}
@@ -195,20 +268,29 @@ def large_freeway(rows: int = 60) -> dict[str, Any]:
 def freeway(
     random: np.random.Generator, rows: int, groups: int, vehicles: float, in_turns: bool = False
 ) -> dict[str, Any]:
-    """A third of the vehicles come from upstream, and about as many leave on the way as join."""
+    """Return the rows, groups and schedule cost of a freeway, to which callers add a logit scale.
+
+    A third of the vehicles enter at the upstream end, and each exit takes a random share of the
+    traffic that reaches it. With `in_turns`, a row has an on-ramp or an off-ramp, but not both.
+    """
     enters = np.arange(rows) % 2 == 1 if in_turns else np.ones(rows, bool)
-    demand = random.uniform(0.5, 1.5, rows) * enters
+    demand = np.where(enters, random.uniform(0.5, 1.5, rows), 0)
     demand[-1] = demand[:-1].sum() / 2
     demand *= vehicles / demand.sum()
-    minutes, on_road, ramps = random.uniform(0.5, 1.5, rows).cumsum() * min(3, 30 / rows), 0.0, []
+    minutes = random.uniform(0.5, 1.5, rows).cumsum() * min(3, 30 / rows)
+    mean_exit_share = min(2 / enters.sum(), 0.3)
+    on_road = 0.0
+    ramps = []
     for row in reversed(range(rows)):
-        leaves = not (in_turns and enters[row])
-        leaving = leaves * on_road * random.uniform(0.5, 1.5) * min(2 / enters.sum(), 0.3)
+        has_exit = not (in_turns and enters[row])
+        may_leave = on_road if has_exit else 0.0
+        leaving = may_leave * random.uniform(0.5, 1.5) * mean_exit_share
         on_road += demand[row] - leaving
-        capacity = 1900.0 * random.integers(3, 5) * random.uniform(0.9, 1.1)
+        capacity = _LANE_CAPACITY * random.integers(3, 5) * random.uniform(0.9, 1.1)
         ramp = {"minutes_to_destination": minutes[row], "demand": demand[row], "leaving": leaving}
         ramps.append(ramp | {"capacity_veh_h": capacity})
-    shares, betas = random.dirichlet([3] * groups), [1.0, *random.uniform(0.4, 1, groups - 1)]
+    shares = random.dirichlet([3] * groups)
+    betas = [1.0, *random.uniform(0.4, 1, groups - 1)]
     return {
         "schedule_cost": {"early": 0.6, "late": 2.4},
         "group": [
@@ -219,7 +301,11 @@ def freeway(
 
 
 def with_planted_heads(seed: int) -> tuple[dict[str, Any], dict[str, float]]:
-    """A freeway as its planner believes it to be, and the changes that make it the true one."""
+    """Return a freeway as its planner believes it to be, and the changes that make it the true one.
+
+    The true road has a spread of preferred times, and two active bottlenecks (the "heads" of its
+    jams) whose capacities the planner does not know. A fit to its detectors should find them.
+    """
     random = np.random.default_rng(seed)
     joining = [11_000, *random.uniform(1200, 2200, 7)]
     leaving = [0, *random.uniform(900, 1700, 7)]
@@ -243,7 +329,8 @@ def with_planted_heads(seed: int) -> tuple[dict[str, Any], dict[str, float]]:
     }
     through = np.cumsum(np.subtract(joining, leaving))[::-1]
     truth = {"preferred_spread_min": random.uniform(35, 50)}
+    # Each bottleneck gets the capacity at which it needs about so many hours to serve its traffic.
     for number, hours in ((random.integers(1, 3), 2.55), (random.integers(4, 6), 2.3)):
-        hours += random.uniform(-0.1, 0.1)  # that it needs to serve its traffic
+        hours += random.uniform(-0.1, 0.1)
         truth[f"ramp.{number}.capacity_factor"] = through[number - 1] / hours / 8000
     return road, truth
