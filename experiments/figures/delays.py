@@ -103,7 +103,7 @@ def mark_capacity_changes(
     """
     first, last = ax.get_xlim()
     frames: list[Artist] = []
-    for place, capacity in capacities(result.scenario, result.controls).items():
+    for place, capacity in capacities(result.scenario.road, result.controls).items():
         for start, end, rate in zip(
             capacity.times, capacity.times[1:], capacity.rates, strict=False
         ):

@@ -86,7 +86,7 @@ def _draw_queueing(ax: Axes, design: Design, ramp: int) -> None:
     place = Place("ramp", ramp)
     before, after = design.untolled, design.solution
     ax.fill_between(before.clock(place), before.paid(ramp), color=PALE, linewidth=0)
-    ax.plot(after.clock(place), after.on_route(after.queues, ramp), color=QUEUE["bottleneck"])
+    ax.plot(after.clock(place), after.waits_on(ramp), color=QUEUE["bottleneck"])
     trips = design.replay.trips
     entering = marks.from_ramp(trips, ramp)
     to_the_end = entering[trips.schedule.exit[entering] == 0]

@@ -49,7 +49,7 @@ def plot_speed_map(
     scenario = comparison.scenario
     cases = chosen_cases(comparison, policies, most=2)
     require_meaning(
-        all(case.scenario.jam_density for case in cases.values()),
+        all(case.scenario.road.has_spillback for case in cases.values()),
         "queues have a length, and so a speed, only with a jam density",
     )
     times = np.linspace(*peak_of([case.solution for case in cases.values()]), _CELLS + 1)
@@ -85,7 +85,7 @@ def plot_fit(fit: Fit | Comparison, axes: Panels = None) -> Figure:
     if not scenario.observed_speeds and isinstance(fit, Fit):
         return draw_fitted_times(fit, axes)
     require_meaning(
-        scenario.observed_speeds and scenario.jam_density, "it was not fitted to speeds"
+        scenario.observed_speeds and scenario.road.has_spillback, "it was not fitted to speeds"
     )
     observed = Speeds.observed(scenario)
     counts = Counts.observed(scenario) if scenario.observed_counts else None

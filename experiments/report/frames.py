@@ -100,7 +100,7 @@ def _series(trips: Trips, times: Floats) -> Iterator[tuple[str, Floats]]:
     queueing = sum(np.subtract(*trips.counts(place, times)) for place in trips.queues)
     yield "queueing", np.round(queueing)
     yield "arrived", _vehicles_so_far(trips.arrival, schedule.weight, times).round()
-    waves = Waves.of(trips) if trips.scenario.jam_density else None
+    waves = Waves.of(trips) if trips.scenario.road.has_spillback else None
     for ramp in range(len(trips.scenario.ramps)):
         number = ramp + 1
         if waves and ramp > 0:  # no bottleneck lies after the last section, so it never jams
@@ -138,7 +138,7 @@ def _sections(scenario: Scenario) -> list[tuple[float, float]]:
     The sections run from each ramp but ramp 0 to the next ramp downstream, and positions are
     measured from the road's end. A road without spillback has none.
     """
-    if not scenario.jam_density:
+    if not scenario.road.has_spillback:
         return []
     positions = (100 * scenario.km / (scenario.km[-1] or 1)).round(2).tolist()
     return [(end, round(start - end, 2)) for end, start in pairwise(positions)]

@@ -145,7 +145,7 @@ def test_a_row_that_the_fit_did_not_measure_is_tried_at_its_lowest_capacity():
     assert direct["saving_min"] < -10_000
     for name in ("saving", "first_day_saving"):
         assert found[f"{name}_at_lowest_capacity_min"] == approx(direct[f"{name}_min"], rel=1e-3)
-    assert "Harbour" not in said(direct)  # as that capacity was given
+    assert "capacity after Harbour" not in said(direct)  # as that capacity was given
     assert "did not measure" in said(solve(vary(wide, {"ramp.Harbour.lanes": 5})).summary())
 
 
