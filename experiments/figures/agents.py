@@ -17,7 +17,6 @@ from experiments.text.terms import terms
 from sim import Place, Trips
 from sim.arrays import Floats, Ints
 from sim.loading.probe import Probe
-from sim.model.place import route
 
 _MOST_PATHS = 75
 # A point queue has no length, so it is drawn as a strip. These are the heights at which a path
@@ -95,7 +94,7 @@ def _paths(trips: Trips, agents: Ints) -> list[Floats]:
         time = trips.schedule.departure[agent]
         exit = trips.schedule.exit[agent]
         points = []
-        for place in route(trips.schedule.ramp[agent], exit):
+        for place in trips.scenario.road.toll_points_on(trips.schedule.ramp[agent], exit):
             if place not in waits:
                 continue
             enter, leave = np.add(_STRIPS[place.kind], place.ramp)
@@ -105,7 +104,10 @@ def _paths(trips: Trips, agents: Ints) -> list[Floats]:
                 time += wait + trips.scenario.drive[place.ramp]
             else:
                 time += wait
-        paths.append(np.array([*points, (time, exit - 1)]))
+        points.append((time, exit - 1))
+        if trips.scenario.road.last_queue[exit] != exit:  # it waits beside its exit too
+            points.append((trips.arrival[agent], exit - 1))
+        paths.append(np.array(points))
     return paths
 
 
