@@ -41,6 +41,12 @@ def rough_solution(scenario: Scenario) -> Solution:
     return solution_of(loading, Policy.of("none", road), Controls())
 
 
+def todays_solution(untolled: Solution) -> Solution:
+    """The solution to set against the observations: that of the road before any changes to it."""
+    today = untolled.given.as_fitted
+    return untolled if today == untolled.given else rough_solution(today)
+
+
 def hours_of_traffic(scenario: Scenario, band: CapacityBand) -> tuple[float, float] | None:
     """From when to when the model has traffic at a band's place; None if nobody ever passes there.
 

@@ -14,6 +14,7 @@ from matplotlib.figure import Figure
 
 from analytics import Solution
 from analytics.fit.detectors import Counts, Speeds
+from analytics.fit.evidence import todays_solution
 from experiments.figures.canvas import Canvas, Panels, clock_axis, plain, source, wrapped
 from experiments.figures.delays import (
     chosen_cases,
@@ -81,7 +82,8 @@ def plot_fit(fit: Fit | Comparison, axes: Panels = None) -> Figure:
     """With speeds, the observed and the fitted map on one scale, and under them any counts: two
     panels or four. Otherwise two panels: the travel times, above the profile of preferred times."""
     result = fit.untolled if isinstance(fit, Comparison) else fit
-    scenario = fit.scenario
+    solution = todays_solution(result.solution)
+    scenario = solution.given
     if not scenario.observed_speeds and isinstance(fit, Fit):
         return draw_fitted_times(fit, axes)
     require_meaning(
@@ -92,13 +94,13 @@ def plot_fit(fit: Fit | Comparison, axes: Panels = None) -> Figure:
     canvas = Canvas(axes, 4 if counts else 2, columns=2, size=(4.6, 2.7), has_rows=True)
     # Each detector stands for the road from halfway to one neighbour to halfway to the other.
     km = np.r_[0, (observed.km[1:] + observed.km[:-1]) / 2, scenario.km[-1]]
-    maps = {"Observed": observed.values, "Fitted": _mean_paces(result.solution, km, observed.edges)}
+    maps = {"Observed": observed.values, "Fitted": _mean_paces(solution, km, observed.edges)}
     for ax, (title, paces) in zip(canvas.axes[:2], maps.items(), strict=True):
         mesh = _draw_speeds(ax, scenario, observed.edges, km, 60 / paces, canvas.is_narrow)
         ax.set_title(title)
     keys: list[Artist] = []
     if counts:
-        keys = _draw_counts(canvas.axes[2:], scenario, counts, result.solution)
+        keys = _draw_counts(canvas.axes[2:], scenario, counts, solution)
         for ax in canvas.axes[2:]:
             ax.set_xlim(canvas.axes[0].get_xlim())
     if not canvas.is_narrow:

@@ -9,6 +9,7 @@ from pathlib import Path
 
 from jinja2 import Environment, PackageLoader, StrictUndefined
 
+from analytics.fit.evidence import todays_solution
 from analytics.problem.policy import Policy
 from experiments import figures
 from experiments.figures.picture import rendered
@@ -89,6 +90,7 @@ def page(comparison: Comparison) -> str:
         has_speeds=all(
             road.jam_density for road in (comparison.scenario, *comparison.roads.values())
         ),
+        todays_solution=todays_solution,
         zip=zip,
     )
 

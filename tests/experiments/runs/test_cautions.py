@@ -1,5 +1,6 @@
 """No figure is shown without what limits it, and no change looks harmless for want of traffic."""
 
+import re
 import tomllib
 from contextlib import nullcontext
 from dataclasses import replace
@@ -306,3 +307,11 @@ def test_more_traffic_spreads_beyond_the_hours_of_the_data():
     with pytest.raises(InputError, match="meets no traffic"):
         variant(NORTH, early)
     assert variant(vary(NORTH, {"demand_scale": 1.5}), early)["saving_min"] < -100_000
+
+
+def test_a_report_on_more_traffic_shows_the_fit_of_todays(monkeypatch):
+    monkeypatch.setattr("experiments.report.rendered", lambda *_: b"")
+    changes = {"demand_scale": 1.15, "ramp.Mill Lane.lanes": 4}
+    text = page(compare(vary(NORTH, changes), ["none"], engine="vector"))
+    assert float(re.search(r"each place by ([\d.]+) minutes", text)[1]) < 0.1
+    assert ">5,399<" in text
