@@ -242,6 +242,6 @@ def _notice_heavy_rows(
     if minutes_blocked[worst] > _LONGEST_BLOCK and vehicles > 1:
         notice(
             f"row {table.rows[worst]} sends {vehicles:,.10g} vehicles at one instant, and "
-            "a row does not queue behind itself; add a column until, with the time up to which "
-            "they leave, to spread them evenly"
+            "the vehicles of one row do not delay each other; add a column until, with the time up "
+            "to which they leave, to spread them evenly"
         )

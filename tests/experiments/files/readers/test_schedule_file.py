@@ -113,7 +113,7 @@ def test_a_spread_count_queues_and_a_heavy_row_gets_a_notice(save, caplog):
     spread = replay("single-bottleneck", save("ramp,departure,until,weight\n1,7:00,7:30,3600"))
     assert spread.agents["queue_min"].max() == approx(30, abs=0.02)
     replay("single-bottleneck", save("ramp,departure,weight\n1,7:00,3600"))
-    assert "does not queue behind itself; add a column until" in caplog.text
+    assert "add a column until" in caplog.text
 
 
 def test_a_time_changes_day_only_with_a_notice(departures, caplog):
