@@ -1,11 +1,14 @@
-"""Running several policies, and variants of the road, on one corridor."""
+"""Running several policies, and variants of the scenario, side by side.
+
+A `Question` holds the checked inputs, and its `answer` solves them and returns a Comparison.
+`experiments.results.comparison` defines the words *variant*, *case*, *label* and *yardstick*.
+"""
 
 from __future__ import annotations
 
 from collections.abc import Iterable, Mapping
 from contextlib import suppress
 from dataclasses import dataclass, field, replace
-from functools import partial
 from numbers import Real
 from pathlib import Path
 from typing import TYPE_CHECKING
@@ -19,7 +22,16 @@ from analytics.problem.scope import require_solvable
 from analytics.solution import ClosedRoadError
 from analytics.solver import baseline_of, equilibrium
 from experiments.files.scenario.scenario_file import ScenarioSource
-from experiments.results.comparison import OPTIMUM, UNTOLLED, Case, Closure, Variant, sources_of
+from experiments.results.comparison import (
+    OPTIMUM,
+    UNTOLLED,
+    Case,
+    Closure,
+    FirstDay,
+    Variant,
+    sources_of,
+)
+from experiments.results.ranges import Ranges
 from experiments.runs.documented import documented
 from experiments.runs.first_day import first_days
 from experiments.runs.inputs import scenario_and_policies
@@ -82,7 +94,8 @@ def compare(
     -------
     Comparison
     """
-    settings = Settings(Options(method, gap, time_limit), agents, engine, progress, bool(replay))
+    options = Options(method, gap, time_limit)
+    settings = Settings(options, agents, engine, progress, replay=bool(replay))
     question = Question.of(
         scenario, policies, tolls, transition, variants, ranges, first_day, days_a_year
     )
@@ -91,7 +104,11 @@ def compare(
 
 @dataclass(frozen=True)
 class Question:
-    """What a comparison is about, read and checked before any of it is solved."""
+    """What a comparison is about, read and checked before any of it is solved.
+
+    If the command line's --set changed the scenario, `today` is the scenario before that change.
+    `compare` describes the other fields.
+    """
 
     scenario: Scenario
     policies: tuple[str, ...]
@@ -99,7 +116,7 @@ class Question:
     ranges: bool = False
     first_day: bool = False
     days_a_year: float | None = None
-    today: Scenario | None = None  # before the changes that made the baseline
+    today: Scenario | None = None
 
     @classmethod
     def of(
@@ -133,63 +150,107 @@ class Question:
 
     @property
     def jobs(self) -> dict[str, Variant]:
-        return {policy: Variant(self.scenario, policy) for policy in self.policies} | {
-            **self.variants
-        }
+        """The scenario and the policy of each case, by label: the policies, then the variants."""
+        policies = {policy: Variant(self.scenario, policy) for policy in self.policies}
+        return policies | dict(self.variants)
 
     @property
     def inputs(self) -> tuple[Path, ...]:
         return sources_of(self.jobs)
 
     def answer(self, settings: Settings) -> Comparison:
-        scenario, jobs, options = self.scenario, self.jobs, settings.options
-        for road, policy, _ in jobs.values():
-            require_solvable(road, Policy.of(policy, road), options.method)
-        is_elastic = scenario.elasticity or any(job.road.elasticity for job in jobs.values())
-        # A variant's demand answers the costs of today's road, which is what makes a lane fill.
-        case_of = partial(self._case, baseline_of(scenario, options) if is_elastic else None)
+        """Solve every case, and add whatever else was asked for, with the cautions."""
+        for scenario, policy, _ in self.jobs.values():
+            require_solvable(scenario, Policy.of(policy, scenario), settings.options.method)
+        baseline = self._baseline_for_demand(settings.options)
+        cases = self._cases(baseline, settings)
+
+        reusable = cases
+        if settings.options.method == "closed-form":
+            # The yardsticks are needed even where the closed form does not apply.
+            settings = replace(settings, options=replace(settings.options, method="auto"))
+            reusable = {label: case for label, case in cases.items() if not isinstance(case, str)}
+        yardsticks = self._yardsticks(reusable, baseline, settings)
+
+        comparison = Comparison(
+            self.scenario,
+            cases,
+            yardsticks,
+            others=self.variants,
+            ranges=self._ranges(cases, settings),
+            first_days=self._first_days(yardsticks[UNTOLLED], settings.agents),
+            days_a_year=self.days_a_year,
+            todays_delay=self._delay_before_growth(settings.options),
+        )
+        lowest = at_lowest_capacity(comparison, settings)
+        comparison = replace(comparison, at_lowest_capacity=lowest)
+        return replace(comparison, all_cautions=cautions.of_comparison(comparison))
+
+    def _baseline_for_demand(self, options: Options) -> Solution | None:
+        """Return the solution to whose costs elastic demand responds; None if all demand is fixed.
+
+        Variants use the scenario's baseline, and not their own. That is why a new lane draws more
+        traffic.
+        """
+        if self.scenario.elasticity or any(job.road.elasticity for job in self.jobs.values()):
+            return baseline_of(self.scenario, options)
+        return None
+
+    def _cases(self, baseline: Solution | None, settings: Settings) -> dict[str, Case]:
         cases = {}
-        with progress_bar(settings.progress, "comparing", "policies", len(jobs)) as bar:
-            for label, (road, policy, _) in jobs.items():
-                cases[label] = case_of(road, policy, settings)
+        with progress_bar(settings.progress, "comparing", "policies", len(self.jobs)) as bar:
+            for label, (scenario, policy, _) in self.jobs.items():
+                cases[label] = self._case(scenario, policy, baseline, settings)
                 bar.update()
+        return cases
+
+    def _yardsticks(
+        self, cases: Mapping[str, Case], baseline: Solution | None, settings: Settings
+    ) -> dict[str, Case]:
+        """Return the untolled case and the optimum. Any that `cases` lacks is solved now."""
         yardsticks = {policy: cases[policy] for policy in (UNTOLLED, OPTIMUM) if policy in cases}
-        if options.method == "closed-form":  # they are needed even where it does not apply
-            settings = replace(settings, options=replace(options, method="auto"))
-            yardsticks = {
-                key: case for key, case in yardsticks.items() if not isinstance(case, str)
-            }
         for policy in (UNTOLLED, OPTIMUM):
-            yardsticks[policy] = yardsticks.get(policy) or case_of(scenario, policy, settings)
-        others = {
+            if policy not in yardsticks:
+                yardsticks[policy] = self._case(self.scenario, policy, baseline, settings)
+        return yardsticks
+
+    def _ranges(self, cases: Mapping[str, Case], settings: Settings) -> Ranges | None:
+        """Return the range of each solved case's saving, if ranges were asked for."""
+        if not self.ranges:
+            return None
+        jobs = {
             label: job
-            for label, job in jobs.items()
+            for label, job in self.jobs.items()
             if label != UNTOLLED and not isinstance(cases[label], str)
         }
-        ranges = find_ranges(scenario, others, options, settings.progress) if self.ranges else None
-        days, delay, untolled = None, None, yardsticks[UNTOLLED]
-        if self.first_day and not isinstance(untolled, str) and untolled.converged:
-            days = first_days(untolled.solution, jobs, settings.agents)
-        if self.today and self.today.demand.sum() < scenario.demand.sum():
-            with suppress(InputError, NoEquilibriumError):  # it is only for a caution
-                delay = baseline_of(self.today, options).worst_delay
-        found = Comparison(
-            scenario, cases, yardsticks, self.variants, ranges, days, self.days_a_year, delay
-        )
-        found = replace(found, at_lowest_capacity=at_lowest_capacity(found, settings))
-        return replace(found, all_cautions=cautions.of_comparison(found))
+        return find_ranges(self.scenario, jobs, settings.options, settings.progress)
+
+    def _first_days(self, untolled: Case, agents: int | None) -> dict[str, FirstDay] | None:
+        """Return the first days, if they were asked for and today's departures are known."""
+        if not self.first_day or isinstance(untolled, str) or not untolled.converged:
+            return None
+        return first_days(untolled.solution, self.jobs, agents)
+
+    def _delay_before_growth(self, options: Options) -> float | None:
+        """Return the worst delay of `today`, if the scenario has more traffic than that has."""
+        if self.today and self.today.demand.sum() < self.scenario.demand.sum():
+            with suppress(InputError, NoEquilibriumError):  # only a caution needs the figure
+                return baseline_of(self.today, options).worst_delay
+        return None
 
     def _case(
-        self, baseline: Solution | None, road: Scenario, name: str, settings: Settings
+        self, scenario: Scenario, policy_name: str, baseline: Solution | None, settings: Settings
     ) -> Case:
-        policy = Policy.of(name, road)
+        """Return the result of one scenario under one policy, or the reason that it has none."""
+        policy = Policy.of(policy_name, scenario)
         try:
             if settings.replay:
-                agent_counts(road, settings.agents, settings.engine)
-            solution = equilibrium(road, policy, settings.options, settings.progress, baseline)
+                # Refuse a replay that is too large before any time is spent on solving.
+                agent_counts(scenario, settings.agents, settings.engine)
+            solution = equilibrium(scenario, policy, settings.options, settings.progress, baseline)
             if not settings.replay:
                 return Prediction(solution, settings.agents)
-            return pipeline(road, policy, settings, solution=solution)
+            return pipeline(scenario, policy, settings, solution=solution)
         except ClosedRoadError as error:
             return Closure.of(error, self.first_day)
         except NoEquilibriumError as error:
