@@ -1,4 +1,9 @@
-"""The first day of each policy and variant, on which everyone still leaves as today."""
+"""The first day of each policy and variant, on which everyone still leaves as today.
+
+An equilibrium describes the road after commuters have adapted. On the first day of a change, or
+during an incident, they have not. So that day is a replay of today's departures on the changed
+road, and nothing is solved.
+"""
 
 from collections.abc import Mapping
 
@@ -13,20 +18,30 @@ from sim import Scenario, simulate
 def first_days(
     today: Solution, jobs: Mapping[str, Variant], agents: int | None
 ) -> dict[str, FirstDay]:
-    """A toll only moves money on that day, so just the meters are set. Other demand has none."""
+    """Return the first day's saving and worst delay, for no policy and for each job, by label.
+
+    Only a policy's meters are set, since a toll that changes nobody's departure only moves money.
+    A variant with other demand or other preferred times is left out, because today's departures
+    are not those of its commuters.
+    """
     schedule, _ = make_schedule(today, agents)
-    usual, days = simulate(today.given, schedule, engine="vector"), {}
-    for label, (road, policy, _) in ({UNTOLLED: Variant(today.given)} | dict(jobs)).items():
-        if _has_same_commuters(road, today.given):
-            trips = simulate(
-                road, schedule, meters_of(road, Policy.of(policy, road)), engine="vector"
-            )
-            days[label] = FirstDay(usual.social_cost - trips.social_cost, trips.worst_delay)
+    usual_day = simulate(today.given, schedule, engine="vector")
+    with_baseline = {UNTOLLED: Variant(today.given)} | dict(jobs)
+    days = {}
+    for label, (scenario, policy, _) in with_baseline.items():
+        if _has_same_commuters(scenario, today.given):
+            meters = meters_of(scenario, Policy.of(policy, scenario))
+            trips = simulate(scenario, schedule, meters, engine="vector")
+            days[label] = FirstDay(usual_day.social_cost - trips.social_cost, trips.worst_delay)
     return days
 
 
 def _has_same_commuters(one: Scenario, other: Scenario) -> bool:
-    wishes = [
-        (road.preferred_arrival, road.profile, road.preferred.tolist()) for road in (one, other)
-    ]
-    return has_same_demand(one, other) and wishes[0] == wishes[1]
+    """Whether as many travel on each route in two scenarios, and prefer the same clock times."""
+    ours, theirs = one.commuters, other.commuters
+    return (
+        has_same_demand(ours, theirs)
+        and one.preferred_arrival == other.preferred_arrival  # from which their times count
+        and ours.profile == theirs.profile
+        and ours.preferred.tolist() == theirs.preferred.tolist()
+    )

@@ -1,9 +1,9 @@
-"""A variant's result again, on the tightest road that the counts allow.
+"""A variant's saving again, with the lowest capacities that the observations allow.
 
-A fit measures a row's capacity only where a jam has its head. Elsewhere the scenario keeps the
-capacity that was assumed, and a variant that narrows such a row, or sends it more traffic, may look
-harmless only because of that. So it is solved a second time, with those rows cut to what they were
-seen to carry.
+A fit to speeds measures a section's capacity only at an active bottleneck. Elsewhere the scenario
+keeps the capacity that was assumed. A variant that narrows such a section, or sends it more
+traffic, may look harmless only because of that assumption. So it is solved a second time, with
+those sections cut to what they were seen to carry.
 """
 
 from functools import cache
@@ -20,38 +20,45 @@ from sim import Scenario
 
 
 def at_lowest_capacity(comparison: Comparison, settings: Settings) -> dict[str, LowestCapacity]:
-    """A second result for each variant that depends on a capacity that was not measured."""
-    scenario, untolled = comparison.scenario, comparison.known(UNTOLLED)
-    if not (untolled and comparison.others and (lowest := evidence.lowest_capacities(scenario))):
+    """Return a second result for each variant that depends on a capacity that was not measured."""
+    scenario = comparison.scenario
+    untolled = comparison.known(UNTOLLED)
+    if not (untolled and comparison.others):
         return {}
-    today, found = scenario.as_fitted, {}
+    lowest = evidence.lowest_capacities(scenario)
+    if not lowest:
+        return {}
+    today = scenario.as_fitted
 
-    @cache  # variants that depend on the same rows share it
-    def baseline(road: Scenario) -> Solution:
-        return baseline_of(road, settings.options)
+    @cache  # variants that depend on the same sections share a baseline
+    def baseline(with_cuts: Scenario) -> Solution:
+        return baseline_of(with_cuts, settings.options)
 
-    for label, (road, policy, _) in comparison.others.items():
+    results = {}
+    for label, (varied, policy, _) in comparison.others.items():
         case = comparison.solved.get(label)
-        solutions = [untolled, case.solution] if case and case.converged else [untolled]
+        solution = case.solution if case and case.converged else None
         has_first_day = label in (comparison.first_days or ())
-        rows = evidence.rows_with_other_capacity(road, scenario) & lowest.keys()
-        for solution in solutions:
-            rows |= evidence.rows_busier_than(solution, today, lowest)
-        if not rows or not (len(solutions) > 1 or has_first_day):
+        sections = evidence.rows_with_other_capacity(varied, scenario) & lowest.keys()
+        sections |= evidence.rows_busier_than(untolled, today, lowest)
+        if solution:
+            sections |= evidence.rows_busier_than(solution, today, lowest)
+        if not sections or not (solution or has_first_day):
             continue
-        capacities = {row: lowest[row] for row in rows}
+        capacities = {section: lowest[section] for section in sections}
         before = baseline(evidence.with_capacities_cut(scenario, today, capacities))
-        tight = Variant(evidence.with_capacities_cut(road, today, capacities), policy)
+        tight = Variant(evidence.with_capacities_cut(varied, today, capacities), policy)
         saving = first_day = None
-        if known(before) and len(solutions) > 1:
+        if known(before) and solution:
             saving = _saving(before, tight, settings)
         if known(before) and has_first_day:
             first_day = first_days(before, {label: tight}, settings.agents)[label].saving
-        found[label] = LowestCapacity(capacities, saving, first_day)
-    return found
+        results[label] = LowestCapacity(capacities, saving, first_day)
+    return results
 
 
 def _saving(before: Solution, variant: Variant, settings: Settings) -> float | None:
+    """Return what a variant saves against `before`, or None if no equilibrium is found."""
     policy = Policy.of(variant.policy, variant.road)
     try:
         after = solve_as_given(variant.road, policy, settings.options, settings.progress, before)

@@ -1,4 +1,9 @@
-"""The pipeline, and the three single runs: solve, verify and replay."""
+"""The pipeline from a scenario to a verdict, and the single runs: solve, verify and replay.
+
+To *solve* is to predict the equilibrium from theory. To *replay* is to simulate a schedule of
+departures, in which each *agent* stands for some number of vehicles, its *weight*. To *verify* is
+to solve, replay the predicted departures, and judge whether the prediction came true.
+"""
 
 from __future__ import annotations
 
@@ -29,6 +34,7 @@ from sim import Controls, Place, Scenario, Schedule, Toll, simulate
 from sim.engines.controllers import Controller
 from sim.engines.trips import alike
 from sim.errors import located, notice, require
+from sim.model.commuters import Commuters
 from sim.model.timetable import HALF_DAY, charged_tolls, posted_tolls, spread
 
 if TYPE_CHECKING:
@@ -41,19 +47,30 @@ def pipeline(
     settings: Settings,
     *,
     solution: Solution | None = None,
-    road: Scenario | None = None,
+    replayed_on: Scenario | None = None,
     controls: Controls | None = None,
 ) -> Verification:
-    """Scenario, solution, schedule, trips, verdict. The road sees nothing of the prediction."""
+    """Solve a scenario, cut the solution into agents, simulate them, and judge the prediction.
+
+    The simulator is given the departures and the controls, and never the predicted queues or
+    arrivals. A `solution` that is given is not solved again. To see what becomes of a wrong
+    prediction, give `replayed_on` or `controls`: the agents then meet those in place of the
+    scenario, or of the solution's meters and tolls.
+    """
+    # Refuse a replay that is too large before any time is spent on solving.
     agent_counts(scenario, settings.agents, settings.engine)
     solution = solution or equilibrium(scenario, policy, settings.options, settings.progress)
     solution = evened(solution)
     agents = cut(solution, settings.agents)
-    road = road or scenario
-    controls = controls or _controls_on(road, solution)
-    with located(road.origin):
+    replayed_on = replayed_on or scenario
+    controls = controls or _controls_on(replayed_on, solution)
+    with located(replayed_on.origin):
         trips = simulate(
-            road, agents.schedule, controls, engine=settings.engine, progress=settings.progress
+            replayed_on,
+            agents.schedule,
+            controls,
+            engine=settings.engine,
+            progress=settings.progress,
         )
     curve = solution.response.curve if solution.response else None
     replayed = Replay(trips, str(policy), _curve=curve, _is_check=True)
@@ -61,16 +78,17 @@ def pipeline(
     return Verification(solution, settings.agents, replayed, agents.arrival, verdict)
 
 
-def _controls_on(road: Scenario, solution: Solution) -> Controls:
-    """The solution's controls, but for the meter rates and tariffs in which `road` differs."""
+def _controls_on(replayed_on: Scenario, solution: Solution) -> Controls:
+    """Return the solution's controls, with the meter rates and tariffs of `replayed_on`."""
     solved, policy = solution.given, solution.policy
     meters = dict(solution.meters)
-    for ramp, (real, assumed) in enumerate(zip(road.ramps, solved.ramps, strict=False)):
-        if ramp in meters and real.meter_rate not in (None, assumed.meter_rate):
-            meters[ramp] = real.meter_rate or meters[ramp]
-    controls, names = replace(solution.controls, meters=meters), {it.name for it in road.tariffs}
-    if policy.tariffs and road != solved and {*policy.tariffs} <= names:
-        return replace(controls, tolls=tariff_tolls(road, policy, controls))
+    for ramp, (real, assumed) in enumerate(zip(replayed_on.ramps, solved.ramps, strict=False)):
+        if ramp in meters and real.meter_rate and real.meter_rate != assumed.meter_rate:
+            meters[ramp] = real.meter_rate
+    controls = replace(solution.controls, meters=meters)
+    tariff_names = {tariff.name for tariff in replayed_on.tariffs}
+    if policy.tariffs and replayed_on != solved and tariff_names.issuperset(policy.tariffs):
+        return replace(controls, tolls=tariff_tolls(replayed_on, policy, controls))
     return controls
 
 
@@ -156,21 +174,21 @@ def verify(
     """
     scenario, parsed = scenario_and_policy(scenario, policy, tolls, transition)
     settings = Settings(Options(method, gap, time_limit), agents, engine, progress)
-    real = None if road is None else load_scenario(road)
-    if real:
+    replayed_on = None if road is None else load_scenario(road)
+    if replayed_on:
         with located("road"):
-            _require_same_commuters(real, scenario)
-    return pipeline(scenario, parsed, settings, road=real, controls=controls)
+            _require_same_commuters(replayed_on.commuters, scenario.commuters)
+    return pipeline(scenario, parsed, settings, replayed_on=replayed_on, controls=controls)
 
 
-def _require_same_commuters(road: Scenario, scenario: Scenario) -> None:
+def _require_same_commuters(replayed: Commuters, solved: Commuters) -> None:
     require(
-        has_same_demand(road, scenario) and road.elasticity == scenario.elasticity,
+        has_same_demand(replayed, solved) and replayed.elasticity == solved.elasticity,
         "its demand differs from the scenario's, but the replays move the prediction's own "
         "vehicles and would never see that; solve it as a scenario of its own, or as a variant",
     )
     require(
-        bool(road.logit_scale) == bool(scenario.logit_scale),
+        bool(replayed.logit_scale) == bool(solved.logit_scale),
         "only one of it and the scenario has a logit scale, so the checks of the one mean nothing "
         "on the other; give both a logit_scale_min, or neither",
     )
@@ -225,17 +243,12 @@ def replay(
     check_transition(transition, tolls is not None)
     if tolls is not None:
         if isinstance(tolls, Controls):
-            controls = replace(
-                tolls,
-                meters={**controls.meters, **tolls.meters},
-                responsive=tuple(sorted({*controls.responsive, *tolls.responsive})),
-                timetables={**controls.timetables, **tolls.timetables},
-            )
+            controls = _with_policys_meters(tolls, controls)
             tolls = tolls.tolls
-        own = posted_tolls(tariff_of(tolls, scenario), scenario, span)
+        own_tolls = posted_tolls(tariff_of(tolls, scenario), scenario, span)
         if transition is not None:
-            own = {place: spread(toll, transition) for place, toll in own.items()}
-        controls = replace(controls, tolls=own)
+            own_tolls = {place: spread(toll, transition) for place, toll in own_tolls.items()}
+        controls = replace(controls, tolls=own_tolls)
     elif parsed.has_tolls:
         solution = equilibrium(scenario, parsed, settings.options, progress)
         if solution.accuracy.shortfall:
@@ -250,11 +263,24 @@ def replay(
     files = [
         Path(file).absolute() for file in (schedule, tolls) if isinstance(file, str | PathLike)
     ]
-    return Replay(trips, str(parsed), tolls is not None, tuple(files))
+    return Replay(trips, str(parsed), own_tolls=tolls is not None, _files=tuple(files))
+
+
+def _with_policys_meters(own: Controls, of_policy: Controls) -> Controls:
+    """Add a policy's meters to the user's own controls. Where both set a rate, the user's holds."""
+    return replace(
+        own,
+        meters={**of_policy.meters, **own.meters},
+        responsive=tuple(sorted({*of_policy.responsive, *own.responsive})),
+        timetables={**of_policy.timetables, **own.timetables},
+    )
 
 
 def _with_preferred_times(schedule: Schedule, scenario: Scenario) -> Schedule:
-    """Where there is a profile, each agent needs a time of its own."""
+    """Give each agent a preferred time, if the scenario has a profile and the schedule has none.
+
+    Within a class, those who leave first get the profile's earliest times.
+    """
     if schedule.preferred is not None or not scenario.profile:
         return schedule
     notice(

@@ -1,4 +1,10 @@
-"""How sure a saving is: the same policies, on the road fitted again under other assumptions."""
+"""How sure a saving is: the same policies, on the road fitted again under other assumptions.
+
+Observations cannot settle everything. The logit scale and the slopes of the schedule cost are
+assumed, and other profiles may fit the speeds about as well. For each assumption that
+`experiments.results.ranges` lists, a worker fits today's road again, carries the new fit over to
+the scenario and its variants, and solves them all.
+"""
 
 from collections.abc import Mapping
 from dataclasses import replace
@@ -24,12 +30,23 @@ from sim.progress import progress_bar
 
 
 class _Refit(NamedTuple):
-    """One case of the range. `scenario` is the baseline, and `jobs` are set against it."""
+    """The task of one worker. `scenario` is the baseline, and `jobs` are set against it."""
 
     assumption: str
     scenario: Scenario
     jobs: Mapping[str, Variant]
     options: Options
+
+
+class _Savings(NamedTuple):
+    """A worker's answer: each job's saving under one assumption, and the reason if any is missing.
+
+    `by_label` is None if the fit or its baseline failed, or if the fit was not good enough.
+    """
+
+    assumption: str
+    by_label: dict[str, float] | None
+    trouble: str
 
 
 def require_observations(scenario: Scenario) -> None:
@@ -43,47 +60,53 @@ def require_observations(scenario: Scenario) -> None:
 def find_ranges(
     scenario: Scenario, jobs: Mapping[str, Variant], options: Options, progress: bool
 ) -> Ranges:
-    names = [*ASSUMPTIONS, *((*OTHER_FITS, TIGHT) if scenario.observed_speeds else ())]
-    refits, found = [_Refit(name, scenario, jobs, options) for name in names], {}
+    """Return each job's saving under each assumption. The fits run in a pool of processes."""
+    names = list(ASSUMPTIONS)
+    if scenario.observed_speeds:
+        names += [*OTHER_FITS, TIGHT]
+    refits = [_Refit(name, scenario, jobs, options) for name in names]
+    found = {}
     with (
         open_pool(None, None, len(refits)) as pool,
         progress_bar(progress, "fitting again", "fits", len(refits)) as bar,
     ):
-        for name, savings, trouble in pool.run(_savings, refits):
-            found[name] = savings, trouble
+        for answer in pool.run(_savings, refits):
+            found[answer.assumption] = answer
             bar.update()
-    troubles = {name: found[name][1] for name in names if found[name][1]}
-    savings_by_case = {name: found[name][0] or {} for name in names}
-    return Ranges(savings_by_case, troubles, {name for name in names if found[name][0] is None})
+    return Ranges(
+        savings={name: found[name].by_label or {} for name in names},
+        troubles={name: found[name].trouble for name in names if found[name].trouble},
+        left_out={name for name in names if found[name].by_label is None},
+    )
 
 
-def _savings(refit: _Refit) -> tuple[str, dict[str, float] | None, str]:
-    """All that a worker runs. It returns the case's name, its savings, and what is missing if any.
-
-    The savings are None if the case has no fit that is good enough.
-    """
+def _savings(refit: _Refit) -> _Savings:
+    """Fit again under one assumption, and solve every job. This is all that a worker runs."""
     name, scenario, jobs, options = refit
-    today = _todays_road(scenario)
+    today = _todays_scenario(scenario)
     try:
-        if not (refitted := _refitted(today, name, options)):
-            return name, None, ""
+        refitted = _refitted(today, name, options)
+        if not refitted:
+            return _Savings(name, None, "")
         baseline = baseline_of(_carried_over(_assuming(scenario, name), today, refitted), options)
         require(known(baseline), str(baseline.accuracy.shortfall))
-        savings, missing = {}, ""
+        savings = {}
+        missing = ""
         for label, job in jobs.items():
-            road = _carried_over(_assuming(job.road, name), today, refitted)
-            solution = solve_as_given(road, Policy.of(job.policy, road), options, False, baseline)
+            varied = _carried_over(_assuming(job.road, name), today, refitted)
+            policy = Policy.of(job.policy, varied)
+            solution = solve_as_given(varied, policy, options, progress=False, baseline=baseline)
             if known(solution):
                 savings[label] = welfare.saving(baseline, solution)
             else:
                 missing = f"for {label}, {solution.accuracy.shortfall}"
     except (InputError, NoEquilibriumError, OutOfTimeError) as error:
-        return name, None, str(error)
-    return name, savings, missing
+        return _Savings(name, None, str(error))
+    return _Savings(name, savings, missing)
 
 
-def _todays_road(scenario: Scenario) -> Scenario:
-    """The road that the observations are of, before any changes such as growth or a new lane.
+def _todays_scenario(scenario: Scenario) -> Scenario:
+    """Return the scenario that was observed, before any changes such as growth or a new lane.
 
     A change to the scale or the slopes is an assumption about today's commuters too, so it stays.
     """
@@ -96,16 +119,23 @@ def _todays_road(scenario: Scenario) -> Scenario:
 
 
 def _refitted(today: Scenario, name: str, options: Options) -> Scenario | None:
-    """Today's road under one assumption. None for another start that ends in a worse fit."""
+    """Return `today` as it is fitted under the assumption `name`.
+
+    The answer is None if the assumption is another start for the search, and that ends in a clearly
+    worse fit.
+    """
     from analytics.fit import fitting  # Numba and SciPy's optimisers are slow to load
 
-    timer, today = Timer(options.time_limit), without_closures(today)
+    timer = Timer(options.time_limit)
+    today = without_closures(today)
     if name == TIGHT:
         return evidence.with_capacities_cut(today, today, evidence.lowest_capacities(today))
     if name in OTHER_FITS:
         factor, later = OTHER_FITS[name]
         other, misfit = fitting.fitted_again(
-            today, timer, lambda knots, logs: factor * np.interp(knots - later, knots, logs)
+            today,
+            timer,
+            lambda times, log_weights: factor * np.interp(times - later, times, log_weights),
         )
         return other if misfit <= fitting.ABOUT_AS_GOOD else None
     if today.observed_speeds:
@@ -115,17 +145,24 @@ def _refitted(today: Scenario, name: str, options: Options) -> Scenario | None:
     return refitted
 
 
-def _carried_over(road: Scenario, today: Scenario, refitted: Scenario) -> Scenario:
-    """`road`, which is today's with some changes, as it would be if today's were `refitted`."""
+def _carried_over(varied: Scenario, today: Scenario, refitted: Scenario) -> Scenario:
+    """Return `varied`, which is `today` with some changes, as if `today` were `refitted`.
+
+    The new fit's capacities and preferred time carry over. So does its profile, unless the profile
+    is among the changes.
+    """
     from analytics.fit.fitting import shifted
 
     later = minutes_from(today.preferred_arrival, round(60 * refitted.preferred_arrival))
-    profile = refitted.profile if road.profile == today.profile else road.profile
+    profile = refitted.profile if varied.profile == today.profile else varied.profile
     factors = dict(enumerate((refitted.capacity / today.capacity).tolist()))
-    return evidence.with_capacities_scaled(replace(shifted(road, later), profile=profile), factors)
+    return evidence.with_capacities_scaled(
+        replace(shifted(varied, later), profile=profile), factors
+    )
 
 
 def _assuming(scenario: Scenario, name: str) -> Scenario:
+    """Return the scenario with the logit scale and the slopes of the assumption `name`."""
     scale, slopes = ASSUMPTIONS.get(name, (1, 1))
     groups = tuple(
         replace(group, early=group.early * slopes, late=group.late * slopes)

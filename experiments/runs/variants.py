@@ -1,4 +1,9 @@
-"""Other roads to set against the scenario. One that cannot be, or that does nothing, is refused."""
+"""Reading the variants of a comparison, and refusing those that would mislead.
+
+A *variant* is another scenario to set against the one being compared: the same corridor with one
+more lane, say. A user gives it as a whole scenario, or as changes to this one. It is refused if its
+costs cannot be compared with the scenario's, or if no traffic would meet what it changes.
+"""
 
 import os
 from collections.abc import Iterable, Mapping
@@ -17,7 +22,7 @@ from experiments.files.scenario.scenario_file import ScenarioSource, load_scenar
 from experiments.results.comparison import VARIANT, Variant
 from experiments.runs.inputs import numbered, several
 from experiments.text.cautions import meets_no_traffic
-from sim import InputError, Scenario
+from sim import Group, InputError, Ramp, Scenario
 from sim.errors import located, notice, quoted, require
 from sim.model.commuters import Commuters
 from sim.model.road import Road, Section
@@ -26,12 +31,16 @@ from sim.model.road import Road, Section
 def load_variants(
     scenario: Scenario, sources: ScenarioSource | Iterable[ScenarioSource] | None
 ) -> dict[str, Variant]:
-    """Each under "variant:NAME". A file gives its own name, changes their text, and anything else
-    its scenario's name."""
+    """Return each variant under the label "variant:NAME".
+
+    A file is named by its stem, and any other whole scenario by its own name. Changes are named by
+    their text, unless they include a "name". A name that is already taken gets a number.
+    """
     variants: dict[str, Variant] = {}
     for source in several(sources):
-        if (changes := _changes(source)) is None:
-            name, variant = _whole(source, scenario)
+        changes = _as_changes(source)
+        if changes is None:
+            name, variant = _from_whole_scenario(source, scenario)
         else:
             name, variant = _from_changes(changes, scenario)
         taken = [label.casefold() for label in variants]
@@ -40,35 +49,46 @@ def load_variants(
     return variants
 
 
-def has_same_demand(one: Scenario, other: Scenario) -> bool:
+def has_same_demand(one: Commuters, other: Commuters) -> bool:
+    """Whether both have the same routes and groups, with as many vehicles in each class."""
     same_classes = one.routes.index == other.routes.index and len(one.groups) == len(other.groups)
     return same_classes and np.allclose(one.demand, other.demand)
 
 
-def _whole(source: ScenarioSource, scenario: Scenario) -> tuple[str, Variant]:
-    road = load_scenario(source)
-    with located(f"the variant {road.origin}"):
+def _from_whole_scenario(source: ScenarioSource, scenario: Scenario) -> tuple[str, Variant]:
+    """Return the name and the variant for a source that is a scenario of its own."""
+    varied = load_scenario(source)
+    with located(f"the variant {varied.origin}"):
         if scenario.elasticity and not states(source, "elasticity"):
             notice(f"it has no elasticity, so it takes the scenario's {scenario.elasticity:g}")
-            road = replace(road, elasticity=scenario.elasticity, rest_of_trip=scenario.rest_of_trip)
-        variant = _comparable(Variant(road), scenario)
-    return Path(source).stem if isinstance(source, str | PathLike) else road.name, variant
+            varied = replace(
+                varied, elasticity=scenario.elasticity, rest_of_trip=scenario.rest_of_trip
+            )
+        variant = _comparable(Variant(varied), scenario)
+    name = Path(source).stem if isinstance(source, str | PathLike) else varied.name
+    return name, variant
 
 
 def _from_changes(changes: Mapping[str, Any], scenario: Scenario) -> tuple[str, Variant]:
+    """Return the name and the variant that some changes make of the scenario."""
     own_name = str(changes.get("name", "")).strip()
     name = own_name or "; ".join(
         f"{str(key).removesuffix('=')}={_short(value)}" for key, value in changes.items()
     )
     with located(f"the variant {quoted(name)}"):
-        road = changed(scenario, {key: value for key, value in changes.items() if key != "policy"})
-        policy = Policy.of(changes.get("policy", "none"), road)
-        _require_switched_on(road, policy, scenario)
-        return name, _comparable(Variant(road, str(policy), own_name), scenario)
+        varied = changed(
+            scenario, {key: value for key, value in changes.items() if key != "policy"}
+        )
+        policy = Policy.of(changes.get("policy", "none"), varied)
+        _require_switched_on(varied, policy, scenario)
+        return name, _comparable(Variant(varied, str(policy), own_name), scenario)
 
 
-def _changes(source: object) -> Mapping[str, Any] | None:
-    """None for a whole scenario. An existing file comes before changes of the same spelling."""
+def _as_changes(source: object) -> Mapping[str, Any] | None:
+    """Return the changes that a source holds, or None if it is a whole scenario.
+
+    Text with an equals sign is read as changes, unless a file of that very name exists.
+    """
     if isinstance(source, Mapping):
         return None if {"ramp", "ramps_file"} & source.keys() else source
     if isinstance(source, str) and "=" in source and not os.path.exists(source):  # noqa: PTH110
@@ -81,37 +101,45 @@ def _short(value: object) -> str:
     return f"{value:.10g}" if isinstance(value, Real) else str(value)
 
 
-def switched_off(road: Scenario, policies: Iterable[Policy], scenario: Scenario) -> list[str]:
-    """The terms, missing from `policies`, for the meters and tariffs that `road` changes."""
-    metered, charged, responds = set[int](), set[str](), False
+def switched_off(varied: Scenario, policies: Iterable[Policy], scenario: Scenario) -> list[str]:
+    """Return the policy terms that the changes in `varied` need, and that no policy has.
+
+    A meter or a tariff acts only under a policy that names it. If `varied` changes the meter rate
+    of ramp 2, and none of `policies` meters that ramp, the answer is ["ramp-meter:2"].
+    """
+    metered: set[int] = set()
+    charged: set[str] = set()
+    has_responsive_meters = False
     for policy in policies:
-        responds |= Control.RESPONSIVE_METER in policy.controls
-        metered |= {*policy.ramps_with(Control.RAMP_METER)}
-        charged |= {*policy.tariffs}
-    banded = {
-        band.ramp
-        for band in {*road.capacity_bands} - {*scenario.capacity_bands}
-        if band.place == "meter"
-    }
-    meters = [
-        str(index + 1)
-        for index, (new, old) in enumerate(zip(road.ramps, scenario.ramps, strict=True))
-        if (new.meter_rate not in (old.meter_rate, None) or index in banded)
-        and index not in metered
-    ]
-    tariffs = [
-        f"tariff:{tariff.name}"
-        for tariff in road.tariffs
-        if tariff not in scenario.tariffs and tariff.name not in charged
-    ]
-    terms = [f"ramp-meter:{','.join(meters)}"] if meters else []
-    if road.responsive_meter != scenario.responsive_meter and not responds:
+        metered.update(policy.ramps_with(Control.RAMP_METER))
+        charged.update(policy.tariffs)
+        if Control.RESPONSIVE_METER in policy.controls:
+            has_responsive_meters = True
+
+    terms = []
+    unmetered = sorted(_ramps_with_changed_meters(varied.road, scenario.road) - metered)
+    if unmetered:
+        terms.append("ramp-meter:" + ",".join(str(ramp + 1) for ramp in unmetered))
+    if varied.responsive_meter != scenario.responsive_meter and not has_responsive_meters:
         terms.append(Control.RESPONSIVE_METER.value)
-    return [*terms, *tariffs]
+    for tariff in varied.tariffs:
+        if tariff not in scenario.tariffs and tariff.name not in charged:
+            terms.append(f"tariff:{tariff.name}")
+    return terms
 
 
-def _require_switched_on(road: Scenario, policy: Policy, scenario: Scenario) -> None:
-    if terms := switched_off(road, [policy], scenario):
+def _ramps_with_changed_meters(road: Road, original: Road) -> set[int]:
+    """Return the ramps whose meter has a new rate on `road`, all day or for a period."""
+    new_bands = set(road.capacity_bands) - set(original.capacity_bands)
+    ramps = {band.ramp for band in new_bands if band.place == "meter"}
+    for ramp, (new, old) in enumerate(zip(road.sections, original.sections, strict=True)):
+        if new.meter_rate not in (old.meter_rate, None):
+            ramps.add(ramp)
+    return ramps
+
+
+def _require_switched_on(varied: Scenario, policy: Policy, scenario: Scenario) -> None:
+    if terms := switched_off(varied, [policy], scenario):
         whole = "+".join([str(policy), *terms]).removeprefix("none+")
         raise InputError(
             "it changes a meter or a tariff that is never switched on, as a variant has no policy "
@@ -120,66 +148,84 @@ def _require_switched_on(road: Scenario, policy: Policy, scenario: Scenario) -> 
 
 
 def _comparable(variant: Variant, scenario: Scenario) -> Variant:
-    road = variant.road
-    for kind in ("ramp", "group"):
-        ours, theirs = (
-            [thing.name for thing in getattr(it, f"{kind}s")] for it in (scenario, road)
-        )
-        require(
-            len(ours) == len(theirs),
-            f"has {len(theirs)} {kind}(s) and the scenario has {len(ours)}; give it the same ones, "
-            "with a demand of 0 for one that is not in use",
-        )
-        for number, (our, their) in enumerate(zip(ours, theirs, strict=True), 1):
-            require(
-                their == our or their not in ours,
-                f"its {kind} {number} is {quoted(their)}, and the scenario's is {quoted(our)}; "
-                "keep them in the same order",
-            )
+    """Check a variant, and return it with the scenario's value of time and currency."""
+    varied = variant.road
+    _require_same_order("ramp", scenario.ramps, varied.ramps)
+    _require_same_order("group", scenario.groups, varied.groups)
+    _require_same_measure_of_cost(scenario.commuters, varied.commuters)
+    varied = replace(varied, value_of_time=scenario.value_of_time, currency=scenario.currency)
+    variant = variant._replace(road=varied)
+    _require_an_effect(variant, scenario)
+    if not has_same_demand(varied.commuters, scenario.commuters):
+        notice("its demand differs, so its saving includes the cost of the trips added or removed")
+    return variant
+
+
+def _require_same_order(
+    kind: str, of_scenario: Iterable[Ramp | Group], of_variant: Iterable[Ramp | Group]
+) -> None:
+    """Ramps and groups are matched by position. A variant may rename one, but may not move it."""
+    ours = [member.name for member in of_scenario]
+    theirs = [member.name for member in of_variant]
     require(
-        road.value_of_time in (None, scenario.value_of_time)
-        and np.allclose(road.worth, scenario.worth),
+        len(ours) == len(theirs),
+        f"has {len(theirs)} {kind}(s) and the scenario has {len(ours)}; give it the same ones, "
+        "with a demand of 0 for one that is not in use",
+    )
+    for number, (our, their) in enumerate(zip(ours, theirs, strict=True), 1):
+        require(
+            their == our or their not in ours,
+            f"its {kind} {number} is {quoted(their)}, and the scenario's is {quoted(our)}; "
+            "keep them in the same order",
+        )
+
+
+def _require_same_measure_of_cost(ours: Commuters, theirs: Commuters) -> None:
+    """Refuse a variant whose commuters, `theirs`, value a trip otherwise than the scenario's."""
+    require(
+        theirs.value_of_time in (None, ours.value_of_time)
+        and np.allclose(theirs.worth, ours.worth),
         "its values of time differ from the scenario's, so their totals cannot be compared; give "
         "both the same value_of_time, in each group too",
     )
     for what, is_same in (
-        ("logit_scale_min", road.logit_scale == scenario.logit_scale),
-        ("schedule_cost", road.cost == scenario.cost),
-        ("groups' early and late", road.costs == scenario.costs),
-        ("groups' beta", np.array_equal(road.beta, scenario.beta)),
-        ("choice of preferred arrival or departure", road.evening == scenario.evening),
+        ("logit_scale_min", theirs.logit_scale == ours.logit_scale),
+        ("schedule_cost", theirs.cost == ours.cost),
+        ("groups' early and late", theirs.costs == ours.costs),
+        ("groups' beta", np.array_equal(theirs.beta, ours.beta)),
+        ("choice of preferred arrival or departure", theirs.evening == ours.evening),
     ):
         require(
             is_same,
             f"it changes the {what}, so its costs are on another measure and cannot be compared. A "
             "variant may change the road and the demand, not the way people choose; sweep that",
         )
-    road = replace(road, value_of_time=scenario.value_of_time, currency=scenario.currency)
-    _require_an_effect(variant._replace(road=road), scenario)
-    if not has_same_demand(road, scenario):
-        notice("its demand differs, so its saving includes the cost of the trips added or removed")
-    return variant._replace(road=road)
 
 
 def _require_an_effect(variant: Variant, scenario: Scenario) -> None:
     """Refuse a variant that no traffic would meet, as its result would make it look harmless."""
-    road = variant.road
-    if variant.policy != "none":  # which is a change of its own
+    varied = variant.road
+    if variant.policy != "none":  # a policy is a change in itself
         return
-    new_bands = [band for band in road.capacity_bands if band not in scenario.capacity_bands]
-    idle = [band for band in new_bands if road.logit_scale and not minutes_with_traffic(road, band)]
-    bands = tuple(band for band in road.capacity_bands if band not in idle)
-    if _in_effect(replace(road, capacity_bands=bands)) != _in_effect(scenario):
+    # A new capacity band is idle if the model has no traffic at its place during its hours.
+    idle = []
+    if varied.logit_scale:
+        new_bands = [band for band in varied.capacity_bands if band not in scenario.capacity_bands]
+        idle = [band for band in new_bands if not minutes_with_traffic(varied, band)]
+    bands = tuple(band for band in varied.capacity_bands if band not in idle)
+    if _in_effect(replace(varied, capacity_bands=bands)) != _in_effect(scenario):
         return
+
+    # The variant has no effect. What remains is to choose the most helpful message.
     if idle:
         raise InputError(
-            f"{meets_no_traffic(road, idle[0])}. What it would cost is not known; give a scenario "
-            "that has the traffic of that time and place"
+            f"{meets_no_traffic(varied, idle[0])}. What it would cost is not known; give a "
+            "scenario that has the traffic of that time and place"
         )
-    _require_switched_on(road, Policy.of("none", road), scenario)
+    _require_switched_on(varied, Policy.of("none", varied), scenario)
     require("=" not in variant.name, "all of that is its name; put a ; between its changes")
     require(
-        road.preferred_arrival == scenario.preferred_arrival,
+        varied.preferred_arrival == scenario.preferred_arrival,
         "it moves the whole peak, and nothing on this road goes by the clock, so every trip would "
         "cost what it does today",
     )
@@ -200,6 +246,9 @@ def used_sections(scenario: Scenario) -> tuple[Section, ...]:
 
 
 def _in_effect(scenario: Scenario) -> tuple[Road, Commuters]:
-    """All that plays a part with no policy. Two scenarios that have the same give one result."""
+    """Return all of a scenario that plays a part when there is no policy.
+
+    Two scenarios for which this is equal have the same costs.
+    """
     road = replace(scenario.road, sections=used_sections(scenario))
     return road.without_controls(), scenario.commuters.without_response()
