@@ -1,4 +1,9 @@
-"""Designing a tariff: the search, and then the verification of what it found."""
+"""Designing a tariff: the search, and then the verification of what it found.
+
+A *tariff* is a timetable of tolls, and a *band* is one period of it with one charge. The search in
+`analytics.design` tries many tariffs on rough solutions. This module solves its last few candidates
+in full, and verifies the one that saves most.
+"""
 
 from __future__ import annotations
 
@@ -6,7 +11,6 @@ import math
 from collections.abc import Iterable, Sequence
 from dataclasses import replace
 from numbers import Integral, Real
-from typing import TYPE_CHECKING
 
 from analytics import NoEquilibriumError, Solution, welfare
 from analytics.agents import agent_counts
@@ -29,9 +33,6 @@ from sim import Scenario, limits
 from sim.errors import located, notice, quoted, require
 from sim.model.tariff import Band, Tariff
 from sim.progress import progress_bar
-
-if TYPE_CHECKING:
-    pass
 
 
 @documented
@@ -82,6 +83,7 @@ def run_design(
     common: bool = False,
     shortest_band: float | None = None,
 ) -> Design:
+    """Do the work of `design`, for a scenario that is already loaded."""
     # Numba and SciPy's optimisers are slow to load.
     from analytics.design.search import Search
 
@@ -95,17 +97,24 @@ def run_design(
         isinstance(shortest_band, Real) and 1 <= shortest_band <= 360,
         f"shortest_band = {quoted(shortest_band)}; give minutes from 1 to 360",
     )
-    signs, seconds = _signs(scenario, ramps, common), settings.options.time_limit
+    timetables = _ramps_by_timetable(scenario, ramps, common)
+    seconds = settings.options.time_limit
     agent_counts(scenario, settings.agents, settings.engine)
     # However short the search, what it found must still be solved.
     options = replace(settings.options, method="auto", time_limit=max(seconds, TIME_LIMIT))
     settings = replace(settings, options=options)
-    untolled, optimum = (_yardstick(scenario, label, settings) for label in (UNTOLLED, OPTIMUM))
+    untolled = _yardstick(scenario, UNTOLLED, settings)
+    optimum = _yardstick(scenario, OPTIMUM, settings)
 
     with progress_bar(settings.progress, "designing", "%", 100) as bar:
-        timer = Timer(seconds, lambda: bar.update(min(int(100 * search.trials.spent), 100) - bar.n))
+
+        def show_progress() -> None:
+            percent = min(int(100 * search.trials.spent), 100)
+            bar.update(percent - bar.n)
+
+        timer = Timer(seconds, show_progress)
         search: Search = Search(
-            [optimum, untolled], signs, int(steps), math.ceil(shortest_band), timer
+            [optimum, untolled], timetables, int(steps), math.ceil(shortest_band), timer
         )
         stopped = until_stopped(search.run)
     if stopped:
@@ -114,10 +123,10 @@ def run_design(
     return Design(*best._parts, untolled, optimum, search.trials.count, stopped)
 
 
-def _signs(
+def _ramps_by_timetable(
     scenario: Scenario, ramps: str | Iterable[int | str] | None, common: bool
 ) -> list[list[int]]:
-    """The ramps of each timetable. A ramp that nobody uses gets none of its own."""
+    """Return the ramps that share each timetable. An unused ramp gets none of its own."""
     chosen = list(range(len(scenario.ramps)))
     if ramps is not None:
         given = ramps.split(",") if isinstance(ramps, str) else ramps
@@ -126,12 +135,14 @@ def _signs(
             chosen = sorted({scenario.index("ramp", number_or_name(ramp)) for ramp in given})
     used = [ramp for ramp in chosen if scenario.entering[ramp]]
     require(used, "nobody would pay a toll at those ramps; give at least one that has demand")
-    if common and not is_papers_corridor(scenario):  # where many a row is only an exit
-        return [used]
-    return [chosen] if common else [[ramp] for ramp in used]
+    if not common:
+        return [[ramp] for ramp in used]
+    # On other roads than the paper's, many sections have only an exit, and no ramp to charge.
+    return [chosen] if is_papers_corridor(scenario) else [used]
 
 
 def _yardstick(scenario: Scenario, policy: str, settings: Settings) -> Solution:
+    """Return a solution that the tariff is measured against. It must have converged."""
     solution = _solve(scenario, policy, settings)
     if shortfall := solution.accuracy.shortfall:
         raise NoEquilibriumError(f"a design needs the solution under {policy}, but {shortfall}")
@@ -141,21 +152,25 @@ def _yardstick(scenario: Scenario, policy: str, settings: Settings) -> Solution:
 def _best(
     candidates: Iterable[Sequence[Band]], untolled: Solution, settings: Settings
 ) -> Verification:
-    """The one that saves most when solved in full, or else the tariff that charges nothing."""
+    """Verify the candidate that saves most when solved in full; if none saves, an empty tariff."""
 
-    def under(bands: Sequence[Band]) -> Solution:
+    def solve_with(bands: Sequence[Band]) -> Solution:
         scenario, name = with_tariff(untolled.given, Tariff("designed", tuple(bands)))
         return _solve(scenario, f"tariff:{name}", settings)
 
-    best, most = None, 0.0
+    best = None
+    best_saving = 0.0
     for bands in candidates:
         try:
-            solution = under(bands)
+            solution = solve_with(bands)
         except NoEquilibriumError:
             continue
-        if gains.known(solution) and (saving := welfare.saving(untolled, solution)) > most:
-            best, most = solution, saving
-    best = best or under([])
+        if not gains.known(solution):
+            continue
+        saving = welfare.saving(untolled, solution)
+        if saving > best_saving:
+            best, best_saving = solution, saving
+    best = best or solve_with([])
     return pipeline(best.given, best.policy, settings, solution=best)
 
 

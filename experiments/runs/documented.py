@@ -34,19 +34,24 @@ progress : bool, default {}
 
 
 def documented(function: Function) -> Function:
-    """Completes the Parameters of a docstring with the shared ones that it leaves out."""
+    """Complete the Parameters of a docstring with the shared ones that it leaves out.
+
+    They are listed in the order of the signature, which also supplies each default.
+    """
     parts = re.fullmatch(
         r"(?s)(.*?\nParameters\n-+\n)(.*?)(\n+Returns\n.*)", cleandoc(function.__doc__ or "")
     )
     if parts:  # there are no docstrings under python -OO
-        own, shared = _entries(parts[2]), _entries(_SHARED)
+        opening, parameters, ending = parts.groups()
+        own, shared = _entries(parameters), _entries(_SHARED)
         lines = (
             own.get(name) or shared[name].format(repr(parameter.default))
             for name, parameter in signature(function).parameters.items()
         )
-        function.__doc__ = parts[1] + "\n".join(lines) + parts[3]
+        function.__doc__ = opening + "\n".join(lines) + ending
     return function
 
 
 def _entries(text: str) -> dict[str, str]:
+    """Split a NumPy-style list of parameters into each one's lines, by its name."""
     return {match[1]: match[0] for match in re.finditer(r"(?m)^(\w+) : .*(\n    .*)+", text)}

@@ -1,4 +1,8 @@
-"""Fitting a scenario to observed travel times, and verifying what was found."""
+"""Fitting a scenario to observed speeds or travel times, and verifying what was found.
+
+This module reads the observations into the scenario, and checks that they show a queue to fit. The
+search itself is in `analytics.fit`.
+"""
 
 from __future__ import annotations
 
@@ -54,7 +58,7 @@ def fit(
 ) -> Fit:
     """Fit a scenario to the road as it is, and verify it.
 
-    From `speeds`, it finds the heads of the jams, their capacities and the profile of preferred
+    From `speeds`, it finds the active bottlenecks, their capacities and the profile of preferred
     times. From `times`, it finds the profile and one factor on all capacities. `counts` go with
     either. From `delay` and `at`, it finds the spread and the preferred time. With none of these,
     it fits the scenario's own observations again.
@@ -96,12 +100,14 @@ def fit(
         given = replace(given, logit_scale=USUAL_SCALE)
     with located(given.origin), progress_bar(progress, "fitting", "passes") as bar:
         best, stopped = fitted(without_closures(given), Timer(time_limit, bar.update))
-    # If traffic meets a closure, the solution below says so.
+    # The search ran without closures. They come back here, and if traffic meets one, the solution
+    # below says so.
     record = replace(best.fit_record, stopped=stopped)
     best = replace(best, capacity_bands=given.capacity_bands, fit_record=record)
     if stopped:
         notice(f"the search stopped early, as {stopped}; taking the best fit so far")
-    best = replace(load_scenario(to_document(best)), sources=given.sources)  # just as it is saved
+    # Verify the scenario just as it will be saved and read back.
+    best = replace(load_scenario(to_document(best)), sources=given.sources)
     # However short the search, what it found must still be solved.
     settings = replace(settings, options=Options(time_limit=max(time_limit, TIME_LIMIT)))
     found = pipeline(best, Policy.of("none", best), settings)
@@ -116,9 +122,10 @@ def _with_observations(
     delay: float | None,
     at: str | None,
 ) -> Scenario:
-    kinds = sum(given is not None for given in (times, speeds, delay))
+    """Return the scenario with the observations in it, ready for the search."""
+    kinds = [given for given in (times, speeds, delay) if given is not None]
     require(
-        (delay is None) == (at is None) and kinds <= 1,
+        (delay is None) == (at is None) and len(kinds) <= 1,
         "give a table of travel times, or --speeds, or else both --delay and --at",
     )
     files = (
@@ -127,10 +134,10 @@ def _with_observations(
         if isinstance(table, str | PathLike)
     )
     scenario = replace(scenario, sources=(*scenario.sources, *files))
-    if kinds:  # these replace whatever it was fitted to before
+    if kinds:  # new observations replace whatever it was fitted to before
         scenario = replace(scenario, observed=(), observed_speeds=(), observed_counts=())
     if speeds is not None or scenario.observed_speeds:
-        scenario = _with_room(scenario)
+        scenario = _with_spillback(scenario)
     if speeds is not None or counts is not None:
         from experiments.files.readers.detectors_file import read_counts, read_speeds
 
@@ -143,20 +150,36 @@ def _with_observations(
 
         scenario = replace(scenario, observed=read_times(times, scenario))
     elif delay is not None:
-        if (seconds := parse_clock(at)) is None:
-            raise InputError(f'at = {quoted(at)}; give a clock time, such as "08:15"')
-        require(isinstance(delay, Real) and delay < 1e6, f"delay = {quoted(delay)}; give minutes")
-        moment = minutes_from(scenario.preferred_arrival, round(seconds))
-        scenario = replace(scenario, observed=(Observation(moment, moment, float(delay), True),))
+        scenario = replace(scenario, observed=(_worst_delay(scenario, delay, at),))
+
     if scenario.observed_speeds:
-        scenario = _with_a_time_in_reach(replace(scenario, observed=()))
-        require(
-            np.nanmax(Speeds.observed(scenario).seen_delays, initial=0) >= _LEAST_DELAY,
-            f"the speeds make a delay of under {_LEAST_DELAY:g} minutes on the stretches that "
-            "they cover, so there is no jam to fit; check their unit, any gaps, and the "
-            "scenario's speed at free flow",
-        )
+        scenario = _centred_on_observations(replace(scenario, observed=()))
+        _require_a_jam_in_speeds(scenario)
         return scenario
+    _require_a_queue_in_times(scenario)
+    return scenario if scenario.observed[0].is_worst else _centred_on_observations(scenario)
+
+
+def _worst_delay(scenario: Scenario, delay: float, at: str | None) -> Observation:
+    """Return the observation that --delay and --at give."""
+    seconds = parse_clock(at)
+    if seconds is None:
+        raise InputError(f'at = {quoted(at)}; give a clock time, such as "08:15"')
+    require(isinstance(delay, Real) and delay < 1e6, f"delay = {quoted(delay)}; give minutes")
+    moment = minutes_from(scenario.preferred_arrival, round(seconds))
+    return Observation(moment, moment, float(delay), is_worst=True)
+
+
+def _require_a_jam_in_speeds(scenario: Scenario) -> None:
+    require(
+        np.nanmax(Speeds.observed(scenario).seen_delays, initial=0) >= _LEAST_DELAY,
+        f"the speeds make a delay of under {_LEAST_DELAY:g} minutes on the stretches that "
+        "they cover, so there is no jam to fit; check their unit, any gaps, and the "
+        "scenario's speed at free flow",
+    )
+
+
+def _require_a_queue_in_times(scenario: Scenario) -> None:
     require(
         scenario.observed,
         "there is nothing to fit to; give --speeds, a table of travel times, or --delay and --at",
@@ -173,10 +196,10 @@ def _with_observations(
         f"{free_flow:.3g} of free flow, so there is no queue to fit; check the distances and "
         "speeds, and that the times are of the whole road",
     )
-    return scenario if scenario.observed[0].is_worst else _with_a_time_in_reach(scenario)
 
 
-def _with_a_time_in_reach(scenario: Scenario) -> Scenario:
+def _centred_on_observations(scenario: Scenario) -> Scenario:
+    """Move the preferred time, where the profile could not otherwise cover the observed hours."""
     moved = centred(scenario)
     if moved.preferred_arrival != scenario.preferred_arrival:
         groups = "; the groups' own times stay as far apart" if np.ptp(moved.preferred) else ""
@@ -188,7 +211,8 @@ def _with_a_time_in_reach(scenario: Scenario) -> Scenario:
     return moved
 
 
-def _with_room(scenario: Scenario) -> Scenario:
+def _with_spillback(scenario: Scenario) -> Scenario:
+    """Check that the road can be fitted to speeds, and give it a jam density if it has none."""
     with located(f"{scenario.origin}: --speeds"):
         require(
             scenario.has_lanes_and_distances,
@@ -201,7 +225,7 @@ def _with_room(scenario: Scenario) -> Scenario:
             "a capacity that is fitted to a jam is already the rate at which that jam discharges; "
             "remove capacity_drop",
         )
-        if scenario.jam_density:
+        if scenario.road.has_spillback:
             return scenario
         notice(
             f"the scenario has no jam density, so it gets the usual {JAM_DENSITY:g} a lane and km"

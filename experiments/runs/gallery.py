@@ -1,6 +1,11 @@
-"""The whole set of figures, as `qrpsim figures` writes it."""
+"""The whole set of figures, as `qrpsim figures` writes it.
+
+Given a scenario, every figure is drawn of it. Given none, each is drawn of the bundled example that
+shows it best.
+"""
 
 from functools import partial
+from typing import NamedTuple
 
 from matplotlib.figure import Figure
 
@@ -23,14 +28,23 @@ from sim import Scenario
 from sim.errors import notice
 from sim.progress import progress_bar
 
-_AGENTS = (300, 1_000, 3_000, 10_000, 30_000, 100_000)
-_ON_EXITS = ("none", "tariff:peak", "ramp-meter:2", "bottleneck-toll")
-_NAMES = (
+_CONVERGENCE_AGENTS = (300, 1_000, 3_000, 10_000, 30_000, 100_000)
+_FIGURE_NAMES = (
     "queue-replacement", "corridor", "corridor-metered", "schedule-costs", "window",
     "spatial-sorting", "temporal-sorting", "optimum", "arrival-flows", "corridor-qrp",
     "verification", "trajectories", "departure-costs", "convergence", "policies", "winners",
     "delay-map", "trip-times", "savings", "speed-map",
 )  # fmt: skip
+
+
+class _Subjects(NamedTuple):
+    """The comparisons that the figures show. With a user's scenario, all five are the same one."""
+
+    single: Comparison  # one bottleneck
+    corridor: Comparison  # several ramps
+    uneven: Comparison  # a high cost of being late, so that queues and optimal tolls differ
+    freeway: Comparison  # a road with exits
+    jam: Comparison  # a road with spillback
 
 
 def write_gallery(
@@ -47,38 +61,49 @@ def write_gallery(
     """
     check_format(format)
     loaded = scenario or load_scenario("three-ramps")
-    stage.claim(f"{within}{name}.{format}" for name in _NAMES)
+    stage.claim(f"{within}{name}.{format}" for name in _FIGURE_NAMES)
     policies = _papers_policies(loaded, settings)
     stage.claim(f"{within}payments-{file_stem(policy)}.{format}" for policy in policies)
-    corridor = single = uneven = freeway = jam = Question(loaded, policies).answer(settings)
+    corridor = Question(loaded, policies).answer(settings)
     if scenario is None:
-        full = ("none", "bottleneck-toll", "ramp-meter", "ramp-toll:2")
-        single = Question(load_scenario("single-bottleneck"), full[:2]).answer(settings)
-        uneven = Question(load_scenario("late-penalty"), full).answer(settings)
-        freeway = Question(load_scenario("exits"), _ON_EXITS).answer(settings)
-        jam = Question(load_scenario("jam"), _ON_EXITS[:2]).answer(settings)
-    drawings, left_out = _drawings(single, corridor, uneven, freeway, settings), []
-    if jam.scenario.jam_density:
-        drawings["speed-map"] = partial(figures.plot_speed_map, jam)
+        subjects = _bundled_subjects(corridor, settings)
+    else:
+        subjects = _Subjects(corridor, corridor, corridor, corridor, corridor)
+    drawings = _drawings(subjects, settings)
+    left_out = []
     with progress_bar(settings.progress, "drawing", "figures", len(drawings)) as bar:
         for name, draw in drawings.items():
             try:
-                stage.write(
-                    [(f"{within}{name}.{format}", rendered(draw(**look._asdict()), format))]
-                )
+                picture = rendered(draw(**look._asdict()), format)
+                stage.write([(f"{within}{name}.{format}", picture)])
             except NoMeaningError:
                 left_out.append(name)
             bar.update()
     if left_out:
         kinds = dict.fromkeys("payments" if "payments" in name else name for name in left_out)
         notice(f"left out, as they have no meaning on this road: {', '.join(kinds)}")
-    return len(drawings) - len(left_out), list(
-        dict.fromkeys([single, corridor, uneven, freeway, jam])
+    return len(drawings) - len(left_out), list(dict.fromkeys(subjects))
+
+
+def _bundled_subjects(corridor: Comparison, settings: Settings) -> _Subjects:
+    def compared(example: str, *policies: str) -> Comparison:
+        return Question(load_scenario(example), policies).answer(settings)
+
+    return _Subjects(
+        single=compared("single-bottleneck", "none", "bottleneck-toll"),
+        corridor=corridor,
+        uneven=compared("late-penalty", "none", "bottleneck-toll", "ramp-meter", "ramp-toll:2"),
+        freeway=compared("exits", "none", "tariff:peak", "ramp-meter:2", "bottleneck-toll"),
+        jam=compared("jam", "none", "tariff:peak"),
     )
 
 
 def _papers_policies(scenario: Scenario, settings: Settings) -> tuple[str, ...]:
-    """Its partial policies are at the two outermost ramps whose bottlenecks have a queue."""
+    """Return the policies of the paper's table; on other roads than the paper's, the usual ones.
+
+    The partial meters and ramp tolls are at the two ramps furthest upstream that have demand, and
+    whose bottlenecks have a queue. The partial bottleneck toll is at the queue furthest upstream.
+    """
     if not is_papers_corridor(scenario):
         return scenario_and_policies(scenario, None, None)[1]
     untolled = baseline_of(scenario, settings.options)
@@ -88,19 +113,18 @@ def _papers_policies(scenario: Scenario, settings: Settings) -> tuple[str, ...]:
         if place.kind == "bottleneck" and queue.max() > NOTICEABLE
     ]
     in_use = [number for number in queued if scenario.entering[number - 1]][::-1][:2]
-    some = [f"{name}:{number}" for name in ("prm", "prp") for number in in_use]
+    at_one_ramp = [
+        f"{control}:{number}" for control in ("ramp-meter", "ramp-toll") for number in in_use
+    ]
+    at_one_bottleneck = [f"bottleneck-toll:{queued[-1]}"] if queued else []
     tariffs = [f"tariff:{tariff.name}" for tariff in scenario.tariffs]
-    partial_toll = [f"pbp:{number}" for number in queued[-1:]]
-    return policy_names(scenario, ["due", "dso", *partial_toll, "rm", "rp", *some, *tariffs])
+    policies = ["none", "bottleneck-toll", *at_one_bottleneck, "ramp-meter", "ramp-toll"]
+    return policy_names(scenario, [*policies, *at_one_ramp, *tariffs])
 
 
-def _drawings(
-    single: Comparison,
-    corridor: Comparison,
-    uneven: Comparison,
-    freeway: Comparison,
-    settings: Settings,
-) -> dict[str, Plot]:
+def _drawings(subjects: _Subjects, settings: Settings) -> dict[str, Plot]:
+    """Return the function that draws each figure, by the figure's name."""
+    single, corridor, uneven, freeway, jam = subjects
     untolled, optimum = corridor.untolled, corridor.optimum
     metered = next((result for result in corridor.results.values() if result.controls.meters), None)
     drawings: dict[str, Plot] = {
@@ -129,11 +153,14 @@ def _drawings(
         drawings["corridor-qrp-fails"] = partial(figures.plot_corridor_qrp, uneven)
     for policy, result in corridor.results.items():
         drawings[f"payments-{file_stem(policy)}"] = partial(figures.plot_payments, result)
+    if jam.scenario.road.has_spillback:
+        drawings["speed-map"] = partial(figures.plot_speed_map, jam)
     return drawings
 
 
 def _convergence(result: Prediction, settings: Settings, **look: object) -> Figure:
+    """Replay one solution with more and more agents, and plot how the errors shrink."""
     solution = result.solution
     replay = partial(pipeline, solution.given, solution.policy, solution=solution)
-    sizes = (Settings(settings.options, agents, "vector") for agents in _AGENTS)
+    sizes = (Settings(settings.options, agents, "vector") for agents in _CONVERGENCE_AGENTS)
     return figures.plot_convergence([replay(size) for size in sizes], **look)

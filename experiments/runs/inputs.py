@@ -1,4 +1,8 @@
-"""What a run is about: the scenario with any tables of tolls, and the policies."""
+"""Reading what a run is about: the scenario, any tables of tolls, and the policies.
+
+A table of tolls becomes one more tariff of the scenario, so that the rest of the program needs to
+know of tariffs alone. A policy is made of *terms* joined by +, as in "ramp-meter:2+tariff:peak".
+"""
 
 from __future__ import annotations
 
@@ -30,9 +34,14 @@ def scenario_and_policy(
     tolls: TableSource | Controls | Mapping[Place, Toll] | None,
     transition: float | None = None,
 ) -> tuple[Scenario, Policy]:
-    """A table of `tolls` joins the policy."""
+    """Load a scenario and parse a policy, to which `tolls` is added as a tariff.
+
+    If `tolls` is a Controls, its meters are added to the policy too.
+    """
     require(not isinstance(tolls, list | tuple), "give one table of tolls here; compare takes more")
-    scenario, terms = load_scenario(source), []
+    scenario = load_scenario(source)
+    terms = []
+    # With a table, the policy may name that table's tariff, so it cannot be parsed yet.
     parsed = Policy.of(policy, scenario) if tolls is None or isinstance(tolls, Controls) else None
     if parsed and isinstance(tolls, Controls):
         require(
@@ -41,7 +50,8 @@ def scenario_and_policy(
         )
         scenario = _with_meter_rates(scenario, tolls.meters)
         unmetered = sorted({*tolls.meters} - {*parsed.ramps_with(Control.RAMP_METER)})
-        terms, tolls = [f"ramp-meter:{ramp + 1}" for ramp in unmetered], tolls.tolls or None
+        terms = [f"ramp-meter:{ramp + 1}" for ramp in unmetered]
+        tolls = tolls.tolls or None
     scenario, names = _with_tables(scenario, tolls, transition)
     parsed = Policy.of(policy, scenario)
     terms += [f"tariff:{name}" for name in names if name not in parsed.tariffs]
@@ -56,19 +66,22 @@ def scenario_and_policies(
     tolls: TableSource | Iterable[TableSource] | None,
     transition: float | None = None,
 ) -> tuple[Scenario, tuple[str, ...]]:
-    """Each table of `tolls` is one more policy."""
+    """Load a scenario, and name the policies to compare. Each table of `tolls` is one more."""
     scenario, names = _with_tables(load_scenario(source), tolls, transition)
     given = _usual_policies(scenario) if policies is None else several(policies)
     return scenario, policy_names(scenario, [*given, *(f"tariff:{name}" for name in names)])
 
 
 def policy_names(scenario: Scenario, policies: Iterable[str]) -> tuple[str, ...]:
-    """The long names, each once."""
+    """Return each policy once, in its standard spelling: "rp", say, becomes "ramp-toll"."""
     return tuple(dict.fromkeys(str(Policy.of(policy, scenario)) for policy in policies))
 
 
 def with_tariff(scenario: Scenario, tariff: Tariff) -> tuple[Scenario, str]:
-    """The scenario with `tariff`, and its name there: numbered, if another tariff has its own."""
+    """Return the scenario with `tariff` added, and the tariff's name there.
+
+    If a different tariff already has that name, the new one gets a number, as in "peak-2".
+    """
     others = {other.name.casefold(): other for other in scenario.tariffs}
     for name in numbered(tariff.name):
         named = replace(tariff, name=name)
@@ -87,31 +100,43 @@ def numbered(name: str) -> Iterator[str]:
 
 
 def _usual_policies(scenario: Scenario) -> list[str]:
-    """None, the full ones, each at the bottleneck with the longest peak, and the tariffs.
+    """Return the policies to compare when the user names none.
 
-    The optimum prices that bottleneck; at many others the paper's rule would charge nothing. On
-    other roads they are those of these that exist, the meters that have a rate, and with exits
-    responsive ones.
+    They are no policy, each control everywhere, each control at the tightest bottleneck alone, and
+    the scenario's tariffs. On other roads than the paper's, the only such control is the bottleneck
+    toll, and the meters that have a rate come in as one policy. A road with exits and several
+    on-ramps also gets responsive meters. Any policy that does not exist on this road is left out.
     """
-    through, ramps = scenario.through_demand, np.arange(len(scenario.ramps))
-    tightest = int(np.lexsort((ramps, through, np.round(through / scenario.capacity, 9)))[-1])
-    controls = [
-        control for control in Control if control not in (Control.NONE, Control.RESPONSIVE_METER)
-    ]
-    in_use = scenario.entering[tightest] > 0
-    rated = [str(ramp + 1) for ramp in rated_ramps(scenario)]
-    has_on_ramps = scenario.has_exits and np.count_nonzero(scenario.entering) > 1
-    if not is_papers_corridor(scenario):
+    is_papers = is_papers_corridor(scenario)
+    if is_papers:
+        left_out = (Control.NONE, Control.RESPONSIVE_METER)
+        controls = [control for control in Control if control not in left_out]
+    else:
         controls = [Control.BOTTLENECK_TOLL]
-    policies = [
-        "none",
-        *controls,
-        *(f"{control}:{tightest + 1}" for control in controls if in_use or not control.on_ramp),
-        *([f"ramp-meter:{','.join(rated)}"] if rated and not is_papers_corridor(scenario) else []),
-        *([Control.RESPONSIVE_METER] if has_on_ramps else []),
-        *(f"tariff:{tariff.name}" for tariff in scenario.tariffs),
-    ]
+    policies: list[str] = ["none", *controls]
+
+    tightest = _tightest_bottleneck(scenario)
+    for control in controls:
+        if scenario.entering[tightest] > 0 or not control.on_ramp:
+            policies.append(f"{control}:{tightest + 1}")
+    rated = [str(ramp + 1) for ramp in rated_ramps(scenario)]
+    if rated and not is_papers:
+        policies.append(f"ramp-meter:{','.join(rated)}")
+    if scenario.has_exits and np.count_nonzero(scenario.entering) > 1:
+        policies.append(Control.RESPONSIVE_METER)
+    policies += [f"tariff:{tariff.name}" for tariff in scenario.tariffs]
     return [policy for policy in policies if exists(scenario, Policy.of(policy, scenario))]
+
+
+def _tightest_bottleneck(scenario: Scenario) -> int:
+    """Return the bottleneck that needs the longest to serve its traffic.
+
+    The optimum charges a toll there, while at many others it would charge nothing. A tie goes to
+    the one with more traffic, and then to the one further upstream.
+    """
+    vehicles = scenario.through_demand
+    minutes = np.round(vehicles / scenario.capacity, 9)
+    return int(np.lexsort((np.arange(len(scenario.ramps)), vehicles, minutes))[-1])
 
 
 def check_transition(transition: float | None, has_tolls: bool) -> None:
@@ -132,6 +157,7 @@ def _with_meter_rates(scenario: Scenario, meters: Mapping[int, float]) -> Scenar
 
 
 def tariff_of(source: object, scenario: Scenario) -> Tariff:
+    """Return the tariff in a file, a DataFrame, a Controls or a dict of tolls by place."""
     if isinstance(source, Controls | Mapping):
         controls = source if isinstance(source, Controls) else Controls(tolls=source)
         require(
@@ -157,6 +183,7 @@ def tariff_of(source: object, scenario: Scenario) -> Tariff:
 def _with_tables(
     scenario: Scenario, tolls: object, transition: float | None
 ) -> tuple[Scenario, list[str]]:
+    """Return the scenario with each table of `tolls` as a tariff, and those tariffs' names."""
     check_transition(transition, bool(several(tolls)))
     names = []
     for source in several(tolls):
@@ -174,5 +201,9 @@ def _with_tables(
 
 def several(given: Any) -> list[Any]:
     """One thing, or a list of them, as a list. Text, a dict and a DataFrame are each one thing."""
-    one = isinstance(given, str | Mapping) or hasattr(given, "columns")
-    return [] if given is None else [given] if one or not isinstance(given, Iterable) else [*given]
+    if given is None:
+        return []
+    is_one_thing = isinstance(given, str | Mapping) or hasattr(given, "columns")
+    if is_one_thing or not isinstance(given, Iterable):
+        return [given]
+    return list(given)

@@ -1,4 +1,8 @@
-"""The results as users get them: the plain records, with `plot` and `save`."""
+"""The results as users get them: the plain records, with `plot`, `save` and their cautions.
+
+The records of `experiments.results` may not import the figures or the text, which are built on
+them. Each class here joins one record to those, under the record's own name and docstring.
+"""
 
 from __future__ import annotations
 
@@ -26,7 +30,11 @@ if TYPE_CHECKING:
 
 
 class Presented(Outcome):
-    """`picture` is the file of its main figure, which the function `_plot` draws."""
+    """A result that can be plotted and saved.
+
+    `picture` is the file name of its main figure, and `_plot` names the function of
+    `experiments.figures` that draws it. A subclass lists its files in `_names`.
+    """
 
     picture: ClassVar[str] = "verification.png"
     _plot: ClassVar[str] = "plot_verification"
@@ -61,7 +69,7 @@ class Presented(Outcome):
         return saving.RUN_FILES
 
     def _content(self, name: str) -> Content:
-        """A CSV is the member of its name."""
+        """Return what one file holds. A table is the member of its name: queues.csv is `queues`."""
         stem, _, suffix = name.partition(".")
         match suffix:
             case "json":
@@ -85,13 +93,13 @@ class Replay(single.Replay, Presented):
         return cautions.of_replay(self.trips)
 
     def _names(self) -> tuple[str, ...]:
-        """A rate that cannot change is in the summary, and needs no table."""
+        """Add meters.csv if some meter's rate can change. A fixed rate is in the summary."""
         meters = preset_meters(self.scenario.road, self.controls).values()
         can_change = self.controls.responsive or any(meter.times for meter in meters)
         return (*saving.RUN_FILES, "meters.csv") if can_change else saving.RUN_FILES
 
     def _content(self, name: str) -> Content:
-        """The saved road has the meters' changes as bands, so that it replays by itself."""
+        """The saved scenario has the meters' changes as capacity bands, so it replays alike."""
         if name != "scenario.toml" or not self.controls.timetables:
             return super()._content(name)
         planned = meters_of(self.scenario, Policy.of(self.policy, self.scenario))
@@ -102,12 +110,13 @@ class Replay(single.Replay, Presented):
 class Verification(single.Verification, Prediction):
     @property
     def _parts(self) -> tuple[Solution, int | None, single.Replay, Floats, Verdict]:
-        """What a Design or a Fit is built on."""
+        """Its fields in order, which are also the first fields of a Design and of a Fit."""
         return self._found, self._agent_count, self.replay, self.predicted_arrival, self.verdict
 
 
 class Design(design.Design, Verification):
-    picture, _plot = "tariff.png", "plot_design"
+    picture = "tariff.png"
+    _plot = "plot_design"
 
     @cached_property
     def cautions(self) -> list[str]:
@@ -124,7 +133,8 @@ class Design(design.Design, Verification):
 
 
 class Fit(fit.Fit, Verification):
-    picture, _plot = "fit.png", "plot_fit"
+    picture = "fit.png"
+    _plot = "plot_fit"
 
     @cached_property
     def cautions(self) -> list[str]:
@@ -138,13 +148,14 @@ class Fit(fit.Fit, Verification):
 
 
 class Comparison(comparison.Comparison, Presented):
-    picture, _plot = "policies.png", "plot_policies"
+    picture = "policies.png"
+    _plot = "plot_policies"
 
     def _names(self) -> tuple[str, ...]:
         return saving.comparison_names(self.cases)
 
     def files(self) -> Iterator[tuple[str, Content]]:
-        """Its own, and then a folder for each policy and variant."""
+        """Yield the comparison's own files, and then a folder for each case that was solved."""
         yield from super().files()
         for label, result in self.solved.items():
             assert isinstance(result, Presented)

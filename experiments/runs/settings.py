@@ -9,6 +9,8 @@ from sim import limits
 
 @dataclass(frozen=True)
 class Settings:
+    """How to solve and replay: the solver's `options`, and the rest as `compare` describes them."""
+
     options: Options
     agents: int | None = None
     engine: str = "simpy"

@@ -1,4 +1,7 @@
-"""Running many calls of one function: here, in a pool of processes, or on a Dask cluster."""
+"""Running many calls of one function: here, in a pool of processes, or on a Dask cluster.
+
+Sweeps and ranges use it. `open_pool` chooses among the three, and `Pool.run` is the same for all.
+"""
 
 import logging
 import os
@@ -22,20 +25,28 @@ Task = TypeVar("Task")
 Answer = TypeVar("Answer")
 
 _CONNECT_SECONDS = 10
+_MOST_JOBS_A_CORE = 4
 # The pool already fills the machine, so a worker starts no threads of its own.
 _ONE_CORE = {"OMP_NUM_THREADS": "1", "OPENBLAS_NUM_THREADS": "1", "LOKY_MAX_CPU_COUNT": "1"}
 
 
 @dataclass(frozen=True)
 class Pool:
-    """With no `executor`, calls run in this process. `backlog` is how many to have in flight."""
+    """Somewhere to run calls. With no `executor`, they run in this process.
+
+    `backlog` is the most calls that may be submitted and unfinished at once. `check` raises
+    InputError if the connection to a cluster has been lost.
+    """
 
     executor: Executor | None = None
     backlog: int = 1
     check: Callable[[], None] = lambda: None
 
     def run(self, work: Callable[[Task], Answer], tasks: Iterable[Task]) -> Iterator[Answer]:
-        """Each answer as it comes. `work` must raise nothing: any error is taken as a worker's."""
+        """Yield `work(task)` for each task, in the order in which they finish.
+
+        `work` must catch its own errors, since any that escapes is reported as a failed worker.
+        """
         if self.executor is None:
             yield from map(work, tasks)
             return
@@ -44,8 +55,10 @@ class Pool:
         while True:
             self.check()
             try:
-                room = self.backlog - len(running)
-                running |= {self.executor.submit(work, task) for task in islice(waiting, room)}
+                free_slots = self.backlog - len(running)
+                running |= {
+                    self.executor.submit(work, task) for task in islice(waiting, free_slots)
+                }
                 if not running:
                     return
                 done, running = wait(running, timeout=1, return_when=FIRST_COMPLETED)
@@ -61,6 +74,10 @@ class Pool:
 
 @contextmanager
 def open_pool(jobs: int | None, scheduler: str | None, tasks: int) -> Iterator[Pool]:
+    """Yield a pool for a number of `tasks`: the cluster at `scheduler`, or else local processes.
+
+    There are `jobs` processes, by default one a core. If one is enough, the calls run in this one.
+    """
     # Unlike the standard pool, loky's is safe from scripts with no __main__ guard.
     import loky
 
@@ -71,7 +88,9 @@ def open_pool(jobs: int | None, scheduler: str | None, tasks: int) -> Iterator[P
     if scheduler is not None:
         with _cluster(scheduler) as pool:
             yield pool
-    elif (count := int(min(jobs or loky.cpu_count(), tasks, 4 * loky.cpu_count()))) <= 1:
+        return
+    count = int(min(jobs or loky.cpu_count(), tasks, _MOST_JOBS_A_CORE * loky.cpu_count()))
+    if count <= 1:
         yield Pool()
     else:
         executor = loky.ProcessPoolExecutor(
@@ -81,13 +100,13 @@ def open_pool(jobs: int | None, scheduler: str | None, tasks: int) -> Iterator[P
             env=_ONE_CORE,
         )
         try:
-            yield Pool(executor, 4 * count)
+            yield Pool(executor, backlog=4 * count)
         finally:
             executor.shutdown(kill_workers=True)
 
 
 def _follow_parent(parent: int) -> None:
-    """Leave Ctrl-C to the parent, and do not outlive it if it is killed."""
+    """Set up a worker so that it leaves Ctrl-C to its parent, and ends if the parent is killed."""
 
     def watch() -> None:
         while os.getppid() == parent:
@@ -118,9 +137,9 @@ def _cluster(address: str) -> Iterator[Pool]:
         ) from None
 
     def check() -> None:
-        line = client.scheduler_comm
+        connection = client.scheduler_comm
         require(
-            client.status == "running" and line is not None and not line.closed(),
+            client.status == "running" and connection is not None and not connection.closed(),
             f"the Dask scheduler at {quoted(address)} was lost; start it again, then run the same "
             "command",
         )
@@ -129,12 +148,12 @@ def _cluster(address: str) -> Iterator[Pool]:
         threads = sum(client.nthreads().values())
         if not threads:
             notice(f"waiting for a worker: run `dask worker {address}`")
-        yield Pool(client.get_executor(pure=False), max(4 * threads, 256), check)
+        yield Pool(client.get_executor(pure=False), backlog=max(4 * threads, 256), check=check)
 
 
 @contextmanager
 def _quiet(*names: str) -> Iterator[None]:
-    """Dask logs a traceback for each call that a lost scheduler leaves behind."""
+    """Silence some loggers, as Dask logs a traceback for each call that a lost scheduler drops."""
     loggers = [logging.getLogger(name) for name in (*names, "distributed.client")]
     levels = [logger.level for logger in loggers]
     for logger in loggers:
