@@ -1,4 +1,15 @@
-"""How far agents of a given weight can stray from a right prediction. docs/model.md derives it."""
+"""How far a replay by agents can stray from a prediction that is right.
+
+The prediction is a smooth flow, while an agent is a lump of vehicles, whose number is its *weight*.
+That puts its times off in two ways:
+
+- A *burst*. Each class's count is within one agent of its flow, so at worst one agent of every
+  class reaches a queue at once, and the last of them waits for the rest.
+- A *turn*. A queue lets a whole agent through at the start of its turn, where the flow would
+  trickle through during it.
+
+The bounds shrink with the weights. docs/model.md derives them.
+"""
 
 from typing import NamedTuple
 
@@ -9,12 +20,14 @@ from sim import Controls, Place, Scenario
 from sim.arrays import Floats
 from sim.model.controls import capacities
 from sim.model.place import passes
+from sim.model.road import Road
 
 
 class Tolerances(NamedTuple):
-    """In minutes: for the times of each route's agents, and for the costs of each class.
+    """The largest errors that the agents' weights and the solver's accuracy can explain.
 
-    With logit there is one for the moved share too.
+    `times` is by route, and `costs` by route and group, both in minutes. `moved_share` is for
+    logit, where it bounds the share of vehicles that would choose another time.
     """
 
     times: Floats
@@ -23,97 +36,139 @@ class Tolerances(NamedTuple):
 
 
 def agent_tolerances(
-    solution: Solution, road: Scenario, controls: Controls, weights: Floats
+    solution: Solution, replayed_on: Scenario, controls: Controls, weights: Floats
 ) -> Tolerances:
-    """`weights` are those of each class's agents, by route and group."""
-    scenario, accuracy, routes = solution.scenario, solution.accuracy, solution.scenario.routes
-    together, heaviest = weights.sum(axis=1), weights.max(axis=1)
-    bursts, turns = np.zeros((2, len(routes)))
-    full = _full_stretches(solution, together)
-    last_bottlenecks = np.array([_last_bottleneck(scenario, exit, full) for _, exit in routes])
-    for place, capacity in capacities(road.road, controls).items():
+    """Return the tolerances for a replay of `solution` that meets `replayed_on` and `controls`.
+
+    `weights` are those of each class's agents, by route and group.
+    """
+    scenario, accuracy = solution.scenario, solution.accuracy
+    queueing = _queueing_errors(solution, replayed_on.road, controls, weights)
+    times = _magnified_at_merges(solution, queueing)
+    costs = _cost_errors(solution, controls, times)
+    solver_error = accuracy.cost_error + accuracy.step
+    moved = 0.0
+    if scenario.logit_scale:
+        # Costs that are off by x move a share of at most tanh(x / 2 eps) past any one time.
+        moved = (weights / 2 + scenario.demand * np.tanh(costs / 2 / scenario.logit_scale)).sum()
+        moved = moved / scenario.demand.sum() + accuracy.moved_share
+    return Tolerances(
+        times=times + (accuracy.time_error or solver_error),
+        costs=costs + 2 * solver_error,
+        moved_share=float(moved),
+    )
+
+
+def _queueing_errors(solution: Solution, road: Road, controls: Controls, weights: Floats) -> Floats:
+    """Return, for each route, the minutes by which bursts and turns can shift an agent.
+
+    Turns add up along the route, as does a burst at its ramp. Of the bursts at bottlenecks, only
+    the longest counts.
+    """
+    scenario = solution.scenario
+    routes = scenario.routes
+    one_of_each = weights.sum(axis=1)
+    heaviest = weights.max(axis=1)
+    bursts = np.zeros(len(routes))
+    turns = np.zeros(len(routes))
+    full = _full_stretches(solution, one_of_each)
+    last_bottlenecks = np.array([_last_bottleneck(scenario.road, exit, full) for _, exit in routes])
+    for place, capacity in capacities(road, controls).items():
         waiting = scenario.waiting_at(place)
         delayed = passes(routes.ramp, last_bottlenecks, place)
+        heaviest_here = heaviest.max(where=waiting, initial=0)
+        # The slowest rate at which this queue is ever served, closures apart.
         rate = min(filter(None, capacity.every_rate)) * (1 - capacity.drop)
         if place.kind == "ramp" and place.ramp in controls.responsive:
             rate = min(rate, road.responsive_meter.lowest)
         if place.kind == "bottleneck" and place.ramp in full:
             # It serves no faster than the jam moves, and frees its storage a whole agent at a time.
             rate = min(rate, solution.waves.slowest_admission(place.ramp))
-            turns[delayed] += heaviest.max(where=waiting, initial=0) / rate
-        # Each class's count is within one agent of its flow. At worst, one of each comes at once.
-        burst = together[waiting].sum() / rate
-        # And each queue lets an agent through at the start of its turn, where the flow trickles.
-        turns[delayed] += heaviest.max(where=waiting, initial=0) / rate
+            turns[delayed] += heaviest_here / rate
+        burst = one_of_each[waiting].sum() / rate
+        turns[delayed] += heaviest_here / rate
         if place.kind == "ramp":
             turns[delayed] += burst
         else:
             bursts[delayed] = np.maximum(bursts[delayed], burst)
-    plain = bursts + turns
-    # Where departures are bunched, one who is a little late at a merge is behind a great many.
-    # An agent is timed at the middle of its share, so it is late there by half the bound.
-    times = plain.copy()
+    return np.asarray(bursts + turns)
+
+
+def _magnified_at_merges(solution: Solution, errors: Floats) -> Floats:
+    """Return each route's error in time, allowing for the traffic that joins it on the way.
+
+    Where departures are bunched, an agent that is a little late at a merge ends up behind a great
+    many. An agent is timed at the middle of its vehicles, so it is late there by half its error.
+    """
+    scenario = solution.scenario
+    routes = scenario.routes
+    times = errors.copy()
     for exit in np.unique(routes.exit).tolist():
         arrival = solution.arrival(exit)
         for ramp in range(exit, len(scenario.ramps)):
             place = Place("bottleneck", ramp)
             # A merge with no queue has the clock of the next one that has.
             if solution.queue(place).any():
-                own = routes.passing(place) & (routes.exit == exit)
-                swing = _swing(solution.forward_clock(place), arrival, plain[own] / 2)
-                times[own] = np.maximum(times[own], swing)
+                passing = routes.passing(place) & (routes.exit == exit)
+                swing = _swing(solution.forward_clock(place), arrival, errors[passing] / 2)
+                times[passing] = np.maximum(times[passing], swing)
+    return times
 
-    tolls = np.zeros(len(routes))
+
+def _cost_errors(solution: Solution, controls: Controls, times: Floats) -> Floats:
+    """Return how far each class's cost can be off, if each route's times are off by `times`.
+
+    An error in time changes the travel time, the schedule cost, and the tolls at bottlenecks.
+    """
+    scenario = solution.scenario
+    tolls = np.zeros(len(scenario.routes))
     for place, toll in controls.tolls.items():
         if place.kind == "bottleneck":  # a ramp's toll goes by the departure, which has no error
-            passing = routes.passing(place)
+            passing = scenario.routes.passing(place)
             tolls[passing] += _swing(toll.times, toll.amounts, times[passing])
-    first, last = solution.common_clock[0] - times.max(), solution.common_clock[-1] + times.max()
+    first = solution.common_clock[0] - times.max()
+    last = solution.common_clock[-1] + times.max()
     slopes = [
         max(map(abs, cost.slope_range(first - preferred, last - preferred)))
         for cost, preferred in zip(scenario.costs, scenario.preferred, strict=True)
     ]
     # In the evening the schedule cost goes by the departure, which has no error.
     steepness = np.zeros(len(slopes)) if scenario.evening else scenario.beta * slopes
-    costs = np.outer(times, 1 + steepness) + np.outer(tolls, 1 / scenario.worth)
-    error = accuracy.cost_error + accuracy.step
-    moved = 0.0
-    if scenario.logit_scale:
-        # Costs that are off by x move a share of at most tanh(x / 2 eps) past any one time.
-        moved = (weights / 2 + scenario.demand * np.tanh(costs / 2 / scenario.logit_scale)).sum()
-        moved = moved / scenario.demand.sum() + accuracy.moved_share
-    return Tolerances(times + (accuracy.time_error or error), costs + 2 * error, float(moved))
+    return np.asarray(np.outer(times, 1 + steepness) + np.outer(tolls, 1 / scenario.worth))
 
 
-def _full_stretches(solution: Solution, together: Floats) -> set[int]:
-    """The rows whose stretch the prediction ever fills, so that a jam spills back into their queue.
+def _full_stretches(solution: Solution, one_of_each: Floats) -> set[int]:
+    """Return the sections whose stretch ever fills, so that a jam spills back into their queue.
 
-    `together` is, for each route, the weight of one agent of each of its classes.
+    `one_of_each` is, for each route, the total weight of one agent of each of its classes.
     """
-    scenario, full = solution.scenario, set[int]()
-    if not scenario.jam_density:
+    scenario = solution.scenario
+    full: set[int] = set()
+    if not scenario.road.has_spillback:
         return full
-    for row in range(1, len(scenario.ramps)):
-        free_storage = solution.waves.free_storage(row, solution.leaving(row)).min()
+    for section in range(1, len(scenario.ramps)):
+        free_storage = solution.waves.free_storage(section, solution.leaving(section)).min()
         # A burst of agents can fill a stretch that the flow leaves just short of full.
-        burst = together[scenario.routes.passing(Place("bottleneck", row))].sum()
+        burst = one_of_each[scenario.routes.passing(Place("bottleneck", section))].sum()
         if free_storage <= solution.waves.grain + burst:
-            full.add(row)
+            full.add(section)
     return full
 
 
-def _last_bottleneck(scenario: Scenario, exit: int, full: set[int]) -> int:
-    """The row furthest downstream whose bottleneck can delay those who take an exit.
+def _last_bottleneck(road: Road, exit: int, full: set[int]) -> int:
+    """Return the section furthest downstream whose bottleneck can delay those who take an exit.
 
-    That is the last queue in which they stand, or the head of a jam that spills back into it.
+    That is the last queue in which they stand, or the active bottleneck of a jam that spills back
+    into it.
     """
-    row = int(scenario.road.last_queue[exit])
-    while row in full:
-        row -= 1
-    return row
+    section = int(road.last_queue[exit])
+    while section in full:
+        section -= 1
+    return section
 
 
 def _swing(times: Floats, values: Floats, spans: Floats) -> Floats:
-    """The most that a curve changes over each of `spans`."""
-    ahead, behind = (np.interp(times + sign * spans[:, None], times, values) for sign in (1, -1))
+    """Return, for each of `spans`, the most that a curve changes over so many minutes."""
+    ahead = np.interp(times + spans[:, None], times, values)
+    behind = np.interp(times - spans[:, None], times, values)
     return np.asarray(np.maximum(abs(ahead - values), abs(behind - values)).max(axis=1))

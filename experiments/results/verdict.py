@@ -1,8 +1,12 @@
 """The verdict: did the prediction come true, and would anyone rather have left at another time?
 
-It needs two replays. The agents test the simulator against the theory, to within their weight.
-The fluid replay tests the theory alone, to the solver's stated accuracy, however few the agents
-are.
+It needs two replays. The agents test the simulator against the theory, to within what their weight
+explains: see `tolerances`. The *fluid replay* sends the predicted flows through the queues without
+cutting them into agents. It tests the theory alone, to the solver's stated accuracy, however few
+the agents are.
+
+Each replay has a `Check` for each kind of error: arrivals, queues, costs, and regret or, with
+logit, the moved share. Elastic demand adds one more.
 """
 
 import math
@@ -12,6 +16,7 @@ from functools import partial
 from typing import NamedTuple
 
 import numpy as np
+from numpy.typing import NDArray
 
 from analytics import Solution
 from analytics.agents import Agents, agent_shares, can_replay
@@ -19,12 +24,14 @@ from analytics.check import FlowErrors, by_class, replay_flow
 from analytics.exact.conditions import when
 from analytics.solution import DEMAND, MOVED
 from experiments.results.tolerances import Tolerances, agent_tolerances
-from sim import Place, Scenario, limits
+from sim import Place, Scenario, Trips, limits
 from sim.arrays import Floats
 from sim.choice.assessment import Assessment, Samples
 from sim.loading.fluid import is_fluid
 
-_TELLING = 0.1  # the share of the cost net of free flow within which the agents' tolerance tells
+# The agents' check is telling if its tolerance is within this share of the cost above free flow.
+_TELLING = 0.1
+_MOST_ESTIMATES = 5  # of the number of agents that a telling check needs
 
 
 class Measured(NamedTuple):
@@ -63,10 +70,12 @@ class Check:
 
 @dataclass(frozen=True)
 class Verdict:
-    """The checks of both replays, and the solver's own `shortfall` if it has one.
+    """The checks of both replays by name, and the solver's own `shortfall` if it has one.
 
-    `agents_needed` is set if the agents were too few to show much. With `stands_in`, much
-    lighter agents took the place of the fluid.
+    `flow` holds the checks of the fluid replay, and `flow_gap` its distance from an equilibrium.
+    `agents_needed` is set if the agents were too few to show much, and `is_within_limits` says
+    whether that many could be replayed. With `stands_in`, a replay with fractional vehicles took
+    the place of the fluid.
     """
 
     agents: dict[str, Check]
@@ -79,11 +88,12 @@ class Verdict:
 
     @property
     def failures(self) -> list[str]:
-        of_agents = [check.failure for check in self.agents.values()]
-        of_flow = [
-            check.failure and f"the fluid replay's {check.failure}" for check in self.flow.values()
-        ]
-        return [*filter(None, [self.shortfall, *of_agents, *of_flow])]
+        failures = [self.shortfall] if self.shortfall else []
+        failures += [str(check) for check in self.agents.values() if not check.passed]
+        for check in self.flow.values():
+            if not check.passed:
+                failures.append(f"the fluid replay's {check}")
+        return failures
 
     @property
     def passed(self) -> bool:
@@ -101,6 +111,10 @@ class Verdict:
 
 
 def judge(solution: Solution, predicted: Agents, assessment: Assessment) -> Verdict:
+    """Check the agents' replay in `assessment` against a solution, then run the fluid replay.
+
+    `predicted` holds the agents as they were cut from the solution, with their predicted arrivals.
+    """
     trips = assessment.trips
     agents = len(trips.schedule)
 
@@ -132,16 +146,21 @@ def judge(solution: Solution, predicted: Agents, assessment: Assessment) -> Verd
 
 
 def _of_demand(solution: Solution, costs: Floats, tolerance: Floats) -> Check:
-    """Each class's simulated cost, against that at which its vehicles are on its demand curve."""
+    """Check each class's simulated cost against the cost at which so many would travel."""
     assert solution.response
-    scenario, used = solution.scenario, solution.scenario.demand > 0
+    scenario = solution.scenario
+    used = scenario.demand > 0
     dearer = costs - solution.response.curve.cost_of(scenario.demand)
     return _check(
-        DEMAND, dearer[used], tolerance[used], lambda at: _whose(scenario, *scenario.classes[at])
+        DEMAND,
+        dearer[used],
+        tolerance[used],
+        lambda index: _whose(scenario, *scenario.classes[index]),
     )
 
 
 def _of_flow(solution: Solution, name: str, flow: FlowErrors) -> Check:
+    """Return the fluid replay's check of one kind."""
     miss, tolerance = flow.misses[name], flow.tolerance(solution, name)
     where = _where(solution.scenario, miss.place, miss.group, miss.time)
     return _check(name, miss.error, tolerance, lambda _: where)
@@ -150,24 +169,17 @@ def _of_flow(solution: Solution, name: str, flow: FlowErrors) -> Check:
 def _of_agents(
     solution: Solution, predicted: Agents, assessment: Assessment, allowed: Tolerances
 ) -> dict[str, Check]:
-    scenario, trips, schedule = solution.scenario, assessment.trips, assessment.trips.schedule
+    """Return the agents' checks, by name."""
+    scenario, trips = solution.scenario, assessment.trips
+    schedule = trips.schedule
     for_times = allowed.times[scenario.routes.find(schedule.ramp, schedule.exit)]
 
     def who(agent: int) -> str:
         place = Place("ramp", int(schedule.ramp[agent]))
         return _where(scenario, place, int(schedule.group[agent]), schedule.departure[agent])
 
-    # Each agent's worst queue.
     places = list(trips.queues)
-    queue_errors, worst_place = np.zeros(len(schedule)), np.zeros(len(schedule), np.int16)
-    for index, (place, log) in enumerate(trips.queues.items()):
-        if not (log.wait.any() or solution.queue(place).any()):
-            continue
-        knots = np.arange(len(solution.times))
-        errors = log.wait - np.interp(predicted.knot[log.agents], knots, solution.queue(place))
-        worse = abs(errors) > abs(queue_errors[log.agents])
-        queue_errors[log.agents[worse]], worst_place[log.agents[worse]] = errors[worse], index
-
+    queue_errors, worst_place = _worst_queue_errors(solution, predicted, trips)
     checks = [
         _check("arrival", trips.arrival - predicted.arrival, for_times, who),
         _check(
@@ -177,9 +189,11 @@ def _of_agents(
             lambda index: f"at {places[worst_place[index]]} {who(index)}",
         ),
     ]
-    costs, strays = assessment.costs, assessment.strays
+    costs = assessment.costs
     classes = scenario.routes.find(costs.ramp, costs.exit), costs.group
-    dearer, for_costs = costs.value - solution.costs[classes], allowed.costs[classes]
+    dearer = costs.value - solution.costs[classes]
+    for_costs = allowed.costs[classes]
+    strays = assessment.strays  # the regrets, or with logit the moved share
     for_strays = allowed.moved_share if assessment.check == MOVED else for_costs
     checks += [
         _check("cost", dearer, for_costs, partial(_sampled, scenario, costs)),
@@ -188,7 +202,25 @@ def _of_agents(
     return {check.name: check for check in checks}
 
 
+def _worst_queue_errors(
+    solution: Solution, predicted: Agents, trips: Trips
+) -> tuple[Floats, NDArray[np.int16]]:
+    """Return each agent's largest error in a wait, and that queue's index in `trips.queues`."""
+    worst_errors = np.zeros(len(trips.schedule))
+    worst_place = np.zeros(len(trips.schedule), np.int16)
+    steps = np.arange(len(solution.times))
+    for index, (place, log) in enumerate(trips.queues.items()):
+        if not (log.wait.any() or solution.queue(place).any()):
+            continue
+        errors = log.wait - np.interp(predicted.knot[log.agents], steps, solution.queue(place))
+        is_worse = abs(errors) > abs(worst_errors[log.agents])
+        worst_errors[log.agents[is_worse]] = errors[is_worse]
+        worst_place[log.agents[is_worse]] = index
+    return worst_errors, worst_place
+
+
 def _sampled(scenario: Scenario, samples: Samples, index: int) -> str:
+    """Return the words for whose one of the samples is, and when they left if that is known."""
     ramp, exit, group, time, _ = (column[index].item() for column in samples)
     if np.isnan(time):
         return _whose(scenario, scenario.routes.index[ramp, exit], group)
@@ -198,25 +230,37 @@ def _sampled(scenario: Scenario, samples: Samples, index: int) -> str:
 def _check(
     name: str, error: Floats | float, tolerance: Floats | float, where: Callable[[int], str]
 ) -> Check:
+    """Make a Check of some errors and their tolerances. `where` describes an error by its index."""
     errors, tolerances = np.atleast_1d(error, tolerance)
-    largest, furthest = int(abs(errors).argmax()), int((abs(errors) / tolerances).argmax())
+    largest = int(abs(errors).argmax())
+    furthest = int((abs(errors) / tolerances).argmax())
     deciding = Measured(float(errors[furthest]), float(tolerances[furthest]), where(furthest))
     return Check(name, float(errors[largest]), float(tolerances.max()), where(largest), deciding)
 
 
 def _agents_needed(
-    solution: Solution, agents: int, allowed: Tolerances, at: Callable[[Floats], Tolerances]
+    solution: Solution,
+    agents: int,
+    allowed: Tolerances,
+    tolerances_with: Callable[[Floats], Tolerances],
 ) -> int | None:
-    """A round number at which the average vehicle's tolerance tells; None if it already does."""
-    scenario, needed = solution.scenario, None
+    """Return a round number of agents that would make their check telling; None if it already is.
+
+    Tolerances shrink about in proportion to the agents' weight. So each estimate multiplies the
+    agents by the factor by which the tolerance is too wide, and is then tried in its turn.
+    `tolerances_with` takes the number of agents in each class.
+    """
+    scenario = solution.scenario
+    needed = None
     avoidable = np.nansum(scenario.demand * abs(solution.costs - scenario.route_minutes[:, None]))
-    for _ in range(5):
-        excess = (scenario.demand * allowed.costs).sum() / max(_TELLING * avoidable, 1e-300)
-        if not 1 < excess < 1e9:
+    for _ in range(_MOST_ESTIMATES):
+        too_wide = (scenario.demand * allowed.costs).sum() / max(_TELLING * avoidable, 1e-300)
+        if not 1 < too_wide < 1e9:
             break
-        unit = 10 ** max(int(math.log10(agents * excess)) - 1, 0)
-        agents = needed = unit * math.ceil(1.05 * agents * excess / unit)
-        allowed = at(agent_shares(scenario, agents))
+        # Add 5%, and round up to about two significant digits.
+        unit = 10 ** max(int(math.log10(agents * too_wide)) - 1, 0)
+        agents = needed = unit * math.ceil(1.05 * agents * too_wide / unit)
+        allowed = tolerances_with(agent_shares(scenario, agents))
     return needed
 
 
@@ -242,11 +286,12 @@ def _in_words(name: str, error: float, tolerance: float, where: str) -> str:
             f"simulated one {where}; the tolerance is {seconds(tolerance)} s"
         )
     words = {"arrival": ("late", "early"), "regret": ("", "")}
-    sense = words.get(name, ("above the prediction", "below the prediction"))
-    size = f"{seconds(error)} s {sense[bool(error < 0)]}".strip()
+    if_positive, if_negative = words.get(name, ("above the prediction", "below the prediction"))
+    size = f"{seconds(error)} s {if_negative if error < 0 else if_positive}".strip()
     return f"{name} {size} {where}; the tolerance is {seconds(tolerance)} s"
 
 
 def seconds(minutes: float) -> str:
+    """Return the size of some minutes as text in seconds, with at least three digits' precision."""
     size = 60 * abs(minutes)
     return f"{size:,.0f}" if size >= 999.5 else f"{size:.3g}"
