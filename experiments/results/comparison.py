@@ -1,4 +1,16 @@
-"""Policies side by side: the paper's table, computed."""
+"""The result of `compare`: policies and variants side by side, as in the paper's table.
+
+These words are used throughout:
+
+- A *variant* is another scenario that is set against this one, such as the road with one more lane.
+- A *case* is the outcome of one policy or variant: a Prediction, or else the text that says why
+  there is none.
+- A case's *label* is its policy in the standard spelling, or "variant:NAME".
+- The two *yardsticks* are the cases against which all are measured: no policy, which is also called
+  *untolled*, and the optimum.
+
+QRP is the paper's queue replacement principle: that each optimal toll equals the untolled queue.
+"""
 
 from __future__ import annotations
 
@@ -34,6 +46,8 @@ VARIANT = "variant:"  # stands before a variant's name, to tell it from a policy
 
 
 class FirstDay(NamedTuple):
+    """What a case saves, and its worst delay, if everyone still leaves as they do today."""
+
     saving: float
     worst_delay: float
 
@@ -48,6 +62,7 @@ class Closure(str):
 
     @classmethod
     def of(cls, error: ClosedRoadError, has_first_day: bool) -> Closure:
+        """The error's own message is replaced if a first day was asked for, and so is given."""
         lasting = f"{error.closure}, and a closure has no equilibrium, only a first day"
         message = cls(lasting if has_first_day else error)
         message.what = error.closure
@@ -55,7 +70,7 @@ class Closure(str):
 
 
 class LowestCapacity(NamedTuple):
-    """A variant's savings if some rows had only these `capacities`, in vehicles a minute.
+    """A variant's savings if some sections had only these `capacities`, in vehicles a minute.
 
     A saving is None if it was not asked for, or if no equilibrium was found.
     """
@@ -66,24 +81,27 @@ class LowestCapacity(NamedTuple):
 
 
 class Cautions(NamedTuple):
-    """A comparison's cautions: those `shared` by all its cases, and each case's `own`."""
+    """A comparison's cautions: those `shared` by all its cases, and each case's `own`.
+
+    A *caution* is a sentence that says what limits a result's figures.
+    """
 
     shared: Sequence[str]
     own: Mapping[str, Sequence[str]]
 
     def of(self, label: str) -> list[str]:
-        """All that limit one case."""
+        """Return all the cautions that apply to one case."""
         return [*self.own.get(label, ()), *self.shared]
 
     @property
     def numbers(self) -> dict[str, int]:
-        """A number for each, by which a table can point to it."""
+        """A number for each distinct caution, by which a table can refer to it."""
         every = dict.fromkeys([*self.shared, *chain.from_iterable(self.own.values())])
         return {caution: number for number, caution in enumerate(every, 1)}
 
 
 class ByPolicy(dict[str, T]):
-    """Values under their policies' long names, found by any name that --policy takes."""
+    """A dict by policy, in which any spelling that --policy takes finds the same value."""
 
     def __init__(self, values: Mapping[str, T], scenario: Scenario | None = None) -> None:
         super().__init__(values)
@@ -92,15 +110,15 @@ class ByPolicy(dict[str, T]):
     def __missing__(self, policy: str) -> T:
         if policy not in self:
             raise KeyError(f"{policy!r} is not among {list(self)}")
-        return self[self._long(policy)]
+        return self[self._standard_spelling(policy)]
 
     def __contains__(self, policy: object) -> bool:
-        return super().__contains__(self._long(str(policy)))
+        return super().__contains__(self._standard_spelling(str(policy)))
 
     def get(self, policy: str, default: Any = None, /) -> Any:
-        return super().get(self._long(policy), default)
+        return super().get(self._standard_spelling(policy), default)
 
-    def _long(self, policy: str) -> str:
+    def _standard_spelling(self, policy: str) -> str:
         with suppress(InputError):
             return str(Policy.of(policy, self._scenario)) if self._scenario else policy
         return policy
@@ -141,7 +159,7 @@ class Comparison(Outcome):
     ranges: Ranges | None = None
     first_days: Mapping[str, FirstDay] | None = None
     days_a_year: float | None = None
-    todays_delay: float | None = None  # the worst, before any growth that is part of the baseline
+    todays_delay: float | None = None  # the worst delay before --set added traffic, if it did
     at_lowest_capacity: Mapping[str, LowestCapacity] = field(default_factory=dict)
     all_cautions: Cautions = field(default_factory=lambda: Cautions([], {}))
 
@@ -151,6 +169,7 @@ class Comparison(Outcome):
 
     @cached_property
     def roads(self) -> dict[str, Scenario]:
+        """Each variant's whole Scenario, by label."""
         return {label: variant.road for label, variant in self.others.items()}
 
     @property
@@ -178,7 +197,7 @@ class Comparison(Outcome):
 
     @cached_property
     def errors(self) -> dict[str, str]:
-        """Why each of the other policies has none."""
+        """For each policy that has no solution, the reason."""
         errors = {label: case for label, case in self.cases.items() if isinstance(case, str)}
         return ByPolicy(_policies(errors), self.scenario)
 
@@ -211,7 +230,10 @@ class Comparison(Outcome):
 
     @property
     def qrp_holds(self) -> bool | None:
-        """None if it is not known, and with logit, of which the principle says nothing."""
+        """Whether each untolled queue equals its optimal toll.
+
+        It is None if that is not known, and with logit, of which the principle says nothing.
+        """
         if self.qrp_deviation is None or self.scenario.logit_scale:
             return None
         return self.qrp_deviation == 0
@@ -260,7 +282,7 @@ class Comparison(Outcome):
 
     @cached_property
     def entries(self) -> dict[str, Fields]:
-        """The summary of each of those."""
+        """The summary of each case in `with_baseline`, by label."""
         return {
             label: self._entry(label, case) | {"cautions": self.all_cautions.of(label)}
             for label, case in self.with_baseline.items()
@@ -291,40 +313,53 @@ class Comparison(Outcome):
         return f"<Comparison of {len(_policies(self.cases))} policies on {self.scenario.name!r}>"
 
     def _entry(self, label: str, case: Case) -> Fields:
-        variant: Fields = {}
-        if road := self.roads.get(label):
-            changes = [change._asdict() for change in differences(self.scenario, road)]
-            variant = {"variant": label.removeprefix(VARIANT), "changes": changes}
-        first_day: Fields = {}
-        if self.first_days is not None:
-            saving, delay = self.first_days.get(label, (None, None))
-            first_day = {"first_day_saving_min": saving, "first_day_worst_delay_min": delay}
-        if lowest := self.at_lowest_capacity.get(label):
-            variant["saving_at_lowest_capacity_min"] = lowest.saving
-            if first_day:
-                variant["first_day_saving_at_lowest_capacity_min"] = lowest.first_day_saving
-            variant = with_money(self.scenario, variant)
+        """Return one case's part of the summary, but for its cautions."""
+        variant = self._variant_fields(label)
+        first_day = self._first_day_fields(label)
         if isinstance(case, str):
-            policy = self.others[label].policy if variant else label
-            heading = {"scenario": self.scenario.name, "policy": policy}
-            return (
-                variant
-                | heading
-                | {"error": str(case), "pareto_improvement": False}
-                | ({"first_day_alone": True} if self.has_first_day_alone(label) else {})
-                | with_money(self.scenario, first_day)
-            )
-        # The optimum is the best that a policy can do, and no bound on another road.
-        best = None if variant else self.known(OPTIMUM)
-        measured = gains.against(case.solution, self.changes.get(label), best)
-        saving = measured["saving_min"]
-        if days := self.days_a_year:
-            measured["yearly_saving_min"] = None if saving is None else days * saving
-            measured["yearly_revenue_min"] = days * case.toll_revenue if case.converged else None
-        if self.ranges:
-            measured["saving_range_min"] = None if saving is None else self.ranges.of(label, saving)
+            failure: Fields = {
+                "scenario": self.scenario.name,
+                "policy": self.others[label].policy if variant else label,
+                "error": str(case),
+                "pareto_improvement": False,
+            }
+            if self.has_first_day_alone(label):
+                failure["first_day_alone"] = True
+            return variant | failure | with_money(self.scenario, first_day)
+        gain = self._gain_fields(label, case)
         own = case.summary() if case.converged else without_figures(case.summary())
-        return variant | own | with_money(self.scenario, measured | first_day)
+        return variant | own | with_money(self.scenario, gain | first_day)
+
+    def _variant_fields(self, label: str) -> Fields:
+        """Return the fields that only a variant has. For a policy there are none."""
+        if label not in self.roads:
+            return {}
+        changes = [change._asdict() for change in differences(self.scenario, self.roads[label])]
+        fields: Fields = {"variant": label.removeprefix(VARIANT), "changes": changes}
+        if lowest := self.at_lowest_capacity.get(label):
+            fields["saving_at_lowest_capacity_min"] = lowest.saving
+            if self.first_days is not None:
+                fields["first_day_saving_at_lowest_capacity_min"] = lowest.first_day_saving
+        return with_money(self.scenario, fields)
+
+    def _first_day_fields(self, label: str) -> Fields:
+        if self.first_days is None:
+            return {}
+        saving, delay = self.first_days.get(label, (None, None))
+        return {"first_day_saving_min": saving, "first_day_worst_delay_min": delay}
+
+    def _gain_fields(self, label: str, case: Prediction) -> Fields:
+        """Return what a case saves against no policy, and who gains and loses by it."""
+        # The optimum is the best that a policy can do, but it is no bound on a variant.
+        optimum = None if label in self.roads else self.known(OPTIMUM)
+        fields = gains.against(case.solution, self.changes.get(label), optimum)
+        saving = fields["saving_min"]
+        if days := self.days_a_year:
+            fields["yearly_saving_min"] = None if saving is None else days * saving
+            fields["yearly_revenue_min"] = days * case.toll_revenue if case.converged else None
+        if self.ranges:
+            fields["saving_range_min"] = None if saving is None else self.ranges.of(label, saving)
+        return fields
 
 
 def _solved(case: Case) -> Prediction:
@@ -334,11 +369,15 @@ def _solved(case: Case) -> Prediction:
 
 
 def _policies(cases: Mapping[str, T]) -> dict[str, T]:
+    """Return the entries that are policies, and not variants."""
     return {label: case for label, case in cases.items() if not label.startswith(VARIANT)}
 
 
 class Variant(NamedTuple):
-    """A road under a policy. `name` is the label that its user gave it, if any."""
+    """A scenario under a policy. `name` is the name that its user gave it, if any.
+
+    `road` is the whole Scenario, commuters included. Users reach it through `Comparison.others`.
+    """
 
     road: Scenario
     policy: str = "none"
@@ -346,4 +385,5 @@ class Variant(NamedTuple):
 
 
 def sources_of(variants: Mapping[str, Variant]) -> tuple[Path, ...]:
+    """Return the files from which some variants were read."""
     return tuple(path for variant in variants.values() for path in variant.road.sources)

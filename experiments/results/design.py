@@ -1,4 +1,4 @@
-"""A designed tariff, as a verification of it."""
+"""The result of `design`: the verification of the best tariff found, and what it saves."""
 
 from __future__ import annotations
 
@@ -24,11 +24,12 @@ class Design(Verification):
     Attributes
     ----------
     tariff : DataFrame
-        A row a band. `tolls=` takes it; so does `scenario` have it, and `policy` name it.
+        A row for each period with a charge, in the form that `tolls=` takes. The result's
+        `scenario` includes this tariff, and its `policy` names it.
     saving : float
         The fall in social cost, in vehicle-minutes.
     share_of_best_gain : float or None
-        Of the optimum's saving.
+        Its saving as a share of the optimum's.
     trials : int
         How many tariffs were tried.
     stopped : str or None
@@ -47,8 +48,8 @@ class Design(Verification):
     @property
     def share_of_best_gain(self) -> float | None:
         """None if even the optimum saves nothing."""
-        most = welfare.saving(self.untolled, self.optimum)
-        return self.saving / most if most else None
+        best_saving = welfare.saving(self.untolled, self.optimum)
+        return self.saving / best_saving if best_saving else None
 
     @cached_property
     def changes(self) -> welfare.Changes:
@@ -56,6 +57,7 @@ class Design(Verification):
 
     @property
     def designed(self) -> Tariff:
+        """The tariff that the search found."""
         return self.scenario.tariff(self.solution.policy.tariffs[0])
 
     @cached_property

@@ -1,4 +1,8 @@
-"""A fitted scenario, as a verification of it, and what is doubtful about it."""
+"""The result of `fit`: the verification of the fitted scenario, and how well it fits.
+
+A *miss* is the difference between a fitted value and the observed one. An *active bottleneck* is
+one at which an observed jam ends downstream, so that the speeds measure its capacity.
+"""
 
 from __future__ import annotations
 
@@ -16,6 +20,7 @@ from experiments.results.fit_times import fitted_times, root_mean_square
 from experiments.results.single import Verification
 from experiments.results.summary import Fields
 from sim import Scenario
+from sim.arrays import Floats
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -36,9 +41,10 @@ class Fit(Verification):
     cautions : list of str
         What is doubtful about the fit, and what to check.
     bottlenecks : DataFrame
-        With speeds, each head of a jam: its `ramp`, `capacity_veh_h` and `given_veh_h`.
+        With speeds, each active bottleneck: its `ramp`, `capacity_veh_h` and `given_veh_h`.
     place_rms, count_rms : float or None
-        The misses in delay from the top to each row, in minutes; and in counts, as a share.
+        The root mean square of the misses in the delay from the upstream end to each section, in
+        minutes; and of the misses in the counts, as a share.
     stopped : str or None
         What cut the search short, if anything did.
     """
@@ -104,7 +110,11 @@ class Fit(Verification):
 
 
 class Misses(NamedTuple):
-    """Root mean squares: of the delay from the top to each row, and of the counts as a share."""
+    """The root mean squares of a fit's misses. Each is None if nothing of its kind was observed.
+
+    `places` is for the delay from the upstream end to each section, in minutes. `counts` is for the
+    detectors' counts, as a share.
+    """
 
     places: float | None
     counts: float | None
@@ -112,25 +122,25 @@ class Misses(NamedTuple):
     @classmethod
     def of(cls, solution: Solution) -> Misses:
         scenario = solution.given
-        tables = (
-            kind.observed(scenario).misses(solution) if readings else None
-            for kind, readings in (
-                (Speeds, scenario.observed_speeds),
-                (Counts, scenario.observed_counts),
-            )
-        )
-        return cls(
-            *(None if table is None else float(np.sqrt(np.nanmean(table**2))) for table in tables)
-        )
+        places = counts = None
+        if scenario.observed_speeds:
+            places = _rms(Speeds.observed(scenario).misses(solution))
+        if scenario.observed_counts:
+            counts = _rms(Counts.observed(scenario).misses(solution))
+        return cls(places, counts)
+
+
+def _rms(misses: Floats) -> float:
+    return float(np.sqrt(np.nanmean(misses**2)))
 
 
 def heads(scenario: Scenario) -> list[Fields]:
-    """From the top of the road down."""
+    """Return each active bottleneck's fitted and given capacity, from the upstream end down."""
     return [
         {
-            "ramp": row + 1,
-            "capacity_veh_h": 60 * float(scenario.capacity[row]),
-            "given_veh_h": per_hour(scenario.ramps[row].capacity),
+            "ramp": section + 1,
+            "capacity_veh_h": 60 * float(scenario.capacity[section]),
+            "given_veh_h": per_hour(scenario.ramps[section].capacity),
         }
-        for row in sorted(scenario.active_bottlenecks, reverse=True)
+        for section in sorted(scenario.active_bottlenecks, reverse=True)
     ]

@@ -17,14 +17,23 @@ from sim import Reading, Scenario
 from sim.errors import quoted
 from sim.model.clock import format_clock
 
-_AGREEMENT = 0.1  # between a detector's count and the scenario's
-_PLAUSIBLE = (0.8, 1.2)  # factors on all the capacities
-_CRAWL = 0.25  # of the speeds just before and after, under which a reading looks like an error
+_AGREEMENT = 0.1  # the share by which a detector's total may differ from the scenario's
+_PLAUSIBLE = (0.8, 1.2)  # the range of a believable factor on all the capacities
+_CRAWL = 0.25  # a reading under this share of the speeds just before and after looks like an error
+_BELOW_FREE_FLOW = 0.03  # the share by which an observed time may be under that of free flow
+# The observations start or end in a queue if the delay there is over this share of the worst.
+_QUEUE_AT_AN_END = 0.25
+_POOR_FIT = 0.15  # a fit is poor if it misses by more than this share of the worst delay
 
 
 def fit_cautions(solution: Solution, stopped: str | None) -> list[str]:
-    """`solution` is that of the road as fitted. `stopped` is what cut the search short."""
-    scenario, found = solution.given, list[str]()
+    """Return a sentence for each doubt about a fit.
+
+    `solution` is that of the road as fitted. `stopped` is what cut the search short, if anything
+    did.
+    """
+    scenario = solution.given
+    found: list[str] = []
     if stopped:
         found.append(f"The search for the fit stopped early, as {stopped}. Fit the road again.")
     if scenario.observed_speeds:
@@ -35,6 +44,7 @@ def fit_cautions(solution: Solution, stopped: str | None) -> list[str]:
 
 
 def _on_speeds(solution: Solution) -> Iterator[str]:
+    """Yield the cautions for a fit to detectors' speeds."""
     scenario = solution.given
     speeds = Speeds.observed(scenario)
     is_slow = speeds.is_ever_slow
@@ -43,10 +53,10 @@ def _on_speeds(solution: Solution) -> Iterator[str]:
             "A jam reaches the first detector, so some of it is missed. Start the road further up."
         )
     if is_slow[0]:
-        last_row = scenario.ramps[min(scenario.active_bottlenecks, default=0)]
+        last_bottleneck = scenario.ramps[min(scenario.active_bottlenecks, default=0)]
         yield (
             "A jam stands at the last detector, so its head may be past the road's end, and a lane "
-            f"at {quoted(last_row.name)} may not clear it. Take the road further."
+            f"at {quoted(last_bottleneck.name)} may not clear it. Take the road further."
         )
     yield from _on_unseen_places(scenario, speeds)
     if crawls := _lone_crawls(scenario):
@@ -61,14 +71,17 @@ def _on_speeds(solution: Solution) -> Iterator[str]:
 
 
 def _on_unseen_places(scenario: Scenario, speeds: Speeds) -> Iterator[str]:
-    """Speeds place a jam's head between two detectors, and there may be several rows there."""
+    """Yield a caution if the speeds cannot tell which section is an active bottleneck.
+
+    They show only that it lies between two detectors, and there may be several sections there.
+    """
     doubts = []
-    for row in sorted(scenario.active_bottlenecks, reverse=True):
-        # A detector stands on the stretch after its row.
-        lowest = speeds.rows[speeds.rows <= row].max(initial=0)
-        highest = speeds.rows[speeds.rows > row].min(initial=len(scenario.ramps)) - 1
-        if highest > lowest:
-            ends = (quoted(scenario.ramps[end].name) for end in (highest, lowest))
+    for section in sorted(scenario.active_bottlenecks, reverse=True):
+        # A detector stands on the stretch after its section's bottleneck.
+        downstream = speeds.rows[speeds.rows <= section].max(initial=0)
+        upstream = speeds.rows[speeds.rows > section].min(initial=len(scenario.ramps)) - 1
+        if upstream > downstream:
+            ends = (quoted(scenario.ramps[end].name) for end in (upstream, downstream))
             doubts.append(f"from {' to '.join(ends)}")
     if doubts:
         yield (
@@ -84,7 +97,9 @@ def _lone_crawls(scenario: Scenario) -> list[Reading]:
     def detector(reading: Reading) -> tuple[float, int]:
         return reading.km or 0, reading.ramp or 0
 
-    readings = sorted(scenario.observed_speeds, key=lambda it: (detector(it), it.start))
+    readings = sorted(
+        scenario.observed_speeds, key=lambda reading: (detector(reading), reading.start)
+    )
     crawls = []
     for _, of_one_detector in groupby(readings, detector):
         series = list(of_one_detector)
@@ -96,7 +111,10 @@ def _lone_crawls(scenario: Scenario) -> list[Reading]:
 
 
 def _reading_in_words(scenario: Scenario, reading: Reading) -> str:
-    unit, speed, length = (MILE, "mph", "miles") if is_in_miles(scenario) else (1, "km/h", "km")
+    if is_in_miles(scenario):
+        unit, speed, length = MILE, "mph", "miles"
+    else:
+        unit, speed, length = 1, "km/h", "km"
     if reading.ramp is None:
         place = f"{(reading.km or 0) / unit:.4g} {length} from the road's end"
     else:
@@ -106,6 +124,7 @@ def _reading_in_words(scenario: Scenario, reading: Reading) -> str:
 
 
 def _on_times(solution: Solution) -> Iterator[str]:
+    """Yield the cautions for a fit to travel times from end to end."""
     scenario = solution.given
     factor, free_flow = scenario.capacity_factor, scenario.free_flow[-1]
     delays = np.array([row.minutes for row in sorted(scenario.observed)]) - free_flow
@@ -114,14 +133,15 @@ def _on_times(solution: Solution) -> Iterator[str]:
             f"The capacities had to be multiplied by {factor:.2f}, which is far from 1. Check the "
             "lanes and their capacity, and that the counts are of the same hours as the times."
         )
-    if (below := delays < -0.03 * free_flow).any():
+    below = delays < -_BELOW_FREE_FLOW * free_flow
+    if below.any():
         yield (
             f"{below.sum()} of the observed times are below the {free_flow:.1f} minutes of free "
             f"flow, by up to {-delays.min():.1f}, and no fit can give those. Check the distances "
             "and speeds, and that the times are of the whole road."
         )
     for verb, delay in (("starts", delays[0]), ("ends", delays[-1])):
-        if delay > max(0.25 * delays.max(), 1):
+        if delay > max(_QUEUE_AT_AN_END * delays.max(), 1):
             yield (
                 f"The period {verb} in a queue, of {delay:.1f} minutes, and the model knows nobody "
                 "outside it. Give counts and times from before the queue forms to after it clears."
@@ -131,13 +151,15 @@ def _on_times(solution: Solution) -> Iterator[str]:
 
 
 def _on_the_miss(solution: Solution, worst_observed: float, worst_fitted: float) -> Iterator[str]:
+    """Yield a caution if the fit understates the worst delay, and one if it is poor overall."""
     if worst_fitted < worst_observed / 2:
         yield (
             f"The fitted road has a delay of at most {worst_fitted:.1f} minutes, under half the "
             f"{worst_observed:.1f} observed, so it understates the queue and what any policy would "
             "save. Check that the counts and the capacities can cause these times."
         )
-    if (miss := root_mean_square(solution)) > max(0.15 * worst_observed, 0.5):
+    miss = root_mean_square(solution)
+    if miss > max(_POOR_FIT * worst_observed, 0.5):
         yield (
             f"The fit is poor: it misses by {miss:.1f} minutes, where the worst delay is "
             f"{worst_observed:.1f}. Check that the times are of an ordinary day, that the counts "
@@ -146,7 +168,7 @@ def _on_the_miss(solution: Solution, worst_observed: float, worst_fitted: float)
 
 
 def _on_lanes(scenario: Scenario) -> Iterator[str]:
-    """A capacity that the fit raised beyond what real lanes carry."""
+    """Yield a caution if the fit raised a capacity beyond what real lanes carry."""
     per_lane = {
         row: 60 * capacity / ramp.lanes
         for row, (ramp, capacity) in enumerate(zip(scenario.ramps, scenario.capacity, strict=True))
@@ -163,6 +185,7 @@ def _on_lanes(scenario: Scenario) -> Iterator[str]:
 
 
 def _on_counts(solution: Solution) -> Iterator[str]:
+    """Yield a caution if there are no counts, or if they disagree with the scenario's demand."""
     scenario = solution.given
     if not scenario.observed_counts:
         place = " With no speeds by place, the queue may also be in the wrong place."
@@ -173,15 +196,18 @@ def _on_counts(solution: Solution) -> Iterator[str]:
         )
         return
     counts = Counts.observed(scenario)
-    minutes, is_gap = np.diff(counts.edges), np.isnan(counts.values)
+    minutes = np.diff(counts.edges)
+    is_gap = np.isnan(counts.values)
     counted = np.nansum(counts.values * minutes, axis=1)
     # What passes while a detector has no reading is left out of the scenario's total too.
     given = scenario.through_demand[counts.rows] - (counts.modelled(solution) * is_gap) @ minutes
-    if (apart := abs(counted - given) / given.clip(1)).max() > _AGREEMENT:
-        at = apart.argmax()
+    apart = abs(counted - given) / given.clip(1)
+    if apart.max() > _AGREEMENT:
+        worst = apart.argmax()
+        name = quoted(scenario.ramps[counts.rows[worst]].name)
         yield (
             f"At {(apart > _AGREEMENT).sum()} of {len(apart)} detectors, the counts and the "
-            f"scenario's totals disagree by over {_AGREEMENT:.0%}: {counted[at]:,.0f} against "
-            f"{given[at]:,.0f} after {quoted(scenario.ramps[counts.rows[at]].name)}. Check that "
-            "they are of the same hours and of all lanes."
+            f"scenario's totals disagree by over {_AGREEMENT:.0%}: {counted[worst]:,.0f} against "
+            f"{given[worst]:,.0f} after {name}. Check that they are of the same hours and of all "
+            "lanes."
         )

@@ -16,7 +16,8 @@ def fitted_times(solution: Solution) -> list[Fields]:
     if scenario.observed_speeds:
         speeds = Speeds.observed(scenario)
         times = speeds.middles
-        seen, fitted = free_flow + speeds.delays[0], free_flow + speeds.modelled(solution)[0]
+        seen = free_flow + speeds.delays[0]
+        fitted = free_flow + speeds.modelled(solution)[0]
     else:
         times = np.array([(row.start + row.end) / 2 for row in scenario.observed])
         seen = np.array([observed.travel_minutes(row, free_flow) for row in scenario.observed])
@@ -32,7 +33,7 @@ def fitted_times(solution: Solution) -> list[Fields]:
 
 
 def root_mean_square(solution: Solution) -> float:
-    """Of the misses in the whole road's time, in minutes.
+    """Return the root mean square of fitted less observed times for the whole road, in minutes.
 
     A period with a gap in its speeds has no row in `fitted_times`, yet it counts here, for the
     stretches that were seen.

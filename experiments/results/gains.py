@@ -1,4 +1,7 @@
-"""Who gains and who loses by a change, in the fields of summary.json."""
+"""Who gains and who loses by a policy or a variant, in the fields of summary.json.
+
+`analytics.welfare` works out the changes in cost. This module only names and arranges them.
+"""
 
 import numpy as np
 
@@ -7,40 +10,38 @@ from analytics.welfare import Changes
 from experiments.results.summary import Fields, class_fields, listed_classes, travel, with_money
 from sim.model.clock import format_clock
 
+_GAIN, _LOSS = -1, 1  # the signs of a change in cost, as `Changes` takes them
 _COUNTS = (
     "vehicles_better_off", "mean_gain_min", "vehicles_worse_off", "mean_loss_min", "refund_min",
     "vehicles_worse_off_after_refund", "worst_loss_min", "worst_loss",
 )  # fmt: skip
 
 
-def against(after: Solution, more: Changes | None, best: Solution | None) -> Fields:
-    """`more` is None, and so is what depends on it, if a solution is missing or did not converge.
+def against(after: Solution, cost_changes: Changes | None, optimum: Solution | None) -> Fields:
+    """Return the fields that measure a solution against no policy, and against the optimum.
 
-    `winners` and `losers` are classes, by their means. The counts go by preferred time too.
+    `cost_changes` is None if a solution is missing or did not converge, and so is every figure that
+    depends on it. "winners" and "losers" are whole classes, judged by their mean cost. The counts
+    of vehicles are finer: they also tell apart the preferred times within a class.
     """
-    scenario, before = after.given, more.before if more else None
+    scenario = after.given
+    before = cost_changes.before if cost_changes else None
     saving = welfare.saving(before, after) if before else None
-    most = welfare.saving(before, best) if before and best else None
-    classes = [
-        with_money(
-            scenario,
-            class_fields(scenario, *scenario.routes[route], group) | {"change_min": change},
-        )
-        | {"vehicles": float(scenario.demand[route, group])}
-        for (route, group), change in zip(
-            listed_classes(scenario), changes(before, after), strict=True
-        )
-    ]
-    fields = {
+    best_saving = welfare.saving(before, optimum) if before and optimum else None
+    classes = _class_rows(before, after)
+    nobody_loses = cost_changes and not cost_changes.count(_LOSS)
+    fields: Fields = {
         "saving_min": saving,
-        "share_of_best_gain": saving / most if most and saving is not None else None,
-        "pareto_improvement": bool(more and saving and saving > 0 and not more.count(1)),
+        "share_of_best_gain": saving / best_saving if best_saving and saving is not None else None,
+        "pareto_improvement": bool(saving and saving > 0 and nobody_loses),
         "winners": [row for row in classes if row["change_min"] < 0],
         "losers": [row for row in classes if row["change_min"] > 0],
-        **(_counts(more) if more else dict.fromkeys(_COUNTS)),
+        **(_counts(cost_changes) if cost_changes else dict.fromkeys(_COUNTS)),
+        "vehicle_hours_saved": None,
     }
-    hours = [travel(solution)["vehicle_hours"] for solution in (before, after)] if before else None
-    fields["vehicle_hours_saved"] = hours and hours[0] - hours[1]
+    if before:
+        hours_before = travel(before)["vehicle_hours"]
+        fields["vehicle_hours_saved"] = hours_before - travel(after)["vehicle_hours"]
     if after.response:
         fixed = after.response.fixed_social_cost
         fields["saving_at_fixed_demand_min"] = (
@@ -49,25 +50,42 @@ def against(after: Solution, more: Changes | None, best: Solution | None) -> Fie
     return with_money(scenario, fields)
 
 
-def _counts(more: Changes) -> Fields:
-    scenario, worst = more.after.given, more.extreme(1)
-    refund = more.after.toll_revenue / float(scenario.demand.sum())
+def _class_rows(before: Solution | None, after: Solution) -> list[Fields]:
+    """Return a row for each class, with its vehicles and how much more each of them pays."""
+    scenario = after.given
+    rows = []
+    classes = listed_classes(scenario)
+    for (route, group), change in zip(classes, changes(before, after), strict=True):
+        row = class_fields(scenario, *scenario.routes[route], group) | {"change_min": change}
+        rows.append(with_money(scenario, row) | {"vehicles": float(scenario.demand[route, group])})
+    return rows
+
+
+def _counts(cost_changes: Changes) -> Fields:
+    """Return how many vehicles gain and lose, and by how much.
+
+    The refund is the toll revenue, shared equally among all the vehicles.
+    """
+    scenario = cost_changes.after.given
+    worst = cost_changes.extreme(_LOSS)
+    refund = cost_changes.after.toll_revenue / float(scenario.demand.sum())
     fields: Fields = {
-        "vehicles_better_off": more.count(-1),
-        "mean_gain_min": more.mean(-1),
-        "vehicles_worse_off": more.count(1),
-        "mean_loss_min": more.mean(1),
+        "vehicles_better_off": cost_changes.count(_GAIN),
+        "mean_gain_min": cost_changes.mean(_GAIN),
+        "vehicles_worse_off": cost_changes.count(_LOSS),
+        "mean_loss_min": cost_changes.mean(_LOSS),
         "refund_min": refund,
-        "vehicles_worse_off_after_refund": more.count(1, refund),
+        "vehicles_worse_off_after_refund": cost_changes.count(_LOSS, refund),
         "worst_loss_min": worst.minutes if worst else 0.0,
-        "worst_loss": worst
-        and {
+        "worst_loss": None,
+    }
+    if worst:
+        fields["worst_loss"] = {
             **class_fields(scenario, *scenario.routes[worst.route], worst.group, exits=True),
             "preferred": format_clock(scenario.preferred_arrival + worst.preferred),
-        },
-    }
+        }
     if scenario.value_of_time:
-        dearest = more.extreme(1, in_money=True)
+        dearest = cost_changes.extreme(_LOSS, in_money=True)
         fields["worst_loss_money"] = (
             scenario.in_money(dearest.minutes, dearest.group) if dearest else 0.0
         )
@@ -78,9 +96,10 @@ def changes(before: Solution | None, after: Solution) -> list[float]:
     """How much more each class of `after` pays, in its own minutes; NaN if that is not known."""
     if not (before and known(before) and known(after)):
         return [np.nan] * len(after.scenario.classes)
-    more = welfare.cost_changes(before, after)
-    return [float(more[key]) for key in listed_classes(after.scenario)]
+    by_class = welfare.cost_changes(before, after)
+    return [float(by_class[key]) for key in listed_classes(after.scenario)]
 
 
 def known(solution: Solution | None) -> bool:
+    """Whether there is a solution, and it converged, so that its figures may be reported."""
     return solution is not None and solution.accuracy.shortfall is None

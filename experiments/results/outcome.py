@@ -14,6 +14,8 @@ if TYPE_CHECKING:
 
 
 class Outcome(ABC):
+    """The base of every result, whether of a single run or of a comparison."""
+
     @property
     @abstractmethod
     def scenario(self) -> Scenario: ...

@@ -1,4 +1,7 @@
-"""How sure each saving is."""
+"""How sure each saving is: its range over other assumptions, each with a fit of its own.
+
+This module lists the assumptions and holds what was found. `experiments.runs.ranges` runs the fits.
+"""
 
 from collections.abc import Collection, Mapping
 from dataclasses import dataclass
@@ -11,21 +14,24 @@ ASSUMPTIONS = {
     "the slopes halved": (1.0, 0.5),
     "the slopes half as steep again": (1.0, 1.5),
 }
-# With speeds, other starts for the search: a factor on the log of the profile, and a shift in time.
+# A fit to speeds is also searched for again from other starting profiles. Each start is a factor on
+# the logarithm of the fitted profile, and the minutes by which that profile is moved later.
 OTHER_FITS = {
     "a flatter start": (0.5, 0),
     "a sharper start": (1.5, 0),
     "an earlier start": (1, -15),
     "a later start": (1, 15),
 }
+# Here each capacity that the fit could not measure is as low as the observations allow.
 TIGHT = "tight hidden capacities"
 
 
 @dataclass(frozen=True)
 class Ranges:
-    """Each label's saving under each of the assumptions; and why any has none.
+    """The `savings` by assumption and then by label, and the `troubles` that explain any gaps.
 
-    `left_out` are the cases that could not be fitted, or not about as well as the scenario itself.
+    `left_out` are the assumptions under which the road could not be fitted, or not about as well as
+    in the scenario itself.
     """
 
     savings: Mapping[str, Mapping[str, float]]
@@ -33,12 +39,16 @@ class Ranges:
     left_out: Collection[str] = ()
 
     def of(self, label: str, own: float) -> list[float]:
-        """The least and the greatest, the scenario's `own` among them."""
+        """Return a case's least and greatest saving, counting its `own` in the scenario itself."""
         found = [own, *(savings[label] for savings in self.savings.values() if label in savings)]
         return [min(found), max(found)]
 
     def swaps(self, own: Mapping[str, float], margin: float) -> list[tuple[str, str, str]]:
-        """Each policy that falls behind a worse one, and the first assumption that does it."""
+        """Return (better, worse, assumption) for each pair of cases whose order can turn round.
+
+        `better` saves more than `worse` in their `own` savings, and less under the assumption,
+        which is the first that does this. Differences of up to `margin` do not count.
+        """
         found: dict[tuple[str, str], str] = {}
         for name, savings in self.savings.items():
             for better, worse in permutations([label for label in own if label in savings], 2):

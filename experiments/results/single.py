@@ -1,6 +1,8 @@
-"""What a run gives back: a prediction, a replay, or a verification, which is both.
+"""What a single run gives back: a prediction, a replay, or a verification, which is both.
 
-Times and costs are minutes, and totals vehicle-minutes.
+A *prediction* is the equilibrium that theory gives. A *replay* is a simulation of some departures,
+agent by agent. A *class* is one group of commuters on one route, and a *caution* is a sentence that
+says what limits a result's figures. Times and costs are minutes, and totals are vehicle-minutes.
 """
 
 from __future__ import annotations
@@ -63,11 +65,12 @@ class Result(Outcome):
         """A row an agent, as in agents.csv."""
 
     @abstractmethod
-    def class_rows(self) -> list[Fields]: ...
+    def class_rows(self) -> list[Fields]:
+        """Return a row for each class, from which `costs` is made."""
 
     @cached_property
     def cautions(self) -> list[str]:
-        """What limits its figures. The sentences are put in by `experiments.runs.public`."""
+        """What limits its figures. The subclasses in `experiments.runs.public` supply them."""
         raise NotImplementedError
 
     @cached_property
@@ -113,7 +116,8 @@ class Result(Outcome):
 
     @property
     @abstractmethod
-    def _standing(self) -> str: ...
+    def _standing(self) -> str:
+        """A few words on how far to trust the result, such as "closed-form solution, passed"."""
 
     def __repr__(self) -> str:
         return f"<{type(self).__name__} of {self.scenario.name!r} under {self.policy}>"
@@ -143,12 +147,15 @@ class Prediction(Result):
         The arrays behind them all.
     """
 
-    _found: Solution
+    _found: Solution  # as the method gave it, before its flows are evened out
     _agent_count: int | None
 
     @cached_property
     def solution(self) -> Solution:
-        """Its curves. The totals below need not wait for those to be evened out."""
+        """The solution, with the lowest peaks among flows that are equally good.
+
+        Finding those can take a linear program. It changes no total, so the totals do without it.
+        """
         return evened(self._found)
 
     @property
@@ -233,9 +240,9 @@ class Replay(Result):
     trips: Trips
     _policy: str
     own_tolls: bool = False
-    _files: tuple[Path, ...] = ()
-    _curve: DemandCurve | None = None
-    _is_check: bool = False
+    _files: tuple[Path, ...] = ()  # those of the schedule and the tolls
+    _curve: DemandCurve | None = None  # the prediction's, if demand is elastic
+    _is_check: bool = False  # whether this replay is part of a Verification
 
     @property
     def scenario(self) -> Scenario:
@@ -285,7 +292,7 @@ class Replay(Result):
     ) -> Floats:
         """What a trip that departs at each of some times would have cost, tolls included.
 
-        Rows and groups go by name, or by number from 1; an `exit` of 0 is the road's end. The cost
+        Ramps and groups go by name, or by number from 1; an `exit` of 0 is the road's end. The cost
         is in the group's own minutes, for one who prefers the time `preferred`. Give one such time,
         or one for each trip. It is the group's own by default, but a road with a profile of
         preferred times requires it.
@@ -295,9 +302,10 @@ class Replay(Result):
         scenario = self.scenario
         departure = _minutes(times, "times", scenario)
         entry = scenario.index("ramp", ramp)
-        leaves = 0 if exit in (0, "end") else scenario.index("ramp", exit) + 1
+        exit_index = 0 if exit in (0, "end") else scenario.index("ramp", exit) + 1
         require(
-            leaves <= entry, f"the exit {quoted(exit)} is not downstream of the ramp {quoted(ramp)}"
+            exit_index <= entry,
+            f"the exit {quoted(exit)} is not downstream of the ramp {quoted(ramp)}",
         )
         require(
             preferred is not None or not scenario.profile,
@@ -313,7 +321,7 @@ class Replay(Result):
                 "preferred time, or one for each trip",
             )
             wished = wished.ravel()
-        trip = self._probe.travel(entry, departure.ravel(), leaves)
+        trip = self._probe.travel(entry, departure.ravel(), exit_index)
         costs = scenario.trip_cost(scenario.index("group", group), departure.ravel(), *trip, wished)
         return costs.reshape(departure.shape)
 
@@ -331,13 +339,16 @@ class Replay(Result):
 
     @property
     def social_cost(self) -> float:
-        """A check counts it as the prediction does: with logit by expected costs, and with elastic
-        demand by the change in surplus."""
+        """The total cost less the tolls. Inside a Verification it is counted as the prediction's.
+
+        That means by expected costs with logit, and by the change in surplus with elastic demand.
+        """
         trips = self.trips
         if self._curve:
             by_route = by_class(self._curve.scenario, self._class_costs)
             return self._curve.social_cost(by_route, trips.toll_revenue)
-        expected, costs = np.empty(len(trips.schedule)), self._class_costs
+        costs = self._class_costs
+        expected = np.empty(len(trips.schedule))
         for key, agents in trips.classes.items():
             expected[agents] = costs[key]
         return trips.total(expected) - trips.toll_revenue
@@ -370,7 +381,7 @@ class Replay(Result):
 
     @property
     def distance(self) -> str:
-        """From an equilibrium, in words."""
+        """How far the replay is from an equilibrium, in words such as "relative gap 0.12%"."""
         return f"{self.assessment.measure.replace('_', ' ')} {self.assessment.gap:.2%}"
 
 
@@ -442,24 +453,26 @@ class Verification(Prediction):
 
 
 def failures_of(result: Prediction) -> list[str]:
-    """Of its replays; or with none, of its method."""
+    """Return what failed in a result's replays, or if it has none, why it did not converge."""
     if isinstance(result, Verification):
         return result.failures
     return [] if result.converged else [str(result.solution.accuracy.shortfall)]
 
 
 def capacities_met(result: Result) -> dict[Place, Capacity]:
-    """That of each queue that was predicted, or that the replay met."""
+    """Return the capacity of each queue: as the replay met it, or else as it was predicted."""
     trips = simulated(result)
     met = capacities(trips.scenario.road, trips.controls) if trips else {}
     return capacities(result.scenario.road, result.controls) | met
 
 
 def predicted(result: Result) -> Solution | None:
+    """Return a result's solution, or None if it is a replay alone."""
     return result.solution if isinstance(result, Prediction) else None
 
 
 def simulated(result: Result) -> Trips | None:
+    """Return a result's simulated trips, or None if it is a prediction alone."""
     replay = result.replay if isinstance(result, Verification) else result
     return replay.trips if isinstance(replay, Replay) else None
 

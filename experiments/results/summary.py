@@ -1,4 +1,8 @@
-"""A prediction, a replay and a verdict in the fields of summary.json."""
+"""A prediction, a replay and a verdict in the fields of summary.json.
+
+Each function returns some of those fields as a dict, and the results join them. A key ends in its
+unit, such as _min, _s or _money. Ramps and groups are numbered from 1 here, as users see them.
+"""
 
 from collections.abc import Mapping
 from typing import Any, TypeAlias
@@ -22,29 +26,38 @@ _TOTALS = (
     "first_day_saving_at_lowest_capacity",
 )  # fmt: skip
 _DEPARTURES = ("first_departure_min", "last_departure_min")
-_OWN = ("cost", "simulated_cost", "change")
+_CLASS_COSTS = ("cost", "simulated_cost", "change")
 
 
 def with_money(scenario: Scenario, fields: Fields) -> Fields:
-    """Each total again in money, if there is a value of time; or in a class's row, each cost."""
+    """Return the fields with amounts in money added, if the scenario has a value of time.
+
+    Each total gets a twin, as "saving_min" gets "saving_money". In the row of a class, which has a
+    "group", it is the costs that do, at that group's own value of time.
+    """
     if not scenario.value_of_time:
         return fields
     group = fields["group"] - 1 if "group" in fields else None
+    names = _TOTALS if group is None else _CLASS_COSTS
     twins: Fields = {}
-    for name in _TOTALS if group is None else _OWN:
-        if (minutes := fields.get(f"{name}_min")) is not None:
-            twins[f"{name}_money"] = (
-                [*map(scenario.in_money, minutes)]
-                if isinstance(minutes, list)
-                else scenario.in_money(minutes, group)
-            )
-        elif f"{name}_min" in fields:
+    for name in names:
+        if f"{name}_min" not in fields:
+            continue
+        minutes = fields[f"{name}_min"]
+        if minutes is None:
             twins[f"{name}_money"] = None
+        elif isinstance(minutes, list):  # the two ends of a range
+            twins[f"{name}_money"] = [scenario.in_money(end) for end in minutes]
+        else:
+            twins[f"{name}_money"] = scenario.in_money(minutes, group)
     return fields | twins
 
 
 def without_figures(fields: Fields) -> Fields:
-    """A summary with None for each total, and no rows: those of no equilibrium would mislead."""
+    """Return a summary with None for each total, and with no rows.
+
+    This is for a solution that did not converge, whose figures would mislead.
+    """
 
     def blank(key: str, value: object) -> object:
         if key in ("costs", "ramp_flows", "jams", "responsive_meters"):
@@ -58,24 +71,28 @@ def without_figures(fields: Fields) -> Fields:
 
 
 def has_exit_column(scenario: Scenario) -> bool:
-    """Tables of the paper's morning keep the shape in which they were first released."""
+    """Whether a scenario's tables have the column "exit".
+
+    Those of the paper's morning commute do not, so that they keep the shape of the first release.
+    """
     return bool(scenario.has_exits or scenario.evening or scenario.logit_scale or scenario.profile)
 
 
 def class_fields(
     scenario: Scenario, ramp: int, exit: int, group: int, exits: bool = False
 ) -> Fields:
-    """With `exits`, there is an `exit` on any road."""
+    """Return the fields that name a class. With `exits`, they include "exit" on any road."""
     where = {"exit": exit} if exits or has_exit_column(scenario) else {}
     return {"ramp": ramp + 1, **where, "group": group + 1}
 
 
 def listed_classes(scenario: Scenario) -> list[tuple[int, int]]:
-    """Each (route, group) with demand, by ramp, exit and group."""
+    """Return each (route, group) that has demand, sorted by ramp, exit and group."""
     return sorted(scenario.classes, key=lambda key: scenario.routes[key[0]])
 
 
 def heading(scenario: Scenario, policy: str, controls: Controls) -> Fields:
+    """Return the fields that say what was run. A meter whose rate changes has the rate None."""
     meters = [
         {"ramp": ramp + 1, "rate_veh_h": per_hour(rate)}
         for ramp, rate in controls.meters.items()
@@ -92,7 +109,9 @@ def heading(scenario: Scenario, policy: str, controls: Controls) -> Fields:
 
 
 def of_solution(solution: Solution) -> Fields:
-    scenario, closed_form, accuracy = solution.scenario, solution.closed_form, solution.accuracy
+    """Return a prediction's method, accuracy and totals."""
+    scenario = solution.scenario
+    closed_form, accuracy = solution.closed_form, solution.accuracy
     fields: Fields = {
         "method": solution.method,
         "closed_form": {
@@ -127,11 +146,12 @@ def of_solution(solution: Solution) -> Fields:
     }
     fields |= travel(solution)
     if scenario.capacity_drop:
-        other = solution.other
-        fields["other_equilibrium"] = other and with_money(
-            scenario, {"social_cost_min": other.social_cost}
-        )
-    if scenario.jam_density:
+        fields["other_equilibrium"] = None
+        if other := solution.other:
+            fields["other_equilibrium"] = with_money(
+                scenario, {"social_cost_min": other.social_cost}
+            )
+    if scenario.road.has_spillback:
         fields |= of_jams(solution.waves)
     if responsive := solution.controls.responsive:
         fields["responsive_meters"] = [
@@ -151,7 +171,10 @@ def of_solution(solution: Solution) -> Fields:
 
 
 def travel(solution: Solution) -> Fields:
-    """Plain sums over vehicles, whatever their values of time."""
+    """Return the vehicle-hours, the hours of delay and, if distances are known, the vehicle-km.
+
+    They are plain sums over vehicles, whatever their values of time.
+    """
     scenario, routes = solution.scenario, solution.scenario.routes
     vehicles = scenario.demand.sum(axis=1)
     delay = solution.mean_delay * float(vehicles.sum()) / 60
@@ -160,10 +183,13 @@ def travel(solution: Solution) -> Fields:
         "delay_hours": delay,
     }
     lengths = scenario.km[routes.ramp] - np.append(0, scenario.km)[routes.exit]
-    return fields | ({} if np.isnan(lengths).any() else {"vehicle_km": float(vehicles @ lengths)})
+    if not np.isnan(lengths).any():
+        fields["vehicle_km"] = float(vehicles @ lengths)
+    return fields
 
 
 def of_jams(waves: Waves) -> Fields:
+    """Return where and when each jam stands on a road with spillback, and the longest length."""
     jams = [
         {
             "ramp": jam.ramp + 1,
@@ -182,11 +208,16 @@ def of_jams(waves: Waves) -> Fields:
 
 
 def _distance(measure: str, gap: float, worst_regret: float | None) -> Fields:
+    """Return how far a replay is from an equilibrium.
+
+    `measure` is the key for `gap`: "relative_gap", or with logit "moved_share".
+    """
     seconds = None if worst_regret is None else 60 * worst_regret
     return {"max_regret_s": seconds, "relative_gap": None} | {measure: gap}
 
 
 def of_trips(assessment: Assessment, social_cost: float, own_tolls: bool) -> Fields:
+    """Return a replay's totals, and its distance from an equilibrium."""
     trips = assessment.trips
     distance = _distance(assessment.measure, assessment.gap, assessment.worst_regret())
     fields = {
@@ -199,12 +230,13 @@ def of_trips(assessment: Assessment, social_cost: float, own_tolls: bool) -> Fie
         "social_cost_min": social_cost,
         "trip_cost_min": trips.social_cost,
         "toll_revenue_min": trips.toll_revenue,
-        **(of_jams(Waves.of(trips)) if trips.scenario.jam_density else {}),
+        **(of_jams(Waves.of(trips)) if trips.scenario.road.has_spillback else {}),
     }
     return with_money(trips.scenario, fields)
 
 
 def of_verdict(verdict: Verdict, measure: str) -> Fields:
+    """Return the errors and tolerances of the agents, and under "flow" of the fluid replay."""
     checks, flow = verdict.agents, verdict.flow
     regret = flow["regret"].error if "regret" in flow else None
     distance = _distance(measure, verdict.flow_gap, regret)
@@ -237,7 +269,9 @@ def _of_demand(checks: dict[str, Check]) -> Fields:
 
 
 def predicted_classes(solution: Solution) -> list[Fields]:
-    scenario, rows = solution.scenario, []
+    """Return a row for each class: its vehicles, its predicted cost, and when it travels."""
+    scenario = solution.scenario
+    rows = []
     for route, group in listed_classes(scenario):
         first, last = solution.window(route, group)
         rows.append(
@@ -256,10 +290,13 @@ def predicted_classes(solution: Solution) -> list[Fields]:
 
 
 def simulated_classes(assessment: Assessment, costs: Mapping[Class, float]) -> list[Fields]:
+    """Return a row for each class of a replay: its simulated cost, times and worst regret."""
     trips = assessment.trips
-    rows, exits = [], bool(trips.schedule.exit.any())
+    rows = []
+    exits = bool(trips.schedule.exit.any())
     for (ramp, exit, group), agents in trips.classes.items():
-        weight, (first, last) = trips.schedule.weight[agents], trips.span(trips.arrival, agents)
+        weight = trips.schedule.weight[agents]
+        first, last = trips.span(trips.arrival, agents)
         rows.append(
             {
                 **class_fields(trips.scenario, ramp, exit, group, exits),

@@ -1,4 +1,7 @@
-"""A prediction, a simulation or both, as DataFrames. What a run does not have is left empty."""
+"""A prediction, a simulation or both, as the DataFrames that are also saved as CSV files.
+
+A column that a run cannot fill, such as the simulated arrival of a prediction, is left empty.
+"""
 
 from collections.abc import Iterable, Mapping, Sequence
 
@@ -16,7 +19,9 @@ from sim.model.clock import round_times
 from sim.model.controls import queue_places
 
 _QUEUE_SAMPLES = 600
-_ADDED_COLUMNS = ("worst_delay_min", "mean_delay_min", "vehicles")  # last, so that none moves
+
+# The columns of policies.csv. Each release added its own after the others, so that none has moved.
+_ADDED_COLUMNS = ("worst_delay_min", "mean_delay_min", "vehicles")
 _POLICY_COLUMNS = (
     "policy", "method", "social_cost_min", "toll_revenue_min", "mainline_queue_min",
     "ramp_queue_min", "saving_min", "share_of_best_gain", "pareto_improvement", "passed",
@@ -36,6 +41,7 @@ _MONEY_COLUMNS = ("social_cost_money", "toll_revenue_money", "saving_money")
 
 
 def costs_table(scenario: Scenario, rows: list[Fields]) -> pd.DataFrame:
+    """Return the rows of the classes, with the names of their ramps, exits and groups."""
     table = pd.DataFrame(rows)
     table["ramp_name"] = [scenario.ramps[number - 1].name for number in table["ramp"]]
     if "exit" in table:
@@ -46,44 +52,44 @@ def costs_table(scenario: Scenario, rows: list[Fields]) -> pd.DataFrame:
 
 
 def policies_table(scenario: Scenario, entries: Iterable[Fields], *first: str) -> pd.DataFrame:
-    rows, extra = [], list[str]()
-    for entry in entries:
-        replay = entry.get("replay", {})
-        error = (
-            entry.get("error")
-            or "; ".join(replay.get("failures", ()))
-            or entry["accuracy"]["shortfall"]
-        )
-        passed = not error if replay or error else None
-        if entry.get("first_day_alone"):  # there was no prediction to pass or fail
-            passed = None
-        verdict = {"passed": passed, "relative_gap": replay.get("relative_gap"), "error": error}
-        if "saving_range_min" in entry:
-            extra = [*_RANGE_COLUMNS]
-            verdict |= zip(extra, entry["saving_range_min"] or (), strict=False)
-        cautions = " ".join(entry["cautions"]) or None
-        rows.append(
-            entry | verdict | {"moved_share": replay.get("moved_share"), "cautions": cautions}
-        )
-    known = [key for key in _WHERE_KNOWN if any(key in row for row in rows)]
-    logit = ["moved_share"] if scenario.logit_scale else []
-    money = _MONEY_COLUMNS if scenario.value_of_time else ()
-    elastic = _ELASTIC_COLUMNS if scenario.elasticity else ()
-    return pd.DataFrame(
-        rows,
-        columns=[
-            *first,
-            *_POLICY_COLUMNS,
-            *money,
-            *_ADDED_COLUMNS,
-            *logit,
-            *elastic,
-            *extra,
-            *_LATER_COLUMNS,
-            *known,
-            "cautions",
-        ],
+    """Return a row for each of a comparison's `entries`, with the columns `first` in front."""
+    rows = [_policy_row(entry) for entry in entries]
+    columns = [*first, *_POLICY_COLUMNS]
+    if scenario.value_of_time:
+        columns += _MONEY_COLUMNS
+    columns += _ADDED_COLUMNS
+    if scenario.logit_scale:
+        columns.append("moved_share")
+    if scenario.elasticity:
+        columns += _ELASTIC_COLUMNS
+    if any("saving_range_min" in row for row in rows):
+        columns += _RANGE_COLUMNS
+    columns += _LATER_COLUMNS
+    columns += [key for key in _WHERE_KNOWN if any(key in row for row in rows)]
+    return pd.DataFrame(rows, columns=[*columns, "cautions"])
+
+
+def _policy_row(entry: Fields) -> Fields:
+    """Return a case's summary, with the nested values that the table needs brought to the top."""
+    replay = entry.get("replay", {})
+    error = (
+        entry.get("error")
+        or "; ".join(replay.get("failures", ()))
+        or entry["accuracy"]["shortfall"]
     )
+    passed = not error if replay or error else None
+    if entry.get("first_day_alone"):  # there was no prediction to pass or fail
+        passed = None
+    row = entry | {
+        "passed": passed,
+        "error": error,
+        "relative_gap": replay.get("relative_gap"),
+        "moved_share": replay.get("moved_share"),
+        "cautions": " ".join(entry["cautions"]) or None,
+    }
+    if entry.get("saving_range_min"):
+        row |= zip(_RANGE_COLUMNS, entry["saving_range_min"], strict=True)
+    return row
 
 
 def agents_table(
@@ -108,7 +114,7 @@ def agents_table(
         table.insert(2, "exit", schedule.exit)
     if schedule.preferred is not None:
         table["preferred_min"] = schedule.preferred
-    return _unmistakable(table, scenario)
+    return _with_number_columns(table, scenario)
 
 
 def tolls_table(scenario: Scenario, tolls: Mapping[Place, Toll]) -> pd.DataFrame:
@@ -117,7 +123,7 @@ def tolls_table(scenario: Scenario, tolls: Mapping[Place, Toll]) -> pd.DataFrame
         for place, toll in tolls.items()
         for time, amount in zip(toll.times.tolist(), toll.amounts.tolist(), strict=True)
     ]
-    return _unmistakable(
+    return _with_number_columns(
         pd.DataFrame(rows, columns=["place", "ramp", "time_min", "toll_min"]), scenario
     )
 
@@ -139,8 +145,11 @@ def meters_table(meters: Mapping[int, Capacity], first: float, last: float) -> p
 def queues_table(
     scenario: Scenario, places: Iterable[Place], solution: Solution | None, trips: Trips | None
 ) -> pd.DataFrame:
-    """Each queue at even times through its own peak, and at the times that matter: the corners
-    of the prediction, the moment of the longest simulated wait, and round times on the clock."""
+    """Return each queue's delay through its own peak, as predicted and as simulated.
+
+    The times are evenly spaced, with those added that matter: the corners of the prediction, the
+    moment of the longest simulated wait, and round times on the clock.
+    """
     probe = Probe(trips) if trips else None
     parts = []
     for place in places:
@@ -172,7 +181,7 @@ def queues_table(
 
 
 def curves_table(solution: Solution) -> pd.DataFrame:
-    """Every queue and toll, by the one clock on which the principle sets them side by side."""
+    """Return every queue and toll, on the one clock on which the QRP compares them."""
     scenario = solution.scenario
     clock = {"departure_min" if scenario.evening else "arrival_min": solution.common_clock}
     parts = [
@@ -188,8 +197,11 @@ def curves_table(solution: Solution) -> pd.DataFrame:
     return pd.concat(parts, ignore_index=True)
 
 
-def _unmistakable(table: pd.DataFrame, scenario: Scenario) -> pd.DataFrame:
-    """Add ramp_number and its like where a name could be taken for another's number."""
+def _with_number_columns(table: pd.DataFrame, scenario: Scenario) -> pd.DataFrame:
+    """Repeat "ramp" as "ramp_number", and so on, if a name could be taken for a number.
+
+    If ramp 1 is named "2", then a 2 under "ramp" would be ambiguous when the table is read back.
+    """
     ramps = [ramp.name for ramp in scenario.ramps]
     groups = [group.name for group in scenario.groups]
     for kind, names in (("ramp", ramps), ("exit", ramps), ("group", groups)):
@@ -199,4 +211,5 @@ def _unmistakable(table: pd.DataFrame, scenario: Scenario) -> pd.DataFrame:
 
 
 def _confusable(names: Sequence[str]) -> bool:
+    """Whether the number of some ramp or group also reads as the name of another."""
     return any(set(by_name(number, names)) - {number - 1} for number in range(1, len(names) + 1))
