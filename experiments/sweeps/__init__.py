@@ -1,4 +1,9 @@
-"""Sweeps: the same run over ranges of parameters, on every core or on a cluster."""
+"""Sweeps: the same run over ranges of parameters, on every core or on a cluster.
+
+A *point* is one combination of the varied values, and a *row* is the result of one point under one
+policy. `plan` checks the ranges and lists the rows to run, `point` runs one of them, and `journal`
+saves each as it finishes, so that a stopped sweep can resume.
+"""
 
 from __future__ import annotations
 
@@ -20,7 +25,7 @@ from experiments.runs.settings import Settings
 from experiments.runs.workers import open_pool
 from experiments.sweeps.journal import FIGURE, TABLE, Journal
 from experiments.sweeps.plan import Range, make_plan
-from experiments.sweeps.point import COLUMNS, Job, run_job
+from experiments.sweeps.point import COLUMNS, Job, Row, run_job
 from sim.errors import notice, require
 from sim.progress import progress_bar
 
@@ -78,16 +83,17 @@ def sweep(
     """
     import pandas as pd
 
-    several = isinstance(scenario, list | tuple)
+    is_list = isinstance(scenario, list | tuple)
     given: list[Any] = [*scenario] if isinstance(scenario, list | tuple) else [scenario]
     require(given, "the list of scenarios is empty; give at least one")
     policies = policies if isinstance(policies, str) else list(policies)
     loaded = [scenario_and_policies(source, policies, tolls, transition) for source in given]
-    scenarios, names = [road for road, _ in loaded], max((names for _, names in loaded), key=len)
-    sources = tuple(source for road in scenarios for source in road.sources)
+    scenarios = [scenario for scenario, _ in loaded]
+    names = max((names for _, names in loaded), key=len)
+    sources = tuple(source for swept in scenarios for source in swept.sources)
     settings = Settings(Options(method, gap, time_limit), agents, engine, replay=bool(replay))
-    plan = make_plan(scenarios if several else scenarios[0], ranges or {}, names, settings)
-    if "elasticity" in plan.ranges or any(road.elasticity for road in scenarios):
+    plan = make_plan(scenarios if is_list else scenarios[0], ranges or {}, names, settings)
+    if "elasticity" in plan.ranges or any(swept.elasticity for swept in scenarios):
         notice(f"in a sweep each point {OWN_BASELINE}")
     for term in plan.switched_off():
         notice(f"no policy of the sweep has {term}, so varying it will change nothing")
@@ -104,16 +110,8 @@ def sweep(
 
     rows = [_heading(job) | journal.rows[job.index] for job in plan]
     table = pd.DataFrame(rows, columns=[*plan.ranges, "policy", *COLUMNS]).astype(COLUMNS)
-    if limited := [row["cautions"] for row in rows if row.get("cautions")]:
-        notice(
-            f"{len(limited):,} of {len(rows):,} rows have cautions, in the column caution; the "
-            f"first row's: {' '.join(limited[0])}"
-        )
-    if len(versions := sorted(set(table["version"]))) > 1:
-        notice(
-            f"the rows come from qrpsim {' and '.join(versions)}, whose numbers may differ; see "
-            "the column version, or sweep into a new folder"
-        )
+    _notice_cautions(rows)
+    _notice_mixed_versions(table)
     if out:
         from experiments.figures import plot_sweep
         from experiments.figures.picture import rendered
@@ -123,5 +121,25 @@ def sweep(
     return table
 
 
-def _heading(job: Job) -> dict[str, Any]:
+def _notice_cautions(rows: list[Row]) -> None:
+    cautions = [row["cautions"] for row in rows if row.get("cautions")]
+    if cautions:
+        notice(
+            f"{len(cautions):,} of {len(rows):,} rows have cautions, in the column caution; the "
+            f"first row's: {' '.join(cautions[0])}"
+        )
+
+
+def _notice_mixed_versions(table: pd.DataFrame) -> None:
+    """A resumed sweep may hold rows that another release worked out."""
+    versions = sorted(set(table["version"]))
+    if len(versions) > 1:
+        notice(
+            f"the rows come from qrpsim {' and '.join(versions)}, whose numbers may differ; see "
+            "the column version, or sweep into a new folder"
+        )
+
+
+def _heading(job: Job) -> Row:
+    """Return the columns that say which row this is: the varied values and the policy."""
     return {**job.point, "policy": job.policy}

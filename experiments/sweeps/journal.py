@@ -1,4 +1,7 @@
-"""A sweep's memory: sweep.json says what it is, and rows.jsonl gains a line as each row ends."""
+"""Saving a sweep as it runs, so that the same command can resume it.
+
+sweep.json describes the sweep, and rows.jsonl gains one line of JSON as each row finishes.
+"""
 
 import json
 from pathlib import Path
@@ -29,7 +32,7 @@ class Journal:
             description = {"format": FORMAT, **plan.describe()}
             with output_folder(folder, Run(SWEEP), inputs, force=force) as stage:
                 with located(folder):
-                    resumes = _holds(folder, description)
+                    resumes = _holds_this_sweep(folder, description)
                 stage.claim([TABLE, FIGURE])
                 if not resumes:
                     stage.write([(_PLAN, description), (_ROWS, "")])
@@ -50,7 +53,8 @@ class Journal:
         if self._file:
             self._file.close()
 
-    def _open(self, path: Path, size: int) -> None:
+    def _open(self, path: Path, row_count: int) -> None:
+        """Open the file of rows for appending, and take up the finished ones that it holds."""
         try:
             self._file = path.open("ab", buffering=0)
             saved = path.read_bytes()
@@ -60,22 +64,26 @@ class Journal:
             ) from None
         for row in map(read_json, saved.splitlines()):
             # A kill can cut the last line short. That row is simply run again.
-            if row.get("index") in range(size) and not _is_to_run_again(row):
+            if row.get("index") in range(row_count) and not _is_to_run_again(row):
+                # Only the first release did not write its version into each row.
                 self.rows[row.pop("index")] = {"version": "0.1.0"} | row
         if saved and not saved.endswith(b"\n"):
             self._file.write(b"\n")
 
 
 def _is_to_run_again(row: Row) -> bool:
-    """Memory, a worker or the clock may do better next time."""
+    """Whether a saved row failed for a reason that may pass, such as the time limit."""
     if "retry" in row:
         return bool(row["retry"])
     error = str(row.get("error"))  # before 0.3, only the message told
     return error.startswith("unexpected ") or "time limit" in error
 
 
-def _holds(folder: Path, description: dict[str, Any]) -> bool:
-    """Whether `folder` holds this sweep already. It must not hold another."""
+def _holds_this_sweep(folder: Path, description: dict[str, Any]) -> bool:
+    """Whether `folder` holds this sweep already. Raise InputError if it holds another.
+
+    The time limit may differ, so that rows which ran out of time can be given more.
+    """
     saved = read_json(folder / _PLAN)
     if "ranges" not in saved:
         return False

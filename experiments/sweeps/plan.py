@@ -1,4 +1,8 @@
-"""What a sweep will run, checked before any of it starts."""
+"""What a sweep will run: its ranges, parsed and checked before any row starts.
+
+A fault in a key or a range stops the whole sweep. A fault in one point's values does not: it is
+reported in that point's rows.
+"""
 
 import math
 from collections.abc import Iterable, Iterator, Mapping
@@ -28,7 +32,11 @@ _TOO_MANY = f"the limit is {limits.SWEEP_ROWS:,} rows; use fewer values, or spli
 
 @dataclass(frozen=True)
 class Plan:
-    """With several `scenarios`, their names are the first of the `ranges`."""
+    """The rows of a sweep. Iterating gives a Job for each point under each policy.
+
+    `ranges` holds the values of each varied key. With a list of `scenarios`, their names are the
+    first range, under the key "scenario".
+    """
 
     scenarios: tuple[Scenario, ...]
     ranges: dict[str, list[float | str]]
@@ -39,21 +47,22 @@ class Plan:
         return math.prod(map(len, self.ranges.values())) * len(self.policies)
 
     def __iter__(self) -> Iterator[Job]:
+        against_none = UNTOLLED in self.policies
         for index, (*values, policy) in enumerate(product(*self.ranges.values(), self.policies)):
             point = dict(zip(self.ranges, values, strict=True))
-            measured = UNTOLLED in self.policies
-            scenario = self.scenarios[
-                self.ranges[SCENARIO].index(values[0]) if SCENARIO in point else 0
-            ]
-            yield Job(index, scenario, point, str(policy), self.settings, measured)
+            scenario = self.scenarios[0]
+            if SCENARIO in point:
+                scenario = self.scenarios[self.ranges[SCENARIO].index(point[SCENARIO])]
+            yield Job(index, scenario, point, str(policy), self.settings, against_none)
 
     def switched_off(self) -> list[str]:
         """The terms for the meters and tariffs that are varied, and that no policy applies."""
-        scenario, terms = self.scenarios[0], []
+        scenario = self.scenarios[0]
+        terms = []
         policies = [Policy.of(policy, scenario) for policy in self.policies]
         for key, values in self.ranges.items():
             for value in (values[0], values[-1]):
-                with suppress(InputError):  # which its rows will report
+                with suppress(InputError):  # the rows of that value will report the error
                     terms += switched_off(changed(scenario, {key: value}), policies, scenario)
         return list(dict.fromkeys(terms))
 
@@ -79,6 +88,7 @@ def make_plan(
     policies: tuple[str, ...],
     settings: Settings,
 ) -> Plan:
+    """Check the keys and parse the ranges. A list of scenarios is itself one more range."""
     values: dict[str, list[float | str]] = {}
     if isinstance(scenarios, list):
         names = [scenario.name for scenario in scenarios]
@@ -90,9 +100,9 @@ def make_plan(
     for scenario in scenarios:
         with located(scenario.origin):
             keys = [*variable_keys(scenario), "agents"]
-            meant = [name for key in ranges for name in target_of(scenario, key, keys).keys]
-        for key in meant:
-            require(meant.count(key) == 1, f"{key} is varied twice; give it one range")
+            varied_keys = [name for key in ranges for name in target_of(scenario, key, keys).keys]
+        for key in varied_keys:
+            require(varied_keys.count(key) == 1, f"{key} is varied twice; give it one range")
     for key, given in ranges.items():
         with located(f"the range of {key}"):
             values[key] = parse_range(key, given)
@@ -108,6 +118,7 @@ def make_plan(
 
 
 def _require_keys_in_use(scenario: Scenario, first_point: Mapping[str, float | str]) -> None:
+    """Refuse a key that plays no part in this scenario, by trying the sweep's first point."""
     try:
         changed(scenario, first_point)
     except UnusedKeyError:
@@ -117,7 +128,7 @@ def _require_keys_in_use(scenario: Scenario, first_point: Mapping[str, float | s
 
 
 def split_ranges(texts: Iterable[str]) -> dict[str, str]:
-    """The KEY=RANGE flags of the command line."""
+    """Return the text of each range by its key, from the command line's KEY=RANGE flags."""
     ranges = {}
     for text in texts:
         key, equals, values = (part.strip() for part in text.partition("="))
@@ -156,11 +167,13 @@ def parse_range(key: str, given: Range) -> list[float | str]:
 
 
 def _evenly(text: str) -> list[float | str]:
+    """Return the evenly spaced values of "first:last:count". "1:2:3" gives 1, 1.5 and 2."""
     parts = text.split(":")
     require(len(parts) == 3, f"{quoted(text)}; write first:last:count, or a list such as 1,2,5")
     first, last, count = map(_number, parts)
+    fewest = 1 if first == last else 2
     require(
-        count.is_integer() and count >= 1 + (first != last),
+        count.is_integer() and count >= fewest,
         f"the count in {quoted(text)} must be a whole number, and 2 or more to hold both ends",
     )
     require(count <= limits.SWEEP_ROWS, f"it has {count:,.0f} values, and {_TOO_MANY}")

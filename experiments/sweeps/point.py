@@ -1,4 +1,9 @@
-"""One row of a sweep. This is all that a worker runs."""
+"""Running one row of a sweep: one point under one policy. This is all that a worker runs.
+
+A row holds the `COLUMNS` of sweep.csv that are known. It may have two more keys, which the journal
+keeps: the list of its "cautions", and "retry", which says whether a resumed sweep should run it
+again.
+"""
 
 from contextlib import suppress
 from dataclasses import dataclass, replace
@@ -13,6 +18,7 @@ from analytics.solver import equilibrium
 from experiments import __version__
 from experiments.files.scenario.changes import changed
 from experiments.results.gains import known
+from experiments.results.single import Verification
 from experiments.results.summary import travel
 from experiments.runs.pipeline import pipeline
 from experiments.runs.settings import Settings
@@ -55,6 +61,11 @@ COLUMNS = {
 
 @dataclass(frozen=True)
 class Job:
+    """One row to run. `point` holds the changes to make to `scenario`.
+
+    With `against_none`, the row also gives its saving and its losers against no policy.
+    """
+
     index: int
     scenario: Scenario
     point: dict[str, float | str]
@@ -64,9 +75,10 @@ class Job:
 
 
 def run_job(job: Job) -> tuple[int, Row]:
-    row: Row = {"version": __version__, "retry": False} | (
-        {"passed": False} if job.settings.replay else {}
-    )
+    """Return a job's index and its row. An error goes into the row, and is not raised."""
+    row: Row = {"version": __version__, "retry": False}
+    if job.settings.replay:
+        row["passed"] = False
     try:
         _fill(row, job)
     except (InputError, NoEquilibriumError) as error:
@@ -78,12 +90,12 @@ def run_job(job: Job) -> tuple[int, Row]:
 
 def _fill(row: Row, job: Job) -> None:
     """Add to `row` stage by stage, so that a failure keeps what was known before it."""
-    settings, changes = job.settings, dict(job.point)
+    settings = job.settings
+    changes = dict(job.point)
+    changes.pop(SCENARIO, None)
     if "agents" in changes:
         settings = replace(settings, agents=int(changes.pop("agents")))
-    scenario = changed(
-        job.scenario, {key: value for key, value in changes.items() if key != SCENARIO}
-    )
+    scenario = changed(job.scenario, changes)
     policy = Policy.of(job.policy, scenario)
     closed_form = check_closed_form(scenario, policy, meter_rates(scenario, policy))
     row["closed_form_applies"] = closed_form.applies
@@ -93,9 +105,27 @@ def _fill(row: Row, job: Job) -> None:
 
     solution = equilibrium(scenario, policy, settings.options)
     row["method"] = solution.method
-    row["error"], row["retry"] = solution.accuracy.shortfall, solution.accuracy.cause == "time"
+    row["error"] = solution.accuracy.shortfall
+    row["retry"] = solution.accuracy.cause == "time"
     if not known(solution):
         return
+    _add_totals(row, solution)
+    row["cautions"] = [
+        *_on_unused_sections(scenario, job.scenario),
+        *cautions.of_solution(solution),
+    ]
+    row["caution"] = " ".join(row["cautions"]) or None
+    if job.against_none or policy.is_optimal:
+        with suppress(NoEquilibriumError, InputError):  # the untolled row reports such an error
+            none = Policy.of("none", scenario)
+            untolled = solution if policy == none else equilibrium(scenario, none, settings.options)
+            if known(untolled):
+                row |= _against_untolled(untolled, solution, job.against_none)
+    if job.settings.replay:
+        _add_verdict(row, pipeline(scenario, policy, settings, solution=solution))
+
+
+def _add_totals(row: Row, solution: Solution) -> None:
     row["social_cost_min"] = solution.social_cost
     row["social_cost_error_min"] = solution.accuracy.social_cost_error
     row["toll_revenue_min"] = solution.toll_revenue
@@ -106,24 +136,18 @@ def _fill(row: Row, job: Job) -> None:
     row["worst_delay_min"] = solution.worst_delay
     row["mean_delay_min"] = solution.mean_delay
     row |= travel(solution)
-    row["cautions"] = [*_on_unused_rows(scenario, job.scenario), *cautions.of_solution(solution)]
-    row["caution"] = " ".join(row["cautions"]) or None
-    if job.against_none or policy.is_optimal:
-        with suppress(NoEquilibriumError, InputError):  # which the untolled row reports
-            none = Policy.of("none", scenario)
-            untolled = solution if policy == none else equilibrium(scenario, none, settings.options)
-            row |= _measured(untolled, solution, job.against_none) if known(untolled) else {}
-    if job.settings.replay:
-        result = pipeline(scenario, policy, settings, solution=solution)
-        row["passed"] = result.passed
-        row[result.replay.assessment.measure] = result.replay.assessment.gap
-        row["max_arrival_error_s"] = 60 * abs(result.checks["arrival"].error)
-        row["time_tolerance_s"] = 60 * result.checks["arrival"].tolerance
-        row["caution"] = " ".join(filter(None, [row["caution"], result.verdict.caution])) or None
-        row["error"] = "; ".join(result.failures) or None
 
 
-def _on_unused_rows(changed: Scenario, unchanged: Scenario) -> list[str]:
+def _add_verdict(row: Row, result: Verification) -> None:
+    row["passed"] = result.passed
+    row[result.replay.assessment.measure] = result.replay.assessment.gap
+    row["max_arrival_error_s"] = 60 * abs(result.checks["arrival"].error)
+    row["time_tolerance_s"] = 60 * result.checks["arrival"].tolerance
+    row["caution"] = " ".join(filter(None, [row["caution"], result.verdict.caution])) or None
+    row["error"] = "; ".join(result.failures) or None
+
+
+def _on_unused_sections(changed: Scenario, unchanged: Scenario) -> list[str]:
     """The caution for a point that changes only ramps and bottlenecks which nobody passes."""
     is_other_road = changed.road.sections != unchanged.road.sections
     if not is_other_road or used_sections(changed) != used_sections(unchanged):
@@ -131,7 +155,8 @@ def _on_unused_rows(changed: Scenario, unchanged: Scenario) -> list[str]:
     return ["The change to the rows meets no traffic, as nobody passes where it applies."]
 
 
-def _measured(untolled: Solution, solution: Solution, against_none: bool) -> Row:
+def _against_untolled(untolled: Solution, solution: Solution, against_none: bool) -> Row:
+    """Return the columns that need the untolled solution of the same point."""
     row = {}
     if against_none:
         row["saving_min"] = welfare.saving(untolled, solution)
