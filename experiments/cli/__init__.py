@@ -1,4 +1,9 @@
-"""The `qrpsim` command."""
+"""The `qrpsim` command.
+
+`commands` defines each command, with the flags that `options` and `reading` give it, and `printing`
+writes its result. The exit status is 0 for success, 1 if a check failed or there is no equilibrium,
+and 2 for bad input.
+"""
 
 import atexit
 import gc
@@ -15,10 +20,11 @@ def main(arguments: Sequence[str] | None = None) -> None:
     for stream in (sys.stdout, sys.stderr):
         if hasattr(stream, "reconfigure"):
             stream.reconfigure(errors="backslashreplace")
-    atexit.register(gc.freeze)  # or Python spends half a second sweeping up Numba and Matplotlib
+    # Without this, Python spends half a second at exit collecting Numba's and Matplotlib's objects.
+    atexit.register(gc.freeze)
     notices = _Notices()
     logging.getLogger("qrpsim").addHandler(notices)
-    # Being told to stop then tidies up as Ctrl-C does.
+    # SIGTERM becomes an ordinary exit, so that unfinished files are removed as they are at Ctrl-C.
     previous = signal.signal(signal.SIGTERM, lambda number, _: sys.exit(128 + number))
     try:
         app(arguments, prog_name="qrpsim")
@@ -28,15 +34,19 @@ def main(arguments: Sequence[str] | None = None) -> None:
 
         if not isinstance(error, InputError | NoEquilibriumError | OSError):
             raise
-        unsolved = isinstance(error, NoEquilibriumError)
-        _say(f"{'no equilibrium' if unsolved else 'error'}: {error}")
-        sys.exit(1 if unsolved else 2)
+        if isinstance(error, NoEquilibriumError):
+            _say(f"no equilibrium: {error}")
+            sys.exit(1)
+        _say(f"error: {error}")
+        sys.exit(2)
     finally:
         signal.signal(signal.SIGTERM, previous)
         logging.getLogger("qrpsim").removeHandler(notices)
 
 
 class _Notices(logging.Handler):
+    """Prints the library's logged notices to standard error."""
+
     def emit(self, record: logging.LogRecord) -> None:
         _say(record.getMessage())
 

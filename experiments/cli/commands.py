@@ -1,4 +1,9 @@
-"""The commands. Each imports what it needs as it runs, so that --help answers at once."""
+"""The commands. Each imports what it needs as it runs, so that --help answers at once.
+
+A command's docstring is its --help text. Most commands load their inputs, check that --out can be
+written, call the library function of the same name, save its result, and print it. The decorator
+`reads` adds --set, --where and --column, and fills in any parameter `today`.
+"""
 
 import sys
 from dataclasses import replace
@@ -65,7 +70,7 @@ def verify(
             engine=engine, progress=True,
         )  # fmt: skip
         save(result)
-    finish(result, out, json, result.passed)
+    finish(result, out, json, passed=result.passed)
 
 
 @app.command()
@@ -97,7 +102,7 @@ def solve(
             progress=True,
         )  # fmt: skip
         save(result)
-    finish(result, out, json, result.converged)
+    finish(result, out, json, passed=result.converged)
 
 
 @app.command()
@@ -133,14 +138,17 @@ def compare(
     from experiments.runs.saving import comparison_files
     from experiments.runs.settings import Settings
 
-    settings = Settings(Options(method, gap, time_limit), agents, engine, True, not no_replay)
+    settings = Settings(
+        Options(method, gap, time_limit), agents, engine, progress=True, replay=not no_replay
+    )
     question = Question.of(
         scenario, policies, tolls, transition, variants, ranges, first_day, days_a_year, today
     )
     files = comparison_files(question.jobs)
     with destination(out, question.scenario, force, question.inputs, files) as save:
-        save(result := question.answer(settings))
-    finish(result, out, json, result.passed)
+        result = question.answer(settings)
+        save(result)
+    finish(result, out, json, passed=result.passed)
 
 
 @app.command()
@@ -181,7 +189,7 @@ def design(
             engine=engine, shortest_band=shortest_band, progress=True,
         )  # fmt: skip
         save(result)
-    finish(result, out, json, result.passed)
+    finish(result, out, json, passed=result.passed)
 
 
 @app.command()
@@ -216,13 +224,14 @@ def fit(
     from experiments.runs.saving import FIT_FILES
 
     loaded = experiments.load_scenario(scenario)
-    with destination(out, loaded, force, filter(None, [times, speeds, counts]), FIT_FILES) as save:
+    tables = [table for table in (times, speeds, counts) if table]
+    with destination(out, loaded, force, tables, FIT_FILES) as save:
         result = experiments.fit(
             loaded, times, speeds=speeds, counts=counts, delay=delay, at=at, time_limit=time_limit,
             agents=agents, engine=engine, progress=True,
         )  # fmt: skip
         save(result)
-    finish(result, out, json, result.passed)
+    finish(result, out, json, passed=result.passed)
 
 
 @app.command()
@@ -253,13 +262,14 @@ def replay(
     from experiments.cli.printing import destination, finish
 
     loaded = experiments.load_scenario(scenario)
-    with destination(out, loaded, force, [schedule, *filter(None, [tolls])]) as save:
+    tables = [schedule, tolls] if tolls else [schedule]
+    with destination(out, loaded, force, tables) as save:
         result = experiments.replay(
             loaded, schedule, policy, tolls=tolls, transition=transition, method=method, gap=gap,
             time_limit=time_limit, engine=engine, progress=True,
         )  # fmt: skip
         save(result)
-    finish(result, out, json, True)
+    finish(result, out, json, passed=True)
 
 
 @app.command()
@@ -398,7 +408,7 @@ def figures(
             stage,
             format,
             settings,
-            look=Look(width, not no_title, minutes),
+            look=Look(width=width, title=not no_title, minutes=minutes),
         )
     finish_files(f"Wrote {count} figures to {out}", comparisons)
 

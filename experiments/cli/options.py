@@ -1,4 +1,4 @@
-"""The arguments and flags that commands share."""
+"""The arguments and flags that commands share, each as an annotation that Typer reads."""
 
 from contextlib import suppress
 from pathlib import Path

@@ -1,4 +1,9 @@
-"""What the commands print, and how they end."""
+"""What the commands print, and how they end.
+
+Results go to standard output, and everything else to standard error, so that --json can be piped.
+The sentences and tables come from `experiments.text`. Here, a private function for each kind of
+result puts them in order, and yields one paragraph at a time.
+"""
 
 from __future__ import annotations
 
@@ -40,7 +45,10 @@ def destination(
     inputs: Iterable[Path] = (),
     names: Iterable[str] = RUN_FILES,
 ) -> Iterator[Callable[[Presented], None]]:
-    """A way to save a result to --out, which has been tried before any work is done."""
+    """Yield a function that saves a result to --out, or that does nothing if there is no --out.
+
+    The folder is checked on entry, so that a run is not wasted on one that cannot be written.
+    """
     if out is None:
         yield lambda _: None
         return
@@ -49,18 +57,20 @@ def destination(
 
 
 def finish(result: Presented, out: Path | None, as_json: bool, passed: bool) -> NoReturn:
+    """Print a result as text or as JSON, and exit with 0 if it `passed`, and otherwise with 1."""
     assert isinstance(result, Result | Comparison)
     if isinstance(result, Design):
         paragraphs = _design(result)
     elif isinstance(result, Fit):
         paragraphs = _fit(result, out)
+    elif isinstance(result, Result):
+        paragraphs = _run(result)
     else:
-        paragraphs = _run(result) if isinstance(result, Result) else _comparison(result)
+        paragraphs = _comparison(result)
     if as_json:
         print(to_json(result.summary()), end="")
-        for note in (
-            findings.assumptions(result) if isinstance(result, Comparison) else _notes(result)
-        ):
+        remarks = findings.assumptions(result) if isinstance(result, Comparison) else _notes(result)
+        for note in remarks:
             _notice(f"qrpsim: {note}")
     else:
         print("\n\n".join(paragraphs))
@@ -70,6 +80,7 @@ def finish(result: Presented, out: Path | None, as_json: bool, passed: bool) -> 
 
 
 def finish_files(message: str, comparisons: Iterable[Comparison]) -> NoReturn:
+    """End a command that only writes files. It fails if a comparison behind them did."""
     print(printable(message))
     failed = [comparison for comparison in comparisons if not comparison.passed]
     for comparison in failed:
@@ -79,6 +90,7 @@ def finish_files(message: str, comparisons: Iterable[Comparison]) -> NoReturn:
 
 
 def finish_sweep(table: pd.DataFrame, out: Path, as_json: bool) -> NoReturn:
+    """Print a sweep's outcome, and exit with 1 if any of its rows failed."""
     errors = table["error"].dropna()
     if as_json:
         rows = table.astype(object).where(table.notna(), None).to_dict("records")
@@ -101,12 +113,14 @@ def _run(result: Result) -> Iterator[str]:
         heading.append(_wrapped(f"Method: {method_in_words(result.solution)}"))
         totals.append(_totals("Predicted", result))
     if isinstance(replay, Replay):
-        trips, own = replay.trips, ", with your own tolls" if replay.own_tolls else ""
+        trips = replay.trips
+        own = ", with your own tolls" if replay.own_tolls else ""
         heading.append(f"Replay: {len(trips.schedule):,} agents on the {trips.engine} engine{own}.")
         totals.append(f"{_totals('Simulated', replay)}, {replay.distance}")
     yield "\n".join(heading)
     if not isinstance(result, Prediction) or result.converged:
-        yield from map(str, (tables.costs_table(result), tables.places_table(result)))
+        yield str(tables.costs_table(result))
+        yield str(tables.places_table(result))
         yield "\n".join(totals)
 
     if isinstance(result, Verification):
@@ -133,10 +147,13 @@ def _fit(fit: Fit, out: Path | None) -> Iterator[str]:
     else:
         yield "With no policy, the queues stand here, in minutes. Hold that against the real road."
         yield str(tables.places_table(fit))
-    verdict = "PASSED: the replays match the fitted model. That is no test against the real road."
-    yield _wrapped(f"Method: {method_in_words(fit.solution)}") + (
-        f"\n{verdict if fit.passed else _verdict(fit)}"
-    )
+    if fit.passed:
+        verdict = (
+            "PASSED: the replays match the fitted model. That is no test against the real road."
+        )
+    else:
+        verdict = _verdict(fit)
+    yield _wrapped(f"Method: {method_in_words(fit.solution)}") + f"\n{verdict}"
     yield from _note_lines(fit)
     if out is None:
         yield "Add --out DIR to keep the fitted scenario."
@@ -160,20 +177,22 @@ def _verdict(result: Verification) -> str:
 
 
 def _notes(result: Result) -> list[str]:
-    if isinstance(result, Replay) and result.scenario.jam_density:
+    if isinstance(result, Replay) and result.scenario.road.has_spillback:
         return list(jams_in_words(Waves.of(result.trips)))
     return notes(result.solution) if isinstance(result, Prediction) else []
 
 
 def _totals(label: str, result: Prediction | Replay) -> str:
-    cost, revenue = (
-        f"{round(minutes):,}"
-        + (f" ({total(result.scenario, minutes)})" if result.scenario.value_of_time else "")
-        for minutes in (result.social_cost, result.toll_revenue)
-    )
+    cost = _minutes_and_money(result.scenario, result.social_cost)
+    revenue = _minutes_and_money(result.scenario, result.toll_revenue)
     trips = result.solution if isinstance(result, Prediction) else result.trips
     delays = f"worst delay {trips.worst_delay:,.1f}, mean delay {trips.mean_delay:,.1f}"
     return f"{label}: {delays}, social cost {cost}, toll revenue {revenue}"
+
+
+def _minutes_and_money(scenario: Scenario, minutes: float) -> str:
+    text = f"{round(minutes):,}"
+    return f"{text} ({total(scenario, minutes)})" if scenario.value_of_time else text
 
 
 def _comparison(comparison: Comparison) -> Iterator[str]:
@@ -185,7 +204,8 @@ def _comparison(comparison: Comparison) -> Iterator[str]:
 
 
 def _sweep(table: pd.DataFrame) -> Iterator[str]:
-    keys = list(table.columns[: list(table.columns).index("policy")])
+    """Yield a line of counts, and then one for each policy that says how it was solved."""
+    varied_keys = list(table.columns[: list(table.columns).index("policy")])
     yield f"{len(table):,} rows, {table['error'].count():,} failed."
     for policy, rows in table.groupby("policy", sort=False):
         if set(rows["method"].dropna()) == {"logit"}:
@@ -196,8 +216,9 @@ def _sweep(table: pd.DataFrame) -> Iterator[str]:
         applies = rows[rows["closed_form_applies"].fillna(False)]
         share = f"{len(applies):,} of {len(rows):,} points"
         line = f"{printable(str(policy))}: the closed form applies at {share}"
-        if len(keys) == 1 and 0 < len(applies) < len(rows):
-            line += f", with {keys[0]} from {applies[keys[0]].min()} to {applies[keys[0]].max()}"
+        if len(varied_keys) == 1 and 0 < len(applies) < len(rows):
+            key = varied_keys[0]
+            line += f", with {key} from {applies[key].min()} to {applies[key].max()}"
         yield f"{line}."
 
 

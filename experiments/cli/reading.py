@@ -22,7 +22,12 @@ _FLAGS = {
 
 
 def reads(command: Callable[..., None]) -> Callable[..., None]:
-    """Gives a command those flags. Any parameter `today` gets the unchanged scenario."""
+    """Give a command --set, and if it reads any tables, --where and --column.
+
+    The flags are applied before the command runs, so it gets the changed scenario and the filtered
+    tables in place of its arguments. If it has a parameter `today`, that is no flag: it gets the
+    scenario as it was before --set.
+    """
     own = signature(command).parameters
     tables = [name for name in _TABLES if name in own]
 
@@ -37,13 +42,15 @@ def reads(command: Callable[..., None]) -> Callable[..., None]:
             today = experiments.load_scenario(given["scenario"] or "three-ramps")
             with located("--set"):
                 given["scenario"] = changed(today, parse_changes(";".join(changes)))
-            given |= {"today": today} if "today" in own else {}
+            if "today" in own:
+                given["today"] = today
         if where or columns:
             from experiments.files.sheets.source import with_flags
 
             given |= with_flags({name: given[name] for name in tables}, where or [], columns or [])
         command(**given)
 
+    # Typer finds a command's flags in its signature, so the wrapper is given one that lists them.
     flags = [
         Parameter(
             name, Parameter.KEYWORD_ONLY, default=None, annotation=Annotated[list[str] | None, flag]
