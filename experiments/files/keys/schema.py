@@ -1,4 +1,12 @@
-"""What a scenario file may hold, and what to say when it holds something else."""
+"""What a scenario file may hold, and what to say when it holds something else.
+
+Each Pydantic model here is one kind of TOML table, and `ScenarioFile` is the whole file. They check
+each value by itself, in the file's own units. Rules that involve several keys are checked later, as
+the Scenario is built.
+
+Pydantic's own messages are never shown. `validate` reports one error, with the key, its value and a
+*remedy*, which says what to write instead.
+"""
 
 from collections.abc import Mapping
 from os import PathLike, fspath
@@ -17,6 +25,7 @@ from sim.model.commuters import REST_OF_TRIP
 from sim.model.road import USUAL_METER
 
 _RANGE = f"from {limits.SMALLEST:g} to {limits.LARGEST:g}"
+# The remedy for a bad value, by its key. `_remedy_for` knows the keys that have a second meaning.
 REMEDIES = {
     "name": 'give text in quotes, such as "Inner"',
     "preferred_arrival": 'give a clock time, such as "08:30"',
@@ -95,7 +104,7 @@ REMEDIES = {
 }
 
 
-_OF_A_BAND = {
+_CAPACITY_BAND_REMEDIES = {
     "ramp": "give a ramp's number or name",
     "place": 'give "bottleneck", "ramp" or "meter"',
     "share": "give a share of the usual rate, 0 or more, such as 0.6",
@@ -105,12 +114,14 @@ _OF_A_BAND = {
 
 
 def _clock(value: object) -> float:
+    """Return a clock time as seconds after midnight."""
     if (seconds := parse_clock(value)) is None:
         raise ValueError
     return seconds
 
 
 def _seconds(value: object) -> int:
+    """Return a clock time as whole seconds within one day, so that 24:00 is 0."""
     return round(_clock(value)) % (60 * DAY)
 
 
@@ -121,6 +132,7 @@ def _zero_or_size(value: float) -> float:
 
 
 def _listed(value: object) -> object:
+    """Let a single value stand for a list of one."""
     return value if isinstance(value, list) else [value]
 
 
@@ -139,6 +151,8 @@ class _Table(BaseModel):
 
 
 class FileTable(_Table):
+    """A table in another file: its path, the rows to keep, and what its headings mean."""
+
     path: str
     where: dict[str, str | int | float] = {}
     columns: dict[str, str | list[str]] = {}
@@ -146,7 +160,11 @@ class FileTable(_Table):
     def under(
         self, key: str, folder: Path, columns: Mapping[str, str | list[str]] | None = None
     ) -> TableFile:
-        """`columns` are any that the scenario gives apart from it."""
+        """Return the file to read, for a scenario in `folder` that names it under `key`.
+
+        `columns` are any headings that the scenario gives outside this table. Its own override
+        them.
+        """
         named = {**(columns or {}), **self.columns}
         ignored = named.pop("ignore", [])
         return TableFile(
@@ -324,6 +342,7 @@ class ScenarioFile(_Table):
     tariff: list[TariffTable] = []
 
 
+# The model of the table under each key, from which to suggest the spelling of an unknown key.
 _TABLES: dict[object, type[_Table]] = {
     "schedule_cost": CostTable,
     "group": GroupTable,
@@ -344,34 +363,50 @@ _TABLES: dict[object, type[_Table]] = {
 
 
 def validate(document: Mapping[str, Any]) -> ScenarioFile:
+    """Check a parsed scenario file. Raise InputError for one fault in it, with the remedy."""
     try:
         return ScenarioFile.model_validate(_plain(document))
     except ValidationError as error:
-        # A misspelt key also leaves one missing, and the spelling is the news.
-        first = min(error.errors(), key=lambda each: each["type"] != "extra_forbidden")
+        # A misspelt key also leaves one missing, and it is the spelling that the user must hear of.
+        unknown_keys = [fault for fault in error.errors() if fault["type"] == "extra_forbidden"]
+        fault = (unknown_keys or error.errors())[0]
 
+    path = fault["loc"]
     # Pydantic adds to the path the type that it tried, where there is a choice of them.
-    path = first["loc"]
-    path = path[:-1] if path[-1] in ("int", "str") and first["type"] != "extra_forbidden" else path
+    if path[-1] in ("int", "str") and not unknown_keys:
+        path = path[:-1]
     key = ".".join(str(part + 1) if isinstance(part, int) else part for part in path)
+    # For "tariff.1.bands.2.from", the leaf is "from", and the tables around it are its holders.
     *holders, leaf = ["", *(part for part in path if isinstance(part, str))]
-    remedy = REMEDIES.get(next((key for key in ("columns", "where") if key in holders), leaf))
-    if "capacity_band" in holders:
-        remedy = _OF_A_BAND.get(leaf, remedy)
-    if "observed" in holders and leaf == "minutes":
-        remedy = "give the minutes from end to end"
-    if ("tariff" in holders and leaf == "ramp") or ("trip" in holders and leaf != "vehicles"):
-        remedy = f"give a {'group' if leaf == 'group' else 'ramp'}'s number or name"
-    if first["type"] == "missing":
+    remedy = _remedy_for(leaf, holders)
+    if fault["type"] == "missing":
         raise InputError(f"{key} is missing; {remedy}")
-    if first["type"] != "extra_forbidden" and remedy:
-        raise InputError(f"{key} = {quoted(first['input'])}; {remedy}")
+    if not unknown_keys and remedy:
+        raise InputError(f"{key} = {quoted(fault['input'])}; {remedy}")
+    remedy = _remedy_for_unknown(leaf, holders)
+    raise InputError(f"unknown key {key} = {quoted(fault['input'])}; {remedy}")
+
+
+def _remedy_for(leaf: str, holders: list[str]) -> str | None:
+    """Return the remedy for a bad value. Some keys mean different things in different tables."""
+    if ("tariff" in holders and leaf == "ramp") or ("trip" in holders and leaf != "vehicles"):
+        return f"give a {'group' if leaf == 'group' else 'ramp'}'s number or name"
+    if "observed" in holders and leaf == "minutes":
+        return "give the minutes from end to end"
+    if "capacity_band" in holders and leaf in _CAPACITY_BAND_REMEDIES:
+        return _CAPACITY_BAND_REMEDIES[leaf]
+    for holder in ("columns", "where"):  # the user chooses the keys inside these two
+        if holder in holders:
+            return REMEDIES[holder]
+    return REMEDIES.get(leaf)
+
+
+def _remedy_for_unknown(leaf: str, holders: list[str]) -> str:
+    # In TOML, a key that is written below a table's heading belongs to that table.
     if leaf in ScenarioFile.model_fields:
-        remedy = "move it to the top of the file, above the first table"
-    else:
-        fields = _TABLES.get(holders[-1] if holders else "", ScenarioFile).model_fields
-        remedy = suggestion(leaf, (field.alias or name for name, field in fields.items()))
-    raise InputError(f"unknown key {key} = {quoted(first['input'])}; {remedy}")
+        return "move it to the top of the file, above the first table"
+    fields = _TABLES.get(holders[-1] if holders else "", ScenarioFile).model_fields
+    return suggestion(leaf, (field.alias or name for name, field in fields.items()))
 
 
 def _plain(value: Any) -> Any:

@@ -1,4 +1,10 @@
-"""The scenario file, to a Scenario and back."""
+"""Reading a scenario file into a Scenario, and writing one back.
+
+A *document* is the file's content as a dict, with the file's keys and units: vehicles an hour, and
+clock times. A Scenario has vehicles a minute, and minutes from its preferred time, which is called
+the *origin* here. To read, `schema` checks the document and `_build` converts it. To write,
+`to_document` converts back, and `to_toml` lays the result out.
+"""
 
 import dataclasses
 import json
@@ -37,6 +43,7 @@ from sim.model.commuters import REST_OF_TRIP
 ScenarioSource: TypeAlias = Scenario | str | PathLike[str] | Mapping[str, Any]
 
 SHAPES = {shape.shape: shape for shape in (LinearCost, PowerCost, TableCost)}
+# The lists that are written with one row to a line.
 _INLINE = (
     "bands",
     "points",
@@ -102,47 +109,66 @@ def to_document(scenario: Scenario) -> dict[str, Any]:
         time = format_clock(scenario.preferred_arrival + minutes, seconds=True)
         return time.removesuffix(":00")
 
-    fields = dataclasses.asdict(scenario.cost).items()
-    cost = {key: list(value) if isinstance(value, tuple) else value for key, value in fields}
-    road, profile = road_keys.road_document(scenario), scenario.profile
-    preferred, shares = preferred_key(scenario.evening), road.pop("share", None)
-    points = zip(profile.times, profile.weights, strict=True) if profile else ()
-    document = {
-        "name": scenario.name,
-        preferred: clock(0),
-        **_given(value_of_time=scenario.value_of_time, currency=scenario.currency),
-        **_given(
-            logit_scale_min=float(scenario.logit_scale),
-            preferred_spread_min=profile and float(profile.spread),
-            preferred_profile=profile
-            and not profile.spread
-            and [{"time": clock(time), "weight": float(weight)} for time, weight in points],
-            capacity_factor=scenario.capacity_factor != 1 and float(scenario.capacity_factor),
-            elasticity=float(scenario.elasticity),
-            trip=road_keys.trip_rows(scenario),
-            observed=[_observed_row(row, clock) for row in scenario.observed],
-            **jam_keys.keys_of(scenario, clock),
-        ),
-        **(
-            {"rest_of_trip_min": float(scenario.rest_of_trip)}
-            if scenario.elasticity or scenario.rest_of_trip != REST_OF_TRIP
-            else {}
-        ),
-        "schedule_cost": {"shape": scenario.cost.shape, **cost},
-        "group": [
-            {"name": group.name}
-            | (_given(early=group.early, late=group.late) or {"beta": float(group.beta)})
-            | ({preferred: clock(group.preferred)} if group.preferred else {})
-            | _given(value_of_time=group.value_of_time)
-            | ({"share": shares[index]} if shares else {})
-            for index, group in enumerate(scenario.groups)
-        ],
-        **road,
-        **_given(tariff=[tariff_to_table(tariff) for tariff in scenario.tariffs]),
-    }
+    road = road_keys.road_document(scenario)
+    shares = road.pop("share", None)
+    document: dict[str, Any] = {"name": scenario.name, preferred_key(scenario.evening): clock(0)}
+    document |= _given(
+        value_of_time=scenario.value_of_time,
+        currency=scenario.currency,
+        logit_scale_min=float(scenario.logit_scale),
+        **_profile_keys(scenario.profile, clock),
+    )
+    if scenario.capacity_factor != 1:
+        document["capacity_factor"] = float(scenario.capacity_factor)
+    document |= _given(
+        elasticity=float(scenario.elasticity),
+        trip=road_keys.trip_rows(scenario),
+        observed=[_observed_row(row, clock) for row in scenario.observed],
+        **jam_keys.keys_of(scenario, clock),
+    )
+    if scenario.elasticity or scenario.rest_of_trip != REST_OF_TRIP:
+        document["rest_of_trip_min"] = float(scenario.rest_of_trip)
+    document["schedule_cost"] = _cost_table(scenario.cost)
+    document["group"] = _group_tables(scenario, shares, clock)
+    document |= road
+    document |= _given(tariff=[tariff_to_table(tariff) for tariff in scenario.tariffs])
     record = scenario.fit_record
     original = to_document(record.original) if record.original else None
     return document | _given(fit=fit_keys.table_of(record, document, original))
+
+
+def _profile_keys(profile: Profile | None, clock: Callable[[float], str]) -> dict[str, object]:
+    """A normal profile is written as its spread, and any other point by point."""
+    if not profile:
+        return {}
+    if profile.spread:
+        return {"preferred_spread_min": float(profile.spread)}
+    points = zip(profile.times, profile.weights, strict=True)
+    rows = [{"time": clock(time), "weight": float(weight)} for time, weight in points]
+    return {"preferred_profile": rows}
+
+
+def _cost_table(cost: ScheduleCost) -> dict[str, object]:
+    table: dict[str, object] = {"shape": cost.shape}
+    for key, value in dataclasses.asdict(cost).items():
+        table[key] = list(value) if isinstance(value, tuple) else value
+    return table
+
+
+def _group_tables(
+    scenario: Scenario, shares: list[float] | None, clock: Callable[[float], str]
+) -> list[dict[str, object]]:
+    tables = []
+    for index, group in enumerate(scenario.groups):
+        table: dict[str, object] = {"name": group.name}
+        table |= _given(early=group.early, late=group.late) or {"beta": float(group.beta)}
+        if group.preferred:
+            table[preferred_key(scenario.evening)] = clock(group.preferred)
+        table |= _given(value_of_time=group.value_of_time)
+        if shares:
+            table["share"] = shares[index]
+        tables.append(table)
+    return tables
 
 
 def _observed_row(row: Observation, clock: Callable[[float], str]) -> dict[str, object]:
@@ -155,16 +181,13 @@ def _observed_row(row: Observation, clock: Callable[[float], str]) -> dict[str, 
 
 
 def _observations(file: schema.ScenarioFile, origin: float) -> Iterator[Observation]:
+    """Yield the travel times of `observed`. Each is for one moment, or for a period."""
     for number, row in enumerate(file.observed, 1):
         start, end = (row.start, row.to) if row.time is None else (row.time, row.time)
         minutes = row.worst_delay_min if row.minutes is None else row.minutes
         is_worst = row.minutes is None
-        if (
-            start is None
-            or end is None
-            or minutes is None
-            or len(row.model_fields_set) > 2 + (row.time is None)
-        ):
+        most_keys = 3 if row.time is None else 2  # from and to, or a time; and one kind of minutes
+        if start is None or end is None or minutes is None or len(row.model_fields_set) > most_keys:
             raise InputError(f"observed.{number} needs a time, or from and to; and its minutes")
         require(
             not is_worst or len(file.observed) == 1,
@@ -179,21 +202,23 @@ def preferred_key(evening: bool) -> str:
 
 
 def _given(**values: object) -> dict[str, object]:
+    """Return those of the values that are worth writing: not None, 0 or empty."""
     return {key: value for key, value in values.items() if value}
 
 
 def to_toml(scenario: Scenario) -> str:
+    """Return the text of a scenario's file: the plain keys first, and then the tables."""
     document = to_document(scenario)
     fit = [tomli_w.dumps({"fit": document.pop("fit")})] if "fit" in document else []
-    own = [key for key in ("schedule_cost", "responsive_meter") if key in document]
-    cost = tomli_w.dumps({key: document.pop(key) for key in own})
+    single_keys = [key for key in ("schedule_cost", "responsive_meter") if key in document]
+    single_tables = tomli_w.dumps({key: document.pop(key) for key in single_keys})
     # Written one by one, the tables come out as [[ramp]] whatever their length.
     tables = [
         f"[[{kind}]]\n{_with_inline_rows(table)}"
         for kind in ("group", "ramp", "capacity_band", "tariff")
         for table in document.pop(kind, [])
     ]
-    return "\n".join([_with_inline_rows(document), cost, *tables, *fit])
+    return "\n".join([_with_inline_rows(document), single_tables, *tables, *fit])
 
 
 def _with_inline_rows(table: dict[str, Any]) -> str:
@@ -214,6 +239,7 @@ def _is_file(path: Path) -> bool:
 
 
 def _read(path: Path) -> dict[str, Any]:
+    """Return the document in a file, with a remedy for one who gave a spreadsheet or a CSV file."""
     data = read_bytes(path, limits.SCENARIO_BYTES)
     as_table = (
         "is a table, and a scenario is a TOML file; write one that names it, with the lines "
@@ -227,12 +253,14 @@ def _read(path: Path) -> dict[str, Any]:
     except InputError:
         lines = [line for line in text.split("\n") if line.strip()]
         has_cells = lines and all(re.search("[,;\t]", line) for line in lines) and "=" not in text
-        require(not has_cells and not {".csv", ".tsv"} & {*map(str.lower, path.suffixes)}, as_table)
+        has_table_suffix = any(suffix.lower() in (".csv", ".tsv") for suffix in path.suffixes)
+        require(not (has_cells or has_table_suffix), as_table)
         raise
 
 
 def _parse(text: str) -> dict[str, Any]:
-    # TOML 1.1 lets a time drop its seconds, and tomllib does not yet.
+    # TOML 1.1 allows a time without seconds, such as 08:30, but tomllib does not yet. So such times
+    # are put in quotes first.
     text = re.sub(
         r"(?m)^([ \t]*preferred_(?:arrival|departure) *= *)(\d\d?:\d\d)(?=[ \t]*(#|$))",
         r'\1"\2"',
@@ -255,26 +283,23 @@ def _parse(text: str) -> dict[str, Any]:
 
 
 def _build(document: Mapping[str, Any], path: Path | None) -> Scenario:
+    """Make a Scenario of a document. Files that it names are looked for beside its `path`."""
     as_frame = document["ramp"] if hasattr(document.get("ramp"), "columns") else None
     file = schema.validate(document if as_frame is None else {**document, "ramp": []})
     evening = file.preferred_departure is not None
     seconds = _preferred(file, evening)
     origin = 9 * 60 if seconds is None else seconds / 60
-    groups = []
-    for number, group in enumerate(file.group or [schema.GroupTable(beta=1)], 1):
-        with located(f"group.{number}"):
-            own, rates = _preferred(group, evening), (group.early, group.late)
-            require(group.beta or any(rates), "beta is missing; give it, or both early and late")
-            require(not (group.beta and any(rates)), "give beta, or early and late, and not both")
-            preferred = 0.0 if own is None else minutes_from(origin, own)
-            name = group.name or f"Group {number}"
-            groups.append(Group(name, group.beta or 1.0, preferred, group.value_of_time, *rates))
-    folder, names = path.parent if path else Path(), [group.name for group in groups]
-    written = road_keys.as_written(file, _ramp_tables(file, as_frame, folder, names), len(groups))
-    trips = _trips(file, written, folder, names)
+    groups = _groups(file, evening, origin)
+    folder = path.parent if path else Path()
+    group_names = [group.name for group in groups]
+    written = road_keys.as_written(
+        file, _ramp_tables(file, as_frame, folder, group_names), len(groups)
+    )
+    trips = _trips(file, written, folder, group_names)
     files = [file.ramps_file, file.trips_file, *(table.file for table in file.tariff)]
-    sources = [*filter(None, [path]), *(folder / table.path for table in files if table)]
-    rows = [row["name"] for row in written["ramp"]]
+    sources = [path] if path else []
+    sources += [folder / table.path for table in files if table]
+    ramp_names = [row["name"] for row in written["ramp"]]
     with located("fit.replaced"):
         as_fitted = fit_keys.undone(document, file.fit)
         original = _build(as_fitted, path) if as_fitted else None
@@ -296,8 +321,8 @@ def _build(document: Mapping[str, Any], path: Path | None) -> Scenario:
         rest_of_trip=file.rest_of_trip_min,
         observed=tuple(_observations(file, origin)),
         written=written if road_keys.is_in_other_terms(written) else {},
-        fit_record=fit_keys.record_of(file.fit, rows, original),
-        **jam_keys.fields_of(file, rows, origin),
+        fit_record=fit_keys.record_of(file.fit, ramp_names, original),
+        **jam_keys.fields_of(file, ramp_names, origin),
     )
     if trips:
         road_keys.check_counts(scenario, written)
@@ -310,7 +335,29 @@ def _build(document: Mapping[str, Any], path: Path | None) -> Scenario:
     return dataclasses.replace(scenario, tariffs=tuple(tariffs)) if tariffs else scenario
 
 
+def _groups(file: schema.ScenarioFile, evening: bool, origin: float) -> list[Group]:
+    """Return the file's groups. A file that lists none has one, with a beta of 1."""
+    groups = []
+    for number, table in enumerate(file.group or [schema.GroupTable(beta=1)], 1):
+        with located(f"group.{number}"):
+            seconds = _preferred(table, evening)
+            has_slopes = table.early or table.late
+            require(table.beta or has_slopes, "beta is missing; give it, or both early and late")
+            require(not (table.beta and has_slopes), "give beta, or early and late, and not both")
+            group = Group(
+                name=table.name or f"Group {number}",
+                beta=table.beta or 1.0,
+                preferred=0.0 if seconds is None else minutes_from(origin, seconds),
+                value_of_time=table.value_of_time,
+                early=table.early,
+                late=table.late,
+            )
+            groups.append(group)
+    return groups
+
+
 def _preferred(table: schema.ScenarioFile | schema.GroupTable, evening: bool) -> int | None:
+    """Return the preferred time of the file or of a group, in seconds after midnight, if given."""
     require(
         getattr(table, preferred_key(not evening)) is None,
         f"has a {preferred_key(not evening)}, and the scenario goes by {preferred_key(evening)}; "
@@ -322,6 +369,7 @@ def _preferred(table: schema.ScenarioFile | schema.GroupTable, evening: bool) ->
 def _ramp_tables(
     file: schema.ScenarioFile, frame: Any, folder: Path, groups: list[str]
 ) -> list[schema.RampTable]:
+    """Return the ramps, from the [[ramp]] tables, the ramps_file, or a DataFrame `frame`."""
     if file.ramps_file is None and frame is None:
         require(file.ramp, f"ramp is missing; {schema.REMEDIES['ramp']}")
         require(not file.columns, "columns names the headings of a ramps_file, and there is none")
@@ -333,17 +381,18 @@ def _ramp_tables(
     # pandas is slow to load, and most scenarios do without it.
     from experiments.files.readers.ramps_file import read_ramps
 
-    source = (
-        frame
-        if file.ramps_file is None
-        else file.ramps_file.under("ramps_file", folder, file.columns)
-    )
-    headings = (
-        {} if file.ramps_file else {key: str(heading) for key, heading in file.columns.items()}
-    )
-    shared = any(group.share is not None for group in file.group)
-    with located("ramp" if file.ramps_file is None else f"ramps_file {source}"):
-        rows = read_ramps(source, groups, headings, shared, bool(file.trip or file.trips_file))
+    if file.ramps_file is None:
+        source = frame
+        headings = {key: str(heading) for key, heading in file.columns.items()}
+        location = "ramp"
+    else:
+        source = file.ramps_file.under("ramps_file", folder, file.columns)
+        headings = {}
+        location = f"ramps_file {source}"
+    has_shares = any(group.share is not None for group in file.group)
+    has_trips = bool(file.trip or file.trips_file)
+    with located(location):
+        rows = read_ramps(source, groups, headings, has_shares, has_trips)
     return [schema.RampTable(**row) for row in rows]
 
 
@@ -370,25 +419,36 @@ def _profile(file: schema.ScenarioFile, origin: float) -> Profile | None:
     )
     times = [minutes_from(origin, round(point.time)) for point in file.preferred_profile]
     # Twelve hours before and twelve hours after are one clock time. At the end it is the latter.
-    for at in reversed(range(1, len(times))):
-        if times[at] != -DAY / 2:
+    for index in reversed(range(1, len(times))):
+        if times[index] != -DAY / 2:
             break
-        times[at] = DAY / 2
+        times[index] = DAY / 2
     with located("preferred_profile"):
-        typed = [point.time / 60 for point in file.preferred_profile]
-        for at in np.flatnonzero(np.diff(times) < 0)[:1].tolist():
-            point = f"point {at + 2}, {format_clock(typed[at + 1])},"
-            require(
-                typed == sorted(typed),
-                f"{point} is before the one above it; list them in rising order",
-            )
-            far = max(typed, key=lambda time: abs(time - origin))
-            raise InputError(
-                f"point {typed.index(far) + 1}, {format_clock(far)}, is over 12 hours from the "
-                f"preferred time, {format_clock(origin)}; move that to the profile's middle, "
-                f'"{format_clock((typed[0] + typed[-1]) / 2)}", and any group\'s own time as far'
-            )
+        _require_rising(times, [point.time / 60 for point in file.preferred_profile], origin)
         return Profile(tuple(times), tuple(point.weight for point in file.preferred_profile))
+
+
+def _require_rising(times: list[float], typed: list[float], origin: float) -> None:
+    """Refuse a profile whose `times`, which count from the origin, ever go backward.
+
+    `typed` are the same times as the file has them, in minutes after midnight. If those do rise,
+    then some point is over 12 hours from the origin, and has wrapped round to the other side.
+    """
+    falls = np.flatnonzero(np.diff(times) < 0)
+    if not falls.size:
+        return
+    index = int(falls[0]) + 1
+    require(
+        typed == sorted(typed),
+        f"point {index + 1}, {format_clock(typed[index])}, is before the one above it; list them "
+        "in rising order",
+    )
+    furthest = max(typed, key=lambda time: abs(time - origin))
+    raise InputError(
+        f"point {typed.index(furthest) + 1}, {format_clock(furthest)}, is over 12 hours from the "
+        f"preferred time, {format_clock(origin)}; move that to the profile's middle, "
+        f'"{format_clock((typed[0] + typed[-1]) / 2)}", and any group\'s own time as far'
+    )
 
 
 def _cost_of_groups(groups: list[Group]) -> LinearCost:
@@ -401,6 +461,7 @@ def _cost_of_groups(groups: list[Group]) -> LinearCost:
 
 
 def _cost(table: schema.CostTable) -> ScheduleCost:
+    """Return the schedule cost of a table, which must have just the keys that its shape takes."""
     given = table.model_dump(exclude_none=True)
     name = given.pop("shape")
     require_known(name, SHAPES, f"schedule_cost.shape = {quoted(name)}")
