@@ -1,4 +1,10 @@
-"""A tariff: the user's own timetable of tolls, as it would stand on a sign."""
+"""A tariff: a user's own timetable of tolls, as it would stand on a sign.
+
+A tariff is written in one of two ways. *Bands* are periods of the day, each with a fixed amount.
+*Breakpoints* are pairs of a time and an amount, between which the toll changes along a straight
+line. This module holds and checks what the user wrote. `sim.model.timetable` turns it into the toll
+that each place charges.
+"""
 
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, field
@@ -9,15 +15,16 @@ import numpy as np
 from sim import limits
 from sim.errors import quoted, require
 from sim.model.capacity import CapacityBand
-from sim.model.clock import DAY, format_clock
+from sim.model.clock import DAY, format_period
 from sim.model.place import Kind, Place
 
 
 class Band(NamedTuple):
-    """An amount from `start` up to `end`, in minutes after midnight, on every day.
+    """A period of every day in which a fixed amount is charged.
 
-    The amount is money, or else minutes at the reference value of time. A band with no `kind` or
-    `ramp` of its own takes the tariff's.
+    It lasts from `start` up to `end`, in minutes after midnight. The amount is money if `in_money`
+    is set, and otherwise minutes at the reference value of time. `kind` and `ramp` say where it is
+    charged. A band that has none of its own takes the tariff's.
     """
 
     start: float
@@ -29,18 +36,25 @@ class Band(NamedTuple):
 
     @property
     def length(self) -> float:
-        """An end before the start is on the next day, and midnight to midnight is a whole one."""
+        """The minutes for which it lasts.
+
+        An end before the start is on the next day, and midnight to midnight is a whole day.
+        """
         return (self.end - self.start) % DAY or DAY
 
     def __str__(self) -> str:
-        return f"{format_clock(self.start)}-{format_clock(self.end) if self.end % DAY else '24:00'}"
+        return format_period(self.start, self.end)
 
 
 AnyBand = TypeVar("AnyBand", Band, CapacityBand)
 
 
 class Point(NamedTuple):
-    """A breakpoint. Its time is after midnight if `daily`, and else from the preferred arrival."""
+    """A breakpoint: the amount that one place charges at one time.
+
+    If `daily` is set, the time is in minutes after midnight, and the toll repeats every day.
+    Otherwise it is in minutes from the preferred time. The amount is as for a `Band`.
+    """
 
     place: Place
     time: float
@@ -51,10 +65,16 @@ class Point(NamedTuple):
 
 @dataclass(frozen=True)
 class Tariff:
-    """Bands or breakpoints. `ramps` is None for every ramp, and `scale` multiplies each amount.
+    """A named timetable of tolls, which has either `bands` or breakpoints (`points`).
 
-    Commuters who choose their times meet each sudden step spread over `transition` minutes.
-    `from_table` marks one that came by --tolls, and has no [[tariff]] to change.
+    `kind` and `ramps` say where the bands are charged, and `ramps` is None for every ramp. `scale`
+    multiplies every amount.
+
+    If a toll fell in an instant, a crowd would try to enter at that same instant. So for commuters
+    who choose their times, each sudden step is spread over `transition` minutes.
+
+    `from_table` marks a tariff that was given by --tolls. Advice about it must name an option,
+    since there is no [[tariff]] in the scenario's file to change.
     """
 
     name: str
@@ -87,6 +107,10 @@ class Tariff:
             all(abs(row.amount * self.scale) <= limits.LARGEST for row in rows),
             f"every amount, times the scale, must be a number within {limits.LARGEST:g} of 0",
         )
+        self._check_bands()
+        self._check_points()
+
+    def _check_bands(self) -> None:
         for band in self.bands:
             require(
                 band.length < DAY or band.start % DAY == 0 or band.end - band.start == DAY,
@@ -97,6 +121,8 @@ class Tariff:
                 "a toll at a bottleneck needs its ramp, since a trip passes several and would pay "
                 "at each; name the ramp or ramps that it stands after",
             )
+
+    def _check_points(self) -> None:
         for place, points in self.points_by_place().items():
             times = [point.time for point in points]
             require(len(points) > 1, f"{place} has one breakpoint; a toll needs at least two")
@@ -111,18 +137,22 @@ class Tariff:
 
     @property
     def in_money(self) -> bool:
+        """Whether any amount is money, so that charging it needs a value of time."""
         in_bands = any(band.in_money for band in self.bands)
         return in_bands or any(point.in_money for point in self.points)
 
     @property
     def is_daily(self) -> bool:
+        """Whether any of its tolls goes by the time of day, and so repeats every day."""
         return bool(self.bands) or any(point.daily for point in self.points)
 
     def bands_by_place(self, ramps: int) -> dict[Place, list[Band]]:
-        """The bands of each toll point on a road of `ramps` ramps, by time of day."""
+        """Return each toll point's bands in order of their start, on a road of `ramps` ramps."""
+        default_ramps = self.ramps or range(ramps)
         found: dict[Place, list[Band]] = {}
         for band in sorted(self.bands, key=lambda band: band.start % DAY):
-            for ramp in (self.ramps or range(ramps)) if band.ramp is None else [band.ramp]:
+            charged_ramps = default_ramps if band.ramp is None else [band.ramp]
+            for ramp in charged_ramps:
                 found.setdefault(Place(band.kind or self.kind, ramp), []).append(band)
         return dict(sorted(found.items()))
 
@@ -133,7 +163,7 @@ class Tariff:
         return found
 
     def overlap(self, ramps: int) -> tuple[Place, Band, Band] | None:
-        """Two bands that hold at one place and time, if any do."""
+        """Return a place and two bands that overlap there, or None if no bands do."""
         for place, bands in self.bands_by_place(ramps).items():
             for band, following, pause in with_pauses(bands):
                 if pause < 0:
@@ -142,8 +172,17 @@ class Tariff:
 
 
 def with_pauses(bands: Sequence[AnyBand]) -> Iterator[tuple[AnyBand, AnyBand, float]]:
-    """Each of one place's bands, the next one round the clock, and the minutes between them."""
-    for index, band in enumerate(bands, 1):
-        following = bands[index % len(bands)]
-        start = following.start % DAY + DAY * (index == len(bands))
-        yield band, following, round(start - band.start % DAY - band.length, 9)
+    """Yield each band, the one that follows it, and the minutes of pause between the two.
+
+    The bands must be those of one place, in order of their start. The last is followed by the first
+    of the next day. A negative pause means that the two overlap.
+    """
+    for index, band in enumerate(bands):
+        if index + 1 < len(bands):
+            following = bands[index + 1]
+            next_start = following.start % DAY
+        else:
+            following = bands[0]
+            next_start = following.start % DAY + DAY
+        pause = next_start - band.start % DAY - band.length
+        yield band, following, round(pause, 9)  # so that round-off is not taken for an overlap

@@ -1,7 +1,16 @@
-"""From a tariff to what each toll point charges, in minutes and on its own clock."""
+"""Turns a tariff, as a user wrote it, into the `Toll` that each toll point charges.
+
+A tariff may be in money and go by the time of day. A Toll is in minutes at the reference value of
+time, and its times count from the preferred time. It comes in two forms:
+
+- The *posted* toll is just as the tariff says, with its sudden steps.
+- The *charged* toll has each step spread over the tariff's transition. An equilibrium needs that,
+  since a toll that fell in an instant would draw a crowd to that same instant.
+"""
 
 import math
 from collections.abc import Iterable, Sequence
+from typing import NamedTuple
 
 import numpy as np
 
@@ -14,13 +23,28 @@ from sim.model.tariff import Band, Point, Tariff, with_pauses
 
 HALF_DAY = DAY / 2
 
+# A sign that says 06:00 to 06:59, and then 07:00, means that there is no pause between the two.
+_LONGEST_IGNORED_PAUSE = 1  # minutes
+_SAME_TIME = 1e-9  # minutes; two breakpoints that are closer than this differ only by round-off
+_LEAST_BEND = 1e-12  # a smaller change of slope is round-off, as a share of the largest amount
+
+
+class _Piece(NamedTuple):
+    """The breakpoints of a toll over some period in which it is charged without a pause."""
+
+    times: list[float]
+    amounts: list[float]
+
 
 def posted_tolls(
     tariff: Tariff, scenario: Scenario, span: tuple[float, float] = (-HALF_DAY, HALF_DAY)
 ) -> dict[Place, Toll]:
-    """The tolls as written, sudden steps and all, on as many days as `span` touches."""
+    """Return a tariff's tolls with their sudden steps.
 
-    def minutes(row: Band | Point) -> float:
+    A daily toll is repeated through `span`, which is in minutes from the preferred time.
+    """
+
+    def in_minutes(row: Band | Point) -> float:
         return tariff.scale * (scenario.in_minutes(row.amount) if row.in_money else row.amount)
 
     tolls = {}
@@ -28,24 +52,31 @@ def posted_tolls(
         pieces = []
         for band, _, pause in with_pauses(bands):
             start = band.start % DAY
-            # 06:00 to 06:59, then 07:00, is how a sign says that there is no pause.
-            end = start + band.length + (pause if pause <= 1 else 0)
-            pieces.append(([start, end], [minutes(band)] * 2))
-        toll = _daily(pieces, scenario, span)
-        # A band does not hold at its end, where a last breakpoint would.
-        tolls[place] = Toll(np.r_[toll.times, toll.times[-1]], np.r_[toll.amounts, 0])
+            end = start + band.length
+            if pause <= _LONGEST_IGNORED_PAUSE:
+                end += pause
+            amount = in_minutes(band)
+            pieces.append(_Piece([start, end], [amount, amount]))
+        toll = _repeated_daily(pieces, scenario, span)
+        # A Toll still charges at its last breakpoint, but a band does not at its end. So the toll
+        # gets a last step down to 0.
+        tolls[place] = Toll(np.append(toll.times, toll.times[-1]), np.append(toll.amounts, 0))
     for place, points in tariff.points_by_place().items():
-        piece = [point.time for point in points], [minutes(point) for point in points]
-        tolls[place] = (
-            _daily([piece], scenario, span) if points[0].daily else Toll(*np.array(piece))
-        )
+        piece = _Piece([point.time for point in points], [in_minutes(point) for point in points])
+        if points[0].daily:
+            tolls[place] = _repeated_daily([piece], scenario, span)
+        else:
+            tolls[place] = Toll(np.array(piece.times), np.array(piece.amounts))
     return tolls
 
 
 def charged_tolls(
     tariffs: Iterable[Tariff], scenario: Scenario, span: tuple[float, float] = (-HALF_DAY, HALF_DAY)
 ) -> dict[Place, Toll]:
-    """The sum of some tariffs, with each sudden step spread over its tariff's transition."""
+    """Return the sum of some tariffs, with each sudden step spread over its tariff's transition.
+
+    A place whose tolls add up to 0 at all times is left out.
+    """
     parts: dict[Place, list[Toll]] = {}
     for tariff in tariffs:
         for place, toll in posted_tolls(tariff, scenario, span).items():
@@ -60,54 +91,81 @@ def charged_tolls(
 
 
 def steps(toll: Toll) -> tuple[Floats, Floats]:
-    """The times and the sizes of a toll's sudden steps, those at its two ends among them."""
+    """Return the times and the sizes of a toll's sudden steps, including any at its two ends."""
     times = np.unique(toll.times)
-    before = toll.amounts[np.searchsorted(toll.times, times, "left")]
-    after = toll.amounts[np.searchsorted(toll.times, times, "right") - 1]
-    before[0] = after[-1] = 0
-    return times[after != before], (after - before)[after != before]
+    before = toll.amounts[np.searchsorted(toll.times, times, side="left")]
+    after = toll.amounts[np.searchsorted(toll.times, times, side="right") - 1]
+    before[0] = 0  # a toll is 0 outside its breakpoints
+    after[-1] = 0
+    is_step = after != before
+    return times[is_step], (after - before)[is_step]
 
 
 def spread(toll: Toll, transition: float) -> Toll:
-    """`toll` with a straight rise or fall, centred on its time, in place of each step."""
-    at, sizes = steps(toll)
+    """Return the toll with each sudden step replaced by a straight rise or fall.
+
+    That takes `transition` minutes, and is centred on the step. For example, with a transition of
+    2, a step from 0 to 4 at minute 10 becomes a rise from 0 at minute 9 to 4 at minute 11.
+    """
+    step_times, step_sizes = steps(toll)
     half = transition / 2
-    times = np.unique(np.r_[toll.times, at - half, at + half])
+    times = np.unique(np.concatenate([toll.times, step_times - half, step_times + half]))
     amounts = np.where(times < toll.times[-1], toll(times), 0)
-    for time, size in zip(at.tolist(), sizes.tolist(), strict=True):
+    for time, size in zip(step_times.tolist(), step_sizes.tolist(), strict=True):
         near = slice(*np.searchsorted(times, [time - half, time + half]))
-        amounts[near] += size * ((times[near] - time + half) / transition - (times[near] >= time))
+        # Near the step, swap the share of it that was taken suddenly for the gradual share.
+        gradual_share = (times[near] - time + half) / transition
+        sudden_share = np.where(times[near] >= time, 1, 0)
+        amounts[near] += size * (gradual_share - sudden_share)
     amounts[[0, -1]] = 0
-    # A breakpoint on a straight line says nothing, and one a hair from the last is round-off.
-    apart = np.diff(times, prepend=-np.inf) > 1e-9
-    times, amounts = times[apart], amounts[apart]
+
+    is_distinct = np.diff(times, prepend=-np.inf) > _SAME_TIME
+    times, amounts = times[is_distinct], amounts[is_distinct]
     if len(times) < 2:
         return Toll(toll.times[[0, -1]], np.zeros(2))
-    bends = abs(np.diff(np.diff(amounts) / np.diff(times))) > 1e-12 * abs(amounts).max()
-    return Toll(times[np.r_[True, bends, True]], amounts[np.r_[True, bends, True]])
+    return _with_only_corners(times, amounts)
 
 
-def _daily(
-    pieces: Sequence[tuple[list[float], list[float]]], scenario: Scenario, span: tuple[float, float]
+def _with_only_corners(times: Floats, amounts: Floats) -> Toll:
+    """Return the toll through some points, less those that lie on a straight line."""
+    slopes = np.diff(amounts) / np.diff(times)
+    is_corner = abs(np.diff(slopes)) > _LEAST_BEND * abs(amounts).max()
+    is_kept = np.r_[True, is_corner, True]  # the two ends always stay
+    return Toll(times[is_kept], amounts[is_kept])
+
+
+def _repeated_daily(
+    pieces: Sequence[_Piece], scenario: Scenario, span: tuple[float, float]
 ) -> Toll:
-    """Stretches of a day's toll, in order, repeated through `span` with nothing between them."""
+    """Return the toll that repeats one day's pieces through `span`, and is 0 between them.
+
+    The pieces must be in order, with their times in minutes after midnight.
+    """
     first, last = np.add(span, scenario.preferred_arrival)
-    found = [
-        (_from_preferred(np.add(times, day * DAY), scenario), amounts)
-        for day in range(math.floor(first / DAY) - 2, math.ceil(last / DAY) + 1)
+    days = range(math.floor(first / DAY) - 2, math.ceil(last / DAY) + 1)
+    in_span = [
+        _Piece(_from_preferred(np.add(times, day * DAY), scenario), amounts)
+        for day in days
         for times, amounts in pieces
         if times[0] + day * DAY <= last and times[-1] + day * DAY >= first
     ]
-    rows: list[tuple[float, float]] = []
-    for times, amounts in found:
-        if rows and times[0] > rows[-1][0]:
-            either_side = rows[-1], (times[0], amounts[0])
-            rows += [(time, 0.0) for time, amount in either_side if amount]
-        rows += zip(times, amounts, strict=True)
-    return Toll(*np.transpose(rows))
+    breakpoints: list[tuple[float, float]] = []
+    for times, amounts in in_span:
+        if breakpoints:
+            previous_time, previous_amount = breakpoints[-1]
+            has_pause = times[0] > previous_time
+            if has_pause and previous_amount:
+                breakpoints.append((previous_time, 0.0))
+            if has_pause and amounts[0]:
+                breakpoints.append((times[0], 0.0))
+        breakpoints += zip(times, amounts, strict=True)
+    return Toll(*np.transpose(breakpoints))
 
 
 def _from_preferred(clock: Floats, scenario: Scenario) -> list[float]:
-    """By way of microseconds, so that equal times stay equal whichever sums led to them."""
+    """Convert minutes after midnight to minutes from the preferred time.
+
+    The times are rounded to microseconds, so that two which differ only by round-off become equal.
+    """
     seconds = np.round(60 * clock, 6) - round(60 * scenario.preferred_arrival)
     return [second / 60 for second in seconds.tolist()]
