@@ -1,4 +1,15 @@
-"""What the road's manager sets, meters and tolls; and the queues that a road has under them."""
+"""Controls, which are the meters and tolls on a road; and the queues that it has under them.
+
+A policy names the controls that a user wants. `Controls` holds the actual rates and amounts, which
+is all that an engine needs. A ramp's meter is one of three kinds:
+
+- A *fixed* meter has one rate, except where the road has capacity bands for it.
+- A *timetable* is a meter whose rate changes at given times.
+- A *responsive* meter slows as the queue on the mainline grows.
+
+The first two are *preset*, since their rates are known before any traffic comes. The functions here
+combine them with the road's own capacities, to give the rate of every queue.
+"""
 
 from collections.abc import Mapping
 from dataclasses import dataclass, field
@@ -14,7 +25,7 @@ from sim.model.place import Kind, Place
 from sim.model.road import Road
 from sim.model.scenario import Scenario
 
-ONE_LANE = 30.0  # vehicles a minute, on a ramp
+ONE_LANE = 30.0  # the vehicles a minute that one lane of a ramp can carry
 
 
 @dataclass(frozen=True, eq=False)
@@ -24,7 +35,7 @@ class Toll:
     Parameters
     ----------
     times : array of float
-        Minutes from the preferred time, at the toll point itself. One that stands twice is a step.
+        Minutes from the preferred time, at the toll point itself. A repeated time is a step.
     amounts : array of float
         Minutes of travel time, at the reference value of time. A negative one is a reward.
     """
@@ -90,7 +101,11 @@ class Controls:
 
 
 class Meter(NamedTuple):
-    """A responsive meter's rates, the queue at which it is slowest, and its longest wait."""
+    """The settings of the responsive meter at one ramp.
+
+    Its rate falls from `highest` to `lowest`, in vehicles a minute, as the queue at the ramp's
+    bottleneck grows to `full` vehicles. It holds nobody for more than `longest_wait` minutes.
+    """
 
     highest: float
     lowest: float
@@ -99,13 +114,19 @@ class Meter(NamedTuple):
 
     @classmethod
     def at(cls, road: Road, ramp: int) -> "Meter":
+        """Apply the road's `responsive_meter` to the capacities of one section."""
+        lowest, full_minutes, longest_wait = road.responsive_meter
         highest = road.sections[ramp].ramp_capacity or ONE_LANE
-        (lowest, full, longest) = road.responsive_meter
-        return cls(highest, min(lowest, highest), full * float(road.capacity[ramp]), longest)
+        return cls(
+            highest=highest,
+            lowest=min(lowest, highest),
+            full=full_minutes * float(road.capacity[ramp]),
+            longest_wait=longest_wait,
+        )
 
 
 def meter_at(road: Road, controls: Controls, ramp: int) -> Capacity:
-    """A fixed meter or a timetable; with neither, no limit."""
+    """Return the rate of a ramp's preset meter, which is infinite if it has none."""
     if ramp in controls.timetables:
         return controls.timetables[ramp]
     if ramp in controls.meters:
@@ -114,15 +135,17 @@ def meter_at(road: Road, controls: Controls, ramp: int) -> Capacity:
 
 
 def preset_meters(road: Road, controls: Controls) -> dict[int, Capacity]:
-    """Each fixed meter and each timetable, by its ramp's index."""
+    """Return the rate of each fixed meter and each timetable, by its ramp's index."""
     ramps = sorted({*controls.meters, *controls.timetables})
     return {ramp: meter_at(road, controls, ramp) for ramp in ramps}
 
 
 def ramp_capacity(road: Road, ramp: int, meter: Capacity) -> Capacity:
-    """A meter lowers a ramp's own capacity, and never raises it."""
+    """Return a ramp's rate under a meter: the lower of the meter's and its own, at every time."""
     own = road.capacity_at(ramp, "ramp", road.sections[ramp].ramp_capacity or np.inf)
-    return own.lowest(meter) if own.times or meter.times else Capacity(min(own.rate, meter.rate))
+    if own.times or meter.times:
+        return own.lowest(meter)
+    return Capacity(min(own.rate, meter.rate))
 
 
 def queue_places(road: Road, controls: Controls | None = None) -> list[Place]:
@@ -160,13 +183,13 @@ def has_feedback(road: Road, controls: Controls) -> bool:
 
 
 def ramp_rates(road: Road, meters: Mapping[int, float]) -> dict[int, float]:
-    """The usual rate of each ramp that has a limit."""
+    """Return the usual rate of each ramp that can have a queue, under some fixed meters."""
     found = capacities(road, Controls(meters)).items()
     return {place.ramp: capacity.rate for place, capacity in found if place.kind == "ramp"}
 
 
 def longest_service(scenario: Scenario, controls: Controls | None = None) -> float:
-    """The most minutes that any one queue needs to serve its traffic."""
+    """Return a bound on the minutes that any one queue needs to pass all its traffic."""
     traffic = {"bottleneck": scenario.through_demand, "ramp": scenario.entering}
     return max(
         capacity.longest_service(float(traffic[place.kind][place.ramp]))

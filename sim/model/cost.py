@@ -1,4 +1,9 @@
-"""Shapes of the schedule cost c(t): what it costs to arrive t minutes after the preferred time."""
+"""The shapes of the schedule cost, which is what a commuter loses by being early or late.
+
+c(t) is the cost of arriving t minutes after the preferred time, so t is negative for one who is
+early. It is measured in minutes of travel time. A scenario has one shape, and each group multiplies
+it by its own beta.
+"""
 
 from abc import ABC, abstractmethod
 from dataclasses import asdict, dataclass, replace
@@ -14,7 +19,8 @@ from sim.errors import quoted, require
 
 Side = Literal["left", "right"]
 
-_FAR = np.append(0, np.geomspace(1e-3, limits.MINUTES, 400))
+# The minutes from the preferred time at which `reach` samples a cost.
+_DISTANCES = np.append(0, np.geomspace(1e-3, limits.MINUTES, 400))
 
 
 @dataclass(frozen=True)
@@ -34,28 +40,37 @@ class ScheduleCost(ABC):
 
     @abstractmethod
     def __call__(self, time: ArrayLike) -> Floats:
-        """c(t), in minutes of travel time at beta = 1."""
+        """Return c(t), in minutes of travel time at a beta of 1."""
 
     @abstractmethod
     def slope(self, time: ArrayLike, side: Side) -> Floats:
-        """c'(t), just to one side of t."""
+        """Return c'(t) just to one side of t. The two sides differ only at a corner."""
 
     @abstractmethod
     def window_start(self, length: ArrayLike) -> Floats:
-        """Where Gamma(T) starts: the t with c(t) = c(t + T)."""
+        """Return the start of the window of some length whose two ends cost the same.
+
+        For a length T, that is the t at which c(t) = c(t + T). The paper calls this window
+        Gamma(T). It holds the cheapest T minutes in which to arrive.
+        """
 
     def reversed(self) -> "ScheduleCost":
-        """With being early and being late swapped."""
+        """Return the mirror image of this cost, in which being early and being late are swapped."""
         fields = asdict(self)
         return replace(self, **{"early": fields["late"], "late": fields["early"]})
 
     def split(self, early: float, late: float) -> tuple[float, "ScheduleCost"]:
-        """This shape with other rates, as a beta and a cost that is this one when early."""
+        """Express this shape with other `early` and `late` factors as a beta times a cost.
+
+        The cost that is returned equals this one on the early side. For example, if this one has
+        factors of 0.5 and 2, then factors of 0.25 and 3 are a beta of 0.5 times a cost with 0.5 and
+        6.
+        """
         fields = asdict(self)
         require({"early", "late"} <= fields.keys(), "early and late need a linear or a power cost")
         _check_rates(early, late)
         beta = early / fields["early"]
-        # Rounded, so that costs which are multiples of one another come out as one.
+        # Rounding makes costs that are multiples of one another come out exactly equal.
         return beta, replace(self, **{"late": float(f"{late / beta:.12g}")})
 
     @property
@@ -64,14 +79,18 @@ class ScheduleCost(ABC):
         return np.zeros(1)
 
     def reach(self, level: float) -> tuple[float, float]:
-        """About how early and how late one can be before the cost passes `level`."""
-        early, late = (np.interp(level, self(side * _FAR), _FAR) for side in (-1, 1))
-        return -float(early), float(late)
+        """Return roughly the earliest and the latest t at which c(t) is no more than `level`."""
+        minutes_early = np.interp(level, self(-_DISTANCES), _DISTANCES)
+        minutes_late = np.interp(level, self(_DISTANCES), _DISTANCES)
+        return -float(minutes_early), float(minutes_late)
 
     def slope_range(self, first: float, last: float) -> tuple[float, float]:
-        """The least and the greatest slope between two times."""
+        """Return the least and the greatest slope between two times."""
         inner = self.kinks[(self.kinks > first) & (self.kinks < last)]
-        slopes = np.r_[self.slope([first, *inner], "right"), self.slope([*inner, last], "left")]
+        # The slope is monotone between kinks, so its extremes are at the ends of those pieces.
+        at_starts = self.slope([first, *inner], "right")
+        at_ends = self.slope([*inner, last], "left")
+        slopes = np.concatenate([at_starts, at_ends])
         return float(slopes.min()), float(slopes.max())
 
 
@@ -139,7 +158,7 @@ class PowerCost(ScheduleCost):
 
 @dataclass(frozen=True)
 class TableCost(ScheduleCost):
-    """A schedule cost that is straight between some points. The end slopes go on.
+    """A schedule cost that is straight between some points, and keeps its slope beyond them.
 
     Parameters
     ----------
@@ -154,10 +173,12 @@ class TableCost(ScheduleCost):
     cost: tuple[float, ...]
 
     def __post_init__(self) -> None:
-        minutes, cost = np.array(self.minutes, float), np.array(self.cost, float)
+        minutes = np.array(self.minutes, float)
+        cost = np.array(self.cost, float)
         object.__setattr__(self, "minutes", tuple(minutes.tolist()))
         object.__setattr__(self, "cost", tuple(cost.tolist()))
-        times, costs = f"minutes = {quoted(minutes.tolist())}", f"cost = {quoted(cost.tolist())}"
+        times = f"minutes = {quoted(minutes.tolist())}"
+        costs = f"cost = {quoted(cost.tolist())}"
         both = f"{times} and {costs}"
         require(len(minutes) == len(cost), f"{both} differ in length; give one cost for each time")
         require(
@@ -187,6 +208,7 @@ class TableCost(ScheduleCost):
         return np.array(self.minutes[1:-1])
 
     def reversed(self) -> "TableCost":
+        # Subtracting from 0 keeps minute 0 from turning into -0.0.
         return TableCost(tuple(0 - time for time in self.minutes[::-1]), self.cost[::-1])
 
     def __call__(self, time: ArrayLike) -> Floats:
@@ -214,11 +236,13 @@ def _check_rates(early: float, late: float) -> None:
 
 
 def _is_early(time: ArrayLike, side: Side) -> ArrayLike:
+    """Return whether each time is on the early side. Time 0 is, if it is seen from the left."""
     return np.less_equal(time, 0) if side == "left" else np.less(time, 0)
 
 
-def _extrapolate(at: ArrayLike, x: Floats, y: Floats) -> Floats:
+def _extrapolate(at: ArrayLike, xs: Floats, ys: Floats) -> Floats:
+    """Interpolate as np.interp does, but carry the first and the last slope on beyond the ends."""
     at = np.asarray(at, float)
-    before = np.minimum(at - x[0], 0) * (y[1] - y[0]) / (x[1] - x[0])
-    after = np.maximum(at - x[-1], 0) * (y[-1] - y[-2]) / (x[-1] - x[-2])
-    return np.asarray(np.interp(at, x, y) + before + after)
+    before = np.minimum(at - xs[0], 0) * (ys[1] - ys[0]) / (xs[1] - xs[0])
+    after = np.maximum(at - xs[-1], 0) * (ys[-1] - ys[-2]) / (xs[-1] - xs[-2])
+    return np.asarray(np.interp(at, xs, ys) + before + after)

@@ -1,4 +1,8 @@
-"""The two lists of a scenario's file: its ramps, and its groups of commuters."""
+"""The two lists that a user writes in a scenario: its ramps, and its groups of commuters.
+
+A `Ramp` describes a whole section of the road, together with the traffic that enters and leaves
+there. `Scenario` divides its fields between the `Road` and the `Commuters`.
+"""
 
 from dataclasses import dataclass
 
@@ -22,7 +26,8 @@ class Group:
     value_of_time : float, optional
         Money for a vehicle-hour (alpha_k); by default the scenario's.
     early, late : float, optional
-        Their own, in place of `beta`, where the schedule cost is linear or a power.
+        Their own factors for being early and late, in place of `beta`. The schedule cost must then
+        be linear or a power.
     """
 
     name: str
@@ -43,24 +48,24 @@ class Group:
 
 @dataclass(frozen=True)
 class Ramp:
-    """A row of the road: some traffic leaves, a ramp joins, and all pass a bottleneck.
+    """A section of the road: some traffic leaves, a ramp joins, and all pass a bottleneck.
 
     Parameters
     ----------
     name : str
         What to call it.
     capacity : float
-        Of the bottleneck (mu_i), in vehicles a **minute**: 4,800 an hour is 80.
+        The bottleneck's capacity (mu_i), in vehicles a **minute**: 4,800 an hour is 80.
     free_flow : float
         Minutes from here to the road's end (d_i).
     demand : tuple of float
-        The vehicles that enter here over the whole peak, a number a group.
+        The vehicles that enter here over the whole peak, with a number for each group.
     meter_rate : float, optional
-        Vehicles a minute, where a policy meters this ramp.
+        The vehicles a minute that its meter lets through, if a policy meters this ramp.
     ramp_capacity : float, optional
         The vehicles a minute that the ramp itself can carry, under every policy.
     leaving : float or tuple of float, default 0
-        The vehicles that exit just before the ramp joins: in all, or a number a group.
+        The vehicles that exit just before the ramp joins: a total, or one for each group.
     capacity_factor : float, default 1
         Multiplies this bottleneck's capacity, as the scenario's own does.
     lanes, km : float, optional
@@ -81,9 +86,8 @@ class Ramp:
     def __post_init__(self) -> None:
         for key in ("capacity", "meter_rate", "ramp_capacity", "capacity_factor", "lanes"):
             rate = getattr(self, key)
-            require(
-                rate is None or 0 < rate < np.inf, f"{key} = {rate}; give a finite rate above 0"
-            )
+            if rate is not None:
+                require(0 < rate < np.inf, f"{key} = {rate}; give a finite rate above 0")
         for key in ("free_flow", "demand", "leaving"):
             for value in np.ravel(getattr(self, key)).tolist():
                 require(0 <= value < np.inf, f"{key} = {value}; give a finite number, 0 or more")

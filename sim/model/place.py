@@ -1,4 +1,9 @@
-"""Where on the road a queue or a toll can stand, and who passes there."""
+"""Places: the points on the road at which a queue or a toll can stand.
+
+Each section has two: its on-ramp, and the bottleneck just after the ramp joins. `sim.model.road`
+has a drawing, and says how ramps and exits are numbered. To ask where a trip waits or pays, use the
+methods of `Road`, which allow for spillback.
+"""
 
 from typing import Literal, NamedTuple, TypeAlias
 
@@ -17,7 +22,7 @@ class Place(NamedTuple):
     kind : str
         "ramp", or "bottleneck" for the mainline just after it.
     ramp : int
-        Its row, as an index from 0 at the road's end.
+        Its section, as an index from 0 at the road's end.
     """
 
     kind: Kind
@@ -28,16 +33,18 @@ class Place(NamedTuple):
 
 
 def route(ramp: int, exit: int = 0) -> list[Place]:
-    """The places that a trip passes, in order.
+    """Return the places that a trip passes, in the order of driving.
 
-    An exit is the number, from 1, of the row at which the trip leaves, and 0 is the road's end. So
-    it is also the index of the last bottleneck passed.
+    `exit` is 0 for the road's end, and otherwise the number, from 1, of the section at which the
+    trip leaves. So it is also the index of the last bottleneck passed. For example, `route(2, 1)`
+    passes the ramp of index 2, and then the bottlenecks of index 2 and 1.
     """
-    return [Place("ramp", ramp), *(Place("bottleneck", i) for i in range(ramp, exit - 1, -1))]
+    bottlenecks = [Place("bottleneck", section) for section in range(ramp, exit - 1, -1)]
+    return [Place("ramp", ramp), *bottlenecks]
 
 
 def passes(ramp: Ints, exit: Ints, place: Place) -> Bools:
-    """Which of many trips have `place` on their `route`."""
+    """Return which of many trips have `place` on their `route`."""
     if place.kind == "ramp":
         return np.asarray(ramp == place.ramp)
     return (exit <= place.ramp) & (place.ramp <= ramp)

@@ -1,4 +1,9 @@
-"""How preferred times are spread among commuters."""
+"""How preferred times are spread among the commuters of a group.
+
+Without a profile, everyone in a group would like to travel at the same minute. With one, their
+preferred times are spread around that minute. The logit method cuts the spread into *cells*, which
+are short ranges of preferred time, and treats all the commuters of a cell alike.
+"""
 
 from dataclasses import dataclass
 from functools import cached_property
@@ -8,6 +13,9 @@ import numpy as np
 from sim import limits
 from sim.arrays import Floats
 from sim.errors import require
+
+_FEWEST_CELLS = 3
+_QUANTILE_CELLS = 2000
 
 
 @dataclass(frozen=True)
@@ -44,7 +52,7 @@ class Profile:
 
     @classmethod
     def normal(cls, spread: float) -> "Profile":
-        """A bell, cut at three standard deviations of `spread` minutes."""
+        """Return a normal curve with a standard deviation of `spread` minutes, cut off at three."""
         deviations = np.linspace(-3, 3, 241)
         weights = np.exp(-(deviations**2) / 2)
         return cls(tuple((spread * deviations).tolist()), tuple(weights.tolist()), spread)
@@ -52,26 +60,42 @@ class Profile:
     @cached_property
     def span(self) -> tuple[float, float]:
         """The first and the last time that anyone prefers."""
-        used = np.flatnonzero(self.weights)
-        return self.times[max(used[0] - 1, 0)], self.times[min(used[-1] + 1, len(self.times) - 1)]
+        # The density is above 0 right up to the points on either side of those with a weight.
+        weighted = np.flatnonzero(self.weights)
+        first = max(weighted[0] - 1, 0)
+        last = min(weighted[-1] + 1, len(self.times) - 1)
+        return self.times[first], self.times[last]
 
     def cells(self, widest: float) -> tuple[Floats, Floats]:
-        """A time and a share for each of some equal cells."""
+        """Cut the profile into equal cells, and return each one's time and share of commuters.
+
+        No cell is wider than `widest` minutes. Cells with nobody in them are left out.
+        """
         first, last = self.span
-        edges = np.linspace(first, last, max(int(np.ceil((last - first) / widest)), 3) + 1)
-        marks = np.union1d(edges, np.clip(self.times, first, last))
-        middle, length = (marks[:-1] + marks[1:]) / 2, np.diff(marks)
+        cell_count = max(int(np.ceil((last - first) / widest)), _FEWEST_CELLS)
+        edges = np.linspace(first, last, cell_count + 1)
+
+        # Cut again at the profile's own points, into pieces on which the density is straight.
+        cuts = np.union1d(edges, np.clip(self.times, first, last))
+        middle = (cuts[:-1] + cuts[1:]) / 2
+        length = np.diff(cuts)
         density = np.interp(middle, self.times, self.weights)
+        # The rise over a piece is read from inside it, since the density may jump at its ends.
         rise = 4 * (np.interp(middle + length / 4, self.times, self.weights) - density)
-        cell = np.searchsorted(edges, middle) - 1
-        mass = np.bincount(cell, density * length)
-        moment = np.bincount(cell, (density * middle + rise * length / 12) * length)
+
+        cell_of_piece = np.searchsorted(edges, middle) - 1
+        mass = np.bincount(cell_of_piece, weights=density * length)
+        piece_moments = (density * middle + rise * length / 12) * length
+        moment = np.bincount(cell_of_piece, weights=piece_moments)
         used = mass > 0
-        # Middles alone would widen the profile, and centres of mass narrow it by as much.
-        times = (moment[used] / mass[used] + ((edges[:-1] + edges[1:]) / 2)[used]) / 2
-        return times, mass[used] / mass.sum()
+
+        # Putting each cell at its middle would widen the profile, and putting it at its centre of
+        # mass would narrow it by as much. So its time is halfway between the two.
+        centres_of_mass = moment[used] / mass[used]
+        cell_middles = ((edges[:-1] + edges[1:]) / 2)[used]
+        return (centres_of_mass + cell_middles) / 2, mass[used] / mass.sum()
 
     def quantiles(self, shares: Floats) -> Floats:
-        """The time before which each share of commuters would like to be."""
-        times, mass = self.cells(np.ptp(self.span) / 2000)
+        """Return the time before which each of some shares of commuters would like to travel."""
+        times, mass = self.cells(np.ptp(self.span) / _QUANTILE_CELLS)
         return np.interp(shares, mass.cumsum() - mass / 2, times)

@@ -1,4 +1,7 @@
-"""The checks that a road must pass: of its order, bands, capacity drop and spillback."""
+"""The checks that a road must pass: of its order, capacity bands, capacity drop and spillback.
+
+A `Scenario` calls `check_road` when it is built, so the engines and the solver can rely on them.
+"""
 
 from itertools import groupby
 
@@ -9,6 +12,8 @@ from sim.model.capacity import MOST_DROP, WAVE_SHARE, CapacityBand
 from sim.model.clock import DAY
 from sim.model.road import Road
 from sim.model.tariff import with_pauses
+
+_SHORTEST_WAVE_TIME = 1e-6  # minutes
 
 
 def check_road(road: Road) -> None:
@@ -27,17 +32,23 @@ def check_road(road: Road) -> None:
     for number, band in enumerate(road.capacity_bands, 1):
         with located(f"capacity_band.{number}"):
             _check_band(band, road)
+    _check_bands_together(road)
+    if road.jam_density is not None:  # `has_spillback` would let a density of 0 go unchecked
+        _check_spillback(road)
+
+
+def _check_bands_together(road: Road) -> None:
+    """Refuse bands that overlap at one place, or that shut it for the whole day."""
     in_order = sorted(
         road.capacity_bands, key=lambda band: (band.ramp, band.place, band.start % DAY)
     )
     for (ramp, place), together in groupby(in_order, lambda band: (band.ramp, band.place)):
-        where, bands = f"the {place} of {quoted(road.sections[ramp].name)}", list(together)
+        where = f"the {place} of {quoted(road.sections[ramp].name)}"
+        bands = list(together)
         for band, following, pause in with_pauses(bands):
             require(pause >= 0, f"the bands {band} and {following} overlap at {where}; shorten one")
         shut = sum(band.length for band in bands if band.is_closure)
         require(shut < DAY, f"{where} is shut all day, so nobody could ever pass; shorten its band")
-    if road.jam_density is not None:
-        _check_spillback(road)
 
 
 def _check_band(band: CapacityBand, road: Road) -> None:
@@ -64,7 +75,9 @@ def _check_band(band: CapacityBand, road: Road) -> None:
 
 
 def _check_spillback(road: Road) -> None:
-    require(0 < (road.jam_density or 0) < np.inf, "the jam density must be a number above 0")
+    """Refuse a jam density that the road lacks the data for, or that is too low for its flows."""
+    jam_density = road.jam_density or 0
+    require(0 < jam_density < np.inf, "the jam density must be a number above 0")
     require(
         road.has_lanes_and_distances,
         "a jam density needs to know the room on each stretch; give every ramp its lanes, and a "
@@ -75,11 +88,13 @@ def _check_spillback(road: Road) -> None:
         "a jam density and a capacity_drop cannot be solved together; keep one. A capacity that "
         "was measured in a jam is already the rate at which that jam discharges",
     )
-    for index, section in list(enumerate(road.sections))[1:]:
-        passing = max(road.capacity_at(index).every_rate) * road.drive[index]
-        needed = (road.jam_density or 0) * passing / (WAVE_SHARE * road.storage[index])
+    for index, section in enumerate(road.sections[1:], start=1):
+        # A stretch must store more vehicles than are on it when it flows freely at capacity.
+        # Otherwise its backward wave would have to cross it in no time at all.
+        vehicles_at_capacity = max(road.capacity_at(index).every_rate) * road.drive[index]
+        needed = jam_density * vehicles_at_capacity / (WAVE_SHARE * road.storage[index])
         require(
-            road.wave_time(index) > 1e-6,
+            road.wave_time(index) > _SHORTEST_WAVE_TIME,
             f"a jam density of {road.jam_density:g} a lane and km is too low for the road "
             f"after {quoted(section.name)} to carry its capacity; give over {needed:.3g}. A usual "
             "one is 118 a km, or 190 a mile",

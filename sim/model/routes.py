@@ -1,4 +1,9 @@
-"""The ways along the road, and how many take each."""
+"""The routes along the road, and how many vehicles take each.
+
+A *route* goes from a ramp to an exit, numbered as in `sim.model.road`. A scenario says who goes
+where in one of two ways. It may list the vehicles of each route (`from_trips`). Or it may only
+count those that enter and leave at each section, and the routes are then inferred (`from_counts`).
+"""
 
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
@@ -12,6 +17,8 @@ from sim.arrays import Bools, Floats, Ints
 from sim.errors import InputError, quoted, require
 from sim.model.place import Place, passes
 
+_ROUND_OFF = 1e-9  # a count that is within this share of all the traffic on the road is all of it
+
 
 class Trip(NamedTuple):
     """A row of a table of trips: the vehicles of one class.
@@ -21,7 +28,7 @@ class Trip(NamedTuple):
     ramp : int
         Where they enter, as an index from 0.
     exit : int
-        The number, from 1, of the row at which they leave; 0 for the road's end.
+        The number, from 1, of the section at which they leave; 0 for the road's end.
     group : int
         Their group, as an index from 0.
     vehicles : float
@@ -48,10 +55,10 @@ class Routes:
 
     @classmethod
     def of(cls, vehicles: Floats) -> "Routes":
-        """From the vehicles by ramp, exit and group."""
-        taken = vehicles.sum(axis=2) > 0
-        taken[:, 0] = True
-        exit, ramp = np.nonzero(taken.T)
+        """List the routes in an array of vehicles by [ramp, exit, group]."""
+        is_route = vehicles.sum(axis=2) > 0
+        is_route[:, 0] = True  # every ramp has a route to the road's end
+        exit, ramp = np.nonzero(is_route.T)  # in order of exit, so those routes come first
         require(
             len(ramp) <= limits.ROUTES,
             f"{len(ramp):,} routes are over the limit of {limits.ROUTES:,}; merge some rows, or "
@@ -74,16 +81,17 @@ class Routes:
         return {ends: route for route, ends in enumerate(self)}
 
     def find(self, ramp: Ints, exit: Ints) -> Ints:
-        """The route of each of many trips, or -1."""
+        """Return the index of the route of each of many trips, or -1 where there is none."""
         table = np.full((limits.RAMPS, limits.RAMPS), -1)
         table[self.ramp, self.exit] = np.arange(len(self))
         return table[ramp, exit]
 
     def passing(self, place: Place) -> Bools:
+        """Return which routes use the capacity of a place, and so pay its toll."""
         return passes(self.ramp, self.exit, place)
 
     def by_ramp(self, values: Floats) -> Floats:
-        """Rows by route, summed into rows by ramp."""
+        """Add up an array that has a row for each route, into one with a row for each ramp."""
         ramps = range(self.ramp.max() + 1)
         return np.array([values[self.ramp == ramp].sum(axis=0) for ramp in ramps])
 
@@ -91,34 +99,45 @@ class Routes:
 def from_counts(
     demand: Floats, leaving: Sequence[float | tuple[float, ...]], names: Sequence[str]
 ) -> Floats:
-    """The vehicles by ramp, exit and group, if all on the road are as likely to take an exit."""
+    """Return the vehicles by [ramp, exit, group], from the counts that enter and leave.
+
+    `demand` goes by [ramp, group]. `leaving` has a total for each section, or a number for each
+    group. A vehicle's chance of taking an exit is taken not to depend on where it entered. So if
+    100 of the 400 on the road leave, a quarter of those from each ramp upstream do.
+    """
     ramps, groups = demand.shape
-    exits = [row for row, count in enumerate(leaving) if np.count_nonzero(count)]
-    vehicles = np.zeros((ramps, ramps if exits else 1, groups))
+    with_exits = [section for section, count in enumerate(leaving) if np.count_nonzero(count)]
+    vehicles = np.zeros((ramps, ramps if with_exits else 1, groups))
+    # Everyone starts out bound for the road's end. Each exit then takes its share, in the order of
+    # driving.
     vehicles[:, 0] = demand
-    for row in reversed(exits):
-        upstream, count = vehicles[row + 1 :], np.array(leaving[row], float)
-        present = upstream[:, 0].sum(axis=0 if count.ndim else None)
-        if (too_many := count > present * (1 + 1e-9)).any():
+    for section in reversed(with_exits):
+        exit = section + 1
+        from_upstream = vehicles[section + 1 :]  # a view, through which `vehicles` is changed
+        count = np.array(leaving[section], float)
+        is_by_group = count.ndim > 0
+        present = from_upstream[:, 0].sum(axis=0 if is_by_group else None)
+        too_many = count > present * (1 + _ROUND_OFF)
+        if too_many.any():
             group = too_many.argmax()
-            whose = f" of group {group + 1}" if count.ndim else ""
+            whose = f" of group {group + 1}" if is_by_group else ""
             raise InputError(
-                f"ramp {row + 1} ({quoted(names[row])}): leaving = {count.flat[group]:,.10g}"
+                f"ramp {exit} ({quoted(names[section])}): leaving = {count.flat[group]:,.10g}"
                 f"{whose}, but only {present.flat[group]:,.10g} are on the road there; they leave "
                 "before this row's ramp joins, so check the counts and the order of the rows"
             )
         share = np.divide(count, present, out=np.zeros(count.shape), where=present > 0)
-        upstream[:, row + 1] = upstream[:, 0] * np.where(share > 1 - 1e-9, 1, share)
-        upstream[:, 0] -= upstream[:, row + 1]
+        from_upstream[:, exit] = from_upstream[:, 0] * np.where(share > 1 - _ROUND_OFF, 1, share)
+        from_upstream[:, 0] -= from_upstream[:, exit]
     return vehicles
 
 
 def from_trips(trips: Sequence[Trip], ramps: int, groups: int) -> Floats:
-    """The vehicles by ramp, exit and group."""
+    """Return the vehicles by [ramp, exit, group], from a table of trips."""
     vehicles = np.zeros((ramps, ramps, groups))
     for trip in trips:
         fits = 0 <= trip.exit <= trip.ramp < ramps and 0 <= trip.group < groups
         if not (fits and 0 <= trip.vehicles < np.inf):
             raise InputError(f"{trip} is no trip on this road; it must leave after it enters")
-        vehicles[trip[:3]] += trip.vehicles
+        vehicles[trip.ramp, trip.exit, trip.group] += trip.vehicles
     return vehicles

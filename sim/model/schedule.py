@@ -1,4 +1,8 @@
-"""Who leaves when."""
+"""A schedule: the list of departures that an engine replays.
+
+Each entry is an *agent*, which travels as one unit and stands for some number of vehicles, called
+its *weight*. A schedule may be cut from a prediction, or read from a user's table.
+"""
 
 from dataclasses import dataclass, field
 
@@ -10,7 +14,7 @@ from sim.errors import require
 
 @dataclass(frozen=True, eq=False)
 class Schedule:
-    """Who leaves when. Each array has an entry an agent.
+    """Who departs when. Each array has one entry for each agent.
 
     Parameters
     ----------
@@ -19,11 +23,11 @@ class Schedule:
     group : array of int
         Its group, as an index from 0.
     departure : array of float
-        When it leaves, in minutes from the scenario's preferred time.
+        When it departs, in minutes from the scenario's preferred time.
     weight : array of float
         The vehicles that it stands for.
     exit : array of int, optional
-        The number, from 1, of the row at which it leaves; 0, the default, is the road's end.
+        The number, from 1, of the section at which it leaves; 0, the default, is the road's end.
     preferred : array of float, optional
         Its own preferred time, on the clock of `departure`; by default its group's.
     """
@@ -39,22 +43,25 @@ class Schedule:
         require(len(self) > 0, "the schedule is empty; give at least one departure")
         if self.exit is None or not len(self.exit):
             object.__setattr__(self, "exit", np.broadcast_to(np.int64(0), len(self)))
-        own_times = () if self.preferred is None else ("preferred",)
-        for name in ("ramp", "group", "exit", "departure", "weight", *own_times):
-            values = np.asarray(getattr(self, name))
-            require(values.shape == (len(self),), f"{name} needs one entry for each agent")
-            require(np.isfinite(values).all(), f"every {name} must be finite")
-            require(
-                name in ("departure", "preferred") or values.min() >= 0,
-                f"no {name} may be negative",
-            )
-            if name in ("ramp", "group", "exit"):
-                require(values.dtype.kind in "iu", f"every {name} must be an integer")
-                object.__setattr__(self, name, values.astype(np.int64, copy=False))
-            else:
-                object.__setattr__(self, name, values.astype(float, copy=False))
+        for name in ("ramp", "group", "exit", "departure", "weight"):
+            self._check_and_convert(name)
+        if self.preferred is not None:
+            self._check_and_convert("preferred")
         require(np.all(self.exit <= self.ramp), "every exit must be downstream of its ramp")
         require(self.weight.any(), "every weight is 0; give at least one agent some vehicles")
+
+    def _check_and_convert(self, name: str) -> None:
+        """Check one field, and store it as an array of the type that the engines expect."""
+        values = np.asarray(getattr(self, name))
+        require(values.shape == (len(self),), f"{name} needs one entry for each agent")
+        require(np.isfinite(values).all(), f"every {name} must be finite")
+        if name not in ("departure", "preferred"):
+            require(values.min() >= 0, f"no {name} may be negative")
+        if name in ("ramp", "group", "exit"):
+            require(values.dtype.kind in "iu", f"every {name} must be an integer")
+            object.__setattr__(self, name, values.astype(np.int64, copy=False))
+        else:
+            object.__setattr__(self, name, values.astype(float, copy=False))
 
     def __len__(self) -> int:
         return len(self.departure)

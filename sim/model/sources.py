@@ -1,5 +1,9 @@
-"""Files and tables as scenarios and schedules. The front door supplies the readers, so that this
-package need know nothing of them."""
+"""Lets a function take a file or a table where it needs a Scenario or a Schedule.
+
+The code that reads files is in `experiments`, which `sim` and `analytics` may not import. So the
+`qrpsim` package puts its readers into `READERS`, under the type that each returns, and the
+functions here look them up.
+"""
 
 from collections.abc import Callable
 from typing import Any
