@@ -1,4 +1,10 @@
-"""Where rates depend on the traffic, fluid queues have no exact form. Light agents stand in."""
+"""Replays with fractional vehicles, which stand in for fluid queues where those cannot be used.
+
+`sim.loading.fluid` cannot load a road that has a closure, or whose rates depend on the traffic. On
+such a road the flow is cut into agents that each stand for a fraction of a vehicle, and the vector
+engine replays them. An agent's *weight* is that fraction. The lighter the agents are, the nearer
+the replay comes to a continuous flow.
+"""
 
 from collections.abc import Iterator, Mapping
 from dataclasses import replace
@@ -14,31 +20,65 @@ from sim.model.scenario import Scenario
 from sim.model.schedule import Schedule
 
 _AGENTS_A_VEHICLE = (4.0, 16.0, 64.0, 256.0)
-_MOST_PASSAGES = 30_000_000
-_GOLDEN = (5**0.5 - 1) / 2
+_MOST_PASSAGES = 30_000_000  # of an agent through a bottleneck, in one replay
+_GOLDEN_RATIO = (5**0.5 - 1) / 2  # the fractional parts of its multiples are evenly spread
 
 
 def lighter_and_lighter(
-    road: Scenario, departures: Mapping[tuple[int, int], Curve], controls: Controls
+    scenario: Scenario, departures: Mapping[tuple[int, int], Curve], controls: Controls
 ) -> Iterator[tuple[Probe, float]]:
-    """The road as each replay leaves it, and its agents' weight. `departures` are cumulative."""
-    passages = sum(
+    """Replay some departures with ever more agents, and yield each replay's Probe and agent weight.
+
+    `departures` are cumulative vehicles, by (ramp, exit). A replay runs only when it is asked for,
+    so the caller can stop once one is accurate enough. Replays that would be too large are left
+    out. If all of them would be, there is a single one, of the largest size allowed.
+    """
+    vehicle_passages = sum(
         curve.values[-1] * (ramp - exit + 1) for (ramp, exit), curve in departures.items()
     )
-    most, ramps = _MOST_PASSAGES / passages, list(road.ramps)
-    for place, capacity in capacities(road.road, controls).items():
-        # A queue let go at once would reach the mainline in one tick, and a probe lose its place.
+    most_per_vehicle = _MOST_PASSAGES / vehicle_passages
+    affordable = [agents for agents in _AGENTS_A_VEHICLE if agents <= most_per_vehicle]
+    scenario = _with_finite_ramp_capacities(scenario, controls)
+    for agents_per_vehicle in affordable or [most_per_vehicle]:
+        schedule = _cut_into_agents(departures, agents_per_vehicle)
+        yield Probe(simulate(scenario, schedule, controls, engine="vector")), 1 / agents_per_vehicle
+
+
+def _with_finite_ramp_capacities(scenario: Scenario, controls: Controls) -> Scenario:
+    """Give a very high capacity to each ramp that has a limit at some times and none at others.
+
+    Otherwise, when its limit ended, the ramp's whole queue would reach the mainline in one tick.
+    A probe from the middle of that queue would then be put behind all of it.
+    """
+    ramps = list(scenario.ramps)
+    for place, capacity in capacities(scenario.road, controls).items():
         if capacity.times and np.inf in capacity.every_rate:
             ramps[place.ramp] = replace(ramps[place.ramp], ramp_capacity=UNLIMITED)
-    road = road if tuple(ramps) == road.ramps else replace(road, ramps=tuple(ramps))
-    for per_vehicle in [each for each in _AGENTS_A_VEHICLE if each <= most] or [most]:
-        counts = [max(round(per_vehicle * curve.values[-1]), 1) for curve in departures.values()]
-        weights, times = [], []
-        for route, (count, curve) in enumerate(zip(counts, departures.values(), strict=True)):
-            weights.append(curve.values[-1] / count)
-            # Each route has its own phase, so that they do not all send an agent at once.
-            ranks = (np.arange(count) + (0.5 + _GOLDEN * route) % 1) * weights[-1]
-            times.append(np.interp(ranks, curve.values, curve.times))
-        ramp, exit = np.repeat(list(departures), counts, axis=0).T
-        agents = Schedule(ramp, 0 * ramp, np.concatenate(times), np.repeat(weights, counts), exit)
-        yield Probe(simulate(road, agents, controls, engine="vector")), 1 / per_vehicle
+    if tuple(ramps) == scenario.ramps:
+        return scenario
+    return replace(scenario, ramps=tuple(ramps))
+
+
+def _cut_into_agents(
+    departures: Mapping[tuple[int, int], Curve], agents_per_vehicle: float
+) -> Schedule:
+    """Return a schedule in which each route's vehicles are shared equally among its agents."""
+    agent_counts, weights, times = [], [], []
+    for route, curve in enumerate(departures.values()):
+        vehicles = curve.values[-1]
+        agent_count = max(round(agents_per_vehicle * vehicles), 1)
+        weight = vehicles / agent_count
+        # Each route has its own phase, so that the routes do not all send an agent at once.
+        phase = (0.5 + _GOLDEN_RATIO * route) % 1
+        vehicles_before = (np.arange(agent_count) + phase) * weight
+        agent_counts.append(agent_count)
+        weights.append(weight)
+        times.append(np.interp(vehicles_before, curve.values, curve.times))
+    ramp, exit = np.repeat(list(departures), agent_counts, axis=0).T
+    return Schedule(
+        ramp=ramp,
+        group=np.zeros_like(ramp),  # the queues treat all groups alike
+        departure=np.concatenate(times),
+        weight=np.repeat(weights, agent_counts),
+        exit=exit,
+    )

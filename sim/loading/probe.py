@@ -1,4 +1,8 @@
-"""A weightless traveller on a replayed road."""
+"""Probes: imagined travellers who are sent down a road after its agents have been replayed.
+
+A probe shows what a trip would have taken at a time when no agent need have departed. It reads the
+logs of the replay's queues, and changes nothing in them.
+"""
 
 from collections.abc import Callable
 from functools import partial
@@ -14,26 +18,35 @@ from sim.model.controls import capacities
 
 
 class Probe(Traffic):
-    """A traveller who waits in the agents' queues as an agent would, and holds nobody up."""
+    """The `Traffic` of a replay. A probe waits as an agent would, but holds nobody up."""
 
     def __init__(self, trips: Trips) -> None:
         queues = {}
         for place, log in trips.queues.items():
             free_at = np.append(-np.inf, to_minutes(log.free_ticks))
-            queues[place] = partial(_behind, log.reach, free_at)
+            queues[place] = partial(_leave_behind_agents, log.reach, free_at)
         for place, capacity in capacities(trips.scenario.road, trips.controls).items():
             if 0 in capacity.rates:
-                queues[place] = partial(_once_open, capacity, queues[place])
+                queues[place] = partial(_leave_once_open, capacity, queues[place])
         super().__init__(trips.scenario, queues, trips.controls.tolls)
 
 
-def _once_open(capacity: Capacity, queue: Callable[[Floats], Floats], reach: Floats) -> Floats:
+def _leave_once_open(
+    capacity: Capacity, queue: Callable[[Floats], Floats], reach: Floats
+) -> Floats:
+    """Return when probes leave a `queue`. If it is closed then, they wait until it reopens."""
     leave = queue(reach)
-    return np.where(capacity.at(leave) > 0, leave, capacity.time_of(capacity.count(leave)))
+    reopening = capacity.time_of(capacity.count(leave))
+    return np.where(capacity.at(leave) > 0, leave, reopening)
 
 
-def _behind(others: Floats, free_at: Floats, reach: Floats) -> Floats:
-    # Searching only the stretch in question keeps a large log out of the cache.
-    first, last = np.searchsorted(others, [reach.min(), reach.max()], "right")
-    ahead = first + np.searchsorted(others[first:last], reach, "right")
-    return np.asarray(np.maximum(reach, free_at[ahead]))
+def _leave_behind_agents(agents_reach: Floats, free_at: Floats, reach: Floats) -> Floats:
+    """Return when probes leave a queue: as soon as it has served the agents who came before them.
+
+    `agents_reach` are the times at which the agents reached the queue, in order. `free_at[n]` is
+    when the queue was free again after the first n of them.
+    """
+    # A search in only the relevant part of a large log makes better use of the processor's cache.
+    first, last = np.searchsorted(agents_reach, [reach.min(), reach.max()], side="right")
+    agents_ahead = first + np.searchsorted(agents_reach[first:last], reach, side="right")
+    return np.asarray(np.maximum(reach, free_at[agents_ahead]))

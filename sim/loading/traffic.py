@@ -1,4 +1,9 @@
-"""A road as one more traveller would find it, whichever replay made its queues."""
+"""A loaded road, as one more traveller would find it.
+
+The traveller waits in every queue and pays every toll, but takes up no capacity and so delays
+nobody. That gives the cost of departing at any time, even one that no commuter chose. The queues
+may come from fluid flows (`Flow.traffic`) or from a replay of agents (`Probe`).
+"""
 
 from collections.abc import Callable, Iterator, Mapping
 from dataclasses import dataclass
@@ -14,36 +19,50 @@ from sim.model.scenario import Scenario
 
 @dataclass(frozen=True, eq=False)
 class Traffic:
-    """`queues` say when one who reaches a place gets through it, holding nobody up."""
+    """The queues and tolls that a traveller meets on a scenario's road.
+
+    `queues` has a function for each place that can have a queue. It takes the times at which
+    travellers reach the place, and returns the times at which they get through it.
+    """
 
     scenario: Scenario
     queues: Mapping[Place, Callable[[Floats], Floats]]
     tolls: Mapping[Place, Toll]
 
     def leave(self, place: Place, reach: Floats) -> Floats:
+        """Return when travellers get through a place, given when they `reach` it."""
         return self.queues[place](reach) if place in self.queues else reach
 
     def onward(self, ramp: int, departure: Floats) -> Iterator[tuple[int, Floats, Floats]]:
-        """Each exit in turn, with the arrivals there and the tolls so far."""
+        """Follow some departures down the road, and yield (exit, arrivals, tolls) at each exit.
+
+        The exit nearest to the ramp comes first, and the road's end comes last.
+        """
         road = self.scenario.road
-        time, paid = departure, np.zeros(len(departure))
+        time = departure
+        paid = np.zeros(len(departure))
         for place in road.toll_points_on(ramp, 0):
             if toll := self.tolls.get(place):
                 paid = paid + toll(time)
             time = self.leave(place, time)
-            if place.kind == "bottleneck":
-                exit, time = place.ramp, time + road.drive[place.ramp]
-                last_queue = Place("bottleneck", int(road.last_queue[exit]))
-                yield exit, time if last_queue == place else self.leave(last_queue, time), paid
+            if place.kind != "bottleneck":
+                continue
+            time = time + road.drive[place.ramp]
+            exit = place.ramp
+            last_queue = Place("bottleneck", int(road.last_queue[exit]))
+            if last_queue == place:
+                yield exit, time, paid
+            else:  # with spillback, the next bottleneck's queue stands in the way of the exit
+                yield exit, self.leave(last_queue, time), paid
 
     def trips(self, ramp: int, departure: Floats, exits: Ints) -> tuple[Floats, Floats]:
-        """The arrival time of each departure and its tolls, a row for each of `exits`."""
+        """Return the arrival times and the tolls paid, each as an array by [exit, departure]."""
         stops = islice(self.onward(ramp, departure), ramp - int(exits.min()) + 1)
         _, arrivals, tolls = zip(*stops, strict=True)
         rows = (ramp - exits).tolist()
         return np.array([arrivals[row] for row in rows]), np.array([tolls[row] for row in rows])
 
     def travel(self, ramp: int, departure: Floats, exit: int = 0) -> tuple[Floats, Floats]:
-        """The same for one exit."""
+        """Return the arrival time and the tolls paid for each departure, on the way to one exit."""
         arrival, tolls = self.trips(ramp, departure, np.array([exit]))
         return arrival[0], tolls[0]
