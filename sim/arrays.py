@@ -1,4 +1,4 @@
-"""Names for the NumPy arrays that every package passes around."""
+"""Names for the types of NumPy array that every package passes around, and two small helpers."""
 
 from typing import TypeAlias
 
@@ -11,12 +11,16 @@ Bools: TypeAlias = NDArray[np.bool_]
 
 
 def frozen(values: ArrayLike) -> Floats:
+    """Return a read-only array of floats, so that no caller can change a cached value."""
     array = np.array(values, float)
     array.flags.writeable = False
     return array
 
 
 def middle(clock: Floats, count: Floats) -> tuple[float, float]:
-    """The span of the middle 99% of a cumulative count. With logit, a few travel at any time."""
+    """Return the times on `clock` between which the middle 99% of a cumulative count pass.
+
+    With logit choice a few commuters travel at any time, so the very first and last say little.
+    """
     first, last = np.interp(np.array([0.005, 0.995]) * count[-1], count, clock).tolist()
     return first, last

@@ -1,4 +1,13 @@
-"""Compiling a forward pass with Numba: once, whoever asks first, and to a cache on disk."""
+"""Compiles a function with Numba, along with the `@kernel` functions that it calls.
+
+Compiling takes some seconds, so the machine code is kept in a cache on disk. Numba does the
+caching, and this module adds what it lacks:
+
+- The cache is renewed when any function that is called changes, even one in another file.
+- Of several processes that start together, one compiles while the others wait.
+- A damaged cache, a full disk or a folder that cannot be written does not stop the run.
+- The user is told why there is a pause.
+"""
 
 import hashlib
 import inspect
@@ -20,22 +29,29 @@ _PATIENCE = 60  # seconds to wait for another process that is compiling
 
 
 def compiled(function: Callable[..., int], arguments: tuple[Any, ...]) -> Callable[[Any], int]:
-    """`function` as machine code, which takes a tuple of arguments like these."""
-    dispatcher, folder = _dispatcher(function)
+    """Return `function` as machine code. The result takes one tuple, of the type of `arguments`."""
+    dispatcher, cache_folder = _dispatcher(function)
     if not dispatcher.overloads:
-        name, signature = dispatcher.py_func.__qualname__, (numba.typeof(arguments),)
-        with event.install_listener("numba:compile", _Herald(bool(folder))):
-            try:
-                with _turn(folder, name):
-                    _compile(dispatcher, signature)
-            except Exception:  # unpickling a damaged cache can raise anything
-                if not folder:
-                    raise
-                with suppress(OSError):
-                    for file in folder.glob(f"*{name}*.nb?"):
-                        file.unlink()
-                _compile(dispatcher, signature)
+        signature = (numba.typeof(arguments),)
+        listener = _CompilingNotice(is_cached=bool(cache_folder))
+        with event.install_listener("numba:compile", listener):
+            _load_or_compile(dispatcher, signature, cache_folder)
     return cast(Callable[..., int], dispatcher)
+
+
+def _load_or_compile(dispatcher: Any, signature: tuple[Any, ...], folder: Path | None) -> None:
+    """Get the machine code. If that fails, delete its files in the cache and try once more."""
+    name = dispatcher.py_func.__qualname__
+    try:
+        with _compiling_lock(folder, name):
+            _compile(dispatcher, signature)
+    except Exception:  # unpickling a damaged cache can raise anything
+        if not folder:
+            raise
+        with suppress(OSError):
+            for file in folder.glob(f"*{name}*.nb?"):
+                file.unlink()
+        _compile(dispatcher, signature)
 
 
 def _compile(dispatcher: Any, signature: tuple[Any, ...]) -> None:
@@ -47,8 +63,12 @@ def _compile(dispatcher: Any, signature: tuple[Any, ...]) -> None:
 
 
 @contextmanager
-def _turn(folder: Path | None, name: str) -> Iterator[None]:
-    """The other workers of a sweep wait, and then find it in the cache. A lock only saves work."""
+def _compiling_lock(folder: Path | None, name: str) -> Iterator[None]:
+    """Hold a lock while the cache is empty, so that only one process need compile.
+
+    The others, such as the workers of a sweep, wait and then find the code in the cache. The lock
+    only saves work, so a process that cannot get it goes on without it.
+    """
     with ExitStack() as stack:
         if folder and not any(folder.glob(f"*{name}*.nbc")):
             with suppress(OSError, NotImplementedError):  # out of time, or no locks on this disk
@@ -58,6 +78,8 @@ def _turn(folder: Path | None, name: str) -> Iterator[None]:
 
 @cache
 def _dispatcher(function: Callable[..., int]) -> tuple[Any, Path | None]:
+    """Return Numba's wrapper of a function, not yet compiled, and its cache's folder or None."""
+
     def entry(arguments: tuple[Any, ...]) -> int:
         return function(*arguments)
 
@@ -67,8 +89,8 @@ def _dispatcher(function: Callable[..., int]) -> tuple[Any, Path | None]:
     )
     while UNREGISTERED:  # no kernel allocates, so none need count references to arrays
         register_jitable(error_model="numpy", _nrt=False)(UNREGISTERED.pop())
-    # Numba watches only this file, and unpickles an old index before it checks even that. Under a
-    # name that changes with the source, it never meets what another version left behind.
+    # Numba looks for changes only in this file, and it unpickles the cache's index before it does
+    # even that. So the name includes a hash of the source, and another version's files go unread.
     source = hashlib.sha256(b"".join(sorted(_ingredients(function)))).hexdigest()
     entry.__qualname__ = f"{function.__name__}_{source[:12]}"
     try:
@@ -79,9 +101,15 @@ def _dispatcher(function: Callable[..., int]) -> tuple[Any, Path | None]:
 
 
 def _ingredients(function: Callable[..., Any]) -> set[bytes]:
-    """The source beside `function` and beside all that it calls, and their constants."""
-    reached, folders, constants = [function], set(), set()
-    for caller in reached:
+    """Return what a function's machine code depends on, as bytes to be hashed.
+
+    That is every source file in the folders of the function and of all that it calls, and each
+    global number that those functions read.
+    """
+    reached = [function]
+    folders = set()
+    constants = set()
+    for caller in reached:  # the list grows as calls are found
         folders.add(Path(inspect.getfile(caller)).parent)
         for name in caller.__code__.co_names:
             value = caller.__globals__.get(name)
@@ -92,15 +120,17 @@ def _ingredients(function: Callable[..., Any]) -> set[bytes]:
     return constants | {file.read_bytes() for folder in folders for file in folder.glob("*.py")}
 
 
-class _Herald(event.Listener):
-    def __init__(self, cached: bool) -> None:
+class _CompilingNotice(event.Listener):
+    """Tells the user when Numba starts to compile, which it does not if the code is cached."""
+
+    def __init__(self, is_cached: bool) -> None:
         how_often = (
-            "once" if cached else "in each run, until NUMBA_CACHE_DIR names a writable folder"
+            "once" if is_cached else "in each run, until NUMBA_CACHE_DIR names a writable folder"
         )
-        self._news = f"compiling the solver, which takes some seconds and happens {how_often}"
+        self._message = f"compiling the solver, which takes some seconds and happens {how_often}"
 
     def on_start(self, _: object) -> None:
-        _say_once(self._news)
+        _say_once(self._message)
 
     def on_end(self, _: object) -> None:
         pass

@@ -1,4 +1,9 @@
-"""The mark of a function that Numba may compile. Until it does, the function is plain Python."""
+"""The `@kernel` mark, for functions that compiled code calls.
+
+Marking a function only adds it to a list, so importing its module does not load Numba, which is
+slow. `sim.compiled` registers the listed functions with Numba when it first needs them. Called from
+Python, a kernel is always an ordinary function.
+"""
 
 from collections.abc import Callable
 from typing import Any, TypeVar
@@ -9,5 +14,6 @@ UNREGISTERED: list[Callable[..., Any]] = []
 
 
 def kernel(function: Function) -> Function:
+    """Mark a function as one that Numba may compile. It must not allocate any array."""
     UNREGISTERED.append(function)
     return function

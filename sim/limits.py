@@ -2,34 +2,48 @@
 
 from sim.errors import require, require_known
 
+# Each is the most that is allowed, unless its name or its comment says that it is the least.
+
+# A scenario
 RAMPS = 200
 GROUPS = 50
 ROUTES = 5_000
-TRIP_ROWS = 50_000
-PROFILE_POINTS = 2_000
-OBSERVATIONS = 2_000
+TRIP_ROWS = 50_000  # in a table of trips
+PROFILE_POINTS = 2_000  # in a profile of preferred times
+COST_POINTS = 2_000  # in a table of schedule costs
+OBSERVATIONS = 2_000  # travel times in a fit
+READINGS = 200_000  # in a table of speeds or counts
+
+# A tariff
+TARIFF_BANDS = 2_000
+TARIFF_POINTS = 20_000
+SHORTEST_TRANSITION = 0.01  # minutes
+
+# The logit method
 LEAST_SCALE = 0.5  # minutes
 LOGIT_PEAK = 2_880  # minutes
 LOGIT_CELLS = 20_000_000  # classes times steps
 LOGIT_PAIRS = 100_000_000  # steps times preferred times
-COST_POINTS = 2_000
-AGENTS = {"simpy": 5_000_000, "vector": 30_000_000}
-PASSAGES = 150_000_000
+
+# The numerical method
 NUMERICAL_CLASSES = 1_000
 SHORTEST_PEAK = 1e-3  # minutes
-NUMERICAL_SHARE = 1e-8
-TARIFF_BANDS = 2_000
-TARIFF_POINTS = 20_000
-SHORTEST_TRANSITION = 0.01  # minutes
-CONTROLLER_STEPS = 500_000
-READINGS = 200_000  # in a table of speeds or counts
-DESIGN_STEPS = 20
+NUMERICAL_SHARE = 1e-8  # the least share of all the vehicles that a class may have
+
+# A replay
+AGENTS = {"simpy": 5_000_000, "vector": 30_000_000}  # by engine
+PASSAGES = 150_000_000  # of an agent through a bottleneck
+CONTROLLER_STEPS = 500_000  # times at which the controllers act
+
+# Designs, sweeps and files
+DESIGN_STEPS = 20  # in a designed tariff
 SWEEP_ROWS = 1_000_000
 SCENARIO_BYTES = 5_000_000
 TABLE_BYTES = 1_000_000_000
 TABLE_LINES = 10_000_000
 
-# Inside these, sums and products stay far from overflow and from the solver's round-off.
+# The range of a user's numbers, and the most minutes in any time. Within these, sums and products
+# stay far from overflow and from the solver's round-off.
 SMALLEST = 1e-9
 LARGEST = 1e15
 MINUTES = 1e6
