@@ -1,4 +1,13 @@
-"""The one kind of answer that every method gives."""
+"""The Solution: a predicted commute, in the one form that every method gives.
+
+`analytics.solver` gets a Solution from the closed form, the numerical method or the logit method.
+Whatever comes next reads it without asking which method made it. `analytics.check` sends its
+departures through fluid queues, `analytics.agents` cuts it into a schedule for the engines, and
+`analytics.welfare` compares it with another. The tables and figures are drawn from its curves.
+
+The docstring of `Solution` defines a *knot*, the word on which most of this module rests.
+`sim.model.commuters` defines groups, routes and classes.
+"""
 
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field, replace
@@ -19,7 +28,7 @@ from sim.model.place import Kind
 ROUND_OFF = 1e-9
 MOVED = "moved_share"  # the check that takes the place of regret under logit
 DEMAND = "demand"  # the check that elastic demand adds
-_BUSIEST = 5  # minutes
+_BUSIEST_MINUTES = 5  # the period over which a ramp's highest flow is measured
 
 
 class NoEquilibriumError(Exception):
@@ -45,10 +54,15 @@ class MassDepartureError(NoEquilibriumError):
 
 
 class Logsums(NamedTuple):
-    """With logit, what each class expects to pay over an empty road, by its preferred time.
+    """With logit choice, how the cost of each class varies with a commuter's preferred time.
 
-    `excess` goes by [route, group, cell]. A cell's time is an `offset` from the group's own, and it
-    has a `share` of each class. `width` is a cell's and `step` the forward pass's, in minutes.
+    A *logsum* is the cost that a commuter expects, over all the times at which it might depart.
+    `excess` is the logsum above that of the empty road, in minutes, by [route, group, cell].
+
+    A *cell* is a short range of preferred times. `offsets` are the cells' times, in minutes from a
+    group's own preferred time, and `shares` say how much of each class is in each cell. `width` is
+    the minutes between cells, or 0 if there is only one. `step` is the minutes in one step of the
+    forward pass.
     """
 
     offsets: Floats
@@ -59,7 +73,11 @@ class Logsums(NamedTuple):
 
 
 class Response(NamedTuple):
-    """With elastic demand: its curve, and what social cost would have been had it stayed fixed."""
+    """How elastic demand responded to a policy.
+
+    `curve` is the demand curve. `fixed_social_cost` is what the social cost would have been at the
+    usual demand, or None if that could not be solved.
+    """
 
     curve: DemandCurve
     fixed_social_cost: float | None
@@ -69,16 +87,25 @@ class Response(NamedTuple):
 class Solution:
     """A predicted commute, as `find_equilibrium` gives it.
 
-    Its curves share their *knots*, and are straight between them. A knot follows one commuter, real
-    or not, down the whole road: `clock(place)` is when each reaches a place, and `departures` and
-    `wait` give the curves on those clocks.
+    Every method gives its answer in this form: curves of the traffic, the queues and the tolls
+    through the peak, and the cost to each class of commuter. `make_schedule` cuts it into agents,
+    whose replay then shows whether the prediction holds.
+
+    A *knot* is one point of those curves. All the curves have the same knots, and are straight
+    between them. A knot is not one instant on the whole road. It follows one traveller, real or
+    imagined, down the road, and records what that traveller meets at each place.
+
+    For example, say that the traveller of knot k reaches a bottleneck at minute -20, waits there
+    for 5 minutes, and then drives 10 more to the road's end. Then `clock(place)[k]` is -20,
+    `queue(place)[k]` is 5, and `times[k]` is -5. `departures` and `wait` give curves against the
+    time at the place itself, as an observer who stood there would record them.
 
     Parameters
     ----------
     scenario : Scenario
         What was solved; with elastic demand, it has the demand that was found.
     policy : Policy
-        The controls under which it was.
+        The meters and tolls under which it was solved.
     method : str
         "closed-form", "numerical" or "logit".
     closed_form : Applicability
@@ -86,15 +113,16 @@ class Solution:
     meters : mapping
         The policy's meter rates by ramp index, in vehicles a minute.
     times : array
-        When each knot reaches the road's end, in minutes from the preferred time.
+        When each knot's traveller reaches the road's end, in minutes from the preferred time.
     arrived : array
-        Each class's cumulative vehicles, by [route, group, knot].
+        The vehicles of each class that are ahead of each traveller, by [route, group, knot].
     queues : mapping
-        The minutes that each knot waits at each Place.
+        By Place, the minutes for which each knot's traveller waits there.
     tolls : mapping
-        What it pays there, in minutes at the reference value of time.
+        By Place, what each traveller pays there, in minutes at the reference value of time.
     costs : array
-        rho, by [route, group], in each group's own minutes; NaN without demand.
+        The equilibrium cost (rho) by [route, group], in each group's own minutes. It is NaN for a
+        class with no demand.
     accuracy : Accuracy
         How near this is to the exact equilibrium.
     tariffs : mapping, optional
@@ -106,7 +134,7 @@ class Solution:
     logsums : Logsums, optional
         With logit, the costs by preferred time.
     response : Response, optional
-        With elastic demand, how it answered.
+        With elastic demand, how the demand responded to the policy.
     stages : mapping, optional
         What the numerical method keeps, to start a neighbouring problem from.
     posted : Controls, optional
@@ -137,152 +165,193 @@ class Solution:
 
     @property
     def given(self) -> Scenario:
-        """The scenario with its usual demand, before that answered the policy."""
+        """The scenario with its usual demand, before any elastic response to the policy."""
         return self.response.curve.scenario if self.response else self.scenario
 
     def evened(self, even: Callable[["Solution"], Floats]) -> "Solution":
-        """A copy with the flows that `even` gives, which must have the same costs and totals."""
+        """Return a copy with the flows that `even` gives. They must keep the costs and totals."""
         return replace(self, arrived=even(self), marched=self._flows)
 
     def queue(self, place: Place) -> Floats:
+        """Return the minutes of waiting at a place, for each knot; zeros if it has no queue."""
         return self.queues[place] if place in self.queues else np.zeros(len(self.times))
 
     def toll(self, place: Place) -> Floats:
+        """Return the toll at a place, for each knot; zeros if it has no toll."""
         return self.tolls[place] if place in self.tolls else np.zeros(len(self.times))
 
     def price(self, place: Place) -> Floats:
-        """In the optimum, what a place's capacity is worth, wherever that is charged."""
+        """Return what a place's capacity is worth at each knot, if this is the optimum.
 
-        def own(ramp: int) -> Floats:
+        The price need not be charged at the place itself: a ramp's toll may collect the prices of
+        the bottlenecks downstream. So a bottleneck's price is found as what a trip from its ramp
+        pays for the mainline, less what a trip from the next ramp down pays for it.
+        """
+
+        def ramp_price(ramp: int) -> Floats:
             return self.ramp_prices.get(ramp, np.zeros(len(self.times)))
 
+        def paid_for_mainline(ramp: int) -> Floats:
+            return self.paid(ramp) - ramp_price(ramp)
+
         if place.kind == "ramp":
-            return own(place.ramp)
-        beyond = self.paid(place.ramp - 1) - own(place.ramp - 1) if place.ramp else 0
-        return self.paid(place.ramp) - own(place.ramp) - beyond
+            return ramp_price(place.ramp)
+        if place.ramp == 0:
+            return paid_for_mainline(0)
+        return paid_for_mainline(place.ramp) - paid_for_mainline(place.ramp - 1)
 
     @cached_property
     def mainline_wait(self) -> Floats:
-        """W_i: the queueing from bottleneck i on to the road's end, a row a ramp."""
+        """W_i: the minutes of queueing from bottleneck i on to the road's end, by [i, knot]."""
         ramps = range(len(self.scenario.ramps))
         return np.cumsum([self.queue(Place("bottleneck", ramp)) for ramp in ramps], axis=0)
 
     def clock(self, place: Place) -> Floats:
-        """When each knot reaches `place`. On a ramp, that is a departure."""
+        """Return when each knot's traveller reaches a place. At a ramp, that is the departure."""
         merge = self.times - self.mainline_wait[place.ramp] - self.scenario.free_flow[place.ramp]
-        return np.asarray(merge - self.queue(place) if place.kind == "ramp" else merge)
+        if place.kind == "ramp":
+            return np.asarray(merge - self.queue(place))
+        return np.asarray(merge)
 
     def forward_clock(self, place: Place) -> Floats:
-        """`clock`, fit to interpolate on: where it stands still, round-off cannot turn it back."""
+        """Return `clock(place)` in a form that never runs backwards, for use in interpolation.
+
+        Several knots may reach a place at the same time, and round-off can put them out of order.
+        """
         return np.maximum.accumulate(self.clock(place))
 
     def arrival(self, exit: int) -> Floats:
-        """When each knot reaches an exit."""
-        if not exit:
+        """Return when each knot's traveller would arrive, if it left the road at an exit."""
+        if exit == 0:
             return self.times
         beside_exit = Place("bottleneck", exit - 1)
+        # With spillback, that bottleneck's queue stands in the way of the exit.
         if self.scenario.road.last_queue[exit] == beside_exit.ramp:
             return self.clock(beside_exit) + self.queue(beside_exit)
         return self.clock(beside_exit)
 
     @cached_property
     def common_clock(self) -> Floats:
-        """That of the QRP: the arrival at the road's end, or in the evening the farthest entry."""
+        """The time of each knot, on the clock by which queues are compared with optimal tolls.
+
+        In the morning, that is the arrival at the road's end. In the evening, it is the departure
+        from the farthest ramp that anyone uses.
+        """
         if not self.scenario.evening:
             return self.times
-        return self.forward_clock(Place("ramp", int(np.flatnonzero(self.scenario.entering)[-1])))
+        farthest_entry = int(np.flatnonzero(self.scenario.entering)[-1])
+        return self.forward_clock(Place("ramp", farthest_entry))
 
     def departures(self) -> dict[tuple[int, int], Curve]:
-        """The cumulative vehicles of each (ramp, exit) in use, on its ramp's own clock."""
-        scenario, counts = self.scenario, self.arrived.sum(axis=1)
+        """Return the cumulative vehicles by time of departure, for each (ramp, exit) in use."""
+        scenario = self.scenario
+        counts = self.arrived.sum(axis=1)
         clocks = [self.forward_clock(Place("ramp", ramp)) for ramp in range(len(scenario.ramps))]
         return {
-            (ramp, exit): Curve(clocks[ramp], counts[index])
-            for index, (ramp, exit) in enumerate(scenario.routes)
-            if scenario.demand[index].any()
+            (ramp, exit): Curve(clocks[ramp], counts[route])
+            for route, (ramp, exit) in enumerate(scenario.routes)
+            if scenario.demand[route].any()
         }
 
     def wait(self, place: Place) -> Curve:
-        """The queue at a place, on its own clock."""
+        """Return the minutes of waiting at a place, by the time at which a vehicle reaches it."""
         return Curve(self.forward_clock(place), self.queue(place))
 
     def waits_on(self, route: int) -> Floats:
-        """The minutes for which each traveller would queue on a route."""
+        """Return the minutes for which each knot's traveller would queue on a route."""
         return self._summed(self.queues, self.scenario.queues_on(*self.scenario.routes[route]))
 
     def tolls_on(self, route: int) -> Floats:
-        """The tolls that each would pay on it, in minutes at the reference value of time."""
+        """Return each knot's tolls on a route, in minutes at the reference value of time."""
         ramp, exit = self.scenario.routes[route]
         return self._summed(self.tolls, self.scenario.road.toll_points_on(ramp, exit))
 
     def on_route(self, curves: Mapping[Place, Floats], index: int) -> Floats:
-        """`tolls_on` or `waits_on`, in the form that released programs use. Do not call it here."""
+        """Return `tolls_on(index)` if `curves` is `self.tolls`, or else their sum over its queues.
+
+        `index` is a route. This is kept for programs written for earlier releases. New code should
+        call `tolls_on` or `waits_on`.
+        """
         if curves is self.tolls:
             return self.tolls_on(index)
         return self._summed(curves, self.scenario.queues_on(*self.scenario.routes[index]))
 
     def _summed(self, curves: Mapping[Place, Floats], places: Sequence[Place]) -> Floats:
-        return sum((curves[at] for at in places if at in curves), np.zeros(len(self.times)))
+        """Return the sum of the curves at some places. A place with no curve adds nothing."""
+        present = (curves[place] for place in places if place in curves)
+        return sum(present, start=np.zeros(len(self.times)))
 
     def paid(self, route: int) -> Floats:
-        """All the queueing and tolls of a route, at the reference value of time."""
+        """Return each knot's queueing plus tolls on a route, at the reference value of time."""
         return self.waits_on(route) + self.tolls_on(route)
 
     def trip_costs(self, route: int) -> Floats:
-        """What it would cost to take a route with each knot, a row a group."""
+        """Return what a trip on a route would cost, by [group, knot], in each group's minutes."""
         ramp, exit = self.scenario.routes[route]
-        groups, departure = np.arange(len(self.scenario.groups)), self.clock(Place("ramp", ramp))
+        groups = np.arange(len(self.scenario.groups))
+        departure = self.clock(Place("ramp", ramp))
         tolls = self.tolls_on(route)
         return self.scenario.trip_cost(groups[:, None], departure, self.arrival(exit), tolls)
 
     def passed(self, place: Place) -> Floats:
-        """How many have come through `place` by each knot."""
+        """Return how many vehicles have come through a place ahead of each knot's traveller."""
         return np.asarray(self.arrived[self.scenario.routes.passing(place)].sum(axis=(0, 1)))
 
     @cached_property
     def travelling(self) -> Bools:
-        """Whether each class travels in each interval between the knots."""
+        """Whether anyone travels between one knot and the next, by [route, group, interval]."""
         return np.diff(self.arrived) > ROUND_OFF * self.scenario.demand[:, :, None]
 
     @cached_property
     def steepest(self) -> float:
-        """s: the largest |beta_k c'| of any group with demand, through the peak."""
+        """s: the steepest slope of any travelling group's schedule cost, through the peak."""
         return self.scenario.steepest(*self.common_clock[[0, -1]])
 
     @property
     def tolerance(self) -> float:
-        """How far fluid queues may be from this solution, in minutes: its error, and round-off."""
+        """The minutes by which a check with fluid queues may differ from this solution.
+
+        It allows for the method's stated error, and for round-off.
+        """
         scale = np.nanmax(abs(self.costs)) + abs(self.times).max()
         return float(self.accuracy.cost_error + 2 * self.accuracy.step + 10 * ROUND_OFF * scale)
 
     def tolerance_of(self, check: str) -> float:
-        """The same for one check. With logit, times and shares have their own."""
-        accuracy = self.accuracy
-        own = {
-            "arrival": accuracy.time_error,
-            "queue": accuracy.time_error,
-            MOVED: accuracy.moved_share,
-        }
-        # Demand is settled to within the tolerance, on top of the error in the costs.
-        return own.get(check) or self.tolerance * (2 if check == DEMAND else 1)
+        """Return the tolerance of one named check, which for most checks is `tolerance`.
+
+        The logit method states separate bounds for times and for the moved share.
+        """
+        if check in ("arrival", "queue") and self.accuracy.time_error:
+            return self.accuracy.time_error
+        if check == MOVED and self.accuracy.moved_share:
+            return self.accuracy.moved_share
+        if check == DEMAND:
+            # Demand is settled to within the tolerance, on top of the error in the costs.
+            return self.tolerance * 2
+        return self.tolerance
 
     def window(self, route: int, group: int) -> tuple[float, float]:
-        """The first and the last arrival of a class with demand."""
+        """Return the first and the last arrival of a class with demand, as `span` defines them."""
         arrival = self.arrival(self.scenario.routes[route][1])
         return self.span(arrival, route, group)
 
     def span(self, clock: Floats, route: int, group: int) -> tuple[float, float]:
-        """On any clock, when a class with demand begins and ends."""
+        """Return when a class with demand begins and ends, on a `clock` with a time for each knot.
+
+        With logit choice a few travel at any time, so the span is that of the middle 99%.
+        """
         if self.logsums:
             return middle(clock, self.arrived[route, group])
         used = np.flatnonzero(self.travelling[route, group])
-        if not len(used):  # its window is lost in round-off, at the time that costs it least
-            return (float(clock[self.trip_costs(route)[group].argmin()]),) * 2
+        if len(used) == 0:
+            # The class's window is lost in round-off. It lies at the time that costs it least.
+            cheapest = float(clock[self.trip_costs(route)[group].argmin()])
+            return cheapest, cheapest
         return float(clock[used[0]]), float(clock[used[-1] + 1])
 
     @cached_property
     def rush(self) -> tuple[float, float]:
-        """The first and the last of all, on the common clock."""
+        """When the traffic begins and ends, on the `common_clock`; with logit, its middle 99%."""
         if self.logsums:
             return middle(self.common_clock, self.arrived.sum(axis=(0, 1)))
         used = np.flatnonzero(self.travelling.any(axis=(0, 1)))
@@ -295,32 +364,38 @@ class Solution:
 
     @property
     def worst_delay(self) -> float:
-        """The most that anyone's whole trip takes over free flow."""
-        delays, travels = self._delays, np.diff(self._flows.sum(axis=1)) > ROUND_OFF
-        return float(np.maximum(delays[:, :-1], delays[:, 1:]).max(where=travels, initial=0))
+        """The most minutes by which anyone's whole trip exceeds its free-flow time."""
+        is_used = np.diff(self._flows.sum(axis=1)) > ROUND_OFF  # by [route, interval]
+        worst_in_interval = np.maximum(self._delays[:, :-1], self._delays[:, 1:])
+        return float(worst_in_interval.max(where=is_used, initial=0))
 
     @property
     def mean_delay(self) -> float:
+        """The minutes of queueing in a trip, on average over all vehicles."""
         total = np.trapezoid(self._delays, self._flows.sum(axis=1)).sum()
         return float(total / self.scenario.demand.sum())
 
     @cached_property
     def _delays(self) -> Floats:
-        """`waits_on` for every route. On a long road, most places have no queue to add."""
-        real = {place: queue for place, queue in self.queues.items() if queue.any()}
+        """`waits_on` for every route, by [route, knot]."""
+        # On a long road most places never have a queue, and leaving them out saves time.
+        queues = {place: queue for place, queue in self.queues.items() if queue.any()}
         routes = (self.scenario.queues_on(ramp, exit) for ramp, exit in self.scenario.routes)
-        return np.array([self._summed(real, places) for places in routes])
+        return np.array([self._summed(queues, places) for places in routes])
 
     def highest_flow(self, ramp: int) -> float:
-        """The rate at which a ramp's vehicles join the mainline, in its busiest five minutes."""
+        """Return the vehicles a minute that join from a ramp, in its busiest five minutes."""
         merge = self.forward_clock(Place("bottleneck", ramp))
         count = self.passed(Place("ramp", ramp))
-        starts = np.r_[merge, merge - _BUSIEST]
-        vehicles = np.interp(starts + _BUSIEST, merge, count) - np.interp(starts, merge, count)
-        return float(vehicles.max() / _BUSIEST)
+        # The count is straight between knots, so the busiest period starts or ends at one.
+        starts = np.concatenate([merge, merge - _BUSIEST_MINUTES])
+        ends = starts + _BUSIEST_MINUTES
+        vehicles = np.interp(ends, merge, count) - np.interp(starts, merge, count)
+        return float(vehicles.max() / _BUSIEST_MINUTES)
 
     @property
     def _flows(self) -> Floats:
+        """`arrived` as the method found it. Totals use it, so that evening out cannot move them."""
         return self.arrived if self.marched is None else self.marched
 
     def _total_queueing(self, kind: Kind) -> float:
@@ -336,11 +411,16 @@ class Solution:
     def _total(
         self, curves: Mapping[Place, Floats], routes_at: Callable[[Place], Bools], weights: Floats
     ) -> float:
-        """Each place's curve, summed over the vehicles of its routes. `weights` go by group."""
+        """Return the sum, over places, of each one's curve summed over the vehicles that meet it.
+
+        `routes_at` says which routes meet the curve at a place. `weights` say how much a vehicle of
+        each group counts.
+        """
         places = [place for place in curves if curves[place].any()]
         if not places:
             return 0.0
-        by_route, total = weights @ self._flows, 0.0
+        by_route = weights @ self._flows
+        total = 0.0
         for place in places:
             vehicles = by_route[routes_at(place)][::-1].sum(axis=0)
             total += np.trapezoid(curves[place], vehicles)
@@ -364,61 +444,83 @@ class Solution:
 
     @property
     def social_cost(self) -> float:
+        """The cost of all trips less the toll revenue, in minutes at the reference value of time.
+
+        With elastic demand, the demand curve also allows for the trips that are gained or lost.
+        """
         if self.response:
             return self.response.curve.social_cost(self.costs, self.toll_revenue)
         return float(np.nansum(self.costs * self.scenario.weighted_demand)) - self.toll_revenue
 
     @property
     def congestion_cost(self) -> float:
-        """Social cost, less that of the same trips on an empty road."""
+        """The social cost, less the free-flow time of the usual demand's trips."""
         given = self.given
         return self.social_cost - float(given.route_minutes @ given.weighted_demand.sum(axis=1))
 
     def differs_from(self, other: "Solution", per_cent: float = 1) -> bool:
-        """In social cost, by more than a share of what congestion costs, and than the error."""
+        """Whether another solution's social cost is noticeably different from this one's.
+
+        The difference must exceed both `per_cent` of the congestion cost and twice the stated
+        error.
+        """
         least = max(per_cent / 100 * abs(self.congestion_cost), 2 * self.accuracy.social_cost_error)
         return abs(other.social_cost - self.social_cost) > least
 
     def leaving(self, ramp: int) -> Floats:
-        """When each knot leaves a row's bottleneck."""
+        """Return when each knot's traveller leaves the bottleneck of index `ramp`."""
         place = Place("bottleneck", ramp)
         return np.maximum.accumulate(self.clock(place) + self.queue(place))
 
     @cached_property
     def waves(self) -> Waves:
-        """Its jams, where the scenario has a jam density."""
+        """The predicted jams and speeds. They have a meaning only on a road with spillback."""
         stretches = []
-        for row in range(1, len(self.scenario.ramps)):
-            count = self.passed(Place("bottleneck", row))
-            stretches.append(
-                Stretch(Curve(self.leaving(row), count), Curve(self.leaving(row - 1), count))
-            )
+        for section in range(1, len(self.scenario.ramps)):
+            count = self.passed(Place("bottleneck", section))
+            entered = Curve(self.leaving(section), count)
+            left = Curve(self.leaving(section - 1), count)
+            stretches.append(Stretch(entered, left))
         return Waves(self.scenario, stretches, self.scenario.routes.exit.tolist())
 
     def most_held(self, place: Place) -> float:
-        """The most vehicles that stand in a queue at once."""
-        reach, count = self.forward_clock(place), self.passed(place)
+        """Return the most vehicles that are in a place's queue at once, of those that pass it."""
+        reach = self.forward_clock(place)
+        count = self.passed(place)
         leave = np.maximum.accumulate(reach + self.queue(place))
         return float((count - np.interp(reach, leave, count)).max())
 
     def revenue_at(self, place: Place) -> float:
+        """Return the tolls collected at one place, in minutes at the reference value of time."""
         return float(np.trapezoid(self.toll(place), self.passed(place)))
 
     @cached_property
     def controls(self) -> Controls:
-        """The meters, and each toll on the clock of its own toll point."""
-        tolls = dict(self.tariffs)
-        for place, amounts in () if tolls else self.tolls.items():
-            if len(charged := np.flatnonzero(amounts > ROUND_OFF)):
-                span = slice(max(charged[0] - 1, 0), charged[-1] + 2)
-                tolls[place] = Toll(self.forward_clock(place)[span], amounts[span])
+        """The meters and tolls under which to replay this solution.
+
+        The tolls are the policy's tariffs if it has any, and otherwise those that were solved for.
+        """
+        tolls = dict(self.tariffs) if self.tariffs else self._solved_tolls()
         return replace(self.posted, meters=self.meters, tolls=tolls)
+
+    def _solved_tolls(self) -> dict[Place, Toll]:
+        """Return each toll that is ever above 0, by the time at its own toll point."""
+        tolls = {}
+        for place, amounts in self.tolls.items():
+            charged = np.flatnonzero(amounts > ROUND_OFF)
+            if len(charged) > 0:
+                # One more knot on each side lets the toll rise from 0 and fall back to it.
+                knots = slice(max(charged[0] - 1, 0), charged[-1] + 2)
+                tolls[place] = Toll(self.forward_clock(place)[knots], amounts[knots])
+        return tolls
 
 
 class Draft(NamedTuple):
-    """A `solution` that nothing has checked, which will do as a step towards another.
+    """A `solution` that has not been checked yet.
 
-    `checked` gives it with its verdict. `failed` is set if it is already known to be none.
+    Checking takes time, and a search such as that for elastic demand needs it only for its last
+    solution. Calling `checked` returns the solution with the outcome of the check in its
+    `accuracy`. `failed` is set if the solution is already known not to be an equilibrium.
     """
 
     solution: Solution
