@@ -1,4 +1,13 @@
-"""Choosing a method."""
+"""Finding an equilibrium, by whichever method suits the scenario and the policy.
+
+The closed form is used where it applies. Otherwise a scenario with a logit scale goes to the logit
+method, and any other to the numerical method. Each of these functions calls the next:
+
+- `find_equilibrium` takes a user's arguments, and evens out the flows of the result.
+- `equilibrium` looks for advice to give when a tariff leaves no equilibrium.
+- `solve_as_given` refuses what no method can solve, and lets elastic demand respond.
+- `_at_fixed_demand` chooses the method and runs it.
+"""
 
 import time
 from contextlib import suppress
@@ -29,7 +38,8 @@ from sim.errors import quoted
 from sim.model.sources import as_scenario
 from sim.progress import progress_bar
 
-_TRANSITIONS = (1, 2, 3, 5, 10, 15, 20, 30, 45, 60, 90, 120, 240)  # minutes
+# The minutes over which a tariff's steps are spread, in turn, in the search for advice.
+_TRANSITIONS = (1, 2, 3, 5, 10, 15, 20, 30, 45, 60, 90, 120, 240)
 
 
 def find_equilibrium(
@@ -75,10 +85,15 @@ def find_equilibrium(
 
 
 def evened(solution: Solution) -> Solution:
-    """With the lowest peaks among flows that are equally good. That can take a linear program."""
-    is_as_marched = solution.method == "numerical" and solution.marched is None
+    """Return the solution with the lowest peak flows, among those that have the same costs.
+
+    This can take a linear program. It applies only to an equilibrium that the numerical method
+    found on the paper's corridor, and any other solution is returned as it is.
+    """
+    is_already_even = solution.marched is not None
     if (
-        not is_as_marched
+        solution.method != "numerical"
+        or is_already_even
         or solution.accuracy.shortfall
         or not is_papers_corridor(solution.scenario)
     ):
@@ -95,7 +110,11 @@ def equilibrium(
     progress: bool = False,
     baseline: Solution | None = None,
 ) -> Solution:
-    """Not yet `evened`. Where a tariff is to blame, the message has a remedy that works."""
+    """Return the equilibrium, with its flows not yet `evened`.
+
+    If the method fails or stalls under a tariff, the tariff is tried again with longer transitions.
+    The error or the shortfall then names one that works, if any did.
+    """
     try:
         solution = solve_as_given(scenario, policy, options, progress, baseline)
     except ClosedRoadError:
@@ -118,13 +137,20 @@ def equilibrium(
 
 
 def _remedy(scenario: Scenario, policy: Policy, options: Options) -> str:
-    """The shortest of some round transitions under which the policy's tariffs were solved."""
+    """Return a sentence that names a longer transition at which the tariffs can be solved.
+
+    A tariff's *transition* is the minutes over which each of its steps is spread. The sentence
+    gives the shortest of `_TRANSITIONS` that works, and begins with a full stop so that it can be
+    added to a message. The result is "" if none works within the time limit.
+    """
     if not policy.tariffs or options.method == "closed-form":
         return ""
     deadline = time.monotonic() + options.time_limit
     shortest = min(scenario.tariff(name).transition for name in policy.tariffs)
-    for minutes in (longer for longer in _TRANSITIONS if longer > shortest):
-        if (seconds := deadline - time.monotonic()) <= 0:
+    longer_transitions = [minutes for minutes in _TRANSITIONS if minutes > shortest]
+    for minutes in longer_transitions:
+        seconds_left = deadline - time.monotonic()
+        if seconds_left <= 0:
             break
         tariffs = (
             replace(tariff, transition=max(tariff.transition, minutes))
@@ -132,20 +158,24 @@ def _remedy(scenario: Scenario, policy: Policy, options: Options) -> str:
         )
         gentler = replace(scenario, tariffs=tuple(tariffs))
         with suppress(NoEquilibriumError):
-            found = solve_as_given(gentler, policy, replace(options, time_limit=seconds), False)
+            in_time_left = replace(options, time_limit=seconds_left)
+            found = solve_as_given(gentler, policy, in_time_left, progress=False)
             if not found.accuracy.shortfall:
                 return f". There is one with {_how_to_spread(scenario, policy, minutes)}"
     return ""
 
 
 def _how_to_spread(scenario: Scenario, policy: Policy, minutes: int) -> str:
-    ways = [
-        f"--transition {minutes} (transition={minutes})"
-        if tariff.from_table
-        else f"transition_min = {minutes} in the [[tariff]] {quoted(tariff.name)}"
-        for tariff in map(scenario.tariff, policy.tariffs)
-        if tariff.transition < minutes
-    ]
+    """Return what a user must write to give each tariff a transition of at least `minutes`."""
+    ways = []
+    for name in policy.tariffs:
+        tariff = scenario.tariff(name)
+        if tariff.transition >= minutes:
+            continue
+        if tariff.from_table:
+            ways.append(f"--transition {minutes} (transition={minutes})")
+        else:
+            ways.append(f"transition_min = {minutes} in the [[tariff]] {quoted(tariff.name)}")
     return " and ".join(ways)
 
 
@@ -156,37 +186,37 @@ def solve_as_given(
     progress: bool,
     baseline: Solution | None = None,
 ) -> Solution:
-    """`equilibrium`, without its search for a remedy.
+    """Return what `equilibrium` does, but with no search for advice if the method fails.
 
-    Elastic demand answers the costs of `baseline`, which is by default `baseline_of(scenario)`.
+    Elastic demand responds to the change in costs from `baseline`, which is by default
+    `baseline_of(scenario)`.
     """
     require_solvable(scenario, policy, options.method)
-    meters = meters_of(scenario, policy)  # those of the usual demand, whatever it becomes
+    meters = meters_of(scenario, policy)  # their rates suit the usual demand, and do not follow it
     with progress_bar(progress, f"solving {policy}", "passes") as bar:
         timer = Timer(options.time_limit, bar.update)
+
+        def solve_at_demand(with_demand: Scenario, start: Solution | None) -> Draft:
+            return _at_fixed_demand(with_demand, policy, meters, options, timer, start)
+
         if not scenario.elasticity:
-            return _at_fixed_demand(scenario, policy, meters, options, timer, None).checked()
+            return solve_at_demand(scenario, start=None).checked()
         usual = baseline or baseline_of(scenario, options)
-        is_usual = usual.given == scenario and usual.policy == policy
-        if is_usual and options.method != "closed-form":
+        is_the_baseline = usual.given == scenario and usual.policy == policy
+        if is_the_baseline and options.method != "closed-form":
+            # Demand has no change to respond to, so there is nothing more to solve.
             return respond(scenario, usual, lambda *_: Draft(usual, lambda: usual), timer)
-        return respond(
-            scenario,
-            usual,
-            lambda road, last: _at_fixed_demand(road, policy, meters, options, timer, last),
-            timer,
-        )
+        return respond(scenario, usual, solve_at_demand, timer)
 
 
 def baseline_of(scenario: Scenario, options: Options) -> Solution:
-    """The road as it is, with its usual demand and no policy."""
-    none = Policy.of("none", scenario)
-    if options.method == "closed-form":
+    """Return the equilibrium of the road as it is, with its usual demand and no policy."""
+    no_policy = Policy.of("none", scenario)
+    if options.method == "closed-form":  # it may apply under the policy, and yet not without it
         options = replace(options, method="auto")
-    require_solvable(scenario, none, options.method)
-    return _at_fixed_demand(
-        scenario, none, Controls(), options, Timer(options.time_limit), None
-    ).checked()
+    require_solvable(scenario, no_policy, options.method)
+    timer = Timer(options.time_limit)
+    return _at_fixed_demand(scenario, no_policy, Controls(), options, timer, start=None).checked()
 
 
 def _at_fixed_demand(
@@ -197,9 +227,14 @@ def _at_fixed_demand(
     timer: Timer,
     start: Solution | None,
 ) -> Draft:
-    if (open_road := without_closures(scenario)) is not scenario:
-        open_meters = replace(meters, timetables=meters_of(open_road, policy).timetables)
-        solve = partial(_at_fixed_demand, open_road, policy, open_meters, options, timer, start)
+    """Choose a method, and return its solution for the scenario's demand as it stands.
+
+    `start` is the solution of a similar problem, from which the method may begin its search.
+    """
+    always_open = without_closures(scenario)
+    if always_open is not scenario:
+        open_meters = replace(meters, timetables=meters_of(always_open, policy).timetables)
+        solve = partial(_at_fixed_demand, always_open, policy, open_meters, options, timer, start)
         return solve_around_closures(scenario, policy, meters, solve)
     applicability = check_closed_form(scenario, policy, meters.meters)
     if options.method != "numerical" and applicability.applies:
@@ -212,7 +247,7 @@ def _at_fixed_demand(
             "Use --method auto to solve it numerically"
         )
     controls = replace(meters, tolls=tariff_tolls(scenario, policy, meters))
-    # Numba takes longer to load than the closed form takes to run.
+    # These imports come late, since Numba takes longer to load than the closed form takes to run.
     if scenario.logit_scale:
         from analytics.logit.method import solve_by_logit
 

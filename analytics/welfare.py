@@ -1,4 +1,11 @@
-"""Setting solutions side by side. A difference within their numerical error counts as none."""
+"""Comparing two solutions: who gains, who loses, and how much is saved in all.
+
+Every solution states its numerical error, and a difference within that error counts as none. So the
+noise in two solutions is not reported as a saving, or as a group of losers.
+
+The module also tests the *queue replacement principle* (QRP). It says that the optimal price of
+each place's capacity equals the wait that there would be at that place without tolls.
+"""
 
 from dataclasses import dataclass
 from typing import NamedTuple
@@ -9,19 +16,23 @@ from analytics.solution import ROUND_OFF, Solution
 from sim import Place, Scenario
 from sim.arrays import Floats
 from sim.model.controls import queue_places
+from sim.model.profile import Profile
 
 NOTICEABLE = 1 / 60  # minutes of a trip's cost; a smaller change makes no winner or loser
-_FINER = 4  # cells of preferred time in each of the solver's
+_CELLS_PER_SOLVER_CELL = 4  # winners and losers are counted on a finer grid of preferred times
 
 
 def cost_margin(*solutions: Solution) -> float:
-    """The least difference in a class's cost that means anything, in minutes."""
+    """Return the minutes by which a class's cost can differ through numerical error alone."""
     largest = max(float(np.nanmax(abs(solution.costs))) for solution in solutions)
     return sum(solution.accuracy.cost_error for solution in solutions) + ROUND_OFF * largest
 
 
 class Extreme(NamedTuple):
-    """Who gains or loses most: a class, a preferred time, and the change in its own minutes."""
+    """Those who gain or lose most: their class, their preferred time, and the size of the change.
+
+    `minutes` are the group's own, and are positive for a gain as well as for a loss.
+    """
 
     route: int
     group: int
@@ -31,10 +42,15 @@ class Extreme(NamedTuple):
 
 @dataclass(frozen=True, eq=False)
 class Changes:
-    """How much more people pay `after` a change than `before`, by class and by preferred time.
+    """How much more commuters pay `after` a change than `before`, by class and preferred time.
 
-    `minutes` are their own, by [route, group, cell], and NaN without demand. A cell's time is an
-    `offset` from the group's own, and it has a `share` of each class.
+    `minutes` is the rise in cost by [route, group, cell], in each group's own minutes. It is NaN
+    for a class with no demand. A *cell* is a short range of preferred times. `offsets` are the
+    cells' times, in minutes from a group's own preferred time, and `shares` say how much of each
+    class is in each cell. If preferred times are not spread, there is one cell.
+
+    In the methods, a `sign` of 1 asks about those who lose, and -1 about those who gain. A `refund`
+    is paid to every vehicle, in minutes at the reference value of time.
     """
 
     before: Solution
@@ -45,65 +61,100 @@ class Changes:
 
     @classmethod
     def of(cls, before: Solution, after: Solution) -> "Changes":
-        """If the profile of preferred times changes, people keep their order in it."""
-        old, new = before.scenario.profile, after.scenario.profile
-        widths = [each.logsums.width for each in (after, before) if each.logsums]
-        offsets, shares = np.zeros(1), np.ones(1)
-        if profile := new or old:
-            offsets, shares = profile.cells(min(filter(None, widths)) / _FINER)
-            # The ends stand for nobody, but a true maximum may be there.
-            offsets, shares = np.r_[profile.span[0], offsets, profile.span[1]], np.r_[0, shares, 0]
-        earlier = offsets
-        if old and new and old != new:
-            earlier = old.quantiles(shares.cumsum() - shares / 2)
-        paid = on_routes(_by_preferred_time(before, earlier), before.scenario, after.scenario)
-        minutes = _by_preferred_time(after, offsets) - paid
-        return cls(before, after, offsets * bool(new), shares, minutes)
+        """Compare two solutions.
+
+        If their profiles of preferred times differ, commuters are taken to keep their order. For
+        example, whoever had the median preferred time before has the median one after.
+        """
+        old_profile = before.scenario.profile
+        new_profile = after.scenario.profile
+        profile = new_profile or old_profile
+        if profile:
+            offsets, shares = _fine_cells(profile, before, after)
+        else:
+            offsets, shares = np.zeros(1), np.ones(1)
+
+        old_offsets = offsets
+        if old_profile and new_profile and old_profile != new_profile:
+            old_offsets = old_profile.quantiles(shares.cumsum() - shares / 2)
+        old_costs = _by_preferred_time(before, old_offsets)
+        old_costs = on_routes(old_costs, before.scenario, after.scenario)
+        minutes = _by_preferred_time(after, offsets) - old_costs
+        if not new_profile:  # after the change, everyone prefers the group's own time
+            offsets = np.zeros(len(offsets))
+        return cls(before, after, offsets, shares, minutes)
 
     def noticed(self, refund: float = 0) -> Floats:
-        """If every vehicle gets `refund` back, in minutes at the reference value of time."""
+        """Return `minutes` less the refund, with 0 for each change that is too small to count."""
         change = self.minutes - refund / self.after.scenario.worth[:, None]
         if len(self.shares) == 1:
             return _noticed(change, self.before, self.after)
-        # Changes pass through 0 from one time to the next, so the bound on the error would hide a
-        # whole band of people. It only decides whether there are any losers, and any winners.
+        # The change passes through 0 between the preferred times that gain and those that lose.
+        # Applying the margin of error to each cell would hide all the commuters near that point.
+        # So the margin only decides whether there are any losers, and whether any winners.
         margin = cost_margin(self.before, self.after)
-        is_real = np.where(change > 0, np.nanmax(change) > margin, np.nanmin(change) < -margin)
-        return np.where(is_real & (abs(change) > NOTICEABLE), change, 0 * change)
+        has_losers = np.nanmax(change) > margin
+        has_winners = np.nanmin(change) < -margin
+        is_real = np.where(change > 0, has_losers, has_winners)
+        no_change = 0 * change  # this keeps the NaN of a class with no demand
+        return np.where(is_real & (abs(change) > NOTICEABLE), change, no_change)
 
     def vehicles(self, refund: float = 0) -> Floats:
-        """Those who drove before, including any who stop, in the shape of `minutes`."""
+        """Return the vehicles that the changes apply to, in the shape of `minutes`.
+
+        They are the usual demand, including any who stop driving after the change. With elastic
+        demand and a refund, the first to stop are left out, since the refund more than repays them.
+        """
         vehicles = self.after.given.demand
-        if self.after.response and refund > 0:  # the refund more than repays the first to stop
+        if self.after.response and refund > 0:
             curve = self.after.response.curve
             vehicles = curve.vehicles(curve.costs + refund / self.after.scenario.worth)
         return np.asarray(vehicles[:, :, None] * self.shares)
 
     def count(self, sign: int, refund: float = 0) -> float:
-        """The vehicles that lose, for a `sign` of 1, or that gain, for -1."""
-        shares = (sign * self.noticed(refund) > 0) * self.shares
+        """Return the vehicles that lose, for a `sign` of 1, or that gain, for -1."""
+        shares = np.where(sign * self.noticed(refund) > 0, self.shares, 0)
         demand = self.vehicles(refund).sum(axis=2)
         return float((demand * shares.sum(axis=2) / self.shares.sum()).sum().round(6))
 
     def mean(self, sign: int) -> float:
+        """Return the mean loss of those who lose, or gain of those who gain; 0 if nobody does."""
         change = sign * self.noticed()
-        weights = self.vehicles() * (change > 0)
-        return float(np.nansum(change * weights) / weights.sum()) if weights.any() else 0.0
+        weights = np.where(change > 0, self.vehicles(), 0)
+        if not weights.any():
+            return 0.0
+        return float(np.nansum(change * weights) / weights.sum())
 
     def extreme(self, sign: int, in_money: bool = False) -> Extreme | None:
-        """With unlike values of time, the most in money may be another's than in minutes."""
-        scenario, change = self.after.scenario, np.nan_to_num(sign * self.noticed())
+        """Return who loses most or who gains most, or None if nobody does.
+
+        With `in_money`, the changes are ranked by their worth in money. That can pick another
+        group, if values of time differ. The result is in minutes either way.
+        """
         if not self.count(sign):
             return None
+        scenario = self.after.scenario
+        change = np.nan_to_num(sign * self.noticed())
         size = change * scenario.worth[:, None] if in_money else change
         route, group, cell = map(int, np.unravel_index(size.argmax(), size.shape))
         preferred = float(scenario.preferred[group] + self.offsets[cell])
         return Extreme(route, group, preferred, float(change[route, group, cell]))
 
 
+def _fine_cells(profile: Profile, *solutions: Solution) -> tuple[Floats, Floats]:
+    """Return the offsets and shares of cells that are finer than those of any of the solutions."""
+    logsums = [solution.logsums for solution in solutions if solution.logsums]
+    narrowest = min(logsum.width for logsum in logsums if logsum.width)
+    offsets, shares = profile.cells(narrowest / _CELLS_PER_SOLVER_CELL)
+    # The largest change may be at an end of the profile, so each end is added with a share of 0.
+    first, last = profile.span
+    return np.r_[first, offsets, last], np.r_[0, shares, 0]
+
+
 def _by_preferred_time(solution: Solution, offsets: Floats) -> Floats:
-    """Each class's cost for those who prefer each of some times."""
-    costs, logsums = solution.costs[:, :, None], solution.logsums
+    """Return costs by [route, group, offset], for commuters with each of some preferred times."""
+    costs = solution.costs[:, :, None]
+    logsums = solution.logsums
     if not logsums or len(logsums.offsets) == 1:
         return costs.repeat(len(offsets), axis=2)
     from scipy.interpolate import CubicSpline  # slow to load
@@ -113,17 +164,22 @@ def _by_preferred_time(solution: Solution, offsets: Floats) -> Floats:
 
 
 def _noticed(change: Floats, before: Solution, after: Solution) -> Floats:
-    return np.where(abs(change) <= max(cost_margin(before, after), NOTICEABLE), 0, change)
+    """Return `change`, with 0 wherever it is within the error or too small to notice."""
+    least = max(cost_margin(before, after), NOTICEABLE)
+    return np.where(abs(change) <= least, 0, change)
 
 
 def cost_changes(before: Solution, after: Solution) -> Floats:
-    """How much more each class pays on average, if it would notice; NaN without demand."""
+    """Return the rise in each class's mean cost: 0 if too small to count, NaN without demand."""
     change = after.costs - on_routes(before.costs, before.scenario, after.scenario)
     return _noticed(change, before, after)
 
 
 def on_routes(values: Floats, source: Scenario, target: Scenario) -> Floats:
-    """Values by the routes of `source`, put by those of `target`; NaN for one that it lacks."""
+    """Rearrange values that go by the routes of `source`, to go by those of `target`.
+
+    A route that `source` lacks gets NaN.
+    """
     found = source.routes.find(target.routes.ramp, target.routes.exit)
     moved = values[found]
     moved[found < 0] = np.nan
@@ -131,34 +187,44 @@ def on_routes(values: Floats, source: Scenario, target: Scenario) -> Floats:
 
 
 def saving(before: Solution, after: Solution) -> float:
-    """The fall in social cost."""
+    """Return the fall in social cost, or 0 if it is within the two solutions' error."""
     margin = before.accuracy.social_cost_error + after.accuracy.social_cost_error
     fall = before.social_cost - after.social_cost
     return fall if abs(fall) > margin + ROUND_OFF * before.social_cost else 0.0
 
 
 def qrp_margin(untolled: Solution, optimum: Solution) -> float:
-    """A queue or a toll is the difference of two costs, and between knots is off by a chord."""
+    """Return the minutes by which a queue and a price can differ through numerical error alone.
+
+    Each is the difference of two costs, so the error in a cost counts twice. There is also the
+    error of drawing a curve as straight between its knots.
+    """
     return 2 * cost_margin(untolled, optimum) + max(untolled.accuracy.step, optimum.accuracy.step)
 
 
 def qrp_deviations(untolled: Solution, optimum: Solution) -> dict[Place, float]:
-    """The largest difference between the queue and the optimal price, at each place."""
+    """Return the largest difference between the untolled wait and the optimal price, by place.
+
+    A difference within `qrp_margin` is given as 0.
+    """
     times = np.union1d(untolled.common_clock, optimum.common_clock)
-    margin, deviations = qrp_margin(untolled, optimum), {}
+    margin = qrp_margin(untolled, optimum)
+    deviations = {}
     for place in queue_places(optimum.scenario.road):
         queue = np.interp(times, untolled.common_clock, untolled.queue(place))
-        deviation = abs(queue - np.interp(times, optimum.common_clock, optimum.price(place))).max()
+        price = np.interp(times, optimum.common_clock, optimum.price(place))
+        deviation = abs(queue - price).max()
         deviations[place] = float(deviation) if deviation > margin else 0.0
     return deviations
 
 
 def qrp_deviation(untolled: Solution, optimum: Solution) -> float:
+    """Return the largest of the `qrp_deviations`, which is 0 if the principle holds."""
     return max(qrp_deviations(untolled, optimum).values())
 
 
 def false_bottlenecks(optimum: Solution) -> list[int]:
-    """The bottlenecks that the optimum never prices."""
+    """Return the indices of the bottlenecks at which the optimum never charges a toll."""
     ramps = range(len(optimum.scenario.ramps))
     margin = cost_margin(optimum)
     return [ramp for ramp in ramps if optimum.toll(Place("bottleneck", ramp)).max() <= margin]

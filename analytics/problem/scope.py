@@ -1,4 +1,15 @@
-"""Which theory a road comes under, and which policies exist on it."""
+"""Which scenarios and policies can be solved, and what to tell a user about those that cannot.
+
+The *exact* methods, which are the closed form and the numerical method, are for commuters who never
+miss the best time. They take two kinds of scenario:
+
+- *The paper's corridor* is a morning in which everyone drives to the road's end.
+- *The way home* is an evening in which everyone enters at one ramp.
+
+Neither may use an *extension*, such as spillback or a spread of preferred times, which
+`sim.model.extensions` explains. Any other scenario needs logit choice. `analytics.solver` calls
+`require_solvable` before it chooses a method.
+"""
 
 from dataclasses import fields
 
@@ -20,39 +31,47 @@ _AS_GROUPS = (
     "own preferred time"
 )
 
-_KNOWN = {"exits", *(field.name for part in (Scenario, Ramp, Group) for field in fields(part))}
+_KNOWN_FEATURES = {
+    "exits",
+    *(field.name for part in (Scenario, Ramp, Group) for field in fields(part)),
+}
 
 
 def _extensions(scenario: Scenario) -> list[str]:
-    """In words, all that takes its road or its commuters beyond the paper's model."""
+    """Return the words for each extension that the scenario's road or commuters use."""
     return [*extensions_in_use(scenario.road), *extensions_in_use(scenario.commuters)]
 
 
 def is_papers_corridor(scenario: Scenario) -> bool:
-    """One destination, and commuters who want one minute of arrival and never miss the best time.
+    """Whether the scenario is a morning with one destination, and uses no extension.
 
-    Only here are there the paper's closed form, its division of tolls and default meter rates.
+    The paper's closed form, its ramp tolls and its default meter rates exist only for these.
     """
     return not (scenario.evening or scenario.has_exits or _extensions(scenario))
 
 
 def is_way_home(scenario: Scenario) -> bool:
-    """The paper's commuters in the evening: one entry, and one minute of departure."""
+    """Whether the scenario is an evening with one entry, and uses no extension."""
     has_one_entry = np.count_nonzero(scenario.entering) == 1
     return bool(scenario.evening and has_one_entry and not _extensions(scenario))
 
 
 def require_gentle_cost(scenario: Scenario) -> None:
-    """In the paper's morning, a minute earlier must cost less than a minute in a queue."""
-    if is_papers_corridor(scenario) and isinstance(cost := scenario.cost, LinearCost):
-        for number, group in enumerate(scenario.groups, 1):
-            if group.early:
-                require(
-                    group.early < 1,
-                    f"{scenario.origin}: group.{number}.early = {group.early:g}, so queueing would "
-                    "be no worse than arriving early and no equilibrium exists; lower it below 1",
-                )
-                continue
+    """Refuse a linear cost under which a minute early is as bad as a minute in a queue, or worse.
+
+    The paper's corridor has no equilibrium then. Other scenarios and shapes are not checked here.
+    """
+    cost = scenario.cost
+    if not (is_papers_corridor(scenario) and isinstance(cost, LinearCost)):
+        return
+    for number, group in enumerate(scenario.groups, 1):
+        if group.early:
+            require(
+                group.early < 1,
+                f"{scenario.origin}: group.{number}.early = {group.early:g}, so queueing would "
+                "be no worse than arriving early and no equilibrium exists; lower it below 1",
+            )
+        else:
             require(
                 group.beta * cost.early < 1,
                 f"{scenario.origin}: schedule_cost.early = {cost.early:g} times group {number}'s "
@@ -63,10 +82,10 @@ def require_gentle_cost(scenario: Scenario) -> None:
 
 
 def require_solvable(scenario: Scenario, policy: Policy, method: str) -> None:
-    """Refuse a road that needs a logit scale, and a policy that does not exist on it."""
+    """Raise InputError unless some method can take this scenario under this policy."""
     require_gentle_cost(scenario)
     with located(scenario.origin):
-        unknown = sorted(scenario.features - _KNOWN)  # a field that a user's subclass has added
+        unknown = sorted(scenario.features - _KNOWN_FEATURES)  # fields added by a user's subclass
         require(not unknown, f"no method can solve a scenario with {' or '.join(unknown)}")
         require(scenario.logit_scale or method != "logit", f"for the logit method, {ADD_LOGIT}")
         require(
@@ -79,6 +98,7 @@ def require_solvable(scenario: Scenario, policy: Policy, method: str) -> None:
 
 
 def _require_policy(scenario: Scenario, policy: Policy) -> None:
+    """Raise InputError if the policy has a control that cannot be solved for on this scenario."""
     require(
         scenario.logit_scale or Control.RESPONSIVE_METER not in policy.controls,
         f"a responsive meter can be solved only with logit choice; {ADD_LOGIT}",
@@ -91,8 +111,12 @@ def _require_policy(scenario: Scenario, policy: Policy) -> None:
         "optimum, or a tariff for a toll at the ramps, which qrpsim design can find",
     )
     require_rates(scenario, policy)
-    if not is_way_home(scenario):
-        return
+    if is_way_home(scenario):
+        _require_evening_policy(scenario, policy)
+
+
+def _require_evening_policy(scenario: Scenario, policy: Policy) -> None:
+    """Raise InputError for the policies that the exact method cannot take on the way home."""
     require(
         not (policy.has_tolls and Control.RAMP_METER in policy.controls),
         "in the evening, the exact method takes tolls or a meter, and not both; for both, "
@@ -108,28 +132,37 @@ def _require_policy(scenario: Scenario, policy: Policy) -> None:
 
 
 def rated_ramps(scenario: Scenario) -> list[int]:
-    """Those whose meter has a rate: all the time, or in the hours of its bands."""
+    """Return the indices of the ramps for whose meter the scenario gives a rate.
+
+    A ramp may have a `meter_rate`. Or it may have meter bands that all state a rate outright,
+    since a band that gives only a share needs a usual rate to take that share of.
+    """
     bands = [band for band in scenario.capacity_bands if band.place == "meter"]
-    in_hours = {band.ramp for band in bands} - {
-        band.ramp for band in bands if band.capacity is None
-    }
+    with_bands = {band.ramp for band in bands}
+    needing_usual_rate = {band.ramp for band in bands if band.capacity is None}
+    rated_by_bands = with_bands - needing_usual_rate
     return [
-        index for index, ramp in enumerate(scenario.ramps) if ramp.meter_rate or index in in_hours
+        index
+        for index, ramp in enumerate(scenario.ramps)
+        if ramp.meter_rate or index in rated_by_bands
     ]
 
 
 def require_rates(scenario: Scenario, policy: Policy) -> None:
+    """Raise InputError if the policy meters a ramp in use that has no rate, given or default."""
     rated = rated_ramps(scenario)
-    other = f", or use ramp-meter:{','.join(str(ramp + 1) for ramp in rated)}" if rated else ""
+    rated_numbers = ",".join(str(ramp + 1) for ramp in rated)
+    alternative = f", or use ramp-meter:{rated_numbers}" if rated else ""
     for ramp in policy.ramps_with(Control.RAMP_METER):
         require(
             ramp in rated or not scenario.entering[ramp] or is_papers_corridor(scenario),
             f"ramp {ramp + 1} has no meter_veh_h, and only the paper's corridor has default rates; "
-            f"give it one{other}",
+            f"give it one{alternative}",
         )
 
 
 def exists(scenario: Scenario, policy: Policy) -> bool:
+    """Whether the policy's controls can be solved for on this scenario."""
     try:
         _require_policy(scenario, policy)
     except InputError:
@@ -138,7 +171,7 @@ def exists(scenario: Scenario, policy: Policy) -> bool:
 
 
 def _beyond_the_paper(scenario: Scenario) -> str:
-    """The first reason why a scenario needs logit choice, in words."""
+    """Return the first reason why a scenario needs logit choice, in words."""
     if extensions := _extensions(scenario):
         return extensions[0]
     return "an evening with several entries" if scenario.evening else "a morning with exits"
