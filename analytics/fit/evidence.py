@@ -57,7 +57,7 @@ def hours_of_traffic(scenario: Scenario, band: CapacityBand) -> tuple[float, flo
     if not scenario.demand[scenario.routes.passing(band.queue)].any():
         return None
     observed = scenario.observations.hours
-    if observed and scenario.is_fitted and has_todays_traffic(scenario):
+    if observed and scenario.is_fitted and scenario.has_traffic_of(scenario.as_fitted):
         return observed
     solution = rough_solution(scenario)
     (reach, wait), passed = solution.wait(band.queue), solution.passed(band.queue)
@@ -71,13 +71,6 @@ def minutes_with_traffic(scenario: Scenario, band: CapacityBand) -> float:
     starts, ends = band.spans(scenario.preferred_arrival).T
     overlap = (np.minimum(ends, hours[1]) - np.maximum(starts, hours[0])).clip(0).sum()
     return band.length if hours[1] - hours[0] >= DAY else round(float(overlap), 6)
-
-
-def has_todays_traffic(scenario: Scenario) -> bool:
-    """Whether as many want to travel, and at the same times, as when the scenario was fitted."""
-    today = scenario.as_fitted
-    wishes = [(it.preferred_arrival, it.profile, it.preferred.tolist()) for it in (scenario, today)]
-    return wishes[0] == wishes[1] and np.array_equal(scenario.demand, today.demand)
 
 
 def lowest_capacities(scenario: Scenario) -> dict[int, float]:

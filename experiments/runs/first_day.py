@@ -11,8 +11,7 @@ from analytics import Solution, make_schedule
 from analytics.problem.meters import meters_of
 from analytics.problem.policy import Policy
 from experiments.results.comparison import UNTOLLED, FirstDay, Variant
-from experiments.runs.variants import has_same_demand
-from sim import Scenario, simulate
+from sim import simulate
 
 
 def first_days(
@@ -29,19 +28,8 @@ def first_days(
     with_baseline = {UNTOLLED: Variant(today.given)} | dict(jobs)
     days = {}
     for label, (scenario, policy, _) in with_baseline.items():
-        if _has_same_commuters(scenario, today.given):
+        if scenario.has_traffic_of(today.given):
             meters = meters_of(scenario, Policy.of(policy, scenario))
             trips = simulate(scenario, schedule, meters, engine="vector")
             days[label] = FirstDay(usual_day.social_cost - trips.social_cost, trips.worst_delay)
     return days
-
-
-def _has_same_commuters(one: Scenario, other: Scenario) -> bool:
-    """Whether as many travel on each route in two scenarios, and prefer the same clock times."""
-    ours, theirs = one.commuters, other.commuters
-    return (
-        has_same_demand(ours, theirs)
-        and one.preferred_arrival == other.preferred_arrival  # from which their times count
-        and ours.profile == theirs.profile
-        and ours.preferred.tolist() == theirs.preferred.tolist()
-    )

@@ -29,7 +29,6 @@ from experiments.runs.documented import documented
 from experiments.runs.inputs import check_transition, scenario_and_policy, tariff_of
 from experiments.runs.public import Prediction, Replay, Verification
 from experiments.runs.settings import Settings
-from experiments.runs.variants import has_same_demand
 from sim import Controls, Place, Scenario, Schedule, Toll, simulate
 from sim.engines.controllers import Controller
 from sim.engines.trips import alike
@@ -183,7 +182,7 @@ def verify(
 
 def _require_same_commuters(replayed: Commuters, solved: Commuters) -> None:
     require(
-        has_same_demand(replayed, solved) and replayed.elasticity == solved.elasticity,
+        replayed.has_demand_of(solved) and replayed.elasticity == solved.elasticity,
         "its demand differs from the scenario's, but the replays move the prediction's own "
         "vehicles and would never see that; solve it as a scenario of its own, or as a variant",
     )

@@ -49,12 +49,6 @@ def load_variants(
     return variants
 
 
-def has_same_demand(one: Commuters, other: Commuters) -> bool:
-    """Whether both have the same routes and groups, with as many vehicles in each class."""
-    same_classes = one.routes.index == other.routes.index and len(one.groups) == len(other.groups)
-    return same_classes and np.allclose(one.demand, other.demand)
-
-
 def _from_whole_scenario(source: ScenarioSource, scenario: Scenario) -> tuple[str, Variant]:
     """Return the name and the variant for a source that is a scenario of its own."""
     varied = load_scenario(source)
@@ -156,7 +150,7 @@ def _comparable(variant: Variant, scenario: Scenario) -> Variant:
     varied = replace(varied, value_of_time=scenario.value_of_time, currency=scenario.currency)
     variant = variant._replace(road=varied)
     _require_an_effect(variant, scenario)
-    if not has_same_demand(varied.commuters, scenario.commuters):
+    if not varied.commuters.has_demand_of(scenario.commuters):
         notice("its demand differs, so its saving includes the cost of the trips added or removed")
     return variant
 

@@ -98,7 +98,7 @@ def _of_changes(scenario: Scenario) -> Iterator[str]:
     """A reader would take the figures of a fitted scenario for those of today's road."""
     today = scenario.as_fitted
     is_todays_road = scenario.road.without_controls() == today.road.without_controls()
-    if not (is_todays_road and evidence.has_todays_traffic(scenario)):
+    if not (is_todays_road and scenario.has_traffic_of(today)):
         changes = differences_in_words(today, scenario) or "changes"
         yield f"This is not the road as it was fitted. It has {changes}."
 

@@ -91,11 +91,10 @@ class Onward(NamedTuple):
 class Flow:
     """A road that has been loaded with fluid traffic.
 
-    `road` is the whole scenario. `waits` gives the minutes of waiting at each queue, by the time at
-    which a vehicle reaches it.
+    `waits` gives the minutes of waiting at each queue, by the time at which a vehicle reaches it.
     """
 
-    road: Scenario
+    scenario: Scenario
     controls: Controls
     waits: Mapping[Place, Curve]
 
@@ -103,14 +102,14 @@ class Flow:
     def traffic(self) -> Traffic:
         """These queues and tolls, as one more traveller would find them."""
         queues = {place: wait.after for place, wait in self.waits.items() if wait.values.any()}
-        return Traffic(self.road, queues, self.controls.tolls)
+        return Traffic(self.scenario, queues, self.controls.tolls)
 
     def trips_to(self, exit: int) -> list[Onward]:
         """Return the trip to an exit from each ramp upstream of it, the nearest ramp first.
 
         The trips are built backwards from the exit, by adding one stretch or queue at a time.
         """
-        scenario = self.road
+        scenario = self.scenario
         kinks = np.unique(scenario.kinks)
         onward = Onward(kinks, minutes=np.zeros(len(kinks)), tolls=np.zeros(len(kinks)))
         trips = []

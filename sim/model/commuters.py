@@ -140,6 +140,12 @@ class Commuters:
         by_route = passing * self.demand.sum(axis=1)
         return frozen(by_route[:, ::-1].cumsum(axis=1)[:, -1])
 
+    def has_demand_of(self, other: "Commuters") -> bool:
+        """Whether both have the same routes and groups, with as many vehicles in each class."""
+        if self.routes.index != other.routes.index or len(self.groups) != len(other.groups):
+            return False
+        return np.allclose(self.demand, other.demand)
+
     # What their time is worth
 
     @cached_property

@@ -210,6 +210,15 @@ class Scenario:
 
     # What needs both the road and the commuters
 
+    def has_traffic_of(self, other: "Scenario") -> bool:
+        """Whether as many travel on each route in both, and prefer the same times by the clock."""
+        return (
+            self.commuters.has_demand_of(other.commuters)
+            and self.preferred_arrival == other.preferred_arrival
+            and self.profile == other.profile
+            and np.array_equal(self.preferred, other.preferred)
+        )
+
     @cached_property
     def route_minutes(self) -> Floats:
         """Each route's time at free flow."""
