@@ -1,23 +1,34 @@
-"""A comparison's policies and variants, by what they are."""
+"""Words for what each case of a comparison is, and the order in which to show the cases.
+
+A policy is described by its meters and tolls, and a variant by how it differs from the baseline
+scenario. `outcomes` says what a case would do.
+"""
 
 import re
 from collections.abc import Iterator, Mapping
+from typing import NamedTuple
 
 import numpy as np
 
+from analytics import Solution
 from analytics.problem.meters import meters_of
 from analytics.problem.policy import Policy
-from experiments.files.scenario.differences import differences
+from experiments.files.scenario.differences import Change, differences
 from experiments.results.comparison import UNTOLLED, VARIANT, Case, Comparison
-from experiments.results.summary import Fields
 from experiments.text import labels
 from sim import Scenario
 from sim.errors import printable
 from sim.model.tariff import Band, Tariff
 
 _MOST_CHANGES = 3  # in a sentence
-_MOST_BANDS = 6
-_MANY_PROPOSALS = 4
+_MOST_CHANGES_IN_FULL = 12  # in the report's list of what was tested
+_MOST_BANDS = 6  # of a tariff, in a sentence
+_MANY_PROPOSALS = 4  # enough to need a ranking
+_TIE = 1e-4  # of social cost with no policy; savings are ranked in steps of this size
+_TRAFFIC_KEYS = r".*\.(demand|leaving|vehicles)(\.\d+)?"
+_MAINLINE_CAPACITY_KEYS = r".*capacity_veh_h(?<!ramp_capacity_veh_h)"
+_LANES_KEYS = r"ramp\.\d+\.lanes"
+# How a sentence gives the new value of a scenario file's key.
 _PHRASES = {
     "lanes": "{} lanes",
     "share": "a share of {}",
@@ -38,65 +49,84 @@ _PHRASES = {
 
 
 def case_in_words(comparison: Comparison, label: str) -> str:
-    """A policy; or a variant, by the label that its user gave it, or else by what it changes."""
+    """Return a phrase that names a case within a sentence.
+
+    A variant goes by the name that its user gave it, if any, and otherwise by what it changes.
+    """
     if label not in comparison.roads:
         return labels.policy_in_words(comparison.scenario, label)
-    entry, road = comparison.entries[label], comparison.roads[label]
+    name = printable(comparison.entries[label]["variant"])
     if comparison.others[label].name:
-        return f"“{printable(entry['variant'])}”"
+        return f"“{name}”"
+    road = comparison.roads[label]
     changes = _variant_in_words(comparison, label)
     if road.name not in (comparison.scenario.name, "Scenario"):
         return f"the variant “{printable(road.name)}” ({changes})"
-    return changes or f"the variant “{printable(entry['variant'])}”"
+    return changes or f"the variant “{name}”"
 
 
 def _variant_in_words(comparison: Comparison, label: str, most: int = _MOST_CHANGES) -> str:
-    road, policy, _ = comparison.others[label]
-    parts = [differences_in_words(comparison.scenario, road, most)]
-    parts += [] if policy == UNTOLLED else [labels.policy_in_words(road, policy)]
+    """Say what a variant changes, and under which policy it runs, if any."""
+    variant = comparison.others[label]
+    parts = [differences_in_words(comparison.scenario, variant.road, most)]
+    if variant.policy != UNTOLLED:
+        parts.append(labels.policy_in_words(variant.road, variant.policy))
     return ", with ".join(filter(None, parts))
 
 
 def differences_in_words(scenario: Scenario, road: Scenario, most: int = _MOST_CHANGES) -> str:
-    """What `road` has in place of what `scenario` has, such as "15% more traffic"."""
-    changes = [change._asdict() for change in differences(scenario, road)]
+    """Say what `road` has in place of what `scenario` has, or return "" if they do not differ.
+
+    A change that is the same along the whole road is said once, as in "15% more traffic". The
+    other changes follow, in a list of at most `most` items.
+    """
+    changes = differences(scenario, road)
     parts = []
-    for pattern, before, after, thing in (
-        (r".*\.(demand|leaving|vehicles)(\.\d+)?", scenario.demand, road.demand, "traffic"),
-        (r".*capacity_veh_h(?<!ramp_capacity_veh_h)", scenario.capacity, road.capacity, "capacity"),
+    for keys, before, after, noun in (
+        (_TRAFFIC_KEYS, scenario.demand, road.demand, "traffic"),
+        (_MAINLINE_CAPACITY_KEYS, scenario.capacity, road.capacity, "capacity"),
     ):
-        scaled = [change for change in changes if re.fullmatch(pattern, change["key"])]
+        scaled = [change for change in changes if re.fullmatch(keys, change.key)]
         factor = after.sum() / before.sum()
         if len(scaled) > 1 and before.shape == after.shape and np.allclose(after, factor * before):
-            parts.append(
-                f"{labels.percent(abs(factor - 1))} {'more' if factor > 1 else 'less'} {thing}"
-            )
+            direction = "more" if factor > 1 else "less"
+            parts.append(f"{labels.percent(abs(factor - 1))} {direction} {noun}")
             changes = [change for change in changes if change not in scaled]
-    lanes = [change for change in changes if re.fullmatch(r"ramp\.\d+\.lanes", change["key"])]
-    added = {(change["new"] or np.nan) - (change["old"] or np.nan) for change in lanes}
-    if len(lanes) == len(road.ramps) > 1 and len(added) == 1:
-        (count,) = added
-        size = labels.counted(abs(count), "lane")
-        parts.append(f"{size} {'more' if count > 0 else 'fewer'} on the whole road")
-        changes = [change for change in changes if change not in lanes]
-    parts += [changes_in_words(scenario, changes, most)] if changes else []
+
+    of_lanes = [change for change in changes if re.fullmatch(_LANES_KEYS, change.key)]
+    lanes_added = {(change.new or np.nan) - (change.old or np.nan) for change in of_lanes}
+    if len(of_lanes) == len(road.ramps) > 1 and len(lanes_added) == 1:
+        (added,) = lanes_added
+        direction = "more" if added > 0 else "fewer"
+        parts.append(f"{labels.counted(abs(added), 'lane')} {direction} on the whole road")
+        changes = [change for change in changes if change not in of_lanes]
+
+    if changes:
+        parts.append(_changes_in_words(scenario, changes, most))
     return ", with ".join(parts)
 
 
 def has_policies(comparison: Comparison) -> bool:
-    """Whether it is about more than other roads, which no toll is a yardstick for."""
+    """Whether a comparison is about policies, and not only about variants.
+
+    The best saving of ideal tolls is a yardstick for policies, but says nothing of a changed road.
+    """
     return not comparison.roads or bool({*comparison.cases} - {UNTOLLED, *comparison.roads})
 
 
 def case_title(comparison: Comparison, label: str) -> str:
-    """`case_in_words`, to stand alone."""
+    """Return `case_in_words` as a title, in which a variant's own name needs no quotation marks."""
     if label in comparison.others and comparison.others[label].name:
         return printable(label.removeprefix(VARIANT))
     return labels.capital(case_in_words(comparison, label))
 
 
 def most_telling(comparison: Comparison, cases: list[str]) -> list[str]:
-    """The user's own proposals first, and of several the one that saves most; no policy last."""
+    """Sort cases by their interest to a reader, for a picture that can show only a few.
+
+    Proposals come first, then other policies, and no policy last. Within each kind, the case that
+    saves most comes first.
+    """
 
     def rank(label: str) -> tuple[bool, bool, float]:
         saving = comparison.entries[label].get("saving_min") or 0
@@ -105,59 +135,77 @@ def most_telling(comparison: Comparison, cases: list[str]) -> list[str]:
     return sorted(cases, key=rank)
 
 
+def saving_error(untolled: Solution) -> float:
+    """Return the numerical error of a saving, which is the difference of two social costs."""
+    return 2 * untolled.accuracy.social_cost_error
+
+
 def ranked(comparison: Comparison, cases: list[str]) -> list[str]:
-    """Those whose saving is known, the best first."""
+    """Return those of `cases` whose saving is known, the greatest first, and without no policy.
+
+    The savings are rounded first, so that cases which differ only by round-off keep their order.
+    """
     savings = {label: comparison.entries[label].get("saving_min") for label in cases}
-    margin = 1e-4 * (comparison.entries[UNTOLLED].get("social_cost_min") or 1)
-    known = {
-        label: round(saving / margin)
+    step = _TIE * (comparison.entries[UNTOLLED].get("social_cost_min") or 1)
+    rounded = {
+        label: round(saving / step)
         for label, saving in savings.items()
         if saving is not None and label != UNTOLLED
     }
-    return sorted(known, key=lambda label: -known[label])
+    return sorted(rounded, key=lambda label: -rounded[label])
 
 
 def ranked_proposals(comparison: Comparison) -> list[str]:
-    """All that could be built, unlike ideal tolls, if there are so many as to need a ranking."""
-    real = [
+    """Rank the cases that could be built, or return none if they are too few to need a ranking.
+
+    Those are the proposals and the meters. Ideal tolls could not be built.
+    """
+    buildable = [
         label
         for label in comparison.cases
         if labels.is_proposal(label) or not Policy.of(label, comparison.scenario).has_tolls
     ]
-    own = ranked(comparison, real)
-    return own if len(own) >= _MANY_PROPOSALS else []
+    ranking = ranked(comparison, buildable)
+    return ranking if len(ranking) >= _MANY_PROPOSALS else []
 
 
 def in_order(comparison: Comparison) -> list[str]:
-    """No policy, any ranked proposals, and then the rest as they were asked for."""
+    """Return the labels of no policy, of any `ranked_proposals`, and of the rest as asked for."""
     return list(dict.fromkeys([UNTOLLED, *ranked_proposals(comparison), *comparison.cases]))
 
 
 def tested(comparison: Comparison) -> Iterator[tuple[str, str]]:
-    """Each policy and variant, and just what it was."""
-    scenario = comparison.scenario
+    """Yield the title of each case but no policy, with sentences that say exactly what it was."""
     for label, case in comparison.cases.items():
         if label in comparison.roads:
-            changes = _variant_in_words(comparison, label, 12)
             title = case_title(comparison, label)
-            yield title, "All else is as today." if changes[1:] in title else f"It has {changes}."
+            changes = _variant_in_words(comparison, label, most=_MOST_CHANGES_IN_FULL)
+            title_says_it_all = changes[1:] in title  # its first letter may be a capital there
+            yield title, "All else is as today." if title_says_it_all else f"It has {changes}."
         elif label != UNTOLLED:
-            policy = Policy.of(label, scenario)
-            parts = [_tariff(scenario, scenario.tariff(name)) for name in policy.tariffs]
-            controls = meters_of(scenario, policy)
-            parts[:0] = [_meters(scenario, controls.meters)] if controls.meters else []
-            if controls.timetables:
-                parts.append("Some meters are on only in the hours of their bands.")
-            if controls.responsive:
-                lowest, _, longest = scenario.responsive_meter
-                parts.append(
-                    f"Each slows as the mainline fills, to {labels.number(60 * lowest)} vehicles "
-                    "an hour at the least, and lets go of those who have waited "
-                    f"{labels.counted(longest, 'minute')}."
-                )
-            if policy.has_tolls:
-                parts.append(_ideal_tolls(scenario, case))
-            yield case_title(comparison, label), " ".join(parts)
+            details = _policy_details(comparison.scenario, label, case)
+            yield case_title(comparison, label), " ".join(details)
+
+
+def _policy_details(scenario: Scenario, label: str, case: Case) -> Iterator[str]:
+    """Yield a sentence for each kind of control that a policy has, with its rates or tolls."""
+    policy = Policy.of(label, scenario)
+    controls = meters_of(scenario, policy)
+    if controls.meters:
+        yield _meters(scenario, controls.meters)
+    for name in policy.tariffs:
+        yield _tariff(scenario, scenario.tariff(name))
+    if controls.timetables:
+        yield "Some meters are on only in the hours of their bands."
+    if controls.responsive:
+        meter = scenario.responsive_meter
+        yield (
+            f"Each slows as the mainline fills, to {labels.number(60 * meter.lowest)} vehicles "
+            "an hour at the least, and lets go of those who have waited "
+            f"{labels.counted(meter.longest_wait, 'minute')}."
+        )
+    if policy.has_tolls:
+        yield _ideal_tolls(scenario, case)
 
 
 def _meters(scenario: Scenario, meters: Mapping[int, float]) -> str:
@@ -169,78 +217,100 @@ def _meters(scenario: Scenario, meters: Mapping[int, float]) -> str:
 
 
 def _tariff(scenario: Scenario, tariff: Tariff) -> str:
+    """Give a short tariff in a sentence, or else point to its timetable in the report."""
     signs = signs_of(scenario, tariff)
-    if len(signs) != 1 or len(signs[0][1]) > _MOST_BANDS:
+    if len(signs) != 1 or len(signs[0].lines) > _MOST_BANDS:
         return "Its timetable is below."
-    ((where, lines),) = signs
-    bands = (f"{charge} from {time.replace('-', ' to ')}" for time, charge in lines)
-    return f"{labels.listing(bands)}, at {where}."
+    (sign,) = signs
+    bands = (f"{charge} from {hours.replace('-', ' to ')}" for hours, charge in sign.lines)
+    return f"{labels.listing(bands)}, at {sign.where}."
 
 
 def _ideal_tolls(scenario: Scenario, case: Case) -> str:
-    highest = (
-        0
-        if isinstance(case, str)
-        else max((toll.amounts.max() for toll in case.controls.tolls.values()), default=0)
-    )
-    most = f", up to {labels.amount(scenario, highest)} at one place" if highest else ""
-    return f"Ideal tolls, which change all the time{most}."
+    text = "Ideal tolls, which change all the time"
+    if not isinstance(case, str):  # a string is the reason why there is no solution
+        highest = max((toll.amounts.max() for toll in case.controls.tolls.values()), default=0)
+        if highest:
+            text += f", up to {labels.amount(scenario, highest)} at one place"
+    return f"{text}."
 
 
-def signs_of(scenario: Scenario, tariff: Tariff) -> list[tuple[str, tuple[tuple[str, str], ...]]]:
-    """Where a tariff is posted, and each band's time and charge. Ramps with the same share one."""
-    same: dict[tuple[str, tuple[tuple[str, str], ...]], list[int]] = {}
+class Sign(NamedTuple):
+    """A tariff as it is posted at some places. Each line has a period's hours and its charge."""
+
+    where: str
+    lines: tuple[tuple[str, str], ...]
+
+
+def signs_of(scenario: Scenario, tariff: Tariff) -> list[Sign]:
+    """Return a tariff's signs. Places of one kind that have the same charges share a sign."""
+    sharing: dict[tuple[str, tuple[tuple[str, str], ...]], list[int]] = {}
     for place, bands in tariff.bands_by_place(len(scenario.ramps)).items():
         if place.kind == "bottleneck" or scenario.entering[place.ramp] or not scenario.has_exits:
             lines = tuple((str(band), _charge(scenario, band, tariff.scale)) for band in bands)
-            same.setdefault((place.kind, lines), []).append(place.ramp)
-    return [
-        (
-            ("the mainline after " if kind == "bottleneck" else "")
-            + labels.ramps_in_words(scenario, ramps, len(ramps)),
-            lines,
-        )
-        for (kind, lines), ramps in same.items()
-    ]
+            sharing.setdefault((place.kind, lines), []).append(place.ramp)
+    signs = []
+    for (kind, lines), ramps in sharing.items():
+        where = labels.ramps_in_words(scenario, ramps, most=len(ramps))
+        if kind == "bottleneck":
+            where = f"the mainline after {where}"
+        signs.append(Sign(where, lines))
+    return signs
 
 
 def _charge(scenario: Scenario, band: Band, scale: float) -> str:
     if not scenario.value_of_time:
-        return f"{labels.number(scale * band.amount, 4)} min"
-    return labels.money(
-        scenario, scale * (band.amount if band.in_money else scenario.in_money(band.amount))
-    )
+        return f"{labels.number(scale * band.amount, digits=4)} min"
+    amount = band.amount if band.in_money else scenario.in_money(band.amount)
+    return labels.money(scenario, scale * amount)
 
 
-def changes_in_words(scenario: Scenario, changes: list[Fields], most: int = _MOST_CHANGES) -> str:
-    shown = changes if len(changes) <= most else changes[: most - 1]
-    rest = [f"{len(changes) - len(shown)} more changes"] if shown != changes else []
-    return labels.listing([*(_change(scenario, **change) for change in shown), *rest])
+def _changes_in_words(scenario: Scenario, changes: list[Change], most: int) -> str:
+    """List changes in at most `most` items. If they do not fit, the last item counts the rest."""
+    if len(changes) <= most:
+        return labels.listing(_change(scenario, change) for change in changes)
+    shown = [_change(scenario, change) for change in changes[: most - 1]]
+    return labels.listing([*shown, f"{len(changes) - len(shown)} more changes"])
 
 
-def _change(scenario: Scenario, key: str, old: object, new: object) -> str:
-    key, is_band, hours = key.partition("@")
-    where = ""
-    if match := re.fullmatch(r"(ramp|group)\.(\d+)\.(\w+)(?:\.(\d+))?", key):
-        kind, which, key, group = match.groups()
-        where = (
-            f" {'at' if kind == 'ramp' else 'for'} {labels.name_of(scenario, kind, int(which) - 1)}"
-        )
-        where += f" ({labels.name_of(scenario, 'group', int(group) - 1)})" if group else ""
-    if is_band:
+def _change(scenario: Scenario, change: Change) -> str:
+    """Return one change as a phrase, such as "4 lanes at Airport in place of 3".
+
+    A change that holds for a time period has the hours in its key: "ramp.2.lanes@06:00-07:30".
+    """
+    full_key, _, hours = change.key.partition("@")
+    key, where = _key_and_owner(scenario, full_key)
+    if hours:
         where += f" from {hours.replace('-', ' to ')}"
-        if new == 0 and key in ("share", "lanes", "capacity_veh_h"):
+        if change.new == 0 and key in ("share", "lanes", "capacity_veh_h"):
             return f"a closure{where}"
-        if key == "share" and isinstance(new, float):
-            return f"{labels.percent(new)} of the capacity{where}"
-    plain = re.sub("[._]", " ", key.removesuffix("_veh_h").removesuffix("_min"))
-    if new is None:
-        return f"no {plain}{where}"
-    phrase = (
-        _PHRASES.get(key, f"{plain} {{}}").format(_value(new)).replace("1 lanes", "1 lane") + where
-    )
-    return phrase if old is None else f"{phrase} in place of {_value(old)}"
+        if key == "share" and isinstance(change.new, float):
+            return f"{labels.percent(change.new)} of the capacity{where}"
+    key_in_words = re.sub("[._]", " ", key.removesuffix("_veh_h").removesuffix("_min"))
+    if change.new is None:
+        return f"no {key_in_words}{where}"
+    template = _PHRASES.get(key, key_in_words + " {}")
+    phrase = template.format(_value(change.new)).replace("1 lanes", "1 lane") + where
+    return phrase if change.old is None else f"{phrase} in place of {_value(change.old)}"
+
+
+def _key_and_owner(scenario: Scenario, full_key: str) -> tuple[str, str]:
+    """Split a key such as "ramp.2.lanes" into "lanes" and words such as " at Airport".
+
+    A key that belongs to no ramp or group comes back whole, with no words.
+    """
+    match = re.fullmatch(r"(ramp|group)\.(\d+)\.(\w+)(?:\.(\d+))?", full_key)
+    if not match:
+        return full_key, ""
+    kind, number, key, group_number = match.groups()
+    preposition = "at" if kind == "ramp" else "for"
+    owner = f" {preposition} {labels.name_of(scenario, kind, int(number) - 1)}"
+    if group_number:
+        owner += f" ({labels.name_of(scenario, 'group', int(group_number) - 1)})"
+    return key, owner
 
 
 def _value(value: object) -> str:
-    return labels.number(value, 4) if isinstance(value, int | float) else printable(str(value))
+    if isinstance(value, int | float):
+        return labels.number(value, digits=4)
+    return printable(str(value))

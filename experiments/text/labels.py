@@ -1,8 +1,13 @@
-"""Names, amounts and phrases that the terminal, the figures and the report share."""
+"""Names, amounts and phrases that the terminal, the figures and the report share.
+
+Arguments are in the program's own units: minutes, and indices from 0. What comes back is in the
+reader's: clock times, numbers from 1, and money if the scenario has a value of time. A name from
+a user's file goes through `printable`, so that it cannot act on a terminal.
+"""
 
 import math
 from collections.abc import Iterable, Sequence
-from itertools import groupby
+from typing import NamedTuple
 
 import numpy as np
 
@@ -18,34 +23,50 @@ from sim.errors import printable
 from sim.model.clock import format_clock
 
 _MOST_NAMES = 3  # in a sentence
-_MOST_NUMBERS = 8
+_MOST_NUMBERS = 8  # in a list of ramps, where a run such as "1 to 4" counts as one
 _MOST_OF_A_DAY = 14 * 60  # minutes
+_AFTERNOON_STARTS = 12  # o'clock
+_EVENING_STARTS = 17
+_MOST_DECIMALS = 9
+_HALF_A_CENT = 0.005
+_TOO_MUCH_FOR_CENTS = 100  # in money
 
 
 def name_of(scenario: Scenario, kind: str, index: int) -> str:
-    """The name of a "ramp" or a "group"; with its number, if the name alone would not tell."""
+    """Return the name of a "ramp" or a "group", for use within a sentence.
+
+    One with no name of its own goes by its number, as in "ramp 2". A name that is shared with
+    another, or is itself a number, comes after the number, as in "ramp 2 (Main St)".
+    """
     names = [thing.name for thing in getattr(scenario, f"{kind}s")]
-    name, plain = names[index], _numbered(scenario, kind, index)
+    name = names[index]
+    numbered = _numbered(scenario, kind, index)
     if name.strip().lower() in ("", f"{kind} {index + 1}"):
-        return plain
-    tells = names.count(name) == 1 and not name.strip().isdigit()
-    return printable(name) if tells else f"{plain} ({printable(name)})"
+        return numbered
+    if names.count(name) == 1 and not name.strip().isdigit():
+        return printable(name)
+    return f"{numbered} ({printable(name)})"
 
 
 def title_of(scenario: Scenario, kind: str, index: int) -> str:
-    """`name_of`, to stand alone."""
+    """Return `name_of` as a title: "ramp 2" gets a capital, but a user's name is kept as it is."""
     name = name_of(scenario, kind, index)
     return capital(name) if name.startswith(_numbered(scenario, kind, index)) else name
 
 
 def _numbered(scenario: Scenario, kind: str, index: int) -> str:
-    """On a road with exits, a row is called what it is."""
+    """Return a name such as "ramp 2".
+
+    On a road with exits, a section where nobody enters is called "exit 2", or "row 2" if
+    nobody leaves there either.
+    """
     if kind == "ramp" and scenario.has_exits and not scenario.entering[index]:
         kind = "exit" if scenario.leaving[index] else "row"
     return f"{kind} {index + 1}"
 
 
 def distance(scenario: Scenario, km: float) -> str:
+    """Return a length in the unit, miles or km, in which the scenario was written."""
     return counted(km / MILE, "mile") if is_in_miles(scenario) else f"{number(km)} km"
 
 
@@ -59,32 +80,39 @@ def capital(text: str) -> str:
 
 
 def clock(scenario: Scenario, time: float) -> str:
+    """Return the time of day that is `time` minutes after the scenario's preferred time."""
     return format_clock(scenario.preferred_arrival + time)
 
 
 def period(scenario: Scenario) -> str:
-    """The part of the day that a scenario is about."""
+    """Return the part of the day that a scenario is about, such as "morning", or else "day"."""
     if scenario.profile and np.ptp(scenario.profile.span) >= _MOST_OF_A_DAY:
         return "day"
     hour = scenario.preferred_arrival / 60
-    if scenario.evening or hour >= 17:
+    if scenario.evening or hour >= _EVENING_STARTS:
         return "evening"
-    return "afternoon" if hour >= 12 else "morning"
+    return "afternoon" if hour >= _AFTERNOON_STARTS else "morning"
 
 
 def a_period(scenario: Scenario) -> str:
+    """Return `period` with its article, as in "$500 an evening"."""
     name = period(scenario)
     return f"a {name}" if name in ("morning", "day") else f"an {name}"
 
 
 def number(value: float, digits: int = 2) -> str:
-    """At least `digits` significant ones, and never an exponent."""
+    """Round to `digits` significant digits, but keep the whole part, and use no exponent.
+
+    So 0.01234 is "0.012", 2.04 is "2", and 1234.4 is "1,234".
+    """
     decimals = digits - 1 - math.floor(math.log10(abs(value))) if value else 0
-    text = f"{value + 0:,.{min(max(decimals, 0), 9)}f}"
+    decimals = min(max(decimals, 0), _MOST_DECIMALS)
+    text = f"{value + 0:,.{decimals}f}"  # adding 0 turns -0.0 into 0.0
     return text.rstrip("0").rstrip(".") if "." in text else text
 
 
 def counted(value: float, unit: str) -> str:
+    """Return a number with its unit, such as "1 minute" or "2.5 minutes"."""
     return f"{number(value)} {plural(unit, value)}"
 
 
@@ -97,27 +125,36 @@ def percent(share: float) -> str:
 
 
 def money(scenario: Scenario, amount: float, decimals: int = 2) -> str:
-    """A sign such as $ goes before the number, and a word such as kr after it."""
-    label, size = printable(scenario.currency.strip()), f"{abs(amount):,.{decimals}f}"
-    text = f"{size} {label}".strip() if label[-1:].isalpha() or label[-1:] in "." else label + size
+    """Return an amount of money. A sign such as $ goes before it, and a word such as kr after."""
+    currency = printable(scenario.currency.strip())
+    size = f"{abs(amount):,.{decimals}f}"
+    is_a_sign = currency and not (currency[-1].isalpha() or currency.endswith("."))
+    text = currency + size if is_a_sign else f"{size} {currency}".strip()
     return f"-{text}" if round(amount, decimals) < 0 else text
 
 
 def total(scenario: Scenario, minutes: float, *, unit: bool = True) -> str:
-    """A sum over vehicles: in money if there is any, or else in vehicle-minutes."""
-    if scenario.value_of_time:
-        amount = scenario.in_money(minutes)
-        text = money(scenario, amount, 2 if 0.005 <= abs(amount) < 100 else 0)
-        return f"{text} in money" if unit and not scenario.currency else text
-    return f"{round(minutes):,} vehicle-minutes" if unit else f"{round(minutes):,}"
+    """Return a sum over vehicles: in money if there is a value of time, or in vehicle-minutes.
+
+    `unit=False` leaves out the words "vehicle-minutes" or "in money", but not a currency.
+    """
+    if not scenario.value_of_time:
+        return f"{round(minutes):,} vehicle-minutes" if unit else f"{round(minutes):,}"
+    value = scenario.in_money(minutes)
+    has_cents = _HALF_A_CENT <= abs(value) < _TOO_MUCH_FOR_CENTS
+    text = money(scenario, value, decimals=2 if has_cents else 0)
+    return f"{text} in money" if unit and not scenario.currency else text
 
 
 def amount(scenario: Scenario, minutes: float, group: int | None = None) -> str:
-    """What one trip pays: minutes at the reference value, or a group's own."""
+    """Return a cost of one trip: in money if there is a value of time, or else in minutes.
+
+    The minutes are priced at the `group`'s own value of time, or by default at the reference value.
+    """
     if not scenario.value_of_time:
         return counted(minutes, "minute")
     value = scenario.in_money(minutes, group)
-    decimals = 2 if not 0 < abs(value) < 0.005 else 4
+    decimals = 4 if 0 < abs(value) < _HALF_A_CENT else 2
     return money(scenario, value, decimals) + ("" if scenario.currency else " in money")
 
 
@@ -130,52 +167,65 @@ def trip_unit(scenario: Scenario) -> str:
 
 
 def toll_scale(scenario: Scenario) -> float:
-    """From minutes to `trip_unit`."""
+    """Return the factor that converts minutes to `trip_unit`."""
     return scenario.in_money(1) if scenario.value_of_time else 1
 
 
 def listing(items: Iterable[object], last: str = "and") -> str:
+    """Join items as in "A, B and C", with the word `last` before the final one."""
     words = [str(item) for item in items]
-    return f" {last} ".join(filter(None, [", ".join(words[:-1]), *words[-1:]]))
+    all_but_last = ", ".join(words[:-1])
+    return f" {last} ".join(filter(None, [all_but_last, *words[-1:]]))
 
 
 def ramps_in_words(scenario: Scenario, ramps: Sequence[int], most: int = _MOST_NAMES) -> str:
-    """Such as "Inner and Outer", "ramps 1 to 4 and 7", or "the 9 ramps from A out to B"."""
+    """Name some ramps, given in rising order, and list no more than `most` of their names.
+
+    Examples are "Inner and Outer", "ramps 1 to 4 and 7", and "the 9 ramps from A out to B".
+    """
     names = [name_of(scenario, "ramp", ramp) for ramp in ramps]
     in_use = [ramp for ramp, vehicles in enumerate(scenario.entering) if vehicles]
-    if len(ramps) > 1 and (
-        len(ramps) == len(scenario.ramps) or (scenario.has_exits and [*ramps] == in_use)
-    ):
+    are_all = len(ramps) == len(scenario.ramps) or (scenario.has_exits and list(ramps) == in_use)
+    if len(ramps) > 1 and are_all:
         return "every ramp"
     if names == [f"ramp {ramp + 1}" for ramp in ramps]:
-        parts: list[object] = []
-        for _, run in groupby(enumerate(ramps), key=lambda pair: pair[1] - pair[0]):
-            span = [ramp + 1 for _, ramp in run]
-            parts += [f"{span[0]} to {span[-1]}"] if len(span) > 2 else span
-        if len(parts) <= max(most, _MOST_NUMBERS):
-            return f"{plural('ramp', len(ramps))} {listing(parts)}"
+        numbers = _numbers_in_runs(ramps)
+        if len(numbers) <= max(most, _MOST_NUMBERS):
+            return f"{plural('ramp', len(ramps))} {listing(numbers)}"
     if len(ramps) <= most:
         return listing(names)
-    some = f"the {len(ramps)}" if ramps[-1] - ramps[0] < len(ramps) else f"{len(ramps)} of the"
-    noun = "places" if scenario.has_exits and not scenario.entering[[*ramps]].all() else "ramps"
-    return f"{some} {noun} from {names[0]} out to {names[-1]}"
+    are_adjacent = ramps[-1] - ramps[0] < len(ramps)
+    how_many = f"the {len(ramps)}" if are_adjacent else f"{len(ramps)} of the"
+    some_have_no_ramp = scenario.has_exits and not scenario.entering[list(ramps)].all()
+    noun = "places" if some_have_no_ramp else "ramps"
+    return f"{how_many} {noun} from {names[0]} out to {names[-1]}"
+
+
+def _numbers_in_runs(ramps: Sequence[int]) -> list[str]:
+    """Return the ramps' numbers, with three or more in a row joined: ["1 to 4", "7", "8"]."""
+    runs: list[list[int]] = []
+    for ramp in ramps:
+        if runs and runs[-1][-1] == ramp - 1:
+            runs[-1].append(ramp)
+        else:
+            runs.append([ramp])
+    numbers = []
+    for run in runs:
+        if len(run) > 2:
+            numbers.append(f"{run[0] + 1} to {run[-1] + 1}")
+        else:
+            numbers += [str(ramp + 1) for ramp in run]
+    return numbers
 
 
 def policy_in_words(scenario: Scenario, label: str) -> str:
-    policy, parts = Policy.of(label, scenario), []
-    for control in dict.fromkeys(policy.controls):
-        if control is Control.NONE:
-            continue
-        ramps, (kind, thing) = policy.ramps_with(control), control.split("-")
-        several, where = len(ramps) > 1, ramps_in_words(scenario, ramps)
-        if kind == "bottleneck":
-            where = f"the {plural('bottleneck', len(ramps))} after {where}"
-            where = "every bottleneck" if several and len(ramps) == len(scenario.ramps) else where
-        if control is Control.RESPONSIVE_METER:
-            thing = "responsive meter"
-            where = "every on-ramp" if several and tuple(ramps) == policy.on_ramps else where
-        thing = "ramp toll" if control is Control.RAMP_TOLL and where != "every ramp" else thing
-        parts.append(f"{thing}s at {where}" if several else f"a {thing} at {where}")
+    """Return a policy as a phrase, such as "a meter at Inner and the tariff “peak”"."""
+    policy = Policy.of(label, scenario)
+    parts = [
+        _control_in_words(scenario, policy, control)
+        for control in dict.fromkeys(policy.controls)
+        if control is not Control.NONE
+    ]
     # A file such as tariff.csv gives its tariff a name that says nothing.
     parts += [
         "the proposed tariff" if name.casefold() == "tariff" else f"the tariff “{printable(name)}”"
@@ -184,13 +234,33 @@ def policy_in_words(scenario: Scenario, label: str) -> str:
     return listing(parts) or "no policy"
 
 
+def _control_in_words(scenario: Scenario, policy: Policy, control: Control) -> str:
+    """Say where a policy has one kind of control, as in "tolls at every bottleneck"."""
+    ramps = policy.ramps_with(control)
+    are_several = len(ramps) > 1
+    kind, noun = control.split("-")
+    where = ramps_in_words(scenario, ramps)
+    if kind == "bottleneck":
+        if are_several and len(ramps) == len(scenario.ramps):
+            where = "every bottleneck"
+        else:
+            where = f"the {plural('bottleneck', len(ramps))} after {where}"
+    elif control is Control.RESPONSIVE_METER:
+        noun = "responsive meter"
+        if are_several and tuple(ramps) == policy.on_ramps:
+            where = "every on-ramp"
+    elif control is Control.RAMP_TOLL and where != "every ramp":
+        noun = "ramp toll"
+    return f"{noun}s at {where}" if are_several else f"a {noun} at {where}"
+
+
 def is_proposal(label: str) -> bool:
-    """Whether it is the user's own: a variant, or a policy with a tariff."""
+    """Whether a case is of the user's own making: a variant, or a policy with a tariff."""
     return label.startswith(VARIANT) or "tariff:" in label
 
 
 def method_in_words(solution: Solution) -> str:
-    """Which method gave the answer, why, and how accurate it is."""
+    """Say which method found a solution, why that one, and how accurate the solution is."""
     closed_form, accuracy = solution.closed_form, solution.accuracy
     if solution.method == "closed-form":
         if solution.scenario.evening:
@@ -204,46 +274,71 @@ def method_in_words(solution: Solution) -> str:
             f"{number(60 * accuracy.time_error)} s."
         )
     why = "as asked" if closed_form.applies else f"because {closed_form.reasons[0]}"
-    if (others := len(closed_form.reasons) - 1) > 0:
-        why += f" (and {others} more)"
+    if len(closed_form.reasons) > 1:
+        why += f" (and {len(closed_form.reasons) - 1} more)"
     return f"numerical, {why}. Each cost is good to {number(60 * accuracy.cost_error, 1)} s."
 
 
+class _Class(NamedTuple):
+    """A class, as `who` tells it from others.
+
+    `place` is the index of its ramp, or its exit on a road whose commuters all share one ramp.
+    """
+
+    place: int
+    group: int
+    exit: int
+
+
 def who(scenario: Scenario, changes: Sequence[Fields]) -> str:
-    """Some classes, from rows with their `ramp`, `group`, `vehicles` and any `exit`."""
+    """Name some classes in the fewest words, such as "everyone from Inner (1,600 vehicles)".
+
+    `changes` are an entry's "winners" or "losers". Each has the numbers from 1 of its `ramp` and
+    `group`, its `vehicles`, and perhaps its `exit`.
+    """
     by_exit = terms(scenario).by_exit
-    classes = {
-        (row["exit"] if by_exit else row["ramp"] - 1, row["group"] - 1, row.get("exit", 0))
+    named = {
+        _Class(row["exit"] if by_exit else row["ramp"] - 1, row["group"] - 1, row.get("exit", 0))
         for row in changes
     }
-    ramps, groups, _ = (sorted(set(indices)) for indices in zip(*classes, strict=True))
-    everyone = {
-        (exit if by_exit else ramp, group, exit)
-        for route, group in scenario.classes
-        for ramp, exit in [scenario.routes[route]]
-    }
-    vehicles = counted(sum(row["vehicles"] for row in changes), "vehicle")
-    from_ramps = {key for key in everyone if key[0] in ramps}
-    everywhere = set(ramps) == {key[0] for key in everyone}
-    if by_exit:
-        names = [name_of(scenario, "ramp", exit - 1) if exit else "the end" for exit in ramps[::-1]]
-        origin = (
-            "bound for "
-            f"{listing(names) if len(names) <= _MOST_NAMES else counted(len(names), 'exit')}"
-        )
-    else:
-        is_every_ramp = everywhere and len(ramps) > 1
-        origin = f"from {'every ramp' if is_every_ramp else ramps_in_words(scenario, ramps)}"
-    if classes >= everyone:
+    everyone = set()
+    for route, group in scenario.classes:
+        ramp, exit = scenario.routes[route]
+        everyone.add(_Class(exit if by_exit else ramp, group, exit))
+    if named >= everyone:
         return "everyone"
-    if classes >= from_ramps:
-        return f"everyone {origin} ({vehicles})"
-    if classes >= {key for key in from_ramps if key[1] in groups} and len(groups) <= _MOST_NAMES:
-        origin = "" if everywhere else f" {origin}"
-        return (
-            f"{listing(group_in_words(scenario, group) for group in groups)}{origin} ({vehicles})"
-        )
-    return f"{vehicles} {origin}"
+
+    places = sorted({each.place for each in named})
+    is_everywhere = set(places) == {each.place for each in everyone}
+    if by_exit:
+        where = f"bound for {_exits_in_words(scenario, places)}"
+    elif is_everywhere and len(places) > 1:
+        where = "from every ramp"
+    else:
+        where = f"from {ramps_in_words(scenario, places)}"
+    vehicles = counted(sum(row["vehicles"] for row in changes), "vehicle")
+    at_those_places = {each for each in everyone if each.place in places}
+    if named >= at_those_places:
+        return f"everyone {where} ({vehicles})"
+
+    groups = sorted({each.group for each in named})
+    in_those_groups = {each for each in at_those_places if each.group in groups}
+    if named >= in_those_groups and len(groups) <= _MOST_NAMES:
+        names = listing(group_in_words(scenario, group) for group in groups)
+        return f"{names} ({vehicles})" if is_everywhere else f"{names} {where} ({vehicles})"
+    return f"{vehicles} {where}"
+
+
+def _exits_in_words(scenario: Scenario, exits: Sequence[int]) -> str:
+    """Name some exits, given in rising order, in the order of driving. Many are only counted."""
+    if len(exits) > _MOST_NAMES:
+        return counted(len(exits), "exit")
+    return listing(exit_in_words(scenario, exit) for exit in reversed(exits))
+
+
+def exit_in_words(scenario: Scenario, exit: int) -> str:
+    """Name a trip's `exit`, which is 0 for the road's end, or else a section's index plus 1."""
+    return name_of(scenario, "ramp", exit - 1) if exit else "the end"
 
 
 def group_in_words(scenario: Scenario, group: int) -> str:

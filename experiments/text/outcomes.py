@@ -1,77 +1,103 @@
-"""What one policy would do, and to whom, in sentences."""
+"""Sentences about what one case would do, and to whom.
+
+Most functions take the case's `entry`, for its totals, and its `changes`, which hold how much more
+each class would pay than with no policy. `findings` puts the case's name in front.
+"""
 
 from analytics import Solution
 from analytics.welfare import Changes, Extreme
 from experiments.results.summary import Fields
 from experiments.text import labels
+from experiments.text.cases import saving_error
 from experiments.text.jams import longest_jam
 from experiments.text.labels import capital, counted, percent
 from experiments.text.tables import range_in_words
 from sim import Scenario
 
+_LOSERS, _WINNERS = 1, -1  # the sign of the change in their cost, as `Changes` takes it
+_WELL_ABOVE_ERROR = 10  # times a saving's error; no share is given of a smaller cost
+_ROUND_OFF = 1e-3  # vehicles
+
 
 def outcome(entry: Fields, changes: Changes) -> str:
-    """What a policy would do, to follow its name."""
-    scenario, before, saving = changes.after.given, changes.before, entry["saving_min"]
-    size = f"{labels.total(scenario, abs(saving))} {labels.a_period(scenario)}"
-    error = 2 * before.accuracy.social_cost_error
-    # A logsum's zero is the empty road, so only what is above that is a whole to have shares of.
-    whole = before.congestion_cost if before.logsums else before.social_cost
-    share = percent(abs(saving) / whole) if whole > 10 * error else ""
-    if not saving:
-        beyond = f" by more than the numerical error of {labels.total(scenario, error)}"
-        text = f"would not change social cost{beyond if before.logsums else ''}"
-    elif before.logsums:
-        text = f"would {'save' if saving > 0 else 'raise social cost by'} {size}"
-        text += f" (about {share} of what congestion costs)" if share else ""
-    elif saving > 0:
-        text = f"would save about {share} of social cost ({size})"
-    else:
-        text = f"would raise social cost by about {share} ({size})"
-    if revenue := round(entry["toll_revenue_min"]):
-        verb = "collect" if revenue > 0 else "pay out"
-        size = labels.total(scenario, abs(entry["toll_revenue_min"]))
-        text += f" and {verb} {size}" if saving > 0 else f", and would {verb} {size}"
-        text += " in tolls" if revenue > 0 else " in rewards"
-    if (ends := entry.get("saving_range_min")) and ends[0] != ends[1]:
+    """Say what a case would do, in words that follow its name: "would save about 25% of ..."."""
+    scenario, before = changes.after.given, changes.before
+    saving = entry["saving_min"]
+    text = _saving(scenario, before, saving) + _revenue(scenario, entry)
+    saving_range = entry.get("saving_range_min")
+    if saving_range and saving_range[0] != saving_range[1]:
         text += f". Under other assumptions the saving is from {range_in_words(scenario, entry)}"
     if "yearly_saving_min" in entry and saving:
         yearly = labels.total(scenario, abs(entry["yearly_saving_min"]))
         text += f". In a year it would {'save' if saving > 0 else 'cost'} {yearly}"
     if changes.after.controls.responsive and saving <= 0 and "variant" not in entry:
         text += ". So once people have changed their times, it saves nothing"
-    if "longest_jam_km" in entry and before.scenario.jam_density:
-        lengths = longest_jam(before.waves), longest_jam(changes.after.waves)
-        text += f". The longest jam would {_move(*lengths)}"
+    if "longest_jam_km" in entry and before.scenario.road.has_spillback:
+        length = _move(longest_jam(before.waves), longest_jam(changes.after.waves))
+        text += f". The longest jam would {length}"
     return f"{text}. {_delays(before, entry)}{_trips(scenario, entry)}{who_loses(entry, changes)}"
 
 
+def _saving(scenario: Scenario, before: Solution, saving: float) -> str:
+    """Return the clause that gives a saving, and its share of the cost with no policy."""
+    error = saving_error(before)
+    if not saving:
+        text = "would not change social cost"
+        if before.logsums:
+            text += f" by more than the numerical error of {labels.total(scenario, error)}"
+        return text
+    size = f"{labels.total(scenario, abs(saving))} {labels.a_period(scenario)}"
+    # Under logit, costs are measured from the empty road. So the share is of the cost above that.
+    whole = before.congestion_cost if before.logsums else before.social_cost
+    share = percent(abs(saving) / whole) if whole > _WELL_ABOVE_ERROR * error else ""
+    if before.logsums:
+        text = f"would {'save' if saving > 0 else 'raise social cost by'} {size}"
+        return f"{text} (about {share} of what congestion costs)" if share else text
+    if saving > 0:
+        return f"would save about {share} of social cost ({size})"
+    return f"would raise social cost by about {share} ({size})"
+
+
+def _revenue(scenario: Scenario, entry: Fields) -> str:
+    """Return the words on tolls or rewards that follow `_saving`, or "" if no money moves."""
+    revenue = entry["toll_revenue_min"]
+    if not round(revenue):
+        return ""
+    size = labels.total(scenario, abs(revenue))
+    action = f"collect {size} in tolls" if revenue > 0 else f"pay out {size} in rewards"
+    return f" and {action}" if entry["saving_min"] > 0 else f", and would {action}"
+
+
 def first_day(scenario: Scenario, entry: Fields, error: float) -> str:
+    """Say what a case would do on its first day. A saving within `error` counts as none."""
     saving = entry["first_day_saving_min"]
-    size = labels.total(scenario, abs(saving))
-    effect = (
-        "save nothing" if abs(saving) <= error else f"save {size}" if saving > 0 else f"cost {size}"
-    )
-    return (
-        f"would {effect}, with a worst delay of "
-        f"{counted(entry['first_day_worst_delay_min'], 'minute')}"
-    )
+    if abs(saving) <= error:
+        effect = "save nothing"
+    else:
+        effect = f"{'save' if saving > 0 else 'cost'} {labels.total(scenario, abs(saving))}"
+    worst_delay = counted(entry["first_day_worst_delay_min"], "minute")
+    return f"would {effect}, with a worst delay of {worst_delay}"
 
 
 def _trips(scenario: Scenario, entry: Fields) -> str:
-    """How many are lost or drawn; and for a variant, what the new traffic takes back."""
-    if not (change := round(entry.get("vehicles_change", 0))):
+    """Say how many trips elastic demand would lose or draw, or return "" if none.
+
+    If the trips that a variant draws use up some of its saving, the sentence says how much.
+    """
+    change = round(entry.get("vehicles_change", 0))
+    if not change:
         return ""
     share = percent(abs(change) / scenario.demand.sum())
     text = f"{counted(abs(change), 'trip')} ({share}) would be {'drawn' if change > 0 else 'lost'}"
-    fixed = entry["saving_at_fixed_demand_min"] or 0
-    if "variant" in entry and change > 0 and fixed > max(entry["saving_min"], 0):
-        taken = percent(1 - entry["saving_min"] / fixed)
+    at_fixed_demand = entry["saving_at_fixed_demand_min"] or 0
+    if "variant" in entry and change > 0 and at_fixed_demand > max(entry["saving_min"], 0):
+        taken = percent(1 - entry["saving_min"] / at_fixed_demand)
         text += f", and would take back {taken} of what it would save with today's traffic"
     return f"{text}. "
 
 
 def _delays(before: Solution, entry: Fields) -> str:
+    """Say how the worst and the mean delay would move, or return "" if neither visibly would."""
     worst = f"{before.worst_delay:,.1f}", f"{entry['worst_delay_min']:,.1f}"
     mean = f"{before.mean_delay:,.1f}", f"{entry['mean_delay_min']:,.1f}"
     if worst[0] == worst[1] and mean[0] == mean[1]:
@@ -80,48 +106,62 @@ def _delays(before: Solution, entry: Fields) -> str:
 
 
 def _move(old: str, new: str) -> str:
+    """Say how a figure would move, in words that follow "would"."""
     if old == new and old.startswith("at least"):
         return f"still be {old}"
     return f"stay at {old}" if old == new else f"go from {old} to {new}"
 
 
 def who_loses(entry: Fields, changes: Changes) -> str:
-    if not (text := _change(entry["losers"], changes, 1)):
+    """Say who would be worse off, and how many still would be after a refund of any revenue."""
+    text = _who_and_how_much(entry["losers"], changes, _LOSERS)
+    if not text:
         return "Nobody would be worse off."
     return text + _refunded(changes.after.given, entry)
 
 
 def who_gains(entry: Fields, changes: Changes) -> str:
-    return _change(entry["winners"], changes, -1)
+    """Say who would be better off, or return "" if nobody would."""
+    return _who_and_how_much(entry["winners"], changes, _WINNERS)
 
 
-def _change(classes: list[Fields], changes: Changes, sign: int) -> str:
-    if not (most := changes.extreme(sign, in_money=True)):
+def affects_anyone(changes: Changes) -> bool:
+    return bool(changes.count(_LOSERS) or changes.count(_WINNERS))
+
+
+def _who_and_how_much(classes: list[Fields], changes: Changes, sign: int) -> str:
+    """Name the losers or the winners, with their greatest change in cost; "" if there are none."""
+    most = changes.extreme(sign, in_money=True)
+    if not most:
         return ""
     scenario = changes.after.given
     size = labels.amount(scenario, most.minutes, most.group)
-    text = f"would be {'worse' if sign > 0 else 'better'} off, by up to {size} a trip"
+    text = f"would be {'worse' if sign == _LOSERS else 'better'} off, by up to {size} a trip"
     if len(changes.shares) == 1:
         return f"{capital(labels.who(scenario, classes))} {text}."
-    count = changes.count(sign)
-    subject = "Everyone" if count > scenario.demand.sum() - 1e-3 else counted(count, "vehicle")
+    # With a spread of preferred times, one class can have both winners and losers.
+    vehicles = changes.count(sign)
+    is_everyone = vehicles > scenario.demand.sum() - _ROUND_OFF
+    subject = "Everyone" if is_everyone else counted(vehicles, "vehicle")
     return f"{subject} {text}: the most for {who_is(scenario, most)}."
 
 
 def who_is(scenario: Scenario, extreme: Extreme) -> str:
+    """Name those who gain or lose most, by their group, their route and their preferred time."""
     ramp, exit = scenario.routes[extreme.route]
-    text = labels.group_in_words(scenario, extreme.group) if scenario.groups[1:] else "those"
+    text = labels.group_in_words(scenario, extreme.group) if len(scenario.groups) > 1 else "those"
     text += f" from {labels.name_of(scenario, 'ramp', ramp)}"
     if scenario.has_exits:
-        text += f" to {labels.name_of(scenario, 'ramp', exit - 1) if exit else 'the end'}"
+        text += f" to {labels.exit_in_words(scenario, exit)}"
     verb = "set out" if scenario.evening else "arrive"
     return f"{text} who want to {verb} at about {labels.clock(scenario, extreme.preferred)}"
 
 
 def _refunded(scenario: Scenario, entry: Fields) -> str:
+    """Say how many would lose even with an equal share of the revenue; "" if there is none."""
     if round(entry["toll_revenue_min"]) <= 0:
         return ""
-    left, each = entry["vehicles_worse_off_after_refund"], entry["refund_min"]
-    still = f"{counted(left, 'vehicle')} would still" if left else "nobody would"
-    share = labels.amount(scenario, each)
-    return f" With the revenue handed back in equal shares ({share} each), {still} lose."
+    losers = entry["vehicles_worse_off_after_refund"]
+    still = f"{counted(losers, 'vehicle')} would still" if losers else "nobody would"
+    refund = labels.amount(scenario, entry["refund_min"])
+    return f" With the revenue handed back in equal shares ({refund} each), {still} lose."

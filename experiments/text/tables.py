@@ -1,4 +1,9 @@
-"""Results as small tables of text, for the terminal and the report alike."""
+"""Results as small tables of text, which the terminal and the report both show.
+
+Each cell is rounded and worded for a reader. The full tables of numbers, for CSV files and
+DataFrames, are in `experiments.results.tables`. Most functions here build each row as a dictionary
+from heading to cell, and leave out a cell that does not apply.
+"""
 
 from collections.abc import Iterator, Mapping
 from dataclasses import dataclass
@@ -40,11 +45,14 @@ from sim.model.timetable import HALF_DAY
 
 _MOST_CLASSES = 24  # with exits, more are summed by ramp
 _MOST_PLACES = 12  # of more, only those with a queue or a toll are listed
+_MOST_SAMPLES = 9  # roughly, of the times at which a changing toll is shown
+_SHORTEST_WAIT = 0.005  # minutes; a shorter one is shown as 0.00
+_MILLISECOND = 1e-3  # seconds
 
 
 @dataclass(frozen=True)
 class TextTable:
-    """The first `labels` columns are words, and the rest numbers."""
+    """A table of text. Its first `labels` columns are words, and the rest are numbers."""
 
     header: list[str]
     rows: list[list[str]]
@@ -52,6 +60,7 @@ class TextTable:
 
     @classmethod
     def of(cls, rows: list[dict[str, str]], labels: int) -> "TextTable":
+        """Make a table from rows that map headings to cells. A missing cell is shown as "-"."""
         header = list(dict.fromkeys(key for row in rows for key in row))
         return cls(header, [[row.get(key, "-") for key in header] for row in rows], labels)
 
@@ -59,105 +68,131 @@ class TextTable:
         table = [self.header, *self.rows]
         widths = [max(map(len, column)) for column in zip(*table, strict=True)]
         aligns = ["<"] * self.labels + [">"] * (len(widths) - self.labels)
-        return "\n".join(
-            "  ".join(
-                f"{cell:{align}{width}}"
-                for cell, align, width in zip(row, aligns, widths, strict=True)
-            ).rstrip()
-            for row in table
-        )
+        lines = []
+        for row in table:
+            columns = zip(row, aligns, widths, strict=True)
+            cells = [f"{cell:{align}{width}}" for cell, align, width in columns]
+            lines.append("  ".join(cells).rstrip())
+        return "\n".join(lines)
 
 
 def costs_table(result: Result) -> TextTable:
-    scenario, rows = result.scenario, []
-    entries = result.class_rows()
-    timed, verb, by, _ = terms(scenario)
-    is_summed = len(entries) > _MOST_CLASSES and "exit" in entries[0]
+    """Return each class's vehicles, times and costs. Many classes are summed by ramp or by exit."""
+    scenario = result.scenario
+    classes = result.class_rows()
+    if len(classes) > _MOST_CLASSES and "exit" in classes[0]:
+        classes = list(_summed(classes, by=terms(scenario).row))
+    kinds = [kind for kind in ("ramp", "exit", "group") if kind in classes[0]]
+    rows = []
+    for fields in classes:
+        names = {capital(kind): _named(scenario, kind, fields[kind]) for kind in kinds}
+        rows.append(names | _class_cells(scenario, fields))
+    return TextTable.of(rows, labels=len(kinds))
+
+
+def _class_cells(scenario: Scenario, fields: Fields) -> dict[str, str]:
+    """Return the figures of one class, which may have been predicted, simulated or both."""
+    words = terms(scenario)
+    first = clock(scenario, fields[f"first_{words.timed}_min"])
+    last = clock(scenario, fields[f"last_{words.timed}_min"])
+    # A count that the user typed is shown in full, and one that was worked out is rounded.
     is_as_typed = not (scenario.has_exits or scenario.elasticity)
-    for entry in _summed(entries, by) if is_summed else entries:
-        first, last = (clock(scenario, entry[f"{end}_{timed}_min"]) for end in ("first", "last"))
-        row = {
-            kind.capitalize(): _named(scenario, kind, entry[kind])
-            for kind in ("ramp", "exit", "group")
-            if kind in entry
-        }
-        labels, vehicles = len(row), entry["vehicles"]
-        row |= {
-            "Vehicles": f"{vehicles:,.10g}" if is_as_typed else number(vehicles),
-            f"{capital(verb)}s": f"{first}-{last}",
-        }
-        for title, key in (
-            ("Predicted cost", "cost_min"),
-            ("Simulated cost", "simulated_cost_min"),
-        ):
-            if key in entry:
-                row[title] = f"{entry[key]:.2f}"
-        if scenario.value_of_time:
-            paid = entry["cost_money" if "cost_money" in entry else "simulated_cost_money"]
-            row["In money"] = money(scenario, paid)
-        if "cost_min" not in entry and entry["max_regret_min"] is not None:
-            row["Worst regret"] = f"{entry['max_regret_min']:.2f}"
-        rows.append(row)
-    return TextTable.of(rows, labels)
+    cells = {
+        "Vehicles": f"{fields['vehicles']:,.10g}" if is_as_typed else number(fields["vehicles"]),
+        f"{capital(words.verb)}s": f"{first}-{last}",
+    }
+    is_predicted = "cost_min" in fields
+    if is_predicted:
+        cells["Predicted cost"] = f"{fields['cost_min']:.2f}"
+    if "simulated_cost_min" in fields:
+        cells["Simulated cost"] = f"{fields['simulated_cost_min']:.2f}"
+    if scenario.value_of_time:
+        paid = fields["cost_money" if "cost_money" in fields else "simulated_cost_money"]
+        cells["In money"] = money(scenario, paid)
+    if not is_predicted and fields["max_regret_min"] is not None:
+        cells["Worst regret"] = f"{fields['max_regret_min']:.2f}"
+    return cells
 
 
-def _summed(entries: list[Fields], by: str) -> Iterator[Fields]:
-    """Many classes as one row a ramp, or an exit, with their mean costs."""
-    for which, rows in groupby(entries, itemgetter(by)):
-        own = list(rows)
-        columns = {key: [entry[key] for entry in own] for key in own[0]}
-        vehicles, regrets = columns["vehicles"], columns.get("max_regret_min", [None])
-        means = {
-            key: np.average(values, weights=vehicles if any(vehicles) else None)
-            for key, values in columns.items()
-            if "cost" in key
-        }
-        yield means | {
-            by: which,
+def _summed(classes: list[Fields], by: str) -> Iterator[Fields]:
+    """Merge neighbouring classes with the same "ramp", or the same "exit", into one row.
+
+    The row has their mean costs, their earliest and latest times, and their worst regret.
+    """
+    for place, neighbours in groupby(classes, itemgetter(by)):
+        members = list(neighbours)
+        columns = {key: [member[key] for member in members] for key in members[0]}
+        vehicles = columns["vehicles"]
+        regrets = columns.get("max_regret_min", [None])
+        merged: Fields = {
+            by: place,
             "vehicles": sum(vehicles),
-            **{key: min(values) for key, values in columns.items() if key.startswith("first_")},
-            **{key: max(values) for key, values in columns.items() if key.startswith("last_")},
             "max_regret_min": None if None in regrets else max(regrets),
         }
+        for key, values in columns.items():
+            if key.startswith("first_"):
+                merged[key] = min(values)
+            elif key.startswith("last_"):
+                merged[key] = max(values)
+            elif "cost" in key:
+                merged[key] = np.average(values, weights=vehicles if any(vehicles) else None)
+        yield merged
 
 
 def places_table(result: Result) -> TextTable:
-    """The longest queue and the highest toll at each place."""
-    solution, trips, controls = predicted(result), simulated(result), result.controls
+    """Return the capacity, the longest queue and the highest toll at each place."""
     scenario = result.scenario
-    queues = capacities_met(result)
+    tolls = result.controls.tolls
+    capacities = capacities_met(result)
     rows = []
-    for place in dict.fromkeys([*queues, *controls.tolls]):
+    for place in dict.fromkeys([*capacities, *tolls]):
         row = {"Place": _place(scenario, place)}
-        if place in queues:
-            row["Veh/h"] = f"{60 * queues[place].rate:,.0f}" if queues[place].rate < np.inf else "-"
-            wait, time = 0.0, 0.0
-            if solution:
-                at = solution.queue(place).argmax()
-                wait, time = solution.queue(place)[at], solution.clock(place)[at]
-                row["Longest queue"] = f"{wait:.2f}"
-            if trips and (log := trips.queues.get(place)):
-                row["Simulated" if solution else "Longest queue"] = f"{log.wait.max(initial=0):.2f}"
-                if not solution and len(log.agents):
-                    wait, time = log.wait.max(), log.reach[log.wait.argmax()]
-            row["Joined at"] = clock(scenario, time) if wait >= 0.005 else "-"
-        if place in controls.tolls:
-            amounts = controls.tolls[place].amounts
-            highest = amounts.max() if amounts.max() > 0 else amounts.min()
-            row["Highest toll"] = f"{highest:.2f}"
-            if scenario.value_of_time:
-                row["In money"] = money(scenario, scenario.in_money(highest))
+        if place in capacities:
+            rate = capacities[place].rate
+            row["Veh/h"] = f"{60 * rate:,.0f}" if rate < np.inf else "-"
+            row |= _queue_cells(result, place)
+        if place in tolls:
+            row |= _toll_cells(scenario, tolls[place])
         rows.append(row)
     if len(rows) > _MOST_PLACES and has_exit_column(scenario):
-        rows = [
-            row for row in rows if row.get("Joined at", "-") != "-" or "Highest toll" in row
-        ] or rows[:1]
+        busy = [row for row in rows if row.get("Joined at", "-") != "-" or "Highest toll" in row]
+        rows = busy or [rows[0]]
     return TextTable.of(rows, labels=1)
 
 
+def _queue_cells(result: Result, place: Place) -> dict[str, str]:
+    """Return the longest wait at a place, and when it began: as predicted, or else as simulated."""
+    solution, trips = predicted(result), simulated(result)
+    cells = {}
+    wait = time = 0.0
+    if solution:
+        longest = solution.queue(place).argmax()
+        wait = solution.queue(place)[longest]
+        time = solution.clock(place)[longest]
+        cells["Longest queue"] = f"{wait:.2f}"
+    log = trips.queues.get(place) if trips else None
+    if log:
+        cells["Simulated" if solution else "Longest queue"] = f"{log.wait.max(initial=0):.2f}"
+        if not solution and len(log.agents):
+            wait = log.wait.max()
+            time = log.reach[log.wait.argmax()]
+    cells["Joined at"] = clock(result.scenario, time) if wait >= _SHORTEST_WAIT else "-"
+    return cells
+
+
+def _toll_cells(scenario: Scenario, toll: Toll) -> dict[str, str]:
+    """Return a toll's highest amount; or if it never charges, its greatest reward."""
+    highest = toll.amounts.max() if toll.amounts.max() > 0 else toll.amounts.min()
+    cells = {"Highest toll": f"{highest:.2f}"}
+    if scenario.value_of_time:
+        cells["In money"] = money(scenario, scenario.in_money(highest))
+    return cells
+
+
 def checks_table(result: Verification) -> TextTable:
-    """For each check and each replay, the error that decided it and that error's own tolerance."""
-    rows, second_replay = [], "Lighter" if result.verdict.stands_in else "Fluid"
+    """Return, for each check and each replay, the error that decided it and its tolerance."""
+    second_replay = "Lighter" if result.verdict.stands_in else "Fluid"
+    rows = []
     for name, agents in result.checks.items():
         flow = result.verdict.flow[name]
         agents_error, agents_tolerance = _deciding_figures(agents)
@@ -176,12 +211,12 @@ def checks_table(result: Verification) -> TextTable:
 
 
 def _deciding_figures(check: Check) -> list[str]:
-    """The error and its tolerance, with enough digits to tell them apart if the check missed."""
+    """Return the error and its tolerance, with digits enough to differ if the check missed."""
     figures = abs(check.deciding.error), check.deciding.tolerance
     is_share = check.name == MOVED
     if check.passed and not is_share:
         # Under a millisecond, the digits are those of round-off.
-        return [seconds(minutes) if 60 * minutes >= 1e-3 else "< 0.001" for minutes in figures]
+        return [seconds(figure) if 60 * figure >= _MILLISECOND else "< 0.001" for figure in figures]
     error, tolerance = (f"{figure:.3%}" if is_share else seconds(figure) for figure in figures)
     if check.passed or error != tolerance:
         return [error, tolerance]
@@ -189,6 +224,7 @@ def _deciding_figures(check: Check) -> list[str]:
 
 
 def policies_table(comparison: Comparison) -> TextTable:
+    """Return the terminal's table of a comparison, with the cases in the order asked for."""
     rows = []
     for label in comparison.cases:
         is_named = label in comparison.others and comparison.others[label].name
@@ -198,14 +234,19 @@ def policies_table(comparison: Comparison) -> TextTable:
 
 
 def _case_cells(comparison: Comparison, label: str) -> dict[str, str]:
+    """Return a case's method and verdict, and then whatever figures it has."""
     entry = comparison.entries[label]
     if "error" in entry:
         status = "first day only" if comparison.has_first_day_alone(label) else "NO EQUILIBRIUM"
         return {"Method": "-", "Replay": status} | _first_day_cells(comparison, entry)
     if not comparison.solved[label].converged:
         return {"Method": entry["method"], "Replay": "DID NOT CONVERGE"}
-    verdict = "matches" if "replay" in entry else "-"
-    verdict = "FAILED" if failures_of(comparison.solved[label]) else verdict
+    if failures_of(comparison.solved[label]):
+        verdict = "FAILED"
+    elif "replay" in entry:
+        verdict = "matches"
+    else:
+        verdict = "-"
     cost = total(comparison.scenario, entry["social_cost_min"], unit=False)
     cells = {"Method": entry["method"], "Replay": verdict, "Social cost": cost}
     return cells | outcome_cells(comparison, entry)
@@ -214,47 +255,45 @@ def _case_cells(comparison: Comparison, label: str) -> dict[str, str]:
 def _with_cautions(
     comparison: Comparison, cases: list[str], rows: list[dict[str, str]], labels: int
 ) -> TextTable:
-    """A table with a row for each of `cases`, which ends with the numbers of its cautions."""
-    table, numbers = TextTable.of(rows, labels), comparison.all_cautions.numbers
+    """Make a table of the cases' `rows`, with a last column for the numbers of any cautions."""
+    table = TextTable.of(rows, labels)
+    numbers = comparison.all_cautions.numbers
     if not numbers:
         return table
-    cells = [
-        ", ".join(map(str, sorted(numbers[it] for it in comparison.all_cautions.of(label)))) or "-"
-        for label in cases
-    ]
-    rows_with_cells = [[*row, cell] for row, cell in zip(table.rows, cells, strict=True)]
-    return TextTable([*table.header, "Cautions"], rows_with_cells, labels)
+    extended = []
+    for label, row in zip(cases, table.rows, strict=True):
+        own = sorted(numbers[caution] for caution in comparison.all_cautions.of(label))
+        extended.append([*row, ", ".join(map(str, own)) or "-"])
+    return TextTable([*table.header, "Cautions"], extended, labels)
 
 
 def outcome_cells(comparison: Comparison, entry: Fields) -> dict[str, str]:
+    """Return the figures of a case that has an equilibrium, for either table of a comparison."""
     scenario = comparison.scenario
-    saving, share = entry["saving_min"], entry["share_of_best_gain"]
-    of_best = "-" if share is None else f"{round(100 * share)}%"
-    return {
-        "Saving": "-" if saving is None else total(scenario, saving, unit=False),
-        **({"Range": range_in_words(scenario, entry)} if "saving_range_min" in entry else {}),
-        **({"Of best": of_best} if has_policies(comparison) else {}),
-        "Revenue": total(scenario, entry["toll_revenue_min"], unit=False),
-        **(
-            {"Trips": f"{round(entry.get('vehicles_change', 0)):+,}"} if scenario.elasticity else {}
-        ),
-        "Worst delay": f"{entry['worst_delay_min']:,.1f} min",
-        "Mean delay": f"{entry['mean_delay_min']:,.1f} min",
-        "Worse off": "-" if saving is None else number(entry["vehicles_worse_off"]),
-        **_first_day_cells(comparison, entry),
-        **{
-            title: total(scenario, entry[key], unit=False)
-            for title, key in (
-                ("Yearly saving", "yearly_saving_min"),
-                ("Yearly revenue", "yearly_revenue_min"),
-            )
-            if entry.get(key) is not None
-        },
-    }
+    saving = entry["saving_min"]
+    cells = {"Saving": "-" if saving is None else total(scenario, saving, unit=False)}
+    if "saving_range_min" in entry:
+        cells["Range"] = range_in_words(scenario, entry)
+    if has_policies(comparison):
+        share = entry["share_of_best_gain"]
+        cells["Of best"] = "-" if share is None else f"{round(100 * share)}%"
+    cells["Revenue"] = total(scenario, entry["toll_revenue_min"], unit=False)
+    if scenario.elasticity:
+        cells["Trips"] = f"{round(entry.get('vehicles_change', 0)):+,}"
+    cells["Worst delay"] = f"{entry['worst_delay_min']:,.1f} min"
+    cells["Mean delay"] = f"{entry['mean_delay_min']:,.1f} min"
+    cells["Worse off"] = "-" if saving is None else number(entry["vehicles_worse_off"])
+    cells |= _first_day_cells(comparison, entry)
+    if entry.get("yearly_saving_min") is not None:
+        cells["Yearly saving"] = total(scenario, entry["yearly_saving_min"], unit=False)
+    if entry.get("yearly_revenue_min") is not None:
+        cells["Yearly revenue"] = total(scenario, entry["yearly_revenue_min"], unit=False)
+    return cells
 
 
 def _first_day_cells(comparison: Comparison, entry: Fields) -> dict[str, str]:
-    if (saving := entry.get("first_day_saving_min")) is None:
+    saving = entry.get("first_day_saving_min")
+    if saving is None:
         return {}
     return {
         "First day's saving": total(comparison.scenario, saving, unit=False),
@@ -263,15 +302,17 @@ def _first_day_cells(comparison: Comparison, entry: Fields) -> dict[str, str]:
 
 
 def range_in_words(scenario: Scenario, entry: Fields) -> str:
+    """Return a saving's range, as in "$90 to $400", or "-" if it has none."""
     ends = [total(scenario, end, unit=False) for end in entry["saving_range_min"] or ()]
     return " to ".join(dict.fromkeys(ends)) or "-"
 
 
 def outcomes_table(comparison: Comparison) -> TextTable:
-    """For a reader with a decision to make: no policy first, and everything in words."""
+    """Return the report's table of a comparison, with no policy first and each case in words."""
     rows = []
     for label in in_order(comparison):
-        entry, row = comparison.entries[label], {"Policy": case_title(comparison, label)}
+        entry = comparison.entries[label]
+        row = {"Policy": case_title(comparison, label)}
         if "error" in entry or not entry["accuracy"]["converged"]:
             status = "first day only" if comparison.has_first_day_alone(label) else "no equilibrium"
             rows.append(row | {"Saving": status} | _first_day_cells(comparison, entry))
@@ -283,20 +324,23 @@ def outcomes_table(comparison: Comparison) -> TextTable:
 
 
 def corridor_table(scenario: Scenario) -> TextTable:
-    rows = [
-        {
-            "Place" if scenario.has_exits else "Ramp": title_of(scenario, "ramp", index),
-            **({"Leaving": number(scenario.leaving[index])} if scenario.has_exits else {}),
-            "Entering": number(scenario.entering[index]),
-            "Minutes to go": number(ramp.free_flow, 3),
-            "Capacity after it (veh/h)": number(60 * scenario.capacity[index]),
-        }
-        for index, ramp in enumerate(scenario.ramps)
-    ]
+    """Return each section's traffic, free-flow time and capacity, from the road's end upstream."""
+    rows = []
+    for index, ramp in enumerate(scenario.ramps):
+        name = title_of(scenario, "ramp", index)
+        if scenario.has_exits:
+            row = {"Place": name, "Leaving": number(scenario.leaving[index])}
+        else:
+            row = {"Ramp": name}
+        row["Entering"] = number(scenario.entering[index])
+        row["Minutes to go"] = number(ramp.free_flow, digits=3)
+        row["Capacity after it (veh/h)"] = number(60 * scenario.capacity[index])
+        rows.append(row)
     return TextTable.of(rows, labels=1)
 
 
 def heads_table(scenario: Scenario) -> TextTable:
+    """Return the fitted and the given capacity of each active bottleneck, or head of a jam."""
     rows = [
         [
             title_of(scenario, "ramp", head["ramp"] - 1),
@@ -309,37 +353,48 @@ def heads_table(scenario: Scenario) -> TextTable:
 
 
 def timetable(scenario: Scenario, tariff: Tariff) -> TextTable:
-    """A tariff's bands, as they would stand on a sign."""
-    rows = [
-        ["" if index else capital(where), time, charge]
-        for where, lines in signs_of(scenario, tariff)
-        for index, (time, charge) in enumerate(lines)
-    ]
+    """Return a tariff's time periods and charges, as they would stand on its signs."""
+    rows = []
+    for sign in signs_of(scenario, tariff):
+        for index, (hours, charge) in enumerate(sign.lines):
+            where = capital(sign.where) if index == 0 else ""
+            rows.append([where, hours, charge])
     return TextTable(["Where", "When", "Toll"], rows, labels=2)
 
 
 def toll_samples(scenario: Scenario, tolls: Mapping[Place, Toll]) -> TextTable:
-    """Tolls that change all the time: each at its highest, and at round times, in `trip_unit`."""
+    """Return tolls that change all the time, at their highest and at round times of day.
+
+    The amounts are in `labels.trip_unit`.
+    """
     first = max(min(toll.times[0] for toll in tolls.values()), -HALF_DAY)
     last = min(max(toll.times[-1] for toll in tolls.values()), HALF_DAY)
-    times = round_times(scenario.preferred_arrival, first, last, 9)
-    scale, rows = toll_scale(scenario), []
+    times = round_times(scenario.preferred_arrival, first, last, _MOST_SAMPLES)
+    scale = toll_scale(scenario)
+    rows = []
     for place, toll in tolls.items():
         peak = abs(toll.amounts).argmax()
         highest = f"{scale * toll.amounts[peak]:,.2f} at {clock(scenario, toll.times[peak])}"
         amounts = [f"{scale * amount:,.2f}" for amount in toll(np.array(times))]
         rows.append([capital(place_in_words(scenario, place)), highest, *amounts])
-    return TextTable(
-        ["Where", "Highest", *(clock(scenario, time) for time in times)], rows, labels=1
-    )
+    header = ["Where", "Highest", *(clock(scenario, time) for time in times)]
+    return TextTable(header, rows, labels=1)
 
 
 def _named(scenario: Scenario, kind: str, number: int) -> str:
+    """Return the `number` of a "ramp", "exit" or "group", with its own name if it has one.
+
+    Numbers count from 1. Exit 0 is the road's end.
+    """
     if not number:
         return "end"
-    things, plain = (scenario.groups, "Group") if kind == "group" else (scenario.ramps, "Ramp")
-    name = things[number - 1].name
-    return str(number) if name == f"{plain} {number}" else f"{number} {printable(name)}"
+    if kind == "group":
+        name = scenario.groups[number - 1].name
+        default_name = f"Group {number}"
+    else:
+        name = scenario.ramps[number - 1].name
+        default_name = f"Ramp {number}"
+    return str(number) if name == default_name else f"{number} {printable(name)}"
 
 
 def _place(scenario: Scenario, place: Place) -> str:

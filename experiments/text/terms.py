@@ -1,6 +1,12 @@
-"""The words that depend on the kind of road, and on the model of choice."""
+"""The words that depend on the kind of road, and on the model of choice.
+
+Sentences, tables and figures take such words from here, so that an evening's commute is never
+described as if it were a morning's.
+"""
 
 from typing import NamedTuple
+
+import numpy as np
 
 from sim import Scenario
 
@@ -8,9 +14,18 @@ _TOLLS = "Tolls are no part of it, as the money stays in public hands."
 
 
 class Terms(NamedTuple):
-    """Which end of a trip is `timed`, and its verb; and what rows and the road's `end` are called.
+    """The words for one scenario's trips.
 
-    With one entry, commuters differ by their exit as they otherwise do by their ramp.
+    Attributes
+    ----------
+    timed, verb : str
+        The end of a trip for which commuters have a preferred time: "arrival" and "arrive" in the
+        morning, or "departure" and "leave" in the evening.
+    row : str
+        What tells commuters apart: their "ramp", or their "exit" on a road that has exits and only
+        one ramp in use.
+    end : str
+        The title of the road's end.
     """
 
     timed: str
@@ -24,6 +39,22 @@ class Terms(NamedTuple):
 
 
 class ChoiceTerms(NamedTuple):
+    """The phrases for one model of how commuters choose their time.
+
+    Attributes
+    ----------
+    settled : str
+        A clause that says what holds at an equilibrium.
+    knowing : str
+        A clause that says what commuters know of the day.
+    social_cost : str
+        A definition, to follow the words "Social cost".
+    prediction, check : str
+        Sentences that say what is predicted, and what a replay measures of commuters' choices.
+    cost_levels : str
+        The title of a figure of costs.
+    """
+
     settled: str
     knowing: str
     social_cost: str
@@ -58,10 +89,9 @@ _LOGIT = ChoiceTerms(
 def terms(scenario: Scenario) -> Terms:
     timed, verb = ("departure", "leave") if scenario.evening else ("arrival", "arrive")
     if not scenario.has_exits:
-        return Terms(timed, verb, "ramp", "Destination")
-    return Terms(
-        timed, verb, "exit" if sum(map(bool, scenario.entering)) == 1 else "ramp", "The end"
-    )
+        return Terms(timed, verb, row="ramp", end="Destination")
+    has_one_entrance = np.count_nonzero(scenario.entering) == 1
+    return Terms(timed, verb, row="exit" if has_one_entrance else "ramp", end="The end")
 
 
 def choice_terms(scenario: Scenario) -> ChoiceTerms:
