@@ -2,6 +2,11 @@
 
 A result keeps its cautions as a list. The terminal, the summary, the CSV files and the report all
 read that one list, so none of them can show a figure without what limits it.
+
+Many are about fitted roads. *Today's road* is the scenario as it was fitted, before any changes.
+A fit measures a capacity only at an active bottleneck, one behind which a jam was seen. Of any
+other section it knows just a *lowest capacity*, which is enough for the busiest flow there.
+`analytics.fit.evidence` supplies those figures.
 """
 
 from collections.abc import Iterator
@@ -13,7 +18,7 @@ from experiments.results.comparison import OPTIMUM, UNTOLLED, Cautions, Closure,
 from experiments.results.fit_cautions import fit_cautions
 from experiments.results.single import failures_of
 from experiments.text import jams, labels
-from experiments.text.cases import differences_in_words, has_policies
+from experiments.text.cases import differences_in_words, has_policies, saving_error
 from experiments.text.fits import assuming
 from experiments.text.labels import clock, counted, number
 from sim import CapacityBand, InputError, Place, Scenario, Trips
@@ -22,6 +27,7 @@ from sim.model.clock import DAY
 
 _ABOUT_THE_SAME = 0.05  # of a saving
 _MUCH_WORSE = 3  # times today's worst delay
+_SHORT_DELAY = 1  # minute; growth that leads to no more needs no caution
 
 OTHER_FITS = (
     "Other fits to the same detectors are about as good, and can give very different savings. Run "
@@ -30,28 +36,27 @@ OTHER_FITS = (
 
 
 def of_solution(solution: Solution) -> list[str]:
-    """All that limits one prediction."""
-    scenario = solution.given
-    found = [*_of_changes(scenario), *_of_fit(scenario)]
-    return [*found, *_on_assumed_capacities(scenario, solution), *of_run(solution)]
+    """Return all the cautions on one prediction."""
+    return [*_of_scenario(solution.given, solution), *of_run(solution)]
 
 
 def of_replay(trips: Trips) -> list[str]:
-    """All that limits the replay of a schedule."""
+    """Return all the cautions on the replay of a schedule."""
     scenario = trips.scenario
-    found = [*_of_changes(scenario), *_of_fit(scenario), *_on_assumed_capacities(scenario, None)]
-    if scenario.jam_density:
-        at_the_top = trips.wait_at(Place("bottleneck", len(scenario.ramps) - 1))
-        found += filter(None, [jams.on_the_top(Waves.of(trips), at_the_top.max())])
+    found = _of_scenario(scenario, solution=None)
+    if scenario.road.has_spillback:
+        waits = trips.wait_at(Place("bottleneck", len(scenario.ramps) - 1))
+        if caution := jams.on_the_upstream_end(Waves.of(trips), waits.max()):
+            found.append(caution)
     return found
 
 
 def of_comparison(comparison: Comparison) -> Cautions:
-    """Those that limit every case, and those of each case alone."""
-    scenario, untolled = comparison.scenario, comparison.known(UNTOLLED)
-    shared = [*_of_changes(scenario), *_of_fit(scenario)]
-    shared += _on_assumed_capacities(scenario, untolled)
-    shared += of_run(untolled) if untolled else ()
+    """Return the cautions that every case shares, and those that each case has besides."""
+    untolled = comparison.known(UNTOLLED)
+    shared = _of_scenario(comparison.scenario, untolled)
+    if untolled:
+        shared += of_run(untolled)
     shared += [*_on_ranges(comparison), *_on_the_optimum(comparison)]
     if untolled and comparison.todays_delay is not None:
         shared += _on_growth(untolled, comparison.todays_delay)
@@ -62,8 +67,15 @@ def of_comparison(comparison: Comparison) -> Cautions:
     return Cautions(shared, own)
 
 
+def _of_scenario(scenario: Scenario, solution: Solution | None) -> list[str]:
+    """Return the cautions that come from a scenario's fit, and from changes made after it."""
+    return [*_of_changes(scenario), *_of_fit(scenario), *_on_assumed_capacities(scenario, solution)]
+
+
 def _of_case(comparison: Comparison, label: str) -> Iterator[str]:
-    case, untolled = comparison.cases[label], comparison.known(UNTOLLED)
+    """Yield the cautions on one case, some of which all the cases may share."""
+    case = comparison.cases[label]
+    untolled = comparison.known(UNTOLLED)
     if road := comparison.roads.get(label):
         yield from _on_replaced_capacities(road, comparison.scenario)
     yield from _on_lowest_capacity(comparison, label)
@@ -77,14 +89,17 @@ def _of_case(comparison: Comparison, label: str) -> Iterator[str]:
         yield from _on_assumed_capacities(case.scenario, case.solution)
     yield from of_run(case.solution)
     if untolled and case.scenario.demand.sum() > comparison.scenario.demand.sum():
-        today = comparison.todays_delay
-        yield from _on_growth(case.solution, untolled.worst_delay if today is None else today)
+        todays_delay = comparison.todays_delay
+        if todays_delay is None:  # the baseline has no growth of its own
+            todays_delay = untolled.worst_delay
+        yield from _on_growth(case.solution, todays_delay)
     has_meters = {Control.RAMP_METER, Control.RESPONSIVE_METER} & {*case.solution.policy.controls}
     if has_meters and (caution := jams.meters_understated(case.scenario)):
         yield caution
 
 
 def _of_fit(scenario: Scenario) -> list[str]:
+    """Return the cautions on the fit itself, which is judged on today's road."""
     today = scenario.as_fitted
     if not (today.is_fitted and today.logit_scale):
         return []
@@ -95,7 +110,7 @@ def _of_fit(scenario: Scenario) -> list[str]:
 
 
 def _of_changes(scenario: Scenario) -> Iterator[str]:
-    """A reader would take the figures of a fitted scenario for those of today's road."""
+    """Warn if a fitted scenario was changed, as a reader would take its figures for today's."""
     today = scenario.as_fitted
     is_todays_road = scenario.road.without_controls() == today.road.without_controls()
     if not (is_todays_road and scenario.has_traffic_of(today)):
@@ -104,42 +119,54 @@ def _of_changes(scenario: Scenario) -> Iterator[str]:
 
 
 def _on_assumed_capacities(scenario: Scenario, solution: Solution | None) -> Iterator[str]:
-    """For rows that the fit did not measure, and that are changed or get more traffic."""
-    lowest, today = evidence.lowest_capacities(scenario), scenario.as_fitted
-    rows = evidence.rows_with_other_capacity(scenario, today) & lowest.keys()
+    """Warn if the figures depend on a capacity that the fit did not measure.
+
+    They do if that section has been changed, or if `solution` sends more traffic through it than
+    its lowest capacity could carry.
+    """
+    today = scenario.as_fitted
+    lowest = evidence.lowest_capacities(scenario)
+    sections = evidence.rows_with_other_capacity(scenario, today) & lowest.keys()
     if solution and lowest:
-        rows |= evidence.rows_busier_than(solution, today, lowest)
-    if rows:
+        sections |= evidence.rows_busier_than(solution, today, lowest)
+    if sections:
         yield (
-            f"{_not_measured(scenario, sorted(rows))}, and these figures depend on what was "
+            f"{_not_measured(scenario, sorted(sections))}, and these figures depend on what was "
             "assumed there. If you know it, give it as ramp.NAME.capacity_veh_h with --set."
         )
 
 
 def _on_replaced_capacities(road: Scenario, baseline: Scenario) -> Iterator[str]:
-    """One capacity for many rows overrides the fit, and a lower figure may then widen the road."""
-    given = {*road.fit_record.given_rows} - {*baseline.fit_record.given_rows}
+    """Warn if a variant gives several sections' capacities outright, in place of fitted ones.
+
+    A capacity that is meant as a cut can then widen the road, where the fit had found a lower one.
+    """
+    given = set(road.fit_record.given_rows) - set(baseline.fit_record.given_rows)
+    if len(given) < 2:
+        return
     was_fitted = baseline.capacity != [section.capacity for section in baseline.road.sections]
-    if len(given) > 1 and (rows := [row for row in sorted(given) if was_fitted[row]]):
+    replaced = [section for section in sorted(given) if was_fitted[section]]
+    if replaced:
         yield (
             "The capacity that it gives replaces what the fit found after "
-            f"{labels.ramps_in_words(baseline, rows)}, so part of its effect is that of undoing "
-            "the fit. To start from the fitted capacities, use +=, -= or capacity_scale."
+            f"{labels.ramps_in_words(baseline, replaced)}, so part of its effect is that of "
+            "undoing the fit. To start from the fitted capacities, use +=, -= or capacity_scale."
         )
 
 
-def _not_measured(scenario: Scenario, rows: list[int]) -> str:
-    return f"The fit did not measure the capacity after {labels.ramps_in_words(scenario, rows)}"
+def _not_measured(scenario: Scenario, sections: list[int]) -> str:
+    return f"The fit did not measure the capacity after {labels.ramps_in_words(scenario, sections)}"
 
 
 def _on_lowest_capacity(comparison: Comparison, label: str) -> Iterator[str]:
-    if not (lowest := comparison.at_lowest_capacity.get(label)):
+    """Say what a variant would do at the lowest capacities, unless that is much the same."""
+    lowest = comparison.at_lowest_capacity.get(label)
+    if not lowest or _is_about_the_same(comparison, label):
         return
-    if _is_about_the_same(comparison, label):
-        return
-    scenario, rows = comparison.scenario, sorted(lowest.capacities)
-    if len(rows) == 1:
-        hourly = number(60 * lowest.capacities[rows[0]])
+    scenario = comparison.scenario
+    sections = sorted(lowest.capacities)
+    if len(sections) == 1:
+        hourly = number(60 * lowest.capacities[sections[0]])
         condition = f"If it is only {hourly} an hour, just enough for the busiest flow there"
     else:
         condition = "If each is only just enough for the busiest flow there"
@@ -149,46 +176,50 @@ def _on_lowest_capacity(comparison: Comparison, label: str) -> Iterator[str]:
     if lowest.first_day_saving is not None:
         effects.append(f"{_effect(comparison, lowest.first_day_saving)} on its first day")
     outcome = f"this would {', and '.join(effects)}" if effects else "no equilibrium was found"
-    yield f"{_not_measured(scenario, rows)}. {condition}, {outcome}."
+    yield f"{_not_measured(scenario, sections)}. {condition}, {outcome}."
 
 
 def _is_about_the_same(comparison: Comparison, label: str) -> bool:
-    """Whether a variant has much the same effect at the lowest capacities."""
-    lowest, case = comparison.at_lowest_capacity[label], comparison.solved.get(label)
-    pairs = []
+    """Whether a variant's savings, lasting and on its first day, hold at the lowest capacities."""
+
+    def is_close(usual: float, at_lowest: float | None) -> bool:
+        if at_lowest is None:
+            return False
+        error = saving_error(comparison.untolled.solution)
+        return abs(at_lowest - usual) <= max(_ABOUT_THE_SAME * abs(usual), error)
+
+    lowest = comparison.at_lowest_capacity[label]
+    case = comparison.solved.get(label)
     if case and case.converged:
-        pairs.append((welfare.saving(comparison.untolled.solution, case.solution), lowest.saving))
-    if first_day := (comparison.first_days or {}).get(label):
-        pairs.append((first_day.saving, lowest.first_day_saving))
-    return all(
-        tight is not None
-        and abs(tight - usual) <= max(_ABOUT_THE_SAME * abs(usual), _error(comparison))
-        for usual, tight in pairs
-    )
+        saving = welfare.saving(comparison.untolled.solution, case.solution)
+        if not is_close(saving, lowest.saving):
+            return False
+    first_day = (comparison.first_days or {}).get(label)
+    return not first_day or is_close(first_day.saving, lowest.first_day_saving)
 
 
 def _effect(comparison: Comparison, saving: float) -> str:
-    if abs(saving) <= _error(comparison):
+    """Return a saving in words that follow "would"."""
+    if abs(saving) <= saving_error(comparison.untolled.solution):
         return "make no difference"
     return f"{'save' if saving > 0 else 'cost'} {labels.total(comparison.scenario, abs(saving))}"
 
 
-def _error(comparison: Comparison) -> float:
-    """The numerical error of a saving, which is the difference of two social costs."""
-    return 2 * comparison.untolled.solution.accuracy.social_cost_error
-
-
 def of_run(solution: Solution) -> Iterator[str]:
-    """Those that come from the road and the policy that were solved, and not from a fit."""
+    """Yield the cautions that come from the road and the policy as solved, and not from a fit."""
     if solution.accuracy.shortfall:
         return
     metered = solution.policy.ramps_with(Control.RAMP_METER)
     yield from _of_bands(solution.given, metered)
-    yield from filter(None, [jams.beyond_the_top(solution), jams.on_equilibria(solution)])
+    yield from filter(None, [jams.on_jam_beyond_the_road(solution), jams.on_equilibria(solution)])
 
 
 def _of_bands(scenario: Scenario, metered: list[int] | None = None) -> Iterator[str]:
-    """For each band that is in force in hours for which the model has no traffic."""
+    """Warn of each capacity change that falls, wholly or partly, in hours with no modelled traffic.
+
+    A *band* is a change of capacity for a period of the day, such as a work zone. One that sets a
+    meter's rate counts only if its ramp is among the `metered` ones.
+    """
     for band in scenario.capacity_bands:
         is_switched_off = band.place == "meter" and band.ramp not in (metered or ())
         if is_switched_off or not scenario.road.is_changed_by(band):
@@ -208,7 +239,7 @@ def _of_bands(scenario: Scenario, metered: list[int] | None = None) -> Iterator[
 
 
 def meets_no_traffic(scenario: Scenario, band: CapacityBand) -> str:
-    """Why a band has no effect, naming the hours in which it could have one."""
+    """Return a clause on why a band has no effect, with the hours in which it could have one."""
     change = f"the capacity band {_where_and_when(scenario, band)}"
     if hours := _hours(scenario, band):
         return f"{change} meets no traffic to speak of, as the model has traffic there only {hours}"
@@ -220,13 +251,15 @@ def _where_and_when(scenario: Scenario, band: CapacityBand) -> str:
 
 
 def _hours(scenario: Scenario, band: CapacityBand) -> str:
+    """Return the hours in which the model has traffic at a band's place, or "" if it never has."""
     hours = evidence.hours_of_traffic(scenario, band)
     return f"from {clock(scenario, hours[0])} to {clock(scenario, hours[1])}" if hours else ""
 
 
 def _on_growth(solution: Solution, todays_delay: float) -> Iterator[str]:
+    """Warn if fixed demand has grown until delays are far worse than today's."""
     delay = solution.worst_delay
-    if not solution.given.elasticity and delay > max(_MUCH_WORSE * todays_delay, 1):
+    if not solution.given.elasticity and delay > max(_MUCH_WORSE * todays_delay, _SHORT_DELAY):
         yield (
             f"With more traffic the worst delay reaches {counted(delay, 'minute')}, over three "
             f"times today's {number(round(todays_delay, 1))}. Nobody here changes route or stays "
@@ -236,6 +269,7 @@ def _on_growth(solution: Solution, todays_delay: float) -> Iterator[str]:
 
 
 def _on_ranges(comparison: Comparison) -> Iterator[str]:
+    """Warn if a fit to detectors has no ranges for its savings, or say what the ranges lack."""
     if not comparison.ranges:
         if comparison.scenario.observed_speeds:
             yield OTHER_FITS
@@ -247,7 +281,11 @@ def _on_ranges(comparison: Comparison) -> Iterator[str]:
 
 
 def _on_the_optimum(comparison: Comparison) -> Iterator[str]:
-    """The optimum is solved as a yardstick, so one who did not ask for it loses only that."""
+    """Say why the shares of the best gain are missing, if the ideal tolls were not found.
+
+    They are solved for as a yardstick even if nobody asked for them. If they are one of the cases,
+    that case reports its own failure.
+    """
     if comparison.known(OPTIMUM) or OPTIMUM in comparison.cases or not has_policies(comparison):
         return
     case = comparison.yardsticks[OPTIMUM]

@@ -1,4 +1,9 @@
-"""Jams, meters and a second equilibrium, in sentences."""
+"""Sentences about jams, about the waits at meters, and about a second equilibrium.
+
+With *spillback*, a queue takes up space on the road. It is then called a *jam*, and it has a
+length and can block exits. Without spillback it is a *point queue*, which has no length however
+many vehicles it holds. Where the sentences say "the top" of the road, they mean its upstream end.
+"""
 
 from collections.abc import Iterator
 from dataclasses import replace
@@ -10,37 +15,48 @@ from analytics.problem.scope import ADD_LOGIT
 from experiments.text import labels
 from experiments.text.labels import clock, counted, listing, name_of, plural
 from sim import InputError, Place, Scenario
-from sim.loading.jams import Waves
+from sim.loading.jams import Jam, Waves
 from sim.model.road import JAM_DENSITY
 
-_MOST_JAMS = 3
+_MOST_JAMS = 3  # that are described one by one
+_MOST_EXITS = 4  # that are named in a sentence
 _LONG_WAIT = 15  # minutes at a meter
-_QUEUES = 0.5  # minutes
+_FEW_SECONDS = 0.05  # minutes at a meter
+_SHORTEST_QUEUE = 0.5  # minutes; a shorter wait at the upstream end needs no caution
 
 
 def jams_in_words(waves: Waves) -> Iterator[str]:
-    scenario, jams = waves.scenario, waves.jams
-    for jam in jams[:_MOST_JAMS]:
-        exits = [name_of(scenario, "ramp", number - 1) for number in jam.blocked_exits]
-        blocks = (
-            f"the {plural('exit', len(exits))} at {listing(exits)}"
-            if len(exits) < 5
-            else counted(len(exits), "exit")
-        )
-        yield (
-            f"A jam stands behind {labels.place_in_words(scenario, Place('bottleneck', jam.ramp))} "
-            f"from {clock(scenario, jam.start)} to {clock(scenario, jam.end)}. It is "
-            f"{'at least ' if jam.reaches_top else ''}"
-            f"{labels.distance(scenario, jam.longest_km)} long at {clock(scenario, jam.at)}"
-            + (f", and blocks {blocks}." if exits else ".")
-        )
-    if others := len(jams[_MOST_JAMS:]):
-        yield f"The summary lists {counted(others, 'shorter jam')} too."
+    """Describe each of the longest jams, and then count any others."""
+    for jam in waves.jams[:_MOST_JAMS]:
+        yield _jam_in_words(waves.scenario, jam)
+    shorter = waves.jams[_MOST_JAMS:]
+    if shorter:
+        yield f"The summary lists {counted(len(shorter), 'shorter jam')} too."
 
 
-def on_the_top(waves: Waves, worst_wait: float) -> str | None:
-    """`worst_wait` is that at the first row's bottleneck."""
-    if not (worst_wait >= _QUEUES or any(jam.reaches_top for jam in waves.jams)):
+def _jam_in_words(scenario: Scenario, jam: Jam) -> str:
+    bottleneck = labels.place_in_words(scenario, Place("bottleneck", jam.ramp))
+    length = labels.distance(scenario, jam.longest_km)
+    if jam.reaches_top:
+        length = f"at least {length}"
+    text = (
+        f"A jam stands behind {bottleneck} from {clock(scenario, jam.start)} to "
+        f"{clock(scenario, jam.end)}. It is {length} long at {clock(scenario, jam.at)}"
+    )
+    exits = [labels.exit_in_words(scenario, exit) for exit in jam.blocked_exits]
+    if not exits:
+        return f"{text}."
+    if len(exits) > _MOST_EXITS:
+        return f"{text}, and blocks {counted(len(exits), 'exit')}."
+    return f"{text}, and blocks the {plural('exit', len(exits))} at {listing(exits)}."
+
+
+def on_the_upstream_end(waves: Waves, worst_wait: float) -> str | None:
+    """Return a caution if a queue reaches the upstream end, beyond which the model has no road.
+
+    `worst_wait` is the longest wait at the bottleneck furthest upstream, in minutes.
+    """
+    if not (worst_wait >= _SHORTEST_QUEUE or any(jam.reaches_top for jam in waves.jams)):
         return None
     return (
         "A queue reaches the top of the road, at "
@@ -49,52 +65,70 @@ def on_the_top(waves: Waves, worst_wait: float) -> str | None:
     )
 
 
-def beyond_the_top(solution: Solution) -> str | None:
-    """The caution for a prediction whose jam is longer than the road."""
-    if not solution.scenario.jam_density:
+def on_jam_beyond_the_road(solution: Solution) -> str | None:
+    """Return `on_the_upstream_end` for a prediction, if its road has spillback."""
+    if not solution.scenario.road.has_spillback:
         return None
-    top = Place("bottleneck", len(solution.scenario.ramps) - 1)
-    return on_the_top(solution.waves, solution.queue(top).max())
+    furthest_upstream = Place("bottleneck", len(solution.scenario.ramps) - 1)
+    return on_the_upstream_end(solution.waves, solution.queue(furthest_upstream).max())
 
 
 def longest_jam(waves: Waves) -> str:
-    """Its length in words. A jam that reaches the top of the road goes on beyond it."""
+    """Return the length of the longest jam, with "at least" if any jam reaches the upstream end."""
     km = max((jam.longest_km for jam in waves.jams), default=0)
     is_cut_off = any(jam.reaches_top for jam in waves.jams)
     return f"{'at least ' if is_cut_off else ''}{labels.distance(waves.scenario, km)}"
 
 
-def on_room(solution: Solution, in_keys: bool = True) -> str | None:
-    """A note on a point queue that holds more vehicles than its stretch of road could."""
+def on_storage(solution: Solution, in_keys: bool = True) -> str | None:
+    """Return a note if a point queue holds more vehicles than its stretch of road could.
+
+    The note is about the stretch that is most overfilled. With `in_keys`, it goes on to name the
+    keys of a scenario file that turn spillback on.
+    """
     scenario = solution.scenario
-    if scenario.jam_density:
+    if scenario.road.has_spillback:
         return None
     if not scenario.has_lanes_and_distances or len(scenario.ramps) < 2:
         return None
     try:
+        # The queue of a section's bottleneck stands on the stretch of the next section upstream.
         storage = replace(scenario, jam_density=JAM_DENSITY, capacity_drop=0).storage[1:]
     except InputError:  # its lanes carry more than any real ones
         return None
-    held = np.array([solution.most_held(Place("bottleneck", row)) for row in range(len(storage))])
+    bottlenecks = [Place("bottleneck", section) for section in range(len(storage))]
+    held = np.array([solution.most_held(bottleneck) for bottleneck in bottlenecks])
     if (held <= storage).all():
         return None
-    row = int((held / storage).argmax())
+    fullest = int((held / storage).argmax())
     text = (
-        f"{counted(held[row], 'vehicle')} queue at "
-        f"{labels.place_in_words(scenario, Place('bottleneck', row))}, on "
-        f"{labels.distance(scenario, np.diff(scenario.km)[row])} of road that holds about "
-        f"{labels.number(storage[row])}. A real jam would reach further back."
+        f"{counted(held[fullest], 'vehicle')} queue at "
+        f"{labels.place_in_words(scenario, bottlenecks[fullest])}, on "
+        f"{labels.distance(scenario, np.diff(scenario.km)[fullest])} of road that holds about "
+        f"{labels.number(storage[fullest])}. A real jam would reach further back."
     )
-    line = (
-        "jam_density_veh_mile = 190" if labels.is_in_miles(scenario) else "jam_density_veh_km = 118"
-    )
-    line += " in place of capacity_drop" if scenario.capacity_drop else ""
-    line += "" if scenario.logit_scale else f", and {ADD_LOGIT}"
-    return f"{text} To let queues take up room, add the line {line}." if in_keys else text
+    if not in_keys:
+        return text
+    return f"{text} To let queues take up room, add the line {_line_for_spillback(scenario)}."
+
+
+def _line_for_spillback(scenario: Scenario) -> str:
+    """Return the line that turns spillback on in a scenario file, and what else must change."""
+    if labels.is_in_miles(scenario):
+        line = "jam_density_veh_mile = 190"
+    else:
+        line = "jam_density_veh_km = 118"
+    if scenario.capacity_drop:
+        line += " in place of capacity_drop"
+    if not scenario.logit_scale:
+        line += f", and {ADD_LOGIT}"
+    return line
 
 
 def on_equilibria(solution: Solution) -> str | None:
-    if not (other := solution.other):
+    """Return a caution if the solver found a second equilibrium, as a capacity drop allows."""
+    other = solution.other
+    if not other:
         return None
     return (
         "This road has two equilibria. The figures are of one with a social cost of "
@@ -106,6 +140,7 @@ def on_equilibria(solution: Solution) -> str | None:
 
 
 def on_meters(solution: Solution) -> Iterator[str]:
+    """Say how long the responsive meters hold people, and whether a fixed one does so too long."""
     scenario, controls = solution.scenario, solution.controls
     waits = {
         place.ramp: queue.max() for place, queue in solution.queues.items() if place.kind == "ramp"
@@ -115,15 +150,15 @@ def on_meters(solution: Solution) -> Iterator[str]:
         f"{counted(round(solution.most_held(Place('ramp', ramp))), 'vehicle')} at "
         f"{name_of(scenario, 'ramp', ramp)}"
         for ramp in controls.responsive
-        if waits[ramp] >= 0.05
+        if waits[ramp] >= _FEW_SECONDS
     ]
     if held:
         yield f"The longest wait and the most held at a responsive meter are {'; '.join(held)}."
     elif controls.responsive:
         yield "The responsive meters hold nobody for more than a few seconds."
-    if slow := [
-        ramp for ramp in (*controls.meters, *controls.timetables) if waits.get(ramp, 0) > _LONG_WAIT
-    ]:
+    fixed = (*controls.meters, *controls.timetables)
+    slow = [ramp for ramp in fixed if waits.get(ramp, 0) > _LONG_WAIT]
+    if slow:
         yield (
             "A fixed meter holds people for up to "
             f"{counted(max(waits[ramp] for ramp in slow), 'minute')}, at "
@@ -133,7 +168,8 @@ def on_meters(solution: Solution) -> Iterator[str]:
 
 
 def meters_understated(scenario: Scenario) -> str | None:
-    if scenario.capacity_drop or scenario.jam_density:
+    """Return a caution if the road has neither of the two harms that real meters prevent."""
+    if scenario.capacity_drop or scenario.road.has_spillback:
         return None
     return (
         "A queue here takes no room, so it blocks nothing, and a jam does not lower capacity. So "

@@ -1,4 +1,9 @@
-"""What a reader should know about one answer: what the model assumed, and what followed."""
+"""Notes on one prediction: what the model assumed, and what followed from that.
+
+A *note* helps a reader to understand a result, whereas a caution limits how far it can be trusted.
+Some notes end with advice. With `in_keys`, that advice names the keys of a scenario file. The
+report turns it off, because its reader may never see the file.
+"""
 
 from collections.abc import Iterator
 
@@ -14,9 +19,11 @@ from sim.model.timetable import posted_tolls, steps
 
 REAL_RAMP = 1_800  # vehicles an hour, on one lane
 _BURST = 100  # vehicles, from one ramp in ten seconds
+_TEN_SECONDS = 1 / 6  # minutes
 
 
 def notes(solution: Solution) -> list[str]:
+    """Return all the notes on a solution, or none if it fell short of an equilibrium."""
     if solution.accuracy.shortfall:
         return []
     found = [
@@ -24,26 +31,30 @@ def notes(solution: Solution) -> list[str]:
         *on_transitions(solution),
         on_flows(solution),
         on_bursts(solution),
-        on_the_first_row(solution),
+        on_upstream_revenue(solution),
         on_demand(solution),
-        *(jams.jams_in_words(solution.waves) if solution.scenario.jam_density else ()),
-        jams.on_room(solution),
-        *jams.on_meters(solution),
     ]
+    if solution.scenario.road.has_spillback:
+        found += jams.jams_in_words(solution.waves)
+    found += [jams.on_storage(solution), *jams.on_meters(solution)]
     if solution.tolls:
         found.append(on_values(solution.scenario))
     return [note for note in found if note]
 
 
 def why_no_effect(solution: Solution) -> str | None:
-    """Why a toll did nothing, where that is no finding about tolls."""
-    policy, margin = solution.policy, welfare.cost_margin(solution)
+    """Explain a toll that nobody pays, or a tariff that is too flat to move anyone.
+
+    Without this note, a reader might conclude that no toll could help on this road.
+    """
+    policy = solution.policy
     if not (policy.tariffs or policy.has_tolls):
         return None
+    margin = welfare.cost_margin(solution)
     routes = np.flatnonzero(solution.scenario.demand.any(axis=1)).tolist()
-    whole = [solution.tolls_on(route) for route in routes]
-    paid = [tolls[_in_use(solution, route)] for route, tolls in zip(routes, whole, strict=True)]
-    if max(abs(tolls).max(initial=0) for tolls in paid) <= margin:
+    tolls = {route: solution.tolls_on(route) for route in routes}
+    paid = [tolls[route][_times_in_use(solution, route)] for route in routes]
+    if max(abs(amounts).max(initial=0) for amounts in paid) <= margin:
         if policy.tariffs:
             return "Nobody pays it: it charges nothing at the times when they travel."
         if not is_papers_corridor(solution.scenario):
@@ -52,11 +63,15 @@ def why_no_effect(solution: Solution) -> str | None:
             "No toll is charged: the paper's rule gives these places no share of the optimal "
             "price. That does not show that a toll of your own would not help there."
         )
-    # Flat throughout the peak, and not just for those who stay while others flee it.
-    during = np.append(_in_the_peak(solution), False) | (not solution.logsums)
-    if solution.response:
+    if solution.response or not policy.tariffs:
         return None
-    if policy.tariffs and max(np.ptp(tolls[during]) for tolls in whole) <= margin:
+    # The toll must be flat throughout the peak, and not just for those who stay while others flee
+    # it. A logit solution's times run well beyond its peak, so those outside are left out.
+    if solution.logsums:
+        during = np.append(_in_the_peak(solution), False)
+    else:
+        during = np.ones(len(solution.times), dtype=bool)
+    if max(np.ptp(amounts[during]) for amounts in tolls.values()) <= margin:
         return (
             "The toll is flat through the whole peak, and demand is fixed, so nobody changes their "
             "time: it only raises revenue. An elasticity would let it price trips off."
@@ -64,23 +79,33 @@ def why_no_effect(solution: Solution) -> str | None:
     return None
 
 
-def _in_use(solution: Solution, route: int) -> list[int]:
-    used = np.flatnonzero(solution.travelling[route].any(axis=0) & _in_the_peak(solution))
-    return [*used, *used + 1]
+def _times_in_use(solution: Solution, route: int) -> list[int]:
+    """Return the indices of the times that bound the peak's intervals with traffic on a route."""
+    intervals = np.flatnonzero(solution.travelling[route].any(axis=0) & _in_the_peak(solution))
+    return [*intervals, *(intervals + 1)]
 
 
 def _in_the_peak(solution: Solution) -> Bools:
-    (first, last), times = solution.rush, solution.common_clock
+    """Return whether each interval between the solution's times overlaps the peak."""
+    first, last = solution.rush
+    times = solution.common_clock
     return (times[1:] >= first) & (times[:-1] <= last)
 
 
 def on_transitions(solution: Solution) -> Iterator[str]:
+    """Say over how long each tariff's steps are spread, if any falls in the hours solved for.
+
+    If a toll fell in an instant, a crowd would try to enter at that same instant. So each step is
+    spread over a short *transition*.
+    """
     scenario = solution.scenario
-    first, last = solution.clock(Place("ramp", len(scenario.ramps) - 1))[0], solution.times[-1]
+    first = solution.clock(Place("ramp", len(scenario.ramps) - 1))[0]
+    last = solution.times[-1]
     for tariff in map(scenario.tariff, solution.policy.tariffs):
-        times = [
-            time for toll in posted_tolls(tariff, scenario).values() for time in steps(toll)[0]
-        ]
+        times: list[float] = []
+        for toll in posted_tolls(tariff, scenario).values():
+            step_times, _ = steps(toll)
+            times.extend(step_times)
         if any(first - tariff.transition <= time <= last + tariff.transition for time in times):
             yield (
                 f"Each step of {labels.policy_in_words(scenario, f'tariff:{tariff.name}')} is "
@@ -89,25 +114,28 @@ def on_transitions(solution: Solution) -> Iterator[str]:
 
 
 def unbounded_flows(solution: Solution) -> Floats:
-    """Each ramp's highest flow an hour; 0 where the user has said what it can carry."""
+    """Return each ramp's highest flow, in vehicles an hour, to be set against that of a real ramp.
+
+    It is 0 for a ramp that has a capacity of its own. Except on the paper's corridor, it is also 0
+    for the entrance furthest upstream, which is the freeway itself.
+    """
     scenario = solution.scenario
     flows = 60 * np.array([solution.highest_flow(ramp) for ramp in range(len(scenario.ramps))])
     flows[[bool(ramp.ramp_capacity) for ramp in scenario.ramps]] = 0
-    if not is_papers_corridor(scenario):  # where the farthest entry is the freeway itself
+    if not is_papers_corridor(scenario):
         flows[np.flatnonzero(scenario.entering)[-1]] = 0
     return np.asarray(flows)
 
 
 def on_flows(solution: Solution, in_keys: bool = True) -> str | None:
-    scenario, flows = solution.scenario, unbounded_flows(solution)
+    """Return a note if any ramp carries over twice what one lane of a real on-ramp can."""
+    scenario = solution.scenario
+    flows = unbounded_flows(solution)
     busy = np.flatnonzero(flows.round() > 2 * REAL_RAMP).tolist()
     if not busy:
         return None
-    most = (
-        f" (the most at {labels.name_of(scenario, 'ramp', int(flows.argmax()))})"
-        if len(busy) > 1
-        else ""
-    )
+    busiest = labels.name_of(scenario, "ramp", int(flows.argmax()))
+    most = f" (the most at {busiest})" if len(busy) > 1 else ""
     return (
         f"The model lets {labels.ramps_in_words(scenario, busy)} carry up to "
         f"{labels.number(flows.max())} vehicles an hour{most}, where one lane of a real on-ramp "
@@ -117,47 +145,58 @@ def on_flows(solution: Solution, in_keys: bool = True) -> str | None:
 
 
 def on_bursts(solution: Solution) -> str | None:
-    """With logit a sudden toll has an equilibrium, but single agents may not keep to it."""
+    """Return a note on the first ramp from which a crowd leaves at once, to meet a toll's step.
+
+    Under logit a sudden step has an equilibrium, but single agents in a replay may not keep to it.
+    """
     if not (solution.logsums and solution.policy.tariffs):
         return None
     for ramp in np.flatnonzero(solution.scenario.entering).tolist():
         place = Place("ramp", ramp)
         departed = Curve(solution.forward_clock(place), solution.passed(place))
-        soon = departed(departed.times + 1 / 6) - departed.values
-        if soon.max() >= _BURST:
+        bursts = departed(departed.times + _TEN_SECONDS) - departed.values
+        if bursts.max() >= _BURST:
             return (
-                f"{labels.counted(soon.max(), 'vehicle')} leave "
+                f"{labels.counted(bursts.max(), 'vehicle')} leave "
                 f"{labels.name_of(solution.scenario, 'ramp', ramp)} within ten seconds at "
-                f"{labels.clock(solution.scenario, departed.times[soon.argmax()])}, to meet a "
+                f"{labels.clock(solution.scenario, departed.times[bursts.argmax()])}, to meet a "
                 "sudden step of a toll. Single agents may then arrive far from their prediction; "
                 "spread the step over longer, as with a transition of 5 minutes."
             )
     return None
 
 
-def on_the_first_row(solution: Solution, in_keys: bool = True) -> str | None:
-    """A tariff for every ramp also charges the traffic from upstream, which is easy to overlook."""
-    scenario, revenue = solution.scenario, solution.toll_revenue
-    *others, first = np.flatnonzero(scenario.entering).tolist()
-    tariffs = list(map(scenario.tariff, solution.policy.tariffs))
-    is_unnamed = any(
+def on_upstream_revenue(solution: Solution, in_keys: bool = True) -> str | None:
+    """Return a note on how much of a tariff's revenue comes from the mainline's own traffic.
+
+    On a road with exits, the entrance furthest upstream is the freeway itself. A tariff that names
+    no ramps charges there too, which is easy to overlook.
+    """
+    scenario = solution.scenario
+    *on_ramps, mainline = np.flatnonzero(scenario.entering).tolist()
+    tariffs = [scenario.tariff(name) for name in solution.policy.tariffs]
+    names_no_ramps = any(
         band.ramp is None and not tariff.ramps for tariff in tariffs for band in tariff.bands
     )
-    paid = solution.revenue_at(Place("ramp", first))
-    if not (scenario.has_exits and others and is_unnamed and min(paid, revenue) >= 1):
+    revenue = solution.toll_revenue
+    paid = solution.revenue_at(Place("ramp", mainline))
+    if not (scenario.has_exits and on_ramps and names_no_ramps and min(paid, revenue) >= 1):
         return None
+    name = labels.name_of(scenario, "ramp", mainline)
     text = (
         f"{labels.percent(paid / revenue)} of the revenue of "
-        f"{labels.policy_in_words(scenario, str(solution.policy))} is paid at "
-        f"{labels.name_of(scenario, 'ramp', first)}, the first row, by the mainline's own traffic."
+        f"{labels.policy_in_words(scenario, str(solution.policy))} is paid at {name}, the first "
+        "row, by the mainline's own traffic."
     )
     how = "a column ramp in its table" if tariffs[0].from_table else "ramps in its [[tariff]]"
     return f"{text} To leave that row out, list the others under {how}." if in_keys else text
 
 
 def on_demand(solution: Solution) -> str | None:
+    """Return a note on the trips that elastic demand has lost or drawn, if any."""
     usual = solution.given.demand.sum()
-    if not (change := round(solution.scenario.demand.sum() - usual)):
+    change = round(solution.scenario.demand.sum() - usual)
+    if not change:
         return None
     return (
         f"{labels.counted(abs(change), 'trip')} of the usual {labels.number(usual)} are "
@@ -167,18 +206,17 @@ def on_demand(solution: Solution) -> str | None:
 
 
 def on_values(scenario: Scenario) -> str | None:
+    """Return a note on what it means for tolls that the groups have different values of time."""
     if not scenario.has_unlike_values:
         return None
-    values = sorted({scenario.in_money(60, group) for _, group in scenario.classes})
-    ends = labels.listing(
-        (labels.money(scenario, value) for value in (values[0], values[-1])), "to"
-    )
-    closed = (
-        ", and the closed form of a toll policy does not apply" if not scenario.logit_scale else ""
-    )
+    values = [scenario.in_money(60, group) for _, group in scenario.classes]
+    lowest, highest = labels.money(scenario, min(values)), labels.money(scenario, max(values))
+    no_closed_form = ""
+    if not scenario.logit_scale:
+        no_closed_form = ", and the closed form of a toll policy does not apply"
     return (
-        f"The groups value an hour at {ends}. So a toll weighs most on those with the lowest "
-        f"value and can leave them worse off, the optimum is not that of equal values{closed}. A "
-        "toll is set against a queue at the reference value, "
+        f"The groups value an hour at {lowest} to {highest}. So a toll weighs most on those with "
+        "the lowest value and can leave them worse off, the optimum is not that of equal "
+        f"values{no_closed_form}. A toll is set against a queue at the reference value, "
         f"{labels.money(scenario, scenario.in_money(60))} an hour."
     )
