@@ -1,13 +1,19 @@
-"""One HTML page about a comparison. It loads nothing from outside, so it can be mailed."""
+"""The report: one HTML page about a comparison, for a reader who has a decision to make.
+
+The template `page.html` lays out sentences and tables from `experiments.text`, and pictures from
+`experiments.figures`. The *player* on the page animates the replays: `frames` gives its data, and
+`player.js` draws them. The page holds all of that and loads nothing, so it can be mailed.
+"""
 
 import base64
 import hashlib
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from importlib.resources import files
 from os import PathLike
 from pathlib import Path
+from typing import Any, NamedTuple
 
-from jinja2 import Environment, PackageLoader, StrictUndefined
+from jinja2 import Environment, PackageLoader, StrictUndefined, Template
 
 from analytics.fit.evidence import todays_solution
 from analytics.problem.policy import Policy
@@ -44,7 +50,7 @@ def write_report(
     Returns
     -------
     Path
-        That of the page.
+        The path of the page.
     """
     require(isinstance(comparison, Comparison), "write_report needs the result of compare")
     require(
@@ -58,6 +64,41 @@ def write_report(
 
 
 def page(comparison: Comparison) -> str:
+    """Return the report's HTML."""
+
+    def picture(plot: Callable[..., Any], dpi: int = 110, **options: object) -> str:
+        """Draw one of the comparison's figures, as a PNG to be embedded in the page."""
+        return _base64(rendered(plot(comparison, **options), "png", dpi))
+
+    scenario = comparison.scenario
+    script = files(__name__).joinpath("player.js").read_text(encoding="utf-8")
+    # Speeds along the road are known only where queues have a length.
+    has_speeds = all(each.road.has_spillback for each in (scenario, *comparison.roads.values()))
+    return _template().render(
+        comparison=comparison,
+        scenario=scenario,
+        frames=frames(comparison),
+        timetables=list(_timetables(comparison)),
+        toml=to_toml(scenario),
+        script=script,
+        # The page's security policy lets only the script with this hash run.
+        script_hash=_base64(hashlib.sha256(script.encode()).digest()),
+        picture=picture,
+        figures=figures,
+        cases=cases,
+        findings=findings,
+        fits=fits,
+        labels=labels,
+        tables=tables,
+        terms=terms(scenario),
+        choice=choice_terms(scenario),
+        has_speeds=has_speeds,
+        todays_solution=todays_solution,
+        zip=zip,
+    )
+
+
+def _template() -> Template:
     environment = Environment(
         loader=PackageLoader(__name__, "."),
         autoescape=True,
@@ -66,50 +107,38 @@ def page(comparison: Comparison) -> str:
         lstrip_blocks=True,
         keep_trailing_newline=True,
     )
+    # The player's data is long, so its JSON has no spaces.
     environment.policies["json.dumps_kwargs"] = {"separators": (",", ":")}
-    script = files(__name__).joinpath("player.js").read_text(encoding="utf-8")
-    return environment.get_template("page.html").render(
-        comparison=comparison,
-        scenario=comparison.scenario,
-        frames=frames(comparison),
-        timetables=list(_timetables(comparison)),
-        toml=to_toml(comparison.scenario),
-        script=script,
-        script_hash=_base64(hashlib.sha256(script.encode()).digest()),
-        picture=lambda plot, dpi=110, **look: _base64(
-            rendered(plot(comparison, **look), "png", dpi)
-        ),
-        figures=figures,
-        cases=cases,
-        findings=findings,
-        fits=fits,
-        labels=labels,
-        tables=tables,
-        terms=terms(comparison.scenario),
-        choice=choice_terms(comparison.scenario),
-        has_speeds=all(
-            road.jam_density for road in (comparison.scenario, *comparison.roads.values())
-        ),
-        todays_solution=todays_solution,
-        zip=zip,
-    )
+    return environment.get_template("page.html")
 
 
-def _timetables(comparison: Comparison) -> Iterator[tuple[str, bool, tables.TextTable]]:
-    """Each toll's title, whether its table has only samples of it, and the table."""
-    scenario, results = comparison.scenario, comparison.results
-    policies = (Policy.of(label, scenario) for label in (*results, *comparison.errors))
-    names = (name for policy in policies for name in policy.tariffs)
-    for tariff in map(scenario.tariff, dict.fromkeys(names)):
+class _Timetable(NamedTuple):
+    """A table of tolls. If they change all the time, it `is_sampled` at a few round times."""
+
+    title: str
+    is_sampled: bool
+    table: tables.TextTable
+
+
+def _timetables(comparison: Comparison) -> Iterator[_Timetable]:
+    """Yield a timetable for each tariff that a policy uses, and then for each policy's ideal tolls.
+
+    A tariff is shown even if its policy has no equilibrium.
+    """
+    scenario = comparison.scenario
+    policies = [Policy.of(label, scenario) for label in (*comparison.results, *comparison.errors)]
+    tariff_names = dict.fromkeys(name for policy in policies for name in policy.tariffs)
+    for tariff in map(scenario.tariff, tariff_names):
         title = labels.policy_in_words(scenario, f"tariff:{tariff.name}")
         if tariff.bands:
-            yield title, False, tables.timetable(scenario, tariff)
+            yield _Timetable(title, is_sampled=False, table=tables.timetable(scenario, tariff))
         elif tolls := charged_tolls([tariff], scenario):
-            yield title, True, tables.toll_samples(scenario, tolls)
-    for label, result in results.items():
+            yield _Timetable(title, is_sampled=True, table=tables.toll_samples(scenario, tolls))
+    for label, result in comparison.results.items():
         if result.solution.policy.has_tolls and result.converged and result.controls.tolls:
             title = labels.policy_in_words(scenario, label)
-            yield title, True, tables.toll_samples(scenario, result.controls.tolls)
+            samples = tables.toll_samples(scenario, result.controls.tolls)
+            yield _Timetable(title, is_sampled=True, table=samples)
 
 
 def _base64(data: bytes) -> str:
