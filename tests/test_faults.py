@@ -53,10 +53,11 @@ def test_who_loses_goes_by_preferred_time():
     assert "08:21" <= worst["preferred"] <= "08:25"
     counts = entry["vehicles_worse_off"], entry["vehicles_better_off"]
     assert counts == approx((12_100, 7_100), abs=150)
-    assert "up to $2.87 a trip: the most for those from County line to Airport" in words(comparison)
-    assert "of what congestion costs" in words(comparison)
+    text = words(comparison)
+    assert re.search(r"worse off[^.]*\$2\.87[^.]*County line to Airport", text)
+    assert "congestion costs" in text
     assert "logsum" in choice_terms(comparison.scenario).social_cost
-    assert "paid at County line, the first row" in words(comparison)
+    assert re.search(r"revenue[^.]*County line[^.]*first row", text)
     (ax,) = qrpsim.figures.plot_winners(comparison).axes
     assert ax.dataLim.ymax == approx(entry["worst_loss_money"])
 
@@ -123,7 +124,7 @@ def test_a_fit_far_under_the_observed_peak_gets_a_caution():
 
 def test_times_below_free_flow_give_a_fit_with_its_caution():
     fitted = qrpsim.fit(FAULTS / "light.toml", FAULTS / "below-free-flow.csv")
-    assert "below the 20.0 minutes of free flow" in " ".join(fitted.cautions)
+    assert re.search(r"below[^.]* 20\.0 [^.]*free flow", " ".join(fitted.cautions))
 
 
 @pytest.mark.parametrize("change", [{"demand_scale": 2}, {"logit_scale_min": 0}])

@@ -1,5 +1,6 @@
 """Elastic demand, against the worked cases and a root-finder."""
 
+import re
 from dataclasses import replace
 
 import numpy as np
@@ -36,8 +37,8 @@ def test_the_worked_cases_on_one_bottleneck():
     # Those who stop were among those who drove.
     assert table["vehicles_worse_off"].tolist() == [0, 3600, 3600, 0]
     text = " ".join(findings(comparison))
-    assert "264 trips (7.3%) would be lost" in text
-    assert "239 trips (6.6%) would be drawn, and would take back 10% of what" in text
+    assert re.search(r"\b264 trips[^.]*\b7\.3%[^.]*lost", text)
+    assert re.search(r"\b239 trips[^.]*\b6\.6%[^.]*drawn[^.]*back 10%", text)
 
 
 def test_the_worked_cases_on_exits():

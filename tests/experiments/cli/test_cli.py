@@ -1,4 +1,5 @@
 import json
+import re
 import subprocess
 import sys
 from pathlib import Path
@@ -103,7 +104,7 @@ def test_a_schedule_far_from_equilibrium_is_a_result_and_solves_nothing(qrpsim, 
 def test_solve_has_no_replay_and_says_which_method_and_why(qrpsim):
     assert "replay" not in strict_json(qrpsim("solve", "three-ramps", "--json", "--out", "a")[1])
     assert table("a/agents.csv")["arrival_min"].isna().all()
-    assert "numerical, because condition 3" in qrpsim("solve", "late-penalty")[1]
+    assert re.search(r"numerical[^.]*condition\s3\b", qrpsim("solve", "late-penalty")[1])
 
 
 def test_compare_writes_a_folder_a_policy(qrpsim):

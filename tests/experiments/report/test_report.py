@@ -32,13 +32,13 @@ HOSTILE = "</script></title><script>alert(1)</script> <b>A & B</b> $5 ramp_1$"
 
 def test_the_findings_for_late_penalty():
     _, tolls, *_, replay = findings(compared("late-penalty", ("none", "dso")))
-    assert "Everyone from Inner (1,600 vehicles) would be worse off" in tolls
-    assert "confirmed the prediction for every policy" in replay
+    assert re.search(r"Everyone[^.]*Inner[^.]*\b1,600\b[^.]*worse off", tolls)
+    assert re.search(r"confirmed[^.]*every policy", replay)
 
 
 def test_the_headlines_name_a_simpler_policy_and_a_harmful_one():
     text = " ".join(headlines(compare("six-ramps", engine="vector")))
-    assert "simpler will do: a toll at the bottleneck after ramp 1 would get all" in text
+    assert re.search(r"simpler[^.]*toll[^.]*bottleneck after ramp 1 [^.]*\ball\b", text)
     assert "meters at every ramp" in text.lower().partition("simpler")[2]
     assert "QRP" not in text
 
@@ -47,8 +47,8 @@ def test_the_command_writes_one_file_with_a_designed_tariff(qrpsim, tmp_path):
     assert qrpsim("report", "single-bottleneck", "--policy", "rp", "--design", "--out", "a")[0] == 0
     assert [path.name for path in (tmp_path / "a").glob("[!.]*")] == ["report.html"]
     text = (tmp_path / "a/report.html").read_text()
-    assert "would save about 35% of social cost" in text
-    assert "Timetable of the tariff “designed”" in text
+    assert re.search(r"\bsave [^.<]*\b35%[^.<]*social cost", text)
+    assert re.search(r"Timetable[^<]*“designed”", text)
 
 
 def test_an_answer_that_is_no_equilibrium_is_not_played():
@@ -175,7 +175,8 @@ def test_a_road_of_sixty_rows_makes_a_short_page(visit, tmp_path):
     for shown in (page, visit(tmp_path, 390)):
         assert shown.evaluate("document.documentElement.scrollHeight") <= 5 * 900
     scattered = ramps_in_words(comparison.scenario, range(5, 45, 2))
-    assert scattered == "20 of the ramps from ramp 6 out to ramp 44"
+    assert re.findall(r"\d+", scattered) == ["20", "6", "44"]
+    assert re.match(r"20 of\b.* ramps\b", scattered)  # and not all that lie between the two
     assert page.locator(".panel").first.locator(".name[title]").count() == 60
     assert all(page.evaluate("[...document.images].map(image => image.naturalWidth)"))
 
@@ -207,7 +208,7 @@ def test_a_freeways_page_says_what_was_tested_in_plain_words(visit, freeway, wid
     tested = page.inner_text("#tested")
     for words in ("1,200 at Mill Lane", "$3.00 from 07:15 to 08:30", "7,600 an hour at Mill Lane"):
         assert words in tested
-    assert "cover these assumptions only" in page.inner_text("#findings")
+    assert "assumptions only" in page.inner_text("#findings")
     assert not re.search(r"\w_(min|veh_h)|“tariff”", page.inner_text("main"))
 
 

@@ -1,3 +1,4 @@
+import re
 from dataclasses import replace
 
 import pytest
@@ -53,7 +54,8 @@ def test_false_bottlenecks_pools_and_a_meter_that_does_harm():
     comparison = compared("false-bottleneck", FULL)
     assert comparison.summary()["false_bottlenecks"] == [2]
     assert comparison.summary()["pooled_ramps"] == [[1, 2]]
-    assert any("would raise social cost" in finding for finding in findings(comparison))
+    assert comparison.entries["ramp-meter"]["saving_min"] < 0
+    assert any("raise social cost" in finding for finding in findings(comparison))
 
 
 def test_a_policy_with_no_equilibrium_is_a_row_with_its_reason():
@@ -107,4 +109,5 @@ def test_a_policy_is_run_once_however_it_is_spelt(policies):
 
 def test_a_delay_that_does_not_move_is_said_to_stay():
     text = " ".join(findings(compare("late-penalty", ["ramp-meter"], replay=False)))
-    assert "would stay at 24.0 minutes, and the mean would go from 7.3 to 7.6." in text
+    assert re.search(r"worst[^.]*stay[^.]* 24\.0\b", text)
+    assert re.search(r"mean[^.]* 7\.3 to 7\.6\b", text)

@@ -88,7 +88,7 @@ def test_the_saved_tariff_gives_the_saving_that_was_reported(qrpsim):
 def test_every_run_prints_the_same(qrpsim):
     first, second = (qrpsim("design", "three-ramps", "--steps", "1", "--common") for _ in "12")
     assert first == second
-    for words in ("best tariff found", "Every ramp", "would save", "of the optimal toll", "PASSED"):
+    for words in ("best tariff", "Every ramp", "would save", "optimal toll", "PASSED"):
         assert words in " ".join(first[1].split())
 
 

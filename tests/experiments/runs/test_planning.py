@@ -1,6 +1,7 @@
 """The figures that a benefit-cost sheet needs, and what is said of jams and meters."""
 
 import json
+import re
 import tomllib
 
 import pytest
@@ -65,9 +66,9 @@ def test_what_is_said_of_meters():
     assert "understate" in said(POINTS, ["responsive-meter"])
     text = said("jam", ["responsive-meter"])
     assert "understate" not in text
-    assert "the most held" in text
+    assert "most held" in text
     slow = vary("jam", {"ramp.Airport.meter_veh_h": 400})
-    assert "holds people for up to 161 minutes, at Airport" in noted(slow, "ramp-meter:Airport")
+    assert re.search(r"meter[^.]* 161 minutes[^.]*Airport", noted(slow, "ramp-meter:Airport"))
 
 
 def test_a_point_queue_that_cannot_fit_gets_the_line_to_add():

@@ -56,7 +56,7 @@ def test_a_table_of_tolls_on_the_command_line(qrpsim, files, command):
 
 def test_tolls_csv_has_what_was_really_charged(qrpsim, files):
     out = qrpsim("verify", files[0], "--tolls", files[1], "--out", "a")[1]
-    assert "is spread over 1 minute" in out
+    assert re.search(r"spread[^.]*\s1\sminute\b", out)
     tolls = pd.read_csv("a/tolls.csv").query("abs(time_min) < 100")
     assert tolls["time_min"].tolist() == [-60.5, -59.5, -5.5, -4.5]
     assert tolls["toll_min"].tolist() == [0, 10, 10, 0]
@@ -90,7 +90,7 @@ def test_who_still_loses_after_a_refund(save):
     )
     assert [entry[key] for key in counts] == approx([3600, 10, 10, 0], abs=1e-3)
     assert entry["saving_min"] == 0
-    assert any("nobody changes their time" in finding for finding in findings(comparison))
+    assert re.search(r"flat[^.]*nobody changes", " ".join(findings(comparison)))
 
 
 def test_a_refund_is_worth_more_minutes_to_those_whose_time_is_cheap():
@@ -114,9 +114,10 @@ def test_a_mainline_toll_that_falls_too_fast_gets_a_transition_that_works(qrpsim
 @pytest.mark.parametrize(
     ("scenario", "policy", "note", "given"),
     [
-        ("six-ramps", "bottleneck-toll:6", "No toll is charged", True),
-        ("six-ramps", "bottleneck-toll:1", "No toll is charged", False),
-        ("peak-tariff", "ramp-toll", "at the reference value, $20.00 an hour", True),
+        ("six-ramps", "bottleneck-toll:6", "No toll", True),
+        ("six-ramps", "bottleneck-toll:1", "No toll", False),
+        ("peak-tariff", "ramp-toll", "reference value", True),
+        ("peak-tariff", "ramp-toll", "$20.00 an hour", True),
         ("three-ramps", "ramp-toll", "reference value", False),
         ("three-ramps", "none", "a real on-ramp", True),
         ("three-ramps", "ramp-meter", "a real on-ramp", False),

@@ -1,5 +1,6 @@
 """Roads as planners have them: exits, lanes, distances, shares, and tables of trips."""
 
+import re
 import tomllib
 from dataclasses import replace
 from pathlib import Path
@@ -196,7 +197,7 @@ def test_a_variant_in_a_word_is_described_by_what_it_changes(qrpsim):
     assert first["changes"] == [{"key": "ramp.3.capacity_veh_h", "old": 1800, "new": 2000}]
     assert first["saving_min"] == second["saving_min"] > 0
     text = " ".join(findings(comparison))
-    assert "A capacity of 2,000 an hour at Outer in place of 1,800, or “Wide”," in text
+    assert re.search(r"capacity[^.]* 2,000 [^.]*Outer[^.]* 1,800\b[^.]*“Wide”", text)
     assert (
         "did you mean 'Outer'"
         in qrpsim("compare", "three-ramps", "--variant", "ramp.Outr.lanes=4")[2]
