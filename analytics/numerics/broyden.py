@@ -1,6 +1,13 @@
-"""Least squares where a Jacobian is dear: one for each round, and Broyden's update within it."""
+"""Bounded least squares, for problems whose Jacobian is expensive to work out.
+
+The fit needs one solution of the road for each column of its Jacobian. So this search goes in
+*rounds*, each a short run of SciPy's `least_squares` that works out only one Jacobian, at its
+start. After each step in the round, Broyden's update corrects that Jacobian by the least change
+that explains how the residuals moved. The update needs no further residuals.
+"""
 
 from collections.abc import Callable
+from typing import NamedTuple
 
 import numpy as np
 from scipy.optimize import least_squares
@@ -8,9 +15,10 @@ from scipy.optimize import least_squares
 from sim.arrays import Floats
 
 _MOST_ROUNDS = 20
-_TRIALS_A_ROUND = 10
-_LEAST_GAIN = 0.05  # of the sum of squares, in a round
-_FIRST_STEP = 0.3
+_TRIALS_A_ROUND = 10  # the most times that a round works out the residuals
+_LEAST_STEP_GAIN = 1e-2  # a step that takes a smaller share off the sum of squares ends the round
+_LEAST_ROUND_GAIN = 0.05  # a round that takes a smaller share off it ends the search
+_FIRST_STEP = 0.3  # the longest that a round's first step may be
 
 
 def minimise(
@@ -19,36 +27,51 @@ def minimise(
     values: Floats,
     bounds: Floats,
 ) -> Floats:
-    """`bounds` has the lowest values, and then the highest.
+    """Return the values at a local minimum of the sum of squared residuals, starting from `values`.
 
-    An update that has gone stale can stall a round, so only a whole round's gain ends the search.
-    Residuals may be infinite where they cannot be worked out. If they are so at the start of a
-    round, the search ends there.
+    `bounds` has a row of the lowest values, and then a row of the highest. `jacobian` is only ever
+    called at the values that `residuals` was last called at.
+
+    An updated Jacobian can go stale and stall a round, so only a whole round's gain ends the
+    search. Residuals may be infinite where they cannot be worked out. If they are so at the start
+    of a round, the search ends there.
     """
-    least, values = np.inf, values.clip(*bounds)
+    values = values.clip(*bounds)
+    least_cost = np.inf
     for _ in range(_MOST_ROUNDS):
-        here = _Round(residuals, jacobian, values, bounds)
-        if not np.isfinite(here.at_origin).all():  # SciPy steps back from any but the first
+        this_round = _Round(residuals, jacobian, values, bounds)
+        # SciPy steps back from infinite residuals, but raises an error if its first ones are.
+        if not np.isfinite(this_round.at_origin).all():
             break
         found = least_squares(
-            here.residuals,
-            np.zeros(len(values)),
-            here.jacobian,
+            this_round.residuals,
+            x0=np.zeros(len(values)),
+            jac=this_round.jacobian,
             x_scale=_FIRST_STEP,
-            ftol=1e-2,
+            ftol=_LEAST_STEP_GAIN,
             max_nfev=_TRIALS_A_ROUND,
         )
         values = (values + found.x).clip(*bounds)
-        if found.cost >= (1 - _LEAST_GAIN) * least:
+        if found.cost >= (1 - _LEAST_ROUND_GAIN) * least_cost:
             break
-        least = found.cost
+        least_cost = found.cost
     return values
 
 
-class _Round:
-    """The problem in moves from `origin`, as SciPy makes its first step as long as its start.
+class _Point(NamedTuple):
+    """A point at which SciPy asked for the Jacobian."""
 
-    It keeps to the bounds itself, as SciPy would stretch each step by the distance to them.
+    move: Floats
+    residuals: Floats
+    slopes: Floats
+
+
+class _Round:
+    """The problem as SciPy sees it in one round: in *moves* from `origin`, and without bounds.
+
+    SciPy makes its first step as long as its starting vector, unless that is 0. So each round
+    starts at a move of 0. SciPy would also stretch each step by the distance to the bounds, so this
+    class keeps to them itself.
     """
 
     def __init__(
@@ -58,28 +81,34 @@ class _Round:
         origin: Floats,
         bounds: Floats,
     ) -> None:
+        self._residuals = residuals
+        self._jacobian = jacobian
+        self._origin = origin
         self._bounds = bounds
-        self._residuals, self._jacobian, self._origin = residuals, jacobian, origin
-        self.at_origin = self._found = residuals(origin)
-        self._last: tuple[Floats, Floats, Floats] | None = None
+        self.at_origin = residuals(origin)
+        self._latest_residuals = self.at_origin
+        self._previous: _Point | None = None
 
     def residuals(self, move: Floats) -> Floats:
-        if self._last is None and not move.any():  # SciPy's first call
+        if self._previous is None and not move.any():  # SciPy's first call
             return self.at_origin
-        self._found = self._residuals((self._origin + move).clip(*self._bounds))
-        return self._found
+        self._latest_residuals = self._residuals((self._origin + move).clip(*self._bounds))
+        return self._latest_residuals
 
     def jacobian(self, move: Floats) -> Floats:
-        """SciPy asks for it where it has just asked for the residuals."""
-        if self._last is None:
-            slopes = self._jacobian(self._origin + move)
+        """Return the slopes at `move`, which is where SciPy has just asked for the residuals."""
+        values = self._origin + move
+        previous = self._previous
+        if previous is None:
+            slopes = self._jacobian(values)
         else:
-            last_move, last_found, slopes = self._last
-            step = move - last_move
-            surprise = self._found - last_found - slopes @ step
-            slopes = slopes + np.outer(surprise, step) / (step @ step)
-        self._last = move.copy(), self._found, slopes
-        values, (lowest, highest) = self._origin + move, self._bounds
-        downhill = -self._found @ slopes
+            step = move - previous.move
+            unexplained = self._latest_residuals - previous.residuals - previous.slopes @ step
+            slopes = previous.slopes + np.outer(unexplained, step) / (step @ step)
+        self._previous = _Point(move.copy(), self._latest_residuals, slopes)
+
+        # A value that is pressed against its bound gets no slope, so that SciPy leaves it there.
+        lowest, highest = self._bounds
+        downhill = -self._latest_residuals @ slopes
         is_held = np.where(downhill > 0, values >= highest, values <= lowest)
-        return np.asarray(slopes * ~is_held)
+        return np.asarray(slopes * np.where(is_held, 0.0, 1.0))
