@@ -1,4 +1,13 @@
-"""Speeds and counts by place and time, as observed and as a solution would have them."""
+"""Speeds and counts by place and time, as observed and as a solution would have them.
+
+Rows are numbered from the road's end, so row 0 is the furthest downstream. A *stretch* is the road
+between two rows: the one *behind* a row is upstream of it, and holds its queue, and the one *after*
+it is downstream. The readings are first pooled into *periods* that all the detectors share. The
+fit then compares two things with a solution, in each period:
+
+- from speeds, the delay between the upstream end and each row;
+- from counts, the flow at each detector.
+"""
 
 from collections.abc import Sequence
 from dataclasses import dataclass
@@ -13,17 +22,25 @@ from sim.arrays import Bools, Floats, Ints
 from sim.errors import require
 from sim.loading.fluid import Curve
 
-QUARTER = 15  # minutes; the fit's weights suit bands of this length or twice it
-SLOW = 0.3  # delay over free-flow time, from which there is a jam
-_BUSY = 8 * 60  # minutes; about the longest that a peak lasts
+QUARTER = 15  # minutes; the fit's weights suit periods of this length or twice it
+SLOW = 0.3  # a stretch is jammed when its delay is more than this share of its free-flow time
+_FREER = 0.5  # after an active bottleneck, the slowness is under this share of that behind it
+_LONGEST_PEAK = 8 * 60  # minutes
+_SAMPLES = 15  # the moments in each period at which the model's wait is read
+_LEAST_SHARE = 1e-3  # of the usual flow; stands in for a count of 0, which has no log
 _SLIVER = 1e-6  # km; a piece of road that is shorter comes of round-off
+_ROUND_OFF = 1e-6  # of a period; keeps a whole number of periods from being rounded up
+_TINY = 1e-9  # stands in for 0 in a divisor, and breaks exact ties
 
 
 @dataclass(frozen=True, eq=False)
 class Detectors:
-    """`values` has a row for each detector from the road's end up, and a column for each band
-    between `edges`; NaN is no observation. Each is `km` from the end, on the stretch after its
-    row."""
+    """One kind of reading, for every detector and period.
+
+    The detectors are in order from the road's end upstream. Each stands `km` from the end, on the
+    stretch after its entry in `rows`. The periods lie between `edges`, in minutes from the
+    preferred time. `values` goes by [detector, period], and is NaN where there is no observation.
+    """
 
     scenario: Scenario
     km: Floats
@@ -33,179 +50,246 @@ class Detectors:
 
     @classmethod
     def of(cls, scenario: Scenario, readings: Sequence[Reading], rates: Floats) -> "Detectors":
-        """Pools the `rates` of short bands. A pooled band needs readings for most of its time."""
-        rows = np.array([
-            np.searchsorted(scenario.km, (km or 0) - 1e-6) if ramp is None else ramp
-            for km, *_, ramp in readings
-        ])  # fmt: skip
+        """Sort readings by detector, and pool them into periods of a quarter of an hour or more.
+
+        `rates` has a number for each reading that can be averaged over time, such as a flow. A
+        detector has a value in a period only if its readings cover more than half of it. One that
+        has no value in any period is left out.
+        """
+        rows, km = _places(scenario, readings)
+        _, first_reading, detector_of = np.unique(
+            np.column_stack([rows, np.nan_to_num(km)]),
+            return_index=True,
+            return_inverse=True,
+            axis=0,
+        )
+        detector_of = detector_of.ravel()
+        starts = np.array([reading.start for reading in readings], float)
+        ends = np.array([reading.end for reading in readings], float)
+        width = _period_width(ends - starts, detector_of)
+        period_count = np.ceil((ends.max() - starts.min()) / width - _ROUND_OFF)
+        edges = starts.min() + width * np.arange(period_count + 1)
+        edges[-1] = ends.max()
+
+        values = np.full((len(first_reading), len(edges) - 1), np.nan)
+        for period, (begin, end) in enumerate(pairwise(edges)):
+            overlaps = (np.minimum(ends, end) - np.maximum(starts, begin)).clip(0)
+            minutes_read = np.bincount(detector_of, weights=overlaps)
+            totals = np.bincount(detector_of, weights=overlaps * rates)
+            is_covered = minutes_read > (end - begin) / 2 + _TINY
+            values[is_covered, period] = totals[is_covered] / minutes_read[is_covered]
+        has_values = np.isfinite(values).any(axis=1)
         require(
-            rows.max() < len(scenario.ramps)
-            and (np.isfinite(scenario.km).all() or all(it.km is None for it in readings)),
-            "a detector is not on this road, as its distances have changed; fit it to its tables "
-            "again",
+            has_values.any(),
+            f"no detector has readings for most of any {width:g} minutes; give more",
         )
-        km = np.array(
-            [
-                scenario.km[row] if it.km is None else it.km
-                for it, row in zip(readings, rows, strict=True)
-            ]
-        )
-        _, first, which = np.unique(np.c_[rows, np.nan_to_num(km)], True, True, axis=0)
-        start, end = np.array([it[1:3] for it in readings], float).T
-        # The longest of the detectors' periods, since a reading says nothing of its own parts.
-        usual = max(np.median((end - start)[which.ravel() == each]) for each in range(len(first)))
-        width = usual * np.ceil(QUARTER / usual - 1e-6)
-        edges = start.min() + width * np.arange(
-            np.ceil((end.max() - start.min()) / width - 1e-6) + 1
-        )
-        edges[-1] = end.max()
-        values = np.full((len(first), len(edges) - 1), np.nan)
-        for band, (low, high) in enumerate(pairwise(edges)):
-            overlap = (np.minimum(end, high) - np.maximum(start, low)).clip(0)
-            minutes, sums = (np.bincount(which.ravel(), overlap * part) for part in (1, rates))
-            np.divide(sums, minutes, out=values[:, band], where=minutes > (high - low) / 2 + 1e-9)
-        alive = np.isfinite(values).any(axis=1)
-        require(
-            alive.any(), f"no detector has readings for most of any {width:g} minutes; give more"
-        )
-        return cls(scenario, km[first][alive], rows[first][alive], edges, values[alive])
+        kept = first_reading[has_values]
+        return cls(scenario, km[kept], rows[kept], edges, values[has_values])
 
     @property
     def middles(self) -> Floats:
+        """The time in the middle of each period."""
         return (self.edges[:-1] + self.edges[1:]) / 2
 
 
+def _places(scenario: Scenario, readings: Sequence[Reading]) -> tuple[Ints, Floats]:
+    """Return the row that each reading was taken after, and its km from the road's end."""
+
+    def row_of(reading: Reading) -> int:
+        if reading.ramp is not None:
+            return reading.ramp
+        return int(np.searchsorted(scenario.km, (reading.km or 0) - _SLIVER))
+
+    rows = np.array([row_of(reading) for reading in readings])
+    needs_distances = any(reading.km is not None for reading in readings)
+    require(
+        rows.max() < len(scenario.ramps)
+        and (np.isfinite(scenario.km).all() or not needs_distances),
+        "a detector is not on this road, as its distances have changed; fit it to its tables again",
+    )
+    km = [
+        scenario.km[row] if reading.km is None else reading.km
+        for reading, row in zip(readings, rows, strict=True)
+    ]
+    return rows, np.array(km)
+
+
+def _period_width(durations: Floats, detector_of: Ints) -> float:
+    """Return the minutes in a pooled period, from the duration and the detector of each reading.
+
+    A reading says nothing of its own parts, so the detector that reports least often decides. For
+    example, readings of 5 and 10 minutes are pooled into periods of 20.
+    """
+    longest = max(
+        np.median(durations[detector_of == detector]) for detector in np.unique(detector_of)
+    )
+    return float(longest * np.ceil(QUARTER / longest - _ROUND_OFF))
+
+
 class Speeds(Detectors):
-    """Its `values` are paces, in minutes a km."""
+    """Observed speeds. Its `values` are paces, in minutes a km, since those can be averaged.
+
+    Its delays are in minutes, and go by [row, period].
+    """
 
     @classmethod
     def observed(cls, scenario: Scenario) -> "Speeds":
         readings = scenario.observed_speeds
-        return cls(**vars(cls.of(scenario, readings, 60 / np.array([it.value for it in readings]))))
+        paces = 60 / np.array([reading.value for reading in readings])
+        return cls(**vars(cls.of(scenario, readings, paces)))
 
     @cached_property
     def delays_behind(self) -> Floats:
-        """The delay on the stretch behind each row, by band. The first row also takes that beyond.
+        """The delay on the stretch behind each row. Row 0 also takes any delay after it.
 
         Each detector speaks for the road halfway to its neighbours. While it has no reading, the
         delay is NaN on every stretch that has some of its road.
         """
         scenario = self.scenario
+        # Cut the road into pieces, each of which has one detector and lies on one stretch.
         borders = (self.km[:-1] + self.km[1:]) / 2
-        marks = np.unique([0, *scenario.km, *borders])
-        free = np.diff(np.interp(marks, [0, *scenario.km], [0, *scenario.free_flow]))
-        lengths, paces = np.diff(marks), self.values[np.searchsorted(borders, marks[:-1], "right")]
-        pieces = (lengths[:, None] * paces - free[:, None]).clip(0)
-        pieces[lengths < _SLIVER] = 0
+        cuts = np.unique([0, *scenario.km, *borders])
+        lengths = np.diff(cuts)
+        free_flow = np.diff(np.interp(cuts, [0, *scenario.km], [0, *scenario.free_flow]))
+        piece_detectors = np.searchsorted(borders, cuts[:-1], side="right")
+        piece_rows = np.searchsorted(scenario.km[1:], cuts[:-1], side="right")
+        paces = self.values[piece_detectors]
+        piece_delays = (lengths[:, None] * paces - free_flow[:, None]).clip(0)
+        piece_delays[lengths < _SLIVER] = 0
         delays = np.zeros((len(scenario.ramps), len(self.middles)))
-        np.add.at(delays, np.searchsorted(scenario.km[1:], marks[:-1], "right"), pieces)
-        # No road is behind the top row, which is seen for as long as the top detector reads.
+        np.add.at(delays, piece_rows, piece_delays)
+        # The row at the upstream end has no road behind it. Its delay of 0 counts as seen while
+        # the detector furthest upstream has a reading.
         delays[-1, np.isnan(self.values[-1])] = np.nan
         return delays
 
     @cached_property
     def delays(self) -> Floats:
-        """D: the delay from the top down to each row, by band; NaN if some of it was not seen."""
-        return _from_the_top(self.delays_behind)
+        """The delay from the upstream end down to each row; NaN if some of it was not seen."""
+        return _summed_from_upstream(self.delays_behind)
 
     @cached_property
     def seen_delays(self) -> Floats:
-        """D over the stretches that were seen; NaN only if none was."""
-        return self._where_seen(self.delays_behind)
+        """Like `delays`, but summed over the stretches that were seen; NaN only if none was."""
+        return self._summed_where_seen(self.delays_behind)
 
     @cached_property
     def heads(self) -> list[int]:
-        """The rows that are slow behind, in some band, and are seen to be far less so after."""
+        """The rows that the speeds show to be active bottlenecks, from the road's end upstream.
+
+        In some period, the stretch behind such a row is jammed, and the stretch after it is seen to
+        be far freer. A stretch's *slowness* is its delay over its free-flow time.
+        """
         drive = self.scenario.drive
-        slowness = np.zeros((len(drive) + 1, len(self.middles)))  # that beyond the first row is 0
+        behind = np.zeros((len(drive), len(self.middles)))  # the last row has no road behind it
         for row in reversed(range(len(drive) - 1)):
-            delay = self.delays_behind[row]
-            slowness[row + 1] = delay / drive[row + 1] if drive[row + 1] else slowness[row + 2]
-        is_head = (slowness[1:] > SLOW) & (slowness[:-1] < slowness[1:] / 2)
-        return np.flatnonzero(is_head.any(axis=1)).tolist()
+            if drive[row + 1]:
+                behind[row] = self.delays_behind[row] / drive[row + 1]
+            else:  # two rows at one place have the same road behind them
+                behind[row] = behind[row + 1]
+        after = np.zeros_like(behind)
+        after[1:] = behind[:-1]
+        is_active = (behind > SLOW) & (after < _FREER * behind)
+        return np.flatnonzero(is_active.any(axis=1)).tolist()
 
     @property
     def is_ever_slow(self) -> Bools:
-        """For each detector."""
-        scenario = self.scenario
-        free = scenario.drive[self.rows] / np.diff(scenario.km, prepend=0)[self.rows].clip(1e-9)
-        return np.asarray((self.values > (1 + SLOW) * free[:, None]).any(axis=1) & (free > 0))
+        """Whether each detector is in a jam in some period."""
+        lengths = np.diff(self.scenario.km, prepend=0)[self.rows]
+        free_paces = self.scenario.drive[self.rows] / lengths.clip(_TINY)
+        is_slow = self.values > (1 + SLOW) * free_paces[:, None]
+        return np.asarray(is_slow.any(axis=1) & (free_paces > 0))
 
     def modelled(self, solution: Solution) -> Floats:
-        """The model's D."""
-        return _from_the_top(self._waits(solution))
+        """Return the model's counterpart of `delays`: its waits at each row and all upstream."""
+        return _summed_from_upstream(self._waits(solution))
 
     def modelled_where_seen(self, solution: Solution) -> Floats:
-        """The model's counterpart of `seen_delays`."""
-        return self._where_seen(self._waits(solution))
+        """Return the model's counterpart of `seen_delays`."""
+        return self._summed_where_seen(self._waits(solution))
 
     def misses(self, solution: Solution) -> Floats:
+        """Return the model's delays less those observed, over the stretches that were seen."""
         return self.modelled_where_seen(solution) - self.seen_delays
 
     def _waits(self, solution: Solution) -> Floats:
-        """By row and band. Each wait is placed at the clock time halfway through it."""
-        samples = self.edges[:-1] + np.outer((np.arange(15) + 0.5) / 15, np.diff(self.edges))
+        """Return the mean wait at each row's bottleneck, in each period.
+
+        Each wait is placed at the clock time halfway through it.
+        """
+        shares = (np.arange(_SAMPLES) + 0.5) / _SAMPLES
+        moments = self.edges[:-1] + np.outer(shares, np.diff(self.edges))
         waits = []
         for row in range(len(self.scenario.ramps)):
             reach, wait = solution.wait(Place("bottleneck", row))
-            waits.append(Curve(reach + wait / 2, wait)(samples).mean(axis=0))
+            waits.append(Curve(reach + wait / 2, wait)(moments).mean(axis=0))
         return np.array(waits)
 
-    def _where_seen(self, by_row: Floats) -> Floats:
+    def _summed_where_seen(self, by_row: Floats) -> Floats:
+        """Sum from the upstream end, leaving out each row while the road behind it is unseen."""
         is_seen = np.isfinite(self.delays_behind)
-        sums = _from_the_top(np.where(is_seen, by_row, 0))
-        return np.where(_from_the_top(is_seen.astype(float)) > 0, sums, np.nan)
+        sums = _summed_from_upstream(np.where(is_seen, by_row, 0))
+        is_any_seen = np.logical_or.accumulate(is_seen[::-1], axis=0)[::-1]
+        return np.where(is_any_seen, sums, np.nan)
 
 
 class Counts(Detectors):
-    """Its `values` are flows, in vehicles a minute."""
+    """Observed counts. Its `values` are flows, in vehicles a minute."""
 
     @classmethod
     def observed(cls, scenario: Scenario) -> "Counts":
         readings = scenario.observed_counts
-        flows = np.array([it.value / (it.end - it.start) for it in readings])
+        flows = np.array([reading.value / (reading.end - reading.start) for reading in readings])
         return cls(**vars(cls.of(scenario, readings, flows)))
 
     @cached_property
     def means(self) -> Floats:
-        return np.asarray(np.nanmean(self.values, axis=1).clip(1e-9))
+        """Each detector's mean flow."""
+        return np.asarray(np.nanmean(self.values, axis=1).clip(_TINY))
 
     @cached_property
     def busy_means(self) -> Floats:
         """Each detector's mean over its busiest hours, which an empty night does not dilute."""
-        bands = round(_BUSY / np.diff(self.edges).max())
-        busiest = -np.sort(-self.values, axis=1)[:, :bands]  # any NaN comes last
-        return np.asarray(np.nanmean(busiest, axis=1).clip(1e-9))
+        periods = round(_LONGEST_PEAK / np.diff(self.edges).max())
+        busiest = -np.sort(-self.values, axis=1)[:, :periods]  # any NaN comes last
+        return np.asarray(np.nanmean(busiest, axis=1).clip(_TINY))
 
     def modelled(self, solution: Solution) -> Floats:
-        """The flow out of the bottleneck at the top of each detector's stretch."""
+        """Return the model's flow onto each detector's stretch, from the bottleneck upstream."""
         counts = [_outflow(solution, row)(self.edges) for row in self.rows.tolist()]
         return np.asarray(np.diff(counts) / np.diff(self.edges))
 
     def misses(self, solution: Solution) -> Floats:
-        """As shares of each detector's mean in its busiest hours."""
+        """Return the model's flows less those observed, as shares of `busy_means`."""
         return np.asarray((self.modelled(solution) - self.values) / self.busy_means[:, None])
 
     def shape(self, times: Floats) -> Floats:
-        """The log of the flow at some times, less its mean."""
-        known = np.isfinite(self.values)
-        usual = self.means @ known
-        shares = np.nansum(self.values, axis=0)[usual > 0] / usual[usual > 0]
-        logs = np.log(np.interp(times, self.middles[usual > 0], shares).clip(1e-3))
+        """Return the log of the road's flow at some times, less the mean of those logs.
+
+        A period's flow is taken as a share of what the detectors that report in it usually count,
+        so that a gap at one detector does not look like a fall in traffic.
+        """
+        usual = self.means @ np.isfinite(self.values)
+        is_seen = usual > 0
+        shares = np.nansum(self.values, axis=0)[is_seen] / usual[is_seen]
+        logs = np.log(np.interp(times, self.middles[is_seen], shares).clip(_LEAST_SHARE))
         return np.asarray(logs - logs.mean())
 
 
 def busiest_flows(solution: Solution) -> Floats:
-    """Through each bottleneck, in vehicles a minute, over its busiest quarter of an hour."""
-    counts = (_outflow(solution, row) for row in range(len(solution.scenario.ramps)))
-    return np.array(
-        [(count(count.times + QUARTER) - count.values).max() / QUARTER for count in counts]
-    )
+    """Return each bottleneck's flow in its busiest quarter of an hour, in vehicles a minute."""
+    flows = []
+    for row in range(len(solution.scenario.ramps)):
+        count = _outflow(solution, row)
+        flows.append((count(count.times + QUARTER) - count.values).max() / QUARTER)
+    return np.array(flows)
 
 
-def _from_the_top(by_row: Floats) -> Floats:
+def _summed_from_upstream(by_row: Floats) -> Floats:
+    """Return, for each row, the sum of its own value and those of all the rows upstream."""
     return np.cumsum(by_row[::-1], axis=0)[::-1]
 
 
 def _outflow(solution: Solution, row: int) -> Curve:
+    """Return how many vehicles have left a row's bottleneck, by clock time."""
     return Curve(solution.leaving(row), solution.passed(Place("bottleneck", row)))

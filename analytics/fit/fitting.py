@@ -1,4 +1,19 @@
-"""Fitting the preferred times and the capacities to the road as it is: where each search starts."""
+"""Fitting a scenario's preferred times and capacities to what was observed on the road.
+
+There are three fits, and `fitted` chooses by what the scenario has observed:
+
+- One worst delay gives the spread and the middle of the preferred times. See `one_delay`.
+- Travel times from end to end give the *profile*, which is the distribution of preferred times,
+  and one factor on every capacity.
+- Speeds by detector give the profile, and a factor on the capacity of each *active bottleneck*.
+  That is a row with a jam behind it and freer traffic after it, so that its own capacity limits the
+  flow. Every other row keeps the capacity that the scenario gives it.
+
+Counts may go with either of the last two. Both minimise a *misfit*, a sum of squared misses, by the
+descents of the module `search`. A descent only goes downhill, and a road with no queue gives it no
+slope to follow, since a small change leaves every delay at 0. So most of this module is about
+finding a start that already has queues in about the right places.
+"""
 
 from collections.abc import Callable
 from dataclasses import replace
@@ -8,8 +23,9 @@ import numpy as np
 from analytics.fit.detectors import Speeds, busiest_flows
 from analytics.fit.observed import modelled
 from analytics.fit.one_delay import OneDelay
-from analytics.fit.search import LEAST_FACTOR, Search, Trial
+from analytics.fit.search import LEAST_FACTOR, LOG_PROFILE_LIMIT, Search, Trial
 from analytics.fit.span import shifted as shifted
+from analytics.fit.unknowns import Unknowns
 from analytics.numerics.timer import Timer, until_stopped
 from analytics.solution import Solution
 from sim import Profile, Scenario
@@ -17,156 +33,283 @@ from sim.arrays import Floats
 from sim.errors import require
 from sim.model.observations import FitRecord
 
-ABOUT_AS_GOOD = 1.1  # of the least sum of squares
-_NARROW = 0.8
-_FULL = 0.99  # of a row's capacity
-_MOST_DESCENTS = 4
+ABOUT_AS_GOOD = 1.1  # a fit is as good as another if its misfit is at most this many times as large
+_LEAST_WEIGHT = 1e-5  # stands in for a profile's weight of 0, which has no log
+
+# The fit to travel times. A start's *sharpness* is how far its log profile rises at the peak.
+_FIRST_SHARPNESS = 0.3  # of the start that is used without counts
+_ROAD_NARROWING = 0.97  # each step multiplies every capacity by this, until there is a queue
+_SHARPEN_BELOW = 0.8  # once the capacity factor is under this, each step also sharpens the peak
+_SHARPENING = 0.15  # and by this much
+_ENOUGH_TO_START = 0.8  # the share of the worst observed delay that a start must show
+_ENOUGH_TO_KEEP = 0.5  # a descent that ends with a smaller share has lost the queue
+_BELL_CURVATURES = np.geomspace(0.05, 5, 40)  # the fall in a log profile an hour from its peak
+
+# The fit to speeds.
+_SHARPNESSES = (0.3, 1, 2)  # without counts, a search starts from each of these
+_BOTTLENECK_NARROWING = 0.98  # each step multiplies a capacity by this, until it has its jam
+_ENOUGH_OF_A_JAM = 0.5  # the share of a bottleneck's worst observed delay that a start must show
+_AT_CAPACITY = 0.99  # a row whose busiest flow is this share of its capacity is active too
+_MOST_DESCENTS = 4  # from one start, as more rows turn out to be active
 
 
 def fitted(scenario: Scenario, timer: Timer) -> tuple[Scenario, str | None]:
-    """The best fit to its own observations, rounded as it will be saved; and what cut the search
-    short, if anything did."""
+    """Fit a scenario to its own observations.
+
+    Returns the best fit, rounded as it will be saved, and the reason why the search stopped early,
+    or None if it finished.
+    """
     if scenario.observed and scenario.observed[0].is_worst:
         one_delay = OneDelay(scenario, timer)
         stopped = until_stopped(one_delay.search)
         return one_delay.best, stopped
     search = Search(scenario, timer)
-    stopped = until_stopped(
-        lambda: _to_speeds(search, search.speeds) if search.speeds else _to_times(search)
-    )
+    speeds = search.speeds
+    if speeds:
+        stopped = until_stopped(lambda: _fit_to_speeds(search, speeds))
+    else:
+        stopped = until_stopped(lambda: _fit_to_travel_times(search))
     return _rounded(search.best.scenario), stopped
 
 
 def fitted_again(
     scenario: Scenario, timer: Timer, move: Callable[[Floats, Floats], Floats] | None = None
 ) -> tuple[Scenario, float]:
-    """A fit to speeds, searched on from itself with the same heads; and its sum of squares, over
-    that of the start. `move` takes the knots and the logs of the profile, and gives another
-    start."""
-    search, profile = Search(scenario, timer), scenario.profile
+    """Search on from an earlier fit to speeds, keeping its active bottlenecks.
+
+    Returns the new fit, and its misfit divided by that of `scenario`. With `move`, the search
+    starts from another profile: `move` takes the profile's times and the logs of its weights, and
+    returns the logs to start from.
+    """
+    search = Search(scenario, timer)
+    profile = scenario.profile
     require(profile, "the scenario has no profile, so it is no fit; run qrpsim fit on it")
     assert profile
-    search.heads = list(scenario.active_bottlenecks)
-    logs = np.log(np.interp(search.knots, profile.times, profile.weights).clip(1e-5))
-    factors = np.log([scenario.ramps[row].capacity_factor for row in search.heads])
-    own = search.attempt(np.r_[logs - logs.mean(), factors]).misfit
+    weights = np.interp(search.profile_times, profile.times, profile.weights)
+    log_profile = np.log(weights.clip(_LEAST_WEIGHT))
+    rows = scenario.active_bottlenecks
+    log_factors = np.log([scenario.ramps[row].capacity_factor for row in rows])
+    start = Unknowns(_less_its_mean(log_profile), log_factors, rows)
+    earlier_misfit = search.attempt(start).misfit
     if move:
-        logs, search.best = move(search.knots, logs), Trial(scenario)
-    search.descend(np.r_[logs - logs.mean(), factors])
-    return search.best.scenario, search.best.misfit / own
+        start = replace(start, log_profile=_less_its_mean(move(search.profile_times, log_profile)))
+        search.best = Trial(scenario)  # forget the earlier fit, or it might win again
+    search.descend(start)
+    return search.best.scenario, search.best.misfit / earlier_misfit
 
 
 def _rounded(road: Scenario) -> Scenario:
+    """Round the factors to four decimals, and the weights to four digits with the largest at 1."""
     if road.profile and not road.profile.spread:
-        weights = (
-            float(f"{weight / max(road.profile.weights):.4g}") for weight in road.profile.weights
-        )
-        road = replace(road, profile=Profile(road.profile.times, tuple(weights)))
+        largest = max(road.profile.weights)
+        weights = tuple(float(f"{weight / largest:.4g}") for weight in road.profile.weights)
+        road = replace(road, profile=Profile(road.profile.times, weights))
     ramps = (replace(ramp, capacity_factor=round(ramp.capacity_factor, 4)) for ramp in road.ramps)
     return replace(road, ramps=tuple(ramps), capacity_factor=round(road.capacity_factor, 4))
 
 
-def _to_times(search: Search) -> None:
-    scenario, delays, knots = search.scenario, search.delays, search.knots
-    middles = np.array([(row.start + row.end) / 2 for row in scenario.observed])
-    order = np.argsort(middles)
-    peak = (np.interp(knots, middles[order], delays[order]) / delays.max()).clip(0)
+def _less_its_mean(log_profile: Floats) -> Floats:
+    """Return the same profile at the level where the search holds it, with a mean log of 0."""
+    return np.asarray(log_profile - log_profile.mean())
 
-    def share_of_peak(values: Floats) -> float:
-        solution = search.attempt(values).solution
-        times = modelled(solution, scenario.observed) if solution else np.zeros(1)
-        return float((times.max() - scenario.free_flow[-1]) / delays.max())
 
-    values = np.append(search.counts.shape(knots) if search.counts else 0.3 * peak, 0)
-    search.best = Trial(search.road(values))
-    # With no queue there is no slope to follow, so the road is narrowed until it has one.
-    while share_of_peak(values) < 0.8:
-        values[-1] += np.log(0.97)
-        if values[-1] < np.log(_NARROW):  # a short peak in a long period needs a sharper start
-            values[:-1] += 0.15 * peak
+# The fit to travel times
+
+
+def _fit_to_travel_times(search: Search) -> None:
+    """Fit the profile and one factor on all capacities. The result is left in `search.best`."""
+    found = search.descend(_start_by_narrowing_the_road(search))
+    if _share_of_worst_delay(search, found) >= _ENOUGH_TO_KEEP:
+        return
+    # The penalties can pull a descent away from a mild queue, to a road that has none.
+    second_start = _start_by_sharpening_a_bell(search)
+    if second_start:
+        search.descend(second_start)
+
+
+def _start_by_narrowing_the_road(search: Search) -> Unknowns:
+    """Lower all capacities in steps, and return the first road with most of the observed delay.
+
+    The profile has the shape of the counts, or if there are none, that of the observed delays.
+    """
+    delays = search.observed_delays
+    entry_times = _entry_times(search.scenario)
+    order = np.argsort(entry_times)
+    delays_at_profile_times = np.interp(search.profile_times, entry_times[order], delays[order])
+    delay_shape = (delays_at_profile_times / delays.max()).clip(0)
+    if search.counts:
+        log_profile = search.counts.shape(search.profile_times)
+    else:
+        log_profile = _FIRST_SHARPNESS * delay_shape
+    start = Unknowns(log_profile, log_factors=np.zeros(1))
+    search.best = Trial(search.road(start))  # the answer, if time runs out in the first trial
+
+    while _share_of_worst_delay(search, start) < _ENOUGH_TO_START:
+        start = start.with_factors_changed(np.log(_ROAD_NARROWING))
+        (log_factor,) = start.log_factors
+        if log_factor < np.log(_SHARPEN_BELOW):  # a short peak in a long period needs this
+            start = replace(start, log_profile=start.log_profile + _SHARPENING * delay_shape)
         require(
-            values[-1] > np.log(LEAST_FACTOR),
+            log_factor > np.log(LEAST_FACTOR),
             f"these counts cannot cause a delay of {delays.max():.1f} minutes, even on a road with "
             f"{LEAST_FACTOR:.0%} of its capacity; check that they cover the whole period, and that "
             "the times are minutes",
         )
-    if share_of_peak(search.descend(values)) >= 0.5:
-        return
-    # The search has slid off a mild queue, so it starts again from a bell on the road as given.
-    lag = 0 if scenario.evening else scenario.free_flow[-1]
-    bell = -(((knots - middles[delays.argmax()] - lag) / 60) ** 2)
-    for sharpness in np.geomspace(0.05, 5, 40):
-        if (
-            share_of_peak(values := np.append((sharpness * (bell - bell.mean())).clip(-12, 12), 0))
-            >= 0.8
-        ):
-            search.descend(values)
-            return
+    return start
 
 
-def _to_speeds(search: Search, speeds: Speeds) -> None:
-    known = np.isfinite(whole := speeds.seen_delays[0])
-    root = np.sqrt(
-        np.interp(search.knots, speeds.middles[known], whole[known]) / whole[known].max()
-    )
-    starts = (
-        [search.counts.shape(search.knots)]
-        if search.counts
-        else [size * root for size in (0.3, 1, 2)]
-    )
-    ends = []
-    for logs in starts:
-        search.heads = list(speeds.heads)
-        values = np.r_[logs - logs.mean(), np.zeros(len(search.heads))]
-        search.best = search.best if search.best.solution else Trial(search.road(values))
-        values = _with_any_new_heads(search, _narrowed(search, speeds, values))
-        ends.append((search.attempt(values).misfit, values, search.heads))
-    _, values, search.heads = min(ends, key=lambda end: end[0])
-    # Each head gets its given capacity back if the fit hardly needs it, the least needed first.
-    best, heads = search.attempt(values), range(len(search.knots), len(values))
-    places, most = np.arange(len(values)), ABOUT_AS_GOOD * best.misfit
-    without = {head: search.attempt(values * (places != head)).misfit for head in heads}
-    for head in sorted(heads, key=without.__getitem__):
-        if (
-            without[head] <= most
-            and (trial := search.attempt(values * (places != head))).misfit <= most
-        ):
-            best, values = trial, values * (places != head)
-    if best.solution:
-        kept = sorted(row for row, head in zip(search.heads, heads, strict=True) if values[head])
-        search.best = best._replace(
-            scenario=replace(best.scenario, fit_record=FitRecord(tuple(kept)))
-        )
+def _start_by_sharpening_a_bell(search: Search) -> Unknowns | None:
+    """Return the widest bell-shaped profile that causes most of the observed delay, if any does.
+
+    The road keeps its given capacities, and the bell is centred on the worst observed delay.
+    """
+    scenario = search.scenario
+    worst_entry = _entry_times(scenario)[search.observed_delays.argmax()]
+    # A morning's preferred times are arrivals, which come a whole drive after the entries.
+    drive = 0 if scenario.evening else scenario.free_flow[-1]
+    hours_from_peak = (search.profile_times - worst_entry - drive) / 60
+    bell = _less_its_mean(-(hours_from_peak**2))
+    for curvature in _BELL_CURVATURES:
+        log_profile = (curvature * bell).clip(-LOG_PROFILE_LIMIT, LOG_PROFILE_LIMIT)
+        start = Unknowns(log_profile, log_factors=np.zeros(1))
+        if _share_of_worst_delay(search, start) >= _ENOUGH_TO_START:
+            return start
+    return None
 
 
-def _narrowed(search: Search, speeds: Speeds, values: Floats) -> Floats:
-    """Each head to the most that it carries, and on until it has half its observed jam."""
-
-    def jams(delays: Floats) -> Floats:
-        own = np.vstack([np.nan_to_num(delays[search.heads]), np.zeros(delays.shape[1])])
-        return np.asarray(np.max(-np.diff(own, axis=0), axis=1))
-
-    factors, solution = values[len(search.knots) :], search.attempt(values).solution
+def _share_of_worst_delay(search: Search, unknowns: Unknowns) -> float:
+    """Try a road, and return its worst delay over the worst observed; 0 if it cannot be solved."""
+    solution = search.attempt(unknowns).solution
     if not solution:
-        return values
-    factors += np.log(
-        (busiest_flows(solution) / solution.scenario.capacity)[search.heads].clip(LEAST_FACTOR, 1)
-    )
-    while solution := search.attempt(values).solution:
-        short = jams(speeds.modelled_where_seen(solution)) < jams(speeds.seen_delays) / 2
-        if not (short := short & (factors > np.log(LEAST_FACTOR))).any():
-            break
-        factors += np.log(0.98) * short
-    return values
+        return 0.0
+    longest = modelled(solution, search.scenario.observed).max()
+    return float((longest - search.scenario.free_flow[-1]) / search.observed_delays.max())
 
 
-def _with_any_new_heads(search: Search, values: Floats) -> Floats:
-    """Search; and go on for as long as another row turns out to run at its capacity."""
-    for left in reversed(range(_MOST_DESCENTS)):
-        values = search.descend(values)
-        solution: Solution | None = search.attempt(values).solution
-        full = busiest_flows(solution) >= _FULL * solution.scenario.capacity if solution else ()
-        if not (left and (new := sorted({*np.flatnonzero(full).tolist()} - {*search.heads}))):
+def _entry_times(scenario: Scenario) -> Floats:
+    """Return the middle of the period in which each observed travel time began."""
+    return np.array([(period.start + period.end) / 2 for period in scenario.observed])
+
+
+# The fit to speeds
+
+
+def _fit_to_speeds(search: Search, speeds: Speeds) -> None:
+    """Fit the profile and the active bottlenecks' capacities. The result is left in `search.best`.
+
+    The first active bottlenecks are those that the speeds show. The descents may add to them, and
+    any that the best fit does not need are then dropped.
+    """
+    rows = tuple(speeds.heads)
+    misfits: dict[Unknowns, float] = {}
+    for log_profile in _starting_profiles(search, speeds):
+        start = Unknowns(_less_its_mean(log_profile), np.zeros(len(rows)), rows)
+        if not search.best.solution:
+            search.best = Trial(search.road(start))  # the answer, if time runs out in its trial
+        start = _narrow_the_bottlenecks(search, speeds, start)
+        found = _descend_and_add_bottlenecks(search, start)
+        misfits[found] = search.attempt(found).misfit
+    best_found = min(misfits, key=lambda unknowns: misfits[unknowns])
+    trial = _drop_needless_bottlenecks(search, best_found)
+    if trial.solution:
+        search.best = trial
+
+
+def _starting_profiles(search: Search, speeds: Speeds) -> list[Floats]:
+    """Return the log profiles to search from.
+
+    Counts show the shape of the demand, so they give the only start. Speeds alone cannot tell a
+    sharp peak from a long one just over capacity, so the shape of the delay is tried at several
+    sharpnesses.
+    """
+    if search.counts:
+        return [search.counts.shape(search.profile_times)]
+    end_to_end = speeds.seen_delays[0]
+    is_seen = np.isfinite(end_to_end)
+    delays = np.interp(search.profile_times, speeds.middles[is_seen], end_to_end[is_seen])
+    delay_shape = np.sqrt(delays / end_to_end[is_seen].max())
+    return [sharpness * delay_shape for sharpness in _SHARPNESSES]
+
+
+def _narrow_the_bottlenecks(search: Search, speeds: Speeds, start: Unknowns) -> Unknowns:
+    """Choose starting capacities, at which every active bottleneck has a queue.
+
+    Each is lowered to the busiest flow that it carries, and then in steps until it causes half of
+    its observed delay.
+    """
+    solution = search.attempt(start).solution
+    if not solution:
+        return start
+    rows = list(start.active_bottlenecks)
+    share_used = (busiest_flows(solution) / solution.scenario.capacity)[rows]
+    start = start.with_factors_changed(np.log(share_used.clip(LEAST_FACTOR, 1)))
+
+    enough = _ENOUGH_OF_A_JAM * _worst_delay_of_each_jam(speeds.seen_delays, rows)
+    while solution := search.attempt(start).solution:
+        caused = _worst_delay_of_each_jam(speeds.modelled_where_seen(solution), rows)
+        is_too_wide = (caused < enough) & (start.log_factors > np.log(LEAST_FACTOR))
+        if not is_too_wide.any():
             break
-        search.heads, values = [*search.heads, *new], np.r_[values, np.zeros(len(new))]
-    return values
+        start = start.with_factors_changed(np.where(is_too_wide, np.log(_BOTTLENECK_NARROWING), 0))
+    return start
+
+
+def _worst_delay_of_each_jam(delays: Floats, rows: list[int]) -> Floats:
+    """Return the worst delay between each of `rows` and the next of them upstream.
+
+    `delays` are from the upstream end down to each row of the road, by period. `rows` must be in
+    order, from the road's end upstream.
+    """
+    down_to_each = np.nan_to_num(delays[rows])
+    down_to_the_next = np.zeros_like(down_to_each)
+    down_to_the_next[:-1] = down_to_each[1:]
+    return np.asarray((down_to_each - down_to_the_next).max(axis=1))
+
+
+def _descend_and_add_bottlenecks(search: Search, start: Unknowns) -> Unknowns:
+    """Descend. If other rows then run at capacity, make them active too, and descend again."""
+    found = start
+    new_rows: list[int] = []
+    for _ in range(_MOST_DESCENTS):
+        found = search.descend(found.with_more_bottlenecks(new_rows))
+        solution = search.attempt(found).solution
+        if not solution:
+            break
+        new_rows = [
+            row for row in _rows_at_capacity(solution) if row not in found.active_bottlenecks
+        ]
+        if not new_rows:
+            break
+    return found
+
+
+def _rows_at_capacity(solution: Solution) -> list[int]:
+    is_full = busiest_flows(solution) >= _AT_CAPACITY * solution.scenario.capacity
+    return np.flatnonzero(is_full).tolist()
+
+
+def _drop_needless_bottlenecks(search: Search, found: Unknowns) -> Trial:
+    """Give each active bottleneck its given capacity back, if the fit stays about as good.
+
+    The least needed goes first. Returns the trial that is left, whose scenario records the
+    remaining rows as those that the fit measured.
+    """
+    kept = search.attempt(found)
+    allowed_misfit = ABOUT_AS_GOOD * kept.misfit
+    misfit_without = {
+        row: search.attempt(found.with_given_capacity(row)).misfit
+        for row in found.active_bottlenecks
+    }
+    measured_rows = set(found.active_bottlenecks)
+    for row in sorted(misfit_without, key=lambda row: misfit_without[row]):
+        if misfit_without[row] > allowed_misfit:
+            break
+        # The fit can do without this row, but perhaps not without the dropped ones as well.
+        fewer = found.with_given_capacity(row)
+        trial = search.attempt(fewer)
+        if trial.misfit <= allowed_misfit:
+            found = fewer
+            kept = trial
+            measured_rows.remove(row)
+    record = FitRecord(measured_rows=tuple(sorted(measured_rows)))
+    return kept._replace(scenario=replace(kept.scenario, fit_record=record))

@@ -1,7 +1,10 @@
-"""One search for every kind of observation, each of which adds its residuals.
+"""The least-squares search that the fits to speeds and to travel times share.
 
-The unknowns are the logs of the profile at its knots, and then the logs of the factors on the
-capacities: with speeds, one for each head of a jam, and otherwise one for the whole road.
+A *trial* builds the road that some `Unknowns` describe, solves it with no policy, and compares the
+solution with the observations. A *miss* is a modelled value less the observed one. The trial's
+*residuals* are its weighted misses, together with a few penalties that keep the profile smooth and
+the capacities near those given. Its *misfit* is the sum of their squares. A *descent* goes from
+some unknowns to the nearest minimum of the misfit. The module `fitting` says where descents start.
 """
 
 from concurrent.futures import ThreadPoolExecutor
@@ -13,6 +16,7 @@ import numpy as np
 
 from analytics.fit.detectors import Counts, Speeds
 from analytics.fit.observed import modelled
+from analytics.fit.unknowns import Unknowns
 from analytics.logit.grid import steepest_slope
 from analytics.logit.iteration import find_loading
 from analytics.logit.method import solution_of
@@ -26,16 +30,32 @@ from sim.model.clock import DAY
 from sim.model.controls import longest_service
 from sim.model.observations import FitRecord
 
-LEAST_FACTOR = 0.3
-_KNOTS_APART = 30  # minutes
-_NUDGE = 5e-3
-_SETTLED = 5e-5  # far under what a nudge does to the logsums
-_PATIENCE = 150  # forward passes for a trial
-_USUAL_DELAY = 10  # minutes; the misses of a milder queue's times count as if it were this long
+# The weights of the residuals. A residual of 1 counts as much as a miss of one minute in the delay
+# from end to end. The weights of detectors' misses are divided by the square root of the number of
+# places, so that a road with more detectors does not give them more say.
+_DELAY_BY_PLACE_WEIGHT = 2  # on the minutes of delay down to each row, which say where jams stand
+_COUNT_WEIGHT = 20  # on a count's miss as a share of the busy flow, so that 5% counts as a minute
+_BOTTLENECK_FACTOR_WEIGHT = 5  # on the log of an active bottleneck's factor, to hold it near 1
+_ROAD_FACTOR_WEIGHT = 10  # likewise, on the log of the one factor in a fit to travel times
+# Misses in travel times are scaled up as if the worst delay were at least this many minutes. The
+# penalties would otherwise outweigh a mild queue.
+_USUAL_DELAY = 10
+
+# The limits of the search.
+LEAST_FACTOR = 0.3  # no start is narrowed much beyond this share of the given capacity
+_LOG_FACTOR_LIMIT = 0.1 - np.log(LEAST_FACTOR)  # either way; a descent may go a little further
+LOG_PROFILE_LIMIT = 12  # either way
+_PROFILE_STEP = 30  # minutes, roughly, between the profile's times
+
+# How each trial is solved.
+_NUDGE = 5e-3  # the change in one unknown from which a slope is measured
+_SETTLED = 5e-5  # the solver's tolerance, far under what a nudge does to the logsums
+_MOST_PASSES = 150  # forward passes, for a trial that starts from a neighbour's solution
+_COARSENESS = 2  # a trial's grid is this many times coarser than that of a full solution
 
 
 class Trial(NamedTuple):
-    """A road, and if it could be solved, its solution and the residuals of that."""
+    """A road, with its solution and residuals. An unsolved one has an infinite misfit."""
 
     scenario: Scenario
     solution: Solution | None = None
@@ -46,16 +66,27 @@ class Trial(NamedTuple):
         return float(self.residuals @ self.residuals)
 
 
-def solved(
+def solve_trial(
     scenario: Scenario,
     timer: Timer,
     start: Logsums | None,
-    coarseness: float,
+    *,
+    coarseness: float = 1,
     steepest: float | None = None,
 ) -> Solution:
-    patience = _PATIENCE if start else None
+    """Solve a road with no policy, from a similar road's logsums if `start` gives them.
+
+    The solution is not checked. Raises NoEquilibriumError if the iteration does not settle.
+    """
     loading = find_loading(
-        scenario, Controls(), timer, start, coarseness, _SETTLED, patience, steepest
+        scenario,
+        Controls(),
+        timer,
+        start,
+        coarseness,
+        within=_SETTLED,
+        patience=_MOST_PASSES if start else None,
+        steepest=steepest,
     )
     timer.tick()
     if loading.trouble:
@@ -64,121 +95,164 @@ def solved(
 
 
 class Search:
-    """Stopped at any point, it has the `best` so far. `heads` may grow between descents."""
+    """Tries roads against a scenario's observations.
+
+    It keeps the `best` trial so far, so it has an answer whenever a time limit or Ctrl-C stops it.
+    """
 
     def __init__(self, scenario: Scenario, timer: Timer) -> None:
+        self.scenario = scenario
         self.speeds = Speeds.observed(scenario) if scenario.observed_speeds else None
         self.counts = Counts.observed(scenario) if scenario.observed_counts else None
-        self.scenario, self.best, self.heads = scenario, Trial(scenario), list[int]()
+        travel_times = np.array([observation.minutes for observation in scenario.observed])
+        self.observed_delays = travel_times - scenario.free_flow[-1]
+        self.profile_times = self._choose_profile_times()
+        self.best = Trial(scenario)
         self._timer = timer
-        self._last: Logsums | None = None
-        self._moves: dict[int, Floats] = {}
+        self._last_logsums: Logsums | None = None
+        # By the index of each unknown, how its last nudge changed the logsums.
+        self._nudge_effects: dict[int, Floats] = {}
         # Under a curved cost, each trial's capacities would otherwise give it a grid of its own,
         # and logsums on different cells cannot be subtracted.
-        given = self._with_heads({})
+        given = self._with_active_bottlenecks({})
         self._steepest = steepest_slope(given, longest_service(given), scenario.logit_scale)
-        times = [time for row in scenario.observed for time in row[:2]]
-        times += [
-            time for each in (self.speeds, self.counts) if each for time in each.edges[[0, -1]]
-        ]
-        # A profile is saved as clock times, which cannot reach past half a day either way.
-        first, last = max(min(times), -DAY / 2), min(max(times), DAY / 2)
-        count = max(round((last - first) / _KNOTS_APART), 2) + 1
-        self.knots = np.round(60 * np.linspace(first, last, count)) / 60
-        self.delays = np.array([row.minutes for row in scenario.observed]) - scenario.free_flow[-1]
 
-    def road(self, values: Floats) -> Scenario:
-        logs, factors = values[: len(self.knots)], np.exp(values[len(self.knots) :]).tolist()
+    def _choose_profile_times(self) -> Floats:
+        """Return at least three times, spread evenly over the observed hours, in whole seconds."""
+        times = []
+        for observation in self.scenario.observed:
+            times += [observation.start, observation.end]
+        for detectors in (self.speeds, self.counts):
+            if detectors:
+                times += [detectors.edges[0], detectors.edges[-1]]
+        # A profile is saved as clock times, which cannot reach past half a day either way.
+        first = max(min(times), -DAY / 2)
+        last = min(max(times), DAY / 2)
+        steps = max(round((last - first) / _PROFILE_STEP), 2)
+        return np.round(60 * np.linspace(first, last, steps + 1)) / 60
+
+    def road(self, unknowns: Unknowns) -> Scenario:
+        """Return the scenario with the profile and the capacities that `unknowns` describe."""
+        factors = np.exp(unknowns.log_factors).tolist()
         if self.speeds:
-            road = self._with_heads(dict(zip(self.heads, factors, strict=True)))
+            by_row = dict(zip(unknowns.active_bottlenecks, factors, strict=True))
+            road = self._with_active_bottlenecks(by_row)
         else:
             road = replace(self.scenario, capacity_factor=factors[0])
-        profile = Profile(tuple(self.knots.tolist()), tuple(np.exp(logs).tolist()))
-        return replace(road, profile=profile)
+        weights = np.exp(unknowns.log_profile).tolist()
+        return replace(road, profile=Profile(tuple(self.profile_times.tolist()), tuple(weights)))
 
-    def _with_heads(self, factors: dict[int, float]) -> Scenario:
-        """The road with these factors on some rows' capacities, and no others."""
-        ramps = (
+    def _with_active_bottlenecks(self, factors: dict[int, float]) -> Scenario:
+        """Return the road with these rows recorded as measured, and no capacity factor but theirs.
+
+        Any factors that an earlier fit left are dropped.
+        """
+        ramps = tuple(
             replace(ramp, capacity_factor=factors.get(row, 1.0))
             for row, ramp in enumerate(self.scenario.ramps)
         )
         record = FitRecord(measured_rows=tuple(sorted(factors)))
-        return replace(self.scenario, ramps=tuple(ramps), capacity_factor=1.0, fit_record=record)
+        return replace(self.scenario, ramps=ramps, capacity_factor=1.0, fit_record=record)
 
-    def attempt(self, values: Floats) -> Trial:
-        """From the last that was solved."""
-        trial = self._tried(values, self._last)
+    def attempt(self, unknowns: Unknowns) -> Trial:
+        """Make one trial, and keep it if it is the best. The solver starts from the last one."""
+        trial = self._trial(unknowns, self._last_logsums)
         if trial.solution:
-            self._last = trial.solution.logsums
+            self._last_logsums = trial.solution.logsums
         if trial.misfit < self.best.misfit:
             self.best = trial
         return trial
 
-    def descend(self, values: Floats) -> Floats:
-        """To the least squares nearest to `values`."""
-        lowest = np.full(len(values), np.log(LEAST_FACTOR) - 0.1)
-        lowest[: len(self.knots)] = -12
-        if not (latest := self.attempt(values.clip(lowest, -lowest))).solution:
-            return values
-        size = len(latest.residuals)
+    def descend(self, start: Unknowns) -> Unknowns:
+        """Return the unknowns at the nearest minimum of the misfit; `start`, if it is unsolved."""
+        highest = start.filled(profile=LOG_PROFILE_LIMIT, factors=_LOG_FACTOR_LIMIT)
+        lowest = -highest
+        latest = self.attempt(start.with_vector(start.vector.clip(lowest, highest)))
+        if not latest.solution:
+            return start
+        residual_count = len(latest.residuals)
 
-        def residuals(values: Floats) -> Floats:
+        def residuals(vector: Floats) -> Floats:
             nonlocal latest
-            latest = self.attempt(values)
-            return np.broadcast_to(latest.residuals, size).copy()  # at infinity, SciPy steps back
+            latest = self.attempt(start.with_vector(vector))
+            if not latest.solution:
+                return np.full(residual_count, np.inf)  # SciPy then takes a shorter step
+            return latest.residuals.copy()
 
-        return minimise(
-            residuals, lambda at: self._jacobian(at, latest), values, np.array([lowest, -lowest])
-        )
+        def jacobian(vector: Floats) -> Floats:
+            # The minimiser asks for slopes only where it has just asked for residuals.
+            return self._jacobian(start.with_vector(vector), latest)
 
-    def _jacobian(self, values: Floats, here: Trial) -> Floats:
-        """By differences, on every core allowed. All start from one point, so any order will do."""
+        bounds = np.array([lowest, highest])
+        return start.with_vector(minimise(residuals, jacobian, start.vector, bounds))
+
+    def _jacobian(self, unknowns: Unknowns, here: Trial) -> Floats:
+        """Return the slope of each residual in each unknown, by nudging one unknown at a time.
+
+        `here` is the trial of `unknowns`. No nudge depends on another, so they run on every core
+        allowed, and their order cannot change the result.
+        """
         assert here.solution
-        centre = here.solution.logsums
-        assert centre
+        logsums = here.solution.logsums
+        assert logsums
+        # A capacity that is only just reached shows its effect when it is lowered, not raised.
+        nudges = unknowns.filled(profile=_NUDGE, factors=-_NUDGE)
 
         def column(index: int) -> Floats:
-            # A capacity that is only just reached shows its effect when it is lowered.
-            nudge = _NUDGE if index < len(self.knots) else -_NUDGE
-            # A nudge moves the logsums much as it did last time.
-            start = centre._replace(excess=centre.excess + self._moves.get(index, 0))
-            trial = self._tried(values + nudge * (np.arange(len(values)) == index), start)
+            nudged = unknowns.vector
+            nudged[index] += nudges[index]
+            # A nudge moves the logsums much as it did last time, so the solver starts there.
+            start = logsums._replace(excess=logsums.excess + self._nudge_effects.get(index, 0))
+            trial = self._trial(unknowns.with_vector(nudged), start)
             if not (trial.solution and trial.solution.logsums):
                 return np.zeros(len(here.residuals))
-            self._moves[index] = trial.solution.logsums.excess - centre.excess
-            return (trial.residuals - here.residuals) / nudge
+            self._nudge_effects[index] = trial.solution.logsums.excess - logsums.excess
+            return np.asarray((trial.residuals - here.residuals) / nudges[index])
 
         # The forward pass lets go of Python's lock. Inside a pool's worker, loky counts one core.
         threads = ThreadPoolExecutor(loky.cpu_count())
         try:
-            return np.transpose(list(threads.map(column, range(len(values)))))
+            return np.transpose(list(threads.map(column, range(len(nudges)))))
         finally:
             threads.shutdown(cancel_futures=True)
 
-    def _tried(self, values: Floats, start: Logsums | None) -> Trial:
+    def _trial(self, unknowns: Unknowns, start: Logsums | None) -> Trial:
         try:
-            solution = solved(self.road(values), self._timer, start, 2, self._steepest)
+            solution = solve_trial(
+                self.road(unknowns),
+                self._timer,
+                start,
+                coarseness=_COARSENESS,
+                steepest=self._steepest,
+            )
         except (NoEquilibriumError, InputError):
-            if start is None:  # then it is the road as given that is at fault
+            if start is None:  # nothing has been solved yet, so the road as given is at fault
                 raise
             return Trial(self.scenario)
-        return Trial(solution.scenario, solution, self._residuals(values, solution))
+        residuals = np.concatenate([*self._penalties(unknowns), *self._weighted_misses(solution)])
+        # A gap in the readings gives a miss of NaN, which must count for nothing.
+        return Trial(solution.scenario, solution, np.nan_to_num(residuals))
 
-    def _residuals(self, values: Floats, solution: Solution) -> Floats:
-        """The misses; and what keeps the profile smooth and the factors near 1."""
-        logs, factors = values[: len(self.knots)], values[len(self.knots) :]
-        parts = [np.diff(logs, 2), np.array([logs.mean()]), (5 if self.speeds else 10) * factors]
-        if len(self.delays):
-            misses = (
-                modelled(solution, self.scenario.observed)
-                - self.scenario.free_flow[-1]
-                - self.delays
-            )
-            parts.append(max(_USUAL_DELAY / self.delays.max(), 1) * misses)
+    def _penalties(self, unknowns: Unknowns) -> list[Floats]:
+        """Return the residuals that settle what the observations leave open."""
+        roughness = np.diff(unknowns.log_profile, 2)
+        # Scaling every weight alike changes nothing, so the mean of their logs is held at 0.
+        level = np.array([unknowns.log_profile.mean()])
+        factor_weight = _BOTTLENECK_FACTOR_WEIGHT if self.speeds else _ROAD_FACTOR_WEIGHT
+        return [roughness, level, factor_weight * unknowns.log_factors]
+
+    def _weighted_misses(self, solution: Solution) -> list[Floats]:
+        """Return the residuals of each kind of observation that the scenario has."""
+        parts = []
+        if self.scenario.observed:
+            delays = modelled(solution, self.scenario.observed) - self.scenario.free_flow[-1]
+            weight = max(_USUAL_DELAY / self.observed_delays.max(), 1)
+            parts.append(weight * (delays - self.observed_delays))
         if self.speeds:
-            misses = self.speeds.misses(solution)
-            parts += [2 / np.sqrt(len(misses)) * misses.ravel(), misses[0]]
+            by_row = self.speeds.misses(solution)
+            parts.append(_DELAY_BY_PLACE_WEIGHT / np.sqrt(len(by_row)) * by_row.ravel())
+            parts.append(by_row[0])  # the delay from end to end counts once more, in full
         if self.counts:
-            misses = self.counts.misses(solution)
-            parts.append(20 / np.sqrt(len(misses)) * misses.ravel())
-        return np.asarray(np.nan_to_num(np.concatenate(parts)))
+            by_detector = self.counts.misses(solution)
+            parts.append(_COUNT_WEIGHT / np.sqrt(len(by_detector)) * by_detector.ravel())
+        return parts

@@ -154,14 +154,14 @@ def test_the_time_limit_gives_the_best_so_far():
 
 
 def test_ctrl_c_gives_the_best_so_far(monkeypatch):
-    calls, solve_once = count(), Search._tried
+    calls, solve_once = count(), Search._trial
 
     def interrupted(*arguments):
         if next(calls) == 45:
             raise KeyboardInterrupt
         return solve_once(*arguments)
 
-    monkeypatch.setattr(Search, "_tried", interrupted)
+    monkeypatch.setattr(Search, "_trial", interrupted)
     result = fit(too_wide(), times())
     assert result.summary()["fit"]["stopped"]
     assert fitted().rms < result.rms < fit(too_wide(), times(), time_limit=1e-9).rms

@@ -86,7 +86,7 @@ def test_a_curved_cost_is_fitted_to_times(cost):
         {"capacity_band": [{"ramp": "Mill Lane", "from": "07:30", "to": "08:00", "share": 0.85}]},
     ],
 )
-def test_a_head_is_found_from_speeds_under_a_curved_cost_or_a_band(keys):
+def test_a_bottleneck_is_found_from_speeds_under_a_curved_cost_or_a_band(keys):
     given = to_document(NORTH) | {"jam_density_veh_km": 118, "preferred_spread_min": 45} | keys
     given["logit_scale_min"] = 20  # for a coarser grid, and a quicker test
     truth = vary(given, {"ramp.Mill Lane.capacity_veh_h": 5400})
@@ -185,7 +185,7 @@ def test_tolls_bands_and_groups_keep_their_meaning_when_the_preferred_time_moves
 
 
 @pytest.mark.slow
-def test_a_gap_makes_no_head():
+def test_a_gap_makes_no_active_bottleneck():
     result = fit(NORTH, speeds=INPUTS / "gaps.csv", counts=INPUTS / "counts.csv", **FEW)
     assert result.scenario.capacity == approx(morning().scenario.capacity, rel=2e-3)
     assert "07:45" not in result.times["time"].tolist()
@@ -193,7 +193,7 @@ def test_a_gap_makes_no_head():
 
 
 @pytest.mark.slow
-def test_a_gap_in_every_band_still_gives_the_head_and_its_files(tmp_path):
+def test_a_gap_in_every_period_still_gives_the_bottleneck_and_its_files(tmp_path):
     speeds = table("speeds.csv").astype(float)
     for band in range(8):
         speeds.iloc[(4, 0, 4, 0, 3, 4, 2, 1)[band], band + 1] = np.nan

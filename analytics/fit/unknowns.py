@@ -1,0 +1,62 @@
+"""What a fit looks for: when commuters prefer to travel, and how much the road can carry.
+
+The *profile* is the distribution of preferred times, given as a weight at each of a few times. A
+*capacity factor* multiplies a capacity that the scenario gives. The fit works with the logarithms
+of both, so that no step of the search can make a weight or a capacity negative.
+"""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from sim.arrays import Floats
+
+
+@dataclass(frozen=True, eq=False)
+class Unknowns:
+    """One point in the search.
+
+    `log_profile` has the log of the profile's weight at each of `Search.profile_times`.
+
+    In a fit to speeds, `log_factors` has the log of a capacity factor for each row in
+    `active_bottlenecks`, in the same order. Travel times cannot say where a queue stands, so a fit
+    to them has no `active_bottlenecks`, and one factor for the whole road.
+    """
+
+    log_profile: Floats
+    log_factors: Floats
+    active_bottlenecks: tuple[int, ...] = ()
+
+    @property
+    def vector(self) -> Floats:
+        """All the numbers in one array, as the minimiser needs them: the profile's come first."""
+        return np.concatenate([self.log_profile, self.log_factors])
+
+    def with_vector(self, vector: Floats) -> "Unknowns":
+        """Return the same unknowns with other values, which are laid out as in `vector`."""
+        log_profile, log_factors = np.split(vector, [len(self.log_profile)])
+        return replace(self, log_profile=log_profile, log_factors=log_factors)
+
+    def filled(self, *, profile: float, factors: float) -> Floats:
+        """Return a vector with one value in all the profile's places, and one in the factors'."""
+        return np.concatenate(
+            [np.full(len(self.log_profile), profile), np.full(len(self.log_factors), factors)]
+        )
+
+    def with_factors_changed(self, log_changes: Floats | float) -> "Unknowns":
+        return replace(self, log_factors=self.log_factors + log_changes)
+
+    def with_more_bottlenecks(self, rows: Sequence[int]) -> "Unknowns":
+        """Add some rows to the active bottlenecks, each starting at its given capacity."""
+        return replace(
+            self,
+            log_factors=np.concatenate([self.log_factors, np.zeros(len(rows))]),
+            active_bottlenecks=(*self.active_bottlenecks, *rows),
+        )
+
+    def with_given_capacity(self, row: int) -> "Unknowns":
+        """Put one active bottleneck back to the capacity that the scenario gives it."""
+        log_factors = self.log_factors.copy()
+        log_factors[self.active_bottlenecks.index(row)] = 0
+        return replace(self, log_factors=log_factors)
