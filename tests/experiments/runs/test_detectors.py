@@ -1,5 +1,9 @@
-"""The fit to speeds and counts, on a road whose truth is known."""
+"""The fit to speeds and counts, on a road whose truth is known.
 
+The readings are measured on simulated agents, by code that shares nothing with the fit.
+"""
+
+from contextlib import nullcontext
 from functools import cache
 
 import numpy as np
@@ -7,17 +11,21 @@ import pandas as pd
 import pytest
 from pytest import approx
 
+from analytics.numerics.timer import Timer
 from experiments.examples.detectors import readings
 from experiments.examples.generated import with_planted_heads
 from experiments.files.readers.detectors_file import read_counts, read_speeds
 from experiments.files.sheets.source import TableFile
+from experiments.results.ranges import ASSUMPTIONS, OTHER_FITS, TIGHT
+from experiments.runs.workers import Pool
 from experiments.text.findings import findings
-from qrpsim import InputError, compare, fit, load_scenario, solve, vary
+from qrpsim import InputError, Place, compare, fit, load_scenario, solve, vary
 from qrpsim.figures import plot_fit, plot_speed_map
 
 pytestmark = pytest.mark.slow
 
 GIVEN, CHANGES = with_planted_heads(0)
+LANE = "ramp.2.lanes=5"  # at the planted bottleneck nearest the end
 
 
 @cache
@@ -39,11 +47,29 @@ def long(table, key):
     return table.melt("km_to_destination", var_name="time", value_name=key)
 
 
-def test_it_finds_the_planted_heads_and_what_a_toll_saves():
+def test_the_readings_count_every_vehicle_and_its_delay(monkeypatch):
+    monkeypatch.setattr("experiments.examples.detectors._DELAY_NOISE", 0)
+    monkeypatch.setattr("experiments.examples.detectors._COUNT_NOISE", 0)
+    road = truth()
+    solution = solve(road).solution
+    speeds, counts = (
+        table.set_index("km_to_destination").to_numpy()
+        for table in readings(solution, 0, first=-480, last=480, period=960)
+    )
+    assert counts[:, 0] == approx(road.through_demand, abs=0.5)
+    lengths = np.diff(road.km, prepend=0)
+    for row in range(1, len(road.ramps)):
+        vehicles = solution.passed(Place("bottleneck", row))
+        waits = solution.queue(Place("bottleneck", row - 1))
+        minutes = road.drive[row] + np.trapezoid(waits, vehicles) / vehicles[-1]
+        assert speeds[row, 0] == approx(60 * lengths[row] / minutes, abs=0.5)  # it is rounded
+
+
+def test_it_finds_the_planted_bottlenecks_and_what_a_toll_saves():
     assert fitted().passed
     assert fitted().scenario.capacity == approx(truth().capacity, rel=0.02)
     found = fitted().summary()["fit"]
-    assert [head["given_veh_h"] for head in found["bottlenecks"]] == [8000, 8000]
+    assert [row["given_veh_h"] for row in found["bottlenecks"]] == [8000, 8000]
     assert found["place_rms_min"] < 0.3
     assert found["count_rms"] < 0.05
     savings = [
@@ -70,6 +96,38 @@ def test_a_saving_points_to_its_range():
     text = " ".join(findings(compare(fitted().scenario, ["tariff:peak"], replay=False)))
     assert "--range" in text
     assert "without counts" not in text
+
+
+@pytest.fixture
+def no_workers(monkeypatch):
+    """Fit the cases of a range in this process, which has the solver loaded already."""
+    monkeypatch.setattr("experiments.runs.ranges.open_pool", lambda *_: nullcontext(Pool()))
+
+
+def test_the_range_has_every_case_and_holds_the_true_savings(no_workers):
+    true = compare(truth(), ["tariff:peak"], variants=[LANE], replay=False)
+    found = compare(fitted().scenario, ["tariff:peak"], variants=[LANE], replay=False, ranges=True)
+    by_case = found.ranges.savings
+    assert not found.ranges.troubles
+    assert list(by_case) == [*ASSUMPTIONS, *OTHER_FITS, TIGHT]
+    for case in (*ASSUMPTIONS, TIGHT):
+        assert set(by_case[case]) == set(found.cases)
+    # Another start has savings only if it ends in a fit that is about as good.
+    assert any(by_case[start] for start in OTHER_FITS)
+    for label in found.cases:
+        least, greatest = found.entries[label]["saving_range_min"]
+        assert 0 < least < true.entries[label]["saving_min"] < greatest
+
+
+def test_the_range_reports_each_case_that_could_not_be_fitted(no_workers, monkeypatch):
+    monkeypatch.setattr("experiments.runs.ranges.Timer", lambda _: Timer(-1))  # already run out
+    found = compare(fitted().scenario, ["tariff:peak"], replay=False, ranges=True)
+    searches = [*ASSUMPTIONS, *OTHER_FITS]
+    assert list(found.ranges.troubles) == searches
+    assert [case for case, savings in found.ranges.savings.items() if savings] == [TIGHT]
+    reports = {line for line in findings(found) if "The ranges are not complete" in line}
+    assert len(reports) == len(ASSUMPTIONS) + 1  # the other starts all have the same sentence
+    assert all("the time limit" in report for report in reports)
 
 
 def test_without_counts_it_says_what_it_cannot_know():
