@@ -290,7 +290,9 @@ def _change(scenario: Scenario, change: Change) -> str:
     if change.new is None:
         return f"no {key_in_words}{where}"
     template = _PHRASES.get(key, key_in_words + " {}")
-    phrase = template.format(_value(change.new)).replace("1 lanes", "1 lane") + where
+    if key == "lanes" and change.new == 1:
+        template = "{} lane"
+    phrase = template.format(_value(change.new)) + where
     return phrase if change.old is None else f"{phrase} in place of {_value(change.old)}"
 
 

@@ -53,6 +53,8 @@ def _saving(scenario: Scenario, before: Solution, saving: float) -> str:
     if before.logsums:
         text = f"would {'save' if saving > 0 else 'raise social cost by'} {size}"
         return f"{text} (about {share} of what congestion costs)" if share else text
+    if not share:
+        return f"would {'save' if saving > 0 else 'raise social cost by'} {size}"
     if saving > 0:
         return f"would save about {share} of social cost ({size})"
     return f"would raise social cost by about {share} ({size})"

@@ -10,6 +10,7 @@ from experiments.files.scenario.change_keys import variable_keys
 from experiments.files.scenario.changes import parse_changes
 from experiments.files.scenario.differences import differences
 from experiments.files.scenario.scenario_file import to_document, to_toml
+from experiments.text.cases import differences_in_words
 from qrpsim import InputError, load_scenario, sweep, vary
 
 FITTED = load_scenario(Path(__file__).parents[3] / "stored/0.4/fitted/scenario.toml")
@@ -169,3 +170,8 @@ def test_a_changed_scenario_remembers_the_road_that_was_fitted():
 def test_a_number_with_a_comma_or_a_per_cent_is_refused_for_that(change):
     with pytest.raises(InputError, match="write a plain number"):
         parse_changes(change)
+
+
+@pytest.mark.parametrize(("lanes", "words"), [(1, "1 lane at"), (11, "11 lanes at")])
+def test_a_change_of_lanes_in_words(lanes, words):
+    assert differences_in_words(FITTED, vary(FITTED, {"ramp.2.lanes": lanes})).startswith(words)
