@@ -64,7 +64,7 @@ def of_comparison(comparison: Comparison) -> Cautions:
         label: [caution for caution in _of_case(comparison, label) if caution not in shared]
         for label in comparison.cases
     }
-    return Cautions(shared, own)
+    return Cautions(list(dict.fromkeys(shared)), own)
 
 
 def _of_scenario(scenario: Scenario, solution: Solution | None) -> list[str]:
