@@ -1,6 +1,11 @@
-"""The times on which the logit method works, and the classes that it carries.
+"""The commuters' side of the logit method: from logsums to choice weights, and back.
 
-Its arrays have a row a time and a column a class. Each group has a `Block` of its own classes.
+A `Grid` divides the day into grid times, and the commuters' preferred times into cells. A road is
+needed only to decide how long the grid must be, and the grid does not keep it. The package's
+docstring defines the words.
+
+Every array here has a column for each class. Logsums have a row for each cell. Choice weights and
+discounted minutes have a row for each grid time.
 """
 
 from dataclasses import dataclass
@@ -8,25 +13,34 @@ from functools import cached_property
 
 import numpy as np
 
-from analytics.logit.sums import running_sums
+from analytics.logit.sums import decayed_sums
 from analytics.solution import Logsums
 from sim import Controls, LinearCost, Scenario, limits
 from sim.arrays import Floats, Ints
-from sim.compiled import compiled
 from sim.errors import located, require
+from sim.model.commuters import Commuters
 from sim.model.controls import has_feedback, longest_service
 
-_TAIL = 12  # scales of cost, beyond which nobody goes
+STEPS_A_SCALE = 3  # a trip's cost may change by one scale over this many steps
+LARGEST_EXPONENT = 600  # exp(-x) is still well above the smallest float
+
+_LONGEST_STEP = 1.0  # minutes, at a coarseness of 1
+_COARSEST_CELLS = 2  # a greater coarseness lengthens the step, but no longer widens the cells
+# These two are scales of schedule cost, above the cost at the ends of the peak.
+_NOBODY_BEYOND = 12  # so the grid ends here
+_FEW_BEYOND = 3  # so the step need not suit any steeper slope further out
 
 
 @dataclass(frozen=True, eq=False)
 class Grid:
-    """Even `times` of arrival, or in the evening of departure; and cells of preferred time.
+    """The grid times and the cells on which some `commuters` choose, at a logit `scale`.
 
-    A cell's time is an `offset` from a group's own, and it has a `share` of every class.
+    The grid `times` are one usual `step` apart, which is `coarseness` times as long as the method
+    would normally take. Each cell has an entry in `offsets`, its minutes from a group's own
+    preferred time, and one in `shares`, the part of every class that falls in it.
     """
 
-    scenario: Scenario
+    commuters: Commuters
     scale: float
     coarseness: float
     step: float
@@ -44,155 +58,260 @@ class Grid:
         near: Logsums | None = None,
         steepest: float | None = None,
     ) -> "Grid":
-        """With `coarseness` times the usual step. `near` are a neighbouring solution's costs.
+        """Return a grid that is long enough and fine enough for a scenario under its controls.
+
+        `near` are the logsums of a similar problem, which show how far the peak may spread.
 
         The step and the cells suit the `steepest` slope of the schedule cost, which by default is
         that of `steepest_slope`. Roads that are given the same one share their step and cells.
+
+        Raises InputError if the grid would be too large to work on.
         """
-        used = np.flatnonzero(scenario.demand.any(axis=0))
-        beta, preferred = scenario.beta[used], scenario.preferred[used]
+        commuters = scenario.commuters
         peak = longest_service(scenario, controls)
-        at_its_ends = _cost_at_the_ends(scenario, peak)
         steepest = steepest or steepest_slope(scenario, peak, scale)
-        step = float(coarseness * min(scale / (3 * (1 + steepest)), 1.0))
+        # A minute's delay costs the minute itself, and up to `steepest` more in schedule cost.
+        step = float(coarseness * min(scale / (STEPS_A_SCALE * (1 + steepest)), _LONGEST_STEP))
+        widest_cell = min(coarseness, _COARSEST_CELLS) * scale / steepest
+        first, last = _first_and_last_time(scenario, controls, peak, scale, near)
 
-        tolls = _dearest(scenario, controls) / scenario.worth[used]
-        if near and has_feedback(scenario.road, controls):  # no one capacity then bounds the peak
-            at_its_ends = max(at_its_ends, float((near.excess.max() - tolls.min()) / beta.min()))
-        early, late = scenario.reach(used, at_its_ends + ((_TAIL * scale + tolls) / beta).max())
-        first, last = scenario.profile.span if scenario.profile else (0, 0)
-        first, last = first + preferred.min() + early, last + preferred.max() + late
-        cells = len(scenario.classes) * (last - first + scenario.free_flow[-1]) / step
-        widest = min(coarseness, 2) * scale / steepest
-        wishes = np.ptp(scenario.profile.span) / widest if scenario.profile else 1
-        # A curved cost keeps a matrix of these for each group.
-        pairs = (
-            wishes * (last - first) / step * (1 if type(scenario.cost) is LinearCost else len(used))
-        )
         with located(scenario.origin):
-            require(
-                peak <= limits.LOGIT_PEAK,
-                f"the peak would last {peak:,.0f} minutes, and the limit is {limits.LOGIT_PEAK:,}; "
-                "check the units of the counts and the capacities",
-            )
-            require(
-                cells <= limits.LOGIT_CELLS,
-                f"{len(scenario.classes):,} classes over {last - first:,.0f} minutes, in steps of "
-                f"{step:.2g}, make {cells:,.0f} cells, and the limit is {limits.LOGIT_CELLS:,}; "
-                "raise logit_scale_min, merge rows or groups, or check the units of the counts",
-            )
-            require(
-                pairs <= limits.LOGIT_PAIRS,
-                f"a schedule cost as steep as {steepest:.3g} at a logit scale of {scale:g} needs "
-                f"{pairs:,.0f} pairs of a step and a preferred time, and the limit is "
-                f"{limits.LOGIT_PAIRS:,}; flatten schedule_cost, or raise logit_scale_min",
-            )
-        times = step * np.arange(first // step, last // step + 2)
-        offsets, shares = np.zeros(1), np.ones(1)
-        if scenario.profile:
-            offsets, shares = scenario.profile.cells(widest)
-        return cls(scenario, scale, coarseness, step, times, offsets, shares)
+            _check_peak(peak)
+            _check_steps(scenario, last - first, step)
+            _check_cells(commuters, last - first, step, widest_cell, steepest, scale)
 
-    @cached_property
-    def blocks(self) -> list["Block"]:
-        return [
-            Block(self, group)
-            for group in np.flatnonzero(self.scenario.demand.any(axis=0)).tolist()
-        ]
+        times = step * np.arange(first // step, last // step + 2)
+        if commuters.profile:
+            offsets, shares = commuters.profile.cells(widest_cell)
+        else:  # each group has a single preferred time
+            offsets, shares = np.zeros(1), np.ones(1)
+        return cls(commuters, scale, coarseness, step, times, offsets, shares)
 
     @cached_property
     def classes(self) -> tuple[Ints, Ints]:
-        """The route and the group of each, block by block."""
-        groups, routes = np.nonzero(self.scenario.demand.T)
+        """The route and the group of each column. The classes of a group stand side by side."""
+        groups, routes = np.nonzero(self.commuters.demand.T)
         return routes, groups
 
     @cached_property
     def demand(self) -> Floats:
-        return np.asarray(self.scenario.demand[self.classes])
+        """The vehicles of each class."""
+        return np.asarray(self.commuters.demand[self.classes])
 
-    def pull(self, excess: Floats) -> Floats:
-        """The rate at which one vehicle of each class is drawn to each time, if nothing hinders it.
+    def choice_weights(self, logsums_above_empty: Floats) -> Floats:
+        """Return the choice weights of commuters who expect these logsums."""
+        return _side_by_side(
+            [group.choice_weights(logsums_above_empty[:, group.columns]) for group in self._groups]
+        )
 
-        `excess` is each logsum less that of an empty road, in scales, a row a cell.
-        """
-        return _side_by_side([block.pull(excess[:, block.columns]) for block in self.blocks])
+    def logsums_above_empty(self, discounted_minutes: Floats) -> Floats:
+        """Return the logsums on a road that offers these discounted minutes."""
+        return _side_by_side(
+            [
+                group.logsums_above_empty(discounted_minutes[:, group.columns])
+                for group in self._groups
+            ]
+        )
 
-    def excess(self, ease: Floats) -> Floats:
-        """From the minutes of departure, less for waits and tolls, that lead to each time."""
-        return _side_by_side([block.excess(ease[:, block.columns]) for block in self.blocks])
-
-    def logsums(self, excess: Floats) -> Logsums:
-        minutes = np.zeros((*self.scenario.demand.shape, len(self.offsets)))
-        minutes[self.classes] = self.scale * excess.T
+    def to_logsums(self, logsums_above_empty: Floats) -> Logsums:
+        """Return the logsums as a Solution holds them: in minutes, by [route, group, cell]."""
+        minutes = np.zeros((*self.commuters.demand.shape, len(self.offsets)))
+        minutes[self.classes] = self.scale * logsums_above_empty.T
         width = float(np.diff(self.offsets).min()) if len(self.offsets) > 1 else 0.0
         return Logsums(self.offsets, self.shares, minutes, width, self.step)
 
-    def start(self, logsums: Logsums | None) -> Floats:
-        """An `excess` from those of another grid, or else from an empty road."""
-        if logsums is None or logsums.excess.shape[:2] != self.scenario.demand.shape:
+    def from_logsums(self, logsums: Logsums | None) -> Floats:
+        """Return the logsums above empty in this grid's cells, given those of any other grid.
+
+        With none, or with those of other routes or groups, return the zeros of an empty road.
+        """
+        if logsums is None or logsums.excess.shape[:2] != self.commuters.demand.shape:
             return np.zeros((len(self.offsets), len(self.demand)))
+        their_minutes = logsums.excess[self.classes].T
+        # Each of our cells lies between two of theirs, and is interpolated from those.
         position = np.interp(self.offsets, logsums.offsets, np.arange(len(logsums.offsets)))
-        theirs, before = logsums.excess[self.classes].T, position.astype(np.int64)
-        low, high = theirs[before], theirs.take(before + 1, axis=0, mode="clip")
-        return np.asarray((low + (position - before)[:, None] * (high - low)) / self.scale)
+        cell_before = position.astype(np.int64)
+        before = their_minutes[cell_before]
+        after = their_minutes.take(cell_before + 1, axis=0, mode="clip")
+        minutes = before + (position - cell_before)[:, None] * (after - before)
+        return np.asarray(minutes / self.scale)
+
+    @cached_property
+    def _groups(self) -> list["_GroupOnGrid"]:
+        return [_GroupOnGrid(self, group) for group in _travelling_groups(self.commuters).tolist()]
 
 
-class Block:
-    """One group's classes, and its kernel: exp(-schedule cost / scale), by time and by cell."""
+class _GroupOnGrid:
+    """The classes of one group, which share a schedule cost and are some `columns` of the grid.
+
+    A cell's *liking* for a grid time is exp(-schedule cost / scale). Choice weights and logsums are
+    both sums that are weighted by liking, the first over cells and the second over grid times. For
+    a curved cost those sums are products with a matrix of all the likings. For a linear cost,
+    liking decays at a steady rate on each side of the preferred time, and `decayed_sums` is faster.
+
+    With t for a grid time and c for a cell, the two directions are::
+
+        total[c] = sum over t of discounted_minutes[t] * liking[t, c]
+        logsum_above_empty[c] = log(total[c] on an empty road / total[c])
+        choice_weight[t] = sum over c of share[c] * liking[t, c] / total[c]
+    """
 
     def __init__(self, grid: Grid, group: int) -> None:
-        scenario, self._grid = grid.scenario, grid
-        self.columns = slice(*np.searchsorted(grid.classes[1], [group, group + 1]))
-        self._preferred = scenario.preferred[group] + grid.offsets
-        self._rates: Floats | None = None
-        if type(cost := scenario.costs[group]) is LinearCost:  # a subclass may bend it
-            self._rates = scenario.beta[group] / grid.scale * np.array([cost.early, cost.late])
+        commuters = grid.commuters
+        _, group_of_column = grid.classes
+        self.columns = slice(*np.searchsorted(group_of_column, [group, group + 1]))
+        self._grid = grid
+        self._preferred = commuters.preferred[group] + grid.offsets
+
+        cost = commuters.costs[group]
+        self._likings: Floats | None = None
+        if type(cost) is LinearCost:  # not isinstance, since a subclass may bend the cost
+            self._early_decay = commuters.beta[group] / grid.scale * cost.early
+            self._late_decay = commuters.beta[group] / grid.scale * cost.late
         else:
-            off_time = scenario.schedule_cost(group, grid.times[:, None], self._preferred)
-            self._matrix = np.exp(-np.minimum(off_time / grid.scale, 600))
-        self._on_empty_road = self._to_cells(np.full((len(grid.times), 1), grid.step))
+            schedule_costs = commuters.schedule_cost(group, grid.times[:, None], self._preferred)
+            self._likings = np.exp(-np.minimum(schedule_costs / grid.scale, LARGEST_EXPONENT))
 
-    def pull(self, excess: Floats) -> Floats:
-        weights = np.exp(excess) * (self._grid.shares[:, None] / self._on_empty_road)
-        if self._rates is None:
-            return np.asarray(self._matrix @ weights)
-        return _summed(self._preferred, weights, self._grid.times, *self._rates)
+        # On an empty road, each grid time has one step's minutes, and none is discounted.
+        self._totals_on_empty_road = self._sum_over_times(np.full((len(grid.times), 1), grid.step))
 
-    def excess(self, ease: Floats) -> Floats:
-        return np.asarray(np.log(self._on_empty_road / self._to_cells(ease)))
+    def choice_weights(self, logsums_above_empty: Floats) -> Floats:
+        shares = self._grid.shares[:, None]
+        shares_over_totals = np.exp(logsums_above_empty) * (shares / self._totals_on_empty_road)
+        return self._sum_over_cells(shares_over_totals)
 
-    def _to_cells(self, by_time: Floats) -> Floats:
-        if self._rates is None:
-            return np.asarray(by_time.T @ self._matrix).T
-        return _summed(self._grid.times, by_time, self._preferred, *self._rates[::-1])
+    def logsums_above_empty(self, discounted_minutes: Floats) -> Floats:
+        totals = self._sum_over_times(discounted_minutes)
+        return np.asarray(np.log(self._totals_on_empty_road / totals))
+
+    def _sum_over_cells(self, by_cell: Floats) -> Floats:
+        """Return, for each grid time, the sum of each cell's value times its liking for it."""
+        if self._likings is not None:
+            return np.asarray(self._likings @ by_cell)
+        return decayed_sums(
+            sources=self._preferred,
+            values=by_cell,
+            targets=self._grid.times,
+            decay_to_earlier=self._early_decay,
+            decay_to_later=self._late_decay,
+        )
+
+    def _sum_over_times(self, by_time: Floats) -> Floats:
+        """Return, for each cell, the sum of each grid time's value times the cell's liking."""
+        if self._likings is not None:
+            return np.asarray(by_time.T @ self._likings).T
+        # One who prefers an earlier time than the grid time is late, so the two decays swap.
+        return decayed_sums(
+            sources=self._grid.times,
+            values=by_time,
+            targets=self._preferred,
+            decay_to_earlier=self._late_decay,
+            decay_to_later=self._early_decay,
+        )
+
+
+def _side_by_side(by_group: list[Floats]) -> Floats:
+    """Join the groups' columns into one array, without copying it if there is only one group."""
+    return np.ascontiguousarray(by_group[0] if len(by_group) == 1 else np.hstack(by_group))
+
+
+# How long and how fine a grid must be
 
 
 def steepest_slope(scenario: Scenario, peak: float, scale: float) -> float:
-    """The steepest schedule cost that commuters meet in a `peak` of so many minutes."""
-    used = np.flatnonzero(scenario.demand.any(axis=0))
-    return scenario.steepest_below(used, _cost_at_the_ends(scenario, peak) + 3 * scale)
+    """Return the steepest slope of schedule cost that is met in a `peak` of so many minutes."""
+    commuters = scenario.commuters
+    highest_cost = _cost_at_ends_of_peak(commuters, peak) + _FEW_BEYOND * scale
+    return commuters.steepest_below(_travelling_groups(commuters), highest_cost)
 
 
-def _cost_at_the_ends(scenario: Scenario, peak: float) -> float:
-    return max(float(cost(cost.window_start(peak))) for cost in scenario.costs)
+def _first_and_last_time(
+    scenario: Scenario, controls: Controls, peak: float, scale: float, near: Logsums | None
+) -> tuple[float, float]:
+    """Return the times outside which the schedule cost is so high that nobody travels.
+
+    Commuters spread out until being early or late costs as much as the queues. Some go further to
+    avoid a toll, and a few go further still because they choose loosely.
+    """
+    commuters = scenario.commuters
+    groups = _travelling_groups(commuters)
+    beta = commuters.beta[groups]
+    own_tolls = _widest_toll_range(commuters, controls) / commuters.worth[groups]
+
+    # `reach` takes a cost before a group's beta multiplies it, so minutes are divided by beta.
+    cost_at_ends = _cost_at_ends_of_peak(commuters, peak)
+    if near and has_feedback(scenario.road, controls):
+        # Rates then depend on the traffic, so the peak can last longer than any capacity implies.
+        cost_seen_nearby = float((near.excess.max() - own_tolls.min()) / beta.min())
+        cost_at_ends = max(cost_at_ends, cost_seen_nearby)
+    margin = ((_NOBODY_BEYOND * scale + own_tolls) / beta).max()
+    earliest, latest = commuters.reach(groups, cost_at_ends + margin)
+
+    preferred = commuters.preferred[groups]
+    first_offset, last_offset = commuters.profile.span if commuters.profile else (0, 0)
+    return first_offset + preferred.min() + earliest, last_offset + preferred.max() + latest
 
 
-def _summed(
-    sources: Floats, weights: Floats, targets: Floats, before: float, after: float
-) -> Floats:
-    sums, carried = np.empty((len(targets), weights.shape[1])), np.empty(weights.shape[1])
-    arguments = sources, np.ascontiguousarray(weights), targets, sums, before, after, carried
-    compiled(running_sums, arguments)(arguments)
-    return sums
+def _cost_at_ends_of_peak(commuters: Commuters, peak: float) -> float:
+    """Return the schedule cost of the first and the last commuter in a `peak` of so many minutes.
+
+    The peak is placed so that those two pay the same. The cost is not yet multiplied by a group's
+    beta, and if the groups' costs differ in shape, it is the highest of them.
+    """
+    return max(float(cost(cost.window_start(peak))) for cost in commuters.costs)
 
 
-def _side_by_side(blocks: list[Floats]) -> Floats:
-    return np.ascontiguousarray(blocks[0] if len(blocks) == 1 else np.hstack(blocks))
-
-
-def _dearest(scenario: Scenario, controls: Controls) -> float:
-    """The most by which tolls and rewards can differ on any route."""
-    swings = np.zeros(len(scenario.routes))
+def _widest_toll_range(commuters: Commuters, controls: Controls) -> float:
+    """Return a bound on the minutes of toll that any route can save by going at another time."""
+    by_route = np.zeros(len(commuters.routes))
     for place, toll in controls.tolls.items():
-        swings[scenario.routes.passing(place)] += np.ptp(np.append(toll.amounts, 0))
-    return float(swings.max())
+        # Every toll is 0 outside its hours.
+        by_route[commuters.routes.passing(place)] += np.ptp(np.append(toll.amounts, 0))
+    return float(by_route.max())
+
+
+def _travelling_groups(commuters: Commuters) -> Ints:
+    return np.flatnonzero(commuters.demand.any(axis=0))
+
+
+# The limits on a grid's size. `minutes` are those from its first time to its last.
+
+
+def _check_peak(peak: float) -> None:
+    require(
+        peak <= limits.LOGIT_PEAK,
+        f"the peak would last {peak:,.0f} minutes, and the limit is {limits.LOGIT_PEAK:,}; "
+        "check the units of the counts and the capacities",
+    )
+
+
+def _check_steps(scenario: Scenario, minutes: float, step: float) -> None:
+    """Refuse a forward pass that has too many pairs of a class and a step."""
+    pairs = len(scenario.classes) * (minutes + scenario.free_flow[-1]) / step
+    require(
+        pairs <= limits.LOGIT_CELLS,
+        f"{len(scenario.classes):,} classes over {minutes:,.0f} minutes, in steps of "
+        f"{step:.2g}, make {pairs:,.0f} cells, and the limit is {limits.LOGIT_CELLS:,}; "
+        "raise logit_scale_min, merge rows or groups, or check the units of the counts",
+    )
+
+
+def _check_cells(
+    commuters: Commuters,
+    minutes: float,
+    step: float,
+    widest_cell: float,
+    steepest: float,
+    scale: float,
+) -> None:
+    """Refuse a grid that has too many pairs of a cell and a grid time."""
+    cells = np.ptp(commuters.profile.span) / widest_cell if commuters.profile else 1
+    pairs = cells * minutes / step
+    if type(commuters.cost) is not LinearCost:  # each group then keeps a matrix of likings
+        pairs *= len(_travelling_groups(commuters))
+    require(
+        pairs <= limits.LOGIT_PAIRS,
+        f"a schedule cost as steep as {steepest:.3g} at a logit scale of {scale:g} needs "
+        f"{pairs:,.0f} pairs of a step and a preferred time, and the limit is "
+        f"{limits.LOGIT_PAIRS:,}; flatten schedule_cost, or raise logit_scale_min",
+    )

@@ -1,192 +1,352 @@
-"""A road and its commuters, laid out as the arrays that the forward pass works on."""
+"""A road, its controls and a grid of commuters, laid out as the arrays of the forward pass.
 
-from typing import Any, NamedTuple, TypeAlias
+Compiled code cannot read the model's objects, and allocates no memory. So `lay_out` copies all that
+the forward pass needs into tables of records, with space for all that it works out. Every
+capacity, free-flow time and storage comes from the `Road` that is given, so one grid can be laid
+out on several roads. The package's docstring defines the words.
+
+All the times here are on the forward pass's clocks: they include the free-flow time to the end.
+"""
+
+from typing import Any, Literal, NamedTuple, TypeAlias
 
 import numpy as np
-from numpy.typing import NDArray
+from numpy.typing import ArrayLike, NDArray
 
-from analytics.logit.grid import Grid
+from analytics.logit.grid import STEPS_A_SCALE, Grid
 from sim import Controls
 from sim.arrays import Floats, Ints
 from sim.model.capacity import UNLIMITED
-from sim.model.controls import Meter, capacities
+from sim.model.controls import Meter, capacities, has_feedback
+from sim.model.road import Road
 
 Records: TypeAlias = NDArray[Any]
-_TRICKLE = 0.02  # of a class's mean rate over the whole grid
-_AT_A_BAND = 10  # further steps, within one usual step of where a capacity changes
 
+_TRICKLE = 0.02  # of a class's mean rate over the whole grid
+_EFFORT_AT_CAPACITY_CHANGE = 10  # spent within one usual step of the change
+_MOST_STEPS_A_GRID_TIME = 30
+
+
+INTERCHANGE = np.dtype(
+    [
+        # What the road and its controls fix. Rates are in vehicles a minute.
+        ("free_flow", float),  # minutes to the road's end
+        ("capacity", float),  # the usual rate of its bottleneck
+        ("capacity_drop", float),
+        ("ramp_capacity", float),  # the usual rate of its ramp, with any fixed meter
+        ("storage", float),  # the vehicles that the stretch after its bottleneck can hold
+        ("arrival_clock", int),  # the mainline clock that follows the last queue of those who exit
+        # Three ranges of indices, each from its start up to but not including its stop.
+        ("routes_start", int),  # the routes from its ramp
+        ("routes_stop", int),
+        ("periods_start", int),  # its bottleneck's capacity periods; none if the rate never changes
+        ("periods_stop", int),
+        ("ramp_periods_start", int),  # the same for its ramp
+        ("ramp_periods_stop", int),
+        # Its responsive meter. The highest rate is 0 if it has none.
+        ("meter_highest_rate", float),
+        ("meter_lowest_rate", float),
+        ("meter_full_queue", float),  # the vehicles at the bottleneck that bring the lowest rate
+        ("meter_longest_wait", float),
+        # What the forward pass works out for the present step.
+        ("entry_rate", float),  # the rate at which vehicles enter its ramp
+        ("exiting", float),  # the vehicles that take its exit
+        ("passing", float),  # the vehicles that pass its bottleneck
+        ("capacity_kept", float),  # the share of capacity that the drop leaves
+        ("meter_rate", float),
+        # What it keeps only if it has a history. The two bookmarks are steps of that history.
+        ("passed", float),  # the vehicles that passed its bottleneck before the present step
+        ("storage_bookmark", int),  # whose vehicles took the space that is now needed
+        ("discharge_bookmark", int),  # whose vehicles are now leaving its bottleneck
+    ],
+    align=True,
+)
 
 CLOCK = np.dtype(
     [
-        ("time", float),
-        ("advance", float),  # in this step
-        ("cap", float),  # the most that it may advance
-        ("point", int),  # the next one of its toll
+        ("time", float),  # at the start of the present step
+        ("advance", float),  # in the present step
+        ("longest_advance", float),  # that one unit of effort allows
+        ("first_toll_point", int),
+        ("next_toll_point", int),  # the first that is later than `time`
     ],
     align=True,
 )
 
-ROW = np.dtype(
-    [
-        ("capacity", float),
-        ("ramp_capacity", float),
-        ("free_flow", float),
-        ("first_route", int),  # of those from its ramp; they end where the next row's begin
-        ("leaving", float),  # vehicles, in this step
-        ("entering", float),  # vehicles a minute
-        ("bands", int, 2),  # where those of its bottleneck begin and end,
-        ("ramp_bands", int, 2),  # and those of its ramp
-        ("drop", float),
-        ("kept", float),  # of its capacity, in this step
-        ("storage", float),
-        ("flow", float),  # vehicles through its bottleneck, in this step
-        ("count", float),  # and before it
-        ("wanted", int),  # the past step in which the space now wanted on its stretch was taken
-        ("highest", float),  # this and the next three are a responsive meter's, if it has one
-        ("lowest", float),
-        ("full", float),
-        ("longest_wait", float),
-        ("meter", float),  # its rate, in this step
-        ("gone", int),  # the past step whose vehicles are now leaving its bottleneck
-    ],
-    align=True,
-)
+# A toll's amount, and the effort that its changes have taken so far, are straight between points.
+TOLL_POINT = np.dtype([("time", float), ("amount", float), ("effort", float)], align=True)
+
+# A rate holds from the start of its period to the start of the next.
+CAPACITY_PERIOD = np.dtype([("start", float), ("rate", float)], align=True)
+
+# An interchange's `passed` and its mainline clock, at the start of some step.
+PAST_STATE = np.dtype([("passed", float), ("time", float)], align=True)
 
 
-class Road(NamedTuple):
-    """`clocks` has U_i, on reaching bottleneck i, and then V_i, on entering ramp i.
+class RoadArrays(NamedTuple):
+    """A road under its controls, with the state of its queues."""
 
-    `tolls` has the points of every toll, each run of them between two infinities: its time, its
-    amount, and E, which rises by 1 over the longest step that its changes allow. `bands` has the
-    time and the new rate of every change of capacity. `past` has each row's count and U_i after
-    each step so far, if anything looks back.
-    """
-
-    rows: Records
-    clocks: Records
-    first_points: Ints
-    tolls: Floats
-    route_exit: Ints
-    bands: Floats
-    past: Floats
-    has_room: bool
+    interchanges: Records
+    mainline_clocks: Records  # one for each interchange
+    ramp_clocks: Records  # likewise
+    toll_points: Records  # those of every clock, one clock after another
+    capacity_periods: Records  # those of every queue, one queue after another
+    route_exits: Ints  # with the routes in the order of their ramps
+    history: Records  # by [step, interchange]; empty unless spillback or a meter looks back
+    has_feedback: bool  # whether any queue's rate depends on the traffic
 
 
 class Classes(NamedTuple):
-    """Each class's `route`, and its place among the `factors` of its ramp and of its exit."""
+    """Who travels. All but the last have an entry for each class, in the order of the grid."""
 
-    route: Ints
-    ramp: Ints
-    entry: Ints
-    exit: Ints
-    timed: Ints  # the row at which its schedule cost counts
     demand: Floats
-    exchange: Floats  # m_k, by group
+    route: Ints  # its index in `route_exits`
+    ramp: Ints  # the interchange at which it enters
+    timed_at: Ints  # the interchange at which its schedule cost counts
+    entry_factor: Ints  # its index in `Workspace.entry_factors`
+    exit_factor: Ints  # its index in `Workspace.exit_factors`
+    toll_weights: Floats  # for each group, its own minutes for one minute of toll
 
 
-class Work(NamedTuple):
+class Workspace(NamedTuple):
+    """What the forward pass works out about the commuters of the present step."""
+
+    # For each class.
+    discounts: Floats
+    departure_rates: Floats
+    # For each route, the departure rate of all its groups together.
     route_rates: Floats
-    eases: Floats  # exp(-(waits + m_k tolls) / eps), by class
-    rates: Floats
+    # For each group and interchange. A discount is an entry's factor times an exit's.
     entry_factors: Floats
     exit_factors: Floats
-    cells: Ints  # where on the grid each row's pull is read,
-    beyond: Floats  # and how far on from there
+    # For each interchange, where the trips that are timed there fall among the grid times.
+    grid_indices: Ints  # the grid time just before them, or OFF_GRID
+    grid_fractions: Floats  # how far they are from that one to the next, from 0 to 1
 
 
-class Times(NamedTuple):
-    first: float
-    step: float
+OFF_GRID = -1
+
+
+class Settings(NamedTuple):
+    first_time: float  # the first grid time
+    usual_step: float
     scale: float
-    trickle: float  # a class's share a minute, under which it is in a tail
     evening: bool
+    trickle: float  # a share of a class a minute, below which the road counts as nearly empty
+    most_steps: int  # after which the forward pass gives up
 
 
-def lay_out(grid: Grid, controls: Controls) -> tuple[Road, Classes, Work, Times, int]:
-    """All that a forward pass needs; the last is the most steps that it may take."""
-    scenario, (routes, groups) = grid.scenario, grid.classes
-    count, order = len(scenario.ramps) + 1, np.argsort(scenario.routes.ramp, kind="stable")
-    rows = np.zeros(count, ROW)
-    rows["free_flow"][1:], rows["ramp_capacity"] = scenario.free_flow, np.inf
-    rows["storage"][1:], bands = scenario.storage, [np.zeros((0, 2))]
-    rows["drop"] = scenario.capacity_drop
-    for place, capacity in capacities(scenario.road, controls).items():
-        row, prefix = rows[place.ramp + 1], "ramp_" if place.kind == "ramp" else ""
-        row[f"{prefix}capacity"] = capacity.rate
+class Layout(NamedTuple):
+    """The first four arguments of `forward_pass`."""
+
+    road: RoadArrays
+    classes: Classes
+    work: Workspace
+    settings: Settings
+
+
+class Log(NamedTuple):
+    """What a forward pass did. Row 0 is its start, and row n is the end of its nth step."""
+
+    mainline_clocks: Floats  # a column for each interchange
+    ramp_clocks: Floats  # likewise
+    vehicles: Floats  # a column for each class: those that departed in the step
+
+
+class _ClockName(NamedTuple):
+    side: Literal["mainline", "ramp"]
+    interchange: int
+
+
+def lay_out(road: Road, controls: Controls, grid: Grid) -> Layout:
+    """Return all that a forward pass needs to send the commuters of `grid` down `road`."""
+    routes = grid.commuters.routes
+    route_order = np.argsort(routes.ramp, kind="stable")
+    interchanges = _interchanges(road, controls, routes.ramp[route_order])
+    capacity_periods = _set_capacities(interchanges, road, controls)
+
+    points_by_clock = _toll_points(road, controls, grid)
+    _add_effort_at_capacity_changes(points_by_clock, road, controls, grid)
+    mainline_clocks, ramp_clocks, toll_points = _clocks(len(interchanges), points_by_clock)
+
+    settings = _settings(grid, points_by_clock)
+    looks_back = road.has_spillback or bool(controls.responsive)
+    steps_kept = settings.most_steps + 1 if looks_back else 0
+    road_arrays = RoadArrays(
+        interchanges=interchanges,
+        mainline_clocks=mainline_clocks,
+        ramp_clocks=ramp_clocks,
+        toll_points=toll_points,
+        capacity_periods=capacity_periods,
+        route_exits=routes.exit[route_order],
+        history=np.empty((steps_kept, len(interchanges)), PAST_STATE),
+        has_feedback=has_feedback(road, controls),
+    )
+    classes = _classes(grid, route_order, len(interchanges))
+    return Layout(road_arrays, classes, _workspace(grid, len(interchanges)), settings)
+
+
+# The road
+
+
+def _interchanges(road: Road, controls: Controls, ramps_of_routes: Ints) -> Records:
+    """Return the interchanges, without their capacities. `ramps_of_routes` are in rising order."""
+    interchanges = np.zeros(len(road.sections) + 1, INTERCHANGE)
+    # Bottleneck b is at interchange b + 1, so the mainline clock that follows its queue is clock b.
+    interchanges["arrival_clock"] = road.last_queue
+
+    sections = interchanges[1:]
+    sections["free_flow"] = road.free_flow
+    sections["storage"] = road.storage
+    sections["capacity_drop"] = road.capacity_drop
+    ramps = np.arange(len(sections))
+    sections["routes_start"] = np.searchsorted(ramps_of_routes, ramps, side="left")
+    sections["routes_stop"] = np.searchsorted(ramps_of_routes, ramps, side="right")
+    for ramp in controls.responsive:
+        meter = Meter.at(road, ramp)
+        sections["meter_highest_rate"][ramp] = meter.highest
+        sections["meter_lowest_rate"][ramp] = meter.lowest
+        sections["meter_full_queue"][ramp] = meter.full
+        sections["meter_longest_wait"][ramp] = meter.longest_wait
+    return interchanges
+
+
+def _set_capacities(interchanges: Records, road: Road, controls: Controls) -> Records:
+    """Give the interchanges their capacities, and return the periods of those that change."""
+    interchanges["ramp_capacity"] = np.inf
+    periods = np.zeros(0, CAPACITY_PERIOD)
+    for place, capacity in capacities(road, controls).items():
+        interchange = interchanges[place.ramp + 1]
+        prefix = "ramp_" if place.kind == "ramp" else ""
+        interchange[f"{prefix}capacity"] = capacity.rate
         if capacity.times:
-            starts = np.r_[-np.inf, capacity.times, np.inf] + scenario.free_flow[place.ramp]
-            row[f"{prefix}bands"] = sum(map(len, bands)) + np.array([0, len(starts)])
-            bands.append(
-                np.column_stack([starts, np.minimum([*capacity.every_rate, 1], UNLIMITED)])
-            )
-    for index in controls.responsive:
-        for key, value in Meter.at(scenario.road, index)._asdict().items():
-            rows[key][index + 1] = value
-    rows["first_route"][1:] = np.searchsorted(scenario.routes.ramp[order], np.arange(count - 1))
-
-    points = [np.array([[-np.inf, 0, 0], [np.inf, 0, 0]])]
-    first_points = np.ones((2, count), np.int64)
-    for clock, own in _toll_points(grid, controls).items():
-        first_points[clock] = sum(map(len, points)) + 1
-        points.append(np.vstack([[-np.inf, 0, 0], own, [np.inf, 0, own[-1, 2]]]))
-    most = int(30 * len(grid.times) + 2 * max(part[-1, 2] for part in points) * (len(points) - 1))
-    looks_back = bool(scenario.jam_density or controls.responsive)
-    road = Road(
-        rows,
-        np.zeros((2, count), CLOCK),
-        first_points,
-        np.vstack(points),
-        scenario.routes.exit[order],
-        np.vstack(bands),
-        np.empty((most + 1 if looks_back else 0, count, 2)),
-        bool(scenario.jam_density),
-    )
-
-    ramp, exit = scenario.routes.ramp[routes] + 1, scenario.routes.exit[routes]
-    timed, block = ramp if scenario.evening else exit, count * groups
-    classes = Classes(
-        np.argsort(order)[routes],
-        ramp,
-        block + ramp,
-        block + exit,
-        timed,
-        grid.demand,
-        1 / scenario.worth,
-    )
-    work = Work(
-        route_rates=np.zeros(len(order)),
-        eases=np.zeros(len(routes)),
-        rates=np.zeros(len(routes)),
-        entry_factors=np.zeros(count * len(scenario.groups)),
-        exit_factors=np.zeros(count * len(scenario.groups)),
-        cells=np.zeros(count, np.int64),
-        beyond=np.zeros(count),
-    )
-    # Plain floats, as each other type would be compiled for anew.
-    first, step, scale = map(float, (grid.times[0], grid.step, grid.scale))
-    times = Times(first, step, scale, _TRICKLE / (step * len(grid.times)), bool(scenario.evening))
-    return road, classes, work, times, most
+            # The last period only marks the end of the one before it, so its rate is never used.
+            starts = np.r_[-np.inf, capacity.times, np.inf] + road.free_flow[place.ramp]
+            rates = np.minimum([*capacity.every_rate, 1], UNLIMITED)
+            interchange[f"{prefix}periods_start"] = len(periods)
+            periods = np.concatenate([periods, _records(CAPACITY_PERIOD, start=starts, rate=rates)])
+            interchange[f"{prefix}periods_stop"] = len(periods)
+    return periods
 
 
-def _toll_points(grid: Grid, controls: Controls) -> dict[tuple[int, int], Floats]:
-    """By clock. E also rises about each change of capacity, to shorten the steps that cross it."""
-    scenario, points = grid.scenario, {}
+# The clocks and their tolls
+
+
+def _toll_points(road: Road, controls: Controls, grid: Grid) -> dict[_ClockName, Records]:
+    """Return the points of each toll, under the clock by which it is charged."""
+    # A toll weighs most with the group whose time is worth least.
+    scale_in_tolls = grid.commuters.worth.min() * grid.scale
+    points_by_clock = {}
     for place, toll in controls.tolls.items():
-        variation = np.append(0, abs(np.diff(toll.amounts)).cumsum())
-        effort = 3 * variation / (scenario.worth.min() * grid.scale) / grid.coarseness
-        own = toll.times + scenario.free_flow[place.ramp], toll.amounts, effort
-        points[int(place.kind == "ramp"), place.ramp + 1] = np.column_stack(own)
-    for place, capacity in (
-        capacities(scenario.road, controls).items() if scenario.capacity_bands else ()
-    ):
-        clock = 0, place.ramp + (place.kind == "ramp")  # that on which the queue is left
-        for time in np.add(capacity.times, scenario.free_flow[place.ramp]):
-            if grid.times[0] < time < grid.times[-1] + scenario.free_flow[-1]:
-                about = time + grid.step * np.array([-1, 1])
-                times, amounts, effort = points.get(clock, np.array([[time, 0, 0]])).T
-                marks = np.union1d(times, about)
-                effort = np.interp(marks, times, effort) + np.interp(marks, about, [0, _AT_A_BAND])
-                points[clock] = np.column_stack(
-                    [marks, np.interp(marks, times, amounts, 0, 0), effort]
-                )
-    return points
+        clock = _ClockName("ramp" if place.kind == "ramp" else "mainline", place.ramp + 1)
+        change_so_far = np.append(0, abs(np.diff(toll.amounts)).cumsum())
+        points_by_clock[clock] = _records(
+            TOLL_POINT,
+            time=toll.times + road.free_flow[place.ramp],
+            amount=toll.amounts,
+            effort=STEPS_A_SCALE * change_so_far / scale_in_tolls / grid.coarseness,
+        )
+    return points_by_clock
+
+
+def _add_effort_at_capacity_changes(
+    points_by_clock: dict[_ClockName, Records], road: Road, controls: Controls, grid: Grid
+) -> None:
+    """Shorten the steps that cross a change of capacity, by adding effort around each change."""
+    if not road.capacity_bands:
+        return
+    for place, capacity in capacities(road, controls).items():
+        # A change takes effect on the clock by which vehicles leave the queue.
+        clock = _ClockName("mainline", place.ramp + 1 if place.kind == "ramp" else place.ramp)
+        for time in np.add(capacity.times, road.free_flow[place.ramp]):
+            if grid.times[0] < time < grid.times[-1] + road.free_flow[-1]:
+                points = points_by_clock.get(clock, _records(TOLL_POINT, time=[time]))
+                points_by_clock[clock] = _with_effort(points, time - grid.step, time + grid.step)
+
+
+def _with_effort(points: Records, start: float, end: float) -> Records:
+    """Return the same toll, with the effort of a capacity change spread from `start` to `end`."""
+    times = np.union1d(points["time"], [start, end])
+    added_effort = np.interp(times, [start, end], [0, _EFFORT_AT_CAPACITY_CHANGE])
+    return _records(
+        TOLL_POINT,
+        time=times,
+        amount=np.interp(times, points["time"], points["amount"], left=0, right=0),
+        effort=np.interp(times, points["time"], points["effort"]) + added_effort,
+    )
+
+
+def _clocks(
+    count: int, points_by_clock: dict[_ClockName, Records]
+) -> tuple[Records, Records, Records]:
+    """Return `count` mainline clocks, as many ramp clocks, and the table of their toll points.
+
+    Each clock's points stand between one at minus infinity and one at infinity, so that every time
+    has a point on each side. The table starts with a bare pair, for all the clocks with no toll.
+    """
+    clocks = {"mainline": np.zeros(count, CLOCK), "ramp": np.zeros(count, CLOCK)}
+    table = _records(TOLL_POINT, time=[-np.inf, np.inf])
+    for side in clocks.values():
+        side["first_toll_point"] = 1
+    for clock, points in points_by_clock.items():
+        clocks[clock.side]["first_toll_point"][clock.interchange] = len(table) + 1
+        before = _records(TOLL_POINT, time=[-np.inf])
+        after = _records(TOLL_POINT, time=[np.inf], effort=[points["effort"][-1]])
+        table = np.concatenate([table, before, points, after])
+    return clocks["mainline"], clocks["ramp"], table
+
+
+def _settings(grid: Grid, points_by_clock: dict[_ClockName, Records]) -> Settings:
+    # Each unit of effort on any clock may need a step of its own. This allows twice as many.
+    most_effort = max((points["effort"][-1] for points in points_by_clock.values()), default=0)
+    steps_for_effort = 2 * most_effort * len(points_by_clock)
+    # These are plain Python types, since Numba would compile anew for each other type.
+    return Settings(
+        first_time=float(grid.times[0]),
+        usual_step=float(grid.step),
+        scale=float(grid.scale),
+        evening=bool(grid.commuters.evening),
+        trickle=_TRICKLE / (float(grid.step) * len(grid.times)),
+        most_steps=int(_MOST_STEPS_A_GRID_TIME * len(grid.times) + steps_for_effort),
+    )
+
+
+def _records(dtype: np.dtype[Any], **columns: ArrayLike) -> Records:
+    """Return a table with these columns, all of one length, and with 0 in its other fields."""
+    table = np.zeros(np.broadcast(*columns.values()).shape, dtype)
+    for name, column in columns.items():
+        table[name] = column
+    return table
+
+
+# The commuters
+
+
+def _classes(grid: Grid, route_order: Ints, interchange_count: int) -> Classes:
+    commuters = grid.commuters
+    routes, groups = grid.classes
+    ramps = commuters.routes.ramp[routes] + 1
+    exits = commuters.routes.exit[routes]
+    first_factor_of_group = interchange_count * groups
+    return Classes(
+        demand=grid.demand,
+        route=np.argsort(route_order)[routes],
+        ramp=ramps,
+        timed_at=ramps if commuters.evening else exits,
+        entry_factor=first_factor_of_group + ramps,
+        exit_factor=first_factor_of_group + exits,
+        toll_weights=1 / commuters.worth,
+    )
+
+
+def _workspace(grid: Grid, interchange_count: int) -> Workspace:
+    factor_count = interchange_count * len(grid.commuters.groups)
+    return Workspace(
+        discounts=np.zeros(len(grid.demand)),
+        departure_rates=np.zeros(len(grid.demand)),
+        route_rates=np.zeros(len(grid.commuters.routes)),
+        entry_factors=np.zeros(factor_count),
+        exit_factors=np.zeros(factor_count),
+        grid_indices=np.zeros(interchange_count, np.int64),
+        grid_fractions=np.zeros(interchange_count),
+    )

@@ -1,7 +1,11 @@
-"""The logit method for one policy: its tolls, its peak, and the check that holds it to its word."""
+"""The logit method for one policy, from its tolls to a checked Solution.
+
+`solve_by_logit` finds any optimal tolls, and then the equilibrium under them. The answer states an
+accuracy, which is tested by replaying its departures through fluid queues. If it misses, the
+equilibrium is found again with shorter steps. The package's docstring defines the words.
+"""
 
 from collections.abc import Mapping
-from contextlib import suppress
 from dataclasses import replace
 
 import numpy as np
@@ -9,7 +13,7 @@ import numpy as np
 from analytics.accuracy import Accuracy, Cause
 from analytics.check import replay_flow
 from analytics.exact.conditions import check_closed_form
-from analytics.logit.iteration import Loading, find_loading
+from analytics.logit.iteration import Clocks, Loading, find_loading
 from analytics.numerics.timer import OutOfTimeError, Timer
 from analytics.problem.defaults import GAP
 from analytics.problem.options import Options
@@ -19,12 +23,19 @@ from sim import Controls, InputError, Place, Scenario, Toll
 from sim.arrays import Floats
 from sim.model.controls import queue_places
 
-# The stated accuracy at the default gap. The step is halved until the answer has it.
-_COST = 0.004  # scales, for each class
-_TOTAL = 0.001  # scales, for the mean over all vehicles
-_TIME = 0.2  # of the usual step
-_MOVED = 0.002
-_COARSENESS = (1, 1 / 2, 1 / 4, 1 / 8)
+# The stated accuracy at the default gap.
+_COST_ERROR = 0.004  # scales, for each class
+_MEAN_COST_ERROR = 0.001  # scales, for the mean over all vehicles
+_LARGEST_ERROR_SCALE = 10  # minutes; a larger scale allows no larger errors
+_TIME_ERROR = 0.2  # of the usual step
+_MOVED_SHARE = 0.002
+
+_COARSENESS = (1, 1 / 2, 1 / 4, 1 / 8)  # these are tried in turn, until the answer is accurate
+
+# A rough loading serves only as a start, or as a first look.
+_ROUGH_COARSENESS = 3
+_ROUGHLY_SETTLED = 1e-3
+_ROUGH_DIFFERENCE = 0.5  # per cent of what congestion costs, from which it is worth a closer look
 
 
 def solve_by_logit(
@@ -35,146 +46,193 @@ def solve_by_logit(
     timer: Timer,
     start: Solution | None,
 ) -> Draft:
-    """`controls` are the policy's meters and tariffs, and `start` a neighbouring solution."""
-    logsums, trouble = start.logsums if start else None, None
+    """Return the equilibrium under a policy, as a draft that can then be checked.
+
+    `controls` are the policy's meters and tariffs, and `start` is a similar problem's solution.
+    """
+    trouble = None
     if policy.has_tolls:
+        near = start.tariffs if start and start.policy.has_tolls else {}
         try:
-            near = start.tariffs if start and start.policy.has_tolls else {}
-            controls = replace(controls, tolls=_prices(scenario, policy, timer, near))
+            controls = replace(controls, tolls=_optimal_tolls(scenario, policy, timer, near))
         except OutOfTimeError as error:
             trouble = f"{error}; raise --time-limit"
         except NoEquilibriumError as error:
             trouble = str(error)
-    if controls.responsive and not logsums:  # from cold, such meters often stall the search
-        logsums = _rough(scenario, replace(controls, responsive=()), timer, None).logsums
-    loading = find_loading(scenario, controls, timer, logsums, _COARSENESS[0])
-    if loading.trouble and scenario.capacity_drop and not timer.ran_out:
-        jammed = find_loading(
-            scenario, controls, timer, _jammed(loading.logsums, scenario, controls, timer)
-        )
-        loading = loading if jammed.trouble else jammed
+
+    loading = _first_loading(scenario, controls, timer, start.logsums if start else None)
     trouble = trouble or loading.trouble
     accuracy = _stated_accuracy(loading, options.gap)
     solution = replace(solution_of(loading, policy, controls), accuracy=accuracy)
-    return Draft(
-        solution, lambda: _with_any_other(_checked(solution, trouble, timer), timer), bool(trouble)
-    )
+
+    def checked() -> Solution:
+        return _with_any_second_equilibrium(_refined(solution, trouble, timer), timer)
+
+    return Draft(solution, checked, failed=bool(trouble))
 
 
-def _rough(scenario: Scenario, controls: Controls, timer: Timer, start: Logsums | None) -> Loading:
-    return find_loading(scenario, controls, timer, start, 3, 1e-3)
+def _optimal_tolls(
+    scenario: Scenario, policy: Policy, timer: Timer, near: Mapping[Place, Toll]
+) -> dict[Place, Toll]:
+    """Return the optimum's prices at those places where the policy charges them."""
+    from analytics.logit.optimum import optimal_prices  # SciPy's optimisers are slow to load
+
+    tolled_bottlenecks = policy.ramps_with(Control.BOTTLENECK_TOLL)
+
+    def is_charged(place: Place) -> bool:
+        if place.kind == "ramp":
+            return policy.charges_ramp(place.ramp)
+        return place.ramp in tolled_bottlenecks
+
+    prices = optimal_prices(scenario, timer, near)
+    return {place: toll for place, toll in prices.items() if is_charged(place)}
 
 
-def _jammed(start: Logsums | None, scenario: Scenario, controls: Controls, timer: Timer) -> Logsums:
-    """The costs on the road that has lost all of its drop, and has none left to lose."""
+def _first_loading(
+    scenario: Scenario, controls: Controls, timer: Timer, start: Logsums | None
+) -> Loading:
+    """Return the equilibrium at the usual step, with a better start where one is needed."""
+    if controls.responsive and not start:
+        # From an empty road, responsive meters often stall the search.
+        start = _rough_loading(scenario, replace(controls, responsive=()), timer, None).logsums
+    loading = find_loading(scenario, controls, timer, start, _COARSENESS[0])
+    if loading.trouble and scenario.capacity_drop and not timer.ran_out:
+        # The only equilibrium may be one that jams.
+        start = _logsums_when_jammed(scenario, controls, timer, loading.logsums)
+        jammed = find_loading(scenario, controls, timer, start)
+        if not jammed.trouble:
+            return jammed
+    return loading
+
+
+def _rough_loading(
+    scenario: Scenario, controls: Controls, timer: Timer, start: Logsums | None
+) -> Loading:
+    return find_loading(scenario, controls, timer, start, _ROUGH_COARSENESS, _ROUGHLY_SETTLED)
+
+
+def _logsums_when_jammed(
+    scenario: Scenario, controls: Controls, timer: Timer, start: Logsums | None
+) -> Logsums:
+    """Return rough logsums for the road on which every bottleneck has its whole drop, all day."""
     factor = scenario.capacity_factor * (1 - scenario.capacity_drop)
-    return _rough(
-        replace(scenario, capacity_factor=factor, capacity_drop=0), controls, timer, start
-    ).logsums
+    jammed = replace(scenario, capacity_factor=factor, capacity_drop=0)
+    return _rough_loading(jammed, controls, timer, start).logsums
 
 
-def _with_any_other(solution: Solution, timer: Timer) -> Solution:
-    """A road with a drop may have a second equilibrium, which jams where the first does not."""
+def _with_any_second_equilibrium(solution: Solution, timer: Timer) -> Solution:
+    """Return the solution, with its `other` set if a search from a jammed road ends elsewhere.
+
+    A road with a capacity drop may have a second equilibrium, which jams where the first does not.
+    """
     scenario, controls, policy = solution.scenario, solution.controls, solution.policy
     if not scenario.capacity_drop or solution.accuracy.shortfall:
         return solution
-    loading = _rough(
-        scenario, controls, timer, _jammed(solution.logsums, scenario, controls, timer)
-    )
-    if solution.differs_from(solution_of(loading, policy, controls), 0.5):
-        loading = find_loading(scenario, controls, timer, loading.logsums)
-        if not loading.trouble and solution.differs_from(
-            other := solution_of(loading, policy, controls)
-        ):
-            return replace(solution, other=replace(other, accuracy=solution.accuracy))
-    return solution
+    start = _logsums_when_jammed(scenario, controls, timer, solution.logsums)
+    rough = _rough_loading(scenario, controls, timer, start)
+    if not solution.differs_from(solution_of(rough, policy, controls), _ROUGH_DIFFERENCE):
+        return solution
+    loading = find_loading(scenario, controls, timer, rough.logsums)
+    if loading.trouble:
+        return solution
+    other = solution_of(loading, policy, controls)
+    if not solution.differs_from(other):
+        return solution
+    return replace(solution, other=replace(other, accuracy=solution.accuracy))
 
 
-def _checked(solution: Solution, trouble: str | None, timer: Timer) -> Solution:
-    """Halve the step until fluid queues, and a second choice, bear out the stated accuracy."""
-    accuracy, controls, finer = solution.accuracy, solution.controls, list(_COARSENESS[1:])
-    is_sharpened = accuracy.moved_share < _MOVED
+def _refined(solution: Solution, trouble: str | None, timer: Timer) -> Solution:
+    """Halve the step until `replay_flow` bears out the stated accuracy, and return that solution.
+
+    If no step does, or there is `trouble` already, the solution's accuracy says what fell short.
+    """
+    accuracy, controls = solution.accuracy, solution.controls
+    finer_coarsenesses = list(_COARSENESS[1:])
+    setting_to_raise = "--gap" if accuracy.moved_share < _MOVED_SHARE else "logit_scale_min"
     while not trouble:
-        flow = replay_flow(solution)
-        if not (misses := flow.beyond(solution)):
-            return replace(solution, accuracy=replace(accuracy, gap=flow.gap))
+        errors = replay_flow(solution)
+        misses = errors.beyond(solution)
+        if not misses:
+            return replace(solution, accuracy=replace(accuracy, gap=errors.gap))
         trouble = (
             f"the logit method did not converge: at its finest step, {misses[0]}; a larger "
-            f"{'--gap' if is_sharpened else 'logit_scale_min'} asks less of it"
+            f"{setting_to_raise} asks less of it"
         )
-        if finer:
-            with suppress(InputError):  # the finer grid is past a limit
-                loading = find_loading(
-                    solution.scenario, controls, timer, solution.logsums, finer.pop(0)
-                )
-                solution = replace(
-                    solution_of(loading, solution.policy, controls), accuracy=accuracy
-                )
-                trouble = loading.trouble
+        if not finer_coarsenesses:
+            break
+        coarseness = finer_coarsenesses.pop(0)
+        try:
+            loading = find_loading(solution.scenario, controls, timer, solution.logsums, coarseness)
+            solution = replace(solution_of(loading, solution.policy, controls), accuracy=accuracy)
+        except InputError:  # the finer grid is past a limit
+            break
+        trouble = loading.trouble
     cause: Cause = "time" if timer.ran_out else "stall"
     return replace(solution, accuracy=replace(accuracy, shortfall=trouble, cause=cause))
 
 
-def solution_of(loading: Loading, policy: Policy, controls: Controls) -> Solution:
-    """With no accuracy stated, as nothing has checked it."""
-    grid, scenario, (merges, entries) = loading.grid, loading.grid.scenario, loading.clocks
-    arrived = np.zeros((*scenario.demand.shape, merges.shape[1]))
-    arrived[grid.classes] = (
-        loading.counts * (grid.demand / loading.counts[:, -1].clip(1e-300))[:, None]
+def _stated_accuracy(loading: Loading, gap: float) -> Accuracy:
+    """Return the accuracy to promise. It owes nothing to the replays that will then test it."""
+    grid = loading.grid
+    tightening = min(gap / GAP, 1)
+    scale = min(grid.scale, _LARGEST_ERROR_SCALE)
+    vehicles = float(grid.commuters.weighted_demand.sum())
+    return Accuracy(
+        cost_error=tightening * _COST_ERROR * scale,
+        social_cost_error=tightening * _MEAN_COST_ERROR * scale * vehicles,
+        time_error=tightening * _TIME_ERROR * grid.step / grid.coarseness,
+        moved_share=tightening * _MOVED_SHARE,
     )
 
-    def clock(place: Place) -> Floats:
-        return np.asarray((entries if place.kind == "ramp" else merges)[place.ramp + 1])
 
-    queues = {}
-    for place in queue_places(scenario.road, controls):
-        wait = merges[place.ramp + (place.kind == "ramp")] - clock(place)
-        queues[place] = np.where(wait > ROUND_OFF, wait, 0)
+def solution_of(loading: Loading, policy: Policy, controls: Controls) -> Solution:
+    """Return a loading as a Solution. It states no accuracy, since nothing has checked it."""
+    scenario, clocks = loading.scenario, loading.clocks
+    queues = {place: _waits(clocks, place) for place in queue_places(scenario.road, controls)}
     tolls = {
-        at: toll(clock(at) - scenario.free_flow[at.ramp]) for at, toll in controls.tolls.items()
+        place: toll(_clock_on_reaching(clocks, place) - scenario.free_flow[place.ramp])
+        for place, toll in controls.tolls.items()
     }
-    costs = loading.logsums.excess @ grid.shares + scenario.route_minutes[:, None]
+    ramp_prices = {}
+    if policy.has_tolls:
+        ramp_prices = {place.ramp: toll for place, toll in tolls.items() if place.kind == "ramp"}
+    costs = loading.logsums.excess @ loading.grid.shares + scenario.route_minutes[:, None]
     return Solution(
         scenario=scenario,
         policy=policy,
         method="logit",
         closed_form=check_closed_form(scenario, policy, controls.meters),
         meters=controls.meters,
-        times=merges[0],
-        arrived=arrived,
+        times=clocks.mainline[0],
+        arrived=_cumulative_vehicles(loading),
         queues=queues,
         tolls=tolls,
         costs=np.where(scenario.demand > 0, costs, np.nan),
         accuracy=Accuracy(),
         tariffs=controls.tolls,
-        ramp_prices={
-            at.ramp: toll for at, toll in tolls.items() if at.kind == "ramp" and policy.has_tolls
-        },
+        ramp_prices=ramp_prices,
         logsums=loading.logsums,
         posted=controls,
     )
 
 
-def _prices(
-    scenario: Scenario, policy: Policy, timer: Timer, near: Mapping[Place, Toll]
-) -> dict[Place, Toll]:
-    from analytics.logit.optimum import optimal_prices  # SciPy's optimisers are slow to load
-
-    tolled = policy.ramps_with(Control.BOTTLENECK_TOLL)
-    return {
-        place: toll
-        for place, toll in optimal_prices(scenario, timer, near).items()
-        if (policy.charges_ramp(place.ramp) if place.kind == "ramp" else place.ramp in tolled)
-    }
+def _cumulative_vehicles(loading: Loading) -> Floats:
+    """Return the counts by [route, group, step], scaled so that each ends exactly at its demand."""
+    grid, counts = loading.grid, loading.counts
+    sent = counts[:, -1].clip(1e-300)  # a search that failed may have sent nobody
+    vehicles = np.zeros((*grid.commuters.demand.shape, counts.shape[1]))
+    vehicles[grid.classes] = counts * (grid.demand / sent)[:, None]
+    return vehicles
 
 
-def _stated_accuracy(loading: Loading, gap: float) -> Accuracy:
-    """It depends on the scenario alone, and owes nothing to the replays that then test it."""
-    grid, sharper = loading.grid, min(gap / GAP, 1)
-    scale, total = min(grid.scale, 10), float(grid.scenario.weighted_demand.sum())
-    return Accuracy(
-        cost_error=sharper * _COST * scale,
-        social_cost_error=sharper * _TOTAL * scale * total,
-        time_error=sharper * _TIME * grid.step / grid.coarseness,
-        moved_share=sharper * _MOVED,
-    )
+def _clock_on_reaching(clocks: Clocks, place: Place) -> Floats:
+    side = clocks.ramp if place.kind == "ramp" else clocks.mainline
+    return np.asarray(side[place.ramp + 1])
+
+
+def _waits(clocks: Clocks, place: Place) -> Floats:
+    """Return the minutes of waiting at a place, at each step."""
+    # A ramp leads to the bottleneck of its own interchange, and a bottleneck to the next one down.
+    next_interchange = place.ramp + 1 if place.kind == "ramp" else place.ramp
+    waits = clocks.mainline[next_interchange] - _clock_on_reaching(clocks, place)
+    return np.where(waits > ROUND_OFF, waits, 0)

@@ -1,7 +1,12 @@
-"""The optimum's prices. With no queues every clock is the same, and the problem is convex.
+"""The prices that bring about the system optimum, for commuters who choose by logit.
 
-The prices minimise the worth of all the capacity at those prices, less the commuters' logsums. The
-gradient in each cell of time is its spare capacity.
+In the optimum nobody queues. So all the clocks agree, no forward pass is needed, and the prices can
+be found by convex minimisation. The day is cut into *slots* of one usual step, and each bottleneck,
+and each ramp with a capacity, has a price in each slot.
+
+The objective is the worth of all the capacity at those prices, less the commuters' logsums. Its
+gradient is the spare capacity of each place in each slot. So at its minimum nothing is overloaded,
+and only what is full has a price. The package's docstring defines the other words.
 """
 
 from collections.abc import Mapping
@@ -10,7 +15,7 @@ from typing import Any
 import numpy as np
 from scipy.optimize import Bounds, minimize
 
-from analytics.logit.grid import Grid
+from analytics.logit.grid import LARGEST_EXPONENT, Grid
 from analytics.numerics.timer import Timer
 from analytics.solution import NoEquilibriumError
 from sim import Controls, Place, Scenario, Toll
@@ -18,133 +23,211 @@ from sim.arrays import Bools, Floats, Ints
 from sim.compiled import compiled
 from sim.kernel import kernel
 from sim.model.controls import capacities
+from sim.model.road import Road
 
-_OVERLOAD = 1e-4  # the share of capacity by which a cell may miss it
-_JUMP = 0.05  # steps, to each side
+_OVERLOAD = 1e-4  # the share of its capacity by which a slot's flow may miss it
+_NEARLY_FULL = 0.15  # the share of its capacity that such a slot has to spare, at the most
 _MOST_ITERATIONS = 3000
-_BUSY = 0.15  # of capacity, left spare
+_HALF_A_JUMP = 0.05  # steps: a price jumps within this much to each side of a change of capacity
+_CLEAR_OF_OTHER_CHANGES = 3  # steps
+_HIGHEST_RATE = 3  # times the highest capacity; a ramp outside its band may have no limit at all
+
+# The two directions of `_shift`.
+_TO_GRID_TIMES = 1
+_TO_SLOTS = -1
 
 
 def optimal_prices(
     scenario: Scenario, timer: Timer, near: Mapping[Place, Toll]
 ) -> dict[Place, Toll]:
-    """On each place's own clock, starting from those `near`. One never priced is left out."""
-    dual = _Dual(Grid.of(scenario, Controls(), scenario.logit_scale, 1), timer)
-    prices = np.zeros((len(dual.clock), len(dual.places)))
-    for place, column in zip(dual.places, prices.T, strict=True):
-        if toll := near.get(place):
-            column += toll(dual.clock - scenario.free_flow[place.ramp]) / scenario.logit_scale
-    free = np.zeros(prices.shape, bool)
-    # Most cells never have a price, so only those that have been overloaded are unknowns.
-    while True:
-        spare = dual.evaluate(prices)[1] / dual.capacity
-        if not (overloaded := ((spare < -_OVERLOAD) | (prices > 0)) & ~free).any():
-            break
-        # A price pushes traffic to its sides, so the busy cells there come in too.
-        free |= overloaded | ((spare < _BUSY) & (free | overloaded).any(axis=0))
-        prices = dual.minimised(prices, free)
-    tolls, (clock, prices) = {}, _with_jumps(dual.clock, prices, scenario)
-    for place, column in zip(dual.places, prices.T * scenario.logit_scale, strict=True):
-        if len(charged := np.flatnonzero(column > 0)):
-            span = slice(max(charged[0] - 1, 0), charged[-1] + 2)
-            tolls[place] = Toll(clock[span] - scenario.free_flow[place.ramp], column[span])
+    """Return the optimal toll of each place that ever has one.
+
+    The search starts from the tolls `near`, which are those of a similar problem.
+    """
+    road, scale = scenario.road, scenario.logit_scale
+    problem = _PricingProblem(road, Grid.of(scenario, Controls(), scale, coarseness=1), timer)
+    prices = np.zeros((len(problem.slots), len(problem.places)))
+    for column, place in enumerate(problem.places):
+        if place in near:
+            prices[:, column] += near[place](problem.slots - road.free_flow[place.ramp]) / scale
+
+    times, prices = _with_jumps(road, problem.slots, problem.solve(prices))
+    tolls = {}
+    for place, amounts in zip(problem.places, prices.T * scale, strict=True):
+        charged = np.flatnonzero(amounts > 0)
+        if len(charged):
+            span = slice(max(charged[0] - 1, 0), charged[-1] + 2)  # with a 0 at each end
+            tolls[place] = Toll(times[span] - road.free_flow[place.ramp], amounts[span])
     return tolls
 
 
-def _with_jumps(clock: Floats, prices: Floats, scenario: Scenario) -> tuple[Floats, Floats]:
-    """Prices jump where a capacity does. A cell across such a time has a mix of the two sides."""
-    step = clock[1] - clock[0]
-    edges = {
-        time + scenario.free_flow[place.ramp]
-        for place, capacity in capacities(scenario.road).items()
+def _with_jumps(road: Road, times: Floats, prices: Floats) -> tuple[Floats, Floats]:
+    """Return the times and the prices, with a sharp jump at each change of capacity.
+
+    The true prices jump there, but the slot that holds the change has a mix of the two sides. So
+    that slot is dropped, and the prices on each side are continued in a straight line to the jump.
+    """
+    step = times[1] - times[0]
+    changes = {
+        time + road.free_flow[place.ramp]
+        for place, capacity in capacities(road).items()
         for time in capacity.times
     }
-    for edge in sorted(edges):
-        before = np.flatnonzero(clock <= edge - step / 2)[-2:]
-        after = np.flatnonzero(clock >= edge + step / 2)[:2]
-        is_alone = sum(abs(other - edge) < 3 * step for other in edges) == 1
-        if len(before) == len(after) == 2 and is_alone:
-            times, sides = edge + _JUMP * step * np.array([-1, 1]), []
-            for time, (first, second) in zip(times, (before, after), strict=True):
-                slope = (prices[second] - prices[first]) / (clock[second] - clock[first])
-                sides.append((prices[first] + slope * (time - clock[first])).clip(0))
-            clock = np.concatenate([clock[: before[1] + 1], times, clock[after[0] :]])
-            prices = np.vstack([prices[: before[1] + 1], *sides, prices[after[0] :]])
-    return clock, prices
+    for change in sorted(changes):
+        two_before = np.flatnonzero(times <= change - step / 2)[-2:]
+        two_after = np.flatnonzero(times >= change + step / 2)[:2]
+        nearby = [
+            other for other in changes if abs(other - change) < _CLEAR_OF_OTHER_CHANGES * step
+        ]
+        if len(two_before) < 2 or len(two_after) < 2 or len(nearby) > 1:
+            continue
+        start, end = change - _HALF_A_JUMP * step, change + _HALF_A_JUMP * step
+        at_start = _extrapolated(times[two_before], prices[two_before], start)
+        at_end = _extrapolated(times[two_after], prices[two_after], end)
+        earlier, later = slice(two_before[1] + 1), slice(two_after[0], None)
+        times = np.concatenate([times[earlier], [start, end], times[later]])
+        prices = np.vstack([prices[earlier], at_start, at_end, prices[later]])
+    return times, prices
 
 
-class _Dual:
-    """Prices are in scales, with a row a time on `clock` and a column for each of `places`."""
+def _extrapolated(times: Floats, prices: Floats, time: float) -> Floats:
+    """Return the prices at `time` on the line through two rows of them, but none below 0."""
+    slopes = (prices[1] - prices[0]) / (times[1] - times[0])
+    return np.asarray((prices[0] + slopes * (time - times[0])).clip(0))
 
-    def __init__(self, grid: Grid, timer: Timer) -> None:
-        scenario, (routes, groups) = grid.scenario, grid.classes
-        self._grid, self._timer = grid, timer
-        rates = capacities(scenario.road)
-        self.places = list(rates)
-        self._passes = np.array([scenario.routes.passing(place)[routes] for place in rates], float)
-        self._worth = scenario.worth[groups]
-        ramp, exit = scenario.routes.ramp[routes], scenario.routes.exit[routes]
-        lag = (scenario.free_flow[ramp] if scenario.evening else scenario.beyond(exit)) / grid.step
-        self._lag, self._beyond = lag.astype(np.int64), lag % 1
-        self.clock = grid.times[0] + grid.step * np.arange(len(grid.times) + self._lag.max() + 1)
-        self.capacity = np.array([each.rate for each in rates.values()])
-        if any(each.times for each in rates.values()):  # then it has a row for each cell of time
-            edges = np.append(self.clock, self.clock[-1] + grid.step) - grid.step / 2
-            counts = [each.count(edges - scenario.free_flow[at.ramp]) for at, each in rates.items()]
-            self.capacity = np.minimum(np.diff(counts).T / grid.step, 3 * scenario.capacity.max())
 
-    def evaluate(self, prices: Floats) -> tuple[float, Floats]:
-        """The objective, over the step and the scale; and each cell's spare capacity."""
-        grid, priced, charged = self._grid, prices.any(axis=1), prices.any(axis=0)
-        ease = np.ones((len(self.clock), len(grid.demand)))
-        paid = prices[priced][:, charged] @ (self._passes[charged] / self._worth)
-        ease[priced] = np.exp(-np.minimum(paid, 600))
-        excess = grid.excess(grid.step * self._shifted(ease, len(grid.times), 1))
-        flows = self._shifted(grid.pull(excess), len(self.clock), -1) * ease
-        logsums = grid.shares @ excess @ (grid.demand * self._worth) / grid.step
-        spare = self.capacity - flows @ (self._passes * grid.demand).T
+class _PricingProblem:
+    """The convex problem. Prices are in scales, with a row for each slot and a column a place.
+
+    `slots` has the middle of each slot, on the clock that all of the road shares.
+    """
+
+    def __init__(self, road: Road, grid: Grid, timer: Timer) -> None:
+        commuters = grid.commuters
+        routes, groups = grid.classes
+        self._grid = grid
+        self._timer = timer
+        self._worth = commuters.worth[groups]
+        self.places = list(capacities(road))
+        # This is 1 where a class passes a place, by [place, class].
+        passing = [commuters.routes.passing(place)[routes] for place in self.places]
+        self._passes = np.array(passing, float)
+
+        # The clock runs ahead of a class's grid times by a *lag*: the free-flow time from the point
+        # at which its schedule cost counts to the road's end.
+        if commuters.evening:
+            lags = road.free_flow[commuters.routes.ramp[routes]] / grid.step
+        else:
+            lags = road.beyond(commuters.routes.exit[routes]) / grid.step
+        self._whole_lags = lags.astype(np.int64)
+        self._lag_fractions = lags % 1
+        slot_count = len(grid.times) + self._whole_lags.max() + 1
+        self.slots = grid.times[0] + grid.step * np.arange(slot_count)
+        self._capacity = self._capacities(road)
+
+    def _capacities(self, road: Road) -> Floats:
+        """Return each place's rate. If any rate changes, return a row of them for each slot."""
+        by_place, step = capacities(road), self._grid.step
+        if not any(capacity.times for capacity in by_place.values()):
+            return np.array([capacity.rate for capacity in by_place.values()])
+        edges = np.append(self.slots, self.slots[-1] + step) - step / 2
+        counts = [
+            capacity.count(edges - road.free_flow[place.ramp])
+            for place, capacity in by_place.items()
+        ]
+        rates = np.diff(counts).T / step
+        return np.asarray(np.minimum(rates, _HIGHEST_RATE * road.capacity.max()))
+
+    def solve(self, prices: Floats) -> Floats:
+        """Return the optimal prices, starting from `prices`, which are overwritten.
+
+        Most slots never have a price. So only those that have been overloaded or priced are
+        unknowns, and the search is repeated for as long as it overloads others.
+        """
+        is_unknown = np.zeros(prices.shape, bool)
+        while True:
+            _, spare_capacity = self._evaluate(prices)
+            spare_share = spare_capacity / self._capacity
+            is_new = ((spare_share < -_OVERLOAD) | (prices > 0)) & ~is_unknown
+            if not is_new.any():
+                return prices
+            # A price pushes traffic to other times, so that place's nearly full slots come in too.
+            has_unknowns = (is_unknown | is_new).any(axis=0)
+            is_unknown |= is_new | ((spare_share < _NEARLY_FULL) & has_unknowns)
+            self._minimise(prices, is_unknown)
+
+    def _evaluate(self, prices: Floats) -> tuple[float, Floats]:
+        """Return the objective, divided by the step and the scale, and the spare capacities."""
+        grid = self._grid
+        priced_slots, priced_places = prices.any(axis=1), prices.any(axis=0)
+        toll_weights = self._passes[priced_places] / self._worth
+        paid = prices[priced_slots][:, priced_places] @ toll_weights
+        discounts = np.ones((len(self.slots), len(grid.demand)))
+        discounts[priced_slots] = np.exp(-np.minimum(paid, LARGEST_EXPONENT))
+
+        discounted_minutes = grid.step * self._shifted(discounts, len(grid.times), _TO_GRID_TIMES)
+        logsums_above_empty = grid.logsums_above_empty(discounted_minutes)
+        choice_weights = grid.choice_weights(logsums_above_empty)
+        shares_a_minute = self._shifted(choice_weights, len(self.slots), _TO_SLOTS) * discounts
+        spare_capacity = self._capacity - shares_a_minute @ (self._passes * grid.demand).T
         self._timer.tick()
-        worth = prices @ self.capacity if self.capacity.ndim == 1 else prices * self.capacity
-        return float(worth.sum() - logsums), spare
 
-    def minimised(self, prices: Floats, free: Bools) -> Floats:
-        # In these units each cell's own curvature is about 1.
-        unit = np.broadcast_to(np.sqrt(self.capacity.mean() / self.capacity), free.shape)[free]
+        total_logsum = grid.shares @ logsums_above_empty @ (grid.demand * self._worth) / grid.step
+        if self._capacity.ndim == 1:
+            worth_of_capacity = (prices @ self._capacity).sum()
+        else:
+            worth_of_capacity = (prices * self._capacity).sum()
+        return float(worth_of_capacity - total_logsum), spare_capacity
 
-        def objective(values: Floats) -> tuple[float, Floats]:
-            prices[free] = values * unit
-            value, spare = self.evaluate(prices)
-            return value / self.capacity.mean(), spare[free] * unit / self.capacity.mean()
+    def _minimise(self, prices: Floats, is_unknown: Bools) -> None:
+        """Set the unknown prices to those that minimise the objective."""
+        mean_capacity = self._capacity.mean()
+        # In these units the objective's curvature is about 1 for every unknown.
+        units = np.broadcast_to(np.sqrt(mean_capacity / self._capacity), prices.shape)[is_unknown]
+
+        def objective_and_gradient(unknowns: Floats) -> tuple[float, Floats]:
+            prices[is_unknown] = unknowns * units
+            objective, spare_capacity = self._evaluate(prices)
+            return objective / mean_capacity, spare_capacity[is_unknown] * units / mean_capacity
 
         options: Any = {"ftol": 0, "gtol": _OVERLOAD / 2, "maxiter": _MOST_ITERATIONS}
-        start, bounds = prices[free] / unit, Bounds(0, np.inf)
         found = minimize(
-            objective, start, jac=True, method="L-BFGS-B", bounds=bounds, options=options
+            objective_and_gradient,
+            prices[is_unknown] / units,
+            jac=True,
+            method="L-BFGS-B",
+            bounds=Bounds(0, np.inf),
+            options=options,
         )
-        # Its line search may also give up at round-off, so the gradient has the last word.
-        off = abs(np.where(found.x > 0, found.jac, np.minimum(found.jac, 0))).max()
-        if not (found.success or off <= 10 * _OVERLOAD):
+        # The line search may also give up at round-off, so the gradient has the last word. Spare
+        # capacity is no miss where the price is 0.
+        worst_miss = abs(np.where(found.x > 0, found.jac, np.minimum(found.jac, 0))).max()
+        if not (found.success or worst_miss <= 10 * _OVERLOAD):
             raise NoEquilibriumError(
-                f"the optimum's prices did not converge: a flow is {off:.1%} off its capacity"
+                f"the optimum's prices did not converge: a flow is {worst_miss:.1%} off its "
+                "capacity"
             )
-        prices[free] = found.x * unit
-        return prices
+        prices[is_unknown] = found.x * units
 
-    def _shifted(self, values: Floats, length: int, way: int) -> Floats:
-        shifted = np.zeros((length, values.shape[1]))
-        arguments = values, shifted, self._lag, self._beyond, way
+    def _shifted(self, values: Floats, rows: int, direction: int) -> Floats:
+        """Return values by slot as values by grid time, or the other way round."""
+        shifted = np.zeros((rows, values.shape[1]))
+        arguments = values, shifted, self._whole_lags, self._lag_fractions, direction
         compiled(_shift, arguments)(arguments)
         return shifted
 
 
 @kernel
-def _shift(values: Floats, shifted: Floats, lag: Ints, beyond: Floats, way: int) -> int:
-    """Between the road's clock and the one on which each class counts its schedule cost."""
+def _shift(
+    values: Floats, shifted: Floats, whole_lags: Ints, lag_fractions: Floats, direction: int
+) -> int:
+    """Fill `shifted` with each column of `values`, moved by its lag and interpolated."""
     for row in range(len(shifted)):
-        for column in range(len(lag)):
-            near = row + way * lag[column]
-            if 0 <= near < len(values):
-                shifted[row, column] += (1 - beyond[column]) * values[near, column]
-            if 0 <= near + way < len(values):
-                shifted[row, column] += beyond[column] * values[near + way, column]
+        for column in range(len(whole_lags)):
+            nearer = row + direction * whole_lags[column]
+            further = nearer + direction
+            if 0 <= nearer < len(values):
+                shifted[row, column] += (1 - lag_fractions[column]) * values[nearer, column]
+            if 0 <= further < len(values):
+                shifted[row, column] += lag_fractions[column] * values[further, column]
     return 0

@@ -1,48 +1,70 @@
-"""Sums of exp(-cost / scale) between two sets of times, where the cost is linear on each side.
+"""Sums of values that decay exponentially with distance in time.
 
-Such a sum can be carried from one time to the next, which is far quicker than a matrix product.
+`grid` needs these where the schedule cost is linear. Such a sum can be carried from one time to the
+next by a single multiplication, which is far quicker than a matrix product.
 """
 
 import numpy as np
 
 from sim.arrays import Floats
+from sim.compiled import compiled
 from sim.kernel import kernel
 
 _FLOOR = 1e-290  # keeps a dying sum out of the denormal numbers, which are slow
 
 
+def decayed_sums(
+    sources: Floats, values: Floats, targets: Floats, decay_to_earlier: float, decay_to_later: float
+) -> Floats:
+    """Return, for each target time, the sum of value * exp(-decay * distance) over the sources.
+
+    `sources` and `targets` are times in rising order. `values` has a row for each source, the
+    result has one for each target, and each column is summed by itself. The decay is
+    `decay_to_earlier` where the target is before the source, and otherwise `decay_to_later`.
+    """
+    values = np.ascontiguousarray(values)
+    sums = np.zeros((len(targets), values.shape[1]))
+    carried = np.empty(values.shape[1])  # compiled code allocates nothing
+    arguments = sources, values, targets, decay_to_earlier, decay_to_later, sums, carried
+    compiled(_add_decayed_sums, arguments)(arguments)
+    return sums
+
+
 @kernel
-def running_sums(
+def _add_decayed_sums(
     sources: Floats,
-    weights: Floats,
+    values: Floats,
     targets: Floats,
+    decay_to_earlier: float,
+    decay_to_later: float,
     sums: Floats,
-    before: float,
-    after: float,
     carried: Floats,
 ) -> int:
-    """Each weight dies away at a rate of `before` towards earlier times, and of `after` to later.
-
-    `weights` has a row a source, and `sums` gets a row a target. Both sets of times are in order.
-    """
-    sums.fill(0)
-    for forward in (True, False):
-        rate, way = (after, 1) if forward else (before, -1)
-        source = 0 if forward else len(sources) - 1
-        now = min(sources[0], targets[0]) if forward else max(sources[-1], targets[-1])
+    """Sweep forward to add the sources up to each target, and then backward to add the rest."""
+    for is_forward in (True, False):
+        if is_forward:
+            decay, direction = decay_to_later, 1
+            source, target = 0, 0
+            last_time = min(sources[0], targets[0])
+        else:
+            decay, direction = decay_to_earlier, -1
+            source, target = len(sources) - 1, len(targets) - 1
+            last_time = max(sources[-1], targets[-1])
         carried.fill(0)
-        for count in range(len(targets)):
-            target = count if forward else len(targets) - 1 - count
-            time, row = targets[target], sums[target]
-            decay = np.exp(-rate * abs(time - now))
+        for _ in range(len(targets)):
+            time, target_sums = targets[target], sums[target]
+            remaining = np.exp(-decay * abs(time - last_time))
             for column in range(len(carried)):
-                carried[column] = carried[column] * decay + _FLOOR
-            while 0 <= source < len(sources) and (sources[source] <= time) == forward:
-                decay, weight = np.exp(-rate * abs(time - sources[source])), weights[source]
+                carried[column] = carried[column] * remaining + _FLOOR
+            # Take in the sources that the sweep has passed since the last target.
+            while 0 <= source < len(sources) and (sources[source] <= time) == is_forward:
+                remaining = np.exp(-decay * abs(time - sources[source]))
+                source_values = values[source]
                 for column in range(len(carried)):
-                    carried[column] += weight[column] * decay
-                source += way
+                    carried[column] += source_values[column] * remaining
+                source += direction
             for column in range(len(carried)):
-                row[column] += carried[column]
-            now = time
+                target_sums[column] += carried[column]
+            last_time = time
+            target += direction
     return 0
