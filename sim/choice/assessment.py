@@ -1,4 +1,7 @@
-"""What each model of choice has to say of a replay."""
+"""What every model of choice reports about a replay, so that a verdict need not know which it is.
+
+A *class* is the commuters who share a ramp, an exit and a group.
+"""
 
 from abc import ABC, abstractmethod
 from collections.abc import Mapping
@@ -10,10 +13,15 @@ from sim.engines.trips import Trips
 
 Class: TypeAlias = tuple[int, ...]  # ramp, exit and group
 
+EVERY_GROUP = -1
+
 
 class Samples(NamedTuple):
-    """Values, each with its class and its time of departure. One for a whole class has a time of
-    NaN, and one for a whole ramp a group of -1."""
+    """Some values, each with the class and the time of departure at which it was found.
+
+    A value that belongs to a whole class has a time of NaN. One that belongs to a whole ramp has
+    EVERY_GROUP as its group.
+    """
 
     ramp: Ints
     exit: Ints
@@ -24,33 +32,36 @@ class Samples(NamedTuple):
 
 @dataclass(frozen=True, eq=False)
 class Assessment(ABC):
-    """`check` names its test of equilibrium, and `measure` the summary's field for its `gap`."""
+    """How near the `trips` of a replay are to an equilibrium."""
 
-    check: ClassVar[str]
-    measure: ClassVar[str]
+    check: ClassVar[str]  # the verdict's name for this test
+    measure: ClassVar[str]  # the summary's name for `gap`
 
     trips: Trips
 
     @property
     @abstractmethod
     def gap(self) -> float:
-        """How far the replay is from an equilibrium: 0 in one, and at most 1."""
+        """How far the replay is from an equilibrium, as a share: 0 in one, and at most 1."""
 
     @property
     @abstractmethod
     def class_costs(self) -> Mapping[Class, float]:
-        """Counted as a prediction counts them."""
+        """Each class's cost in the replay, counted in the way that a prediction counts it."""
 
     @property
     @abstractmethod
     def costs(self) -> Samples:
-        """What should equal its class's predicted cost."""
+        """The costs that should each equal the predicted cost of their class."""
 
     @property
     @abstractmethod
     def strays(self) -> Samples:
-        """What is 0 in an equilibrium."""
+        """The values that would all be 0 in an equilibrium, such as each agent's regret."""
 
     def worst_regret(self, agents: Ints | slice = slice(None)) -> float | None:
-        """In minutes; None where nobody is expected to take the best time."""
+        """Return the most minutes that any of some agents could have saved at another time.
+
+        Return None if the commuters are not expected to take the best time.
+        """
         return None

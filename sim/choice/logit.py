@@ -1,36 +1,51 @@
-"""Would anyone choose another time? Every class chooses again, by logit, on a replayed road.
+"""The test of equilibrium for commuters who choose by logit: let every class choose again.
 
-This is the logit method's check, and shares no code with it. Each ramp sends probes through the
-queues and tolls. Their costs give each class its logsum, and the departures that it would choose.
+A *probe* is a trip that meets a replay's queues and tolls but holds nobody up. Each ramp sends
+probes at many times. Their costs give every class its expected cost, or *logsum*, and the
+departures that it would now choose. In an equilibrium, those are the departures that were replayed.
+
+A trip is chosen in proportion to exp(-cost / scale), which is the product of two parts. Its
+*discount* is the part for its delay and its tolls. A commuter's *liking* for it is the part for the
+schedule cost, and is worked out on an *axis* of evenly spaced times. Those are times of arrival, or
+in the evening of departure. Preferred times are taken in short spans, called *cells*.
+
+This is the check on the logit method, so it must share no code with `analytics.logit`.
 """
 
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass
 from functools import cached_property, partial
-from itertools import product
 
 import numpy as np
 
 from sim.arrays import Floats, Ints
-from sim.choice.assessment import Assessment, Class, Samples
+from sim.choice.assessment import EVERY_GROUP, Assessment, Class, Samples
 from sim.engines.trips import alike
 from sim.loading.probe import Probe
 from sim.loading.traffic import Traffic
+from sim.model.commuters import Commuters
 from sim.model.place import Place
 
-_TAIL = 13  # scales of cost, beyond which nobody goes
-_SWING = 0.25  # scales: the most that a cost may change from one probe to the next
-_ROUNDS = 3
-_CELLS = 24  # of preferred time, at the least: a profile may have sharp edges
-_BATCH = 2**21  # pairs of a time and a preferred time
+# These four are scales of cost.
+_NOBODY_BEYOND = 13  # above the dearest queues and tolls
+_FEW_BEYOND = 3  # likewise
+_CHANGE_BETWEEN_PROBES = 0.25  # the most that is aimed for
+_CHANGE_ACROSS_A_CELL = 0.8
+
+_WIDEST_SPACING = 0.8  # minutes between the times of the axis
+_FEWEST_CELLS = 24  # since a profile may have sharp edges
+_ROUNDS_OF_PROBES = 3
+_MOST_PARTS = 200  # into which one round may cut the interval between two probes
+_LARGEST_EXPONENT = 600  # exp(-x) is still well above the smallest float
+_BATCH = 2**21  # pairs of a time and a cell that are held in memory at once
 
 
 @dataclass(frozen=True, eq=False)
 class Choice:
-    """Each class's simulated rho, and the share of all vehicles who would move.
+    """The result of choosing again: each class's cost rho, and the share of vehicles that move.
 
-    That is the sum over ramps of the largest difference in cumulative departures. The largest of
-    all is at `ramp` and `time`.
+    Each ramp has a largest difference between its chosen and its replayed cumulative departures.
+    `moved_share` is the sum of those, over all vehicles. The largest is at `ramp` and `time`.
     """
 
     costs: Mapping[Class, float]
@@ -46,109 +61,191 @@ def choose_again(
     longest_wait: float,
     widest: float = np.inf,
 ) -> Choice:
-    """`departed` counts each ramp's vehicles by the clock. No trip waits over `longest_wait`.
+    """Let every class choose its departures on the road as `traffic` has it.
 
-    Times are at most `widest` apart, for a check of an answer that is finer than usual.
+    For each ramp, `departed` gives the replay's count of vehicles up to any time. No trip of the
+    replay waits for more than `longest_wait`. To check an answer that is finer than usual, give the
+    `widest` spacing that the axis may have.
     """
-    scenario, eps = traffic.scenario, traffic.scenario.logit_scale
-    axis, steepest = _axis(traffic, {group for *_, group in demand}, longest_wait, widest)
-    offsets, shares = np.zeros(1), np.ones(1)
-    if profile := scenario.profile:
-        offsets, shares = profile.cells(min(0.8 * eps / steepest, np.ptp(profile.span) / _CELLS))
+    scenario = traffic.scenario
+    axis, steepest = _axis(traffic, {group for _, _, group in demand}, longest_wait, widest)
     probes = {
-        ramp: _Probes(traffic, ramp, [key for key in demand if key[0] == ramp], axis, steepest)
+        ramp: _RampProbes(traffic, ramp, [key for key in demand if key[0] == ramp], axis, steepest)
         for ramp in departed
     }
-    keys = [key for own in probes.values() for key in own.classes]
-    groups, vehicles = np.array([key[2] for key in keys]), np.array([demand[key] for key in keys])
-    ease = np.concatenate([own.ease_by_time() for own in probes.values()])
-    costs, appeal = np.zeros(len(keys)), np.zeros(ease.shape)
-    batches = np.array_split(np.arange(len(offsets)), len(offsets) * len(axis) // _BATCH + 1)
-    for group, cells in product(np.unique(groups).tolist(), batches):
-        ours, wishes = groups == group, scenario.preferred[group] + offsets[cells]
-        off_time = scenario.schedule_cost(group, axis[:, None], wishes) / eps
-        liking = np.exp(-np.minimum(off_time, 600))
-        sums, on_empty_road = ease[ours] @ liking, (axis[1] - axis[0]) * liking.sum(axis=0)
-        costs[ours] -= eps * np.log(sums / on_empty_road) @ shares[cells]
-        appeal[ours] += (vehicles[ours, None] * shares[cells] / sums) @ liking.T
 
-    rows = np.cumsum([len(own.classes) for own in probes.values()])[:-1]
-    apart = {}
-    for (ramp, own), its_appeal in zip(probes.items(), np.split(appeal, rows), strict=True):
-        apart[ramp] = abs(own.departures(its_appeal) - departed[ramp](own.times))
-    ramp = max(apart, key=lambda ramp: apart[ramp].max())
-    moved = sum(difference.max() for difference in apart.values()) / vehicles.sum()
-    costs += [scenario.free_flow[ramp] - scenario.beyond(exit) for ramp, exit, _ in keys]
-    by_class = dict(zip(keys, costs.tolist(), strict=True))
-    return Choice(by_class, float(moved), ramp, float(probes[ramp].times[apart[ramp].argmax()]))
+    # These arrays have a row for each class, ramp by ramp.
+    classes = [key for ramp_probes in probes.values() for key in ramp_probes.classes]
+    groups = np.array([group for _, _, group in classes])
+    vehicles = np.array([demand[key] for key in classes])
+    minutes = np.concatenate([ramp_probes.discounted_minutes() for ramp_probes in probes.values()])
+    logsums, choice_weights = _choose(scenario.commuters, axis, steepest, groups, vehicles, minutes)
+
+    differences = {}
+    first_row = 0
+    for ramp, ramp_probes in probes.items():
+        rows = slice(first_row, first_row + len(ramp_probes.classes))
+        chosen = ramp_probes.cumulative_departures(choice_weights[rows])
+        differences[ramp] = abs(chosen - departed[ramp](ramp_probes.times))
+        first_row = rows.stop
+    moved = sum(difference.max() for difference in differences.values())
+    worst_ramp = max(differences, key=lambda ramp: differences[ramp].max())
+
+    free_flow = [scenario.free_flow[ramp] - scenario.beyond(exit) for ramp, exit, _ in classes]
+    return Choice(
+        costs=dict(zip(classes, (logsums + free_flow).tolist(), strict=True)),
+        moved_share=float(moved / vehicles.sum()),
+        ramp=worst_ramp,
+        time=float(probes[worst_ramp].times[differences[worst_ramp].argmax()]),
+    )
+
+
+def _choose(
+    commuters: Commuters,
+    axis: Floats,
+    steepest: float,
+    groups: Ints,
+    vehicles: Floats,
+    discounted_minutes: Floats,
+) -> tuple[Floats, Floats]:
+    """Return each class's mean logsum above that of an empty road, and its choice weights.
+
+    A class has a *choice weight* at each time of the axis. It is the vehicles a minute that would
+    depart for that time, if the trip met no queue and no toll.
+    """
+    scale = commuters.logit_scale
+    offsets, shares = _cells(commuters, steepest)
+    batches = np.array_split(np.arange(len(offsets)), len(offsets) * len(axis) // _BATCH + 1)
+    logsums = np.zeros(len(groups))
+    choice_weights = np.zeros(discounted_minutes.shape)
+    for group in np.unique(groups).tolist():
+        rows = groups == group
+        for cells in batches:
+            preferred = commuters.preferred[group] + offsets[cells]
+            schedule_costs = commuters.schedule_cost(group, axis[:, None], preferred)
+            likings = np.exp(-np.minimum(schedule_costs / scale, _LARGEST_EXPONENT))
+            # These are the integrals of exp(-cost / scale) over departure times, for each cell.
+            sums = discounted_minutes[rows] @ likings
+            sums_on_empty_road = (axis[1] - axis[0]) * likings.sum(axis=0)
+            logsums[rows] -= scale * np.log(sums / sums_on_empty_road) @ shares[cells]
+            choice_weights[rows] += (vehicles[rows, None] * shares[cells] / sums) @ likings.T
+    return logsums, choice_weights
+
+
+def _cells(commuters: Commuters, steepest: float) -> tuple[Floats, Floats]:
+    """Return each cell's minutes from a group's own preferred time, and its share of a class."""
+    profile = commuters.profile
+    if not profile:
+        return np.zeros(1), np.ones(1)
+    widest_for_cost = _CHANGE_ACROSS_A_CELL * commuters.logit_scale / steepest
+    return profile.cells(min(widest_for_cost, np.ptp(profile.span) / _FEWEST_CELLS))
 
 
 def _axis(
     traffic: Traffic, groups: set[int], longest_wait: float, widest: float
 ) -> tuple[Floats, float]:
-    """Even times of being early or late, as far as anyone would go; and the steepest cost there."""
-    scenario, eps, used = traffic.scenario, traffic.scenario.logit_scale, sorted(groups)
-    swings = {place: np.ptp(np.append(toll.amounts, 0)) for place, toll in traffic.tolls.items()}
-    tolls = sum(swing for place, swing in swings.items() if place.kind == "bottleneck")
-    tolls += max((swing for place, swing in swings.items() if place.kind == "ramp"), default=0)
-    dearest = (longest_wait + tolls / scenario.worth[used]) / scenario.beta[used]
-    early, late = scenario.reach(used, (dearest + _TAIL * eps / scenario.beta[used]).max())
-    steepest = scenario.steepest_below(used, dearest.max() + 3 * eps)
-    first, last = scenario.profile.span if scenario.profile else (0, 0)
-    first, last = first + scenario.preferred[used].min(), last + scenario.preferred[used].max()
-    spacing = min(_SWING * eps / (1 + steepest), 0.8, widest)
-    return spacing * np.arange((first + early) // spacing, (last + late) // spacing + 2), steepest
+    """Return an axis that reaches as far as anyone would go, and the steepest slope they meet."""
+    commuters = traffic.scenario.commuters
+    scale, travelling = commuters.logit_scale, sorted(groups)
+    beta = commuters.beta[travelling]
+    # `reach` takes a cost before a group's beta multiplies it, so minutes are divided by beta.
+    dearest = (longest_wait + _widest_toll_range(traffic) / commuters.worth[travelling]) / beta
+    earliest, latest = commuters.reach(travelling, (dearest + _NOBODY_BEYOND * scale / beta).max())
+    steepest = commuters.steepest_below(travelling, dearest.max() + _FEW_BEYOND * scale)
+
+    preferred = commuters.preferred[travelling]
+    first_offset, last_offset = commuters.profile.span if commuters.profile else (0, 0)
+    first = first_offset + preferred.min() + earliest
+    last = last_offset + preferred.max() + latest
+    spacing = min(_CHANGE_BETWEEN_PROBES * scale / (1 + steepest), _WIDEST_SPACING, widest)
+    return spacing * np.arange(first // spacing, last // spacing + 2), steepest
 
 
-class _Probes:
-    """One ramp's trips at many `times`, which are closer where their costs change faster."""
+def _widest_toll_range(traffic: Traffic) -> float:
+    """Return a bound on the minutes of toll that a trip can save by going at another time."""
+    ranges: dict[str, list[float]] = {"bottleneck": [], "ramp": []}
+    for place, toll in traffic.tolls.items():
+        ranges[place.kind].append(np.ptp(np.append(toll.amounts, 0)))
+    # A trip may pass every bottleneck, but only one ramp.
+    return sum(ranges["bottleneck"]) + max(ranges["ramp"], default=0)
+
+
+class _RampProbes:
+    """The probes that depart from one ramp at many `times`, for each of its `classes`.
+
+    Arrays have a row for each class, and a column for each probe or for each time of the axis.
+    """
 
     def __init__(
         self, traffic: Traffic, ramp: int, classes: list[Class], axis: Floats, steepest: float
     ) -> None:
-        self.classes, self._axis = classes, axis
-        scenario, eps, spacing = traffic.scenario, traffic.scenario.logit_scale, axis[1] - axis[0]
-        exits, groups = np.array(classes).T[1:]
-        exchange = 1 / scenario.worth[groups][:, None]
-        drives = scenario.free_flow[ramp] - scenario.beyond(exits)[:, None]
-        times = np.arange(axis[0] - (0 if scenario.evening else drives.max()), axis[-1], spacing)
-        if toll := traffic.tolls.get(Place("ramp", ramp)):
-            times = np.union1d(times, toll.times.clip(times[0], times[-1]))
-        for attempt in range(1, _ROUNDS + 1):
-            arrival, tolls = traffic.trips(ramp, times, exits)
-            delay = arrival - times - drives
-            swing = (1 + steepest) * abs(np.diff(delay)).max(axis=0)
-            swing += exchange.max() * abs(np.diff(tolls)).max(axis=0)
-            parts = np.clip(np.ceil(swing / (_SWING * eps)), 1, 200).astype(np.int64)
-            if attempt == _ROUNDS or parts.max() <= 2:
+        scenario, scale = traffic.scenario, traffic.scenario.logit_scale
+        self.classes = classes
+        self._axis = axis
+        _, exits, groups = np.array(classes).T
+        toll_weights = 1 / scenario.worth[groups][:, None]
+        free_flow = scenario.free_flow[ramp] - scenario.beyond(exits)[:, None]
+
+        # Each round adds probes wherever the cost changes too much from one to the next.
+        times = _first_probe_times(traffic, ramp, axis, free_flow.max())
+        for round_number in range(1, _ROUNDS_OF_PROBES + 1):
+            arrivals, tolls = traffic.trips(ramp, times, exits)
+            delays = arrivals - times - free_flow
+            changes = (1 + steepest) * abs(np.diff(delays)).max(axis=0)
+            changes += toll_weights.max() * abs(np.diff(tolls)).max(axis=0)
+            parts_needed = np.ceil(changes / (_CHANGE_BETWEEN_PROBES * scale))
+            parts = np.clip(parts_needed, 1, _MOST_PARTS).astype(np.int64)
+            if round_number == _ROUNDS_OF_PROBES or parts.max() <= 2:
                 break
-            times = np.interp(np.arange(parts.sum() + 1), np.append(0, parts.cumsum()), times)
+            times = _subdivided(times, parts)
         self.times = times
-        self._ease = np.exp(-np.minimum((delay + exchange * tolls) / eps, 600))
-        timed = np.broadcast_to(scenario.timed(times, arrival), arrival.shape)
-        position = ((timed - axis[0]) / spacing).clip(0, len(axis) - 1.000001)
-        before = position.astype(np.int64)
-        self._beyond = position - before
-        self._cell: Ints = before + len(axis) * np.arange(len(classes))[:, None]
+        costs = (delays + toll_weights * tolls) / scale
+        self._discounts = np.exp(-np.minimum(costs, _LARGEST_EXPONENT))
 
-    def ease_by_time(self) -> Floats:
-        """The minutes of departure, discounted by waits and tolls, that lead to each time."""
+        # Each probe falls between two times of the axis, at some fraction of the way. The index of
+        # the earlier one is into a flattened array of classes by times.
+        timed = np.broadcast_to(scenario.timed(times, arrivals), arrivals.shape)
+        positions = ((timed - axis[0]) / (axis[1] - axis[0])).clip(0, len(axis) - 1.000001)
+        before = positions.astype(np.int64)
+        self._fractions = positions - before
+        self._indices: Ints = before + len(axis) * np.arange(len(classes))[:, None]
+
+    def discounted_minutes(self) -> Floats:
+        """Return the minutes of departure that lead to each time of the axis, with discounts."""
+        # A probe stands for the time halfway to each of its neighbours.
         halves = np.diff(self.times) / 2
-        mass = self._ease * (np.append(halves, 0) + np.append(0, halves))
-        size, later = len(self.classes) * len(self._axis), (mass * self._beyond).ravel()
-        total = np.bincount(self._cell.ravel(), mass.ravel() - later, size)
-        total[1:] += np.bincount(self._cell.ravel(), later, size)[:-1]
-        return np.asarray(total, float).reshape(len(self.classes), -1)
+        minutes = self._discounts * (np.append(halves, 0) + np.append(0, halves))
+        to_later = (minutes * self._fractions).ravel()
+        to_earlier = minutes.ravel() - to_later
+        indices, size = self._indices.ravel(), len(self.classes) * len(self._axis)
+        totals = np.bincount(indices, weights=to_earlier, minlength=size)
+        totals[1:] += np.bincount(indices, weights=to_later, minlength=size)[:-1]
+        return np.asarray(totals, float).reshape(len(self.classes), -1)
 
-    def departures(self, appeal: Floats) -> Floats:
-        """Cumulative, given each class's `appeal` along the axis."""
-        low, high = appeal.take(self._cell), appeal.take(self._cell + 1)
-        rate = ((low + self._beyond * (high - low)) * self._ease).sum(axis=0)
-        return np.append(0, (np.diff(self.times) * (rate[:-1] + rate[1:]) / 2).cumsum())
+    def cumulative_departures(self, choice_weights: Floats) -> Floats:
+        """Return the vehicles of all the ramp's classes that would depart by each of `times`."""
+        before, after = choice_weights.take(self._indices), choice_weights.take(self._indices + 1)
+        rates = ((before + self._fractions * (after - before)) * self._discounts).sum(axis=0)
+        return np.append(0, (np.diff(self.times) * (rates[:-1] + rates[1:]) / 2).cumsum())
+
+
+def _first_probe_times(traffic: Traffic, ramp: int, axis: Floats, longest_drive: float) -> Floats:
+    """Return even times of departure that cover the axis, and the corners of the ramp's toll."""
+    first = axis[0] if traffic.scenario.evening else axis[0] - longest_drive
+    times: Floats = np.arange(first, axis[-1], axis[1] - axis[0])
+    toll = traffic.tolls.get(Place("ramp", ramp))
+    if toll:
+        times = np.union1d(times, toll.times.clip(times[0], times[-1]))
+    return times
+
+
+def _subdivided(times: Floats, parts: Ints) -> Floats:
+    """Return the times with each interval between them cut into its number of equal parts."""
+    return np.asarray(np.interp(np.arange(parts.sum() + 1), np.append(0, parts.cumsum()), times))
 
 
 class SecondChoice(Assessment):
-    """For commuters who choose by logit: what they would do, now that they have seen the queues."""
+    """What commuters who choose by logit would do, now that they have seen a replay's queues."""
 
     check = measure = "moved_share"
 
@@ -160,9 +257,9 @@ class SecondChoice(Assessment):
         }
         departed = {}
         for (ramp,), agents in alike(schedule.ramp).items():
-            agents = agents[np.argsort(schedule.departure[agents])]
-            counts = np.append(0, schedule.weight[agents].cumsum())
-            departed[ramp] = partial(_so_far, schedule.departure[agents], counts)
+            in_order = agents[np.argsort(schedule.departure[agents])]
+            counts = np.append(0, schedule.weight[in_order].cumsum())
+            departed[ramp] = partial(_departed_by, schedule.departure[in_order], counts)
         return choose_again(Probe(trips), demand, departed, trips.worst_delay)
 
     @property
@@ -181,10 +278,16 @@ class SecondChoice(Assessment):
 
     @property
     def strays(self) -> Samples:
+        """The moved share alone, at the ramp and the time of the largest difference."""
         return Samples(
-            *(np.array([it]) for it in (self.choice.ramp, 0, -1, self.choice.time, self.gap))
+            ramp=np.array([self.choice.ramp]),
+            exit=np.array([0]),
+            group=np.array([EVERY_GROUP]),
+            time=np.array([self.choice.time]),
+            value=np.array([self.gap]),
         )
 
 
-def _so_far(departures: Floats, counts: Floats, times: Floats) -> Floats:
-    return counts[np.searchsorted(departures, times, "right")]
+def _departed_by(departures: Floats, counts: Floats, times: Floats) -> Floats:
+    """Return the vehicles gone by each time, where `counts[n]` is that of the first n agents."""
+    return counts[np.searchsorted(departures, times, side="right")]

@@ -1,4 +1,9 @@
-"""Would anyone rather have left at another time? Weightless probes find out."""
+"""The test of equilibrium for commuters who always take the best time.
+
+An agent's *regret* is its cost, less the least that it could have paid by leaving at another time.
+In an equilibrium nobody has any. The least is found by *probes*, which are trips that meet a
+replay's queues and tolls but hold nobody up. They try every ramp, from before the peak to after it.
+"""
 
 from collections.abc import Mapping
 from functools import cached_property
@@ -10,25 +15,31 @@ from sim.choice.assessment import Assessment, Class, Samples
 from sim.engines.ticks import TICKS_PER_MINUTE
 from sim.engines.trips import Trips
 from sim.loading.probe import Probe
+from sim.model.controls import Toll
 
 _PROBES_PER_GRANULE = 4  # a granule is the time that one agent of each class takes to arrive
 _WIDEST_SPACING = 0.02  # minutes
-_STEP = 10  # the slope from which a toll counts as a step
-_OWN_TIMES = 500
+_MOST_PROBES = 2 * 10**6  # through the peak, unless the next line allows more
+_MOST_PROBES_AN_AGENT = 4
+_PROBES_ALONG_A_TOLL = 1000
+_SUDDEN_SLOPE = 10  # a toll that changes faster than this counts as changing in an instant
+_INSTANT = 1e-9  # minutes
+_TIMES_FOR_OWN_PREFERENCES = 500  # both of departure and preferred, where each agent has its own
 _BATCH = 2**16  # probes that fit in the processor's cache
 
 
 class Regret(Assessment):
-    """For commuters who never miss the best time. Probes try every ramp from before the peak to
-    after it, and each trip is set against the best."""
+    """How much the agents of a replay could have saved by leaving at other times."""
 
-    check, measure = "regret", "relative_gap"
+    check = "regret"
+    measure = "relative_gap"
 
     @cached_property
     def per_agent(self) -> Floats:
-        """Each agent's cost less the least that its class could have paid, in minutes."""
-        least = _least_by_class if self.trips.schedule.preferred is None else _least_by_agent
-        return self.trips.cost - least(self.trips)
+        """Each agent's regret, in minutes."""
+        if self.trips.schedule.preferred is None:
+            return self.trips.cost - _least_costs_by_class(self.trips)
+        return self.trips.cost - _least_costs_by_agent(self.trips)
 
     @cached_property
     def gap(self) -> float:
@@ -48,8 +59,8 @@ class Regret(Assessment):
 
     @property
     def costs(self) -> Samples:
-        who = self.trips.schedule
-        return Samples(who.ramp, who.exit, who.group, who.departure, self.trips.cost)
+        agents = self.trips.schedule
+        return Samples(agents.ramp, agents.exit, agents.group, agents.departure, self.trips.cost)
 
     @property
     def strays(self) -> Samples:
@@ -59,71 +70,105 @@ class Regret(Assessment):
         return float(self.per_agent[agents].max())
 
 
-def _least_by_class(trips: Trips) -> Floats:
-    scenario, probe, on_time = trips.scenario, Probe(trips), _free_flow_arrivals(trips)
+def relative_gap(regret: float, avoidable: float) -> float:
+    """Return total regret as a share of the total cost above free flow.
+
+    A missed reward could make that share more than 1, and it is then given as 1.
+    """
+    return float(regret / max(avoidable, regret)) if regret else 0.0
+
+
+def _least_costs_by_class(trips: Trips) -> Floats:
+    """Return the least that each agent could have paid, where a class shares a preferred time."""
+    scenario, probe, probe_times = trips.scenario, Probe(trips), _probe_times(trips)
     least = {key: float(trips.cost[agents].min()) for key, agents in trips.classes.items()}
-    for ramp in {key[0] for key in least}:
-        exits = {exit for at, exit, _ in least if at == ramp}
-        drives = [0] if scenario.evening else scenario.free_flow[ramp] - scenario.beyond([*exits])
-        punctual = np.subtract.outer(scenario.kinks, drives).ravel()
-        batches = np.array_split(on_time - scenario.free_flow[ramp], len(on_time) // _BATCH + 1)
-        for departure in (*batches, punctual):
-            for exit, arrival, tolls in probe.onward(ramp, departure):
-                for group in range(len(scenario.groups)) if exit in exits else ():
-                    if (ramp, exit, group) in least:
-                        best = scenario.trip_cost(group, departure, arrival, tolls).min()
-                        least[ramp, exit, group] = min(least[ramp, exit, group], float(best))
+    for ramp in {ramp for ramp, _, _ in least}:
+        groups_by_exit: dict[int, list[int]] = {}
+        for its_ramp, exit, group in least:
+            if its_ramp == ramp:
+                groups_by_exit.setdefault(exit, []).append(group)
+
+        departures = probe_times - scenario.free_flow[ramp]
+        batches = np.array_split(departures, len(departures) // _BATCH + 1)
+        batches.append(_departures_for_kinks(trips, ramp, list(groups_by_exit)))
+        for batch in batches:
+            for exit, arrivals, tolls in probe.onward(ramp, batch):
+                for group in groups_by_exit.get(exit, []):
+                    cheapest = scenario.trip_cost(group, batch, arrivals, tolls).min()
+                    least[ramp, exit, group] = min(least[ramp, exit, group], float(cheapest))
+
     by_agent = np.empty(len(trips.schedule))
     for key, agents in trips.classes.items():
         by_agent[agents] = least[key]
     return by_agent
 
 
-def _least_by_agent(trips: Trips) -> Floats:
-    """Where each has its own preferred time: of being just on time, and of some other times."""
-    scenario, schedule, probe = trips.scenario, trips.schedule, Probe(trips)
-    assert schedule.preferred is not None
-    on_time, least = _free_flow_arrivals(trips), trips.cost.copy()
-    wishes = np.linspace(schedule.preferred.min(), schedule.preferred.max(), _OWN_TIMES)
-    on_time = on_time[:: len(on_time) // _OWN_TIMES + 1]
+def _departures_for_kinks(trips: Trips, ramp: int, exits: list[int]) -> Floats:
+    """Return the departures that, on an empty road, would just meet a corner of a schedule cost."""
+    scenario = trips.scenario
+    if scenario.evening:
+        return scenario.kinks
+    free_flow = scenario.free_flow[ramp] - scenario.beyond(exits)
+    return np.asarray(np.subtract.outer(scenario.kinks, free_flow).ravel())
+
+
+def _least_costs_by_agent(trips: Trips) -> Floats:
+    """Return the least that each agent could have paid, where each has its own preferred time.
+
+    To try every probe for every agent would be too slow. So two costs are interpolated to each
+    agent's preferred time: that of being exactly on time, and that of the best among fewer probes.
+    """
+    scenario, preferred, probe = trips.scenario, trips.schedule.preferred, Probe(trips)
+    assert preferred is not None
+    count = _TIMES_FOR_OWN_PREFERENCES
+    sampled = np.linspace(preferred.min(), preferred.max(), count)
+    probe_times = _probe_times(trips)
+    probe_times = probe_times[:: len(probe_times) // count + 1]
+
+    least = trips.cost.copy()
     for (ramp, exit, group), agents in trips.classes.items():
-        reach = wishes[0] - scenario.free_flow[ramp], wishes[-1]
-        departure = np.union1d(on_time - scenario.free_flow[ramp], np.linspace(*reach, _OWN_TIMES))
-        arrival, tolls = probe.travel(ramp, departure, exit)
-        own, timed = schedule.preferred[agents], scenario.timed(departure, arrival)
-        punctual = scenario.trip_cost(group, departure, arrival, tolls, timed)
-        best = scenario.trip_cost(group, departure, arrival, tolls, wishes[:, None]).min(axis=1)
-        candidates = least[agents], np.interp(own, timed, punctual), np.interp(own, wishes, best)
-        least[agents] = np.min(candidates, axis=0)
+        around_preferred = np.linspace(sampled[0] - scenario.free_flow[ramp], sampled[-1], count)
+        departures = np.union1d(probe_times - scenario.free_flow[ramp], around_preferred)
+        arrivals, tolls = probe.travel(ramp, departures, exit)
+        timed = scenario.timed(departures, arrivals)
+        on_time = scenario.trip_cost(group, departures, arrivals, tolls, timed)
+        best = scenario.trip_cost(group, departures, arrivals, tolls, sampled[:, None]).min(axis=1)
+        own_on_time = np.interp(preferred[agents], timed, on_time)
+        own_best = np.interp(preferred[agents], sampled, best)
+        least[agents] = np.min([least[agents], own_on_time, own_best], axis=0)
     return least
 
 
-def _free_flow_arrivals(trips: Trips) -> Floats:
-    """When the probes would reach the end of an empty road: densely through the peak, and along
-    any toll outside it."""
-    scenario = trips.scenario
-    first = (trips.schedule.departure + scenario.free_flow[trips.schedule.ramp]).min()
-    weight, logs = trips.schedule.weight, (log for log in trips.queues.values() if len(log.agents))
-    blocked = ((log.free_ticks[-1] - log.leave_ticks[-1]) / TICKS_PER_MINUTE for log in logs)
-    granule = weight.max() * len(trips.classes) / scenario.capacity[0]
-    last = (trips.arrival + scenario.beyond(trips.schedule.exit)).max()
-    first, last = first - granule, last + granule + max(blocked)
+def _probe_times(trips: Trips) -> Floats:
+    """Return the times at which the probes would reach the road's end if nothing held them up.
+
+    They are close together through the peak, and they follow any toll that lasts beyond it.
+    """
+    scenario, schedule = trips.scenario, trips.schedule
+    granule = schedule.weight.max() * len(trips.classes) / scenario.capacity[0]
+    # A queue stays busy for one headway after its last agent has left.
+    last_headway = max(
+        (log.free_ticks[-1] - log.leave_ticks[-1]) / TICKS_PER_MINUTE
+        for log in trips.queues.values()
+        if len(log.agents)
+    )
+    first = (schedule.departure + scenario.free_flow[schedule.ramp]).min() - granule
+    last = (trips.arrival + scenario.beyond(schedule.exit)).max() + granule + last_headway
     spacing = min(granule / _PROBES_PER_GRANULE, _WIDEST_SPACING)
-    most = max(2 * 10**6, 4 * len(trips.schedule))
-    peak = np.linspace(first, last, int(min((last - first) / spacing, most)) + 2)
+    most = max(_MOST_PROBES, _MOST_PROBES_AN_AGENT * len(schedule))
+    times = [np.linspace(first, last, int(min((last - first) / spacing, most)) + 2)]
 
-    corners = []
     for place, toll in trips.controls.tolls.items():
-        breakpoints = toll.times + scenario.free_flow[place.ramp]
-        along = np.r_[breakpoints, np.linspace(breakpoints[0], breakpoints[-1], 1000)]
-        # Inside the peak, only a step could hide between two probes.
-        steep = abs(np.diff(toll.amounts)) > _STEP * np.diff(toll.times)
-        steps = breakpoints[np.r_[True, steep] | np.r_[steep, True]]
-        marks = np.r_[steps, along[(along < first) | (along > last)]]
-        corners += [marks - 1e-9, marks + 1e-9]
-    return np.sort(np.concatenate([peak, *corners]), kind="stable")
+        of_toll = _times_to_try_toll(toll, scenario.free_flow[place.ramp], first, last)
+        times += [of_toll - _INSTANT, of_toll + _INSTANT]
+    return np.sort(np.concatenate(times), kind="stable")
 
 
-def relative_gap(regret: float, avoidable: float) -> float:
-    """Total regret over total avoidable cost. Only a missed reward could make it over 1."""
-    return float(regret / max(avoidable, regret)) if regret else 0.0
+def _times_to_try_toll(toll: Toll, free_flow: float, first: float, last: float) -> Floats:
+    """Return the further probe times that a toll needs, given a peak from `first` to `last`."""
+    corners = toll.times + free_flow
+    # Inside the peak, only a sudden change could hide between two probes. A toll's ends are two.
+    is_sudden = abs(np.diff(toll.amounts)) > _SUDDEN_SLOPE * np.diff(toll.times)
+    sudden_changes = corners[np.r_[True, is_sudden] | np.r_[is_sudden, True]]
+    along = np.concatenate([corners, np.linspace(corners[0], corners[-1], _PROBES_ALONG_A_TOLL)])
+    return np.concatenate([sudden_changes, along[(along < first) | (along > last)]])
