@@ -1,6 +1,14 @@
-"""A solution against fluid queues, which are given its departures and nothing else of it."""
+"""The check of a solution against fluid queues, which are given its departures and nothing else.
 
-from collections.abc import Callable, Mapping
+*Fluid queues* carry a continuous flow, so they have none of the error that comes from cutting
+traffic into agents. If a solution is right, they give back its arrivals, its queues and its costs,
+and nobody would rather leave at another time. `replay_flow` measures how far each of those is off.
+
+A solution's curves are straight between its *knots*, and a fluid queue's between its own corners.
+Where no fluid queue can model the road, a replay with fractional vehicles takes its place.
+"""
+
+from collections.abc import Callable, Iterable, Mapping
 from dataclasses import dataclass, field, replace
 from typing import NamedTuple
 
@@ -17,8 +25,8 @@ from sim.loading.fluid import Curve, Flow, Onward, is_fluid, simulate_flow
 from sim.loading.light_agents import lighter_and_lighter
 from sim.loading.traffic import Traffic
 
-_TOTAL = "social cost"
-_FALLS = 0.6  # of the last miss, at the most, for the agents' weight to be what caused it
+_SOCIAL_COST = "social cost"
+_STILL_FALLING = 0.6  # a miss under this share of the last replay's is put down to agents' weight
 
 
 class Miss(NamedTuple):
@@ -32,233 +40,316 @@ class Miss(NamedTuple):
 
 @dataclass(frozen=True)
 class FlowErrors:
-    """The worst "arrival", "queue", "cost" and "regret"; and total regret over avoidable cost.
+    """How far the fluid queues are from a solution.
 
-    With logit, the moved share stands for both of the last two, and the mean error in cost counts.
+    `misses` has the worst of each check: "arrival", "queue", "cost" and "regret". The `gap` is
+    total regret as a share of the cost above free flow. With logit choice, the moved share takes
+    the place of both regret and that gap, and the error in social cost is checked as well.
     """
 
     misses: dict[str, Miss]
     gap: float
-    costs: Floats  # each class's own, by [route, group]
-    social_cost: float = 0.0
-    own_errors: Mapping[str, float] = field(default_factory=dict)  # of agents that stand in
+    costs: Floats  # each class's simulated cost, by [route, group]
+    social_cost: float = 0.0  # the error in it
+    # By check, the error that is allowed to a replay with fractional vehicles for its own part.
+    own_errors: Mapping[str, float] = field(default_factory=dict)
 
     def tolerance(self, solution: Solution, name: str) -> float:
-        stated = (
-            solution.accuracy.social_cost_error if name == _TOTAL else solution.tolerance_of(name)
-        )
+        """Return the largest error that one check allows."""
+        if name == _SOCIAL_COST:
+            stated = solution.accuracy.social_cost_error
+        else:
+            stated = solution.tolerance_of(name)
         return stated + self.own_errors.get(name, 0)
 
     @property
     def sizes(self) -> dict[str, float]:
-        errors = {name: abs(miss.error) for name, miss in self.misses.items()}
-        return errors | {_TOTAL: abs(self.social_cost)}
+        """The size of each check's worst error."""
+        sizes = {name: abs(miss.error) for name, miss in self.misses.items()}
+        return sizes | {_SOCIAL_COST: abs(self.social_cost)}
 
     def missed(self, solution: Solution) -> list[str]:
-        """The checks that miss the solution's stated accuracy."""
+        """Return the checks that miss the solution's stated accuracy. An error of NaN misses it."""
         return [
             name for name, size in self.sizes.items() if not size <= self.tolerance(solution, name)
         ]
 
     def beyond(self, solution: Solution) -> list[str]:
-        """The same, in words."""
-        return [
-            f"{name.replace('_', ' ')} is off by "
-            f"{self.sizes[name]:.3g}{'' if name == MOVED else ' min'}, where "
-            f"{self.tolerance(solution, name):.3g} is allowed"
-            for name in self.missed(solution)
-        ]
+        """Return a phrase for each check that is missed, saying by how much."""
+        phrases = []
+        for name in self.missed(solution):
+            unit = "" if name == MOVED else " min"
+            phrases.append(
+                f"{name.replace('_', ' ')} is off by {self.sizes[name]:.3g}{unit}, where "
+                f"{self.tolerance(solution, name):.3g} is allowed"
+            )
+        return phrases
 
     @property
     def worst(self) -> float:
+        """The size of the largest of the `misses`."""
         return float(np.max([abs(miss.error) for miss in self.misses.values()]))
 
 
 def replay_flow(
     solution: Solution, road: Scenario | None = None, controls: Controls | None = None
 ) -> FlowErrors:
-    """On the solution's own road and under its own controls, unless others are given."""
-    road, controls = road or solution.scenario, controls or solution.controls
-    road, controls = without_idle_closures(road, controls, solution)
-    departures = solution.departures()
-    if solution.logsums and not is_fluid(road, controls):
-        return _by_light_agents(solution, road, controls)
-    flow = simulate_flow(road, departures, controls)
-    if solution.logsums:
-        return _with_logit(solution, flow.traffic, _queues(solution, flow))
-    onward = {exit: flow.trips_to(exit) for exit in {exit for _, exit in departures}}
-    trips = [
-        _trips(solution, road, (ramp, exit), curve.times, onward[exit][ramp - exit])
-        for (ramp, exit), curve in departures.items()
-    ]
-    arrival, cost, regret, regrets, avoidable, least = zip(*trips, strict=True)
-    costs = np.full(solution.costs.shape, np.nan)
-    costs[solution.scenario.demand > 0] = np.concatenate(least)
-    misses = {"arrival": arrival, "queue": _queues(solution, flow), "cost": cost, "regret": regret}
-    return FlowErrors(
-        {name: max(some, key=lambda miss: abs(miss.error)) for name, some in misses.items()},
-        relative_gap(sum(regrets), sum(avoidable)),
-        costs,
-    )
+    """Send a solution's departures through fluid queues, and return how far off the solution is.
 
-
-def _by_light_agents(solution: Solution, road: Scenario, controls: Controls) -> FlowErrors:
-    """Lighter and lighter ones, until they bear the solution out or their miss stops falling.
-
-    Their own error is in proportion to their weight. So if the lightest that fit in memory still
-    miss, a third of the last fall is put down to it.
+    The queues are those of its own scenario and its own controls, unless others are given.
     """
-    last: dict[str, float] = {}
-    for probe, weight in lighter_and_lighter(road, solution.departures(), controls):
-        errors = _with_logit(solution, probe, _queues_by_probes(solution, probe))
-        # A probe can lose one agent's turn at each bottleneck, where a fluid would not hold it.
-        turns = {
-            _TOTAL: weight * float(road.worth.max() * (road.through_demand / road.capacity).sum())
-        }
-        errors = replace(errors, own_errors=turns)
-        missed, sizes = errors.missed(solution), errors.sizes
-        if not any(sizes[name] < _FALLS * last.get(name, np.inf) for name in missed):
-            return errors
-        falls = {name: max(last[name] - sizes[name], 0) / 3 for name in last}
-        last = sizes
-    return replace(errors, own_errors=falls | turns)
-
-
-def _queues_by_probes(solution: Solution, traffic: Traffic) -> list[Miss]:
-    """Each queue's worst miss, where there are no curves whose corners could be visited."""
-    misses = []
-    for place in traffic.queues:
-        reach = _halved(solution.forward_clock(place))
-        errors = traffic.leave(place, reach) - reach - _halved(solution.queue(place))
-        misses.append(Miss(float(errors[at := abs(errors).argmax()]), place, reach[at]))
-    return misses
-
-
-def _with_logit(solution: Solution, traffic: Traffic, queues: list[Miss]) -> FlowErrors:
-    scenario = solution.scenario
-    routes = solution.scenario.routes
+    scenario, controls = without_idle_closures(
+        road or solution.scenario, controls or solution.controls, solution
+    )
+    if solution.logsums and not is_fluid(scenario, controls):
+        return _errors_by_fractional_vehicles(solution, scenario, controls)
     departures = solution.departures()
-    demand: dict[Class, float] = {
-        (*routes[route], group): scenario.demand[route, group] for route, group in scenario.classes
-    }
-    departed: dict[int, Callable[[Floats], Floats]] = {}
-    arrivals, longest = [], 0.0
-    for ramp in np.flatnonzero(scenario.entering).tolist():
-        place, exits = Place("ramp", ramp), [exit for at, exit in departures if at == ramp]
-        clock = solution.forward_clock(place)
-        departed[ramp] = Curve(clock, solution.passed(place)).__call__
-        # Between the knots, where a queue may clear, is where an error would be.
-        departure = _halved(clock)
-        arrival, _ = traffic.trips(ramp, departure, np.array(exits))
-        late = arrival - _halved(np.array([solution.arrival(exit) for exit in exits]))
-        worst = np.unravel_index(abs(late).argmax(), late.shape)
-        arrivals.append(Miss(float(late[worst]), place, departure[worst[1]]))
-        longest = max(longest, np.ptp(arrival - departure, axis=1).max())
-    assert solution.logsums
-    choice = choose_again(traffic, demand, departed, longest, solution.logsums.step)
-    dearer = {
-        key: cost - solution.costs[routes.index[key[0], key[1]], key[2]]
-        for key, cost in choice.costs.items()
-    }
-    ramp, _, group = dearest = max(dearer, key=lambda key: abs(dearer[key]))
-    misses = {
-        "arrival": max(arrivals, key=lambda miss: abs(miss.error)),
-        "queue": max(queues, key=lambda miss: abs(miss.error)),
-        "cost": Miss(float(dearer[dearest]), Place("ramp", ramp), np.nan, group),
-        MOVED: Miss(choice.moved_share, Place("ramp", choice.ramp), choice.time),
-    }
-    total = sum(error * demand[key] * scenario.worth[key[2]] for key, error in dearer.items())
-    return FlowErrors(misses, choice.moved_share, by_class(scenario, choice.costs), float(total))
+    flow = simulate_flow(scenario, departures, controls)
+    if solution.logsums:
+        return _errors_with_logit(solution, flow.traffic, _queue_misses(solution, flow))
+    return _errors_with_regret(solution, scenario, departures, flow)
 
 
 def by_class(scenario: Scenario, values: Mapping[Class, float]) -> Floats:
-    """Values by (ramp, exit, group), as an array by [route, group]."""
+    """Return values by (ramp, exit, group) as an array by [route, group], with NaN elsewhere."""
     array = np.full(scenario.demand.shape, np.nan)
     for (ramp, exit, group), value in values.items():
         array[scenario.routes.index[ramp, exit], group] = value
     return array
 
 
-def _halved(values: Floats) -> Floats:
-    """With a point between each two."""
-    halved = np.empty((*values.shape[:-1], 2 * values.shape[-1] - 1))
-    halved[..., ::2], halved[..., 1::2] = values, (values[..., :-1] + values[..., 1:]) / 2
-    return halved
+def _worst(misses: Iterable[Miss]) -> Miss:
+    return max(misses, key=lambda miss: abs(miss.error))
 
 
-def _trips(
-    solution: Solution, road: Scenario, ends: tuple[int, int], clock: Floats, onward: Onward
-) -> tuple[Miss, Miss, Miss, float, float, Floats]:
-    """One route's worst arrival, cost and regret; its total regret and avoidable cost; and the
-    least that each of its classes could pay."""
-    route, (ramp, exit) = solution.scenario.routes.index[ends], ends
-    marks, interval = _marks(solution, clock, onward.times)
-    departure = np.interp(marks, np.arange(len(clock)), clock)
-    arrival, tolls = onward(departure)
+def _worst_at(place: Place, times: Floats, errors: Floats) -> Miss:
+    """Return the largest of the errors of those who reach a place at `times`."""
+    index = abs(errors).argmax()
+    return Miss(float(errors[index]), place, times[index])
+
+
+# Commuters who always take the best time
+
+
+class _RouteErrors(NamedTuple):
+    """One route's worst misses, and its parts of the totals."""
+
+    arrival: Miss
+    cost: Miss
+    regret: Miss
+    total_regret: float
+    total_avoidable: float
+    least_costs: Floats  # the least that each of its classes could pay
+
+
+def _errors_with_regret(
+    solution: Solution, scenario: Scenario, departures: Mapping[tuple[int, int], Curve], flow: Flow
+) -> FlowErrors:
+    trips_to = {exit: flow.trips_to(exit) for exit in {exit for _, exit in departures}}
+    routes = [
+        _route_errors(solution, scenario, ramp, exit, curve.times, trips_to[exit][ramp - exit])
+        for (ramp, exit), curve in departures.items()
+    ]
+    misses = {
+        "arrival": _worst(route.arrival for route in routes),
+        "queue": _worst(_queue_misses(solution, flow)),
+        "cost": _worst(route.cost for route in routes),
+        "regret": _worst(route.regret for route in routes),
+    }
+    total_regret = sum(route.total_regret for route in routes)
+    total_avoidable = sum(route.total_avoidable for route in routes)
+    costs = np.full(solution.costs.shape, np.nan)
+    costs[solution.scenario.demand > 0] = np.concatenate([route.least_costs for route in routes])
+    return FlowErrors(misses, relative_gap(total_regret, total_avoidable), costs)
+
+
+def _route_errors(
+    solution: Solution, scenario: Scenario, ramp: int, exit: int, clock: Floats, trip: Onward
+) -> _RouteErrors:
+    """Compare one route's predicted trips with the `trip` that the fluid queues give.
+
+    `clock` has the time of departure at each of the solution's knots.
+    """
+    route = solution.scenario.routes.index[ramp, exit]
     groups = np.flatnonzero(solution.scenario.demand[route])
-    costs = road.trip_cost(groups[:, None], departure, arrival, tolls)
-    corners = road.trip_cost(groups[:, None], onward.times, *onward(onward.times))
-    least = np.minimum(costs.min(axis=1), corners.min(axis=1))
-    regrets = costs - least[:, None]
-    travels = _ends(solution.travelling[route, groups][:, interval])
-    vehicles = np.diff(solution.arrived[route, groups])[:, interval] * np.diff(marks)
+    positions, intervals = _positions_to_compare(solution, clock, trip.times)
+    departures = _at_positions(clock, positions)
+    arrivals, tolls = trip(departures)
+    lateness = arrivals - _at_positions(solution.arrival(exit), positions)
 
-    def worst(errors: Floats) -> Miss:
-        errors = np.where(travels, errors, 0)
-        group, at = divmod(int(abs(errors).argmax()), len(marks))
-        return Miss(
-            float(errors[group, at]), Place("ramp", ramp), departure[at], int(groups[group])
-        )
+    # These arrays have a row for each group.
+    costs = scenario.trip_cost(groups[:, None], departures, arrivals, tolls)
+    costs_at_corners = scenario.trip_cost(groups[:, None], trip.times, *trip(trip.times))
+    least_costs = np.minimum(costs.min(axis=1), costs_at_corners.min(axis=1))
+    regrets = costs - least_costs[:, None]
+    is_travelling = _ends_of(solution.travelling[route, groups][:, intervals])
+    vehicles = np.diff(solution.arrived[route, groups])[:, intervals] * np.diff(positions)
 
-    def total(values: Floats) -> float:
-        return float(
-            road.worth[groups] @ (vehicles * (values[:, :-1] + values[:, 1:])).sum(axis=1) / 2
-        )
+    def worst_of_travellers(errors: Floats) -> Miss:
+        errors = np.where(is_travelling, errors, 0)
+        row, column = divmod(int(abs(errors).argmax()), len(positions))
+        error = float(errors[row, column])
+        return Miss(error, Place("ramp", ramp), departures[column], int(groups[row]))
 
-    late = arrival - np.interp(marks, np.arange(len(clock)), solution.arrival(exit))
-    dearer = costs - solution.costs[route, groups, None]
-    return (
-        worst(late),
-        worst(dearer),
-        worst(regrets),
-        total(regrets),
-        total(road.avoidable(ramp, groups[:, None], costs, tolls, exit)),
-        least,
+    def total_over_vehicles(values: Floats) -> float:
+        """By the trapezoid rule, and at the reference value of time."""
+        twice_by_group = (vehicles * (values[:, :-1] + values[:, 1:])).sum(axis=1)
+        return float(scenario.worth[groups] @ twice_by_group / 2)
+
+    avoidable = scenario.avoidable(ramp, groups[:, None], costs, tolls, exit)
+    return _RouteErrors(
+        arrival=worst_of_travellers(lateness),
+        cost=worst_of_travellers(costs - solution.costs[route, groups, None]),
+        regret=worst_of_travellers(regrets),
+        total_regret=total_over_vehicles(regrets),
+        total_avoidable=total_over_vehicles(avoidable),
+        least_costs=least_costs,
     )
 
 
-def _queues(solution: Solution, flow: Flow) -> list[Miss]:
+# Commuters who choose by logit
+
+
+def _errors_with_logit(
+    solution: Solution, traffic: Traffic, queue_misses: list[Miss]
+) -> FlowErrors:
+    """Check the arrivals against `traffic`, and let every class choose again on it."""
+    assert solution.logsums
+    scenario, routes = solution.scenario, solution.scenario.routes
+    routes_in_use = solution.departures().keys()
+    departed: dict[int, Callable[[Floats], Floats]] = {}
+    arrival_misses = []
+    longest_wait = 0.0
+    for ramp in np.flatnonzero(scenario.entering).tolist():
+        place = Place("ramp", ramp)
+        exits = [exit for its_ramp, exit in routes_in_use if its_ramp == ramp]
+        clock = solution.forward_clock(place)
+        departed[ramp] = Curve(clock, solution.passed(place)).__call__
+        # A queue may clear in the middle of a step, so the largest error may well be there.
+        departures = _with_midpoints(clock)
+        arrivals, _ = traffic.trips(ramp, departures, np.array(exits))
+        lateness = arrivals - _with_midpoints(np.array([solution.arrival(exit) for exit in exits]))
+        row, column = np.unravel_index(abs(lateness).argmax(), lateness.shape)
+        arrival_misses.append(Miss(float(lateness[row, column]), place, departures[column]))
+        longest_wait = max(longest_wait, np.ptp(arrivals - departures, axis=1).max())
+
+    demand: dict[Class, float] = {
+        (*routes[route], group): scenario.demand[route, group] for route, group in scenario.classes
+    }
+    choice = choose_again(traffic, demand, departed, longest_wait, solution.logsums.step)
+    cost_misses = []
+    social_cost_error = 0.0
+    for (ramp, exit, group), cost in choice.costs.items():
+        error = cost - solution.costs[routes.index[ramp, exit], group]
+        cost_misses.append(Miss(float(error), Place("ramp", ramp), np.nan, group))
+        social_cost_error += error * demand[ramp, exit, group] * scenario.worth[group]
+    misses = {
+        "arrival": _worst(arrival_misses),
+        "queue": _worst(queue_misses),
+        "cost": _worst(cost_misses),
+        MOVED: Miss(choice.moved_share, Place("ramp", choice.ramp), choice.time),
+    }
+    costs = by_class(scenario, choice.costs)
+    return FlowErrors(misses, choice.moved_share, costs, float(social_cost_error))
+
+
+def _errors_by_fractional_vehicles(
+    solution: Solution, scenario: Scenario, controls: Controls
+) -> FlowErrors:
+    """Replay ever lighter agents, until they bear the solution out or its misses stop falling.
+
+    The agents' own error is in proportion to their weight, which each replay divides by four. So
+    the error that they still have is a third of the last fall. That much is allowed to them if
+    the lightest that fit in memory still miss.
+    """
+    # A probe can lose one agent's turn at each bottleneck, where a fluid would not hold it up.
+    minutes_of_service = (scenario.through_demand / scenario.capacity).sum()
+    lost_turns_per_weight = float(scenario.worth.max() * minutes_of_service)
+
+    last_sizes: dict[str, float] = {}
+    for probe, weight in lighter_and_lighter(scenario, solution.departures(), controls):
+        lost_turns = {_SOCIAL_COST: weight * lost_turns_per_weight}
+        errors = _errors_with_logit(solution, probe, _queue_misses_by_probes(solution, probe))
+        errors = replace(errors, own_errors=lost_turns)
+        sizes = errors.sizes
+        is_still_falling = any(
+            sizes[name] < _STILL_FALLING * last_sizes.get(name, np.inf)
+            for name in errors.missed(solution)
+        )
+        if not is_still_falling:
+            return errors
+        still_to_fall = {name: max(last_sizes[name] - sizes[name], 0) / 3 for name in last_sizes}
+        last_sizes = sizes
+    return replace(errors, own_errors=still_to_fall | lost_turns)
+
+
+# The queues
+
+
+def _queue_misses(solution: Solution, flow: Flow) -> list[Miss]:
+    """Return each fluid queue's worst miss, among the times at which anyone passes it."""
     misses = []
     for place, wait in flow.waits.items():
-        if place.ramp < len(solution.scenario.ramps):
-            if not (wait.values.any() or solution.queue(place).any()):
-                misses.append(Miss(0.0, place, solution.clock(place)[0]))
-                continue
-            clock = solution.forward_clock(place)
-            marks, interval = _marks(solution, clock, wait.times)
-            reach, predicted = (
-                np.interp(marks, np.arange(len(clock)), curve)
-                for curve in (clock, solution.queue(place))
-            )
-            passes = _ends((np.diff(solution.passed(place)) > 0)[interval])
-            errors = np.where(passes, wait(reach) - predicted, 0)
-            misses.append(Miss(float(errors[at := abs(errors).argmax()]), place, reach[at]))
+        if place.ramp >= len(solution.scenario.ramps):  # the replay was on a longer road
+            continue
+        if not (wait.values.any() or solution.queue(place).any()):
+            misses.append(Miss(0.0, place, solution.clock(place)[0]))
+            continue
+        clock = solution.forward_clock(place)
+        positions, intervals = _positions_to_compare(solution, clock, wait.times)
+        times = _at_positions(clock, positions)
+        errors = wait(times) - _at_positions(solution.queue(place), positions)
+        is_in_use = _ends_of((np.diff(solution.passed(place)) > 0)[intervals])
+        misses.append(_worst_at(place, times, np.where(is_in_use, errors, 0)))
     return misses
 
 
-def _marks(solution: Solution, clock: Floats, corners: Floats) -> tuple[Floats, Ints]:
-    """Every corner of prediction and flow, as a fractional index of the solution's times; and the
-    solution's interval for each stretch between them. An error is largest at one of these."""
-    indices = np.arange(len(clock), dtype=float)
-    middles = (
-        indices[1:] - 0.5 if solution.accuracy.step else indices
-    )  # where a chord is furthest off
-    marks = np.unique(np.concatenate([indices, middles, np.interp(corners, clock, indices)]))
-    return marks, marks[:-1].astype(int)
+def _queue_misses_by_probes(solution: Solution, traffic: Traffic) -> list[Miss]:
+    """Return each queue's worst miss in a replay of agents, at the knots and halfway between."""
+    misses = []
+    for place in traffic.queues:
+        times = _with_midpoints(solution.forward_clock(place))
+        errors = traffic.leave(place, times) - times - _with_midpoints(solution.queue(place))
+        misses.append(_worst_at(place, times, errors))
+    return misses
 
 
-def _ends(intervals: Bools) -> Bools:
-    ends = np.zeros((*intervals.shape[:-1], intervals.shape[-1] + 1), bool)
-    ends[..., :-1] = intervals
-    ends[..., 1:] |= intervals
+# Where to compare
+
+
+def _positions_to_compare(
+    solution: Solution, clock: Floats, corners: Floats
+) -> tuple[Floats, Ints]:
+    """Return the positions at which an error can be largest, and the intervals between them.
+
+    A *position* counts the solution's knots, so 2.5 is halfway from knot 2 to knot 3. The positions
+    are the knots themselves, and those at which `clock` reaches the fluid queues' `corners`. For
+    each span from one position to the next, the second array has the knot that starts its interval.
+    """
+    knots = np.arange(len(clock), dtype=float)
+    parts = [knots, np.interp(corners, clock, knots)]
+    if solution.accuracy.step:  # its straight pieces stand for curves, and are worst in the middle
+        parts.append(knots[1:] - 0.5)
+    positions = np.unique(np.concatenate(parts))
+    return positions, positions[:-1].astype(int)
+
+
+def _at_positions(curve: Floats, positions: Floats) -> Floats:
+    """Return a curve's values at some positions, given its value at each knot."""
+    return np.asarray(np.interp(positions, np.arange(len(curve)), curve))
+
+
+def _with_midpoints(values: Floats) -> Floats:
+    """Return the values with the mean of each two neighbours between them, along the last axis."""
+    result = np.empty((*values.shape[:-1], 2 * values.shape[-1] - 1))
+    result[..., ::2] = values
+    result[..., 1::2] = (values[..., :-1] + values[..., 1:]) / 2
+    return result
+
+
+def _ends_of(spans: Bools) -> Bools:
+    """Return whether each point is at either end of a chosen span, along the last axis."""
+    ends = np.zeros((*spans.shape[:-1], spans.shape[-1] + 1), bool)
+    ends[..., :-1] = spans
+    ends[..., 1:] |= spans
     return ends
