@@ -1,17 +1,23 @@
-"""Two engines for one model. They give the same trips, tick for tick."""
+"""Two engines that move agents along a road. They give the same trips, tick for tick.
+
+`simpy_engine.py` states the model, and `vector_engine.py` computes the same thing much faster. Each
+takes a Road, a Schedule and Controls, and gives a log of every queue, from which Trips works out
+arrivals and costs. Read `rule.py` first: it says when an agent leaves a queue.
+"""
 
 from collections.abc import Iterable
 
 from sim import limits
-from sim.engines import simpy_engine, vector_engine
+from sim.engines import vector_engine
 from sim.engines.controllers import Controller, run_controlled
-from sim.engines.simpy_road import Road
+from sim.engines.simpy_engine import Simulation
 from sim.engines.ticks import HORIZON
 from sim.engines.trips import Trips
 from sim.errors import require
 from sim.model.capacity import Capacity
 from sim.model.clock import DAY
-from sim.model.controls import Controls, capacities, has_feedback
+from sim.model.controls import Controls, capacities
+from sim.model.road import Road
 from sim.model.scenario import Scenario
 from sim.model.schedule import Schedule
 from sim.model.sources import as_scenario, as_schedule
@@ -59,49 +65,51 @@ def simulate(
     scenario = as_scenario(scenario)
     schedule = as_schedule(schedule, scenario)
     require(isinstance(controls, Controls), "give the meters and the tolls as Controls")
-    _check(scenario, schedule, controls, engine)
-    rates = capacities(scenario.road, controls)
+    road = scenario.road
+    _check_size(schedule, engine)
+    _check_indices(road, len(scenario.groups), schedule, controls)
+    _check_horizon(road, schedule, controls)
     controllers = [controllers] if callable(controllers) else list(controllers or ())
     require(
         engine == "simpy" or not controllers,
         'controllers are SimPy processes, so they need engine="simpy"',
     )
-    is_plain = not (
-        has_feedback(scenario.road, controls) or any(each.times for each in rates.values())
-    )
-    if engine == "vector" and is_plain:
-        queues = vector_engine.run(scenario, schedule, rates)
-    elif engine == "vector":
-        from sim.engines import compiled_engine  # Numba is slow to load
-
-        queues = compiled_engine.run(scenario, schedule, controls, rates)
-    elif scenario.jam_density or controls.responsive or controllers:
-        road = Road(scenario, schedule, controls, bool(controllers))
-        if controllers:
-            controls = run_controlled(road, controllers, controls, progress)
-            rates = capacities(scenario.road, controls)
-        else:
-            road.run(progress)
-        queues = {place: road.queue(place).log() for place in rates}
+    if engine == "vector":
+        logs = vector_engine.run(road, schedule, controls)
     else:
-        queues = simpy_engine.run(scenario, schedule, rates, progress)
-    return Trips(scenario, schedule, controls, engine, {place: queues[place] for place in rates})
+        simulation = Simulation(road, schedule, controls, has_controllers=bool(controllers))
+        if controllers:
+            controls = run_controlled(simulation, controllers, controls, progress)
+        else:
+            simulation.run(progress)
+        logs = simulation.logs(controls)
+    return Trips(scenario, schedule, controls, engine, logs)
 
 
-def _check(scenario: Scenario, schedule: Schedule, controls: Controls, engine: str) -> None:
+def _check_size(schedule: Schedule, engine: str) -> None:
     passages = len(schedule) + int(schedule.ramp.sum() - schedule.exit.sum())
     limits.check_agents(len(schedule), passages, engine, "merge agents into heavier ones")
-    ramps, groups = len(scenario.ramps), len(scenario.groups)
-    meters = *controls.meters, *controls.responsive, *controls.timetables
-    for ramp in (int(schedule.ramp.max()), *meters, *(at.ramp for at in controls.tolls)):
+
+
+def _check_indices(road: Road, groups: int, schedule: Schedule, controls: Controls) -> None:
+    """Refuse a schedule or controls that name a ramp or a group which does not exist."""
+    ramps = len(road.sections)
+    metered = [*controls.meters, *controls.responsive, *controls.timetables]
+    tolled = [place.ramp for place in controls.tolls]
+    for ramp in (int(schedule.ramp.max()), *metered, *tolled):
         require(0 <= ramp < ramps, f"there is no ramp of index {ramp}; use 0 to {ramps - 1}")
     group = schedule.group.max()
     require(group < groups, f"there is no group of index {group}; use 0 to {groups - 1}")
+
+
+def _check_horizon(road: Road, schedule: Schedule, controls: Controls) -> None:
+    """Refuse a run whose ticks could overflow, were every vehicle to wait in every queue."""
     vehicles = float(schedule.weight.sum())
-    service = sum(_service(each, vehicles) for each in capacities(scenario.road, controls).values())
-    service /= 1 - scenario.capacity_drop
-    service += vehicles * len(controls.responsive) / scenario.responsive_meter.lowest
-    reach = max(-schedule.departure.min(), schedule.departure.max()) + scenario.free_flow[-1]
+    every_capacity = capacities(road, controls).values()
+    service = sum(_longest_service(capacity, vehicles) for capacity in every_capacity)
+    service /= 1 - road.capacity_drop
+    service += vehicles * len(controls.responsive) / road.responsive_meter.lowest
+    reach = max(-schedule.departure.min(), schedule.departure.max()) + road.free_flow[-1]
     require(
         reach + service < HORIZON,
         f"the trips could run past the clock's range of {HORIZON:g} minutes; "
@@ -109,9 +117,9 @@ def _check(scenario: Scenario, schedule: Schedule, controls: Controls, engine: s
     )
 
 
-def _service(capacity: Capacity, vehicles: float) -> float:
-    """A bound on the minutes that a queue is open while it serves so many vehicles."""
-    at_lowest_rate = vehicles / min(filter(None, capacity.every_rate))
+def _longest_service(capacity: Capacity, vehicles: float) -> float:
+    """Return a bound on the minutes that a queue is open while it serves so many vehicles."""
+    at_lowest_rate = vehicles / min(rate for rate in capacity.every_rate if rate > 0)
     if not capacity.times:
         return at_lowest_rate
     # A very low rate does no harm if it soon ends. Bands recur, so a whole day of them counts.

@@ -1,6 +1,7 @@
 """Users' own SimPy processes, which read the queues and set meters and tolls as the traffic runs.
 
-They have an environment of their own, in minutes, which is stepped in time with the road's.
+Such a process is a *controller*. The controllers have a SimPy environment of their own, whose time
+is in minutes, and `_keep_in_step` advances it together with the simulation's.
 """
 
 from collections.abc import Callable, Generator, Sequence
@@ -13,10 +14,10 @@ import simpy
 
 from sim import limits
 from sim.engines.failures import CarriedError, CarryingEnvironment, carried
-from sim.engines.simpy_engine import Process
-from sim.engines.simpy_road import Road
+from sim.engines.simpy_engine import Process, Simulation
+from sim.engines.simpy_parts import CONTROLLER_PHASE
 from sim.engines.ticks import HORIZON, TICKS_PER_MINUTE, to_ticks
-from sim.errors import InputError, quoted, require
+from sim.errors import InputError, index_of, quoted, require
 from sim.model.clock import DAY
 from sim.model.controls import Controls, Toll
 from sim.model.place import Kind, Place
@@ -27,10 +28,11 @@ Controller: TypeAlias = Callable[["LiveRoad"], Generator[simpy.Event, Any, Any]]
 class LiveRoad:
     """What a controller is given. A `ramp` is a row's name, or its number from 1."""
 
-    def __init__(self, road: Road) -> None:
-        self._road, self._tolls = road, dict[Place, dict[float, float]]()
-        self._metered: set[int] = set()
-        self.env = CarryingEnvironment(road.first_tick / TICKS_PER_MINUTE)
+    def __init__(self, simulation: Simulation) -> None:
+        self._simulation = simulation
+        self._tolls: dict[Place, dict[float, float]] = {}  # each amount, by the minute it was set
+        self._metered: set[int] = set()  # the ramps whose meters a controller has changed
+        self.env = CarryingEnvironment(simulation.clock.first_tick / TICKS_PER_MINUTE)
 
     @property
     def now(self) -> float:
@@ -38,27 +40,39 @@ class LiveRoad:
         return self._tick / TICKS_PER_MINUTE
 
     def after(self, minutes: float) -> simpy.Event:
+        """Return an event that a controller yields in order to wait for so many minutes."""
         _require_number(minutes, "the minutes to wait", 0)
         return self.env.timeout(minutes)
 
     def queued(self, ramp: int | str, place: Kind = "bottleneck") -> float:
-        """The vehicles waiting now."""
-        return self._road.queue(self._place(ramp, place)).queued(self._tick - 1)
+        """Return the vehicles that are waiting now, at a bottleneck or on a ramp."""
+        queue = self._simulation.queue(self._place(ramp, place))
+        return queue.queued(self._last_finished_tick)
 
     def passed(self, ramp: int | str, place: Kind = "bottleneck") -> float:
-        """The vehicles that have left so far."""
-        return self._road.queue(self._place(ramp, place)).passed(self._tick - 1)
+        """Return the vehicles that have left a bottleneck or a ramp so far."""
+        queue = self._simulation.queue(self._place(ramp, place))
+        return queue.log.passed_by(self._last_finished_tick)
 
     def set_meter(self, ramp: int | str, veh_h: float | None) -> None:
-        """From now on. None lifts it, and 0 shuts it."""
+        """Set the meter's rate from this moment until it is set again.
+
+        A rate of None lifts the meter, and 0 shuts it.
+        """
+        rate = np.inf
         if veh_h is not None:
             _require_number(veh_h, "a meter's vehicles an hour", 0)
-        queue = self._road.ramps[self._place(ramp, "ramp").ramp]
-        if queue.set_meter(self.now, np.inf if veh_h is None else float(veh_h) / 60):
-            self._metered.add(queue.row)
+            rate = float(veh_h) / 60
+        section = self._place(ramp, "ramp").ramp
+        has_changed = self._simulation.ramps[section].set_meter(self.now, rate)
+        if has_changed:
+            self._metered.add(section)
 
     def set_toll(self, ramp: int | str, minutes: float, place: Kind = "ramp") -> None:
-        """From now on, in minutes at the reference value of time."""
+        """Set a toll from this moment until it is set again.
+
+        The amount is in minutes, at the reference value of time.
+        """
         _require_number(minutes, "a toll's minutes", -limits.LARGEST)
         self._tolls.setdefault(self._place(ramp, place), {})[self.now] = float(minutes)
 
@@ -66,39 +80,51 @@ class LiveRoad:
     def _tick(self) -> int:
         return int(to_ticks(self.env.now))
 
+    @property
+    def _last_finished_tick(self) -> int:
+        """The controllers act first in each tick, before any agent has moved in it."""
+        return self._tick - 1
+
     def _place(self, ramp: int | str, kind: Kind) -> Place:
         require(
             kind in ("ramp", "bottleneck"), f'place = {quoted(kind)}; give "ramp" or "bottleneck"'
         )
         require(isinstance(ramp, str | Integral), f"ramp = {quoted(ramp)}; give a name or a number")
-        return Place(kind, self._road.scenario.index("ramp", ramp))
+        names = [section.name for section in self._simulation.road.sections]
+        return Place(kind, index_of(ramp, names, "ramp"))
 
 
 def run_controlled(
-    road: Road, controllers: Sequence[Controller], controls: Controls, progress: bool
+    simulation: Simulation, controllers: Sequence[Controller], controls: Controls, progress: bool
 ) -> Controls:
-    """Returns `controls` with all that was set, under which the run needs no controller."""
-    live = LiveRoad(road)
+    """Run a simulation with its controllers, and return `controls` with all that they set.
+
+    Under the returned controls, a run with no controller gives the same trips.
+    """
+    live = LiveRoad(simulation)
     for controller in controllers:
         name = getattr(controller, "__name__", type(controller).__name__)
         simpy.Process(live.env, carried(_started(controller, live), name))
-    road.env.process(_in_step(live, road))
-    _run(road, live, progress)
-    _require_none_shut_in(road, np.inf)
-    _require_within_the_clock(road, live._metered)
-    end = max(road.last_arrival / TICKS_PER_MINUTE, live.now)
+    simulation.clock.env.process(_keep_in_step(live, simulation))
+    _run(simulation, live, progress)
+    _require_none_shut_in(simulation, np.inf)
+    _require_within_the_clock(simulation, live._metered)
+
+    end = max(simulation.last_arrival / TICKS_PER_MINUTE, live.now)
     timetables = dict(controls.timetables)
-    for ramp in (road.ramps[row] for row in sorted(live._metered)):
-        if not ramp.meter.rates[-1]:  # with nobody left behind it
+    for section in sorted(live._metered):
+        ramp = simulation.ramps[section]
+        if ramp.meter.ends_shut:  # Nobody is left behind it, but a timetable must end open.
             ramp.set_meter(end + 1, np.inf)
-        timetables[ramp.row] = ramp.meter.timetable()
-    tolls = {
-        at: _toll(controls.tolls.get(at), steps, end + DAY) for at, steps in live._tolls.items()
-    }
-    return replace(controls, timetables=timetables, tolls={**controls.tolls, **tolls})
+        timetables[section] = ramp.meter.timetable()
+    tolls = dict(controls.tolls)
+    for place, steps in live._tolls.items():
+        tolls[place] = _toll_as_set(controls.tolls.get(place), steps, end + DAY)
+    return replace(controls, timetables=timetables, tolls=tolls)
 
 
 def _started(controller: Controller, live: LiveRoad) -> Process:
+    """Call a controller from within a process, so that a fault in the call is reported alike."""
     process = controller(live)
     require(
         isinstance(process, Generator),
@@ -107,10 +133,10 @@ def _started(controller: Controller, live: LiveRoad) -> Process:
     yield live.env.process(process)
 
 
-def _run(road: Road, live: LiveRoad, progress: bool) -> None:
-    """Run the road. If a controller fails, raise its own exception, and say where and when."""
+def _run(simulation: Simulation, live: LiveRoad, progress: bool) -> None:
+    """Run the traffic. If a controller fails, raise its own exception, and say where and when."""
     try:
-        return road.run(progress)
+        return simulation.run(progress)
     except CarriedError as packed:
         error = packed.error
         who = f"the controller {packed.name}" if packed.name else "a controller"
@@ -122,16 +148,21 @@ def _run(road: Road, live: LiveRoad, progress: bool) -> None:
     raise error
 
 
-def _in_step(live: LiveRoad, road: Road) -> Process:
-    """The controllers act first in each tick, so that a change at a time is as a band from it."""
+def _keep_in_step(live: LiveRoad, simulation: Simulation) -> Process:
+    """Take each of the controllers' events when the traffic gets to its time.
+
+    The controllers act first in each tick, so a rate that is set at some time has the same effect
+    as a capacity band that starts then.
+    """
     for _ in range(limits.CONTROLLER_STEPS):
-        if (time := live.env.peek()) > limits.MINUTES:
+        time = live.env.peek()
+        if time > limits.MINUTES:
             return
         tick = int(to_ticks(time))
-        yield road.env.timeout(tick * road.phases - road.env.now)
-        if not road.travelling and tick > road.last_arrival:
+        yield simulation.clock.until(tick, CONTROLLER_PHASE)
+        if not simulation.travelling and tick > simulation.last_arrival:
             return
-        _require_none_shut_in(road, time)
+        _require_none_shut_in(simulation, time)
         try:
             live.env.step()
         except CarriedError:
@@ -144,43 +175,61 @@ def _in_step(live: LiveRoad, road: Road) -> Process:
     )
 
 
-def _require_none_shut_in(road: Road, now: float) -> None:
-    for ramp in road.ramps:
-        if not ramp.meter.rates[-1] and len(ramp.leaves) < len(ramp.agents):
-            since = max(ramp.meter.times[-1], ramp.reaches[-1] / TICKS_PER_MINUTE)
+def _require_none_shut_in(simulation: Simulation, now: float) -> None:
+    """Refuse a meter that still holds agents a day after it was shut and the last of them came."""
+    for ramp in simulation.ramps.values():
+        if ramp.meter.ends_shut and ramp.has_agents_left:
+            shut_at = ramp.meter.times[-1]
+            last_reach = int(ramp.line.reach[-1]) / TICKS_PER_MINUTE
             require(
-                now < since + DAY,
-                f"the meter at {quoted(road.scenario.ramps[ramp.row].name)} was shut at minute "
-                f"{ramp.meter.times[-1]:g} and not opened again, so its vehicles never leave",
+                now < max(shut_at, last_reach) + DAY,
+                f"the meter at {quoted(ramp.name)} was shut at minute "
+                f"{shut_at:g} and not opened again, so its vehicles never leave",
             )
 
 
-def _require_within_the_clock(road: Road, metered: set[int]) -> None:
+def _require_within_the_clock(simulation: Simulation, metered: set[int]) -> None:
     """A low rate does no harm if it is raised in time, so it is judged once the run is over."""
-    for ramp in (road.ramps[row] for row in sorted(metered)):
-        is_waiting = len(ramp.leaves) < len(ramp.agents)
-        if is_waiting or max(ramp.leaves, default=0) >= HORIZON * TICKS_PER_MINUTE:
+    for section in sorted(metered):
+        ramp = simulation.ramps[section]
+        if ramp.has_agents_left or max(ramp.log.leave, default=0) >= HORIZON * TICKS_PER_MINUTE:
             raise InputError(
-                f"the meter at {quoted(road.scenario.ramps[ramp.row].name)} was left at "
+                f"the meter at {quoted(ramp.name)} was left at "
                 f"{60 * ramp.meter.rates[-1]:g} vehicles an hour, so its trips would run past the "
                 f"clock's range of {HORIZON:g} minutes; set a higher rate"
             )
 
 
-def _toll(before: Toll | None, steps: dict[float, float], end: float) -> Toll:
-    """`before` up to the first step, and then each amount up to the next."""
-    first, points = min(steps), []
-    if before and before.times[0] < first:
-        times = np.append(before.times[before.times < first], min(first, before.times[-1]))
-        amounts = np.append(before.amounts[before.times < first], before(times[-1:]))
-        points = [*zip(times.tolist(), amounts.tolist(), strict=True)]
-        points += [(times[-1], 0.0), (first, 0.0)] if times[-1] < first else []
-    last = None
-    for time, amount in (*steps.items(), (end, None)):
-        if amount != last:
-            points += [(time, each) for each in (last, amount) if each is not None]
-        last = amount
+def _toll_as_set(preset: Toll | None, steps: dict[float, float], end: float) -> Toll:
+    """Return the toll that was charged at one place.
+
+    It is the `preset` toll until a controller first set one. From then on, each amount in `steps`
+    holds from its own time until the next, and the last holds until `end`.
+    """
+    points = _breakpoints_before(preset, min(steps)) if preset else []
+    current = None
+    for time, amount in steps.items():
+        if amount != current:
+            if current is not None:
+                points.append((time, current))
+            points.append((time, amount))
+            current = amount
+    points.append((end, steps[max(steps)]))
     return Toll(*np.transpose(points))
+
+
+def _breakpoints_before(toll: Toll, cut: float) -> list[tuple[float, float]]:
+    """Return the times and amounts that describe a toll up to the time `cut`."""
+    is_earlier = toll.times < cut
+    if not is_earlier.any():
+        return []
+    last_time = min(cut, toll.times[-1])
+    times = np.append(toll.times[is_earlier], last_time)
+    amounts = np.append(toll.amounts[is_earlier], toll(times[-1:]))
+    points = list(zip(times.tolist(), amounts.tolist(), strict=True))
+    if last_time < cut:  # The toll had ended, and was 0 in between.
+        points += [(last_time, 0.0), (cut, 0.0)]
+    return points
 
 
 def _require_number(value: object, what: str, least: float) -> None:

@@ -22,7 +22,8 @@ class CarriedError(Exception):
 
     def __init__(self, error: Exception, name: str = "") -> None:
         super().__init__(error, name)
-        self.error, self.name = error, name
+        self.error = error
+        self.name = name
 
 
 class CarryingEnvironment(simpy.Environment):
@@ -37,7 +38,8 @@ class CarryingEnvironment(simpy.Environment):
 
 def carried(process: UserProcess, name: str) -> UserProcess:
     """Run `process`, packing any exception that it raises, and unpacking any that it is sent."""
-    value, failure = None, None
+    value = None
+    failure: Exception | None = None
     while True:
         try:
             event = process.send(value) if failure is None else process.throw(failure)
@@ -49,7 +51,8 @@ def carried(process: UserProcess, name: str) -> UserProcess:
             problem = f"it yielded {quoted(event)}; let it wait with yield road.after(minutes)"
             raise CarriedError(InputError(problem), name)
         try:
-            value, failure = (yield event), None
+            value = yield event
+            failure = None
         except CarriedError as packed:
             failure = packed.error
         except Exception as error:  # such as an Interrupt

@@ -7,11 +7,11 @@ from sim.engines import rule
 from sim.engines.trips import Trips
 from sim.model.capacity import Capacity
 from sim.model.controls import Meter, preset_meters
-from sim.model.place import Place
+from sim.model.place import Place, passes
 
 
 def meters_met(trips: Trips) -> dict[int, Capacity]:
-    """Each meter by its ramp's index. Where a ramp has two, the slower one counts."""
+    """Return each meter by its ramp's index. Where a ramp has two, the slower one counts."""
     meters = preset_meters(trips.scenario.road, trips.controls)
     for ramp in trips.controls.responsive:
         meters[ramp] = _responsive(trips, ramp).lowest(meters.get(ramp, Capacity(np.inf)))
@@ -19,7 +19,7 @@ def meters_met(trips: Trips) -> dict[int, Capacity]:
 
 
 def _responsive(trips: Trips, ramp: int) -> Capacity:
-    """It begins at its highest rate, and chooses a new one each time that it lets an agent on."""
+    """Return a responsive meter's rates: its highest, and a new one after each agent."""
     meter = Meter.at(trips.scenario.road, ramp)
     rates = [
         rule.responsive_rate(waiting, meter.highest, meter.lowest, meter.full)
@@ -30,11 +30,16 @@ def _responsive(trips: Trips, ramp: int) -> Capacity:
 
 
 def _waiting_ahead(trips: Trips, ramp: int) -> Floats:
-    """The vehicles that each of a ramp's agents found waiting at the bottleneck of its row."""
-    schedule, log = trips.schedule, trips.queues[Place("bottleneck", ramp)]
-    # One who only waits for the exit takes none of the bottleneck's capacity.
-    weight = schedule.weight[log.agents] * (schedule.exit[log.agents] <= ramp)
-    counts = np.append(0, weight.cumsum())
-    merging = np.flatnonzero(schedule.ramp[log.agents] == ramp)
-    gone = np.searchsorted(log.leave_ticks, log.reach_ticks[merging], "right")
-    return np.asarray(counts[merging] - counts[np.minimum(gone, merging)])
+    """Return the vehicles that each of a ramp's agents found waiting at its bottleneck."""
+    schedule = trips.schedule
+    bottleneck = Place("bottleneck", ramp)
+    log = trips.queues[bottleneck]
+    ramps = schedule.ramp[log.agents]
+    uses_capacity = passes(ramps, schedule.exit[log.agents], bottleneck)
+    weights = np.where(uses_capacity, schedule.weight[log.agents], 0.0)
+    vehicles_before = np.append(0, weights.cumsum())
+    # These count the agents in the log that came before each of the ramp's, and that had left.
+    agents_before = np.flatnonzero(ramps == ramp)
+    agents_gone = np.searchsorted(log.leave_ticks, log.reach_ticks[agents_before], "right")
+    agents_gone = np.minimum(agents_gone, agents_before)
+    return np.asarray(vehicles_before[agents_before] - vehicles_before[agents_gone])

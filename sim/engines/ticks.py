@@ -1,9 +1,10 @@
-"""The engines' clock. It counts whole nanoseconds, so that equal times are exactly equal."""
+"""The engines' clock. It counts *ticks*, whole nanoseconds, so equal times are exactly equal."""
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from sim.arrays import Floats, Ints
+from sim.model.road import Road
 
 TICKS_PER_MINUTE = 60 * 10**9
 HORIZON = 1e8  # minutes; 64 bits of ticks hold half as much again
@@ -15,3 +16,11 @@ def to_ticks(minutes: ArrayLike) -> Ints:
 
 def to_minutes(ticks: Ints) -> Floats:
     return ticks / TICKS_PER_MINUTE
+
+
+def drive_ticks(road: Road) -> Ints:
+    """Return the free-flow ticks along each stretch.
+
+    The times to the road's end are rounded first, so that rounding does not add up along a trip.
+    """
+    return np.diff(to_ticks(road.free_flow), prepend=0)

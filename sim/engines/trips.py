@@ -1,4 +1,4 @@
-"""What a simulation measured."""
+"""What a simulation measured: the log of each queue, and the times and costs that follow."""
 
 from collections.abc import Mapping
 from dataclasses import dataclass
@@ -16,8 +16,11 @@ from sim.model.schedule import Schedule
 
 @dataclass(frozen=True, eq=False)
 class QueueLog:
-    """The agents that passed one queue, in the order served: when each reached it, when it left,
-    and when the queue came free behind it."""
+    """The agents that passed one queue, in the order of service.
+
+    For each agent it has the tick at which the agent reached the queue, the tick at which it left,
+    and the tick at which the queue was free to serve the next.
+    """
 
     agents: Ints
     reach_ticks: Ints
@@ -63,34 +66,38 @@ class Trips:
 
     @cached_property
     def arrival(self) -> Floats:
-        """At each agent's own exit."""
+        """When each agent arrives at its own exit."""
         road, exits = self.scenario.road, self.schedule.exit
-        arrival, exits_in_use = np.empty(len(exits)), np.flatnonzero(np.bincount(exits)).tolist()
+        arrival = np.empty(len(exits))
+        exits_in_use = np.flatnonzero(np.bincount(exits)).tolist()
         for exit in exits_in_use:
             log = self.queues[Place("bottleneck", int(road.last_queue[exit]))]
-            leaving = exits[log.agents] == exit if len(exits_in_use) > 1 else slice(None)
-            arrival[log.agents[leaving]] = (
-                to_minutes(log.leave_ticks[leaving]) + road.final_drive[exit]
-            )
+            agents, leave_ticks = log.agents, log.leave_ticks
+            if len(exits_in_use) > 1:
+                takes_exit = exits[agents] == exit
+                agents, leave_ticks = agents[takes_exit], leave_ticks[takes_exit]
+            arrival[agents] = to_minutes(leave_ticks) + road.final_drive[exit]
         return arrival
 
     @property
     def free_flow(self) -> Floats:
-        return self.scenario.free_flow[self.schedule.ramp] - self.scenario.beyond(
-            self.schedule.exit
-        )
+        """The minutes that each agent's trip would take on an empty road."""
+        road = self.scenario.road
+        return road.free_flow[self.schedule.ramp] - road.beyond(self.schedule.exit)
 
     def wait_at(self, place: Place) -> Floats:
         """Each agent's wait at one queue; 0 for those who do not pass it."""
         wait = np.zeros(len(self.schedule))
-        if log := self.queues.get(place):
+        if place in self.queues:
+            log = self.queues[place]
             wait[log.agents] = log.wait
         return wait
 
     def toll_at(self, place: Place) -> Floats:
         """What each agent paid at one toll point, by the clock at which it reached that point."""
         paid = np.zeros(len(self.schedule))
-        if toll := self.controls.tolls.get(place):
+        if place in self.controls.tolls:
+            toll = self.controls.tolls[place]
             if place.kind == "ramp":
                 agents = np.flatnonzero(self.schedule.ramp == place.ramp)
                 paid[agents] = toll(self.schedule.departure[agents])
@@ -131,7 +138,7 @@ class Trips:
 
     @cached_property
     def toll(self) -> Floats:
-        """The same in the agent's own minutes."""
+        """Each agent's tolls, in minutes at its own value of time."""
         return np.asarray(self.charged / self.scenario.worth[self.schedule.group])
 
     @property
@@ -173,13 +180,13 @@ class Trips:
     @cached_property
     def class_costs(self) -> dict[tuple[int, ...], float]:
         """What the agents of each class paid on average."""
-        weights = {key: self.schedule.weight[agents] for key, agents in self.classes.items()}
-        return {
-            key: float(
-                np.average(self.cost[agents], weights=weights[key] if weights[key].any() else None)
-            )
-            for key, agents in self.classes.items()
-        }
+        costs = {}
+        for key, agents in self.classes.items():
+            weights = self.schedule.weight[agents]
+            # In a class that has no vehicles, every agent counts alike.
+            mean = np.average(self.cost[agents], weights=weights if weights.any() else None)
+            costs[key] = float(mean)
+        return costs
 
     @cached_property
     def members(self) -> dict[tuple[int, ...], Ints]:
@@ -188,7 +195,10 @@ class Trips:
 
 
 def alike(*labels: Ints) -> dict[tuple[int, ...], Ints]:
-    """The indices that have each combination of labels."""
+    """Return the indices that have each combination of labels.
+
+    For example, the labels [0, 1, 0] and [2, 2, 2] give {(0, 2): [0, 2], (1, 2): [1]}.
+    """
     shape = [int(label.max()) + 1 for label in labels]
     key = np.ravel_multi_index(labels, shape)
     counts = np.bincount(key)

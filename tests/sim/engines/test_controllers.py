@@ -74,6 +74,15 @@ def test_a_meter_that_is_set_keeps_to_the_bands_of_its_ramp():
     assert live.arrival.tolist() == again.arrival.tolist()
 
 
+def test_a_meter_that_is_set_within_a_headway_logs_what_its_timetable_would():
+    live = replay(ROAD, DEPARTURES, controllers=[wavering(20), setting(0, 900)]).trips
+    again = simulate(ROAD, live.schedule, live.controls)
+    assert list(live.queues) == list(again.queues)
+    for place, log in live.queues.items():
+        for name, column in vars(log).items():
+            assert np.array_equal(column, getattr(again.queues[place], name)), (place, name)
+
+
 def test_what_it_reads():
     seen = []
 

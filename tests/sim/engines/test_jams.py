@@ -1,12 +1,14 @@
-"""Bands, the drop, room and responsive meters in both engines."""
+"""Bands, the drop, spillback and responsive meters in both engines."""
 
 import subprocess
 import sys
+from collections import Counter
 from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
 import pytest
+import simpy
 from hypothesis import event, given
 from hypothesis import strategies as st
 from pytest import approx
@@ -110,17 +112,19 @@ def test_the_jam_is_as_long_as_shock_waves_say():
 
 
 @st.composite
-def jamming(draw, room=None):
+def jamming(draw, spillback=None):
     """A short road, some of whose rows stand at one place, and a burst of agents."""
     random, rows = np.random.default_rng(draw(st.integers(0, 10**6))), draw(st.integers(2, 5))
-    has_room, km = (
-        draw(st.booleans()) if room is None else room,
-        random.choice([0, 0.1, 0.3], rows).cumsum(),
-    )
+    has_spillback = draw(st.booleans()) if spillback is None else spillback
+    km = random.choice([0, 0.1, 0.3], rows).cumsum()
     document = {
         "schedule_cost": {"early": 0.5, "late": 2},
         "speed_km_h": 60,
-        **({"jam_density_veh_km": 118} if has_room else {"capacity_drop": random.choice([0, 0.2])}),
+        **(
+            {"jam_density_veh_km": 118}
+            if has_spillback
+            else {"capacity_drop": random.choice([0, 0.2])}
+        ),
         "ramp": [
             {
                 "km_to_destination": at,
@@ -183,7 +187,7 @@ def test_a_responsive_meters_rates_are_those_that_held_its_agents(case):
 def test_no_stretch_overfills_and_nobody_overtakes():
     fullest = []
 
-    @given(jamming(room=True))
+    @given(jamming(spillback=True))
     def holds(case):
         road, agents, _ = case
         trips = simulate(*case, engine="vector")
@@ -201,16 +205,35 @@ def test_no_stretch_overfills_and_nobody_overtakes():
     assert max(fullest) > 0.9
 
 
-@given(jamming(room=True))
-def test_with_endless_room_the_roads_end_is_reached_as_with_point_queues(case):
+@given(jamming(spillback=True))
+def test_with_endless_storage_the_roads_end_is_reached_as_with_point_queues(case):
     road, agents, _ = case
-    roomy, points = (
+    stored, points = (
         simulate(replace(road, jam_density=density, capacity_bands=()), agents, engine="vector")
         for density in (1e9, None)
     )
     # Those who exit hold nobody up, though they now wait for their exit.
-    event(f"some wait for an exit: {(roomy.wait > points.wait + 1e-6).any()}")
-    assert np.array_equal(roomy.arrival[agents.exit == 0], points.arrival[agents.exit == 0])
+    event(f"some wait for an exit: {(stored.wait > points.wait + 1e-6).any()}")
+    assert np.array_equal(stored.arrival[agents.exit == 0], points.arrival[agents.exit == 0])
+
+
+@pytest.mark.parametrize("density", [None, 1e9])
+def test_a_queue_that_is_never_blocked_costs_one_timeout_an_agent(density, monkeypatch):
+    road = replace(load_scenario(CASES / "blocked.toml"), jam_density=density)
+    top = len(road.ramps) - 1
+    agents = schedule(*[(top, 0, 1)] * 10, *[(0, 0, 1)] * 5)
+    scheduled, put_on_calendar = Counter(), simpy.Environment.schedule
+
+    def counted(env, event, *arguments, **keywords):
+        scheduled[type(event).__name__] += 1
+        put_on_calendar(env, event, *arguments, **keywords)
+
+    monkeypatch.setattr(simpy.Environment, "schedule", counted)
+    simulate(road, agents, Controls({top: 2}, responsive=(0,)))
+    # SimPy itself schedules the start and the end of a process: one for each ramp and each agent.
+    processes = len(road.ramps) + len(agents)
+    passages = 10 * len(road.ramps) + 5
+    assert scheduled == {"Timeout": passages, "Initialize": processes, "Process": processes}
 
 
 def test_a_plain_road_is_replayed_without_numba():
