@@ -217,7 +217,11 @@ def _require_an_effect(variant: Variant, scenario: Scenario) -> None:
             "scenario that has the traffic of that time and place"
         )
     _require_switched_on(varied, Policy.of("none", varied), scenario)
-    require("=" not in variant.name, "all of that is its name; put a ; between its changes")
+    require(
+        "=" not in variant.name,
+        "it has a name and no change, as a name runs on to the next semicolon; put a ; "
+        "between the name and the changes",
+    )
     require(
         varied.preferred_arrival == scenario.preferred_arrival,
         "it moves the whole peak, and nothing on this road goes by the clock, so every trip would "

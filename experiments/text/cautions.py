@@ -132,7 +132,7 @@ def _on_assumed_capacities(scenario: Scenario, solution: Solution | None) -> Ite
     if sections:
         yield (
             f"{_not_measured(scenario, sorted(sections))}, and these figures depend on what was "
-            "assumed there. If you know it, give it as ramp.NAME.capacity_veh_h with --set."
+            "assumed there. If you know it, give it with --set."
         )
 
 

@@ -97,7 +97,7 @@ def test_a_schedule_far_from_equilibrium_is_a_result_and_solves_nothing(qrpsim, 
     Path("mine.csv").write_text("ramp,departure\nInner,6:00\nOuter,6:00\n")
     status, out, _ = qrpsim("replay", "late-penalty", "mine.csv", "--json")
     assert status == 0
-    assert set(strict_json(out)) == {"scenario", "policy", "meters", "replay"}
+    assert set(strict_json(out)) == {"scenario", "policy", "meters", "replay", "cautions"}
     assert strict_json(out)["replay"]["relative_gap"] == approx(1)
 
 
