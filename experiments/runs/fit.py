@@ -31,7 +31,7 @@ from experiments.text.cases import differences_in_words
 from sim import InputError, Observation, Scenario
 from sim.errors import located, notice, quoted, require
 from sim.model.clock import format_clock, minutes_from, parse_clock
-from sim.model.observations import FitRecord
+from sim.model.observations import FitRecord, Observations
 from sim.model.road import JAM_DENSITY
 from sim.progress import progress_bar
 
@@ -135,7 +135,7 @@ def _with_observations(
     )
     scenario = replace(scenario, sources=(*scenario.sources, *files))
     if kinds:  # new observations replace whatever it was fitted to before
-        scenario = replace(scenario, observed=(), observed_speeds=(), observed_counts=())
+        scenario = scenario.with_parts(observations=Observations())
     if speeds is not None or scenario.observed_speeds:
         scenario = _with_spillback(scenario)
     if speeds is not None or counts is not None:

@@ -7,6 +7,7 @@ The scenario keeps them, so that it can be fitted again and its results can say 
 from __future__ import annotations
 
 from dataclasses import dataclass, field
+from functools import cached_property
 from typing import TYPE_CHECKING, NamedTuple
 
 if TYPE_CHECKING:
@@ -86,11 +87,16 @@ class Observations:
     observed_counts: tuple[Reading, ...] = ()
     fit_record: FitRecord = field(default=FitRecord(), compare=False)
 
+    @cached_property
+    def is_fitted(self) -> bool:
+        """Whether there are travel times or speeds, without which nothing can be fitted."""
+        return bool(self.observed or self.observed_speeds)
+
     @property
     def hours(self) -> tuple[float, float] | None:
         """The first and the last time that was observed. One worst delay covers no hours."""
         periods = [(row.start, row.end) for row in self.observed if not row.is_worst]
-        periods += [(row.start, row.end) for row in self.observed_speeds + self.observed_counts]
+        periods += [(row.start, row.end) for row in (*self.observed_speeds, *self.observed_counts)]
         if not periods:
             return None
         starts, ends = zip(*periods, strict=True)

@@ -10,7 +10,7 @@ Everything is in minutes and vehicles, and indices start at 0.
 
 from collections.abc import Callable, Mapping
 from dataclasses import MISSING, dataclass, field, fields, replace
-from functools import cached_property
+from functools import cached_property, wraps
 from html import escape
 from operator import attrgetter
 from pathlib import Path
@@ -21,7 +21,7 @@ from numpy.typing import ArrayLike
 
 from sim import limits
 from sim.arrays import Bools, Floats, frozen
-from sim.errors import InputError, index_of, located, quoted, require
+from sim.errors import InputError, index_of, located, notice, quoted, require
 from sim.model.capacity import CapacityBand, ResponsiveMeter
 from sim.model.commuters import ADD_VALUE_OF_TIME, REST_OF_TRIP, Commuters, RampCounts
 from sim.model.cost import ScheduleCost
@@ -38,19 +38,30 @@ Value = TypeVar("Value")
 Arguments = ParamSpec("Arguments")
 
 
+_PASSED_ON: set[str] = set()  # the names of the members that a scenario takes from its parts
+
+
 def _property_of(part: str, member: Callable[[Any], Value]) -> cached_property[Value]:
     """A property of one of a scenario's parts, as the scenario's own."""
-    name = member.attrname if isinstance(member, cached_property) else member.__name__
-    passed_on = cached_property(attrgetter(f"{part}.{name}"))
-    passed_on.__doc__ = member.__doc__
-    return passed_on
+    name = cast(cached_property[Value], member).attrname
+    _PASSED_ON.add(str(name))
+    # The part keeps the value. Type checkers are told of a cached property, as that has a type.
+    return cast(cached_property[Value], property(attrgetter(f"{part}.{name}"), doc=member.__doc__))
 
 
 def _method_of(
     part: str, member: Callable[Concatenate[Any, Arguments], Value]
-) -> cached_property[Callable[Arguments, Value]]:
-    """The same for a method. Only the types differ."""
-    return _property_of(part, cast(Any, member))
+) -> Callable[Concatenate["Scenario", Arguments], Value]:
+    """The same for a method."""
+    _PASSED_ON.add(member.__name__)
+
+    @wraps(member)
+    def method(
+        scenario: "Scenario", /, *arguments: Arguments.args, **keywords: Arguments.kwargs
+    ) -> Value:
+        return member(getattr(scenario, part), *arguments, **keywords)
+
+    return method
 
 
 @dataclass(frozen=True)
@@ -146,8 +157,8 @@ class Scenario:
         ):
             require(count > 0, f"there are no {kind}; give at least one")
             require(count <= most, f"{count:,} {kind} are over the limit of {most}; merge some")
-        self.commuters.check()
         check_road(self.road)
+        self.commuters.check()
         names = [tariff.name.casefold() for tariff in self.tariffs]
         for tariff in self.tariffs:
             with located(f"tariff {quoted(tariff.name)}"):
@@ -158,6 +169,14 @@ class Scenario:
                     f"{limits.TARIFF_POINTS:,}; thin them",
                 )
                 self.check_tariff(tariff)
+
+    def __init_subclass__(cls) -> None:
+        if overridden := sorted(_PASSED_ON & vars(cls).keys()):
+            notice(
+                f"{cls.__name__} overrides {', '.join(overridden)}, which a scenario takes from "
+                "its road or its commuters. The solvers and the engines may ask those directly, and "
+                "would miss the override; change the scenario's fields instead"
+            )
 
     # The three parts
 
@@ -241,11 +260,6 @@ class Scenario:
         return np.asarray(cost - free_flow + 2 * rewards)
 
     # Its fit
-
-    @property
-    def is_fitted(self) -> bool:
-        """Whether it has travel times or speeds, without which nothing can be fitted."""
-        return bool(self.observed or self.observed_speeds)
 
     @property
     def as_fitted(self) -> "Scenario":
@@ -358,6 +372,8 @@ class Scenario:
     steepest = _method_of("commuters", Commuters.steepest)
     reach = _method_of("commuters", Commuters.reach)
     steepest_below = _method_of("commuters", Commuters.steepest_below)
+
+    is_fitted = _property_of("observations", Observations.is_fitted)
 
 
 def _shared_fields(source: object, part: type[Road | Commuters | Observations]) -> dict[str, Any]:

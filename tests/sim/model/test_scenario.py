@@ -8,7 +8,7 @@ import pytest
 
 from experiments import load_scenario, vary
 from experiments.examples import EXAMPLES
-from sim import Controls, Place, Ramp, Scenario
+from sim import Controls, Group, InputError, Place, Ramp, Scenario
 from sim.model.commuters import Commuters, RampCounts
 from sim.model.controls import capacities, queue_places
 from sim.model.observations import Observations
@@ -62,3 +62,32 @@ def test_a_responsive_meter_makes_a_place_to_wait_that_has_no_capacity():
     assert top not in queue_places(JAM.road)
     assert top in queue_places(JAM.road, controls)
     assert capacities(JAM.road, controls)[top].rate == np.inf
+
+
+def test_its_methods_are_methods_and_a_subclass_is_told_what_it_cannot_override(caplog):
+    class Dearer(Scenario):
+        def in_minutes(self, money):
+            return 2 * super().in_minutes(money)
+
+    dearer = Dearer(JAM.name, JAM.ramps, JAM.groups, JAM.cost, value_of_time=20)
+    assert [dearer.in_minutes(1), dearer.in_minutes(1), Scenario.in_minutes(dearer, 1)] == [6, 6, 3]
+    assert "Dearer overrides in_minutes" in caplog.text
+
+
+def test_rows_in_the_wrong_order_are_refused_for_that():
+    with pytest.raises(InputError, match="nearest first"):
+        replace(JAM, ramps=JAM.ramps[::-1])
+
+
+def test_each_field_is_an_extension_or_known_to_the_papers_methods():
+    """A new field fails this until it is an extension, or those methods have learnt it."""
+    known = {
+        Road: "sections time_zero capacity_factor responsive_meter",
+        Commuters: "counts groups cost trips evening value_of_time currency elasticity "
+        "rest_of_trip",
+        Ramp: "name capacity free_flow demand meter_rate ramp_capacity leaving capacity_factor "
+        "lanes km",
+        Group: "name beta preferred value_of_time early late",
+    }
+    for kind, words in known.items():
+        assert [it.name for it in fields(kind) if "extension" not in it.metadata] == words.split()
