@@ -7,7 +7,7 @@ from sim.engines import rule
 from sim.engines.trips import Trips
 from sim.model.capacity import Capacity
 from sim.model.controls import Meter, preset_meters
-from sim.model.place import Place, passes
+from sim.model.place import Place
 
 
 def meters_met(trips: Trips) -> dict[int, Capacity]:
@@ -35,7 +35,7 @@ def _waiting_ahead(trips: Trips, ramp: int) -> Floats:
     bottleneck = Place("bottleneck", ramp)
     log = trips.queues[bottleneck]
     ramps = schedule.ramp[log.agents]
-    uses_capacity = passes(ramps, schedule.exit[log.agents], bottleneck)
+    uses_capacity = trips.scenario.road.uses(ramps, schedule.exit[log.agents], bottleneck)
     weights = np.where(uses_capacity, schedule.weight[log.agents], 0.0)
     vehicles_before = np.append(0, weights.cumsum())
     # These count the agents in the log that came before each of the ramp's, and that had left.

@@ -9,7 +9,7 @@ import numpy as np
 from sim.arrays import Floats, Ints, middle
 from sim.engines.ticks import to_minutes
 from sim.model.controls import Controls
-from sim.model.place import Place, passes
+from sim.model.place import Place
 from sim.model.scenario import Scenario
 from sim.model.schedule import Schedule
 
@@ -103,7 +103,9 @@ class Trips:
                 paid[agents] = toll(self.schedule.departure[agents])
             else:
                 log = self.queues[place]
-                pays = passes(self.schedule.ramp[log.agents], self.schedule.exit[log.agents], place)
+                pays = self.scenario.road.uses(
+                    self.schedule.ramp[log.agents], self.schedule.exit[log.agents], place
+                )
                 paid[log.agents[pays]] = toll(log.reach[pays])
         return paid
 

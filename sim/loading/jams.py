@@ -230,7 +230,8 @@ def _count_leaving(trips: Trips, bottleneck: int, stretch: int) -> Curve:
     """Count the vehicles that leave a bottleneck's queue, of those that use a section's stretch."""
     schedule = trips.schedule
     log = trips.queues[Place("bottleneck", bottleneck)]
-    uses_stretch = (schedule.ramp[log.agents] >= stretch) & (schedule.exit[log.agents] <= stretch)
+    ramps, exits = schedule.ramp[log.agents], schedule.exit[log.agents]
+    uses_stretch = trips.scenario.road.uses(ramps, exits, Place("bottleneck", stretch))
     if not uses_stretch.any():
         return Curve(np.zeros(1), np.zeros(1))
     weights = schedule.weight[log.agents[uses_stretch]]

@@ -12,8 +12,12 @@ A trip enters at a `ramp`, which is a section's index. Its `exit` is 0 for the r
 otherwise the index of a section plus 1. So `exit` is also the index of the last bottleneck whose
 capacity the trip uses.
 
-This is all that the engines and the forward pass know of the world. It is also the one place that
-says which queues and which toll points a trip passes.
+Files and messages call a section a *row*, and number the rows from 1. The logit method's forward
+pass numbers them so too, and calls them interchanges.
+
+This is all that the engines and the forward pass know of the world. On any road, a trip uses the
+bottlenecks between its ramp and its exit, as `place.py` lists them. Where it *waits* depends on the
+road, and only `last_queue` says that.
 """
 
 import math
@@ -179,6 +183,10 @@ class Road:
     def waits_at(self, ramps: Ints, exits: Ints, place: Place) -> Bools:
         """Which of many trips have `place` among their `queues_on`."""
         return passes(ramps, self.last_queue[exits], place)
+
+    def uses(self, ramps: Ints, exits: Ints, place: Place) -> Bools:
+        """Which of many trips have `place` among their `toll_points_on`."""
+        return passes(ramps, exits, place)
 
     def without_controls(self) -> "Road":
         """The road as traffic meets it with no policy, for telling whether two roads differ.
