@@ -22,7 +22,7 @@ from sim.choice.assessment import Class
 from sim.choice.logit import choose_again
 from sim.choice.regret import relative_gap
 from sim.loading.fluid import Curve, Flow, Onward, is_fluid, simulate_flow
-from sim.loading.light_agents import lighter_and_lighter
+from sim.loading.fractional_vehicles import lighter_and_lighter
 from sim.loading.traffic import Traffic
 
 _SOCIAL_COST = "social cost"

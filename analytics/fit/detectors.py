@@ -174,7 +174,7 @@ class Speeds(Detectors):
         return self._summed_where_seen(self.delays_behind)
 
     @cached_property
-    def heads(self) -> list[int]:
+    def active_bottlenecks(self) -> list[int]:
         """The rows that the speeds show to be active bottlenecks, from the road's end upstream.
 
         In some period, the stretch behind such a row is jammed, and the stretch after it is seen to

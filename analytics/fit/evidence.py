@@ -36,9 +36,9 @@ def rough_solution(scenario: Scenario) -> Solution:
     from analytics.logit.iteration import find_loading
     from analytics.logit.method import solution_of
 
-    road = without_closures(scenario)
-    loading = find_loading(road, Controls(), Timer(TIME_LIMIT), None, _COARSENESS, _SETTLED)
-    return solution_of(loading, Policy.of("none", road), Controls())
+    opened = without_closures(scenario)
+    loading = find_loading(opened, Controls(), Timer(TIME_LIMIT), None, _COARSENESS, _SETTLED)
+    return solution_of(loading, Policy.of("none", opened), Controls())
 
 
 def todays_solution(untolled: Solution) -> Solution:
@@ -111,29 +111,29 @@ def _counted_flows(scenario: Scenario) -> Floats:
     return np.maximum(downward, upward)
 
 
-def with_capacities_cut(road: Scenario, today: Scenario, lowest: Mapping[int, float]) -> Scenario:
-    """`road`, if some rows of `today` had only their `lowest` capacities.
+def with_capacities_cut(varied: Scenario, today: Scenario, lowest: Mapping[int, float]) -> Scenario:
+    """`varied`, if some rows of `today` had only their `lowest` capacities.
 
-    `road` may differ from `today`. A row that it narrows to four lanes of five then has four fifths
+    `varied` may differ from `today`. A row that it narrows to four lanes of five then has four fifths
     of its lowest capacity.
     """
     factors = {row: capacity / float(today.capacity[row]) for row, capacity in lowest.items()}
-    return with_capacities_scaled(road, factors)
+    return with_capacities_scaled(varied, factors)
 
 
-def with_capacities_scaled(road: Scenario, factors: Mapping[int, float]) -> Scenario:
-    """`road` with a factor on some rows' capacities. One that a change gave outright is kept."""
-    ramps = list(road.ramps)
+def with_capacities_scaled(varied: Scenario, factors: Mapping[int, float]) -> Scenario:
+    """`varied` with a factor on some rows' capacities. One that a change gave outright is kept."""
+    ramps = list(varied.ramps)
     for row, factor in factors.items():
-        if row not in road.fit_record.given_rows:
+        if row not in varied.fit_record.given_rows:
             ramps[row] = replace(ramps[row], capacity_factor=ramps[row].capacity_factor * factor)
-    return replace(road, ramps=tuple(ramps))
+    return replace(varied, ramps=tuple(ramps))
 
 
-def rows_with_other_capacity(road: Scenario, other: Scenario) -> set[int]:
+def rows_with_other_capacity(varied: Scenario, other: Scenario) -> set[int]:
     """The rows whose bottlenecks differ between two roads, all day or in the hours of a band."""
-    differs = ~np.isclose(road.capacity, other.capacity, rtol=1e-9)
-    bands = {*road.capacity_bands} ^ {*other.capacity_bands}
+    differs = ~np.isclose(varied.capacity, other.capacity, rtol=1e-9)
+    bands = {*varied.capacity_bands} ^ {*other.capacity_bands}
     in_hours = {band.ramp for band in bands if band.place == "bottleneck"}
     return {*np.flatnonzero(differs).tolist(), *in_hours}
 

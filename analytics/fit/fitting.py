@@ -98,14 +98,16 @@ def fitted_again(
     return search.best.scenario, search.best.misfit / earlier_misfit
 
 
-def _rounded(road: Scenario) -> Scenario:
+def _rounded(scenario: Scenario) -> Scenario:
     """Round the factors to four decimals, and the weights to four digits with the largest at 1."""
-    if road.profile and not road.profile.spread:
-        largest = max(road.profile.weights)
-        weights = tuple(float(f"{weight / largest:.4g}") for weight in road.profile.weights)
-        road = replace(road, profile=Profile(road.profile.times, weights))
-    ramps = (replace(ramp, capacity_factor=round(ramp.capacity_factor, 4)) for ramp in road.ramps)
-    return replace(road, ramps=tuple(ramps), capacity_factor=round(road.capacity_factor, 4))
+    if scenario.profile and not scenario.profile.spread:
+        largest = max(scenario.profile.weights)
+        weights = tuple(float(f"{weight / largest:.4g}") for weight in scenario.profile.weights)
+        scenario = replace(scenario, profile=Profile(scenario.profile.times, weights))
+    ramps = (
+        replace(ramp, capacity_factor=round(ramp.capacity_factor, 4)) for ramp in scenario.ramps
+    )
+    return replace(scenario, ramps=tuple(ramps), capacity_factor=round(scenario.capacity_factor, 4))
 
 
 def _less_its_mean(log_profile: Floats) -> Floats:
@@ -200,7 +202,7 @@ def _fit_to_speeds(search: Search, speeds: Speeds) -> None:
     The first active bottlenecks are those that the speeds show. The descents may add to them, and
     any that the best fit does not need are then dropped.
     """
-    rows = tuple(speeds.heads)
+    rows = tuple(speeds.active_bottlenecks)
     misfits: dict[Unknowns, float] = {}
     for log_profile in _starting_profiles(search, speeds):
         start = Unknowns(_less_its_mean(log_profile), np.zeros(len(rows)), rows)
