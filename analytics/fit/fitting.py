@@ -7,7 +7,7 @@ There are three fits, and `fitted` chooses by what the scenario has observed:
   and one factor on every capacity.
 - Speeds by detector give the profile, and a factor on the capacity of each *active bottleneck*.
   That is a row with a jam behind it and freer traffic after it, so that its own capacity limits the
-  flow. Every other row keeps the capacity that the scenario gives it.
+  flow. Every other row has the capacity that the scenario gives it, without any `capacity_factor`.
 
 Counts may go with either of the last two. Both minimise a *misfit*, a sum of squared misses, by the
 descents of the module `search`. A descent only goes downhill, and a road with no queue gives it no
@@ -75,7 +75,7 @@ def fitted(scenario: Scenario, timer: Timer) -> tuple[Scenario, str | None]:
 def fitted_again(
     scenario: Scenario, timer: Timer, move: Callable[[Floats, Floats], Floats] | None = None
 ) -> tuple[Scenario, float]:
-    """Search on from an earlier fit to speeds, keeping its active bottlenecks.
+    """Run one more descent, starting from an earlier fit to speeds and its active bottlenecks.
 
     Returns the new fit, and its misfit divided by that of `scenario`. With `move`, the search
     starts from another profile: `move` takes the profile's times and the logs of its weights, and
@@ -111,7 +111,7 @@ def _rounded(scenario: Scenario) -> Scenario:
 
 
 def _less_its_mean(log_profile: Floats) -> Floats:
-    """Return the same profile at the level where the search holds it, with a mean log of 0."""
+    """Subtract the mean log, as the search expects. The profile's shape is unchanged."""
     return np.asarray(log_profile - log_profile.mean())
 
 
@@ -163,7 +163,7 @@ def _start_by_narrowing_the_road(search: Search) -> Unknowns:
 def _start_by_sharpening_a_bell(search: Search) -> Unknowns | None:
     """Return the widest bell-shaped profile that causes most of the observed delay, if any does.
 
-    The road keeps its given capacities, and the bell is centred on the worst observed delay.
+    The factor on the capacities is 1, and the bell is centred on the worst observed delay.
     """
     scenario = search.scenario
     worst_entry = _entry_times(scenario)[search.observed_delays.argmax()]
@@ -234,10 +234,10 @@ def _starting_profiles(search: Search, speeds: Speeds) -> list[Floats]:
 
 
 def _narrow_the_bottlenecks(search: Search, speeds: Speeds, start: Unknowns) -> Unknowns:
-    """Choose starting capacities, at which every active bottleneck has a queue.
+    """Choose starting capacities that give the active bottlenecks queues.
 
     Each is lowered to the busiest flow that it carries, and then in steps until it causes half of
-    its observed delay.
+    its observed delay. That ends sooner at LEAST_FACTOR, or if a trial cannot be solved.
     """
     solution = search.attempt(start).solution
     if not solution:
@@ -269,7 +269,10 @@ def _worst_delay_of_each_jam(delays: Floats, rows: list[int]) -> Floats:
 
 
 def _descend_and_add_bottlenecks(search: Search, start: Unknowns) -> Unknowns:
-    """Descend. If other rows then run at capacity, make them active too, and descend again."""
+    """Descend. If other rows then run at capacity, make them active too, and descend again.
+
+    There are at most _MOST_DESCENTS descents in all.
+    """
     found = start
     new_rows: list[int] = []
     for _ in range(_MOST_DESCENTS):
@@ -291,7 +294,7 @@ def _rows_at_capacity(solution: Solution) -> list[int]:
 
 
 def _drop_needless_bottlenecks(search: Search, found: Unknowns) -> Trial:
-    """Give each active bottleneck its given capacity back, if the fit stays about as good.
+    """Reset each active bottleneck's factor to 1, if the misfit stays ABOUT_AS_GOOD without it.
 
     The least needed goes first. Returns the trial that is left, whose scenario records the
     remaining rows as those that the fit measured.

@@ -29,7 +29,7 @@ UNFINISHED = -1
 _EXTRA_STEPS_WHEN_EMPTY = 3  # on an empty road, a step is longer by this many usual steps
 _MOST_TRIES = 8  # at shortening one step
 _ROUND_OFF = 1e-9
-_NEGLIGIBLE_COST = 1e-12  # scales
+_NEGLIGIBLE_COST = 1e-12  # as a multiple of the logit scale
 
 
 @kernel
@@ -42,7 +42,9 @@ def forward_pass(
     discounted_minutes: Floats,
     log: Log,
 ) -> int:
-    """Go through the peak, and fill in `discounted_minutes`, and as many rows as `log` has.
+    """Go through the peak, and fill in `discounted_minutes`.
+
+    If `log` has rows, row k gets the state after k steps. The caller fills in row 0.
 
     Return the number of steps taken, or UNFINISHED if the most that are allowed were too few.
     """
@@ -136,7 +138,11 @@ def _limit_advance(clock: Clock, toll_points: Records, longest_step: float) -> N
 
 @kernel
 def _choose_advances(road: RoadArrays, route_rates: Floats, step: int) -> None:
-    """Set every clock's `advance`, shortening the step until none is over its longest."""
+    """Set every clock's `advance`.
+
+    The step is shortened, up to _MOST_TRIES times, while a clock would advance more than its
+    longest, or more vehicles would enter a stretch than it can store.
+    """
     upstream_advance = road.mainline_clocks[-1].longest_advance
     for _ in range(_MOST_TRIES):
         overshoot = _send_traffic_downstream(road, route_rates, upstream_advance, step)
@@ -150,6 +156,8 @@ def _send_traffic_downstream(
     road: RoadArrays, route_rates: Floats, upstream_advance: float, step: int
 ) -> float:
     """Set every clock's `advance`, given that of the mainline clock at the upstream end.
+
+    This also sets `passing`, the vehicles that go through each bottleneck in the step.
 
     Return the overshoot, which is over 1 if the step is too long. It is the highest ratio of an
     advance to its clock's longest, or of the vehicles that enter a stretch to its storage.
@@ -203,9 +211,12 @@ def _send_traffic_downstream(
 def _ramp_advance(
     interchange: Interchange, mainline: Clock, ramp: Clock, periods: Records
 ) -> float:
-    """Return the minutes of departures that a ramp lets on while its mainline clock advances."""
-    # If nothing holds them back, the ramp clock catches up with the mainline clock. The wait is
-    # taken first, because a tiny advance would be lost if it were added to a clock's time.
+    """Return how far a ramp's clock advances in this step.
+
+    That is far enough to catch up with the mainline clock, unless the ramp's meter or its capacity
+    holds it back.
+    """
+    # The wait is taken first, because a tiny advance would be lost if it were added to a clock's time.
     advance = max(mainline.time - ramp.time, 0.0) + mainline.advance
 
     if interchange.meter_highest_rate:
@@ -298,6 +309,8 @@ def _period_at(periods: Records, start: int, stop: int, time: float) -> int:
 def _extend_history(road: RoadArrays, step: int) -> None:
     """Record the state at the start of `step`, and move each interchange's bookmarks forward.
 
+    The vehicles of the last step are first added to each bottleneck's count, `passed`.
+
     The bookmarks save the two searches of the history from starting at its beginning every time.
     """
     history = road.history
@@ -358,7 +371,7 @@ def _time_space_is_freed(
     passed_before = history[its_step, index].passed
     vehicles_in_step = history[its_step + 1, index].passed - passed_before
     fraction = (vehicle - passed_before) / vehicles_in_step if vehicles_in_step > 0 else 0.0
-    # The next bottleneck is at `index - 1`, and vehicles leave it by the clock at `index - 2`.
+    # The next bottleneck is at `index - 1`, and the clock at `index - 2` times those who leave it.
     first_left = history[its_step, index - 2].time
     last_left = history[its_step + 1, index - 2].time
     return float(first_left + fraction * (last_left - first_left))
@@ -392,7 +405,10 @@ def _vehicles_discharged(
     time: float,
     step: int,
 ) -> float:
-    """Return how many vehicles have left a bottleneck by `time`. They leave by `next_clock`."""
+    """Return how many vehicles have left a bottleneck by `time`.
+
+    `next_clock` gives the times at which they leave it.
+    """
     its_step = _step_discharging_at(history, index, time, interchange.discharge_bookmark, step)
     passed_before = history[its_step, index].passed
     start = history[its_step, index - 1].time
@@ -474,7 +490,7 @@ def _discount(minutes: float, scale: float) -> float:
 
 @kernel
 def _toll(clock: Clock, toll_points: Records) -> float:
-    """Return the toll that is charged by a clock, at the middle of the step."""
+    """Return the toll at a clock's place, for one who comes at the middle of the step."""
     time, point = _middle(clock), clock.next_toll_point
     while toll_points[point].time <= time:
         point += 1

@@ -1,8 +1,8 @@
 """The commuters' side of the logit method: from logsums to choice weights, and back.
 
 A `Grid` divides the day into grid times, and the commuters' preferred times into cells. A road is
-needed only to decide how long the grid must be, and the grid does not keep it. The package's
-docstring defines the words.
+needed only to decide how long and how fine the grid must be, and the grid does not keep it. The
+package's docstring defines the words.
 
 Every array here has a column for each class. Logsums have a row for each cell. Choice weights and
 discounted minutes have a row for each grid time.
@@ -26,9 +26,11 @@ LARGEST_EXPONENT = 600  # exp(-x) is still well above the smallest float
 
 _LONGEST_STEP = 1.0  # minutes, at a coarseness of 1
 _COARSEST_CELLS = 2  # a greater coarseness lengthens the step, but no longer widens the cells
-# These two are scales of schedule cost, above the cost at the ends of the peak.
-_NOBODY_BEYOND = 12  # so the grid ends here
-_FEW_BEYOND = 3  # so the step need not suit any steeper slope further out
+# Outside the peak, the schedule cost keeps rising, and each logit scale of it cuts the departures
+# by a factor of e. So after 12 scales nobody is left, and the grid ends. After 3 few are left, and
+# the step need not suit any steeper slope that lies further out.
+_NOBODY_BEYOND = 12
+_FEW_BEYOND = 3
 
 
 @dataclass(frozen=True, eq=False)
@@ -63,7 +65,8 @@ class Grid:
         `near` are the logsums of a similar problem, which show how far the peak may spread.
 
         The step and the cells suit the `steepest` slope of the schedule cost, which by default is
-        that of `steepest_slope`. Roads that are given the same one share their step and cells.
+        that of `steepest_slope`. Pass the same `steepest` to get the same step and cells on
+        different roads.
 
         Raises InputError if the grid would be too large to work on.
         """
@@ -185,7 +188,7 @@ class _GroupOnGrid:
         return np.asarray(np.log(self._totals_on_empty_road / totals))
 
     def _sum_over_cells(self, by_cell: Floats) -> Floats:
-        """Return, for each grid time, the sum of each cell's value times its liking for it."""
+        """For each grid time t, sum `by_cell[c] * liking[t, c]` over the cells c."""
         if self._likings is not None:
             return np.asarray(self._likings @ by_cell)
         return decayed_sums(
@@ -219,7 +222,7 @@ def _side_by_side(by_group: list[Floats]) -> Floats:
 
 
 def steepest_slope(scenario: Scenario, peak: float, scale: float) -> float:
-    """Return the steepest slope of schedule cost that is met in a `peak` of so many minutes."""
+    """Return the steepest slope of schedule cost in a `peak` of so many minutes, or near it."""
     commuters = scenario.commuters
     highest_cost = _cost_at_ends_of_peak(commuters, peak) + _FEW_BEYOND * scale
     return commuters.steepest_below(_travelling_groups(commuters), highest_cost)
@@ -238,7 +241,7 @@ def _first_and_last_time(
     beta = commuters.beta[groups]
     own_tolls = _widest_toll_range(commuters, controls) / commuters.worth[groups]
 
-    # `reach` takes a cost before a group's beta multiplies it, so minutes are divided by beta.
+    # `commuters.reach` takes a cost at a beta of 1, so minutes of cost are divided by beta.
     cost_at_ends = _cost_at_ends_of_peak(commuters, peak)
     if near and has_feedback(scenario.road, controls):
         # Rates then depend on the traffic, so the peak can last longer than any capacity implies.

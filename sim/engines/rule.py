@@ -81,8 +81,9 @@ def space_arrives(starts: Starts, paces: Paces, vacated: int, drive: int, vehicl
     needs the space of vehicle 30. That space is `vacated` when vehicle 30 leaves the queue at the
     far end of the stretch.
 
-    The wave then takes as long as this bottleneck needs to serve WAVE_SHARE of the `vehicles` from
-    the one to the other, here 100, less the stretch's free-flow time, `drive`.
+    `vehicles` is how far apart the two are, here 100, and `drive` is the stretch's free-flow time.
+    The space arrives at `vacated - drive`, plus the time that this bottleneck needs to serve
+    WAVE_SHARE of that many vehicles.
     """
     return _end_of_service(starts, paces, vacated - drive, 0.0, WAVE_SHARE * vehicles)
 

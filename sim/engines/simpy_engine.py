@@ -280,7 +280,8 @@ class OnRamp:
             rate = rule.responsive_rate(self.bottleneck.queued(leave), highest, lowest, full)
             self.red_until = rule.end_of_red(leave, weight, rate)
         self.free = self.service.free_again(reach, leave, self.log.counts[-1], weight)
-        # The log's `free` counts the red light too, for an agent that came along with this one.
+        # A probe that reached the ramp with this agent would wait for the red light too, so the log
+        # has the later of the two times.
         self.log.add(agent, weight, reach, leave, self._ready(reach))
         return leave
 

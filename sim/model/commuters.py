@@ -84,9 +84,10 @@ class Commuters:
                 self._beta_and_cost(group)
 
     def without_response(self) -> "Commuters":
-        """The commuters as they are on their own road with no policy, for telling two sets apart.
+        """A copy for testing whether two scenarios would give the same result with no policy.
 
-        Names are gone, and so is the elasticity, since demand then has no change to answer.
+        Names play no part in a result, so they are removed. So is the elasticity, which acts only
+        when a policy or another road changes what trips cost.
         """
         return replace(
             self,
