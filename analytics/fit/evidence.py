@@ -114,8 +114,8 @@ def _counted_flows(scenario: Scenario) -> Floats:
 def with_capacities_cut(varied: Scenario, today: Scenario, lowest: Mapping[int, float]) -> Scenario:
     """`varied`, if some rows of `today` had only their `lowest` capacities.
 
-    `varied` may differ from `today`. A row that it narrows to four lanes of five then has four fifths
-    of its lowest capacity.
+    `varied` may differ from `today`. A row that it narrows to four lanes of five then has four
+    fifths of its lowest capacity.
     """
     factors = {row: capacity / float(today.capacity[row]) for row, capacity in lowest.items()}
     return with_capacities_scaled(varied, factors)

@@ -216,7 +216,7 @@ def _ramp_advance(
     That is far enough to catch up with the mainline clock, unless the ramp's meter or its capacity
     holds it back.
     """
-    # The wait is taken first, because a tiny advance would be lost if it were added to a clock's time.
+    # The wait is taken first, because adding a tiny advance to a clock's time would lose it.
     advance = max(mainline.time - ramp.time, 0.0) + mainline.advance
 
     if interchange.meter_highest_rate:

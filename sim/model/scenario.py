@@ -174,8 +174,8 @@ class Scenario:
         if overridden := sorted(_PASSED_ON & vars(cls).keys()):
             notice(
                 f"{cls.__name__} overrides {', '.join(overridden)}, which a scenario takes from "
-                "its road or its commuters. The solvers and the engines may ask those directly, and "
-                "would miss the override; change the scenario's fields instead"
+                "its road or its commuters. The solvers and the engines may ask those directly, "
+                "and would miss the override; change the scenario's fields instead"
             )
 
     # The three parts
