@@ -210,7 +210,7 @@ def test_a_gap_is_not_filled_from_the_jam_beside_it():
         Speeds.observed(replace(NORTH, observed_speeds=read_speeds(INPUTS / name, NORTH)))
         for name in ("speeds.csv", "gaps.csv")
     )
-    assert holed.heads == whole.heads == [1]
+    assert holed.active_bottlenecks == whole.active_bottlenecks == [1]
     assert np.isnan(holed.delays[0]).tolist() == [band == 3 for band in range(8)]
     assert holed.seen_delays == approx(whole.delays)
 
