@@ -2,6 +2,9 @@ PYTHON ?= python3
 VENV ?= .venv
 BIN := $(VENV)/bin
 TEST_TOOLS := hypothesis ipykernel nbclient playwright psutil pytest pytest-xdist
+# There is a test process on every core already, so more threads would only compete with them.
+ONE_THREAD := OMP_NUM_THREADS=1 OPENBLAS_NUM_THREADS=1
+PYTEST_FLAGS := -q -n auto --dist worksteal
 
 .PHONY: run test quick test-lowest format results bench corridors clean
 
@@ -13,17 +16,18 @@ test: $(VENV)/.extra-dev
 	$(BIN)/ruff format --check .
 	$(BIN)/mypy
 	$(BIN)/lint-imports
-	$(BIN)/pytest -q -n auto
+	$(BIN)/python -m compileall -q sim analytics experiments qrpsim
+	$(ONE_THREAD) $(BIN)/pytest $(PYTEST_FLAGS)
 
 quick: $(VENV)/.extra-dev
-	$(BIN)/pytest -q -n auto -m "not slow"
+	$(ONE_THREAD) $(BIN)/pytest $(PYTEST_FLAGS) -m "not slow"
 
 test-lowest: $(VENV)/.extra-dev
 	$(BIN)/pip install --quiet --disable-pip-version-check uv
 	$(BIN)/uv venv --quiet --clear --python $(BIN)/python $(VENV)-lowest
 	$(BIN)/uv pip install --quiet --python $(VENV)-lowest --resolution lowest-direct --editable '.[dask]'
 	$(BIN)/uv pip install --quiet --python $(VENV)-lowest $(TEST_TOOLS)
-	$(VENV)-lowest/bin/pytest -q -n auto
+	$(ONE_THREAD) $(VENV)-lowest/bin/pytest $(PYTEST_FLAGS)
 
 format: $(VENV)/.extra-dev
 	$(BIN)/ruff format .
@@ -33,7 +37,7 @@ results: $(VENV)/.base
 	$(BIN)/python -m experiments.studies results
 
 bench: $(VENV)/.extra-bench
-	OMP_NUM_THREADS=1 OPENBLAS_NUM_THREADS=1 $(BIN)/python -m experiments.benchmark
+	$(ONE_THREAD) $(BIN)/python -m experiments.benchmark
 
 corridors: $(VENV)/.base
 	$(BIN)/python -m experiments.studies.random_corridors out/random-corridors
