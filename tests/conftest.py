@@ -1,9 +1,13 @@
+import gc
+import logging
+
 import openpyxl
 import pytest
 from hypothesis import HealthCheck, settings
 
 from experiments import solve
 from experiments.cli import main
+from tests.pictures import unpainted
 
 settings.register_profile(
     "seeded",
@@ -20,6 +24,20 @@ settings.load_profile("seeded")
 def _compiled():
     """So that the notice of the first compilation lands in no test's output."""
     solve("false-bottleneck")
+    gc.freeze()  # All that is loaded by now stays, so the collector need not look through it again.
+
+
+@pytest.fixture(autouse=True)
+def _notices_are_heard():
+    """The study of random corridors silences notices, which must not last into the next test."""
+    yield
+    logging.getLogger("qrpsim").setLevel(logging.NOTSET)
+
+
+@pytest.fixture
+def no_painting():
+    with unpainted():
+        yield
 
 
 @pytest.fixture

@@ -83,6 +83,7 @@ def test_the_summary_and_the_files(qrpsim):
 
 
 @pytest.mark.parametrize("example", ["three-ramps", "quadratic", "late-penalty"])
+@pytest.mark.usefixtures("no_painting")
 def test_what_a_verification_wrote_replays_to_the_last_digit(qrpsim, example):
     qrpsim("verify", example, "--policy", MIXED, "--agents", 999, "--out", "a")
     ways = [["--policy", MIXED], ["--policy", "ramp-meter:1", "--tolls", "a/tolls.csv"]]
@@ -107,6 +108,7 @@ def test_solve_has_no_replay_and_says_which_method_and_why(qrpsim):
     assert re.search(r"numerical[^.]*condition\s3\b", qrpsim("solve", "late-penalty")[1])
 
 
+@pytest.mark.usefixtures("no_painting")
 def test_compare_writes_a_folder_a_policy(qrpsim):
     flags = ["--policy", "none", "--policy", "rp:2,3", "--agents", 500]
     status, out, _ = qrpsim("compare", "three-ramps", *flags, "--json", "--out", "a")
@@ -134,6 +136,7 @@ def test_examples(qrpsim):
         ("sweep three-ramps --vary demand_scale=1,-1 --jobs 1", "1 of 2 rows failed"),
     ],
 )
+@pytest.mark.usefixtures("no_painting")
 def test_a_failed_run_exits_with_1(qrpsim, command, message):
     status, out, err = qrpsim(*command.split())
     assert status == 1

@@ -16,6 +16,7 @@ from experiments.text.findings import findings, headlines
 from experiments.text.labels import ramps_in_words
 from sim.model.clock import parse_clock
 from tests.corridors import compared
+from tests.pictures import unpainted
 
 pytestmark = pytest.mark.slow
 
@@ -43,6 +44,7 @@ def test_the_headlines_name_a_simpler_policy_and_a_harmful_one():
     assert "QRP" not in text
 
 
+@pytest.mark.usefixtures("no_painting")
 def test_the_command_writes_one_file_with_a_designed_tariff(qrpsim, tmp_path):
     assert qrpsim("report", "single-bottleneck", "--policy", "rp", "--design", "--out", "a")[0] == 0
     assert [path.name for path in (tmp_path / "a").glob("[!.]*")] == ["report.html"]
@@ -51,6 +53,7 @@ def test_the_command_writes_one_file_with_a_designed_tariff(qrpsim, tmp_path):
     assert re.search(r"Timetable[^<]*“designed”", text)
 
 
+@pytest.mark.usefixtures("no_painting")
 def test_an_answer_that_is_no_equilibrium_is_not_played():
     text = page_of(compare("six-ramps", ["none", "rm"], time_limit=1e-9, agents=100))
     assert "NOT confirmed" in text
@@ -74,7 +77,8 @@ def folder(tmp_path_factory):
     scenario["currency"] = "</script>"
     wider = vary(scenario, {"ramp.3.capacity_veh_h": 2400})
     comparison = compare(scenario, ["none", "rm", "dso", "tariff:peak"], variants=[wider])
-    comparison.save(folder / "tables")
+    with unpainted():
+        comparison.save(folder / "tables")
     write_report(comparison, folder)
     return folder
 
@@ -192,7 +196,8 @@ def freeway(tmp_path_factory):
         ranges=True,
         engine="vector",
     )
-    comparison.save(folder / "tables")
+    with unpainted():
+        comparison.save(folder / "tables")
     write_report(comparison, folder)
     return folder
 
@@ -228,12 +233,14 @@ def test_the_player_shows_exits_and_each_name_beside_its_own_bar(visit, freeway,
     assert shown == approx(6 * near["weight"].sum(), rel=0.15)
 
 
+@pytest.mark.usefixtures("no_painting")
 def test_an_evenings_page_does_not_speak_of_the_morning():
     text = page_of(compare("evening", ["none", "dso"], engine="vector"))
     assert "The evening" in text
     assert not re.search(r"\bmorning\b(?![\"':])", re.sub(r"(?s)<(style|script).*?</\1>", "", text))
 
 
+@pytest.mark.usefixtures("no_painting")
 def test_the_player_counts_those_whom_a_meter_lets_on(visit, tmp_path):
     write_report(compare("three-ramps", ["none", "ramp-meter"], engine="vector"), tmp_path)
     page = visit(tmp_path)

@@ -171,6 +171,7 @@ def with_a_jam_at_the_last_detector():
     return replace(NORTH, observed_speeds=tuple(speeds))
 
 
+@pytest.mark.usefixtures("no_painting")
 def test_a_fits_caution_goes_wherever_a_number_does(monkeypatch):
     monkeypatch.setattr("experiments.report.rendered", lambda *_: b"")  # pictures are slow
     road, doubt = with_a_jam_at_the_last_detector(), "may be past the road"
@@ -309,6 +310,7 @@ def test_more_traffic_spreads_beyond_the_hours_of_the_data():
     assert variant(vary(NORTH, {"demand_scale": 1.5}), early)["saving_min"] < -100_000
 
 
+@pytest.mark.usefixtures("no_painting")
 def test_a_report_on_more_traffic_shows_the_fit_of_todays(monkeypatch):
     monkeypatch.setattr("experiments.report.rendered", lambda *_: b"")
     changes = {"demand_scale": 1.15, "ramp.Mill Lane.lanes": 4}

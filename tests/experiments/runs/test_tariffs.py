@@ -45,6 +45,7 @@ def test_money_in_the_summary():
 
 
 @pytest.mark.parametrize("command", ["solve", "verify", "compare"])
+@pytest.mark.usefixtures("no_painting")
 def test_a_table_of_tolls_on_the_command_line(qrpsim, files, command):
     status, out, _ = qrpsim(command, files[0], "--tolls", files[1], "--json", "--out", "a")
     summary = json.loads(out).get("policies", [json.loads(out)])[-1]

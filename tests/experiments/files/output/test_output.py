@@ -13,7 +13,7 @@ from experiments.files.output.folder import output_folder
 from experiments.files.output.record import RECORD, Run
 from qrpsim import InputError, compare, solve, write_report
 
-pytestmark = pytest.mark.slow
+pytestmark = [pytest.mark.slow, pytest.mark.usefixtures("no_painting")]
 
 QUICK = ["--agents", 50]
 
@@ -177,7 +177,7 @@ def test_a_record_cannot_have_a_file_outside_its_folder_removed(qrpsim):
 
 @pytest.mark.parametrize("command", ["verify", "compare --policy rp", "report --policy rp"])
 def test_a_folder_from_before_the_record_can_be_run_into_again(qrpsim, command):
-    arguments = [*command.split(), "three-ramps", *QUICK, "--out", "a"]
+    arguments = [*command.split(), "single-bottleneck", *QUICK, "--out", "a"]
     qrpsim(*arguments)
     Path("a", RECORD).unlink()
     assert qrpsim(*arguments)[0] == 0
