@@ -169,10 +169,10 @@ def jams() -> Iterator[Row]:
         duration(seconds(partial(solve, road)))
         for road in (point_queues, capacity_change, drop, spillback)
     )
-    yield "Solving jam with point queues; and a band; and a drop; with room", "; ".join(took)
+    yield "Solving jam with point queues; and a band; and a drop; spillback", "; ".join(took)
     for name, roads, sizes in (
         ("with point queues; and a drop", (point_queues, drop), [10**7]),
-        ("with room", (spillback,), [10**6, 10**7]),
+        ("with spillback", (spillback,), [10**6, 10**7]),
     ):
         for agents in sizes:
             schedule, _ = make_schedule(solve(roads[-1]).solution, agents)
