@@ -26,7 +26,7 @@ SETTLED = 1e-5
 _EARLY_STAGE_SETTLED = 0.01  # the same for every stage but the last
 _EARLY_STAGE_COARSENESS = 3  # the least for those stages
 _FIRST_SCALE = 16  # minutes
-_MOST_PASSES = 600  # in one stage
+_MOST_PASSES = 2400  # in one stage; a road whose queues stand for hours settles slowly
 _HIGHEST_LOGSUM = 550  # scales; not much further, exp overflows
 _NO_LOG = Log(np.zeros((0, 0)), np.zeros((0, 0)), np.zeros((0, 0)))
 
