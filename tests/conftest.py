@@ -1,5 +1,4 @@
 import gc
-import logging
 
 import openpyxl
 import pytest
@@ -25,13 +24,6 @@ def _compiled():
     """So that the notice of the first compilation lands in no test's output."""
     solve("false-bottleneck")
     gc.freeze()  # All that is loaded by now stays, so the collector need not look through it again.
-
-
-@pytest.fixture(autouse=True)
-def _notices_are_heard():
-    """The study of random corridors silences notices, which must not last into the next test."""
-    yield
-    logging.getLogger("qrpsim").setLevel(logging.NOTSET)
 
 
 @pytest.fixture

@@ -1,5 +1,7 @@
 """What lets `make corridors` pass."""
 
+import logging
+
 import pandas as pd
 import pytest
 
@@ -55,5 +57,6 @@ def test_a_closure_takes_one_lane_in_the_rush_of_a_road_with_spillback(seed):
 def test_a_road_with_a_lane_closed_must_verify():
     row = verify_one(("closures", 9))
     assert is_sound(pd.DataFrame([row]))
+    assert logging.getLogger("qrpsim").isEnabledFor(logging.WARNING)  # notices are heard again
     refused = row | {"policy": REFUSED["policy"], "evening": False, "error": REFUSED["error"]}
     assert not is_sound(pd.DataFrame([row, refused]))

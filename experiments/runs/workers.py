@@ -144,7 +144,8 @@ def _cluster(address: str) -> Iterator[Pool]:
             "command",
         )
 
-    with _quiet("distributed", "tornado.application", "asyncio"), client:
+    # Dask logs a traceback for each call that a lost scheduler drops.
+    with silenced("distributed", "distributed.client", "tornado.application", "asyncio"), client:
         threads = sum(client.nthreads().values())
         if not threads:
             notice(f"waiting for a worker: run `dask worker {address}`")
@@ -152,9 +153,9 @@ def _cluster(address: str) -> Iterator[Pool]:
 
 
 @contextmanager
-def _quiet(*names: str) -> Iterator[None]:
-    """Silence some loggers, as Dask logs a traceback for each call that a lost scheduler drops."""
-    loggers = [logging.getLogger(name) for name in (*names, "distributed.client")]
+def silenced(*names: str) -> Iterator[None]:
+    """Silence the loggers that have these names, and restore them afterwards."""
+    loggers = [logging.getLogger(name) for name in names]
     levels = [logger.level for logger in loggers]
     for logger in loggers:
         logger.setLevel(logging.CRITICAL + 1)

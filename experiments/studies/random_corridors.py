@@ -7,7 +7,6 @@ in a set, and partial tolls in the evening. A road with logit choice may never b
 for one with a lane closed too, as its other lanes stay open.
 """
 
-import logging
 import re
 import sys
 import time
@@ -20,7 +19,7 @@ from tqdm import tqdm
 
 from experiments.examples import generated
 from experiments.files.scenario.scenario_file import to_document
-from experiments.runs.workers import open_pool
+from experiments.runs.workers import open_pool, silenced
 from qrpsim import (
     InputError,
     NoEquilibriumError,
@@ -65,9 +64,9 @@ def verified(scenario: Scenario, case: str | dict[str, Any]) -> Verification:
     return result
 
 
+@silenced("qrpsim")
 def verify_one(job: tuple[str, int]) -> dict[str, Any]:
     name, seed = job
-    logging.getLogger("qrpsim").setLevel(logging.ERROR)
     document, case = SETS[name][0](seed)
     scenario = load_scenario(document)
     row: dict[str, Any] = {"seed": seed, "ramps": len(scenario.ramps), "policy": str(case)}
