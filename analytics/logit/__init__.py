@@ -68,7 +68,7 @@ The modules, in the order to read them
 --------------------------------------
 - `grid` chooses the grid times and the cells, and does parts 1 and 3, with the help of `sums`.
 - `layout` turns a road, its controls and a grid into the arrays that compiled code can read.
-- `forward_pass` does part 2.
+- `forward_pass` does part 2. In each step it asks `departures` who leaves, and `queues` who passes.
 - `iteration` repeats the three parts until the logsums settle.
 - `optimum` finds the tolls of the system optimum.
 - `method` runs all of that for a policy, and builds and checks the Solution.

@@ -16,11 +16,15 @@ from numpy.typing import ArrayLike, NDArray
 from analytics.logit.grid import STEPS_A_SCALE, Grid
 from sim import Controls
 from sim.arrays import Floats, Ints
+from sim.kernel import kernel
 from sim.model.capacity import UNLIMITED
 from sim.model.controls import Meter, capacities, has_feedback
 from sim.model.road import Road
 
 Records: TypeAlias = NDArray[Any]
+# Single records of the tables below, whose fields compiled code reads as attributes.
+Interchange: TypeAlias = Any
+Clock: TypeAlias = Any
 
 _TRICKLE = 0.02  # of a class's mean rate over the whole grid
 _EFFORT_AT_CAPACITY_CHANGE = 10  # spent within one usual step of the change
@@ -72,6 +76,13 @@ CLOCK = np.dtype(
     ],
     align=True,
 )
+
+
+@kernel
+def middle(clock: Clock) -> float:
+    """Return the clock's time at the middle of the step."""
+    return float(clock.time + clock.advance / 2)
+
 
 # A toll's amount, and the effort that its changes have taken so far, are straight between points.
 TOLL_POINT = np.dtype([("time", float), ("amount", float), ("effort", float)], align=True)
