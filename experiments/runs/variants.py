@@ -237,7 +237,8 @@ def used_sections(scenario: Scenario) -> tuple[Section, ...]:
     """The road's sections, without the limits of the ramps and bottlenecks that nobody passes."""
     sections = list(scenario.road.sections)
     for index in np.flatnonzero(scenario.entering == 0):
-        sections[index] = sections[index]._replace(ramp_capacity=None, meter_rate=None)
+        unused = sections[index]
+        sections[index] = unused._replace(ramp_capacity=None, meter_rate=None, merge_share=None)
     for index in np.flatnonzero(scenario.through_demand == 0):
         sections[index] = sections[index]._replace(capacity=np.inf, capacity_factor=1, lanes=None)
     return tuple(sections)

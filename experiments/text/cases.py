@@ -36,6 +36,7 @@ _PHRASES = {
     "capacity_veh_h": "a capacity of {} an hour",
     "lane_capacity_veh_h": "{} an hour in a lane",
     "ramp_capacity_veh_h": "a ramp for {} an hour",
+    "merge_share": "a share of {} at the merge",
     "meter_veh_h": "a meter's rate of {} an hour",
     "minutes_to_destination": "{} minutes to go",
     "km_to_destination": "{} km to go",

@@ -70,6 +70,9 @@ class Ramp:
         Multiplies this bottleneck's capacity, as the scenario's own does.
     lanes, km : float, optional
         The lanes after it, and its distance from the road's end. A jam density needs both.
+    merge_share : float, optional
+        With a jam density, the ramp's share of the bottleneck's flow while both it and the mainline
+        have a queue. By default that goes by their capacities, and is at most a half.
     """
 
     name: str
@@ -82,6 +85,7 @@ class Ramp:
     capacity_factor: float = 1.0
     lanes: float | None = None
     km: float | None = None
+    merge_share: float | None = None
 
     def __post_init__(self) -> None:
         for key in ("capacity", "meter_rate", "ramp_capacity", "capacity_factor", "lanes"):
@@ -91,6 +95,10 @@ class Ramp:
         for key in ("free_flow", "demand", "leaving"):
             for value in np.ravel(getattr(self, key)).tolist():
                 require(0 <= value < np.inf, f"{key} = {value}; give a finite number, 0 or more")
+        require(
+            self.merge_share is None or 0 < self.merge_share < 1,
+            f"merge_share = {self.merge_share}; give a share above 0 and below 1",
+        )
 
 
 def check_value_of_time(value: float | None) -> None:

@@ -17,7 +17,11 @@ pass numbers them so too, and calls them interchanges.
 
 This is all that the engines and the forward pass know of the world. On any road, a trip uses the
 bottlenecks between its ramp and its exit, as `place.py` lists them. Where it *waits* depends on the
-road, and only `last_queue` says that.
+road, and only `first_queue` and `last_queue` say that.
+
+With point queues, a ramp's vehicles join the back of the queue at their section's bottleneck. With
+spillback, that queue stands upstream of the ramp. So the ramp *merges*: it has a line of its own,
+and its line and the mainline's share what the bottleneck can pass.
 """
 
 import math
@@ -36,6 +40,7 @@ from sim.model.place import Place, passes, route
 USUAL_METER = ResponsiveMeter()
 JAM_DENSITY = 118.0  # vehicles a lane and km: the Highway Capacity Manual's
 _SHORTEST_STRETCH = 0.1  # km
+_EVEN_SHARE = 0.5  # of a merge; unless it is told otherwise, a ramp never gets more
 
 
 class Section(NamedTuple):
@@ -49,6 +54,7 @@ class Section(NamedTuple):
     capacity_factor: float = 1.0
     lanes: float | None = None
     km: float | None = None
+    merge_share: float | None = None
 
 
 @dataclass(frozen=True)
@@ -152,7 +158,35 @@ class Road:
         highest = max(self.capacity_at(ramp).every_rate)
         return float(WAVE_SHARE * self.storage[ramp] / highest - self.drive[ramp])
 
+    @cached_property
+    def merges(self) -> Bools:
+        """Which sections' ramps merge: with spillback all but the last, which is the mainline."""
+        sections = np.arange(len(self.sections))
+        return (sections < sections[-1]) & self.has_spillback
+
+    def merge_share(self, ramp: int) -> float:
+        """p: the share of a merge's flow that the ramp gets while both lines are waiting.
+
+        By default the two share in proportion to their usual capacities. A meter plays no part.
+        """
+        section = self.sections[ramp]
+        if section.merge_share:
+            return section.merge_share
+        if not section.ramp_capacity:
+            return _EVEN_SHARE
+        together = section.ramp_capacity + float(self.capacity[ramp + 1])
+        return min(section.ramp_capacity / together, _EVEN_SHARE)
+
     # What a trip passes
+
+    @cached_property
+    def first_queue(self) -> Ints:
+        """For each ramp, the index of the first bottleneck in whose queue its vehicles wait.
+
+        That is the bottleneck of its own section, unless it merges. Its vehicles then do their
+        waiting for that bottleneck on the ramp. For the ramp of section 0, the index is then -1.
+        """
+        return np.arange(len(self.sections)) - self.merges
 
     @cached_property
     def last_queue(self) -> Ints:
@@ -174,7 +208,8 @@ class Road:
 
     def queues_on(self, ramp: int, exit: int) -> list[Place]:
         """The places at which a trip may wait, in the order of driving."""
-        return route(ramp, int(self.last_queue[exit]))
+        _, *bottlenecks = route(int(self.first_queue[ramp]), int(self.last_queue[exit]))
+        return [Place("ramp", ramp), *bottlenecks]
 
     def toll_points_on(self, ramp: int, exit: int) -> list[Place]:
         """The places whose capacity a trip uses, and whose tolls it pays, in the same order."""
@@ -182,19 +217,33 @@ class Road:
 
     def waits_at(self, ramps: Ints, exits: Ints, place: Place) -> Bools:
         """Which of many trips have `place` among their `queues_on`."""
+        if place.kind == "bottleneck":
+            ramps = self.first_queue[ramps]
         return passes(ramps, self.last_queue[exits], place)
 
     def uses(self, ramps: Ints, exits: Ints, place: Place) -> Bools:
         """Which of many trips have `place` among their `toll_points_on`."""
         return passes(ramps, exits, place)
 
+    def is_merge(self, place: Place) -> bool:
+        """Whether a place is a bottleneck that a ramp and the mainline share.
+
+        The ramp's vehicles pass it without standing in its queue, and pay its toll as they depart.
+        """
+        return place.kind == "bottleneck" and bool(self.merges[place.ramp])
+
     def without_controls(self) -> "Road":
         """The road as traffic meets it with no policy, for telling whether two roads differ.
 
-        Names and meters are gone, and so is any band that leaves its rate as it usually is. The
-        clock matters only to bands, so a road with none left has a `time_zero` of 0.
+        Names and meters are gone, and so is any band that leaves its rate as it usually is. Every
+        merge has its share stated. The clock matters only to bands, so a road with none left has a
+        `time_zero` of 0.
         """
-        sections = tuple(section._replace(name="", meter_rate=None) for section in self.sections)
+        shares = [self.merge_share(at) if merges else None for at, merges in enumerate(self.merges)]
+        sections = tuple(
+            section._replace(name="", meter_rate=None, merge_share=share)
+            for section, share in zip(self.sections, shares, strict=True)
+        )
         bands = tuple(
             band
             for band in self.capacity_bands

@@ -39,10 +39,11 @@ def as_written(file: ScenarioFile, tables: Sequence[RampTable], groups: int) -> 
             f"the groups' shares are {quoted(shares)}; give every group one, adding up to 1",
         )
         written["share"] = shares
-    counts_lanes = file.jam_density_veh_km or file.jam_density_veh_mile or file.capacity_band
+    has_spillback = bool(file.jam_density_veh_km or file.jam_density_veh_mile)
+    counts_lanes = has_spillback or bool(file.capacity_band)
     for number, row in enumerate(rows, 1):
         try:
-            _check_capacity(row, written, counts_lanes=bool(counts_lanes))
+            _check_capacity(row, written, counts_lanes)
             _check_row(row, written, groups, has_trips=bool(file.trip or file.trips_file))
         except InputError as error:
             raise InputError(f"ramp.{number}.{error}") from None
@@ -58,7 +59,18 @@ def as_written(file: ScenarioFile, tables: Sequence[RampTable], groups: int) -> 
     rows.sort(key=_position)
     for number, row in enumerate(rows, 1):
         row["name"] = row["name"] or f"Ramp {number}"
+        if "merge_share" in row and (why := why_no_merge(number, len(rows), has_spillback)):
+            notice(f"the merge_share of {quoted(row['name'])} is not used, as {why}")
     return written | {"ramp": rows}
+
+
+def why_no_merge(number: int, rows: int, has_spillback: bool) -> str | None:
+    """Return why the ramp of a row, numbered from 1, does not merge; or None if it does."""
+    if not has_spillback:
+        return "ramps merge only on a road with a jam density"
+    if number == rows:
+        return "that row is the upstream end, where the traffic that enters is the mainline"
+    return None
 
 
 def ramps_of(written: Mapping[str, Any], groups: int) -> tuple[Ramp, ...]:
@@ -89,6 +101,7 @@ def ramps_of(written: Mapping[str, Any], groups: int) -> tuple[Ramp, ...]:
                 capacity_factor=row.get("capacity_factor", 1.0),
                 lanes=row.get("lanes"),
                 km=None if _MINUTES in row else km,
+                merge_share=row.get("merge_share"),
             )
         )
     return tuple(ramps)
@@ -321,6 +334,8 @@ def _in_model_terms(ramp: Ramp, scenario: Scenario) -> Row:
     ):
         if rate:
             row[key] = per_hour(rate)
+    if ramp.merge_share:
+        row["merge_share"] = float(ramp.merge_share)
     return _copied(row, scenario)
 
 

@@ -72,6 +72,7 @@ REMEDIES = {
     "lanes": "give the number of lanes after the ramp, above 0",
     "lane_capacity_veh_h": f"give vehicles an hour in one lane, a number above 0 ({_RANGE})",
     "ramp_capacity_veh_h": f"give vehicles an hour, a number above 0 ({_RANGE}), or leave it out",
+    "merge_share": "give the ramp's share of its merge, above 0 and below 1, such as 0.25",
     "leaving": "give the vehicles that exit here, 0 or more: one number, or one a group",
     "capacity_factor": "give a number above 0, such as 0.95",
     "elasticity": "give a number from 0 to 10, such as 0.5; it has no minus sign here",
@@ -217,6 +218,7 @@ class RampTable(_Table):
     meter_veh_h: Size | None = None
     ramp_capacity_veh_h: Size | None = None
     capacity_factor: Size | None = None
+    merge_share: Annotated[float, Field(ge=limits.SMALLEST, lt=1)] | None = None
 
 
 class CapacityBandTable(_Table):

@@ -74,6 +74,7 @@ _COLUMNS = {
     ),
     "meter_veh_h": _optional("vehicles an hour", "(ramp_)?meter(ing|ed)?(_rate)?", "", "per hour"),
     "capacity_factor": _optional("", "", ""),
+    "merge_share": _optional("", "", ""),
     "ramp_capacity_veh_h": _optional("vehicles an hour", "(on_?)?ramp_capacity", "", "per hour"),
 }
 
@@ -224,7 +225,7 @@ def _numbers(table: Table, column: str, key: str, may_be_zero: bool, needed: boo
     most = limits.MINUTES if key in _POSITION else limits.LARGEST
 
     def valid(values: Floats) -> Bools:
-        good = (values >= least) & (values <= most)
+        good = (values >= least) & (values < 1 if key == "merge_share" else values <= most)
         if may_be_zero:
             good |= values == 0
         if not needed:

@@ -10,6 +10,7 @@ from dataclasses import replace
 from numbers import Real
 from typing import Any, NamedTuple
 
+from experiments.files.keys.road_keys import why_no_merge
 from experiments.files.scenario.change_keys import (
     SCALES,
     Document,
@@ -289,6 +290,12 @@ class _Draft:
                     f"ramp.{number}.lane_capacity_veh_h plays no part, as that row has no lanes; "
                     f"give it some, or change ramp.{number}.capacity_veh_h"
                 )
+        # A change of every row's share names the upstream end too, which does no harm.
+        shares = [key for key in sorted(keys) if key.endswith(".merge_share")]
+        rows, has_spillback = len(scenario.ramps), scenario.road.has_spillback
+        reasons = [why_no_merge(int(key.split(".")[1]), rows, has_spillback) for key in shares]
+        if shares and all(reasons):
+            raise UnusedKeyError(f"{shares[0]} plays no part, as {reasons[0]}")
 
 
 def _combined(key: str, old: Any, operator: str, amount: float) -> Any:

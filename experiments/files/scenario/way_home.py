@@ -15,7 +15,7 @@ def way_home(scenario: ScenarioSource, departure: str = "17:00") -> Scenario:
     """The same bottlenecks and commuters in the other direction, with early and late swapped.
 
     The entry is named Town, each exit has its ramp's name, and the farthest ramp becomes the road's
-    end. Tariffs, meters' rates and ramps' capacities stay with the morning.
+    end. Tariffs, meters' rates, and ramps' capacities and merge shares stay with the morning.
 
     Parameters
     ----------
@@ -40,11 +40,13 @@ def way_home(scenario: ScenarioSource, departure: str = "17:00") -> Scenario:
         require(
             not (morning.evening or morning.has_exits), "way_home needs a morning with no exits"
         )
-        has_limits = any(ramp.meter_rate or ramp.ramp_capacity for ramp in morning.ramps)
+        has_limits = any(
+            ramp.meter_rate or ramp.ramp_capacity or ramp.merge_share for ramp in morning.ramps
+        )
         if morning.tariffs or morning.capacity_bands or has_limits:
             notice(
-                "its tariffs, bands, meters' rates and ramps' capacities are no part of the way "
-                "home"
+                "its tariffs, bands, meters' rates, and ramps' capacities and merge shares are no "
+                "part of the way home"
             )
     road = _reversed_road(morning.road, round(seconds) / 60 % DAY)
     plain = replace(morning, name=f"{morning.name}, the way home", tariffs=(), written={})
