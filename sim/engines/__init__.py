@@ -39,7 +39,8 @@ def simulate(
         leave = max(reach, previous agent's leave + previous agent's weight / rate).
 
     At equal times the mainline goes before the ramp, and agents on one ramp go in the
-    schedule's order. Bands, a capacity drop and a jam density are the scenario's.
+    schedule's order. Bands, a capacity drop and a jam density are the scenario's. With a jam
+    density, a ramp and the mainline wait in separate lines, and take turns at their bottleneck.
 
     Parameters
     ----------

@@ -22,15 +22,19 @@ from sim.engines.departures import departures_at
 from sim.engines.rule import (
     LONG_AGO,
     NEVER,
+    credit_after,
     end_of_red,
     first_open,
     free_again,
+    pace_at,
     paces_of,
+    ramp_goes_next,
     ready_on_ramp,
     responsive_rate,
     space_arrives,
+    start_of_headway,
 )
-from sim.engines.ticks import drive_ticks, to_ticks
+from sim.engines.ticks import TICKS_PER_MINUTE, drive_ticks, to_ticks
 from sim.engines.trips import QueueLog
 from sim.kernel import kernel
 from sim.model.controls import Controls, Meter, capacity_of, queue_places
@@ -69,9 +73,10 @@ STRETCH = np.dtype(
 )
 RESPONSIVE_METER = np.dtype(
     [
-        ("highest", float),  # 0 if the ramp has no such meter; see Meter for these four
+        ("highest", float),  # 0 if the ramp has no such meter; see Meter for these five
         ("lowest", float),
-        ("full", float),
+        ("full_queue", float),
+        ("full_wait", float),
         ("longest_wait", np.int64),
         ("red_until", np.int64),
         ("first_waiting", np.int64),  # the bottleneck's first log entry that had yet to leave
@@ -85,6 +90,8 @@ SECTION = np.dtype(
         ("ramp_has_queue", np.int64),  # 1 or 0; a narrower type would misalign the other fields
         ("ramp", QUEUE),
         ("meter", RESPONSIVE_METER),
+        ("merge_share", float),  # 0 if the ramp does not merge
+        ("credit", float),  # the vehicles that the ramp is owed at its merge
         ("bottleneck", QUEUE),
         ("stretch", STRETCH),
     ]
@@ -159,10 +166,10 @@ def _set_up_ramp_lines(sections: Any, schedule: Schedule) -> RampLines:
 
 
 def _set_up_logs(queues: dict[Place, Record], road: Road, schedule: Schedule) -> Logs:
-    """Give each queue an entry for every agent that will wait in it."""
+    """Give each queue an entry for every agent that will pass it."""
     entering = np.bincount(schedule.ramp, minlength=len(road.sections))
     finishing = np.bincount(road.last_queue[schedule.exit], minlength=len(road.sections))
-    # An agent waits at every bottleneck from that of its ramp down to its last queue.
+    # An agent is in the log of every bottleneck from that of its ramp down to its last queue.
     entering_downstream = entering.cumsum() - entering
     sizes = {"ramp": entering, "bottleneck": finishing.cumsum() - entering_downstream}
     entries = 0
@@ -194,7 +201,7 @@ def _set_up_capacities(
 
 
 def _set_up_sections(sections: Any, road: Road, controls: Controls) -> None:
-    """Fill in the mainline, the stretches and the meters, once the logs have their entries."""
+    """Fill in the mainline, stretches, merges and meters, once the logs have their entries."""
     bottlenecks, stretches, meters = sections["bottleneck"], sections["stretch"], sections["meter"]
     sections["mainline"]["head"][:-1] = bottlenecks["log_start"][1:]
     sections["mainline"]["end"][:-1] = bottlenecks["log_end"][1:]
@@ -202,13 +209,16 @@ def _set_up_sections(sections: Any, road: Road, controls: Controls) -> None:
     stretches["storage"][:-1] = road.storage
     stretches["holder"] = bottlenecks["log_start"]
     sections["ramp_has_queue"] = sections["ramp"]["log_end"] > sections["ramp"]["log_start"]
+    for ramp in np.flatnonzero(road.merges).tolist():
+        sections["merge_share"][ramp] = road.merge_share(ramp)
     meters["red_until"] = LONG_AGO
     meters["first_waiting"] = bottlenecks["log_start"]
     for ramp in controls.responsive:
         settings = Meter.at(road, ramp)
         meters["highest"][ramp] = settings.highest
         meters["lowest"][ramp] = settings.lowest
-        meters["full"][ramp] = settings.full
+        meters["full_queue"][ramp] = settings.full_queue
+        meters["full_wait"][ramp] = settings.full_wait
         meters["longest_wait"][ramp] = to_ticks(settings.longest_wait)
 
 
@@ -249,42 +259,55 @@ def _serve_bottleneck(state: State, index: int) -> int:
             vacated = logs.vacated[stretch.holder]
             vehicles = queue.passed - stretch.before_holder
             earliest = max(earliest, space_arrives(starts, paces, vacated, stretch.drive, vehicles))
-        reach = min(mainline.ready, ramp_line.ready)
-        leave = first_open(starts, paces, max(reach, earliest))
+        leave = first_open(starts, paces, max(min(mainline.ready, ramp_line.ready), earliest))
 
-        if mainline.ready <= ramp_line.ready:  # The mainline wins a tie.
+        ramp_is_ready, mainline_is_ready = ramp_line.ready <= leave, mainline.ready <= leave
+        if section.merge_share:
+            from_ramp = ramp_goes_next(ramp_is_ready, mainline_is_ready, section.credit)
+        else:  # There is one queue, and the mainline wins a tie.
+            from_ramp = ramp_line.ready < mainline.ready
+
+        if from_ramp:
+            agent = state.ramp_lines.agent[ramp_line.head]
+            # At a merge, the agent has done all its waiting on the ramp.
+            reach = leave if section.merge_share else ramp_line.ready
+            if section.ramp_has_queue:
+                _serve_ramp(state, index, reach)
+            ramp_line.head += 1
+            _find_ramp_head(state, section)
+        else:
             agent = logs.agent[mainline.head]
+            reach = mainline.ready
             if state.has_spillback:
                 logs.vacated[mainline.head] = leave
             mainline.head += 1
-        else:
-            agent = state.ramp_lines.agent[ramp_line.head]
-            if section.ramp_has_queue:
-                _serve_ramp(state, index)
-            ramp_line.head += 1
-            _find_ramp_head(state, section)
 
         weight = _weight_at(state, agent, index)
+        if section.merge_share:
+            both_were_ready = ramp_is_ready and mainline_is_ready
+            section.credit = credit_after(
+                section.credit, section.merge_share, weight, from_ramp, both_were_ready
+            )
         queue.free = free_again(starts, paces, queue.drop, reach, leave, queue.passed, weight)
         _add_to_log(logs, queue, agent, weight, reach, leave, queue.free)
     return int(queue.log_next - first_entry)
 
 
 @kernel
-def _serve_ramp(state: State, index: int) -> None:
-    """Let the head of a ramp's line leave, at the tick at which it is ready."""
+def _serve_ramp(state: State, index: int, leave: int) -> None:
+    """Let the head of a ramp's line leave, at the tick `leave`."""
     section = state.sections[index]
     queue, line, meter = section.ramp, section.ramp_line, section.meter
     agent = state.ramp_lines.agent[line.head]
     reach = state.ramp_lines.reach[line.head]
-    leave = line.ready
     weight = state.weight[agent]
-    if meter.highest > 0:
-        waiting = _waiting_at_bottleneck(state, index, leave)
-        rate = responsive_rate(waiting, meter.highest, meter.lowest, meter.full)
-        meter.red_until = end_of_red(leave, weight, rate)
     starts, paces = _capacity(state, queue)
-    queue.free = free_again(starts, paces, queue.drop, reach, leave, queue.passed, weight)
+    pace = pace_at(starts, paces, line.ready)
+    if meter.highest > 0:
+        rate = responsive_rate(_fullness(state, index, leave), meter.highest, meter.lowest)
+        meter.red_until = end_of_red(line.ready, leave, weight, pace, rate, meter.highest)
+    start = start_of_headway(line.ready, leave, weight, pace)
+    queue.free = free_again(starts, paces, queue.drop, reach, start, queue.passed, weight)
     # The log's `free` counts the red light too, for an agent that came along with this one.
     free = ready_on_ramp(reach, queue.free, meter.red_until, meter.longest_wait)
     _add_to_log(state.logs, queue, agent, weight, reach, leave, free)
@@ -336,13 +359,18 @@ def _find_holder(state: State, index: int) -> bool:
 
 
 @kernel
-def _waiting_at_bottleneck(state: State, index: int, tick: int) -> float:
-    """Return the vehicles in a bottleneck's log that leave after `tick`, which never goes back."""
-    queue, meter = state.sections[index].bottleneck, state.sections[index].meter
+def _fullness(state: State, index: int, tick: int) -> float:
+    """Return what a responsive meter reads of the mainline's queue. `tick` never goes back."""
+    section = state.sections[index]
+    queue, meter = section.bottleneck, section.meter
+    if section.merge_share:
+        wait_so_far = tick - min(section.mainline.ready, tick)
+        return float(wait_so_far / TICKS_PER_MINUTE / meter.full_wait)
+    # Those who are waiting are in the bottleneck's log, and leave after `tick`.
     while meter.first_waiting < queue.log_next and state.logs.leave[meter.first_waiting] <= tick:
         meter.vehicles_gone += _weight_at(state, state.logs.agent[meter.first_waiting], index)
         meter.first_waiting += 1
-    return float(queue.passed - meter.vehicles_gone)
+    return float((queue.passed - meter.vehicles_gone) / meter.full_queue)
 
 
 @kernel

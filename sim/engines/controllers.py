@@ -14,8 +14,8 @@ import simpy
 
 from sim import limits
 from sim.engines.failures import CarriedError, CarryingEnvironment, carried
-from sim.engines.simpy_engine import Process, Simulation
-from sim.engines.simpy_parts import CONTROLLER_PHASE
+from sim.engines.simpy_engine import Simulation
+from sim.engines.simpy_parts import CONTROLLER_PHASE, Process
 from sim.engines.ticks import HORIZON, TICKS_PER_MINUTE, to_ticks
 from sim.errors import InputError, index_of, quoted, require
 from sim.model.clock import DAY

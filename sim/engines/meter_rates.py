@@ -4,6 +4,7 @@ import numpy as np
 
 from sim.arrays import Floats
 from sim.engines import rule
+from sim.engines.ticks import to_minutes
 from sim.engines.trips import Trips
 from sim.model.capacity import Capacity
 from sim.model.controls import Meter, preset_meters
@@ -21,12 +22,24 @@ def meters_met(trips: Trips) -> dict[int, Capacity]:
 def _responsive(trips: Trips, ramp: int) -> Capacity:
     """Return a responsive meter's rates: its highest, and a new one after each agent."""
     meter = Meter.at(trips.scenario.road, ramp)
-    rates = [
-        rule.responsive_rate(waiting, meter.highest, meter.lowest, meter.full)
-        for waiting in _waiting_ahead(trips, ramp).tolist()
-    ]
+    if trips.scenario.road.merges[ramp]:
+        fullness = _mainline_waits(trips, ramp) / meter.full_wait
+    else:
+        fullness = _waiting_ahead(trips, ramp) / meter.full_queue
+    rates = [rule.responsive_rate(each, meter.highest, meter.lowest) for each in fullness.tolist()]
     times = trips.queues[Place("ramp", ramp)].leave
     return Capacity(meter.highest, tuple(times.tolist()), tuple(rates))
+
+
+def _mainline_waits(trips: Trips, ramp: int) -> Floats:
+    """Return how long the head of the mainline had waited, as each of a ramp's agents merged."""
+    log = trips.queues[Place("bottleneck", ramp)]
+    from_ramp = trips.schedule.ramp[log.agents] == ramp
+    # The head was the next of the mainline's agents to pass, if there was any.
+    heads = np.cumsum(~from_ramp)[from_ramp]
+    head_reach = np.append(log.reach_ticks[~from_ramp], rule.NEVER)[heads]
+    merged = log.leave_ticks[from_ramp]
+    return to_minutes(merged - np.minimum(head_reach, merged))
 
 
 def _waiting_ahead(trips: Trips, ramp: int) -> Floats:

@@ -15,6 +15,11 @@ The agent at the head of a queue leaves at the first tick at which all of these 
 4. At a responsive meter, the light is no longer red (`end_of_red` and `ready_on_ramp`).
 5. The road is not closed (`first_open`).
 
+At a *merge*, a ramp's line and the mainline's share one bottleneck. The head of the mainline is
+*ready* when it reaches the bottleneck, and the head of the ramp when its ramp and its meter would
+let it go. The bottleneck serves the next agent as soon as it can and either head is ready. If both
+are, they take turns (`ramp_goes_next`). A ramp's agent leaves its ramp only as it passes the merge.
+
 A capacity may change through the day, so the functions take it as two lists, which `paces_of`
 makes. A *pace* is the headway of one vehicle, in ticks, and `paces[k]` holds in the period from
 `starts[k]` to `starts[k + 1]`. A pace of 0 is no limit, and an infinite pace is a closure.
@@ -35,6 +40,8 @@ Paces: TypeAlias = Sequence[float] | Floats
 
 NEVER = 8 * 10**18  # a tick past the clock's horizon, and within 64 bits
 LONG_AGO = -NEVER
+
+_HEADWAYS_MADE_UP = 3  # at most, by a ramp whose agent has had to wait for its turn at a merge
 
 
 def paces_of(capacity: Capacity) -> tuple[list[int], list[float]]:
@@ -89,19 +96,68 @@ def space_arrives(starts: Starts, paces: Paces, vacated: int, drive: int, vehicl
 
 
 @kernel
-def responsive_rate(waiting: float, highest: float, lowest: float, full: float) -> float:
-    """Return a responsive meter's rate, in vehicles a minute.
+def ramp_goes_next(ramp_is_ready: bool, mainline_is_ready: bool, credit: float) -> bool:
+    """Return whether a merge serves the head of its ramp, and not that of the mainline.
 
-    The rate is `highest` while no vehicle is `waiting` at the meter's bottleneck. It falls in a
-    straight line as that queue grows, and is `lowest` once the queue has `full` vehicles.
+    `credit` is the vehicles that the ramp is owed. It starts at 0, and is negative while the ramp
+    has had more than its share.
     """
-    return highest - (highest - lowest) * min(waiting / full, 1.0)
+    return ramp_is_ready and (credit >= 0 or not mainline_is_ready)
 
 
 @kernel
-def end_of_red(leave: int, weight: float, rate: float) -> int:
-    """Return the tick until which a responsive meter stays red, after an agent has left it."""
-    return leave + int(np.rint(weight * TICKS_PER_MINUTE / rate))
+def credit_after(
+    credit: float, share: float, weight: float, from_ramp: bool, both_were_ready: bool
+) -> float:
+    """Return a ramp's credit after an agent has passed its merge, of which it has a `share`.
+
+    With a share of 1/4, each of the mainline's vehicles adds 1/4 and each of the ramp's takes 3/4,
+    so the ramp sends one vehicle in four. A line builds up no claim while it is empty.
+    """
+    if from_ramp:
+        credit -= weight * (1 - share)
+        return credit if both_were_ready else max(credit, -weight)
+    credit += weight * share
+    return credit if both_were_ready else min(credit, weight)
+
+
+@kernel
+def start_of_headway(ready: int, leave: int, weight: float, pace: float) -> int:
+    """Return the tick from which a ramp's next headway counts, after an agent has left it.
+
+    That is the tick at which the agent was `ready`, so a short wait for its turn at a merge costs
+    the ramp none of its capacity. After a long wait, the ramp makes up only a few headways.
+    """
+    if leave - ready <= _HEADWAYS_MADE_UP * weight * pace:
+        return ready
+    return leave - int(np.rint(_HEADWAYS_MADE_UP * weight * pace))
+
+
+@kernel
+def pace_at(starts: Starts, paces: Paces, tick: int) -> float:
+    return float(paces[_period_at(starts, tick)])
+
+
+@kernel
+def responsive_rate(fullness: float, highest: float, lowest: float) -> float:
+    """Return a responsive meter's rate, in vehicles a minute.
+
+    The rate is `highest` while the mainline has no queue at the meter's bottleneck. It falls in a
+    straight line as that queue grows, and is `lowest` from a `fullness` of 1 on.
+    """
+    return highest - (highest - lowest) * min(fullness, 1.0)
+
+
+@kernel
+def end_of_red(
+    ready: int, leave: int, weight: float, pace: float, rate: float, highest: float
+) -> int:
+    """Return the tick until which a responsive meter at `rate` stays red, after an agent has left.
+
+    `pace` is that of the ramp. If the ramp has no limit, the meter's `highest` rate stands in.
+    """
+    start = start_of_headway(ready, leave, weight, pace if pace else TICKS_PER_MINUTE / highest)
+    return start + int(np.rint(weight * TICKS_PER_MINUTE / rate))
 
 
 @kernel

@@ -5,20 +5,15 @@ drives from one bottleneck to the next. `rule.py` says when an agent leaves a qu
 *agent*, *reach*, *leave* and *free*. Every queue has a *line*, of the agents that it has yet to
 serve, and a *log*, of those that it has served.
 
-A bottleneck serves an agent as soon as it can tell when the agent will leave, which may be well
-before that time. A point queue can always tell at once, so its line stays empty, and a trip takes
-just one timeout for each bottleneck. Only with spillback does an agent wait on other events: until
-the agents ahead of it have been served, and until it is known when there will be space for it.
+With point queues, a trip takes just one timeout for each bottleneck. Only with spillback does an
+agent wait on other events: for its turn, and for space on the road ahead.
 
-The clock and the logs are in `simpy_parts.py`.
+The bottlenecks and the merges are in `simpy_mainline.py`, and the clock and the logs are in
+`simpy_parts.py`.
 """
 
-from array import array
-from bisect import bisect_right
-from collections import deque
-from collections.abc import Generator
 from functools import cache, cached_property
-from typing import Any, NamedTuple, TypeAlias
+from typing import TypeAlias
 
 import numpy as np
 import simpy
@@ -27,7 +22,15 @@ from sim.arrays import Floats
 from sim.engines import rule
 from sim.engines.departures import Departures, departures_at
 from sim.engines.live_meter import LiveMeter
-from sim.engines.simpy_parts import ChangingService, Clock, LiveLog, service_of
+from sim.engines.simpy_mainline import Bottleneck, Merge
+from sim.engines.simpy_parts import (
+    ChangingService,
+    Clock,
+    LiveLog,
+    Process,
+    WaitForTick,
+    service_of,
+)
 from sim.engines.ticks import drive_ticks, to_ticks
 from sim.engines.trips import QueueLog
 from sim.model.capacity import Capacity
@@ -37,9 +40,7 @@ from sim.model.road import Road
 from sim.model.schedule import Schedule
 from sim.progress import progress_bar
 
-Process: TypeAlias = Generator[simpy.Event, Any, None]
-WaitForTick: TypeAlias = Generator[simpy.Event, Any, int]  # `yield from` it gives a tick
-Route: TypeAlias = list[tuple["Bottleneck", bool]]
+Route: TypeAlias = list[tuple[Bottleneck, bool]]
 
 
 class Simulation:
@@ -61,10 +62,10 @@ class Simulation:
 
         sections = range(len(road.sections))
         self.departures = [departures_at(schedule, section) for section in sections]
-        self.bottlenecks = [
-            Bottleneck(self.clock, road, controls, section, drive)
-            for section, drive in enumerate(drive_ticks(road).tolist())
-        ]
+        self.bottlenecks: list[Bottleneck] = []
+        for section, drive in enumerate(drive_ticks(road).tolist()):
+            kind = Merge if road.merges[section] else Bottleneck
+            self.bottlenecks.append(kind(self.clock, road, controls, section, drive))
         places = queue_places(road, controls)
         self.ramps = {
             section: OnRamp(self, controls, section, has_controllers)
@@ -91,6 +92,7 @@ class Simulation:
     def _entrance(self, section: int) -> Process:
         """Let one section's agents on to the road, one by one, and start the trip of each."""
         ramp = self.ramps.get(section)
+        merge = ramp.merge if ramp else None
         phase = self.clock.ramp_phase(section)
         route_to = cache(lambda exit: self._route(section, exit))
         agents, reaches = self.departures[section]
@@ -100,26 +102,31 @@ class Simulation:
                 tick = yield from ramp.pass_through(agent, weight, tick)
             else:
                 yield self.clock.until(tick, phase)
-            self.clock.env.process(self._trip(agent, weight, tick, route_to(exit)))
+            self.clock.env.process(self._trip(agent, weight, tick, route_to(exit), merge))
 
-    def _trip(self, agent: int, weight: float, tick: int, route: Route) -> Process:
-        """Take one agent from the end of its ramp, where it is at `tick`, to its exit."""
-        previous = None
-        for bottleneck, uses_capacity in route:
+    def _trip(
+        self, agent: int, weight: float, tick: int, route: Route, merge: Merge | None
+    ) -> Process:
+        """Take one agent from the end of its ramp, where it is at `tick`, to its exit.
+
+        If its ramp has a `merge`, the agent has just passed that, and is on the stretch after it.
+        """
+        previous: Bottleneck | None = merge
+        if merge:
+            tick += merge.drive
+        for bottleneck, drives_on in route:
             if previous:
                 yield self.clock.until(tick, bottleneck.mainline_phase)
             # An agent that only waits here to get to its exit takes up no capacity.
-            load = weight if uses_capacity else 0.0
+            load = weight if drives_on else 0.0
             bottleneck.vehicles_reached += load
-            if bottleneck.storage:
-                tick = yield from bottleneck.wait_in_line(agent, load, tick, bottleneck.storage)
+            if bottleneck.has_line:
+                tick = yield from bottleneck.wait_in_line(agent, load, drives_on, tick)
             else:
                 tick = bottleneck.serve(agent, load, tick)
             if previous and previous.storage:
                 previous.storage.vacate(tick)
-            if uses_capacity:
-                if bottleneck.storage:
-                    bottleneck.storage.enter(weight)
+            if drives_on:
                 tick += bottleneck.drive
             previous = bottleneck
         self.travelling -= 1
@@ -128,7 +135,7 @@ class Simulation:
         self._bar.update()
 
     def _route(self, ramp: int, exit: int) -> Route:
-        """Return each bottleneck at which a trip waits, and whether the trip uses its capacity."""
+        """Return each bottleneck at which a trip waits, and whether the trip drives on past it."""
         used = set(self.road.toll_points_on(ramp, exit))
         return [
             (self.bottlenecks[place.ramp], place in used)
@@ -137,115 +144,12 @@ class Simulation:
         ]
 
 
-class Waiting(NamedTuple):
-    """An agent in a bottleneck's line. If others are ahead, `turn` wakes it at the head."""
-
-    agent: int
-    reach: int
-    turn: simpy.Event
-
-
-class Bottleneck:
-    """A first-in-first-out queue on the mainline.
-
-    The stretch after it takes `drive` ticks at free flow. `storage` is None if that stretch can
-    hold any number of vehicles.
-    """
-
-    def __init__(
-        self, clock: Clock, road: Road, controls: Controls, section: int, drive: int
-    ) -> None:
-        self.env = clock.env
-        self.mainline_phase = clock.mainline_phase(section)
-        self.drive = drive
-        capacity = capacity_of(road, controls, Place("bottleneck", section))
-        self.service = service_of(capacity)
-        self.storage = None
-        if road.storage[section] < np.inf:
-            self.storage = Storage(self.env, float(road.storage[section]), capacity, drive)
-        self.line: deque[Waiting] = deque()
-        self.log = LiveLog()
-        self.vehicles_reached = 0.0
-        self.free = rule.LONG_AGO
-
-    def serve(self, agent: int, weight: float, reach: int, space: int = rule.LONG_AGO) -> int:
-        """Serve the next agent, and return the tick at which it leaves.
-
-        `space` is the tick from which the stretch ahead has space for it.
-        """
-        leave = self.service.first_open(max(reach, self.free, space))
-        self.free = self.service.free_again(reach, leave, self.log.counts[-1], weight)
-        self.log.add(agent, weight, reach, leave, self.free)
-        return leave
-
-    def wait_in_line(
-        self, agent: int, weight: float, reach: int, storage: "Storage"
-    ) -> WaitForTick:
-        """Serve an agent once it is at the head of the line, and its space ahead is known."""
-        turn = self.env.event()
-        self.line.append(Waiting(agent, reach, turn))
-        if len(self.line) > 1:
-            yield turn
-        space = yield from storage.wait_for_space()
-        leave = self.serve(agent, weight, reach, space)
-        self.line.popleft()
-        if self.line:
-            self.line[0].turn.succeed()
-        return leave
-
-    def queued(self, tick: int) -> float:
-        """Return the vehicles that have come so far, less those that have left by `tick`."""
-        return self.vehicles_reached - self.log.passed_by(tick)
-
-
-class Storage:
-    """The space on the stretch after a bottleneck, which holds `size` vehicles.
-
-    Agents leave a stretch in the order in which they entered it. `counts[k]` is the number of
-    vehicles that entered before the k-th agent, and `vacated[k]` is the tick at which that agent
-    leaves the queue at the far end.
-    """
-
-    def __init__(self, env: simpy.Environment, size: float, capacity: Capacity, drive: int) -> None:
-        self.env = env
-        self.size = size
-        self.starts, self.paces = rule.paces_of(capacity)
-        self.drive = drive
-        self.counts = array("d", [0])
-        self.vacated = array("q")
-        # The agents whose space the bottleneck's head is waiting for: one at most.
-        self._awaited: dict[int, simpy.Event] = {}
-
-    def enter(self, weight: float) -> None:
-        self.counts.append(self.counts[-1] + weight)
-
-    def vacate(self, tick: int) -> None:
-        """Record when the foremost agent leaves, and wake any agent that needs its space."""
-        index = len(self.vacated)
-        self.vacated.append(tick)
-        if index in self._awaited:
-            self._awaited.pop(index).succeed()
-
-    def wait_for_space(self) -> WaitForTick:
-        """Return the tick from which there is space for the next agent to enter."""
-        entered = self.counts[-1]
-        if entered < self.size:
-            return rule.LONG_AGO
-        # The next agent needs the space of the one that entered `size` vehicles before it.
-        holder = bisect_right(self.counts, entered - self.size) - 1
-        if holder >= len(self.vacated):
-            self._awaited[holder] = self.env.event()
-            yield self._awaited[holder]
-        vehicles = entered - self.counts[holder]
-        vacated = self.vacated[holder]
-        return rule.space_arrives(self.starts, self.paces, vacated, self.drive, vehicles)
-
-
 class OnRamp:
     """A ramp's queue, under the ramp's own capacity, a `meter` and a `responsive` meter.
 
     The `line` is known from the start, and its head is the first agent that is not yet in the log.
-    The head is served only when its time has come, since its meter may change until then.
+    The head is served only when its time has come, since its meter may change until then. If the
+    ramp has a `merge`, the head then stays on the ramp until its turn there.
     """
 
     def __init__(
@@ -256,10 +160,12 @@ class OnRamp:
         self.clock = simulation.clock
         self.phase = self.clock.ramp_phase(section)
         self.bottleneck = simulation.bottlenecks[section]
+        self.merge = self.bottleneck if isinstance(self.bottleneck, Merge) else None
         self.line: Departures = simulation.departures[section]
         self.weights = simulation.schedule.weight[self.line.agents]
         self.log = LiveLog()
         self.free = rule.LONG_AGO
+        self._start_of_headway = rule.LONG_AGO  # that of the last agent to leave
         self._waiting_process: simpy.Process | None = None
 
         own_capacity = ramp_capacity(road, section, Capacity(np.inf))
@@ -274,12 +180,16 @@ class OnRamp:
 
     def pass_through(self, agent: int, weight: float, reach: int) -> WaitForTick:
         """Hold the agent at the head of the line until it leaves, and return that tick."""
-        leave = yield from self._wait_for_green(reach)
-        if self.responsive:
-            highest, lowest, full, _ = self.responsive
-            rate = rule.responsive_rate(self.bottleneck.queued(leave), highest, lowest, full)
-            self.red_until = rule.end_of_red(leave, weight, rate)
-        self.free = self.service.free_again(reach, leave, self.log.counts[-1], weight)
+        leave = ready = yield from self._wait_for_green(reach)
+        if self.merge:
+            leave = yield from self.merge.wait_on_ramp(agent, weight)
+        pace = self.service.pace_at(ready)
+        if meter := self.responsive:
+            fullness = self.bottleneck.fullness(meter, leave)
+            rate = rule.responsive_rate(fullness, meter.highest, meter.lowest)
+            self.red_until = rule.end_of_red(ready, leave, weight, pace, rate, meter.highest)
+        start = self._start_of_headway = rule.start_of_headway(ready, leave, weight, pace)
+        self.free = self.service.free_again(reach, start, self.log.counts[-1], weight)
         # A probe that reached the ramp with this agent would wait for the red light too, so the log
         # has the later of the two times.
         self.log.add(agent, weight, reach, leave, self._ready(reach))
@@ -305,18 +215,21 @@ class OnRamp:
         return len(self.log.agents) < len(self.line.agents)
 
     def _wait_for_green(self, reach: int) -> WaitForTick:
+        """Return the tick at which the ramp and its meter would let the head of the line go."""
         self._waiting_process = self.clock.env.active_process
         while True:
-            leave = self.service.first_open(self._ready(reach))
+            ready = self.service.first_open(self._ready(reach))
             try:
-                if leave < rule.NEVER:
-                    yield self.clock.until(leave, self.phase)
-                else:  # The meter is shut, and only an interrupt can end the wait.
+                if (
+                    ready >= rule.NEVER
+                ):  # The meter is shut, and only an interrupt can end the wait.
                     yield self.clock.env.event()
+                elif not self.clock.has_passed(ready, self.phase):  # as it may have behind a merge
+                    yield self.clock.until(ready, self.phase)
             except simpy.Interrupt:  # The meter has changed, so the time must be found anew.
                 continue
             self._waiting_process = None
-            return leave
+            return ready
 
     def _ready(self, reach: int) -> int:
         return rule.ready_on_ramp(reach, self.free, self.red_until, self.longest_wait)
@@ -325,7 +238,8 @@ class OnRamp:
         """Recompute the last agent's headway, which may still be running when the meter changes."""
         log = self.log
         weight = float(self.weights[len(log.agents) - 1])
-        self.free = self.service.free_again(log.reach[-1], log.leave[-1], log.counts[-2], weight)
+        start = self._start_of_headway
+        self.free = self.service.free_again(log.reach[-1], start, log.counts[-2], weight)
         log.free[-1] = self._ready(log.reach[-1])
 
     @cached_property

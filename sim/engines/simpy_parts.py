@@ -2,6 +2,8 @@
 
 from array import array
 from bisect import bisect_right
+from collections.abc import Generator
+from typing import Any, TypeAlias
 
 import numpy as np
 import simpy
@@ -10,6 +12,9 @@ from sim.engines import rule
 from sim.engines.ticks import TICKS_PER_MINUTE
 from sim.engines.trips import QueueLog
 from sim.model.capacity import Capacity
+
+Process: TypeAlias = Generator[simpy.Event, Any, None]
+WaitForTick: TypeAlias = Generator[simpy.Event, Any, int]  # `yield from` it gives a tick
 
 CONTROLLER_PHASE = 0
 
@@ -20,23 +25,34 @@ class Clock:
     SimPy takes simultaneous events in the order in which they were scheduled. In the model, the
     mainline goes before the ramp. So each tick is cut into *phases*, and SimPy's time counts those.
     The controllers have the first phase. The rest run down the road: at each section the mainline
-    reaches the bottleneck, and then the ramp does. An agent's phase only rises along its trip, so
-    the rule holds even where neither road nor queue takes any time.
+    reaches the bottleneck, then the ramp does, and then a merge chooses between them. An agent's
+    phase only rises along its trip, so the rule holds even where neither road nor queue takes any
+    time.
 
     The clock starts at `first_tick`, the last whole minute that is not after the first departure.
     """
 
     def __init__(self, sections: int, first_departure: int) -> None:
-        self._phases = 1 + 2 * sections
+        self._phases = 1 + 3 * sections
         self.first_tick = first_departure // TICKS_PER_MINUTE * TICKS_PER_MINUTE
         self.env = simpy.Environment(initial_time=self.first_tick * self._phases)
 
+    @property
+    def tick(self) -> int:
+        return int(self.env.now // self._phases)
+
     def mainline_phase(self, section: int) -> int:
-        return self.ramp_phase(section) - 1
+        return self.merge_phase(section) - 2
 
     def ramp_phase(self, section: int) -> int:
-        """Section 0 is the furthest downstream, so its ramp has the last phase."""
-        return self._phases - 1 - 2 * section
+        return self.merge_phase(section) - 1
+
+    def merge_phase(self, section: int) -> int:
+        """Section 0 is the furthest downstream, so it has the last phase."""
+        return self._phases - 1 - 3 * section
+
+    def has_passed(self, tick: int, phase: int) -> bool:
+        return tick * self._phases + phase < self.env.now
 
     def until(self, tick: int, phase: int) -> simpy.Event:
         """Return a timeout that ends in one phase of a tick."""
@@ -84,6 +100,9 @@ class ChangingService:
     def first_open(self, tick: int) -> int:
         return rule.first_open(self.starts, self.paces, tick)
 
+    def pace_at(self, tick: int) -> float:
+        return rule.pace_at(self.starts, self.paces, tick)
+
     def free_again(self, reach: int, leave: int, passed: float, weight: float) -> int:
         return rule.free_again(self.starts, self.paces, self.drop, reach, leave, passed, weight)
 
@@ -96,6 +115,9 @@ class SteadyService:
 
     def first_open(self, tick: int) -> int:
         return tick
+
+    def pace_at(self, tick: int) -> float:
+        return self.pace
 
     def free_again(self, reach: int, leave: int, passed: float, weight: float) -> int:
         # Rounding the running total, and not each headway, keeps an odd rate from drifting.

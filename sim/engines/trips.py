@@ -6,7 +6,7 @@ from functools import cached_property
 
 import numpy as np
 
-from sim.arrays import Floats, Ints, middle
+from sim.arrays import Bools, Floats, Ints, middle
 from sim.engines.ticks import to_minutes
 from sim.model.controls import Controls
 from sim.model.place import Place
@@ -19,7 +19,8 @@ class QueueLog:
     """The agents that passed one queue, in the order of service.
 
     For each agent it has the tick at which the agent reached the queue, the tick at which it left,
-    and the tick at which the queue was free to serve the next.
+    and the tick at which the queue was free to serve the next. At a merge, an agent from the ramp
+    has done its waiting there, so it reaches the bottleneck at the tick at which it leaves it.
     """
 
     agents: Ints
@@ -38,6 +39,10 @@ class QueueLog:
     @property
     def wait(self) -> Floats:
         return to_minutes(self.leave_ticks - self.reach_ticks)
+
+    def only(self, entries: Bools) -> "QueueLog":
+        columns = self.agents, self.reach_ticks, self.leave_ticks, self.free_ticks
+        return QueueLog(*(column[entries] for column in columns))
 
 
 @dataclass(frozen=True, eq=False)
@@ -85,6 +90,16 @@ class Trips:
         road = self.scenario.road
         return road.free_flow[self.schedule.ramp] - road.beyond(self.schedule.exit)
 
+    def line(self, place: Place) -> QueueLog:
+        """The log of the agents that stood in one queue, which they reached in the order listed.
+
+        That is all who passed the place, except at a merge, where it leaves out the ramp's agents.
+        """
+        log = self.queues[place]
+        if not self.scenario.road.is_merge(place):
+            return log
+        return log.only(self.schedule.ramp[log.agents] != place.ramp)
+
     def wait_at(self, place: Place) -> Floats:
         """Each agent's wait at one queue; 0 for those who do not pass it."""
         wait = np.zeros(len(self.schedule))
@@ -94,24 +109,27 @@ class Trips:
         return wait
 
     def toll_at(self, place: Place) -> Floats:
-        """What each agent paid at one toll point, by the clock at which it reached that point."""
-        paid = np.zeros(len(self.schedule))
-        if place in self.controls.tolls:
-            toll = self.controls.tolls[place]
-            if place.kind == "ramp":
-                agents = np.flatnonzero(self.schedule.ramp == place.ramp)
-                paid[agents] = toll(self.schedule.departure[agents])
-            else:
-                log = self.queues[place]
-                pays = self.scenario.road.uses(
-                    self.schedule.ramp[log.agents], self.schedule.exit[log.agents], place
-                )
-                paid[log.agents[pays]] = toll(log.reach[pays])
+        """What each agent paid at one toll point, by the clock at which it reached that point.
+
+        A ramp's agents pay for their ramp as they depart, and for its merge too if it has one.
+        """
+        road, schedule = self.scenario.road, self.schedule
+        paid = np.zeros(len(schedule))
+        if place not in self.controls.tolls:
+            return paid
+        toll = self.controls.tolls[place]
+        if place.kind == "bottleneck":
+            log = self.line(place)
+            pays = road.uses(schedule.ramp[log.agents], schedule.exit[log.agents], place)
+            paid[log.agents[pays]] = toll(log.reach[pays])
+        if place.kind == "ramp" or road.is_merge(place):
+            agents = np.flatnonzero(schedule.ramp == place.ramp)
+            paid[agents] = toll(schedule.departure[agents])
         return paid
 
     def counts(self, place: Place, times: Floats) -> tuple[Floats, Floats]:
         """The vehicles that have reached a queue by each of `times`, and those that have left."""
-        log = self.queues[place]
+        log = self.line(place)
         vehicles = np.r_[0, self.schedule.weight[log.agents].cumsum()]
         return (
             vehicles[np.searchsorted(log.reach, times, "right")],

@@ -15,19 +15,31 @@ from sim.engines.trips import Trips
 from sim.loading.traffic import Traffic
 from sim.model.capacity import Capacity
 from sim.model.controls import capacities
+from sim.model.place import Place
 
 
 class Probe(Traffic):
     """The `Traffic` of a replay. A probe waits as an agent would, but holds nobody up."""
 
     def __init__(self, trips: Trips) -> None:
+        road = trips.scenario.road
+        limits = capacities(road, trips.controls)
         queues = {}
-        for place, log in trips.queues.items():
-            free_at = np.append(-np.inf, to_minutes(log.free_ticks))
-            queues[place] = partial(_leave_behind_agents, log.reach, free_at)
-        for place, capacity in capacities(trips.scenario.road, trips.controls).items():
-            if 0 in capacity.rates:
-                queues[place] = partial(_leave_once_open, capacity, queues[place])
+        for place in trips.queues:
+            line = trips.line(place)
+            free_ticks, served_by = line.free_ticks, [place]
+            if place.kind == "ramp" and road.merges[place.ramp]:
+                # The next in this line needs both the ramp and the merge to be free, and open.
+                merge = Place("bottleneck", place.ramp)
+                passed = trips.queues[merge]
+                from_ramp = trips.schedule.ramp[passed.agents] == place.ramp
+                free_ticks = np.maximum(free_ticks, passed.free_ticks[from_ramp])
+                served_by.append(merge)
+            free_at = np.append(-np.inf, to_minutes(free_ticks))
+            queues[place] = partial(_leave_behind_agents, line.reach, free_at)
+            for server in served_by:
+                if server in limits and 0 in limits[server].rates:
+                    queues[place] = partial(_leave_once_open, limits[server], queues[place])
         super().__init__(trips.scenario, queues, trips.controls.tolls)
 
 

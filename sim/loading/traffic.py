@@ -42,9 +42,11 @@ class Traffic:
         time = departure
         paid = np.zeros(len(departure))
         for place in road.toll_points_on(ramp, 0):
+            is_own_merge = place.ramp == ramp and road.is_merge(place)
             if toll := self.tolls.get(place):
-                paid = paid + toll(time)
-            time = self.leave(place, time)
+                paid = paid + toll(departure if is_own_merge else time)
+            if not is_own_merge:  # the wait for that was part of the wait on the ramp
+                time = self.leave(place, time)
             if place.kind != "bottleneck":
                 continue
             time = time + road.drive[place.ramp]

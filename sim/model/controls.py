@@ -104,23 +104,26 @@ class Meter(NamedTuple):
     """The settings of the responsive meter at one ramp.
 
     Its rate falls from `highest` to `lowest`, in vehicles a minute, as the queue at the ramp's
-    bottleneck grows to `full` vehicles. It holds nobody for more than `longest_wait` minutes.
+    bottleneck grows to `full_queue` vehicles. At a merge it goes by the mainline's wait instead,
+    as that grows to `full_wait` minutes. It holds nobody for more than `longest_wait` minutes.
     """
 
     highest: float
     lowest: float
-    full: float
+    full_queue: float
+    full_wait: float
     longest_wait: float
 
     @classmethod
     def at(cls, road: Road, ramp: int) -> "Meter":
         """Apply the road's `responsive_meter` to the capacities of one section."""
-        lowest, full_minutes, longest_wait = road.responsive_meter
+        lowest, full_wait, longest_wait = road.responsive_meter
         highest = road.sections[ramp].ramp_capacity or ONE_LANE
         return cls(
             highest=highest,
             lowest=min(lowest, highest),
-            full=full_minutes * float(road.capacity[ramp]),
+            full_queue=full_wait * float(road.capacity[ramp]),
+            full_wait=full_wait,
             longest_wait=longest_wait,
         )
 
@@ -151,16 +154,28 @@ def ramp_capacity(road: Road, ramp: int, meter: Capacity) -> Capacity:
 def queue_places(road: Road, controls: Controls | None = None) -> list[Place]:
     """Every place at which a vehicle can wait: the bottlenecks, nearest first, and then some ramps.
 
-    A ramp has a queue if anything can ever hold its vehicles back. That need not be a fixed rate:
-    a responsive meter has none, and a band limits a ramp only in its hours.
+    A ramp has a queue if it has a limit of its own, or if it merges.
     """
-    controls = controls or Controls()
-    held = {*controls.meters, *controls.responsive, *controls.timetables}
-    held |= {band.ramp for band in road.capacity_bands if band.place == "ramp"}
-    held |= {index for index, section in enumerate(road.sections) if section.ramp_capacity}
+    merging = np.flatnonzero(road.merges).tolist()
+    return _bottlenecks_and(road, {*_limited_ramps(road, controls or Controls()), *merging})
+
+
+def _limited_ramps(road: Road, controls: Controls) -> set[int]:
+    """Return the ramps that can ever hold their vehicles back by a limit of their own.
+
+    That need not be a fixed rate: a responsive meter has none, and a band limits a ramp only in its
+    hours.
+    """
+    limited = {*controls.meters, *controls.responsive, *controls.timetables}
+    limited |= {band.ramp for band in road.capacity_bands if band.place == "ramp"}
+    limited |= {index for index, section in enumerate(road.sections) if section.ramp_capacity}
+    return limited
+
+
+def _bottlenecks_and(road: Road, ramps: set[int]) -> list[Place]:
     indices = range(len(road.sections))
     bottlenecks = [Place("bottleneck", index) for index in indices]
-    return [*bottlenecks, *(Place("ramp", index) for index in indices if index in held)]
+    return [*bottlenecks, *(Place("ramp", index) for index in indices if index in ramps)]
 
 
 def capacity_of(road: Road, controls: Controls, place: Place) -> Capacity:
@@ -172,9 +187,10 @@ def capacity_of(road: Road, controls: Controls, place: Place) -> Capacity:
 
 
 def capacities(road: Road, controls: Controls | None = None) -> dict[Place, Capacity]:
-    """The `capacity_of` each of the `queue_places`."""
+    """The `capacity_of` every bottleneck, and of each ramp that has a limit of its own."""
     controls = controls or Controls()
-    return {place: capacity_of(road, controls, place) for place in queue_places(road, controls)}
+    places = _bottlenecks_and(road, _limited_ramps(road, controls))
+    return {place: capacity_of(road, controls, place) for place in places}
 
 
 def has_feedback(road: Road, controls: Controls) -> bool:
@@ -183,7 +199,7 @@ def has_feedback(road: Road, controls: Controls) -> bool:
 
 
 def ramp_rates(road: Road, meters: Mapping[int, float]) -> dict[int, float]:
-    """Return the usual rate of each ramp that can have a queue, under some fixed meters."""
+    """Return the usual rate of each ramp that has a limit, under some fixed meters."""
     found = capacities(road, Controls(meters)).items()
     return {place.ramp: capacity.rate for place, capacity in found if place.kind == "ramp"}
 
