@@ -9,7 +9,7 @@ The docstring of `Solution` defines a *knot*, the word on which most of this mod
 `sim.model.commuters` defines groups, routes and classes.
 """
 
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Collection, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from functools import cached_property
 from typing import Literal, NamedTuple
@@ -208,10 +208,17 @@ class Solution:
 
     def clock(self, place: Place) -> Floats:
         """Return when each knot's traveller reaches a place. At a ramp, that is the departure."""
-        merge = self.times - self.mainline_wait[place.ramp] - self.scenario.free_flow[place.ramp]
         if place.kind == "ramp":
-            return np.asarray(merge - self.queue(place))
-        return np.asarray(merge)
+            return np.asarray(self._joining(place.ramp) - self.queue(place))
+        waits = self.mainline_wait[place.ramp]
+        return np.asarray(self.times - waits - self.scenario.free_flow[place.ramp])
+
+    def _joining(self, ramp: int) -> Floats:
+        """Return when each knot's traveller gets from a ramp on to the mainline."""
+        bottleneck = Place("bottleneck", ramp)
+        if self.scenario.road.is_merge(bottleneck):  # it joins at the front of that queue
+            return self.clock(bottleneck) + self.queue(bottleneck)
+        return self.clock(bottleneck)
 
     def forward_clock(self, place: Place) -> Floats:
         """Return `clock(place)` in a form that never runs backwards, for use in interpolation.
@@ -264,7 +271,22 @@ class Solution:
     def tolls_on(self, route: int) -> Floats:
         """Return each knot's tolls on a route, in minutes at the reference value of time."""
         ramp, exit = self.scenario.routes[route]
-        return self._summed(self.tolls, self.scenario.road.toll_points_on(ramp, exit))
+        tolls = dict(self.tolls)
+        if (at_merge := self._tolls_at_merges.get(Place("ramp", ramp))) is not None:
+            tolls[Place("bottleneck", ramp)] = at_merge
+        return self._summed(tolls, self.scenario.road.toll_points_on(ramp, exit))
+
+    @cached_property
+    def _tolls_at_merges(self) -> dict[Place, Floats]:
+        """By ramp, what each knot's traveller from there pays for the ramp's own merge.
+
+        It pays as it departs, so this differs from `tolls`, which has what the mainline pays.
+        """
+        return {
+            Place("ramp", place.ramp): toll(self.clock(Place("ramp", place.ramp)))
+            for place, toll in self.tariffs.items()
+            if self.scenario.road.is_merge(place)
+        }
 
     def on_route(self, curves: Mapping[Place, Floats], index: int) -> Floats:
         """Return `tolls_on(index)` if `curves` is `self.tolls`, or else their sum over its queues.
@@ -385,7 +407,7 @@ class Solution:
 
     def highest_flow(self, ramp: int) -> float:
         """Return the vehicles a minute that join from a ramp, in its busiest five minutes."""
-        merge = self.forward_clock(Place("bottleneck", ramp))
+        merge = np.maximum.accumulate(self._joining(ramp))
         count = self.passed(Place("ramp", ramp))
         # The count is straight between knots, so the busiest period starts or ends at one.
         starts = np.concatenate([merge, merge - _BUSIEST_MINUTES])
@@ -403,10 +425,21 @@ class Solution:
         queues = {place: queue for place, queue in self.queues.items() if place.kind == kind}
         return self._total(queues, self.scenario.waiting_at, self.scenario.worth)
 
-    def _total_tolls(self, *kinds: Kind) -> float:
-        """The revenue of some kinds of place. Tolls are at the reference value of time already."""
-        tolls = {place: toll for place, toll in self.tolls.items() if place.kind in kinds}
-        return self._total(tolls, self.scenario.routes.passing, np.ones(len(self.scenario.groups)))
+    def _revenue(self, places: Collection[Place]) -> float:
+        """Return the tolls collected at some places. They are at the reference value of time."""
+        scenario, alike = self.scenario, np.ones(len(self.scenario.groups))
+        tolls = {place: toll for place, toll in self.tolls.items() if place in places}
+        at_merges = {
+            ramp: toll
+            for ramp, toll in self._tolls_at_merges.items()
+            if Place("bottleneck", ramp.ramp) in places
+        }
+
+        def paying_on_arrival(place: Place) -> Bools:
+            return scenario.routes.passing(place) & scenario.waiting_at(place)
+
+        on_arrival = self._total(tolls, paying_on_arrival, alike)
+        return on_arrival + self._total(at_merges, scenario.routes.passing, alike)
 
     def _total(
         self, curves: Mapping[Place, Floats], routes_at: Callable[[Place], Bools], weights: Floats
@@ -436,11 +469,11 @@ class Solution:
 
     @property
     def ramp_revenue(self) -> float:
-        return self._total_tolls("ramp")
+        return self._revenue([place for place in self.tolls if place.kind == "ramp"])
 
     @cached_property
     def toll_revenue(self) -> float:
-        return self._total_tolls("bottleneck", "ramp")
+        return self._revenue(self.tolls)
 
     @property
     def social_cost(self) -> float:
@@ -492,7 +525,7 @@ class Solution:
 
     def revenue_at(self, place: Place) -> float:
         """Return the tolls collected at one place, in minutes at the reference value of time."""
-        return float(np.trapezoid(self.toll(place), self.passed(place)))
+        return self._revenue([place])
 
     @cached_property
     def controls(self) -> Controls:

@@ -45,6 +45,10 @@ clock
     free-flow time to the road's end added to it, so all agree on an empty road, and a wait is the
     difference of two. If the mainline clocks of interchanges 2 and 1 read 30 and 34, the wait at
     the bottleneck of interchange 2 is 4 minutes.
+merge
+    With spillback, a ramp's vehicles wait in a line of their own, and take turns with the mainline.
+    Its ramp clock is then the time at which one must enter the ramp to get *past* the bottleneck at
+    the same moment as the imaginary commuter.
 step
     One move of the forward pass, from one imaginary commuter to a slightly later one. Each clock
     has its own *advance* in a step, and where a queue is growing the clock after it advances more
@@ -68,7 +72,8 @@ The modules, in the order to read them
 --------------------------------------
 - `grid` chooses the grid times and the cells, and does parts 1 and 3, with the help of `sums`.
 - `layout` turns a road, its controls and a grid into the arrays that compiled code can read.
-- `forward_pass` does part 2. In each step it asks `departures` who leaves, and `queues` who passes.
+- `forward_pass` does part 2. In each step it asks `departures` who leaves, and `queues` and `merge`
+  who passes.
 - `iteration` repeats the three parts until the logsums settle.
 - `optimum` finds the tolls of the system optimum.
 - `method` runs all of that for a policy, and builds and checks the Solution.

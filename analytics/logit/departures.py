@@ -59,9 +59,13 @@ def set_discount_factors(
         onward = 1.0  # the discount from the bottleneck at `index` to the road's end
         for index in range(1, len(road.interchanges)):
             mainline, ramp = road.mainline_clocks[index], road.ramp_clocks[index]
-            at_bottleneck = middle(mainline)
+            at_bottleneck, past_bottleneck = (
+                middle(mainline),
+                middle(road.mainline_clocks[index - 1]),
+            )
+            beyond = onward  # the discount from just past that bottleneck
 
-            wait = middle(road.mainline_clocks[index - 1]) - at_bottleneck
+            wait = past_bottleneck - at_bottleneck
             onward *= _discount(wait + toll_weight * _toll(mainline, road.toll_points), scale)
 
             # This wait is 0 unless the road has exiting vehicles stand in this bottleneck's queue.
@@ -69,9 +73,13 @@ def set_discount_factors(
             exit_wait = middle(arrival_clock) - at_bottleneck
             work.exit_factors[first_factor + index] = _discount(exit_wait, scale) / onward
 
-            ramp_wait = at_bottleneck - middle(ramp)
+            # A ramp that merges leads past the bottleneck, and its clock has that one's toll too.
+            if road.interchanges[index].merge_share:
+                ramp_wait, after_ramp = past_bottleneck - middle(ramp), beyond
+            else:
+                ramp_wait, after_ramp = at_bottleneck - middle(ramp), onward
             on_ramp = _discount(ramp_wait + toll_weight * _toll(ramp, road.toll_points), scale)
-            work.entry_factors[first_factor + index] = onward * on_ramp
+            work.entry_factors[first_factor + index] = after_ramp * on_ramp
 
 
 @kernel

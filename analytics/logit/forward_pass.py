@@ -20,16 +20,10 @@ from analytics.logit.departures import (
     set_discount_factors,
 )
 from analytics.logit.layout import Classes, Clock, Log, Records, RoadArrays, Settings, Workspace
-from analytics.logit.queues import (
-    extend_history,
-    ramp_advance,
-    respond_to_queues,
-    time_space_is_freed,
-    time_to_serve,
-)
+from analytics.logit.merge import merge_advances
+from analytics.logit.queues import extend_history, ramp_advance, respond_to_queues, time_to_pass
 from sim.arrays import Floats, Ints
 from sim.kernel import kernel
-from sim.model.capacity import WAVE_SHARE
 
 UNFINISHED = -1
 
@@ -176,33 +170,29 @@ def _send_traffic_downstream(
         interchange = interchanges[index]
         mainline, ramp = road.mainline_clocks[index], road.ramp_clocks[index]
         mainline.advance = advance
-        ramp.advance = ramp_advance(interchange, mainline, ramp, periods)
-        overshoot = max(
-            overshoot, advance / mainline.longest_advance, ramp.advance / ramp.longest_advance
-        )
 
-        # The ramp's vehicles join, and those who have come to their exit leave.
+        # The step's last vehicle leaves the bottleneck once it has reached it, and once all those
+        # ahead have passed. That gives the advance of the next clock down.
+        wait = road.mainline_clocks[index - 1].time - mainline.time
+        least_advance = max(advance - wait, 0.0)
+        if interchange.merge_share:
+            staying = max(vehicles - interchange.exiting, 0.0)
+            ramp.advance, advance = merge_advances(road, index, step, staying, least_advance)
+            vehicles = staying + interchange.entry_rate * ramp.advance
+        else:
+            ramp.advance = ramp_advance(interchange, ramp, mainline, advance, periods)
+            vehicles = vehicles + interchange.entry_rate * ramp.advance - interchange.exiting
+            advance = max(least_advance, time_to_pass(road, index, step, vehicles))
+        interchange.passing = vehicles
         for route in range(interchange.routes_start, interchange.routes_stop):
             interchanges[road.route_exits[route]].exiting += route_rates[route] * ramp.advance
-        vehicles = vehicles + interchange.entry_rate * ramp.advance - interchange.exiting
-        interchange.passing = vehicles
 
-        # The step's last vehicle leaves the bottleneck once it has reached it, and once the
-        # bottleneck has served all those ahead. That gives the advance of the next clock down.
-        next_time = road.mainline_clocks[index - 1].time
-        wait = next_time - mainline.time
-        serving = time_to_serve(
-            interchange, periods, next_time, vehicles / interchange.capacity_kept
+        overshoot = max(
+            overshoot,
+            mainline.advance / mainline.longest_advance,
+            ramp.advance / ramp.longest_advance,
+            vehicles / interchange.storage,
         )
-        advance = max(advance - wait, serving, 0.0)
-
-        # With spillback it also needs space on the stretch ahead. A vehicle frees that space by
-        # leaving the next queue, and a backward wave then has to carry it up the stretch.
-        if interchange.passed + vehicles > interchange.storage:
-            freed = time_space_is_freed(interchange, road.history, index, step)
-            wave = time_to_serve(interchange, periods, freed, WAVE_SHARE * interchange.storage)
-            advance = max(advance, freed - next_time + wave)
-            overshoot = max(overshoot, vehicles / interchange.storage)
 
     # The road's end has no ramp, so its two clocks agree.
     road.mainline_clocks[0].advance = advance

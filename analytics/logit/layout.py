@@ -39,6 +39,7 @@ INTERCHANGE = np.dtype(
         ("capacity_drop", float),
         ("ramp_capacity", float),  # the usual rate of its ramp, with any fixed meter
         ("storage", float),  # the vehicles that the stretch after its bottleneck can hold
+        ("merge_share", float),  # its ramp's; 0 if the ramp does not merge
         ("arrival_clock", int),  # the mainline clock that follows the last queue of those who exit
         # Three ranges of indices, each from its start up to but not including its stop.
         ("routes_start", int),  # the routes from its ramp
@@ -51,6 +52,7 @@ INTERCHANGE = np.dtype(
         ("meter_highest_rate", float),
         ("meter_lowest_rate", float),
         ("meter_full_queue", float),  # the vehicles at the bottleneck that bring the lowest rate
+        ("meter_full_wait", float),  # or at a merge, the mainline's wait that does
         ("meter_longest_wait", float),
         # What the forward pass works out for the present step.
         ("entry_rate", float),  # the rate at which vehicles enter its ramp
@@ -213,11 +215,14 @@ def _interchanges(road: Road, controls: Controls, ramps_of_routes: Ints) -> Reco
     ramps = np.arange(len(sections))
     sections["routes_start"] = np.searchsorted(ramps_of_routes, ramps, side="left")
     sections["routes_stop"] = np.searchsorted(ramps_of_routes, ramps, side="right")
+    for ramp in np.flatnonzero(road.merges).tolist():
+        sections["merge_share"][ramp] = road.merge_share(ramp)
     for ramp in controls.responsive:
         meter = Meter.at(road, ramp)
         sections["meter_highest_rate"][ramp] = meter.highest
         sections["meter_lowest_rate"][ramp] = meter.lowest
-        sections["meter_full_queue"][ramp] = meter.full
+        sections["meter_full_queue"][ramp] = meter.full_queue
+        sections["meter_full_wait"][ramp] = meter.full_wait
         sections["meter_longest_wait"][ramp] = meter.longest_wait
     return interchanges
 
@@ -244,19 +249,25 @@ def _set_capacities(interchanges: Records, road: Road, controls: Controls) -> Re
 
 
 def _toll_points(road: Road, controls: Controls, grid: Grid) -> dict[_ClockName, Records]:
-    """Return the points of each toll, under the clock by which it is charged."""
+    """Return the points of each toll, under the clocks by which it is charged.
+
+    A merge's toll is under two. The mainline pays it at the merge, and its ramp on departing.
+    """
     # A toll weighs most with the group whose time is worth least.
     scale_in_tolls = grid.commuters.worth.min() * grid.scale
-    points_by_clock = {}
+    points_by_clock: dict[_ClockName, Records] = {}
     for place, toll in controls.tolls.items():
-        clock = _ClockName("ramp" if place.kind == "ramp" else "mainline", place.ramp + 1)
         change_so_far = np.append(0, abs(np.diff(toll.amounts)).cumsum())
-        points_by_clock[clock] = _records(
+        points = _records(
             TOLL_POINT,
             time=toll.times + road.free_flow[place.ramp],
             amount=toll.amounts,
             effort=STEPS_A_SCALE * change_so_far / scale_in_tolls / grid.coarseness,
         )
+        if place.kind == "bottleneck":
+            _add_points(points_by_clock, _ClockName("mainline", place.ramp + 1), points)
+        if place.kind == "ramp" or road.is_merge(place):
+            _add_points(points_by_clock, _ClockName("ramp", place.ramp + 1), points)
     return points_by_clock
 
 
@@ -268,23 +279,29 @@ def _add_effort_at_capacity_changes(
         return
     for place, capacity in capacities(road, controls).items():
         # A change takes effect on the clock by which vehicles leave the queue.
-        clock = _ClockName("mainline", place.ramp + 1 if place.kind == "ramp" else place.ramp)
+        joins_a_queue = place.kind == "ramp" and not road.merges[place.ramp]
+        clock = _ClockName("mainline", place.ramp + 1 if joins_a_queue else place.ramp)
         for time in np.add(capacity.times, road.free_flow[place.ramp]):
             if grid.times[0] < time < grid.times[-1] + road.free_flow[-1]:
-                points = points_by_clock.get(clock, _records(TOLL_POINT, time=[time]))
-                points_by_clock[clock] = _with_effort(points, time - grid.step, time + grid.step)
+                points_by_clock.setdefault(clock, _records(TOLL_POINT, time=[time]))
+                around = [time - grid.step, time + grid.step]
+                effort = _records(TOLL_POINT, time=around, effort=[0, _EFFORT_AT_CAPACITY_CHANGE])
+                _add_points(points_by_clock, clock, effort)
 
 
-def _with_effort(points: Records, start: float, end: float) -> Records:
-    """Return the same toll, with the effort of a capacity change spread from `start` to `end`."""
-    times = np.union1d(points["time"], [start, end])
-    added_effort = np.interp(times, [start, end], [0, _EFFORT_AT_CAPACITY_CHANGE])
-    return _records(
-        TOLL_POINT,
-        time=times,
-        amount=np.interp(times, points["time"], points["amount"], left=0, right=0),
-        effort=np.interp(times, points["time"], points["effort"]) + added_effort,
-    )
+def _add_points(
+    points_by_clock: dict[_ClockName, Records], clock: _ClockName, points: Records
+) -> None:
+    """Add a toll and its effort to any that a clock already has."""
+    if clock not in points_by_clock:
+        points_by_clock[clock] = points
+        return
+    parts = points_by_clock[clock], points
+    total = _records(TOLL_POINT, time=np.union1d(*(part["time"] for part in parts)))
+    for part in parts:
+        total["amount"] += np.interp(total["time"], part["time"], part["amount"], left=0, right=0)
+        total["effort"] += np.interp(total["time"], part["time"], part["effort"])
+    points_by_clock[clock] = total
 
 
 def _clocks(

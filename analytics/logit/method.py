@@ -22,6 +22,7 @@ from analytics.solution import ROUND_OFF, Draft, Logsums, NoEquilibriumError, So
 from sim import Controls, InputError, Place, Scenario, Toll
 from sim.arrays import Floats
 from sim.model.controls import queue_places
+from sim.model.road import Road
 
 # The stated accuracy at the default gap.
 _COST_ERROR = 0.004  # scales, for each class
@@ -188,7 +189,8 @@ def _stated_accuracy(loading: Loading, gap: float) -> Accuracy:
 def solution_of(loading: Loading, policy: Policy, controls: Controls) -> Solution:
     """Return a loading as a Solution. It states no accuracy, since nothing has checked it."""
     scenario, clocks = loading.scenario, loading.clocks
-    queues = {place: _waits(clocks, place) for place in queue_places(scenario.road, controls)}
+    road = scenario.road
+    queues = {place: _waits(road, clocks, place) for place in queue_places(road, controls)}
     tolls = {
         place: toll(_clock_on_reaching(clocks, place) - scenario.free_flow[place.ramp])
         for place, toll in controls.tolls.items()
@@ -230,9 +232,9 @@ def _clock_on_reaching(clocks: Clocks, place: Place) -> Floats:
     return np.asarray(side[place.ramp + 1])
 
 
-def _waits(clocks: Clocks, place: Place) -> Floats:
+def _waits(road: Road, clocks: Clocks, place: Place) -> Floats:
     """Return the minutes of waiting at a place, at each step."""
-    # A ramp leads to the bottleneck of its own interchange, and a bottleneck to the next one down.
-    next_interchange = place.ramp + 1 if place.kind == "ramp" else place.ramp
-    waits = clocks.mainline[next_interchange] - _clock_on_reaching(clocks, place)
+    # A queue leads to the next one on the way. The bottleneck of index b is at interchange b + 1.
+    next_bottleneck = road.first_queue[place.ramp] if place.kind == "ramp" else place.ramp - 1
+    waits = clocks.mainline[next_bottleneck + 1] - _clock_on_reaching(clocks, place)
     return np.where(waits > ROUND_OFF, waits, 0)

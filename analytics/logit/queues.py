@@ -8,38 +8,57 @@ import numpy as np
 
 from analytics.logit.layout import Clock, Interchange, Records, RoadArrays, middle
 from sim.kernel import kernel
-from sim.model.capacity import DROP_BEGINS, DROP_GROWS_FOR
+from sim.model.capacity import DROP_BEGINS, DROP_GROWS_FOR, WAVE_SHARE
 
 
 @kernel
-def ramp_advance(interchange: Interchange, mainline: Clock, ramp: Clock, periods: Records) -> float:
-    """Return how far a ramp's clock advances in this step.
+def ramp_advance(
+    interchange: Interchange, ramp: Clock, joined: Clock, minutes: float, periods: Records
+) -> float:
+    """Return how far a ramp's clock advances, while the clock that it `joined` advances `minutes`.
 
-    That is far enough to catch up with the mainline clock, unless the ramp's meter or its capacity
+    That is far enough to catch up with the other clock, unless the ramp's meter or its capacity
     holds it back.
     """
     # The wait is taken first, because adding a tiny advance to a clock's time would lose it.
-    advance = max(mainline.time - ramp.time, 0.0) + mainline.advance
+    advance = max(joined.time - ramp.time, 0.0) + minutes
 
     if interchange.meter_highest_rate:
-        metered_vehicles = interchange.meter_rate * mainline.advance
+        metered_vehicles = interchange.meter_rate * minutes
         if interchange.entry_rate * advance > metered_vehicles:
             # A responsive meter gives way rather than hold anyone beyond its longest wait.
             advance = max(
                 metered_vehicles / interchange.entry_rate, advance - interchange.meter_longest_wait
             )
 
-    most_vehicles = _ramp_capacity_over(interchange, periods, mainline.time, mainline.advance)
+    most_vehicles = _ramp_capacity_over(interchange, periods, joined.time, minutes)
     if interchange.entry_rate * advance > most_vehicles:
         advance = most_vehicles / interchange.entry_rate
     return float(advance)
+
+
+@kernel
+def time_to_pass(road: RoadArrays, index: int, step: int, vehicles: float) -> float:
+    """Return the minutes that a bottleneck needs to pass some vehicles, from the step's start.
+
+    It must serve them all. With spillback, the last also needs space on the stretch ahead. That is
+    freed when a vehicle leaves the next queue, and a backward wave then carries it up the stretch.
+    """
+    interchange, periods = road.interchanges[index], road.capacity_periods
+    start = road.mainline_clocks[index - 1].time
+    minutes = _time_to_serve(interchange, periods, start, vehicles / interchange.capacity_kept)
+    if interchange.passed + vehicles > interchange.storage:
+        freed = _time_space_is_freed(interchange, road.history, index, step, vehicles)
+        wave = _time_to_serve(interchange, periods, freed, WAVE_SHARE * interchange.storage)
+        return max(minutes, float(freed - start + wave))
+    return minutes
 
 
 # Capacities that change through the day
 
 
 @kernel
-def time_to_serve(
+def _time_to_serve(
     interchange: Interchange, periods: Records, time: float, vehicles: float
 ) -> float:
     """Return the minutes that a bottleneck needs to pass some vehicles, if it starts at `time`."""
@@ -137,15 +156,17 @@ def _step_discharging_at(
 
 
 @kernel
-def time_space_is_freed(interchange: Interchange, history: Records, index: int, step: int) -> float:
-    """Return when the space that the step's last vehicle needs is freed at the stretch's far end.
+def _time_space_is_freed(
+    interchange: Interchange, history: Records, index: int, step: int, vehicles: float
+) -> float:
+    """Return when the space for the last of a step's `vehicles` is freed at the stretch's far end.
 
     If the stretch after a bottleneck holds 200 vehicles, then vehicle 500 through that bottleneck
     needs the space of vehicle 300. That is freed when vehicle 300 leaves the next bottleneck.
     """
     if step == 0:
         return -np.inf
-    last_vehicle = interchange.passed + interchange.passing
+    last_vehicle = interchange.passed + vehicles
     # The history ends at `passed`. A step that needs more is too long, and will be shortened.
     vehicle = min(last_vehicle - interchange.storage, interchange.passed)
     its_step = _step_of_vehicle(history, index, vehicle, interchange.storage_bookmark, step)
@@ -171,9 +192,13 @@ def respond_to_queues(road: RoadArrays, step: int) -> None:
         interchange.capacity_kept = 1 - interchange.capacity_drop * share_of_drop
 
         if interchange.meter_highest_rate:
-            reached = interchange.passed + interchange.passing / 2
-            left = _vehicles_discharged(interchange, next_clock, road.history, index, now, step)
-            fullness = min(max((reached - left) / interchange.meter_full_queue, 0.0), 1.0)
+            if interchange.merge_share:
+                fullness = wait / interchange.meter_full_wait
+            else:
+                reached = interchange.passed + interchange.passing / 2
+                left = _vehicles_discharged(interchange, next_clock, road.history, index, now, step)
+                fullness = (reached - left) / interchange.meter_full_queue
+            fullness = min(max(fullness, 0.0), 1.0)
             highest, lowest = interchange.meter_highest_rate, interchange.meter_lowest_rate
             interchange.meter_rate = highest - (highest - lowest) * fullness
 
