@@ -145,8 +145,7 @@ def _curves(result: Result) -> Curves:
     for place in capacities_met(result):
         if solution:
             times, waits = solution.clock(place), solution.queue(place)
-        elif trips and len(trips.queues[place].agents):
-            log = trips.queues[place]
+        elif trips and len((log := trips.line(place)).agents):
             shown = marks.sample(np.arange(len(log.agents)), log.reach, _POINTS)
             shown = np.union1d(shown, log.wait.argmax())
             times, waits = log.reach[shown], log.wait[shown]
@@ -270,7 +269,8 @@ def _draw_simulated_costs(
 def _draw_waits_and_tolls_met(ax: Axes, trips: Trips, curves: Sequence[tuple[str, Place]]) -> None:
     """Draw dots for the waits and tolls that some agents met, always with the highest of each."""
     for form, place in curves:
-        if log := trips.queues.get(place):
+        if place in trips.queues:
+            log = trips.line(place)
             agents, times = log.agents, log.reach
         else:
             agents = marks.from_ramp(trips, place.ramp)

@@ -460,10 +460,20 @@ def failures_of(result: Prediction) -> list[str]:
 
 
 def capacities_met(result: Result) -> dict[Place, Capacity]:
-    """Return the capacity of each queue: as the replay met it, or else as it was predicted."""
+    """Return the capacity of each queue: as the replay met it, or else as it was predicted.
+
+    A ramp that merges has a queue though it may have no limit. It is listed if anyone enters there.
+    """
     trips = simulated(result)
-    met = capacities(trips.scenario.road, trips.controls) if trips else {}
-    return capacities(result.scenario.road, result.controls) | met
+    road = trips.scenario.road if trips else result.scenario.road
+    limits = capacities(result.scenario.road, result.controls)
+    if trips:
+        limits |= capacities(road, trips.controls)
+    entered = trips.schedule.ramp if trips else np.flatnonzero(result.scenario.entering)
+    for ramp in np.flatnonzero(np.bincount(entered)).tolist():
+        if road.merges[ramp]:
+            limits.setdefault(Place("ramp", ramp), Capacity(np.inf))
+    return dict(sorted(limits.items()))  # the bottlenecks come first
 
 
 def predicted(result: Result) -> Solution | None:

@@ -158,7 +158,7 @@ def queues_table(
             clock, waits = solution.wait(place)
             marks.extend([*clock[:: len(clock) // _QUEUE_SAMPLES + 1], clock[-1]])
             marks.append(clock[waits.argmax()])
-        log = trips.queues.get(place) if trips else None
+        log = trips.line(place) if trips and place in trips.queues else None
         if log and len(log.agents):
             marks.extend([log.reach[0] - 1, log.reach[log.wait.argmax()], log.leave[-1] + 1])
         if not marks:

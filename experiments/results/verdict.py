@@ -209,7 +209,8 @@ def _worst_queue_errors(
     worst_errors = np.zeros(len(trips.schedule))
     worst_place = np.zeros(len(trips.schedule), np.int16)
     steps = np.arange(len(solution.times))
-    for index, (place, log) in enumerate(trips.queues.items()):
+    for index, place in enumerate(trips.queues):
+        log = trips.line(place)
         if not (log.wait.any() or solution.queue(place).any()):
             continue
         errors = log.wait - np.interp(predicted.knot[log.agents], steps, solution.queue(place))
