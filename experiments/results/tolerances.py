@@ -74,24 +74,42 @@ def _queueing_errors(solution: Solution, road: Road, controls: Controls, weights
     full = _full_stretches(solution, one_of_each)
     last_bottlenecks = np.array([_last_bottleneck(scenario.road, exit, full) for _, exit in routes])
     for place, capacity in capacities(road, controls).items():
-        waiting = scenario.waiting_at(place)
+        served = scenario.waiting_at(place) | routes.passing(place)
         delayed = passes(routes.ramp, last_bottlenecks, place)
-        heaviest_here = heaviest.max(where=waiting, initial=0)
         # The slowest rate at which this queue is ever served, closures apart.
         rate = min(filter(None, capacity.every_rate)) * (1 - capacity.drop)
         if place.kind == "ramp" and place.ramp in controls.responsive:
             rate = min(rate, road.responsive_meter.lowest)
-        if place.kind == "bottleneck" and place.ramp in full:
-            # It serves no faster than the jam moves, and frees its storage a whole agent at a time.
+        is_blocked = place.kind == "bottleneck" and place.ramp in full
+        if is_blocked:  # It serves no faster than the jam moves.
             rate = min(rate, solution.waves.slowest_admission(place.ramp))
-            turns[delayed] += heaviest_here / rate
-        burst = one_of_each[waiting].sum() / rate
-        turns[delayed] += heaviest_here / rate
+        rates = rate * _shares_of_merge(solution, place)[delayed]
+        turn = heaviest.max(where=served, initial=0) / rates
+        burst = one_of_each[served].sum() / rates
+        if is_blocked:  # Storage is freed a whole agent at a time.
+            turns[delayed] += turn
+        turns[delayed] += turn
         if place.kind == "ramp":
             turns[delayed] += burst
         else:
             bursts[delayed] = np.maximum(bursts[delayed], burst)
     return np.asarray(bursts + turns)
+
+
+def _shares_of_merge(solution: Solution, place: Place) -> Floats:
+    """Return, for each route, the least share of a place's rate at which its line moves.
+
+    That is 1, except at a merge at which the prediction has a queue in either line.
+    """
+    road, routes = solution.scenario.road, solution.scenario.routes
+    ramp = Place("ramp", place.ramp)
+    if not (road.is_merge(place) and (solution.queue(place).any() or solution.queue(ramp).any())):
+        return np.ones(len(routes))
+    from_ramp = routes.passing(ramp)
+    if not solution.scenario.demand[from_ramp].any():
+        return np.ones(len(routes))
+    share = road.merge_share(place.ramp)
+    return np.where(from_ramp, share, 1 - share)
 
 
 def _magnified_at_merges(solution: Solution, errors: Floats) -> Floats:
@@ -109,7 +127,7 @@ def _magnified_at_merges(solution: Solution, errors: Floats) -> Floats:
             place = Place("bottleneck", ramp)
             # A merge with no queue has the clock of the next one that has.
             if solution.queue(place).any():
-                passing = routes.passing(place) & (routes.exit == exit)
+                passing = scenario.waiting_at(place) & (routes.exit == exit)
                 swing = _swing(solution.forward_clock(place), arrival, errors[passing] / 2)
                 times[passing] = np.maximum(times[passing], swing)
     return times
