@@ -49,10 +49,13 @@ def _with_finite_ramp_capacities(scenario: Scenario, controls: Controls) -> Scen
 
     Otherwise, when its limit ended, the ramp's whole queue would reach the mainline in one tick.
     A probe from the middle of that queue would then be put behind all of it.
+
+    A ramp with a responsive meter is left alone, since its capacity is the meter's highest rate.
     """
     ramps = list(scenario.ramps)
     for place, capacity in capacities(scenario.road, controls).items():
-        if capacity.times and np.inf in capacity.every_rate:
+        is_limited_at_times = capacity.times and np.inf in capacity.every_rate
+        if is_limited_at_times and place.ramp not in controls.responsive:
             ramps[place.ramp] = replace(ramps[place.ramp], ramp_capacity=UNLIMITED)
     if tuple(ramps) == scenario.ramps:
         return scenario

@@ -1,5 +1,7 @@
 """The logit method on roads that jam, against the worked values and both replays."""
 
+from dataclasses import replace
+
 import pytest
 from pytest import approx
 
@@ -125,3 +127,11 @@ def test_every_new_key_is_saved_and_read_again(tmp_path):
     solve(road, agents=50).save(tmp_path)
     assert load_scenario(tmp_path / "scenario.toml") == road
     assert (road.ramps[1].lanes, *60 * road.capacity[:2]) == approx((3, 4860, 5000))
+
+
+@pytest.mark.parametrize("name", ["points", "room"])
+def test_a_responsive_meter_on_a_ramp_that_is_limited_only_at_times(name):
+    road = vary(ROADS[name], {"ramp.Airport.ramp_capacity_veh_h@07:30-08:00": 900})
+    without_limit = replace(road.ramps[3], ramp_capacity=None)
+    road = replace(road, ramps=(*road.ramps[:3], without_limit, road.ramps[4]))
+    assert verify(road, "responsive-meter:Airport", engine="vector").failures == []
