@@ -205,14 +205,20 @@ def qrp_margin(untolled: Solution, optimum: Solution) -> float:
 def qrp_deviations(untolled: Solution, optimum: Solution) -> dict[Place, float]:
     """Return the largest difference between the untolled wait and the optimal price, by place.
 
-    A difference within `qrp_margin` is given as 0.
+    A difference within `qrp_margin` is given as 0. On a ramp that merges, vehicles wait for the
+    bottleneck too, so that wait is set against the two prices together.
     """
+    scenario = optimum.scenario
     times = np.union1d(untolled.common_clock, optimum.common_clock)
     margin = qrp_margin(untolled, optimum)
     deviations = {}
-    for place in queue_places(optimum.scenario.road):
+    for place in queue_places(scenario.road):
+        prices = optimum.price(place)
+        is_used_ramp = place.kind == "ramp" and scenario.entering[place.ramp]
+        if is_used_ramp and scenario.road.merges[place.ramp]:
+            prices = prices + optimum.price(Place("bottleneck", place.ramp))
         queue = np.interp(times, untolled.common_clock, untolled.queue(place))
-        price = np.interp(times, optimum.common_clock, optimum.price(place))
+        price = np.interp(times, optimum.common_clock, prices)
         deviation = abs(queue - price).max()
         deviations[place] = float(deviation) if deviation > margin else 0.0
     return deviations

@@ -126,7 +126,7 @@ def _draw_queue_or_toll(ax: Axes, result: Prediction, place: Place) -> None:
     paid = solution.queue(place) + solution.toll(place)
     ax.fill_between(solution.common_clock, paid, color=colour, linewidth=0)
     if trips:
-        log = trips.queues[place]
+        log = trips.line(place)
         shown = marks.sample(np.arange(len(log.agents)), log.reach, 30)
         agents = log.agents[shown]
         if result.scenario.logit_scale:  # an agent's own trip may not span the whole road
