@@ -29,6 +29,7 @@ from sim.arrays import Floats
 from sim.loading.jams import Waves
 from sim.loading.probe import Probe
 from sim.model.clock import format_clock, round_times
+from sim.model.controls import queue_places
 
 _FEWEST_FRAMES = 20
 _MOST_FRAMES = 600
@@ -146,11 +147,12 @@ def _sections(scenario: Scenario) -> list[tuple[float, float]]:
 
 def _ramps_to_name(scenario: Scenario, all_series: list[dict[str, Floats]]) -> list[int]:
     """Return the ramps that get labels: all, or on a long road those with the longest queues."""
-    waits = [
-        max(series[f"queue bottleneck {ramp + 1}"].max() for series in all_series)
-        for ramp in range(len(scenario.ramps))
-    ]
-    return worth_naming(np.array(waits), _MOST_NAMED_RAMPS)
+    waits = np.zeros(len(scenario.ramps))
+    for place in queue_places(scenario.road):
+        for series in all_series:
+            longest = series.get(f"queue {place}", np.zeros(1)).max()
+            waits[place.ramp] = max(waits[place.ramp], longest)
+    return worth_naming(waits, _MOST_NAMED_RAMPS)
 
 
 def _longest_bar(series: Mapping[str, Floats]) -> float:

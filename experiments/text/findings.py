@@ -295,6 +295,8 @@ def assumptions(comparison: Comparison, in_keys: bool = True) -> list[str]:
         label: case.solution for label, case in comparison.solved.items() if case.converged
     }
     found = [notes.on_values(comparison.scenario)]
+    if (untolled := comparison.known(UNTOLLED)) and (on_merges := jams.on_merges(untolled)):
+        found.append(f"With no policy, {_uncapitalized(on_merges)}")
     for solution in solutions.values():
         found += notes.on_transitions(solution)
         found += [notes.on_bursts(solution), notes.on_upstream_revenue(solution, in_keys)]

@@ -1,4 +1,4 @@
-"""Sentences about jams, about the waits at meters, and about a second equilibrium.
+"""Sentences about jams, about the waits at merges and meters, and about a second equilibrium.
 
 With *spillback*, a queue takes up space on the road. It is then called a *jam*, and it has a
 length and can block exits. Without spillback it is a *point queue*, which has no length however
@@ -22,6 +22,7 @@ _MOST_JAMS = 3  # that are described one by one
 _MOST_EXITS = 4  # that are named in a sentence
 _LONG_WAIT = 15  # minutes at a meter
 _FEW_SECONDS = 0.05  # minutes at a meter
+_NOTABLE_WAIT = 1  # minutes on a ramp that merges
 _SHORTEST_QUEUE = 0.5  # minutes; a shorter wait at the upstream end needs no caution
 
 
@@ -139,31 +140,54 @@ def on_equilibria(solution: Solution) -> str | None:
     )
 
 
+def on_merges(solution: Solution) -> str | None:
+    """Return a note on the longest queue on any ramp that merges, if there is one worth noting."""
+    scenario = solution.scenario
+    ramps = [Place("ramp", ramp) for ramp in np.flatnonzero(scenario.road.merges).tolist()]
+    worst = max(ramps, key=lambda place: solution.queue(place).max(), default=None)
+    if not worst or solution.queue(worst).max() < _NOTABLE_WAIT:
+        return None
+    return (
+        "Traffic from a ramp waits on the ramp for its turn to merge. The longest such wait is "
+        f"{counted(solution.queue(worst).max(), 'minute')}, at "
+        f"{name_of(scenario, 'ramp', worst.ramp)}, where up to "
+        f"{counted(round(solution.most_held(worst)), 'vehicle')} queue. The model lets a ramp hold "
+        "any number, and nobody goes to another ramp."
+    )
+
+
 def on_meters(solution: Solution) -> Iterator[str]:
     """Say how long the responsive meters hold people, and whether a fixed one does so too long."""
     scenario, controls = solution.scenario, solution.controls
     waits = {
         place.ramp: queue.max() for place, queue in solution.queues.items() if place.kind == "ramp"
     }
-    held = [
-        f"{labels.number(waits[ramp])} min and "
-        f"{counted(round(solution.most_held(Place('ramp', ramp))), 'vehicle')} at "
-        f"{name_of(scenario, 'ramp', ramp)}"
-        for ramp in controls.responsive
-        if waits[ramp] >= _FEW_SECONDS
-    ]
-    if held:
-        yield f"The longest wait and the most held at a responsive meter are {'; '.join(held)}."
+
+    def with_merging(ramps: list[int]) -> str:
+        return " That includes the wait to merge." if scenario.road.merges[ramps].any() else ""
+
+    holding = [ramp for ramp in controls.responsive if waits[ramp] >= _FEW_SECONDS]
+    if holding:
+        held = "; ".join(
+            f"{labels.number(waits[ramp])} min and "
+            f"{counted(round(solution.most_held(Place('ramp', ramp))), 'vehicle')} at "
+            f"{name_of(scenario, 'ramp', ramp)}"
+            for ramp in holding
+        )
+        yield (
+            f"The longest wait and the most held at a responsive meter are {held}."
+            f"{with_merging(holding)}"
+        )
     elif controls.responsive:
         yield "The responsive meters hold nobody for more than a few seconds."
     fixed = (*controls.meters, *controls.timetables)
     slow = [ramp for ramp in fixed if waits.get(ramp, 0) > _LONG_WAIT]
     if slow:
         yield (
-            "A fixed meter holds people for up to "
+            "People wait at a fixed meter for up to "
             f"{counted(max(waits[ramp] for ramp in slow), 'minute')}, at "
-            f"{labels.ramps_in_words(scenario, slow)}. Few real ramps have the room, or drivers "
-            "the patience."
+            f"{labels.ramps_in_words(scenario, slow)}.{with_merging(slow)} Few real ramps have the "
+            "room, or drivers the patience."
         )
 
 

@@ -36,7 +36,7 @@ def notes(solution: Solution) -> list[str]:
     ]
     if solution.scenario.road.has_spillback:
         found += jams.jams_in_words(solution.waves)
-    found += [jams.on_storage(solution), *jams.on_meters(solution)]
+    found += [jams.on_storage(solution), jams.on_merges(solution), *jams.on_meters(solution)]
     if solution.tolls:
         found.append(on_values(solution.scenario))
     return [note for note in found if note]
