@@ -5,7 +5,7 @@ from dataclasses import replace
 import pytest
 from pytest import approx
 
-from qrpsim import InputError, NoEquilibriumError, load_scenario, solve, vary, verify
+from qrpsim import InputError, NoEquilibriumError, Place, load_scenario, solve, vary, verify
 
 pytestmark = pytest.mark.slow
 
@@ -46,7 +46,7 @@ def test_the_worked_values_of_one_bottleneck(scale, values):
     [
         ("points", [330_000, 331_800, 264_100, 407_400, 175_400], 22.7),
         ("drop", [395_600, 397_000, 337_200, 504_700, 175_400], 30.5),
-        ("room", [357_400, 360_600, 286_000, 461_700, 175_400], 28.0),
+        ("room", [357_800, 361_400, 285_800, 458_900, 175_400], 28.3),
     ],
 )
 def test_the_worked_values_of_jam(name, costs, delay):
@@ -62,6 +62,9 @@ def test_the_worked_values_of_jam(name, costs, delay):
     assert [result.failures for result in results] == [[]] * 5
     assert [result.social_cost for result in results] == approx(costs, rel=0.002)
     assert results[0].solution.worst_delay == approx(delay, abs=0.1)
+    if name == "room":
+        waits = [results[0].solution.queue(Place("ramp", ramp)).max() for ramp in (3, 1)]
+        assert waits == approx([19.5, 5.9], abs=0.05)  # at Airport, and at Mill Lane
 
 
 @pytest.mark.parametrize(

@@ -133,6 +133,7 @@ def jamming(draw, spillback=None):
                 "demand": 1,
             }
             | ({"ramp_capacity_veh_h": 900} if random.random() < 0.3 else {})
+            | ({"merge_share": random.uniform(0.05, 0.95)} if random.random() < 0.5 else {})
             for at in km
         ],
         "capacity_band": [
@@ -181,7 +182,14 @@ def test_a_responsive_meters_rates_are_those_that_held_its_agents(case):
     for ramp, meter in meters.items():
         log = trips.queues[Place("ramp", ramp)]
         red = agents.weight[log.agents] * TICKS_PER_MINUTE / meter.at(log.leave)
-        assert np.array_equal(log.free_ticks - log.leave_ticks, np.rint(red))
+        if not road.road.merges[ramp]:
+            assert np.array_equal(log.free_ticks - log.leave_ticks, np.rint(red))
+            continue
+        # At a merge, red counts from when the agent was ready, or at most 6 s a vehicle back.
+        ready = np.maximum(log.reach_ticks, np.append(log.reach_ticks[:1], log.free_ticks[:-1]))
+        made_up = np.rint(agents.weight[log.agents] * TICKS_PER_MINUTE / 10)
+        start = np.maximum(ready, log.leave_ticks - made_up)
+        assert np.array_equal(log.free_ticks, np.maximum(start + np.rint(red), log.leave_ticks))
 
 
 def test_no_stretch_overfills_and_nobody_overtakes():
@@ -206,8 +214,9 @@ def test_no_stretch_overfills_and_nobody_overtakes():
 
 
 @given(jamming(spillback=True))
-def test_with_endless_storage_the_roads_end_is_reached_as_with_point_queues(case):
+def test_with_endless_storage_and_one_entry_the_roads_end_is_reached_as_with_point_queues(case):
     road, agents, _ = case
+    agents = replace(agents, ramp=np.full(len(agents), len(road.ramps) - 1))
     stored, points = (
         simulate(replace(road, jam_density=density, capacity_bands=()), agents, engine="vector")
         for density in (1e9, None)
@@ -217,9 +226,8 @@ def test_with_endless_storage_the_roads_end_is_reached_as_with_point_queues(case
     assert np.array_equal(stored.arrival[agents.exit == 0], points.arrival[agents.exit == 0])
 
 
-@pytest.mark.parametrize("density", [None, 1e9])
-def test_a_queue_that_is_never_blocked_costs_one_timeout_an_agent(density, monkeypatch):
-    road = replace(load_scenario(CASES / "blocked.toml"), jam_density=density)
+def test_a_point_queue_costs_one_timeout_an_agent(monkeypatch):
+    road = replace(load_scenario(CASES / "blocked.toml"), jam_density=None)
     top = len(road.ramps) - 1
     agents = schedule(*[(top, 0, 1)] * 10, *[(0, 0, 1)] * 5)
     scheduled, put_on_calendar = Counter(), simpy.Environment.schedule
