@@ -21,7 +21,7 @@ if TYPE_CHECKING:
     from experiments.sweeps import sweep
     from sim import InputError
 
-__version__ = "0.4.0"
+__version__ = "0.5.0"
 __all__ = [
     "Comparison", "Design", "Fit", "InputError", "NoEquilibriumError", "Prediction", "Replay",
     "Verification", "compare", "design", "fit", "load_scenario", "replay", "solve", "sweep", "vary",

@@ -3,6 +3,7 @@
 import json
 import runpy
 import shutil
+from numbers import Real
 from pathlib import Path
 
 import pandas as pd
@@ -29,6 +30,8 @@ def test_a_scenario_schedule_and_tolls_give_their_trips_again(folder):
     files = folder / "scenario.toml", folder / "agents.csv"
     agents = replay(*files, "ramp-meter:1", tolls=folder / "tolls.csv").agents
     stored = pd.read_csv(folder / "agents.csv").drop(columns="predicted_arrival_min")
+    if load_scenario(files[0]).jam_density:  # its ramps merge now, so the waits are corrected
+        stored = stored.drop(columns=["arrival_min", "queue_min", "schedule_cost_min", "cost_min"])
     assert_frame_equal(agents[stored.columns], stored)
 
 
@@ -62,7 +65,7 @@ def assert_within(stored, now):
         assert now == (approx(stored, rel=1e-4, abs=1e-4) if isinstance(stored, float) else stored)
 
 
-@pytest.mark.parametrize("name", ["0.2", "0.3", "0.3/evening", "0.3/fitted", "0.4", "0.4/fitted"])
+@pytest.mark.parametrize("name", ["0.2", "0.3", "0.3/evening", "0.3/fitted"])
 def test_a_summary_keeps_its_fields_and_values(name):
     stored = json.loads((STORED / name / "summary.json").read_text())
     stored.pop("fit", None)
@@ -79,11 +82,30 @@ def test_a_summary_keeps_its_fields_and_values(name):
         ):
             for key in old.keys() & PROBED:
                 assert new[key] == approx(old.pop(key), rel=0.05)
-    # The agents' tolerance left out the pace of a jam that spills back, and was too narrow there.
-    if load_scenario(STORED / name / "scenario.toml").jam_density:
-        for key in ("time_tolerance_s", "cost_tolerance_s", "agents_needed"):
-            assert 1 - 1e-4 <= now["replay"][key] / replayed.pop(key) < 1.5
     assert_within(stored, now)
+
+
+def assert_same_fields(stored, now):
+    if isinstance(stored, dict):
+        for key, value in stored.items():
+            assert_same_fields(value, now[key])
+    elif isinstance(stored, list):
+        for old, new in zip(stored, now, strict=True):
+            assert_same_fields(old, new)
+    else:
+        assert isinstance(now, Real if type(stored) in (int, float) else type(stored))
+
+
+@pytest.mark.parametrize("name", ["0.4", "0.4/fitted"])
+def test_a_summary_with_spillback_keeps_its_fields_and_nearly_its_total(name):
+    """Release 0.4 had a ramp's traffic wait in the jam upstream of it, which was wrong."""
+    stored = json.loads((STORED / name / "summary.json").read_text())
+    stored.pop("fit", None)
+    engine = stored["replay"]["engine"]
+    now = verify(STORED / name / "scenario.toml", stored["policy"], agents=12, engine=engine)
+    assert now.passed
+    assert_same_fields(stored, now.summary())
+    assert now.social_cost == approx(stored["social_cost_min"], rel=0.02)
 
 
 def test_a_program_for_0_3_still_runs():
@@ -101,18 +123,20 @@ def test_a_program_for_0_3_still_runs():
 def test_a_program_for_0_4_still_runs():
     found = runpy.run_path(str(WITH_JAMS / "program.py"))["FOUND"]
     assert found["passed"]
-    assert found["social costs"] == approx((103_730, 106_001), rel=1e-3)
-    assert found["longest jam"] == approx(6.04, abs=0.05)
-    assert found["controlled"] == (True, approx(172_412, rel=1e-3))
-    assert found["cost at"] == approx([40.15, 29.54], abs=0.05)
-    # A search may end elsewhere, with a fit about as good.
+    with_spillback, with_a_drop = found["social costs"]
+    assert with_a_drop == approx(106_001, rel=1e-3)
+    # The release gave the values below. Its ramps did not merge, so they hold only roughly.
+    assert with_spillback == approx(103_730, rel=0.01)
+    assert found["longest jam"] == approx(6.04, rel=0.05)
+    assert found["controlled"] == (True, approx(172_412, rel=0.02))
+    assert found["cost at"] == approx([40.15, 29.54], rel=0.05)
+    # The readings to which it fits were made without merges too.
     fitted_capacity = approx(5399, rel=0.01)
-    assert found["bottlenecks"] == [
-        {"ramp": 2, "capacity_veh_h": fitted_capacity, "given_veh_h": 6000}
-    ]
-    assert max(found["misses"]) < 0.1
+    measured = {"ramp": 2, "capacity_veh_h": fitted_capacity, "given_veh_h": 6000}
+    assert measured in found["bottlenecks"]
+    assert max(found["misses"]) < 0.4
     assert ["A", "jam", "reaches"] in found["cautions"]
-    assert found["savings"] == approx([-55_497, -144_477], rel=0.05)
+    assert found["savings"] == approx([-55_497, -144_477], rel=0.2)
 
 
 def test_a_run_with_a_controller_replays_without_it():
