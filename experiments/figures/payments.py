@@ -247,12 +247,11 @@ def _layers(solution: Solution, route_index: int) -> Iterator[tuple[str, Floats]
     The order is from the end that all trips share: the destination, or in the evening the entry.
     """
     road, (ramp, exit) = solution.scenario.road, solution.scenario.routes[route_index]
-    places, toll_points = road.queues_on(ramp, exit), road.toll_points_on(ramp, exit)
+    places = road.queues_on(ramp, exit)
     if not solution.scenario.evening:
         places = places[::-1]
     for place in places:
-        toll = solution.toll(place) if place in toll_points else np.zeros(len(solution.times))
-        amounts = solution.queue(place), toll
+        amounts = solution.queue(place), solution.toll(place)
         for form, layer in zip(_FORMS_AT[place.kind], amounts, strict=True):
             if abs(layer).max() > _LEAST_LAYER:
                 yield form, layer

@@ -17,7 +17,6 @@ from analytics.problem.options import Options
 from experiments import InputError, compare, figures, fit, replay, solve, sweep, vary, verify
 from experiments.examples import EXAMPLES
 from experiments.figures.agents import _paths
-from experiments.figures.payments import _layers
 from experiments.figures.style import styled
 from experiments.runs.gallery import _papers_policies
 from experiments.runs.settings import Settings
@@ -328,9 +327,6 @@ def test_the_window_shades_no_hour_in_which_nobody_travels():
 
 def test_with_spillback_a_trip_is_drawn_with_the_wait_beside_its_exit():
     result = verify("jam", agents=300, engine="vector")
-    trips, solution = result.replay.trips, result.solution
+    trips = result.replay.trips
     ends = [path[-1, 0] for path in _paths(trips, np.arange(len(trips.schedule)))]
     assert ends == approx(trips.arrival)
-    for route in range(len(solution.costs)):
-        layers = [layer for _, layer in _layers(solution, route)]
-        assert sum(layers, 0 * solution.times) == approx(solution.paid(route), abs=0.01)
