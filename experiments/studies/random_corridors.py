@@ -64,9 +64,12 @@ def verified(scenario: Scenario, case: str | dict[str, Any]) -> Verification:
     return result
 
 
-@silenced("qrpsim")
 def verify_one(job: tuple[str, int]) -> dict[str, Any]:
-    name, seed = job
+    with silenced("qrpsim"):  # so many roads' notices would bury the results
+        return outcome_of(*job)
+
+
+def outcome_of(name: str, seed: int) -> dict[str, Any]:
     document, case = SETS[name][0](seed)
     scenario = load_scenario(document)
     row: dict[str, Any] = {"seed": seed, "ramps": len(scenario.ramps), "policy": str(case)}
