@@ -15,14 +15,16 @@ from analytics.solution import ClosedRoadError, Draft, Solution
 from sim import CapacityBand, Controls, Scenario
 from sim.errors import quoted
 from sim.loading.fluid import Curve
+from sim.model.road_rules import closures_of
 
 NOBODY = 0.01  # vehicles. With logit choice, some fraction of one travels at any hour.
 
 
 def without_closures(scenario: Scenario) -> Scenario:
-    bands = tuple(band for band in scenario.capacity_bands if not band.is_closure)
-    if len(bands) == len(scenario.capacity_bands):
+    closures = closures_of(scenario.road)
+    if not closures:
         return scenario
+    bands = tuple(band for band in scenario.capacity_bands if band not in closures)
     return replace(scenario, capacity_bands=bands)
 
 
@@ -34,8 +36,8 @@ def solve_around_closures(
     Raises ClosedRoadError if any traffic comes to a closure.
     """
     draft, metered = solve_open_road(), policy.ramps_with(Control.RAMP_METER)
-    for band in scenario.capacity_bands:
-        is_in_force = band.is_closure and (band.place != "meter" or band.ramp in metered)
+    for band in closures_of(scenario.road):
+        is_in_force = band.place != "meter" or band.ramp in metered
         if is_in_force and _vehicles_during(band, draft.solution) > NOBODY:
             name = quoted(scenario.ramps[band.ramp].name)
             where = "the road after" if band.place == "bottleneck" else f"the {band.place} at"
@@ -60,7 +62,7 @@ def without_idle_closures(
     The fluid replay tries every hour of the grid, and would find a wait at such a closure for a
     trip that nobody makes. The agents are still replayed on the road with all its closures.
     """
-    idle = [band for band in solution.scenario.capacity_bands if band.is_closure]
+    idle = closures_of(solution.scenario.road)
     if not idle:
         return road, controls
     bands = tuple(band for band in road.capacity_bands if band not in idle)

@@ -30,10 +30,26 @@ MOST_DROP = 0.2
 # errors of whole agents would add up through the peak.
 WAVE_SHARE = 0.95
 
+# The Highway Capacity Manual's queue discharge rate for a lane of a work zone (equation 10-8 of its
+# sixth edition). It is taken for an urban freeway by day, with cones right at the lane's edge.
+_WORK_ZONE_VEH_H = 1899
+_LOST_TO_SEVERITY_VEH_H = 154
+_HIGHEST_SEVERITY = 2
+
 UNLIMITED = 1e5  # vehicles a minute; it stands for an infinite rate where a sum must stay finite
 
 _DAYS = np.arange(-16, 17)  # the days on which a band is repeated; 0 is that of the preferred time
 _TIME_DECIMALS = 9  # rounding to these makes one band's end equal to the start of the next
+
+
+def work_zone_discharge(lanes: float, open_lanes: float) -> float:
+    """Return the vehicles a minute that leave a queue through each open lane of a work zone.
+
+    The *severity* of a closure grows with the share of the lanes that it takes, and is greater on a
+    narrow road. With four lanes open of five, each passes 1,851 an hour; with one of two, 1,591.
+    """
+    severity = min(lanes / open_lanes**2, _HIGHEST_SEVERITY)
+    return (_WORK_ZONE_VEH_H - _LOST_TO_SEVERITY_VEH_H * severity) / 60
 
 
 class CapacityBand(NamedTuple):
@@ -49,6 +65,9 @@ class CapacityBand(NamedTuple):
         One of these: a share of the usual rate, the lanes that are open, or vehicles a **minute**.
     place : str, default "bottleneck"
         Or "ramp", or "meter" for the rate of a fixed meter.
+    closed_lanes : float, optional
+        In place of those three: the lanes that a work zone closes. Each open lane then carries the
+        lower of its usual capacity and the Highway Capacity Manual's rate for a work zone.
     """
 
     ramp: int
@@ -58,6 +77,7 @@ class CapacityBand(NamedTuple):
     lanes: float | None = None
     capacity: float | None = None
     place: Literal["bottleneck", "ramp", "meter"] = "bottleneck"
+    closed_lanes: float | None = None
 
     @property
     def length(self) -> float:
@@ -68,10 +88,6 @@ class CapacityBand(NamedTuple):
     def queue(self) -> Place:
         """The queue whose rate it changes. A meter's is that of its ramp."""
         return Place("bottleneck" if self.place == "bottleneck" else "ramp", self.ramp)
-
-    @property
-    def is_closure(self) -> bool:
-        return 0 in (self.share, self.lanes, self.capacity)
 
     @property
     def hours(self) -> str:
@@ -89,11 +105,29 @@ class CapacityBand(NamedTuple):
             return self.capacity
         if self.share is not None:
             return usual * self.share
+        if self.closed_lanes is not None:
+            return _work_zone_capacity(usual, usual_lanes, self.closed_lanes)
         share_of_lanes = (self.lanes or 0) / (usual_lanes or 1)
         return usual * share_of_lanes
 
+    def is_closure(self, usual_lanes: float | None) -> bool:
+        """Whether nobody can pass during the band, at a place that has these lanes."""
+        if self.closed_lanes is not None:
+            return self.closed_lanes == usual_lanes
+        return 0 in (self.share, self.lanes, self.capacity)
+
     def __str__(self) -> str:
         return format_period(self.start, self.end)
+
+
+def _work_zone_capacity(usual: float, lanes: float | None, closed_lanes: float) -> float:
+    """Return the vehicles a minute that pass a bottleneck while some of its lanes are closed."""
+    if not (lanes and closed_lanes):  # with no lane closed, there is no work zone
+        return usual
+    open_lanes = lanes - closed_lanes
+    if open_lanes <= 0:
+        return 0.0
+    return open_lanes * min(usual / lanes, work_zone_discharge(lanes, open_lanes))
 
 
 @dataclass(frozen=True)

@@ -10,7 +10,7 @@ import numpy as np
 from sim.errors import located, quoted, require
 from sim.model.capacity import MOST_DROP, WAVE_SHARE, CapacityBand
 from sim.model.clock import DAY
-from sim.model.road import Road
+from sim.model.road import Road, Section
 from sim.model.tariff import with_pauses
 
 _SHORTEST_WAVE_TIME = 1e-6  # minutes
@@ -37,8 +37,14 @@ def check_road(road: Road) -> None:
         _check_spillback(road)
 
 
+def closures_of(road: Road) -> list[CapacityBand]:
+    """Return the bands during which nobody can pass."""
+    return [band for band in road.capacity_bands if band.is_closure(road.sections[band.ramp].lanes)]
+
+
 def _check_bands_together(road: Road) -> None:
     """Refuse bands that overlap at one place, or that shut it for the whole day."""
+    closures = closures_of(road)
     in_order = sorted(
         road.capacity_bands, key=lambda band: (band.ramp, band.place, band.start % DAY)
     )
@@ -47,15 +53,16 @@ def _check_bands_together(road: Road) -> None:
         bands = list(together)
         for band, following, pause in with_pauses(bands):
             require(pause >= 0, f"the bands {band} and {following} overlap at {where}; shorten one")
-        shut = sum(band.length for band in bands if band.is_closure)
+        shut = sum(band.length for band in bands if band in closures)
         require(shut < DAY, f"{where} is shut all day, so nobody could ever pass; shorten its band")
 
 
 def _check_band(band: CapacityBand, road: Road) -> None:
     require(0 <= band.ramp < len(road.sections), f"there is no ramp of index {band.ramp}")
     require(band.place in ("bottleneck", "ramp", "meter"), 'give "bottleneck", "ramp" or "meter"')
-    given = [value for value in (band.share, band.lanes, band.capacity) if value is not None]
-    require(len(given) == 1, "give just one of share, lanes and capacity_veh_h")
+    rates = band.share, band.lanes, band.closed_lanes, band.capacity
+    given = [value for value in rates if value is not None]
+    require(len(given) == 1, "give just one of share, lanes, closed_lanes and capacity_veh_h")
     require(0 <= given[0] < np.inf, f"its rate is {given[0]:g}; give a number, 0 or more")
     require(
         band.length < DAY or band.end - band.start == DAY,
@@ -71,6 +78,27 @@ def _check_band(band: CapacityBand, road: Road) -> None:
         band.share is None or band.place != "ramp" or section.ramp_capacity,
         f"{quoted(section.name)} has no ramp_capacity_veh_h to take a share of; give "
         "capacity_veh_h",
+    )
+    if band.closed_lanes is not None:
+        _check_work_zone(band.closed_lanes, band.place, section)
+
+
+def _check_work_zone(closed_lanes: float, place: str, section: Section) -> None:
+    require(
+        place == "bottleneck",
+        f"closed_lanes are lanes of the mainline, and a {place} has none; give share or "
+        "capacity_veh_h",
+    )
+    lanes = section.lanes or 0
+    require(
+        lanes,
+        f"{quoted(section.name)} has no lanes to close; give that row lanes and a "
+        "lane_capacity_veh_h in place of its capacity_veh_h, or give the band a share",
+    )
+    require(
+        closed_lanes <= lanes,
+        f"closed_lanes = {closed_lanes:g}, but {quoted(section.name)} has only {lanes:g}; close "
+        "no more than that",
     )
 
 

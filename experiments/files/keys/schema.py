@@ -110,6 +110,7 @@ _CAPACITY_BAND_REMEDIES = {
     "place": 'give "bottleneck", "ramp" or "meter"',
     "share": "give a share of the usual rate, 0 or more, such as 0.6",
     "lanes": "give the lanes that are open, 0 or more",
+    "closed_lanes": "give the lanes that the work zone closes, 0 or more",
     "capacity_veh_h": "give vehicles an hour, 0 or more",
 }
 
@@ -228,6 +229,7 @@ class CapacityBandTable(_Table):
     to: Clock
     share: Count | None = None
     lanes: Count | None = None
+    closed_lanes: Count | None = None
     capacity_veh_h: Count | None = None
 
 
@@ -404,6 +406,8 @@ def _remedy_for(leaf: str, holders: list[str]) -> str | None:
 
 
 def _remedy_for_unknown(leaf: str, holders: list[str]) -> str:
+    if leaf == "closed_lanes":  # the nearest key would be lanes, which means the opposite
+        return "put it in a [[capacity_band]], with the work zone's ramp, from and to"
     # In TOML, a key that is written below a table's heading belongs to that table.
     if leaf in ScenarioFile.model_fields:
         return "move it to the top of the file, above the first table"

@@ -28,6 +28,7 @@ PREFERRED_TIMES = ("preferred_arrival", "preferred_departure")
 BANDS = {
     "share": ("bottleneck", "share"),
     "lanes": ("bottleneck", "lanes"),
+    "closed_lanes": ("bottleneck", "closed_lanes"),
     "capacity_veh_h": ("bottleneck", "capacity_veh_h"),
     "ramp_capacity_veh_h": ("ramp", "capacity_veh_h"),
     "meter_veh_h": ("meter", "capacity_veh_h"),
@@ -68,6 +69,11 @@ def numbered_key(scenario: Scenario, key: str, known: Collection[str]) -> str:
             require(
                 not (scenario.trips and rest.startswith(("demand", "leaving"))),
                 "the table of trips has the counts; vary trip.1.vehicles, or demand_scale",
+            )
+            require(
+                (kind, rest) != ("ramp", "closed_lanes"),
+                "a work zone needs its hours, as in closed_lanes@07:00-09:00, or @00:00-24:00 for "
+                "the whole day",
             )
             if group:
                 rest = f"{count}.{scenario.index('group', number_or_name(group)) + 1}"

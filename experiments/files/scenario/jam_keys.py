@@ -103,7 +103,12 @@ def _reading_rows(
 def band_row(band: CapacityBand) -> Row:
     """Return a capacity band as the file's `capacity_band` table."""
     hourly = None if band.capacity is None else per_hour(band.capacity)
-    rates = {"share": band.share, "lanes": band.lanes, "capacity_veh_h": hourly}
+    rates = {
+        "share": band.share,
+        "lanes": band.lanes,
+        "closed_lanes": band.closed_lanes,
+        "capacity_veh_h": hourly,
+    }
     return {
         "ramp": band.ramp + 1,
         "place": band.place,
@@ -122,6 +127,7 @@ def _band(table: CapacityBandTable, names: Sequence[str]) -> CapacityBand:
         lanes=table.lanes,
         capacity=None if table.capacity_veh_h is None else table.capacity_veh_h / 60,
         place=table.place,
+        closed_lanes=table.closed_lanes,
     )
 
 

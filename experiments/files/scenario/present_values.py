@@ -107,5 +107,7 @@ def _of_band(document: Document, key: str) -> Any:
     name = key.split(".")[2].partition("@")[0]
     if name == "share":
         return 1.0
+    if name == "closed_lanes":
+        return 0.0
     usual = _of_row(document, row, name)
     return usual * factor_on(document, row) if name == "capacity_veh_h" else usual
