@@ -103,7 +103,7 @@ def differences_in_words(scenario: Scenario, road: Scenario, most: int = _MOST_C
         changes = [change for change in changes if change not in of_lanes]
 
     if changes:
-        parts.append(_changes_in_words(scenario, changes, most))
+        parts.append(_changes_in_words(scenario, road, changes, most))
     return ", with ".join(parts)
 
 
@@ -182,10 +182,23 @@ def tested(comparison: Comparison) -> Iterator[tuple[str, str]]:
             title = case_title(comparison, label)
             changes = _variant_in_words(comparison, label, most=_MOST_CHANGES_IN_FULL)
             title_says_it_all = changes[1:] in title  # its first letter may be a capital there
-            yield title, "All else is as today." if title_says_it_all else f"It has {changes}."
+            rest = "All else is as today." if title_says_it_all else f"It has {changes}."
+            yield title, " ".join([rest, *_work_zones(comparison.roads[label])])
         elif label != UNTOLLED:
             details = _policy_details(comparison.scenario, label, case)
             yield case_title(comparison, label), " ".join(details)
+
+
+def _work_zones(road: Scenario) -> Iterator[str]:
+    """Yield a sentence on the capacity of each work zone, which its user did not state."""
+    for band in road.capacity_bands:
+        usual = float(road.capacity[band.ramp])
+        if band.closed_lanes and (rate := band.rate(usual, road.ramps[band.ramp].lanes)):
+            yield (
+                f"The work zone at {labels.name_of(road, 'ramp', band.ramp)} {band.hours} passes "
+                f"{labels.number(60 * rate)} vehicles an hour, where the whole road passes "
+                f"{labels.number(60 * usual)}."
+            )
 
 
 def _policy_details(scenario: Scenario, label: str, case: Case) -> Iterator[str]:
@@ -266,31 +279,40 @@ def _charge(scenario: Scenario, band: Band, scale: float) -> str:
     return labels.money(scenario, scale * amount)
 
 
-def _changes_in_words(scenario: Scenario, changes: list[Change], most: int) -> str:
+def _changes_in_words(scenario: Scenario, road: Scenario, changes: list[Change], most: int) -> str:
     """List changes in at most `most` items. If they do not fit, the last item counts the rest."""
     if len(changes) <= most:
-        return labels.listing(_change(scenario, change) for change in changes)
-    shown = [_change(scenario, change) for change in changes[: most - 1]]
+        return labels.listing(_change(scenario, road, change) for change in changes)
+    shown = [_change(scenario, road, change) for change in changes[: most - 1]]
     return labels.listing([*shown, f"{len(changes) - len(shown)} more changes"])
 
 
-def _change(scenario: Scenario, change: Change) -> str:
-    """Return one change as a phrase, such as "4 lanes at Airport in place of 3".
+def _change(scenario: Scenario, road: Scenario, change: Change) -> str:
+    """Return one change that `road` makes as a phrase, such as "4 lanes at Airport in place of 3".
 
     A change that holds for a time period has the hours in its key: "ramp.2.lanes@06:00-07:30".
     """
     full_key, _, hours = change.key.partition("@")
     key, where = _key_and_owner(scenario, full_key)
+    key_in_words = re.sub("[._]", " ", key.removesuffix("_veh_h").removesuffix("_min"))
+    template = _PHRASES.get(key, key_in_words + " {}")
     if hours:
         where += f" from {hours.replace('-', ' to ')}"
+        if key == "closed_lanes":
+            lanes = road.ramps[int(full_key.split(".")[1]) - 1].lanes
+            if not change.new:
+                return f"no work zone{where}"
+            if change.new == lanes:
+                return f"a closure{where}"
+            template = f"{{}} of {_value(lanes)} lanes closed"
+        if change.new is None:  # "no lanes" would read as a closure
+            return f"no band of {key_in_words}{where}"
         if change.new == 0 and key in ("share", "lanes", "capacity_veh_h"):
             return f"a closure{where}"
         if key == "share" and isinstance(change.new, float):
             return f"{labels.percent(change.new)} of the capacity{where}"
-    key_in_words = re.sub("[._]", " ", key.removesuffix("_veh_h").removesuffix("_min"))
     if change.new is None:
         return f"no {key_in_words}{where}"
-    template = _PHRASES.get(key, key_in_words + " {}")
     if key == "lanes" and change.new == 1:
         template = "{} lane"
     phrase = template.format(_value(change.new)) + where

@@ -12,10 +12,13 @@ from pytest import approx
 from analytics.fit import evidence
 from experiments.files.scenario.changes import parse_changes
 from experiments.files.scenario.scenario_file import to_toml
+from experiments.text import cases
+from experiments.text.cases import differences_in_words
 from qrpsim import (
     CapacityBand,
     InputError,
     NoEquilibriumError,
+    compare,
     load_scenario,
     solve,
     sweep,
@@ -168,3 +171,40 @@ def test_at_a_rows_lowest_capacity_the_lower_rate_still_holds(lowest_veh_h, capa
 def test_the_way_home_says_that_it_leaves_the_work_zone_out(caplog):
     assert way_home(WORKS).capacity_bands == ()
     assert "no part of the way home" in caplog.text
+
+
+@pytest.mark.parametrize(
+    ("road", "changes", "words"),
+    [
+        (BRIDGE, {CLOSED: 1}, "1 of 3 lanes closed {}"),
+        (BRIDGE, {CLOSED: 3}, "a closure {}"),
+        (WORKS, {CLOSED: 2}, "2 of 3 lanes closed {} in place of 1"),
+        (WORKS, {CLOSED: 0}, "no work zone {}"),
+        (
+            BRIDGE,
+            {CLOSED: 3, "ramp.1.lanes": 4},
+            "4 lanes at Bridge in place of 3 and 3 of 4 lanes closed {}",
+        ),
+        (
+            BRIDGE | {"capacity_band": [HOURS | {"lanes": 2}]},
+            {CLOSED: 1},
+            "no band of lanes {0} and 1 of 3 lanes closed {0}",
+        ),
+    ],
+)
+def test_a_work_zone_in_words(road, changes, words):
+    said = differences_in_words(load_scenario(road), vary(road, changes))
+    assert said == words.format("at Bridge from 07:00 to 09:00")
+
+
+def test_a_comparison_gives_the_change_and_the_capacity_that_it_comes_to():
+    comparison = compare(BRIDGE, [], variants=[{CLOSED: 1}], replay=False)
+    (entry,) = comparison.summary()["variants"]
+    assert entry["changes"] == [{"key": CLOSED, "old": None, "new": 1}]
+    ((_, details),) = cases.tested(comparison)
+    assert "passes 3,567 vehicles an hour, where the whole road passes 6,000" in details
+
+
+def test_a_variant_that_closes_no_lane_is_refused():
+    with pytest.raises(InputError, match="changes nothing"):
+        compare(BRIDGE, [], variants=[{CLOSED: 0}], replay=False)
