@@ -23,6 +23,7 @@ from experiments.text.fits import assuming
 from experiments.text.labels import clock, counted, number
 from sim import CapacityBand, InputError, Place, Scenario, Trips
 from sim.loading.jams import Waves
+from sim.model.capacity import work_zone_discharge
 from sim.model.clock import DAY
 
 _ABOUT_THE_SAME = 0.05  # of a saving
@@ -211,6 +212,7 @@ def of_run(solution: Solution) -> Iterator[str]:
         return
     metered = solution.policy.ramps_with(Control.RAMP_METER)
     yield from _of_bands(solution.given, metered)
+    yield from _on_work_zones_with_a_drop(solution.given)
     yield from filter(None, [jams.on_jam_beyond_the_road(solution), jams.on_equilibria(solution)])
 
 
@@ -235,6 +237,23 @@ def _of_bands(scenario: Scenario, metered: list[int] | None = None) -> Iterator[
                 f"The capacity band {_where_and_when(scenario, band)} is partly outside the hours "
                 f"for which the model has traffic there, {_hours(scenario, band)}. If the real "
                 "road has traffic at other hours, what the band does to that is not counted."
+            )
+
+
+def _on_work_zones_with_a_drop(scenario: Scenario) -> Iterator[str]:
+    """Warn where a capacity drop lowers a work zone's rate, which already allows for a queue."""
+    if not scenario.capacity_drop:
+        return
+    for band in scenario.capacity_bands:
+        lanes = scenario.ramps[band.ramp].lanes
+        if not (lanes and band.closed_lanes) or band.is_closure(lanes):
+            continue
+        usual_lane = scenario.capacity[band.ramp] / lanes
+        if work_zone_discharge(lanes, lanes - band.closed_lanes) < usual_lane:
+            yield (
+                f"The work zone {_where_and_when(scenario, band)} has the rate at which a queue "
+                "discharges there, and the capacity drop lowers that again. So if it jams, its "
+                "cost is overstated."
             )
 
 

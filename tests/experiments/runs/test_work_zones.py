@@ -208,3 +208,16 @@ def test_a_comparison_gives_the_change_and_the_capacity_that_it_comes_to():
 def test_a_variant_that_closes_no_lane_is_refused():
     with pytest.raises(InputError, match="changes nothing"):
         compare(BRIDGE, [], variants=[{CLOSED: 0}], replay=False)
+
+
+@pytest.mark.parametrize(
+    ("changes", "has_caution"),
+    [
+        ({"capacity_drop": 0.07}, True),
+        ({"capacity_drop": 0.07, "lane_capacity_veh_h": 1700}, False),  # it keeps its usual rate
+        ({}, False),
+    ],
+)
+def test_a_drop_on_top_of_the_manuals_rate_gets_a_caution(changes, has_caution):
+    cautions = solve(vary(WORKS, changes)).cautions
+    assert any("capacity drop lowers that again" in text for text in cautions) == has_caution
