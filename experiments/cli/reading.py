@@ -37,11 +37,13 @@ def reads(command: Callable[..., None]) -> Callable[..., None]:
     ) -> None:
         if changes:
             from experiments.files.scenario.changes import changed, parse_changes
+            from experiments.files.scenario.jam_keys import point_to_work_zones
             from sim.errors import located
 
             today = experiments.load_scenario(given["scenario"] or "three-ramps")
             with located("--set"):
                 given["scenario"] = changed(today, parse_changes(";".join(changes)))
+            point_to_work_zones([given["scenario"]], today)
             if "today" in own:
                 given["today"] = today
         if where or columns:

@@ -18,6 +18,7 @@ import numpy as np
 from analytics.fit.evidence import minutes_with_traffic
 from analytics.problem.policy import Control, Policy
 from experiments.files.scenario.changes import changed, parse_changes
+from experiments.files.scenario.jam_keys import point_to_work_zones
 from experiments.files.scenario.scenario_file import ScenarioSource, load_scenario, states
 from experiments.results.comparison import VARIANT, Variant
 from experiments.runs.inputs import numbered, several
@@ -37,15 +38,18 @@ def load_variants(
     their text, unless they include a "name". A name that is already taken gets a number.
     """
     variants: dict[str, Variant] = {}
+    made_by_changes = []
     for source in several(sources):
         changes = _as_changes(source)
         if changes is None:
             name, variant = _from_whole_scenario(source, scenario)
         else:
             name, variant = _from_changes(changes, scenario)
+            made_by_changes.append(variant.road)
         taken = [label.casefold() for label in variants]
         label = next(label for label in numbered(VARIANT + name) if label.casefold() not in taken)
         variants[label] = variant
+    point_to_work_zones(made_by_changes, scenario)
     return variants
 
 

@@ -18,6 +18,7 @@ from analytics.problem.options import Options
 from experiments.files.output.folder import output_folder
 from experiments.files.output.record import SWEEP, Run
 from experiments.files.scenario.changes import OWN_BASELINE
+from experiments.files.scenario.jam_keys import point_to_work_zones
 from experiments.files.scenario.scenario_file import ScenarioSource
 from experiments.runs.documented import documented
 from experiments.runs.inputs import scenario_and_policies
@@ -97,6 +98,7 @@ def sweep(
         notice(f"in a sweep each point {OWN_BASELINE}")
     for term in plan.switched_off():
         notice(f"no policy of the sweep has {term}, so varying it will change nothing")
+    point_to_work_zones(plan.with_other_lanes(), scenarios[0])
     with (
         open_pool(jobs, scheduler, len(plan)) as pool,
         closing(Journal(Path(out) if out else None, plan, sources, force)) as journal,

@@ -66,6 +66,14 @@ class Plan:
                     terms += switched_off(changed(scenario, {key: value}), policies, scenario)
         return list(dict.fromkeys(terms))
 
+    def with_other_lanes(self) -> Iterator[Scenario]:
+        """Yield the first scenario with each value that a key of lanes takes."""
+        for key, values in self.ranges.items():
+            if ".lanes" in key:
+                for value in values:
+                    with suppress(InputError):  # the rows of that value will report the error
+                        yield changed(self.scenarios[0], {key: value})
+
     def describe(self) -> dict[str, Any]:
         """Everything that the rows depend on, as JSON values."""
         documents = [to_document(scenario) for scenario in self.scenarios]

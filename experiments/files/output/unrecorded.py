@@ -7,7 +7,7 @@ that are beside them, such as the summary of the same run.
 from pathlib import Path
 
 from experiments.files.output.formats import read_json
-from experiments.files.scenario.scenario_file import load_scenario, to_toml
+from experiments.files.scenario.scenario_file import load_quietly, to_toml
 from sim import InputError
 
 # How each file began.
@@ -54,7 +54,7 @@ def looks_like_ours(path: Path) -> bool:
 def _is_as_written(path: Path, name: object) -> bool:
     """Return whether a scenario file has this name, and is exactly as qrpsim would write it."""
     try:
-        scenario = load_scenario(path)
+        scenario = load_quietly(path)
     except InputError:
         return False
     return scenario.name == name and to_toml(scenario).encode() == path.read_bytes()

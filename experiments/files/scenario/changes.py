@@ -19,8 +19,14 @@ from experiments.files.scenario.change_keys import (
     put_band,
     setters_of,
 )
+from experiments.files.scenario.jam_keys import point_to_work_zones
 from experiments.files.scenario.present_values import factor_on, present_value
-from experiments.files.scenario.scenario_file import ScenarioSource, load_scenario, to_document
+from experiments.files.scenario.scenario_file import (
+    ScenarioSource,
+    load_quietly,
+    load_scenario,
+    to_document,
+)
 from sim import InputError, Scenario
 from sim.errors import notice, quoted, require
 from sim.model.clock import parse_clock
@@ -77,6 +83,7 @@ def vary(scenario: ScenarioSource, changes: Mapping[str, Any]) -> Scenario:
     """
     scenario = load_scenario(scenario)
     varied = changed(scenario, changes)
+    point_to_work_zones([varied], scenario)
     if varied.elasticity and not all(_LEAVES_THE_BASELINE.fullmatch(str(key)) for key in changes):
         notice(f"the changed scenario {OWN_BASELINE}")
     return varied
@@ -212,14 +219,14 @@ class _Draft:
                 isinstance(scale, float) and scale > 0,
                 f"{key} = {quoted(scale)}; give a number above 0",
             )
-        scenario = load_scenario(document)
+        scenario = load_quietly(document)
         self._require_keys_in_use(scenario)
         if self._changed_keys.isdisjoint(SCALES):
             return scenario
         document = to_document(scenario)
         _scale(document, ("demand", "leaving", "vehicles"), scales["demand_scale"])
         _scale(document, ("capacity_veh_h", "lane_capacity_veh_h"), scales["capacity_scale"])
-        return load_scenario(document)
+        return load_quietly(document)
 
     def _put(self, key: str, value: object) -> None:
         self._changed_keys.add(key)

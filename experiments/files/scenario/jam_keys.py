@@ -5,14 +5,14 @@ the observed speeds and counts, and the *capacity bands*, each of which changes 
 period of the day.
 """
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterable, Sequence
 from typing import Any
 
 from experiments.files.keys.road_keys import MILE, Row, is_in_miles, per_hour
 from experiments.files.keys.schema import CapacityBandTable, ReadingTable, ScenarioFile
 from experiments.files.scenario.tariff_keys import clock_text
 from sim import CapacityBand, Reading, ResponsiveMeter, Scenario
-from sim.errors import index_of, located, require
+from sim.errors import index_of, located, notice, require
 from sim.model.clock import DAY, minutes_from
 from sim.model.road import USUAL_METER
 
@@ -69,6 +69,34 @@ def keys_of(scenario: Scenario, clock: Callable[[float], str]) -> Row:
     keys["observed_speeds"] = _reading_rows(scenario.observed_speeds, "speed_km_h", clock)
     keys["observed_counts"] = _reading_rows(scenario.observed_counts, "vehicles", clock)
     return keys
+
+
+def point_to_work_zones(varied: Iterable[Scenario], original: Scenario | None = None) -> None:
+    """Give one notice if any of some scenarios is narrowed by `lanes`, as if for a work zone.
+
+    They are changes to `original`, if that is given. If it has such a band itself, the user has had
+    this notice already.
+    """
+    if original and _has_narrowing_band(original):
+        return
+    if any(_has_narrowing_band(road) or _has_fewer_lanes(road, original) for road in varied):
+        notice(
+            "with fewer lanes, each keeps its usual capacity; for a work zone, in which the open "
+            "lanes may carry less, use closed_lanes"
+        )
+
+
+def _has_narrowing_band(scenario: Scenario) -> bool:
+    return any(
+        band.lanes and band.lanes < (scenario.ramps[band.ramp].lanes or 0)
+        for band in scenario.capacity_bands
+    )
+
+
+def _has_fewer_lanes(scenario: Scenario, original: Scenario | None) -> bool:
+    # Rows are matched by name, because a change of distance can put them in another order.
+    usual = {ramp.name: ramp.lanes or 0 for ramp in original.ramps} if original else {}
+    return any(ramp.lanes and ramp.lanes < usual.get(ramp.name, 0) for ramp in scenario.ramps)
 
 
 def _meter_keys(meter: ResponsiveMeter) -> Row:

@@ -75,6 +75,13 @@ def load_scenario(source: ScenarioSource) -> Scenario:
     """
     if isinstance(source, Scenario):
         return source
+    scenario = load_quietly(source)
+    jam_keys.point_to_work_zones([scenario])
+    return scenario
+
+
+def load_quietly(source: str | PathLike[str] | Mapping[str, Any]) -> Scenario:
+    """`load_scenario` with no advice on the choice of keys, for what qrpsim has written itself."""
     if isinstance(source, Mapping):
         return _build(source, None)
     require(

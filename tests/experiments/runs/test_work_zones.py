@@ -7,6 +7,7 @@ import tomllib
 
 import numpy as np
 import pytest
+import tomli_w
 from pytest import approx
 
 from analytics.fit import evidence
@@ -221,3 +222,36 @@ def test_a_variant_that_closes_no_lane_is_refused():
 def test_a_drop_on_top_of_the_manuals_rate_gets_a_caution(changes, has_caution):
     cautions = solve(vary(WORKS, changes)).cautions
     assert any("capacity drop lowers that again" in text for text in cautions) == has_caution
+
+
+@pytest.mark.parametrize(
+    ("changes", "pointers"),
+    [
+        ("ramp.1.lanes@07:00-09:00=2", 1),
+        ("ramp.1.lanes@07:00-08:00=2; ramp.1.lanes@08:00-09:00=1; demand_scale=2", 1),
+        ("ramp.1.lanes-=1", 1),
+        ("ramp.1.lanes@07:00-09:00=4", 0),
+        ("ramp.1.lanes@07:00-09:00=0", 0),
+        ("ramp.1.lanes=4", 0),
+        (f"{CLOSED}=1", 0),
+    ],
+)
+def test_only_a_narrowing_by_lanes_is_pointed_to_the_key(changes, pointers, caplog):
+    vary(BRIDGE, parse_changes(changes))
+    assert caplog.text.count("use closed_lanes") == pointers
+
+
+@pytest.mark.parametrize(
+    ("band", "line"),
+    [
+        ([HOURS | {"lanes": 2}], "compare --no-replay --policy none --variant ramp.1.lanes=2.5"),
+        ([], "solve --set ramp.1.lanes=2"),
+        ([], "compare --no-replay --policy none --variant ramp.1.lanes=2 --variant ramp.1.lanes=1"),
+        ([], "sweep --no-replay --jobs 1 --vary ramp.1.lanes@07:00-09:00=3,2,4"),
+    ],
+)
+def test_a_command_points_to_the_key_once(band, line, qrpsim, save, no_painting):
+    file = save(tomli_w.dumps(BRIDGE | {"capacity_band": band}), "bridge.toml")
+    command, *flags = line.split()
+    status, _, notices = qrpsim(command, file, *flags)
+    assert (status, notices.count("use closed_lanes")) == (0, 1)
