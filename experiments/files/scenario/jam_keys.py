@@ -82,7 +82,8 @@ def point_to_work_zones(varied: Iterable[Scenario], original: Scenario | None = 
     if any(_has_narrowing_band(road) or _has_fewer_lanes(road, original) for road in varied):
         notice(
             "with fewer lanes, each keeps its usual capacity; for a work zone, in which the open "
-            "lanes may carry less, use closed_lanes"
+            "lanes may carry less, use closed_lanes in a capacity_band, or a change such as "
+            "ramp.2.closed_lanes@07:00-09:00=1"
         )
 
 
