@@ -41,7 +41,7 @@ Paces: TypeAlias = Sequence[float] | Floats
 NEVER = 8 * 10**18  # a tick past the clock's horizon, and within 64 bits
 LONG_AGO = -NEVER
 
-_HEADWAYS_MADE_UP = 3  # at most, by a ramp whose agent has had to wait for its turn at a merge
+_HEADWAYS_MADE_UP = 3  # by a ramp, after a vehicle has had to wait for its turn at a merge
 
 
 def paces_of(capacity: Capacity) -> tuple[list[int], list[float]]:
@@ -128,9 +128,25 @@ def start_of_headway(ready: int, leave: int, weight: float, pace: float) -> int:
     That is the tick at which the agent was `ready`, so a short wait for its turn at a merge costs
     the ramp none of its capacity. After a long wait, the ramp makes up only a few headways.
     """
-    if leave - ready <= _HEADWAYS_MADE_UP * weight * pace:
+    if leave == ready:
         return ready
-    return leave - int(np.rint(_HEADWAYS_MADE_UP * weight * pace))
+    made_up = _headways_made_up(weight) * weight * pace
+    return ready if leave - ready <= made_up else leave - int(np.rint(made_up))
+
+
+@kernel
+def _headways_made_up(weight: float) -> int:
+    """Return 3 for a whole vehicle, 6 for about a quarter of one, 9 for a sixteenth, and so on.
+
+    A ramp that runs near its capacity now and then waits for longer than that, and loses the rest.
+    With a fixed number it would lose the same part of its capacity however light the agents were,
+    so a replay would never come near a steady flow.
+    """
+    headways = _HEADWAYS_MADE_UP
+    while 0 < weight < 0.5:
+        weight *= 4
+        headways += _HEADWAYS_MADE_UP
+    return headways
 
 
 @kernel

@@ -9,6 +9,7 @@ from hypothesis import assume, given, settings
 from hypothesis import strategies as st
 from pytest import approx
 
+from experiments.examples import generated
 from qrpsim import InputError, Place, compare, load_scenario, solve, vary, verify
 
 pytestmark = pytest.mark.slow
@@ -85,6 +86,12 @@ def test_an_empty_row_changes_nothing():
 
     holds()
     assert sum(wait > 1 for wait in waits_at_the_empty_row) >= 3  # a jam reached past it
+
+
+def test_a_ramp_that_runs_near_its_capacity_keeps_it_in_the_finer_replay():
+    # If light agents made up only three headways, ramp 3's would be 11 s late, however light.
+    road, policy = generated.jamming(37, "meters", "room")
+    assert solve(road, policy).converged
 
 
 def test_a_replay_on_a_road_with_another_share_fails():

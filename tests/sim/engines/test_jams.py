@@ -185,9 +185,10 @@ def test_a_responsive_meters_rates_are_those_that_held_its_agents(case):
         if not road.road.merges[ramp]:
             assert np.array_equal(log.free_ticks - log.leave_ticks, np.rint(red))
             continue
-        # At a merge, red counts from when the agent was ready, or at most 6 s a vehicle back.
+        # At a merge, red counts from when the agent was ready, or a few headways of 2 s back.
         ready = np.maximum(log.reach_ticks, np.append(log.reach_ticks[:1], log.free_ticks[:-1]))
-        made_up = np.rint(agents.weight[log.agents] * TICKS_PER_MINUTE / 10)
+        weights = agents.weight[log.agents]
+        made_up = np.rint(np.where(weights < 0.5, 6, 3) * weights * (TICKS_PER_MINUTE / 30))
         start = np.maximum(ready, log.leave_ticks - made_up)
         assert np.array_equal(log.free_ticks, np.maximum(start + np.rint(red), log.leave_ticks))
 

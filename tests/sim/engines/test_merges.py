@@ -74,6 +74,14 @@ def test_after_a_long_wait_a_ramp_makes_up_only_three_headways(engine):
 
 
 @on_both
+def test_lighter_agents_make_up_more_headways_and_fewer_vehicles(engine):
+    road = vary(one_merge(ramp_capacity_veh_h=6), {"ramp.1.share@09:00-10:00": 0})
+    trips = simulate(road, schedule(*[(0, 0, 0.25)] * 9), engine=engine)
+    # Six headways of 2.5 minutes are made up, so the eighth is the first to wait for the ramp.
+    assert trips.arrival - 1 == approx([*np.arange(60, 61.6, 0.25), 62.5, 65])
+
+
+@on_both
 def test_a_responsive_meter_reads_the_wait_at_the_head_of_the_mainline(engine):
     road = vary(
         one_merge(),
