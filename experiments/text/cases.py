@@ -190,13 +190,14 @@ def tested(comparison: Comparison) -> Iterator[tuple[str, str]]:
 
 
 def _work_zones(road: Scenario) -> Iterator[str]:
-    """Yield a sentence on the capacity of each work zone, which its user did not state."""
+    """Yield a sentence on the capacity of each work zone, since `closed_lanes` does not show it."""
     for band in road.capacity_bands:
         usual = float(road.capacity[band.ramp])
         if band.closed_lanes and (rate := band.rate(usual, road.ramps[band.ramp].lanes)):
             yield (
                 f"The work zone at {labels.name_of(road, 'ramp', band.ramp)} {band.hours} passes "
-                f"{labels.number(60 * rate)} vehicles an hour, where the whole road passes "
+                f"{labels.number(60 * rate)} vehicles an hour, where with all its lanes open "
+                "that row passes "
                 f"{labels.number(60 * usual)}."
             )
 
@@ -218,6 +219,8 @@ def _policy_details(scenario: Scenario, label: str, case: Case) -> Iterator[str]
             "an hour at the least, and lets go of those who have waited "
             f"{labels.counted(meter.longest_wait, 'minute')}."
         )
+        if scenario.road.merges[list(controls.responsive)].any():
+            yield "They may then still have to wait for their turn to merge."
     if policy.has_tolls:
         yield _ideal_tolls(scenario, case)
 

@@ -16,6 +16,7 @@ from experiments.text import labels
 from experiments.text.labels import clock, counted, listing, name_of, plural
 from sim import InputError, Place, Scenario
 from sim.loading.jams import Jam, Waves
+from sim.model.controls import capacities
 from sim.model.road import JAM_DENSITY
 
 _MOST_JAMS = 3  # that are described one by one
@@ -141,18 +142,26 @@ def on_equilibria(solution: Solution) -> str | None:
 
 
 def on_merges(solution: Solution) -> str | None:
-    """Return a note on the longest queue on any ramp that merges, if there is one worth noting."""
-    scenario = solution.scenario
-    ramps = [Place("ramp", ramp) for ramp in np.flatnonzero(scenario.road.merges).tolist()]
-    worst = max(ramps, key=lambda place: solution.queue(place).max(), default=None)
-    if not worst or solution.queue(worst).max() < _NOTABLE_WAIT:
+    """Return a note on the longest queue on a ramp that merges, if there is one worth noting.
+
+    Ramps with meters are left to `on_meters`.
+    """
+    scenario, controls = solution.scenario, solution.controls
+    metered = {*controls.meters, *controls.responsive, *controls.timetables}
+    ramps = [ramp for ramp in np.flatnonzero(scenario.road.merges).tolist() if ramp not in metered]
+    waits = {ramp: solution.queue(Place("ramp", ramp)).max() for ramp in ramps}
+    if max(waits.values(), default=0) < _NOTABLE_WAIT:
         return None
+    worst = max(waits, key=lambda ramp: waits[ramp])
+    place = Place("ramp", worst)
+    cause = "for its turn to merge"
+    if place in capacities(scenario.road):
+        cause = "for the ramp's own capacity or for its turn to merge"
     return (
-        "Traffic from a ramp waits on the ramp for its turn to merge. The longest such wait is "
-        f"{counted(solution.queue(worst).max(), 'minute')}, at "
-        f"{name_of(scenario, 'ramp', worst.ramp)}, where up to "
-        f"{counted(round(solution.most_held(worst)), 'vehicle')} queue. The model lets a ramp hold "
-        "any number, and nobody goes to another ramp."
+        f"Traffic waits on the ramp at {name_of(scenario, 'ramp', worst)} for up to "
+        f"{counted(waits[worst], 'minute')}, {cause}, and up to "
+        f"{counted(round(solution.most_held(place)), 'vehicle')} queue there. The model lets a ramp "
+        "hold any number, and nobody goes to another ramp."
     )
 
 
@@ -164,7 +173,7 @@ def on_meters(solution: Solution) -> Iterator[str]:
     }
 
     def with_merging(ramps: list[int]) -> str:
-        return " That includes the wait to merge." if scenario.road.merges[ramps].any() else ""
+        return " That includes any wait to merge." if scenario.road.merges[ramps].any() else ""
 
     holding = [ramp for ramp in controls.responsive if waits[ramp] >= _FEW_SECONDS]
     if holding:

@@ -10,7 +10,8 @@ from hypothesis import strategies as st
 from pytest import approx
 
 from experiments.examples import generated
-from qrpsim import InputError, Place, compare, load_scenario, solve, vary, verify
+from experiments.text.jams import on_merges
+from qrpsim import InputError, Place, compare, figures, load_scenario, solve, vary, verify
 
 pytestmark = pytest.mark.slow
 
@@ -136,7 +137,39 @@ def test_a_ramp_with_no_capacity_has_its_wait_in_every_table(qrpsim):
     )
     _, printed, _ = qrpsim("solve", Path(__file__).parents[2] / "cases/merge.toml")
     assert "ramp 2 On-ramp" in printed
-    assert f"{on_ramps['delay_min'].max():.0f} minutes, at On-ramp" in " ".join(printed.split())
+    note = f"On-ramp for up to {on_ramps['delay_min'].max():.0f} minutes, for its turn to merge"
+    assert note in " ".join(printed.split())
+    # The mainline's queue does not have the ramp's vehicles in it.
+    waiting = result.queues.query("place == 'bottleneck' and ramp == 2")["vehicles"].max()
+    assert result.solution.most_held(Place("bottleneck", 1)) == approx(waiting, rel=0.01)
+
+
+def test_a_wait_at_a_meter_or_a_narrow_ramp_is_not_put_down_to_the_merge():
+    empty = {"ramp.Tunnel.capacity_factor": 1, "ramp.Upstream.demand": 300}
+    narrow = solve(vary(MERGE, empty | {"ramp.On-ramp.ramp_capacity_veh_h": 700}))
+    assert "the ramp's own capacity" in on_merges(narrow.solution)
+    tolerances = []
+    for share in (0.5, 0.05):
+        changes = empty | {"ramp.On-ramp.meter_veh_h": 600, "ramp.On-ramp.merge_share": share}
+        metered = verify(vary(MERGE, changes), "ramp-meter:On-ramp", engine="vector")
+        assert metered.passed
+        assert on_merges(metered.solution) is None
+        tolerances.append(metered.checks["cost"].tolerance)
+    assert tolerances[0] == approx(tolerances[1])
+
+
+@pytest.mark.usefixtures("no_painting")
+def test_a_queue_on_a_ramp_alone_is_set_against_the_toll_of_its_bottleneck():
+    top, ramp, tunnel = MERGE["ramp"]
+    rows = [top | {"demand": 0}, ramp | {"demand": 4000}, tunnel | {"capacity_factor": 1.1}]
+    merging, plain = (
+        compare(MERGE | {"ramp": ramps}, ["dso"], replay=False) for ramps in (rows, rows[1:])
+    )
+    assert merging.qrp_deviation == approx(plain.qrp_deviation, abs=0.1)
+    lines = [line for ax in figures.plot_corridor_qrp(merging).axes for line in ax.lines]
+    longest = merging.untolled.solution.queue(Place("ramp", 1)).max()
+    assert longest > 10
+    assert longest in [max(line.get_ydata()) for line in lines]
 
 
 def test_a_share_is_a_variant_and_is_saved_only_where_it_is_given(tmp_path):
