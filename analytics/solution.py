@@ -280,7 +280,8 @@ class Solution:
     def _tolls_at_merges(self) -> dict[Place, Floats]:
         """By ramp, what each knot's traveller from there pays for the ramp's own merge.
 
-        It pays as it departs, so this differs from `tolls`, which has what the mainline pays.
+        A ramp's traffic pays the toll that stands when it departs. The mainline's pays the one that
+        stands when it reaches the merge, and that is the curve in `tolls`.
         """
         return {
             Place("ramp", place.ramp): toll(self.clock(Place("ramp", place.ramp)))
@@ -435,10 +436,7 @@ class Solution:
             if Place("bottleneck", ramp.ramp) in places
         }
 
-        def paying_on_arrival(place: Place) -> Bools:
-            return scenario.routes.passing(place) & scenario.waiting_at(place)
-
-        on_arrival = self._total(tolls, paying_on_arrival, alike)
+        on_arrival = self._total(tolls, scenario.queueing_to_pass, alike)
         return on_arrival + self._total(at_merges, scenario.routes.passing, alike)
 
     def _total(
@@ -519,7 +517,7 @@ class Solution:
     def most_held(self, place: Place) -> float:
         """Return the most vehicles that are in a place's queue at once, of those that pass it."""
         reach = self.forward_clock(place)
-        count = self.passed(place)
+        count = self.arrived[self.scenario.queueing_to_pass(place)].sum(axis=(0, 1))
         leave = np.maximum.accumulate(reach + self.queue(place))
         return float((count - np.interp(reach, leave, count)).max())
 

@@ -22,6 +22,8 @@ from sim.model.controls import capacities
 from sim.model.place import passes
 from sim.model.road import Road
 
+_NEARLY_ALL = 0.99  # of a capacity
+
 
 class Tolerances(NamedTuple):
     """The largest errors that the agents' weights and the solver's accuracy can explain.
@@ -44,7 +46,7 @@ def agent_tolerances(
     """
     scenario, accuracy = solution.scenario, solution.accuracy
     queueing = _queueing_errors(solution, replayed_on.road, controls, weights)
-    times = _magnified_at_merges(solution, queueing)
+    times = _magnified_by_joining(solution, queueing)
     costs = _cost_errors(solution, controls, times)
     solver_error = accuracy.cost_error + accuracy.step
     moved = 0.0
@@ -83,7 +85,7 @@ def _queueing_errors(solution: Solution, road: Road, controls: Controls, weights
         is_blocked = place.kind == "bottleneck" and place.ramp in full
         if is_blocked:  # It serves no faster than the jam moves.
             rate = min(rate, solution.waves.slowest_admission(place.ramp))
-        rates = rate * _shares_of_merge(solution, place)[delayed]
+        rates = rate * _shares_of_merge(solution, place, is_blocked)[delayed]
         turn = heaviest.max(where=served, initial=0) / rates
         burst = one_of_each[served].sum() / rates
         if is_blocked:  # Storage is freed a whole agent at a time.
@@ -96,27 +98,31 @@ def _queueing_errors(solution: Solution, road: Road, controls: Controls, weights
     return np.asarray(bursts + turns)
 
 
-def _shares_of_merge(solution: Solution, place: Place) -> Floats:
+def _shares_of_merge(solution: Solution, place: Place, is_blocked: bool) -> Floats:
     """Return, for each route, the least share of a place's rate at which its line moves.
 
-    That is 1, except at a merge at which the prediction has a queue in either line.
+    That is 1, except at a merge that is ever at capacity or blocked by a jam, if its ramp is used.
     """
     road, routes = solution.scenario.road, solution.scenario.routes
-    ramp = Place("ramp", place.ramp)
-    if not (road.is_merge(place) and (solution.queue(place).any() or solution.queue(ramp).any())):
-        return np.ones(len(routes))
-    from_ramp = routes.passing(ramp)
-    if not solution.scenario.demand[from_ramp].any():
+    from_ramp = routes.passing(Place("ramp", place.ramp))
+    is_shared = road.is_merge(place) and solution.scenario.entering[place.ramp]
+    if not (is_shared and (is_blocked or _reaches_capacity(solution, place))):
         return np.ones(len(routes))
     share = road.merge_share(place.ramp)
     return np.where(from_ramp, share, 1 - share)
 
 
-def _magnified_at_merges(solution: Solution, errors: Floats) -> Floats:
+def _reaches_capacity(solution: Solution, place: Place) -> bool:
+    capacity = solution.scenario.road.capacity_at(place.ramp)
+    could_pass = np.diff(capacity.count(solution.leaving(place.ramp)))
+    return bool((np.diff(solution.passed(place)) > _NEARLY_ALL * could_pass).any())
+
+
+def _magnified_by_joining(solution: Solution, errors: Floats) -> Floats:
     """Return each route's error in time, allowing for the traffic that joins it on the way.
 
-    Where departures are bunched, an agent that is a little late at a merge ends up behind a great
-    many. An agent is timed at the middle of its vehicles, so it is late there by half its error.
+    Where departures are bunched, an agent that is a little late where others join ends up behind a
+    great many. It is timed at the middle of its vehicles, so it is late there by half its error.
     """
     scenario = solution.scenario
     routes = scenario.routes
@@ -125,9 +131,9 @@ def _magnified_at_merges(solution: Solution, errors: Floats) -> Floats:
         arrival = solution.arrival(exit)
         for ramp in range(exit, len(scenario.ramps)):
             place = Place("bottleneck", ramp)
-            # A merge with no queue has the clock of the next one that has.
+            # A bottleneck with no queue has the clock of the next one that has.
             if solution.queue(place).any():
-                passing = scenario.waiting_at(place) & (routes.exit == exit)
+                passing = scenario.queueing_to_pass(place) & (routes.exit == exit)
                 swing = _swing(solution.forward_clock(place), arrival, errors[passing] / 2)
                 times[passing] = np.maximum(times[passing], swing)
     return times
@@ -142,7 +148,7 @@ def _cost_errors(solution: Solution, controls: Controls, times: Floats) -> Float
     tolls = np.zeros(len(scenario.routes))
     for place, toll in controls.tolls.items():
         if place.kind == "bottleneck":  # a ramp's toll goes by the departure, which has no error
-            passing = scenario.routes.passing(place)
+            passing = scenario.queueing_to_pass(place)
             tolls[passing] += _swing(toll.times, toll.amounts, times[passing])
     first = solution.common_clock[0] - times.max()
     last = solution.common_clock[-1] + times.max()

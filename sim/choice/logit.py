@@ -230,11 +230,13 @@ class _RampProbes:
 
 
 def _first_probe_times(traffic: Traffic, ramp: int, axis: Floats, longest_drive: float) -> Floats:
-    """Return even times of departure that cover the axis, and the corners of the ramp's toll."""
+    """Return even times of departure that cover the axis, and the corners of tolls paid then."""
     first = axis[0] if traffic.scenario.evening else axis[0] - longest_drive
     times: Floats = np.arange(first, axis[-1], axis[1] - axis[0])
-    toll = traffic.tolls.get(Place("ramp", ramp))
-    if toll:
+    own_places = [Place("ramp", ramp)]
+    if traffic.scenario.road.merges[ramp]:
+        own_places.append(Place("bottleneck", ramp))
+    for toll in filter(None, map(traffic.tolls.get, own_places)):
         times = np.union1d(times, toll.times.clip(times[0], times[-1]))
     return times
 

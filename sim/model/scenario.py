@@ -247,6 +247,13 @@ class Scenario:
         """Which routes stand in the queue at a place."""
         return self.road.waits_at(self.routes.ramp, self.routes.exit, place)
 
+    def queueing_to_pass(self, place: Place) -> Bools:
+        """Which routes stand in the queue at a place and then use it, paying its toll as they join.
+
+        That leaves out those who only wait there for their exit, and those who merge there.
+        """
+        return self.waiting_at(place) & self.routes.passing(place)
+
     def avoidable(
         self, ramp: ArrayLike, group: ArrayLike, cost: Floats, tolls: Floats, exit: ArrayLike = 0
     ) -> Floats:
