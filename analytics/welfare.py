@@ -206,7 +206,8 @@ def qrp_deviations(untolled: Solution, optimum: Solution) -> dict[Place, float]:
     """Return the largest difference between the untolled wait and the optimal price, by place.
 
     A difference within `qrp_margin` is given as 0. On a ramp that merges, vehicles wait for the
-    bottleneck too, so that wait is set against the two prices together.
+    bottleneck too, so that wait is set against the two prices together. A line of a merge that
+    nobody uses has no difference.
     """
     scenario = optimum.scenario
     times = np.union1d(untolled.common_clock, optimum.common_clock)
@@ -214,9 +215,13 @@ def qrp_deviations(untolled: Solution, optimum: Solution) -> dict[Place, float]:
     deviations = {}
     for place in queue_places(scenario.road):
         prices = optimum.price(place)
-        is_used_ramp = place.kind == "ramp" and scenario.entering[place.ramp]
-        if is_used_ramp and scenario.road.merges[place.ramp]:
-            prices = prices + optimum.price(Place("bottleneck", place.ramp))
+        bottleneck = Place("bottleneck", place.ramp)
+        if scenario.road.is_merge(bottleneck):
+            if not scenario.demand[scenario.waiting_at(place)].any():
+                deviations[place] = 0.0
+                continue
+            if place != bottleneck:
+                prices = prices + optimum.price(bottleneck)
         queue = np.interp(times, untolled.common_clock, untolled.queue(place))
         price = np.interp(times, optimum.common_clock, prices)
         deviation = abs(queue - price).max()

@@ -147,6 +147,13 @@ def plot_corridor_qrp(comparison: Comparison, axes: Panels = None) -> Figure:
     untolled, optimum = (result.solution for result in results)
     places = [Place("bottleneck", ramp) for ramp in range(len(scenario.ramps))]
     peaks = [max(untolled.queue(place).max(), optimum.toll(place).max()) for place in places]
+    # A ramp that merges waits for its bottleneck in a line of its own.
+    ramp_waits = {
+        ramp: untolled.queue(Place("ramp", ramp))
+        for ramp in np.flatnonzero(scenario.road.merges & (scenario.entering > 0)).tolist()
+    }
+    for ramp, waits in ramp_waits.items():
+        peaks[ramp] = max(peaks[ramp], waits.max())
     margin = welfare.qrp_margin(untolled, optimum)
     ramps, rest = worth_a_panel(axes, np.where(np.greater(peaks, margin), peaks, 0))
     canvas = Canvas.grid(axes, len(ramps))
@@ -154,6 +161,8 @@ def plot_corridor_qrp(comparison: Comparison, axes: Panels = None) -> Figure:
     for ax, ramp in zip(canvas.axes, ramps, strict=True):
         _draw_queue_or_toll(ax, comparison.untolled, places[ramp])
         ax.plot(optimum.common_clock, optimum.toll(places[ramp]), color=TOLL["bottleneck"])
+        if ramp in ramp_waits:
+            ax.plot(untolled.common_clock, ramp_waits[ramp], color=QUEUE["ramp"])
         clock_axis(ax, scenario, span)
         ax.set_title(wrapped(f"After {labels.name_of(scenario, 'ramp', ramp)}", canvas.letters))
         ax.set_ylim(0, _HEADROOM * max(peaks))
@@ -163,6 +172,8 @@ def plot_corridor_qrp(comparison: Comparison, axes: Panels = None) -> Figure:
         marks.line_key("Optimal toll", TOLL["bottleneck"]),
         *marks.dot_key(*results),
     ]
+    if ramp_waits.keys() & ramps:
+        keys.insert(1, marks.line_key("Untolled queue on the ramp", QUEUE["ramp"]))
     some = marks.of_many(len(ramps), len(places) - len(rest), "bottlenecks")
     names = labels.ramps_in_words(scenario, rest, len(rest))
     note = f"There is neither a queue nor a toll after {names}." if rest else ""
