@@ -73,7 +73,8 @@ def set_discount_factors(
             exit_wait = middle(arrival_clock) - at_bottleneck
             work.exit_factors[first_factor + index] = _discount(exit_wait, scale) / onward
 
-            # A ramp that merges leads past the bottleneck, and its clock has that one's toll too.
+            # From a ramp that merges, a trip skips this bottleneck's queue. The bottleneck's toll
+            # is then part of the toll on the ramp's clock.
             if road.interchanges[index].merge_share:
                 ramp_wait, after_ramp = past_bottleneck - middle(ramp), beyond
             else:

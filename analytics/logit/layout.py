@@ -14,7 +14,7 @@ import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
 from analytics.logit.grid import STEPS_A_SCALE, Grid
-from sim import Controls
+from sim import Controls, Place
 from sim.arrays import Floats, Ints
 from sim.kernel import kernel
 from sim.model.capacity import UNLIMITED
@@ -52,7 +52,7 @@ INTERCHANGE = np.dtype(
         ("meter_highest_rate", float),
         ("meter_lowest_rate", float),
         ("meter_full_queue", float),  # the vehicles at the bottleneck that bring the lowest rate
-        ("meter_full_wait", float),  # or at a merge, the mainline's wait that does
+        ("meter_full_wait", float),  # at a merge, the mainline's wait that brings the lowest rate
         ("meter_longest_wait", float),
         # What the forward pass works out for the present step.
         ("entry_rate", float),  # the rate at which vehicles enter its ramp
@@ -248,10 +248,18 @@ def _set_capacities(interchanges: Records, road: Road, controls: Controls) -> Re
 # The clocks and their tolls
 
 
+def clock_after(road: Road, place: Place) -> int:
+    """Return the interchange whose mainline clock times the vehicles that leave a place's queue."""
+    # A queue leads to the next one on the way. The bottleneck of index b is at interchange b + 1.
+    next_bottleneck = road.first_queue[place.ramp] if place.kind == "ramp" else place.ramp - 1
+    return int(next_bottleneck) + 1
+
+
 def _toll_points(road: Road, controls: Controls, grid: Grid) -> dict[_ClockName, Records]:
     """Return the points of each toll, under the clocks by which it is charged.
 
-    A merge's toll is under two. The mainline pays it at the merge, and its ramp on departing.
+    At a merge, the bottleneck's toll is listed under the ramp's clock as well as the mainline's,
+    because the ramp's traffic pays it on departing.
     """
     # A toll weighs most with the group whose time is worth least.
     scale_in_tolls = grid.commuters.worth.min() * grid.scale
@@ -279,8 +287,7 @@ def _add_effort_at_capacity_changes(
         return
     for place, capacity in capacities(road, controls).items():
         # A change takes effect on the clock by which vehicles leave the queue.
-        joins_a_queue = place.kind == "ramp" and not road.merges[place.ramp]
-        clock = _ClockName("mainline", place.ramp + 1 if joins_a_queue else place.ramp)
+        clock = _ClockName("mainline", clock_after(road, place))
         for time in np.add(capacity.times, road.free_flow[place.ramp]):
             if grid.times[0] < time < grid.times[-1] + road.free_flow[-1]:
                 points_by_clock.setdefault(clock, _records(TOLL_POINT, time=[time]))

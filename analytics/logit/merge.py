@@ -4,8 +4,8 @@ This is Daganzo's merge. While both lines are waiting, the ramp gets its share o
 line does not need goes to the other.
 
 A step fixes the mainline's vehicles, so the question is how many of the ramp's pass along with
-them. The more that do, the longer the step takes at the bottleneck, and the more of the ramp's are
-ready in that time. The package's docstring defines the words.
+them. Each further vehicle makes the step last longer at the bottleneck. A longer step in turn gives
+more of the ramp's vehicles time to be ready. The package's docstring defines the words.
 """
 
 from typing import NamedTuple
@@ -20,7 +20,7 @@ _MOST_GUESSES = 60
 
 
 class _Merge(NamedTuple):
-    """What is known of one merge in one step, before the ramp's vehicles are."""
+    """The givens from which the ramp's vehicles are worked out, for one merge in one step."""
 
     interchange: int
     step: int

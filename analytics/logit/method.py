@@ -14,6 +14,7 @@ from analytics.accuracy import Accuracy, Cause
 from analytics.check import replay_flow
 from analytics.exact.conditions import check_closed_form
 from analytics.logit.iteration import Clocks, Loading, find_loading
+from analytics.logit.layout import clock_after
 from analytics.numerics.timer import OutOfTimeError, Timer
 from analytics.problem.defaults import GAP
 from analytics.problem.options import Options
@@ -234,7 +235,5 @@ def _clock_on_reaching(clocks: Clocks, place: Place) -> Floats:
 
 def _waits(road: Road, clocks: Clocks, place: Place) -> Floats:
     """Return the minutes of waiting at a place, at each step."""
-    # A queue leads to the next one on the way. The bottleneck of index b is at interchange b + 1.
-    next_bottleneck = road.first_queue[place.ramp] if place.kind == "ramp" else place.ramp - 1
-    waits = clocks.mainline[next_bottleneck + 1] - _clock_on_reaching(clocks, place)
+    waits = clocks.mainline[clock_after(road, place)] - _clock_on_reaching(clocks, place)
     return np.where(waits > ROUND_OFF, waits, 0)

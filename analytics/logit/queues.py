@@ -15,10 +15,10 @@ from sim.model.capacity import DROP_BEGINS, DROP_GROWS_FOR, WAVE_SHARE
 def ramp_advance(
     interchange: Interchange, ramp: Clock, joined: Clock, minutes: float, periods: Records
 ) -> float:
-    """Return how far a ramp's clock advances, while the clock that it `joined` advances `minutes`.
+    """Return how far a ramp's clock advances in a step.
 
-    That is far enough to catch up with the other clock, unless the ramp's meter or its capacity
-    holds it back.
+    `joined` is the mainline clock at the end of the ramp, which advances by `minutes`. The ramp's
+    clock catches up with it, unless the ramp's meter or its capacity holds it back.
     """
     # The wait is taken first, because adding a tiny advance to a clock's time would lose it.
     advance = max(joined.time - ramp.time, 0.0) + minutes

@@ -160,8 +160,8 @@ def on_merges(solution: Solution) -> str | None:
     return (
         f"Traffic waits on the ramp at {name_of(scenario, 'ramp', worst)} for up to "
         f"{counted(waits[worst], 'minute')}, {cause}, and up to "
-        f"{counted(round(solution.most_held(place)), 'vehicle')} queue there. The model lets a ramp "
-        "hold any number, and nobody goes to another ramp."
+        f"{counted(round(solution.most_held(place)), 'vehicle')} queue there. The model lets a "
+        "ramp hold any number, and nobody goes to another ramp."
     )
 
 

@@ -41,7 +41,8 @@ Paces: TypeAlias = Sequence[float] | Floats
 NEVER = 8 * 10**18  # a tick past the clock's horizon, and within 64 bits
 LONG_AGO = -NEVER
 
-_HEADWAYS_MADE_UP = 3  # by a ramp, after a vehicle has had to wait for its turn at a merge
+# A ramp whose vehicle had to wait for its turn at a merge may make up this many lost headways.
+_HEADWAYS_MADE_UP = 3
 
 
 def paces_of(capacity: Capacity) -> tuple[list[int], list[float]]:
@@ -136,11 +137,11 @@ def start_of_headway(ready: int, leave: int, weight: float, pace: float) -> int:
 
 @kernel
 def _headways_made_up(weight: float) -> int:
-    """Return 3 for a whole vehicle, 6 for about a quarter of one, 9 for a sixteenth, and so on.
+    """Return how many headways a ramp may make up, after an agent of this weight has waited.
 
-    A ramp that runs near its capacity now and then waits for longer than that, and loses the rest.
-    With a fixed number it would lose the same part of its capacity however light the agents were,
-    so a replay would never come near a steady flow.
+    That is 3 for a whole vehicle, 6 for about a quarter of one, 9 for a sixteenth, and so on. Any
+    longer wait for a turn costs the ramp capacity. If the number were fixed, a busy ramp would lose
+    the same part of its capacity however light the agents were, unlike a steady flow.
     """
     headways = _HEADWAYS_MADE_UP
     while 0 < weight < 0.5:

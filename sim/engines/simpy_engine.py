@@ -218,13 +218,12 @@ class OnRamp:
         """Return the tick at which the ramp and its meter would let the head of the line go."""
         self._waiting_process = self.clock.env.active_process
         while True:
+            # This may be in the past, if the agent before waited long for its turn at a merge.
             ready = self.service.first_open(self._ready(reach))
             try:
-                if (
-                    ready >= rule.NEVER
-                ):  # The meter is shut, and only an interrupt can end the wait.
+                if ready >= rule.NEVER:  # The meter is shut until an interrupt says otherwise.
                     yield self.clock.env.event()
-                elif not self.clock.has_passed(ready, self.phase):  # as it may have behind a merge
+                elif not self.clock.has_passed(ready, self.phase):
                     yield self.clock.until(ready, self.phase)
             except simpy.Interrupt:  # The meter has changed, so the time must be found anew.
                 continue

@@ -91,7 +91,7 @@ class Trips:
         return road.free_flow[self.schedule.ramp] - road.beyond(self.schedule.exit)
 
     def line(self, place: Place) -> QueueLog:
-        """The log of the agents that stood in one queue, which they reached in the order listed.
+        """The log of the agents that stood in one queue, in the order in which they reached it.
 
         That is all who passed the place, except at a merge, where it leaves out the ramp's agents.
         """

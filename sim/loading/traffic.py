@@ -45,7 +45,7 @@ class Traffic:
             is_own_merge = place.ramp == ramp and road.is_merge(place)
             if toll := self.tolls.get(place):
                 paid = paid + toll(departure if is_own_merge else time)
-            if not is_own_merge:  # the wait for that was part of the wait on the ramp
+            if not is_own_merge:  # a ramp's queue includes the wait for its own merge
                 time = self.leave(place, time)
             if place.kind != "bottleneck":
                 continue

@@ -40,7 +40,7 @@ from sim.model.place import Place, passes, route
 USUAL_METER = ResponsiveMeter()
 JAM_DENSITY = 118.0  # vehicles a lane and km: the Highway Capacity Manual's
 _SHORTEST_STRETCH = 0.1  # km
-_EVEN_SHARE = 0.5  # of a merge; unless it is told otherwise, a ramp never gets more
+_EVEN_SHARE = 0.5  # the most of a merge that a ramp gets by default
 
 
 class Section(NamedTuple):
@@ -160,7 +160,7 @@ class Road:
 
     @cached_property
     def merges(self) -> Bools:
-        """Which sections' ramps merge: with spillback all but the last, which is the mainline."""
+        """Which sections' ramps merge. With spillback all do, except that at the upstream end."""
         sections = np.arange(len(self.sections))
         return (sections < sections[-1]) & self.has_spillback
 
@@ -184,7 +184,8 @@ class Road:
         """For each ramp, the index of the first bottleneck in whose queue its vehicles wait.
 
         That is the bottleneck of its own section, unless it merges. Its vehicles then do their
-        waiting for that bottleneck on the ramp. For the ramp of section 0, the index is then -1.
+        waiting for that bottleneck on the ramp. If section 0 merges, no queue is left after that,
+        which is given as -1.
         """
         return np.arange(len(self.sections)) - self.merges
 

@@ -297,7 +297,7 @@ class _Draft:
                     f"ramp.{number}.lane_capacity_veh_h plays no part, as that row has no lanes; "
                     f"give it some, or change ramp.{number}.capacity_veh_h"
                 )
-        # A change of every row's share names the upstream end too, which does no harm.
+        # ramp.*.merge_share includes the upstream end, so it is enough that one of the rows merges.
         shares = [key for key in sorted(keys) if key.endswith(".merge_share")]
         rows, has_spillback = len(scenario.ramps), scenario.road.has_spillback
         reasons = [why_no_merge(int(key.split(".")[1]), rows, has_spillback) for key in shares]

@@ -74,8 +74,8 @@ def keys_of(scenario: Scenario, clock: Callable[[float], str]) -> Row:
 def point_to_work_zones(varied: Iterable[Scenario], original: Scenario | None = None) -> None:
     """Give one notice if any of some scenarios is narrowed by `lanes`, as if for a work zone.
 
-    They are changes to `original`, if that is given. If it has such a band itself, the user has had
-    this notice already.
+    `original` is the scenario from which they were varied, if any. If a band narrows that too, the
+    user had this notice when it was loaded, and gets no second one.
     """
     if original and _has_narrowing_band(original):
         return
