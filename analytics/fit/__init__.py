@@ -3,6 +3,7 @@
 Start reading at `fitting`, which chooses where each search starts and what it keeps.
 
 - `unknowns` holds what a fit looks for, and `search` moves it to the least sum of squares.
+- `density` says when the jam density is among those unknowns, and gives its bounds.
 - `detectors` and `observed` set a solution beside speeds and counts, and beside travel times.
 - `one_delay` is the simpler fit to a single worst delay.
 - `span` settles which hours a fit covers, before the search.

@@ -8,6 +8,7 @@ There are three fits, and `fitted` chooses by what the scenario has observed:
 - Speeds by detector give the profile, and a factor on the capacity of each *active bottleneck*.
   That is a row with a jam behind it and freer traffic after it, so that its own capacity limits the
   flow. Every other row has the capacity that the scenario gives it, without any `capacity_factor`.
+  Speeds also give the jam density, unless the user has given one. See `density`.
 
 Counts may go with either of the last two. Both minimise a *misfit*, a sum of squared misses, by the
 descents of the module `search`. A descent only goes downhill, and a road with no queue gives it no
@@ -20,6 +21,7 @@ from dataclasses import replace
 
 import numpy as np
 
+from analytics.fit import density
 from analytics.fit.detectors import Speeds, busiest_flows
 from analytics.fit.observed import modelled
 from analytics.fit.one_delay import OneDelay
@@ -31,7 +33,6 @@ from analytics.solution import Solution
 from sim import Profile, Scenario
 from sim.arrays import Floats
 from sim.errors import require
-from sim.model.observations import FitRecord
 
 ABOUT_AS_GOOD = 1.1  # a fit is as good as another if its misfit is at most this many times as large
 _LEAST_WEIGHT = 1e-5  # stands in for a profile's weight of 0, which has no log
@@ -89,7 +90,7 @@ def fitted_again(
     log_profile = np.log(weights.clip(_LEAST_WEIGHT))
     rows = scenario.active_bottlenecks
     log_factors = np.log([scenario.ramps[row].capacity_factor for row in rows])
-    start = Unknowns(_less_its_mean(log_profile), log_factors, rows)
+    start = Unknowns(_less_its_mean(log_profile), log_factors, rows, search.log_density)
     earlier_misfit = search.attempt(start).misfit
     if move:
         start = replace(start, log_profile=_less_its_mean(move(search.profile_times, log_profile)))
@@ -99,7 +100,12 @@ def fitted_again(
 
 
 def _rounded(scenario: Scenario) -> Scenario:
-    """Round the factors to four decimals, and the weights to four digits with the largest at 1."""
+    """Round the factors to four decimals, and a fitted density to one.
+
+    The weights get four digits, with the largest at 1.
+    """
+    if scenario.jam_density and density.is_fitted(scenario):
+        scenario = density.with_fitted(scenario, round(scenario.jam_density, 1))
     if scenario.profile and not scenario.profile.spread:
         largest = max(scenario.profile.weights)
         weights = tuple(float(f"{weight / largest:.4g}") for weight in scenario.profile.weights)
@@ -205,7 +211,7 @@ def _fit_to_speeds(search: Search, speeds: Speeds) -> None:
     rows = tuple(speeds.active_bottlenecks)
     misfits: dict[Unknowns, float] = {}
     for log_profile in _starting_profiles(search, speeds):
-        start = Unknowns(_less_its_mean(log_profile), np.zeros(len(rows)), rows)
+        start = Unknowns(_less_its_mean(log_profile), np.zeros(len(rows)), rows, search.log_density)
         if not search.best.solution:
             search.best = Trial(search.road(start))  # the answer, if time runs out in its trial
         start = _narrow_the_bottlenecks(search, speeds, start)
@@ -316,5 +322,5 @@ def _drop_needless_bottlenecks(search: Search, found: Unknowns) -> Trial:
             found = fewer
             kept = trial
             measured_rows.remove(row)
-    record = FitRecord(measured_rows=tuple(sorted(measured_rows)))
+    record = replace(kept.scenario.fit_record, measured_rows=tuple(sorted(measured_rows)))
     return kept._replace(scenario=replace(kept.scenario, fit_record=record))

@@ -14,6 +14,7 @@ from typing import NamedTuple
 import loky
 import numpy as np
 
+from analytics.fit import density
 from analytics.fit.detectors import Counts, Speeds
 from analytics.fit.observed import modelled
 from analytics.fit.unknowns import Unknowns
@@ -29,6 +30,7 @@ from sim.arrays import Floats
 from sim.model.clock import DAY
 from sim.model.controls import longest_service
 from sim.model.observations import FitRecord
+from sim.model.road import JAM_DENSITY
 
 # The weights of the residuals. A residual of 1 counts as much as a miss of one minute in the delay
 # from end to end. The weights of detectors' misses are divided by the square root of the number of
@@ -37,6 +39,7 @@ _DELAY_BY_PLACE_WEIGHT = 2  # on the minutes of delay down to each row, which sa
 _COUNT_WEIGHT = 20  # on a count's miss as a share of the busy flow, so that 5% counts as a minute
 _BOTTLENECK_FACTOR_WEIGHT = 5  # on the log of an active bottleneck's factor, to hold it near 1
 _ROAD_FACTOR_WEIGHT = 10  # likewise, on the log of the one factor in a fit to travel times
+_DENSITY_WEIGHT = 1  # on the log of the jam density's ratio to the usual one
 # Misses in travel times are scaled up as if the worst delay were at least this many minutes. The
 # penalties would otherwise outweigh a mild queue.
 _USUAL_DELAY = 10
@@ -108,13 +111,19 @@ class Search:
         self.observed_delays = travel_times - scenario.free_flow[-1]
         self.profile_times = self._choose_profile_times()
         self.best = Trial(scenario)
+        # The scenario's own jam density as `Unknowns` hold it, and its bounds.
+        self.log_density = np.zeros(0)
+        self._log_density_bounds = np.zeros(2)
+        if self.speeds and density.is_fitted(scenario):
+            self.log_density = np.log(np.array([scenario.jam_density]) / JAM_DENSITY)
+            self._log_density_bounds = np.log(np.array(density.bounds(scenario)) / JAM_DENSITY)
         self._timer = timer
         self._last_logsums: Logsums | None = None
         # By the index of each unknown, how its last nudge changed the logsums.
         self._nudge_effects: dict[int, Floats] = {}
         # Under a curved cost, each trial's capacities would otherwise give it a grid of its own,
         # and logsums on different cells cannot be subtracted.
-        given = self._with_active_bottlenecks({})
+        given = self._with_active_bottlenecks({}, self.log_density)
         self._steepest = steepest_slope(given, longest_service(given), scenario.logit_scale)
 
     def _choose_profile_times(self) -> Floats:
@@ -132,17 +141,17 @@ class Search:
         return np.round(60 * np.linspace(first, last, steps + 1)) / 60
 
     def road(self, unknowns: Unknowns) -> Scenario:
-        """Return the scenario with the profile and the capacities that `unknowns` describe."""
+        """Return the scenario with the profile, capacities and density that `unknowns` describe."""
         factors = np.exp(unknowns.log_factors).tolist()
         if self.speeds:
             by_row = dict(zip(unknowns.active_bottlenecks, factors, strict=True))
-            road = self._with_active_bottlenecks(by_row)
+            road = self._with_active_bottlenecks(by_row, unknowns.log_density)
         else:
             road = replace(self.scenario, capacity_factor=factors[0])
         weights = np.exp(unknowns.log_profile).tolist()
         return replace(road, profile=Profile(tuple(self.profile_times.tolist()), tuple(weights)))
 
-    def _with_active_bottlenecks(self, factors: dict[int, float]) -> Scenario:
+    def _with_active_bottlenecks(self, factors: dict[int, float], log_density: Floats) -> Scenario:
         """Return the road with these rows recorded as measured, and no capacity factor but theirs.
 
         Any factors that an earlier fit left are dropped.
@@ -151,8 +160,14 @@ class Search:
             replace(ramp, capacity_factor=factors.get(row, 1.0))
             for row, ramp in enumerate(self.scenario.ramps)
         )
-        record = FitRecord(measured_rows=tuple(sorted(factors)))
-        return replace(self.scenario, ramps=ramps, capacity_factor=1.0, fit_record=record)
+        fitted_density = JAM_DENSITY * float(np.exp(log_density[0])) if len(log_density) else None
+        return replace(
+            self.scenario,
+            ramps=ramps,
+            capacity_factor=1.0,
+            jam_density=fitted_density or self.scenario.jam_density,
+            fit_record=FitRecord(tuple(sorted(factors)), fitted_density=fitted_density),
+        )
 
     def attempt(self, unknowns: Unknowns) -> Trial:
         """Make one trial, and keep it if it is the best. The solver starts from the last one."""
@@ -165,8 +180,9 @@ class Search:
 
     def descend(self, start: Unknowns) -> Unknowns:
         """Return the unknowns at the nearest minimum of the misfit; `start`, if it is unsolved."""
-        highest = start.filled(profile=LOG_PROFILE_LIMIT, factors=_LOG_FACTOR_LIMIT)
-        lowest = -highest
+        least, most = self._log_density_bounds
+        lowest = start.filled(profile=-LOG_PROFILE_LIMIT, density=least, factors=-_LOG_FACTOR_LIMIT)
+        highest = start.filled(profile=LOG_PROFILE_LIMIT, density=most, factors=_LOG_FACTOR_LIMIT)
         latest = self.attempt(start.with_vector(start.vector.clip(lowest, highest)))
         if not latest.solution:
             return start
@@ -195,8 +211,9 @@ class Search:
         assert here.solution
         logsums = here.solution.logsums
         assert logsums
-        # A capacity that is only just reached shows its effect when it is lowered, not raised.
-        nudges = unknowns.filled(profile=_NUDGE, factors=-_NUDGE)
+        # A capacity that is only just reached shows its effect when it is lowered, not raised. So
+        # does the density of a stretch that is only just full.
+        nudges = unknowns.filled(profile=_NUDGE, density=-_NUDGE, factors=-_NUDGE)
 
         def column(index: int) -> Floats:
             nudged = unknowns.vector
@@ -239,7 +256,8 @@ class Search:
         # Scaling every weight alike changes nothing, so the mean of their logs is held at 0.
         level = np.array([unknowns.log_profile.mean()])
         factor_weight = _BOTTLENECK_FACTOR_WEIGHT if self.speeds else _ROAD_FACTOR_WEIGHT
-        return [roughness, level, factor_weight * unknowns.log_factors]
+        unusual_density = _DENSITY_WEIGHT * unknowns.log_density
+        return [roughness, level, factor_weight * unknowns.log_factors, unusual_density]
 
     def _weighted_misses(self, solution: Solution) -> list[Floats]:
         """Return the residuals of each kind of observation that the scenario has."""

@@ -1,12 +1,12 @@
-"""What a fit looks for: when commuters prefer to travel, and how much the road can carry.
+"""What a fit looks for: when commuters prefer to travel, and what the road can carry and store.
 
 The *profile* is the distribution of preferred times, given as a weight at each of a few times. A
 *capacity factor* multiplies a capacity that the scenario gives. The fit works with the logarithms
-of both, so that no step of the search can make a weight or a capacity negative.
+of both, and of the jam density, so that no step of the search can make any of them negative.
 """
 
 from collections.abc import Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 
 import numpy as np
 
@@ -22,27 +22,34 @@ class Unknowns:
     In a fit to speeds, `log_factors` has the log of a capacity factor for each row in
     `active_bottlenecks`, in the same order. Travel times cannot say where a queue stands, so a fit
     to them has no `active_bottlenecks`, and one factor for the whole road.
+
+    If the jam density is fitted, `log_density` has one number: the log of its ratio to the usual
+    density. Otherwise it is empty.
     """
 
     log_profile: Floats
     log_factors: Floats
     active_bottlenecks: tuple[int, ...] = ()
+    log_density: Floats = field(default_factory=lambda: np.zeros(0))
 
     @property
     def vector(self) -> Floats:
-        """All the numbers in one array, as the minimiser needs them: the profile's come first."""
-        return np.concatenate([self.log_profile, self.log_factors])
+        """All the numbers in one array, as the minimiser needs them.
+
+        The factors come last, so that no number changes its place when a bottleneck is added.
+        """
+        return np.concatenate([self.log_profile, self.log_density, self.log_factors])
 
     def with_vector(self, vector: Floats) -> "Unknowns":
         """Return the same unknowns with other values, which are laid out as in `vector`."""
-        log_profile, log_factors = np.split(vector, [len(self.log_profile)])
-        return replace(self, log_profile=log_profile, log_factors=log_factors)
+        ends = np.cumsum([len(self.log_profile), len(self.log_density)])
+        profile, density, factors = np.split(vector, ends)
+        return replace(self, log_profile=profile, log_density=density, log_factors=factors)
 
-    def filled(self, *, profile: float, factors: float) -> Floats:
-        """Return a vector with one value in all the profile's places, and one in the factors'."""
-        return np.concatenate(
-            [np.full(len(self.log_profile), profile), np.full(len(self.log_factors), factors)]
-        )
+    def filled(self, *, profile: float, density: float, factors: float) -> Floats:
+        """Return a vector that has one value in all the places of each kind of unknown."""
+        counts = len(self.log_profile), len(self.log_density), len(self.log_factors)
+        return np.repeat([profile, density, factors], counts)
 
     def with_factors_changed(self, log_changes: Floats | float) -> "Unknowns":
         return replace(self, log_factors=self.log_factors + log_changes)

@@ -15,7 +15,7 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from analytics.closures import without_closures
-from analytics.fit import observed
+from analytics.fit import density, observed
 from analytics.fit.detectors import Speeds
 from analytics.fit.span import centred
 from analytics.numerics.timer import Timer
@@ -58,10 +58,11 @@ def fit(
 ) -> Fit:
     """Fit a scenario to the road as it is, and verify it.
 
-    From `speeds`, it finds the active bottlenecks, their capacities and the profile of preferred
-    times. From `times`, it finds the profile and one factor on all capacities. `counts` go with
-    either. From `delay` and `at`, it finds the spread and the preferred time. With none of these,
-    it fits the scenario's own observations again.
+    From `speeds`, it finds the active bottlenecks, their capacities, the profile of preferred
+    times, and the jam density unless the scenario gives one. From `times`, it finds the profile and
+    one factor on all capacities. `counts` go with either. From `delay` and `at`, it finds the
+    spread and the preferred time. With none of these, it fits the scenario's own observations
+    again.
 
     Parameters
     ----------
@@ -93,7 +94,9 @@ def fit(
             f"the scenario has had {differences_in_words(given.as_fitted, given) or 'changes'} "
             "since its last fit, and is now taken as the road that was observed"
         )
-    given = replace(given, fit_record=FitRecord())
+    # Of an earlier fit, a new one needs to know only whether the density is its to find.
+    fitted_density = given.jam_density if density.is_fitted(given) else None
+    given = replace(given, fit_record=FitRecord(fitted_density=fitted_density))
     given = _with_observations(given, times, speeds, counts, delay, at)
     if not given.logit_scale:
         notice(f"the scenario has no logit_scale_min, so it gets the usual {USUAL_SCALE:g} minutes")
@@ -135,7 +138,7 @@ def _with_observations(
     )
     scenario = replace(scenario, sources=(*scenario.sources, *files))
     if kinds:  # new observations replace whatever it was fitted to before
-        scenario = scenario.with_parts(observations=Observations())
+        scenario = scenario.with_parts(observations=Observations(fit_record=scenario.fit_record))
     if speeds is not None or scenario.observed_speeds:
         scenario = _with_spillback(scenario)
     if speeds is not None or counts is not None:
@@ -212,7 +215,7 @@ def _centred_on_observations(scenario: Scenario) -> Scenario:
 
 
 def _with_spillback(scenario: Scenario) -> Scenario:
-    """Check that the road can be fitted to speeds, and give it a jam density if it has none."""
+    """Check that the road can be fitted to speeds, and start off a density that is to be fitted."""
     with located(f"{scenario.origin}: --speeds"):
         require(
             scenario.has_lanes_and_distances,
@@ -225,9 +228,6 @@ def _with_spillback(scenario: Scenario) -> Scenario:
             "a capacity that is fitted to a jam is already the rate at which that jam discharges; "
             "remove capacity_drop",
         )
-        if scenario.road.has_spillback:
+        if scenario.road.has_spillback and not density.is_fitted(scenario):
             return scenario
-        notice(
-            f"the scenario has no jam density, so it gets the usual {JAM_DENSITY:g} a lane and km"
-        )
-        return replace(scenario, jam_density=JAM_DENSITY)
+        return density.with_fitted(scenario, density.first_guess(scenario))

@@ -148,17 +148,20 @@ def _refitted(today: Scenario, name: str, options: Options) -> Scenario | None:
 def _carried_over(varied: Scenario, today: Scenario, refitted: Scenario) -> Scenario:
     """Return `varied`, which is `today` with some changes, as if `today` were `refitted`.
 
-    The new fit's capacities and preferred time carry over. So does its profile, unless the profile
-    is among the changes.
+    The new fit's capacities and preferred time carry over. So do its profile and its jam density,
+    unless they are among the changes.
     """
     from analytics.fit.fitting import shifted
 
     later = minutes_from(today.preferred_arrival, round(60 * refitted.preferred_arrival))
     profile = refitted.profile if varied.profile == today.profile else varied.profile
     factors = dict(enumerate((refitted.capacity / today.capacity).tolist()))
-    return evidence.with_capacities_scaled(
+    carried = evidence.with_capacities_scaled(
         replace(shifted(varied, later), profile=profile), factors
     )
+    if varied.jam_density != today.jam_density:
+        return carried
+    return replace(carried, jam_density=refitted.jam_density)
 
 
 def _assuming(scenario: Scenario, name: str) -> Scenario:

@@ -70,12 +70,16 @@ class FitRecord:
         What cut the search short, if anything did.
     original : Scenario, optional
         The scenario as it was fitted, if it has been changed since.
+    fitted_density : float, optional
+        The jam density that the fit found; None if it was given one. While the scenario still has
+        this density, a new fit looks for it again.
     """
 
     measured_rows: tuple[int, ...] | None = None
     given_rows: tuple[int, ...] = ()
     stopped: str | None = None
     original: Scenario | None = None
+    fitted_density: float | None = None
 
 
 @dataclass(frozen=True)

@@ -99,7 +99,8 @@ REMEDIES = {
     "observed_counts": "give rows of km_to_destination, from, to and vehicles, as fit writes them",
     **dict.fromkeys(("measured_rows", "given_rows"), "give a list of rows' numbers, such as [2]"),
     **dict.fromkeys(
-        ("fit", "stopped", "added_keys", "replaced"), "leave it as qrpsim wrote it, or remove it"
+        ("fit", "stopped", "added_keys", "replaced", "fitted_density_veh_km"),
+        "leave it as qrpsim wrote it, or remove it",
     ),
     "vehicles": f"give a number, 0 or more (0, or {_RANGE})",
 }
@@ -308,6 +309,7 @@ class FitTable(_Table):
     measured_rows: list[int | str] | None = None
     given_rows: list[int | str] = []
     stopped: str | None = None
+    fitted_density_veh_km: Size | None = None
     added_keys: list[str] = []
     replaced: dict[str, Any] = {}
 

@@ -17,7 +17,9 @@ def record_of(table: FitTable, names: Sequence[str], original: Scenario | None) 
             return tuple(index_of(row, names, "ramp") for row in getattr(table, key))
 
     measured = None if table.measured_rows is None else rows("measured_rows")
-    return FitRecord(measured, rows("given_rows"), table.stopped, original)
+    return FitRecord(
+        measured, rows("given_rows"), table.stopped, original, table.fitted_density_veh_km
+    )
 
 
 def table_of(
@@ -34,6 +36,8 @@ def table_of(
         table["given_rows"] = [row + 1 for row in record.given_rows]
     if record.stopped:
         table["stopped"] = record.stopped
+    if record.fitted_density:
+        table["fitted_density_veh_km"] = float(record.fitted_density)
     if original:
         if added := [key for key in document if key not in original]:
             table["added_keys"] = added
@@ -49,5 +53,5 @@ def undone(document: Mapping[str, Any], table: FitTable) -> dict[str, Any] | Non
     if not (table.added_keys or table.replaced):
         return None
     kept = {key: value for key, value in document.items() if key not in table.added_keys}
-    own = table.model_dump(include={"measured_rows", "stopped"}, exclude_none=True)
+    own = table.model_dump(exclude={"given_rows", "added_keys", "replaced"}, exclude_none=True)
     return kept | table.replaced | {"fit": own}
