@@ -139,6 +139,11 @@ class Speeds(Detectors):
         return cls(**vars(cls.of(scenario, readings, paces)))
 
     @cached_property
+    def borders(self) -> Floats:
+        """The km at which the road of each detector begins and ends, from the road's end up."""
+        return np.array([0, *(self.km[:-1] + self.km[1:]) / 2, self.scenario.km[-1]])
+
+    @cached_property
     def delays_behind(self) -> Floats:
         """The delay on the stretch behind each row. Row 0 also takes any delay after it.
 
@@ -147,7 +152,7 @@ class Speeds(Detectors):
         """
         scenario = self.scenario
         # Cut the road into pieces, each of which has one detector and lies on one stretch.
-        borders = (self.km[:-1] + self.km[1:]) / 2
+        borders = self.borders[1:-1]
         cuts = np.unique([0, *scenario.km, *borders])
         lengths = np.diff(cuts)
         free_flow = np.diff(np.interp(cuts, [0, *scenario.km], [0, *scenario.free_flow]))

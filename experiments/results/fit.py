@@ -13,7 +13,9 @@ from typing import TYPE_CHECKING, NamedTuple
 import numpy as np
 
 from analytics import Solution
+from analytics.fit import density
 from analytics.fit.detectors import Counts, Speeds
+from analytics.fit.speed_map import Disagreement, Extent, PairedJam, SpeedMap
 from experiments.files.keys.road_keys import per_hour
 from experiments.results.fit_cautions import fit_cautions
 from experiments.results.fit_times import fitted_times, root_mean_square
@@ -21,6 +23,7 @@ from experiments.results.single import Verification
 from experiments.results.summary import Fields
 from sim import Scenario
 from sim.arrays import Floats
+from sim.model.clock import format_clock
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -45,6 +48,8 @@ class Fit(Verification):
     place_rms, count_rms : float or None
         The root mean square of the misses in the delay from the upstream end to each section, in
         minutes; and of the misses in the counts, as a share.
+    speed_rms : float or None
+        Likewise of the misses in the detectors' speeds, in km/h.
     stopped : str or None
         What cut the search short, if anything did.
     """
@@ -66,6 +71,10 @@ class Fit(Verification):
     @property
     def count_rms(self) -> float | None:
         return self.misses.counts
+
+    @property
+    def speed_rms(self) -> float | None:
+        return _rms(self._speed_map.misses) if self.scenario.observed_speeds else None
 
     @cached_property
     def bottlenecks(self) -> pd.DataFrame:
@@ -95,10 +104,28 @@ class Fit(Verification):
             "stopped": self.stopped,
         }
         if self.scenario.observed_speeds:
-            fit |= {"bottlenecks": heads(self.scenario), "place_rms_min": self.place_rms}
+            fit |= self._fields_of_speeds()
         if self.scenario.observed_counts:
             fit["count_rms"] = self.count_rms
         return super().summary() | {"fit": fit}
+
+    def _fields_of_speeds(self) -> Fields:
+        scenario, speed_map = self.scenario, self._speed_map
+        return {
+            "bottlenecks": heads(scenario),
+            "place_rms_min": self.place_rms,
+            "speed_rms_km_h": self.speed_rms,
+            "jam_density_veh_km": scenario.jam_density,
+            "jam_density_source": density.source(scenario),
+            "jams": [_jam_fields(scenario, jam) for jam in speed_map.jams],
+            "disagreements": [
+                _disagreement_fields(scenario, place) for place in speed_map.disagreements
+            ],
+        }
+
+    @cached_property
+    def _speed_map(self) -> SpeedMap:
+        return SpeedMap.of(self.solution)
 
     @cached_property
     def _rows(self) -> list[Fields]:
@@ -132,6 +159,28 @@ class Misses(NamedTuple):
 
 def _rms(misses: Floats) -> float:
     return float(np.sqrt(np.nanmean(misses**2)))
+
+
+def _jam_fields(scenario: Scenario, jam: PairedJam) -> Fields:
+    def fields(extent: Extent | None) -> Fields | None:
+        return {"longest_km": extent.longest_km, **_hours(scenario, extent)} if extent else None
+
+    return {"ramp": jam.ramp + 1, "observed": fields(jam.observed), "fitted": fields(jam.modelled)}
+
+
+def _disagreement_fields(scenario: Scenario, place: Disagreement) -> Fields:
+    return {
+        "upstream_ramp": place.upstream + 1,
+        "downstream_ramp": 0 if place.downstream is None else place.downstream + 1,
+        **_hours(scenario, place),
+        "observed_km_h": place.observed,
+        "fitted_km_h": place.modelled,
+    }
+
+
+def _hours(scenario: Scenario, span: Extent | Disagreement) -> Fields:
+    origin = scenario.preferred_arrival
+    return {"from": format_clock(origin + span.start), "to": format_clock(origin + span.end)}
 
 
 def heads(scenario: Scenario) -> list[Fields]:
