@@ -8,6 +8,7 @@ result that depends on more than that needs a caution, and these functions suppl
 from collections.abc import Mapping
 from dataclasses import replace
 from functools import lru_cache
+from typing import Any
 
 import numpy as np
 
@@ -32,12 +33,22 @@ def rough_solution(scenario: Scenario) -> Solution:
 
     It is good enough to say when and where the traffic is. Its costs must never be reported.
     """
+    return _solution(scenario, coarseness=_COARSENESS, within=_SETTLED)
+
+
+@lru_cache(maxsize=8)
+def fine_solution(scenario: Scenario) -> Solution:
+    """Like `rough_solution`, but as finely as a prediction is solved, to quote a fit's misses."""
+    return _solution(scenario, start=rough_solution(scenario).logsums)
+
+
+def _solution(scenario: Scenario, **search: Any) -> Solution:
     # Numba is slow to load.
     from analytics.logit.iteration import find_loading
     from analytics.logit.method import solution_of
 
     opened = without_closures(scenario)
-    loading = find_loading(opened, Controls(), Timer(TIME_LIMIT), None, _COARSENESS, _SETTLED)
+    loading = find_loading(opened, Controls(), Timer(TIME_LIMIT), **search)
     return solution_of(loading, Policy.of("none", opened), Controls())
 
 

@@ -4,7 +4,7 @@
 - `comparison` sets several runs side by side, with `gains` and `ranges`.
 - `verdict` judges a prediction by its replays, within the bounds that `tolerances` works out.
 - `summary` gives the fields of summary.json, and `tables` the DataFrames.
-- `fit_times` and `fit_cautions` set a fit against its observations.
+- `fit_times`, `fit_misses` and `fit_cautions` set a fit against its observations.
 
 Nothing here draws or saves. `experiments.runs.public` adds that.
 """

@@ -6,24 +6,22 @@ one at which an observed jam ends downstream, so that the speeds measure its cap
 
 from __future__ import annotations
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
-from typing import TYPE_CHECKING, NamedTuple
+from typing import TYPE_CHECKING
 
-import numpy as np
-
-from analytics import Solution
 from analytics.fit import density
-from analytics.fit.detectors import Counts, Speeds
 from analytics.fit.speed_map import Disagreement, Extent, PairedJam, SpeedMap
 from experiments.files.keys.road_keys import per_hour
 from experiments.results.fit_cautions import fit_cautions
+from experiments.results.fit_misses import Misses as Misses
+from experiments.results.fit_misses import measured_misses
 from experiments.results.fit_times import fitted_times, root_mean_square
 from experiments.results.single import Verification
 from experiments.results.summary import Fields
 from sim import Scenario
-from sim.arrays import Floats
 from sim.model.clock import format_clock
+from sim.model.observations import FitMisses
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -56,6 +54,13 @@ class Fit(Verification):
 
     stopped: str | None
 
+    @cached_property
+    def scenario(self) -> Scenario:
+        # The misses are known only once the fitted road has been solved, so they are added here.
+        solved = super().scenario
+        rounded = (miss and float(f"{miss:.4g}") for miss in self._measured)
+        return replace(solved, fit_record=replace(solved.fit_record, misses=FitMisses(*rounded)))
+
     @property
     def rms(self) -> float:
         return root_mean_square(self.solution)
@@ -74,7 +79,7 @@ class Fit(Verification):
 
     @property
     def speed_rms(self) -> float | None:
-        return _rms(self._speed_map.misses) if self.scenario.observed_speeds else None
+        return self._measured.speed_rms_km_h
 
     @cached_property
     def bottlenecks(self) -> pd.DataFrame:
@@ -110,7 +115,7 @@ class Fit(Verification):
         return super().summary() | {"fit": fit}
 
     def _fields_of_speeds(self) -> Fields:
-        scenario, speed_map = self.scenario, self._speed_map
+        scenario, speed_map = self.scenario, SpeedMap.of(self.solution)
         return {
             "bottlenecks": heads(scenario),
             "place_rms_min": self.place_rms,
@@ -124,8 +129,8 @@ class Fit(Verification):
         }
 
     @cached_property
-    def _speed_map(self) -> SpeedMap:
-        return SpeedMap.of(self.solution)
+    def _measured(self) -> FitMisses:
+        return measured_misses(self.solution)
 
     @cached_property
     def _rows(self) -> list[Fields]:
@@ -134,31 +139,6 @@ class Fit(Verification):
     def _glance(self) -> tuple[str, pd.DataFrame]:
         line, _ = super()._glance()
         return f"{line} It misses the observed times by {self.rms:.2f} minutes.", self.times
-
-
-class Misses(NamedTuple):
-    """The root mean squares of a fit's misses. Each is None if nothing of its kind was observed.
-
-    `places` is for the delay from the upstream end to each section, in minutes. `counts` is for the
-    detectors' counts, as a share.
-    """
-
-    places: float | None
-    counts: float | None
-
-    @classmethod
-    def of(cls, solution: Solution) -> Misses:
-        scenario = solution.given
-        places = counts = None
-        if scenario.observed_speeds:
-            places = _rms(Speeds.observed(scenario).misses(solution))
-        if scenario.observed_counts:
-            counts = _rms(Counts.observed(scenario).misses(solution))
-        return cls(places, counts)
-
-
-def _rms(misses: Floats) -> float:
-    return float(np.sqrt(np.nanmean(misses**2)))
 
 
 def _jam_fields(scenario: Scenario, jam: PairedJam) -> Fields:

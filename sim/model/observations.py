@@ -55,6 +55,19 @@ class Reading(NamedTuple):
     ramp: int | None = None
 
 
+class FitMisses(NamedTuple):
+    """The root mean squares of a fit's misses, under their names in its summary and its file.
+
+    They are those in the time from end to end, the delay from the upstream end to each row, the
+    detectors' speeds, and their counts as a share. One that is not known is None.
+    """
+
+    rms_min: float | None = None
+    place_rms_min: float | None = None
+    speed_rms_km_h: float | None = None
+    count_rms: float | None = None
+
+
 @dataclass(frozen=True)
 class FitRecord:
     """What a fitted scenario remembers of its fit, beside the observations themselves.
@@ -73,6 +86,8 @@ class FitRecord:
     fitted_density : float, optional
         The jam density that the fit found; None if it was given one. While the scenario still has
         this density, a new fit looks for it again.
+    misses : FitMisses, optional
+        How far the model missed the observations when it was fitted, if the scenario says.
     """
 
     measured_rows: tuple[int, ...] | None = None
@@ -80,6 +95,7 @@ class FitRecord:
     stopped: str | None = None
     original: Scenario | None = None
     fitted_density: float | None = None
+    misses: FitMisses | None = None
 
 
 @dataclass(frozen=True)

@@ -22,6 +22,7 @@ from sim.errors import quoted, suggestion
 from sim.model.capacity import MOST_DROP
 from sim.model.clock import DAY, parse_clock
 from sim.model.commuters import REST_OF_TRIP
+from sim.model.observations import FitMisses
 from sim.model.road import USUAL_METER
 
 _RANGE = f"from {limits.SMALLEST:g} to {limits.LARGEST:g}"
@@ -102,6 +103,7 @@ REMEDIES = {
         ("fit", "stopped", "added_keys", "replaced", "fitted_density_veh_km"),
         "leave it as qrpsim wrote it, or remove it",
     ),
+    **dict.fromkeys(FitMisses._fields, "leave it as qrpsim wrote it, or remove it"),
     "vehicles": f"give a number, 0 or more (0, or {_RANGE})",
 }
 
@@ -145,6 +147,7 @@ Name = Annotated[str, BeforeValidator(lambda name: str(name) if type(name) is in
 Clock = Annotated[float, BeforeValidator(_clock)]
 Amount = Annotated[float, Field(ge=-limits.LARGEST, le=limits.LARGEST)]
 Length = Annotated[float, Field(ge=0, le=limits.MINUTES)]
+Miss = Annotated[float, Field(ge=0)]
 Count = Annotated[float, AfterValidator(_zero_or_size)]
 Counts = Annotated[list[Count], BeforeValidator(_listed)]
 
@@ -310,6 +313,10 @@ class FitTable(_Table):
     given_rows: list[int | str] = []
     stopped: str | None = None
     fitted_density_veh_km: Size | None = None
+    rms_min: Miss | None = None
+    place_rms_min: Miss | None = None
+    speed_rms_km_h: Miss | None = None
+    count_rms: Miss | None = None
     added_keys: list[str] = []
     replaced: dict[str, Any] = {}
 

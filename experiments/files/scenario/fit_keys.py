@@ -6,7 +6,7 @@ from typing import Any
 from experiments.files.keys.schema import FitTable
 from sim import Scenario
 from sim.errors import index_of, located
-from sim.model.observations import FitRecord
+from sim.model.observations import FitMisses, FitRecord
 
 
 def record_of(table: FitTable, names: Sequence[str], original: Scenario | None) -> FitRecord:
@@ -17,8 +17,14 @@ def record_of(table: FitTable, names: Sequence[str], original: Scenario | None) 
             return tuple(index_of(row, names, "ramp") for row in getattr(table, key))
 
     measured = None if table.measured_rows is None else rows("measured_rows")
+    misses = table.model_dump(include=set(FitMisses._fields), exclude_none=True)
     return FitRecord(
-        measured, rows("given_rows"), table.stopped, original, table.fitted_density_veh_km
+        measured_rows=measured,
+        given_rows=rows("given_rows"),
+        stopped=table.stopped,
+        original=original,
+        fitted_density=table.fitted_density_veh_km,
+        misses=FitMisses(**misses) if misses else None,
     )
 
 
@@ -38,6 +44,8 @@ def table_of(
         table["stopped"] = record.stopped
     if record.fitted_density:
         table["fitted_density_veh_km"] = float(record.fitted_density)
+    if record.misses:
+        table |= {kind: miss for kind, miss in record.misses._asdict().items() if miss is not None}
     if original:
         if added := [key for key in document if key not in original]:
             table["added_keys"] = added
