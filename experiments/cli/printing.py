@@ -7,6 +7,7 @@ result puts them in order, and yields one paragraph at a time.
 
 from __future__ import annotations
 
+import re
 import sys
 import textwrap
 from collections.abc import Callable, Iterable, Iterator
@@ -23,8 +24,7 @@ from experiments.results.fit import Fit
 from experiments.results.single import Prediction, Replay, Result, Verification
 from experiments.runs.public import Presented
 from experiments.runs.saving import RUN_FILES, results_folder
-from experiments.text import findings, tables
-from experiments.text.fits import fit_in_words
+from experiments.text import findings, fits, tables
 from experiments.text.jams import jams_in_words
 from experiments.text.labels import method_in_words, total, total_unit
 from experiments.text.notes import notes
@@ -141,9 +141,11 @@ def _design(design: Design) -> Iterator[str]:
 
 
 def _fit(fit: Fit, out: Path | None) -> Iterator[str]:
-    yield _wrapped(f"{fit.scenario.name}. {fit_in_words(fit)}")
+    yield _wrapped(f"{fit.scenario.name}. {fits.fit_in_words(fit)}")
     if fit.scenario.observed_speeds:
         yield str(tables.heads_table(fit.scenario))
+        if (jams := fits.jams_table(fit.solution)).rows:
+            yield f"{jams}\n{_wrapped(fits.HOW_JAMS_ARE_MEASURED)}"
     else:
         yield "With no policy, the queues stand here, in minutes. Hold that against the real road."
         yield str(tables.places_table(fit))
@@ -223,7 +225,12 @@ def _sweep(table: pd.DataFrame) -> Iterator[str]:
 
 
 def _wrapped(text: str) -> str:
-    return textwrap.fill(printable(text), 100, subsequent_indent="  ", break_on_hyphens=False)
+    """Break a paragraph into lines. A command in backticks stays whole, so it can be copied."""
+    glued = re.sub("`qrpsim .*?`", lambda command: command[0].replace(" ", "\0"), printable(text))
+    lines = textwrap.fill(
+        glued, 100, subsequent_indent="  ", break_on_hyphens=False, break_long_words=False
+    )
+    return lines.replace("\0", " ")
 
 
 def _notice(message: str) -> None:

@@ -94,6 +94,11 @@ def fit(
             f"the scenario has had {differences_in_words(given.as_fitted, given) or 'changes'} "
             "since its last fit, and is now taken as the road that was observed"
         )
+    if times is None and delay is None and _may_have_assumed_its_density(given):
+        notice(
+            f"the jam density of {JAM_DENSITY:g} a lane and km is kept, though release 0.4 also "
+            "wrote it where none was given; to have it fitted, add --set jam_density_veh_km=0"
+        )
     # Of an earlier fit, a new one needs to know only whether the density is its to find.
     fitted_density = given.jam_density if density.is_fitted(given) else None
     given = replace(given, fit_record=FitRecord(fitted_density=fitted_density))
@@ -115,6 +120,18 @@ def fit(
     settings = replace(settings, options=Options(time_limit=max(time_limit, TIME_LIMIT)))
     found = pipeline(best, Policy.of("none", best), settings)
     return Fit(*found._parts, stopped)
+
+
+def _may_have_assumed_its_density(scenario: Scenario) -> bool:
+    """Whether this looks like a fit by release 0.4, which did not say where a density came from."""
+    # Lanes beside a whole capacity are read only with a density, so such a road was given one.
+    needs_density = any("capacity_veh_h" in row for row in scenario.written.get("ramp", ()))
+    return (
+        bool(scenario.observed_speeds)
+        and scenario.fit_record.measured_rows is None
+        and scenario.jam_density == JAM_DENSITY
+        and not (needs_density or density.is_fitted(scenario))
+    )
 
 
 def _with_observations(

@@ -19,7 +19,7 @@ from experiments.results.fit_cautions import fit_cautions
 from experiments.results.single import failures_of
 from experiments.text import jams, labels
 from experiments.text.cases import differences_in_words, has_policies, saving_error
-from experiments.text.fits import assuming
+from experiments.text.fits import assuming, on_grown_misses
 from experiments.text.labels import clock, counted, number
 from sim import CapacityBand, InputError, Place, Scenario, Trips
 from sim.loading.jams import Waves
@@ -105,7 +105,8 @@ def _of_fit(scenario: Scenario) -> list[str]:
     if not (today.is_fitted and today.logit_scale):
         return []
     try:
-        return fit_cautions(evidence.rough_solution(today), scenario.fit_record.stopped)
+        doubts = fit_cautions(evidence.rough_solution(today), scenario.fit_record.stopped)
+        return [*doubts, *on_grown_misses(today)]
     except InputError as error:
         return [f"The fit cannot be checked: {error}."]
 

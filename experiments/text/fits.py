@@ -5,17 +5,48 @@ observed. Other assumptions about commuters can match them about as well. So a c
 the road again under each, and the least and the greatest saving of a case are then its *range*.
 """
 
+import shlex
 from collections.abc import Iterator
+from pathlib import Path
 
 from analytics import Solution
-from analytics.fit import observed
+from analytics.fit import density, observed
+from analytics.fit.detectors import SLOW
+from analytics.fit.speed_map import Disagreement, Extent, SpeedMap
+from experiments.files.keys.road_keys import MILE, is_in_miles
+from experiments.files.scenario.scenario_file import load_scenario
 from experiments.results.comparison import Comparison
-from experiments.results.fit import Fit, Misses
+from experiments.results.fit import Fit
+from experiments.results.fit_misses import grown_misses, is_unrecorded, measured_misses
 from experiments.results.ranges import OTHER_FITS, TIGHT
 from experiments.text.cases import case_in_words, ranked, saving_error
-from experiments.text.labels import clock, counted, percent
+from experiments.text.labels import (
+    clock,
+    counted,
+    distance,
+    listing,
+    name_of,
+    number,
+    percent,
+    title_of,
+)
+from experiments.text.tables import TextTable
+from sim import InputError, Scenario
+from sim.errors import printable
+
+HOW_JAMS_ARE_MEASURED = (
+    "Both are measured in the periods that have readings, on the road halfway to each detector's "
+    f"neighbours. Traffic is slow if it takes over {SLOW:.0%} longer than at free flow, and the "
+    "length is the most road that is slow in one period."
+)
 
 _MOST_SWAPS = 2  # changes in the ranking that are spelt out
+_MISSED = {
+    "rms_min": "the time from end to end",
+    "place_rms_min": "the delay from the top to each place",
+    "speed_rms_km_h": "the speeds",
+    "count_rms": "the counts",
+}
 _ASSUMING = {
     "half the scale": "commuters who pick their time twice as carefully",
     "twice the scale": "commuters who pick their time half as carefully",
@@ -64,20 +95,119 @@ def _to_the_worst_delay(fit: Fit) -> str:
 
 
 def to_detectors(solution: Solution) -> str:
-    """Say which detectors a road was fitted to, and how far `solution` misses their readings.
+    """Say which detectors a road was fitted to, and how far and where `solution` misses them.
 
     The misses are measured afresh, since the road may have been changed after its fit.
     """
     scenario = solution.given
-    misses = Misses.of(solution)
+    misses = measured_misses(solution)
     speed_detectors = {(reading.km, reading.ramp) for reading in scenario.observed_speeds}
     fitted_to = f"the speeds at {counted(len(speed_detectors), 'detector')}"
-    missed = f"the delay from the top to each place by {misses.places:.2f} minutes"
-    if misses.counts:
+    if misses.count_rms is not None:
         count_detectors = {(reading.km, reading.ramp) for reading in scenario.observed_counts}
         fitted_to += f" and the counts at {counted(len(count_detectors), 'detector')}"
-        missed += f", and the counts by {percent(misses.counts)}"
-    return f"The road was fitted to {fitted_to}. The model misses {missed} (root mean square)."
+    missed = listing(
+        f"{subject} by {_miss(scenario, kind, miss)}"
+        for kind, subject in _MISSED.items()
+        if kind != "rms_min" and (miss := getattr(misses, kind)) is not None
+    )
+    text = f"The road was fitted to {fitted_to}. The model misses {missed} (root mean square)."
+    if not scenario.road.has_spillback:  # it was taken out by hand, so the model has no speeds
+        return text
+    return " ".join([text, *_on_disagreements(solution), _on_the_density(scenario)])
+
+
+def _miss(scenario: Scenario, kind: str, miss: float) -> str:
+    """Return a miss with its unit. `kind` is a field of `FitMisses`."""
+    if kind == "speed_rms_km_h":
+        return _speed(scenario, miss, decimals=1)
+    return f"{miss:.1%}" if kind == "count_rms" else f"{miss:.2f} minutes"
+
+
+def _speed(scenario: Scenario, km_h: float, decimals: int = 0) -> str:
+    if is_in_miles(scenario):
+        return f"{km_h / MILE:.{decimals}f} mph"
+    return f"{km_h:.{decimals}f} km/h"
+
+
+def _on_disagreements(solution: Solution) -> Iterator[str]:
+    """Yield one sentence on where the speeds are far apart, if they are anywhere."""
+    if places := SpeedMap.of(solution).disagreements:
+        *others, last = (_disagreement(solution.given, place) for place in places)
+        yield f"The two disagree most {'; '.join([*others, f'and {last}' if others else last])}."
+
+
+def _disagreement(scenario: Scenario, place: Disagreement) -> str:
+    upstream = name_of(scenario, "ramp", place.upstream)
+    downstream = "the road's end"
+    if place.downstream is not None:
+        downstream = name_of(scenario, "ramp", place.downstream)
+    return (
+        f"between {upstream} and {downstream} from {clock(scenario, place.start)} to "
+        f"{clock(scenario, place.end)}, where the readings average "
+        f"{_speed(scenario, place.observed)} and the model {_speed(scenario, place.modelled)}"
+    )
+
+
+def _on_the_density(scenario: Scenario) -> str:
+    km, unit = (MILE, "mile") if is_in_miles(scenario) else (1, "km")
+    amount = f"{number(km * (scenario.jam_density or 0), 3)} vehicles a lane and {unit}"
+    source = density.source(scenario)
+    if source in ("given", "fitted"):
+        return f"The jam density of {amount} was {source}."
+    return f"The jam density stopped at the fit's {source} of {amount}, so it was not measured."
+
+
+def jams_table(solution: Solution) -> TextTable:
+    """Return each jam as observed and as fitted. HOW_JAMS_ARE_MEASURED goes with it."""
+    scenario = solution.given
+
+    def cell(extent: Extent | None) -> str:
+        if not extent:
+            return "none"
+        hours = f"{clock(scenario, extent.start)} to {clock(scenario, extent.end)}"
+        return f"{distance(scenario, extent.longest_km)}, {hours}"
+
+    rows = [
+        [title_of(scenario, "ramp", jam.ramp), cell(jam.observed), cell(jam.modelled)]
+        for jam in SpeedMap.of(solution).jams
+    ]
+    return TextTable(["Slow traffic near", "Observed", "Fitted"], rows, labels=3)
+
+
+def on_grown_misses(today: Scenario) -> Iterator[str]:
+    """Warn if a road as fitted no longer matches its observations as well as it once did."""
+    if is_unrecorded(today):
+        yield (
+            "The scenario does not say how closely it was fitted, and the model of spillback "
+            "has changed since release 0.4, so its misses may have grown. If it is still "
+            f"the road that was observed, {_fit_it_again(today)}."
+        )
+    elif grown := grown_misses(today):
+        changes = listing(
+            f"that in {_MISSED[kind]} from {_miss(today, kind, then)} to {_miss(today, kind, now)}"
+            for kind, (then, now) in grown.items()
+        )
+        yield (
+            f"The model's misses have grown since the road was fitted: {changes}. Either the model "
+            f"or the scenario has changed, so {_fit_it_again(today)}."
+        )
+
+
+def _fit_it_again(today: Scenario) -> str:
+    """Return the advice to fit a road again, with the command if a file holds just that road."""
+    try:
+        has_a_file = bool(today.sources) and load_scenario(today.sources[0]) == today
+    except InputError:
+        has_a_file = False
+    if not has_a_file:
+        return "fit it again, from the scenario.toml that its fit wrote"
+    path = today.sources[0]
+    if path.is_relative_to(Path.cwd()):
+        path = path.relative_to(Path.cwd())
+    # A run may not overwrite its own input, so the new fit gets a folder of its own.
+    command = shlex.join(["qrpsim", "fit", str(path), "--out", str(path.with_name("refitted"))])
+    return f"fit it again with `{printable(command)}`"
 
 
 def assuming(assumption: str) -> str:
