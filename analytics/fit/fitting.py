@@ -50,6 +50,8 @@ _BELL_CURVATURES = np.geomspace(0.05, 5, 40)  # the fall in a log profile an hou
 _SHARPNESSES = (0.3, 1, 2)  # without counts, a search starts from each of these
 _BOTTLENECK_NARROWING = 0.98  # each step multiplies a capacity by this, until it has its jam
 _ENOUGH_OF_A_JAM = 0.5  # the share of a bottleneck's worst observed delay that a start must show
+_TOO_MUCH_OF_A_JAM = 1.5  # a step that causes a greater share is halved
+_SHORTEST_NARROWING = 1e-3  # of such a step, in the log of the capacity
 _AT_CAPACITY = 0.99  # a row whose busiest flow is this share of its capacity is active too
 _MOST_DESCENTS = 4  # from one start, as more rows turn out to be active
 
@@ -214,7 +216,7 @@ def _fit_to_speeds(search: Search, speeds: Speeds) -> None:
         start = Unknowns(_less_its_mean(log_profile), np.zeros(len(rows)), rows, search.log_density)
         if not search.best.solution:
             search.best = Trial(search.road(start))  # the answer, if time runs out in its trial
-        start = _narrow_the_bottlenecks(search, speeds, start)
+        start = _narrow_until_jammed(search, speeds, _narrow_to_the_busiest_flows(search, start))
         found = _descend_and_add_bottlenecks(search, start)
         misfits[found] = search.attempt(found).misfit
     best_found = min(misfits, key=lambda unknowns: misfits[unknowns])
@@ -239,27 +241,47 @@ def _starting_profiles(search: Search, speeds: Speeds) -> list[Floats]:
     return [sharpness * delay_shape for sharpness in _SHARPNESSES]
 
 
-def _narrow_the_bottlenecks(search: Search, speeds: Speeds, start: Unknowns) -> Unknowns:
-    """Choose starting capacities that give the active bottlenecks queues.
-
-    Each is lowered to the busiest flow that it carries, and then in steps until it causes half of
-    its observed delay. That ends sooner at LEAST_FACTOR, or if a trial cannot be solved.
-    """
+def _narrow_to_the_busiest_flows(search: Search, start: Unknowns) -> Unknowns:
+    """Lower each active bottleneck to the busiest flow that it carries, if that can be solved."""
     solution = search.attempt(start).solution
     if not solution:
         return start
-    rows = list(start.active_bottlenecks)
-    share_used = (busiest_flows(solution) / solution.scenario.capacity)[rows]
-    start = start.with_factors_changed(np.log(share_used.clip(LEAST_FACTOR, 1)))
+    share_used = busiest_flows(solution) / solution.scenario.capacity
+    log_changes = np.log(share_used[list(start.active_bottlenecks)].clip(LEAST_FACTOR, 1))
+    narrower = start.with_factors_changed(log_changes)
+    return narrower if search.attempt(narrower).solution else start
 
-    enough = _ENOUGH_OF_A_JAM * _worst_delay_of_each_jam(speeds.seen_delays, rows)
-    while solution := search.attempt(start).solution:
-        caused = _worst_delay_of_each_jam(speeds.modelled_where_seen(solution), rows)
-        is_too_wide = (caused < enough) & (start.log_factors > np.log(LEAST_FACTOR))
+
+def _narrow_until_jammed(search: Search, speeds: Speeds, start: Unknowns) -> Unknowns:
+    """Lower each active bottleneck in steps, until it causes half of its observed delay.
+
+    Where demand is near capacity for hours, one step can lead from hardly any queue to one that is
+    many times too long, or that no trial can solve. Such a step is taken back and halved. The
+    narrowing ends sooner at LEAST_FACTOR, or when even a short step goes too far.
+    """
+    rows = list(start.active_bottlenecks)
+    observed = _worst_delay_of_each_jam(speeds.seen_delays, rows)
+
+    def delays_caused(unknowns: Unknowns) -> Floats:
+        solution = search.attempt(unknowns).solution
+        if not solution:
+            return np.full(len(rows), np.inf)
+        return _worst_delay_of_each_jam(speeds.modelled_where_seen(solution), rows)
+
+    caused = delays_caused(start)
+    steps = np.full(len(rows), -np.log(_BOTTLENECK_NARROWING))
+    while True:
+        can_narrow = (start.log_factors > np.log(LEAST_FACTOR)) & (steps >= _SHORTEST_NARROWING)
+        is_too_wide = (caused < _ENOUGH_OF_A_JAM * observed) & can_narrow
         if not is_too_wide.any():
-            break
-        start = start.with_factors_changed(np.where(is_too_wide, np.log(_BOTTLENECK_NARROWING), 0))
-    return start
+            return start
+        narrower = start.with_factors_changed(-steps * is_too_wide)
+        then_caused = delays_caused(narrower)
+        went_too_far = is_too_wide & (then_caused > _TOO_MUCH_OF_A_JAM * observed)
+        if went_too_far.any():
+            steps[went_too_far] /= 2
+        else:
+            start, caused = narrower, then_caused
 
 
 def _worst_delay_of_each_jam(delays: Floats, rows: list[int]) -> Floats:
@@ -306,6 +328,8 @@ def _drop_needless_bottlenecks(search: Search, found: Unknowns) -> Trial:
     remaining rows as those that the fit measured.
     """
     kept = search.attempt(found)
+    if not kept.solution:  # any road at all would be as good, even one with no jam
+        return kept
     allowed_misfit = ABOUT_AS_GOOD * kept.misfit
     misfit_without = {
         row: search.attempt(found.with_given_capacity(row)).misfit
