@@ -216,15 +216,19 @@ class Search:
         nudges = unknowns.filled(profile=_NUDGE, density=-_NUDGE, factors=-_NUDGE)
 
         def column(index: int) -> Floats:
-            nudged = unknowns.vector
-            nudged[index] += nudges[index]
-            # A nudge moves the logsums much as it did last time, so the solver starts there.
-            start = logsums._replace(excess=logsums.excess + self._nudge_effects.get(index, 0))
-            trial = self._trial(unknowns.with_vector(nudged), start)
-            if not (trial.solution and trial.solution.logsums):
-                return np.zeros(len(here.residuals))
-            self._nudge_effects[index] = trial.solution.logsums.excess - logsums.excess
-            return np.asarray((trial.residuals - here.residuals) / nudges[index])
+            # If a nudge makes a queue too long to be solved, the opposite one shortens it.
+            for direction in (1, -1):
+                nudge = direction * nudges[index]
+                nudged = unknowns.vector
+                nudged[index] += nudge
+                # A nudge moves the logsums much as it did last time, so the solver starts there.
+                expected = logsums.excess + direction * self._nudge_effects.get(index, 0)
+                trial = self._trial(unknowns.with_vector(nudged), logsums._replace(excess=expected))
+                if trial.solution and trial.solution.logsums:
+                    effect = trial.solution.logsums.excess - logsums.excess
+                    self._nudge_effects[index] = direction * effect
+                    return np.asarray((trial.residuals - here.residuals) / nudge)
+            return np.zeros(len(here.residuals))
 
         # The forward pass lets go of Python's lock. Inside a pool's worker, loky counts one core.
         threads = ThreadPoolExecutor(loky.cpu_count())
