@@ -78,7 +78,7 @@ def grown_misses(today: Scenario) -> dict[str, tuple[float, float]]:
         }
 
     # A rough solution is at hand, and clears most roads. But its own error can look like growth.
-    if not grown_by(_GROWTH / 2, evidence.rough_solution(today)):
+    if not grown_by(0, evidence.rough_solution(today)):
         return {}
     return grown_by(_GROWTH, evidence.fine_solution(today))
 
