@@ -65,6 +65,8 @@ def fit_in_words(fit: Fit) -> str:
         text, matched = _to_the_worst_delay(fit), "times"
     else:
         text, matched = _to_travel_times(fit), "times"
+    if scenario.observed_speeds and SpeedMap.of(fit.solution).disagreements:
+        return text  # this is no close match
     return (
         f"{text} A close match shows that the model can give these {matched}, not that its slopes "
         "and scale are right."
@@ -153,6 +155,8 @@ def _on_the_density(scenario: Scenario) -> str:
     km, unit = (MILE, "mile") if is_in_miles(scenario) else (1, "km")
     amount = f"{number(km * (scenario.jam_density or 0), 3)} vehicles a lane and {unit}"
     source = density.source(scenario)
+    if source != "given" and scenario.fit_record.stopped:
+        return f"The search was cut short at a jam density of {amount}."
     if source in ("given", "fitted"):
         return f"The jam density of {amount} was {source}."
     return f"The jam density stopped at the fit's {source} of {amount}, so it was not measured."
@@ -185,7 +189,7 @@ def on_grown_misses(today: Scenario) -> Iterator[str]:
         )
     elif grown := grown_misses(today):
         changes = listing(
-            f"that in {_MISSED[kind]} from {_miss(today, kind, then)} to {_miss(today, kind, now)}"
+            f"for {_MISSED[kind]} from {_miss(today, kind, then)} to {_miss(today, kind, now)}"
             for kind, (then, now) in grown.items()
         )
         yield (
