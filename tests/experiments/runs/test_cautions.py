@@ -13,6 +13,7 @@ from pytest import approx
 from analytics.fit import evidence
 from analytics.fit.fitting import fitted_again
 from analytics.numerics.timer import OutOfTimeError, Timer
+from experiments.files.readers.detectors_file import read_speeds
 from experiments.files.scenario.scenario_file import to_toml
 from experiments.report import page
 from experiments.runs.workers import Pool
@@ -35,8 +36,11 @@ from sim.model.observations import FitRecord
 
 pytestmark = pytest.mark.slow
 
-FILE = Path(__file__).parents[2] / "stored/0.4/fitted/scenario.toml"
+TESTS = Path(__file__).parents[2]
+FILE = TESTS / "stored/0.4/fitted/scenario.toml"
 NORTH = load_scenario(FILE)  # its data run from 06:00 to 10:00, and its jam's head is Mill Lane
+# Its stored speeds were simulated before ramps merged. These are of the same road, with merges.
+MERGING = replace(NORTH, observed_speeds=read_speeds(TESTS / "faults/fit/speeds.csv", NORTH))
 ONE_BOTTLENECK = {
     "logit_scale_min": 10,
     "schedule_cost": {"early": 0.6, "late": 2.4},
@@ -199,9 +203,11 @@ def test_a_lone_crawl_is_named_and_so_is_a_capacity_that_no_lane_has():
     text = " ".join(solve(replace(NORTH, ramps=ramps, observed_speeds=tuple(speeds))).cautions)
     assert "1 km/h at 07:30, 11.5 km" in text
     assert "'Harbour' is 7,360 an hour in each lane" in text
-    assert solve(NORTH).cautions == [
+    first, second = solve(NORTH).cautions
+    assert first == (
         "A jam reaches the first detector, so some of it is missed. Start the road further up."
-    ]
+    )
+    assert "for the delay from the top to each place from 0.06 minutes to" in second
 
 
 def test_a_jam_that_reaches_the_top_is_at_least_so_long():
@@ -251,8 +257,8 @@ def test_the_range_is_fitted_to_todays_road_and_then_changed(monkeypatch):
 
 def test_a_fit_remembers_what_it_measured_and_that_it_stopped(tmp_path):
     night = {"ramp.Airport.lanes@02:00-03:00": 0}
-    found = fit(vary(NORTH, night)).scenario
-    assert found.fit_record == FitRecord(measured_rows=(1,))
+    found = fit(vary(MERGING, night)).scenario
+    assert replace(found.fit_record, misses=None) == FitRecord(measured_rows=(1,))
     assert len(found.capacity_bands) == 1
     # The list decides, and not a row's factor.
     assert vary(found, {"ramp.1.capacity_factor": 0.9}).active_bottlenecks == (1,)
@@ -314,6 +320,6 @@ def test_more_traffic_spreads_beyond_the_hours_of_the_data():
 def test_a_report_on_more_traffic_shows_the_fit_of_todays(monkeypatch):
     monkeypatch.setattr("experiments.report.rendered", lambda *_: b"")
     changes = {"demand_scale": 1.15, "ramp.Mill Lane.lanes": 4}
-    text = page(compare(vary(NORTH, changes), ["none"], engine="vector"))
+    text = page(compare(vary(MERGING, changes), ["none"], engine="vector"))
     assert float(re.search(r"each place by ([\d.]+) minutes", text)[1]) < 0.1
     assert ">5,399<" in text

@@ -27,6 +27,7 @@ from sim.model.clock import DAY, format_clock, minutes_from
 
 INPUTS = Path(__file__).parents[2] / "faults" / "fit"
 NORTH = load_scenario(INPUTS / "north.toml")
+SPILLING = vary(NORTH, {"jam_density_veh_km": 118})  # the fit of a density has tests of its own
 FEW = {"agents": 500}  # the replay is not what is on trial here
 ONE_RAMP = {
     "logit_scale_min": 10,
@@ -65,7 +66,7 @@ def worst(result):
 
 @cache
 def morning():
-    return fit(NORTH, speeds=INPUTS / "speeds.csv", counts=INPUTS / "counts.csv", **FEW)
+    return fit(SPILLING, speeds=INPUTS / "speeds.csv", counts=INPUTS / "counts.csv", **FEW)
 
 
 @pytest.mark.slow
@@ -114,7 +115,7 @@ def test_a_delay_that_no_peak_gives_beside_a_band_is_refused():
 @pytest.mark.slow
 def test_a_whole_day_gives_the_mornings_jam_and_loads_again(tmp_path, caplog):
     speeds, counts = INPUTS / "day-speeds.csv", INPUTS / "day-counts.csv"
-    day = fit(NORTH, speeds=speeds, counts=counts, time_limit=1e6, **FEW)
+    day = fit(SPILLING, speeds=speeds, counts=counts, time_limit=1e6, **FEW)
     assert "the preferred time moves from 08:15 to 12:00" in caplog.text
     assert day.scenario.profile.span == (-720, 720)
     assert day.scenario.capacity == approx(morning().scenario.capacity, rel=0.02)
@@ -127,7 +128,7 @@ def test_a_whole_day_gives_the_mornings_jam_and_loads_again(tmp_path, caplog):
 @pytest.mark.parametrize("hours", [12, 16])
 def test_the_same_readings_at_other_hours_give_the_same_road(hours):
     speeds, counts = (hours_later(table(name), hours) for name in ("speeds.csv", "counts.csv"))
-    result = fit(NORTH, speeds=speeds, counts=counts, **FEW)
+    result = fit(SPILLING, speeds=speeds, counts=counts, **FEW)
     assert result.scenario.capacity == approx(morning().scenario.capacity, rel=2e-3)
     assert worst(result)[1] == approx((worst(morning())[1] + 60 * hours) % DAY, abs=1)
 
@@ -186,7 +187,7 @@ def test_tolls_bands_and_groups_keep_their_meaning_when_the_preferred_time_moves
 
 @pytest.mark.slow
 def test_a_gap_makes_no_active_bottleneck():
-    result = fit(NORTH, speeds=INPUTS / "gaps.csv", counts=INPUTS / "counts.csv", **FEW)
+    result = fit(SPILLING, speeds=INPUTS / "gaps.csv", counts=INPUTS / "counts.csv", **FEW)
     assert result.scenario.capacity == approx(morning().scenario.capacity, rel=2e-3)
     assert "07:45" not in result.times["time"].tolist()
     assert result.cautions == morning().cautions
@@ -197,7 +198,7 @@ def test_a_gap_in_every_period_still_gives_the_bottleneck_and_its_files(tmp_path
     speeds = table("speeds.csv").astype(float)
     for band in range(8):
         speeds.iloc[(4, 0, 4, 0, 3, 4, 2, 1)[band], band + 1] = np.nan
-    result = fit(NORTH, speeds=speeds, counts=INPUTS / "counts.csv", **FEW)
+    result = fit(SPILLING, speeds=speeds, counts=INPUTS / "counts.csv", **FEW)
     assert result.scenario.capacity == approx(morning().scenario.capacity, rel=0.02)
     assert result.times.empty
     assert result.rms < 0.5
