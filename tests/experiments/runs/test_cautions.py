@@ -16,6 +16,7 @@ from analytics.numerics.timer import OutOfTimeError, Timer
 from experiments.files.readers.detectors_file import read_speeds
 from experiments.files.scenario.scenario_file import to_toml
 from experiments.report import page
+from experiments.results.fit_misses import Misses
 from experiments.runs.workers import Pool
 from experiments.text.cases import case_title
 from experiments.text.findings import findings
@@ -320,6 +321,7 @@ def test_more_traffic_spreads_beyond_the_hours_of_the_data():
 def test_a_report_on_more_traffic_shows_the_fit_of_todays(monkeypatch):
     monkeypatch.setattr("experiments.report.rendered", lambda *_: b"")
     changes = {"demand_scale": 1.15, "ramp.Mill Lane.lanes": 4}
-    text = page(compare(vary(MERGING, changes), ["none"], engine="vector"))
-    assert float(re.search(r"each place by ([\d.]+) minutes", text)[1]) < 0.1
+    text = page(compare(vary(NORTH, changes), ["none"], engine="vector"))
+    todays = Misses.of(solve(NORTH).solution).places
+    assert float(re.search(r"each place by ([\d.]+) minutes", text)[1]) == approx(todays, abs=0.05)
     assert ">5,399<" in text
