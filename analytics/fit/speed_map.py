@@ -165,7 +165,8 @@ class SpeedMap:
     def _free_minutes(self) -> Floats:
         """The time that each detector's road takes at free flow, as a column."""
         road = self.speeds.scenario.road
-        return np.diff(np.interp(self.speeds.borders, [0, *road.km], [0, *road.free_flow]))[:, None]
+        to_the_end: Floats = np.interp(self.speeds.borders, [0, *road.km], [0, *road.free_flow])
+        return np.diff(to_the_end)[:, None]
 
     @cached_property
     def _areas(self) -> Floats:
