@@ -21,7 +21,13 @@ from analytics.logit.departures import (
 )
 from analytics.logit.layout import Classes, Clock, Log, Records, RoadArrays, Settings, Workspace
 from analytics.logit.merge import merge_advances
-from analytics.logit.queues import extend_history, ramp_advance, respond_to_queues, time_to_pass
+from analytics.logit.queues import (
+    BottleneckInStep,
+    extend_history,
+    ramp_advance,
+    respond_to_queues,
+    time_to_pass,
+)
 from sim.arrays import Floats, Ints
 from sim.kernel import kernel
 
@@ -173,16 +179,18 @@ def _send_traffic_downstream(
 
         # The step's last vehicle leaves the bottleneck once it has reached it, and once all those
         # ahead have passed. That gives the advance of the next clock down.
-        wait = road.mainline_clocks[index - 1].time - mainline.time
+        next_clock = road.mainline_clocks[index - 1]
+        bottleneck = BottleneckInStep(interchange, index, next_clock, periods, road.history, step)
+        wait = next_clock.time - mainline.time
         least_advance = max(advance - wait, 0.0)
         if interchange.merge_share:
             staying = max(vehicles - interchange.exiting, 0.0)
-            ramp.advance, advance = merge_advances(road, index, step, staying, least_advance)
+            ramp.advance, advance = merge_advances(bottleneck, ramp, staying, least_advance)
             vehicles = staying + interchange.entry_rate * ramp.advance
         else:
             ramp.advance = ramp_advance(interchange, ramp, mainline, advance, periods)
             vehicles = vehicles + interchange.entry_rate * ramp.advance - interchange.exiting
-            advance = max(least_advance, time_to_pass(road, index, step, vehicles))
+            advance = max(least_advance, time_to_pass(bottleneck, vehicles))
         interchange.passing = vehicles
         for route in range(interchange.routes_start, interchange.routes_stop):
             interchanges[road.route_exits[route]].exiting += route_rates[route] * ramp.advance

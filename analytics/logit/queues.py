@@ -4,11 +4,27 @@ That depends on its capacity, which may change through the day. It may also depe
 by spillback, a capacity drop or a responsive meter. The package's docstring defines the words.
 """
 
+from typing import NamedTuple
+
 import numpy as np
 
 from analytics.logit.layout import Clock, Interchange, Records, RoadArrays, middle
 from sim.kernel import kernel
 from sim.model.capacity import DROP_BEGINS, DROP_GROWS_FOR, WAVE_SHARE
+
+
+class BottleneckInStep(NamedTuple):
+    """One interchange's bottleneck at the start of a `step`, with what is needed to time it.
+
+    This is passed around in place of the whole road, which would be slow to copy so often.
+    """
+
+    interchange: Interchange
+    number: int  # the interchange's
+    next_clock: Clock  # the mainline clock that times those who leave it
+    periods: Records
+    history: Records
+    step: int
 
 
 @kernel
@@ -38,17 +54,17 @@ def ramp_advance(
 
 
 @kernel
-def time_to_pass(road: RoadArrays, index: int, step: int, vehicles: float) -> float:
+def time_to_pass(bottleneck: BottleneckInStep, vehicles: float) -> float:
     """Return the minutes that a bottleneck needs to pass some vehicles, from the step's start.
 
     It must serve them all. With spillback, the last also needs space on the stretch ahead. That is
     freed when a vehicle leaves the next queue, and a backward wave then carries it up the stretch.
     """
-    interchange, periods = road.interchanges[index], road.capacity_periods
-    start = road.mainline_clocks[index - 1].time
+    interchange, index, next_clock, periods, history, step = bottleneck
+    start = next_clock.time
     minutes = _time_to_serve(interchange, periods, start, vehicles / interchange.capacity_kept)
     if interchange.passed + vehicles > interchange.storage:
-        freed = _time_space_is_freed(interchange, road.history, index, step, vehicles)
+        freed = _time_space_is_freed(interchange, history, index, step, vehicles)
         wave = _time_to_serve(interchange, periods, freed, WAVE_SHARE * interchange.storage)
         return max(minutes, float(freed - start + wave))
     return minutes

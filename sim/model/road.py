@@ -187,7 +187,7 @@ class Road:
         waiting for that bottleneck on the ramp. If section 0 merges, no queue is left after that,
         which is given as -1.
         """
-        return np.arange(len(self.sections)) - self.merges
+        return np.asarray(np.arange(len(self.sections)) - self.merges)
 
     @cached_property
     def last_queue(self) -> Ints:
