@@ -23,7 +23,7 @@ from numba.core import event
 from numba.extending import register_jitable
 
 from sim.errors import notice, require
-from sim.kernel import UNREGISTERED
+from sim.kernel import INLINED, UNREGISTERED
 
 _PATIENCE = 60  # seconds to wait for another process that is compiling
 
@@ -88,7 +88,8 @@ def _dispatcher(function: Callable[..., int]) -> tuple[Any, Path | None]:
         "NUMBA_DISABLE_JIT is set, and the solver runs only as compiled code; unset it",
     )
     while UNREGISTERED:  # no kernel allocates, so none need count references to arrays
-        register_jitable(error_model="numpy", _nrt=False)(UNREGISTERED.pop())
+        kernel = UNREGISTERED.pop()
+        register_jitable(error_model="numpy", _nrt=False, forceinline=kernel in INLINED)(kernel)
     # Numba looks for changes only in this file, and it unpickles the cache's index before it does
     # even that. So the name includes a hash of the source, and another version's files go unread.
     source = hashlib.sha256(b"".join(sorted(_ingredients(function)))).hexdigest()

@@ -10,7 +10,7 @@ more of the ramp's vehicles time to be ready. The package's docstring defines th
 
 from analytics.logit.layout import Clock
 from analytics.logit.queues import BottleneckInStep, ramp_advance, time_to_pass
-from sim.kernel import kernel
+from sim.kernel import inlined_kernel, kernel
 
 # Anderson's method needs a pass that is smooth, so a merge is solved almost to round-off.
 _RELATIVE_MISS = 1e-10
@@ -18,7 +18,7 @@ _MOST_GUESSES = 60
 _ALL_WHO_ARE_READY = -1.0  # in place of the minutes that a ramp's vehicles should fill
 
 
-@kernel
+@inlined_kernel
 def merge_advances(
     merge: BottleneckInStep, ramp: Clock, mainline_vehicles: float, least_minutes: float
 ) -> tuple[float, float]:
@@ -63,7 +63,7 @@ def merge_advances(
     return _ready_advance(merge, ramp, minutes), minutes
 
 
-@kernel
+@inlined_kernel
 def _ready_advance(merge: BottleneckInStep, ramp: Clock, minutes: float) -> float:
     """Return the ramp clock's advance, if the merge takes all who are ready in some minutes."""
     return ramp_advance(merge.interchange, ramp, merge.next_clock, minutes, merge.periods)

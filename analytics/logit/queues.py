@@ -9,7 +9,7 @@ from typing import NamedTuple
 import numpy as np
 
 from analytics.logit.layout import Clock, Interchange, Records, RoadArrays, middle
-from sim.kernel import kernel
+from sim.kernel import inlined_kernel, kernel
 from sim.model.capacity import DROP_BEGINS, DROP_GROWS_FOR, WAVE_SHARE
 
 
@@ -27,7 +27,7 @@ class BottleneckInStep(NamedTuple):
     step: int
 
 
-@kernel
+@inlined_kernel
 def ramp_advance(
     interchange: Interchange, ramp: Clock, joined: Clock, minutes: float, periods: Records
 ) -> float:
@@ -53,7 +53,7 @@ def ramp_advance(
     return float(advance)
 
 
-@kernel
+@inlined_kernel
 def time_to_pass(bottleneck: BottleneckInStep, vehicles: float) -> float:
     """Return the minutes that a bottleneck needs to pass some vehicles, from the step's start.
 
@@ -171,7 +171,7 @@ def _step_discharging_at(
     return found
 
 
-@kernel
+@inlined_kernel
 def _time_space_is_freed(
     interchange: Interchange, history: Records, index: int, step: int, vehicles: float
 ) -> float:
