@@ -22,7 +22,12 @@ from analytics.numerics.timer import Timer
 from analytics.problem.defaults import GAP, TIME_LIMIT
 from analytics.problem.options import Options
 from analytics.problem.policy import Policy
-from experiments.files.scenario.scenario_file import ScenarioSource, load_scenario, to_document
+from experiments.files.scenario.scenario_file import (
+    ScenarioSource,
+    load_quietly,
+    load_scenario,
+    to_document,
+)
 from experiments.runs.documented import documented
 from experiments.runs.pipeline import pipeline
 from experiments.runs.public import Fit
@@ -115,7 +120,7 @@ def fit(
     if stopped:
         notice(f"the search stopped early, as {stopped}; taking the best fit so far")
     # Verify the scenario just as it will be saved and read back.
-    best = replace(load_scenario(to_document(best)), sources=given.sources)
+    best = replace(load_quietly(to_document(best)), sources=given.sources)
     # However short the search, what it found must still be solved.
     settings = replace(settings, options=Options(time_limit=max(time_limit, TIME_LIMIT)))
     found = pipeline(best, Policy.of("none", best), settings)
