@@ -5,7 +5,7 @@ import logging
 import pandas as pd
 import pytest
 
-from experiments import load_scenario
+from experiments import load_scenario, solve
 from experiments.studies.random_corridors import SETS, is_sound, verify_one
 
 PASSED = {
@@ -60,3 +60,8 @@ def test_a_road_with_a_lane_closed_must_verify():
     assert logging.getLogger("qrpsim").isEnabledFor(logging.WARNING)  # notices are heard again
     refused = row | {"policy": REFUSED["policy"], "evening": False, "error": REFUSED["error"]}
     assert not is_sound(pd.DataFrame([row, refused]))
+
+
+@pytest.mark.slow
+def test_a_search_that_restarts_often_does_not_stall_at_its_shortest_steps():
+    assert solve(*SETS["freeways"][0](240)).converged

@@ -78,6 +78,7 @@ class FixedPointSearch:
             else:
                 point, is_revisit = self.best, True
                 bound *= _RELAXATION
-                damping = max(damping / 2, _LEAST_DAMPING)
+                # Where even the shortest steps go astray, they only crawl, so full ones come next.
+                damping = max(damping / 2, _LEAST_DAMPING) if damping > _LEAST_DAMPING else 1.0
                 anderson.forget()
         return False
