@@ -33,29 +33,37 @@ def rough_solution(scenario: Scenario) -> Solution:
 
     It is good enough to say when and where the traffic is. Its costs must never be reported.
     """
-    return _solution(scenario, coarseness=_COARSENESS, within=_SETTLED)
+    solution, _ = _solution(scenario, coarseness=_COARSENESS, within=_SETTLED)
+    return solution
 
 
 @lru_cache(maxsize=8)
-def fine_solution(scenario: Scenario) -> Solution:
-    """Like `rough_solution`, but as finely as a prediction is solved, to quote a fit's misses."""
-    return _solution(scenario, start=rough_solution(scenario).logsums)
+def fine_solution(scenario: Scenario) -> Solution | None:
+    """Like `rough_solution`, but as fine as a prediction, so that a fit's misses can be quoted.
+
+    It is None if the search does not settle.
+    """
+    solution, trouble = _solution(scenario, start=rough_solution(scenario).logsums)
+    return None if trouble else solution
 
 
-def _solution(scenario: Scenario, **search: Any) -> Solution:
+def _solution(scenario: Scenario, **search: Any) -> tuple[Solution, str | None]:
+    """Return the solution with no policy, and why its search did not settle, if it did not."""
     # Numba is slow to load.
     from analytics.logit.iteration import find_loading
     from analytics.logit.method import solution_of
 
     opened = without_closures(scenario)
     loading = find_loading(opened, Controls(), Timer(TIME_LIMIT), **search)
-    return solution_of(loading, Policy.of("none", opened), Controls())
+    return solution_of(loading, Policy.of("none", opened), Controls()), loading.trouble
 
 
 def todays_solution(untolled: Solution) -> Solution:
     """The solution to set against the observations: that of the road before any changes to it."""
     today = untolled.given.as_fitted
-    return untolled if today == untolled.given else rough_solution(today)
+    if today == untolled.given:
+        return untolled
+    return fine_solution(today) or rough_solution(today)
 
 
 def hours_of_traffic(scenario: Scenario, band: CapacityBand) -> tuple[float, float] | None:

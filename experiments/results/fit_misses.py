@@ -21,7 +21,7 @@ from sim.arrays import Floats
 from sim.model.observations import FitMisses
 
 _GROWTH = 0.1  # the share by which a miss may grow without a caution
-# Nor does it get one for growing by less than the last digit that is printed.
+# A miss may also grow by this much, which would hardly show when it is printed.
 _LEAST_GROWTH = FitMisses(rms_min=0.01, place_rms_min=0.01, speed_rms_km_h=0.1, count_rms=0.001)
 
 
@@ -65,22 +65,14 @@ def grown_misses(today: Scenario) -> dict[str, tuple[float, float]]:
     `today` is a road as it was fitted. The keys are fields of `FitMisses`.
     """
     earlier = _earlier_misses(today)
-    if not earlier:
+    if not (earlier and (solution := evidence.fine_solution(today))):
         return {}
-
-    def grown_by(share: float, solution: Solution) -> dict[str, tuple[float, float]]:
-        present = measured_misses(solution)
-        kinds = zip(FitMisses._fields, earlier, present, _LEAST_GROWTH, strict=True)
-        return {
-            kind: (then, now)
-            for kind, then, now, least in kinds
-            if then is not None and now and least and now - then > max(share * then, least)
-        }
-
-    # A rough solution is at hand, and clears most roads. But its own error can look like growth.
-    if not grown_by(0, evidence.rough_solution(today)):
-        return {}
-    return grown_by(_GROWTH, evidence.fine_solution(today))
+    kinds = zip(FitMisses._fields, earlier, measured_misses(solution), _LEAST_GROWTH, strict=True)
+    return {
+        kind: (then, now)
+        for kind, then, now, least in kinds
+        if then is not None and now and least and now - then > max(_GROWTH * then, least)
+    }
 
 
 def is_unrecorded(today: Scenario) -> bool:

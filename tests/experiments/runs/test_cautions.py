@@ -323,5 +323,5 @@ def test_a_report_on_more_traffic_shows_the_fit_of_todays(monkeypatch):
     changes = {"demand_scale": 1.15, "ramp.Mill Lane.lanes": 4}
     text = page(compare(vary(NORTH, changes), ["none"], engine="vector"))
     todays = Misses.of(solve(NORTH).solution).places
-    assert float(re.search(r"each place by ([\d.]+) minutes", text)[1]) == approx(todays, abs=0.05)
+    assert float(re.search(r"each place by ([\d.]+) minutes", text)[1]) == approx(todays, abs=0.006)
     assert ">5,399<" in text
