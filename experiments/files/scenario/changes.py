@@ -103,6 +103,8 @@ def changed(scenario: Scenario, changes: Mapping[str, Any]) -> Scenario:
     if scenario.is_fitted and changes:
         given = tuple(sorted({*record.given_rows, *draft.given_rows}))
         record = replace(record, given_rows=given, original=scenario.as_fitted)
+    if any(key.startswith("jam_density") for target in targets.values() for key in target.keys):
+        record = replace(record, fitted_density=None)  # it is the user's, even if it is the same
     return replace(varied, sources=scenario.sources, tariffs=tariffs, fit_record=record)
 
 

@@ -123,3 +123,9 @@ def test_on_a_slow_road_the_lower_bound_is_one_that_the_road_accepts():
     assert replace(slow, jam_density=lowest).road.has_spillback
     with pytest.raises(InputError, match="too low"):
         replace(slow, jam_density=0.85 * lowest)
+
+
+def test_a_density_that_is_set_is_given_even_if_it_equals_the_fitted_one():
+    fitted = density.with_fitted(load_scenario("jam"), 118)
+    assert density.source(vary(fitted, {"demand_scale": 1.1})) == "fitted"
+    assert density.source(vary(fitted, {"jam_density_veh_km": 118})) == "given"
