@@ -140,8 +140,17 @@ class Speeds(Detectors):
 
     @cached_property
     def borders(self) -> Floats:
-        """The km at which the road of each detector begins and ends, from the road's end up."""
-        return np.array([0, *(self.km[:-1] + self.km[1:]) / 2, self.scenario.km[-1]])
+        """The km at which the road of each detector begins and ends, from the road's end up.
+
+        It reaches halfway to each neighbour. A detector with only one neighbour reaches as far on
+        its other side, and a lone one speaks for the whole road.
+        """
+        length = self.scenario.km[-1]
+        between = (self.km[:-1] + self.km[1:]) / 2
+        if not len(between):
+            return np.array([0, length])
+        first, last = 2 * self.km[0] - between[0], 2 * self.km[-1] - between[-1]
+        return np.array([first, *between, last]).clip(0, length)
 
     @cached_property
     def delays_behind(self) -> Floats:

@@ -1,9 +1,9 @@
 """The speeds that detectors read and those that a solution gives, side by side.
 
 The search matches delays, and a short, slow jam can cause the same delay as a long, quicker one.
-Speeds tell the two apart. Both sides are measured on the same *cells*. A cell is one period on the
-road that one detector speaks for, which reaches halfway to its neighbours. A cell with no reading
-counts on neither side.
+Speeds tell the two apart. The two *sides*, observed and modelled, are measured on the same *cells*.
+A cell is one detector's piece of road in one period, and that piece reaches halfway to the next
+detector each way. A cell with no reading counts on neither side.
 """
 
 from dataclasses import dataclass
@@ -25,7 +25,7 @@ _TIE_BREAK = 1e-6  # taken off each cell's score, so that a block does not grow 
 
 
 class Extent(NamedTuple):
-    """The most road that a jam makes slow in one period, and when it first and last makes any."""
+    """A jam's greatest length in any one period, and the times at which it begins and ends."""
 
     longest_km: float
     start: float
@@ -33,11 +33,15 @@ class Extent(NamedTuple):
 
 
 class PairedJam(NamedTuple):
-    """One jam, behind the bottleneck of index `ramp`. A side that does not have it is None."""
+    """One jam, behind the bottleneck of index `ramp`. An extent is None if it has no jam."""
 
     ramp: int
     observed: Extent | None
     modelled: Extent | None
+
+    @property
+    def start(self) -> float:
+        return min(extent.start for extent in (self.observed, self.modelled) if extent)
 
 
 class Disagreement(NamedTuple):
@@ -82,7 +86,7 @@ class SpeedMap:
     def jams(self) -> list[PairedJam]:
         """The jams of either side, from the upstream end down.
 
-        A cell is slow if it takes over SLOW more time than at free flow. Slow cells that touch, in
+        A cell is slow if it takes over 1 + SLOW times its free-flow time. Slow cells that touch, in
         place or in time, are one jam, whichever side they are slow on. So each jam's two extents
         are of the same part of the map.
         """
@@ -92,14 +96,14 @@ class SpeedMap:
         is_slow = self._is_slow(sides[0]) | self._is_slow(sides[1])
         patches, count = label(_joined_across_gaps(is_slow, self._is_seen))
         jams = []
-        for patch in range(count, 0, -1):
+        for patch in range(1, count + 1):
             cells = patches == patch
             if max(self._worst_delay(paces, cells) for paces in sides) >= _LEAST_DELAY:
                 observed, modelled = (self._extent(paces, cells) for paces in sides)
-                # A detector stands after its own row, and so behind the next one down.
+                # A detector's row is the one upstream of it, so the jam's bottleneck is the next.
                 row = int(self.speeds.rows[cells.any(axis=1)].min())
                 jams.append(PairedJam(max(row - 1, 0), observed, modelled))
-        return jams
+        return sorted(jams, key=lambda jam: (-jam.ramp, jam.start))
 
     @cached_property
     def disagreements(self) -> list[Disagreement]:
@@ -113,8 +117,8 @@ class SpeedMap:
             for sign in (1, -1)
         ]
         taken = -np.abs(scores).sum()  # no other cells can make up for one with this score
-        found = []
-        for _ in range(_MOST_DISAGREEMENTS):
+        found: list[Disagreement] = []
+        while len(found) < _MOST_DISAGREEMENTS:
             score, block = max(map(_best_block, scores), key=lambda best: best[0])
             if score <= 0:
                 break
@@ -194,7 +198,7 @@ def _best_block(scores: Floats) -> tuple[float, tuple[slice, slice]]:
     """Return the highest sum that any rectangle of `scores` has, and that rectangle."""
     corners = np.pad(scores.cumsum(axis=0).cumsum(axis=1), ((1, 0), (1, 0)))
     firsts, stops = np.triu_indices(corners.shape[1], 1)
-    # For each run of columns, its sum over the lines above each line.
+    # sums[n, run] is the total of the first n lines, within one run of neighbouring columns.
     sums = corners[:, stops] - corners[:, firsts]
     gains = sums - np.minimum.accumulate(sums, axis=0)
     stop, run = divmod(int(gains.argmax()), len(firsts))
