@@ -33,11 +33,12 @@ from experiments.text.labels import (
 from experiments.text.tables import TextTable
 from sim import InputError, Scenario
 from sim.errors import printable
+from sim.model.road import JAM_DENSITY
 
 HOW_JAMS_ARE_MEASURED = (
-    "Both are measured in the periods that have readings, on the road halfway to each detector's "
-    f"neighbours. Traffic is slow if it takes over {SLOW:.0%} longer than at free flow, and the "
-    "length is the most road that is slow in one period."
+    f"Traffic counts as slow if it takes over {SLOW:.0%} longer than at free flow, and a jam's "
+    "length is the most road that is slow at once. Both columns go by the detectors' own periods, "
+    "and each detector stands for the road halfway to the next."
 )
 
 _MOST_SWAPS = 2  # changes in the ranking that are spelt out
@@ -65,11 +66,9 @@ def fit_in_words(fit: Fit) -> str:
         text, matched = _to_the_worst_delay(fit), "times"
     else:
         text, matched = _to_travel_times(fit), "times"
-    if scenario.observed_speeds and SpeedMap.of(fit.solution).disagreements:
-        return text  # this is no close match
     return (
-        f"{text} A close match shows that the model can give these {matched}, not that its slopes "
-        "and scale are right."
+        f"{text} Even a close match would show only that the model can give these {matched}, not "
+        "that its slopes and scale are right."
     )
 
 
@@ -157,9 +156,14 @@ def _on_the_density(scenario: Scenario) -> str:
     source = density.source(scenario)
     if source != "given" and scenario.fit_record.stopped:
         return f"The search was cut short at a jam density of {amount}."
-    if source in ("given", "fitted"):
-        return f"The jam density of {amount} was {source}."
-    return f"The jam density stopped at the fit's {source} of {amount}, so it was not measured."
+    if source == "given":
+        return f"The jam density of {amount} was given."
+    if source == "fitted":
+        return (
+            f"The jam density of {amount} was fitted. It is a rough figure, since the fit leans "
+            f"towards the usual {number(km * JAM_DENSITY, 3)}, above all where jams are short."
+        )
+    return f"The jam density stopped at the fit's {source} of {amount}, so it may lie beyond that."
 
 
 def jams_table(solution: Solution) -> TextTable:
@@ -183,18 +187,18 @@ def on_grown_misses(today: Scenario) -> Iterator[str]:
     """Warn if a road as fitted no longer matches its observations as well as it once did."""
     if is_unrecorded(today):
         yield (
-            "The scenario does not say how closely it was fitted, and the model of spillback "
-            "has changed since release 0.4, so its misses may have grown. If it is still "
-            f"the road that was observed, {_fit_it_again(today)}."
+            "The scenario does not say how closely it was fitted. If release 0.4 fitted it, its "
+            "misses may have grown, since the model of spillback has changed. If it is still the "
+            f"road that was observed, {_fit_it_again(today)}."
         )
     elif grown := grown_misses(today):
         changes = listing(
-            f"for {_MISSED[kind]} from {_miss(today, kind, then)} to {_miss(today, kind, now)}"
+            f"{_MISSED[kind]} by {_miss(today, kind, now)} (it was {_miss(today, kind, then)})"
             for kind, (then, now) in grown.items()
         )
         yield (
-            f"The model's misses have grown since the road was fitted: {changes}. Either the model "
-            f"or the scenario has changed, so {_fit_it_again(today)}."
+            f"The model's misses have grown since the road was fitted. It now misses {changes}. "
+            f"Either the model or the scenario has changed, so {_fit_it_again(today)}."
         )
 
 
@@ -205,12 +209,14 @@ def _fit_it_again(today: Scenario) -> str:
     except InputError:
         has_a_file = False
     if not has_a_file:
-        return "fit it again, from the scenario.toml that its fit wrote"
+        return "fit it again, by giving this scenario to `fit`"
     path = today.sources[0]
     if path.is_relative_to(Path.cwd()):
         path = path.relative_to(Path.cwd())
+    start = "./" if str(path).startswith("-") else ""  # or it would be taken for a flag
     # A run may not overwrite its own input, so the new fit gets a folder of its own.
-    command = shlex.join(["qrpsim", "fit", str(path), "--out", str(path.with_name("refitted"))])
+    folder = path.with_name("refitted")
+    command = shlex.join(["qrpsim", "fit", f"{start}{path}", "--out", f"{start}{folder}"])
     return f"fit it again with `{printable(command)}`"
 
 

@@ -208,7 +208,7 @@ def test_a_lone_crawl_is_named_and_so_is_a_capacity_that_no_lane_has():
     assert first == (
         "A jam reaches the first detector, so some of it is missed. Start the road further up."
     )
-    assert "for the delay from the top to each place from 0.06 minutes to" in second
+    assert re.search(r"to each place by 0\.[1-9]\d minutes \(it was 0\.06 minutes\)", second)
 
 
 def test_a_jam_that_reaches_the_top_is_at_least_so_long():

@@ -166,4 +166,4 @@ def test_a_new_fit_records_its_misses_and_notices_an_edit_by_hand(tmp_path):
     # Fitting a file that holds a change would take that change for the road that was observed.
     path = tmp_path / "scenario.toml"
     path.write_text(to_toml(vary(document, {"demand_scale": 1.02})))
-    assert on_growth(path).endswith("from the scenario.toml that its fit wrote.")
+    assert on_growth(path).endswith("by giving this scenario to `fit`.")
