@@ -14,8 +14,8 @@ Source = Literal["given", "fitted", "lower bound", "upper bound"]
 
 _LOWEST = 50.0
 _HIGHEST = 200.0
-# A density must be this many times the least that the road accepts, since a backward wave becomes
-# infinitely fast at that least one.
+# A road refuses a density at which its backward wave would be infinitely fast. The fit stays above
+# that density by this factor.
 _MARGIN = 1.1
 
 
@@ -38,8 +38,8 @@ def bounds(scenario: Scenario) -> tuple[float, float]:
     """
     sections = tuple(section._replace(capacity_factor=1.0) for section in scenario.road.sections)
     road = replace(scenario.road, sections=sections, capacity_factor=1.0, jam_density=JAM_DENSITY)
-    # A stretch's drive and its wave's time add up to a time that is in proportion to the density.
-    # The road is refused where that leaves no time for the wave.
+    # drive + wave_time is in proportion to the density, and the drive is fixed. So wave_time would
+    # reach 0 at these shares of the usual density.
     shares = (
         road.drive[row] / (road.drive[row] + road.wave_time(row)) for row in range(1, len(sections))
     )

@@ -50,8 +50,8 @@ _BELL_CURVATURES = np.geomspace(0.05, 5, 40)  # the fall in a log profile an hou
 _SHARPNESSES = (0.3, 1, 2)  # without counts, a search starts from each of these
 _BOTTLENECK_NARROWING = 0.98  # each step multiplies a capacity by this, until it has its jam
 _ENOUGH_OF_A_JAM = 0.5  # the share of a bottleneck's worst observed delay that a start must show
-_TOO_MUCH_OF_A_JAM = 1.5  # a step that causes a greater share is halved
-_SHORTEST_NARROWING = 1e-3  # of such a step, in the log of the capacity
+_TOO_MUCH_OF_A_JAM = 1.5  # a step that causes over this many times that delay is halved
+_SHORTEST_NARROWING = 1e-3  # the halving stops at a step of about this share of the capacity
 _AT_CAPACITY = 0.99  # a row whose busiest flow is this share of its capacity is active too
 _MOST_DESCENTS = 4  # from one start, as more rows turn out to be active
 
@@ -328,7 +328,7 @@ def _drop_needless_bottlenecks(search: Search, found: Unknowns) -> Trial:
     remaining rows as those that the fit measured.
     """
     kept = search.attempt(found)
-    if not kept.solution:  # any road at all would be as good, even one with no jam
+    if not kept.solution:  # its misfit is infinite, so every bottleneck would seem needless
         return kept
     allowed_misfit = ABOUT_AS_GOOD * kept.misfit
     misfit_without = {

@@ -111,7 +111,7 @@ class Search:
         self.observed_delays = travel_times - scenario.free_flow[-1]
         self.profile_times = self._choose_profile_times()
         self.best = Trial(scenario)
-        # The scenario's own jam density as `Unknowns` hold it, and its bounds.
+        # The log of the density's ratio to the usual one, and its bounds. It is empty if given.
         self.log_density = np.zeros(0)
         self._log_density_bounds = np.zeros(2)
         if self.speeds and density.is_fitted(scenario):
@@ -154,7 +154,8 @@ class Search:
     def _with_active_bottlenecks(self, factors: dict[int, float], log_density: Floats) -> Scenario:
         """Return the road with these rows recorded as measured, and no capacity factor but theirs.
 
-        Any factors that an earlier fit left are dropped.
+        Any factors that an earlier fit left are dropped. A `log_density`, if it is not empty, sets
+        the jam density.
         """
         ramps = tuple(
             replace(ramp, capacity_factor=factors.get(row, 1.0))
@@ -211,8 +212,8 @@ class Search:
         assert here.solution
         logsums = here.solution.logsums
         assert logsums
-        # A capacity that is only just reached shows its effect when it is lowered, not raised. So
-        # does the density of a stretch that is only just full.
+        # A capacity that is only just reached shows its effect when it is lowered, not raised.
+        # For the same reason, the density is nudged downwards too.
         nudges = unknowns.filled(profile=_NUDGE, density=-_NUDGE, factors=-_NUDGE)
 
         def column(index: int) -> Floats:

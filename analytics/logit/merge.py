@@ -15,7 +15,7 @@ from sim.kernel import inlined_kernel, kernel
 # Anderson's method needs a pass that is smooth, so a merge is solved almost to round-off.
 _RELATIVE_MISS = 1e-10
 _MOST_GUESSES = 60
-_ALL_WHO_ARE_READY = -1.0  # in place of the minutes that a ramp's vehicles should fill
+_ALL_WHO_ARE_READY = -1.0  # a special value of `minutes_to_fill` in `_solve`
 
 
 @inlined_kernel
@@ -36,7 +36,8 @@ def merge_advances(
     if minutes_with_ready <= least_minutes:
         return advance, least_minutes
 
-    # If the longer step lets no more get ready, and they are within their share, they still fit.
+    # They make the step longer. If nobody else gets ready meanwhile, and they are within the ramp's
+    # share, then they are all that it sends.
     fair = mainline_vehicles * share / (1 - share)
     longer_advance = _ready_advance(merge, ramp, minutes_with_ready)
     ready_later = entry_rate * longer_advance
@@ -65,7 +66,7 @@ def merge_advances(
 
 @inlined_kernel
 def _ready_advance(merge: BottleneckInStep, ramp: Clock, minutes: float) -> float:
-    """Return the ramp clock's advance, if the merge takes all who are ready in some minutes."""
+    """Return the ramp clock's advance in a step of `minutes`, if the merge holds nobody back."""
     return ramp_advance(merge.interchange, ramp, merge.next_clock, minutes, merge.periods)
 
 

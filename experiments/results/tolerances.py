@@ -99,7 +99,7 @@ def _queueing_errors(solution: Solution, road: Road, controls: Controls, weights
 
 
 def _shares_of_merge(solution: Solution, place: Place, is_blocked: bool) -> Floats:
-    """Return, for each route, the least share of a place's rate at which its line moves.
+    """Return, for each route, the share of a place's flow that the route's own line can count on.
 
     That is 1, except at a merge that is ever at capacity or blocked by a jam, if its ramp is used.
     """

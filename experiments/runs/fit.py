@@ -104,7 +104,7 @@ def fit(
             f"the jam density of {JAM_DENSITY:g} a lane and km is kept, though release 0.4 also "
             "wrote it where none was given; to have it fitted, add --set jam_density_veh_km=0"
         )
-    # Of an earlier fit, a new one needs to know only whether the density is its to find.
+    # All that is kept of an earlier fit is whether it found the density, which is then found again.
     fitted_density = given.jam_density if density.is_fitted(given) else None
     given = replace(given, fit_record=FitRecord(fitted_density=fitted_density))
     given = _with_observations(given, times, speeds, counts, delay, at)
@@ -129,7 +129,7 @@ def fit(
 
 def _may_have_assumed_its_density(scenario: Scenario) -> bool:
     """Whether this looks like a fit by release 0.4, which did not say where a density came from."""
-    # Lanes beside a whole capacity are read only with a density, so such a road was given one.
+    # A row with both lanes and a capacity_veh_h can be fitted only if the user gave a density.
     needs_density = any("capacity_veh_h" in row for row in scenario.written.get("ramp", ()))
     return (
         bool(scenario.observed_speeds)
@@ -237,7 +237,7 @@ def _centred_on_observations(scenario: Scenario) -> Scenario:
 
 
 def _with_spillback(scenario: Scenario) -> Scenario:
-    """Check that the road can be fitted to speeds, and start off a density that is to be fitted."""
+    """Check that the road can be fitted to speeds, and guess the density if it is to be fitted."""
     with located(f"{scenario.origin}: --speeds"):
         require(
             scenario.has_lanes_and_distances,

@@ -58,8 +58,8 @@ class Reading(NamedTuple):
 class FitMisses(NamedTuple):
     """The root mean squares of a fit's misses, under their names in its summary and its file.
 
-    They are those in the time from end to end, the delay from the upstream end to each row, the
-    detectors' speeds, and their counts as a share. One that is not known is None.
+    In order, the four are of the time from end to end, the delay from the upstream end to each row,
+    the detectors' speeds, and their counts (as a share). One that is not known is None.
     """
 
     rms_min: float | None = None
