@@ -78,7 +78,7 @@ class FixedPointSearch:
             else:
                 point, is_revisit = self.best, True
                 bound *= _RELAXATION
-                # A search left at the least damping can stall for good, so it then starts over at 1.
+                # A search left at the least damping can stall, so it then starts over at 1.
                 damping = max(damping / 2, _LEAST_DAMPING) if damping > _LEAST_DAMPING else 1.0
                 anderson.forget()
         return False

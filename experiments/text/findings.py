@@ -4,7 +4,7 @@ A *finding* is a paragraph of a sentence or a few. The terminal prints all of `f
 opens with `headlines`, and its template calls most other public functions here for its sections.
 """
 
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterable, Iterator, Mapping
 
 import numpy as np
 
@@ -170,11 +170,14 @@ def _today(comparison: Comparison) -> Iterator[str]:
     worst_place = max(queues, key=lambda place: queues[place].max())
     worst_time = untolled.clock(worst_place)[queues[worst_place].argmax()]
     first, last = (labels.clock(scenario, time) for time in _queueing_hours(untolled))
+    where = labels.place_in_words(scenario, worst_place)
+    if worst_place.kind == "ramp" and scenario.road.merges[worst_place.ramp]:
+        where = f"the ramp at {where}"
     yield (
         f"With no policy, the worst delay of a trip is {counted(untolled.worst_delay, 'minute')}, "
         f"and the mean {labels.number(untolled.mean_delay)}. There are queues from {first} to "
         f"{last}; the longest at one place is {counted(untolled.longest_queue, 'minute')}, at "
-        f"{labels.place_in_words(scenario, worst_place)} at {labels.clock(scenario, worst_time)}. "
+        f"{where} at {labels.clock(scenario, worst_time)}. "
         "Queueing costs "
         f"{labels.total(scenario, untolled.mainline_queueing + untolled.ramp_queueing)} "
         f"{labels.a_period(scenario)}."
@@ -295,8 +298,7 @@ def assumptions(comparison: Comparison, in_keys: bool = True) -> list[str]:
         label: case.solution for label, case in comparison.solved.items() if case.converged
     }
     found = [notes.on_values(comparison.scenario)]
-    if (untolled := comparison.known(UNTOLLED)) and (on_merges := jams.on_merges(untolled)):
-        found.append(f"With no policy, {_uncapitalized(on_merges)}")
+    found += _on_merges(comparison, solutions)
     for solution in solutions.values():
         found += notes.on_transitions(solution)
         found += [notes.on_bursts(solution), notes.on_upstream_revenue(solution, in_keys)]
@@ -312,6 +314,18 @@ def assumptions(comparison: Comparison, in_keys: bool = True) -> list[str]:
         if on_flows := notes.on_flows(solutions[busiest], in_keys):
             found.append(f"With {case_in_words(comparison, busiest)}, {_uncapitalized(on_flows)}")
     return list(dict.fromkeys(filter(None, found)))
+
+
+def _on_merges(comparison: Comparison, solutions: Mapping[str, Solution]) -> Iterator[str]:
+    """Yield the note on ramps' waits with no policy, and for each case that makes them longer."""
+    untolled = comparison.known(UNTOLLED)
+    usual = max(jams.waits_to_merge(untolled).values(), default=0) if untolled else 0
+    if untolled and (note := jams.on_merges(untolled)):
+        yield f"With no policy, {_uncapitalized(note)}"
+    for label, solution in solutions.items():
+        longest = max(jams.waits_to_merge(solution).values(), default=0)
+        if longest >= usual + jams.NOTABLE_WAIT and (note := jams.on_merges(solution)):
+            yield f"With {case_in_words(comparison, label)}, {_uncapitalized(note)}"
 
 
 def _on_storage(solutions: Iterable[Solution | None], in_keys: bool) -> str | None:

@@ -209,7 +209,7 @@ def _fit_it_again(today: Scenario) -> str:
     except InputError:
         has_a_file = False
     if not has_a_file:
-        return "fit it again, by giving this scenario to `fit`"
+        return "fit it again, as it was before any changes"
     path = today.sources[0]
     if path.is_relative_to(Path.cwd()):
         path = path.relative_to(Path.cwd())

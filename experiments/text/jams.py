@@ -23,7 +23,7 @@ _MOST_JAMS = 3  # that are described one by one
 _MOST_EXITS = 4  # that are named in a sentence
 _LONG_WAIT = 15  # minutes at a meter
 _FEW_SECONDS = 0.05  # minutes at a meter
-_NOTABLE_WAIT = 1  # minutes on a ramp that merges
+NOTABLE_WAIT = 1  # minutes on a ramp that merges
 _SHORTEST_QUEUE = 0.5  # minutes; a shorter wait at the upstream end needs no caution
 
 
@@ -141,16 +141,22 @@ def on_equilibria(solution: Solution) -> str | None:
     )
 
 
-def on_merges(solution: Solution) -> str | None:
-    """Return a note on the longest queue on a ramp that merges, if there is one worth noting.
-
-    Ramps with meters are left to `on_meters`.
-    """
-    scenario, controls = solution.scenario, solution.controls
+def waits_to_merge(solution: Solution) -> dict[int, float]:
+    """Return the longest wait on each ramp that merges. Metered ones are left to `on_meters`."""
+    controls = solution.controls
     metered = {*controls.meters, *controls.responsive, *controls.timetables}
-    ramps = [ramp for ramp in np.flatnonzero(scenario.road.merges).tolist() if ramp not in metered]
-    waits = {ramp: solution.queue(Place("ramp", ramp)).max() for ramp in ramps}
-    if max(waits.values(), default=0) < _NOTABLE_WAIT:
+    ramps = np.flatnonzero(solution.scenario.road.merges).tolist()
+    return {
+        ramp: float(solution.queue(Place("ramp", ramp)).max())
+        for ramp in ramps
+        if ramp not in metered
+    }
+
+
+def on_merges(solution: Solution) -> str | None:
+    """Return a note on the longest of the `waits_to_merge`, if it is worth noting."""
+    scenario, waits = solution.scenario, waits_to_merge(solution)
+    if max(waits.values(), default=0) < NOTABLE_WAIT:
         return None
     worst = max(waits, key=lambda ramp: waits[ramp])
     place = Place("ramp", worst)
@@ -160,8 +166,9 @@ def on_merges(solution: Solution) -> str | None:
     return (
         f"Traffic waits on the ramp at {name_of(scenario, 'ramp', worst)} for up to "
         f"{counted(waits[worst], 'minute')}, {cause}, and up to "
-        f"{counted(round(solution.most_held(place)), 'vehicle')} queue there. The model lets a "
-        "ramp hold any number, and nobody goes to another ramp."
+        f"{counted(round(solution.most_held(place)), 'vehicle')} queue there. Its share of the "
+        f"merge is {labels.percent(scenario.road.merge_share(worst))}. The model lets a ramp hold "
+        "any number, and nobody goes to another ramp."
     )
 
 

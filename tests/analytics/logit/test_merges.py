@@ -1,5 +1,6 @@
 """The logit method on roads whose ramps merge, against the worked values and both replays."""
 
+import re
 import tomllib
 from pathlib import Path
 
@@ -10,6 +11,7 @@ from hypothesis import strategies as st
 from pytest import approx
 
 from experiments.examples import generated
+from experiments.text.findings import findings
 from experiments.text.jams import on_merges
 from qrpsim import InputError, Place, compare, figures, load_scenario, solve, vary, verify
 
@@ -177,6 +179,9 @@ def test_a_share_is_a_variant_and_is_saved_only_where_it_is_given(tmp_path):
     solve(road, agents=50).save(tmp_path)
     assert load_scenario(tmp_path / "scenario.toml") == road
     assert (tmp_path / "scenario.toml").read_text().count("merge_share") == 1
+    compared = compare(MERGE, [], variants=["ramp.On-ramp.merge_share=0.2"], replay=False)
+    shares = re.findall(r"Its share of the merge is (\d+)%", " ".join(findings(compared)))
+    assert shares == ["50", "20"]  # the variant's longer wait on the ramp is named too
     with pytest.raises(InputError, match="changes nothing"):
         compare(MERGE, [], variants=["ramp.On-ramp.merge_share=0.5"])
     with pytest.raises(InputError, match="changes nothing"):

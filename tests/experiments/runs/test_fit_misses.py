@@ -162,8 +162,8 @@ def test_a_new_fit_records_its_misses_and_notices_an_edit_by_hand(tmp_path):
     assert not on_growth(vary(document, {"demand_scale": 1.02}))
 
     document["lane_capacity_veh_h"] = 2100
-    assert f"to each place from {result.place_rms:.2f} minutes to" in on_growth(document)
+    assert f"minutes (it was {result.place_rms:.2f} minutes)" in on_growth(document)
     # Fitting a file that holds a change would take that change for the road that was observed.
     path = tmp_path / "scenario.toml"
     path.write_text(to_toml(vary(document, {"demand_scale": 1.02})))
-    assert on_growth(path).endswith("by giving this scenario to `fit`.")
+    assert on_growth(path).endswith("fit it again, as it was before any changes.")
