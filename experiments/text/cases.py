@@ -32,6 +32,8 @@ _LANES_KEYS = r"ramp\.\d+\.lanes"
 _PHRASES = {
     "lanes": "{} lanes",
     "share": "a share of {}",
+    "jam_density_veh_km": "a jam density of {} a lane and km",
+    "jam_density_veh_mile": "a jam density of {} a lane and mile",
     "capacity_drop": "a capacity drop of {}",
     "capacity_veh_h": "a capacity of {} an hour",
     "lane_capacity_veh_h": "{} an hour in a lane",
@@ -297,7 +299,7 @@ def _change(scenario: Scenario, road: Scenario, change: Change) -> str:
     """
     full_key, _, hours = change.key.partition("@")
     key, where = _key_and_owner(scenario, full_key)
-    key_in_words = re.sub("[._]", " ", key.removesuffix("_veh_h").removesuffix("_min"))
+    key_in_words = re.sub("[._]", " ", re.sub("_(veh_h|veh_km|veh_mile|min)$", "", key))
     template = _PHRASES.get(key, key_in_words + " {}")
     if hours:
         where += f" from {hours.replace('-', ' to ')}"
