@@ -50,7 +50,8 @@ def _on_speeds(solution: Solution) -> Iterator[str]:
     is_slow = speeds.is_ever_slow
     if is_slow[-1]:
         yield (
-            "A jam reaches the first detector, so some of it is missed. Start the road further up."
+            "A jam reaches the first detector, so some of it is missed. Add rows and detectors "
+            "further upstream."
         )
     if is_slow[0]:
         last_bottleneck = scenario.ramps[min(scenario.active_bottlenecks, default=0)]

@@ -63,7 +63,7 @@ def on_the_upstream_end(waves: Waves, worst_wait: float) -> str | None:
     return (
         "A queue reaches the top of the road, at "
         f"{name_of(waves.scenario, 'ramp', len(waves.stretches))}. Beyond that it has no length "
-        "and blocks nothing, so the road should start further up."
+        "and blocks nothing. If the real road has interchanges there, add their rows."
     )
 
 
