@@ -62,7 +62,10 @@ def test_the_readings_count_every_vehicle_and_its_delay(monkeypatch):
         vehicles = solution.passed(Place("bottleneck", row))
         waits = solution.queue(Place("bottleneck", row - 1))
         minutes = road.drive[row] + np.trapezoid(waits, vehicles) / vehicles[-1]
-        assert speeds[row, 0] == approx(60 * lengths[row] / minutes, abs=0.5)  # it is rounded
+        speed = 60 * lengths[row] / minutes
+        # The reading is rounded, and the prediction's waits have their stated error.
+        allowed = 0.5 + speed * solution.accuracy.time_error / minutes
+        assert speeds[row, 0] == approx(speed, abs=allowed)
 
 
 def test_it_finds_the_planted_bottlenecks_and_what_a_toll_saves():
