@@ -14,8 +14,9 @@ import numpy as np
 from sim.engines import simulate
 from sim.loading.fluid import Curve
 from sim.loading.probe import Probe
-from sim.model.capacity import UNLIMITED
-from sim.model.controls import Controls, capacities
+from sim.model.capacity import UNLIMITED, Capacity
+from sim.model.controls import Controls, capacities, meter_at
+from sim.model.road import Road
 from sim.model.scenario import Scenario
 from sim.model.schedule import Schedule
 
@@ -38,28 +39,25 @@ def lighter_and_lighter(
     )
     most_per_vehicle = _MOST_PASSAGES / vehicle_passages
     affordable = [agents for agents in _AGENTS_A_VEHICLE if agents <= most_per_vehicle]
-    scenario = _with_finite_ramp_capacities(scenario, controls)
+    controls = _with_finite_ramp_rates(scenario.road, controls)
     for agents_per_vehicle in affordable or [most_per_vehicle]:
         schedule = _cut_into_agents(departures, agents_per_vehicle)
         yield Probe(simulate(scenario, schedule, controls, engine="vector")), 1 / agents_per_vehicle
 
 
-def _with_finite_ramp_capacities(scenario: Scenario, controls: Controls) -> Scenario:
-    """Give a very high capacity to each ramp that has a limit at some times and none at others.
+def _with_finite_ramp_rates(road: Road, controls: Controls) -> Controls:
+    """Put a very fast meter on each ramp that has a limit at some times and none at others.
 
     Otherwise, when its limit ended, the ramp's whole queue would reach the mainline in one tick.
-    A probe from the middle of that queue would then be put behind all of it.
-
-    A ramp with a responsive meter is left alone, since its capacity is the meter's highest rate.
+    A probe from the middle of that queue would then be put behind all of it. A ramp that merges
+    needs no such meter, since its vehicles leave it only as fast as the merge takes them.
     """
-    ramps = list(scenario.ramps)
-    for place, capacity in capacities(scenario.road, controls).items():
-        is_limited_at_times = capacity.times and np.inf in capacity.every_rate
-        if is_limited_at_times and place.ramp not in controls.responsive:
-            ramps[place.ramp] = replace(ramps[place.ramp], ramp_capacity=UNLIMITED)
-    if tuple(ramps) == scenario.ramps:
-        return scenario
-    return replace(scenario, ramps=tuple(ramps))
+    timetables = dict(controls.timetables)
+    for place, capacity in capacities(road, controls).items():
+        if capacity.times and np.inf in capacity.every_rate and not road.merges[place.ramp]:
+            meter = meter_at(road, controls, place.ramp)
+            timetables[place.ramp] = meter.lowest(Capacity(UNLIMITED))
+    return replace(controls, timetables=timetables)
 
 
 def _cut_into_agents(
