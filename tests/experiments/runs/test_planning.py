@@ -50,7 +50,7 @@ def test_an_incident_is_worse_than_a_work_zone_and_a_closed_road_has_only_a_firs
     closed = {"ramp.Ridge Road.share@07:00-07:10": 0}
     found = compare("jam", ["none"], variants=[WORK_ZONE, closed], replay=False, first_day=True)
     zone, shut = found.summary()["variants"]
-    assert zone["saving_min"] == approx(357_400 - 461_700, rel=0.01)
+    assert zone["saving_min"] == approx(357_800 - 458_900, rel=0.01)
     assert zone["first_day_saving_min"] < zone["saving_min"]
     assert shut.get("saving_min") is None
     assert shut["first_day_saving_min"] < 0
@@ -68,7 +68,7 @@ def test_what_is_said_of_meters():
     assert "understate" not in text
     assert "most held" in text
     slow = vary("jam", {"ramp.Airport.meter_veh_h": 400})
-    assert re.search(r"meter[^.]* 161 minutes[^.]*Airport", noted(slow, "ramp-meter:Airport"))
+    assert re.search(r"meter[^.]* 168 minutes[^.]*Airport", noted(slow, "ramp-meter:Airport"))
 
 
 def test_a_point_queue_that_cannot_fit_gets_the_line_to_add():

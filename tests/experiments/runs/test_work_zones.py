@@ -203,7 +203,8 @@ def test_a_comparison_gives_the_change_and_the_capacity_that_it_comes_to():
     (entry,) = comparison.summary()["variants"]
     assert entry["changes"] == [{"key": CLOSED, "old": None, "new": 1}]
     ((_, details),) = cases.tested(comparison)
-    assert "passes 3,567 vehicles an hour, where the whole road passes 6,000" in details
+    assert "passes 3,567 vehicles an hour" in details
+    assert "with all its lanes open that row passes 6,000" in details
 
 
 def test_a_variant_that_closes_no_lane_is_refused():

@@ -49,8 +49,10 @@ def test_with_spillback_an_exit_waits_in_one_more_queue_and_pays_no_more_tolls()
     to_the_exit = [Place("ramp", 3), Place("bottleneck", 3), Place("bottleneck", 2)]
     beside_it = Place("bottleneck", 1)
     assert POINTS.road.queues_on(3, 2) == JAM.road.toll_points_on(3, 2) == to_the_exit
-    assert JAM.road.queues_on(3, 2) == [*to_the_exit, beside_it]
-    assert JAM.road.queues_on(3, 0) == POINTS.road.queues_on(3, 0)
+    # Its ramp merges, so it does not wait at its own bottleneck. The upstream end has no merge.
+    assert JAM.road.queues_on(3, 2) == [Place("ramp", 3), Place("bottleneck", 2), beside_it]
+    assert JAM.road.queues_on(0, 0) == [Place("ramp", 0)]
+    assert JAM.road.queues_on(4, 0) == POINTS.road.queues_on(4, 0)
     assert (JAM.road.final_drive[2], POINTS.road.final_drive[2]) == (0, POINTS.drive[2])
     for road in (JAM.road, POINTS.road):
         waits = road.waits_at(JAM.routes.ramp, JAM.routes.exit, beside_it)
@@ -86,7 +88,7 @@ def test_each_field_is_an_extension_or_known_to_the_papers_methods():
         Commuters: "counts groups cost trips evening value_of_time currency elasticity "
         "rest_of_trip",
         Ramp: "name capacity free_flow demand meter_rate ramp_capacity leaving capacity_factor "
-        "lanes km",
+        "lanes km merge_share",  # which acts only with a jam density, an extension
         Group: "name beta preferred value_of_time early late",
     }
     for kind, words in known.items():
