@@ -4,20 +4,20 @@ import io
 from contextlib import contextmanager
 from unittest.mock import patch
 
-from matplotlib.image import imsave
+from PIL import Image
 
 
-def _one_pixel(*_):
+def _blank(figure, _format, dpi=130):
     file = io.BytesIO()
-    imsave(file, [[0]], format="png")
+    Image.new("1", tuple((figure.get_size_inches() * dpi).astype(int)), 1).save(file, "png")
     return file.getvalue()
 
 
 @contextmanager
 def unpainted():
-    """Figures are still built and their files written, but each file holds a single pixel."""
+    """Figures are still built and their files written, but each is blank, at its true size."""
     with (
-        patch("experiments.figures.picture.rendered", _one_pixel),
-        patch("experiments.report.rendered", _one_pixel),
+        patch("experiments.figures.picture.rendered", _blank),
+        patch("experiments.report.rendered", _blank),
     ):
         yield

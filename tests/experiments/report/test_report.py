@@ -198,7 +198,7 @@ def freeway(tmp_path_factory):
     )
     with unpainted():
         comparison.save(folder / "tables")
-    write_report(comparison, folder)
+        write_report(comparison, folder)
     return folder
 
 
@@ -257,7 +257,8 @@ def jam(tmp_path_factory):
     folder, policies = tmp_path_factory.mktemp("jam"), ["responsive-meter", "tariff:peak", "dso"]
     lane, zone = {"ramp.Mill Lane.lanes": 4}, {"ramp.Ridge Road.lanes@06:00-07:30": 2}
     options = {"engine": "vector", "first_day": True, "days_a_year": 250}
-    write_report(compare("jam", policies, variants=[zone, lane], **options), folder)
+    with unpainted():
+        write_report(compare("jam", policies, variants=[zone, lane], **options), folder)
     return folder
 
 
