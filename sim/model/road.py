@@ -162,7 +162,7 @@ class Road:
     def merges(self) -> Bools:
         """Which sections' ramps merge. With spillback all do, except that at the upstream end."""
         sections = np.arange(len(self.sections))
-        return (sections < sections[-1]) & self.has_spillback
+        return np.asarray((sections < sections[-1]) & self.has_spillback)
 
     def merge_share(self, ramp: int) -> float:
         """p: the share of a merge's flow that the ramp gets while both lines are waiting.

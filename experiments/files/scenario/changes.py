@@ -10,6 +10,7 @@ from dataclasses import replace
 from numbers import Real
 from typing import Any, NamedTuple
 
+from analytics.fit import density
 from experiments.files.keys.road_keys import why_no_merge
 from experiments.files.scenario.change_keys import (
     SCALES,
@@ -103,9 +104,12 @@ def changed(scenario: Scenario, changes: Mapping[str, Any]) -> Scenario:
     if scenario.is_fitted and changes:
         given = tuple(sorted({*record.given_rows, *draft.given_rows}))
         record = replace(record, given_rows=given, original=scenario.as_fitted)
-    if any(key.startswith("jam_density") for target in targets.values() for key in target.keys):
-        record = replace(record, fitted_density=None)  # it is the user's, even if it is the same
-    return replace(varied, sources=scenario.sources, tariffs=tariffs, fit_record=record)
+    varied = replace(varied, sources=scenario.sources, tariffs=tariffs, fit_record=record)
+    keys = [key for target in targets.values() for key in target.keys]
+    if density.is_fitted(varied) and any(key.startswith("jam_density") for key in keys):
+        # A density that is set is the user's own, even if it equals the one that a fit found.
+        return replace(varied, fit_record=replace(record, fitted_density=None))
+    return varied
 
 
 def parse_changes(text: str) -> dict[str, float | str]:
