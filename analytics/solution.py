@@ -435,7 +435,6 @@ class Solution:
             for ramp, toll in self._tolls_at_merges.items()
             if Place("bottleneck", ramp.ramp) in places
         }
-
         on_arrival = self._total(tolls, scenario.queueing_to_pass, alike)
         return on_arrival + self._total(at_merges, scenario.routes.passing, alike)
 
