@@ -1,9 +1,9 @@
 """What responsive meters save, on the first day and in the end.
 
 On `jam`, meters that hold nobody over two minutes save a little on their first day, and lose it
-once people have changed their times. Long waits do the reverse: they cost dearly at first, and in
-the end drive the ramps' users from the peak. Either way it is under 3% of the social cost of about
-357,000 in the end, where the tariff `peak` saves a fifth.
+once people have changed their times. Longer waits cost dearly at first. They save in the end only
+at 16 minutes, by driving the ramps' users from the peak. The lasting effect is always under 2% of
+the social cost of about 358,000, where the tariff `peak` saves a fifth.
 """
 
 from pathlib import Path
