@@ -65,9 +65,9 @@ class Fit(Verification):
     def rms(self) -> float:
         return root_mean_square(self.solution)
 
-    @cached_property
+    @property
     def misses(self) -> Misses:
-        return Misses.of(self.solution)
+        return Misses(self._measured.place_rms_min, self._measured.count_rms)
 
     @property
     def place_rms(self) -> float | None:
