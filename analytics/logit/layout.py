@@ -274,7 +274,7 @@ def _toll_points(road: Road, controls: Controls, grid: Grid) -> dict[_ClockName,
         )
         if place.kind == "bottleneck":
             _add_points(points_by_clock, _ClockName("mainline", place.ramp + 1), points)
-        if place.kind == "ramp" or road.is_merge(place):
+        if place in road.paid_on_entry(place.ramp):
             _add_points(points_by_clock, _ClockName("ramp", place.ramp + 1), points)
     return points_by_clock
 

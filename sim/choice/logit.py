@@ -24,7 +24,6 @@ from sim.engines.trips import alike
 from sim.loading.probe import Probe
 from sim.loading.traffic import Traffic
 from sim.model.commuters import Commuters
-from sim.model.place import Place
 
 # These four are scales of cost.
 _NOBODY_BEYOND = 13  # above the dearest queues and tolls
@@ -233,10 +232,7 @@ def _first_probe_times(traffic: Traffic, ramp: int, axis: Floats, longest_drive:
     """Return even times of departure that cover the axis, and the corners of tolls paid then."""
     first = axis[0] if traffic.scenario.evening else axis[0] - longest_drive
     times: Floats = np.arange(first, axis[-1], axis[1] - axis[0])
-    own_places = [Place("ramp", ramp)]
-    if traffic.scenario.road.merges[ramp]:
-        own_places.append(Place("bottleneck", ramp))
-    for toll in filter(None, map(traffic.tolls.get, own_places)):
+    for toll in filter(None, map(traffic.tolls.get, traffic.scenario.road.paid_on_entry(ramp))):
         times = np.union1d(times, toll.times.clip(times[0], times[-1]))
     return times
 

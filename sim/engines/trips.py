@@ -122,7 +122,7 @@ class Trips:
             log = self.line(place)
             pays = road.uses(schedule.ramp[log.agents], schedule.exit[log.agents], place)
             paid[log.agents[pays]] = toll(log.reach[pays])
-        if place.kind == "ramp" or road.is_merge(place):
+        if place in road.paid_on_entry(place.ramp):
             agents = np.flatnonzero(schedule.ramp == place.ramp)
             paid[agents] = toll(schedule.departure[agents])
         return paid

@@ -41,10 +41,11 @@ class Traffic:
         road = self.scenario.road
         time = departure
         paid = np.zeros(len(departure))
+        paid_on_entry = road.paid_on_entry(ramp)
         for place in road.toll_points_on(ramp, 0):
-            is_own_merge = place.ramp == ramp and road.is_merge(place)
             if toll := self.tolls.get(place):
-                paid = paid + toll(departure if is_own_merge else time)
+                paid = paid + toll(departure if place in paid_on_entry else time)
+            is_own_merge = place.ramp == ramp and road.is_merge(place)
             if not is_own_merge:  # a ramp's queue includes the wait for its own merge
                 time = self.leave(place, time)
             if place.kind != "bottleneck":

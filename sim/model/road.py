@@ -229,9 +229,16 @@ class Road:
     def is_merge(self, place: Place) -> bool:
         """Whether a place is a bottleneck that a ramp and the mainline share.
 
-        The ramp's vehicles pass it without standing in its queue, and pay its toll as they depart.
+        The ramp's vehicles pass it without standing in its queue.
         """
         return place.kind == "bottleneck" and bool(self.merges[place.ramp])
+
+    def paid_on_entry(self, ramp: int) -> list[Place]:
+        """The places whose tolls a trip pays on entering a ramp: that ramp, and its merge."""
+        places = [Place("ramp", ramp)]
+        if self.merges[ramp]:
+            places.append(Place("bottleneck", ramp))
+        return places
 
     def without_controls(self) -> "Road":
         """The road as traffic meets it with no policy, for telling whether two roads differ.
