@@ -1,10 +1,10 @@
 """Elastic demand: how many travel at each cost, and the search for a demand that is consistent.
 
 Fewer travel when a trip costs more, and a trip costs less when fewer travel. `DemandCurve.settle`
-looks for the demand at which the two agree, around any method of solving at a fixed demand.
+looks for the demand at which the two agree, around a method that solves only a fixed demand.
 
-The search works in each class's *growth*: the logarithm of its vehicles over its usual vehicles.
-A growth of 0 is the usual demand, and one of -0.1 is about a tenth fewer.
+The search works in each class's *log ratio*: the logarithm of its vehicles over the scenario's. A
+log ratio of 0 is the scenario's own demand, and one of -0.1 is about a tenth fewer.
 """
 
 from collections.abc import Callable
@@ -22,10 +22,10 @@ Answer = TypeVar("Answer")
 
 _MOST_SOLUTIONS = 120
 _MOST_RETREATS = 4  # halvings of a first demand that cannot be solved
-_LONGEST_STEP = 2.0  # in the growth of any class
+_LONGEST_STEP = 2.0  # in the log ratio of any class
 _SHORTEST_STEP = 1e-7
 _FAR_WORSE = 3  # an attempt with this many times the least error so far is abandoned
-_MOST_GROWTH = 100  # either way, which keeps the exponential finite
+_LARGEST_LOG_RATIO = 100  # either way, which keeps the exponential finite
 
 
 class Attempt(NamedTuple, Generic[Answer]):
@@ -45,8 +45,8 @@ class DemandCurve:
 
     Q = Q0 exp(-elasticity (rho - rho0) / W)
 
-    `scenario` has the usual demand Q0. `costs` are the usual costs rho0, with no policy on the road
-    as it is today. W is the cost of the whole trip: rho0, plus the part of the trip that is off
+    `scenario` has the demand Q0, with any growth. `costs` are today's costs rho0, with no policy
+    and no growth. W is the cost of the whole trip: rho0, plus the part of the trip that is off
     this road. Costs and vehicles go by [route, group].
     """
 
@@ -61,7 +61,7 @@ class DemandCurve:
 
     def vehicles(self, costs: Floats) -> Floats:
         """Return how many would travel at `costs`."""
-        return self.scenario.demand * np.exp(self._growth(costs))
+        return self.scenario.demand * np.exp(self._log_ratio(costs))
 
     def cost_of(self, vehicles: Floats) -> Floats:
         """Return the costs at which just so many would travel; NaN for a class with no demand."""
@@ -70,7 +70,7 @@ class DemandCurve:
 
     def social_cost(self, costs: Floats, revenue: float) -> float:
         """Return the usual trips' usual cost, less the gain in consumer surplus and the revenue."""
-        surplus_per_usual_trip = self._cost_scale * np.expm1(self._growth(costs))
+        surplus_per_usual_trip = self._cost_scale * np.expm1(self._log_ratio(costs))
         net_costs = self.costs - surplus_per_usual_trip
         return float(np.nansum(self.scenario.weighted_demand * net_costs)) - revenue
 
@@ -88,50 +88,50 @@ class DemandCurve:
         """
         usual = self.scenario.demand
         used = usual > 0
-        growth = self._growth(start.costs)[used] if start else np.zeros(used.sum())
-        anderson = Anderson(len(growth))
+        log_ratio = self._log_ratio(start.costs)[used] if start else np.zeros(used.sum())
+        anderson = Anderson(len(log_ratio))
         weights = np.sqrt(usual[used])
         damping = self._first_damping()[used]
         longest_step = _LONGEST_STEP
         best_answer = start.answer if start else None
-        best_growth = growth
-        best_miss = np.zeros(len(growth))
+        best_log_ratio = log_ratio
+        best_miss = np.zeros(len(log_ratio))
         least_error = np.inf
         for count in range(_MOST_SOLUTIONS):
             vehicles = usual.copy()
-            vehicles[used] *= np.exp(growth)
+            vehicles[used] *= np.exp(log_ratio)
             attempt = solve(self.scenario.with_demand(vehicles), best_answer)
             error = np.inf
             if attempt:
-                # The growth that the curve gives at these costs, less the growth that was tried.
-                miss = self._growth(attempt.costs)[used] - growth
+                # The log ratio that the curve gives at these costs, less the one that was tried.
+                miss = self._log_ratio(attempt.costs)[used] - log_ratio
                 if abs(miss * self._cost_scale[used]).max() <= attempt.near_enough:
                     return attempt.answer, True
                 error = float(np.linalg.norm(miss * weights))
 
             if attempt and error < least_error:
                 best_answer = attempt.answer
-                best_growth = growth
+                best_log_ratio = log_ratio
                 best_miss = miss
                 least_error = error
                 longest_step = min(1.5 * longest_step, _LONGEST_STEP)
             elif least_error == np.inf:  # nothing has been solved yet, so try half the demand
                 if count == _MOST_RETREATS:
                     return None, False
-                growth = growth - np.log(2)
+                log_ratio = log_ratio - np.log(2)
                 continue
             elif error > _FAR_WORSE * least_error:  # go back to the best, and take shorter steps
-                longest_step = abs(growth - best_growth).max() / 3
+                longest_step = abs(log_ratio - best_log_ratio).max() / 3
                 if longest_step < _SHORTEST_STEP:
                     break
-                growth = best_growth
+                log_ratio = best_log_ratio
                 miss = best_miss
                 least_error *= 1.3  # so that a slightly worse point can take over from this one
                 damping = damping / 2
                 anderson.forget()
 
-            step = anderson.step(growth + damping * miss, miss * weights) - growth
-            growth = growth + step * min(1, longest_step / abs(step).max())
+            step = anderson.step(log_ratio + damping * miss, miss * weights) - log_ratio
+            log_ratio = log_ratio + step * min(1, longest_step / abs(step).max())
         return best_answer, False
 
     def _first_damping(self) -> Floats:
@@ -143,7 +143,7 @@ class DemandCurve:
         congestion = (self.costs - self.scenario.route_minutes[:, None]).clip(min=0)
         return np.asarray(1 / (1 + congestion / self._cost_scale))
 
-    def _growth(self, costs: Floats) -> Floats:
+    def _log_ratio(self, costs: Floats) -> Floats:
         """Return log(Q / Q0) at `costs`, and 0 for a class that has no cost."""
-        growth = np.nan_to_num((self.costs - costs) / self._cost_scale)
-        return growth.clip(-_MOST_GROWTH, _MOST_GROWTH)
+        log_ratio = np.nan_to_num((self.costs - costs) / self._cost_scale)
+        return log_ratio.clip(-_LARGEST_LOG_RATIO, _LARGEST_LOG_RATIO)

@@ -1,12 +1,18 @@
-"""The equilibrium under elastic demand, by whichever method solves the road at a fixed demand.
+"""The equilibrium under elastic demand, which answers the change in what a trip costs.
 
-The *baseline* is the solution of the road as it is today, with its usual demand and no policy. Its
-costs anchor the demand curve. `analytics.demand` has that curve and the search along it. This
-module runs the search on full solutions, and says in the result whether the demand settled.
+The demand curve goes through today's costs, which are those with no policy and no growth. The
+*baseline* is the solution with no policy, against which savings are measured. Without growth it is
+today's road itself. With growth it is an elastic solution too, in which congestion holds some of
+the growth back.
+
+The logit method takes the curve, and solves for the demand along with everything else. The exact
+methods solve only a fixed demand, so `DemandCurve.settle` searches around them.
 """
 
 from collections.abc import Callable
+from contextlib import suppress
 from dataclasses import replace
+from typing import TypeAlias
 
 import numpy as np
 
@@ -16,17 +22,22 @@ from analytics.numerics.timer import Timer
 from analytics.solution import Draft, NoEquilibriumError, Response, Solution
 from analytics.welfare import on_routes
 from sim import InputError, Scenario
+from sim.arrays import Floats
 from sim.errors import require
+
+# It takes a scenario, a solution to start from, and a demand curve or None for a fixed demand.
+Solve: TypeAlias = Callable[[Scenario, Solution, DemandCurve | None], Draft]
 
 _SETTLED = 0.2  # how far costs may be off the demand curve, as a share of the solution's tolerance
 
 
 def demand_curve(scenario: Scenario, baseline: Solution) -> DemandCurve:
-    """Return the curve that gives the scenario's demand at the costs of `baseline`.
+    """Return the curve that gives the scenario's demand at today's costs, which `baseline` has.
 
     The baseline may be of another road, such as this one before it was widened.
     """
-    costs = on_routes(baseline.costs, baseline.scenario, scenario)
+    todays_costs = baseline.response.curve.costs if baseline.response else baseline.costs
+    costs = on_routes(todays_costs, baseline.scenario, scenario)
     require(
         np.isfinite(costs[scenario.demand > 0]).all(),
         f"{scenario.origin}: has trips that the first scenario lacks, so they have no usual cost "
@@ -35,58 +46,96 @@ def demand_curve(scenario: Scenario, baseline: Solution) -> DemandCurve:
     return DemandCurve(scenario, costs)
 
 
-def respond(
-    scenario: Scenario,
-    baseline: Solution,
-    solve: Callable[[Scenario, Solution], Draft],
-    timer: Timer,
-) -> Solution:
-    """Return the equilibrium at which demand has responded to its own costs.
+def as_baseline(solution: Solution, curve: DemandCurve) -> Solution:
+    """Return the solution with no policy as its own baseline, so that no trip is lost or drawn."""
+    response = Response(curve, solution.scenario.demand, fixed_social_cost=None)
+    responded = replace(solution, response=response)
+    return _with_response(solution, response._replace(fixed_social_cost=responded.social_cost))
 
-    `solve` takes the road with some demand, and a solution to start from. If no demand that the
-    search tries can be solved, the result or the error is that of the usual demand.
-    """
+
+def grown(scenario: Scenario, today: Solution, solve: Solve, timer: Timer) -> Solution:
+    """Return the baseline of a scenario with growth, given its solution without that growth."""
+    curve = demand_curve(scenario, today)
+    solution, _ = _on_the_curve(curve, today, solve, timer)
+    return as_baseline(solution, curve)
+
+
+def respond(scenario: Scenario, baseline: Solution, solve: Solve, timer: Timer) -> Solution:
+    """Return the equilibrium at which demand has responded to a policy, or to another road."""
     curve = demand_curve(scenario, baseline)
-    at_usual_demand: Draft | Exception | None = None
+    usual_costs = on_routes(baseline.costs, baseline.scenario, scenario)
+    usual_demand = curve.vehicles(usual_costs)
+    solution, fixed = _on_the_curve(curve, baseline, solve, timer)
+    if scenario.logit_scale and not timer.ran_out:
+        with suppress(InputError, NoEquilibriumError):  # only a figure for comparison needs it
+            fixed = solve(scenario.with_demand(usual_demand), baseline, None)
+    fixed_social_cost = None
+    if fixed and not fixed.failed:
+        fixed_social_cost = fixed.solution.social_cost + _cost_of_staying_away(curve, usual_costs)
+    return _with_response(solution, Response(curve, usual_demand, fixed_social_cost))
+
+
+def _cost_of_staying_away(curve: DemandCurve, costs: Floats) -> float:
+    """Return the part of social cost at `costs` that is borne by those who then do not travel."""
+    of_travellers = np.nansum(curve.vehicles(costs) * curve.scenario.worth * costs)
+    return curve.social_cost(costs, revenue=0) - float(of_travellers)
+
+
+def _with_response(solution: Solution, response: Response) -> Solution:
+    """Return the solution with `response`, and any second equilibrium that is on its curve too."""
+    other = solution.other
+    other = replace(other, response=response) if other and other.response else None
+    return replace(solution, response=response, other=other)
+
+
+def _on_the_curve(
+    curve: DemandCurve, baseline: Solution, solve: Solve, timer: Timer
+) -> tuple[Solution, Draft | None]:
+    """Return the checked solution whose demand is on the curve, or the nearest that was found.
+
+    If the search also solved the road at the baseline's demand, that draft is returned too.
+    """
+    if curve.scenario.logit_scale:
+        nearest, at_usual_demand = solve(curve.scenario, baseline, curve), None
+    else:
+        nearest, at_usual_demand = _search(curve, baseline, solve, timer)
+    solution = nearest.checked()
+    accuracy = _accuracy_with_demand(solution, baseline, curve, timer.ran_out)
+    return replace(solution, accuracy=accuracy), at_usual_demand
+
+
+def _search(
+    curve: DemandCurve, baseline: Solution, solve: Solve, timer: Timer
+) -> tuple[Draft, Draft | None]:
+    """Solve one fixed demand after another, and return the best draft and the first.
+
+    The first is at the baseline's demand. If no demand can be solved, the result or the error is
+    that of the first.
+    """
+    first: Draft | Exception | None = None
 
     def attempt(road: Scenario, best: Draft | None) -> Attempt[Draft] | None:
-        nonlocal at_usual_demand
+        nonlocal first
         if timer.ran_out:
             return None
         try:
-            found: Draft | Exception = solve(road, best.solution if best else baseline)
+            found: Draft | Exception = solve(road, best.solution if best else baseline, None)
         except (InputError, NoEquilibriumError) as error:  # another demand may still be solved
             found = error
-        if at_usual_demand is None:  # the search tries the usual demand first
-            at_usual_demand = found
+        if first is None:
+            first = found
         if isinstance(found, Exception) or found.failed:
             return None
         return Attempt(found, found.solution.costs, _SETTLED * found.solution.tolerance)
 
-    best, _ = curve.settle(attempt)
-    nearest = best or at_usual_demand
+    usual_costs = on_routes(baseline.costs, baseline.scenario, curve.scenario)
+    start = Attempt(Draft(baseline, lambda: baseline), usual_costs, near_enough=0)
+    best, _ = curve.settle(attempt, start)
+    nearest = best or first
     assert nearest is not None  # the timer cannot have run out before the first attempt
     if isinstance(nearest, Exception):
         raise nearest
-    solution = nearest.checked()
-    fixed_social_cost = None
-    if isinstance(at_usual_demand, Draft) and not at_usual_demand.failed:
-        fixed_social_cost = at_usual_demand.solution.social_cost
-    response = Response(curve, fixed_social_cost)
-    accuracy = _accuracy_with_demand(solution, baseline, curve, timer.ran_out)
-    solution = replace(solution, accuracy=accuracy, response=response)
-
-    other = solution.other
-    if not other:
-        return solution
-    # A second solution at this demand is an equilibrium only once its own demand has settled too.
-    start = Attempt(Draft(other, lambda: other), other.costs, near_enough=0)
-    second, is_settled = curve.settle(attempt, start)
-    if second and is_settled:
-        settled = replace(second.solution, response=response)
-        if solution.differs_from(settled):
-            return replace(solution, other=settled)
-    return replace(solution, other=None)
+    return nearest, first if isinstance(first, Draft) else None
 
 
 def _accuracy_with_demand(

@@ -75,11 +75,13 @@ class Logsums(NamedTuple):
 class Response(NamedTuple):
     """How elastic demand responded to a policy.
 
-    `curve` is the demand curve. `fixed_social_cost` is what the social cost would have been at the
-    usual demand, or None if that could not be solved.
+    `curve` is the demand curve, and `usual_demand` are the vehicles of each class that travel with
+    no policy. `fixed_social_cost` is what the social cost would have been at the usual demand, or
+    None if that could not be solved.
     """
 
     curve: DemandCurve
+    usual_demand: Floats
     fixed_social_cost: float | None
 
 
@@ -165,8 +167,16 @@ class Solution:
 
     @property
     def given(self) -> Scenario:
-        """The scenario with its usual demand, before any elastic response to the policy."""
+        """The scenario as it was given, before any elastic response of its demand."""
         return self.response.curve.scenario if self.response else self.scenario
+
+    @property
+    def usual_demand(self) -> Floats:
+        """The vehicles of each class that travel with no policy.
+
+        They are those of `given`, less any of its growth that congestion holds back.
+        """
+        return self.response.usual_demand if self.response else self.scenario.demand
 
     def evened(self, even: Callable[["Solution"], Floats]) -> "Solution":
         """Return a copy with the flows that `even` gives. They must keep the costs and totals."""

@@ -6,7 +6,7 @@ method, and any other to the numerical method. Each of these functions calls the
 - `find_equilibrium` takes a user's arguments, and evens out the flows of the result.
 - `equilibrium` looks for advice to give when a tariff leaves no equilibrium.
 - `solve_as_given` refuses what no method can solve, and lets elastic demand respond.
-- `_at_fixed_demand` chooses the method and runs it.
+- `_draft` chooses the method and runs it.
 """
 
 import time
@@ -15,7 +15,8 @@ from dataclasses import replace
 from functools import partial
 
 from analytics.closures import solve_around_closures, without_closures
-from analytics.elastic import respond
+from analytics.demand import DemandCurve
+from analytics.elastic import as_baseline, demand_curve, grown, respond
 from analytics.exact.closed_form import solve_closed_form
 from analytics.exact.conditions import check_closed_form
 from analytics.exact.corridor import Corridor
@@ -195,46 +196,48 @@ def solve_as_given(
     meters = meters_of(scenario, policy)  # their rates suit the usual demand, and do not follow it
     with progress_bar(progress, f"solving {policy}", "passes") as bar:
         timer = Timer(options.time_limit, bar.update)
-
-        def solve_at_demand(with_demand: Scenario, start: Solution | None) -> Draft:
-            return _at_fixed_demand(with_demand, policy, meters, options, timer, start)
-
+        solve = partial(_draft, policy, meters, options, timer)
         if not scenario.elasticity:
-            return solve_at_demand(scenario, start=None).checked()
+            return solve(scenario).checked()
         usual = baseline or baseline_of(scenario, options)
         is_the_baseline = usual.given == scenario and usual.policy == policy
         if is_the_baseline and options.method != "closed-form":
             # Demand has no change to respond to, so there is nothing more to solve.
-            return respond(scenario, usual, lambda *_: Draft(usual, lambda: usual), timer)
-        return respond(scenario, usual, solve_at_demand, timer)
+            return as_baseline(usual, demand_curve(scenario, usual))
+        return respond(scenario, usual, solve, timer)
 
 
 def baseline_of(scenario: Scenario, options: Options) -> Solution:
-    """Return the equilibrium of the road as it is, with its usual demand and no policy."""
+    """Return the equilibrium with no policy, against which savings are measured."""
     no_policy = Policy.of("none", scenario)
     if options.method == "closed-form":  # it may apply under the policy, and yet not without it
         options = replace(options, method="auto")
     require_solvable(scenario, no_policy, options.method)
     timer = Timer(options.time_limit)
-    return _at_fixed_demand(scenario, no_policy, Controls(), options, timer, start=None).checked()
+    solve = partial(_draft, no_policy, Controls(), options, timer)
+    if not scenario.elasticity or scenario.growth == 1:
+        return solve(scenario).checked()
+    return grown(scenario, baseline_of(scenario.without_growth, options), solve, timer)
 
 
-def _at_fixed_demand(
-    scenario: Scenario,
+def _draft(
     policy: Policy,
     meters: Controls,
     options: Options,
     timer: Timer,
-    start: Solution | None,
+    scenario: Scenario,
+    start: Solution | None = None,
+    curve: DemandCurve | None = None,
 ) -> Draft:
-    """Choose a method, and return its solution for the scenario's demand as it stands.
+    """Choose a method, and return its solution.
 
-    `start` is the solution of a similar problem, from which the method may begin its search.
+    `start` is the solution of a similar problem, from which the method may begin its search. The
+    demand is the scenario's as it stands, unless the logit method is given a `curve`.
     """
     always_open = without_closures(scenario)
     if always_open is not scenario:
         open_meters = replace(meters, timetables=meters_of(always_open, policy).timetables)
-        solve = partial(_at_fixed_demand, always_open, policy, open_meters, options, timer, start)
+        solve = partial(_draft, policy, open_meters, options, timer, always_open, start, curve)
         return solve_around_closures(scenario, policy, meters, solve)
     applicability = check_closed_form(scenario, policy, meters.meters)
     if options.method != "numerical" and applicability.applies:
@@ -251,7 +254,7 @@ def _at_fixed_demand(
     if scenario.logit_scale:
         from analytics.logit.method import solve_by_logit
 
-        return solve_by_logit(scenario, policy, controls, options, timer, start)
+        return solve_by_logit(scenario, policy, controls, options, timer, start, curve)
     from analytics.exact.numerical.method import solve_numerically
 
     return solve_numerically(scenario, policy, controls, applicability, options, timer, start)

@@ -105,10 +105,11 @@ class Changes:
         They are the usual demand, including any who stop driving after the change. With elastic
         demand and a refund, the first to stop are left out, since the refund more than repays them.
         """
-        vehicles = self.after.given.demand
+        vehicles = self.after.usual_demand
         if self.after.response and refund > 0:
             curve = self.after.response.curve
-            vehicles = curve.vehicles(curve.costs + refund / self.after.scenario.worth)
+            usual_costs = curve.cost_of(vehicles)
+            vehicles = curve.vehicles(usual_costs + refund / self.after.scenario.worth)
         return np.asarray(vehicles[:, :, None] * self.shares)
 
     def count(self, sign: int, refund: float = 0) -> float:

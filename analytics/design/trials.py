@@ -74,8 +74,14 @@ class Trials(ABC, Generic[State]):
         begin again from nothing, and the later ones start from it even if it is not the best.
         """
         tariffs = {Place("ramp", ramp): toll for ramp, toll in tolls.items()}
-        if self._scenario.elasticity:
-            trial = self._solve_with_elastic_demand(tariffs, afresh)
+        if self._scenario.elasticity and not self._curve:
+            # Today's costs are found as roughly as the trials, so that their errors cancel.
+            today = self._solve(self._scenario.without_growth, tariffs={}, near=None, afresh=True)
+            self._curve = DemandCurve(self._scenario, today.costs) if today else None
+        if self._curve:
+            trial = self._solve_on_curve(self._curve, tariffs, afresh)
+        elif self._scenario.elasticity:
+            trial = None
         else:
             trial = self._solve(self._scenario, tariffs, self._best, afresh)
         self.count += 1
@@ -96,28 +102,11 @@ class Trials(ABC, Generic[State]):
         With `afresh`, a method may spend the time to begin again from nothing.
         """
 
-    def _solve_with_elastic_demand(
-        self, tariffs: Mapping[Place, Toll], afresh: bool
+    @abstractmethod
+    def _solve_on_curve(
+        self, curve: DemandCurve, tariffs: Mapping[Place, Toll], afresh: bool
     ) -> Trial[State] | None:
         """Return a trial whose demand has settled on the demand curve; None if it fails."""
-        if not self._curve:
-            # The untolled costs are found as roughly as the trials, so that their errors cancel.
-            untolled = self._solve(self._scenario, tariffs={}, near=None, afresh=True)
-            if not untolled:
-                return None
-            self._curve = DemandCurve(self._scenario, untolled.costs)
-
-        def attempt(road: Scenario, near: Trial[State] | None) -> Attempt[Trial[State]] | None:
-            return _attempt(self._solve(road, tariffs, near, afresh))
-
-        trial, settled = self._curve.settle(attempt, _attempt(self._best))
-        if not (trial and settled):
-            return None
-        return trial._replace(social_cost=self._curve.social_cost(trial.costs, trial.revenue))
-
-
-def _attempt(trial: Trial[State] | None) -> Attempt[Trial[State]] | None:
-    return Attempt(trial, trial.costs, _NEAR_ENOUGH) if trial else None
 
 
 class ExactTrials(Trials[Stage]):
@@ -152,6 +141,21 @@ class ExactTrials(Trials[Stage]):
         total_cost = float((stage.rho * tree.demand / classes["toll_weight"]).sum())
         revenue = _revenue(newton, stage)
         return Trial(total_cost - revenue, revenue, costs, stage)
+
+    def _solve_on_curve(
+        self, curve: DemandCurve, tariffs: Mapping[Place, Toll], afresh: bool
+    ) -> Trial[Stage] | None:
+        def attempt(road: Scenario, near: Trial[Stage] | None) -> Attempt[Trial[Stage]] | None:
+            return _attempt(self._solve(road, tariffs, near, afresh))
+
+        trial, settled = curve.settle(attempt, _attempt(self._best))
+        if not (trial and settled):
+            return None
+        return trial._replace(social_cost=curve.social_cost(trial.costs, trial.revenue))
+
+
+def _attempt(trial: Trial[Stage] | None) -> Attempt[Trial[Stage]] | None:
+    return Attempt(trial, trial.costs, _NEAR_ENOUGH) if trial else None
 
 
 def _solve_from_nothing(newton: Newton) -> Stage | None:
@@ -193,10 +197,13 @@ class LogitTrials(Trials[Logsums]):
         tariffs: Mapping[Place, Toll],
         near: Trial[Logsums] | None,
         afresh: bool,
+        curve: DemandCurve | None = None,
     ) -> Trial[Logsums] | None:
         controls = Controls(tolls=tariffs)
         start = near.state if near else None
-        loading = find_loading(scenario, controls, self._timer, start, _COARSENESS, _SETTLED)
+        loading = find_loading(
+            scenario, controls, self._timer, start, _COARSENESS, _SETTLED, curve=curve
+        )
         self._timer.tick()
         count_rows, steps = loading.counts.shape[:2]
         self.work += loading.passes * steps * (count_rows + 10 * len(scenario.ramps))
@@ -204,3 +211,8 @@ class LogitTrials(Trials[Logsums]):
             return None
         solution = solution_of(loading, Policy.of("none", scenario), controls)
         return Trial(solution.social_cost, solution.toll_revenue, solution.costs, loading.logsums)
+
+    def _solve_on_curve(
+        self, curve: DemandCurve, tariffs: Mapping[Place, Toll], afresh: bool
+    ) -> Trial[Logsums] | None:
+        return self._solve(self._scenario, tariffs, self._best, afresh, curve)

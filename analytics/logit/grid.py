@@ -243,8 +243,8 @@ def _first_and_last_time(
 
     # `commuters.reach` takes a cost at a beta of 1, so minutes of cost are divided by beta.
     cost_at_ends = _cost_at_ends_of_peak(commuters, peak)
-    if near and has_feedback(scenario.road, controls):
-        # Rates then depend on the traffic, so the peak can last longer than any capacity implies.
+    if near and (commuters.elasticity or has_feedback(scenario.road, controls)):
+        # Demand or rates then depend on the traffic, so the peak can outlast the one given.
         cost_seen_nearby = float((near.excess.max() - own_tolls.min()) / beta.min())
         cost_at_ends = max(cost_at_ends, cost_seen_nearby)
     margin = ((_NOBODY_BEYOND * scale + own_tolls) / beta).max()

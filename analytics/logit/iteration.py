@@ -9,6 +9,8 @@ from typing import NamedTuple
 
 import numpy as np
 
+from analytics.demand import DemandCurve
+from analytics.logit.choice import Choice
 from analytics.logit.forward_pass import UNFINISHED, forward_pass
 from analytics.logit.grid import Grid
 from analytics.logit.layout import Log, lay_out
@@ -50,7 +52,9 @@ class Loading(NamedTuple):
     counts: Floats  # the vehicles that have departed so far, by [class, step]
     passes: int  # the forward passes that the search took
     trouble: str | None  # why the logsums have not settled, if they have not
-    scenario: Scenario
+    scenario: Scenario  # with the demand that was found
+    costs: Floats  # rho, by [route, group]
+    curve: DemandCurve | None
 
 
 class _Stage(NamedTuple):
@@ -62,10 +66,11 @@ class _Stage(NamedTuple):
 class Iteration:
     """The search on one grid. `best` holds the best logsums above empty that it has found."""
 
-    def __init__(self, scenario: Scenario, controls: Controls, grid: Grid, timer: Timer) -> None:
+    def __init__(self, choice: Choice, controls: Controls, timer: Timer) -> None:
+        scenario, grid = choice.scenario, choice.grid
         self.best = grid.from_logsums(None)
         self.passes = 0
-        self._scenario = scenario
+        self._choice = choice
         self._grid = grid
         self._timer = timer
         self._layout = lay_out(scenario.road, controls, grid)
@@ -94,6 +99,8 @@ class Iteration:
         new_logsums = self._iterate(self.best, log)
         if not np.isfinite(new_logsums).all():
             new_logsums = self.best
+        scenario, curve = self._choice.scenario, self._choice.curve
+        costs = self._choice.costs(new_logsums)
         return Loading(
             grid=self._grid,
             logsums=self._grid.to_logsums(new_logsums),
@@ -101,7 +108,9 @@ class Iteration:
             counts=log.vehicles.cumsum(axis=0).T,
             passes=self.passes,
             trouble=trouble,
-            scenario=self._scenario,
+            scenario=scenario.with_demand(curve.vehicles(costs)) if curve else scenario,
+            costs=costs,
+            curve=curve,
         )
 
     def _timed_iteration(self, logsums_above_empty: Floats) -> Floats:
@@ -111,6 +120,7 @@ class Iteration:
     def _iterate(self, logsums_above_empty: Floats, log: Log) -> Floats:
         """Return the new logsums that follow from these, or NaN if the pass does not finish."""
         choice_weights = self._grid.choice_weights(logsums_above_empty)
+        self._layout.classes.demand[:] = self._choice.vehicles(logsums_above_empty)
         steps = self._compiled_pass((*self._layout, choice_weights, self._discounted_minutes, log))
         self.passes += 1
         if steps == UNFINISHED:
@@ -136,6 +146,7 @@ def find_loading(
     within: float = SETTLED,
     patience: int | None = None,
     steepest: float | None = None,
+    curve: DemandCurve | None = None,
 ) -> Loading:
     """Return the equilibrium's traffic, or else the nearest that was found, with its `trouble`.
 
@@ -144,7 +155,8 @@ def find_loading(
 
     A caller that would rather fail than wait gives a `start` and a `patience`. The search then
     makes at most that many passes, and does not start again. `coarseness` and `steepest` are as in
-    `Grid.of`, and `within` is the change in the logsums at which to stop.
+    `Grid.of`, and `within` is the change in the logsums at which to stop. With a demand `curve`,
+    each iteration takes its demand from that.
     """
     last_stage = _Stage(scenario.logit_scale, coarseness, within)
     attempts = []
@@ -160,7 +172,7 @@ def find_loading(
     for stages in attempts:
         for stage in stages:
             grid = Grid.of(scenario, controls, stage.scale, stage.coarseness, start, steepest)
-            iteration = Iteration(scenario, controls, grid, timer)
+            iteration = Iteration(Choice(scenario, grid, curve), controls, timer)
             try:
                 has_settled = iteration.settle(
                     grid.from_logsums(start), stage.within, patience or _MOST_PASSES

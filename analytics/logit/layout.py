@@ -364,7 +364,7 @@ def _classes(grid: Grid, route_order: Ints, interchange_count: int) -> Classes:
     exits = commuters.routes.exit[routes]
     first_factor_of_group = interchange_count * groups
     return Classes(
-        demand=grid.demand,
+        demand=grid.demand.copy(),  # elastic demand changes it for each pass
         route=np.argsort(route_order)[routes],
         ramp=ramps,
         timed_at=ramps if commuters.evening else exits,

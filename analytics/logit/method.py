@@ -6,20 +6,21 @@ equilibrium is found again with shorter steps. The package's docstring defines t
 """
 
 from collections.abc import Mapping
-from dataclasses import replace
+from dataclasses import dataclass, replace
 
 import numpy as np
 
 from analytics.accuracy import Accuracy, Cause
 from analytics.check import replay_flow
+from analytics.demand import DemandCurve
 from analytics.exact.conditions import check_closed_form
-from analytics.logit.iteration import Clocks, Loading, find_loading
+from analytics.logit.iteration import SETTLED, Clocks, Loading, find_loading
 from analytics.logit.layout import clock_after
 from analytics.numerics.timer import OutOfTimeError, Timer
 from analytics.problem.defaults import GAP
 from analytics.problem.options import Options
 from analytics.problem.policy import Control, Policy
-from analytics.solution import ROUND_OFF, Draft, Logsums, NoEquilibriumError, Solution
+from analytics.solution import ROUND_OFF, Draft, Logsums, NoEquilibriumError, Response, Solution
 from sim import Controls, InputError, Place, Scenario, Toll
 from sim.arrays import Floats
 from sim.model.controls import queue_places
@@ -47,38 +48,63 @@ def solve_by_logit(
     options: Options,
     timer: Timer,
     start: Solution | None,
+    curve: DemandCurve | None,
 ) -> Draft:
     """Return the equilibrium under a policy, as a draft that can then be checked.
 
     `controls` are the policy's meters and tariffs, and `start` is a similar problem's solution.
+    Without a demand `curve`, the scenario's demand is fixed.
     """
+    problem = _Problem(scenario, policy, controls, curve, timer)
     trouble = None
     if policy.has_tolls:
         near = start.tariffs if start and start.policy.has_tolls else {}
         try:
-            controls = replace(controls, tolls=_optimal_tolls(scenario, policy, timer, near))
+            problem = replace(problem, controls=_with_optimal_tolls(problem, near))
         except OutOfTimeError as error:
             trouble = f"{error}; raise --time-limit"
         except NoEquilibriumError as error:
             trouble = str(error)
 
-    loading = _first_loading(scenario, controls, timer, start.logsums if start else None)
+    loading = _first_loading(problem, start.logsums if start else None)
     trouble = trouble or loading.trouble
-    accuracy = _stated_accuracy(loading, options.gap)
-    solution = replace(solution_of(loading, policy, controls), accuracy=accuracy)
+    solution = problem.solution(loading, _stated_accuracy(loading, options.gap))
 
     def checked() -> Solution:
-        return _with_any_second_equilibrium(_refined(solution, trouble, timer), timer)
+        return _with_any_second_equilibrium(problem, _refined(problem, solution, trouble))
 
     return Draft(solution, checked, failed=bool(trouble))
 
 
-def _optimal_tolls(
-    scenario: Scenario, policy: Policy, timer: Timer, near: Mapping[Place, Toll]
-) -> dict[Place, Toll]:
-    """Return the optimum's prices at those places where the policy charges them."""
+@dataclass(frozen=True, eq=False)
+class _Problem:
+    """What is to be solved, and the timer that limits the search."""
+
+    scenario: Scenario
+    policy: Policy
+    controls: Controls
+    curve: DemandCurve | None
+    timer: Timer
+
+    def loading(
+        self, start: Logsums | None, coarseness: float = 1, within: float = SETTLED
+    ) -> Loading:
+        return find_loading(
+            self.scenario, self.controls, self.timer, start, coarseness, within, curve=self.curve
+        )
+
+    def rough_loading(self, start: Logsums | None) -> Loading:
+        return self.loading(start, _ROUGH_COARSENESS, _ROUGHLY_SETTLED)
+
+    def solution(self, loading: Loading, accuracy: Accuracy) -> Solution:
+        return replace(solution_of(loading, self.policy, self.controls), accuracy=accuracy)
+
+
+def _with_optimal_tolls(problem: _Problem, near: Mapping[Place, Toll]) -> Controls:
+    """Return the controls, with the optimum's prices wherever the policy charges them."""
     from analytics.logit.optimum import optimal_prices  # SciPy's optimisers are slow to load
 
+    policy = problem.policy
     tolled_bottlenecks = policy.ramps_with(Control.BOTTLENECK_TOLL)
 
     def is_charged(place: Place) -> bool:
@@ -86,69 +112,57 @@ def _optimal_tolls(
             return policy.charges_ramp(place.ramp)
         return place.ramp in tolled_bottlenecks
 
-    prices = optimal_prices(scenario, timer, near)
-    return {place: toll for place, toll in prices.items() if is_charged(place)}
+    prices = optimal_prices(problem.scenario, problem.timer, near, problem.curve)
+    tolls = {place: toll for place, toll in prices.items() if is_charged(place)}
+    return replace(problem.controls, tolls=tolls)
 
 
-def _first_loading(
-    scenario: Scenario, controls: Controls, timer: Timer, start: Logsums | None
-) -> Loading:
+def _first_loading(problem: _Problem, start: Logsums | None) -> Loading:
     """Return the equilibrium at the usual step, with a better start where one is needed."""
-    if controls.responsive and not start:
+    if problem.controls.responsive and not start:
         # From an empty road, responsive meters often stall the search.
-        start = _rough_loading(scenario, replace(controls, responsive=()), timer, None).logsums
-    loading = find_loading(scenario, controls, timer, start, _COARSENESS[0])
-    if loading.trouble and scenario.capacity_drop and not timer.ran_out:
+        unmetered = replace(problem, controls=replace(problem.controls, responsive=()))
+        start = unmetered.rough_loading(None).logsums
+    loading = problem.loading(start, _COARSENESS[0])
+    if loading.trouble and problem.scenario.capacity_drop and not problem.timer.ran_out:
         # The only equilibrium may be one that jams.
-        start = _logsums_when_jammed(scenario, controls, timer, loading.logsums)
-        jammed = find_loading(scenario, controls, timer, start)
+        jammed = problem.loading(_logsums_when_jammed(problem, loading.logsums))
         if not jammed.trouble:
             return jammed
     return loading
 
 
-def _rough_loading(
-    scenario: Scenario, controls: Controls, timer: Timer, start: Logsums | None
-) -> Loading:
-    return find_loading(scenario, controls, timer, start, _ROUGH_COARSENESS, _ROUGHLY_SETTLED)
-
-
-def _logsums_when_jammed(
-    scenario: Scenario, controls: Controls, timer: Timer, start: Logsums | None
-) -> Logsums:
+def _logsums_when_jammed(problem: _Problem, start: Logsums | None) -> Logsums:
     """Return rough logsums for the road on which every bottleneck has its whole drop, all day."""
+    scenario = problem.scenario
     factor = scenario.capacity_factor * (1 - scenario.capacity_drop)
     jammed = replace(scenario, capacity_factor=factor, capacity_drop=0)
-    return _rough_loading(jammed, controls, timer, start).logsums
+    return replace(problem, scenario=jammed).rough_loading(start).logsums
 
 
-def _with_any_second_equilibrium(solution: Solution, timer: Timer) -> Solution:
+def _with_any_second_equilibrium(problem: _Problem, solution: Solution) -> Solution:
     """Return the solution, with its `other` set if a search from a jammed road ends elsewhere.
 
     A road with a capacity drop may have a second equilibrium, which jams where the first does not.
     """
-    scenario, controls, policy = solution.scenario, solution.controls, solution.policy
-    if not scenario.capacity_drop or solution.accuracy.shortfall:
+    if not problem.scenario.capacity_drop or solution.accuracy.shortfall:
         return solution
-    start = _logsums_when_jammed(scenario, controls, timer, solution.logsums)
-    rough = _rough_loading(scenario, controls, timer, start)
-    if not solution.differs_from(solution_of(rough, policy, controls), _ROUGH_DIFFERENCE):
+    rough = problem.rough_loading(_logsums_when_jammed(problem, solution.logsums))
+    if not solution.differs_from(problem.solution(rough, Accuracy()), _ROUGH_DIFFERENCE):
         return solution
-    loading = find_loading(scenario, controls, timer, rough.logsums)
+    loading = problem.loading(rough.logsums)
     if loading.trouble:
         return solution
-    other = solution_of(loading, policy, controls)
-    if not solution.differs_from(other):
-        return solution
-    return replace(solution, other=replace(other, accuracy=solution.accuracy))
+    other = problem.solution(loading, solution.accuracy)
+    return replace(solution, other=other) if solution.differs_from(other) else solution
 
 
-def _refined(solution: Solution, trouble: str | None, timer: Timer) -> Solution:
+def _refined(problem: _Problem, solution: Solution, trouble: str | None) -> Solution:
     """Halve the step until `replay_flow` bears out the stated accuracy, and return that solution.
 
     If no step does, or there is `trouble` already, the solution's accuracy says what fell short.
     """
-    accuracy, controls = solution.accuracy, solution.controls
+    accuracy = solution.accuracy
     finer_coarsenesses = list(_COARSENESS[1:])
     setting_to_raise = "--gap" if accuracy.moved_share < _MOVED_SHARE else "logit_scale_min"
     while not trouble:
@@ -162,14 +176,13 @@ def _refined(solution: Solution, trouble: str | None, timer: Timer) -> Solution:
         )
         if not finer_coarsenesses:
             break
-        coarseness = finer_coarsenesses.pop(0)
         try:
-            loading = find_loading(solution.scenario, controls, timer, solution.logsums, coarseness)
-            solution = replace(solution_of(loading, solution.policy, controls), accuracy=accuracy)
+            loading = problem.loading(solution.logsums, finer_coarsenesses.pop(0))
+            solution = problem.solution(loading, accuracy)
         except InputError:  # the finer grid is past a limit
             break
         trouble = loading.trouble
-    cause: Cause = "time" if timer.ran_out else "stall"
+    cause: Cause = "time" if problem.timer.ran_out else "stall"
     return replace(solution, accuracy=replace(accuracy, shortfall=trouble, cause=cause))
 
 
@@ -178,7 +191,7 @@ def _stated_accuracy(loading: Loading, gap: float) -> Accuracy:
     grid = loading.grid
     tightening = min(gap / GAP, 1)
     scale = min(grid.scale, _LARGEST_ERROR_SCALE)
-    vehicles = float(grid.commuters.weighted_demand.sum())
+    vehicles = float(loading.scenario.weighted_demand.sum())
     return Accuracy(
         cost_error=tightening * _COST_ERROR * scale,
         social_cost_error=tightening * _MEAN_COST_ERROR * scale * vehicles,
@@ -199,7 +212,9 @@ def solution_of(loading: Loading, policy: Policy, controls: Controls) -> Solutio
     ramp_prices = {}
     if policy.has_tolls:
         ramp_prices = {place.ramp: toll for place, toll in tolls.items() if place.kind == "ramp"}
-    costs = loading.logsums.excess @ loading.grid.shares + scenario.route_minutes[:, None]
+    response = None
+    if loading.curve:  # `analytics.elastic` adds what it takes a baseline to know
+        response = Response(loading.curve, scenario.demand, fixed_social_cost=None)
     return Solution(
         scenario=scenario,
         policy=policy,
@@ -210,11 +225,12 @@ def solution_of(loading: Loading, policy: Policy, controls: Controls) -> Solutio
         arrived=_cumulative_vehicles(loading),
         queues=queues,
         tolls=tolls,
-        costs=np.where(scenario.demand > 0, costs, np.nan),
+        costs=loading.costs,
         accuracy=Accuracy(),
         tariffs=controls.tolls,
         ramp_prices=ramp_prices,
         logsums=loading.logsums,
+        response=response,
         posted=controls,
     )
 
@@ -224,7 +240,7 @@ def _cumulative_vehicles(loading: Loading) -> Floats:
     grid, counts = loading.grid, loading.counts
     sent = counts[:, -1].clip(1e-300)  # a search that failed may have sent nobody
     vehicles = np.zeros((*grid.commuters.demand.shape, counts.shape[1]))
-    vehicles[grid.classes] = counts * (grid.demand / sent)[:, None]
+    vehicles[grid.classes] = counts * (loading.scenario.demand[grid.classes] / sent)[:, None]
     return vehicles
 
 

@@ -15,6 +15,8 @@ from typing import Any
 import numpy as np
 from scipy.optimize import Bounds, minimize
 
+from analytics.demand import DemandCurve
+from analytics.logit.choice import Choice
 from analytics.logit.grid import LARGEST_EXPONENT, Grid
 from analytics.numerics.timer import Timer
 from analytics.solution import NoEquilibriumError
@@ -38,14 +40,15 @@ _TO_SLOTS = -1
 
 
 def optimal_prices(
-    scenario: Scenario, timer: Timer, near: Mapping[Place, Toll]
+    scenario: Scenario, timer: Timer, near: Mapping[Place, Toll], curve: DemandCurve | None
 ) -> dict[Place, Toll]:
     """Return the optimal toll of each place that ever has one.
 
     The search starts from the tolls `near`, which are those of a similar problem.
     """
     road, scale = scenario.road, scenario.logit_scale
-    problem = _PricingProblem(road, Grid.of(scenario, Controls(), scale, coarseness=1), timer)
+    grid = Grid.of(scenario, Controls(), scale, coarseness=1)
+    problem = _PricingProblem(Choice(scenario, grid, curve), timer)
     prices = np.zeros((len(problem.slots), len(problem.places)))
     for column, place in enumerate(problem.places):
         if place in near:
@@ -102,7 +105,9 @@ class _PricingProblem:
     `slots` has the middle of each slot, on the clock that all of the road shares.
     """
 
-    def __init__(self, road: Road, grid: Grid, timer: Timer) -> None:
+    def __init__(self, choice: Choice, timer: Timer) -> None:
+        road, grid = choice.scenario.road, choice.grid
+        self._choice = choice
         commuters = grid.commuters
         routes, groups = grid.classes
         self._grid = grid
@@ -169,10 +174,11 @@ class _PricingProblem:
         logsums_above_empty = grid.logsums_above_empty(discounted_minutes)
         choice_weights = grid.choice_weights(logsums_above_empty)
         shares_a_minute = self._shifted(choice_weights, len(self.slots), _TO_SLOTS) * discounts
-        spare_capacity = self._capacity - shares_a_minute @ (self._passes * grid.demand).T
+        vehicles = self._choice.vehicles(logsums_above_empty)
+        spare_capacity = self._capacity - shares_a_minute @ (self._passes * vehicles).T
         self._timer.tick()
 
-        total_logsum = grid.shares @ logsums_above_empty @ (grid.demand * self._worth) / grid.step
+        total_logsum = self._choice.total_cost(logsums_above_empty) / (grid.scale * grid.step)
         if self._capacity.ndim == 1:
             worth_of_capacity = (prices @ self._capacity).sum()
         else:

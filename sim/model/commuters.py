@@ -52,6 +52,7 @@ class Commuters:
     currency: str = ""
     elasticity: float = 0.0
     rest_of_trip: float = REST_OF_TRIP
+    growth: float = 1.0
     profile: Profile | None = extension(None, "a spread of preferred times")
     logit_scale: float = extension(0.0, "a logit scale")
 
@@ -73,6 +74,7 @@ class Commuters:
         )
         require(0 <= self.elasticity < np.inf, "elasticity must be a number, 0 or more")
         require(0 <= self.rest_of_trip < np.inf, "rest_of_trip must be minutes, 0 or more")
+        require(0 < self.growth < np.inf, "growth must be a number above 0, such as 1.15")
         require(self.demand.any(), "demand is 0 at every ramp; give at least one some vehicles")
         check_value_of_time(self.value_of_time)
         for number, group in enumerate(self.groups, 1):
@@ -114,8 +116,8 @@ class Commuters:
 
     @cached_property
     def demand(self) -> Floats:
-        """Q: the vehicles of each class, by [route, group]."""
-        return frozen(self.routes.demand)
+        """Q: the vehicles of each class, by [route, group], with any growth."""
+        return frozen(self.growth * self.routes.demand)
 
     @cached_property
     def classes(self) -> tuple[tuple[int, int], ...]:

@@ -122,6 +122,9 @@ class Scenario:
         The detectors to which `fit` fitted it.
     fit_record : FitRecord, optional
         What else it remembers of that fit.
+    growth : float, default 1
+        The factor by which demand would rise, if trips still cost what they do today. The `ramps`
+        keep today's counts, and `demand` includes the growth.
     """
 
     name: str
@@ -149,6 +152,7 @@ class Scenario:
     observed_speeds: tuple[Reading, ...] = field(default=(), repr=False)
     observed_counts: tuple[Reading, ...] = field(default=(), repr=False)
     fit_record: FitRecord = field(default=FitRecord(), compare=False, repr=False)
+    growth: float = 1.0
 
     def __post_init__(self) -> None:
         for kind, count, most in (
@@ -225,7 +229,13 @@ class Scenario:
             self,
             ramps=tuple(replace(ramp, demand=tuple(row), leaving=0.0) for ramp, row in ramps),
             trips=tuple(trips) if self.has_exits else (),
+            growth=1.0,
         )
+
+    @property
+    def without_growth(self) -> "Scenario":
+        """The same road with today's demand."""
+        return self if self.growth == 1 else replace(self, growth=1.0)
 
     # What needs both the road and the commuters
 
@@ -270,8 +280,9 @@ class Scenario:
 
     @property
     def as_fitted(self) -> "Scenario":
-        """Today's road: this scenario before any changes that were made after its fit."""
-        return self.fit_record.original or self
+        """Today's road: this scenario before any growth, and any changes made after its fit."""
+        original = self.fit_record.original or self
+        return original.without_growth if original.is_fitted else original
 
     @property
     def active_bottlenecks(self) -> tuple[int, ...]:
