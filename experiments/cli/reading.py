@@ -38,11 +38,18 @@ def reads(command: Callable[..., None]) -> Callable[..., None]:
         if changes:
             from experiments.files.scenario.changes import changed, parse_changes
             from experiments.files.scenario.jam_keys import point_to_work_zones
-            from sim.errors import located
+            from sim.errors import located, notice
 
             today = experiments.load_scenario(given["scenario"] or "three-ramps")
             with located("--set"):
-                given["scenario"] = changed(today, parse_changes(";".join(changes)))
+                values = parse_changes(";".join(changes))
+                given["scenario"] = changed(today, values)
+                is_scaled = any(key.startswith("demand_scale") for key in values)
+                if is_scaled and given["scenario"].elasticity:
+                    notice(
+                        "demand_scale changes today's traffic, so the elasticity holds none of it "
+                        "back; for future traffic, set growth in its place"
+                    )
             point_to_work_zones([given["scenario"]], today)
             if "today" in own:
                 given["today"] = today

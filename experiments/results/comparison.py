@@ -159,7 +159,7 @@ class Comparison(Outcome):
     ranges: Ranges | None = None
     first_days: Mapping[str, FirstDay] | None = None
     days_a_year: float | None = None
-    todays_delay: float | None = None  # the worst delay before --set added traffic, if it did
+    before_growth: Solution | None = None  # today's road, if the scenario has more traffic
     at_lowest_capacity: Mapping[str, LowestCapacity] = field(default_factory=dict)
     all_cautions: Cautions = field(default_factory=lambda: Cautions([], {}))
 

@@ -57,7 +57,8 @@ def _class_rows(before: Solution | None, after: Solution) -> list[Fields]:
     classes = listed_classes(scenario)
     for (route, group), change in zip(classes, changes(before, after), strict=True):
         row = class_fields(scenario, *scenario.routes[route], group) | {"change_min": change}
-        rows.append(with_money(scenario, row) | {"vehicles": float(scenario.demand[route, group])})
+        vehicles = float(after.usual_demand[route, group])
+        rows.append(with_money(scenario, row) | {"vehicles": vehicles})
     return rows
 
 
@@ -68,7 +69,7 @@ def _counts(cost_changes: Changes) -> Fields:
     """
     scenario = cost_changes.after.given
     worst = cost_changes.extreme(_LOSS)
-    refund = cost_changes.after.toll_revenue / float(scenario.demand.sum())
+    refund = cost_changes.after.toll_revenue / float(cost_changes.after.usual_demand.sum())
     fields: Fields = {
         "vehicles_better_off": cost_changes.count(_GAIN),
         "mean_gain_min": cost_changes.mean(_GAIN),

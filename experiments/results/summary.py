@@ -163,7 +163,10 @@ def of_solution(solution: Solution) -> Fields:
             for place in (Place("ramp", ramp) for ramp in responsive)
         ]
     if solution.response:
-        fields["vehicles_change"] = fields["vehicles"] - float(solution.given.demand.sum())
+        usual = float(solution.usual_demand.sum())
+        fields["vehicles_change"] = fields["vehicles"] - usual
+        if solution.given.growth != 1:
+            fields["vehicles_held_back"] = float(solution.given.demand.sum()) - usual
     if logsums := solution.logsums:
         own = {"moved_share": accuracy.gap, "time_error_min": accuracy.time_error}
         fields["accuracy"] |= {"relative_gap": None, "grid_step_min": logsums.step, **own}

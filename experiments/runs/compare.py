@@ -180,7 +180,7 @@ class Question:
             ranges=self._ranges(cases, settings),
             first_days=self._first_days(yardsticks[UNTOLLED], settings.agents),
             days_a_year=self.days_a_year,
-            todays_delay=self._delay_before_growth(settings.options),
+            before_growth=self._before_growth(settings.options),
         )
         lowest = at_lowest_capacity(comparison, settings)
         comparison = replace(comparison, at_lowest_capacity=lowest)
@@ -231,11 +231,12 @@ class Question:
             return None
         return first_days(untolled.solution, self.jobs, agents)
 
-    def _delay_before_growth(self, options: Options) -> float | None:
-        """Return the worst delay of `today`, if the scenario has more traffic than that has."""
-        if self.today and self.today.demand.sum() < self.scenario.demand.sum():
+    def _before_growth(self, options: Options) -> Solution | None:
+        """Return today's solution, if the scenario has more traffic and none is held back."""
+        today = (self.today or self.scenario).without_growth
+        if today.demand.sum() < self.scenario.demand.sum() and not self.scenario.elasticity:
             with suppress(InputError, NoEquilibriumError):  # only a caution needs the figure
-                return baseline_of(self.today, options).worst_delay
+                return baseline_of(today, options)
         return None
 
     def _case(

@@ -94,6 +94,12 @@ def fit(
 
     settings = Settings(Options("auto", GAP, time_limit), agents, engine, progress)
     given = load_scenario(scenario)
+    if given.growth != 1:
+        notice(
+            f"the observations are of today's traffic, so the growth of {given.growth:g} is left "
+            "out of the fit and of the fitted scenario; give it again with --set"
+        )
+        given = given.without_growth
     if given.as_fitted != given:
         notice(
             f"the scenario has had {differences_in_words(given.as_fitted, given) or 'changes'} "

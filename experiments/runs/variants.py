@@ -62,6 +62,9 @@ def _from_whole_scenario(source: ScenarioSource, scenario: Scenario) -> tuple[st
             varied = replace(
                 varied, elasticity=scenario.elasticity, rest_of_trip=scenario.rest_of_trip
             )
+        if scenario.growth != 1 and not states(source, "growth"):
+            notice(f"it has no growth, so it takes the scenario's {scenario.growth:g}")
+            varied = replace(varied, growth=scenario.growth)
         variant = _comparable(Variant(varied), scenario)
     name = Path(source).stem if isinstance(source, str | PathLike) else varied.name
     return name, variant
@@ -151,6 +154,7 @@ def _comparable(variant: Variant, scenario: Scenario) -> Variant:
     _require_same_order("ramp", scenario.ramps, varied.ramps)
     _require_same_order("group", scenario.groups, varied.groups)
     _require_same_measure_of_cost(scenario.commuters, varied.commuters)
+    _require_same_growth(scenario.commuters, varied.commuters)
     varied = replace(varied, value_of_time=scenario.value_of_time, currency=scenario.currency)
     variant = variant._replace(road=varied)
     _require_an_effect(variant, scenario)
@@ -198,6 +202,25 @@ def _require_same_measure_of_cost(ours: Commuters, theirs: Commuters) -> None:
             f"it changes the {what}, so its costs are on another measure and cannot be compared. A "
             "variant may change the road and the demand, not the way people choose; sweep that",
         )
+
+
+def _require_same_growth(ours: Commuters, theirs: Commuters) -> None:
+    """Refuse a variant whose traffic would grow otherwise than that of its baseline."""
+    require(
+        theirs.growth == ours.growth,
+        f"its growth is {theirs.growth:g} and the scenario's is {ours.growth:g}, but a variant is "
+        "measured against the same commuters; give the growth to the scenario, as with --set "
+        "growth=1.15, or sweep it",
+    )
+    has_same_curve = (theirs.elasticity, theirs.rest_of_trip) == (
+        ours.elasticity,
+        ours.rest_of_trip,
+    )
+    require(
+        ours.growth == 1 or has_same_curve or not (ours.elasticity or theirs.elasticity),
+        "it changes the elasticity or rest_of_trip_min, which also decide how much of the growth "
+        "is held back with no policy; give them to the scenario, as with --set, or sweep them",
+    )
 
 
 def _require_an_effect(variant: Variant, scenario: Scenario) -> None:

@@ -59,8 +59,8 @@ def of_comparison(comparison: Comparison) -> Cautions:
     if untolled:
         shared += of_run(untolled)
     shared += [*_on_ranges(comparison), *_on_the_optimum(comparison)]
-    if untolled and comparison.todays_delay is not None:
-        shared += _on_growth(untolled, comparison.todays_delay)
+    if untolled and comparison.before_growth:
+        shared += _on_growth(untolled, comparison.before_growth)
     own = {
         label: [caution for caution in _of_case(comparison, label) if caution not in shared]
         for label in comparison.cases
@@ -90,10 +90,7 @@ def _of_case(comparison: Comparison, label: str) -> Iterator[str]:
         yield from _on_assumed_capacities(case.scenario, case.solution)
     yield from of_run(case.solution)
     if untolled and case.scenario.demand.sum() > comparison.scenario.demand.sum():
-        todays_delay = comparison.todays_delay
-        if todays_delay is None:  # the baseline has no growth of its own
-            todays_delay = untolled.worst_delay
-        yield from _on_growth(case.solution, todays_delay)
+        yield from _on_growth(case.solution, comparison.before_growth or untolled)
     has_meters = {Control.RAMP_METER, Control.RESPONSIVE_METER} & {*case.solution.policy.controls}
     if has_meters and (caution := jams.meters_understated(case.scenario)):
         yield caution
@@ -276,15 +273,16 @@ def _hours(scenario: Scenario, band: CapacityBand) -> str:
     return f"from {clock(scenario, hours[0])} to {clock(scenario, hours[1])}" if hours else ""
 
 
-def _on_growth(solution: Solution, todays_delay: float) -> Iterator[str]:
+def _on_growth(solution: Solution, today: Solution) -> Iterator[str]:
     """Warn if fixed demand has grown until delays are far worse than today's."""
-    delay = solution.worst_delay
+    delay, todays_delay = solution.worst_delay, today.worst_delay
+    growth = solution.scenario.demand.sum() / today.scenario.demand.sum()
     if not solution.given.elasticity and delay > max(_MUCH_WORSE * todays_delay, _SHORT_DELAY):
         yield (
             f"With more traffic the worst delay reaches {counted(delay, 'minute')}, over three "
-            f"times today's {number(round(todays_delay, 1))}. Nobody here changes route or stays "
-            "at home, as many then would. An elasticity allows for that, if the growth is a "
-            "variant."
+            f"times today's {number(round(todays_delay, 1))}. Nobody here stays at home, as many "
+            "then would. To allow for that, give the extra traffic as growth, with an elasticity: "
+            f"--set growth={growth:.4g} --set elasticity=0.5."
         )
 
 

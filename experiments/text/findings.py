@@ -97,6 +97,8 @@ def corridor(scenario: Scenario) -> str:
     verb = "set out" if scenario.evening else "arrive"
     text += f" would like to {verb} {_preferred_times(scenario)}"
     text += ", nine in ten of them." if scenario.profile else "."
+    if scenario.growth != 1:
+        text += f" That traffic is {scenario.growth:g} times today's."
     if scenario.value_of_time:
         own = ", or a group's own value" if scenario.has_unlike_values else ""
         text += f" An hour is worth {labels.amount(scenario, 60)}{own}."
@@ -163,6 +165,8 @@ def _today(comparison: Comparison) -> Iterator[str]:
     untolled = comparison.known(UNTOLLED)
     if not untolled:
         return
+    if growth := notes.on_growth(untolled):
+        yield growth
     if untolled.longest_queue < NOTICEABLE:
         yield "With no policy, there are no queues: the road carries everyone at free flow."
         return

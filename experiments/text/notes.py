@@ -32,6 +32,7 @@ def notes(solution: Solution) -> list[str]:
         on_flows(solution),
         on_bursts(solution),
         on_upstream_revenue(solution),
+        on_growth(solution),
         on_demand(solution),
     ]
     if solution.scenario.road.has_spillback:
@@ -192,9 +193,28 @@ def on_upstream_revenue(solution: Solution, in_keys: bool = True) -> str | None:
     return f"{text} To leave that row out, list the others under {how}." if in_keys else text
 
 
+def on_growth(solution: Solution) -> str | None:
+    """Return a note on how far traffic has grown, and on how much of that congestion holds back."""
+    scenario = solution.given
+    if scenario.growth == 1:
+        return None
+    at_todays_costs = scenario.demand.sum()
+    today = at_todays_costs / scenario.growth
+    change = (
+        f"A growth of {scenario.growth:g} takes the traffic from {labels.number(today)} vehicles "
+        f"to {labels.number(at_todays_costs)}"
+    )
+    if not scenario.elasticity:
+        return f"{change}. With no elasticity, they all travel whatever it costs."
+    return (
+        f"{change}, if trips still cost what they do today. At what they would then cost with no "
+        f"policy, {labels.number(solution.usual_demand.sum())} travel."
+    )
+
+
 def on_demand(solution: Solution) -> str | None:
     """Return a note on the trips that elastic demand has lost or drawn, if any."""
-    usual = solution.given.demand.sum()
+    usual = solution.usual_demand.sum()
     change = round(solution.scenario.demand.sum() - usual)
     if not change:
         return None

@@ -35,7 +35,9 @@ def outcome(entry: Fields, changes: Changes) -> str:
     if "longest_jam_km" in entry and before.scenario.road.has_spillback:
         length = _move(longest_jam(before.waves), longest_jam(changes.after.waves))
         text += f". The longest jam would {length}"
-    return f"{text}. {_delays(before, entry)}{_trips(scenario, entry)}{who_loses(entry, changes)}"
+    return (
+        f"{text}. {_delays(before, entry)}{_trips(changes.after, entry)}{who_loses(entry, changes)}"
+    )
 
 
 def _saving(scenario: Scenario, before: Solution, saving: float) -> str:
@@ -81,7 +83,7 @@ def first_day(scenario: Scenario, entry: Fields, error: float) -> str:
     return f"would {effect}, with a worst delay of {worst_delay}"
 
 
-def _trips(scenario: Scenario, entry: Fields) -> str:
+def _trips(after: Solution, entry: Fields) -> str:
     """Say how many trips elastic demand would lose or draw, or return "" if none.
 
     If the trips that a variant draws use up some of its saving, the sentence says how much.
@@ -89,12 +91,12 @@ def _trips(scenario: Scenario, entry: Fields) -> str:
     change = round(entry.get("vehicles_change", 0))
     if not change:
         return ""
-    share = percent(abs(change) / scenario.demand.sum())
+    share = percent(abs(change) / after.usual_demand.sum())
     text = f"{counted(abs(change), 'trip')} ({share}) would be {'drawn' if change > 0 else 'lost'}"
     at_fixed_demand = entry["saving_at_fixed_demand_min"] or 0
     if "variant" in entry and change > 0 and at_fixed_demand > max(entry["saving_min"], 0):
         taken = percent(1 - entry["saving_min"] / at_fixed_demand)
-        text += f", and would take back {taken} of what it would save with today's traffic"
+        text += f", and would take back {taken} of what it would save if it drew none"
     return f"{text}. "
 
 
@@ -143,7 +145,7 @@ def _who_and_how_much(classes: list[Fields], changes: Changes, sign: int) -> str
         return f"{capital(labels.who(scenario, classes))} {text}."
     # With a spread of preferred times, one class can have both winners and losers.
     vehicles = changes.count(sign)
-    is_everyone = vehicles > scenario.demand.sum() - _ROUND_OFF
+    is_everyone = vehicles > changes.after.usual_demand.sum() - _ROUND_OFF
     subject = "Everyone" if is_everyone else counted(vehicles, "vehicle")
     return f"{subject} {text}: the most for {who_is(scenario, most)}."
 

@@ -77,6 +77,7 @@ REMEDIES = {
     "leaving": "give the vehicles that exit here, 0 or more: one number, or one a group",
     "capacity_factor": "give a number above 0, such as 0.95",
     "elasticity": "give a number from 0 to 10, such as 0.5; it has no minus sign here",
+    "growth": "give demand as a multiple of today's, above 0, such as 1.15 for 15% more",
     "rest_of_trip_min": "give the minutes that a trip costs off this road, such as 20",
     "observed": 'give a list such as [{ from = "07:00", to = "07:30", minutes = 21.5 }]',
     "worst_delay_min": "give minutes over free flow, 0 or more",
@@ -338,6 +339,7 @@ class ScenarioFile(_Table):
     capacity_factor: Size = 1
     elasticity: Annotated[float, Field(ge=0, le=10)] = 0
     rest_of_trip_min: Length = REST_OF_TRIP
+    growth: Size = 1
     observed: list[ObservedTable] = []
     observed_speeds: list[SpeedTable] = []
     observed_counts: list[CountTable] = []

@@ -36,7 +36,7 @@ BANDS = {
 _TOP = (
     *SCALES, *PREFERRED_TIMES, "value_of_time", "logit_scale_min", "preferred_spread_min",
     "capacity_factor", "elasticity", "rest_of_trip_min", *DEFAULTS, "schedule_cost", "name",
-    "capacity_drop", "jam_density_veh_km", "jam_density_veh_mile",
+    "capacity_drop", "jam_density_veh_km", "jam_density_veh_mile", "growth",
 )  # fmt: skip
 # Each of these says the same in other terms, so setting one removes the others.
 _RIVALS = (

@@ -35,10 +35,11 @@ from sim.model.observations import FitRecord
 
 OWN_BASELINE = (
     "is its own baseline, so demand answers the policy and not the values that are varied; to see "
-    "a lane fill, compare with it as a variant"
+    "a lane fill, compare with it as a variant, and for future traffic, set growth"
 )
 _LEAVES_THE_BASELINE = re.compile(
-    r"(elasticity|rest_of_trip_min|name|tariff\..*|.*\.meter_veh_h.*|responsive_meter\..*)[-+*=]*"
+    r"(elasticity|rest_of_trip_min|growth|name|tariff\..*|.*\.meter_veh_h.*|responsive_meter\..*)"
+    r"[-+*=]*"
 )
 _WITH_OPERATOR = re.compile(r"(.+?)\s*([-+*])=?", re.DOTALL)
 _FOR_EVERY = re.compile(r"(ramp|group|tariff)\.\*\.(.+)", re.DOTALL)

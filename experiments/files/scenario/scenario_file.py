@@ -127,6 +127,8 @@ def to_document(scenario: Scenario) -> dict[str, Any]:
     )
     if scenario.capacity_factor != 1:
         document["capacity_factor"] = float(scenario.capacity_factor)
+    if scenario.growth != 1:
+        document["growth"] = float(scenario.growth)
     document |= _given(
         elasticity=float(scenario.elasticity),
         trip=road_keys.trip_rows(scenario),
@@ -335,6 +337,8 @@ def _build(document: Mapping[str, Any], path: Path | None) -> Scenario:
         road_keys.check_counts(scenario, written)
         ramps = scenario.with_demand(scenario.demand).ramps
         scenario = dataclasses.replace(scenario, ramps=ramps)
+    if file.growth != 1:  # only now, since the file's counts are those of today
+        scenario = dataclasses.replace(scenario, growth=file.growth)
     tariffs = []
     for number, table in enumerate(file.tariff, 1):
         with located(f"tariff.{number}"):

@@ -74,7 +74,8 @@ def _reversed_road(morning: Road, departure: float) -> Road:
 
 def _going_home(morning: Commuters, road: Road) -> Commuters:
     """Everyone enters in town, and leaves where they entered in the morning."""
-    everyone, nobody = tuple(morning.demand.sum(axis=0).tolist()), (0.0,) * len(morning.groups)
+    everyone = tuple(morning.routes.demand.sum(axis=0).tolist())  # before any growth
+    nobody = (0.0,) * len(morning.groups)
     counts = [RampCounts(ramp.name, nobody, leaving=ramp.demand) for ramp in morning.counts[:-1]]
     return replace(
         morning,
