@@ -8,6 +8,8 @@ from sim.errors import require, require_known
 RAMPS = 200
 GROUPS = 50
 ROUTES = 5_000
+FACILITIES = 4  # beside the main road
+LEAST_THRESHOLD = 0.1  # minutes
 TRIP_ROWS = 50_000  # in a table of trips
 PROFILE_POINTS = 2_000  # in a profile of preferred times
 COST_POINTS = 2_000  # in a table of schedule costs

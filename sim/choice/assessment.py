@@ -20,7 +20,7 @@ class Samples(NamedTuple):
     """Some values, each with the class and the time of departure at which it was found.
 
     A value that belongs to a whole class has a time of NaN. One that belongs to a whole ramp has
-    EVERY_GROUP as its group.
+    EVERY_GROUP as its group, and was found on the `facility` of that index.
     """
 
     ramp: Ints
@@ -28,6 +28,7 @@ class Samples(NamedTuple):
     group: Ints
     time: Floats
     value: Floats
+    facility: int = 0
 
 
 @dataclass(frozen=True, eq=False)

@@ -9,21 +9,28 @@ A trip is chosen in proportion to exp(-cost / scale), which is the product of tw
 schedule cost, and is worked out on an *axis* of evenly spaced times. Those are times of arrival, or
 in the evening of departure. Preferred times are taken in short spans, called *cells*.
 
+If there are other facilities, each is probed, and the class chooses between them too.
+
 This is the check on the logit method, so it must share no code with `analytics.logit`.
 """
 
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
 from functools import cached_property, partial
+from typing import TypeAlias
 
 import numpy as np
 
 from sim.arrays import Floats, Ints
 from sim.choice.assessment import EVERY_GROUP, Assessment, Class, Samples
 from sim.engines.trips import alike
-from sim.loading.probe import Probe
+from sim.loading.probe import traffic_by_facility
 from sim.loading.traffic import Traffic
 from sim.model.commuters import Commuters
+from sim.model.diversion import divert
+from sim.model.scenario import Scenario
+
+Entry: TypeAlias = tuple[int, int]  # a facility, and one of its ramps
 
 # These four are scales of cost.
 _NOBODY_BEYOND = 13  # above the dearest queues and tolls
@@ -43,79 +50,86 @@ _BATCH = 2**21  # pairs of a time and a cell that are held in memory at once
 class Choice:
     """The result of choosing again: each class's cost rho, and the share of vehicles that move.
 
-    Each ramp has a largest difference between its chosen and its replayed cumulative departures.
-    `moved_share` is the sum of those, over all vehicles. The largest is at `ramp` and `time`.
+    Each ramp of each facility has a largest difference between its chosen and its replayed
+    cumulative departures. `moved_share` is the sum of those, over all vehicles. The largest is at
+    `ramp` and `time`, on the `facility` of that index.
     """
 
     costs: Mapping[Class, float]
     moved_share: float
     ramp: int
     time: float
+    facility: int = 0
 
 
 def choose_again(
-    traffic: Traffic,
+    scenario: Scenario,
+    traffic: Sequence[Traffic],
     demand: Mapping[Class, float],
-    departed: Mapping[int, Callable[[Floats], Floats]],
+    departed: Mapping[Entry, Callable[[Floats], Floats]],
     longest_wait: float,
     widest: float = np.inf,
 ) -> Choice:
-    """Let every class choose its departures on the road as `traffic` has it.
+    """Let every class choose a facility and a time, given the `traffic` on each facility.
 
-    For each ramp, `departed` gives the replay's count of vehicles up to any time. No trip of the
-    replay waits for more than `longest_wait`. To check an answer that is finer than usual, give the
-    `widest` spacing that the axis may have.
+    For each entry that anyone used, `departed` gives the replay's count of vehicles up to any time.
+    No trip of the replay waits for more than `longest_wait`. To check an answer that is finer than
+    usual, give the `widest` spacing that the axis may have.
     """
-    scenario = traffic.scenario
     axis, steepest = _axis(traffic, {group for _, _, group in demand}, longest_wait, widest)
+    classes = sorted(demand)
+    ramps, exits, groups = np.array(classes).T
+    rows_of_ramp = {ramp: np.flatnonzero(ramps == ramp) for ramp in np.unique(ramps).tolist()}
     probes = {
-        ramp: _RampProbes(traffic, ramp, [key for key in demand if key[0] == ramp], axis, steepest)
-        for ramp in departed
+        (facility, ramp): _RampProbes(on_it, ramp, exits[rows], groups[rows], axis, steepest)
+        for facility, on_it in enumerate(traffic)
+        for ramp, rows in rows_of_ramp.items()
     }
 
-    # These arrays have a row for each class, ramp by ramp.
-    classes = [key for ramp_probes in probes.values() for key in ramp_probes.classes]
-    groups = np.array([group for _, _, group in classes])
+    # These arrays go by facility, and then have a row for each class.
+    minutes = np.empty((len(traffic), len(classes), len(axis)))
+    for (facility, ramp), ramp_probes in probes.items():
+        minutes[facility, rows_of_ramp[ramp]] = ramp_probes.discounted_minutes()
+    empty_costs = np.array([each.empty_cost(ramps, exits, groups) for each in scenario.facilities])
     vehicles = np.array([demand[key] for key in classes])
-    minutes = np.concatenate([ramp_probes.discounted_minutes() for ramp_probes in probes.values()])
-    logsums, choice_weights = _choose(scenario.commuters, axis, steepest, groups, vehicles, minutes)
+    costs, choice_weights = _choose(
+        scenario, axis, steepest, groups, vehicles, empty_costs, minutes
+    )
 
     differences = {}
-    first_row = 0
-    for ramp, ramp_probes in probes.items():
-        rows = slice(first_row, first_row + len(ramp_probes.classes))
-        chosen = ramp_probes.cumulative_departures(choice_weights[rows])
-        differences[ramp] = abs(chosen - departed[ramp](ramp_probes.times))
-        first_row = rows.stop
+    for (facility, ramp), ramp_probes in probes.items():
+        chosen = ramp_probes.cumulative_departures(choice_weights[facility, rows_of_ramp[ramp]])
+        replayed = departed.get((facility, ramp), np.zeros_like)(ramp_probes.times)
+        differences[facility, ramp] = abs(chosen - replayed)
     moved = sum(difference.max() for difference in differences.values())
-    worst_ramp = max(differences, key=lambda ramp: differences[ramp].max())
-
-    free_flow = [scenario.free_flow[ramp] - scenario.beyond(exit) for ramp, exit, _ in classes]
+    worst = max(differences, key=lambda entry: differences[entry].max())
     return Choice(
-        costs=dict(zip(classes, (logsums + free_flow).tolist(), strict=True)),
+        costs=dict(zip(classes, costs.tolist(), strict=True)),
         moved_share=float(moved / vehicles.sum()),
-        ramp=worst_ramp,
-        time=float(probes[worst_ramp].times[differences[worst_ramp].argmax()]),
+        ramp=worst[1],
+        time=float(probes[worst].times[differences[worst].argmax()]),
+        facility=worst[0],
     )
 
 
 def _choose(
-    commuters: Commuters,
+    scenario: Scenario,
     axis: Floats,
     steepest: float,
     groups: Ints,
     vehicles: Floats,
+    empty_costs: Floats,
     discounted_minutes: Floats,
 ) -> tuple[Floats, Floats]:
-    """Return each class's mean logsum above that of an empty road, and its choice weights.
+    """Return each class's cost rho, and its choice weights on each facility.
 
     A class has a *choice weight* at each time of the axis. It is the vehicles a minute that would
     depart for that time, if the trip met no queue and no toll.
     """
-    scale = commuters.logit_scale
+    commuters, scale = scenario.commuters, scenario.logit_scale
     offsets, shares = _cells(commuters, steepest)
     batches = np.array_split(np.arange(len(offsets)), len(offsets) * len(axis) // _BATCH + 1)
-    logsums = np.zeros(len(groups))
+    costs = np.zeros(len(groups))
     choice_weights = np.zeros(discounted_minutes.shape)
     for group in np.unique(groups).tolist():
         rows = groups == group
@@ -123,12 +137,16 @@ def _choose(
             preferred = commuters.preferred[group] + offsets[cells]
             schedule_costs = commuters.schedule_cost(group, axis[:, None], preferred)
             likings = np.exp(-np.minimum(schedule_costs / scale, _LARGEST_EXPONENT))
-            # These are the integrals of exp(-cost / scale) over departure times, for each cell.
-            sums = discounted_minutes[rows] @ likings
+            # These are the integrals of exp(-cost / scale) over departure times. They go by
+            # [facility, class, cell], as the arrays below do.
+            sums = discounted_minutes[:, rows] @ likings
             sums_on_empty_road = (axis[1] - axis[0]) * likings.sum(axis=0)
-            logsums[rows] -= scale * np.log(sums / sums_on_empty_road) @ shares[cells]
-            choice_weights[rows] += (vehicles[rows, None] * shares[cells] / sums) @ likings.T
-    return logsums, choice_weights
+            by_facility = empty_costs[:, rows, None] - scale * np.log(sums / sums_on_empty_road)
+            diversion = divert(by_facility, scenario.thresholds)
+            costs[rows] += (by_facility[0] - diversion.gain) @ shares[cells]
+            choosing = vehicles[rows, None] * shares[cells] * diversion.shares
+            choice_weights[:, rows] += (choosing / sums) @ likings.T
+    return costs, choice_weights
 
 
 def _cells(commuters: Commuters, steepest: float) -> tuple[Floats, Floats]:
@@ -141,14 +159,15 @@ def _cells(commuters: Commuters, steepest: float) -> tuple[Floats, Floats]:
 
 
 def _axis(
-    traffic: Traffic, groups: set[int], longest_wait: float, widest: float
+    traffic: Sequence[Traffic], groups: set[int], longest_wait: float, widest: float
 ) -> tuple[Floats, float]:
     """Return an axis that reaches as far as anyone would go, and the steepest slope they meet."""
-    commuters = traffic.scenario.commuters
+    commuters = traffic[0].scenario.commuters
+    toll_range = max(map(_widest_toll_range, traffic))
     scale, travelling = commuters.logit_scale, sorted(groups)
     beta = commuters.beta[travelling]
     # `reach` takes a cost before a group's beta multiplies it, so minutes are divided by beta.
-    dearest = (longest_wait + _widest_toll_range(traffic) / commuters.worth[travelling]) / beta
+    dearest = (longest_wait + toll_range / commuters.worth[travelling]) / beta
     earliest, latest = commuters.reach(travelling, (dearest + _NOBODY_BEYOND * scale / beta).max())
     steepest = commuters.steepest_below(travelling, dearest.max() + _FEW_BEYOND * scale)
 
@@ -170,18 +189,18 @@ def _widest_toll_range(traffic: Traffic) -> float:
 
 
 class _RampProbes:
-    """The probes that depart from one ramp at many `times`, for each of its `classes`.
+    """The probes that depart from one ramp at many `times`, for each class that enters there.
 
-    Arrays have a row for each class, and a column for each probe or for each time of the axis.
+    `exits` and `groups` are those of the classes. Arrays have a row for each class, and a column
+    for each probe or for each time of the axis.
     """
 
     def __init__(
-        self, traffic: Traffic, ramp: int, classes: list[Class], axis: Floats, steepest: float
+        self, traffic: Traffic, ramp: int, exits: Ints, groups: Ints, axis: Floats, steepest: float
     ) -> None:
         scenario, scale = traffic.scenario, traffic.scenario.logit_scale
-        self.classes = classes
+        self._class_count = len(groups)
         self._axis = axis
-        _, exits, groups = np.array(classes).T
         toll_weights = 1 / scenario.worth[groups][:, None]
         free_flow = scenario.free_flow[ramp] - scenario.beyond(exits)[:, None]
 
@@ -207,7 +226,7 @@ class _RampProbes:
         positions = ((timed - axis[0]) / (axis[1] - axis[0])).clip(0, len(axis) - 1.000001)
         before = positions.astype(np.int64)
         self._fractions = positions - before
-        self._indices: Ints = before + len(axis) * np.arange(len(classes))[:, None]
+        self._indices: Ints = before + len(axis) * np.arange(len(groups))[:, None]
 
     def discounted_minutes(self) -> Floats:
         """Return the minutes of departure that lead to each time of the axis, with discounts."""
@@ -216,10 +235,10 @@ class _RampProbes:
         minutes = self._discounts * (np.append(halves, 0) + np.append(0, halves))
         to_later = (minutes * self._fractions).ravel()
         to_earlier = minutes.ravel() - to_later
-        indices, size = self._indices.ravel(), len(self.classes) * len(self._axis)
+        indices, size = self._indices.ravel(), self._class_count * len(self._axis)
         totals = np.bincount(indices, weights=to_earlier, minlength=size)
         totals[1:] += np.bincount(indices, weights=to_later, minlength=size)[:-1]
-        return np.asarray(totals, float).reshape(len(self.classes), -1)
+        return np.asarray(totals, float).reshape(self._class_count, -1)
 
     def cumulative_departures(self, choice_weights: Floats) -> Floats:
         """Return the vehicles of all the ramp's classes that would depart by each of `times`."""
@@ -253,12 +272,13 @@ class SecondChoice(Assessment):
         demand = {
             key: float(schedule.weight[agents].sum()) for key, agents in trips.classes.items()
         }
-        departed = {}
-        for (ramp,), agents in alike(schedule.ramp).items():
+        departed: dict[Entry, Callable[[Floats], Floats]] = {}
+        for (facility, ramp), agents in alike(schedule.facility, schedule.ramp).items():
             in_order = agents[np.argsort(schedule.departure[agents])]
             counts = np.append(0, schedule.weight[in_order].cumsum())
-            departed[ramp] = partial(_departed_by, schedule.departure[in_order], counts)
-        return choose_again(Probe(trips), demand, departed, trips.worst_delay)
+            departed[facility, ramp] = partial(_departed_by, schedule.departure[in_order], counts)
+        traffic = traffic_by_facility(trips)
+        return choose_again(trips.scenario, traffic, demand, departed, trips.worst_delay)
 
     @property
     def gap(self) -> float:
@@ -283,6 +303,7 @@ class SecondChoice(Assessment):
             group=np.array([EVERY_GROUP]),
             time=np.array([self.choice.time]),
             value=np.array([self.gap]),
+            facility=self.choice.facility,
         )
 
 

@@ -2,11 +2,12 @@
 
 An agent's *regret* is its cost, less the least that it could have paid by leaving at another time.
 In an equilibrium nobody has any. The least is found by *probes*, which are trips that meet a
-replay's queues and tolls but hold nobody up. They try every ramp, from before the peak to after it.
+replay's queues and tolls but hold nobody up. They try every ramp, from before the peak to after it,
+on each facility that is open to the agent.
 """
 
 from collections.abc import Mapping
-from functools import cached_property
+from functools import cached_property, reduce
 
 import numpy as np
 
@@ -14,8 +15,11 @@ from sim.arrays import Floats, Ints
 from sim.choice.assessment import Assessment, Class, Samples
 from sim.engines.ticks import TICKS_PER_MINUTE
 from sim.engines.trips import Trips
-from sim.loading.probe import Probe
+from sim.loading.probe import traffic_by_facility
+from sim.loading.traffic import Traffic
 from sim.model.controls import Toll
+from sim.model.facility import Facility
+from sim.model.scenario import Scenario
 
 _PROBES_PER_GRANULE = 4  # a granule is the time that one agent of each class takes to arrive
 _WIDEST_SPACING = 0.02  # minutes
@@ -37,9 +41,12 @@ class Regret(Assessment):
     @cached_property
     def per_agent(self) -> Floats:
         """Each agent's regret, in minutes."""
-        if self.trips.schedule.preferred is None:
-            return self.trips.cost - _least_costs_by_class(self.trips)
-        return self.trips.cost - _least_costs_by_agent(self.trips)
+        trips = self.trips
+        has_own_times = trips.schedule.preferred is not None
+        least_costs = _least_costs_by_agent if has_own_times else _least_costs_by_class
+        facilities = zip(trips.scenario.facilities, traffic_by_facility(trips), strict=True)
+        least = reduce(np.minimum, (least_costs(trips, *each) for each in facilities))
+        return trips.cost - least
 
     @cached_property
     def gap(self) -> float:
@@ -78,23 +85,27 @@ def relative_gap(regret: float, avoidable: float) -> float:
     return float(regret / max(avoidable, regret)) if regret else 0.0
 
 
-def _least_costs_by_class(trips: Trips) -> Floats:
-    """Return the least that each agent could have paid, where a class shares a preferred time."""
-    scenario, probe, probe_times = trips.scenario, Probe(trips), _probe_times(trips)
+def _least_costs_by_class(trips: Trips, facility: Facility, probe: Traffic) -> Floats:
+    """Return the least that each agent could have paid, where a class shares a preferred time.
+
+    That is the least that any of its class did pay, or that a probe pays on this facility.
+    """
+    scenario, probe_times = probe.scenario, _probe_times(trips, probe)
     least = {key: float(trips.cost[agents].min()) for key, agents in trips.classes.items()}
     for ramp in {ramp for ramp, _, _ in least}:
         groups_by_exit: dict[int, list[int]] = {}
         for its_ramp, exit, group in least:
-            if its_ramp == ramp:
+            if its_ramp == ramp and facility.admits(group):
                 groups_by_exit.setdefault(exit, []).append(group)
 
         departures = probe_times - scenario.free_flow[ramp]
         batches = np.array_split(departures, len(departures) // _BATCH + 1)
-        batches.append(_departures_for_kinks(trips, ramp, list(groups_by_exit)))
+        batches.append(_departures_for_kinks(scenario, ramp, list(groups_by_exit)))
         for batch in batches:
             for exit, arrivals, tolls in probe.onward(ramp, batch):
                 for group in groups_by_exit.get(exit, []):
                     cheapest = scenario.trip_cost(group, batch, arrivals, tolls).min()
+                    cheapest += facility.access
                     least[ramp, exit, group] = min(least[ramp, exit, group], float(cheapest))
 
     by_agent = np.empty(len(trips.schedule))
@@ -103,30 +114,31 @@ def _least_costs_by_class(trips: Trips) -> Floats:
     return by_agent
 
 
-def _departures_for_kinks(trips: Trips, ramp: int, exits: list[int]) -> Floats:
+def _departures_for_kinks(scenario: Scenario, ramp: int, exits: list[int]) -> Floats:
     """Return the departures that, on an empty road, would just meet a corner of a schedule cost."""
-    scenario = trips.scenario
     if scenario.evening:
         return scenario.kinks
     free_flow = scenario.free_flow[ramp] - scenario.beyond(exits)
     return np.asarray(np.subtract.outer(scenario.kinks, free_flow).ravel())
 
 
-def _least_costs_by_agent(trips: Trips) -> Floats:
+def _least_costs_by_agent(trips: Trips, facility: Facility, probe: Traffic) -> Floats:
     """Return the least that each agent could have paid, where each has its own preferred time.
 
     To try every probe for every agent would be too slow. So two costs are interpolated to each
     agent's preferred time: that of being exactly on time, and that of the best among fewer probes.
     """
-    scenario, preferred, probe = trips.scenario, trips.schedule.preferred, Probe(trips)
+    scenario, preferred = probe.scenario, trips.schedule.preferred
     assert preferred is not None
     count = _TIMES_FOR_OWN_PREFERENCES
     sampled = np.linspace(preferred.min(), preferred.max(), count)
-    probe_times = _probe_times(trips)
+    probe_times = _probe_times(trips, probe)
     probe_times = probe_times[:: len(probe_times) // count + 1]
 
     least = trips.cost.copy()
     for (ramp, exit, group), agents in trips.classes.items():
+        if not facility.admits(group):
+            continue
         around_preferred = np.linspace(sampled[0] - scenario.free_flow[ramp], sampled[-1], count)
         departures = np.union1d(probe_times - scenario.free_flow[ramp], around_preferred)
         arrivals, tolls = probe.travel(ramp, departures, exit)
@@ -135,30 +147,36 @@ def _least_costs_by_agent(trips: Trips) -> Floats:
         best = scenario.trip_cost(group, departures, arrivals, tolls, sampled[:, None]).min(axis=1)
         own_on_time = np.interp(preferred[agents], timed, on_time)
         own_best = np.interp(preferred[agents], sampled, best)
-        least[agents] = np.min([least[agents], own_on_time, own_best], axis=0)
+        least[agents] = np.minimum(
+            least[agents], np.minimum(own_on_time, own_best) + facility.access
+        )
     return least
 
 
-def _probe_times(trips: Trips) -> Floats:
+def _probe_times(trips: Trips, probe: Traffic) -> Floats:
     """Return the times at which the probes would reach the road's end if nothing held them up.
 
     They are close together through the peak, and they follow any toll that lasts beyond it.
     """
-    scenario, schedule = trips.scenario, trips.schedule
+    scenario, schedule = probe.scenario, trips.schedule
     granule = schedule.weight.max() * len(trips.classes) / scenario.capacity[0]
     # A queue stays busy for one headway after its last agent has left.
     last_headway = max(
         (log.free_ticks[-1] - log.leave_ticks[-1]) / TICKS_PER_MINUTE
-        for log in trips.queues.values()
+        for on_facility in trips.by_facility.values()
+        for log in on_facility.queues.values()
         if len(log.agents)
     )
     first = (schedule.departure + scenario.free_flow[schedule.ramp]).min() - granule
     last = (trips.arrival + scenario.beyond(schedule.exit)).max() + granule + last_headway
+    if trips.scenario.has_other_facilities:  # the agents' times may be those of a quicker road
+        first -= scenario.free_flow[-1]
+        last += scenario.free_flow[-1]
     spacing = min(granule / _PROBES_PER_GRANULE, _WIDEST_SPACING)
     most = max(_MOST_PROBES, _MOST_PROBES_AN_AGENT * len(schedule))
     times = [np.linspace(first, last, int(min((last - first) / spacing, most)) + 2)]
 
-    for place, toll in trips.controls.tolls.items():
+    for place, toll in probe.tolls.items():
         of_toll = _times_to_try_toll(toll, scenario.free_flow[place.ramp], first, last)
         times += [of_toll - _INSTANT, of_toll + _INSTANT]
     return np.sort(np.concatenate(times), kind="stable")

@@ -5,18 +5,24 @@ takes a Road, a Schedule and Controls, and gives a log of every queue, from whic
 arrivals and costs. Read `rule.py` first: it says when an agent leaves a queue.
 """
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
+from contextlib import nullcontext
+from dataclasses import replace
+
+import numpy as np
 
 from sim import limits
 from sim.engines import vector_engine
 from sim.engines.controllers import Controller, run_controlled
 from sim.engines.simpy_engine import Simulation
+from sim.engines.split_trips import SplitTrips, agents_on
 from sim.engines.ticks import HORIZON
 from sim.engines.trips import Trips
-from sim.errors import require
+from sim.errors import located, quoted, require, require_known
 from sim.model.capacity import Capacity
 from sim.model.clock import DAY
 from sim.model.controls import Controls, capacities
+from sim.model.facility import MAIN
 from sim.model.road import Road
 from sim.model.scenario import Scenario
 from sim.model.schedule import Schedule
@@ -41,6 +47,7 @@ def simulate(
     At equal times the mainline goes before the ramp, and agents on one ramp go in the
     schedule's order. Bands, a capacity drop and a jam density are the scenario's. With a jam
     density, a ramp and the mainline wait in separate lines, and take turns at their bottleneck.
+    Each facility is simulated by itself, and controllers act on the main road.
 
     Parameters
     ----------
@@ -66,15 +73,49 @@ def simulate(
     scenario = as_scenario(scenario)
     schedule = as_schedule(schedule, scenario)
     require(isinstance(controls, Controls), "give the meters and the tolls as Controls")
-    road = scenario.road
     _check_size(schedule, engine)
-    _check_indices(road, len(scenario.groups), schedule, controls)
-    _check_horizon(road, schedule, controls)
+    _check_indices(scenario.road, len(scenario.groups), schedule, controls)
+    _check_facilities(scenario, schedule, controls)
     controllers = [controllers] if callable(controllers) else list(controllers or ())
     require(
         engine == "simpy" or not controllers,
         'controllers are SimPy processes, so they need engine="simpy"',
     )
+    if not scenario.has_other_facilities:
+        return _on_one_road(scenario, schedule, controls, engine, controllers, progress)
+
+    parts = {}
+    for index, (name, alone) in enumerate(
+        zip(scenario.facility_names, scenario.by_facility, strict=True)
+    ):
+        agents = agents_on(schedule, index)
+        own_controllers = controllers if name == MAIN else []
+        if len(agents):
+            with located(f"on {quoted(name)}") if index else nullcontext():
+                parts[index] = _on_one_road(
+                    alone,
+                    schedule.only(agents),
+                    controls.on(name),
+                    engine,
+                    own_controllers,
+                    progress,
+                )
+    if controllers:
+        require(0 in parts, "controllers act on the main road, and the schedule has nobody there")
+        controls = replace(parts[0].controls, beside=controls.beside)
+    return SplitTrips.of(scenario, schedule, controls, engine, parts)
+
+
+def _on_one_road(
+    scenario: Scenario,
+    schedule: Schedule,
+    controls: Controls,
+    engine: str,
+    controllers: Sequence[Controller],
+    progress: bool,
+) -> Trips:
+    road = scenario.road
+    _check_horizon(road, schedule, controls)
     if engine == "vector":
         logs = vector_engine.run(road, schedule, controls)
     else:
@@ -96,11 +137,33 @@ def _check_indices(road: Road, groups: int, schedule: Schedule, controls: Contro
     """Refuse a schedule or controls that name a ramp or a group which does not exist."""
     ramps = len(road.sections)
     metered = [*controls.meters, *controls.responsive, *controls.timetables]
-    tolled = [place.ramp for place in controls.tolls]
+    tolled = [place.ramp for own in controls.by_facility.values() for place in own.tolls]
     for ramp in (int(schedule.ramp.max()), *metered, *tolled):
         require(0 <= ramp < ramps, f"there is no ramp of index {ramp}; use 0 to {ramps - 1}")
     group = schedule.group.max()
     require(group < groups, f"there is no group of index {group}; use 0 to {groups - 1}")
+
+
+def _check_facilities(scenario: Scenario, schedule: Schedule, controls: Controls) -> None:
+    """Refuse a facility that does not exist, or an agent on one that is closed to its group."""
+    count, highest = len(scenario.facilities), schedule.facility.max()
+    require(highest < count, f"there is no facility of index {highest}; use 0 to {count - 1}")
+    for name in controls.beside:
+        others = scenario.facility_names[1:]
+        require(others, f"the scenario has no facility beside the main road, so none is {name!r}")
+        require_known(name, others, f"there is no facility {quoted(name)} beside the main road")
+    for index, facility in enumerate(scenario.facilities[1:], 1):
+        agents = agents_on(schedule, index)
+        for group in np.unique(schedule.group[agents]).tolist():
+            require(
+                facility.admits(group),
+                f"the group {quoted(scenario.groups[group].name)} may not use "
+                f"{quoted(facility.name)}; put it on the main road, or add it to that one's groups",
+            )
+        require(
+            not len(agents) or schedule.weight[agents].any(),
+            f"every agent on {quoted(facility.name)} has a weight of 0; give one some vehicles",
+        )
 
 
 def _check_horizon(road: Road, schedule: Schedule, controls: Controls) -> None:

@@ -40,6 +40,20 @@ class QueueLog:
     def wait(self) -> Floats:
         return to_minutes(self.leave_ticks - self.reach_ticks)
 
+    @property
+    def wait_over_time(self) -> float:
+        """The integral of the wait over the time of reaching the queue, in square minutes.
+
+        Multiplied by a steady flow that meets the same waits, it gives the delay to that flow.
+        """
+        wait = self.wait
+        # While the queue stands, the wait changes evenly from one agent to the next. After an agent
+        # who leaves it empty, the wait runs down by a minute each minute.
+        areas = wait**2 / 2
+        stands = self.free_ticks[:-1] > self.reach_ticks[1:]
+        areas[:-1][stands] = (np.diff(self.reach) * (wait[:-1] + wait[1:]) / 2)[stands]
+        return float(areas.sum())
+
     def only(self, entries: Bools) -> "QueueLog":
         columns = self.agents, self.reach_ticks, self.leave_ticks, self.free_ticks
         return QueueLog(*(column[entries] for column in columns))
@@ -60,7 +74,7 @@ class Trips:
     engine : str
         Which one moved them.
     queues : mapping
-        By Place, who passed it and when.
+        By Place on the main road, who passed it and when.
     """
 
     scenario: Scenario
@@ -68,6 +82,11 @@ class Trips:
     controls: Controls
     engine: str
     queues: Mapping[Place, QueueLog]
+
+    @property
+    def by_facility(self) -> Mapping[int, "Trips"]:
+        """The trips on each facility that carried any vehicles, by its index, as on a lone road."""
+        return {0: self}
 
     @cached_property
     def arrival(self) -> Floats:
@@ -188,9 +207,21 @@ class Trips:
     def toll_revenue(self) -> float:
         return self.total(self.toll)
 
+    def other_traffic_delay(self, facility: int) -> float:
+        """The vehicle-minutes that a facility's queues cost the traffic that uses it anyway."""
+        flow = self.scenario.facilities[facility].other_traffic
+        if not (flow and facility in self.by_facility):
+            return 0.0
+        return flow * sum(log.wait_over_time for log in self.by_facility[facility].queues.values())
+
+    @property
+    def delay_to_others(self) -> float:
+        """The `other_traffic_delay` of all the facilities together."""
+        return sum(map(self.other_traffic_delay, self.by_facility))
+
     @property
     def social_cost(self) -> float:
-        return self.total(self.cost) - self.toll_revenue
+        return self.total(self.cost) - self.toll_revenue + self.delay_to_others
 
     @cached_property
     def classes(self) -> dict[tuple[int, ...], Ints]:

@@ -62,3 +62,15 @@ def _leave_behind_agents(agents_reach: Floats, free_at: Floats, reach: Floats) -
     first, last = np.searchsorted(agents_reach, [reach.min(), reach.max()], side="right")
     agents_ahead = first + np.searchsorted(agents_reach[first:last], reach, side="right")
     return np.asarray(np.maximum(reach, free_at[agents_ahead]))
+
+
+def traffic_by_facility(trips: Trips) -> list[Traffic]:
+    """Return what a probe would meet on each facility. One that nobody used has only its tolls."""
+    scenario, used = trips.scenario, trips.by_facility
+    traffic: list[Traffic] = []
+    for index, name in enumerate(scenario.facility_names):
+        if index in used:
+            traffic.append(Probe(used[index]))
+        else:
+            traffic.append(Traffic(scenario.by_facility[index], {}, trips.controls.on(name).tolls))
+    return traffic

@@ -12,7 +12,7 @@ combine them with the road's own capacities, to give the rate of every queue.
 """
 
 from collections.abc import Mapping
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from numbers import Integral, Real
 from typing import NamedTuple, get_args
 
@@ -21,6 +21,7 @@ import numpy as np
 from sim.arrays import Floats
 from sim.errors import quoted, require
 from sim.model.capacity import Capacity
+from sim.model.facility import MAIN
 from sim.model.place import Kind, Place
 from sim.model.road import Road
 from sim.model.scenario import Scenario
@@ -71,14 +72,23 @@ class Controls:
         The ramps whose meters follow the scenario's `responsive_meter`.
     timetables : mapping, optional
         By ramp index, a meter whose rate changes, such as a controller's. It replaces a fixed one.
+    beside : mapping, optional
+        By the name of a facility beside the main road, the Controls that hold its tolls. The other
+        fields are those of the main road, which alone has meters.
     """
 
     meters: Mapping[int, float] = field(default_factory=dict)
     tolls: Mapping[Place, Toll] = field(default_factory=dict)
     responsive: tuple[int, ...] = ()
     timetables: Mapping[int, Capacity] = field(default_factory=dict)
+    beside: Mapping[str, "Controls"] = field(default_factory=dict)
 
     def __post_init__(self) -> None:
+        for name, other in self.beside.items():
+            require(
+                isinstance(other, Controls) and not (other.has_meters or other.beside),
+                f"give the facility {quoted(name)} Controls that hold only tolls",
+            )
         for ramp, meter in self.timetables.items():
             require(
                 meter.rate > 0 and meter.every_rate[-1] > 0,
@@ -98,6 +108,25 @@ class Controls:
                 f"there is a {type(toll).__name__} at {quoted(place)}; give a Toll for each Place, "
                 'whose kind is "ramp" or "bottleneck"; or for columns, give a DataFrame',
             )
+
+    @property
+    def has_meters(self) -> bool:
+        return bool(self.meters or self.responsive or self.timetables)
+
+    def on(self, facility: str) -> "Controls":
+        """Return the controls of one facility, as if it were the only road."""
+        if facility != MAIN:
+            return self.beside.get(facility, Controls())
+        return replace(self, beside={}) if self.beside else self
+
+    @property
+    def by_facility(self) -> dict[str, "Controls"]:
+        """The controls of the main road, and of each other facility that has any, by name."""
+        return {MAIN: self.on(MAIN), **self.beside}
+
+    def with_tolls_of(self, other: "Controls") -> "Controls":
+        """Return these meters, with the tolls that `other` has on every facility."""
+        return replace(self, tolls=other.tolls, beside=other.beside)
 
 
 class Meter(NamedTuple):

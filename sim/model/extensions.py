@@ -1,4 +1,4 @@
-"""Marks on the fields that take a road or its commuters beyond the paper's model.
+"""Marks on the fields that take a scenario, its road or its commuters beyond the paper's model.
 
 The paper has point queues of fixed capacity, and commuters who all want one minute and never miss
 the best time. A field that departs from that is declared with `extension`, so that a method which

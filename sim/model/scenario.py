@@ -21,10 +21,12 @@ from numpy.typing import ArrayLike
 
 from sim import limits
 from sim.arrays import Bools, Floats, frozen
-from sim.errors import InputError, index_of, located, notice, quoted, require
+from sim.errors import InputError, index_of, located, notice, quoted, require, require_known
 from sim.model.capacity import CapacityBand, ResponsiveMeter
 from sim.model.commuters import ADD_VALUE_OF_TIME, REST_OF_TRIP, Commuters, RampCounts
 from sim.model.cost import ScheduleCost
+from sim.model.extensions import extension
+from sim.model.facility import MAIN, Facility, ParallelRoad, check_facility
 from sim.model.observations import FitRecord, Observation, Observations, Reading
 from sim.model.parts import Group, Ramp
 from sim.model.place import Place
@@ -125,6 +127,8 @@ class Scenario:
     growth : float, default 1
         The factor by which demand would rise, if trips still cost what they do today. The `ramps`
         keep today's counts, and `demand` includes the growth.
+    parallel_roads : tuple of ParallelRoad, optional
+        Other roads that commuters may take. With the main road, they are its `facilities`.
     """
 
     name: str
@@ -153,6 +157,7 @@ class Scenario:
     observed_counts: tuple[Reading, ...] = field(default=(), repr=False)
     fit_record: FitRecord = field(default=FitRecord(), compare=False, repr=False)
     growth: float = 1.0
+    parallel_roads: tuple[ParallelRoad, ...] = extension((), "a parallel_road")
 
     def __post_init__(self) -> None:
         for kind, count, most in (
@@ -163,6 +168,7 @@ class Scenario:
             require(count <= most, f"{count:,} {kind} are over the limit of {most}; merge some")
         check_road(self.road)
         self.commuters.check()
+        self._check_facilities()
         names = [tariff.name.casefold() for tariff in self.tariffs]
         for tariff in self.tariffs:
             with located(f"tariff {quoted(tariff.name)}"):
@@ -237,6 +243,61 @@ class Scenario:
         """The same road with today's demand."""
         return self if self.growth == 1 else replace(self, growth=1.0)
 
+    # Its facilities
+
+    @cached_property
+    def facilities(self) -> tuple[Facility, ...]:
+        """The main road, and then each facility beside it."""
+        facilities = [Facility(MAIN, self.road)]
+        for road in self.parallel_roads:
+            with located(f"parallel_road {quoted(road.name)}"):
+                facility = road.beside(self.road)
+                check_facility(facility, [other.name for other in facilities], len(self.groups))
+            facilities.append(facility)
+        return tuple(facilities)
+
+    def _check_facilities(self) -> None:
+        others = len(self.facilities) - 1  # building them checks each one
+        require(
+            others <= limits.FACILITIES,
+            f"there are {others} facilities beside the main road, and the limit is "
+            f"{limits.FACILITIES}; merge those that are alike, and add up their capacities",
+        )
+
+    @property
+    def has_other_facilities(self) -> bool:
+        return len(self.facilities) > 1
+
+    @property
+    def facility_names(self) -> list[str]:
+        return [facility.name for facility in self.facilities]
+
+    @property
+    def by_facility(self) -> tuple["Scenario", ...]:
+        """For each facility, the scenario that has it as its only road, and the same commuters.
+
+        With these, whatever works on one road can work on each facility in turn.
+        """
+        return self._alone if self.has_other_facilities else (self,)
+
+    @cached_property
+    def _alone(self) -> tuple["Scenario", ...]:
+        tariffs = tuple(tariff.on(MAIN) for tariff in self.tariffs)
+        main = replace(self, parallel_roads=(), tariffs=tariffs)
+        return main, *(main.with_parts(facility.road) for facility in self.facilities[1:])
+
+    @cached_property
+    def thresholds(self) -> Floats:
+        """theta: each facility's mean threshold. That of the main road is infinite."""
+        return frozen([facility.threshold for facility in self.facilities])
+
+    @cached_property
+    def empty_costs(self) -> Floats:
+        """The `empty_cost` of every class on every facility, by [facility, route, group]."""
+        ramp, exit = self.routes.ramp[:, None], self.routes.exit[:, None]
+        groups = np.arange(len(self.groups))
+        return frozen([facility.empty_cost(ramp, exit, groups) for facility in self.facilities])
+
     # What needs both the road and the commuters
 
     def has_traffic_of(self, other: "Scenario") -> bool:
@@ -305,16 +366,19 @@ class Scenario:
             "place of amount",
         )
         count = len(self.ramps)
-        for place in (*tariff.bands_by_place(count), *tariff.points_by_place()):
+        for name in tariff.facilities:
+            require_known(name, self.facility_names, f"there is no facility {quoted(name)}")
+        for place in {*tariff.bands_by_place(count), *(point.place for point in tariff.points)}:
             require(0 <= place.ramp < count, f"there is no {place}; give 1 to {count}")
         if overlap := tariff.overlap(count):
             place, one, other = overlap
             raise InputError(f"the bands {one} and {other} overlap at {place}; shorten one")
 
     def index(self, kind: str, name: int | str) -> int:
-        """Which "ramp", "group" or "tariff" has this name, or this number from 1."""
+        """Which "ramp", "group", "tariff" or other part has this name, or this number from 1."""
         names = [thing.name for thing in getattr(self, f"{kind}s")]
-        require(names, f"there is no {kind} {quoted(name)}; add a [[tariff]], or use --tolls")
+        with_a_table = ", or use --tolls" if kind == "tariff" else ""
+        require(names, f"there is no {kind} {quoted(name)}; add a [[{kind}]]{with_a_table}")
         return index_of(name, names, kind)
 
     def tariff(self, name: str) -> Tariff:

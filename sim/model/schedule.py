@@ -11,6 +11,8 @@ import numpy as np
 from sim.arrays import Floats, Ints
 from sim.errors import require
 
+_INDICES = ("ramp", "group", "exit", "facility")
+
 
 @dataclass(frozen=True, eq=False)
 class Schedule:
@@ -30,6 +32,8 @@ class Schedule:
         The number, from 1, of the section at which it leaves; 0, the default, is the road's end.
     preferred : array of float, optional
         Its own preferred time, on the clock of `departure`; by default its group's.
+    facility : array of int, optional
+        The index of the facility that it takes; 0, the default, is the main road.
     """
 
     ramp: Ints
@@ -38,12 +42,14 @@ class Schedule:
     weight: Floats
     exit: Ints = field(default_factory=lambda: np.zeros(0, np.int64))
     preferred: Floats | None = None
+    facility: Ints = field(default_factory=lambda: np.zeros(0, np.int64))
 
     def __post_init__(self) -> None:
         require(len(self) > 0, "the schedule is empty; give at least one departure")
-        if self.exit is None or not len(self.exit):
-            object.__setattr__(self, "exit", np.broadcast_to(np.int64(0), len(self)))
-        for name in ("ramp", "group", "exit", "departure", "weight"):
+        for name in ("exit", "facility"):
+            if getattr(self, name) is None or not len(getattr(self, name)):
+                object.__setattr__(self, name, np.broadcast_to(np.int64(0), len(self)))
+        for name in (*_INDICES, "departure", "weight"):
             self._check_and_convert(name)
         if self.preferred is not None:
             self._check_and_convert("preferred")
@@ -57,7 +63,7 @@ class Schedule:
         require(np.isfinite(values).all(), f"every {name} must be finite")
         if name not in ("departure", "preferred"):
             require(values.min() >= 0, f"no {name} may be negative")
-        if name in ("ramp", "group", "exit"):
+        if name in _INDICES:
             require(values.dtype.kind in "iu", f"every {name} must be an integer")
             object.__setattr__(self, name, values.astype(np.int64, copy=False))
         else:
@@ -65,3 +71,14 @@ class Schedule:
 
     def __len__(self) -> int:
         return len(self.departure)
+
+    def only(self, agents: Ints) -> "Schedule":
+        """Return the schedule of some agents, on a road that has no other facility."""
+        return Schedule(
+            ramp=self.ramp[agents],
+            group=self.group[agents],
+            departure=self.departure[agents],
+            weight=self.weight[agents],
+            exit=self.exit[agents],
+            preferred=None if self.preferred is None else self.preferred[agents],
+        )

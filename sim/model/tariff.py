@@ -7,7 +7,8 @@ that each place charges.
 """
 
 from collections.abc import Iterator, Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
+from itertools import chain
 from typing import NamedTuple, TypeVar
 
 import numpy as np
@@ -16,6 +17,7 @@ from sim import limits
 from sim.errors import quoted, require
 from sim.model.capacity import CapacityBand
 from sim.model.clock import DAY, format_period
+from sim.model.facility import MAIN
 from sim.model.place import Kind, Place
 
 
@@ -53,7 +55,8 @@ class Point(NamedTuple):
     """A breakpoint: the amount that one place charges at one time.
 
     If `daily` is set, the time is in minutes after midnight, and the toll repeats every day.
-    Otherwise it is in minutes from the preferred time. The amount is as for a `Band`.
+    Otherwise it is in minutes from the preferred time. The amount is as for a `Band`. The place is
+    on the main road, unless `facility` names another.
     """
 
     place: Place
@@ -61,6 +64,7 @@ class Point(NamedTuple):
     amount: float
     in_money: bool = False
     daily: bool = False
+    facility: str = MAIN
 
 
 @dataclass(frozen=True)
@@ -123,7 +127,8 @@ class Tariff:
             )
 
     def _check_points(self) -> None:
-        for place, points in self.points_by_place().items():
+        by_place = (self.points_by_place(facility).items() for facility in self.facilities)
+        for place, points in chain.from_iterable(by_place):
             times = [point.time for point in points]
             require(len(points) > 1, f"{place} has one breakpoint; a toll needs at least two")
             require(
@@ -156,11 +161,26 @@ class Tariff:
                 found.setdefault(Place(band.kind or self.kind, ramp), []).append(band)
         return dict(sorted(found.items()))
 
-    def points_by_place(self) -> dict[Place, list[Point]]:
+    def points_by_place(self, facility: str = MAIN) -> dict[Place, list[Point]]:
         found: dict[Place, list[Point]] = {}
         for point in self.points:
-            found.setdefault(point.place, []).append(point)
+            if point.facility == facility:
+                found.setdefault(point.place, []).append(point)
         return found
+
+    @property
+    def facilities(self) -> list[str]:
+        """The names of the facilities on which it has breakpoints."""
+        return list(dict.fromkeys(point.facility for point in self.points))
+
+    def on(self, facility: str) -> "Tariff":
+        """Return what it charges on one facility, as a tariff for that facility alone."""
+        points = (point for point in self.points if point.facility == facility)
+        return replace(
+            self,
+            bands=self.bands if facility == MAIN else (),
+            points=tuple(point._replace(facility=MAIN) for point in points),
+        )
 
     def overlap(self, ramps: int) -> tuple[Place, Band, Band] | None:
         """Return a place and two bands that overlap there, or None if no bands do."""

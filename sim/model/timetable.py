@@ -9,14 +9,14 @@ time, and its times count from the preferred time. It comes in two forms:
 """
 
 import math
-from collections.abc import Iterable, Sequence
+from collections.abc import Callable, Iterable, Sequence
 from typing import NamedTuple
 
 import numpy as np
 
 from sim.arrays import Floats
 from sim.model.clock import DAY
-from sim.model.controls import Toll
+from sim.model.controls import Controls, Toll
 from sim.model.place import Place
 from sim.model.scenario import Scenario
 from sim.model.tariff import Band, Point, Tariff, with_pauses
@@ -88,6 +88,23 @@ def charged_tolls(
         if amounts.any():
             tolls[place] = Toll(times, amounts)
     return tolls
+
+
+def on_every_facility(
+    tariffs: Sequence[Tariff],
+    scenario: Scenario,
+    tolls_of: Callable[[list[Tariff]], dict[Place, Toll]],
+) -> Controls:
+    """Return some tariffs as the tolls of each facility.
+
+    `tolls_of` turns the tariffs of a single facility into its tolls, as `charged_tolls` does.
+    """
+    main, *others = (
+        tolls_of([tariff.on(name) for tariff in tariffs]) for name in scenario.facility_names
+    )
+    by_name = zip(scenario.facility_names[1:], others, strict=True)
+    beside = {name: Controls(tolls=tolls) for name, tolls in by_name if tolls}
+    return Controls(tolls=main, beside=beside)
 
 
 def steps(toll: Toll) -> tuple[Floats, Floats]:
