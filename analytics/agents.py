@@ -19,14 +19,13 @@ _HAIR = 1e-7  # of an agent's weight
 _BATCH = 2**20  # pairs of an agent and a cell of preferred time that are held in memory at once
 
 
-def agent_shares(scenario: Scenario, agents: int | None) -> Floats:
-    """Return how many agents stand for each class, by [route, group].
+def agent_shares(vehicles: Floats, agents: int | None) -> Floats:
+    """Return how many agents stand for each entry of `vehicles`, such as a class's on a facility.
 
-    There are about `agents` in all, or by default one a vehicle. Every class has at least one.
+    There are about `agents` in all, or by default one a vehicle. An entry above 0 has at least one.
     """
-    demand = scenario.demand
-    agents_a_vehicle = 1 if agents is None else agents / demand.sum()
-    return np.where(demand > 0, np.maximum(np.rint(demand * agents_a_vehicle), 1), 0)
+    agents_a_vehicle = 1 if agents is None else agents / vehicles.sum()
+    return np.where(vehicles > 0, np.maximum(np.rint(vehicles * agents_a_vehicle), 1), 0)
 
 
 def check_count(agents: int | None) -> None:
@@ -37,9 +36,9 @@ def check_count(agents: int | None) -> None:
 
 
 def agent_counts(scenario: Scenario, agents: int | None, engine: str = "vector") -> Ints:
-    """Return `agent_shares` as integers, or raise InputError if they are too many for `engine`."""
+    """Return the agents of each class, or raise InputError if they are too many for `engine`."""
     check_count(agents)
-    counts = agent_shares(scenario, agents)
+    counts = agent_shares(scenario.demand, agents)
     bottlenecks_by_route = scenario.routes.ramp - scenario.routes.exit + 1
     passages = counts.sum(axis=1) @ bottlenecks_by_route
     remedy = "ask for fewer with --agents, such as --agents 100000"
@@ -59,8 +58,8 @@ def can_replay(scenario: Scenario, agents: int | None) -> bool:
 class Agents(NamedTuple):
     """A schedule, and what the solution predicts for each of its agents.
 
-    `knot` is an agent's position among the solution's times: 2.5 is halfway from the one at index 2
-    to the next. Any curve of the solution can be read there for that agent.
+    `knot` is an agent's position among the times of its facility's solution: 2.5 is halfway from
+    the one at index 2 to the next. Any curve of that solution can be read there for that agent.
     """
 
     schedule: Schedule
@@ -72,7 +71,8 @@ def make_schedule(solution: Solution, agents: int | None = None) -> tuple[Schedu
     """Cut a solution into agents, class by class.
 
     A class of Q vehicles becomes n agents of weight Q / n, so none of it is lost to rounding.
-    Agent m travels when the class's cumulative count reaches (m + 1/2) Q / n.
+    Agent m travels when the class's cumulative count reaches (m + 1/2) Q / n. If there are other
+    facilities, the class's vehicles on each are cut by themselves.
 
     Parameters
     ----------
@@ -95,51 +95,56 @@ def make_schedule(solution: Solution, agents: int | None = None) -> tuple[Schedu
 def cut(solution: Solution, agents: int | None) -> Agents:
     """Do the work of `make_schedule`, and also say where in the solution each agent is."""
     scenario = solution.scenario
-    counts = agent_counts(scenario, agents)
-    knot_indices = np.arange(len(solution.times))
-    # Each of these gets an array for each class.
+    agent_counts(scenario, agents)  # this refuses too many
+    vehicles = solution.vehicles_by_facility
+    counts = agent_shares(vehicles, agents).astype(np.int64)
+    in_use = np.argwhere(counts)
+    # Each of these gets an array for each class on each facility.
     departures, arrivals, knots, preferred = [], [], [], []
-    for route, group in scenario.classes:
+    for facility, route, group in in_use.tolist():
+        road = solution.by_facility[facility]
         ramp, exit = scenario.routes[route]
-        cumulative, count = solution.arrived[route, group], counts[route, group]
+        cumulative, count = road.arrived[route, group], counts[facility, route, group]
         # An agent travels with the middle one of its vehicles. It goes a hair earlier, so that one
         # who falls on a pause in its class's flow goes before the pause.
         ranks = (np.arange(count) + 0.5 - _HAIR) * (cumulative[-1] / count)
-        departure = np.interp(ranks, cumulative, solution.clock(Place("ramp", ramp)))
-        arrival = np.interp(ranks, cumulative, solution.arrival(exit))
+        departure = np.interp(ranks, cumulative, road.clock(Place("ramp", ramp)))
+        arrival = np.interp(ranks, cumulative, road.arrival(exit))
         departures.append(departure)
         arrivals.append(arrival)
-        knots.append(np.interp(ranks, cumulative, knot_indices))
+        knots.append(np.interp(ranks, cumulative, np.arange(len(road.times))))
         if scenario.profile:
             timed = scenario.timed(departure, arrival)
-            preferred.append(_preferred_times(solution, route, group, timed))
+            preferred.append(_preferred_times(solution, facility, route, group, timed))
 
-    routes, groups = np.array(scenario.classes).T
-    sizes = counts[routes, groups]
-    exits = np.zeros(0, np.int64)  # to a Schedule, this means that all go to the road's end
-    if scenario.has_exits:
-        exits = scenario.routes.exit[routes].repeat(sizes)
+    facilities, routes, groups = in_use.T
+    sizes = counts[facilities, routes, groups]
+    all_zero = np.zeros(0, np.int64)  # as a Schedule takes it, which saves the memory
     schedule = Schedule(
         ramp=scenario.routes.ramp[routes].repeat(sizes),
         group=groups.repeat(sizes),
         departure=np.concatenate(departures),
-        weight=(scenario.demand[routes, groups] / sizes).repeat(sizes),
-        exit=exits,
+        weight=(vehicles[facilities, routes, groups] / sizes).repeat(sizes),
+        exit=scenario.routes.exit[routes].repeat(sizes) if scenario.has_exits else all_zero,
         preferred=np.concatenate(preferred) if preferred else None,
+        facility=facilities.repeat(sizes) if facilities.any() else all_zero,
     )
     return Agents(schedule, np.concatenate(arrivals), np.concatenate(knots))
 
 
-def _preferred_times(solution: Solution, route: int, group: int, timed: Floats) -> Floats:
+def _preferred_times(
+    solution: Solution, facility: int, route: int, group: int, timed: Floats
+) -> Floats:
     """Return a preferred time for each agent of a class, drawn from those who travel when it does.
 
     `timed` has the agents' arrivals, or in the evening their departures. The logit method works
     with short spans of preferred time, called *cells*. An agent's draw picks a cell, by the chance
-    that one who travels then is from it, and also a point within that cell.
+    that one who travels then, on this facility, is from it, and also a point within that cell.
     """
     scenario, logsums = solution.scenario, solution.logsums
     assert logsums is not None
     cell_times = scenario.preferred[group] + logsums.offsets
+    shares = logsums.shares * logsums.facility_shares[facility, route, group]
     # Multiples of the golden ratio fill the unit interval evenly, and the same on every run.
     draws = _GOLDEN * (np.arange(len(timed)) + 1 + route) % 1
 
@@ -147,9 +152,10 @@ def _preferred_times(solution: Solution, route: int, group: int, timed: Floats) 
     for batch in np.array_split(np.arange(len(timed)), len(timed) * len(cell_times) // _BATCH + 1):
         # These arrays have a row for each agent, and a column for each cell.
         schedule_costs = scenario.schedule_cost(group, timed[batch, None], cell_times)
-        gains = logsums.excess[route, group] - schedule_costs
+        gains = logsums.by_facility[facility, route, group] - schedule_costs
+        gains = np.where(shares > 0, gains, -np.inf)
         gains -= gains.max(axis=1, keepdims=True)  # so that exp cannot overflow
-        chances = logsums.shares * np.exp(gains / scenario.logit_scale)
+        chances = shares * np.exp(gains / scenario.logit_scale)
         chances /= chances.sum(axis=1, keepdims=True)
         # With the chances laid end to end, this is the part of each that lies below the draw.
         parts_below = (draws[batch, None] - chances.cumsum(axis=1)) / chances.clip(1e-300) + 1

@@ -5,10 +5,11 @@ traffic into agents. If a solution is right, they give back its arrivals, its qu
 and nobody would rather leave at another time. `replay_flow` measures how far each of those is off.
 
 A solution's curves are straight between its *knots*, and a fluid queue's between its own corners.
-Where no fluid queue can model the road, a replay with fractional vehicles takes its place.
+Where no fluid queue can model the road, a replay with fractional vehicles takes its place. Only
+the main road can need that.
 """
 
-from collections.abc import Callable, Iterable, Mapping
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from typing import NamedTuple
 
@@ -19,11 +20,12 @@ from analytics.solution import MOVED, Solution
 from sim import Controls, Place, Scenario
 from sim.arrays import Bools, Floats, Ints
 from sim.choice.assessment import Class
-from sim.choice.logit import choose_again
+from sim.choice.logit import Entry, choose_again
 from sim.choice.regret import relative_gap
 from sim.loading.fluid import Curve, Flow, Onward, is_fluid, simulate_flow
 from sim.loading.fractional_vehicles import lighter_and_lighter
 from sim.loading.traffic import Traffic
+from sim.model.facility import MAIN
 
 _SOCIAL_COST = "social cost"
 _STILL_FALLING = 0.6  # a miss under this share of the last replay's is put down to agents' weight
@@ -36,6 +38,7 @@ class Miss(NamedTuple):
     place: Place
     time: float
     group: int | None = None
+    facility: int = 0
 
 
 @dataclass(frozen=True)
@@ -101,13 +104,21 @@ def replay_flow(
     scenario, controls = without_idle_closures(
         road or solution.scenario, controls or solution.controls, solution
     )
-    if solution.logsums and not is_fluid(scenario, controls):
-        return _errors_by_fractional_vehicles(solution, scenario, controls)
-    departures = solution.departures()
-    flow = simulate_flow(scenario, departures, controls)
-    if solution.logsums:
-        return _errors_with_logit(solution, flow.traffic, _queue_misses(solution, flow))
-    return _errors_with_regret(solution, scenario, departures, flow)
+    if not solution.logsums:
+        departures = solution.departures()
+        flow = simulate_flow(scenario, departures, controls)
+        return _errors_with_regret(solution, scenario, departures, flow)
+
+    def as_fluid(facility: int) -> _Replay:
+        predicted = solution.by_facility[facility]
+        own_controls = controls.on(scenario.facility_names[facility])
+        flow = simulate_flow(scenario.by_facility[facility], predicted.departures(), own_controls)
+        return _Replay(flow.traffic, _queue_misses(predicted, flow))
+
+    beside = [as_fluid(facility) for facility in range(1, len(scenario.facilities))]
+    if is_fluid(scenario, controls):
+        return _errors_with_logit(solution, scenario, [as_fluid(0), *beside])
+    return _errors_by_fractional_vehicles(solution, scenario, controls, beside)
 
 
 def by_class(scenario: Scenario, values: Mapping[Class, float]) -> Floats:
@@ -210,53 +221,75 @@ def _route_errors(
 # Commuters who choose by logit
 
 
+class _Replay(NamedTuple):
+    """One facility's traffic in a replay, and the worst miss at each of its queues."""
+
+    traffic: Traffic
+    queue_misses: list[Miss]
+
+
 def _errors_with_logit(
-    solution: Solution, traffic: Traffic, queue_misses: list[Miss]
+    solution: Solution, replayed_on: Scenario, replays: Sequence[_Replay]
 ) -> FlowErrors:
-    """Check the arrivals against `traffic`, and let every class choose again on it."""
+    """Check the arrivals against each facility's replay, and let every class choose again."""
     assert solution.logsums
     scenario, routes = solution.scenario, solution.scenario.routes
-    routes_in_use = solution.departures().keys()
-    departed: dict[int, Callable[[Floats], Floats]] = {}
-    arrival_misses = []
+    departed: dict[Entry, Callable[[Floats], Floats]] = {}
+    arrival_misses, queue_misses = [], []
     longest_wait = 0.0
-    for ramp in np.flatnonzero(scenario.entering).tolist():
-        place = Place("ramp", ramp)
-        exits = [exit for its_ramp, exit in routes_in_use if its_ramp == ramp]
-        clock = solution.forward_clock(place)
-        departed[ramp] = Curve(clock, solution.passed(place)).__call__
-        # A queue may clear in the middle of a step, so the largest error may well be there.
-        departures = _with_midpoints(clock)
-        arrivals, _ = traffic.trips(ramp, departures, np.array(exits))
-        lateness = arrivals - _with_midpoints(np.array([solution.arrival(exit) for exit in exits]))
-        row, column = np.unravel_index(abs(lateness).argmax(), lateness.shape)
-        arrival_misses.append(Miss(float(lateness[row, column]), place, departures[column]))
-        longest_wait = max(longest_wait, np.ptp(arrivals - departures, axis=1).max())
+    for facility, (predicted, replay) in enumerate(zip(solution.by_facility, replays, strict=True)):
+        queue_misses.append(_worst(replay.queue_misses)._replace(facility=facility))
+        for ramp in np.flatnonzero(scenario.entering).tolist():
+            place = Place("ramp", ramp)
+            count = Curve(predicted.forward_clock(place), predicted.passed(place))
+            departed[facility, ramp] = count.__call__
+            miss, wait = _arrival_miss(predicted, replay.traffic, ramp)
+            arrival_misses.append(miss._replace(facility=facility))
+            longest_wait = max(longest_wait, wait)
 
     demand: dict[Class, float] = {
         (*routes[route], group): scenario.demand[route, group] for route, group in scenario.classes
     }
-    choice = choose_again(traffic, demand, departed, longest_wait, solution.logsums.step)
+    traffic = [replay.traffic for replay in replays]
+    step = solution.logsums.step
+    choice = choose_again(replayed_on, traffic, demand, departed, longest_wait, step)
     cost_misses = []
     social_cost_error = 0.0
     for (ramp, exit, group), cost in choice.costs.items():
         error = cost - solution.costs[routes.index[ramp, exit], group]
         cost_misses.append(Miss(float(error), Place("ramp", ramp), np.nan, group))
         social_cost_error += error * demand[ramp, exit, group] * scenario.worth[group]
+    most_moved = Place("ramp", choice.ramp)
     misses = {
         "arrival": _worst(arrival_misses),
         "queue": _worst(queue_misses),
         "cost": _worst(cost_misses),
-        MOVED: Miss(choice.moved_share, Place("ramp", choice.ramp), choice.time),
+        MOVED: Miss(choice.moved_share, most_moved, choice.time, facility=choice.facility),
     }
     costs = by_class(scenario, choice.costs)
     return FlowErrors(misses, choice.moved_share, costs, float(social_cost_error))
 
 
+def _arrival_miss(predicted: Solution, traffic: Traffic, ramp: int) -> tuple[Miss, float]:
+    """Return the worst miss in the arrivals from one ramp, and the longest wait on the way."""
+    scenario, place = predicted.scenario, Place("ramp", ramp)
+    exits = scenario.routes.exit[(scenario.routes.ramp == ramp) & scenario.demand.any(axis=1)]
+    # A queue may clear in the middle of a step, so the largest error may well be there.
+    departures = _with_midpoints(predicted.forward_clock(place))
+    arrivals, _ = traffic.trips(ramp, departures, exits)
+    expected = np.array([predicted.arrival(exit) for exit in exits.tolist()])
+    lateness = arrivals - _with_midpoints(expected)
+    row, column = np.unravel_index(abs(lateness).argmax(), lateness.shape)
+    longest_wait = float(np.ptp(arrivals - departures, axis=1).max())
+    return Miss(float(lateness[row, column]), place, departures[column]), longest_wait
+
+
 def _errors_by_fractional_vehicles(
-    solution: Solution, scenario: Scenario, controls: Controls
+    solution: Solution, scenario: Scenario, controls: Controls, beside: Sequence[_Replay]
 ) -> FlowErrors:
     """Replay ever lighter agents, until they bear the solution out or its misses stop falling.
+
+    They are those of the main road. `beside` are the replays of the other facilities.
 
     The agents' own error is in proportion to their weight, which each replay divides by four. So
     the error that they still have is a third of the last fall. That much is allowed to them if
@@ -267,9 +300,11 @@ def _errors_by_fractional_vehicles(
     lost_turns_per_weight = float(scenario.worth.max() * minutes_of_service)
 
     last_sizes: dict[str, float] = {}
-    for probe, weight in lighter_and_lighter(scenario, solution.departures(), controls):
+    main_road = scenario.by_facility[0]
+    for probe, weight in lighter_and_lighter(main_road, solution.departures(), controls.on(MAIN)):
         lost_turns = {_SOCIAL_COST: weight * lost_turns_per_weight}
-        errors = _errors_with_logit(solution, probe, _queue_misses_by_probes(solution, probe))
+        main = _Replay(probe, _queue_misses_by_probes(solution, probe))
+        errors = _errors_with_logit(solution, scenario, [main, *beside])
         errors = replace(errors, own_errors=lost_turns)
         sizes = errors.sizes
         is_still_falling = any(

@@ -23,6 +23,7 @@ from sim import Controls, Place, Scenario, Toll
 from sim.arrays import Bools, Floats, middle
 from sim.loading.fluid import Curve
 from sim.loading.jams import Stretch, Waves
+from sim.model.diversion import divert
 from sim.model.place import Kind
 
 ROUND_OFF = 1e-9
@@ -63,6 +64,11 @@ class Logsums(NamedTuple):
     group's own preferred time, and `shares` say how much of each class is in each cell. `width` is
     the minutes between cells, or 0 if there is only one. `step` is the minutes in one step of the
     forward pass.
+
+    If there are other facilities, `excess` is the cost after choosing between them, above that of
+    the empty main road. `by_facility` has each one's own logsums above its own empty road, and
+    `facility_shares` the part of each cell that takes it. Both are by facility, and then as
+    `excess` is.
     """
 
     offsets: Floats
@@ -70,6 +76,8 @@ class Logsums(NamedTuple):
     excess: Floats
     width: float
     step: float
+    by_facility: Floats
+    facility_shares: Floats
 
 
 class Response(NamedTuple):
@@ -101,6 +109,9 @@ class Solution:
     for 5 minutes, and then drives 10 more to the road's end. Then `clock(place)[k]` is -20,
     `queue(place)[k]` is 5, and `times[k]` is -5. `departures` and `wait` give curves against the
     time at the place itself, as an observer who stood there would record them.
+
+    If the scenario has other facilities, the costs and totals cover them all, while the curves are
+    the main road's. `by_facility` then has a Solution with the curves and totals of each.
 
     Parameters
     ----------
@@ -177,6 +188,16 @@ class Solution:
         They are those of `given`, less any of its growth that congestion holds back.
         """
         return self.response.usual_demand if self.response else self.scenario.demand
+
+    @property
+    def by_facility(self) -> tuple["Solution", ...]:
+        """The traffic on each facility, the main road first, as the Solution of a lone road."""
+        return (self,)
+
+    @property
+    def vehicles_by_facility(self) -> Floats:
+        """The vehicles of each class that take each facility, by [facility, route, group]."""
+        return self.scenario.demand[None]
 
     def evened(self, even: Callable[["Solution"], Floats]) -> "Solution":
         """Return a copy with the flows that `even` gives. They must keep the costs and totals."""
@@ -365,8 +386,18 @@ class Solution:
 
     def window(self, route: int, group: int) -> tuple[float, float]:
         """Return the first and the last arrival of a class with demand, as `span` defines them."""
-        arrival = self.arrival(self.scenario.routes[route][1])
-        return self.span(arrival, route, group)
+        exit = self.scenario.routes[route][1]
+        return self._span_of(lambda road: road.arrival(exit), route, group)
+
+    def departure_window(self, route: int, group: int) -> tuple[float, float]:
+        """Return the same for its departures."""
+        ramp = Place("ramp", self.scenario.routes[route][0])
+        return self._span_of(lambda road: road.clock(ramp), route, group)
+
+    def _span_of(
+        self, clock_of: Callable[["Solution"], Floats], route: int, group: int
+    ) -> tuple[float, float]:
+        return self.span(clock_of(self), route, group)
 
     def span(self, clock: Floats, route: int, group: int) -> tuple[float, float]:
         """Return when a class with demand begins and ends, on a `clock` with a time for each knot.
@@ -405,8 +436,12 @@ class Solution:
     @property
     def mean_delay(self) -> float:
         """The minutes of queueing in a trip, on average over all vehicles."""
-        total = np.trapezoid(self._delays, self._flows.sum(axis=1)).sum()
-        return float(total / self.scenario.demand.sum())
+        return self.total_delay / float(self.scenario.demand.sum())
+
+    @property
+    def total_delay(self) -> float:
+        """The vehicle-minutes of queueing, whatever each vehicle's value of time."""
+        return float(np.trapezoid(self._delays, self._flows.sum(axis=1)).sum())
 
     @cached_property
     def _delays(self) -> Floats:
@@ -482,21 +517,38 @@ class Solution:
     def toll_revenue(self) -> float:
         return self._revenue(self.tolls)
 
+    def other_traffic_delay(self, facility: int) -> float:
+        """Return the vehicle-minutes that a facility's queues cost those who use it anyway."""
+        flow, road = self.scenario.facilities[facility].other_traffic, self.by_facility[facility]
+        if not flow:
+            return 0.0
+        waits = map(road.wait, road.queues)
+        return flow * sum(float(np.trapezoid(wait.values, wait.times)) for wait in waits)
+
+    @property
+    def delay_to_others(self) -> float:
+        """The `other_traffic_delay` of all the facilities together."""
+        return sum(map(self.other_traffic_delay, range(len(self.by_facility))))
+
     @property
     def social_cost(self) -> float:
         """The cost of all trips less the toll revenue, in minutes at the reference value of time.
 
         With elastic demand, the demand curve also allows for the trips that are gained or lost.
+        Any delay to the other traffic of a parallel road is added.
         """
         if self.response:
-            return self.response.curve.social_cost(self.costs, self.toll_revenue)
-        return float(np.nansum(self.costs * self.scenario.weighted_demand)) - self.toll_revenue
+            own = self.response.curve.social_cost(self.costs, self.toll_revenue)
+        else:
+            own = float(np.nansum(self.costs * self.scenario.weighted_demand)) - self.toll_revenue
+        return own + self.delay_to_others
 
     @property
     def congestion_cost(self) -> float:
-        """The social cost, less the free-flow time of the usual demand's trips."""
+        """The social cost, less what the given demand's trips would cost on empty roads."""
         given = self.given
-        return self.social_cost - float(given.route_minutes @ given.weighted_demand.sum(axis=1))
+        on_empty_roads = given.empty_costs[0] - divert(given.empty_costs, given.thresholds).gain
+        return self.social_cost - float((on_empty_roads * given.weighted_demand).sum())
 
     def differs_from(self, other: "Solution", per_cent: float = 1) -> bool:
         """Whether another solution's social cost is noticeably different from this one's.

@@ -17,8 +17,8 @@ from analytics.exact.numerical.admission import admit
 from analytics.exact.numerical.method import problem_of
 from analytics.exact.numerical.newton import Newton, Stage
 from analytics.exact.numerical.tree import build_tree
-from analytics.logit.iteration import find_loading
-from analytics.logit.method import solution_of
+from analytics.logit import iteration
+from analytics.logit.curves import solution_of
 from analytics.numerics.timer import Timer
 from analytics.problem.policy import Policy
 from analytics.solution import Logsums
@@ -201,16 +201,16 @@ class LogitTrials(Trials[Logsums]):
     ) -> Trial[Logsums] | None:
         controls = Controls(tolls=tariffs)
         start = near.state if near else None
-        loading = find_loading(
+        outcome = iteration.search(
             scenario, controls, self._timer, start, _COARSENESS, _SETTLED, curve=curve
         )
         self._timer.tick()
-        count_rows, steps = loading.counts.shape[:2]
-        self.work += loading.passes * steps * (count_rows + 10 * len(scenario.ramps))
-        if loading.trouble:
+        steps = sum(loading.counts.shape[1] for loading in outcome.loadings)
+        self.work += outcome.passes * steps * (len(scenario.classes) + 10 * len(scenario.ramps))
+        if outcome.trouble:
             return None
-        solution = solution_of(loading, Policy.of("none", scenario), controls)
-        return Trial(solution.social_cost, solution.toll_revenue, solution.costs, loading.logsums)
+        solution = solution_of(outcome, Policy.of("none", scenario), controls)
+        return Trial(solution.social_cost, solution.toll_revenue, solution.costs, outcome.logsums)
 
     def _solve_on_curve(
         self, curve: DemandCurve, tariffs: Mapping[Place, Toll], afresh: bool

@@ -50,12 +50,12 @@ def fine_solution(scenario: Scenario) -> Solution | None:
 def _solution(scenario: Scenario, **search: Any) -> tuple[Solution, str | None]:
     """Return the solution with no policy, and why its search did not settle, if it did not."""
     # Numba is slow to load.
-    from analytics.logit.iteration import find_loading
-    from analytics.logit.method import solution_of
+    from analytics.logit import iteration
+    from analytics.logit.curves import solution_of
 
     opened = without_closures(scenario)
-    loading = find_loading(opened, Controls(), Timer(TIME_LIMIT), **search)
-    return solution_of(loading, Policy.of("none", opened), Controls()), loading.trouble
+    outcome = iteration.search(opened, Controls(), Timer(TIME_LIMIT), **search)
+    return solution_of(outcome, Policy.of("none", opened), Controls()), outcome.trouble
 
 
 def todays_solution(untolled: Solution) -> Solution:

@@ -18,9 +18,9 @@ from analytics.fit import density
 from analytics.fit.detectors import Counts, Speeds
 from analytics.fit.observed import modelled
 from analytics.fit.unknowns import Unknowns
+from analytics.logit import iteration
+from analytics.logit.curves import solution_of
 from analytics.logit.grid import steepest_slope
-from analytics.logit.iteration import find_loading
-from analytics.logit.method import solution_of
 from analytics.numerics.broyden import minimise
 from analytics.numerics.timer import Timer
 from analytics.problem.policy import Policy
@@ -81,7 +81,7 @@ def solve_trial(
 
     The solution is not checked. Raises NoEquilibriumError if the iteration does not settle.
     """
-    loading = find_loading(
+    outcome = iteration.search(
         scenario,
         Controls(),
         timer,
@@ -92,9 +92,9 @@ def solve_trial(
         steepest=steepest,
     )
     timer.tick()
-    if loading.trouble:
-        raise NoEquilibriumError(f"the fit met a road on which {loading.trouble}")
-    return solution_of(loading, Policy.of("none", scenario), Controls())
+    if outcome.trouble:
+        raise NoEquilibriumError(f"the fit met a road on which {outcome.trouble}")
+    return solution_of(outcome, Policy.of("none", scenario), Controls())
 
 
 class Search:
@@ -223,10 +223,11 @@ class Search:
                 nudged = unknowns.vector
                 nudged[index] += nudge
                 # A nudge moves the logsums much as it did last time, so the solver starts there.
-                expected = logsums.excess + direction * self._nudge_effects.get(index, 0)
-                trial = self._trial(unknowns.with_vector(nudged), logsums._replace(excess=expected))
+                expected = logsums.by_facility + direction * self._nudge_effects.get(index, 0)
+                start = logsums._replace(by_facility=expected)
+                trial = self._trial(unknowns.with_vector(nudged), start)
                 if trial.solution and trial.solution.logsums:
-                    effect = trial.solution.logsums.excess - logsums.excess
+                    effect = trial.solution.logsums.by_facility - logsums.by_facility
                     self._nudge_effects[index] = direction * effect
                     return np.asarray((trial.residuals - here.residuals) / nudge)
             return np.zeros(len(here.residuals))

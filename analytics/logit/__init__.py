@@ -19,6 +19,8 @@ logsum
     What a commuter expects a trip to cost, over all the times that could be chosen:
     -scale * log(the integral of exp(-cost / scale) over departure times). There is one for each
     class and cell.
+facility
+    The main road, or another road beside it. Each has its own logsums and its own forward pass.
 logsum above empty
     A logsum less that of the same commuter on an empty, untolled road, divided by the scale. These
     are the method's unknowns. Users see them in minutes, as `Logsums.excess`.
@@ -59,10 +61,11 @@ effort
 
 One iteration
 -------------
-1. The logsums give every class's choice weights (`Grid.choice_weights`).
-2. The forward pass goes through the peak step by step. The queues so far give the discounts, those
-   give the departures, and the departures give the next queues. On the way it adds up the
-   discounted minutes (`forward_pass`).
+1. The logsums say how many travel, and who takes which facility (`Choice.at`). That gives every
+   class's choice weights on each facility (`Grid.choice_weights`).
+2. Each facility's forward pass goes through the peak step by step. The queues so far give the
+   discounts, those give the departures, and the departures give the next queues. On the way it adds
+   up the discounted minutes (`forward_pass`).
 3. The discounted minutes give new logsums (`Grid.logsums_above_empty`).
 
 If the new logsums equal the old, every class has sent exactly its demand, and the peak is an
@@ -71,10 +74,12 @@ equilibrium. Otherwise Anderson's method chooses the logsums to try next.
 The modules, in the order to read them
 --------------------------------------
 - `grid` chooses the grid times and the cells, and does parts 1 and 3, with the help of `sums`.
+- `choice` says how many travel, and on which facility.
 - `layout` turns a road, its controls and a grid into the arrays that compiled code can read.
 - `forward_pass` does part 2. In each step it asks `departures` who leaves, and `queues` and `merge`
   who passes.
 - `iteration` repeats the three parts until the logsums settle.
 - `optimum` finds the tolls of the system optimum.
-- `method` runs all of that for a policy, and builds and checks the Solution.
+- `curves` turns the outcome of a search into a Solution.
+- `method` runs all of that for a policy, and checks the Solution.
 """

@@ -33,7 +33,6 @@ from sim.kernel import kernel
 
 UNFINISHED = -1
 
-_EXTRA_STEPS_WHEN_EMPTY = 3  # on an empty road, a step is longer by this many usual steps
 _MOST_TRIES = 8  # at shortening one step
 _ROUND_OFF = 1e-9
 
@@ -66,7 +65,8 @@ def forward_pass(
             extend_history(road, step)
 
         # Steps lengthen smoothly as the road empties. A sudden switch would stall the iteration.
-        longest_step = settings.usual_step * (1 + _EXTRA_STEPS_WHEN_EMPTY * np.exp(-busyness))
+        extra_steps = settings.extra_steps_when_empty * np.exp(-busyness)
+        longest_step = settings.usual_step * (1 + extra_steps)
         for index in range(len(road.interchanges)):
             _limit_advance(road.mainline_clocks[index], road.toll_points, longest_step)
             _limit_advance(road.ramp_clocks[index], road.toll_points, longest_step)

@@ -62,7 +62,8 @@ class Grid:
     ) -> "Grid":
         """Return a grid that is long enough and fine enough for a scenario under its controls.
 
-        `near` are the logsums of a similar problem, which show how far the peak may spread.
+        It serves every facility, and suits the peak that the main road would have with everyone on
+        it. `near` are the logsums of a similar problem, which show how far that may spread.
 
         The step and the cells suit the `steepest` slope of the schedule cost, which by default is
         that of `steepest_slope`. Pass the same `steepest` to get the same step and cells on
@@ -101,10 +102,11 @@ class Grid:
         """The vehicles of each class."""
         return np.asarray(self.commuters.demand[self.classes])
 
-    def choice_weights(self, logsums_above_empty: Floats) -> Floats:
-        """Return the choice weights of commuters who expect these logsums."""
+    def choice_weights(self, logsums_above_empty: Floats, facility_shares: Floats) -> Floats:
+        """Return the choice weights on a facility with these logsums, which these shares take."""
+        by_cell = np.exp(logsums_above_empty) * facility_shares
         return _side_by_side(
-            [group.choice_weights(logsums_above_empty[:, group.columns]) for group in self._groups]
+            [group.choice_weights(by_cell[:, group.columns]) for group in self._groups]
         )
 
     def logsums_above_empty(self, discounted_minutes: Floats) -> Floats:
@@ -116,28 +118,23 @@ class Grid:
             ]
         )
 
-    def to_logsums(self, logsums_above_empty: Floats) -> Logsums:
-        """Return the logsums as a Solution holds them: in minutes, by [route, group, cell]."""
-        minutes = np.zeros((*self.commuters.demand.shape, len(self.offsets)))
-        minutes[self.classes] = self.scale * logsums_above_empty.T
-        width = float(np.diff(self.offsets).min()) if len(self.offsets) > 1 else 0.0
-        return Logsums(self.offsets, self.shares, minutes, width, self.step)
+    def by_route_and_group(self, values: Floats) -> Floats:
+        """Return values by [..., cell, class] as an array by [..., route, group, cell]."""
+        routes, groups = self.classes
+        shape = *values.shape[:-2], *self.commuters.demand.shape, len(self.offsets)
+        rearranged = np.zeros(shape)
+        rearranged[..., routes, groups, :] = values.swapaxes(-1, -2)
+        return rearranged
 
-    def from_logsums(self, logsums: Logsums | None) -> Floats:
-        """Return the logsums above empty in this grid's cells, given those of any other grid.
-
-        With none, or with those of other routes or groups, return the zeros of an empty road.
-        """
-        if logsums is None or logsums.excess.shape[:2] != self.commuters.demand.shape:
-            return np.zeros((len(self.offsets), len(self.demand)))
-        their_minutes = logsums.excess[self.classes].T
+    def in_own_cells(self, offsets: Floats, values: Floats) -> Floats:
+        """Return by [cell, class] some `values` that go by [route, group] and other `offsets`."""
+        theirs = values[self.classes].T
         # Each of our cells lies between two of theirs, and is interpolated from those.
-        position = np.interp(self.offsets, logsums.offsets, np.arange(len(logsums.offsets)))
+        position = np.interp(self.offsets, offsets, np.arange(len(offsets)))
         cell_before = position.astype(np.int64)
-        before = their_minutes[cell_before]
-        after = their_minutes.take(cell_before + 1, axis=0, mode="clip")
-        minutes = before + (position - cell_before)[:, None] * (after - before)
-        return np.asarray(minutes / self.scale)
+        before = theirs[cell_before]
+        after = theirs.take(cell_before + 1, axis=0, mode="clip")
+        return np.asarray(before + (position - cell_before)[:, None] * (after - before))
 
     @cached_property
     def _groups(self) -> list["_GroupOnGrid"]:
@@ -178,10 +175,10 @@ class _GroupOnGrid:
         # On an empty road, each grid time has one step's minutes, and none is discounted.
         self._totals_on_empty_road = self._sum_over_times(np.full((len(grid.times), 1), grid.step))
 
-    def choice_weights(self, logsums_above_empty: Floats) -> Floats:
+    def choice_weights(self, by_cell: Floats) -> Floats:
+        """`by_cell` is exp(logsum above empty), times the part of the cell on this facility."""
         shares = self._grid.shares[:, None]
-        shares_over_totals = np.exp(logsums_above_empty) * (shares / self._totals_on_empty_road)
-        return self._sum_over_cells(shares_over_totals)
+        return self._sum_over_cells(by_cell * (shares / self._totals_on_empty_road))
 
     def logsums_above_empty(self, discounted_minutes: Floats) -> Floats:
         totals = self._sum_over_times(discounted_minutes)
@@ -239,13 +236,14 @@ def _first_and_last_time(
     commuters = scenario.commuters
     groups = _travelling_groups(commuters)
     beta = commuters.beta[groups]
-    own_tolls = _widest_toll_range(commuters, controls) / commuters.worth[groups]
+    toll_range = max(_widest_toll_range(commuters, own) for own in controls.by_facility.values())
+    own_tolls = toll_range / commuters.worth[groups]
 
     # `commuters.reach` takes a cost at a beta of 1, so minutes of cost are divided by beta.
     cost_at_ends = _cost_at_ends_of_peak(commuters, peak)
     if near and (commuters.elasticity or has_feedback(scenario.road, controls)):
         # Demand or rates then depend on the traffic, so the peak can outlast the one given.
-        cost_seen_nearby = float((near.excess.max() - own_tolls.min()) / beta.min())
+        cost_seen_nearby = float((near.by_facility[0].max() - own_tolls.min()) / beta.min())
         cost_at_ends = max(cost_at_ends, cost_seen_nearby)
     margin = ((_NOBODY_BEYOND * scale + own_tolls) / beta).max()
     earliest, latest = commuters.reach(groups, cost_at_ends + margin)
@@ -290,7 +288,8 @@ def _check_peak(peak: float) -> None:
 
 def _check_steps(scenario: Scenario, minutes: float, step: float) -> None:
     """Refuse a forward pass that has too many pairs of a class and a step."""
-    pairs = len(scenario.classes) * (minutes + scenario.free_flow[-1]) / step
+    drives = np.array([facility.road.free_flow[-1] for facility in scenario.facilities])
+    pairs = len(scenario.classes) * (minutes + drives).sum() / step
     require(
         pairs <= limits.LOGIT_CELLS,
         f"{len(scenario.classes):,} classes over {minutes:,.0f} minutes, in steps of "

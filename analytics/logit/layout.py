@@ -29,6 +29,7 @@ Clock: TypeAlias = Any
 _TRICKLE = 0.02  # of a class's mean rate over the whole grid
 _EFFORT_AT_CAPACITY_CHANGE = 10  # spent within one usual step of the change
 _MOST_STEPS_A_GRID_TIME = 30
+_EXTRA_STEPS_WHEN_EMPTY = 3.0
 
 
 INTERCHANGE = np.dtype(
@@ -146,6 +147,7 @@ class Settings(NamedTuple):
     scale: float
     evening: bool
     trickle: float  # a share of a class a minute, below which the road counts as nearly empty
+    extra_steps_when_empty: float  # on an empty road, a step is longer by this many usual steps
     most_steps: int  # after which the forward pass gives up
 
 
@@ -171,8 +173,11 @@ class _ClockName(NamedTuple):
     interchange: int
 
 
-def lay_out(road: Road, controls: Controls, grid: Grid) -> Layout:
-    """Return all that a forward pass needs to send the commuters of `grid` down `road`."""
+def lay_out(road: Road, controls: Controls, grid: Grid, skims_empty_road: bool) -> Layout:
+    """Return all that a forward pass needs to send the commuters of `grid` down `road`.
+
+    With `skims_empty_road`, the pass takes longer steps while hardly anyone travels.
+    """
     routes = grid.commuters.routes
     route_order = np.argsort(routes.ramp, kind="stable")
     interchanges = _interchanges(road, controls, routes.ramp[route_order])
@@ -182,7 +187,7 @@ def lay_out(road: Road, controls: Controls, grid: Grid) -> Layout:
     _add_effort_at_capacity_changes(points_by_clock, road, controls, grid)
     mainline_clocks, ramp_clocks, toll_points = _clocks(len(interchanges), points_by_clock)
 
-    settings = _settings(grid, points_by_clock)
+    settings = _settings(grid, points_by_clock, skims_empty_road)
     looks_back = road.has_spillback or bool(controls.responsive)
     steps_kept = settings.most_steps + 1 if looks_back else 0
     road_arrays = RoadArrays(
@@ -331,7 +336,9 @@ def _clocks(
     return clocks["mainline"], clocks["ramp"], table
 
 
-def _settings(grid: Grid, points_by_clock: dict[_ClockName, Records]) -> Settings:
+def _settings(
+    grid: Grid, points_by_clock: dict[_ClockName, Records], skims_empty_road: bool
+) -> Settings:
     # Each unit of effort on any clock may need a step of its own. This allows twice as many.
     most_effort = max((points["effort"][-1] for points in points_by_clock.values()), default=0)
     steps_for_effort = 2 * most_effort * len(points_by_clock)
@@ -342,6 +349,7 @@ def _settings(grid: Grid, points_by_clock: dict[_ClockName, Records]) -> Setting
         scale=float(grid.scale),
         evening=bool(grid.commuters.evening),
         trickle=_TRICKLE / (float(grid.step) * len(grid.times)),
+        extra_steps_when_empty=_EXTRA_STEPS_WHEN_EMPTY if skims_empty_road else 0.0,
         most_steps=int(_MOST_STEPS_A_GRID_TIME * len(grid.times) + steps_for_effort),
     )
 

@@ -2,9 +2,9 @@
 
 In the optimum nobody queues. So all the clocks agree, no forward pass is needed, and the prices can
 be found by convex minimisation. The day is cut into *slots* of one usual step, and each bottleneck,
-and each ramp with a capacity, has a price in each slot.
+and each ramp with a capacity, has a price in each slot. That holds on every facility.
 
-The objective is the worth of all the capacity at those prices, less the commuters' logsums. Its
+The objective is the worth of all the capacity at those prices, less the commuters' costs. Its
 gradient is the spare capacity of each place in each slot. So at its minimum nothing is overloaded,
 and only what is full has a price. The package's docstring defines the other words.
 """
@@ -40,28 +40,21 @@ _TO_SLOTS = -1
 
 
 def optimal_prices(
-    scenario: Scenario, timer: Timer, near: Mapping[Place, Toll], curve: DemandCurve | None
-) -> dict[Place, Toll]:
-    """Return the optimal toll of each place that ever has one.
+    scenario: Scenario, timer: Timer, near: Controls, curve: DemandCurve | None
+) -> Controls:
+    """Return the optimal toll of each place that ever has one, on every facility.
 
-    The search starts from the tolls `near`, which are those of a similar problem.
+    The search starts from the tolls of `near`, which are those of a similar problem.
     """
-    road, scale = scenario.road, scenario.logit_scale
-    grid = Grid.of(scenario, Controls(), scale, coarseness=1)
+    grid = Grid.of(scenario, Controls(), scenario.logit_scale, coarseness=1)
     problem = _PricingProblem(Choice(scenario, grid, curve), timer)
-    prices = np.zeros((len(problem.slots), len(problem.places)))
-    for column, place in enumerate(problem.places):
-        if place in near:
-            prices[:, column] += near[place](problem.slots - road.free_flow[place.ramp]) / scale
-
-    times, prices = _with_jumps(road, problem.slots, problem.solve(prices))
-    tolls = {}
-    for place, amounts in zip(problem.places, prices.T * scale, strict=True):
-        charged = np.flatnonzero(amounts > 0)
-        if len(charged):
-            span = slice(max(charged[0] - 1, 0), charged[-1] + 2)  # with a 0 at each end
-            tolls[place] = Toll(times[span] - road.free_flow[place.ramp], amounts[span])
-    return tolls
+    roads = dict(zip(scenario.facility_names, problem.roads, strict=True))
+    start = np.hstack([road.prices_of(near.on(name).tolls) for name, road in roads.items()])
+    prices = problem.by_road(problem.solve(start))
+    main, *others = (road.tolls_of(own) for road, own in zip(problem.roads, prices, strict=True))
+    by_name = zip(scenario.facility_names[1:], others, strict=True)
+    beside = {name: Controls(tolls=tolls) for name, tolls in by_name if tolls}
+    return Controls(tolls=main, beside=beside)
 
 
 def _with_jumps(road: Road, times: Floats, prices: Floats) -> tuple[Floats, Floats]:
@@ -99,49 +92,114 @@ def _extrapolated(times: Floats, prices: Floats, time: float) -> Floats:
     return np.asarray((prices[0] + slopes * (time - times[0])).clip(0))
 
 
-class _PricingProblem:
-    """The convex problem. Prices are in scales, with a row for each slot and a column a place.
+def _lags(road: Road, grid: Grid) -> Floats:
+    """Return the steps by which a road's clock runs ahead of each class's grid times.
 
-    `slots` has the middle of each slot, on the clock that all of the road shares.
+    A *lag* is the free-flow time to the road's end, from where the schedule cost counts.
+    """
+    commuters, (routes, _) = grid.commuters, grid.classes
+    if commuters.evening:
+        return np.asarray(road.free_flow[commuters.routes.ramp[routes]] / grid.step)
+    return road.beyond(commuters.routes.exit[routes]) / grid.step
+
+
+class _PricedRoad:
+    """One facility's `places` that can have a price, and the classes that pass them.
+
+    Prices are in scales, with a row for each slot and a column for each place. `slots` has the
+    middle of each slot, on the clock that all of the road shares.
     """
 
-    def __init__(self, choice: Choice, timer: Timer) -> None:
-        road, grid = choice.scenario.road, choice.grid
-        self._choice = choice
+    def __init__(self, road: Road, grid: Grid, slots: Floats) -> None:
         commuters = grid.commuters
         routes, groups = grid.classes
+        self._road = road
         self._grid = grid
-        self._timer = timer
+        self._slots = slots
         self._worth = commuters.worth[groups]
         self.places = list(capacities(road))
         # This is 1 where a class passes a place, by [place, class].
         passing = [commuters.routes.passing(place)[routes] for place in self.places]
         self._passes = np.array(passing, float)
-
-        # The clock runs ahead of a class's grid times by a *lag*: the free-flow time from the point
-        # at which its schedule cost counts to the road's end.
-        if commuters.evening:
-            lags = road.free_flow[commuters.routes.ramp[routes]] / grid.step
-        else:
-            lags = road.beyond(commuters.routes.exit[routes]) / grid.step
+        lags = _lags(road, grid)
         self._whole_lags = lags.astype(np.int64)
         self._lag_fractions = lags % 1
-        slot_count = len(grid.times) + self._whole_lags.max() + 1
-        self.slots = grid.times[0] + grid.step * np.arange(slot_count)
-        self._capacity = self._capacities(road)
 
-    def _capacities(self, road: Road) -> Floats:
-        """Return each place's rate. If any rate changes, return a row of them for each slot."""
-        by_place, step = capacities(road), self._grid.step
+    def capacities(self) -> Floats:
+        """Return each place's rate in each slot."""
+        road, step = self._road, self._grid.step
+        by_place = capacities(road)
         if not any(capacity.times for capacity in by_place.values()):
-            return np.array([capacity.rate for capacity in by_place.values()])
-        edges = np.append(self.slots, self.slots[-1] + step) - step / 2
+            rates = [capacity.rate for capacity in by_place.values()]
+            return np.tile(rates, (len(self._slots), 1))
+        edges = np.append(self._slots, self._slots[-1] + step) - step / 2
         counts = [
             capacity.count(edges - road.free_flow[place.ramp])
             for place, capacity in by_place.items()
         ]
-        rates = np.diff(counts).T / step
-        return np.asarray(np.minimum(rates, _HIGHEST_RATE * road.capacity.max()))
+        return np.asarray(np.minimum(np.diff(counts).T / step, _HIGHEST_RATE * road.capacity.max()))
+
+    def prices_of(self, tolls: Mapping[Place, Toll]) -> Floats:
+        prices = np.zeros((len(self._slots), len(self.places)))
+        for column, place in enumerate(self.places):
+            if place in tolls:
+                prices[:, column] = tolls[place](self._slots - self._road.free_flow[place.ramp])
+        return prices / self._grid.scale
+
+    def tolls_of(self, prices: Floats) -> dict[Place, Toll]:
+        """Return the toll of each place that ever has a price."""
+        times, prices = _with_jumps(self._road, self._slots, prices)
+        tolls = {}
+        for place, amounts in zip(self.places, prices.T * self._grid.scale, strict=True):
+            charged = np.flatnonzero(amounts > 0)
+            if len(charged):
+                span = slice(max(charged[0] - 1, 0), charged[-1] + 2)  # with a 0 at each end
+                tolls[place] = Toll(times[span] - self._road.free_flow[place.ramp], amounts[span])
+        return tolls
+
+    def discounts(self, prices: Floats) -> Floats:
+        """Return each class's discount in each slot."""
+        priced_slots, priced_places = prices.any(axis=1), prices.any(axis=0)
+        toll_weights = self._passes[priced_places] / self._worth
+        paid = prices[priced_slots][:, priced_places] @ toll_weights
+        discounts = np.ones((len(self._slots), len(self._worth)))
+        discounts[priced_slots] = np.exp(-np.minimum(paid, LARGEST_EXPONENT))
+        return discounts
+
+    def logsums_above_empty(self, discounts: Floats) -> Floats:
+        grid = self._grid
+        discounted_minutes = grid.step * self._shifted(discounts, len(grid.times), _TO_GRID_TIMES)
+        return grid.logsums_above_empty(discounted_minutes)
+
+    def flows(self, choice_weights: Floats, discounts: Floats, vehicles: Floats) -> Floats:
+        """Return the vehicles a minute that pass each place in each slot."""
+        shares_a_minute = self._shifted(choice_weights, len(self._slots), _TO_SLOTS) * discounts
+        return np.asarray(shares_a_minute @ (self._passes * vehicles).T)
+
+    def _shifted(self, values: Floats, rows: int, direction: int) -> Floats:
+        """Return values by slot as values by grid time, or the other way round."""
+        shifted = np.zeros((rows, values.shape[1]))
+        arguments = values, shifted, self._whole_lags, self._lag_fractions, direction
+        compiled(_shift, arguments)(arguments)
+        return shifted
+
+
+class _PricingProblem:
+    """The convex problem. Its prices have the columns of all the `roads`, side by side."""
+
+    def __init__(self, choice: Choice, timer: Timer) -> None:
+        grid = choice.grid
+        self._choice = choice
+        self._timer = timer
+        roads = [facility.road for facility in choice.scenario.facilities]
+        longest_lag = int(max(_lags(road, grid).max() for road in roads))
+        slots = grid.times[0] + grid.step * np.arange(len(grid.times) + longest_lag + 1)
+        self.roads = [_PricedRoad(road, grid, slots) for road in roads]
+        self._capacity = np.hstack([road.capacities() for road in self.roads])
+
+    def by_road(self, prices: Floats) -> list[Floats]:
+        last_columns = np.cumsum([len(road.places) for road in self.roads])
+        return np.hsplit(prices, last_columns[:-1])
 
     def solve(self, prices: Floats) -> Floats:
         """Return the optimal prices, starting from `prices`, which are overwritten.
@@ -163,33 +221,25 @@ class _PricingProblem:
 
     def _evaluate(self, prices: Floats) -> tuple[float, Floats]:
         """Return the objective, divided by the step and the scale, and the spare capacities."""
-        grid = self._grid
-        priced_slots, priced_places = prices.any(axis=1), prices.any(axis=0)
-        toll_weights = self._passes[priced_places] / self._worth
-        paid = prices[priced_slots][:, priced_places] @ toll_weights
-        discounts = np.ones((len(self.slots), len(grid.demand)))
-        discounts[priced_slots] = np.exp(-np.minimum(paid, LARGEST_EXPONENT))
-
-        discounted_minutes = grid.step * self._shifted(discounts, len(grid.times), _TO_GRID_TIMES)
-        logsums_above_empty = grid.logsums_above_empty(discounted_minutes)
-        choice_weights = grid.choice_weights(logsums_above_empty)
-        shares_a_minute = self._shifted(choice_weights, len(self.slots), _TO_SLOTS) * discounts
-        vehicles = self._choice.vehicles(logsums_above_empty)
-        spare_capacity = self._capacity - shares_a_minute @ (self._passes * vehicles).T
+        grid, roads = self._choice.grid, self.roads
+        discounts = list(map(_PricedRoad.discounts, roads, self.by_road(prices)))
+        logsums = np.array(list(map(_PricedRoad.logsums_above_empty, roads, discounts)))
+        chosen = self._choice.at(logsums)
+        flows = []
+        for index, road in enumerate(roads):
+            choice_weights = grid.choice_weights(logsums[index], chosen.shares[index])
+            flows.append(road.flows(choice_weights, discounts[index], chosen.vehicles))
         self._timer.tick()
 
-        total_logsum = self._choice.total_cost(logsums_above_empty) / (grid.scale * grid.step)
-        if self._capacity.ndim == 1:
-            worth_of_capacity = (prices @ self._capacity).sum()
-        else:
-            worth_of_capacity = (prices * self._capacity).sum()
-        return float(worth_of_capacity - total_logsum), spare_capacity
+        worth_of_capacity = (prices * self._capacity).sum()
+        total_cost = self._choice.total_cost(chosen) / (grid.scale * grid.step)
+        return float(worth_of_capacity - total_cost), self._capacity - np.hstack(flows)
 
     def _minimise(self, prices: Floats, is_unknown: Bools) -> None:
         """Set the unknown prices to those that minimise the objective."""
         mean_capacity = self._capacity.mean()
         # In these units the objective's curvature is about 1 for every unknown.
-        units = np.broadcast_to(np.sqrt(mean_capacity / self._capacity), prices.shape)[is_unknown]
+        units = np.sqrt(mean_capacity / self._capacity[is_unknown])
 
         def objective_and_gradient(unknowns: Floats) -> tuple[float, Floats]:
             prices[is_unknown] = unknowns * units
@@ -214,13 +264,6 @@ class _PricingProblem:
                 "capacity"
             )
         prices[is_unknown] = found.x * units
-
-    def _shifted(self, values: Floats, rows: int, direction: int) -> Floats:
-        """Return values by slot as values by grid time, or the other way round."""
-        shifted = np.zeros((rows, values.shape[1]))
-        arguments = values, shifted, self._whole_lags, self._lag_fractions, direction
-        compiled(_shift, arguments)(arguments)
-        return shifted
 
 
 @kernel

@@ -38,8 +38,9 @@ _KNOWN_FEATURES = {
 
 
 def _extensions(scenario: Scenario) -> list[str]:
-    """Return the words for each extension that the scenario's road or commuters use."""
-    return [*extensions_in_use(scenario.road), *extensions_in_use(scenario.commuters)]
+    """Return the words for each extension that the scenario uses."""
+    parts = scenario.road, scenario.commuters, scenario
+    return [words for part in parts for words in extensions_in_use(part)]
 
 
 def is_papers_corridor(scenario: Scenario) -> bool:

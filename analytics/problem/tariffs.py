@@ -4,6 +4,8 @@ A daily timetable repeats for ever, but a toll is a finite curve. So the timetab
 enough from the peak that nobody would travel beyond the cut in order to avoid paying.
 """
 
+from functools import partial
+
 import numpy as np
 
 from analytics.problem.policy import Policy
@@ -11,18 +13,25 @@ from sim import Controls, Place, Scenario, Toll
 from sim.errors import require
 from sim.model.clock import DAY
 from sim.model.controls import longest_service
-from sim.model.timetable import HALF_DAY, charged_tolls
+from sim.model.tariff import Tariff
+from sim.model.timetable import HALF_DAY, charged_tolls, on_every_facility
 
 _MOST_DAYS = 16
 
 
-def tariff_tolls(scenario: Scenario, policy: Policy, meters: Controls) -> dict[Place, Toll]:
-    """Return the toll that the policy's tariffs charge at each place.
+def with_tariffs(scenario: Scenario, policy: Policy, meters: Controls) -> Controls:
+    """Return `meters`, with the tolls that the policy's tariffs charge on each facility."""
+    tariffs = [scenario.tariff(name) for name in policy.tariffs]
+    tolls = on_every_facility(tariffs, scenario, partial(_tolls, scenario, meters))
+    return meters.with_tolls_of(tolls)
+
+
+def _tolls(scenario: Scenario, meters: Controls, tariffs: list[Tariff]) -> dict[Place, Toll]:
+    """Return the toll that some tariffs charge at each place.
 
     The tolls cover half a day on each side of the preferred time. For a daily tariff, that is
     doubled until travelling outside it would cost everyone more than it could save in tolls.
     """
-    tariffs = [scenario.tariff(name) for name in policy.tariffs]
     if not tariffs:
         return {}
     repeats = any(tariff.is_daily for tariff in tariffs)

@@ -19,6 +19,7 @@ from analytics import Solution
 from sim import Controls, Place, Scenario
 from sim.arrays import Floats
 from sim.model.controls import capacities
+from sim.model.diversion import divert
 from sim.model.place import passes
 from sim.model.road import Road
 
@@ -28,8 +29,8 @@ _NEARLY_ALL = 0.99  # of a capacity
 class Tolerances(NamedTuple):
     """The largest errors that the agents' weights and the solver's accuracy can explain.
 
-    `times` is by route, and `costs` by route and group, both in minutes. `moved_share` is for
-    logit, where it bounds the share of vehicles that would choose another time.
+    `times` is by facility and route, and `costs` by route and group, both in minutes. `moved_share`
+    is for logit, where it bounds the share of vehicles that would choose another time or facility.
     """
 
     times: Floats
@@ -42,17 +43,30 @@ def agent_tolerances(
 ) -> Tolerances:
     """Return the tolerances for a replay of `solution` that meets `replayed_on` and `controls`.
 
-    `weights` are those of each class's agents, by route and group.
+    `weights` are those of each class's agents, by facility, route and group.
     """
     scenario, accuracy = solution.scenario, solution.accuracy
-    queueing = _queueing_errors(solution, replayed_on.road, controls, weights)
-    times = _magnified_by_joining(solution, queueing)
-    costs = _cost_errors(solution, controls, times)
+    times = np.zeros(weights.shape[:2])
+    cost_errors, lasting_errors = np.zeros(weights.shape), np.zeros(weights.shape)
+    for index, facility in enumerate(replayed_on.facilities):
+        predicted, own_controls = solution.by_facility[index], controls.on(facility.name)
+        bursts, turns = _queueing_errors(predicted, facility.road, own_controls, weights[index])
+        times[index] = _magnified_by_joining(predicted, bursts + turns)
+        cost_errors[index] = _cost_errors(predicted, own_controls, times[index])
+        if scenario.has_other_facilities:
+            lasting_errors[index] = _cost_errors(predicted, own_controls, turns)
+    costs, switching = cost_errors[0], 0.0
+    if scenario.has_other_facilities:
+        costs = _over_all_facilities(solution, cost_errors)
+        # A facility is chosen by its logsum, which takes in all times. A burst lasts only a moment,
+        # whereas a turn can be lost at any time.
+        switching = _vehicles_that_switch(solution, lasting_errors)
     solver_error = accuracy.cost_error + accuracy.step
     moved = 0.0
     if scenario.logit_scale:
         # Costs that are off by x move a share of at most tanh(x / 2 eps) past any one time.
-        moved = (weights / 2 + scenario.demand * np.tanh(costs / 2 / scenario.logit_scale)).sum()
+        retiming = solution.vehicles_by_facility * np.tanh(cost_errors / 2 / scenario.logit_scale)
+        moved = (weights / 2 + retiming).sum() + switching
         moved = moved / scenario.demand.sum() + accuracy.moved_share
     return Tolerances(
         times=times + (accuracy.time_error or solver_error),
@@ -61,8 +75,46 @@ def agent_tolerances(
     )
 
 
-def _queueing_errors(solution: Solution, road: Road, controls: Controls, weights: Floats) -> Floats:
-    """Return, for each route, the minutes by which bursts and turns can shift an agent.
+def _over_all_facilities(solution: Solution, errors: Floats) -> Floats:
+    """Return how far each class's cost can be off, if that of each facility is off by `errors`.
+
+    The class's cost follows each facility's, in proportion to the share that takes it.
+    """
+    assert solution.logsums
+    highest_shares = _shares_if_favoured(solution, errors) @ solution.logsums.shares
+    return np.asarray(np.minimum((errors * highest_shares).sum(axis=0), errors.max(axis=0)))
+
+
+def _vehicles_that_switch(solution: Solution, errors: Floats) -> float:
+    """Return the most vehicles that the facilities can gain or lose, at these errors in cost.
+
+    An error of e minutes moves up to e / threshold of a class. It moves nobody to a facility that
+    is still no better than the main road, so the shares are worked out for each preferred time.
+    """
+    logsums = solution.logsums
+    assert logsums
+    gained = _shares_if_favoured(solution, errors) - logsums.facility_shares
+    lost = logsums.facility_shares - _shares_if_favoured(solution, -errors)
+    return float((solution.scenario.demand * (np.maximum(gained, lost) @ logsums.shares)).sum())
+
+
+def _shares_if_favoured(solution: Solution, errors: Floats) -> Floats:
+    """Return each facility's share, if it is too cheap by its error and every other too dear."""
+    scenario, logsums = solution.scenario, solution.logsums
+    assert logsums
+    too_dear = (scenario.empty_costs + errors)[..., None] + logsums.by_facility
+    shares = np.empty(too_dear.shape)
+    for facility, own_error in enumerate(errors):
+        costs = too_dear.copy()
+        costs[facility] -= 2 * own_error[..., None]
+        shares[facility] = divert(costs, scenario.thresholds).shares[facility]
+    return shares
+
+
+def _queueing_errors(
+    solution: Solution, road: Road, controls: Controls, weights: Floats
+) -> tuple[Floats, Floats]:
+    """Return, for each route, the minutes by which bursts can shift an agent, and turns.
 
     Turns add up along the route, as does a burst at its ramp. Of the bursts at bottlenecks, only
     the longest counts.
@@ -95,7 +147,7 @@ def _queueing_errors(solution: Solution, road: Road, controls: Controls, weights
             turns[delayed] += burst
         else:
             bursts[delayed] = np.maximum(bursts[delayed], burst)
-    return np.asarray(bursts + turns)
+    return bursts, turns
 
 
 def _shares_of_merge(solution: Solution, place: Place, is_blocked: bool) -> Floats:

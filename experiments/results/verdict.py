@@ -27,6 +27,8 @@ from experiments.results.tolerances import Tolerances, agent_tolerances
 from sim import Place, Scenario, Trips, limits
 from sim.arrays import Floats
 from sim.choice.assessment import Assessment, Samples
+from sim.engines.split_trips import agents_on
+from sim.errors import quoted
 from sim.loading.fluid import is_fluid
 
 # The agents' check is telling if its tolerance is within this share of the cost above free flow.
@@ -119,11 +121,10 @@ def judge(solution: Solution, predicted: Agents, assessment: Assessment) -> Verd
     agents = len(trips.schedule)
 
     def tolerances(counts: Floats) -> Tolerances:
-        weights = solution.scenario.demand / np.maximum(counts, 1)
+        weights = solution.vehicles_by_facility / np.maximum(counts, 1)
         return agent_tolerances(solution, trips.scenario, trips.controls, weights)
 
-    sizes = {key: len(members) for key, members in trips.classes.items()}
-    allowed = tolerances(np.nan_to_num(by_class(solution.scenario, sizes)))
+    allowed = tolerances(_agent_counts(solution, trips))
     stands_in = bool(solution.logsums) and not is_fluid(trips.scenario, trips.controls)
     flow = replay_flow(solution, trips.scenario, trips.controls)
     of_agents = _of_agents(solution, predicted, assessment, allowed)
@@ -145,6 +146,15 @@ def judge(solution: Solution, predicted: Agents, assessment: Assessment) -> Verd
     )
 
 
+def _agent_counts(solution: Solution, trips: Trips) -> Floats:
+    """Return the number of agents in a replay, by facility, route and group."""
+    counts = np.zeros(solution.vehicles_by_facility.shape)
+    for facility, on_facility in trips.by_facility.items():
+        sizes = {key: len(members) for key, members in on_facility.classes.items()}
+        counts[facility] = np.nan_to_num(by_class(solution.scenario, sizes))
+    return counts
+
+
 def _of_demand(solution: Solution, costs: Floats, tolerance: Floats) -> Check:
     """Check each class's simulated cost against the cost at which so many would travel."""
     assert solution.response
@@ -162,7 +172,7 @@ def _of_demand(solution: Solution, costs: Floats, tolerance: Floats) -> Check:
 def _of_flow(solution: Solution, name: str, flow: FlowErrors) -> Check:
     """Return the fluid replay's check of one kind."""
     miss, tolerance = flow.misses[name], flow.tolerance(solution, name)
-    where = _where(solution.scenario, miss.place, miss.group, miss.time)
+    where = _where(solution.scenario, miss.place, miss.group, miss.time, miss.facility)
     return _check(name, miss.error, tolerance, lambda _: where)
 
 
@@ -172,22 +182,22 @@ def _of_agents(
     """Return the agents' checks, by name."""
     scenario, trips = solution.scenario, assessment.trips
     schedule = trips.schedule
-    for_times = allowed.times[scenario.routes.find(schedule.ramp, schedule.exit)]
+    for_times = allowed.times[schedule.facility, scenario.routes.find(schedule.ramp, schedule.exit)]
 
     def who(agent: int) -> str:
         place = Place("ramp", int(schedule.ramp[agent]))
-        return _where(scenario, place, int(schedule.group[agent]), schedule.departure[agent])
+        group, facility = int(schedule.group[agent]), int(schedule.facility[agent])
+        return _where(scenario, place, group, schedule.departure[agent], facility)
 
-    places = list(trips.queues)
     queue_errors, worst_place = _worst_queue_errors(solution, predicted, trips)
+
+    def at_worst_queue(agent: int) -> str:
+        places = list(trips.by_facility[int(schedule.facility[agent])].queues)
+        return f"at {places[worst_place[agent]]} {who(agent)}"
+
     checks = [
         _check("arrival", trips.arrival - predicted.arrival, for_times, who),
-        _check(
-            "queue",
-            queue_errors,
-            for_times,
-            lambda index: f"at {places[worst_place[index]]} {who(index)}",
-        ),
+        _check("queue", queue_errors, for_times, at_worst_queue),
     ]
     costs = assessment.costs
     classes = scenario.routes.find(costs.ramp, costs.exit), costs.group
@@ -205,7 +215,22 @@ def _of_agents(
 def _worst_queue_errors(
     solution: Solution, predicted: Agents, trips: Trips
 ) -> tuple[Floats, NDArray[np.int16]]:
-    """Return each agent's largest error in a wait, and that queue's index in `trips.queues`."""
+    """Return each agent's largest error in a wait, and that queue's index among its facility's."""
+    if not trips.scenario.has_other_facilities:
+        return _worst_on_one_road(solution, predicted.knot, trips)
+    worst_errors = np.zeros(len(trips.schedule))
+    worst_place = np.zeros(len(trips.schedule), np.int16)
+    for facility, on_facility in trips.by_facility.items():
+        agents = agents_on(trips.schedule, facility)
+        worst_errors[agents], worst_place[agents] = _worst_on_one_road(
+            solution.by_facility[facility], predicted.knot[agents], on_facility
+        )
+    return worst_errors, worst_place
+
+
+def _worst_on_one_road(
+    solution: Solution, knots: Floats, trips: Trips
+) -> tuple[Floats, NDArray[np.int16]]:
     worst_errors = np.zeros(len(trips.schedule))
     worst_place = np.zeros(len(trips.schedule), np.int16)
     steps = np.arange(len(solution.times))
@@ -213,7 +238,7 @@ def _worst_queue_errors(
         log = trips.line(place)
         if not (log.wait.any() or solution.queue(place).any()):
             continue
-        errors = log.wait - np.interp(predicted.knot[log.agents], steps, solution.queue(place))
+        errors = log.wait - np.interp(knots[log.agents], steps, solution.queue(place))
         is_worse = abs(errors) > abs(worst_errors[log.agents])
         worst_errors[log.agents[is_worse]] = errors[is_worse]
         worst_place[log.agents[is_worse]] = index
@@ -222,10 +247,13 @@ def _worst_queue_errors(
 
 def _sampled(scenario: Scenario, samples: Samples, index: int) -> str:
     """Return the words for whose one of the samples is, and when they left if that is known."""
-    ramp, exit, group, time, _ = (column[index].item() for column in samples)
+    columns = samples.ramp, samples.exit, samples.group, samples.time
+    ramp, exit, group, time = (column[index].item() for column in columns)
     if np.isnan(time):
         return _whose(scenario, scenario.routes.index[ramp, exit], group)
-    return _where(scenario, Place("ramp", ramp), group if group >= 0 else None, time)
+    return _where(
+        scenario, Place("ramp", ramp), group if group >= 0 else None, time, samples.facility
+    )
 
 
 def _check(
@@ -249,7 +277,7 @@ def _agents_needed(
 
     Tolerances shrink about in proportion to the agents' weight. So each estimate multiplies the
     agents by the factor by which the tolerance is too wide, and is then tried in its turn.
-    `tolerances_with` takes the number of agents in each class.
+    `tolerances_with` takes the number of agents of each class on each facility.
     """
     scenario = solution.scenario
     needed = None
@@ -261,7 +289,7 @@ def _agents_needed(
         # Add 5%, and round up to about two significant digits.
         unit = 10 ** max(int(math.log10(agents * too_wide)) - 1, 0)
         agents = needed = unit * math.ceil(1.05 * agents * too_wide / unit)
-        allowed = tolerances_with(agent_shares(scenario, agents))
+        allowed = tolerances_with(agent_shares(solution.vehicles_by_facility, agents))
     return needed
 
 
@@ -270,12 +298,13 @@ def _whose(scenario: Scenario, route: int, group: int) -> str:
     return f"for ramp {ramp + 1}{f' to exit {exit}' if exit else ''}, group {group + 1}"
 
 
-def _where(scenario: Scenario, place: Place, group: int | None, time: float) -> str:
+def _where(scenario: Scenario, place: Place, group: int | None, time: float, facility: int) -> str:
+    where = f"{place} of {quoted(scenario.facility_names[facility])}" if facility else str(place)
     if np.isnan(time):
-        return f"for {place}, group {(group or 0) + 1}"
+        return f"for {where}, group {(group or 0) + 1}"
     if group is None:
-        return f"at {place}, reached at {when(scenario, time)}"
-    return f"for {place}, group {group + 1}, leaving at {when(scenario, time)}"
+        return f"at {where}, reached at {when(scenario, time)}"
+    return f"for {where}, group {group + 1}, leaving at {when(scenario, time)}"
 
 
 def _in_words(name: str, error: float, tolerance: float, where: str) -> str:

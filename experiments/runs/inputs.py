@@ -51,7 +51,7 @@ def scenario_and_policy(
         scenario = _with_meter_rates(scenario, tolls.meters)
         unmetered = sorted({*tolls.meters} - {*parsed.ramps_with(Control.RAMP_METER)})
         terms = [f"ramp-meter:{ramp + 1}" for ramp in unmetered]
-        tolls = tolls.tolls or None
+        tolls = Controls().with_tolls_of(tolls) if tolls.tolls or tolls.beside else None
     scenario, names = _with_tables(scenario, tolls, transition)
     parsed = Policy.of(policy, scenario)
     terms += [f"tariff:{name}" for name in names if name not in parsed.tariffs]
@@ -161,12 +161,13 @@ def tariff_of(source: object, scenario: Scenario) -> Tariff:
     if isinstance(source, Controls | Mapping):
         controls = source if isinstance(source, Controls) else Controls(tolls=source)
         require(
-            not (controls.meters or controls.responsive or controls.timetables),
+            not controls.has_meters,
             "only solve and verify take meters as Controls; give a policy",
         )
         points = (
-            Point(place, time, amount)
-            for place, toll in controls.tolls.items()
+            Point(place, time, amount, facility=facility)
+            for facility, own in controls.by_facility.items()
+            for place, toll in own.tolls.items()
             for time, amount in zip(toll.times.tolist(), toll.amounts.tolist(), strict=True)
         )
         return Tariff("tolls", points=tuple(points), from_table=True)

@@ -9,6 +9,7 @@ from __future__ import annotations
 
 from collections.abc import Iterable, Mapping
 from dataclasses import replace
+from functools import partial
 from os import PathLike
 from pathlib import Path
 from typing import TYPE_CHECKING
@@ -21,7 +22,7 @@ from analytics.problem.defaults import GAP, TIME_LIMIT
 from analytics.problem.meters import meters_of
 from analytics.problem.options import Options
 from analytics.problem.policy import Policy
-from analytics.problem.tariffs import tariff_tolls
+from analytics.problem.tariffs import with_tariffs
 from analytics.solver import equilibrium, evened
 from experiments.files.scenario.scenario_file import ScenarioSource, load_scenario
 from experiments.results.verdict import judge
@@ -32,9 +33,10 @@ from experiments.runs.settings import Settings
 from sim import Controls, Place, Scenario, Schedule, Toll, simulate
 from sim.engines.controllers import Controller
 from sim.engines.trips import alike
-from sim.errors import located, notice, require
+from sim.errors import located, notice, quoted, require, require_known
 from sim.model.commuters import Commuters
-from sim.model.timetable import HALF_DAY, charged_tolls, posted_tolls, spread
+from sim.model.tariff import Tariff
+from sim.model.timetable import HALF_DAY, charged_tolls, on_every_facility, posted_tolls, spread
 
 if TYPE_CHECKING:
     from experiments.files.tables.table_reader import TableSource
@@ -87,7 +89,7 @@ def _controls_on(replayed_on: Scenario, solution: Solution) -> Controls:
     controls = replace(solution.controls, meters=meters)
     tariff_names = {tariff.name for tariff in replayed_on.tariffs}
     if policy.tariffs and replayed_on != solved and tariff_names.issuperset(policy.tariffs):
-        return replace(controls, tolls=tariff_tolls(replayed_on, policy, controls))
+        return with_tariffs(replayed_on, policy, controls)
     return controls
 
 
@@ -177,6 +179,11 @@ def verify(
     if replayed_on:
         with located("road"):
             _require_same_commuters(replayed_on.commuters, scenario.commuters)
+            require(
+                replayed_on.facility_names == scenario.facility_names,
+                "its facilities differ from the scenario's, but each vehicle keeps to the one that "
+                "was predicted for it; give both the same ones, or compare it with --first-day",
+            )
     return pipeline(scenario, parsed, settings, replayed_on=replayed_on, controls=controls)
 
 
@@ -243,19 +250,18 @@ def replay(
     if tolls is not None:
         if isinstance(tolls, Controls):
             controls = _with_policys_meters(tolls, controls)
-            tolls = tolls.tolls
-        own_tolls = posted_tolls(tariff_of(tolls, scenario), scenario, span)
-        if transition is not None:
-            own_tolls = {place: spread(toll, transition) for place, toll in own_tolls.items()}
-        controls = replace(controls, tolls=own_tolls)
+            tolls = Controls().with_tolls_of(tolls)
+        tariff = tariff_of(tolls, scenario)
+        controls = controls.with_tolls_of(_as_written(tariff, scenario, span, transition))
     elif parsed.has_tolls:
         solution = equilibrium(scenario, parsed, settings.options, progress)
         if solution.accuracy.shortfall:
             raise NoEquilibriumError(f"the tolls are not known: {solution.accuracy.shortfall}")
         controls = solution.controls
     else:
-        tariffs = map(scenario.tariff, parsed.tariffs)
-        controls = replace(controls, tolls=charged_tolls(tariffs, scenario, span))
+        tariffs = [scenario.tariff(name) for name in parsed.tariffs]
+        charged = partial(charged_tolls, scenario=scenario, span=span)
+        controls = controls.with_tolls_of(on_every_facility(tariffs, scenario, charged))
     trips = simulate(
         scenario, departures, controls, engine=engine, controllers=controllers, progress=progress
     )
@@ -263,6 +269,22 @@ def replay(
         Path(file).absolute() for file in (schedule, tolls) if isinstance(file, str | PathLike)
     ]
     return Replay(trips, str(parsed), own_tolls=tolls is not None, _files=tuple(files))
+
+
+def _as_written(
+    tariff: Tariff, scenario: Scenario, span: tuple[float, float], transition: float | None
+) -> Controls:
+    """Return the user's own tolls. Their steps are sudden, unless there is a `transition`."""
+
+    def tolls_of(on_facility: list[Tariff]) -> dict[Place, Toll]:
+        posted = posted_tolls(on_facility[0], scenario, span)
+        if transition is None:
+            return posted
+        return {place: spread(toll, transition) for place, toll in posted.items()}
+
+    for name in tariff.facilities:
+        require_known(name, scenario.facility_names, f"there is no facility {quoted(name)}")
+    return on_every_facility([tariff], scenario, tolls_of)
 
 
 def _with_policys_meters(own: Controls, of_policy: Controls) -> Controls:

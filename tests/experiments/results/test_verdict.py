@@ -214,7 +214,7 @@ def tolerance_of_leaving_early(jam_density):
     solution = solve(road).solution
     scenario = solution.scenario
     weights = 1.0 * (scenario.demand > 0)
-    times = agent_tolerances(solution, scenario, solution.controls, weights).times
+    times = agent_tolerances(solution, scenario, solution.controls, weights[None]).times[0]
     assert solution.queue(NECK).max() > 1
     return times[scenario.routes.index[2, 2]] - solution.accuracy.time_error
 
