@@ -100,7 +100,7 @@ def with_evening_policy(evening: dict[str, Any], seed: int) -> tuple[dict[str, A
     rows = len(evening["ramp"])
     entry = evening["ramp"][-1]
     entry["meter_veh_h"] = entry["capacity_veh_h"] * random.uniform(0.5, 1.1)
-    tolled = _some_ramp_numbers(rows, random)
+    tolled = _some_numbers(rows, random)
     partial = f"bottleneck-toll:{','.join(map(str, tolled))}"
     policy = random.choice(
         ["none", "bottleneck-toll", partial, f"ramp-meter:{rows}", "tariff:peak"]
@@ -111,7 +111,7 @@ def with_evening_policy(evening: dict[str, Any], seed: int) -> tuple[dict[str, A
     return evening, str(policy)
 
 
-def _some_ramp_numbers(count: int, random: np.random.Generator) -> Ints:
+def _some_numbers(count: int, random: np.random.Generator) -> Ints:
     """Return at least one of the numbers from 1 to `count`, in any order and with no repeats."""
     return 1 + random.choice(count, size=random.integers(1, count + 1), replace=False)
 
@@ -128,7 +128,7 @@ def _tariff(scenario: dict[str, Any], random: np.random.Generator) -> dict[str, 
         {"from": start, "to": end, "amount": random.uniform(0.5, 5)}
         for start, end in pairwise(clocks)
     ]
-    ramps = _some_ramp_numbers(len(scenario["ramp"]), random)
+    ramps = _some_numbers(len(scenario["ramp"]), random)
     return {
         "value_of_time": 20,
         "group": [group | {"value_of_time": random.uniform(8, 45)} for group in scenario["group"]],
@@ -214,6 +214,31 @@ def with_lane_closed(seed: int) -> tuple[dict[str, Any], str]:
         "lanes": scenario["ramp"][row]["lanes"] - 1,
     }
     return scenario | {"capacity_band": [closure]}, policy
+
+
+def with_parallel_road(seed: int) -> tuple[dict[str, Any], str]:
+    """Return a freeway with a slower road beside it, and one of the policies of `random_freeway`.
+
+    One in three has spillback, and one in four has growth, half of those with an elasticity. The
+    other road may have another capacity at each row, and may be closed to some groups.
+    """
+    scenario, policy = jamming(seed, "room" if seed % 3 == 0 else "")
+    random = np.random.default_rng([seed, 8])
+    rows, groups = scenario["ramp"], len(scenario["group"])
+    minutes = rows[-1].get("minutes_to_destination") or 0.6 * rows[-1]["km_to_destination"]
+    road = {
+        "name": "Side road",
+        "minutes": minutes * random.uniform(1.1, 2.2),
+        "spare_capacity_veh_h": random.uniform(500, 2000, len(rows) if seed % 2 else 1),
+        "other_traffic_veh_h": random.uniform(0, 1500),
+        "access_min": random.uniform(0, 3),
+        "threshold_min": random.uniform(1, 5),
+    }
+    if random.random() < 0.3:
+        road["groups"] = _some_numbers(groups, random)
+    if seed % 4 == 1:
+        scenario |= {"growth": random.uniform(1.05, 1.4), "elasticity": 0.5 if seed % 8 == 1 else 0}
+    return scenario | {"parallel_road": [road]}, policy
 
 
 def _busiest_row(ramps: list[dict[str, Any]]) -> int:

@@ -52,6 +52,7 @@ SETS: dict[str, tuple[Draw, int]] = {
     "room": (lambda seed: generated.jamming(seed, "room", "band" if seed % 2 else ""), 200),
     "meters": (lambda seed: generated.jamming(seed, "meters", "room" if seed % 2 else "drop"), 100),
     "closures": (generated.with_lane_closed, 100),
+    "parallel roads": (generated.with_parallel_road, 100),
 }
 
 

@@ -53,15 +53,22 @@ def as_written(file: ScenarioFile, tables: Sequence[RampTable], groups: int) -> 
     )
     if _MINUTES in rows[0] and any(key in table for key in _KM_H for table in (written, *rows)):
         notice(f"the speeds are not used, as the ramps have {_MINUTES}")
-    # Rows at one place keep the road's order, in whichever direction the file lists it.
-    if _position(rows[0]) > _position(rows[-1]):
-        rows.reverse()
-    rows.sort(key=_position)
+    rows = [rows[index] for index in road_order(tables)]
     for number, row in enumerate(rows, 1):
         row["name"] = row["name"] or f"Ramp {number}"
         if "merge_share" in row and (why := why_no_merge(number, len(rows), has_spillback)):
             notice(f"the merge_share of {quoted(row['name'])} is not used, as {why}")
     return written | {"ramp": rows}
+
+
+def road_order(tables: Sequence[RampTable]) -> list[int]:
+    """Return the indices of a file's rows in the model's order, from the road's end upstream."""
+    positions = [_position(table.model_dump(exclude_none=True)) for table in tables]
+    indices = list(range(len(tables)))
+    # Rows at one place keep the road's order, in whichever direction the file lists it.
+    if positions[0] > positions[-1]:
+        indices.reverse()
+    return sorted(indices, key=positions.__getitem__)
 
 
 def why_no_merge(number: int, rows: int, has_spillback: bool) -> str | None:
@@ -119,8 +126,9 @@ def road_document(scenario: Scenario) -> Row:
             rows = [_copied(row, scenario) for row in written["ramp"]]
             return written | {"ramp": list(map(_with_factor, rows, scenario.ramps))}
     rows = [_with_factor(_in_model_terms(ramp, scenario), ramp) for ramp in scenario.ramps]
-    if scenario.jam_density or scenario.capacity_bands:
-        _add_lanes_and_distances(rows, scenario)
+    has_speeds = any(road.speed for road in scenario.parallel_roads)
+    if scenario.jam_density or scenario.capacity_bands or has_speeds:
+        _add_lanes_and_distances(rows, scenario, has_speeds)
     return {"ramp": rows}
 
 
@@ -134,15 +142,15 @@ def _describes(written: Mapping[str, Any], scenario: Scenario) -> bool:
     return list(map(terms, ramps)) == list(map(terms, scenario.ramps))
 
 
-def _add_lanes_and_distances(rows: list[Row], scenario: Scenario) -> None:
-    """Rewrite `rows` in lanes and km where those are known, as spillback and closures need them."""
+def _add_lanes_and_distances(rows: list[Row], scenario: Scenario, has_speeds: bool) -> None:
+    """Rewrite `rows` in lanes and km where those are known, for the features that need them."""
     lengths = np.diff(scenario.km, prepend=0)
     speeds = 60 * lengths / np.where(scenario.drive, scenario.drive, np.inf)
     for row, ramp, speed in zip(rows, scenario.ramps, speeds.tolist(), strict=True):
         if ramp.lanes:
             row["lanes"] = float(ramp.lanes)
             row["lane_capacity_veh_h"] = row.pop("capacity_veh_h") / ramp.lanes
-        if scenario.has_lanes_and_distances:
+        if scenario.has_lanes_and_distances or (has_speeds and ramp.km is not None):
             del row[_MINUTES]
             row["km_to_destination"] = ramp.km
             row["speed_km_h"] = speed or 100.0  # Any speed will do for a section of no length.

@@ -17,11 +17,12 @@ import numpy as np
 from pydantic import AfterValidator, BaseModel, BeforeValidator, ConfigDict, Field, ValidationError
 
 from experiments.files.sheets.source import TableFile
-from sim import InputError, limits
+from sim import InputError, ParallelRoad, limits
 from sim.errors import quoted, suggestion
 from sim.model.capacity import MOST_DROP
 from sim.model.clock import DAY, parse_clock
 from sim.model.commuters import REST_OF_TRIP
+from sim.model.facility import MAIN
 from sim.model.observations import FitMisses
 from sim.model.road import USUAL_METER
 
@@ -105,6 +106,15 @@ REMEDIES = {
         "leave it as qrpsim wrote it, or remove it",
     ),
     **dict.fromkeys(FitMisses._fields, "leave it as qrpsim wrote it, or remove it"),
+    "parallel_road": "start each with [[parallel_road]], in double brackets",
+    "spare_capacity_veh_h": (
+        "give the vehicles an hour that it has room for, above 0: one number, or one for each row"
+    ),
+    "other_traffic_veh_h": "give the vehicles an hour that use it anyway, 0 or more",
+    "access_min": "give the minutes that it costs to use it, such as 2",
+    "threshold_min": f"give minutes, {limits.LEAST_THRESHOLD:g} or more, such as 3",
+    "groups": 'give the groups that may use it, such as ["Solo"], or "all"',
+    "facility": 'give a facility\'s name, or "main" for the main road',
     "vehicles": f"give a number, 0 or more (0, or {_RANGE})",
 }
 
@@ -148,7 +158,9 @@ Name = Annotated[str, BeforeValidator(lambda name: str(name) if type(name) is in
 Clock = Annotated[float, BeforeValidator(_clock)]
 Amount = Annotated[float, Field(ge=-limits.LARGEST, le=limits.LARGEST)]
 Length = Annotated[float, Field(ge=0, le=limits.MINUTES)]
+Minutes = Annotated[float, Field(ge=-limits.MINUTES, le=limits.MINUTES)]
 Miss = Annotated[float, Field(ge=0)]
+Threshold = Annotated[float, Field(ge=limits.LEAST_THRESHOLD, le=limits.MINUTES)]
 Count = Annotated[float, AfterValidator(_zero_or_size)]
 Counts = Annotated[list[Count], BeforeValidator(_listed)]
 
@@ -295,7 +307,8 @@ class PointTable(ChargeTable):
     place: Literal["ramp", "bottleneck"]
     ramp: int | str
     time: Clock | None = None
-    time_min: Annotated[float, Field(ge=-limits.MINUTES, le=limits.MINUTES)] | None = None
+    time_min: Minutes | None = None
+    facility: Name = MAIN
 
 
 class TariffTable(_Table):
@@ -307,6 +320,18 @@ class TariffTable(_Table):
     file: File | None = None
     transition_min: float = 1
     scale: Amount = 1
+
+
+class ParallelRoadTable(_Table):
+    name: Name
+    speed_km_h: Size | None = None
+    speed_mph: Size | None = None
+    minutes: Annotated[float, Field(ge=limits.SMALLEST, le=limits.MINUTES)] | None = None
+    spare_capacity_veh_h: Annotated[list[Size], BeforeValidator(_listed), Field(min_length=1)]
+    other_traffic_veh_h: Count = 0
+    access_min: Minutes = ParallelRoad.access
+    threshold_min: Threshold = ParallelRoad.threshold
+    groups: Annotated[list[int | str], BeforeValidator(_listed)] | None = None
 
 
 class FitTable(_Table):
@@ -355,6 +380,7 @@ class ScenarioFile(_Table):
     value_of_time: Size | None = None
     currency: str = ""
     tariff: list[TariffTable] = []
+    parallel_road: list[ParallelRoadTable] = []
 
 
 # The model of the table under each key, from which to suggest the spelling of an unknown key.
@@ -373,6 +399,7 @@ _TABLES: dict[object, type[_Table]] = {
     "capacity_band": CapacityBandTable,
     "responsive_meter": MeterTable,
     "fit": FitTable,
+    "parallel_road": ParallelRoadTable,
     "preferred_profile": ProfileTable,
 }
 
@@ -406,8 +433,8 @@ def _remedy_for(leaf: str, holders: list[str]) -> str | None:
     """Return the remedy for a bad value. Some keys mean different things in different tables."""
     if ("tariff" in holders and leaf == "ramp") or ("trip" in holders and leaf != "vehicles"):
         return f"give a {'group' if leaf == 'group' else 'ramp'}'s number or name"
-    if "observed" in holders and leaf == "minutes":
-        return "give the minutes from end to end"
+    if leaf == "minutes" and {"observed", "parallel_road"} & {*holders}:
+        return "give the minutes from end to end, above 0"
     if "capacity_band" in holders and leaf in _CAPACITY_BAND_REMEDIES:
         return _CAPACITY_BAND_REMEDIES[leaf]
     for holder in ("columns", "where"):  # the user chooses the keys inside these two

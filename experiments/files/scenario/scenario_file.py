@@ -20,7 +20,7 @@ import tomli_w
 
 from experiments.examples import EXAMPLES
 from experiments.files.keys import road_keys, schema
-from experiments.files.scenario import fit_keys, jam_keys
+from experiments.files.scenario import facility_keys, fit_keys, jam_keys
 from experiments.files.scenario.tariff_keys import tariff_from_table, tariff_to_table
 from experiments.files.sheets.text import XLS, XLSX, decode, read_bytes
 from sim import (
@@ -140,7 +140,12 @@ def to_document(scenario: Scenario) -> dict[str, Any]:
     document["schedule_cost"] = _cost_table(scenario.cost)
     document["group"] = _group_tables(scenario, shares, clock)
     document |= road
-    document |= _given(tariff=[tariff_to_table(tariff) for tariff in scenario.tariffs])
+    document |= _given(
+        parallel_road=[
+            facility_keys.parallel_road_table(road, scenario) for road in scenario.parallel_roads
+        ],
+        tariff=[tariff_to_table(tariff) for tariff in scenario.tariffs],
+    )
     record = scenario.fit_record
     original = to_document(record.original) if record.original else None
     return document | _given(fit=fit_keys.table_of(record, document, original))
@@ -224,7 +229,7 @@ def to_toml(scenario: Scenario) -> str:
     # Written one by one, the tables come out as [[ramp]] whatever their length.
     tables = [
         f"[[{kind}]]\n{_with_inline_rows(table)}"
-        for kind in ("group", "ramp", "capacity_band", "tariff")
+        for kind in ("group", "ramp", "capacity_band", "parallel_road", "tariff")
         for table in document.pop(kind, [])
     ]
     return "\n".join([_with_inline_rows(document), single_tables, *tables, *fit])
@@ -301,9 +306,9 @@ def _build(document: Mapping[str, Any], path: Path | None) -> Scenario:
     groups = _groups(file, evening, origin)
     folder = path.parent if path else Path()
     group_names = [group.name for group in groups]
-    written = road_keys.as_written(
-        file, _ramp_tables(file, as_frame, folder, group_names), len(groups)
-    )
+    ramp_tables = _ramp_tables(file, as_frame, folder, group_names)
+    written = road_keys.as_written(file, ramp_tables, len(groups))
+    order = road_keys.road_order(ramp_tables) if file.parallel_road else []
     trips = _trips(file, written, folder, group_names)
     files = [file.ramps_file, file.trips_file, *(table.file for table in file.tariff)]
     sources = [path] if path else []
@@ -331,6 +336,7 @@ def _build(document: Mapping[str, Any], path: Path | None) -> Scenario:
         observed=tuple(_observations(file, origin)),
         written=written if road_keys.is_in_other_terms(written) else {},
         fit_record=fit_keys.record_of(file.fit, ramp_names, original),
+        parallel_roads=facility_keys.parallel_roads_of(file, order, group_names),
         **jam_keys.fields_of(file, ramp_names, origin),
     )
     if trips:

@@ -11,7 +11,8 @@ from typing import Any
 
 from experiments.files.keys.schema import BandTable, ChargeTable, PointTable, TariffTable
 from sim import Place, Scenario
-from sim.errors import located, require
+from sim.errors import index_of, located, require
+from sim.model.facility import MAIN
 from sim.model.tariff import Band, Point, Tariff
 
 
@@ -64,6 +65,8 @@ def tariff_to_table(tariff: Tariff) -> dict[str, Any]:
 
 def _point_row(point: Point) -> dict[str, Any]:
     row: dict[str, Any] = {"place": point.place.kind, "ramp": point.place.ramp + 1}
+    if point.facility != MAIN:
+        row["facility"] = point.facility
     if point.daily:
         row["time"] = clock_text(point.time)
     else:
@@ -90,7 +93,9 @@ def _point(table: PointTable, scenario: Scenario) -> Point:
     require((table.time is None) != (table.time_min is None), "give either time or time_min")
     time = (table.time_min or 0.0) if table.time is None else table.time / 60
     place = Place(table.place, scenario.index("ramp", table.ramp))
-    return Point(place, time, *_charge(table), daily=table.time is not None)
+    names = scenario.facility_names
+    facility = names[index_of(table.facility, names, "facility")]
+    return Point(place, time, *_charge(table), daily=table.time is not None, facility=facility)
 
 
 def _charge(table: ChargeTable) -> tuple[float, bool]:

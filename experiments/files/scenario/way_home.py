@@ -3,7 +3,7 @@
 from dataclasses import replace
 
 from experiments.files.scenario.scenario_file import ScenarioSource, load_scenario
-from sim import InputError, Scenario
+from sim import InputError, ParallelRoad, Scenario
 from sim.errors import located, notice, quoted, require
 from sim.model.clock import DAY, parse_clock
 from sim.model.commuters import Commuters, RampCounts
@@ -15,7 +15,8 @@ def way_home(scenario: ScenarioSource, departure: str = "17:00") -> Scenario:
     """The same bottlenecks and commuters in the other direction, with early and late swapped.
 
     The entry is named Town, each exit has its ramp's name, and the farthest ramp becomes the road's
-    end. Tariffs, meters' rates, and ramps' capacities and merge shares stay with the morning.
+    end. Tariffs, meters' rates, and ramps' capacities and merge shares stay with the morning. A
+    parallel road is reversed with the main one.
 
     Parameters
     ----------
@@ -48,12 +49,25 @@ def way_home(scenario: ScenarioSource, departure: str = "17:00") -> Scenario:
                 "its tariffs, bands, meters' rates, and ramps' capacities and merge shares are no "
                 "part of the way home"
             )
-    road = _reversed_road(morning.road, round(seconds) / 60 % DAY)
-    plain = replace(morning, name=f"{morning.name}, the way home", tariffs=(), written={})
+    has_speeds = any(other.speed for other in morning.parallel_roads)
+    road = _reversed_road(morning.road, round(seconds) / 60 % DAY, keeps_distances=has_speeds)
+    plain = replace(
+        morning,
+        name=f"{morning.name}, the way home",
+        tariffs=(),
+        written={},
+        parallel_roads=tuple(map(_reversed_parallel_road, morning.parallel_roads)),
+    )
     return plain.with_parts(road, _going_home(morning.commuters, road), Observations())
 
 
-def _reversed_road(morning: Road, departure: float) -> Road:
+def _reversed_parallel_road(morning: ParallelRoad) -> ParallelRoad:
+    if isinstance(morning.spare_capacity, tuple):
+        return replace(morning, spare_capacity=morning.spare_capacity[::-1])
+    return morning
+
+
+def _reversed_road(morning: Road, departure: float, keeps_distances: bool) -> Road:
     """The same bottlenecks in the opposite order. Each morning ramp becomes an exit."""
     length, sections = morning.free_flow[-1], []
     for index, section in enumerate(morning.sections):
@@ -65,7 +79,7 @@ def _reversed_road(morning: Road, departure: float) -> Road:
             free_flow=float(length - below.free_flow),
             capacity_factor=section.capacity_factor,
         )
-        if morning.has_spillback:
+        if morning.has_spillback or keeps_distances:
             km = float(morning.km[-1] - (below.km or 0))
             evening = evening._replace(lanes=section.lanes, km=km)
         sections.append(evening)
