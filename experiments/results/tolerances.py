@@ -54,12 +54,13 @@ def agent_tolerances(
         times[index] = _magnified_by_joining(predicted, bursts + turns)
         cost_errors[index] = _cost_errors(predicted, own_controls, times[index])
         if scenario.has_other_facilities:
-            lasting_errors[index] = _cost_errors(predicted, own_controls, turns)
+            lasting_errors[index] = turns[:, None] + _toll_errors(predicted, own_controls, turns)
     costs, switching = cost_errors[0], 0.0
     if scenario.has_other_facilities:
         costs = _over_all_facilities(solution, cost_errors)
         # A facility is chosen by its logsum, which takes in all times. A burst lasts only a moment,
-        # whereas a turn can be lost at any time.
+        # whereas a turn can be lost at any time. It adds no schedule cost, since a delay that is
+        # always there can be met by leaving earlier.
         switching = _vehicles_that_switch(solution, lasting_errors)
     solver_error = accuracy.cost_error + accuracy.step
     moved = 0.0
@@ -197,11 +198,6 @@ def _cost_errors(solution: Solution, controls: Controls, times: Floats) -> Float
     An error in time changes the travel time, the schedule cost, and the tolls at bottlenecks.
     """
     scenario = solution.scenario
-    tolls = np.zeros(len(scenario.routes))
-    for place, toll in controls.tolls.items():
-        if place.kind == "bottleneck":  # a ramp's toll goes by the departure, which has no error
-            passing = scenario.queueing_to_pass(place)
-            tolls[passing] += _swing(toll.times, toll.amounts, times[passing])
     first = solution.common_clock[0] - times.max()
     last = solution.common_clock[-1] + times.max()
     slopes = [
@@ -210,7 +206,18 @@ def _cost_errors(solution: Solution, controls: Controls, times: Floats) -> Float
     ]
     # In the evening the schedule cost goes by the departure, which has no error.
     steepness = np.zeros(len(slopes)) if scenario.evening else scenario.beta * slopes
-    return np.asarray(np.outer(times, 1 + steepness) + np.outer(tolls, 1 / scenario.worth))
+    return np.asarray(np.outer(times, 1 + steepness) + _toll_errors(solution, controls, times))
+
+
+def _toll_errors(solution: Solution, controls: Controls, times: Floats) -> Floats:
+    """Return how far each class's tolls can be off, in its own minutes, at these errors in time."""
+    scenario = solution.scenario
+    tolls = np.zeros(len(scenario.routes))
+    for place, toll in controls.tolls.items():
+        if place.kind == "bottleneck":  # a ramp's toll goes by the departure, which has no error
+            passing = scenario.queueing_to_pass(place)
+            tolls[passing] += _swing(toll.times, toll.amounts, times[passing])
+    return np.outer(tolls, 1 / scenario.worth)
 
 
 def _full_stretches(solution: Solution, one_of_each: Floats) -> set[int]:
