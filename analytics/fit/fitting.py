@@ -72,7 +72,7 @@ def fitted(scenario: Scenario, timer: Timer) -> tuple[Scenario, str | None]:
         stopped = until_stopped(lambda: _fit_to_speeds(search, speeds))
     else:
         stopped = until_stopped(lambda: _fit_to_travel_times(search))
-    return _rounded(search.best.scenario), stopped
+    return _rounded(search.best.scenario), stopped or search.trouble
 
 
 def fitted_again(
@@ -98,6 +98,7 @@ def fitted_again(
         start = replace(start, log_profile=_less_its_mean(move(search.profile_times, log_profile)))
         search.best = Trial(scenario)  # forget the earlier fit, or it might win again
     search.descend(start)
+    require(not search.trouble, f"the fit stopped early, as {search.trouble}")
     return search.best.scenario, search.best.misfit / earlier_misfit
 
 

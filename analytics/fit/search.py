@@ -9,6 +9,7 @@ some unknowns to the nearest minimum of the misfit. The module `fitting` says wh
 
 from concurrent.futures import ThreadPoolExecutor
 from dataclasses import replace
+from itertools import product
 from typing import NamedTuple
 
 import loky
@@ -54,7 +55,15 @@ _PROFILE_STEP = 30  # minutes, roughly, between the profile's times
 _NUDGE = 5e-3  # the change in one unknown from which a slope is measured
 _SETTLED = 5e-5  # the solver's tolerance, far under what a nudge does to the logsums
 _MOST_PASSES = 150  # forward passes, for a trial that starts from a neighbour's solution
+_MOST_PASSES_FOR_A_SLOPE = 900  # for a nudge that did not settle in either direction
 _COARSENESS = 2  # a trial's grid is this many times coarser than that of a full solution
+
+
+class _NoSlopeError(Exception):
+    """No road on either side of some unknowns can be solved, so a descent must end at them."""
+
+    def __init__(self, unknowns: Unknowns) -> None:
+        self.unknowns = unknowns
 
 
 class Trial(NamedTuple):
@@ -76,6 +85,7 @@ def solve_trial(
     *,
     coarseness: float = 1,
     steepest: float | None = None,
+    patience: int = _MOST_PASSES,
 ) -> Solution:
     """Solve a road with no policy, from a similar road's logsums if `start` gives them.
 
@@ -88,7 +98,7 @@ def solve_trial(
         start,
         coarseness,
         within=_SETTLED,
-        patience=_MOST_PASSES if start else None,
+        patience=patience if start else None,
         steepest=steepest,
     )
     timer.tick()
@@ -101,6 +111,7 @@ class Search:
     """Tries roads against a scenario's observations.
 
     It keeps the `best` trial so far, so it has an answer whenever a time limit or Ctrl-C stops it.
+    `trouble` is set if a descent had to end before it reached a minimum.
     """
 
     def __init__(self, scenario: Scenario, timer: Timer) -> None:
@@ -111,6 +122,7 @@ class Search:
         self.observed_delays = travel_times - scenario.free_flow[-1]
         self.profile_times = self._choose_profile_times()
         self.best = Trial(scenario)
+        self.trouble: str | None = None
         # The log of the density's ratio to the usual one, and its bounds. It is empty if given.
         self.log_density = np.zeros(0)
         self._log_density_bounds = np.zeros(2)
@@ -201,7 +213,11 @@ class Search:
             return self._jacobian(start.with_vector(vector), latest)
 
         bounds = np.array([lowest, highest])
-        return start.with_vector(minimise(residuals, jacobian, start.vector, bounds))
+        try:
+            return start.with_vector(minimise(residuals, jacobian, start.vector, bounds))
+        except _NoSlopeError as error:
+            self.trouble = "it came to a road whose neighbours could not be solved"
+            return error.unknowns
 
     def _jacobian(self, unknowns: Unknowns, here: Trial) -> Floats:
         """Return the slope of each residual in each unknown, by nudging one unknown at a time.
@@ -218,19 +234,19 @@ class Search:
 
         def column(index: int) -> Floats:
             # If a nudge makes a queue too long to be solved, the opposite one shortens it.
-            for direction in (1, -1):
+            for patience, direction in product((_MOST_PASSES, _MOST_PASSES_FOR_A_SLOPE), (1, -1)):
                 nudge = direction * nudges[index]
                 nudged = unknowns.vector
                 nudged[index] += nudge
                 # A nudge moves the logsums much as it did last time, so the solver starts there.
                 expected = logsums.by_facility + direction * self._nudge_effects.get(index, 0)
                 start = logsums._replace(by_facility=expected)
-                trial = self._trial(unknowns.with_vector(nudged), start)
+                trial = self._trial(unknowns.with_vector(nudged), start, patience)
                 if trial.solution and trial.solution.logsums:
                     effect = trial.solution.logsums.by_facility - logsums.by_facility
                     self._nudge_effects[index] = direction * effect
                     return np.asarray((trial.residuals - here.residuals) / nudge)
-            return np.zeros(len(here.residuals))
+            raise _NoSlopeError(unknowns)
 
         # The forward pass lets go of Python's lock. Inside a pool's worker, loky counts one core.
         threads = ThreadPoolExecutor(loky.cpu_count())
@@ -239,7 +255,9 @@ class Search:
         finally:
             threads.shutdown(cancel_futures=True)
 
-    def _trial(self, unknowns: Unknowns, start: Logsums | None) -> Trial:
+    def _trial(
+        self, unknowns: Unknowns, start: Logsums | None, patience: int = _MOST_PASSES
+    ) -> Trial:
         try:
             solution = solve_trial(
                 self.road(unknowns),
@@ -247,6 +265,7 @@ class Search:
                 start,
                 coarseness=_COARSENESS,
                 steepest=self._steepest,
+                patience=patience,
             )
         except (NoEquilibriumError, InputError):
             if start is None:  # nothing has been solved yet, so the road as given is at fault
