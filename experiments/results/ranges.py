@@ -1,4 +1,4 @@
-"""How sure each saving is: its range over other assumptions, each with a fit of its own.
+"""How sure each saving is: its range over other assumptions, most with a fit of their own.
 
 This module lists the assumptions and holds what was found. `experiments.runs.ranges` runs the fits.
 """
@@ -24,6 +24,17 @@ OTHER_FITS = {
 }
 # Here each capacity that the fit could not measure is as low as the observations allow.
 TIGHT = "tight hidden capacities"
+USUAL_ELASTICITY = 0.5
+_HIGHEST_ELASTICITY = 10.0  # that a scenario may have
+
+
+def other_elasticities(given: float) -> dict[str, float]:
+    """Return the elasticities that a range tries, by the name of the assumption.
+
+    They need no new fit, since an elasticity changes nothing on today's road.
+    """
+    values = [given / 2, min(2 * given, _HIGHEST_ELASTICITY)] if given else [USUAL_ELASTICITY]
+    return {f"an elasticity of {value:g}": value for value in values}
 
 
 @dataclass(frozen=True)

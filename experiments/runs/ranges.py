@@ -3,10 +3,10 @@
 Observations cannot settle everything. The logit scale and the slopes of the schedule cost are
 assumed, and other profiles may fit the speeds about as well. For each assumption that
 `experiments.results.ranges` lists, a worker fits today's road again, carries the new fit over to
-the scenario and its variants, and solves them all.
+the scenario and its variants, and solves them all. Another elasticity needs no new fit.
 """
 
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from dataclasses import replace
 from typing import NamedTuple
 
@@ -21,7 +21,7 @@ from analytics.problem.policy import Policy
 from analytics.solver import baseline_of, solve_as_given
 from experiments.results.comparison import Variant
 from experiments.results.gains import known
-from experiments.results.ranges import ASSUMPTIONS, OTHER_FITS, TIGHT, Ranges
+from experiments.results.ranges import ASSUMPTIONS, OTHER_FITS, TIGHT, Ranges, other_elasticities
 from experiments.runs.workers import open_pool
 from sim import InputError, Scenario, limits
 from sim.errors import require
@@ -64,6 +64,7 @@ def find_ranges(
     names = list(ASSUMPTIONS)
     if scenario.observed_speeds:
         names += [*OTHER_FITS, TIGHT]
+    names += other_elasticities(scenario.elasticity)
     refits = [_Refit(name, scenario, jobs, options) for name in names]
     found = {}
     with (
@@ -83,17 +84,16 @@ def find_ranges(
 def _savings(refit: _Refit) -> _Savings:
     """Fit again under one assumption, and solve every job. This is all that a worker runs."""
     name, scenario, jobs, options = refit
-    today = _todays_scenario(scenario)
     try:
-        refitted = _refitted(today, name, options)
-        if not refitted:
+        assumed = _assumption(name, scenario, options)
+        if not assumed:
             return _Savings(name, None, "")
-        baseline = baseline_of(_carried_over(_assuming(scenario, name), today, refitted), options)
+        baseline = baseline_of(assumed(scenario), options)
         require(known(baseline), str(baseline.accuracy.shortfall))
         savings = {}
         missing = ""
         for label, job in jobs.items():
-            varied = _carried_over(_assuming(job.road, name), today, refitted)
+            varied = assumed(job.road)
             policy = Policy.of(job.policy, varied)
             solution = solve_as_given(varied, policy, options, progress=False, baseline=baseline)
             if known(solution):
@@ -103,6 +103,27 @@ def _savings(refit: _Refit) -> _Savings:
     except (InputError, NoEquilibriumError, OutOfTimeError) as error:
         return _Savings(name, None, str(error))
     return _Savings(name, savings, missing)
+
+
+def _assumption(
+    name: str, scenario: Scenario, options: Options
+) -> Callable[[Scenario], Scenario] | None:
+    """Return the function that puts the scenario, or a variant of it, under one assumption.
+
+    Return None if the assumption is a fit that turns out clearly worse.
+    """
+    if elasticity := other_elasticities(scenario.elasticity).get(name):
+
+        def with_elasticity(varied: Scenario) -> Scenario:
+            has_its_own = varied.elasticity != scenario.elasticity
+            return varied if has_its_own else replace(varied, elasticity=elasticity)
+
+        return with_elasticity
+    today = _todays_scenario(scenario)
+    refitted = _refitted(today, name, options)
+    if not refitted:
+        return None
+    return lambda varied: _carried_over(_assuming(varied, name), today, refitted)
 
 
 def _todays_scenario(scenario: Scenario) -> Scenario:

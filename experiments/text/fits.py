@@ -18,7 +18,7 @@ from experiments.files.scenario.scenario_file import load_scenario
 from experiments.results.comparison import Comparison
 from experiments.results.fit import Fit
 from experiments.results.fit_misses import grown_misses, is_unrecorded, measured_misses
-from experiments.results.ranges import OTHER_FITS, TIGHT
+from experiments.results.ranges import OTHER_FITS, TIGHT, other_elasticities
 from experiments.text.cases import case_in_words, ranked, saving_error
 from experiments.text.labels import (
     clock,
@@ -222,7 +222,7 @@ def _fit_it_again(today: Scenario) -> str:
 
 def assuming(assumption: str) -> str:
     """Return one of the assumptions behind a range, in words that can follow "with"."""
-    return _ASSUMING.get(assumption, "another fit")
+    return "another fit" if assumption in OTHER_FITS else _ASSUMING.get(assumption, assumption)
 
 
 def sureness(comparison: Comparison) -> Iterator[str]:
@@ -258,6 +258,10 @@ def sureness(comparison: Comparison) -> Iterator[str]:
             f"; from {counted(len(others), 'other fit')} about as good; and from a road with "
             f"{_ASSUMING[TIGHT]}"
         )
+    elasticities = other_elasticities(comparison.scenario.elasticity).values()
+    text += (
+        f". They also take in an elasticity of {listing(f'{value:g}' for value in elasticities)}"
+    )
     same = " The ranking is the same in each." if len(savings) > 1 and not swaps else ""
     yield (
         f"{text}.{same} They cover these assumptions only, and not errors in the counts or what "

@@ -107,13 +107,29 @@ def no_workers(monkeypatch):
     monkeypatch.setattr("experiments.runs.ranges.open_pool", lambda *_: nullcontext(Pool()))
 
 
+ELASTIC = "an elasticity of 0.5"
+
+
+def test_the_range_tries_half_and_twice_a_given_elasticity(no_workers, monkeypatch):
+    monkeypatch.setattr(
+        "experiments.runs.ranges.Timer", lambda _: Timer(-1)
+    )  # so nothing is fitted
+    future = vary(fitted().scenario, {"elasticity": 1, "growth": 1.1})
+    found = compare(future, ["tariff:peak"], replay=False, ranges=True)
+    for elasticity in (0.5, 2):
+        alone = compare(vary(future, {"elasticity": elasticity}), ["tariff:peak"], replay=False)
+        saving = found.ranges.savings[f"an elasticity of {elasticity}"]["tariff:peak"]
+        assert saving == approx(alone.policies["saving_min"].item())
+    assert "an elasticity of 0.5 and 2" in " ".join(findings(found))
+
+
 def test_the_range_has_every_case_and_holds_the_true_savings(no_workers):
     true = compare(truth(), ["tariff:peak"], variants=[LANE], replay=False)
     found = compare(fitted().scenario, ["tariff:peak"], variants=[LANE], replay=False, ranges=True)
     by_case = found.ranges.savings
     assert not found.ranges.troubles
-    assert list(by_case) == [*ASSUMPTIONS, *OTHER_FITS, TIGHT]
-    for case in (*ASSUMPTIONS, TIGHT):
+    assert list(by_case) == [*ASSUMPTIONS, *OTHER_FITS, TIGHT, ELASTIC]
+    for case in (*ASSUMPTIONS, TIGHT, ELASTIC):
         assert set(by_case[case]) == set(found.cases)
     # Another start has savings only if it ends in a fit that is about as good.
     assert any(by_case[start] for start in OTHER_FITS)
@@ -127,7 +143,7 @@ def test_the_range_reports_each_case_that_could_not_be_fitted(no_workers, monkey
     found = compare(fitted().scenario, ["tariff:peak"], replay=False, ranges=True)
     searches = [*ASSUMPTIONS, *OTHER_FITS]
     assert list(found.ranges.troubles) == searches
-    assert [case for case, savings in found.ranges.savings.items() if savings] == [TIGHT]
+    assert [case for case, savings in found.ranges.savings.items() if savings] == [TIGHT, ELASTIC]
     reports = {line for line in findings(found) if "The ranges are not complete" in line}
     assert len(reports) == len(ASSUMPTIONS) + 1  # the other starts all have the same sentence
     assert all("the time limit" in report for report in reports)
