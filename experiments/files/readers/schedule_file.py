@@ -14,14 +14,14 @@ from experiments.files.readers.trips_file import exit_numbers
 from experiments.files.tables.headings import Column, Layout
 from experiments.files.tables.numbers import both_ways
 from experiments.files.tables.periods import without_holes
-from experiments.files.tables.table import Table, as_text
+from experiments.files.tables.table import Table, as_text, by_name
 from experiments.files.tables.table_reader import TableSource, read_table
 from experiments.files.tables.totals import refuse_totals, sums_of_others
 from experiments.files.tables.units import loose, period, split_unit
 from experiments.files.tables.unread import ID
 from sim import InputError, Scenario, Schedule, limits
 from sim.arrays import Floats, Ints
-from sim.errors import located, notice, quoted, require
+from sim.errors import located, notice, quoted, require, suggestion
 from sim.model.clock import DAY, format_clock
 
 RAMP = ("ramp", "ramp_number", "ramp_name")
@@ -37,6 +37,31 @@ def ramp_columns(scenario: Scenario, if_empty: str = "") -> dict[str, Column]:
     """Return the columns by which a table may give a ramp: by number, by name, or by either."""
     names = [ramp.name for ramp in scenario.ramps]
     return {key: Column() for key in RAMP} | {"ramp": Column(known=names, if_empty=if_empty)}
+
+
+def facility_column(scenario: Scenario) -> dict[str, Column]:
+    """Return the column by which a table may name a facility, if there is any choice of them."""
+    if not scenario.has_other_facilities:
+        return {}
+    return {"facility": Column(known=scenario.facility_names[1:], if_empty="the main road")}
+
+
+def facility_indices(table: Table, scenario: Scenario) -> Ints:
+    """Return the index of each row's facility. An empty cell, or no column, is the main road."""
+    indices = np.zeros(len(table), np.int64)
+    if "facility" not in table:
+        return indices
+    names = scenario.facility_names
+    codes, cells = pd.factorize(table.cells["facility"])
+    for code, cell in enumerate(cells):
+        # A saved name that a spreadsheet could take for a formula has an apostrophe before it.
+        found = by_name(cell, names) or by_name(as_text(cell).removeprefix("'"), names)
+        if found:
+            indices[codes == code] = found[0]
+        elif as_text(cell):
+            remedy = f"no such facility; {suggestion(as_text(cell), names)}"
+            table.check("facility", codes != code, remedy)
+    return indices
 
 
 def _layout(scenario: Scenario) -> Layout:
@@ -55,6 +80,7 @@ def _layout(scenario: Scenario) -> Layout:
             if_empty="the road's end",
         ),
         "exit_number": Column(),
+        **facility_column(scenario),
         "preferred_min": Column("number"),
         "departure": Column("clock", f"a clock time, or {minutes}", "departure(_time)?"),
         "departure_min": Column("number"),
@@ -97,6 +123,10 @@ def read_schedule(source: TableSource, scenario: Scenario) -> Schedule:
         schedule = Schedule(ramp, group, departure, weight, _exits(table, ramp, scenario, defaults))
         if "preferred_min" in table:
             schedule = replace(schedule, preferred=table.times("preferred", scenario))
+        if "facility" in table:
+            schedule = replace(schedule, facility=facility_indices(table, scenario))
+        elif scenario.has_other_facilities:
+            defaults.append("with no column facility, all take the main road")
         first, last = scenario.preferred_arrival + np.array(
             [departure.min(), max(departure + length)]
         )
@@ -228,14 +258,16 @@ def _spread(schedule: Schedule, length: Floats) -> Schedule:
     weight = (schedule.weight / counts)[row]
     exit = schedule.exit[row]
     preferred = None if schedule.preferred is None else schedule.preferred[row]
-    return Schedule(schedule.ramp[row], schedule.group[row], departure, weight, exit, preferred)
+    ramp, group, facility = schedule.ramp[row], schedule.group[row], schedule.facility[row]
+    return Schedule(ramp, group, departure, weight, exit, preferred, facility)
 
 
 def _notice_heavy_rows(
     table: Table, schedule: Schedule, length: Floats, scenario: Scenario
 ) -> None:
     """Give a notice if a row sends so many vehicles at once that they should delay each other."""
-    narrowest = np.minimum.accumulate(scenario.capacity)[schedule.ramp]  # at worst
+    capacities = [facility.road.capacity for facility in scenario.facilities]
+    narrowest = np.minimum.accumulate(capacities, axis=1)[schedule.facility, schedule.ramp]
     minutes_blocked = np.where(length > 0, 0, schedule.weight / narrowest)
     worst = minutes_blocked.argmax()
     vehicles = schedule.weight[worst]

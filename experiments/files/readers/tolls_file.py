@@ -6,13 +6,19 @@ line to the next. A toll's *place* is an on-ramp, or the bottleneck that has the
 Amounts are in money or in minutes of travel time.
 """
 
+from collections.abc import Hashable, Iterable
 from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
 import pandas as pd
 
-from experiments.files.readers.schedule_file import RAMP, ramp_columns
+from experiments.files.readers.schedule_file import (
+    RAMP,
+    facility_column,
+    facility_indices,
+    ramp_columns,
+)
 from experiments.files.sheets.source import TableFile
 from experiments.files.tables import periods
 from experiments.files.tables.headings import Column, Layout
@@ -37,6 +43,7 @@ def _layout(scenario: Scenario) -> Layout:
     columns = {
         **periods.COLUMNS,
         **ramp_columns(scenario, if_empty="every ramp"),
+        **facility_column(scenario),
         "place": Column(),
         "time_min": Column("number"),
         "amount": Column("number", "money for a trip", _TOLL + _CURRENCY, money),
@@ -45,7 +52,7 @@ def _layout(scenario: Scenario) -> Layout:
     return Layout(
         columns,
         [("time", "from", "time_min"), ("toll_min", "amount")],
-        identity=["place", *RAMP, "time", "from", "time_min"],
+        identity=["facility", "place", *RAMP, "time", "from", "time_min"],
         groups=[group.name for group in scenario.groups],
     )
 
@@ -184,6 +191,11 @@ def _with_bands(
         start_keys in (["from"], ["time"]),
         f"has the column {start_keys[-1]!r}; bands need just one start, a clock time under 'from'",
     )
+    table.check(
+        "facility",
+        facility_indices(table, scenario) == 0,
+        "bands are charged on the main road; for another facility, give breakpoints",
+    )
     places = _places(table, scenario, optional=True)
     starts = table.clock_seconds(start_keys[0]) / 60
     ends = table.clock_seconds("to") / 60 if "to" in table else _ends(table, starts, places)
@@ -220,7 +232,7 @@ def _ends(table: Table, starts: Floats, places: list[tuple[Kind | None, int | No
     return ends
 
 
-def _rows_by_place(places: list[tuple[Kind | None, int | None]]) -> list[Ints]:
+def _rows_by_place(places: Iterable[Hashable]) -> list[Ints]:
     found: dict[object, list[int]] = {}
     for row, place in enumerate(places):
         found.setdefault(place, []).append(row)
@@ -233,8 +245,10 @@ def _points(table: Table, amounts: Floats, in_money: bool, scenario: Scenario) -
     daily = "time_min" not in table  # Clock times repeat each day.
     times = table.clock_seconds("time", dated=True) / 60 if daily else table.times("time", scenario)
     points = []
-    for rows in _rows_by_place(places):
+    facilities = facility_indices(table, scenario).tolist()
+    for rows in _rows_by_place(zip(facilities, places, strict=True)):
         kind, ramp = places[rows[0]]
+        facility = scenario.facility_names[facilities[rows[0]]]
         place = Place(kind or "ramp", ramp or 0)
         with located(f"row {table.rows[rows[0]]}, {place}"):
             require(len(rows) > 1, "a toll needs at least two breakpoints")
@@ -250,7 +264,7 @@ def _points(table: Table, amounts: Floats, in_money: bool, scenario: Scenario) -
             elif daily and own.max() - own.min() > DAY / 2 and own.max() > DAY:
                 notice(f"the toll is taken to run over midnight, from {' to '.join(ends)}")
         rest = zip(own[order].tolist(), amounts[rows][order].tolist(), strict=True)
-        points += [Point(place, time, amount, in_money, daily) for time, amount in rest]
+        points += [Point(place, time, amount, in_money, daily, facility) for time, amount in rest]
     return tuple(points)
 
 

@@ -12,8 +12,15 @@ from functools import partial
 from typing import Any, TypeAlias
 
 from experiments.files.keys.road_keys import DEFAULTS
-from experiments.files.keys.schema import CostTable, GroupTable, MeterTable, RampTable
+from experiments.files.keys.schema import (
+    CostTable,
+    GroupTable,
+    MeterTable,
+    ParallelRoadTable,
+    RampTable,
+)
 from experiments.files.scenario import scenario_file
+from experiments.files.scenario.facility_keys import FREE_FLOW_KEYS
 from experiments.files.scenario.tariff_keys import clock_text
 from sim import Scenario
 from sim.errors import located, quoted, require, require_known
@@ -41,14 +48,16 @@ _TOP = (
 # Each of these says the same in other terms, so setting one removes the others.
 _RIVALS = (
     ("minutes_to_destination", "km_to_destination", "miles_to_destination"),
-    ("speed_km_h", "speed_mph"),
+    FREE_FLOW_KEYS,
     ("jam_density_veh_km", "jam_density_veh_mile"),
     ("preferred_spread_min", "preferred_profile"),
     PREFERRED_TIMES,
 )
 _BAND = re.compile(r"ramp\.(.+)\.(\w+)\s*@\s*([^-\u2013]+?)\s*(?:[-\u2013]\s*(.*))?", re.DOTALL)
 _NAMED = re.compile(
-    r"(ramp|group|tariff)\.(.+?)\.((demand|leaving)\.(.+)|bands\.\d+\.\w+|\w+)", re.DOTALL
+    r"(ramp|group|tariff|parallel_road)\.(.+?)\."
+    r"((demand|leaving)\.(.+)|bands\.\d+\.\w+|spare_capacity_veh_h\.\d+|\w+)",
+    re.DOTALL,
 )
 
 
@@ -133,6 +142,13 @@ def setters_of(document: Document) -> dict[str, Setter]:
         add(f"tariff.{number}", tariff, ["scale", "transition_min"])
         for index, band in enumerate(tariff.get("bands", []), 1):
             add(f"tariff.{number}.bands.{index}", band, list(band))
+    for number, road in enumerate(document.get("parallel_road", []), 1):
+        prefix = f"parallel_road.{number}"
+        add(prefix, road, [key for key in ParallelRoadTable.model_fields if key != "groups"])
+        setters[f"{prefix}.groups"] = partial(_put_groups, road, "groups")
+        for row in range(len(document["ramp"])):
+            put = partial(_put_spare_capacity, road, len(document["ramp"]), row)
+            setters[f"{prefix}.spare_capacity_veh_h.{row + 1}"] = put
     return setters
 
 
@@ -205,6 +221,20 @@ def _put_one_group(row: Document, shares: list[float], group: int, vehicles: obj
     if not isinstance(row["demand"], list):
         row["demand"] = [row["demand"] * share / sum(shares) for share in shares]
     row["demand"][group] = vehicles
+
+
+def _put_groups(table: Document, key: str, value: object) -> None:
+    """A list of groups may be written as text, such as "Solo,Carpool", or as a single number."""
+    if isinstance(value, str):
+        value = [number_or_name(group) for group in value.split(",") if group.strip()]
+    table[key] = int(value) if isinstance(value, float) and value.is_integer() else value
+
+
+def _put_spare_capacity(road: Document, rows: int, row: int, capacity: object) -> None:
+    """The other rows keep the capacity that they had."""
+    usual = road.get("spare_capacity_veh_h")
+    road["spare_capacity_veh_h"] = list(usual) if isinstance(usual, list) else [usual] * rows
+    road["spare_capacity_veh_h"][row] = capacity
 
 
 def _reshape(cost: Document, shape: str) -> None:

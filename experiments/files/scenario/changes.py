@@ -20,6 +20,7 @@ from experiments.files.scenario.change_keys import (
     put_band,
     setters_of,
 )
+from experiments.files.scenario.facility_changes import with_facilities_of
 from experiments.files.scenario.jam_keys import point_to_work_zones
 from experiments.files.scenario.present_values import factor_on, present_value
 from experiments.files.scenario.scenario_file import (
@@ -42,9 +43,9 @@ _LEAVES_THE_BASELINE = re.compile(
     r"[-+*=]*"
 )
 _WITH_OPERATOR = re.compile(r"(.+?)\s*([-+*])=?", re.DOTALL)
-_FOR_EVERY = re.compile(r"(ramp|group|tariff)\.\*\.(.+)", re.DOTALL)
+_FOR_EVERY = re.compile(r"(ramp|group|tariff|parallel_road)\.\*\.(.+)", re.DOTALL)
 _CAPACITY = re.compile(r"(?:ramp\.(\d+)\.)?(?:lane_)?capacity_veh_h")
-_MAY_BE_NEGATIVE = re.compile(r".*\.(amount|toll_min|scale|minutes\.\d+)")
+_MAY_BE_NEGATIVE = re.compile(r".*\.(amount|toll_min|access_min|scale|minutes\.\d+)")
 _TEXTS = ("name", "policy")
 
 
@@ -68,9 +69,10 @@ def vary(scenario: ScenarioSource, changes: Mapping[str, Any]) -> Scenario:
         Whatever `load_scenario` takes.
     changes : mapping
         New values in the file's units, by keys such as "schedule_cost.late" or "ramp.2.lanes".
-        Ramps, groups and tariffs go by name, by number from 1, or by "*" for all of them. A key
-        that ends in "+=", "-=" or "*=" changes the present value. "demand_scale" and
-        "capacity_scale" multiply, after the other changes.
+        Ramps, groups, tariffs and parallel roads go by name, by number from 1, or by "*" for all
+        of them. A key that ends in "+=", "-=" or "*=" changes the present value. "demand_scale" and
+        "capacity_scale" multiply, after the other changes. Keys under a new name add a parallel
+        road, and the value "none" for "parallel_road.NAME" removes one.
 
     Returns
     -------
@@ -93,9 +95,10 @@ def vary(scenario: ScenarioSource, changes: Mapping[str, Any]) -> Scenario:
 
 def changed(scenario: Scenario, changes: Mapping[str, Any]) -> Scenario:
     """`vary`, for a caller that knows what the baseline of demand is."""
-    draft = _Draft(scenario)
-    targets = {key: target_of(scenario, key, draft.setters) for key in changes}
-    for key in sorted(changes, key=lambda key: _turn(targets[key].keys[0])):
+    start, values = with_facilities_of(scenario, changes)
+    draft = _Draft(start)
+    targets = {key: target_of(start, key, draft.setters) for key in values}
+    for key in sorted(values, key=lambda key: _turn(targets[key].keys[0])):
         value = changes[key]
         draft.change(targets[key], float(value) if isinstance(value, Real) else value)
     varied = draft.scenario()
@@ -130,7 +133,7 @@ def parse_changes(text: str) -> dict[str, float | str]:
             changes[key] = value if is_text else float(value)
         except ValueError:
             require(
-                not re.fullmatch(r"[\d.]+(,\d+)+|[-+\d.]+ ?%", value),
+                key.endswith(".groups") or not re.fullmatch(r"[\d.]+(,\d+)+|[-+\d.]+ ?%", value),
                 f"{key}={value}; write a plain number, such as 6200 or 0.5, and a factor such as "
                 "1.15 for 15% more",
             )
@@ -177,10 +180,11 @@ def _turn(key: str) -> int:
 
     A shape of cost comes before its own keys, and a row's lanes before its capacity. A factor that
     is given beside a capacity multiplies it, and a band starts from the row as it then is.
+    One row's spare capacity comes after that of the whole parallel road.
     """
     if key == "schedule_cost.shape" or key.endswith(".lanes") or key.startswith("preferred_"):
         return 1 if key.startswith("preferred_profile") else 0
-    if key.endswith("capacity_factor"):
+    if key.endswith("capacity_factor") or "spare_capacity_veh_h." in key:
         return 2
     return 3 if "@" in key else 1
 
@@ -320,6 +324,8 @@ def _combined(key: str, old: Any, operator: str, amount: float) -> Any:
     if isinstance(old, list):
         if operator == "*":
             return [number * amount for number in old]
+        if key.endswith("spare_capacity_veh_h"):
+            return [capacity + step for capacity in old]
         require(
             key.endswith(("demand", "leaving")),
             f"{key} is a list; add to one of its numbers, such as {key}.1",

@@ -39,6 +39,12 @@ def present_value(document: Document, key: str) -> Any:
             return _of_row(document, document["ramp"][int(number) - 1], name)
         case ["ramp", number, "demand", group]:
             return _demand_of_group(document, document["ramp"][int(number) - 1], int(group) - 1)
+        case ["parallel_road", number, "spare_capacity_veh_h", row]:
+            capacity = document["parallel_road"][int(number) - 1]["spare_capacity_veh_h"]
+            return capacity[int(row) - 1] if isinstance(capacity, list) else capacity
+        case ["parallel_road", number, name]:
+            road = document["parallel_road"][int(number) - 1]
+            return None if name == "groups" else _in_any_unit(road, name)
     value: Any = document
     for part in key.split("."):
         value = value[int(part) - 1] if isinstance(value, list) else value.get(part)
