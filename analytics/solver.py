@@ -34,7 +34,7 @@ from analytics.solution import (
     NoEquilibriumError,
     Solution,
 )
-from sim import Controls, Scenario
+from sim import Controls, InputError, Scenario
 from sim.errors import quoted
 from sim.model.sources import as_scenario
 from sim.progress import progress_bar
@@ -218,6 +218,19 @@ def baseline_of(scenario: Scenario, options: Options) -> Solution:
     if not scenario.elasticity or scenario.growth == 1:
         return solve(scenario).checked()
     return grown(scenario, baseline_of(scenario.without_growth, options), solve, timer)
+
+
+def with_more_traffic(baseline: Solution, factor: float, options: Options) -> Solution | None:
+    """Return the unchecked solution of a baseline's road, at `factor` times its fixed demand.
+
+    Return None if the search does not settle.
+    """
+    scenario = replace(baseline.given, growth=factor * baseline.given.growth)
+    with suppress(InputError, NoEquilibriumError):
+        timer = Timer(options.time_limit)
+        draft = _draft(baseline.policy, Controls(), options, timer, scenario, baseline)
+        return None if draft.failed else draft.solution
+    return None
 
 
 def _draft(

@@ -84,6 +84,25 @@ class Changes:
             offsets = np.zeros(len(offsets))
         return cls(before, after, offsets, shares, minutes)
 
+    @property
+    def harms_others(self) -> bool:
+        """Whether the other traffic of some parallel road is noticeably worse off.
+
+        A road that only `after` has is not known to have had any queue before.
+        """
+        names = self.before.scenario.facility_names
+        for index, facility in enumerate(self.after.scenario.facilities):
+            usual = 0.0
+            if facility.name in names:
+                usual = self.before.other_traffic_delay(names.index(facility.name))
+            # This is a noticeable wait for all who pass in an hour.
+            if (
+                self.after.other_traffic_delay(index) - usual
+                > 60 * facility.other_traffic * NOTICEABLE
+            ):
+                return True
+        return False
+
     def noticed(self, refund: float = 0) -> Floats:
         """Return `minutes` less the refund, with 0 for each change that is too small to count."""
         change = self.minutes - refund / self.after.scenario.worth[:, None]
@@ -192,6 +211,15 @@ def saving(before: Solution, after: Solution) -> float:
     margin = before.accuracy.social_cost_error + after.accuracy.social_cost_error
     fall = before.social_cost - after.social_cost
     return fall if abs(fall) > margin + ROUND_OFF * before.social_cost else 0.0
+
+
+def worth_of_access(solution: Solution) -> float:
+    """Return the benefit that negative access times give, at the reference value of time.
+
+    The user asserts that benefit, and the model does not predict it, so it is reported apart.
+    """
+    benefits = [max(-facility.access, 0) for facility in solution.scenario.facilities]
+    return float(benefits @ (solution.vehicles_by_facility.sum(axis=1) @ solution.scenario.worth))
 
 
 def qrp_margin(untolled: Solution, optimum: Solution) -> float:

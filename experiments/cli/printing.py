@@ -24,7 +24,7 @@ from experiments.results.fit import Fit
 from experiments.results.single import Prediction, Replay, Result, Verification
 from experiments.runs.public import Presented
 from experiments.runs.saving import RUN_FILES, results_folder
-from experiments.text import findings, fits, tables
+from experiments.text import facilities, findings, fits, tables
 from experiments.text.jams import jams_in_words
 from experiments.text.labels import method_in_words, total, total_unit
 from experiments.text.notes import notes
@@ -121,6 +121,7 @@ def _run(result: Result) -> Iterator[str]:
     if not isinstance(result, Prediction) or result.converged:
         yield str(tables.costs_table(result))
         yield str(tables.places_table(result))
+        yield from _facilities(result)
         yield "\n".join(totals)
 
     if isinstance(result, Verification):
@@ -129,6 +130,13 @@ def _run(result: Result) -> Iterator[str]:
     elif isinstance(result, Prediction) and not result.converged:
         yield _wrapped(f"NOT AN EQUILIBRIUM: {result.solution.accuracy.shortfall}.")
     yield from _note_lines(result)
+
+
+def _facilities(result: Result) -> Iterator[str]:
+    if result.has_other_facilities:
+        yield str(tables.facilities_table(result))
+        sentences = facilities.in_use(result.scenario, result.facility_fields["facilities"])
+        yield "\n".join(map(_wrapped, sentences))
 
 
 def _design(design: Design) -> Iterator[str]:
@@ -149,6 +157,7 @@ def _fit(fit: Fit, out: Path | None) -> Iterator[str]:
     else:
         yield "With no policy, the queues stand here, in minutes. Hold that against the real road."
         yield str(tables.places_table(fit))
+    yield from _facilities(fit)
     if fit.passed:
         verdict = (
             "PASSED: the replays match the fitted model. That is no test against the real road."

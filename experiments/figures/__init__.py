@@ -15,6 +15,7 @@ Four modules serve all the figures, and each of the others draws a few figures o
 from experiments.figures.agents import plot_departure_costs, plot_trajectories
 from experiments.figures.delays import plot_delay_map, plot_trip_times
 from experiments.figures.design import plot_design
+from experiments.figures.facilities import plot_facilities
 from experiments.figures.flows import (
     plot_arrival_flows,
     plot_optimum,
@@ -40,6 +41,7 @@ __all__ = [
     "plot_delay_map",
     "plot_departure_costs",
     "plot_design",
+    "plot_facilities",
     "plot_fit",
     "plot_optimum",
     "plot_payments",

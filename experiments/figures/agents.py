@@ -28,7 +28,7 @@ _STRIPS = {"ramp": (0.3, 0.15), "bottleneck": (0.15, -0.15)}
 def plot_trajectories(result: Result, axes: Panels = None) -> Figure:
     """The paths of a sample of the agents. The flatter a path in a queue, the longer its wait."""
     scenario = result.scenario
-    trips = marks.trips_of(result)
+    trips = marks.main_road_trips(result)
     canvas = Canvas(
         axes,
         size=(10, float(np.clip(2.8 + 0.25 * len(scenario.ramps), 3.6, 7.5))),
@@ -54,7 +54,8 @@ def plot_trajectories(result: Result, axes: Panels = None) -> Figure:
         if kind in kinds_shaded
     ]
     title = (
-        f"The paths of {len(agents)} of the {len(schedule):,} simulated agents, coloured by ramp"
+        f"The paths of {len(agents)} of the {len(schedule):,} simulated agents"
+        f"{marks.on_main_road(scenario)}, coloured by ramp"
     )
     return canvas.finish(title, source(result), keys)
 
@@ -118,7 +119,7 @@ def plot_departure_costs(result: Result, axes: Panels = None) -> Figure:
     In equilibrium a line is flat where its group travels, and higher everywhere else.
     """
     scenario = result.scenario
-    trips = marks.trips_of(result)
+    trips = marks.main_road_trips(result)
     marks.require_exact(scenario)
     schedule = trips.schedule
     probe = Probe(trips)
@@ -146,6 +147,7 @@ def plot_departure_costs(result: Result, axes: Panels = None) -> Figure:
         ax.set_ylim(min(0, trips.cost.min()), 1.35 * max(trips.cost.max(), 1e-3))
     canvas.label("Departure time", "Cost of the trip (min)")
     title = "What each group would pay for leaving at each time, and when it did leave"
+    title += marks.on_main_road(scenario)
     title += marks.of_many(len(rows), int(np.count_nonzero(loads)), f"{terms(scenario).row}s")
     return canvas.finish(
         title, source(result), [*marks.group_keys(scenario), *marks.dot_key(result)]

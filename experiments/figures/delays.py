@@ -18,7 +18,7 @@ from matplotlib.patches import Rectangle
 from analytics import Solution
 from analytics.fit import observed
 from experiments.figures.canvas import Canvas, Panels, clock_axis, plain, source, wrapped
-from experiments.figures.marks import dots, line_key
+from experiments.figures.marks import dots, line_key, on_main_road
 from experiments.figures.style import DISTINCT, INK, PALE, QUEUE, TOLL, of_a_comparison
 from experiments.results.comparison import UNTOLLED, Comparison
 from experiments.results.fit import Fit
@@ -78,9 +78,8 @@ def plot_delay_map(
         bar = canvas.figure.colorbar(mesh, ax=canvas.axes, label="Wait (min)", aspect=30, pad=0.02)
         bar.ax.tick_params(labelsize="small")
     keys = frames[:1]  # the frames all look alike, so one key stands for them
-    return canvas.finish(
-        "Delay by place and time of day", source(*cases.values(), policy=False), keys
-    )
+    title = f"Delay by place and time of day{on_main_road(scenario)}"
+    return canvas.finish(title, source(*cases.values(), policy=False), keys)
 
 
 def _places_to_map(scenario: Scenario, solutions: Sequence[Solution]) -> list[Place]:
@@ -143,9 +142,8 @@ def plot_trip_times(
     keys += _draw_observations(ax, comparison.scenario)
     clock_axis(ax, comparison.scenario, span, _entry_label(comparison.scenario))
     ax.set_ylabel("End to end (min)")
-    return canvas.finish(
-        "The trip's time, by when one leaves", source(*cases.values(), policy=False), keys
-    )
+    title = f"The trip's time{on_main_road(comparison.scenario)}, by when one leaves"
+    return canvas.finish(title, source(*cases.values(), policy=False), keys)
 
 
 def draw_fitted_times(fit: Fit, axes: Panels) -> Figure:

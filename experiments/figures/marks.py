@@ -49,6 +49,18 @@ def trips_of(result: Result) -> Trips:
     raise InputError("this figure draws a simulation; give it the result of verify or replay")
 
 
+def main_road_trips(result: Result) -> Trips:
+    """Return the simulated trips on the main road alone, for a figure of its places."""
+    by_facility = trips_of(result).by_facility
+    require_meaning(0 in by_facility, "nobody takes the main road")
+    return by_facility[0]
+
+
+def on_main_road(scenario: Scenario) -> str:
+    """Return words for a title, if a figure leaves out the facilities beside the main road."""
+    return " on the main road" if scenario.has_other_facilities else ""
+
+
 def arrival_span(*results: Result) -> tuple[float, float]:
     """Return when the peak begins and ends, at the timed end of a trip, over all the results."""
     times: list[float] = []
@@ -86,8 +98,8 @@ def sample(agents: Ints, times: Floats, count: int) -> Ints:
 
 
 def from_ramp(trips: Trips, ramp: int) -> Ints:
-    """Return the indices of the agents that enter at a ramp."""
-    return np.flatnonzero(trips.schedule.ramp == ramp)
+    """Return the indices of the agents that enter the main road at a ramp."""
+    return np.flatnonzero((trips.schedule.ramp == ramp) & (trips.schedule.facility == 0))
 
 
 def of_many(shown: int, count: int, things: str) -> str:

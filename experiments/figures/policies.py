@@ -13,7 +13,7 @@ from matplotlib.ticker import MaxNLocator, StrMethodFormatter
 from analytics import Solution
 from experiments.figures.canvas import Canvas, Panels, plain, source, wrapped
 from experiments.figures.marks import area_key, dot_key, dots, line_key
-from experiments.figures.style import GREY, INK, LOOK, PALE, QUEUE, TOLL, of_a_comparison
+from experiments.figures.style import DISTINCT, GREY, INK, LOOK, PALE, QUEUE, TOLL, of_a_comparison
 from experiments.results.comparison import UNTOLLED, Comparison
 from experiments.results.single import Verification
 from experiments.text.cases import case_title, in_order
@@ -21,11 +21,13 @@ from experiments.text.labels import a_period, toll_scale, total, total_unit
 from sim import Scenario
 from sim.arrays import Floats
 
+_OTHER_TRAFFIC = "Delay to other traffic"
 _PARTS = {
     "Free flow": PALE,
     "Schedule cost": GREY,
     "Mainline queue": QUEUE["bottleneck"],
     "Ramp queue": QUEUE["ramp"],
+    _OTHER_TRAFFIC: DISTINCT[3],
 }
 
 
@@ -60,7 +62,7 @@ def plot_policies(comparison: Comparison, axes: Panels = None) -> Figure:
     untolled = comparison.known(UNTOLLED)
     if untolled and not canvas.is_narrow:  # in a narrow panel the line would cross the numbers
         ax.axvline(scale * untolled.social_cost, color=INK, linewidth=0.6, zorder=0)
-    keys = _part_keys(scenario)
+    keys = _part_keys(comparison)
     margin = (0.5 if canvas.is_narrow else 0.2) * widest
     if any(round(result.toll_revenue) for result in results):
         ax.annotate("Revenue", (revenue_origin, -0.5), va="bottom", annotation_clip=False)
@@ -76,14 +78,18 @@ def plot_policies(comparison: Comparison, axes: Panels = None) -> Figure:
     return canvas.finish(title, about, [*keys, *dot_key(*results)])
 
 
-def _part_keys(scenario: Scenario) -> list[Artist]:
-    keys = []
-    for name, colour in _PARTS.items():
-        if name == "Schedule cost" and scenario.elasticity:
-            keys.append(area_key("Schedule cost, and trips lost or drawn", colour))
-        else:
-            keys.append(area_key(name, colour))
-    return keys
+def _part_keys(comparison: Comparison) -> list[Artist]:
+    """Return the keys of `_PARTS`. That of the schedule cost names all else that its bar holds."""
+    rest = "Schedule cost"
+    if comparison.has_other_facilities:
+        rest += ", access"
+    if comparison.scenario.elasticity:
+        rest += ", and trips lost or drawn"
+    return [
+        area_key(rest if name == "Schedule cost" else name, colour)
+        for name, colour in _PARTS.items()
+        if name != _OTHER_TRAFFIC or comparison.has_other_facilities
+    ]
 
 
 def _cost_axis(
@@ -165,8 +171,10 @@ def _write(ax: Axes, text: str, x: float, row: int) -> None:
 def _cost_parts(solution: Solution) -> Floats:
     """Return the social cost in the parts of `_PARTS`. Schedule cost is what the others leave."""
     scenario = solution.scenario
-    free_flow = scenario.route_minutes @ scenario.weighted_demand.sum(axis=1)
-    queues = [solution.mainline_queueing, solution.ramp_queueing]
+    free_flow = (
+        scenario.minutes_by_facility * (solution.vehicles_by_facility @ scenario.worth)
+    ).sum()
+    queues = [solution.mainline_queueing, solution.ramp_queueing, solution.delay_to_others]
     return np.array([free_flow, solution.social_cost - free_flow - sum(queues), *queues])
 
 

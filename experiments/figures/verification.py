@@ -91,7 +91,7 @@ def _draw_queues_and_tolls(
     else:
         title = "Queues"
     clock_axis(ax, result.scenario, span, "Time of reaching the place")
-    ax.set(title=title, ylabel="Minutes")
+    ax.set(title=title + marks.on_main_road(result.scenario), ylabel="Minutes")
     ax.set_ylim(top=max(ax.get_ylim()[1], 1))
 
 
@@ -191,13 +191,15 @@ def _draw_predicted_counts(ax: Axes, solution: Solution) -> None:
     first = min(solution.clock(ramp)[0] for ramp in ramps)
     times = np.linspace(first, solution.times[-1], _POINTS // 2)
     departed = sum(
-        np.interp(times, solution.forward_clock(ramp), solution.passed(ramp)) for ramp in ramps
+        np.interp(times, road.forward_clock(ramp), road.passed(ramp))
+        for road in solution.by_facility
+        for ramp in ramps
     )
     ax.plot(times, departed, color=_OTHERS, linewidth=3, label="Departed")
     exits = scenario.routes.exit
-    vehicles = solution.arrived.sum(axis=1)
     arrived = sum(
-        np.interp(times, solution.arrival(exit), vehicles[exits == exit].sum(axis=0))
+        np.interp(times, road.arrival(exit), road.arrived[exits == exit].sum(axis=(0, 1)))
+        for road in solution.by_facility
         for exit in np.unique(exits).tolist()
     )
     ax.plot(times, arrived, color=GREY, lw=3, label="Arrived")
@@ -262,7 +264,8 @@ def _draw_simulated_costs(
         }
         count = _POINTS // len(colours)
     for ramp, colour in dot_colours.items():
-        shown = marks.sample(marks.from_ramp(trips, ramp), marks.timed(trips), count)
+        on_any_facility = np.flatnonzero(trips.schedule.ramp == ramp)
+        shown = marks.sample(on_any_facility, marks.timed(trips), count)
         marks.dots(ax, marks.timed(trips)[shown], trips.cost[shown], colour)
 
 

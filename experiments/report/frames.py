@@ -5,7 +5,8 @@ picture, and player.js moves it through the others. A *frame* is one moment of t
 one policy or variant, and a *series* is one quantity with a value for each frame. The series have
 these names, in which N is a ramp's number, counted from 1:
 
-- "queueing" and "arrived": the vehicles in all the queues, and those that have arrived.
+- "queueing" and "arrived": the vehicles in all the queues, and those that have arrived. They
+  count every facility, and the other series are of the main road.
 - "queue bottleneck N" and "queue ramp N": the wait, in minutes, of a vehicle that joins now. It is
   the same as in queues.csv.
 - "toll bottleneck N" and "toll ramp N": the toll, in minutes.
@@ -98,7 +99,12 @@ def _series(trips: Trips, times: Floats) -> Iterator[tuple[str, Floats]]:
     schedule = trips.schedule
     probe = Probe(trips)
     scale = labels.toll_scale(trips.scenario)
-    queueing = sum(np.subtract(*trips.counts(place, times)) for place in trips.queues)
+    queueing = sum(
+        np.subtract(*road.counts(place, times))
+        for road in trips.by_facility.values()
+        for place in road.queues
+    )
+    is_on_main = schedule.facility == 0
     yield "queueing", np.round(queueing)
     yield "arrived", _vehicles_so_far(trips.arrival, schedule.weight, times).round()
     waves = Waves.of(trips) if trips.scenario.road.has_spillback else None
@@ -106,10 +112,10 @@ def _series(trips: Trips, times: Floats) -> Iterator[tuple[str, Floats]]:
         number = ramp + 1
         if waves and ramp > 0:  # no bottleneck lies after the last section, so it never jams
             yield f"jam {number}", waves.jammed(ramp, times).round(2)
-        joins = schedule.ramp == ramp
+        joins = (schedule.ramp == ramp) & is_on_main
         merge_times = schedule.departure + trips.wait_at(Place("ramp", ramp))
         yield f"flow ramp {number}", _flow(merge_times[joins], schedule.weight[joins], times)
-        leaves = schedule.exit == number
+        leaves = (schedule.exit == number) & is_on_main
         yield f"flow exit {number}", _flow(trips.arrival[leaves], schedule.weight[leaves], times)
         for place in (Place("ramp", ramp), Place("bottleneck", ramp)):
             if place in trips.queues:

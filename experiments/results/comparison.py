@@ -14,11 +14,12 @@ QRP is the paper's queue replacement principle: that each optimal toll equals th
 
 from __future__ import annotations
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from contextlib import suppress
 from dataclasses import dataclass, field
 from functools import cached_property
 from itertools import chain
+from operator import attrgetter
 from pathlib import Path
 from typing import TYPE_CHECKING, Any, NamedTuple, TypeAlias, TypeVar
 
@@ -42,6 +43,7 @@ T = TypeVar("T")
 Case: TypeAlias = Prediction | str
 
 UNTOLLED, OPTIMUM = "none", "bottleneck-toll"
+MORE_TRAFFIC = 1.01  # the factor on demand that shows whether a road is brittle
 VARIANT = "variant:"  # stands before a variant's name, to tell it from a policy
 
 
@@ -139,6 +141,8 @@ class Comparison(Outcome):
         What limits all of its figures. Each row of `policies` and `variants` adds its own.
     policies, variants, costs : DataFrame
         A row a policy, a variant, and a policy and class. Totals are vehicle-minutes.
+    facilities, facilities_by_time : DataFrame
+        A row for each case and facility, the main road first; and by quarter of an hour too.
     results, errors : dict
         By any name of a policy: its Verification, or why it has none. With `replay=False` it is a
         Prediction.
@@ -160,12 +164,18 @@ class Comparison(Outcome):
     first_days: Mapping[str, FirstDay] | None = None
     days_a_year: float | None = None
     before_growth: Solution | None = None  # today's road, if the scenario has more traffic
+    delay_with_more_traffic: float | None = None  # the worst delay, at `MORE_TRAFFIC` times it
     at_lowest_capacity: Mapping[str, LowestCapacity] = field(default_factory=dict)
     all_cautions: Cautions = field(default_factory=lambda: Cautions([], {}))
 
     @property
     def scenario(self) -> Scenario:
         return self._scenario
+
+    @property
+    def todays_delay(self) -> float | None:
+        """The worst delay of `before_growth`, if there is any such road."""
+        return self.before_growth.worst_delay if self.before_growth else None
 
     @cached_property
     def roads(self) -> dict[str, Scenario]:
@@ -265,6 +275,33 @@ class Comparison(Outcome):
         ]
         return pd.concat(tables, ignore_index=True) if tables else pd.DataFrame()
 
+    @cached_property
+    def facilities(self) -> pd.DataFrame:
+        """A row for each case and facility, with no policy first."""
+        return self._by_case(attrgetter("facilities"))
+
+    @cached_property
+    def facilities_by_time(self) -> pd.DataFrame:
+        """The same by quarter of an hour, as in facilities.csv."""
+        return self._by_case(attrgetter("facilities_by_time"))
+
+    def _by_case(self, table_of: Callable[[Prediction], pd.DataFrame]) -> pd.DataFrame:
+        """Join a table of each case that is an equilibrium, with its label under "policy"."""
+        import pandas as pd
+
+        rows = [
+            {"policy": label} | row
+            for label, case in self.with_baseline.items()
+            if not isinstance(case, str) and case.converged
+            for row in table_of(case).to_dict("records")
+        ]
+        return pd.DataFrame(rows)
+
+    @property
+    def has_other_facilities(self) -> bool:
+        """Whether the scenario, or any variant, has a facility beside its main road."""
+        return any(each.has_other_facilities for each in (self.scenario, *self.roads.values()))
+
     @property
     def with_baseline(self) -> dict[str, Case]:
         """`cases`, with no policy first, whether or not it was asked for."""
@@ -327,7 +364,11 @@ class Comparison(Outcome):
                 failure["first_day_alone"] = True
             return variant | failure | with_money(self.scenario, first_day)
         gain = self._gain_fields(label, case)
-        own = case.summary() if case.converged else without_figures(case.summary())
+        own = case.summary()
+        if self.has_other_facilities:  # even a case with none, so that all can be set side by side
+            own |= case.facility_fields
+        if not case.converged:
+            own = without_figures(own)
         return variant | own | with_money(self.scenario, gain | first_day)
 
     def _variant_fields(self, label: str) -> Fields:

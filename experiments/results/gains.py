@@ -29,7 +29,7 @@ def against(after: Solution, cost_changes: Changes | None, optimum: Solution | N
     saving = welfare.saving(before, after) if before else None
     best_saving = welfare.saving(before, optimum) if before and optimum else None
     classes = _class_rows(before, after)
-    nobody_loses = cost_changes and not cost_changes.count(_LOSS)
+    nobody_loses = cost_changes and not (cost_changes.count(_LOSS) or cost_changes.harms_others)
     fields: Fields = {
         "saving_min": saving,
         "share_of_best_gain": saving / best_saving if best_saving and saving is not None else None,
@@ -42,6 +42,10 @@ def against(after: Solution, cost_changes: Changes | None, optimum: Solution | N
     if before:
         hours_before = travel(before)["vehicle_hours"]
         fields["vehicle_hours_saved"] = hours_before - travel(after)["vehicle_hours"]
+    if before and (welfare.worth_of_access(before) or welfare.worth_of_access(after)):
+        fields["saving_from_access_min"] = welfare.worth_of_access(after) - welfare.worth_of_access(
+            before
+        )
     if after.response:
         fixed = after.response.fixed_social_cost
         fields["saving_at_fixed_demand_min"] = (

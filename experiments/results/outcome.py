@@ -29,6 +29,11 @@ class Outcome(ABC):
         """A line and a small table, for a notebook."""
 
     @property
+    def has_other_facilities(self) -> bool:
+        """Whether it has any facility beside the main road to report on."""
+        return self.scenario.has_other_facilities
+
+    @property
     def inputs(self) -> tuple[Path, ...]:
         """The files that the run read, which saving must never replace."""
         return self.scenario.sources

@@ -23,6 +23,7 @@ from analytics.check import by_class
 from analytics.demand import DemandCurve
 from analytics.solver import evened
 from experiments.results import summary
+from experiments.results.facilities import Use, by_quarter_hour, predicted_uses, simulated_uses
 from experiments.results.outcome import Outcome
 from experiments.results.summary import Fields
 from experiments.results.verdict import Check, Verdict
@@ -33,11 +34,13 @@ from sim.choice.assessment import Assessment, Class
 from sim.choice.logit import Choice, SecondChoice
 from sim.choice.regret import Regret
 from sim.engines.meter_rates import meters_met
-from sim.errors import InputError, quoted, require
-from sim.loading.probe import Probe
+from sim.errors import InputError, index_of, quoted, require
+from sim.loading.probe import traffic_by_facility
+from sim.loading.traffic import Traffic
 from sim.model.capacity import Capacity
 from sim.model.clock import DAY, minutes_from, parse_clock
 from sim.model.controls import capacities, preset_meters
+from sim.model.facility import MAIN
 
 # pandas loads on first use, since a plain run does without it.
 if TYPE_CHECKING:
@@ -69,6 +72,34 @@ class Result(Outcome):
         """Return a row for each class, from which `costs` is made."""
 
     @cached_property
+    def uses(self) -> list[Use]:
+        """The traffic on each facility: as predicted, or in a replay alone as simulated."""
+        solution, trips = predicted(self), simulated(self)
+        if solution:
+            return predicted_uses(solution)
+        assert trips
+        return simulated_uses(trips)
+
+    @cached_property
+    def facility_fields(self) -> Fields:
+        """What the summary gains if there are other facilities."""
+        return summary.of_facilities(self.scenario, self.uses)
+
+    @cached_property
+    def facilities(self) -> pd.DataFrame:
+        """A row for each facility, the main road first, as in the summary."""
+        import pandas as pd
+
+        return pd.DataFrame(self.facility_fields["facilities"])
+
+    @cached_property
+    def facilities_by_time(self) -> pd.DataFrame:
+        """A row for each facility and quarter of an hour, as in facilities.csv."""
+        import pandas as pd
+
+        return pd.DataFrame(by_quarter_hour(self.scenario, self.uses))
+
+    @cached_property
     def cautions(self) -> list[str]:
         """What limits its figures. The subclasses in `experiments.runs.public` supply them."""
         raise NotImplementedError
@@ -83,16 +114,26 @@ class Result(Outcome):
     @cached_property
     def queues(self) -> pd.DataFrame:
         """Each queue through the morning, as in queues.csv."""
-        from experiments.results.tables import queues_table
+        from experiments.results.tables import queues_table, with_facility_column
 
-        return queues_table(self.scenario, capacities_met(self), predicted(self), simulated(self))
+        solution, trips = predicted(self), simulated(self)
+        tables = {}
+        for index, facility in enumerate(self.scenario.facilities):
+            places = capacities(facility.road) if index else capacities_met(self)
+            own_solution = solution.by_facility[index] if solution else None
+            own_trips = trips.by_facility.get(index) if trips else None
+            if own_solution or own_trips:
+                tables[facility.name] = queues_table(self.scenario, places, own_solution, own_trips)
+        return with_facility_column(self.scenario, tables)
 
     @cached_property
     def tolls(self) -> pd.DataFrame:
         """Each toll's breakpoints on its own clock, as in tolls.csv."""
-        from experiments.results.tables import tolls_table
+        from experiments.results.tables import tolls_table, with_facility_column
 
-        return tolls_table(self.scenario, (simulated(self) or self).controls.tolls)
+        controls = (simulated(self) or self).controls.by_facility
+        tables = {name: tolls_table(self.scenario, own.tolls) for name, own in controls.items()}
+        return with_facility_column(self.scenario, tables)
 
     @cached_property
     def meters(self) -> pd.DataFrame:
@@ -141,6 +182,8 @@ class Prediction(Result):
         A row a class, and a row an agent.
     queues, tolls : DataFrame
         Each on the clock of its own place.
+    facilities, facilities_by_time : DataFrame
+        A row for the main road and each road beside it; and for each, by quarter of an hour.
     curves : DataFrame
         Queues and tolls together, on the one clock on which the QRP compares them.
     solution : Solution
@@ -205,6 +248,8 @@ class Prediction(Result):
     def summary(self) -> Fields:
         fields = summary.heading(self.scenario, self.policy, self.controls)
         fields |= summary.of_solution(self.solution)
+        if self.scenario.has_other_facilities:
+            fields |= self.facility_fields
         return fields | {"costs": self.class_rows(), "cautions": self.cautions}
 
     @property
@@ -226,8 +271,9 @@ class Replay(Result):
         The agents' own costs less their tolls, and those tolls: in vehicle-minutes, at the
         reference value of time.
     social_cost : float
-        The same as `trip_cost`; but inside a Verification it is counted as the prediction's is.
-    costs, agents, queues, tolls : DataFrame
+        `trip_cost`, plus any delay to the other traffic of a parallel road; but inside a
+        Verification it is counted as the prediction's is.
+    costs, agents, queues, tolls, facilities, facilities_by_time : DataFrame
         As simulated, in minutes.
     meters : DataFrame
         The rates at which the meters ran, whether fixed, responsive or set by a controller.
@@ -289,13 +335,14 @@ class Replay(Result):
         exit: int | str = 0,
         *,
         preferred: ArrayLike | None = None,
+        facility: str = MAIN,
     ) -> Floats:
         """What a trip that departs at each of some times would have cost, tolls included.
 
         Ramps and groups go by name, or by number from 1; an `exit` of 0 is the road's end. The cost
         is in the group's own minutes, for one who prefers the time `preferred`. Give one such time,
         or one for each trip. It is the group's own by default, but a road with a profile of
-        preferred times requires it.
+        preferred times requires it. `facility` is the name of the road that the trip takes.
 
         Each time is minutes from the scenario's preferred time, or a clock time such as "07:30".
         """
@@ -321,17 +368,23 @@ class Replay(Result):
                 "preferred time, or one for each trip",
             )
             wished = wished.ravel()
-        trip = self._probe.travel(entry, departure.ravel(), exit_index)
-        costs = scenario.trip_cost(scenario.index("group", group), departure.ravel(), *trip, wished)
-        return costs.reshape(departure.shape)
+        taken = index_of(str(facility), scenario.facility_names, "facility")
+        group_index = scenario.index("group", group)
+        require(
+            scenario.facilities[taken].admits(group_index),
+            f"the group {quoted(group)} may not use {quoted(facility)}",
+        )
+        trip = self._traffic[taken].travel(entry, departure.ravel(), exit_index)
+        costs = scenario.trip_cost(group_index, departure.ravel(), *trip, wished)
+        return costs.reshape(departure.shape) + scenario.facilities[taken].access
 
     @cached_property
-    def _probe(self) -> Probe:
-        return Probe(self.trips)
+    def _traffic(self) -> list[Traffic]:
+        return traffic_by_facility(self.trips)
 
     @property
     def trip_cost(self) -> float:
-        return self.trips.social_cost
+        return self.trips.trip_cost
 
     @property
     def _class_costs(self) -> Mapping[Class, float]:
@@ -346,12 +399,12 @@ class Replay(Result):
         trips = self.trips
         if self._curve:
             by_route = by_class(self._curve.scenario, self._class_costs)
-            return self._curve.social_cost(by_route, trips.toll_revenue)
+            return self._curve.social_cost(by_route, trips.toll_revenue) + trips.delay_to_others
         costs = self._class_costs
         expected = np.empty(len(trips.schedule))
         for key, agents in trips.classes.items():
             expected[agents] = costs[key]
-        return trips.total(expected) - trips.toll_revenue
+        return trips.total(expected) - trips.toll_revenue + trips.delay_to_others
 
     @property
     def toll_revenue(self) -> float:
@@ -368,12 +421,15 @@ class Replay(Result):
 
     def summary(self) -> Fields:
         fields = summary.heading(self.scenario, self.policy, self.controls)
+        if self.scenario.has_other_facilities:
+            fields |= self.facility_fields
         return fields | {"replay": self._figures, "cautions": self.cautions}
 
     @property
     def _figures(self) -> Fields:
         """The part of a summary that is under "replay"."""
-        return summary.of_trips(self.assessment, self.social_cost, self.own_tolls)
+        figures = summary.of_trips(self.assessment, self.social_cost, self.own_tolls)
+        return figures | self.facility_fields if self.scenario.has_other_facilities else figures
 
     @property
     def _standing(self) -> str:

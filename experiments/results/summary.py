@@ -12,6 +12,7 @@ import numpy as np
 from analytics import Solution
 from analytics.solution import DEMAND
 from experiments.files.keys.road_keys import per_hour
+from experiments.results.facilities import Use, facility_rows
 from experiments.results.verdict import Check, Verdict
 from sim import Controls, Place, Scenario
 from sim.choice.assessment import Assessment, Class
@@ -23,7 +24,8 @@ Fields: TypeAlias = dict[str, Any]
 _TOTALS = (
     "social_cost", "trip_cost", "toll_revenue", "saving", "saving_range", "refund",
     "first_day_saving", "yearly_saving", "yearly_revenue", "saving_at_lowest_capacity",
-    "first_day_saving_at_lowest_capacity",
+    "first_day_saving_at_lowest_capacity", "other_traffic_delay", "highest_toll",
+    "saving_from_access",
 )  # fmt: skip
 _DEPARTURES = ("first_departure_min", "last_departure_min")
 _CLASS_COSTS = ("cost", "simulated_cost", "change")
@@ -60,7 +62,7 @@ def without_figures(fields: Fields) -> Fields:
     """
 
     def blank(key: str, value: object) -> object:
-        if key in ("costs", "ramp_flows", "jams", "responsive_meters"):
+        if key in ("costs", "ramp_flows", "jams", "responsive_meters", "facilities"):
             return []
         if key == "replay" and isinstance(value, dict):
             return without_figures(value)
@@ -180,15 +182,23 @@ def travel(solution: Solution) -> Fields:
     """
     scenario, routes = solution.scenario, solution.scenario.routes
     vehicles = scenario.demand.sum(axis=1)
-    delay = solution.mean_delay * float(vehicles.sum()) / 60
-    fields = {
-        "vehicle_hours": float(vehicles @ scenario.route_minutes) / 60 + delay,
-        "delay_hours": delay,
-    }
+    delay = solution.total_delay / 60
+    driving = (solution.vehicles_by_facility.sum(axis=2) * scenario.minutes_by_facility).sum()
+    fields = {"vehicle_hours": float(driving) / 60 + delay, "delay_hours": delay}
     lengths = scenario.km[routes.ramp] - np.append(0, scenario.km)[routes.exit]
     if not np.isnan(lengths).any():
         fields["vehicle_km"] = float(vehicles @ lengths)
     return fields
+
+
+def of_facilities(scenario: Scenario, uses: list[Use]) -> Fields:
+    """Return a row for each facility, and the totals of those beside the main road."""
+    totals = {
+        "vehicles_diverted": sum(use.vehicles for use in uses[1:]),
+        "other_traffic_delay_min": sum(use.other_traffic_delay for use in uses),
+    }
+    rows = [with_money(scenario, row) for row in facility_rows(scenario, uses)]
+    return with_money(scenario, totals) | {"facilities": rows}
 
 
 def of_jams(waves: Waves) -> Fields:
@@ -231,7 +241,7 @@ def of_trips(assessment: Assessment, social_cost: float, own_tolls: bool) -> Fie
         "worst_delay_min": trips.worst_delay,
         "mean_delay_min": trips.mean_delay,
         "social_cost_min": social_cost,
-        "trip_cost_min": trips.social_cost,
+        "trip_cost_min": trips.trip_cost,
         "toll_revenue_min": trips.toll_revenue,
         **(of_jams(Waves.of(trips)) if trips.scenario.road.has_spillback else {}),
     }
@@ -287,8 +297,7 @@ def predicted_classes(solution: Solution) -> list[Fields]:
             }
         )
         if scenario.evening:
-            departure = solution.clock(Place("ramp", scenario.routes[route][0]))
-            rows[-1] |= zip(_DEPARTURES, solution.span(departure, route, group), strict=True)
+            rows[-1] |= zip(_DEPARTURES, solution.departure_window(route, group), strict=True)
     return [with_money(scenario, row) for row in rows]
 
 

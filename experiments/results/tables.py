@@ -17,6 +17,7 @@ from sim.loading.probe import Probe
 from sim.model.capacity import Capacity
 from sim.model.clock import round_times
 from sim.model.controls import queue_places
+from sim.model.facility import MAIN
 
 _QUEUE_SAMPLES = 600
 
@@ -34,6 +35,8 @@ _WHERE_KNOWN = (
     "first_day_worst_delay_min", "yearly_saving_min", "yearly_revenue_min", "yearly_saving_money",
     "yearly_revenue_money", "saving_at_lowest_capacity_min", "saving_at_lowest_capacity_money",
     "first_day_saving_at_lowest_capacity_min", "first_day_saving_at_lowest_capacity_money",
+    "vehicles_held_back", "vehicles_diverted", "other_traffic_delay_min",
+    "other_traffic_delay_money", "saving_from_access_min", "saving_from_access_money",
 )  # fmt: skip
 _RANGE_COLUMNS = ("saving_least_min", "saving_greatest_min")
 _ELASTIC_COLUMNS = ("vehicles_change", "saving_at_fixed_demand_min")
@@ -114,7 +117,17 @@ def agents_table(
         table.insert(2, "exit", schedule.exit)
     if schedule.preferred is not None:
         table["preferred_min"] = schedule.preferred
+    if scenario.has_other_facilities:
+        table["facility"] = np.array(scenario.facility_names, object)[schedule.facility]
     return _with_number_columns(table, scenario)
+
+
+def with_facility_column(scenario: Scenario, tables: Mapping[str, pd.DataFrame]) -> pd.DataFrame:
+    """Join some facilities' tables, given by name. With only one road, no column is added."""
+    if not scenario.has_other_facilities:
+        return tables[MAIN]
+    named = [table.assign(facility=name) for name, table in tables.items()]
+    return pd.concat([table for table in named if len(table)] or named, ignore_index=True)
 
 
 def tolls_table(scenario: Scenario, tolls: Mapping[Place, Toll]) -> pd.DataFrame:

@@ -20,9 +20,10 @@ from analytics.problem.options import Options
 from analytics.problem.policy import Policy
 from analytics.problem.scope import require_solvable
 from analytics.solution import ClosedRoadError
-from analytics.solver import baseline_of, equilibrium
+from analytics.solver import baseline_of, equilibrium, with_more_traffic
 from experiments.files.scenario.scenario_file import ScenarioSource
 from experiments.results.comparison import (
+    MORE_TRAFFIC,
     OPTIMUM,
     UNTOLLED,
     Case,
@@ -83,7 +84,7 @@ def compare(
         "ramp.King St.lanes=4". One has no policy, unless its changes include "policy", and
         "name" gives it a label.
     ranges : bool, default False
-        Fit again at other scales and slopes, and give each saving's range. It needs a scenario
+        Give each saving's range, over other scales, slopes and elasticities. It needs a scenario
         that `fit` made.
     first_day : bool, default False
         Also replay today's departures under each policy and variant: its first day, or an incident.
@@ -181,6 +182,7 @@ class Question:
             first_days=self._first_days(yardsticks[UNTOLLED], settings.agents),
             days_a_year=self.days_a_year,
             before_growth=self._before_growth(settings.options),
+            delay_with_more_traffic=self._with_more_traffic(yardsticks[UNTOLLED], settings.options),
         )
         lowest = at_lowest_capacity(comparison, settings)
         comparison = replace(comparison, at_lowest_capacity=lowest)
@@ -238,6 +240,16 @@ class Question:
             with suppress(InputError, NoEquilibriumError):  # only a caution needs the figure
                 return baseline_of(today, options)
         return None
+
+    def _with_more_traffic(self, untolled: Case, options: Options) -> float | None:
+        """Return the worst delay with a little more traffic, if drivers have no way to avoid it."""
+        scenario = self.scenario
+        if not scenario.logit_scale or scenario.elasticity or scenario.parallel_roads:
+            return None
+        if isinstance(untolled, str) or not untolled.converged:
+            return None
+        busier = with_more_traffic(untolled.solution, MORE_TRAFFIC, options)
+        return busier.worst_delay if busier else None
 
     def _case(
         self, scenario: Scenario, policy_name: str, baseline: Solution | None, settings: Settings

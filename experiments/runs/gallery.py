@@ -33,18 +33,19 @@ _FIGURE_NAMES = (
     "queue-replacement", "corridor", "corridor-metered", "schedule-costs", "window",
     "spatial-sorting", "temporal-sorting", "optimum", "arrival-flows", "corridor-qrp",
     "verification", "trajectories", "departure-costs", "convergence", "policies", "winners",
-    "delay-map", "trip-times", "savings", "speed-map",
+    "delay-map", "trip-times", "savings", "speed-map", "facilities",
 )  # fmt: skip
 
 
 class _Subjects(NamedTuple):
-    """The comparisons that the figures show. With a user's scenario, all five are the same one."""
+    """The comparisons that the figures show. With a user's scenario, all six are the same one."""
 
     single: Comparison  # one bottleneck
     corridor: Comparison  # several ramps
     uneven: Comparison  # a high cost of being late, so that queues and optimal tolls differ
     freeway: Comparison  # a road with exits
     jam: Comparison  # a road with spillback
+    parallel: Comparison  # a road with another beside it
 
 
 def write_gallery(
@@ -68,7 +69,7 @@ def write_gallery(
     if scenario is None:
         subjects = _bundled_subjects(corridor, settings)
     else:
-        subjects = _Subjects(corridor, corridor, corridor, corridor, corridor)
+        subjects = _Subjects(*[corridor] * len(_Subjects._fields))
     drawings = _drawings(subjects, settings)
     left_out = []
     with progress_bar(settings.progress, "drawing", "figures", len(drawings)) as bar:
@@ -95,6 +96,7 @@ def _bundled_subjects(corridor: Comparison, settings: Settings) -> _Subjects:
         uneven=compared("late-penalty", "none", "bottleneck-toll", "ramp-meter", "ramp-toll:2"),
         freeway=compared("exits", "none", "tariff:peak", "ramp-meter:2", "bottleneck-toll"),
         jam=compared("jam", "none", "tariff:peak"),
+        parallel=compared("parallel", "none", "tariff:peak"),
     )
 
 
@@ -124,7 +126,7 @@ def _papers_policies(scenario: Scenario, settings: Settings) -> tuple[str, ...]:
 
 def _drawings(subjects: _Subjects, settings: Settings) -> dict[str, Plot]:
     """Return the function that draws each figure, by the figure's name."""
-    single, corridor, uneven, freeway, jam = subjects
+    single, corridor, uneven, freeway, jam, parallel = subjects
     untolled, optimum = corridor.untolled, corridor.optimum
     metered = next((result for result in corridor.results.values() if result.controls.meters), None)
     drawings: dict[str, Plot] = {
@@ -155,6 +157,8 @@ def _drawings(subjects: _Subjects, settings: Settings) -> dict[str, Plot]:
         drawings[f"payments-{file_stem(policy)}"] = partial(figures.plot_payments, result)
     if jam.scenario.road.has_spillback:
         drawings["speed-map"] = partial(figures.plot_speed_map, jam)
+    if parallel.has_other_facilities:
+        drawings["facilities"] = partial(figures.plot_facilities, parallel)
     return drawings
 
 

@@ -63,7 +63,17 @@ class Presented(Outcome):
 
     def files(self) -> Iterator[tuple[str, Content]]:
         """The name and the content of each file of --out."""
-        return ((name, self._content(name)) for name in self._names())
+        yield from ((name, self._content(name)) for name in self._names())
+        yield from self._facility_files()
+
+    def _facility_files(self) -> Iterator[tuple[str, Content]]:
+        assert isinstance(self, single.Result | comparison.Comparison)
+        if self.has_other_facilities and len(self.facilities_by_time):
+            from experiments.figures import plot_facilities
+
+            table, figure = saving.FACILITY_FILES
+            yield table, self.facilities_by_time
+            yield figure, cast("Picture", plot_facilities(self))
 
     def _names(self) -> tuple[str, ...]:
         return saving.RUN_FILES
@@ -138,7 +148,8 @@ class Fit(fit.Fit, Verification):
 
     @cached_property
     def cautions(self) -> list[str]:
-        return [*self.doubts, *cautions.of_run(self._found)]
+        diverting = cautions.on_diversion_in_fit(self.scenario)
+        return [*self.doubts, *diverting, *cautions.of_run(self._found)]
 
     def _names(self) -> tuple[str, ...]:
         return saving.FIT_FILES

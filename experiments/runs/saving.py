@@ -25,6 +25,7 @@ RUN_FILES = (
 )  # fmt: skip
 DESIGN_FILES = (*RUN_FILES, "tariff.csv", "tariff.png")
 FIT_FILES = ("summary.json", "scenario.toml", "fit.csv", "fit.png")
+FACILITY_FILES = ("facilities.csv", "facilities.png")  # for a scenario with other facilities
 
 
 def results_folder(
@@ -36,6 +37,8 @@ def results_folder(
 ) -> AbstractContextManager[Stage]:
     """Open `folder` for the files `names`, which may not replace the run's own inputs."""
     run = Run.of("results", scenario)
+    if names and scenario.has_other_facilities:
+        names = [*names, *FACILITY_FILES]
     return output_folder(folder, run, [*scenario.sources, *map(Path, inputs)], names, force)
 
 

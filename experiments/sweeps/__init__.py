@@ -26,7 +26,7 @@ from experiments.runs.settings import Settings
 from experiments.runs.workers import open_pool
 from experiments.sweeps.journal import FIGURE, TABLE, Journal
 from experiments.sweeps.plan import Range, make_plan
-from experiments.sweeps.point import COLUMNS, Job, Row, run_job
+from experiments.sweeps.point import COLUMNS, PARALLEL_ROAD_COLUMNS, Job, Row, run_job
 from sim.errors import notice, require
 from sim.progress import progress_bar
 
@@ -94,7 +94,8 @@ def sweep(
     sources = tuple(source for swept in scenarios for source in swept.sources)
     settings = Settings(Options(method, gap, time_limit), agents, engine, replay=bool(replay))
     plan = make_plan(scenarios if is_list else scenarios[0], ranges or {}, names, settings)
-    if "elasticity" in plan.ranges or any(swept.elasticity for swept in scenarios):
+    is_elastic = "elasticity" in plan.ranges or any(swept.elasticity for swept in scenarios)
+    if is_elastic and not {*plan.ranges} <= {"growth", "elasticity"}:
         notice(f"in a sweep each point {OWN_BASELINE}")
     for term in plan.switched_off():
         notice(f"no policy of the sweep has {term}, so varying it will change nothing")
@@ -111,7 +112,10 @@ def sweep(
             bar.update()
 
     rows = [_heading(job) | journal.rows[job.index] for job in plan]
-    table = pd.DataFrame(rows, columns=[*plan.ranges, "policy", *COLUMNS]).astype(COLUMNS)
+    columns = COLUMNS
+    if any(swept.parallel_roads for swept in scenarios):
+        columns = columns | PARALLEL_ROAD_COLUMNS
+    table = pd.DataFrame(rows, columns=[*plan.ranges, "policy", *columns]).astype(columns)
     _notice_cautions(rows)
     _notice_mixed_versions(table)
     if out:

@@ -57,6 +57,7 @@ COLUMNS = {
     "delay_hours": "float64",
     "vehicle_km": "float64",
 }
+PARALLEL_ROAD_COLUMNS = {"vehicles_diverted": "float64", "other_traffic_delay_min": "float64"}
 
 
 @dataclass(frozen=True)
@@ -136,6 +137,9 @@ def _add_totals(row: Row, solution: Solution) -> None:
     row["worst_delay_min"] = solution.worst_delay
     row["mean_delay_min"] = solution.mean_delay
     row |= travel(solution)
+    if solution.scenario.parallel_roads:
+        row["vehicles_diverted"] = float(solution.vehicles_by_facility[1:].sum())
+        row["other_traffic_delay_min"] = solution.delay_to_others
 
 
 def _add_verdict(row: Row, result: Verification) -> None:

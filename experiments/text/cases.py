@@ -26,8 +26,9 @@ _MOST_BANDS = 6  # of a tariff, in a sentence
 _MANY_PROPOSALS = 4  # enough to need a ranking
 _TIE = 1e-4  # of social cost with no policy; savings are ranked in steps of this size
 _TRAFFIC_KEYS = r".*\.(demand|leaving|vehicles)(\.\d+)?"
-_MAINLINE_CAPACITY_KEYS = r".*capacity_veh_h(?<!ramp_capacity_veh_h)"
+_MAINLINE_CAPACITY_KEYS = r"(ramp\.\d+\.)?(lane_)?capacity_veh_h"
 _LANES_KEYS = r"ramp\.\d+\.lanes"
+_FACILITY_KEY = re.compile(r"parallel_road\.(.+)\.([a-z_]+)(?:\.(\d+))?", re.DOTALL)
 # How a sentence gives the new value of a scenario file's key.
 _PHRASES = {
     "lanes": "{} lanes",
@@ -48,6 +49,13 @@ _PHRASES = {
     "demand": "{} vehicles entering",
     "leaving": "{} vehicles leaving",
     "preferred_spread_min": "preferred times spread by {} minutes",
+    "growth": "a growth of {}",
+    "spare_capacity_veh_h": "room for {} an hour",
+    "other_traffic_veh_h": "other traffic of {} an hour",
+    "minutes": "{} minutes from end to end",
+    "access_min": "an access time of {} minutes",
+    "threshold_min": "a threshold of {} minutes",
+    "groups": "use by {}",
 }
 
 
@@ -104,9 +112,28 @@ def differences_in_words(scenario: Scenario, road: Scenario, most: int = _MOST_C
         parts.append(f"{labels.counted(abs(added), 'lane')} {direction} on the whole road")
         changes = [change for change in changes if change not in of_lanes]
 
+    for name, phrase in _facilities_added_or_removed(scenario, road):
+        parts.append(phrase)
+        changes = [change for change in changes if _facility_of(change.key) != name]
+
     if changes:
         parts.append(_changes_in_words(scenario, road, changes, most))
     return ", with ".join(parts)
+
+
+def _facilities_added_or_removed(scenario: Scenario, road: Scenario) -> Iterator[tuple[str, str]]:
+    """Yield the name of each facility that only one of two scenarios has, and words for that."""
+    for added in road.parallel_roads:
+        if added.name not in scenario.facility_names:
+            yield added.name, f"{printable(added.name)} as a parallel road"
+    for removed in scenario.parallel_roads:
+        if removed.name not in road.facility_names:
+            yield removed.name, f"no diverting to {printable(removed.name)}"
+
+
+def _facility_of(key: str) -> str | None:
+    match = _FACILITY_KEY.fullmatch(key)
+    return match[1] if match else None
 
 
 def has_policies(comparison: Comparison) -> bool:
@@ -248,7 +275,12 @@ def _tariff(scenario: Scenario, tariff: Tariff) -> str:
 def _ideal_tolls(scenario: Scenario, case: Case) -> str:
     text = "Ideal tolls, which change all the time"
     if not isinstance(case, str):  # a string is the reason why there is no solution
-        highest = max((toll.amounts.max() for toll in case.controls.tolls.values()), default=0)
+        tolls = [toll for own in case.controls.by_facility.values() for toll in own.tolls.values()]
+        highest = max((toll.amounts.max() for toll in tolls), default=0)
+        if case.controls.beside:
+            text += (
+                f" and are charged on {labels.listing(map(printable, case.controls.beside))} too"
+            )
         if highest:
             text += f", up to {labels.amount(scenario, highest)} at one place"
     return f"{text}."
@@ -298,6 +330,8 @@ def _change(scenario: Scenario, road: Scenario, change: Change) -> str:
     A change that holds for a time period has the hours in its key: "ramp.2.lanes@06:00-07:30".
     """
     full_key, _, hours = change.key.partition("@")
+    if _facility_of(change.key):  # its name may have an @ in it
+        full_key, hours = change.key, ""
     key, where = _key_and_owner(scenario, full_key)
     key_in_words = re.sub("[._]", " ", re.sub("_(veh_h|veh_km|veh_mile|min)$", "", key))
     template = _PHRASES.get(key, key_in_words + " {}")
@@ -329,6 +363,10 @@ def _key_and_owner(scenario: Scenario, full_key: str) -> tuple[str, str]:
 
     A key that belongs to no ramp or group comes back whole, with no words.
     """
+    if of_facility := _FACILITY_KEY.fullmatch(full_key):
+        name, key, row = of_facility.groups()
+        at_row = f" at {labels.name_of(scenario, 'ramp', int(row) - 1)}" if row else ""
+        return key, f" on {printable(name)}{at_row}"
     match = re.fullmatch(r"(ramp|group)\.(\d+)\.(\w+)(?:\.(\d+))?", full_key)
     if not match:
         return full_key, ""

@@ -10,11 +10,21 @@ other section it knows just a *lowest capacity*, which is enough for the busiest
 """
 
 from collections.abc import Iterator
+from dataclasses import replace
+
+import numpy as np
 
 from analytics import Solution, welfare
 from analytics.fit import evidence
 from analytics.problem.policy import Control
-from experiments.results.comparison import OPTIMUM, UNTOLLED, Cautions, Closure, Comparison
+from experiments.results.comparison import (
+    MORE_TRAFFIC,
+    OPTIMUM,
+    UNTOLLED,
+    Cautions,
+    Closure,
+    Comparison,
+)
 from experiments.results.fit_cautions import fit_cautions
 from experiments.results.single import failures_of
 from experiments.text import jams, labels
@@ -22,6 +32,7 @@ from experiments.text.cases import differences_in_words, has_policies, saving_er
 from experiments.text.fits import assuming, on_grown_misses
 from experiments.text.labels import clock, counted, number
 from sim import CapacityBand, InputError, Place, Scenario, Trips
+from sim.errors import printable
 from sim.loading.jams import Waves
 from sim.model.capacity import work_zone_discharge
 from sim.model.clock import DAY
@@ -29,6 +40,8 @@ from sim.model.clock import DAY
 _ABOUT_THE_SAME = 0.05  # of a saving
 _MUCH_WORSE = 3  # times today's worst delay
 _SHORT_DELAY = 1  # minute; growth that leads to no more needs no caution
+_BRITTLE_SHARE, _BRITTLE_MINUTES = 0.25, 2  # a road is brittle if its worst delay rises by both
+_MOST_DIVERTED = 0.02  # of the traffic of a fitted road, without a caution
 
 OTHER_FITS = (
     "Other fits to the same detectors are about as good, and can give very different savings. Run "
@@ -59,6 +72,8 @@ def of_comparison(comparison: Comparison) -> Cautions:
     if untolled:
         shared += of_run(untolled)
     shared += [*_on_ranges(comparison), *_on_the_optimum(comparison)]
+    if untolled and comparison.delay_with_more_traffic is not None:
+        shared += _on_brittleness(untolled, comparison.delay_with_more_traffic)
     if untolled and comparison.before_growth:
         shared += _on_growth(untolled, comparison.before_growth)
     own = {
@@ -103,9 +118,28 @@ def _of_fit(scenario: Scenario) -> list[str]:
         return []
     try:
         doubts = fit_cautions(evidence.rough_solution(today), scenario.fit_record.stopped)
-        return [*doubts, *on_grown_misses(today)]
+        return [*doubts, *on_grown_misses(today), *on_diversion_in_fit(scenario)]
     except InputError as error:
         return [f"The fit cannot be checked: {error}."]
+
+
+def on_diversion_in_fit(scenario: Scenario) -> Iterator[str]:
+    """Warn if a fitted road's own traffic would take the parallel roads that the scenario gives."""
+    if not scenario.parallel_roads:
+        return
+    today = replace(scenario.as_fitted, parallel_roads=scenario.parallel_roads)
+    if not (solution := evidence.fine_solution(today)):
+        return
+    vehicles = solution.vehicles_by_facility.sum(axis=(1, 2))
+    share = vehicles[1:].sum() / vehicles.sum()
+    if share > _MOST_DIVERTED:
+        taken = zip(today.facility_names[1:], vehicles[1:].round(), strict=True)
+        names = labels.listing((printable(name) for name, count in taken if count), last="or")
+        yield (
+            f"With today's traffic and no policy, {labels.percent(share)} of the vehicles take "
+            f"{names}. But they were all counted on the freeway, so the way round is probably "
+            "slower than stated. Lower its speed, or raise its access_min."
+        )
 
 
 def _of_changes(scenario: Scenario) -> Iterator[str]:
@@ -284,6 +318,25 @@ def _on_growth(solution: Solution, today: Solution) -> Iterator[str]:
             "then would. To allow for that, give the extra traffic as growth, with an elasticity: "
             f"--set growth={growth:.4g} --set elasticity=0.5."
         )
+
+
+def _on_brittleness(untolled: Solution, delay_with_more_traffic: float) -> Iterator[str]:
+    """Warn if a little more traffic would make the worst delay much worse."""
+    delay, scenario = untolled.worst_delay, untolled.given
+    if delay_with_more_traffic - delay <= max(_BRITTLE_SHARE * delay, _BRITTLE_MINUTES):
+        return
+    if np.isnan(scenario.km).any():
+        speed = f"minutes = {2 * scenario.free_flow[-1]:.3g}"
+    else:
+        speed = "speed_mph = 30" if labels.is_in_miles(scenario) else "speed_km_h = 45"
+    yield (
+        f"This road is brittle: {labels.percent(MORE_TRAFFIC - 1)} more traffic would take its "
+        f"worst delay from {number(delay)} to {counted(delay_with_more_traffic, 'minute')}. Real "
+        "drivers would stay at home or go another way, so large changes in delay are overstated "
+        "here. Add the line elasticity = 0.5 at the top of the scenario. Or describe the other way "
+        'at its end, in lines such as [[parallel_road]], name = "Side road", '
+        f"{speed} and spare_capacity_veh_h = 1200."
+    )
 
 
 def _on_ranges(comparison: Comparison) -> Iterator[str]:

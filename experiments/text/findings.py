@@ -13,9 +13,10 @@ from analytics.problem.policy import Policy
 from analytics.welfare import NOTICEABLE
 from experiments.results.comparison import UNTOLLED, Comparison
 from experiments.results.design import Design
+from experiments.results.facilities import facility_rows, predicted_uses
 from experiments.results.single import Verification, failures_of
 from experiments.results.verdict import Verdict
-from experiments.text import jams, labels, notes
+from experiments.text import facilities, jams, labels, notes
 from experiments.text.cases import (
     case_in_words,
     has_policies,
@@ -149,7 +150,10 @@ def who_is_affected(comparison: Comparison) -> Iterator[tuple[str, str]]:
 def of_design(design: Design) -> list[str]:
     """Return the findings on a designed tariff."""
     entry = design.summary()
-    found = [f"It {outcome(entry, design.changes)}"]
+    baseline = {}
+    if design.has_other_facilities:
+        baseline["facilities"] = facility_rows(design.scenario, predicted_uses(design.untolled))
+    found = [f"It {outcome(entry, design.changes, baseline)}"]
     if gains := who_gains(entry, design.changes):
         found.append(gains)
     if share := design.share_of_best_gain:
@@ -167,10 +171,20 @@ def _today(comparison: Comparison) -> Iterator[str]:
         return
     if growth := notes.on_growth(untolled):
         yield growth
+    yield from _todays_queues(untolled)
+    rows = comparison.entries[UNTOLLED].get("facilities", [])
+    yield from facilities.in_use(comparison.scenario, rows)
+
+
+def _todays_queues(untolled: Solution) -> Iterator[str]:
+    scenario, queues = untolled.given, untolled.queues
     if untolled.longest_queue < NOTICEABLE:
-        yield "With no policy, there are no queues: the road carries everyone at free flow."
+        if scenario.has_other_facilities:
+            yield "With no policy, the main road has no queues."
+        else:
+            yield "With no policy, there are no queues: the road carries everyone at free flow."
         return
-    scenario, queues = comparison.scenario, untolled.queues
+    on_main = " on the main road" if scenario.has_other_facilities else ""
     worst_place = max(queues, key=lambda place: queues[place].max())
     worst_time = untolled.clock(worst_place)[queues[worst_place].argmax()]
     first, last = (labels.clock(scenario, time) for time in _queueing_hours(untolled))
@@ -179,10 +193,10 @@ def _today(comparison: Comparison) -> Iterator[str]:
         where = f"the ramp at {where}"
     yield (
         f"With no policy, the worst delay of a trip is {counted(untolled.worst_delay, 'minute')}, "
-        f"and the mean {labels.number(untolled.mean_delay)}. There are queues from {first} to "
-        f"{last}; the longest at one place is {counted(untolled.longest_queue, 'minute')}, at "
-        f"{where} at {labels.clock(scenario, worst_time)}. "
-        "Queueing costs "
+        f"and the mean {labels.number(untolled.mean_delay)}. There are queues{on_main} from "
+        f"{first} to {last}; the longest at one place is "
+        f"{counted(untolled.longest_queue, 'minute')}, at {where} at "
+        f"{labels.clock(scenario, worst_time)}. Queueing costs "
         f"{labels.total(scenario, untolled.mainline_queueing + untolled.ramp_queueing)} "
         f"{labels.a_period(scenario)}."
     )
@@ -269,7 +283,8 @@ def _outcomes(comparison: Comparison, cases: list[str], brief: bool = False) -> 
         else:
             changes = comparison.changes[label]
             gains = "" if brief else who_gains(entry, changes)
-            sentences = [text for text in (outcome(entry, changes), gains, why) if text]
+            effect = outcome(entry, changes, comparison.entries[UNTOLLED])
+            sentences = [text for text in (effect, gains, why) if text]
         text = " ".join([*sentences, *_own_cautions(comparison, label)])
         cases_by_text.setdefault(text, []).append(label)
     for text, alike in cases_by_text.items():
@@ -346,16 +361,18 @@ def _uncapitalized(sentence: str) -> str:
 
 def left_out(scenario: Scenario) -> list[str]:
     """Return the findings on what the model of this scenario leaves out of the real world."""
+    route_or = "" if scenario.parallel_roads else "route or "
     if scenario.elasticity:
+        elsewhere = "elsewhere" if scenario.parallel_roads else "on other roads"
         choices = (
             f"Trips are lost or drawn at an elasticity of {scenario.elasticity:g}, which is "
-            "assumed. What they do on other roads or on the train is not counted, and nobody "
+            f"assumed. What they do {elsewhere} or on the train is not counted, and nobody "
             "changes ramp."
         )
     else:
         choices = (
-            "Everyone drives, whatever it costs. Nobody changes route or ramp, takes the train or "
-            "stays at home."
+            f"Everyone drives, whatever it costs. Nobody changes {route_or}ramp, takes the train "
+            "or stays at home."
         )
     if understated := jams.meters_understated(scenario):
         queues = understated
@@ -369,14 +386,19 @@ def left_out(scenario: Scenario) -> list[str]:
             f"A jam loses up to {percent(scenario.capacity_drop)} of capacity, but takes no room "
             "and blocks nothing."
         )
+    routes = ", and no other routes."
+    if scenario.parallel_roads:
+        routes = (
+            ". A trip keeps to one road for its whole length, so nobody leaves the freeway just to "
+            "pass a jam. The other traffic of a parallel road never changes its time or its route."
+        )
     knowing = choice_terms(scenario).knowing
     ends = (
         "Exits have no limit of their own." if scenario.has_exits else "All go to one destination."
     )
     return [
         choices,
-        f"{queues} All lanes are alike: there are no car-pool or other managed lanes, and no other "
-        "routes.",
+        f"{queues} All lanes are alike: there are no car-pool or other managed lanes{routes}",
         f"Every {labels.period(scenario)} is the same, and {knowing}. There is no variation from "
         "day to day, no unforeseen crash, and no time to learn.",
         f"{ends} The cost of collecting tolls or of building a lane is not counted.",
@@ -409,12 +431,13 @@ def _on_the_principle(comparison: Comparison, margin: float) -> str:
     if deviation is None:
         return f"Whether the {principle} holds is not known."
     if comparison.scenario.logit_scale:
+        of_main = " of the main road" if comparison.scenario.has_other_facilities else ""
         if deviation:
             apart = f"up to {counted(deviation, 'minute')}"
         else:
             apart = f"less than {counted(margin, 'minute')}"
         return (
-            f"With no policy the queue at each place is {apart} from the best toll there. "
+            f"With no policy the queue at each place{of_main} is {apart} from the best toll there. "
             "Commuters who choose by logit give no reason for the two to be equal."
         )
     if deviation:

@@ -178,6 +178,13 @@ def listing(items: Iterable[object], last: str = "and") -> str:
     return f" {last} ".join(filter(None, [all_but_last, *words[-1:]]))
 
 
+def move(old: str, new: str) -> str:
+    """Say how a figure would move, in words that follow "would"."""
+    if old == new and old.startswith("at least"):
+        return f"still be {old}"
+    return f"stay at {old}" if old == new else f"go from {old} to {new}"
+
+
 def ramps_in_words(scenario: Scenario, ramps: Sequence[int], most: int = _MOST_NAMES) -> str:
     """Name some ramps, given in rising order, and list no more than `most` of their names.
 

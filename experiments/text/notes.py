@@ -51,6 +51,8 @@ def why_no_effect(solution: Solution) -> str | None:
     policy = solution.policy
     if not (policy.tariffs or policy.has_tolls):
         return None
+    if any(road.toll_revenue for road in solution.by_facility[1:]):
+        return None
     margin = welfare.cost_margin(solution)
     routes = np.flatnonzero(solution.scenario.demand.any(axis=1)).tolist()
     tolls = {route: solution.tolls_on(route) for route in routes}
@@ -64,7 +66,7 @@ def why_no_effect(solution: Solution) -> str | None:
             "No toll is charged: the paper's rule gives these places no share of the optimal "
             "price. That does not show that a toll of your own would not help there."
         )
-    if solution.response or not policy.tariffs:
+    if solution.response or solution.scenario.has_other_facilities or not policy.tariffs:
         return None
     # The toll must be flat throughout the peak, and not just for those who stay while others flee
     # it. A logit solution's times run well beyond its peak, so those outside are left out.

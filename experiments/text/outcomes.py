@@ -7,10 +7,10 @@ each class would pay than with no policy. `findings` puts the case's name in fro
 from analytics import Solution
 from analytics.welfare import Changes, Extreme
 from experiments.results.summary import Fields
-from experiments.text import labels
+from experiments.text import facilities, labels
 from experiments.text.cases import saving_error
 from experiments.text.jams import longest_jam
-from experiments.text.labels import capital, counted, percent
+from experiments.text.labels import capital, counted, move, percent
 from experiments.text.tables import range_in_words
 from sim import Scenario
 
@@ -19,25 +19,31 @@ _WELL_ABOVE_ERROR = 10  # times a saving's error; no share is given of a smaller
 _ROUND_OFF = 1e-3  # vehicles
 
 
-def outcome(entry: Fields, changes: Changes) -> str:
-    """Say what a case would do, in words that follow its name: "would save about 25% of ..."."""
+def outcome(entry: Fields, changes: Changes, baseline: Fields) -> str:
+    """Say what a case would do, in words that follow its name: "would save about 25% of ...".
+
+    `baseline` has the "facilities" of the road with no policy, if `entry` has any.
+    """
     scenario, before = changes.after.given, changes.before
     saving = entry["saving_min"]
     text = _saving(scenario, before, saving) + _revenue(scenario, entry)
     saving_range = entry.get("saving_range_min")
     if saving_range and saving_range[0] != saving_range[1]:
         text += f". Under other assumptions the saving is from {range_in_words(scenario, entry)}"
+    if round(entry.get("saving_from_access_min", 0)):
+        asserted = labels.total(scenario, entry["saving_from_access_min"])
+        text += f". Of that saving, {asserted} comes from the negative access time that you gave"
     if "yearly_saving_min" in entry and saving:
         yearly = labels.total(scenario, abs(entry["yearly_saving_min"]))
         text += f". In a year it would {'save' if saving > 0 else 'cost'} {yearly}"
     if changes.after.controls.responsive and saving <= 0 and "variant" not in entry:
         text += ". So once people have changed their times, it saves nothing"
     if "longest_jam_km" in entry and before.scenario.road.has_spillback:
-        length = _move(longest_jam(before.waves), longest_jam(changes.after.waves))
+        length = move(longest_jam(before.waves), longest_jam(changes.after.waves))
         text += f". The longest jam would {length}"
-    return (
-        f"{text}. {_delays(before, entry)}{_trips(changes.after, entry)}{who_loses(entry, changes)}"
-    )
+    text += f". {_delays(before, entry)}{_trips(changes.after, entry)}"
+    rows = baseline.get("facilities", []), entry.get("facilities", [])
+    return text + " ".join([*facilities.changes_in_use(scenario, *rows), who_loses(entry, changes)])
 
 
 def _saving(scenario: Scenario, before: Solution, saving: float) -> str:
@@ -106,20 +112,15 @@ def _delays(before: Solution, entry: Fields) -> str:
     mean = f"{before.mean_delay:,.1f}", f"{entry['mean_delay_min']:,.1f}"
     if worst[0] == worst[1] and mean[0] == mean[1]:
         return ""
-    return f"The worst delay would {_move(*worst)} minutes, and the mean would {_move(*mean)}. "
-
-
-def _move(old: str, new: str) -> str:
-    """Say how a figure would move, in words that follow "would"."""
-    if old == new and old.startswith("at least"):
-        return f"still be {old}"
-    return f"stay at {old}" if old == new else f"go from {old} to {new}"
+    return f"The worst delay would {move(*worst)} minutes, and the mean would {move(*mean)}. "
 
 
 def who_loses(entry: Fields, changes: Changes) -> str:
     """Say who would be worse off, and how many still would be after a refund of any revenue."""
     text = _who_and_how_much(entry["losers"], changes, _LOSERS)
     if not text:
+        if changes.harms_others:
+            return "No commuter would be worse off, but the other traffic of a parallel road would."
         return "Nobody would be worse off."
     return text + _refunded(changes.after.given, entry)
 
@@ -146,7 +147,8 @@ def _who_and_how_much(classes: list[Fields], changes: Changes, sign: int) -> str
     # With a spread of preferred times, one class can have both winners and losers.
     vehicles = changes.count(sign)
     is_everyone = vehicles > changes.after.usual_demand.sum() - _ROUND_OFF
-    subject = "Everyone" if is_everyone else counted(vehicles, "vehicle")
+    everyone = "Every commuter" if scenario.parallel_roads else "Everyone"
+    subject = everyone if is_everyone else counted(vehicles, "vehicle")
     return f"{subject} {text}: the most for {who_is(scenario, most)}."
 
 
@@ -166,6 +168,7 @@ def _refunded(scenario: Scenario, entry: Fields) -> str:
     if round(entry["toll_revenue_min"]) <= 0:
         return ""
     losers = entry["vehicles_worse_off_after_refund"]
-    still = f"{counted(losers, 'vehicle')} would still" if losers else "nobody would"
+    nobody = "no commuter" if scenario.parallel_roads else "nobody"
+    still = f"{counted(losers, 'vehicle')} would still" if losers else f"{nobody} would"
     refund = labels.amount(scenario, entry["refund_min"])
     return f" With the revenue handed back in equal shares ({refund} each), {still} lose."

@@ -25,8 +25,10 @@ from experiments.results.single import (
 )
 from experiments.results.summary import Fields, has_exit_column
 from experiments.results.verdict import Check, seconds
+from experiments.text import facilities
 from experiments.text.cases import case_title, has_policies, in_order, signs_of
 from experiments.text.labels import (
+    amount,
     capital,
     clock,
     money,
@@ -96,7 +98,7 @@ def _class_cells(scenario: Scenario, fields: Fields) -> dict[str, str]:
     first = clock(scenario, fields[f"first_{words.timed}_min"])
     last = clock(scenario, fields[f"last_{words.timed}_min"])
     # A count that the user typed is shown in full, and one that was worked out is rounded.
-    is_as_typed = not (scenario.has_exits or scenario.elasticity)
+    is_as_typed = not (scenario.has_exits or scenario.elasticity or scenario.growth != 1)
     cells = {
         "Vehicles": f"{fields['vehicles']:,.10g}" if is_as_typed else number(fields["vehicles"]),
         f"{capital(words.verb)}s": f"{first}-{last}",
@@ -144,9 +146,10 @@ def places_table(result: Result) -> TextTable:
     scenario = result.scenario
     tolls = result.controls.tolls
     capacities = capacities_met(result)
+    heading = "Place on the main road" if scenario.has_other_facilities else "Place"
     rows = []
     for place in dict.fromkeys([*capacities, *tolls]):
-        row = {"Place": _place(scenario, place)}
+        row = {heading: _place(scenario, place)}
         if place in capacities:
             rate = capacities[place].rate
             row["Veh/h"] = f"{60 * rate:,.0f}" if rate < np.inf else "-"
@@ -187,6 +190,25 @@ def _toll_cells(scenario: Scenario, toll: Toll) -> dict[str, str]:
     if scenario.value_of_time:
         cells["In money"] = money(scenario, scenario.in_money(highest))
     return cells
+
+
+def facilities_table(result: Result) -> TextTable:
+    """Return the traffic, the worst delay and any tolls of each facility."""
+    scenario, facility_rows = result.scenario, result.facility_fields["facilities"]
+    has_tolls = any(row["highest_toll_min"] or row["toll_revenue_min"] for row in facility_rows)
+    rows = []
+    for fields in facility_rows:
+        row = {
+            "Facility": facilities.title(fields["name"]),
+            "Vehicles": f"{fields['vehicles']:,.0f}",
+            "Busiest veh/h": f"{fields['busiest_veh_h']:,.0f}",
+            "Worst delay": f"{fields['worst_delay_min']:.2f}",
+        }
+        if has_tolls:
+            row["Highest toll"] = amount(scenario, fields["highest_toll_min"])
+            row["Revenue"] = total(scenario, fields["toll_revenue_min"], unit=False)
+        rows.append(row)
+    return TextTable.of(rows, labels=1)
 
 
 def checks_table(result: Verification) -> TextTable:
@@ -280,6 +302,8 @@ def outcome_cells(comparison: Comparison, entry: Fields) -> dict[str, str]:
     cells["Revenue"] = total(scenario, entry["toll_revenue_min"], unit=False)
     if scenario.elasticity:
         cells["Trips"] = f"{round(entry.get('vehicles_change', 0)):+,}"
+    if any(each.parallel_roads for each in (scenario, *comparison.roads.values())):
+        cells["Diverted"] = f"{entry['vehicles_diverted']:,.0f}"
     cells["Worst delay"] = f"{entry['worst_delay_min']:,.1f} min"
     cells["Mean delay"] = f"{entry['mean_delay_min']:,.1f} min"
     cells["Worse off"] = "-" if saving is None else number(entry["vehicles_worse_off"])
@@ -335,6 +359,8 @@ def corridor_table(scenario: Scenario) -> TextTable:
         row["Entering"] = number(scenario.entering[index])
         row["Minutes to go"] = number(ramp.free_flow, digits=3)
         row["Capacity after it (veh/h)"] = number(60 * scenario.capacity[index])
+        for facility in scenario.facilities[1:]:
+            row[f"And on {printable(facility.name)}"] = number(60 * facility.road.capacity[index])
         rows.append(row)
     return TextTable.of(rows, labels=1)
 

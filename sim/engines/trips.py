@@ -220,8 +220,13 @@ class Trips:
         return sum(map(self.other_traffic_delay, self.by_facility))
 
     @property
+    def trip_cost(self) -> float:
+        """The agents' own costs, less their tolls."""
+        return self.total(self.cost) - self.toll_revenue
+
+    @property
     def social_cost(self) -> float:
-        return self.total(self.cost) - self.toll_revenue + self.delay_to_others
+        return self.trip_cost + self.delay_to_others
 
     @cached_property
     def classes(self) -> dict[tuple[int, ...], Ints]:

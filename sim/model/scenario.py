@@ -292,6 +292,11 @@ class Scenario:
         return frozen([facility.threshold for facility in self.facilities])
 
     @cached_property
+    def minutes_by_facility(self) -> Floats:
+        """The `route_minutes` of each facility, by [facility, route]."""
+        return frozen([alone.route_minutes for alone in self.by_facility])
+
+    @cached_property
     def empty_costs(self) -> Floats:
         """The `empty_cost` of every class on every facility, by [facility, route, group]."""
         ramp, exit = self.routes.ramp[:, None], self.routes.exit[:, None]

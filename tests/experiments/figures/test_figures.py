@@ -29,7 +29,8 @@ OF_A_RUN = [
     plot
     for plot in map(vars(figures).get, figures.__all__)
     if {"result", "comparison"} & set(inspect.signature(plot).parameters)
-    and plot is not figures.plot_speed_map  # which needs a jam density
+    # These two need a jam density, and another facility.
+    and plot not in (figures.plot_speed_map, figures.plot_facilities)
 ]
 AWKWARD_NAMES = {"Inner": "$5 ramp_1$", "Middle": "<b>A & B</b>", "flexible": r"_\\frac{$"}
 

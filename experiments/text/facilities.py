@@ -1,0 +1,62 @@
+"""Sentences about the facilities beside the main road: who takes them, and what that does.
+
+A facility's *row* is its entry in the summary's "facilities". The *other traffic* of a parallel
+road are those who use it anyway, and suffer the queues of those who divert to it.
+"""
+
+from collections.abc import Iterator
+
+from experiments.results.summary import Fields
+from experiments.text import labels
+from experiments.text.labels import counted, number, percent
+from sim import Scenario
+from sim.errors import printable
+from sim.model.facility import MAIN
+
+_SHORTEST_DELAY = 0.05  # minutes; a shorter one would be shown as 0.0
+_NOT_THERE = {"vehicles": 0.0, "worst_delay_min": 0.0, "other_traffic_delay_min": 0.0}
+
+
+def title(name: str) -> str:
+    """Return a facility's name for a table or a legend."""
+    return "Main road" if name == MAIN else printable(name)
+
+
+def in_use(scenario: Scenario, rows: list[Fields]) -> Iterator[str]:
+    """Say how many take each facility beside the main road and when, and what delays it has."""
+    everyone = sum(row["vehicles"] for row in rows)
+    for row in rows[1:]:
+        name, vehicles = printable(row["name"]), round(row["vehicles"])
+        if not vehicles:
+            yield f"Nobody takes {name}."
+            continue
+        text = (
+            f"{name} takes {counted(vehicles, 'vehicle')}, {percent(row['vehicles'] / everyone)} "
+            f"of the traffic. Nine in ten of them set out between {row['from']} and {row['to']}."
+        )
+        if row["worst_delay_min"] < _SHORTEST_DELAY:
+            yield f"{text} It has no queue."
+            continue
+        text += f" Its worst delay is {counted(row['worst_delay_min'], 'minute')}"
+        if cost := row["other_traffic_delay_min"]:
+            text += f", and its queues cost its other traffic {labels.total(scenario, cost)}"
+        yield f"{text}."
+
+
+def changes_in_use(scenario: Scenario, before: list[Fields], after: list[Fields]) -> Iterator[str]:
+    """Say how a case would change each facility beside the main road, unless it would not."""
+    usual = {row["name"]: row for row in before}
+    for row in after[1:]:
+        old = usual.get(row["name"], _NOT_THERE)
+        vehicles = [number(round(each["vehicles"])) for each in (old, row)]
+        delays = [f"{each['worst_delay_min']:,.1f}" for each in (old, row)]
+        costs = [labels.total(scenario, each["other_traffic_delay_min"]) for each in (old, row)]
+        if len({*vehicles}) == len({*delays}) == 1:
+            continue
+        text = f"The vehicles that take {printable(row['name'])} would {labels.move(*vehicles)}"
+        if round(row["vehicles"]):
+            text += f", and nine in ten would set out between {row['from']} and {row['to']}"
+        text += f". Its worst delay would {labels.move(*delays)} minutes"
+        if costs[0] != costs[1]:
+            text += f", and the cost to its other traffic would {labels.move(*costs)}"
+        yield f"{text}."
