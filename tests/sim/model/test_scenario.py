@@ -24,7 +24,7 @@ def names(kind):
 
 def test_each_field_belongs_to_just_one_part():
     in_parts = [name for part in (Road, Commuters, Observations) for name in names(part)]
-    own = ["name", "ramps", "preferred_arrival", "sources", "tariffs", "written"]
+    own = ["name", "ramps", "preferred_arrival", "sources", "tariffs", "written", "parallel_roads"]
     assert sorted(name for name in in_parts + own if name in names(Scenario)) == sorted(
         names(Scenario)
     )
@@ -86,7 +86,7 @@ def test_each_field_is_an_extension_or_known_to_the_papers_methods():
     known = {
         Road: "sections time_zero capacity_factor responsive_meter",
         Commuters: "counts groups cost trips evening value_of_time currency elasticity "
-        "rest_of_trip",
+        "rest_of_trip growth",
         Ramp: "name capacity free_flow demand meter_rate ramp_capacity leaving capacity_factor "
         "lanes km merge_share",  # which acts only with a jam density, an extension
         Group: "name beta preferred value_of_time early late",
