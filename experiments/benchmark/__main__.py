@@ -1,7 +1,8 @@
 """Measure the project's speed, and print the table that `make bench` gives, in Markdown.
 
-Each of `commands`, `calls`, `logit`, `jams` and `engines` yields some rows of the table. A row is a
-job and what was measured. The benchmark needs Linux or macOS, and the extra `bench`.
+Each of `commands`, `calls`, `logit`, `jams`, `facilities` and `engines` yields some rows of the
+table. A row is a job and what was measured. The benchmark needs Linux or macOS, and the extra
+`bench`.
 """
 
 import os
@@ -184,6 +185,14 @@ def jams() -> Iterator[Row]:
     yield "`fit` of 8 rows to 8 detectors, on both cores", duration(seconds(work))
 
 
+def facilities() -> Iterator[Row]:
+    """Time what a facility beside the main road costs."""
+    parallel = load_scenario("parallel")
+    roads = replace(parallel, parallel_roads=()), parallel
+    took = (duration(seconds(partial(solve, road))) for road in roads)
+    yield "Solving parallel without its parallel road; and with it", "; ".join(took)
+
+
 def engines() -> Iterator[Row]:
     """Measure how many vehicles a second the two baselines and the two engines simulate."""
     for name, model, vehicles in (
@@ -211,7 +220,7 @@ def main() -> None:
         sys.exit("That is too much: they do not do the same job.")
     print("| Job | Measured |\n| --- | --- |")
     # The commands go first, since a child's peak memory counts that of its parent.
-    for rows in (commands, calls, logit, jams, engines):
+    for rows in (commands, calls, logit, jams, facilities, engines):
         for row in rows():
             print(f"| {' | '.join(row)} |", flush=True)
 
