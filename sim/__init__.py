@@ -9,8 +9,8 @@ from sim.errors import InputError
 from sim.model.capacity import CapacityBand, ResponsiveMeter
 from sim.model.controls import Controls, Toll
 from sim.model.cost import LinearCost, PowerCost, ScheduleCost, TableCost
-from sim.model.facility import ParallelRoad
 from sim.model.observations import Observation, Reading
+from sim.model.other_roads import ManagedLanes, ParallelRoad
 from sim.model.parts import Group, Ramp
 from sim.model.place import Place
 from sim.model.profile import Profile
@@ -19,7 +19,7 @@ from sim.model.scenario import Scenario
 from sim.model.schedule import Schedule
 
 __all__ = [
-    "CapacityBand", "Controls", "Group", "InputError", "LinearCost", "Observation", "ParallelRoad",
-    "Place", "PowerCost", "Profile", "Ramp", "Reading", "ResponsiveMeter", "Scenario", "Schedule",
-    "ScheduleCost", "TableCost", "Toll", "Trip", "Trips", "simulate",
+    "CapacityBand", "Controls", "Group", "InputError", "LinearCost", "ManagedLanes", "Observation",
+    "ParallelRoad", "Place", "PowerCost", "Profile", "Ramp", "Reading", "ResponsiveMeter",
+    "Scenario", "Schedule", "ScheduleCost", "TableCost", "Toll", "Trip", "Trips", "simulate",
 ]  # fmt: skip

@@ -3,6 +3,10 @@
 A *group* are commuters who mind being early or late alike. A *route* goes from a ramp to an exit,
 and a *class* is one group on one route. Arrays such as `demand` are indexed by [route, group].
 
+A group with a spread of values of time travels as seven *subgroups*. In arrays they are further
+groups, after all those that the user wrote, and `group_of` leads back from them. The group's own
+column then stands for one who has its mean value of time, and has no demand.
+
 Commuters know nothing of capacities or distances. Times are minutes from the scenario's preferred
 time, and each group counts its costs in minutes of its own.
 """
@@ -16,14 +20,15 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from sim import limits
-from sim.arrays import Floats, frozen
+from sim.arrays import Floats, Ints, frozen
 from sim.errors import located, require
 from sim.model.cost import ScheduleCost
 from sim.model.extensions import extension
-from sim.model.parts import Group, check_value_of_time
+from sim.model.parts import Group, check_spread, check_value_of_time
 from sim.model.place import Place
 from sim.model.profile import Profile
 from sim.model.routes import Routes, Trip, from_counts, from_trips
+from sim.model.values_of_time import Level, levels
 
 REST_OF_TRIP = 20.0  # minutes
 ADD_VALUE_OF_TIME = (
@@ -53,6 +58,7 @@ class Commuters:
     elasticity: float = 0.0
     rest_of_trip: float = REST_OF_TRIP
     growth: float = 1.0
+    value_of_time_spread: float = 0.0
     profile: Profile | None = extension(None, "a spread of preferred times")
     logit_scale: float = extension(0.0, "a logit scale")
 
@@ -75,6 +81,7 @@ class Commuters:
         require(0 <= self.elasticity < np.inf, "elasticity must be a number, 0 or more")
         require(0 <= self.rest_of_trip < np.inf, "rest_of_trip must be minutes, 0 or more")
         require(0 < self.growth < np.inf, "growth must be a number above 0, such as 1.15")
+        check_spread(self.value_of_time_spread)
         require(self.demand.any(), "demand is 0 at every ramp; give at least one some vehicles")
         check_value_of_time(self.value_of_time)
         for number, group in enumerate(self.groups, 1):
@@ -99,15 +106,67 @@ class Commuters:
             rest_of_trip=REST_OF_TRIP,
         )
 
+    # Groups and subgroups
+
+    @cached_property
+    def spreads(self) -> tuple[float, ...]:
+        """Each group's spread of values of time: its own, or else the one that all share."""
+        own = (group.value_of_time_spread for group in self.groups)
+        return tuple(self.value_of_time_spread if spread is None else spread for spread in own)
+
+    @cached_property
+    def has_spread(self) -> bool:
+        return any(self.spreads)
+
+    @cached_property
+    def _columns(self) -> list[tuple[int, int, Level]]:
+        """For each column of an array by group: its group, its level from 1 or else 0, and that."""
+        columns = [(group, 0, Level(1.0, 1.0)) for group in range(len(self.groups))]
+        for group, spread in enumerate(self.spreads):
+            if spread:
+                columns += [(group, *numbered) for numbered in enumerate(levels(spread), 1)]
+        return columns
+
+    @cached_property
+    def group_of(self) -> Ints:
+        """For each group and subgroup, the index of the group that the user wrote."""
+        return np.array([group for group, _, _ in self._columns])
+
+    @cached_property
+    def level_of(self) -> Ints:
+        """For each subgroup, its level of value of time, from 1 for the lowest; 0 for a group."""
+        return np.array([number for _, number, _ in self._columns])
+
+    def by_group(self, values: Floats) -> Floats:
+        """Add up the last axis of an array, so that each subgroup counts in its own group."""
+        if not self.has_spread:
+            return values
+        is_in_group = self.group_of[:, None] == np.arange(len(self.groups))
+        return np.asarray(values @ is_in_group.astype(float))
+
+    @cached_property
+    def occupancy(self) -> Floats:
+        return frozen([self.groups[group].occupancy for group in self.group_of])
+
     # How many go where
 
     @cached_property
     def routes(self) -> Routes:
         """Those of the table of `trips` if there is one, or else those that the counts imply."""
         if self.trips:
-            return Routes.of(from_trips(self.trips, len(self.counts), len(self.groups)))
-        names, entering, leaving = zip(*self.counts, strict=True)
-        return Routes.of(from_counts(np.array(entering, float), leaving, names))
+            vehicles = from_trips(self.trips, len(self.counts), len(self.group_of))
+        else:
+            names, entering, leaving = zip(*self.counts, strict=True)
+            vehicles = from_counts(np.array(entering, float), leaving, names)
+        return Routes.of(self._in_subgroups(vehicles) if self.has_spread else vehicles)
+
+    def _in_subgroups(self, vehicles: Floats) -> Floats:
+        """Share out the vehicles of each group that has a spread, along an array's last axis."""
+        shares = np.eye(vehicles.shape[-1], len(self._columns))
+        for column, (group, number, level) in enumerate(self._columns):
+            if number:
+                shares[group, [group, column]] = 0, level.share
+        return vehicles @ shares
 
     @cached_property
     def has_exits(self) -> bool:
@@ -145,7 +204,7 @@ class Commuters:
 
     def has_demand_of(self, other: "Commuters") -> bool:
         """Whether both have the same routes and groups, with as many vehicles in each class."""
-        if self.routes.index != other.routes.index or len(self.groups) != len(other.groups):
+        if self.routes.index != other.routes.index or self.demand.shape != other.demand.shape:
             return False
         return np.allclose(self.demand, other.demand)
 
@@ -155,7 +214,8 @@ class Commuters:
     def worth(self) -> Floats:
         """alpha_k / alpha: a minute of each group's time, in minutes at the reference value."""
         reference = self.value_of_time or 1
-        return frozen([(group.value_of_time or reference) / reference for group in self.groups])
+        means = [(group.value_of_time or reference) / reference for group in self.groups]
+        return frozen([means[group] * level.factor for group, _, level in self._columns])
 
     @cached_property
     def weighted_demand(self) -> Floats:
@@ -181,12 +241,12 @@ class Commuters:
     @cached_property
     def preferred(self) -> Floats:
         """Each group's preferred time."""
-        return frozen([group.preferred for group in self.groups])
+        return frozen([self.groups[group].preferred for group in self.group_of])
 
     @cached_property
     def beta(self) -> Floats:
         """beta_k: each group's multiple of its entry in `costs`."""
-        return frozen([self._beta_and_cost(group)[0] for group in self.groups])
+        return frozen([self._beta_and_cost(self.groups[group])[0] for group in self.group_of])
 
     @cached_property
     def costs(self) -> tuple[ScheduleCost, ...]:
@@ -195,7 +255,7 @@ class Commuters:
         A group with slopes of its own has the beta that gives its early slope, and a shape whose
         late side makes up the rest.
         """
-        return tuple(self._beta_and_cost(group)[1] for group in self.groups)
+        return tuple(self._beta_and_cost(self.groups[group])[1] for group in self.group_of)
 
     def _beta_and_cost(self, group: Group) -> tuple[float, ScheduleCost]:
         if group.early and group.late:
@@ -235,7 +295,7 @@ class Commuters:
 
     def schedule_costs(self, arrival: Floats) -> Floats:
         """`schedule_cost` for every group, with a row for each."""
-        return self.schedule_cost(np.arange(len(self.groups))[:, None], arrival)
+        return self.schedule_cost(np.arange(len(self.group_of))[:, None], arrival)
 
     def trip_cost(
         self,

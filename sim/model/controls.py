@@ -11,18 +11,19 @@ The first two are *preset*, since their rates are known before any traffic comes
 combine them with the road's own capacities, to give the rate of every queue.
 """
 
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping
 from dataclasses import dataclass, field, replace
+from itertools import chain
 from numbers import Integral, Real
 from typing import NamedTuple, get_args
 
 import numpy as np
 
-from sim.arrays import Floats
+from sim.arrays import Bools, Floats, Ints
 from sim.errors import quoted, require
 from sim.model.capacity import Capacity
-from sim.model.facility import MAIN
-from sim.model.place import Kind, Place
+from sim.model.facility import DynamicToll
+from sim.model.place import MAIN, Kind, Place
 from sim.model.road import Road
 from sim.model.scenario import Scenario
 
@@ -75,6 +76,11 @@ class Controls:
     beside : mapping, optional
         By the name of a facility beside the main road, the Controls that hold its tolls. The other
         fields are those of the main road, which alone has meters.
+    group_tolls : mapping, optional
+        By a group's index from 0, the Toll by Place that it pays in place of all the `tolls`. An
+        empty mapping lets that group travel free.
+    dynamic : DynamicToll, optional
+        On managed lanes, a toll that is yet to be solved for. The engines do not read it.
     """
 
     meters: Mapping[int, float] = field(default_factory=dict)
@@ -82,6 +88,8 @@ class Controls:
     responsive: tuple[int, ...] = ()
     timetables: Mapping[int, Capacity] = field(default_factory=dict)
     beside: Mapping[str, "Controls"] = field(default_factory=dict)
+    group_tolls: Mapping[int, Mapping[Place, Toll]] = field(default_factory=dict)
+    dynamic: DynamicToll | None = None
 
     def __post_init__(self) -> None:
         for name, other in self.beside.items():
@@ -100,7 +108,7 @@ class Controls:
                 f"the meter {quoted(ramp)} has the rate {quoted(rate)}; give a ramp's index from "
                 "0, and a finite rate above 0",
             )
-        for place, toll in self.tolls.items():
+        for place, toll in chain.from_iterable(tolls.items() for tolls in self.toll_sets):
             require(
                 isinstance(place, Place)
                 and place.kind in get_args(Kind)
@@ -113,6 +121,19 @@ class Controls:
     def has_meters(self) -> bool:
         return bool(self.meters or self.responsive or self.timetables)
 
+    @property
+    def toll_sets(self) -> list[Mapping[Place, Toll]]:
+        """The `tolls`, and then those of each group that has its own."""
+        return [self.tolls, *self.group_tolls.values()]
+
+    def tolls_for(self, group: int | None) -> Mapping[Place, Toll]:
+        return self.tolls if group is None else self.group_tolls.get(group, self.tolls)
+
+    def payers(self, group_of: Ints) -> list[tuple[Bools, Mapping[Place, Toll]]]:
+        """Return each of the `toll_sets`, with which of some groups pay it."""
+        own = [(group_of == group, tolls) for group, tolls in self.group_tolls.items()]
+        return [(~np.isin(group_of, list(self.group_tolls)), self.tolls), *own]
+
     def on(self, facility: str) -> "Controls":
         """Return the controls of one facility, as if it were the only road."""
         if facility != MAIN:
@@ -124,9 +145,22 @@ class Controls:
         """The controls of the main road, and of each other facility that has any, by name."""
         return {MAIN: self.on(MAIN), **self.beside}
 
+    def every_toll(self) -> Iterator[tuple[str, int | None, Place, Toll]]:
+        """Yield each toll with its facility, its group if it is for only one, and its place.
+
+        A facility or a group whose own set is empty gets one toll of 0, so that the list says so.
+        """
+        for facility, own in self.by_facility.items():
+            for group in (None, *own.group_tolls):
+                tolls = own.tolls_for(group)
+                if not tolls and (facility, group) != (MAIN, None):
+                    tolls = {Place("bottleneck", 0): Toll(np.array([0.0, 1.0]), np.zeros(2))}
+                for place, toll in tolls.items():
+                    yield facility, group, place, toll
+
     def with_tolls_of(self, other: "Controls") -> "Controls":
         """Return these meters, with the tolls that `other` has on every facility."""
-        return replace(self, tolls=other.tolls, beside=other.beside)
+        return replace(self, tolls=other.tolls, group_tolls=other.group_tolls, beside=other.beside)
 
 
 class Meter(NamedTuple):

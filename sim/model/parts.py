@@ -4,11 +4,14 @@ A `Ramp` describes a whole section of the road, together with the traffic that e
 there. `Scenario` divides its fields between the `Road` and the `Commuters`.
 """
 
+from collections.abc import Iterable
 from dataclasses import dataclass
+from numbers import Integral
 
 import numpy as np
 
-from sim.errors import require
+from sim.errors import quoted, require
+from sim.model.values_of_time import USUAL_SPREAD, WIDEST_SPREAD
 
 
 @dataclass(frozen=True)
@@ -28,6 +31,10 @@ class Group:
     early, late : float, optional
         Their own factors for being early and late, in place of `beta`. The schedule cost must then
         be linear or a power.
+    value_of_time_spread : float, optional
+        The sigma of a lognormal spread around their value of time; by default the scenario's.
+    occupancy : float, default 1
+        The people in each vehicle. It changes no cost, since a value of time is for a vehicle.
     """
 
     name: str
@@ -36,9 +43,13 @@ class Group:
     value_of_time: float | None = None
     early: float | None = None
     late: float | None = None
+    value_of_time_spread: float | None = None
+    occupancy: float = 1.0
 
     def __post_init__(self) -> None:
         check_value_of_time(self.value_of_time)
+        check_spread(self.value_of_time_spread or 0)
+        require(1 <= self.occupancy < np.inf, f"occupancy = {self.occupancy}; give 1 or more")
         if (self.early, self.late) != (None, None):
             require(self.early and self.late, "give both early and late, above 0, or else beta")
             require(self.beta == 1, "early and late stand in place of beta; remove it")
@@ -106,3 +117,20 @@ def check_value_of_time(value: float | None) -> None:
         value is None or 0 < value < np.inf,
         f"value_of_time = {value}; give money for an hour, a finite number above 0",
     )
+
+
+def check_spread(spread: float) -> None:
+    require(
+        0 <= spread <= WIDEST_SPREAD,
+        f"value_of_time_spread = {spread}; give a number from 0 to {WIDEST_SPREAD:g}, such as "
+        f"{USUAL_SPREAD:g}",
+    )
+
+
+def check_groups(groups: Iterable[int], count: int) -> None:
+    """Raise InputError unless each of `groups` is the index of one of `count` groups."""
+    for group in groups:
+        require(
+            isinstance(group, Integral) and 0 <= group < count,
+            f"there is no group of index {quoted(group)}; use 0 to {count - 1}",
+        )

@@ -13,6 +13,8 @@ from sim.arrays import Bools, Ints
 
 Kind: TypeAlias = Literal["ramp", "bottleneck"]
 
+MAIN = "main"  # the name of the main road, which is every scenario's first facility
+
 
 class Place(NamedTuple):
     """Where a queue or a toll stands.

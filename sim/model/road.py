@@ -38,6 +38,7 @@ from sim.model.extensions import extension
 from sim.model.place import Place, passes, route
 
 USUAL_METER = ResponsiveMeter()
+MILE = 1.609344  # km
 JAM_DENSITY = 118.0  # vehicles a lane and km: the Highway Capacity Manual's
 _SHORTEST_STRETCH = 0.1  # km
 _EVEN_SHARE = 0.5  # the most of a merge that a ramp gets by default
@@ -129,6 +130,17 @@ class Road:
     def km(self) -> Floats:
         """From each section to the road's end; NaN where the road has only minutes."""
         return frozen([np.nan if section.km is None else section.km for section in self.sections])
+
+    @cached_property
+    def length_shares(self) -> Floats:
+        """Each stretch's share of the road's length, or without distances, of its free-flow time.
+
+        A road that has no length at all counts as its last stretch.
+        """
+        lengths = np.diff(self.km, prepend=0)
+        if np.isnan(lengths).any():
+            lengths = self.drive
+        return frozen(lengths / lengths.sum() if lengths.any() else np.arange(len(lengths)) == 0)
 
     @cached_property
     def has_lanes_and_distances(self) -> bool:

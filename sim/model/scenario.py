@@ -21,15 +21,16 @@ from numpy.typing import ArrayLike
 
 from sim import limits
 from sim.arrays import Bools, Floats, frozen
-from sim.errors import InputError, index_of, located, notice, quoted, require, require_known
+from sim.errors import index_of, located, notice, quoted, require, require_known
 from sim.model.capacity import CapacityBand, ResponsiveMeter
 from sim.model.commuters import ADD_VALUE_OF_TIME, REST_OF_TRIP, Commuters, RampCounts
 from sim.model.cost import ScheduleCost
 from sim.model.extensions import extension
-from sim.model.facility import MAIN, Facility, ParallelRoad, check_facility
+from sim.model.facility import Facility
 from sim.model.observations import FitRecord, Observation, Observations, Reading
-from sim.model.parts import Group, Ramp
-from sim.model.place import Place
+from sim.model.other_roads import ManagedLanes, ParallelRoad, check_facility
+from sim.model.parts import Group, Ramp, check_groups
+from sim.model.place import MAIN, Place
 from sim.model.profile import Profile
 from sim.model.road import USUAL_METER, Road, Section
 from sim.model.road_rules import check_road
@@ -129,6 +130,11 @@ class Scenario:
         keep today's counts, and `demand` includes the growth.
     parallel_roads : tuple of ParallelRoad, optional
         Other roads that commuters may take. With the main road, they are its `facilities`.
+    managed_lanes : tuple of ManagedLanes, optional
+        Car-pool or priced lanes, beside the ramps' own. Those that are built are facilities too.
+    value_of_time_spread : float, default 0
+        The sigma of a lognormal spread around each group's value of time, unless it has its own.
+        Arrays by group then have seven more columns for each such group; see `Commuters`.
     """
 
     name: str
@@ -158,6 +164,8 @@ class Scenario:
     fit_record: FitRecord = field(default=FitRecord(), compare=False, repr=False)
     growth: float = 1.0
     parallel_roads: tuple[ParallelRoad, ...] = extension((), "a parallel_road")
+    managed_lanes: tuple[ManagedLanes, ...] = ()
+    value_of_time_spread: float = 0.0
 
     def __post_init__(self) -> None:
         for kind, count, most in (
@@ -226,7 +234,8 @@ class Scenario:
 
     def with_demand(self, demand: Floats) -> "Scenario":
         """The same road with other vehicles, by route and group."""
-        ramps = zip(self.ramps, self.routes.by_ramp(demand).tolist(), strict=True)
+        entering = self.by_group(self.routes.by_ramp(demand))
+        ramps = zip(self.ramps, entering.tolist(), strict=True)
         trips = (
             Trip(*self.routes[route], group, float(demand[route, group]))
             for route, group in self.classes
@@ -234,7 +243,7 @@ class Scenario:
         return replace(
             self,
             ramps=tuple(replace(ramp, demand=tuple(row), leaving=0.0) for ramp, row in ramps),
-            trips=tuple(trips) if self.has_exits else (),
+            trips=tuple(trips) if self.has_exits or self.has_spread else (),
             growth=1.0,
         )
 
@@ -243,18 +252,35 @@ class Scenario:
         """The same road with today's demand."""
         return self if self.growth == 1 else replace(self, growth=1.0)
 
+    @property
+    def without_spread(self) -> "Scenario":
+        """The same road, with each group at its mean value of time."""
+        if not self.has_spread:
+            return self
+        groups = tuple(replace(group, value_of_time_spread=None) for group in self.groups)
+        return replace(self, groups=groups, value_of_time_spread=0.0)
+
     # Its facilities
 
     @cached_property
     def facilities(self) -> tuple[Facility, ...]:
         """The main road, and then each facility beside it."""
         facilities = [Facility(MAIN, self.road)]
-        for road in self.parallel_roads:
-            with located(f"parallel_road {quoted(road.name)}"):
-                facility = road.beside(self.road)
-                check_facility(facility, [other.name for other in facilities], len(self.groups))
-            facilities.append(facility)
+        names: list[str] = []
+        others: list[ParallelRoad | ManagedLanes] = [*self.parallel_roads, *self.managed_lanes]
+        for described in others:
+            with located(f"{described.key} {quoted(described.name)}"):
+                check_facility(described, names, len(self.groups))
+                facility = described.beside(self.road, self.commuters)
+            names.append(described.name)
+            if facility:
+                facilities.append(facility)
         return tuple(facilities)
+
+    @property
+    def lanes(self) -> list[Facility]:
+        """Those of its facilities that are managed lanes."""
+        return [facility for facility in self.facilities if facility.is_lanes]
 
     def _check_facilities(self) -> None:
         others = len(self.facilities) - 1  # building them checks each one
@@ -263,6 +289,14 @@ class Scenario:
             f"there are {others} facilities beside the main road, and the limit is "
             f"{limits.FACILITIES}; merge those that are alike, and add up their capacities",
         )
+
+    @property
+    def needs_distances(self) -> bool:
+        """Whether a facility or a tariff goes by the rows' distances, which it then has."""
+        has_speeds = any(road.speed for road in self.parallel_roads)
+        is_by_distance = any(band.per for tariff in self.tariffs for band in tariff.bands)
+        goes_by_them = has_speeds or is_by_distance or self.managed_lanes
+        return bool(goes_by_them and np.isfinite(self.km).all())
 
     @property
     def has_other_facilities(self) -> bool:
@@ -282,8 +316,7 @@ class Scenario:
 
     @cached_property
     def _alone(self) -> tuple["Scenario", ...]:
-        tariffs = tuple(tariff.on(MAIN) for tariff in self.tariffs)
-        main = replace(self, parallel_roads=(), tariffs=tariffs)
+        main = replace(self, parallel_roads=(), managed_lanes=(), tariffs=())
         return main, *(main.with_parts(facility.road) for facility in self.facilities[1:])
 
     @cached_property
@@ -300,7 +333,7 @@ class Scenario:
     def empty_costs(self) -> Floats:
         """The `empty_cost` of every class on every facility, by [facility, route, group]."""
         ramp, exit = self.routes.ramp[:, None], self.routes.exit[:, None]
-        groups = np.arange(len(self.groups))
+        groups = np.arange(len(self.group_of))
         return frozen([facility.empty_cost(ramp, exit, groups) for facility in self.facilities])
 
     # What needs both the road and the commuters
@@ -370,14 +403,10 @@ class Scenario:
             f"an amount of money needs a value of time; {ADD_VALUE_OF_TIME}, or give toll_min in "
             "place of amount",
         )
-        count = len(self.ramps)
+        tariff.check_on(self.road)
+        check_groups(tariff.groups, len(self.groups))
         for name in tariff.facilities:
             require_known(name, self.facility_names, f"there is no facility {quoted(name)}")
-        for place in {*tariff.bands_by_place(count), *(point.place for point in tariff.points)}:
-            require(0 <= place.ramp < count, f"there is no {place}; give 1 to {count}")
-        if overlap := tariff.overlap(count):
-            place, one, other = overlap
-            raise InputError(f"the bands {one} and {other} overlap at {place}; shorten one")
 
     def index(self, kind: str, name: int | str) -> int:
         """Which "ramp", "group", "tariff" or other part has this name, or this number from 1."""
@@ -407,8 +436,9 @@ class Scenario:
 
     def _repr_html_(self) -> str:
         """A small table, for a notebook."""
+        entering = self.by_group(self.routes.by_ramp(self.demand))
         head = ["Ramp", "Capacity (veh/h)", "Minutes to go", *(group.name for group in self.groups)]
-        columns = [60 * self.capacity, self.free_flow, *self.routes.by_ramp(self.demand).T]
+        columns = [60 * self.capacity, self.free_flow, *entering.T]
         if self.has_exits:
             head, columns = [*head, "Leaving"], [*columns, self.leaving]
         rows = [head] + [
@@ -435,6 +465,9 @@ class Scenario:
     queues_on = _method_of("road", Road.queues_on)
     news_time = _method_of("road", Road.wave_time)
 
+    has_spread = _property_of("commuters", Commuters.has_spread)
+    group_of = _property_of("commuters", Commuters.group_of)
+    by_group = _method_of("commuters", Commuters.by_group)
     routes = _property_of("commuters", Commuters.routes)
     has_exits = _property_of("commuters", Commuters.has_exits)
     demand = _property_of("commuters", Commuters.demand)

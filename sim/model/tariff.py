@@ -9,16 +9,18 @@ that each place charges.
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, field, replace
 from itertools import chain
-from typing import NamedTuple, TypeVar
+from typing import Literal, NamedTuple, TypeVar
 
 import numpy as np
 
 from sim import limits
-from sim.errors import quoted, require
+from sim.errors import InputError, quoted, require
 from sim.model.capacity import CapacityBand
 from sim.model.clock import DAY, format_period
-from sim.model.facility import MAIN
-from sim.model.place import Kind, Place
+from sim.model.place import MAIN, Kind, Place
+from sim.model.road import MILE, Road
+
+PER_DISTANCE: tuple[Literal["km", "mile"], ...] = ("km", "mile")
 
 
 class Band(NamedTuple):
@@ -27,6 +29,9 @@ class Band(NamedTuple):
     It lasts from `start` up to `end`, in minutes after midnight. The amount is money if `in_money`
     is set, and otherwise minutes at the reference value of time. `kind` and `ramp` say where it is
     charged. A band that has none of its own takes the tariff's.
+
+    An amount may be `per` km or mile, or for the whole "road". Each stretch then charges for its
+    own length, at the bottleneck where it begins.
     """
 
     start: float
@@ -35,6 +40,14 @@ class Band(NamedTuple):
     in_money: bool = False
     kind: Kind | None = None
     ramp: int | None = None
+    per: Literal["km", "mile", "road"] | None = None
+
+    def amount_at(self, place: Place, road: Road) -> float:
+        """Return the amount that one place charges."""
+        if not self.per:
+            return self.amount
+        length = {"km": road.km[-1], "mile": road.km[-1] / MILE, "road": 1}[self.per]
+        return float(self.amount * length * road.length_shares[place.ramp])
 
     @property
     def length(self) -> float:
@@ -56,7 +69,7 @@ class Point(NamedTuple):
 
     If `daily` is set, the time is in minutes after midnight, and the toll repeats every day.
     Otherwise it is in minutes from the preferred time. The amount is as for a `Band`. The place is
-    on the main road, unless `facility` names another.
+    on the main road, unless `facility` names another. A breakpoint may be `only_for` one group.
     """
 
     place: Place
@@ -65,6 +78,7 @@ class Point(NamedTuple):
     in_money: bool = False
     daily: bool = False
     facility: str = MAIN
+    only_for: int | None = None
 
 
 @dataclass(frozen=True)
@@ -76,6 +90,9 @@ class Tariff:
 
     If a toll fell in an instant, a crowd would try to enter at that same instant. So for commuters
     who choose their times, each sudden step is spread over `transition` minutes.
+
+    The groups in `free_for` pay none of it. Managed lanes charge what the main road does, unless it
+    has breakpoints of their own. Likewise, a group with breakpoints of its own pays only those.
 
     `from_table` marks a tariff that was given by --tolls. Advice about it must name an option,
     since there is no [[tariff]] in the scenario's file to change.
@@ -89,6 +106,7 @@ class Tariff:
     transition: float = 1.0
     scale: float = 1.0
     from_table: bool = field(default=False, compare=False)
+    free_for: tuple[int, ...] = ()
 
     def __post_init__(self) -> None:
         require(
@@ -121,13 +139,19 @@ class Tariff:
                 f"the band {band} starts as it ends; for the whole day, write 00:00 to 24:00",
             )
             require(
-                (band.kind or self.kind) == "ramp" or band.ramp is not None or self.ramps,
+                not band.per or (band.kind or self.kind) == "bottleneck",
+                "an amount by the km or the mile is charged on the mainline; remove its place",
+            )
+            is_placed = band.ramp is not None or self.ramps or band.per
+            require(
+                (band.kind or self.kind) == "ramp" or is_placed,
                 "a toll at a bottleneck needs its ramp, since a trip passes several and would pay "
                 "at each; name the ramp or ramps that it stands after",
             )
 
     def _check_points(self) -> None:
-        by_place = (self.points_by_place(facility).items() for facility in self.facilities)
+        payers = dict.fromkeys((point.facility, point.only_for) for point in self.points)
+        by_place = (self.points_by_place(*payer).items() for payer in payers)
         for place, points in chain.from_iterable(by_place):
             times = [point.time for point in points]
             require(len(points) > 1, f"{place} has one breakpoint; a toll needs at least two")
@@ -139,6 +163,20 @@ class Tariff:
                 not points[0].daily or times[-1] - times[0] <= DAY,
                 f"the breakpoints of {place} run for more than a day; a clock repeats daily",
             )
+
+    def check_on(self, road: Road) -> None:
+        """Raise InputError if the road lacks a place or a distance, or if two bands overlap."""
+        require(
+            np.isfinite(road.km).all() or not any(band.per in PER_DISTANCE for band in self.bands),
+            "an amount by the km or the mile needs distances; give every ramp a km_to_destination "
+            "or a miles_to_destination",
+        )
+        count = len(road.sections)
+        for place in {*self.bands_by_place(count), *(point.place for point in self.points)}:
+            require(0 <= place.ramp < count, f"there is no {place}; give 1 to {count}")
+        if overlap := self.overlap(count):
+            place, one, other = overlap
+            raise InputError(f"the bands {one} and {other} overlap at {place}; shorten one")
 
     @property
     def in_money(self) -> bool:
@@ -161,10 +199,12 @@ class Tariff:
                 found.setdefault(Place(band.kind or self.kind, ramp), []).append(band)
         return dict(sorted(found.items()))
 
-    def points_by_place(self, facility: str = MAIN) -> dict[Place, list[Point]]:
+    def points_by_place(
+        self, facility: str = MAIN, only_for: int | None = None
+    ) -> dict[Place, list[Point]]:
         found: dict[Place, list[Point]] = {}
         for point in self.points:
-            if point.facility == facility:
+            if (point.facility, point.only_for) == (facility, only_for):
                 found.setdefault(point.place, []).append(point)
         return found
 
@@ -173,14 +213,25 @@ class Tariff:
         """The names of the facilities on which it has breakpoints."""
         return list(dict.fromkeys(point.facility for point in self.points))
 
-    def on(self, facility: str) -> "Tariff":
-        """Return what it charges on one facility, as a tariff for that facility alone."""
-        points = (point for point in self.points if point.facility == facility)
-        return replace(
-            self,
-            bands=self.bands if facility == MAIN else (),
-            points=tuple(point._replace(facility=MAIN) for point in points),
+    @property
+    def groups(self) -> list[int]:
+        """The groups that pay otherwise than the rest."""
+        with_own_points = {point.only_for for point in self.points if point.only_for is not None}
+        return sorted({*self.free_for, *with_own_points})
+
+    def on(self, facility: str, group: int | None) -> "Tariff":
+        """Return what one group pays on one facility, as a tariff for everyone on a lone road.
+
+        A `group` of None stands for all those that have no rule of their own.
+        """
+        points = self.points_by_place(facility, group) or self.points_by_place(facility)
+        plain = (
+            point._replace(facility=MAIN, only_for=None)
+            for point in chain.from_iterable(points.values())
         )
+        pays = group not in self.free_for
+        bands = self.bands if pays and facility == MAIN else ()
+        return replace(self, bands=bands, points=tuple(plain) if pays else (), free_for=())
 
     def overlap(self, ramps: int) -> tuple[Place, Band, Band] | None:
         """Return a place and two bands that overlap there, or None if no bands do."""

@@ -9,17 +9,17 @@ time, and its times count from the preferred time. It comes in two forms:
 """
 
 import math
-from collections.abc import Callable, Iterable, Sequence
+from collections.abc import Iterable, Sequence
 from typing import NamedTuple
 
 import numpy as np
 
 from sim.arrays import Floats
 from sim.model.clock import DAY
-from sim.model.controls import Controls, Toll
+from sim.model.controls import Toll
 from sim.model.place import Place
 from sim.model.scenario import Scenario
-from sim.model.tariff import Band, Point, Tariff, with_pauses
+from sim.model.tariff import Tariff, with_pauses
 
 HALF_DAY = DAY / 2
 
@@ -44,8 +44,8 @@ def posted_tolls(
     A daily toll is repeated through `span`, which is in minutes from the preferred time.
     """
 
-    def in_minutes(row: Band | Point) -> float:
-        return tariff.scale * (scenario.in_minutes(row.amount) if row.in_money else row.amount)
+    def in_minutes(amount: float, in_money: bool) -> float:
+        return tariff.scale * (scenario.in_minutes(amount) if in_money else amount)
 
     tolls = {}
     for place, bands in tariff.bands_by_place(len(scenario.ramps)).items():
@@ -55,14 +55,15 @@ def posted_tolls(
             end = start + band.length
             if pause <= _LONGEST_IGNORED_PAUSE:
                 end += pause
-            amount = in_minutes(band)
+            amount = in_minutes(band.amount_at(place, scenario.road), band.in_money)
             pieces.append(_Piece([start, end], [amount, amount]))
         toll = _repeated_daily(pieces, scenario, span)
         # A Toll still charges at its last breakpoint, but a band does not at its end. So the toll
         # gets a last step down to 0.
         tolls[place] = Toll(np.append(toll.times, toll.times[-1]), np.append(toll.amounts, 0))
     for place, points in tariff.points_by_place().items():
-        piece = _Piece([point.time for point in points], [in_minutes(point) for point in points])
+        amounts = [in_minutes(point.amount, point.in_money) for point in points]
+        piece = _Piece([point.time for point in points], amounts)
         if points[0].daily:
             tolls[place] = _repeated_daily([piece], scenario, span)
         else:
@@ -90,23 +91,6 @@ def charged_tolls(
     return tolls
 
 
-def on_every_facility(
-    tariffs: Sequence[Tariff],
-    scenario: Scenario,
-    tolls_of: Callable[[list[Tariff]], dict[Place, Toll]],
-) -> Controls:
-    """Return some tariffs as the tolls of each facility.
-
-    `tolls_of` turns the tariffs of a single facility into its tolls, as `charged_tolls` does.
-    """
-    main, *others = (
-        tolls_of([tariff.on(name) for tariff in tariffs]) for name in scenario.facility_names
-    )
-    by_name = zip(scenario.facility_names[1:], others, strict=True)
-    beside = {name: Controls(tolls=tolls) for name, tolls in by_name if tolls}
-    return Controls(tolls=main, beside=beside)
-
-
 def steps(toll: Toll) -> tuple[Floats, Floats]:
     """Return the times and the sizes of a toll's sudden steps, including any at its two ends."""
     times = np.unique(toll.times)
@@ -116,6 +100,19 @@ def steps(toll: Toll) -> tuple[Floats, Floats]:
     after[-1] = 0
     is_step = after != before
     return times[is_step], (after - before)[is_step]
+
+
+def sum_of(one: Toll, other: Toll) -> Toll:
+    """Return the toll that charges both, with any sudden steps kept as they are."""
+    times = np.union1d(one.times, other.times)
+    after, jumps = np.zeros(len(times)), np.zeros(len(times))
+    for toll in (one, other):
+        after += np.where(times < toll.times[-1], toll(times), 0)
+        step_times, step_sizes = steps(toll)
+        jumps[np.searchsorted(times, step_times)] += step_sizes
+    # A time with a step stands twice, first with the amount before it.
+    is_kept = np.column_stack([jumps != 0, np.ones(len(times), bool)]).ravel()
+    return Toll(times.repeat(2)[is_kept], np.column_stack([after - jumps, after]).ravel()[is_kept])
 
 
 def spread(toll: Toll, transition: float) -> Toll:

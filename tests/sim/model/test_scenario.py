@@ -24,7 +24,8 @@ def names(kind):
 
 def test_each_field_belongs_to_just_one_part():
     in_parts = [name for part in (Road, Commuters, Observations) for name in names(part)]
-    own = ["name", "ramps", "preferred_arrival", "sources", "tariffs", "written", "parallel_roads"]
+    own = ["name", "ramps", "preferred_arrival", "sources", "tariffs", "written"]
+    own += ["parallel_roads", "managed_lanes"]
     assert sorted(name for name in in_parts + own if name in names(Scenario)) == sorted(
         names(Scenario)
     )
@@ -86,10 +87,10 @@ def test_each_field_is_an_extension_or_known_to_the_papers_methods():
     known = {
         Road: "sections time_zero capacity_factor responsive_meter",
         Commuters: "counts groups cost trips evening value_of_time currency elasticity "
-        "rest_of_trip growth",
+        "rest_of_trip growth value_of_time_spread",
         Ramp: "name capacity free_flow demand meter_rate ramp_capacity leaving capacity_factor "
         "lanes km merge_share",  # which acts only with a jam density, an extension
-        Group: "name beta preferred value_of_time early late",
+        Group: "name beta preferred value_of_time early late value_of_time_spread occupancy",
     }
     for kind, words in known.items():
         assert [it.name for it in fields(kind) if "extension" not in it.metadata] == words.split()
