@@ -131,8 +131,9 @@ def _choose(
     batches = np.array_split(np.arange(len(offsets)), len(offsets) * len(axis) // _BATCH + 1)
     costs = np.zeros(len(groups))
     choice_weights = np.zeros(discounted_minutes.shape)
-    for group in np.unique(groups).tolist():
-        rows = groups == group
+    # A group's subgroups share its schedule cost, so they are taken together.
+    for group in np.unique(commuters.group_of[groups]).tolist():
+        rows = commuters.group_of[groups] == group
         for cells in batches:
             preferred = commuters.preferred[group] + offsets[cells]
             schedule_costs = commuters.schedule_cost(group, axis[:, None], preferred)
@@ -163,7 +164,8 @@ def _axis(
 ) -> tuple[Floats, float]:
     """Return an axis that reaches as far as anyone would go, and the steepest slope they meet."""
     commuters = traffic[0].scenario.commuters
-    toll_range = max(map(_widest_toll_range, traffic))
+    # Nobody goes further to avoid a toll on another facility than they would on the main road.
+    toll_range = max(_widest_toll_range(as_paid) for _, as_paid in traffic[0].by_payer())
     scale, travelling = commuters.logit_scale, sorted(groups)
     beta = commuters.beta[travelling]
     # `reach` takes a cost before a group's beta multiplies it, so minutes are divided by beta.
@@ -207,7 +209,7 @@ class _RampProbes:
         # Each round adds probes wherever the cost changes too much from one to the next.
         times = _first_probe_times(traffic, ramp, axis, free_flow.max())
         for round_number in range(1, _ROUNDS_OF_PROBES + 1):
-            arrivals, tolls = traffic.trips(ramp, times, exits)
+            arrivals, tolls = _trips_by_class(traffic, ramp, times, exits, groups)
             delays = arrivals - times - free_flow
             changes = (1 + steepest) * abs(np.diff(delays)).max(axis=0)
             changes += toll_weights.max() * abs(np.diff(tolls)).max(axis=0)
@@ -247,12 +249,25 @@ class _RampProbes:
         return np.append(0, (np.diff(self.times) * (rates[:-1] + rates[1:]) / 2).cumsum())
 
 
+def _trips_by_class(
+    traffic: Traffic, ramp: int, times: Floats, exits: Ints, groups: Ints
+) -> tuple[Floats, Floats]:
+    """Return the arrivals and the tolls of some classes, each of which pays its group's tolls."""
+    arrivals, tolls = np.empty((2, len(groups), len(times)))
+    for is_payer, as_paid in traffic.by_payer():
+        rows = is_payer[groups]
+        if rows.any():
+            arrivals[rows], tolls[rows] = as_paid.trips(ramp, times, exits[rows])
+    return arrivals, tolls
+
+
 def _first_probe_times(traffic: Traffic, ramp: int, axis: Floats, longest_drive: float) -> Floats:
     """Return even times of departure that cover the axis, and the corners of tolls paid then."""
     first = axis[0] if traffic.scenario.evening else axis[0] - longest_drive
     times: Floats = np.arange(first, axis[-1], axis[1] - axis[0])
-    for toll in filter(None, map(traffic.tolls.get, traffic.scenario.road.paid_on_entry(ramp))):
-        times = np.union1d(times, toll.times.clip(times[0], times[-1]))
+    for tolls in traffic.controls.toll_sets:
+        for toll in filter(None, map(tolls.get, traffic.scenario.road.paid_on_entry(ramp))):
+            times = np.union1d(times, toll.times.clip(times[0], times[-1]))
     return times
 
 

@@ -6,19 +6,18 @@ replay's queues and tolls but hold nobody up. They try every ramp, from before t
 on each facility that is open to the agent.
 """
 
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping
 from functools import cached_property, reduce
 
 import numpy as np
 
-from sim.arrays import Floats, Ints
+from sim.arrays import Bools, Floats, Ints
 from sim.choice.assessment import Assessment, Class, Samples
 from sim.engines.ticks import TICKS_PER_MINUTE
 from sim.engines.trips import Trips
 from sim.loading.probe import traffic_by_facility
 from sim.loading.traffic import Traffic
 from sim.model.controls import Toll
-from sim.model.facility import Facility
 from sim.model.scenario import Scenario
 
 _PROBES_PER_GRANULE = 4  # a granule is the time that one agent of each class takes to arrive
@@ -44,8 +43,7 @@ class Regret(Assessment):
         trips = self.trips
         has_own_times = trips.schedule.preferred is not None
         least_costs = _least_costs_by_agent if has_own_times else _least_costs_by_class
-        facilities = zip(trips.scenario.facilities, traffic_by_facility(trips), strict=True)
-        least = reduce(np.minimum, (least_costs(trips, *each) for each in facilities))
+        least = reduce(np.minimum, (least_costs(trips, *way) for way in _ways_to_go(trips)))
         return trips.cost - least
 
     @cached_property
@@ -85,7 +83,17 @@ def relative_gap(regret: float, avoidable: float) -> float:
     return float(regret / max(avoidable, regret)) if regret else 0.0
 
 
-def _least_costs_by_class(trips: Trips, facility: Facility, probe: Traffic) -> Floats:
+def _ways_to_go(trips: Trips) -> Iterator[tuple[Traffic, Bools, float]]:
+    """Yield each facility under each set of its tolls, with its groups and its access time."""
+    groups = np.arange(len(trips.scenario.group_of))
+    for facility, traffic in zip(
+        trips.scenario.facilities, traffic_by_facility(trips), strict=True
+    ):
+        for is_payer, as_paid in traffic.by_payer():
+            yield as_paid, is_payer & facility.admits(groups), facility.access
+
+
+def _least_costs_by_class(trips: Trips, probe: Traffic, is_for: Bools, access: float) -> Floats:
     """Return the least that each agent could have paid, where a class shares a preferred time.
 
     That is the least that any of its class did pay, or that a probe pays on this facility.
@@ -95,7 +103,7 @@ def _least_costs_by_class(trips: Trips, facility: Facility, probe: Traffic) -> F
     for ramp in {ramp for ramp, _, _ in least}:
         groups_by_exit: dict[int, list[int]] = {}
         for its_ramp, exit, group in least:
-            if its_ramp == ramp and facility.admits(group):
+            if its_ramp == ramp and is_for[group]:
                 groups_by_exit.setdefault(exit, []).append(group)
 
         departures = probe_times - scenario.free_flow[ramp]
@@ -105,7 +113,7 @@ def _least_costs_by_class(trips: Trips, facility: Facility, probe: Traffic) -> F
             for exit, arrivals, tolls in probe.onward(ramp, batch):
                 for group in groups_by_exit.get(exit, []):
                     cheapest = scenario.trip_cost(group, batch, arrivals, tolls).min()
-                    cheapest += facility.access
+                    cheapest += access
                     least[ramp, exit, group] = min(least[ramp, exit, group], float(cheapest))
 
     by_agent = np.empty(len(trips.schedule))
@@ -122,7 +130,7 @@ def _departures_for_kinks(scenario: Scenario, ramp: int, exits: list[int]) -> Fl
     return np.asarray(np.subtract.outer(scenario.kinks, free_flow).ravel())
 
 
-def _least_costs_by_agent(trips: Trips, facility: Facility, probe: Traffic) -> Floats:
+def _least_costs_by_agent(trips: Trips, probe: Traffic, is_for: Bools, access: float) -> Floats:
     """Return the least that each agent could have paid, where each has its own preferred time.
 
     To try every probe for every agent would be too slow. So two costs are interpolated to each
@@ -137,7 +145,7 @@ def _least_costs_by_agent(trips: Trips, facility: Facility, probe: Traffic) -> F
 
     least = trips.cost.copy()
     for (ramp, exit, group), agents in trips.classes.items():
-        if not facility.admits(group):
+        if not is_for[group]:
             continue
         around_preferred = np.linspace(sampled[0] - scenario.free_flow[ramp], sampled[-1], count)
         departures = np.union1d(probe_times - scenario.free_flow[ramp], around_preferred)
@@ -147,9 +155,7 @@ def _least_costs_by_agent(trips: Trips, facility: Facility, probe: Traffic) -> F
         best = scenario.trip_cost(group, departures, arrivals, tolls, sampled[:, None]).min(axis=1)
         own_on_time = np.interp(preferred[agents], timed, on_time)
         own_best = np.interp(preferred[agents], sampled, best)
-        least[agents] = np.minimum(
-            least[agents], np.minimum(own_on_time, own_best) + facility.access
-        )
+        least[agents] = np.minimum(least[agents], np.minimum(own_on_time, own_best) + access)
     return least
 
 

@@ -22,7 +22,8 @@ from sim.errors import located, quoted, require, require_known
 from sim.model.capacity import Capacity
 from sim.model.clock import DAY
 from sim.model.controls import Controls, capacities
-from sim.model.facility import MAIN
+from sim.model.parts import check_groups
+from sim.model.place import MAIN
 from sim.model.road import Road
 from sim.model.scenario import Scenario
 from sim.model.schedule import Schedule
@@ -74,7 +75,7 @@ def simulate(
     schedule = as_schedule(schedule, scenario)
     require(isinstance(controls, Controls), "give the meters and the tolls as Controls")
     _check_size(schedule, engine)
-    _check_indices(scenario.road, len(scenario.groups), schedule, controls)
+    _check_indices(scenario.road, len(scenario.group_of), schedule, controls)
     _check_facilities(scenario, schedule, controls)
     controllers = [controllers] if callable(controllers) else list(controllers or ())
     require(
@@ -137,7 +138,7 @@ def _check_indices(road: Road, groups: int, schedule: Schedule, controls: Contro
     """Refuse a schedule or controls that name a ramp or a group which does not exist."""
     ramps = len(road.sections)
     metered = [*controls.meters, *controls.responsive, *controls.timetables]
-    tolled = [place.ramp for own in controls.by_facility.values() for place in own.tolls]
+    tolled = [place.ramp for _, _, place, _ in controls.every_toll()]
     for ramp in (int(schedule.ramp.max()), *metered, *tolled):
         require(0 <= ramp < ramps, f"there is no ramp of index {ramp}; use 0 to {ramps - 1}")
     group = schedule.group.max()
@@ -148,6 +149,8 @@ def _check_facilities(scenario: Scenario, schedule: Schedule, controls: Controls
     """Refuse a facility that does not exist, or an agent on one that is closed to its group."""
     count, highest = len(scenario.facilities), schedule.facility.max()
     require(highest < count, f"there is no facility of index {highest}; use 0 to {count - 1}")
+    for own in controls.by_facility.values():
+        check_groups(own.group_tolls, len(scenario.groups))
     for name in controls.beside:
         others = scenario.facility_names[1:]
         require(others, f"the scenario has no facility beside the main road, so none is {name!r}")
@@ -157,7 +160,7 @@ def _check_facilities(scenario: Scenario, schedule: Schedule, controls: Controls
         for group in np.unique(schedule.group[agents]).tolist():
             require(
                 facility.admits(group),
-                f"the group {quoted(scenario.groups[group].name)} may not use "
+                f"the group {quoted(scenario.groups[scenario.group_of[group]].name)} may not use "
                 f"{quoted(facility.name)}; put it on the main road, or add it to that one's groups",
             )
         require(

@@ -4,7 +4,7 @@ Such a process is a *controller*. The controllers have a SimPy environment of th
 is in minutes, and `_keep_in_step` advances it together with the simulation's.
 """
 
-from collections.abc import Callable, Generator, Sequence
+from collections.abc import Callable, Generator, Mapping, Sequence
 from dataclasses import replace
 from numbers import Integral, Real
 from typing import Any, TypeAlias
@@ -117,10 +117,19 @@ def run_controlled(
         if ramp.meter.ends_shut:  # Nobody is left behind it, but a timetable must end open.
             ramp.set_meter(end + 1, np.inf)
         timetables[section] = ramp.meter.timetable()
-    tolls = dict(controls.tolls)
-    for place, steps in live._tolls.items():
-        tolls[place] = _toll_as_set(controls.tolls.get(place), steps, end + DAY)
-    return replace(controls, timetables=timetables, tolls=tolls)
+
+    def as_set(preset: Mapping[Place, Toll]) -> dict[Place, Toll]:
+        """Everyone pays a controller's toll, even a group that was exempt from the preset one."""
+        steps = live._tolls.items()
+        tolls = {place: _toll_as_set(preset.get(place), own, end + DAY) for place, own in steps}
+        return {**preset, **tolls}
+
+    return replace(
+        controls,
+        timetables=timetables,
+        tolls=as_set(controls.tolls),
+        group_tolls={group: as_set(tolls) for group, tolls in controls.group_tolls.items()},
+    )
 
 
 def _started(controller: Controller, live: LiveRoad) -> Process:

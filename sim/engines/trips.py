@@ -134,16 +134,18 @@ class Trips:
         """
         road, schedule = self.scenario.road, self.schedule
         paid = np.zeros(len(schedule))
-        if place not in self.controls.tolls:
-            return paid
-        toll = self.controls.tolls[place]
-        if place.kind == "bottleneck":
-            log = self.line(place)
-            pays = road.uses(schedule.ramp[log.agents], schedule.exit[log.agents], place)
-            paid[log.agents[pays]] = toll(log.reach[pays])
-        if place in road.paid_on_entry(place.ramp):
-            agents = np.flatnonzero(schedule.ramp == place.ramp)
-            paid[agents] = toll(schedule.departure[agents])
+        for is_payer, tolls in self.controls.payers(self.scenario.group_of):
+            if place not in tolls:
+                continue
+            is_charged = is_payer[schedule.group]
+            if place.kind == "bottleneck":
+                log = self.line(place)
+                pays = road.uses(schedule.ramp[log.agents], schedule.exit[log.agents], place)
+                pays &= is_charged[log.agents]
+                paid[log.agents[pays]] = tolls[place](log.reach[pays])
+            if place in road.paid_on_entry(place.ramp):
+                agents = np.flatnonzero((schedule.ramp == place.ramp) & is_charged)
+                paid[agents] = tolls[place](schedule.departure[agents])
         return paid
 
     def counts(self, place: Place, times: Floats) -> tuple[Floats, Floats]:
@@ -173,7 +175,8 @@ class Trips:
     @cached_property
     def charged(self) -> Floats:
         """Each agent's tolls, in minutes at the reference value of time."""
-        return sum(map(self.toll_at, self.controls.tolls), np.zeros(len(self.schedule)))
+        places = dict.fromkeys(place for tolls in self.controls.toll_sets for place in tolls)
+        return sum(map(self.toll_at, places), np.zeros(len(self.schedule)))
 
     @cached_property
     def toll(self) -> Floats:

@@ -102,7 +102,7 @@ class Flow:
     def traffic(self) -> Traffic:
         """These queues and tolls, as one more traveller would find them."""
         queues = {place: wait.after for place, wait in self.waits.items() if wait.values.any()}
-        return Traffic(self.scenario, queues, self.controls.tolls)
+        return Traffic(self.scenario, queues, self.controls)
 
     def trips_to(self, exit: int) -> list[Onward]:
         """Return the trip to an exit from each ramp upstream of it, the nearest ramp first.

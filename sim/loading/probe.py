@@ -40,7 +40,7 @@ class Probe(Traffic):
             for server in served_by:
                 if server in limits and 0 in limits[server].rates:
                     queues[place] = partial(_leave_once_open, limits[server], queues[place])
-        super().__init__(trips.scenario, queues, trips.controls.tolls)
+        super().__init__(trips.scenario, queues, trips.controls)
 
 
 def _leave_once_open(
@@ -72,5 +72,5 @@ def traffic_by_facility(trips: Trips) -> list[Traffic]:
         if index in used:
             traffic.append(Probe(used[index]))
         else:
-            traffic.append(Traffic(scenario.by_facility[index], {}, trips.controls.on(name).tolls))
+            traffic.append(Traffic(scenario.by_facility[index], {}, trips.controls.on(name)))
     return traffic

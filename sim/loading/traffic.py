@@ -11,8 +11,8 @@ from itertools import islice
 
 import numpy as np
 
-from sim.arrays import Floats, Ints
-from sim.model.controls import Toll
+from sim.arrays import Bools, Floats, Ints
+from sim.model.controls import Controls, Toll
 from sim.model.place import Place
 from sim.model.scenario import Scenario
 
@@ -22,12 +22,22 @@ class Traffic:
     """The queues and tolls that a traveller meets on a scenario's road.
 
     `queues` has a function for each place that can have a queue. It takes the times at which
-    travellers reach the place, and returns the times at which they get through it.
+    travellers reach the place, and returns the times at which they get through it. The
+    traveller pays `controls.tolls`, and `by_payer` gives the same road to those who pay otherwise.
     """
 
     scenario: Scenario
     queues: Mapping[Place, Callable[[Floats], Floats]]
-    tolls: Mapping[Place, Toll]
+    controls: Controls
+
+    @property
+    def tolls(self) -> Mapping[Place, Toll]:
+        return self.controls.tolls
+
+    def by_payer(self) -> Iterator[tuple[Bools, "Traffic"]]:
+        """Yield which groups pay each set of tolls, with the road as they find it."""
+        for is_payer, tolls in self.controls.payers(self.scenario.group_of):
+            yield is_payer, Traffic(self.scenario, self.queues, Controls(tolls=tolls))
 
     def leave(self, place: Place, reach: Floats) -> Floats:
         """Return when travellers get through a place, given when they `reach` it."""
