@@ -25,7 +25,7 @@ from sim.choice.regret import relative_gap
 from sim.loading.fluid import Curve, Flow, Onward, is_fluid, simulate_flow
 from sim.loading.fractional_vehicles import lighter_and_lighter
 from sim.loading.traffic import Traffic
-from sim.model.facility import MAIN
+from sim.model.place import MAIN
 
 _SOCIAL_COST = "social cost"
 _STILL_FALLING = 0.6  # a miss under this share of the last replay's is put down to agents' weight

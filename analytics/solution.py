@@ -9,7 +9,7 @@ The docstring of `Solution` defines a *knot*, the word on which most of this mod
 `sim.model.commuters` defines groups, routes and classes.
 """
 
-from collections.abc import Callable, Collection, Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from functools import cached_property
 from typing import Literal, NamedTuple
@@ -132,7 +132,8 @@ class Solution:
     queues : mapping
         By Place, the minutes for which each knot's traveller waits there.
     tolls : mapping
-        By Place, what each traveller pays there, in minutes at the reference value of time.
+        By Place, what each traveller pays there, in minutes at the reference value of time. A group
+        that is exempt has its own tolls in `controls`.
     costs : array
         The equilibrium cost (rho) by [route, group], in each group's own minutes. It is NaN for a
         class with no demand.
@@ -154,6 +155,9 @@ class Solution:
         All that was set before solving; `controls` adds the tolls that were solved for.
     other : Solution, optional
         With a capacity drop, a second equilibrium, if one was found.
+    surcharge : Toll, optional
+        On managed lanes, how far their dynamic toll rose above its lowest, for the whole length. It
+        goes by the time at which a trip that met no queue would reach the road's end.
     """
 
     scenario: Scenario
@@ -175,6 +179,7 @@ class Solution:
     stages: Mapping[str, Sequence[tuple[float, Floats]]] = field(default_factory=dict)
     posted: Controls = field(default_factory=Controls)
     other: "Solution | None" = None
+    surcharge: Toll | None = None
 
     @property
     def given(self) -> Scenario:
@@ -342,7 +347,7 @@ class Solution:
     def trip_costs(self, route: int) -> Floats:
         """Return what a trip on a route would cost, by [group, knot], in each group's minutes."""
         ramp, exit = self.scenario.routes[route]
-        groups = np.arange(len(self.scenario.groups))
+        groups = np.arange(len(self.scenario.group_of))
         departure = self.clock(Place("ramp", ramp))
         tolls = self.tolls_on(route)
         return self.scenario.trip_cost(groups[:, None], departure, self.arrival(exit), tolls)
@@ -443,6 +448,11 @@ class Solution:
         """The vehicle-minutes of queueing, whatever each vehicle's value of time."""
         return float(np.trapezoid(self._delays, self._flows.sum(axis=1)).sum())
 
+    @property
+    def delay_by_group(self) -> Floats:
+        """The vehicle-minutes for which each group queues."""
+        return np.asarray(np.trapezoid(self._delays[:, None], self._flows).sum(axis=0))
+
     @cached_property
     def _delays(self) -> Floats:
         """`waits_on` for every route, by [route, knot]."""
@@ -471,17 +481,28 @@ class Solution:
         queues = {place: queue for place, queue in self.queues.items() if place.kind == kind}
         return self._total(queues, self.scenario.waiting_at, self.scenario.worth)
 
-    def _revenue(self, places: Collection[Place]) -> float:
-        """Return the tolls collected at some places. They are at the reference value of time."""
-        scenario, alike = self.scenario, np.ones(len(self.scenario.groups))
-        tolls = {place: toll for place, toll in self.tolls.items() if place in places}
-        at_merges = {
-            ramp: toll
-            for ramp, toll in self._tolls_at_merges.items()
-            if Place("bottleneck", ramp.ramp) in places
-        }
-        on_arrival = self._total(tolls, scenario.queueing_to_pass, alike)
-        return on_arrival + self._total(at_merges, scenario.routes.passing, alike)
+    def _revenue(
+        self, is_wanted: Callable[[Place], bool] = lambda _: True, counted: Bools | bool = True
+    ) -> float:
+        """Return the tolls that some places collect from the `counted` groups."""
+        scenario, revenue = self.scenario, 0.0
+        for is_payer, tolls in self.posted.payers(scenario.group_of):
+            paying = self if tolls is self.posted.tolls else self._paying(tolls)
+            weights = (is_payer & counted).astype(float)
+            on_arrival = {place: toll for place, toll in paying.tolls.items() if is_wanted(place)}
+            at_merges = {
+                ramp: toll
+                for ramp, toll in paying._tolls_at_merges.items()
+                if is_wanted(Place("bottleneck", ramp.ramp))
+            }
+            revenue += self._total(on_arrival, scenario.queueing_to_pass, weights)
+            revenue += self._total(at_merges, scenario.routes.passing, weights)
+        return revenue
+
+    def _paying(self, tolls: Mapping[Place, Toll]) -> "Solution":
+        """Return the same traffic, with the curves of the tolls that some other group pays."""
+        curves = {place: toll(self.clock(place)) for place, toll in tolls.items()}
+        return replace(self, tolls=curves, tariffs=tolls)
 
     def _total(
         self, curves: Mapping[Place, Floats], routes_at: Callable[[Place], Bools], weights: Floats
@@ -511,11 +532,15 @@ class Solution:
 
     @property
     def ramp_revenue(self) -> float:
-        return self._revenue([place for place in self.tolls if place.kind == "ramp"])
+        return self._revenue(lambda place: place.kind == "ramp")
 
     @cached_property
     def toll_revenue(self) -> float:
-        return self._revenue(self.tolls)
+        return self._revenue()
+
+    def tolls_paid_by(self, group: int) -> float:
+        """Return the `toll_revenue` from one group, with all its subgroups."""
+        return self._revenue(counted=self.scenario.group_of == group)
 
     def other_traffic_delay(self, facility: int) -> float:
         """Return the vehicle-minutes that a facility's queues cost those who use it anyway."""
@@ -584,7 +609,7 @@ class Solution:
 
     def revenue_at(self, place: Place) -> float:
         """Return the tolls collected at one place, in minutes at the reference value of time."""
-        return self._revenue([place])
+        return self._revenue(place.__eq__)
 
     @cached_property
     def controls(self) -> Controls:

@@ -26,7 +26,7 @@ from analytics.problem.meters import meters_of
 from analytics.problem.options import Options
 from analytics.problem.policy import Policy
 from analytics.problem.scope import ADD_LOGIT, is_papers_corridor, require_solvable
-from analytics.problem.tariffs import with_tariffs
+from analytics.problem.tariffs import with_tolls
 from analytics.solution import (
     ClosedRoadError,
     Draft,
@@ -262,7 +262,7 @@ def _draft(
             f"the closed form does not apply: {'; '.join(applicability.reasons)}. "
             "Use --method auto to solve it numerically"
         )
-    controls = with_tariffs(scenario, policy, meters)
+    controls = with_tolls(scenario, policy, meters)
     # These imports come late, since Numba takes longer to load than the closed form takes to run.
     if scenario.logit_scale:
         from analytics.logit.method import solve_by_logit

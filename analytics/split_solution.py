@@ -9,7 +9,7 @@ import numpy as np
 
 from analytics.solution import Solution
 from sim.arrays import Floats, middle
-from sim.model.facility import MAIN
+from sim.model.place import MAIN
 
 
 @dataclass(frozen=True, eq=False)
@@ -60,6 +60,13 @@ class SplitSolution(Solution):
     @property
     def total_delay(self) -> float:
         return sum(road.total_delay for road in self.by_facility)
+
+    @property
+    def delay_by_group(self) -> Floats:
+        return np.asarray(np.sum([road.delay_by_group for road in self.by_facility], axis=0))
+
+    def tolls_paid_by(self, group: int) -> float:
+        return sum(road.tolls_paid_by(group) for road in self.by_facility)
 
     @property
     def mainline_queueing(self) -> float:

@@ -6,6 +6,7 @@ well short of the usual accuracy and is never checked, so it serves only to rank
 
 from abc import ABC, abstractmethod
 from collections.abc import Mapping
+from functools import partial
 from typing import Generic, NamedTuple, TypeVar
 
 import numpy as np
@@ -24,6 +25,8 @@ from analytics.problem.policy import Policy
 from analytics.solution import Logsums
 from sim import Controls, Place, Scenario, Toll
 from sim.arrays import Floats
+from sim.model.charges import with_lanes_tolls
+from sim.model.timetable import charged_tolls
 
 State = TypeVar("State")
 
@@ -199,7 +202,9 @@ class LogitTrials(Trials[Logsums]):
         afresh: bool,
         curve: DemandCurve | None = None,
     ) -> Trial[Logsums] | None:
-        controls = Controls(tolls=tariffs)
+        beside = {lanes.name: Controls(tolls=tariffs) for lanes in scenario.lanes}
+        lanes_tolls = partial(charged_tolls, scenario=scenario)
+        controls = with_lanes_tolls(Controls(tolls=tariffs, beside=beside), scenario, lanes_tolls)
         start = near.state if near else None
         outcome = iteration.search(
             scenario, controls, self._timer, start, _COARSENESS, _SETTLED, curve=curve

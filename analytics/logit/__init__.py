@@ -79,7 +79,8 @@ The modules, in the order to read them
 - `forward_pass` does part 2. In each step it asks `departures` who leaves, and `queues` and `merge`
   who passes.
 - `iteration` repeats the three parts until the logsums settle.
-- `optimum` finds the tolls of the system optimum.
+- `optimum` finds the tolls of the system optimum, and `dynamic_toll` that of managed lanes. Both
+  work on a road with no queue, with the help of `slots`.
 - `curves` turns the outcome of a search into a Solution.
 - `method` runs all of that for a policy, and checks the Solution.
 """

@@ -16,10 +16,12 @@ from analytics.solution import ROUND_OFF, Response, Solution
 from analytics.split_solution import SplitSolution
 from sim import Controls, Place, Scenario
 from sim.arrays import Floats
+from sim.model.charges import with_surcharges
 from sim.model.controls import queue_places
 from sim.model.road import Road
 
 _FEWEST_DIVERTED = 1e-6  # vehicles of one class; any fewer are put back on the main road
+_NOBODY = 1e-300  # vehicles; it stands in for 0 as a divisor
 
 
 def solution_of(outcome: Outcome, policy: Policy, controls: Controls) -> Solution:
@@ -29,6 +31,7 @@ def solution_of(outcome: Outcome, policy: Policy, controls: Controls) -> Solutio
     if curve:  # `analytics.elastic` completes the response, as that needs the baseline
         scenario = scenario.with_demand(curve.vehicles(outcome.costs))
         response = Response(curve, scenario.demand, fixed_social_cost=None)
+    controls = with_surcharges(controls, scenario, [each.surcharge for each in outcome.loadings])
     closed_form = check_closed_form(scenario, policy, controls.meters)
     arrived = _cumulative_vehicles(outcome, scenario)
     main, *beside = (
@@ -76,6 +79,7 @@ def _on_one_road(
         ramp_prices=ramp_prices,
         logsums=outcome.logsums,
         posted=controls,
+        surcharge=outcome.loadings[facility].surcharge,
     )
 
 
@@ -84,18 +88,19 @@ def _cumulative_vehicles(outcome: Outcome, scenario: Scenario) -> list[Floats]:
 
     They are scaled so that each class's counts, on all the facilities, end exactly at its demand.
     """
-    logsums, classes = outcome.logsums, outcome.choice.grid.classes
+    classes = outcome.choice.grid.classes
     demand = scenario.demand[classes]
     sent = np.array([loading.counts[:, -1] for loading in outcome.loadings])
-    vehicles = np.array([(shares @ logsums.shares)[classes] for shares in logsums.facility_shares])
-    vehicles *= demand
-    vehicles[1:][np.minimum(vehicles, sent)[1:] < _FEWEST_DIVERTED] = 0
+    # The split is that of the passes, and not that of their new logsums. A few vehicles more on a
+    # narrow facility would lengthen its queue, and a small threshold turns that into many.
+    vehicles = demand * sent / sent.sum(axis=0).clip(_NOBODY)
+    vehicles[1:][vehicles[1:] < _FEWEST_DIVERTED] = 0
     # Round-off must not leave the main road with none of a class, however few stay on it.
     least_on_main = np.minimum(vehicles[0], _FEWEST_DIVERTED)
     vehicles[0] = np.maximum(demand - vehicles[1:].sum(axis=0), least_on_main)
 
     arrived = []
-    factors = vehicles / sent.clip(1e-300)  # a search that failed may have sent nobody
+    factors = vehicles / sent.clip(_NOBODY)
     for loading, factor in zip(outcome.loadings, factors, strict=True):
         counts = np.zeros((*scenario.demand.shape, loading.counts.shape[1]))
         counts[classes] = loading.counts * factor[:, None]

@@ -43,17 +43,16 @@ def place_trips_on_grid(
 
 
 @kernel
-def set_discount_factors(
-    road: RoadArrays, toll_weights: Floats, work: Workspace, scale: float
-) -> None:
+def set_discount_factors(road: RoadArrays, classes: Classes, work: Workspace, scale: float) -> None:
     """Set each group's factors for entering and for exiting at each interchange.
 
     An entry's factor is the discount of a trip from that ramp to the road's end. An exit's factor
     takes back the part of it that is avoided by leaving there. So a trip's discount is the product
     of the two, and no exponential need be taken for each route.
     """
-    for group in range(len(toll_weights)):
-        toll_weight = toll_weights[group]
+    for group in range(len(classes.toll_weights)):
+        toll_weight = classes.toll_weights[group]
+        toll_points = road.toll_points[classes.toll_sets[group]]
         first_factor = group * len(road.interchanges)
         work.exit_factors[first_factor] = 1.0
         onward = 1.0  # the discount from the bottleneck at `index` to the road's end
@@ -66,7 +65,7 @@ def set_discount_factors(
             beyond = onward  # the discount from just past that bottleneck
 
             wait = past_bottleneck - at_bottleneck
-            onward *= _discount(wait + toll_weight * _toll(mainline, road.toll_points), scale)
+            onward *= _discount(wait + toll_weight * _toll(mainline, toll_points), scale)
 
             # This wait is 0 unless the road has exiting vehicles stand in this bottleneck's queue.
             arrival_clock = road.mainline_clocks[road.interchanges[index].arrival_clock]
@@ -79,7 +78,7 @@ def set_discount_factors(
                 ramp_wait, after_ramp = past_bottleneck - middle(ramp), beyond
             else:
                 ramp_wait, after_ramp = at_bottleneck - middle(ramp), onward
-            on_ramp = _discount(ramp_wait + toll_weight * _toll(ramp, road.toll_points), scale)
+            on_ramp = _discount(ramp_wait + toll_weight * _toll(ramp, toll_points), scale)
             work.entry_factors[first_factor + index] = after_ramp * on_ramp
 
 

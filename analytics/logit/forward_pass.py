@@ -58,6 +58,7 @@ def forward_pass(
     _empty_the_road(road, settings.first_time)
     work.route_rates.fill(0)
     discounted_minutes.fill(0)
+    toll_points = road.toll_points[0]  # every row has the same times and efforts
 
     busyness = 0.0  # near 0 while hardly anyone departs or waits, and far above 1 in the peak
     for step in range(settings.most_steps):
@@ -68,15 +69,15 @@ def forward_pass(
         extra_steps = settings.extra_steps_when_empty * np.exp(-busyness)
         longest_step = settings.usual_step * (1 + extra_steps)
         for index in range(len(road.interchanges)):
-            _limit_advance(road.mainline_clocks[index], road.toll_points, longest_step)
-            _limit_advance(road.ramp_clocks[index], road.toll_points, longest_step)
+            _limit_advance(road.mainline_clocks[index], toll_points, longest_step)
+            _limit_advance(road.ramp_clocks[index], toll_points, longest_step)
 
         # The first try, at the old rates.
         _choose_advances(road, work.route_rates, step)
 
         # The new rates, from the middle of that try.
         place_trips_on_grid(road, work, settings, len(choice_weights))
-        set_discount_factors(road, classes.toll_weights, work, settings.scale)
+        set_discount_factors(road, classes, work, settings.scale)
         highest_share = set_departure_rates(road.interchanges, classes, work, choice_weights)
         if road.has_feedback:
             respond_to_queues(road, step)

@@ -8,6 +8,7 @@ Every array here has a column for each class. Logsums have a row for each cell. 
 discounted minutes have a row for each grid time.
 """
 
+from collections.abc import Mapping
 from dataclasses import dataclass
 from functools import cached_property
 
@@ -15,7 +16,7 @@ import numpy as np
 
 from analytics.logit.sums import decayed_sums
 from analytics.solution import Logsums
-from sim import Controls, LinearCost, Scenario, limits
+from sim import Controls, LinearCost, Place, Scenario, Toll, limits
 from sim.arrays import Floats, Ints
 from sim.errors import located, require
 from sim.model.commuters import Commuters
@@ -138,11 +139,13 @@ class Grid:
 
     @cached_property
     def _groups(self) -> list["_GroupOnGrid"]:
-        return [_GroupOnGrid(self, group) for group in _travelling_groups(self.commuters).tolist()]
+        _, groups = self.classes
+        written = dict.fromkeys(self.commuters.group_of[groups].tolist())  # in the columns' order
+        return [_GroupOnGrid(self, group) for group in written]
 
 
 class _GroupOnGrid:
-    """The classes of one group, which share a schedule cost and are some `columns` of the grid.
+    """The classes of one group and its subgroups: some `columns`, which share a schedule cost.
 
     A cell's *liking* for a grid time is exp(-schedule cost / scale). Choice weights and logsums are
     both sums that are weighted by liking, the first over cells and the second over grid times. For
@@ -159,7 +162,8 @@ class _GroupOnGrid:
     def __init__(self, grid: Grid, group: int) -> None:
         commuters = grid.commuters
         _, group_of_column = grid.classes
-        self.columns = slice(*np.searchsorted(group_of_column, [group, group + 1]))
+        columns = np.flatnonzero(commuters.group_of[group_of_column] == group)
+        self.columns = slice(columns[0], columns[-1] + 1)
         self._grid = grid
         self._preferred = commuters.preferred[group] + grid.offsets
 
@@ -236,7 +240,8 @@ def _first_and_last_time(
     commuters = scenario.commuters
     groups = _travelling_groups(commuters)
     beta = commuters.beta[groups]
-    toll_range = max(_widest_toll_range(commuters, own) for own in controls.by_facility.values())
+    # Nobody goes further to avoid a toll on another facility than they would on the main road.
+    toll_range = max(_widest_toll_range(commuters, tolls) for tolls in controls.toll_sets)
     own_tolls = toll_range / commuters.worth[groups]
 
     # `commuters.reach` takes a cost at a beta of 1, so minutes of cost are divided by beta.
@@ -262,10 +267,10 @@ def _cost_at_ends_of_peak(commuters: Commuters, peak: float) -> float:
     return max(float(cost(cost.window_start(peak))) for cost in commuters.costs)
 
 
-def _widest_toll_range(commuters: Commuters, controls: Controls) -> float:
+def _widest_toll_range(commuters: Commuters, tolls: Mapping[Place, Toll]) -> float:
     """Return a bound on the minutes of toll that any route can save by going at another time."""
     by_route = np.zeros(len(commuters.routes))
-    for place, toll in controls.tolls.items():
+    for place, toll in tolls.items():
         # Every toll is 0 outside its hours.
         by_route[commuters.routes.passing(place)] += np.ptp(np.append(toll.amounts, 0))
     return float(by_route.max())
@@ -310,7 +315,7 @@ def _check_cells(
     cells = np.ptp(commuters.profile.span) / widest_cell if commuters.profile else 1
     pairs = cells * minutes / step
     if type(commuters.cost) is not LinearCost:  # each group then keeps a matrix of likings
-        pairs *= len(_travelling_groups(commuters))
+        pairs *= len(np.unique(commuters.group_of[_travelling_groups(commuters)]))
     require(
         pairs <= limits.LOGIT_PAIRS,
         f"a schedule cost as steep as {steepest:.3g} at a logit scale of {scale:g} needs "

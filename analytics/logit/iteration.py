@@ -13,17 +13,18 @@ import numpy as np
 
 from analytics.demand import DemandCurve
 from analytics.logit.choice import Choice
+from analytics.logit.dynamic_toll import Surcharge
 from analytics.logit.forward_pass import UNFINISHED, forward_pass
 from analytics.logit.grid import Grid
 from analytics.logit.layout import Log, lay_out
 from analytics.numerics.anderson import FixedPointSearch
 from analytics.numerics.timer import OutOfTimeError, Timer
 from analytics.solution import Logsums
-from sim import Controls, Scenario
+from sim import Controls, Scenario, Toll
 from sim.arrays import Floats
 from sim.compiled import compiled
 from sim.errors import require
-from sim.model.facility import MAIN
+from sim.model.place import MAIN
 from sim.model.road import Road
 
 # The search stops when a forward pass changes the logsums by this many scales, as a root mean
@@ -52,6 +53,7 @@ class Loading(NamedTuple):
 
     clocks: Clocks
     counts: Floats  # the vehicles that have departed so far, by [class, step]
+    surcharge: Toll | None  # that of a dynamic toll, if it rose at all
 
 
 class Outcome(NamedTuple):
@@ -77,7 +79,10 @@ class _Passes:
     def __init__(self, road: Road, controls: Controls, grid: Grid, is_main: bool) -> None:
         self._grid = grid
         # Commuters must know what another facility costs even at times when none of them take it.
-        self._layout = lay_out(road, controls, grid, skims_empty_road=is_main)
+        self._layout = lay_out(road, controls, grid, long_steps_when_empty=is_main)
+        self._surcharge = None
+        if controls.dynamic:
+            self._surcharge = Surcharge(road, controls, grid, self._layout.road)
         self._discounted_minutes = np.zeros((len(grid.times), len(grid.demand)))
         self._steps_of_last_pass = 0
         # Only the types of these arguments matter.
@@ -94,12 +99,20 @@ class _Passes:
         """
         choice_weights = self._grid.choice_weights(logsums_above_empty, shares)
         self._layout.classes.demand[:] = vehicles
+        if self._surcharge:
+            self._surcharge.post(choice_weights, vehicles)
         steps = self._compiled_pass((*self._layout, choice_weights, self._discounted_minutes, log))
         if steps == UNFINISHED:
             self._steps_of_last_pass = self._layout.settings.most_steps
             return np.full(logsums_above_empty.shape, np.nan)
         self._steps_of_last_pass = steps
         return self._grid.logsums_above_empty(self._discounted_minutes)
+
+    def loading(self, log: Log) -> Loading:
+        """Return the traffic of the last pass, which wrote `log`."""
+        clocks = Clocks(mainline=log.mainline_clocks.T, ramp=log.ramp_clocks.T)
+        surcharge = self._surcharge.toll if self._surcharge else None
+        return Loading(clocks, log.vehicles.cumsum(axis=0).T, surcharge)
 
     def blank_log(self) -> Log:
         """Return a log with space for the steps of the last pass, and with its start filled in."""
@@ -142,15 +155,11 @@ class Iteration:
         new_logsums = self._iterate(self.best, logs)
         if not np.isfinite(new_logsums).all():
             new_logsums = self.best
-        loadings = (
-            Loading(Clocks(log.mainline_clocks.T, log.ramp_clocks.T), log.vehicles.cumsum(axis=0).T)
-            for log in logs
-        )
         return Outcome(
             choice=self._choice,
             logsums=self._choice.to_logsums(new_logsums),
             costs=self._choice.at(new_logsums).costs,
-            loadings=tuple(loadings),
+            loadings=tuple(map(_Passes.loading, self._facilities, logs)),
             passes=self.passes,
             trouble=trouble,
         )

@@ -8,13 +8,15 @@ out on several roads. The package's docstring defines the words.
 All the times here are on the forward pass's clocks: they include the free-flow time to the end.
 """
 
+from collections.abc import Mapping
 from typing import Any, Literal, NamedTuple, TypeAlias
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
 from analytics.logit.grid import STEPS_A_SCALE, Grid
-from sim import Controls, Place
+from analytics.logit.slots import slot_times
+from sim import Controls, Place, Toll
 from sim.arrays import Floats, Ints
 from sim.kernel import kernel
 from sim.model.capacity import UNLIMITED
@@ -103,7 +105,9 @@ class RoadArrays(NamedTuple):
     interchanges: Records
     mainline_clocks: Records  # one for each interchange
     ramp_clocks: Records  # likewise
-    toll_points: Records  # those of every clock, one clock after another
+    # A row for each set of tolls, with the points of every clock, one clock after another. The rows
+    # differ only in their amounts.
+    toll_points: Records
     capacity_periods: Records  # those of every queue, one queue after another
     route_exits: Ints  # with the routes in the order of their ramps
     history: Records  # by [step, interchange]; empty unless spillback or a meter looks back
@@ -111,7 +115,7 @@ class RoadArrays(NamedTuple):
 
 
 class Classes(NamedTuple):
-    """Who travels. All but the last have an entry for each class, in the order of the grid."""
+    """Who travels. All but the last two have an entry for each class, in the order of the grid."""
 
     demand: Floats
     route: Ints  # its index in `route_exits`
@@ -120,6 +124,7 @@ class Classes(NamedTuple):
     entry_factor: Ints  # its index in `Workspace.entry_factors`
     exit_factor: Ints  # its index in `Workspace.exit_factors`
     toll_weights: Floats  # for each group, its own minutes for one minute of toll
+    toll_sets: Ints  # for each group, its row of `RoadArrays.toll_points`
 
 
 class Workspace(NamedTuple):
@@ -173,21 +178,26 @@ class _ClockName(NamedTuple):
     interchange: int
 
 
-def lay_out(road: Road, controls: Controls, grid: Grid, skims_empty_road: bool) -> Layout:
+def lay_out(road: Road, controls: Controls, grid: Grid, long_steps_when_empty: bool) -> Layout:
     """Return all that a forward pass needs to send the commuters of `grid` down `road`.
 
-    With `skims_empty_road`, the pass takes longer steps while hardly anyone travels.
+    With `long_steps_when_empty`, the pass takes longer steps while hardly anyone travels.
     """
     routes = grid.commuters.routes
     route_order = np.argsort(routes.ramp, kind="stable")
     interchanges = _interchanges(road, controls, routes.ramp[route_order])
     capacity_periods = _set_capacities(interchanges, road, controls)
 
-    points_by_clock = _toll_points(road, controls, grid)
+    by_set = [_toll_points(road, tolls, grid) for tolls in controls.toll_sets]
+    points_by_clock = _on_shared_times(by_set)
     _add_effort_at_capacity_changes(points_by_clock, road, controls, grid)
-    mainline_clocks, ramp_clocks, toll_points = _clocks(len(interchanges), points_by_clock)
+    if controls.dynamic:  # each pass then writes its surcharge at these times
+        blank = _records(TOLL_POINT, time=slot_times(grid, [road]))
+        for interchange in range(1, len(interchanges)):
+            _add_points(points_by_clock, _ClockName("mainline", interchange), blank)
+    mainline_clocks, ramp_clocks, toll_points = _clocks(len(interchanges), points_by_clock, by_set)
 
-    settings = _settings(grid, points_by_clock, skims_empty_road)
+    settings = _settings(grid, points_by_clock, long_steps_when_empty)
     looks_back = road.has_spillback or bool(controls.responsive)
     steps_kept = settings.most_steps + 1 if looks_back else 0
     road_arrays = RoadArrays(
@@ -200,7 +210,7 @@ def lay_out(road: Road, controls: Controls, grid: Grid, skims_empty_road: bool) 
         history=np.empty((steps_kept, len(interchanges)), PAST_STATE),
         has_feedback=has_feedback(road, controls),
     )
-    classes = _classes(grid, route_order, len(interchanges))
+    classes = _classes(grid, controls, route_order, len(interchanges))
     return Layout(road_arrays, classes, _workspace(grid, len(interchanges)), settings)
 
 
@@ -260,28 +270,55 @@ def clock_after(road: Road, place: Place) -> int:
     return int(next_bottleneck) + 1
 
 
-def _toll_points(road: Road, controls: Controls, grid: Grid) -> dict[_ClockName, Records]:
+def effort_of(amounts: Floats, grid: Grid) -> Floats:
+    """Return the effort that a toll's changes have taken by each of its points."""
+    # A toll weighs most with the group whose time is worth least.
+    scale_in_tolls = grid.commuters.worth.min() * grid.scale
+    change_so_far = np.append(0, abs(np.diff(amounts)).cumsum())
+    return np.asarray(STEPS_A_SCALE * change_so_far / scale_in_tolls / grid.coarseness)
+
+
+def _toll_points(road: Road, tolls: Mapping[Place, Toll], grid: Grid) -> dict[_ClockName, Records]:
     """Return the points of each toll, under the clocks by which it is charged.
 
     At a merge, the bottleneck's toll is listed under the ramp's clock as well as the mainline's,
     because the ramp's traffic pays it on departing.
     """
-    # A toll weighs most with the group whose time is worth least.
-    scale_in_tolls = grid.commuters.worth.min() * grid.scale
     points_by_clock: dict[_ClockName, Records] = {}
-    for place, toll in controls.tolls.items():
-        change_so_far = np.append(0, abs(np.diff(toll.amounts)).cumsum())
+    for place, toll in tolls.items():
         points = _records(
             TOLL_POINT,
             time=toll.times + road.free_flow[place.ramp],
             amount=toll.amounts,
-            effort=STEPS_A_SCALE * change_so_far / scale_in_tolls / grid.coarseness,
+            effort=effort_of(toll.amounts, grid),
         )
         if place.kind == "bottleneck":
             _add_points(points_by_clock, _ClockName("mainline", place.ramp + 1), points)
         if place in road.paid_on_entry(place.ramp):
             _add_points(points_by_clock, _ClockName("ramp", place.ramp + 1), points)
     return points_by_clock
+
+
+def _on_shared_times(by_set: list[dict[_ClockName, Records]]) -> dict[_ClockName, Records]:
+    """Return the first set's points, at the times of every set, with the effort that any needs."""
+    points_by_clock = dict(by_set[0])
+    for clock in dict.fromkeys(clock for own in by_set[1:] for clock in own):
+        parts = [own[clock] for own in by_set if clock in own]
+        times = np.unique(np.concatenate([part["time"] for part in parts]))
+        efforts = [np.diff(np.interp(times, part["time"], part["effort"])) for part in parts]
+        points_by_clock[clock] = _records(
+            TOLL_POINT,
+            time=times,
+            amount=_amounts(by_set[0].get(clock), times),
+            effort=np.append(0, np.max(efforts, axis=0).cumsum()),
+        )
+    return points_by_clock
+
+
+def _amounts(points: Records | None, times: Floats) -> Floats:
+    if points is None:
+        return np.zeros(len(times))
+    return np.asarray(np.interp(times, points["time"], points["amount"], left=0, right=0))
 
 
 def _add_effort_at_capacity_changes(
@@ -311,18 +348,19 @@ def _add_points(
     parts = points_by_clock[clock], points
     total = _records(TOLL_POINT, time=np.union1d(*(part["time"] for part in parts)))
     for part in parts:
-        total["amount"] += np.interp(total["time"], part["time"], part["amount"], left=0, right=0)
+        total["amount"] += _amounts(part, total["time"])
         total["effort"] += np.interp(total["time"], part["time"], part["effort"])
     points_by_clock[clock] = total
 
 
 def _clocks(
-    count: int, points_by_clock: dict[_ClockName, Records]
+    count: int, points_by_clock: dict[_ClockName, Records], by_set: list[dict[_ClockName, Records]]
 ) -> tuple[Records, Records, Records]:
     """Return `count` mainline clocks, as many ramp clocks, and the table of their toll points.
 
     Each clock's points stand between one at minus infinity and one at infinity, so that every time
     has a point on each side. The table starts with a bare pair, for all the clocks with no toll.
+    It has a row for each set of tolls, and `points_by_clock` has the amounts of the first.
     """
     clocks = {"mainline": np.zeros(count, CLOCK), "ramp": np.zeros(count, CLOCK)}
     table = _records(TOLL_POINT, time=[-np.inf, np.inf])
@@ -333,11 +371,17 @@ def _clocks(
         before = _records(TOLL_POINT, time=[-np.inf])
         after = _records(TOLL_POINT, time=[np.inf], effort=[points["effort"][-1]])
         table = np.concatenate([table, before, points, after])
-    return clocks["mainline"], clocks["ramp"], table
+
+    rows = np.tile(table, (len(by_set), 1))
+    for row, own in zip(rows[1:], by_set[1:], strict=True):
+        for clock, points in points_by_clock.items():
+            first = clocks[clock.side]["first_toll_point"][clock.interchange]
+            row["amount"][first : first + len(points)] = _amounts(own.get(clock), points["time"])
+    return clocks["mainline"], clocks["ramp"], rows
 
 
 def _settings(
-    grid: Grid, points_by_clock: dict[_ClockName, Records], skims_empty_road: bool
+    grid: Grid, points_by_clock: dict[_ClockName, Records], long_steps_when_empty: bool
 ) -> Settings:
     # Each unit of effort on any clock may need a step of its own. This allows twice as many.
     most_effort = max((points["effort"][-1] for points in points_by_clock.values()), default=0)
@@ -349,7 +393,7 @@ def _settings(
         scale=float(grid.scale),
         evening=bool(grid.commuters.evening),
         trickle=_TRICKLE / (float(grid.step) * len(grid.times)),
-        extra_steps_when_empty=_EXTRA_STEPS_WHEN_EMPTY if skims_empty_road else 0.0,
+        extra_steps_when_empty=_EXTRA_STEPS_WHEN_EMPTY if long_steps_when_empty else 0.0,
         most_steps=int(_MOST_STEPS_A_GRID_TIME * len(grid.times) + steps_for_effort),
     )
 
@@ -365,7 +409,7 @@ def _records(dtype: np.dtype[Any], **columns: ArrayLike) -> Records:
 # The commuters
 
 
-def _classes(grid: Grid, route_order: Ints, interchange_count: int) -> Classes:
+def _classes(grid: Grid, controls: Controls, route_order: Ints, interchange_count: int) -> Classes:
     commuters = grid.commuters
     routes, groups = grid.classes
     ramps = commuters.routes.ramp[routes] + 1
@@ -379,11 +423,12 @@ def _classes(grid: Grid, route_order: Ints, interchange_count: int) -> Classes:
         entry_factor=first_factor_of_group + ramps,
         exit_factor=first_factor_of_group + exits,
         toll_weights=1 / commuters.worth,
+        toll_sets=np.argmax([pays for pays, _ in controls.payers(commuters.group_of)], axis=0),
     )
 
 
 def _workspace(grid: Grid, interchange_count: int) -> Workspace:
-    factor_count = interchange_count * len(grid.commuters.groups)
+    factor_count = interchange_count * len(grid.commuters.group_of)
     return Workspace(
         discounts=np.zeros(len(grid.demand)),
         departure_rates=np.zeros(len(grid.demand)),

@@ -110,7 +110,8 @@ def _with_optimal_tolls(problem: _Problem, near: Controls) -> Controls:
 
     prices = optimal_prices(problem.scenario, problem.timer, near, problem.curve)
     tolls = {place: toll for place, toll in prices.tolls.items() if is_charged(place)}
-    return replace(problem.controls, tolls=tolls, beside=prices.beside if policy.is_optimal else {})
+    beside = {**problem.controls.beside, **(prices.beside if policy.is_optimal else {})}
+    return replace(problem.controls, tolls=tolls, beside=beside)
 
 
 def _first_search(problem: _Problem, start: Logsums | None) -> Outcome:

@@ -1,8 +1,8 @@
 """The prices that bring about the system optimum, for commuters who choose by logit.
 
-In the optimum nobody queues. So all the clocks agree, no forward pass is needed, and the prices can
-be found by convex minimisation. The day is cut into *slots* of one usual step, and each bottleneck,
-and each ramp with a capacity, has a price in each slot. That holds on every facility.
+In the optimum nobody queues. So no forward pass is needed, and the prices can be found by convex
+minimisation. On every facility, each bottleneck and each ramp with a capacity has a price in each
+of the `slots`.
 
 The objective is the worth of all the capacity at those prices, less the commuters' costs. Its
 gradient is the spare capacity of each place in each slot. So at its minimum nothing is overloaded,
@@ -18,12 +18,11 @@ from scipy.optimize import Bounds, minimize
 from analytics.demand import DemandCurve
 from analytics.logit.choice import Choice
 from analytics.logit.grid import LARGEST_EXPONENT, Grid
+from analytics.logit.slots import Slots, as_toll, slot_times
 from analytics.numerics.timer import Timer
 from analytics.solution import NoEquilibriumError
 from sim import Controls, Place, Scenario, Toll
-from sim.arrays import Bools, Floats, Ints
-from sim.compiled import compiled
-from sim.kernel import kernel
+from sim.arrays import Bools, Floats
 from sim.model.controls import capacities
 from sim.model.road import Road
 
@@ -33,10 +32,6 @@ _MOST_ITERATIONS = 3000
 _HALF_A_JUMP = 0.05  # steps: a price jumps within this much to each side of a change of capacity
 _CLEAR_OF_OTHER_CHANGES = 3  # steps
 _HIGHEST_RATE = 3  # times the highest capacity; a ramp outside its band may have no limit at all
-
-# The two directions of `_shift`.
-_TO_GRID_TIMES = 1
-_TO_SLOTS = -1
 
 
 def optimal_prices(
@@ -92,38 +87,21 @@ def _extrapolated(times: Floats, prices: Floats, time: float) -> Floats:
     return np.asarray((prices[0] + slopes * (time - times[0])).clip(0))
 
 
-def _lags(road: Road, grid: Grid) -> Floats:
-    """Return the steps by which a road's clock runs ahead of each class's grid times.
-
-    A *lag* is the free-flow time to the road's end, from where the schedule cost counts.
-    """
-    commuters, (routes, _) = grid.commuters, grid.classes
-    if commuters.evening:
-        return np.asarray(road.free_flow[commuters.routes.ramp[routes]] / grid.step)
-    return road.beyond(commuters.routes.exit[routes]) / grid.step
-
-
 class _PricedRoad:
     """One facility's `places` that can have a price, and the classes that pass them.
 
-    Prices are in scales, with a row for each slot and a column for each place. `slots` has the
-    middle of each slot, on the clock that all of the road shares.
+    Prices are in scales, with a row for each slot and a column for each place. `times` has the
+    middle of each slot.
     """
 
-    def __init__(self, road: Road, grid: Grid, slots: Floats) -> None:
-        commuters = grid.commuters
-        routes, groups = grid.classes
+    def __init__(self, road: Road, grid: Grid, times: Floats) -> None:
+        _, groups = grid.classes
         self._road = road
         self._grid = grid
-        self._slots = slots
-        self._worth = commuters.worth[groups]
+        self._slots = Slots(road, grid, times)
+        self._worth = grid.commuters.worth[groups]
         self.places = list(capacities(road))
-        # This is 1 where a class passes a place, by [place, class].
-        passing = [commuters.routes.passing(place)[routes] for place in self.places]
-        self._passes = np.array(passing, float)
-        lags = _lags(road, grid)
-        self._whole_lags = lags.astype(np.int64)
-        self._lag_fractions = lags % 1
+        self._passes = self._slots.passing(self.places)
 
     def capacities(self) -> Floats:
         """Return each place's rate in each slot."""
@@ -131,8 +109,8 @@ class _PricedRoad:
         by_place = capacities(road)
         if not any(capacity.times for capacity in by_place.values()):
             rates = [capacity.rate for capacity in by_place.values()]
-            return np.tile(rates, (len(self._slots), 1))
-        edges = np.append(self._slots, self._slots[-1] + step) - step / 2
+            return np.tile(rates, (len(self._slots.times), 1))
+        edges = np.append(self._slots.times, self._slots.times[-1] + step) - step / 2
         counts = [
             capacity.count(edges - road.free_flow[place.ramp])
             for place, capacity in by_place.items()
@@ -140,21 +118,21 @@ class _PricedRoad:
         return np.asarray(np.minimum(np.diff(counts).T / step, _HIGHEST_RATE * road.capacity.max()))
 
     def prices_of(self, tolls: Mapping[Place, Toll]) -> Floats:
-        prices = np.zeros((len(self._slots), len(self.places)))
+        prices = np.zeros((len(self._slots.times), len(self.places)))
         for column, place in enumerate(self.places):
             if place in tolls:
-                prices[:, column] = tolls[place](self._slots - self._road.free_flow[place.ramp])
+                prices[:, column] = tolls[place](
+                    self._slots.times - self._road.free_flow[place.ramp]
+                )
         return prices / self._grid.scale
 
     def tolls_of(self, prices: Floats) -> dict[Place, Toll]:
         """Return the toll of each place that ever has a price."""
-        times, prices = _with_jumps(self._road, self._slots, prices)
+        times, prices = _with_jumps(self._road, self._slots.times, prices)
         tolls = {}
         for place, amounts in zip(self.places, prices.T * self._grid.scale, strict=True):
-            charged = np.flatnonzero(amounts > 0)
-            if len(charged):
-                span = slice(max(charged[0] - 1, 0), charged[-1] + 2)  # with a 0 at each end
-                tolls[place] = Toll(times[span] - self._road.free_flow[place.ramp], amounts[span])
+            if toll := as_toll(times - self._road.free_flow[place.ramp], amounts):
+                tolls[place] = toll
         return tolls
 
     def discounts(self, prices: Floats) -> Floats:
@@ -162,26 +140,19 @@ class _PricedRoad:
         priced_slots, priced_places = prices.any(axis=1), prices.any(axis=0)
         toll_weights = self._passes[priced_places] / self._worth
         paid = prices[priced_slots][:, priced_places] @ toll_weights
-        discounts = np.ones((len(self._slots), len(self._worth)))
+        discounts = np.ones((len(self._slots.times), len(self._worth)))
         discounts[priced_slots] = np.exp(-np.minimum(paid, LARGEST_EXPONENT))
         return discounts
 
     def logsums_above_empty(self, discounts: Floats) -> Floats:
         grid = self._grid
-        discounted_minutes = grid.step * self._shifted(discounts, len(grid.times), _TO_GRID_TIMES)
+        discounted_minutes = grid.step * self._slots.by_grid_time(discounts)
         return grid.logsums_above_empty(discounted_minutes)
 
     def flows(self, choice_weights: Floats, discounts: Floats, vehicles: Floats) -> Floats:
         """Return the vehicles a minute that pass each place in each slot."""
-        shares_a_minute = self._shifted(choice_weights, len(self._slots), _TO_SLOTS) * discounts
+        shares_a_minute = self._slots.by_slot(choice_weights) * discounts
         return np.asarray(shares_a_minute @ (self._passes * vehicles).T)
-
-    def _shifted(self, values: Floats, rows: int, direction: int) -> Floats:
-        """Return values by slot as values by grid time, or the other way round."""
-        shifted = np.zeros((rows, values.shape[1]))
-        arguments = values, shifted, self._whole_lags, self._lag_fractions, direction
-        compiled(_shift, arguments)(arguments)
-        return shifted
 
 
 class _PricingProblem:
@@ -192,9 +163,7 @@ class _PricingProblem:
         self._choice = choice
         self._timer = timer
         roads = [facility.road for facility in choice.scenario.facilities]
-        longest_lag = int(max(_lags(road, grid).max() for road in roads))
-        slots = grid.times[0] + grid.step * np.arange(len(grid.times) + longest_lag + 1)
-        self.roads = [_PricedRoad(road, grid, slots) for road in roads]
+        self.roads = [_PricedRoad(road, grid, slot_times(grid, roads)) for road in roads]
         self._capacity = np.hstack([road.capacities() for road in self.roads])
 
     def by_road(self, prices: Floats) -> list[Floats]:
@@ -264,19 +233,3 @@ class _PricingProblem:
                 "capacity"
             )
         prices[is_unknown] = found.x * units
-
-
-@kernel
-def _shift(
-    values: Floats, shifted: Floats, whole_lags: Ints, lag_fractions: Floats, direction: int
-) -> int:
-    """Fill `shifted` with each column of `values`, moved by its lag and interpolated."""
-    for row in range(len(shifted)):
-        for column in range(len(whole_lags)):
-            nearer = row + direction * whole_lags[column]
-            further = nearer + direction
-            if 0 <= nearer < len(values):
-                shifted[row, column] += (1 - lag_fractions[column]) * values[nearer, column]
-            if 0 <= further < len(values):
-                shifted[row, column] += lag_fractions[column] * values[further, column]
-    return 0

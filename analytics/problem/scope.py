@@ -40,7 +40,12 @@ _KNOWN_FEATURES = {
 def _extensions(scenario: Scenario) -> list[str]:
     """Return the words for each extension that the scenario uses."""
     parts = scenario.road, scenario.commuters, scenario
-    return [words for part in parts for words in extensions_in_use(part)]
+    found = [words for part in parts for words in extensions_in_use(part)]
+    if scenario.lanes:
+        found.append("a road with managed_lanes")
+    if scenario.has_spread:  # which a group may have by itself
+        found.append("a value_of_time_spread")
+    return found
 
 
 def is_papers_corridor(scenario: Scenario) -> bool:
@@ -103,6 +108,10 @@ def _require_policy(scenario: Scenario, policy: Policy) -> None:
     require(
         scenario.logit_scale or Control.RESPONSIVE_METER not in policy.controls,
         f"a responsive meter can be solved only with logit choice; {ADD_LOGIT}",
+    )
+    require(
+        scenario.logit_scale or not any(scenario.tariff(name).groups for name in policy.tariffs),
+        f"a tariff that differs by group can be solved only with logit choice; {ADD_LOGIT}",
     )
     if is_papers_corridor(scenario):
         return

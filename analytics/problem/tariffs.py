@@ -11,19 +11,32 @@ import numpy as np
 from analytics.problem.policy import Policy
 from sim import Controls, Place, Scenario, Toll
 from sim.errors import require
+from sim.model.charges import tariffs_by_facility, with_lanes_tolls
 from sim.model.clock import DAY
 from sim.model.controls import longest_service
 from sim.model.tariff import Tariff
-from sim.model.timetable import HALF_DAY, charged_tolls, on_every_facility
+from sim.model.timetable import HALF_DAY, charged_tolls
 
 _MOST_DAYS = 16
 
 
-def with_tariffs(scenario: Scenario, policy: Policy, meters: Controls) -> Controls:
-    """Return `meters`, with the tolls that the policy's tariffs charge on each facility."""
+def with_tolls(scenario: Scenario, policy: Policy, meters: Controls) -> Controls:
+    """Return `meters`, with the policy's tariffs and the managed lanes' own tolls.
+
+    The system optimum has prices in place of the lanes' own tolls.
+    """
     tariffs = [scenario.tariff(name) for name in policy.tariffs]
-    tolls = on_every_facility(tariffs, scenario, partial(_tolls, scenario, meters))
+    tolls_of = partial(_tolls, scenario, meters)
+    tolls = tariffs_by_facility(tariffs, scenario, tolls_of)
+    if not policy.is_optimal:
+        tolls = with_lanes_tolls(tolls, scenario, tolls_of, tariffs)
     return meters.with_tolls_of(tolls)
+
+
+def without_policy(scenario: Scenario) -> tuple[Policy, Controls]:
+    """Return the policy "none", and the controls that the road has even so."""
+    policy = Policy.of("none", scenario)
+    return policy, with_tolls(scenario, policy, Controls())
 
 
 def _tolls(scenario: Scenario, meters: Controls, tariffs: list[Tariff]) -> dict[Place, Toll]:

@@ -66,7 +66,7 @@ def test_the_saved_optimum_replays_alike(name, tmp_path):
 
 
 def test_the_predicted_and_the_simulated_facilities_agree():
-    result = verify(PARALLEL, "tariff:peak", engine="vector")
+    result = verify(PARALLEL, "tariff:peak", engine="vector", agents=80_000)
     numbers = [
         "vehicles",
         "busiest_veh_h",
