@@ -270,7 +270,10 @@ class Counts(Detectors):
 
     def modelled(self, solution: Solution) -> Floats:
         """Return the model's flow onto each detector's stretch, from the bottleneck upstream."""
-        counts = [_outflow(solution, row)(self.edges) for row in self.rows.tolist()]
+        counts = [
+            np.sum([_outflow(road, row)(self.edges) for road in on_the_freeway(solution)], axis=0)
+            for row in self.rows.tolist()
+        ]
         return np.asarray(np.diff(counts) / np.diff(self.edges))
 
     def misses(self, solution: Solution) -> Floats:
@@ -288,6 +291,16 @@ class Counts(Detectors):
         shares = np.nansum(self.values, axis=0)[is_seen] / usual[is_seen]
         logs = np.log(np.interp(times, self.middles[is_seen], shares).clip(_LEAST_SHARE))
         return np.asarray(logs - logs.mean())
+
+
+def on_the_freeway(solution: Solution) -> list[Solution]:
+    """Return the traffic that a detector counts: that of the main road, and of any managed lanes.
+
+    Its speeds are taken to be those of the main road alone.
+    """
+    main, *others = solution.by_facility
+    facilities = solution.scenario.facilities[1:]
+    return [main, *(road for road, each in zip(others, facilities, strict=True) if each.is_lanes)]
 
 
 def busiest_flows(solution: Solution) -> Floats:

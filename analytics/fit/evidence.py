@@ -13,12 +13,12 @@ from typing import Any
 import numpy as np
 
 from analytics.closures import without_closures
-from analytics.fit.detectors import Counts, busiest_flows
+from analytics.fit.detectors import Counts, busiest_flows, on_the_freeway
 from analytics.numerics.timer import Timer
 from analytics.problem.defaults import TIME_LIMIT
-from analytics.problem.policy import Policy
+from analytics.problem.tariffs import without_policy
 from analytics.solution import Solution
-from sim import CapacityBand, Controls, Scenario
+from sim import CapacityBand, Scenario
 from sim.arrays import Floats, middle
 from sim.model.clock import DAY
 
@@ -54,8 +54,9 @@ def _solution(scenario: Scenario, **search: Any) -> tuple[Solution, str | None]:
     from analytics.logit.curves import solution_of
 
     opened = without_closures(scenario)
-    outcome = iteration.search(opened, Controls(), Timer(TIME_LIMIT), **search)
-    return solution_of(outcome, Policy.of("none", opened), Controls()), outcome.trouble
+    policy, controls = without_policy(opened)
+    outcome = iteration.search(opened, controls, Timer(TIME_LIMIT), **search)
+    return solution_of(outcome, policy, controls), outcome.trouble
 
 
 def todays_solution(untolled: Solution) -> Solution:
@@ -103,7 +104,9 @@ def lowest_capacities(scenario: Scenario) -> dict[int, float]:
     today = scenario.as_fitted
     lowest = _SPARE * busiest_flows(rough_solution(today))
     if today.observed_counts:
-        lowest = np.maximum(lowest, _counted_flows(today))
+        # The detectors count any managed lanes too, which the main road need not carry.
+        _, *lanes = on_the_freeway(rough_solution(today))
+        lowest = np.maximum(lowest, _counted_flows(today) - sum(map(busiest_flows, lanes)))
     known = {*scenario.active_bottlenecks, *scenario.fit_record.given_rows}
     return {
         row: capacity

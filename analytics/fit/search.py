@@ -24,9 +24,9 @@ from analytics.logit.curves import solution_of
 from analytics.logit.grid import steepest_slope
 from analytics.numerics.broyden import minimise
 from analytics.numerics.timer import Timer
-from analytics.problem.policy import Policy
+from analytics.problem.tariffs import without_policy
 from analytics.solution import Logsums, NoEquilibriumError, Solution
-from sim import Controls, InputError, Profile, Scenario
+from sim import InputError, Profile, Scenario
 from sim.arrays import Floats
 from sim.model.clock import DAY
 from sim.model.controls import longest_service
@@ -91,9 +91,10 @@ def solve_trial(
 
     The solution is not checked. Raises NoEquilibriumError if the iteration does not settle.
     """
+    policy, controls = without_policy(scenario)
     outcome = iteration.search(
         scenario,
-        Controls(),
+        controls,
         timer,
         start,
         coarseness,
@@ -104,7 +105,7 @@ def solve_trial(
     timer.tick()
     if outcome.trouble:
         raise NoEquilibriumError(f"the fit met a road on which {outcome.trouble}")
-    return solution_of(outcome, Policy.of("none", scenario), Controls())
+    return solution_of(outcome, policy, controls)
 
 
 class Search:
