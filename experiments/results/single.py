@@ -40,7 +40,7 @@ from sim.loading.traffic import Traffic
 from sim.model.capacity import Capacity
 from sim.model.clock import DAY, minutes_from, parse_clock
 from sim.model.controls import capacities, preset_meters
-from sim.model.facility import MAIN
+from sim.model.place import MAIN
 
 # pandas loads on first use, since a plain run does without it.
 if TYPE_CHECKING:

@@ -17,7 +17,7 @@ from sim.loading.probe import Probe
 from sim.model.capacity import Capacity
 from sim.model.clock import round_times
 from sim.model.controls import queue_places
-from sim.model.facility import MAIN
+from sim.model.place import MAIN
 
 _QUEUE_SAMPLES = 600
 

@@ -212,12 +212,14 @@ def _cost_errors(solution: Solution, controls: Controls, times: Floats) -> Float
 def _toll_errors(solution: Solution, controls: Controls, times: Floats) -> Floats:
     """Return how far each class's tolls can be off, in its own minutes, at these errors in time."""
     scenario = solution.scenario
-    tolls = np.zeros(len(scenario.routes))
-    for place, toll in controls.tolls.items():
-        if place.kind == "bottleneck":  # a ramp's toll goes by the departure, which has no error
-            passing = scenario.queueing_to_pass(place)
-            tolls[passing] += _swing(toll.times, toll.amounts, times[passing])
-    return np.outer(tolls, 1 / scenario.worth)
+    errors = np.zeros(scenario.demand.shape)
+    for is_payer, tolls in controls.payers(scenario.group_of):
+        for place, toll in tolls.items():
+            if place.kind == "bottleneck":  # a ramp's toll goes by the departure, which is exact
+                passing = scenario.queueing_to_pass(place)
+                swings = _swing(toll.times, toll.amounts, times[passing])
+                errors[passing] += np.outer(swings, is_payer)
+    return errors / scenario.worth
 
 
 def _full_stretches(solution: Solution, one_of_each: Floats) -> set[int]:

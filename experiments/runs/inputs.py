@@ -51,7 +51,7 @@ def scenario_and_policy(
         scenario = _with_meter_rates(scenario, tolls.meters)
         unmetered = sorted({*tolls.meters} - {*parsed.ramps_with(Control.RAMP_METER)})
         terms = [f"ramp-meter:{ramp + 1}" for ramp in unmetered]
-        tolls = Controls().with_tolls_of(tolls) if tolls.tolls or tolls.beside else None
+        tolls = Controls().with_tolls_of(tolls) if any(tolls.every_toll()) else None
     scenario, names = _with_tables(scenario, tolls, transition)
     parsed = Policy.of(policy, scenario)
     terms += [f"tariff:{name}" for name in names if name not in parsed.tariffs]
@@ -165,9 +165,8 @@ def tariff_of(source: object, scenario: Scenario) -> Tariff:
             "only solve and verify take meters as Controls; give a policy",
         )
         points = (
-            Point(place, time, amount, facility=facility)
-            for facility, own in controls.by_facility.items()
-            for place, toll in own.tolls.items()
+            Point(place, time, amount, facility=facility, only_for=group)
+            for facility, group, place, toll in controls.every_toll()
             for time, amount in zip(toll.times.tolist(), toll.amounts.tolist(), strict=True)
         )
         return Tariff("tolls", points=tuple(points), from_table=True)

@@ -22,7 +22,7 @@ from analytics.problem.defaults import GAP, TIME_LIMIT
 from analytics.problem.meters import meters_of
 from analytics.problem.options import Options
 from analytics.problem.policy import Policy
-from analytics.problem.tariffs import with_tariffs
+from analytics.problem.tariffs import with_tolls
 from analytics.solver import equilibrium, evened
 from experiments.files.scenario.scenario_file import ScenarioSource, load_scenario
 from experiments.results.verdict import judge
@@ -34,9 +34,10 @@ from sim import Controls, Place, Scenario, Schedule, Toll, simulate
 from sim.engines.controllers import Controller
 from sim.engines.trips import alike
 from sim.errors import located, notice, quoted, require, require_known
+from sim.model.charges import tariffs_by_facility, with_lanes_tolls, with_surcharges
 from sim.model.commuters import Commuters
 from sim.model.tariff import Tariff
-from sim.model.timetable import HALF_DAY, charged_tolls, on_every_facility, posted_tolls, spread
+from sim.model.timetable import HALF_DAY, charged_tolls, posted_tolls, spread
 
 if TYPE_CHECKING:
     from experiments.files.tables.table_reader import TableSource
@@ -80,7 +81,7 @@ def pipeline(
 
 
 def _controls_on(replayed_on: Scenario, solution: Solution) -> Controls:
-    """Return the solution's controls, with the meter rates and tariffs of `replayed_on`."""
+    """Return the solution's controls, with the meter rates and fixed tolls of `replayed_on`."""
     solved, policy = solution.given, solution.policy
     meters = dict(solution.meters)
     for ramp, (real, assumed) in enumerate(zip(replayed_on.ramps, solved.ramps, strict=False)):
@@ -88,9 +89,10 @@ def _controls_on(replayed_on: Scenario, solution: Solution) -> Controls:
             meters[ramp] = real.meter_rate
     controls = replace(solution.controls, meters=meters)
     tariff_names = {tariff.name for tariff in replayed_on.tariffs}
-    if policy.tariffs and replayed_on != solved and tariff_names.issuperset(policy.tariffs):
-        return with_tariffs(replayed_on, policy, controls)
-    return controls
+    if replayed_on == solved or policy.has_tolls or not tariff_names.issuperset(policy.tariffs):
+        return controls
+    controls = with_tolls(replayed_on, policy, controls)
+    return with_surcharges(controls, replayed_on, [road.surcharge for road in solution.by_facility])
 
 
 @documented
@@ -229,7 +231,7 @@ def replay(
         The minutes over which each of their steps is spread. By default they are sudden, as
         written; a schedule from `solve` or `design` met them spread over 1.
     method : str, default "auto"
-        For the optimum's tolls, which alone need solving.
+        For the optimum's tolls and a dynamic toll, which alone need solving.
     controllers : list of generator functions, optional
         Each is run as a SimPy process, and may read the queues and set meters and tolls.
 
@@ -247,21 +249,21 @@ def replay(
     span = departures.departure.min() - HALF_DAY, departures.departure.max() + HALF_DAY
     controls = meters_of(scenario, parsed)
     check_transition(transition, tolls is not None)
-    if tolls is not None:
-        if isinstance(tolls, Controls):
-            controls = _with_policys_meters(tolls, controls)
-            tolls = Controls().with_tolls_of(tolls)
-        tariff = tariff_of(tolls, scenario)
-        controls = controls.with_tolls_of(_as_written(tariff, scenario, span, transition))
-    elif parsed.has_tolls:
-        solution = equilibrium(scenario, parsed, settings.options, progress)
-        if solution.accuracy.shortfall:
-            raise NoEquilibriumError(f"the tolls are not known: {solution.accuracy.shortfall}")
-        controls = solution.controls
+    if isinstance(tolls, Controls):
+        controls = _with_policys_meters(tolls, controls)
+        tolls = Controls().with_tolls_of(tolls)
+    if tolls is None and parsed.has_tolls:
+        controls = _solved_for_tolls(scenario, parsed, settings).controls
     else:
-        tariffs = [scenario.tariff(name) for name in parsed.tariffs]
         charged = partial(charged_tolls, scenario=scenario, span=span)
-        controls = controls.with_tolls_of(on_every_facility(tariffs, scenario, charged))
+        if tolls is None:
+            tariffs = [scenario.tariff(name) for name in parsed.tariffs]
+            posted = tariffs_by_facility(tariffs, scenario, charged)
+        else:
+            tariffs = [tariff_of(tolls, scenario)]
+            posted = _as_written(tariffs[0], scenario, span, transition)
+        posted = with_lanes_tolls(posted, scenario, charged, tariffs)
+        controls = controls.with_tolls_of(_with_dynamic_tolls(posted, scenario, parsed, settings))
     trips = simulate(
         scenario, departures, controls, engine=engine, controllers=controllers, progress=progress
     )
@@ -269,6 +271,29 @@ def replay(
         Path(file).absolute() for file in (schedule, tolls) if isinstance(file, str | PathLike)
     ]
     return Replay(trips, str(parsed), own_tolls=tolls is not None, _files=tuple(files))
+
+
+def _solved_for_tolls(scenario: Scenario, policy: Policy, settings: Settings) -> Solution:
+    solution = equilibrium(scenario, policy, settings.options, settings.progress)
+    if solution.accuracy.shortfall:
+        raise NoEquilibriumError(f"the tolls are not known: {solution.accuracy.shortfall}")
+    return solution
+
+
+def _with_dynamic_tolls(
+    tolls: Controls, scenario: Scenario, policy: Policy, settings: Settings
+) -> Controls:
+    """Give each dynamic toll the surcharge that it has in the equilibrium under a policy."""
+    surcharges: list[Toll | None] = [None] * len(scenario.facilities)
+    if any(own.dynamic for own in tolls.beside.values()):
+        if scenario.logit_scale:
+            roads = _solved_for_tolls(scenario, policy, settings).by_facility
+            surcharges = [road.surcharge for road in roads]
+        else:
+            notice(
+                "a dynamic toll needs a logit_scale_min to be solved for, so it stays at its lowest"
+            )
+    return with_surcharges(tolls, scenario, surcharges)
 
 
 def _as_written(
@@ -284,7 +309,7 @@ def _as_written(
 
     for name in tariff.facilities:
         require_known(name, scenario.facility_names, f"there is no facility {quoted(name)}")
-    return on_every_facility([tariff], scenario, tolls_of)
+    return tariffs_by_facility([tariff], scenario, tolls_of)
 
 
 def _with_policys_meters(own: Controls, of_policy: Controls) -> Controls:

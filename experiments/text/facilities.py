@@ -11,7 +11,7 @@ from experiments.text import labels
 from experiments.text.labels import counted, number, percent
 from sim import Scenario
 from sim.errors import printable
-from sim.model.facility import MAIN
+from sim.model.place import MAIN
 
 _SHORTEST_DELAY = 0.05  # minutes; a shorter one would be shown as 0.0
 _NOT_THERE = {"vehicles": 0.0, "worst_delay_min": 0.0, "other_traffic_delay_min": 0.0}

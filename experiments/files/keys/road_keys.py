@@ -17,11 +17,11 @@ import numpy as np
 from experiments.files.keys.schema import REMEDIES, RampTable, ScenarioFile, TripTable
 from sim import InputError, Ramp, Scenario, Trip
 from sim.errors import index_of, located, notice, quoted, require
+from sim.model.road import MILE as MILE
 
 Row = dict[str, Any]
 
 DEFAULTS = ("speed_km_h", "speed_mph", "lane_capacity_veh_h")
-MILE = 1.609344  # km
 _KM = {"km_to_destination": 1, "miles_to_destination": MILE}
 _KM_H = {"speed_km_h": 1, "speed_mph": MILE}
 _MINUTES = "minutes_to_destination"
@@ -126,9 +126,8 @@ def road_document(scenario: Scenario) -> Row:
             rows = [_copied(row, scenario) for row in written["ramp"]]
             return written | {"ramp": list(map(_with_factor, rows, scenario.ramps))}
     rows = [_with_factor(_in_model_terms(ramp, scenario), ramp) for ramp in scenario.ramps]
-    has_speeds = any(road.speed for road in scenario.parallel_roads)
-    if scenario.jam_density or scenario.capacity_bands or has_speeds:
-        _add_lanes_and_distances(rows, scenario, has_speeds)
+    if scenario.jam_density or scenario.capacity_bands or scenario.needs_distances:
+        _add_lanes_and_distances(rows, scenario)
     return {"ramp": rows}
 
 
@@ -142,7 +141,7 @@ def _describes(written: Mapping[str, Any], scenario: Scenario) -> bool:
     return list(map(terms, ramps)) == list(map(terms, scenario.ramps))
 
 
-def _add_lanes_and_distances(rows: list[Row], scenario: Scenario, has_speeds: bool) -> None:
+def _add_lanes_and_distances(rows: list[Row], scenario: Scenario) -> None:
     """Rewrite `rows` in lanes and km where those are known, for the features that need them."""
     lengths = np.diff(scenario.km, prepend=0)
     speeds = 60 * lengths / np.where(scenario.drive, scenario.drive, np.inf)
@@ -150,7 +149,7 @@ def _add_lanes_and_distances(rows: list[Row], scenario: Scenario, has_speeds: bo
         if ramp.lanes:
             row["lanes"] = float(ramp.lanes)
             row["lane_capacity_veh_h"] = row.pop("capacity_veh_h") / ramp.lanes
-        if scenario.has_lanes_and_distances or (has_speeds and ramp.km is not None):
+        if scenario.has_lanes_and_distances or scenario.needs_distances:
             del row[_MINUTES]
             row["km_to_destination"] = ramp.km
             row["speed_km_h"] = speed or 100.0  # Any speed will do for a section of no length.
@@ -246,7 +245,7 @@ def check_counts(scenario: Scenario, written: Mapping[str, Any]) -> None:
         routes_counted = {"demand": routes.ramp == index, "leaving": routes.exit == index + 1}
         for key, is_counted in routes_counted.items():
             count = np.array(getattr(ramp, key))
-            trips = scenario.demand[is_counted].sum(axis=0)
+            trips = scenario.by_group(scenario.demand[is_counted].sum(axis=0))
             if not isinstance(row.get(key), list):  # One number stands for all the groups.
                 count, trips = count.sum(), trips.sum()
             require(

@@ -17,14 +17,15 @@ import numpy as np
 from pydantic import AfterValidator, BaseModel, BeforeValidator, ConfigDict, Field, ValidationError
 
 from experiments.files.sheets.source import TableFile
-from sim import InputError, ParallelRoad, limits
+from sim import InputError, ManagedLanes, ParallelRoad, limits
 from sim.errors import quoted, suggestion
 from sim.model.capacity import MOST_DROP
 from sim.model.clock import DAY, parse_clock
 from sim.model.commuters import REST_OF_TRIP
-from sim.model.facility import MAIN
 from sim.model.observations import FitMisses
+from sim.model.place import MAIN
 from sim.model.road import USUAL_METER
+from sim.model.values_of_time import USUAL_SPREAD, WIDEST_SPREAD
 
 _RANGE = f"from {limits.SMALLEST:g} to {limits.LARGEST:g}"
 # The remedy for a bad value, by its key. `_remedy_for` knows the keys that have a second meaning.
@@ -114,6 +115,19 @@ REMEDIES = {
     "access_min": "give the minutes that it costs to use it, such as 2",
     "threshold_min": f"give minutes, {limits.LEAST_THRESHOLD:g} or more, such as 3",
     "groups": 'give the groups that may use it, such as ["Solo"], or "all"',
+    "managed_lanes": "start each with [[managed_lanes]], in double brackets",
+    "free_for": 'give the groups that do not pay, such as ["Carpool"]',
+    "only_for": "give a group's number or name",
+    "toll": "give money for the whole length, a number such as 0.5 with no currency sign",
+    "max_toll": "give money for the whole length, a number such as 15 with no currency sign",
+    "max_toll_min": "give minutes of travel time, a finite number",
+    "target_veh_h": "give the vehicles an hour in one lane, such as 1600, or 0 for no target",
+    "amount_per_km": "give money for a km, a number such as 0.2 with no currency sign",
+    "amount_per_mile": "give money for a mile, a number such as 0.3 with no currency sign",
+    "value_of_time_spread": (
+        f"give the sigma of a lognormal, from 0 to {WIDEST_SPREAD:g}, such as {USUAL_SPREAD:g}"
+    ),
+    "occupancy": "give the people in a vehicle, 1 or more",
     "facility": 'give a facility\'s name, or "main" for the main road',
     "vehicles": f"give a number, 0 or more (0, or {_RANGE})",
 }
@@ -161,8 +175,10 @@ Length = Annotated[float, Field(ge=0, le=limits.MINUTES)]
 Minutes = Annotated[float, Field(ge=-limits.MINUTES, le=limits.MINUTES)]
 Miss = Annotated[float, Field(ge=0)]
 Threshold = Annotated[float, Field(ge=limits.LEAST_THRESHOLD, le=limits.MINUTES)]
+Spread = Annotated[float, Field(ge=0, le=WIDEST_SPREAD)]
 Count = Annotated[float, AfterValidator(_zero_or_size)]
 Counts = Annotated[list[Count], BeforeValidator(_listed)]
+Groups = Annotated[list[int | str], BeforeValidator(_listed)]
 
 
 class _Table(BaseModel):
@@ -219,6 +235,8 @@ class GroupTable(_Table):
     preferred_departure: Seconds | None = None
     value_of_time: Size | None = None
     share: Annotated[float, Field(ge=0, le=1)] | None = None
+    value_of_time_spread: Spread | None = None
+    occupancy: Annotated[float, Field(ge=1, le=limits.LARGEST)] = 1
 
 
 class RampTable(_Table):
@@ -297,6 +315,8 @@ class ChargeTable(_Table):
 
 
 class BandTable(ChargeTable):
+    amount_per_km: Amount | None = None
+    amount_per_mile: Amount | None = None
     start: Clock = Field(alias="from")
     to: Clock
     place: Literal["ramp", "bottleneck"] | None = None
@@ -309,6 +329,7 @@ class PointTable(ChargeTable):
     time: Clock | None = None
     time_min: Minutes | None = None
     facility: Name = MAIN
+    only_for: int | str | None = None
 
 
 class TariffTable(_Table):
@@ -320,6 +341,7 @@ class TariffTable(_Table):
     file: File | None = None
     transition_min: float = 1
     scale: Amount = 1
+    free_for: Groups = []
 
 
 class ParallelRoadTable(_Table):
@@ -331,7 +353,23 @@ class ParallelRoadTable(_Table):
     other_traffic_veh_h: Count = 0
     access_min: Minutes = ParallelRoad.access
     threshold_min: Threshold = ParallelRoad.threshold
-    groups: Annotated[list[int | str], BeforeValidator(_listed)] | None = None
+    groups: Groups | None = None
+
+
+class ManagedLanesTable(_Table):
+    name: Name
+    lanes: Count
+    lane_capacity_veh_h: Size | None = None
+    groups: Groups | None = None
+    free_for: Groups = []
+    toll: Amount = 0
+    toll_min: Amount = 0
+    bands: list[BandTable] = []
+    target_veh_h: Count | None = None
+    max_toll: Amount | None = None
+    max_toll_min: Amount | None = None
+    access_min: Minutes = ManagedLanes.access
+    threshold_min: Threshold = ManagedLanes.threshold
 
 
 class FitTable(_Table):
@@ -381,6 +419,8 @@ class ScenarioFile(_Table):
     currency: str = ""
     tariff: list[TariffTable] = []
     parallel_road: list[ParallelRoadTable] = []
+    managed_lanes: list[ManagedLanesTable] = []
+    value_of_time_spread: Spread = 0
 
 
 # The model of the table under each key, from which to suggest the spelling of an unknown key.
@@ -400,6 +440,7 @@ _TABLES: dict[object, type[_Table]] = {
     "responsive_meter": MeterTable,
     "fit": FitTable,
     "parallel_road": ParallelRoadTable,
+    "managed_lanes": ManagedLanesTable,
     "preferred_profile": ProfileTable,
 }
 
@@ -435,6 +476,8 @@ def _remedy_for(leaf: str, holders: list[str]) -> str | None:
         return f"give a {'group' if leaf == 'group' else 'ramp'}'s number or name"
     if leaf == "minutes" and {"observed", "parallel_road"} & {*holders}:
         return "give the minutes from end to end, above 0"
+    if "managed_lanes" in holders and leaf == "lanes":
+        return "give the number of these lanes, or 0 if they are not built"
     if "capacity_band" in holders and leaf in _CAPACITY_BAND_REMEDIES:
         return _CAPACITY_BAND_REMEDIES[leaf]
     for holder in ("columns", "where"):  # the user chooses the keys inside these two

@@ -1,13 +1,14 @@
-"""Convert a scenario file's [[parallel_road]] tables to the model's terms, and back."""
+"""Convert the [[parallel_road]] and [[managed_lanes]] tables to the model, and back."""
 
 from collections.abc import Sequence
 
 import numpy as np
 
 from experiments.files.keys.road_keys import MILE, Row, is_in_miles, per_hour
-from experiments.files.keys.schema import ParallelRoadTable, ScenarioFile
-from sim import ParallelRoad, Scenario
-from sim.errors import index_of, located, require
+from experiments.files.keys.schema import ManagedLanesTable, ParallelRoadTable, ScenarioFile
+from experiments.files.scenario.tariff_keys import band_of, band_row, group_indices
+from sim import ManagedLanes, ParallelRoad, Scenario
+from sim.errors import located, require
 
 ALL = "all"  # in place of a list of groups
 FREE_FLOW_KEYS = ("speed_km_h", "speed_mph", "minutes")
@@ -61,7 +62,7 @@ def _groups(given: Sequence[int | str] | None, names: Sequence[str]) -> tuple[in
         return None
     if [str(group).casefold() for group in given] == [ALL] and given[0] not in names:
         return None
-    return tuple(sorted({index_of(group, names, "group") for group in given}))
+    return group_indices(given, names)
 
 
 def parallel_road_table(road: ParallelRoad, scenario: Scenario) -> Row:
@@ -77,8 +78,74 @@ def parallel_road_table(road: ParallelRoad, scenario: Scenario) -> Row:
     capacities = [per_hour(rate) for rate in np.ravel(road.spare_capacity).tolist()]
     table["spare_capacity_veh_h"] = capacities if len(capacities) > 1 else capacities[0]
     table["other_traffic_veh_h"] = per_hour(road.other_traffic)
-    table["access_min"] = float(road.access)
-    table["threshold_min"] = float(road.threshold)
-    if road.groups is not None:
-        table["groups"] = [int(group) + 1 for group in road.groups]
+    return table | _shared_keys(road)
+
+
+def _shared_keys(facility: ParallelRoad | ManagedLanes) -> Row:
+    table: Row = {"access_min": float(facility.access), "threshold_min": float(facility.threshold)}
+    if facility.groups is not None:
+        table["groups"] = [int(group) + 1 for group in facility.groups]
     return table
+
+
+def managed_lanes_of(file: ScenarioFile, groups: Sequence[str]) -> tuple[ManagedLanes, ...]:
+    """Return the file's managed lanes. `groups` are the groups' names."""
+    found = []
+    for number, table in enumerate(file.managed_lanes, 1):
+        with located(f"managed_lanes.{number}"):
+            found.append(_managed_lanes(table, file.lane_capacity_veh_h, groups))
+    return tuple(found)
+
+
+def _managed_lanes(
+    table: ManagedLanesTable, usual_capacity: float | None, groups: Sequence[str]
+) -> ManagedLanes:
+    capacity = table.lane_capacity_veh_h or usual_capacity or 0
+    require(capacity, "needs a lane_capacity_veh_h, such as 1700, here or at the top of the file")
+    with located("groups"):
+        allowed = _groups(table.groups, groups)
+    with located("free_for"):
+        free_for = group_indices(table.free_for, groups)
+    bands = []
+    for number, band in enumerate(table.bands, 1):
+        with located(f"bands.{number}"):
+            require(
+                band.place is None and band.ramp is None,
+                "the lanes' toll is for their whole length; remove place and ramp",
+            )
+            bands.append(band_of(band, ramps=())._replace(kind=None))
+    is_switched_off = table.target_veh_h == 0  # which is how a change removes a dynamic toll
+    return ManagedLanes(
+        name=table.name,
+        lanes=table.lanes,
+        lane_capacity=capacity / 60,
+        groups=allowed,
+        free_for=free_for,
+        toll=table.toll,
+        toll_min=table.toll_min,
+        bands=tuple(bands),
+        target=table.target_veh_h / 60 if table.target_veh_h else None,
+        max_toll=None if is_switched_off else table.max_toll,
+        max_toll_min=None if is_switched_off else table.max_toll_min,
+        access=table.access_min,
+        threshold=table.threshold_min,
+    )
+
+
+def managed_lanes_table(lanes: ManagedLanes) -> Row:
+    """Return some managed lanes as the file's table."""
+    table: Row = {"name": lanes.name, "lanes": float(lanes.lanes)}
+    table["lane_capacity_veh_h"] = per_hour(lanes.lane_capacity)
+    if lanes.free_for:
+        table["free_for"] = [int(group) + 1 for group in lanes.free_for]
+    for key in ("toll", "toll_min"):
+        if toll := getattr(lanes, key):
+            table[key] = float(toll)
+    if lanes.bands:
+        table["bands"] = [band_row(band) for band in lanes.bands]
+    if lanes.target:
+        table["target_veh_h"] = per_hour(lanes.target)
+    for key in ("max_toll", "max_toll_min"):
+        if (toll := getattr(lanes, key)) is not None:
+            table[key] = float(toll)
+    return table | _shared_keys(lanes)

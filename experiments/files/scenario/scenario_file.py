@@ -121,6 +121,7 @@ def to_document(scenario: Scenario) -> dict[str, Any]:
     document: dict[str, Any] = {"name": scenario.name, preferred_key(scenario.evening): clock(0)}
     document |= _given(
         value_of_time=scenario.value_of_time,
+        value_of_time_spread=float(scenario.value_of_time_spread),
         currency=scenario.currency,
         logit_scale_min=float(scenario.logit_scale),
         **_profile_keys(scenario.profile, clock),
@@ -144,6 +145,7 @@ def to_document(scenario: Scenario) -> dict[str, Any]:
         parallel_road=[
             facility_keys.parallel_road_table(road, scenario) for road in scenario.parallel_roads
         ],
+        managed_lanes=list(map(facility_keys.managed_lanes_table, scenario.managed_lanes)),
         tariff=[tariff_to_table(tariff) for tariff in scenario.tariffs],
     )
     record = scenario.fit_record
@@ -179,6 +181,10 @@ def _group_tables(
         if group.preferred:
             table[preferred_key(scenario.evening)] = clock(group.preferred)
         table |= _given(value_of_time=group.value_of_time)
+        if group.value_of_time_spread is not None:
+            table["value_of_time_spread"] = float(group.value_of_time_spread)
+        if group.occupancy != 1:
+            table["occupancy"] = float(group.occupancy)
         if shares:
             table["share"] = shares[index]
         tables.append(table)
@@ -229,7 +235,7 @@ def to_toml(scenario: Scenario) -> str:
     # Written one by one, the tables come out as [[ramp]] whatever their length.
     tables = [
         f"[[{kind}]]\n{_with_inline_rows(table)}"
-        for kind in ("group", "ramp", "capacity_band", "parallel_road", "tariff")
+        for kind in ("group", "ramp", "capacity_band", "parallel_road", "managed_lanes", "tariff")
         for table in document.pop(kind, [])
     ]
     return "\n".join([_with_inline_rows(document), single_tables, *tables, *fit])
@@ -337,6 +343,8 @@ def _build(document: Mapping[str, Any], path: Path | None) -> Scenario:
         written=written if road_keys.is_in_other_terms(written) else {},
         fit_record=fit_keys.record_of(file.fit, ramp_names, original),
         parallel_roads=facility_keys.parallel_roads_of(file, order, group_names),
+        managed_lanes=facility_keys.managed_lanes_of(file, group_names),
+        value_of_time_spread=file.value_of_time_spread,
         **jam_keys.fields_of(file, ramp_names, origin),
     )
     if trips:
@@ -368,6 +376,8 @@ def _groups(file: schema.ScenarioFile, evening: bool, origin: float) -> list[Gro
                 value_of_time=table.value_of_time,
                 early=table.early,
                 late=table.late,
+                value_of_time_spread=table.value_of_time_spread,
+                occupancy=table.occupancy,
             )
             groups.append(group)
     return groups

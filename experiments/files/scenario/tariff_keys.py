@@ -5,6 +5,7 @@ start to an end, or *points*, between which the toll runs in a straight line. Ei
 file of their own, which `readers.tolls_file` reads.
 """
 
+from collections.abc import Sequence
 from dataclasses import replace
 from pathlib import Path
 from typing import Any
@@ -12,8 +13,10 @@ from typing import Any
 from experiments.files.keys.schema import BandTable, ChargeTable, PointTable, TariffTable
 from sim import Place, Scenario
 from sim.errors import index_of, located, require
-from sim.model.facility import MAIN
-from sim.model.tariff import Band, Point, Tariff
+from sim.model.place import MAIN
+from sim.model.tariff import PER_DISTANCE, Band, Point, Tariff
+
+AMOUNT_KEYS = ("amount", "toll_min", "amount_per_km", "amount_per_mile")  # a band has one
 
 
 def tariff_from_table(table: TariffTable, scenario: Scenario, folder: Path) -> Tariff:
@@ -21,12 +24,15 @@ def tariff_from_table(table: TariffTable, scenario: Scenario, folder: Path) -> T
     given = [key for key in ("bands", "points", "file") if getattr(table, key) is not None]
     require(len(given) == 1, f"has {' and '.join(given) or 'no bands'}; give bands, or else a file")
     ramps = sorted({scenario.index("ramp", ramp) for ramp in table.ramps or []})
+    with located("free_for"):
+        free_for = group_indices(table.free_for, [group.name for group in scenario.groups])
     tariff = Tariff(
         name=table.name,
         kind=table.place,
         ramps=tuple(ramps) if ramps else None,
         transition=table.transition_min,
         scale=table.scale,
+        free_for=free_for,
     )
     if table.file is not None:
         # pandas is slow to load, and most scenarios do without it.
@@ -36,7 +42,7 @@ def tariff_from_table(table: TariffTable, scenario: Scenario, folder: Path) -> T
     bands, points = list(tariff.bands), list(tariff.points)
     for number, band in enumerate(table.bands or [], 1):
         with located(f"bands.{number}"):
-            bands.append(_band(band, scenario))
+            bands.append(band_of(band, [ramp.name for ramp in scenario.ramps]))
     for number, point in enumerate(table.points or [], 1):
         with located(f"points.{number}"):
             points.append(_point(point, scenario))
@@ -56,6 +62,8 @@ def tariff_to_table(tariff: Tariff) -> dict[str, Any]:
             table["ramps"] = [ramp + 1 for ramp in tariff.ramps]
     table["transition_min"] = float(tariff.transition)
     table["scale"] = float(tariff.scale)
+    if tariff.free_for:
+        table["free_for"] = [int(group) + 1 for group in tariff.free_for]
     if tariff.points:
         table["points"] = [_point_row(point) for point in tariff.points]
     else:
@@ -67,6 +75,8 @@ def _point_row(point: Point) -> dict[str, Any]:
     row: dict[str, Any] = {"place": point.place.kind, "ramp": point.place.ramp + 1}
     if point.facility != MAIN:
         row["facility"] = point.facility
+    if point.only_for is not None:
+        row["only_for"] = point.only_for + 1
     if point.daily:
         row["time"] = clock_text(point.time)
     else:
@@ -84,9 +94,21 @@ def band_row(band: Band) -> dict[str, Any]:
     return row | {"from": clock_text(band.start), "to": clock_text(band.end)} | _charge_key(band)
 
 
-def _band(table: BandTable, scenario: Scenario) -> Band:
-    ramp = None if table.ramp is None else scenario.index("ramp", table.ramp)
-    return Band(table.start / 60, table.to / 60, *_charge(table), table.place, ramp)
+def group_indices(given: Sequence[int | str], names: Sequence[str]) -> tuple[int, ...]:
+    """Return the indices of some groups, each given by its name or by its number from 1."""
+    return tuple(sorted({index_of(group, names, "group") for group in given}))
+
+
+def band_of(table: BandTable, ramps: Sequence[str]) -> Band:
+    """Return the band of a table, on a road whose ramps have these names."""
+    ramp = None if table.ramp is None else index_of(table.ramp, ramps, "ramp")
+    start, end = table.start / 60, table.to / 60
+    for per in PER_DISTANCE:
+        if (amount := getattr(table, f"amount_per_{per}")) is not None:
+            given = [key for key in AMOUNT_KEYS if getattr(table, key) is not None]
+            require(len(given) == 1, f"has {' and '.join(given)}; keep one of them")
+            return Band(start, end, amount, True, table.place or "bottleneck", ramp, per)
+    return Band(start, end, *_charge(table), table.place, ramp)
 
 
 def _point(table: PointTable, scenario: Scenario) -> Point:
@@ -95,7 +117,8 @@ def _point(table: PointTable, scenario: Scenario) -> Point:
     place = Place(table.place, scenario.index("ramp", table.ramp))
     names = scenario.facility_names
     facility = names[index_of(table.facility, names, "facility")]
-    return Point(place, time, *_charge(table), daily=table.time is not None, facility=facility)
+    only_for = None if table.only_for is None else scenario.index("group", table.only_for)
+    return Point(place, time, *_charge(table), table.time is not None, facility, only_for)
 
 
 def _charge(table: ChargeTable) -> tuple[float, bool]:
@@ -108,6 +131,8 @@ def _charge(table: ChargeTable) -> tuple[float, bool]:
 
 
 def _charge_key(row: Band | Point) -> dict[str, float]:
+    if isinstance(row, Band) and row.per:
+        return {f"amount_per_{row.per}": float(row.amount)}
     return {"amount" if row.in_money else "toll_min": float(row.amount)}
 
 

@@ -16,7 +16,7 @@ def way_home(scenario: ScenarioSource, departure: str = "17:00") -> Scenario:
 
     The entry is named Town, each exit has its ramp's name, and the farthest ramp becomes the road's
     end. Tariffs, meters' rates, and ramps' capacities and merge shares stay with the morning. A
-    parallel road is reversed with the main one.
+    parallel road is reversed with the main one, and managed lanes keep their tolls, by the clock.
 
     Parameters
     ----------
@@ -49,8 +49,7 @@ def way_home(scenario: ScenarioSource, departure: str = "17:00") -> Scenario:
                 "its tariffs, bands, meters' rates, and ramps' capacities and merge shares are no "
                 "part of the way home"
             )
-    has_speeds = any(other.speed for other in morning.parallel_roads)
-    road = _reversed_road(morning.road, round(seconds) / 60 % DAY, keeps_distances=has_speeds)
+    road = _reversed_road(morning.road, round(seconds) / 60 % DAY, morning.needs_distances)
     plain = replace(
         morning,
         name=f"{morning.name}, the way home",
@@ -88,7 +87,7 @@ def _reversed_road(morning: Road, departure: float, keeps_distances: bool) -> Ro
 
 def _going_home(morning: Commuters, road: Road) -> Commuters:
     """Everyone enters in town, and leaves where they entered in the morning."""
-    everyone = tuple(morning.routes.demand.sum(axis=0).tolist())  # before any growth
+    everyone = tuple(morning.by_group(morning.routes.demand.sum(axis=0)).tolist())  # with no growth
     nobody = (0.0,) * len(morning.groups)
     counts = [RampCounts(ramp.name, nobody, leaving=ramp.demand) for ramp in morning.counts[:-1]]
     return replace(
