@@ -82,7 +82,10 @@ def _cost_of_staying_away(curve: DemandCurve, costs: Floats) -> float:
 
 
 def _with_response(solution: Solution, response: Response) -> Solution:
-    """Return the solution with `response`, and any second equilibrium that is on its curve too."""
+    """Return the solution with `response`.
+
+    A second equilibrium is kept only if it too was found with demand on the curve.
+    """
     other = solution.other
     other = replace(other, response=response) if other and other.response else None
     return replace(solution, response=response, other=other)

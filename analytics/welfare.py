@@ -19,6 +19,7 @@ from sim.model.controls import queue_places
 from sim.model.profile import Profile
 
 NOTICEABLE = 1 / 60  # minutes of a trip's cost; a smaller change makes no winner or loser
+_NOTICEABLE_FOR_AN_HOUR = 60 * NOTICEABLE  # the integral over time of such a wait
 _CELLS_PER_SOLVER_CELL = 4  # winners and losers are counted on a finer grid of preferred times
 
 
@@ -88,20 +89,13 @@ class Changes:
     def harms_others(self) -> bool:
         """Whether the other traffic of some parallel road is noticeably worse off.
 
-        A road that only `after` has is not known to have had any queue before.
+        A road that has other traffic only in `after` is not known to have had a queue before.
         """
-        names = self.before.scenario.facility_names
-        for index, facility in enumerate(self.after.scenario.facilities):
-            usual = 0.0
-            if facility.name in names:
-                usual = self.before.other_traffic_delay(names.index(facility.name))
-            # This is a noticeable wait for all who pass in an hour.
-            if (
-                self.after.other_traffic_delay(index) - usual
-                > 60 * facility.other_traffic * NOTICEABLE
-            ):
-                return True
-        return False
+        usual = _waits_of_other_traffic(self.before)
+        return any(
+            waits - usual.get(name, 0) > _NOTICEABLE_FOR_AN_HOUR
+            for name, waits in _waits_of_other_traffic(self.after).items()
+        )
 
     def noticed(self, refund: float = 0) -> Floats:
         """Return `minutes` less the refund, with 0 for each change that is too small to count."""
@@ -159,6 +153,15 @@ class Changes:
         route, group, cell = map(int, np.unravel_index(size.argmax(), size.shape))
         preferred = float(scenario.preferred[group] + self.offsets[cell])
         return Extreme(route, group, preferred, float(change[route, group, cell]))
+
+
+def _waits_of_other_traffic(solution: Solution) -> dict[str, float]:
+    """Return the integral over time of the wait on each road that has other traffic, by name."""
+    return {
+        facility.name: solution.other_traffic_delay(index) / facility.other_traffic
+        for index, facility in enumerate(solution.scenario.facilities)
+        if facility.other_traffic
+    }
 
 
 def _fine_cells(profile: Profile, *solutions: Solution) -> tuple[Floats, Floats]:

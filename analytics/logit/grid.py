@@ -104,7 +104,7 @@ class Grid:
         return np.asarray(self.commuters.demand[self.classes])
 
     def choice_weights(self, logsums_above_empty: Floats, facility_shares: Floats) -> Floats:
-        """Return the choice weights on a facility with these logsums, which these shares take."""
+        """Return one facility's choice weights, from its logsums and its share of each cell."""
         by_cell = np.exp(logsums_above_empty) * facility_shares
         return _side_by_side(
             [group.choice_weights(by_cell[:, group.columns]) for group in self._groups]

@@ -25,13 +25,11 @@ from experiments.results.single import Prediction, Replay, Result, Verification
 from experiments.runs.public import Presented
 from experiments.runs.saving import RUN_FILES, results_folder
 from experiments.text import facilities, findings, fits, tables
-from experiments.text.jams import jams_in_words
 from experiments.text.labels import method_in_words, total, total_unit
-from experiments.text.notes import notes
+from experiments.text.notes import notes, of_replay
 from experiments.text.terms import choice_terms
 from sim import Scenario
 from sim.errors import printable
-from sim.loading.jams import Waves
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -188,9 +186,10 @@ def _verdict(result: Verification) -> str:
 
 
 def _notes(result: Result) -> list[str]:
-    if isinstance(result, Replay) and result.scenario.road.has_spillback:
-        return list(jams_in_words(Waves.of(result.trips)))
-    return notes(result.solution) if isinstance(result, Prediction) else []
+    if isinstance(result, Prediction):
+        return notes(result.solution)
+    assert isinstance(result, Replay)
+    return list(of_replay(result.trips))
 
 
 def _totals(label: str, result: Prediction | Replay) -> str:

@@ -303,6 +303,15 @@ class Comparison(Outcome):
         return any(each.has_other_facilities for each in (self.scenario, *self.roads.values()))
 
     @property
+    def has_parallel_roads(self) -> bool:
+        return any(each.parallel_roads for each in (self.scenario, *self.roads.values()))
+
+    @property
+    def has_lanes(self) -> bool:
+        """Whether the scenario, or any variant, has managed lanes that are built."""
+        return any(each.lanes for each in (self.scenario, *self.roads.values()))
+
+    @property
     def with_baseline(self) -> dict[str, Case]:
         """`cases`, with no policy first, whether or not it was asked for."""
         return {UNTOLLED: self.yardsticks[UNTOLLED]} | dict(self.cases)

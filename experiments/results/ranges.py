@@ -49,6 +49,11 @@ class Ranges:
     troubles: Mapping[str, str]
     left_out: Collection[str] = ()
 
+    @property
+    def without_new_fit(self) -> list[str]:
+        """The assumptions that change nothing on today's road, and so need no fit of their own."""
+        return [name for name in self.savings if name not in (*ASSUMPTIONS, *OTHER_FITS, TIGHT)]
+
     def of(self, label: str, own: float) -> list[float]:
         """Return a case's least and greatest saving, counting its `own` in the scenario itself."""
         found = [own, *(savings[label] for savings in self.savings.values() if label in savings)]

@@ -58,9 +58,9 @@ def agent_tolerances(
     costs, switching = cost_errors[0], 0.0
     if scenario.has_other_facilities:
         costs = _over_all_facilities(solution, cost_errors)
-        # A facility is chosen by its logsum, which takes in all times. A burst lasts only a moment,
-        # whereas a turn can be lost at any time. It adds no schedule cost, since a delay that is
-        # always there can be met by leaving earlier.
+        # A facility is chosen by its logsum, which takes in all times. So only the errors that are
+        # there at all times can change that choice: those of turns, and not those of bursts. They
+        # add no schedule cost, since a delay that is always there can be met by leaving earlier.
         switching = _vehicles_that_switch(solution, lasting_errors)
     solver_error = accuracy.cost_error + accuracy.step
     moved = 0.0
@@ -115,7 +115,7 @@ def _shares_if_favoured(solution: Solution, errors: Floats) -> Floats:
 def _queueing_errors(
     solution: Solution, road: Road, controls: Controls, weights: Floats
 ) -> tuple[Floats, Floats]:
-    """Return, for each route, the minutes by which bursts can shift an agent, and turns.
+    """Return two errors in an agent's times, for each route: that of bursts, and that of turns.
 
     Turns add up along the route, as does a burst at its ramp. Of the bursts at bottlenecks, only
     the longest counts.

@@ -242,9 +242,9 @@ class Question:
         return None
 
     def _with_more_traffic(self, untolled: Case, options: Options) -> float | None:
-        """Return the worst delay with a little more traffic, if drivers have no way to avoid it."""
+        """Return the worst delay with a little more traffic, if demand is fixed."""
         scenario = self.scenario
-        if not scenario.logit_scale or scenario.elasticity or scenario.parallel_roads:
+        if not scenario.logit_scale or scenario.elasticity:
             return None
         if isinstance(untolled, str) or not untolled.converged:
             return None

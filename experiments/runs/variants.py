@@ -23,7 +23,7 @@ from experiments.files.scenario.scenario_file import ScenarioSource, load_scenar
 from experiments.results.comparison import VARIANT, Variant
 from experiments.runs.inputs import numbered, several
 from experiments.text.cautions import meets_no_traffic
-from sim import Group, InputError, ParallelRoad, Ramp, Scenario
+from sim import Group, InputError, ManagedLanes, ParallelRoad, Ramp, Scenario
 from sim.errors import located, notice, quoted, require
 from sim.model.commuters import Commuters
 from sim.model.road import Road, Section
@@ -271,11 +271,10 @@ def used_sections(scenario: Scenario) -> tuple[Section, ...]:
     return tuple(sections)
 
 
-def _in_effect(scenario: Scenario) -> tuple[Road, Commuters, set[ParallelRoad]]:
+def _in_effect(scenario: Scenario) -> tuple[Road, Commuters, set[ParallelRoad | ManagedLanes]]:
     """Return all of a scenario that plays a part when there is no policy.
 
     Two scenarios for which this is equal have the same costs.
     """
     road = replace(scenario.road, sections=used_sections(scenario))
-    beside = set(scenario.parallel_roads)
-    return road.without_controls(), scenario.commuters.without_response(), beside
+    return road.without_controls(), scenario.commuters.without_response(), scenario.in_use_beside

@@ -18,6 +18,7 @@ from experiments.results.comparison import UNTOLLED, VARIANT, Case, Comparison
 from experiments.text import labels
 from sim import Scenario
 from sim.errors import printable
+from sim.model.place import MAIN
 from sim.model.tariff import Band, Tariff
 
 _MOST_CHANGES = 3  # in a sentence
@@ -128,7 +129,7 @@ def _facilities_added_or_removed(scenario: Scenario, road: Scenario) -> Iterator
             yield added.name, f"{printable(added.name)} as a parallel road"
     for removed in scenario.parallel_roads:
         if removed.name not in road.facility_names:
-            yield removed.name, f"no diverting to {printable(removed.name)}"
+            yield removed.name, f"the freeway without {printable(removed.name)}"
 
 
 def _facility_of(key: str) -> str | None:
@@ -274,15 +275,18 @@ def _tariff(scenario: Scenario, tariff: Tariff) -> str:
 
 def _ideal_tolls(scenario: Scenario, case: Case) -> str:
     text = "Ideal tolls, which change all the time"
-    if not isinstance(case, str):  # a string is the reason why there is no solution
-        tolls = [toll for own in case.controls.by_facility.values() for toll in own.tolls.values()]
-        highest = max((toll.amounts.max() for toll in tolls), default=0)
-        if case.controls.beside:
-            text += (
-                f" and are charged on {labels.listing(map(printable, case.controls.beside))} too"
-            )
-        if highest:
-            text += f", up to {labels.amount(scenario, highest)} at one place"
+    if isinstance(case, str):  # the reason why there is no solution
+        return f"{text}."
+    highest = {
+        name: max((toll.amounts.max() for toll in own.tolls.values()), default=0)
+        for name, own in case.controls.by_facility.items()
+    }
+    if on_main := highest.pop(MAIN):
+        text += f", up to {labels.amount(scenario, on_main)} at one place"
+    if case.solution.policy.is_optimal:
+        for name, toll in highest.items():
+            if toll:
+                text += f". On {printable(name)} they are up to {labels.amount(scenario, toll)}"
     return f"{text}."
 
 

@@ -26,6 +26,7 @@ from experiments.results.comparison import (
     Comparison,
 )
 from experiments.results.fit_cautions import fit_cautions
+from experiments.results.ranges import USUAL_ELASTICITY
 from experiments.results.single import failures_of
 from experiments.text import jams, labels
 from experiments.text.cases import differences_in_words, has_policies, saving_error
@@ -130,10 +131,10 @@ def on_diversion_in_fit(scenario: Scenario) -> Iterator[str]:
     today = replace(scenario.as_fitted, parallel_roads=scenario.parallel_roads)
     if not (solution := evidence.fine_solution(today)):
         return
-    vehicles = solution.vehicles_by_facility.sum(axis=(1, 2))
-    share = vehicles[1:].sum() / vehicles.sum()
+    vehicles = solution.vehicles_by_facility.sum(axis=(1, 2)) * today.is_parallel
+    share = vehicles.sum() / today.demand.sum()
     if share > _MOST_DIVERTED:
-        taken = zip(today.facility_names[1:], vehicles[1:].round(), strict=True)
+        taken = zip(today.facility_names, vehicles.round(), strict=True)
         names = labels.listing((printable(name) for name, count in taken if count), last="or")
         yield (
             f"With today's traffic and no policy, {labels.percent(share)} of the vehicles take "
@@ -146,7 +147,8 @@ def _of_changes(scenario: Scenario) -> Iterator[str]:
     """Warn if a fitted scenario was changed, as a reader would take its figures for today's."""
     today = scenario.as_fitted
     is_todays_road = scenario.road.without_controls() == today.road.without_controls()
-    if not (is_todays_road and scenario.has_traffic_of(today)):
+    has_todays_facilities = scenario.in_use_beside == today.in_use_beside
+    if not (is_todays_road and has_todays_facilities and scenario.has_traffic_of(today)):
         changes = differences_in_words(today, scenario) or "changes"
         yield f"This is not the road as it was fitted. It has {changes}."
 
@@ -309,15 +311,23 @@ def _hours(scenario: Scenario, band: CapacityBand) -> str:
 
 def _on_growth(solution: Solution, today: Solution) -> Iterator[str]:
     """Warn if fixed demand has grown until delays are far worse than today's."""
-    delay, todays_delay = solution.worst_delay, today.worst_delay
-    growth = solution.scenario.demand.sum() / today.scenario.demand.sum()
-    if not solution.given.elasticity and delay > max(_MUCH_WORSE * todays_delay, _SHORT_DELAY):
-        yield (
-            f"With more traffic the worst delay reaches {counted(delay, 'minute')}, over three "
-            f"times today's {number(round(todays_delay, 1))}. Nobody here stays at home, as many "
-            "then would. To allow for that, give the extra traffic as growth, with an elasticity: "
-            f"--set growth={growth:.4g} --set elasticity=0.5."
-        )
+    scenario, delay, todays_delay = solution.given, solution.worst_delay, today.worst_delay
+    if scenario.elasticity or delay <= max(_MUCH_WORSE * todays_delay, _SHORT_DELAY):
+        return
+    usual, grown = today.scenario.demand, scenario.demand
+    growth = grown.sum() / usual.sum()
+    elasticity = f"--set elasticity={USUAL_ELASTICITY:g}"
+    if np.isclose(growth, scenario.growth):
+        advice = f"add {elasticity}"
+    elif grown.shape == usual.shape and np.allclose(grown, growth * usual):
+        advice = f"write --set growth={growth:.4g} {elasticity} in place of your changes to demand"
+    else:  # growth is the same on every route, so it cannot stand for these changes
+        advice = f"give the extra traffic as a variant, and add {elasticity}"
+    yield (
+        f"With more traffic the worst delay goes from {number(round(todays_delay, 1))} to "
+        f"{counted(delay, 'minute')}. Nobody here stays at home, as many then would. To allow for "
+        f"that, {advice}."
+    )
 
 
 def _on_brittleness(untolled: Solution, delay_with_more_traffic: float) -> Iterator[str]:
@@ -329,13 +339,19 @@ def _on_brittleness(untolled: Solution, delay_with_more_traffic: float) -> Itera
         speed = f"minutes = {2 * scenario.free_flow[-1]:.3g}"
     else:
         speed = "speed_mph = 30" if labels.is_in_miles(scenario) else "speed_km_h = 45"
+    if scenario.parallel_roads:
+        other_way = "check that its parallel roads are not too slow or too narrow to be of use"
+    else:
+        other_way = (
+            "add the other way at the end of the file, in lines such as [[parallel_road]], "
+            f'name = "Side road", {speed} and spare_capacity_veh_h = 1200'
+        )
     yield (
-        f"This road is brittle: {labels.percent(MORE_TRAFFIC - 1)} more traffic would take its "
-        f"worst delay from {number(delay)} to {counted(delay_with_more_traffic, 'minute')}. Real "
-        "drivers would stay at home or go another way, so large changes in delay are overstated "
-        "here. Add the line elasticity = 0.5 at the top of the scenario. Or describe the other way "
-        'at its end, in lines such as [[parallel_road]], name = "Side road", '
-        f"{speed} and spare_capacity_veh_h = 1200."
+        f"The road that all are measured against is brittle: {labels.percent(MORE_TRAFFIC - 1)} "
+        f"more traffic would take its worst delay from {number(delay)} to "
+        f"{counted(delay_with_more_traffic, 'minute')}. Real drivers would stay at home or go "
+        "another way, so large changes in delay are overstated here. Add the line elasticity = "
+        f"{USUAL_ELASTICITY:g} at the top of the scenario, or {other_way}."
     )
 
 

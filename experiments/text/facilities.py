@@ -44,19 +44,30 @@ def in_use(scenario: Scenario, rows: list[Fields]) -> Iterator[str]:
 
 
 def changes_in_use(scenario: Scenario, before: list[Fields], after: list[Fields]) -> Iterator[str]:
-    """Say how a case would change each facility beside the main road, unless it would not."""
+    """Say how a case would change each facility, unless it would not."""
     usual = {row["name"]: row for row in before}
-    for row in after[1:]:
-        old = usual.get(row["name"], _NOT_THERE)
+    for row in after:
+        old, name = usual.get(row["name"], _NOT_THERE), printable(row["name"])
         vehicles = [number(round(each["vehicles"])) for each in (old, row)]
         delays = [f"{each['worst_delay_min']:,.1f}" for each in (old, row)]
         costs = [labels.total(scenario, each["other_traffic_delay_min"]) for each in (old, row)]
+        if row["name"] == MAIN:
+            if len(after) > 1 and _is_worse_beside(before, after):
+                yield f"On the main road the worst delay would {labels.move(*delays)} minutes."
+            continue
         if len({*vehicles}) == len({*delays}) == 1:
             continue
-        text = f"The vehicles that take {printable(row['name'])} would {labels.move(*vehicles)}"
+        text = f"The vehicles that take {name} would {labels.move(*vehicles)}"
         if round(row["vehicles"]):
             text += f", and nine in ten would set out between {row['from']} and {row['to']}"
-        text += f". Its worst delay would {labels.move(*delays)} minutes"
+        text += f". The worst delay on {name} would {labels.move(*delays)} minutes"
         if costs[0] != costs[1]:
             text += f", and the cost to its other traffic would {labels.move(*costs)}"
         yield f"{text}."
+
+
+def _is_worse_beside(*cases: list[Fields]) -> bool:
+    """Whether the worst delay of some case is on another facility than the main road."""
+    return any(
+        row["worst_delay_min"] > rows[0]["worst_delay_min"] for rows in cases for row in rows
+    )

@@ -4,7 +4,7 @@ A *finding* is a paragraph of a sentence or a few. The terminal prints all of `f
 opens with `headlines`, and its template calls most other public functions here for its sections.
 """
 
-from collections.abc import Iterable, Iterator, Mapping
+from collections.abc import Collection, Iterable, Iterator, Mapping
 
 import numpy as np
 
@@ -321,6 +321,7 @@ def assumptions(comparison: Comparison, in_keys: bool = True) -> list[str]:
     for solution in solutions.values():
         found += notes.on_transitions(solution)
         found += [notes.on_bursts(solution), notes.on_upstream_revenue(solution, in_keys)]
+        found.append(notes.on_prices_beside(solution))
     for label, solution in solutions.items():
         for note in jams.on_meters(solution):
             found.append(f"With {case_in_words(comparison, label)}: {_uncapitalized(note)}")
@@ -359,11 +360,12 @@ def _uncapitalized(sentence: str) -> str:
     return sentence[0].lower() + sentence[1:]
 
 
-def left_out(scenario: Scenario) -> list[str]:
-    """Return the findings on what the model of this scenario leaves out of the real world."""
-    route_or = "" if scenario.parallel_roads else "route or "
+def left_out(scenario: Scenario, variants: Collection[Scenario] = ()) -> list[str]:
+    """Return the findings on what the model of a scenario leaves out of the real world."""
+    has_parallel_roads = any(each.parallel_roads for each in (scenario, *variants))
+    route_or = "" if has_parallel_roads else "route or "
     if scenario.elasticity:
-        elsewhere = "elsewhere" if scenario.parallel_roads else "on other roads"
+        elsewhere = "elsewhere" if has_parallel_roads else "on other roads"
         choices = (
             f"Trips are lost or drawn at an elasticity of {scenario.elasticity:g}, which is "
             f"assumed. What they do {elsewhere} or on the train is not counted, and nobody "
@@ -386,10 +388,16 @@ def left_out(scenario: Scenario) -> list[str]:
             f"A jam loses up to {percent(scenario.capacity_drop)} of capacity, but takes no room "
             "and blocks nothing."
         )
-    routes = ", and no other routes."
-    if scenario.parallel_roads:
+    lanes = "All lanes are alike: there are no car-pool or other managed lanes."
+    if any(each.lanes for each in (scenario, *variants)):
+        lanes = (
+            "A trip keeps to the managed lanes, or stays out of them, for its whole length. "
+            "Weaving in and out delays nobody."
+        )
+    routes = "There are no other routes."
+    if has_parallel_roads:
         routes = (
-            ". A trip keeps to one road for its whole length, so nobody leaves the freeway just to "
+            "A trip keeps to one road for its whole length, so nobody leaves the freeway just to "
             "pass a jam. The other traffic of a parallel road never changes its time or its route."
         )
     knowing = choice_terms(scenario).knowing
@@ -398,7 +406,7 @@ def left_out(scenario: Scenario) -> list[str]:
     )
     return [
         choices,
-        f"{queues} All lanes are alike: there are no car-pool or other managed lanes{routes}",
+        f"{queues} {lanes} {routes}",
         f"Every {labels.period(scenario)} is the same, and {knowing}. There is no variation from "
         "day to day, no unforeseen crash, and no time to learn.",
         f"{ends} The cost of collecting tolls or of building a lane is not counted.",
@@ -415,10 +423,14 @@ def theory(comparison: Comparison) -> Iterator[str]:
     yield _on_the_principle(comparison, summary["qrp_margin_min"])
     if unpriced := summary["false_bottlenecks"]:
         ramps = labels.ramps_in_words(scenario, [number - 1 for number in unpriced])
-        yield (
-            f"The best tolls charge nothing at the {plural('bottleneck', len(unpriced))} after "
-            f"{ramps}: any queue there goes once the others are priced."
+        whose = "the main road's" if scenario.has_other_facilities else "the"
+        text = (
+            f"The best tolls charge nothing at {whose} {plural('bottleneck', len(unpriced))} "
+            f"after {ramps}"
         )
+        if len(unpriced) < len(scenario.ramps):
+            text += ": any queue there goes once the others are priced"
+        yield f"{text}."
     for pool in summary["pooled_ramps"]:
         ramps = labels.ramps_in_words(scenario, [number - 1 for number in pool])
         yield f"Traffic from {ramps} shares one limit on capacity, so those ramps can be pooled."

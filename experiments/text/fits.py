@@ -18,7 +18,7 @@ from experiments.files.scenario.scenario_file import load_scenario
 from experiments.results.comparison import Comparison
 from experiments.results.fit import Fit
 from experiments.results.fit_misses import grown_misses, is_unrecorded, measured_misses
-from experiments.results.ranges import OTHER_FITS, TIGHT, other_elasticities
+from experiments.results.ranges import OTHER_FITS, TIGHT
 from experiments.text.cases import case_in_words, ranked, saving_error
 from experiments.text.labels import (
     clock,
@@ -258,10 +258,9 @@ def sureness(comparison: Comparison) -> Iterator[str]:
             f"; from {counted(len(others), 'other fit')} about as good; and from a road with "
             f"{_ASSUMING[TIGHT]}"
         )
-    elasticities = other_elasticities(comparison.scenario.elasticity).values()
-    text += (
-        f". They also take in an elasticity of {listing(f'{value:g}' for value in elasticities)}"
-    )
+    unfitted = [name for name in ranges.without_new_fit if name not in ranges.left_out]
+    if unfitted:
+        text += f". They also take in {listing(unfitted)}"
     same = " The ranking is the same in each." if len(savings) > 1 and not swaps else ""
     yield (
         f"{text}.{same} They cover these assumptions only, and not errors in the counts or what "

@@ -12,9 +12,11 @@ import numpy as np
 from analytics import Solution, welfare
 from analytics.problem.scope import is_papers_corridor
 from experiments.text import jams, labels
-from sim import Place, Scenario
+from sim import Place, Scenario, Trips
 from sim.arrays import Bools, Floats
+from sim.errors import printable
 from sim.loading.fluid import Curve
+from sim.loading.jams import Waves
 from sim.model.timetable import posted_tolls, steps
 
 REAL_RAMP = 1_800  # vehicles an hour, on one lane
@@ -28,6 +30,7 @@ def notes(solution: Solution) -> list[str]:
         return []
     found = [
         why_no_effect(solution),
+        on_prices_beside(solution),
         *on_transitions(solution),
         on_flows(solution),
         on_bursts(solution),
@@ -43,6 +46,18 @@ def notes(solution: Solution) -> list[str]:
     return [note for note in found if note]
 
 
+def of_replay(trips: Trips) -> Iterator[str]:
+    """Yield the notes on a replay that has no prediction beside it."""
+    if trips.scenario.road.has_spillback:
+        yield from jams.jams_in_words(Waves.of(trips))
+    if trips.scenario.logit_scale:
+        yield (
+            "This social cost adds up the agents' own trips. That of solve, verify and compare "
+            "also counts the worth of choosing a time by logit, so compare it only with another "
+            "replay's."
+        )
+
+
 def why_no_effect(solution: Solution) -> str | None:
     """Explain a toll that nobody pays, or a tariff that is too flat to move anyone.
 
@@ -51,7 +66,7 @@ def why_no_effect(solution: Solution) -> str | None:
     policy = solution.policy
     if not (policy.tariffs or policy.has_tolls):
         return None
-    if any(road.toll_revenue for road in solution.by_facility[1:]):
+    if solution.controls.group_tolls or any(road.toll_revenue for road in solution.by_facility[1:]):
         return None
     margin = welfare.cost_margin(solution)
     routes = np.flatnonzero(solution.scenario.demand.any(axis=1)).tolist()
@@ -80,6 +95,22 @@ def why_no_effect(solution: Solution) -> str | None:
             "time: it only raises revenue. An elasticity would let it price trips off."
         )
     return None
+
+
+def on_prices_beside(solution: Solution) -> str | None:
+    """Return a note on what the optimum charges on the other facilities, which is easy to miss."""
+    scenario = solution.scenario
+    revenues = [
+        f"{labels.total(scenario, road.toll_revenue)} on {printable(name)}"
+        for name, road in zip(scenario.facility_names[1:], solution.by_facility[1:], strict=True)
+        if round(road.toll_revenue)
+    ]
+    if not (solution.policy.is_optimal and revenues):
+        return None
+    text = f"The ideal tolls are charged on every facility, and collect {labels.listing(revenues)}."
+    if any(lanes.is_priced for lanes in scenario.lanes):
+        text += " They replace the lanes' own toll, and nobody is exempt from them."
+    return text
 
 
 def _times_in_use(solution: Solution, route: int) -> list[int]:
@@ -237,8 +268,9 @@ def on_values(scenario: Scenario) -> str | None:
     if not scenario.logit_scale:
         no_closed_form = ", and the closed form of a toll policy does not apply"
     return (
-        f"The groups value an hour at {lowest} to {highest}. So a toll weighs most on those with "
-        "the lowest value and can leave them worse off, the optimum is not that of equal "
-        f"values{no_closed_form}. A toll is set against a queue at the reference value, "
+        f"{'Commuters' if scenario.has_spread else 'The groups'} value an hour at {lowest} to "
+        f"{highest}. So a toll weighs most on those with the lowest value, and can leave them "
+        f"worse off. The optimum is not that of equal values{no_closed_form}. A toll is set "
+        "against a queue at the reference value, "
         f"{labels.money(scenario, scenario.in_money(60))} an hour."
     )

@@ -30,9 +30,11 @@ def outcome(entry: Fields, changes: Changes, baseline: Fields) -> str:
     saving_range = entry.get("saving_range_min")
     if saving_range and saving_range[0] != saving_range[1]:
         text += f". Under other assumptions the saving is from {range_in_words(scenario, entry)}"
-    if round(entry.get("saving_from_access_min", 0)):
-        asserted = labels.total(scenario, entry["saving_from_access_min"])
-        text += f". Of that saving, {asserted} comes from the negative access time that you gave"
+    if round(asserted := entry.get("saving_from_access_min", 0)):
+        text += (
+            f". That includes a {'gain' if asserted > 0 else 'loss'} of "
+            f"{labels.total(scenario, abs(asserted))} from the negative access time that you gave"
+        )
     if "yearly_saving_min" in entry and saving:
         yearly = labels.total(scenario, abs(entry["yearly_saving_min"]))
         text += f". In a year it would {'save' if saving > 0 else 'cost'} {yearly}"
@@ -112,7 +114,10 @@ def _delays(before: Solution, entry: Fields) -> str:
     mean = f"{before.mean_delay:,.1f}", f"{entry['mean_delay_min']:,.1f}"
     if worst[0] == worst[1] and mean[0] == mean[1]:
         return ""
-    return f"The worst delay would {move(*worst)} minutes, and the mean would {move(*mean)}. "
+    where = " on any facility" if "facilities" in entry else ""
+    return (
+        f"The worst delay{where} would {move(*worst)} minutes, and the mean would {move(*mean)}. "
+    )
 
 
 def who_loses(entry: Fields, changes: Changes) -> str:

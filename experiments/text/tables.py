@@ -302,7 +302,7 @@ def outcome_cells(comparison: Comparison, entry: Fields) -> dict[str, str]:
     cells["Revenue"] = total(scenario, entry["toll_revenue_min"], unit=False)
     if scenario.elasticity:
         cells["Trips"] = f"{round(entry.get('vehicles_change', 0)):+,}"
-    if any(each.parallel_roads for each in (scenario, *comparison.roads.values())):
+    if comparison.has_parallel_roads:
         cells["Diverted"] = f"{entry['vehicles_diverted']:,.0f}"
     cells["Worst delay"] = f"{entry['worst_delay_min']:,.1f} min"
     cells["Mean delay"] = f"{entry['mean_delay_min']:,.1f} min"

@@ -278,6 +278,16 @@ class Scenario:
         return tuple(facilities)
 
     @property
+    def in_use_beside(self) -> set[ParallelRoad | ManagedLanes]:
+        """The other facilities as they were described, without any lanes that are not built."""
+        return {*self.parallel_roads, *(each for each in self.managed_lanes if each.lanes)}
+
+    @property
+    def is_parallel(self) -> Bools:
+        """Which of the `facilities` are parallel roads."""
+        return np.array([each.name != MAIN and not each.is_lanes for each in self.facilities])
+
+    @property
     def lanes(self) -> list[Facility]:
         """Those of its facilities that are managed lanes."""
         return [facility for facility in self.facilities if facility.is_lanes]

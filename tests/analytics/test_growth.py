@@ -83,10 +83,13 @@ def test_a_variant_keeps_the_growth(caplog):
 def test_it_is_saved_only_where_it_is_used_and_is_not_counted_twice():
     assert "growth" not in to_document(load_scenario("jam"))
     with_trips = load_scenario("exits").with_demand(load_scenario("exits").demand)
-    for scenario in (vary(with_trips, {"growth": 2}), way_home(vary("three-ramps", {"growth": 2}))):
+    for scenario, today in (
+        (vary(with_trips, {"growth": 2}), with_trips.demand.sum()),
+        (way_home(vary("three-ramps", {"growth": 2})), 6700),
+    ):
         again = load_scenario(to_document(scenario))
         assert again.demand == approx(2 * scenario.without_growth.demand)
-        assert again.without_growth.demand.sum() in (approx(with_trips.demand.sum()), 6700)
+        assert again.without_growth.demand.sum() == approx(today)
 
 
 def test_a_sweep_of_growth_holds_more_and_more_back(caplog):
@@ -100,8 +103,10 @@ def test_a_sweep_of_growth_holds_more_and_more_back(caplog):
 def test_the_advice_on_more_traffic_works_when_it_is_followed(qrpsim):
     run = "compare", "exits", "--policy", "none", "--no-replay", "--set"
     out = " ".join(qrpsim(*run, "demand_scale=2")[1].split())
-    assert "--set growth=2 --set elasticity=0.5" in out
+    assert "--set growth=2 --set elasticity=0.5 in place of your changes to demand" in out
+    assert "that, add --set elasticity=0.5." in " ".join(qrpsim(*run, "growth=2")[1].split())
+    assert "growth=" not in qrpsim(*run, "ramp.2.demand*=6")[1]
     _, out, _ = qrpsim(*run, "growth=2", "--set", "elasticity=0.5")
-    assert "over three" not in out
+    assert "With more traffic" not in out
     assert "At what they would then cost" in " ".join(out.split())
     assert "set growth in its place" in qrpsim(*run, "demand_scale=2;elasticity=0.5")[2]
