@@ -68,10 +68,13 @@ class DemandCurve:
         usual = np.where(self.scenario.demand > 0, self.scenario.demand, np.nan)
         return np.asarray(self.costs - self._cost_scale * np.log(vehicles / usual))
 
+    def surplus_per_trip(self, rises: Floats) -> Floats:
+        """Return the gain in consumer surplus from rises in cost, for each trip before them."""
+        return np.asarray(self._cost_scale * np.expm1(self._log_ratio(self.costs + rises)))
+
     def social_cost(self, costs: Floats, revenue: float) -> float:
         """Return the usual trips' usual cost, less the gain in consumer surplus and the revenue."""
-        surplus_per_usual_trip = self._cost_scale * np.expm1(self._log_ratio(costs))
-        net_costs = self.costs - surplus_per_usual_trip
+        net_costs = self.costs - self.surplus_per_trip(costs - self.costs)
         return float(np.nansum(self.scenario.weighted_demand * net_costs)) - revenue
 
     def settle(

@@ -127,9 +127,12 @@ class Changes:
 
     def count(self, sign: int, refund: float = 0) -> float:
         """Return the vehicles that lose, for a `sign` of 1, or that gain, for -1."""
+        return float(self.count_by_group(sign, refund).sum().round(6))
+
+    def count_by_group(self, sign: int, refund: float = 0) -> Floats:
         shares = np.where(sign * self.noticed(refund) > 0, self.shares, 0)
         demand = self.vehicles(refund).sum(axis=2)
-        return float((demand * shares.sum(axis=2) / self.shares.sum()).sum().round(6))
+        return np.asarray((demand * shares.sum(axis=2) / self.shares.sum()).sum(axis=0))
 
     def mean(self, sign: int) -> float:
         """Return the mean loss of those who lose, or gain of those who gain; 0 if nobody does."""
@@ -196,6 +199,15 @@ def cost_changes(before: Solution, after: Solution) -> Floats:
     """Return the rise in each class's mean cost: 0 if too small to count, NaN without demand."""
     change = after.costs - on_routes(before.costs, before.scenario, after.scenario)
     return _noticed(change, before, after)
+
+
+def gains(before: Solution, after: Solution) -> Floats:
+    """Return what each class gains for each of its usual trips, in its own minutes.
+
+    With elastic demand that is consumer surplus, which allows for the trips that are lost or drawn.
+    """
+    rises = cost_changes(before, after)
+    return after.response.curve.surplus_per_trip(rises) if after.response else 0 - rises
 
 
 def on_routes(values: Floats, source: Scenario, target: Scenario) -> Floats:

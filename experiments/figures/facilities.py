@@ -1,6 +1,7 @@
-"""The figure of the facilities: the flow and the travel time on each, through the peak."""
+"""The figure of the facilities: the flow, travel time and toll of each, through the peak."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
+from typing import NamedTuple
 
 import numpy as np
 from matplotlib.figure import Figure
@@ -10,13 +11,19 @@ from experiments.figures.delays import chosen_cases
 from experiments.figures.marks import key_width, line_key
 from experiments.figures.style import DISTINCT, INK, drawing, require_meaning
 from experiments.results.comparison import Comparison
-from experiments.results.facilities import QUARTER
+from experiments.results.facilities import QUARTER, Use, speeds
 from experiments.results.single import Result
 from experiments.text import facilities
 from experiments.text.cases import case_title
+from experiments.text.cautions import REAL_DRIVERS, has_tolls_on_lanes
+from experiments.text.labels import is_in_miles, toll_scale, trip_unit
+from sim import Scenario
+from sim.arrays import Floats
 from sim.errors import require
+from sim.model.road import MILE
 
 _MOST_CASES = 3
+_WIDTH = 8.8  # inches, of all the panels of a row
 _STYLES = ("-", "--", "-.", ":")
 
 
@@ -24,9 +31,11 @@ _STYLES = ("-", "--", "-.", ":")
 def plot_facilities(
     result: Result | Comparison, axes: Panels = None, policies: Sequence[str] | None = None
 ) -> Figure:
-    """Two panels for each case: the flow and the travel time on the main road and beside it.
+    """A row of panels for each case: the traffic on the main road and on each facility beside it.
 
-    The flow is that of a facility's busiest row, over the quarter of an hour around each time.
+    The first has the flow at a facility's busiest row, over the quarter of an hour around each
+    time. The second has the minutes from end to end, or with managed lanes the speed. If any lanes
+    are tolled, a third has the toll for the whole length.
 
     Parameters
     ----------
@@ -51,26 +60,60 @@ def plot_facilities(
     span = peaks.min(), peaks.max()
     times = np.linspace(*span, 500)
 
-    canvas = Canvas(axes, 2 * len(cases), columns=2, size=(4.4, 2.3), share="columns")
-    panels = zip(titles, cases, canvas.axes[::2], canvas.axes[1::2], strict=True)
-    for title, case, flows, minutes in panels:
-        for use in case.uses:
+    has_tolls = any(has_tolls_on_lanes(case.scenario, case.controls) for case in cases)
+    columns = _columns(result.scenario, any(case.scenario.lanes for case in cases), has_tolls)
+    width = _WIDTH / len(columns)
+    count = len(columns) * len(cases)
+    canvas = Canvas(axes, count, columns=len(columns), size=(width, 2.3), share="columns")
+    for index, ax in enumerate(canvas.axes):
+        row, position = divmod(index, len(columns))
+        column = columns[position]
+        for use in cases[row].uses:
             colour, style = looks[use.name]
-            flows.plot(times, use.flow(times - QUARTER / 2), style, color=colour)
-            minutes.plot(times, use.minutes(times), style, color=colour)
-        flows.set_title(wrapped(title, canvas.letters, lines=3))
-        flows.set_ylabel("Flow (veh/h)")
-        minutes.set_ylabel("End to end (min)")
-        clock_axis(flows, case.scenario, span)
-        clock_axis(minutes, case.scenario, span)
-    for ax, label in zip(
-        canvas.axes[-2:], ("Time at the busiest row", "Time of entering"), strict=True
-    ):
-        clock_axis(ax, result.scenario, span, label)
+            ax.plot(times, column.values(use, times), style, color=colour)
+        if not position:
+            ax.set_title(wrapped(titles[row], canvas.letters, lines=3))
+        ax.set_ylabel(column.label)
+        is_last_row = row == len(cases) - 1
+        clock_axis(ax, result.scenario, span, column.time_label if is_last_row else "")
     for ax in canvas.axes:
-        ax.set_ylim(bottom=0)
+        ax.set_ylim(bottom=min(0, ax.dataLim.ymin))
     keys = [
         line_key(plain(facilities.title(name), key_width()), *look) for name, look in looks.items()
     ]
     about = source(*cases, policy=isinstance(result, Result))
-    return canvas.finish("The flow and the travel time on each road", about, keys)
+    note = REAL_DRIVERS if has_tolls else ""
+    return canvas.finish("Each facility through the peak", about, keys, note)
+
+
+class _Column(NamedTuple):
+    """One kind of panel. `values` gives a facility's curve at some times."""
+
+    label: str
+    values: Callable[[Use, Floats], Floats]
+    time_label: str = "Time of entering"
+
+
+def _columns(scenario: Scenario, has_lanes: bool, has_tolls: bool) -> list[_Column]:
+    unit, km = ("mph", MILE) if is_in_miles(scenario) else ("km/h", 1)
+
+    def flow(use: Use, times: Floats) -> Floats:
+        return use.flow(times - QUARTER / 2)
+
+    def minutes(use: Use, times: Floats) -> Floats:
+        return use.minutes(times)
+
+    def speed(use: Use, times: Floats) -> Floats:
+        return speeds(scenario, use.minutes(times)) / km
+
+    def toll(use: Use, times: Floats) -> Floats:
+        return toll_scale(scenario) * use.toll(times)
+
+    columns = [_Column("Flow (veh/h)", flow, "Time at the busiest row")]
+    if has_lanes and np.isfinite(scenario.km).all():
+        columns.append(_Column(f"Speed, end to end ({unit})", speed))
+    else:
+        columns.append(_Column("End to end (min)", minutes))
+    if has_tolls:
+        columns.append(_Column(f"Toll ({plain(trip_unit(scenario))})", toll))
+    return columns

@@ -110,7 +110,7 @@ def plot_schedule_costs(result: Result, axes: Panels = None) -> Figure:
     (ax,) = canvas.axes
     span = marks.arrival_span(result)
     times = _through_kinks(scenario, *span)
-    for group, cost in enumerate(scenario.schedule_costs(times)):
+    for group, cost in enumerate(scenario.schedule_costs(times)[: len(scenario.groups)]):
         ax.plot(times, cost, color=group_colour(scenario, group))
     clock_axis(ax, scenario, span, marks.timed_label(scenario))
     ax.set(ylabel="Schedule cost (min)", ylim=(0, None))

@@ -211,7 +211,7 @@ def ramp_colour(scenario: Scenario, ramp: int) -> str:
 
 
 def group_colour(scenario: Scenario, group: int) -> str:
-    return _shade("RdPu", 0.92, 0.35, group, len(scenario.groups))
+    return _shade("RdPu", 0.92, 0.35, int(scenario.group_of[group]), len(scenario.groups))
 
 
 def _shade(scale: str, first: float, last: float, index: int, count: int) -> str:

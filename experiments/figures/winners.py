@@ -75,6 +75,8 @@ def plot_winners(comparison: Comparison, axes: Panels = None) -> Figure:
     if by_time:
         canvas.label(f"Preferred {terms(scenario).timed}", axis_label)
         title = "Who loses, above the line, and who gains. A band spans a group's routes"
+        if scenario.has_spread:
+            title += " and values of time"
         keys.append(marks.line_key("The mean over its routes"))
     else:
         canvas.label(axis_label, "")
@@ -124,19 +126,19 @@ def _draw_by_preferred_time(ax: Axes, changes: Changes, limit: float) -> None:
     """Draw each group's mean change as a line, in an area that spans those of its routes."""
     scenario = changes.after.given
     extra_cost = _in_money(changes)
-    for group in np.flatnonzero(np.isfinite(extra_cost).any(axis=(0, 2))).tolist():
-        has_demand = np.isfinite(extra_cost[:, group, 0])
-        by_route = extra_cost[has_demand, group]
+    for group in range(len(scenario.groups)):
+        is_member = (scenario.demand > 0) & (scenario.group_of == group)
+        is_member &= np.isfinite(extra_cost[:, :, 0])
+        if not is_member.any():
+            continue
+        by_class = extra_cost[is_member]
         times = scenario.preferred[group] + changes.offsets
         colour = group_colour(scenario, group)
         ax.fill_between(
-            times, by_route.min(axis=0), by_route.max(axis=0), color=colour, alpha=0.3, lw=0
+            times, by_class.min(axis=0), by_class.max(axis=0), color=colour, alpha=0.3, lw=0
         )
-        ax.plot(
-            times,
-            np.average(by_route, axis=0, weights=scenario.demand[has_demand, group]),
-            color=colour,
-        )
+        mean = np.average(by_class, axis=0, weights=scenario.demand[is_member])
+        ax.plot(times, mean, color=colour)
     if worst := changes.extreme(1, in_money=True):
         point = worst.preferred, float(np.nanmax(extra_cost))
         text = plain(f"up to {amount(scenario, worst.minutes, worst.group)}")
@@ -170,7 +172,7 @@ def _draw_by_row(ax: Axes, changes: Changes, limit: float) -> None:
 def _over_routes(scenario: Scenario, values: Floats, pick: Callable[..., None]) -> Floats:
     """Reduce values by [route, group] to [row, group], keeping the one that `pick` chooses."""
     by_row = np.full((len(scenario.ramps), len(scenario.groups)), np.nan)
-    pick(by_row, marks.rows_of(scenario), values)
+    pick(by_row, np.ix_(marks.rows_of(scenario), scenario.group_of), values)
     return by_row
 
 

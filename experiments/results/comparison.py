@@ -28,7 +28,7 @@ from analytics.problem.meters import pooled_ramps
 from analytics.problem.policy import Policy
 from analytics.solution import ClosedRoadError
 from experiments.files.scenario.differences import differences
-from experiments.results import gains
+from experiments.results import gains, groups
 from experiments.results.outcome import Outcome
 from experiments.results.ranges import Ranges
 from experiments.results.single import Prediction, failures_of
@@ -143,6 +143,8 @@ class Comparison(Outcome):
         A row a policy, a variant, and a policy and class. Totals are vehicle-minutes.
     facilities, facilities_by_time : DataFrame
         A row for each case and facility, the main road first; and by quarter of an hour too.
+    groups : DataFrame
+        A row for each case and group: its vehicles, the tolls that it pays, and its gain per trip.
     results, errors : dict
         By any name of a policy: its Verification, or why it has none. With `replay=False` it is a
         Prediction.
@@ -285,6 +287,29 @@ class Comparison(Outcome):
         """The same by quarter of an hour, as in facilities.csv."""
         return self._by_case(attrgetter("facilities_by_time"))
 
+    @cached_property
+    def group_rows(self) -> dict[str, list[Fields]]:
+        """Who wins and who pays, for each case of which that is known, by label."""
+        return {label: groups.group_rows(changes) for label, changes in self.changes.items()}
+
+    @cached_property
+    def groups(self) -> pd.DataFrame:
+        """A row for each case and group, as in groups.csv."""
+        import pandas as pd
+
+        return pd.DataFrame(map(groups.flattened, self._labelled_group_rows))
+
+    @property
+    def _labelled_group_rows(self) -> list[Fields]:
+        return [{"policy": label} | row for label, rows in self.group_rows.items() for row in rows]
+
+    @property
+    def has_unlike_groups(self) -> bool:
+        """Whether groups differ in their values of time, in the lanes they may use, or in tolls."""
+        has_exemptions = any(case.controls.group_tolls for case in self.solved.values())
+        has_lanes_for_groups = self.has_lanes and len(self.scenario.groups) > 1
+        return self.scenario.has_unlike_values or has_exemptions or has_lanes_for_groups
+
     def _by_case(self, table_of: Callable[[Prediction], pd.DataFrame]) -> pd.DataFrame:
         """Join a table of each case that is an equilibrium, with its label under "policy"."""
         import pandas as pd
@@ -349,6 +374,7 @@ class Comparison(Outcome):
             "cautions": self.cautions,
             "policies": [entry for entry in entries if "variant" not in entry],
             "variants": [entry for entry in entries if "variant" in entry],
+            "groups": self._labelled_group_rows,
         }
 
     def _glance(self) -> tuple[str, pd.DataFrame]:

@@ -1,7 +1,7 @@
 """How each facility is used through the peak, in one form for a prediction and for a replay.
 
-A *facility* is the main road or a road beside it. The summary's "facilities", facilities.csv and
-the figure of the facilities are all read from a `Use`.
+A *facility* is the main road or a road or some lanes beside it. The summary's "facilities",
+facilities.csv and the figure of the facilities are all read from a `Use`.
 """
 
 from dataclasses import dataclass
@@ -10,11 +10,12 @@ from typing import Any
 import numpy as np
 
 from analytics import Solution
-from sim import Place, Scenario, Trips
+from sim import Place, Scenario, Toll, Trips
 from sim.arrays import Floats, middle
 from sim.loading.fluid import Curve
 from sim.loading.probe import traffic_by_facility
 from sim.model.clock import format_clock
+from sim.model.facility import Facility
 
 QUARTER = 15  # minutes
 _NINE_IN_TEN = np.array([0.05, 0.95])
@@ -28,7 +29,9 @@ class Use:
 
     `departed` counts its vehicles as they set out, and `passed` as they leave each bottleneck.
     `minutes` and `toll` are those of its whole length, by the time of entering at the upstream end.
-    `peak` runs from the first departure to the last arrival, on all the facilities together.
+    The toll is that of a group which is not exempt. `peak` runs from the first departure to the
+    last arrival, on all the facilities together. `capped` has the first and the last time of
+    entering at which a dynamic toll is predicted to be at its highest, if it ever is.
     """
 
     name: str
@@ -40,6 +43,8 @@ class Use:
     worst_delay: float
     toll_revenue: float
     other_traffic_delay: float
+    people: float
+    capped: tuple[float, float] | None = None
 
     @property
     def vehicles(self) -> float:
@@ -90,9 +95,19 @@ def predicted_uses(solution: Solution) -> list[Use]:
                 worst_delay=road.worst_delay,
                 toll_revenue=road.toll_revenue,
                 other_traffic_delay=solution.other_traffic_delay(index),
+                people=float(solution.vehicles_by_facility[index].sum(axis=0) @ scenario.occupancy),
+                capped=_capped(scenario.facilities[index], road.surcharge),
             )
         )
     return uses
+
+
+def _capped(facility: Facility, surcharge: Toll | None) -> tuple[float, float] | None:
+    if not (facility.dynamic and surcharge):
+        return None
+    is_capped = np.isclose(surcharge.amounts, facility.dynamic.highest_surcharge)
+    entries = surcharge.times[is_capped] - facility.road.free_flow[-1]
+    return (float(entries[0]), float(entries[-1])) if len(entries) else None
 
 
 def simulated_uses(trips: Trips) -> list[Use]:
@@ -103,6 +118,7 @@ def simulated_uses(trips: Trips) -> list[Use]:
     passed = [[_passed(road, row) if road else _NOBODY for row in rows] for road in roads]
     peak = _peak(departed, passed)
     entry = np.linspace(peak[0] - QUARTER, peak[1] + QUARTER, _SAMPLES)
+    people = trips.schedule.weight * scenario.occupancy[trips.schedule.group]
     uses = []
     for index, (road, traffic) in enumerate(zip(roads, traffic_by_facility(trips), strict=True)):
         arrival, toll = traffic.travel(rows[-1], entry)
@@ -117,6 +133,7 @@ def simulated_uses(trips: Trips) -> list[Use]:
                 worst_delay=road.worst_delay if road else 0.0,
                 toll_revenue=road.toll_revenue if road else 0.0,
                 other_traffic_delay=trips.other_traffic_delay(index),
+                people=float(people[trips.schedule.facility == index].sum()),
             )
         )
     return uses
@@ -154,26 +171,37 @@ def _peak(departed: list[Curve], passed: list[list[Curve]]) -> tuple[float, floa
     return min(first, last), last
 
 
+def speeds(scenario: Scenario, minutes: Floats) -> Floats:
+    """Return the km an hour of trips from end to end; NaN if the road has no distances."""
+    return np.asarray(60 * scenario.km[-1] / np.where(minutes > 0, minutes, np.nan))
+
+
 def facility_rows(scenario: Scenario, uses: list[Use]) -> list[dict[str, Any]]:
     """Return the summary's "facilities". One that nobody uses has no hours."""
 
-    def clock(use: Use, time: float) -> str | None:
-        return format_clock(scenario.preferred_arrival + time) if use.vehicles else None
+    def clocks(times: tuple[float, float] | None) -> list[str | None]:
+        if not times:
+            return [None, None]
+        return [format_clock(scenario.preferred_arrival + time) for time in times]
 
-    return [
-        {
+    rows = []
+    for use in uses:
+        lowest_speed = float(speeds(scenario, use.minutes(use.times)).min())
+        row = {
             "name": use.name,
             "vehicles": use.vehicles,
+            "people": use.people,
             "busiest_veh_h": float(use.flow(use.times - QUARTER / 2).max()),
             "worst_delay_min": use.worst_delay,
+            "lowest_speed_km_h": lowest_speed if np.isfinite(lowest_speed) else None,
             "toll_revenue_min": use.toll_revenue,
             "highest_toll_min": float(use.toll(use.times).max()),
             "other_traffic_delay_min": use.other_traffic_delay,
-            "from": clock(use, use.hours[0]),
-            "to": clock(use, use.hours[1]),
         }
-        for use in uses
-    ]
+        row |= zip(("from", "to"), clocks(use.hours if use.vehicles else None), strict=True)
+        row |= zip(("capped_from", "capped_to"), clocks(use.capped), strict=True)
+        rows.append(row)
+    return rows
 
 
 def by_quarter_hour(scenario: Scenario, uses: list[Use]) -> list[dict[str, Any]]:
@@ -185,7 +213,7 @@ def by_quarter_hour(scenario: Scenario, uses: list[Use]) -> list[dict[str, Any]]
     rows = []
     for use in uses:
         flows = use.flow(starts).tolist()
-        minutes = use.minutes(every_minute).mean(axis=1).tolist()
+        minutes = use.minutes(every_minute).mean(axis=1)
         tolls = use.toll(every_minute).mean(axis=1).tolist()
         for index, start in enumerate(starts.tolist()):
             rows.append(
@@ -194,8 +222,11 @@ def by_quarter_hour(scenario: Scenario, uses: list[Use]) -> list[dict[str, Any]]
                     "time": format_clock(origin + start),
                     "time_min": start,
                     "flow_veh_h": flows[index],
-                    "travel_min": minutes[index],
+                    "travel_min": float(minutes[index]),
+                    "speed_km_h": float(speeds(scenario, minutes)[index]),
                     "toll_min": tolls[index],
                 }
             )
+            if scenario.value_of_time:
+                rows[-1]["toll_money"] = scenario.in_money(tolls[index])
     return rows

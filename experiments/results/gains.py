@@ -7,7 +7,8 @@ import numpy as np
 
 from analytics import Solution, welfare
 from analytics.welfare import Changes
-from experiments.results.summary import Fields, class_fields, listed_classes, travel, with_money
+from experiments.results.summary import Fields, class_fields, class_rows, travel, with_money
+from sim.choice.assessment import Class
 from sim.model.clock import format_clock
 
 _GAIN, _LOSS = -1, 1  # the signs of a change in cost, as `Changes` takes them
@@ -57,23 +58,28 @@ def against(after: Solution, cost_changes: Changes | None, optimum: Solution | N
 def _class_rows(before: Solution | None, after: Solution) -> list[Fields]:
     """Return a row for each class, with its vehicles and how much more each of them pays."""
     scenario = after.given
-    rows = []
-    classes = listed_classes(scenario)
-    for (route, group), change in zip(classes, changes(before, after), strict=True):
-        row = class_fields(scenario, *scenario.routes[route], group) | {"change_min": change}
-        vehicles = float(after.usual_demand[route, group])
-        rows.append(with_money(scenario, row) | {"vehicles": vehicles})
-    return rows
+    rises = np.full(scenario.demand.shape, np.nan)
+    if before and known(before) and known(after):
+        rises = welfare.cost_changes(before, after)
+    figures: dict[Class, Fields] = {
+        (*scenario.routes[route], group): {
+            "change_min": float(rises[route, group]),
+            "vehicles": float(after.usual_demand[route, group]),
+        }
+        for route, group in scenario.classes
+    }
+    return class_rows(scenario, figures)
 
 
 def _counts(cost_changes: Changes) -> Fields:
     """Return how many vehicles gain and lose, and by how much.
 
-    The refund is the toll revenue, shared equally among all the vehicles.
+    The refund is the rise in toll revenue, shared equally among all the vehicles.
     """
     scenario = cost_changes.after.given
     worst = cost_changes.extreme(_LOSS)
-    refund = cost_changes.after.toll_revenue / float(cost_changes.after.usual_demand.sum())
+    new_revenue = cost_changes.after.toll_revenue - cost_changes.before.toll_revenue
+    refund = new_revenue / float(cost_changes.after.usual_demand.sum())
     fields: Fields = {
         "vehicles_better_off": cost_changes.count(_GAIN),
         "mean_gain_min": cost_changes.mean(_GAIN),
@@ -89,6 +95,8 @@ def _counts(cost_changes: Changes) -> Fields:
             **class_fields(scenario, *scenario.routes[worst.route], worst.group, exits=True),
             "preferred": format_clock(scenario.preferred_arrival + worst.preferred),
         }
+        if level := int(scenario.level_of[worst.group]):
+            fields["worst_loss"]["value_of_time_level"] = level
     if scenario.value_of_time:
         dearest = cost_changes.extreme(_LOSS, in_money=True)
         fields["worst_loss_money"] = (
@@ -99,10 +107,7 @@ def _counts(cost_changes: Changes) -> Fields:
 
 def changes(before: Solution | None, after: Solution) -> list[float]:
     """How much more each class of `after` pays, in its own minutes; NaN if that is not known."""
-    if not (before and known(before) and known(after)):
-        return [np.nan] * len(after.scenario.classes)
-    by_class = welfare.cost_changes(before, after)
-    return [float(by_class[key]) for key in listed_classes(after.scenario)]
+    return [row["change_min"] for row in _class_rows(before, after)]
 
 
 def known(solution: Solution | None) -> bool:

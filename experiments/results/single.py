@@ -129,11 +129,9 @@ class Result(Outcome):
     @cached_property
     def tolls(self) -> pd.DataFrame:
         """Each toll's breakpoints on its own clock, as in tolls.csv."""
-        from experiments.results.tables import tolls_table, with_facility_column
+        from experiments.results.tables import tolls_table
 
-        controls = (simulated(self) or self).controls.by_facility
-        tables = {name: tolls_table(self.scenario, own.tolls) for name, own in controls.items()}
-        return with_facility_column(self.scenario, tables)
+        return tolls_table(self.scenario, (simulated(self) or self).controls)
 
     @cached_property
     def meters(self) -> pd.DataFrame:

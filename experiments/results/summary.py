@@ -85,12 +85,58 @@ def class_fields(
 ) -> Fields:
     """Return the fields that name a class. With `exits`, they include "exit" on any road."""
     where = {"exit": exit} if exits or has_exit_column(scenario) else {}
-    return {"ramp": ramp + 1, **where, "group": group + 1}
+    return {"ramp": ramp + 1, **where, "group": int(scenario.group_of[group]) + 1}
 
 
 def listed_classes(scenario: Scenario) -> list[tuple[int, int]]:
-    """Return each (route, group) that has demand, sorted by ramp, exit and group."""
-    return sorted(scenario.classes, key=lambda key: scenario.routes[key[0]])
+    """Return each (route, group) that has demand, sorted by ramp, exit and group.
+
+    These are the classes that users see, in which a group with a spread is one group.
+    """
+    classes = {(route, int(scenario.group_of[group])) for route, group in scenario.classes}
+    return sorted(classes, key=lambda key: (scenario.routes[key[0]], key[1]))
+
+
+def class_rows(
+    scenario: Scenario, figures: Mapping[Class, Fields], exits: bool = False
+) -> list[Fields]:
+    """Return a row for each class that users see, from the `figures` of those that were solved.
+
+    The subgroups of a group are `merged`. Their costs are first put in minutes at the group's mean
+    value of time, so that the group's cost in money is the mean of theirs.
+    """
+    by_class: dict[Class, list[Fields]] = {}
+    for (ramp, exit, subgroup), own in figures.items():
+        group = int(scenario.group_of[subgroup])
+        factor = float(scenario.worth[subgroup] / scenario.worth[group])
+        costs = {key: factor * own[key] for key in own if key.removesuffix("_min") in _CLASS_COSTS}
+        by_class.setdefault((ramp, exit, group), []).append(own | costs)
+    return [
+        with_money(scenario, class_fields(scenario, ramp, exit, group, exits) | merged(members))
+        for (ramp, exit, group), members in sorted(by_class.items())
+    ]
+
+
+def merged(members: list[Fields]) -> Fields:
+    """Return the figures of some classes together, without the fields that name them.
+
+    They are the sum of the vehicles, the mean costs, the earliest and latest times, and the worst
+    regret.
+    """
+    vehicles = [member["vehicles"] for member in members]
+    figures: Fields = {}
+    for key in members[0]:
+        values = [member[key] for member in members]
+        if key == "vehicles":
+            figures[key] = sum(values)
+        elif key.startswith("first_"):
+            figures[key] = min(values)
+        elif key.startswith(("last_", "max_")):
+            figures[key] = None if None in values else max(values)
+        elif key.rpartition("_")[0] in _CLASS_COSTS:
+            weights = vehicles if len(members) > 1 and any(vehicles) else None
+            figures[key] = float(np.average(values, weights=weights))
+    return figures
 
 
 def heading(scenario: Scenario, policy: str, controls: Controls) -> Fields:
@@ -178,13 +224,18 @@ def of_solution(solution: Solution) -> Fields:
 def travel(solution: Solution) -> Fields:
     """Return the vehicle-hours, the hours of delay and, if distances are known, the vehicle-km.
 
-    They are plain sums over vehicles, whatever their values of time.
+    They are plain sums over vehicles, whatever their values of time. If any group has an occupancy,
+    the person-hours are added.
     """
     scenario, routes = solution.scenario, solution.scenario.routes
     vehicles = scenario.demand.sum(axis=1)
     delay = solution.total_delay / 60
     driving = (solution.vehicles_by_facility.sum(axis=2) * scenario.minutes_by_facility).sum()
     fields = {"vehicle_hours": float(driving) / 60 + delay, "delay_hours": delay}
+    if (scenario.occupancy != 1).any():
+        minutes = np.tensordot(scenario.minutes_by_facility, solution.vehicles_by_facility)
+        minutes += solution.delay_by_group
+        fields["person_hours"] = float(minutes @ scenario.occupancy) / 60
     lengths = scenario.km[routes.ramp] - np.append(0, scenario.km)[routes.exit]
     if not np.isnan(lengths).any():
         fields["vehicle_km"] = float(vehicles @ lengths)
@@ -192,9 +243,9 @@ def travel(solution: Solution) -> Fields:
 
 
 def of_facilities(scenario: Scenario, uses: list[Use]) -> Fields:
-    """Return a row for each facility, and the totals of those beside the main road."""
+    """Return a row for each facility, and the totals of the parallel roads."""
     totals = {
-        "vehicles_diverted": sum(use.vehicles for use in uses[1:]),
+        "vehicles_diverted": float(scenario.is_parallel @ [use.vehicles for use in uses]),
         "other_traffic_delay_min": sum(use.other_traffic_delay for use in uses),
     }
     rows = [with_money(scenario, row) for row in facility_rows(scenario, uses)]
@@ -284,41 +335,35 @@ def _of_demand(checks: dict[str, Check]) -> Fields:
 def predicted_classes(solution: Solution) -> list[Fields]:
     """Return a row for each class: its vehicles, its predicted cost, and when it travels."""
     scenario = solution.scenario
-    rows = []
-    for route, group in listed_classes(scenario):
+    figures: dict[Class, Fields] = {}
+    for route, group in scenario.classes:
         first, last = solution.window(route, group)
-        rows.append(
-            {
-                **class_fields(scenario, *scenario.routes[route], group),
-                "vehicles": float(scenario.demand[route, group]),
-                "cost_min": float(solution.costs[route, group]),
-                "first_arrival_min": first,
-                "last_arrival_min": last,
-            }
-        )
+        own = {
+            "vehicles": float(scenario.demand[route, group]),
+            "cost_min": float(solution.costs[route, group]),
+            "first_arrival_min": first,
+            "last_arrival_min": last,
+        }
         if scenario.evening:
-            rows[-1] |= zip(_DEPARTURES, solution.departure_window(route, group), strict=True)
-    return [with_money(scenario, row) for row in rows]
+            own |= zip(_DEPARTURES, solution.departure_window(route, group), strict=True)
+        figures[*scenario.routes[route], group] = own
+    return class_rows(scenario, figures)
 
 
 def simulated_classes(assessment: Assessment, costs: Mapping[Class, float]) -> list[Fields]:
     """Return a row for each class of a replay: its simulated cost, times and worst regret."""
     trips = assessment.trips
-    rows = []
-    exits = bool(trips.schedule.exit.any())
-    for (ramp, exit, group), agents in trips.classes.items():
-        weight = trips.schedule.weight[agents]
+    figures: dict[Class, Fields] = {}
+    for key, agents in trips.classes.items():
         first, last = trips.span(trips.arrival, agents)
-        rows.append(
-            {
-                **class_fields(trips.scenario, ramp, exit, group, exits),
-                "vehicles": float(weight.sum()),
-                "first_arrival_min": first,
-                "last_arrival_min": last,
-                "simulated_cost_min": costs[ramp, exit, group],
-                "max_regret_min": assessment.worst_regret(agents),
-            }
-        )
+        figures[key] = {
+            "vehicles": float(trips.schedule.weight[agents].sum()),
+            "first_arrival_min": first,
+            "last_arrival_min": last,
+            "simulated_cost_min": costs[key],
+            "max_regret_min": assessment.worst_regret(agents),
+        }
         if trips.scenario.evening:
-            rows[-1] |= zip(_DEPARTURES, trips.span(trips.schedule.departure, agents), strict=True)
-    return [with_money(trips.scenario, row) for row in rows]
+            departures = trips.span(trips.schedule.departure, agents)
+            figures[key] |= zip(_DEPARTURES, departures, strict=True)
+    return class_rows(trips.scenario, figures, exits=bool(trips.schedule.exit.any()))

@@ -11,7 +11,7 @@ import pandas as pd
 from analytics import Solution
 from experiments.files.tables.table import by_name
 from experiments.results.summary import Fields, has_exit_column
-from sim import Place, Scenario, Schedule, Toll, Trips
+from sim import Controls, Place, Scenario, Schedule, Trips
 from sim.arrays import Floats
 from sim.loading.probe import Probe
 from sim.model.capacity import Capacity
@@ -37,6 +37,7 @@ _WHERE_KNOWN = (
     "first_day_saving_at_lowest_capacity_min", "first_day_saving_at_lowest_capacity_money",
     "vehicles_held_back", "vehicles_diverted", "other_traffic_delay_min",
     "other_traffic_delay_money", "saving_from_access_min", "saving_from_access_money",
+    "person_hours",
 )  # fmt: skip
 _RANGE_COLUMNS = ("saving_least_min", "saving_greatest_min")
 _ELASTIC_COLUMNS = ("vehicles_change", "saving_at_fixed_demand_min")
@@ -102,7 +103,7 @@ def agents_table(
         {
             "agent": np.arange(1, len(schedule) + 1),
             "ramp": schedule.ramp + 1,
-            "group": schedule.group + 1,
+            "group": scenario.group_of[schedule.group] + 1,
             "weight": schedule.weight,
             "departure_min": schedule.departure,
             "arrival_min": trips.arrival if trips else np.nan,
@@ -117,6 +118,8 @@ def agents_table(
         table.insert(2, "exit", schedule.exit)
     if schedule.preferred is not None:
         table["preferred_min"] = schedule.preferred
+    if scenario.has_spread:
+        table["value_of_time_level"] = scenario.level_of[schedule.group]
     if scenario.has_other_facilities:
         table["facility"] = np.array(scenario.facility_names, object)[schedule.facility]
     return _with_number_columns(table, scenario)
@@ -130,15 +133,20 @@ def with_facility_column(scenario: Scenario, tables: Mapping[str, pd.DataFrame])
     return pd.concat([table for table in named if len(table)] or named, ignore_index=True)
 
 
-def tolls_table(scenario: Scenario, tolls: Mapping[Place, Toll]) -> pd.DataFrame:
+def tolls_table(scenario: Scenario, controls: Controls) -> pd.DataFrame:
+    """Return every breakpoint, with its facility and its group if there is any choice of those."""
     rows = [
-        (place.kind, place.ramp + 1, time, amount)
-        for place, toll in tolls.items()
+        (place.kind, place.ramp + 1, time, amount, facility, None if group is None else group + 1)
+        for facility, group, place, toll in controls.every_toll()
         for time, amount in zip(toll.times.tolist(), toll.amounts.tolist(), strict=True)
     ]
-    return _with_number_columns(
-        pd.DataFrame(rows, columns=["place", "ramp", "time_min", "toll_min"]), scenario
-    )
+    columns = ["place", "ramp", "time_min", "toll_min", "facility", "only_for"]
+    table = pd.DataFrame(rows, columns=columns).astype({"only_for": "Int64"})
+    if not scenario.has_other_facilities:
+        del table["facility"]
+    if table["only_for"].isna().all():
+        del table["only_for"]
+    return _with_number_columns(table, scenario)
 
 
 def meters_table(meters: Mapping[int, Capacity], first: float, last: float) -> pd.DataFrame:
@@ -217,7 +225,7 @@ def _with_number_columns(table: pd.DataFrame, scenario: Scenario) -> pd.DataFram
     """
     ramps = [ramp.name for ramp in scenario.ramps]
     groups = [group.name for group in scenario.groups]
-    for kind, names in (("ramp", ramps), ("exit", ramps), ("group", groups)):
+    for kind, names in (("ramp", ramps), ("exit", ramps), ("group", groups), ("only_for", groups)):
         if kind in table and _confusable(names):
             table[f"{kind}_number"] = table[kind]
     return table

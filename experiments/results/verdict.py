@@ -30,6 +30,7 @@ from sim.choice.assessment import Assessment, Samples
 from sim.engines.split_trips import agents_on
 from sim.errors import quoted
 from sim.loading.fluid import is_fluid
+from sim.model.values_of_time import LEVELS
 
 # The agents' check is telling if its tolerance is within this share of the cost above free flow.
 _TELLING = 0.1
@@ -293,18 +294,24 @@ def _agents_needed(
     return needed
 
 
+def _group(scenario: Scenario, group: int) -> str:
+    level = scenario.level_of[group]
+    of_subgroup = f" (value of time {level} of {LEVELS})" if level else ""
+    return f"group {scenario.group_of[group] + 1}{of_subgroup}"
+
+
 def _whose(scenario: Scenario, route: int, group: int) -> str:
     ramp, exit = scenario.routes[route]
-    return f"for ramp {ramp + 1}{f' to exit {exit}' if exit else ''}, group {group + 1}"
+    return f"for ramp {ramp + 1}{f' to exit {exit}' if exit else ''}, {_group(scenario, group)}"
 
 
 def _where(scenario: Scenario, place: Place, group: int | None, time: float, facility: int) -> str:
     where = f"{place} of {quoted(scenario.facility_names[facility])}" if facility else str(place)
     if np.isnan(time):
-        return f"for {where}, group {(group or 0) + 1}"
+        return f"for {where}, {_group(scenario, group or 0)}"
     if group is None:
         return f"at {where}, reached at {when(scenario, time)}"
-    return f"for {where}, group {group + 1}, leaving at {when(scenario, time)}"
+    return f"for {where}, {_group(scenario, group)}, leaving at {when(scenario, time)}"
 
 
 def _in_words(name: str, error: float, tolerance: float, where: str) -> str:

@@ -44,7 +44,14 @@ def results_folder(
 
 def comparison_names(labels: Iterable[str]) -> tuple[str, ...]:
     """Return the names of a comparison's own files, without those of its cases."""
-    names = "summary.json", "scenario.toml", "policies.csv", "costs.csv", "policies.png"
+    names = (
+        "summary.json",
+        "scenario.toml",
+        "policies.csv",
+        "costs.csv",
+        "groups.csv",
+        "policies.png",
+    )
     has_variants = any(label.startswith(VARIANT) for label in labels)
     return (*names, "variants.csv") if has_variants else names
 

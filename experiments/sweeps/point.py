@@ -138,7 +138,8 @@ def _add_totals(row: Row, solution: Solution) -> None:
     row["mean_delay_min"] = solution.mean_delay
     row |= travel(solution)
     if solution.scenario.parallel_roads:
-        row["vehicles_diverted"] = float(solution.vehicles_by_facility[1:].sum())
+        diverted = solution.vehicles_by_facility[solution.scenario.is_parallel]
+        row["vehicles_diverted"] = float(diverted.sum())
         row["other_traffic_delay_min"] = solution.delay_to_others
 
 

@@ -32,11 +32,12 @@ from experiments.text import jams, labels
 from experiments.text.cases import differences_in_words, has_policies, saving_error
 from experiments.text.fits import assuming, on_grown_misses
 from experiments.text.labels import clock, counted, number
-from sim import CapacityBand, InputError, Place, Scenario, Trips
+from sim import CapacityBand, Controls, InputError, Place, Scenario, Trips
 from sim.errors import printable
 from sim.loading.jams import Waves
 from sim.model.capacity import work_zone_discharge
 from sim.model.clock import DAY
+from sim.model.values_of_time import USUAL_SPREAD
 
 _ABOUT_THE_SAME = 0.05  # of a saving
 _MUCH_WORSE = 3  # times today's worst delay
@@ -47,6 +48,11 @@ _MOST_DIVERTED = 0.02  # of the traffic of a fitted road, without a caution
 OTHER_FITS = (
     "Other fits to the same detectors are about as good, and can give very different savings. Run "
     "compare with --range, and quote that range."
+)
+REAL_DRIVERS = (
+    "Real drivers pay more for express lanes than the time that they save explains. So the lanes' "
+    "toll and revenue are only indicative, until the values of time and the access time have been "
+    "set from local data."
 )
 
 
@@ -59,6 +65,8 @@ def of_replay(trips: Trips) -> list[str]:
     """Return all the cautions on the replay of a schedule."""
     scenario = trips.scenario
     found = _of_scenario(scenario, solution=None)
+    if has_tolls_on_lanes(scenario, trips.controls):
+        found.append(REAL_DRIVERS)
     if scenario.road.has_spillback:
         waits = trips.wait_at(Place("bottleneck", len(scenario.ramps) - 1))
         if caution := jams.on_the_upstream_end(Waves.of(trips), waits.max()):
@@ -247,7 +255,29 @@ def of_run(solution: Solution) -> Iterator[str]:
     metered = solution.policy.ramps_with(Control.RAMP_METER)
     yield from _of_bands(solution.given, metered)
     yield from _on_work_zones_with_a_drop(solution.given)
+    if has_tolls_on_lanes(solution.given, solution.controls):
+        yield REAL_DRIVERS
+    yield from _on_one_value_of_time(solution.given)
     yield from filter(None, [jams.on_jam_beyond_the_road(solution), jams.on_equilibria(solution)])
+
+
+def has_tolls_on_lanes(scenario: Scenario, controls: Controls) -> bool:
+    """Whether some managed lanes have a toll of their own, or are charged any other."""
+    return any(lanes.is_priced or controls.on(lanes.name).tolls for lanes in scenario.lanes)
+
+
+def _on_one_value_of_time(scenario: Scenario) -> Iterator[str]:
+    """Warn of priced lanes if all who might pay for them value their time alike."""
+    groups = np.flatnonzero(scenario.demand.any(axis=0))
+    for lanes in scenario.lanes:
+        payers = groups[lanes.admits(groups) & ~np.isin(scenario.group_of[groups], lanes.free_for)]
+        if lanes.is_priced and len({*scenario.worth[payers]}) == 1:
+            yield (
+                f"All who pay for {printable(lanes.name)} have one value of time, but it is the "
+                "differences in that value that sort people between the lanes. So its toll, its "
+                "revenue and its gain are unreliable. Add the line value_of_time_spread = "
+                f"{USUAL_SPREAD:g} at the top of the scenario."
+            )
 
 
 def _of_bands(scenario: Scenario, metered: list[int] | None = None) -> Iterator[str]:

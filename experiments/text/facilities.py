@@ -25,14 +25,18 @@ def title(name: str) -> str:
 def in_use(scenario: Scenario, rows: list[Fields]) -> Iterator[str]:
     """Say how many take each facility beside the main road and when, and what delays it has."""
     everyone = sum(row["vehicles"] for row in rows)
+    people = sum(row["people"] for row in rows)
     for row in rows[1:]:
         name, vehicles = printable(row["name"]), round(row["vehicles"])
         if not vehicles:
             yield f"Nobody takes {name}."
             continue
+        share = f"{percent(row['vehicles'] / everyone)} of the traffic"
+        if round(people) != round(everyone):
+            share += f" and {percent(row['people'] / people)} of the people"
         text = (
-            f"{name} takes {counted(vehicles, 'vehicle')}, {percent(row['vehicles'] / everyone)} "
-            f"of the traffic. Nine in ten of them set out between {row['from']} and {row['to']}."
+            f"{name} takes {counted(vehicles, 'vehicle')}, {share}. Nine in ten of them set out "
+            f"between {row['from']} and {row['to']}."
         )
         if row["worst_delay_min"] < _SHORTEST_DELAY:
             yield f"{text} It has no queue."
@@ -41,6 +45,24 @@ def in_use(scenario: Scenario, rows: list[Fields]) -> Iterator[str]:
         if cost := row["other_traffic_delay_min"]:
             text += f", and its queues cost its other traffic {labels.total(scenario, cost)}"
         yield f"{text}."
+    yield from on_caps(scenario, rows)
+
+
+def on_caps(scenario: Scenario, rows: list[Fields]) -> Iterator[str]:
+    """Say when each dynamic toll is at its highest, and how far its lanes then slow."""
+    for row in rows:
+        if not row["capped_from"]:
+            continue
+        text = (
+            f"The toll on {printable(row['name'])} reaches its cap between {row['capped_from']} "
+            f"and {row['capped_to']}, and cannot hold the flow to its target then"
+        )
+        if row["worst_delay_min"] < _SHORTEST_DELAY:
+            yield f"{text}, but no queue forms."
+        elif speed := row["lowest_speed_km_h"]:
+            yield f"{text}: a queue slows the whole trip to {labels.speed(scenario, speed)}."
+        else:
+            yield f"{text}, so a queue forms."
 
 
 def changes_in_use(scenario: Scenario, before: list[Fields], after: list[Fields]) -> Iterator[str]:

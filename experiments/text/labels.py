@@ -70,6 +70,10 @@ def distance(scenario: Scenario, km: float) -> str:
     return counted(km / MILE, "mile") if is_in_miles(scenario) else f"{number(km)} km"
 
 
+def speed(scenario: Scenario, km_h: float) -> str:
+    return f"{number(km_h / MILE)} mph" if is_in_miles(scenario) else f"{number(km_h)} km/h"
+
+
 def place_in_words(scenario: Scenario, place: Place) -> str:
     name = name_of(scenario, "ramp", place.ramp)
     return name if place.kind == "ramp" else f"the bottleneck after {name}"
@@ -349,5 +353,7 @@ def exit_in_words(scenario: Scenario, exit: int) -> str:
 
 
 def group_in_words(scenario: Scenario, group: int) -> str:
+    """Name a group, or the group to which a subgroup belongs."""
+    group = int(scenario.group_of[group])
     name = name_of(scenario, "group", group)
     return name if name.startswith(f"group {group + 1}") else f"the “{name}” group"

@@ -13,6 +13,7 @@ from experiments.text.jams import longest_jam
 from experiments.text.labels import capital, counted, move, percent
 from experiments.text.tables import range_in_words
 from sim import Scenario
+from sim.model.values_of_time import LEVELS
 
 _LOSERS, _WINNERS = 1, -1  # the sign of the change in their cost, as `Changes` takes it
 _WELL_ABOVE_ERROR = 10  # times a saving's error; no share is given of a smaller cost
@@ -26,7 +27,7 @@ def outcome(entry: Fields, changes: Changes, baseline: Fields) -> str:
     """
     scenario, before = changes.after.given, changes.before
     saving = entry["saving_min"]
-    text = _saving(scenario, before, saving) + _revenue(scenario, entry)
+    text = _saving(scenario, before, saving) + _revenue(scenario, entry, before.toll_revenue)
     saving_range = entry.get("saving_range_min")
     if saving_range and saving_range[0] != saving_range[1]:
         text += f". Under other assumptions the saving is from {range_in_words(scenario, entry)}"
@@ -45,7 +46,8 @@ def outcome(entry: Fields, changes: Changes, baseline: Fields) -> str:
         text += f". The longest jam would {length}"
     text += f". {_delays(before, entry)}{_trips(changes.after, entry)}"
     rows = baseline.get("facilities", []), entry.get("facilities", [])
-    return text + " ".join([*facilities.changes_in_use(scenario, *rows), who_loses(entry, changes)])
+    in_use = [*facilities.changes_in_use(scenario, *rows), *facilities.on_caps(scenario, rows[1])]
+    return text + " ".join([*in_use, who_loses(entry, changes)])
 
 
 def _saving(scenario: Scenario, before: Solution, saving: float) -> str:
@@ -70,9 +72,15 @@ def _saving(scenario: Scenario, before: Solution, saving: float) -> str:
     return f"would raise social cost by about {share} ({size})"
 
 
-def _revenue(scenario: Scenario, entry: Fields) -> str:
-    """Return the words on tolls or rewards that follow `_saving`, or "" if no money moves."""
+def _revenue(scenario: Scenario, entry: Fields, usual: float) -> str:
+    """Return the words on tolls or rewards that follow `_saving`, or "" if no money moves.
+
+    `usual` is the revenue with no policy, which is that of any priced lanes.
+    """
     revenue = entry["toll_revenue_min"]
+    if round(usual):
+        totals = labels.total(scenario, usual), labels.total(scenario, revenue)
+        return f", and the revenue would {move(*totals)}"
     if not round(revenue):
         return ""
     size = labels.total(scenario, abs(revenue))
@@ -127,7 +135,7 @@ def who_loses(entry: Fields, changes: Changes) -> str:
         if changes.harms_others:
             return "No commuter would be worse off, but the other traffic of a parallel road would."
         return "Nobody would be worse off."
-    return text + _refunded(changes.after.given, entry)
+    return text + _refunded(entry, changes)
 
 
 def who_gains(entry: Fields, changes: Changes) -> str:
@@ -147,9 +155,9 @@ def _who_and_how_much(classes: list[Fields], changes: Changes, sign: int) -> str
     scenario = changes.after.given
     size = labels.amount(scenario, most.minutes, most.group)
     text = f"would be {'worse' if sign == _LOSERS else 'better'} off, by up to {size} a trip"
-    if len(changes.shares) == 1:
+    if len(changes.shares) == 1 and not scenario.has_spread:
         return f"{capital(labels.who(scenario, classes))} {text}."
-    # With a spread of preferred times, one class can have both winners and losers.
+    # With a spread of preferred times or of values, one class can have both winners and losers.
     vehicles = changes.count(sign)
     is_everyone = vehicles > changes.after.usual_demand.sum() - _ROUND_OFF
     everyone = "Every commuter" if scenario.parallel_roads else "Everyone"
@@ -165,15 +173,23 @@ def who_is(scenario: Scenario, extreme: Extreme) -> str:
     if scenario.has_exits:
         text += f" to {labels.exit_in_words(scenario, exit)}"
     verb = "set out" if scenario.evening else "arrive"
-    return f"{text} who want to {verb} at about {labels.clock(scenario, extreme.preferred)}"
+    text += f" who want to {verb} at about {labels.clock(scenario, extreme.preferred)}"
+    if level := scenario.level_of[extreme.group]:
+        if scenario.value_of_time:
+            text += f" and value an hour at {labels.amount(scenario, 60, extreme.group)}"
+        else:
+            text += f" and are at level {level} of {LEVELS} in value of time"
+    return text
 
 
-def _refunded(scenario: Scenario, entry: Fields) -> str:
-    """Say how many would lose even with an equal share of the revenue; "" if there is none."""
-    if round(entry["toll_revenue_min"]) <= 0:
+def _refunded(entry: Fields, changes: Changes) -> str:
+    """Say how many would lose even with an equal share of any new revenue; "" if there is none."""
+    scenario, usual_revenue = changes.after.given, round(changes.before.toll_revenue)
+    if round(entry["toll_revenue_min"]) <= usual_revenue:
         return ""
     losers = entry["vehicles_worse_off_after_refund"]
     nobody = "no commuter" if scenario.parallel_roads else "nobody"
     still = f"{counted(losers, 'vehicle')} would still" if losers else f"{nobody} would"
     refund = labels.amount(scenario, entry["refund_min"])
-    return f" With the revenue handed back in equal shares ({refund} each), {still} lose."
+    revenue = "extra revenue" if usual_revenue else "revenue"
+    return f" With the {revenue} handed back in equal shares ({refund} each), {still} lose."

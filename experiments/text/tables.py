@@ -9,11 +9,12 @@ from collections.abc import Iterator, Mapping
 from dataclasses import dataclass
 from itertools import groupby
 from operator import itemgetter
+from textwrap import shorten
 
 import numpy as np
 
 from analytics.solution import MOVED
-from experiments.results.comparison import Comparison
+from experiments.results.comparison import UNTOLLED, Comparison
 from experiments.results.fit import heads
 from experiments.results.single import (
     Result,
@@ -23,7 +24,7 @@ from experiments.results.single import (
     predicted,
     simulated,
 )
-from experiments.results.summary import Fields, has_exit_column
+from experiments.results.summary import Fields, has_exit_column, merged
 from experiments.results.verdict import Check, seconds
 from experiments.text import facilities
 from experiments.text.cases import case_title, has_policies, in_order, signs_of
@@ -34,6 +35,7 @@ from experiments.text.labels import (
     money,
     number,
     place_in_words,
+    speed,
     title_of,
     toll_scale,
     total,
@@ -46,6 +48,7 @@ from sim.model.tariff import Tariff
 from sim.model.timetable import HALF_DAY
 
 _MOST_CLASSES = 24  # with exits, more are summed by ramp
+_LONGEST_TITLE = 50  # letters, in a table that has several rows for each case
 _MOST_PLACES = 12  # of more, only those with a queue or a toll are listed
 _MOST_SAMPLES = 9  # roughly, of the times at which a changing toll is shown
 _SHORTEST_WAIT = 0.005  # minutes; a shorter one is shown as 0.00
@@ -117,28 +120,9 @@ def _class_cells(scenario: Scenario, fields: Fields) -> dict[str, str]:
 
 
 def _summed(classes: list[Fields], by: str) -> Iterator[Fields]:
-    """Merge neighbouring classes with the same "ramp", or the same "exit", into one row.
-
-    The row has their mean costs, their earliest and latest times, and their worst regret.
-    """
+    """Merge neighbouring classes with the same "ramp", or the same "exit", into one row."""
     for place, neighbours in groupby(classes, itemgetter(by)):
-        members = list(neighbours)
-        columns = {key: [member[key] for member in members] for key in members[0]}
-        vehicles = columns["vehicles"]
-        regrets = columns.get("max_regret_min", [None])
-        merged: Fields = {
-            by: place,
-            "vehicles": sum(vehicles),
-            "max_regret_min": None if None in regrets else max(regrets),
-        }
-        for key, values in columns.items():
-            if key.startswith("first_"):
-                merged[key] = min(values)
-            elif key.startswith("last_"):
-                merged[key] = max(values)
-            elif "cost" in key:
-                merged[key] = np.average(values, weights=vehicles if any(vehicles) else None)
-        yield merged
+        yield {by: place} | merged(list(neighbours))
 
 
 def places_table(result: Result) -> TextTable:
@@ -194,21 +178,74 @@ def _toll_cells(scenario: Scenario, toll: Toll) -> dict[str, str]:
 
 def facilities_table(result: Result) -> TextTable:
     """Return the traffic, the worst delay and any tolls of each facility."""
-    scenario, facility_rows = result.scenario, result.facility_fields["facilities"]
+    rows = result.facility_fields["facilities"]
+    return TextTable.of(_facility_cells(result.scenario, rows), labels=1)
+
+
+def lanes_table(comparison: Comparison) -> TextTable:
+    """Return the `facilities_table` of every case that is an equilibrium, with no policy first."""
+    rows = []
+    for label in comparison.changes:
+        facility_rows = comparison.entries[label]["facilities"]
+        rows += _under_one_name(
+            comparison, label, _facility_cells(comparison.scenario, facility_rows)
+        )
+    return TextTable.of(rows, labels=2)
+
+
+def _facility_cells(scenario: Scenario, facility_rows: list[Fields]) -> list[dict[str, str]]:
     has_tolls = any(row["highest_toll_min"] or row["toll_revenue_min"] for row in facility_rows)
     rows = []
     for fields in facility_rows:
         row = {
             "Facility": facilities.title(fields["name"]),
             "Vehicles": f"{fields['vehicles']:,.0f}",
-            "Busiest veh/h": f"{fields['busiest_veh_h']:,.0f}",
-            "Worst delay": f"{fields['worst_delay_min']:.2f}",
         }
+        if (scenario.occupancy != 1).any():
+            row["People"] = f"{fields['people']:,.0f}"
+        row["Busiest veh/h"] = f"{fields['busiest_veh_h']:,.0f}"
+        row["Worst delay"] = f"{fields['worst_delay_min']:.2f}"
+        if fields["lowest_speed_km_h"]:
+            row["Slowest trip"] = speed(scenario, fields["lowest_speed_km_h"])
         if has_tolls:
             row["Highest toll"] = amount(scenario, fields["highest_toll_min"])
             row["Revenue"] = total(scenario, fields["toll_revenue_min"], unit=False)
         rows.append(row)
-    return TextTable.of(rows, labels=1)
+    return rows
+
+
+def groups_table(comparison: Comparison) -> TextTable:
+    """Return what each group pays in tolls and gains, in each case that has a saving."""
+    scenario, rows = comparison.scenario, []
+    for label, group_rows in comparison.group_rows.items():
+        if label != UNTOLLED or any(fields["tolls_paid_min"] for fields in group_rows):
+            cells = [_group_cells(scenario, fields, label != UNTOLLED) for fields in group_rows]
+            rows += _under_one_name(comparison, label, cells)
+    return TextTable.of(rows, labels=2)
+
+
+def _group_cells(scenario: Scenario, fields: Fields, has_gain: bool) -> dict[str, str]:
+    group = fields["group"] - 1
+    cells = {
+        "Group": title_of(scenario, "group", group),
+        "Vehicles": f"{fields['vehicles']:,.0f}",
+        "Tolls paid": total(scenario, fields["tolls_paid_min"], unit=False),
+    }
+    if has_gain:
+        cells["Gain a trip"] = amount(scenario, fields["gain_min"], group)
+        cells["Worse off"] = f"{fields['vehicles_worse_off']:,.0f}"
+        if levels := fields["levels"]:
+            ends = (amount(scenario, levels[end]["gain_min"], group) for end in (0, -1))
+            cells["Lowest to highest value of time"] = " to ".join(ends)
+    return cells
+
+
+def _under_one_name(
+    comparison: Comparison, label: str, rows: list[dict[str, str]]
+) -> list[dict[str, str]]:
+    """Put a case's title before the first of its rows, and a blank before the others."""
+    title = shorten(case_title(comparison, label), _LONGEST_TITLE, placeholder=" ...")
+    return [{"Policy": "" if index else title} | row for index, row in enumerate(rows)]
 
 
 def checks_table(result: Verification) -> TextTable:

@@ -58,6 +58,12 @@ class Facility:
         """Whether it has a toll of its own."""
         return bool(self.toll or self.dynamic)
 
+    @property
+    def free_for(self) -> tuple[int, ...]:
+        """The groups that do not pay its own toll."""
+        toll = self.toll or self.dynamic
+        return toll.free_for if toll else ()
+
     def admits(self, group: ArrayLike) -> Bools:
         """Return which of some groups may use it."""
         if self.groups is None:

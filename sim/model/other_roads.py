@@ -194,8 +194,12 @@ class ManagedLanes:
         if not self.lanes:
             return None
         allowed = _with_subgroups(self.groups, commuters)
+        users = commuters.group_of[commuters.demand.any(axis=0)]
+        users = users if self.groups is None else users[np.isin(users, self.groups)]
+        if np.isin(users, self.free_for).all():  # nobody is left to pay
+            toll = dynamic = None
         require(
-            allowed is None or commuters.demand[:, list(allowed)].any(),
+            len(users),
             'no group with any vehicles may use them; add one to groups, or give groups = "all"',
         )
         sections = tuple(

@@ -418,9 +418,13 @@ class Scenario:
         for name in tariff.facilities:
             require_known(name, self.facility_names, f"there is no facility {quoted(name)}")
 
+    def names_of(self, kind: str) -> list[str]:
+        """The names of the parts that a file gives under a key such as "ramp" or "tariff"."""
+        return [part.name for part in getattr(self, f"{kind.removesuffix('s')}s")]
+
     def index(self, kind: str, name: int | str) -> int:
         """Which "ramp", "group", "tariff" or other part has this name, or this number from 1."""
-        names = [thing.name for thing in getattr(self, f"{kind}s")]
+        names = self.names_of(kind)
         with_a_table = ", or use --tolls" if kind == "tariff" else ""
         require(names, f"there is no {kind} {quoted(name)}; add a [[{kind}]]{with_a_table}")
         return index_of(name, names, kind)
@@ -477,6 +481,8 @@ class Scenario:
 
     has_spread = _property_of("commuters", Commuters.has_spread)
     group_of = _property_of("commuters", Commuters.group_of)
+    level_of = _property_of("commuters", Commuters.level_of)
+    occupancy = _property_of("commuters", Commuters.occupancy)
     by_group = _method_of("commuters", Commuters.by_group)
     routes = _property_of("commuters", Commuters.routes)
     has_exits = _property_of("commuters", Commuters.has_exits)
