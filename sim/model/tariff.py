@@ -9,7 +9,7 @@ that each place charges.
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, field, replace
 from itertools import chain
-from typing import Literal, NamedTuple, TypeVar
+from typing import Literal, NamedTuple, TypeAlias, TypeVar
 
 import numpy as np
 
@@ -20,7 +20,8 @@ from sim.model.clock import DAY, format_period
 from sim.model.place import MAIN, Kind, Place
 from sim.model.road import MILE, Road
 
-PER_DISTANCE: tuple[Literal["km", "mile"], ...] = ("km", "mile")
+PerDistance: TypeAlias = Literal["km", "mile"]
+PER_DISTANCE: tuple[PerDistance, ...] = ("km", "mile")
 
 
 class Band(NamedTuple):

@@ -23,9 +23,11 @@ from sim import InputError, Scenario, Schedule, limits
 from sim.arrays import Floats, Ints
 from sim.errors import located, notice, quoted, require, suggestion
 from sim.model.clock import DAY, format_clock
+from sim.model.values_of_time import LEVELS
 
 RAMP = ("ramp", "ramp_number", "ramp_name")
 _GROUP = ("group", "group_number", "group_name")
+_LEVEL = "value_of_time_level"
 _OUTPUT_COLUMNS = (
     "agent", "arrival_min", "predicted_arrival_min", "queue_min", "toll_min", "schedule_cost_min",
     "cost_min",
@@ -81,6 +83,7 @@ def _layout(scenario: Scenario) -> Layout:
         ),
         "exit_number": Column(),
         **facility_column(scenario),
+        **({_LEVEL: Column("number")} if scenario.has_spread else {}),
         "preferred_min": Column("number"),
         "departure": Column("clock", f"a clock time, or {minutes}", "departure(_time)?"),
         "departure_min": Column("number"),
@@ -120,6 +123,10 @@ def read_schedule(source: TableSource, scenario: Scenario) -> Schedule:
             defaults.append("with no column weight, a row is one vehicle")
         elif minutes := period(table.units.get("weight", "")):
             weight, length = _at_a_rate(table, weight, length, minutes)
+        if _LEVEL in table:
+            group = _subgroups(table, group, scenario)
+        elif scenario.has_spread:
+            defaults.append(f"with no column {_LEVEL}, each has the mean value of its group")
         schedule = Schedule(ramp, group, departure, weight, _exits(table, ramp, scenario, defaults))
         if "preferred_min" in table:
             schedule = replace(schedule, preferred=table.times("preferred", scenario))
@@ -138,6 +145,17 @@ def read_schedule(source: TableSource, scenario: Scenario) -> Schedule:
         if "agent" not in table.others:  # A table that qrpsim wrote has its weights on purpose.
             _notice_heavy_rows(table, schedule, length, scenario)
         return _spread(schedule, length) if length.any() else schedule
+
+
+def _subgroups(table: Table, group: Ints, scenario: Scenario) -> Ints:
+    """Return each row's subgroup. At level 0 it is the group, with its mean value of time."""
+    remedy = f"give a level from 1 to {LEVELS} for a group with a spread, or 0 for the mean value"
+    level = table.numbers(_LEVEL, lambda x: np.isin(x, range(LEVELS + 1)), remedy)
+    by_group_and_level = np.full((len(scenario.groups), LEVELS + 1), -1)
+    by_group_and_level[scenario.group_of, scenario.level_of] = range(len(scenario.group_of))
+    subgroups = by_group_and_level[group, level.astype(np.int64)]
+    table.check(_LEVEL, subgroups >= 0, remedy)
+    return np.asarray(subgroups)
 
 
 def _exits(table: Table, ramp: Ints, scenario: Scenario, defaults: list[str]) -> Ints:

@@ -6,6 +6,7 @@ line to the next. A toll's *place* is an on-ramp, or the bottleneck that has the
 Amounts are in money or in minutes of travel time.
 """
 
+import re
 from collections.abc import Hashable, Iterable
 from dataclasses import replace
 from pathlib import Path
@@ -27,13 +28,15 @@ from experiments.files.tables.table import Table
 from experiments.files.tables.table_reader import TableSource, read_table
 from sim import InputError, Place, Scenario, limits
 from sim.arrays import Floats, Ints
-from sim.errors import located, notice, quoted, require
+from sim.errors import index_of, located, notice, quoted, require
 from sim.model.clock import DAY, format_clock, minutes_from
 from sim.model.place import Kind
-from sim.model.tariff import Band, Point, Tariff
+from sim.model.tariff import PER_DISTANCE, Band, PerDistance, Point, Tariff
 
 _TOLL = "(toll_)?(amount|price|charge|fee|tax|toll)"
 _CURRENCY = "(_(?!min|pct|sec|veh|vph|ore|day)([a-z]{3}|kr|kronor|euros?|dollars?))?"
+_BY_DISTANCE = {f"amount_per_{per}": per for per in PER_DISTANCE}
+_ONLY_FOR = ("only_for", "only_for_number")
 _NEAR = 4 * 60  # minutes from the preferred arrival within which the nearest day is the right one
 
 
@@ -48,11 +51,14 @@ def _layout(scenario: Scenario) -> Layout:
         "time_min": Column("number"),
         "amount": Column("number", "money for a trip", _TOLL + _CURRENCY, money),
         "toll_min": Column("number", "minutes of travel time", _TOLL, minutes),
+        **{key: Column("number", f"money for a {per}") for key, per in _BY_DISTANCE.items()},
+        "free_for": Column(),
+        **{key: Column() for key in _ONLY_FOR},
     }
     return Layout(
         columns,
-        [("time", "from", "time_min"), ("toll_min", "amount")],
-        identity=["facility", "place", *RAMP, "time", "from", "time_min"],
+        [("time", "from", "time_min"), ("toll_min", "amount", *_BY_DISTANCE)],
+        identity=["facility", *_ONLY_FOR, "place", *RAMP, "time", "from", "time_min"],
         groups=[group.name for group in scenario.groups],
     )
 
@@ -84,11 +90,14 @@ def fill_tariff(tariff: Tariff, table: Table, scenario: Scenario) -> Tariff:
         return tariff
     as_typed = table
     table = periods.with_ranges_split(as_typed)
+    table, per = _with_plain_amounts(table)
     amounts, in_money = _amounts(table, scenario)
+    tariff = _with_exemptions(tariff, table, scenario)
     placed = "place" in table or any(key in table for key in RAMP)
     if "from" in table or "to" in table or (in_money and "time" in table and not placed):
-        tariff = _with_bands(tariff, table, amounts, in_money, scenario)
+        tariff = _with_bands(tariff, table, amounts, in_money, per, scenario)
     else:
+        require(not per, f"an amount by the {per} is for bands; head their times 'from' and 'to'")
         require(
             "place" in table and any(key in table for key in RAMP),
             "has no column 'to', so its rows are breakpoints, and those need the columns 'place' "
@@ -97,6 +106,45 @@ def fill_tariff(tariff: Tariff, table: Table, scenario: Scenario) -> Tariff:
         tariff = replace(tariff, points=_points(table, amounts, in_money, scenario))
     _say_understood(as_typed, tariff, amounts, scenario)
     return tariff
+
+
+def _with_plain_amounts(table: Table) -> tuple[Table, PerDistance | None]:
+    """Return the table with any amounts by distance under "amount", and that distance."""
+    given = [key for key in ("amount", "toll_min", *_BY_DISTANCE) if key in table]
+    key = given[-1]
+    if key not in _BY_DISTANCE:
+        return table, None
+    require(len(given) == 1, f"has the columns {' and '.join(given)}; keep one of them")
+    cells = {**table.cells, "amount": table.cells[key]}
+    headings = {**table.headings, "amount": table.headings[key]}
+    return replace(table, cells=cells, headings=headings), _BY_DISTANCE[key]
+
+
+def _with_exemptions(tariff: Tariff, table: Table, scenario: Scenario) -> Tariff:
+    """Return `tariff`, free also for the groups that the column free_for lists."""
+    if "free_for" not in table:
+        return tariff
+    texts = np.array(table.texts("free_for"))
+    remedy = "a group is exempt from a whole tariff; list the same groups on every row"
+    table.check("free_for", texts == texts[0], remedy)
+    names, cell = scenario.names_of("group"), str(texts[0])
+    listed = [cell] if cell in names else filter(None, map(str.strip, re.split("[,;]", cell)))
+    with located("free_for"):
+        groups = [index_of(int(one) if one.isdecimal() else one, names, "group") for one in listed]
+    return replace(tariff, free_for=tuple(sorted({*tariff.free_for, *groups})))
+
+
+def _payers(table: Table, scenario: Scenario) -> list[int | None]:
+    """Return the group that each row is only for, or None where it is for all the others."""
+    payers: list[int | None] = [None] * len(table)
+    if key := next((key for key in _ONLY_FOR if key in table), None):
+        given = np.flatnonzero(list(map(bool, table.texts(key))))
+        if len(given):
+            rows = table.only(np.isin(range(len(table)), given))
+            groups = rows.indices("only_for", scenario.names_of("group"), "group").tolist()
+            for row, group in zip(given, groups, strict=True):
+                payers[row] = group
+    return payers
 
 
 def _stem(path: Path) -> str:
@@ -109,6 +157,8 @@ def _say_understood(table: Table, tariff: Tariff, amounts: Floats, scenario: Sce
         dict.fromkeys(f"{amount:,.10g}" for amount in (amounts.min(), amounts.max()))
     )
     facts = {"amount": f"{sizes} in money"} if tariff.in_money else {"toll_min": f"{sizes} minutes"}
+    for key in table.cells.keys() & _BY_DISTANCE:
+        facts = {key: f"{sizes} in money for each {_BY_DISTANCE[key]}"}
     if tariff.bands:
         listed = " and ".join(str(band) for band in tariff.bands[:2])
         if len(tariff.bands) > 2:
@@ -116,7 +166,8 @@ def _say_understood(table: Table, tariff: Tariff, amounts: Floats, scenario: Sce
         facts["from" if "from" in table else "time"] = listed
     defaults = []
     if len(scenario.ramps) > 1 and not tariff.ramps and not any(key in table for key in RAMP):
-        defaults.append("with no column ramp, every ramp charges it")
+        place = "stretch" if any(key in table for key in _BY_DISTANCE) else "ramp"
+        defaults.append(f"with no column ramp, every {place} charges it")
     table.say_understood(facts, defaults)
 
 
@@ -183,7 +234,12 @@ def _places(
 
 
 def _with_bands(
-    tariff: Tariff, table: Table, amounts: Floats, in_money: bool, scenario: Scenario
+    tariff: Tariff,
+    table: Table,
+    amounts: Floats,
+    in_money: bool,
+    per: PerDistance | None,
+    scenario: Scenario,
 ) -> Tariff:
     """Return `tariff` with a band for each row, or raise InputError if two overlap at a place."""
     start_keys = [key for key in ("from", "time", "time_min") if key in table]
@@ -196,11 +252,17 @@ def _with_bands(
         facility_indices(table, scenario) == 0,
         "bands are charged on the main road; for another facility, give breakpoints",
     )
+    require(
+        not any(group is not None for group in _payers(table, scenario)),
+        "only_for is for breakpoints; for bands, list the groups that do not pay under free_for",
+    )
     places = _places(table, scenario, optional=True)
+    if per:
+        places = [(kind or "bottleneck", ramp) for kind, ramp in places]
     starts = table.clock_seconds(start_keys[0]) / 60
     ends = table.clock_seconds("to") / 60 if "to" in table else _ends(table, starts, places)
     rows = zip(starts.tolist(), ends.tolist(), amounts.tolist(), places, strict=True)
-    bands = [Band(start, end, amount, in_money, *place) for start, end, amount, place in rows]
+    bands = [Band(start, end, amount, in_money, *place, per) for start, end, amount, place in rows]
     tariff = replace(tariff, bands=tuple(bands))
     if overlap := tariff.overlap(len(scenario.ramps)):
         place, *both = overlap
@@ -246,7 +308,8 @@ def _points(table: Table, amounts: Floats, in_money: bool, scenario: Scenario) -
     times = table.clock_seconds("time", dated=True) / 60 if daily else table.times("time", scenario)
     points = []
     facilities = facility_indices(table, scenario).tolist()
-    for rows in _rows_by_place(zip(facilities, places, strict=True)):
+    payers = _payers(table, scenario)
+    for rows in _rows_by_place(zip(facilities, payers, places, strict=True)):
         kind, ramp = places[rows[0]]
         facility = scenario.facility_names[facilities[rows[0]]]
         place = Place(kind or "ramp", ramp or 0)
@@ -264,7 +327,10 @@ def _points(table: Table, amounts: Floats, in_money: bool, scenario: Scenario) -
             elif daily and own.max() - own.min() > DAY / 2 and own.max() > DAY:
                 notice(f"the toll is taken to run over midnight, from {' to '.join(ends)}")
         rest = zip(own[order].tolist(), amounts[rows][order].tolist(), strict=True)
-        points += [Point(place, time, amount, in_money, daily, facility) for time, amount in rest]
+        points += [
+            Point(place, time, amount, in_money, daily, facility, payers[rows[0]])
+            for time, amount in rest
+        ]
     return tuple(points)
 
 

@@ -224,8 +224,9 @@ def _refuse_tolls_for_some(layout: Layout, payers: list[Unread]) -> None:
     for column in payers:
         if some := column.only_some(layout.groups):
             raise InputError(
-                f"the column {quoted(column.heading)} says who pays ({quoted(some[0])}), but a "
-                "toll cannot be kept to one lane or one kind of traffic; to charge these amounts "
+                f"the column {quoted(column.heading)} says who pays ({quoted(some[0])}), and is "
+                "not read. A lane's toll belongs under [[managed_lanes]], and the groups that do "
+                "not pay belong in a column free_for; or to charge these amounts "
                 f"to everyone, use {layout.file.to_read('ignore', column.heading)}"
             )
     for heading, value in layout.file.where.items():
