@@ -62,6 +62,9 @@ def fitted(scenario: Scenario, timer: Timer) -> tuple[Scenario, str | None]:
     Returns the best fit, rounded as it will be saved, and the reason why the search stopped early,
     or None if it finished.
     """
+    if _is_spread_idle(scenario):
+        best, stopped = fitted(scenario.without_spread, timer)
+        return _with_spread_of(scenario, best), stopped
     if scenario.observed and scenario.observed[0].is_worst:
         one_delay = OneDelay(scenario, timer)
         stopped = until_stopped(one_delay.search)
@@ -84,6 +87,9 @@ def fitted_again(
     starts from another profile: `move` takes the profile's times and the logs of its weights, and
     returns the logs to start from.
     """
+    if _is_spread_idle(scenario):
+        best, misfit = fitted_again(scenario.without_spread, timer, move)
+        return _with_spread_of(scenario, best), misfit
     search = Search(scenario, timer)
     profile = scenario.profile
     require(profile, "the scenario has no profile, so it is no fit; run qrpsim fit on it")
@@ -100,6 +106,19 @@ def fitted_again(
     search.descend(start)
     require(not search.trouble, f"the fit stopped early, as {search.trouble}")
     return search.best.scenario, search.best.misfit / earlier_misfit
+
+
+def _is_spread_idle(scenario: Scenario) -> bool:
+    """Whether a spread of values of time would only slow a fit, since nobody pays a toll today."""
+    return scenario.has_spread and not any(lanes.is_priced for lanes in scenario.lanes)
+
+
+def _with_spread_of(given: Scenario, fitted: Scenario) -> Scenario:
+    groups = tuple(
+        replace(group, value_of_time_spread=own.value_of_time_spread)
+        for group, own in zip(fitted.groups, given.groups, strict=True)
+    )
+    return replace(fitted, groups=groups, value_of_time_spread=given.value_of_time_spread)
 
 
 def _rounded(scenario: Scenario) -> Scenario:

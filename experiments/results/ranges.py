@@ -7,6 +7,8 @@ from collections.abc import Collection, Mapping
 from dataclasses import dataclass
 from itertools import permutations
 
+from sim.model.values_of_time import USUAL_SPREAD
+
 # Factors on the logit scale, and on the slopes of the schedule cost.
 ASSUMPTIONS = {
     "half the scale": (0.5, 1.0),
@@ -24,6 +26,7 @@ OTHER_FITS = {
 }
 # Here each capacity that the fit could not measure is as low as the observations allow.
 TIGHT = "tight hidden capacities"
+SPREAD = f"a spread of {USUAL_SPREAD:g} in values of time"
 USUAL_ELASTICITY = 0.5
 _HIGHEST_ELASTICITY = 10.0  # that a scenario may have
 
@@ -51,7 +54,7 @@ class Ranges:
 
     @property
     def without_new_fit(self) -> list[str]:
-        """The assumptions that change nothing on today's road, and so need no fit of their own."""
+        """The assumptions that were tried on the scenario's own fit."""
         return [name for name in self.savings if name not in (*ASSUMPTIONS, *OTHER_FITS, TIGHT)]
 
     def of(self, label: str, own: float) -> list[float]:

@@ -3,7 +3,8 @@
 Observations cannot settle everything. The logit scale and the slopes of the schedule cost are
 assumed, and other profiles may fit the speeds about as well. For each assumption that
 `experiments.results.ranges` lists, a worker fits today's road again, carries the new fit over to
-the scenario and its variants, and solves them all. Another elasticity needs no new fit.
+the scenario and its variants, and solves them all. Another elasticity, or a spread of
+values of time, is tried with no new fit.
 """
 
 from collections.abc import Callable, Mapping
@@ -21,11 +22,19 @@ from analytics.problem.policy import Policy
 from analytics.solver import baseline_of, solve_as_given
 from experiments.results.comparison import Variant
 from experiments.results.gains import known
-from experiments.results.ranges import ASSUMPTIONS, OTHER_FITS, TIGHT, Ranges, other_elasticities
+from experiments.results.ranges import (
+    ASSUMPTIONS,
+    OTHER_FITS,
+    SPREAD,
+    TIGHT,
+    Ranges,
+    other_elasticities,
+)
 from experiments.runs.workers import open_pool
 from sim import InputError, Scenario, limits
 from sim.errors import require
 from sim.model.clock import minutes_from
+from sim.model.values_of_time import USUAL_SPREAD
 from sim.progress import progress_bar
 
 
@@ -65,6 +74,8 @@ def find_ranges(
     if scenario.observed_speeds:
         names += [*OTHER_FITS, TIGHT]
     names += other_elasticities(scenario.elasticity)
+    if not scenario.has_spread and any(map(_has_toll, [Variant(scenario), *jobs.values()])):
+        names.append(SPREAD)
     refits = [_Refit(name, scenario, jobs, options) for name in names]
     found = {}
     with (
@@ -78,6 +89,13 @@ def find_ranges(
         savings={name: found[name].by_label or {} for name in names},
         troubles={name: found[name].trouble for name in names if found[name].trouble},
         left_out={name for name in names if found[name].by_label is None},
+    )
+
+
+def _has_toll(job: Variant) -> bool:
+    policy = Policy.of(job.policy, job.road)
+    return bool(
+        policy.has_tolls or policy.tariffs or any(each.is_priced for each in job.road.lanes)
     )
 
 
@@ -112,6 +130,8 @@ def _assumption(
 
     Return None if the assumption is a fit that turns out clearly worse.
     """
+    if name == SPREAD:
+        return lambda varied: replace(varied.without_spread, value_of_time_spread=USUAL_SPREAD)
     if elasticity := other_elasticities(scenario.elasticity).get(name):
 
         def with_elasticity(varied: Scenario) -> Scenario:
