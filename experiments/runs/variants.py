@@ -185,6 +185,11 @@ def _require_same_order(
 def _require_same_measure_of_cost(ours: Commuters, theirs: Commuters) -> None:
     """Refuse a variant whose commuters, `theirs`, value a trip otherwise than the scenario's."""
     require(
+        theirs.spreads == ours.spreads,
+        "its value_of_time_spread differs from the scenario's, but a variant is measured against "
+        "the same commuters; give both the same one, as with --set, or sweep it",
+    )
+    require(
         theirs.value_of_time in (None, ours.value_of_time)
         and np.allclose(theirs.worth, ours.worth),
         "its values of time differ from the scenario's, so their totals cannot be compared; give "

@@ -5,7 +5,7 @@ scenario. `outcomes` says what a case would do.
 """
 
 import re
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterable, Iterator, Mapping
 from typing import NamedTuple
 
 import numpy as np
@@ -16,7 +16,7 @@ from analytics.problem.policy import Policy
 from experiments.files.scenario.differences import Change, differences
 from experiments.results.comparison import UNTOLLED, VARIANT, Case, Comparison
 from experiments.text import labels
-from sim import Scenario
+from sim import ManagedLanes, ParallelRoad, Scenario
 from sim.errors import printable
 from sim.model.place import MAIN
 from sim.model.tariff import Band, Tariff
@@ -29,7 +29,9 @@ _TIE = 1e-4  # of social cost with no policy; savings are ranked in steps of thi
 _TRAFFIC_KEYS = r".*\.(demand|leaving|vehicles)(\.\d+)?"
 _MAINLINE_CAPACITY_KEYS = r"(ramp\.\d+\.)?(lane_)?capacity_veh_h"
 _LANES_KEYS = r"ramp\.\d+\.lanes"
-_FACILITY_KEY = re.compile(r"parallel_road\.(.+)\.([a-z_]+)(?:\.(\d+))?", re.DOTALL)
+_FACILITY_KEY = re.compile(
+    r"(?:parallel_road|managed_lanes)\.(.+?)\.(bands\.\d+\.\w+|[a-z_]+)(?:\.(\d+))?", re.DOTALL
+)
 # How a sentence gives the new value of a scenario file's key.
 _PHRASES = {
     "lanes": "{} lanes",
@@ -56,7 +58,14 @@ _PHRASES = {
     "minutes": "{} minutes from end to end",
     "access_min": "an access time of {} minutes",
     "threshold_min": "a threshold of {} minutes",
-    "groups": "use by {}",
+    "groups": "entry for {}",
+    "free_for": "no toll for {}",
+    "toll": "a toll of {}",
+    "toll_min": "a toll of {} minutes",
+    "max_toll": "a highest toll of {}",
+    "max_toll_min": "a highest toll of {} minutes",
+    "target_veh_h": "a target of {} an hour in a lane",
+    "value_of_time_spread": "a spread of {} in values of time",
 }
 
 
@@ -124,12 +133,69 @@ def differences_in_words(scenario: Scenario, road: Scenario, most: int = _MOST_C
 
 def _facilities_added_or_removed(scenario: Scenario, road: Scenario) -> Iterator[tuple[str, str]]:
     """Yield the name of each facility that only one of two scenarios has, and words for that."""
-    for added in road.parallel_roads:
-        if added.name not in scenario.facility_names:
-            yield added.name, f"{printable(added.name)} as a parallel road"
-    for removed in scenario.parallel_roads:
-        if removed.name not in road.facility_names:
-            yield removed.name, f"the freeway without {printable(removed.name)}"
+    before, after = ({each.name: each for each in one.described} for one in (scenario, road))
+    for name, added in after.items():
+        if name not in before:
+            kind = "a parallel road" if isinstance(added, ParallelRoad) else "managed lanes"
+            yield name, f"{printable(name)} as {kind}"
+    for name in before:
+        if name not in after:
+            yield name, f"the freeway without {printable(name)}"
+
+
+def facilities_in_words(scenario: Scenario, known: Scenario | None = None) -> Iterator[str]:
+    """Yield a sentence on each facility beside the main road, unless `known` has the very same."""
+    for each in scenario.described:
+        if each not in scenario.in_use_beside or (known and each in known.in_use_beside):
+            continue
+        if isinstance(each, ParallelRoad):
+            text = _parallel_road(scenario, each)
+        else:
+            text = _managed_lanes(scenario, each)
+        if each.groups is not None:
+            text += f" Only {_groups(scenario, each.groups)} may use it."
+        yield text
+
+
+def _parallel_road(scenario: Scenario, road: ParallelRoad) -> str:
+    minutes = scenario.facilities[scenario.facility_names.index(road.name)].road.free_flow[-1]
+    hourly = 60 * np.ravel(road.spare_capacity)
+    room = " to ".join(dict.fromkeys(map(labels.number, (hourly.min(), hourly.max()))))
+    return (
+        f"{printable(road.name)} takes {labels.counted(minutes, 'minute')} from end to end, and "
+        f"has room for {room} more vehicles an hour."
+    )
+
+
+def _managed_lanes(scenario: Scenario, lanes: ManagedLanes) -> str:
+    text = (
+        f"{printable(lanes.name)} has {labels.counted(lanes.lanes, 'lane')} for "
+        f"{labels.number(60 * lanes.lanes * lanes.lane_capacity)} vehicles an hour"
+    )
+    facility = scenario.facilities[scenario.facility_names.index(lanes.name)]
+    if not facility.is_priced:
+        return f"{text}, with no toll of its own."
+    lowest = scenario.in_minutes(lanes.toll) if lanes.toll else lanes.toll_min
+    toll = labels.amount(scenario, lowest)
+    if dynamic := facility.dynamic:
+        toll = (
+            f"from {toll} to {labels.amount(scenario, lowest + dynamic.highest_surcharge)}, as "
+            f"needed to hold the flow to {labels.number(60 * dynamic.target)} an hour"
+        )
+    elif lanes.bands:
+        toll = labels.listing(
+            f"{_charge(scenario, band, 1)} from {str(band).replace('-', ' to ')}"
+            for band in lanes.bands
+        )
+    return f"{text}. Its toll is {toll}.{_exemption(scenario, lanes.free_for)}"
+
+
+def _groups(scenario: Scenario, groups: Iterable[int]) -> str:
+    return labels.listing(labels.group_in_words(scenario, group) for group in groups)
+
+
+def _exemption(scenario: Scenario, free_for: tuple[int, ...]) -> str:
+    return f" It is free for {_groups(scenario, free_for)}." if free_for else ""
 
 
 def _facility_of(key: str) -> str | None:
@@ -213,7 +279,9 @@ def tested(comparison: Comparison) -> Iterator[tuple[str, str]]:
             changes = _variant_in_words(comparison, label, most=_MOST_CHANGES_IN_FULL)
             title_says_it_all = changes[1:] in title  # its first letter may be a capital there
             rest = "All else is as today." if title_says_it_all else f"It has {changes}."
-            yield title, " ".join([rest, *_work_zones(comparison.roads[label])])
+            road = comparison.roads[label]
+            new_facilities = facilities_in_words(road, comparison.scenario)
+            yield title, " ".join([rest, *new_facilities, *_work_zones(road)])
         elif label != UNTOLLED:
             details = _policy_details(comparison.scenario, label, case)
             yield case_title(comparison, label), " ".join(details)
@@ -239,7 +307,8 @@ def _policy_details(scenario: Scenario, label: str, case: Case) -> Iterator[str]
     if controls.meters:
         yield _meters(scenario, controls.meters)
     for name in policy.tariffs:
-        yield _tariff(scenario, scenario.tariff(name))
+        tariff = scenario.tariff(name)
+        yield _tariff(scenario, tariff) + _exemption(scenario, tariff.free_for)
     if controls.timetables:
         yield "Some meters are on only in the hours of their bands."
     if controls.responsive:
@@ -317,7 +386,7 @@ def _charge(scenario: Scenario, band: Band, scale: float) -> str:
     if not scenario.value_of_time:
         return f"{labels.number(scale * band.amount, digits=4)} min"
     amount = band.amount if band.in_money else scenario.in_money(band.amount)
-    return labels.money(scenario, scale * amount)
+    return labels.money(scenario, scale * amount) + (f" a {band.per}" if band.per else "")
 
 
 def _changes_in_words(scenario: Scenario, road: Scenario, changes: list[Change], most: int) -> str:
@@ -355,7 +424,7 @@ def _change(scenario: Scenario, road: Scenario, change: Change) -> str:
         if key == "share" and isinstance(change.new, float):
             return f"{labels.percent(change.new)} of the capacity{where}"
     if change.new is None:
-        return f"no {key_in_words}{where}"
+        return f"no {'exemptions' if key == 'free_for' else key_in_words}{where}"
     if key == "lanes" and change.new == 1:
         template = "{} lane"
     phrase = template.format(_value(change.new)) + where

@@ -101,7 +101,8 @@ def corridor(scenario: Scenario) -> str:
     if scenario.growth != 1:
         text += f" That traffic is {scenario.growth:g} times today's."
     if scenario.value_of_time:
-        own = ", or a group's own value" if scenario.has_unlike_values else ""
+        whose = "a commuter's" if scenario.has_spread else "a group's"
+        own = f", or {whose} own value" if scenario.has_unlike_values else ""
         text += f" An hour is worth {labels.amount(scenario, 60)}{own}."
     return text
 

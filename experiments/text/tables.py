@@ -204,7 +204,7 @@ def _facility_cells(scenario: Scenario, facility_rows: list[Fields]) -> list[dic
         if (scenario.occupancy != 1).any():
             row["People"] = f"{fields['people']:,.0f}"
         row["Busiest veh/h"] = f"{fields['busiest_veh_h']:,.0f}"
-        row["Worst delay"] = f"{fields['worst_delay_min']:.2f}"
+        row["Worst delay"] = f"{fields['worst_delay_min']:,.1f} min"
         if fields["lowest_speed_km_h"]:
             row["Slowest trip"] = speed(scenario, fields["lowest_speed_km_h"])
         if has_tolls:

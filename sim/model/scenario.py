@@ -262,13 +262,17 @@ class Scenario:
 
     # Its facilities
 
+    @property
+    def described(self) -> list[ParallelRoad | ManagedLanes]:
+        """The facilities beside the main road, as the user described them."""
+        return [*self.parallel_roads, *self.managed_lanes]
+
     @cached_property
     def facilities(self) -> tuple[Facility, ...]:
         """The main road, and then each facility beside it."""
         facilities = [Facility(MAIN, self.road)]
         names: list[str] = []
-        others: list[ParallelRoad | ManagedLanes] = [*self.parallel_roads, *self.managed_lanes]
-        for described in others:
+        for described in self.described:
             with located(f"{described.key} {quoted(described.name)}"):
                 check_facility(described, names, len(self.groups))
                 facility = described.beside(self.road, self.commuters)
@@ -279,8 +283,8 @@ class Scenario:
 
     @property
     def in_use_beside(self) -> set[ParallelRoad | ManagedLanes]:
-        """The other facilities as they were described, without any lanes that are not built."""
-        return {*self.parallel_roads, *(each for each in self.managed_lanes if each.lanes)}
+        """Those of `described` that are built."""
+        return {each for each in self.described if each.name in self.facility_names}
 
     @property
     def is_parallel(self) -> Bools:

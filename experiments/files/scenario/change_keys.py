@@ -15,6 +15,7 @@ from experiments.files.keys.road_keys import DEFAULTS
 from experiments.files.keys.schema import (
     CostTable,
     GroupTable,
+    ManagedLanesTable,
     MeterTable,
     ParallelRoadTable,
     RampTable,
@@ -44,19 +45,26 @@ _TOP = (
     *SCALES, *PREFERRED_TIMES, "value_of_time", "logit_scale_min", "preferred_spread_min",
     "capacity_factor", "elasticity", "rest_of_trip_min", *DEFAULTS, "schedule_cost", "name",
     "capacity_drop", "jam_density_veh_km", "jam_density_veh_mile", "growth",
+    "value_of_time_spread",
 )  # fmt: skip
 # Each of these says the same in other terms, so setting one removes the others.
 _RIVALS = (
     ("minutes_to_destination", "km_to_destination", "miles_to_destination"),
     FREE_FLOW_KEYS,
+    ("toll", "toll_min", "bands"),
+    ("max_toll", "max_toll_min"),
     ("jam_density_veh_km", "jam_density_veh_mile"),
     ("preferred_spread_min", "preferred_profile"),
     PREFERRED_TIMES,
 )
 _BAND = re.compile(r"ramp\.(.+)\.(\w+)\s*@\s*([^-\u2013]+?)\s*(?:[-\u2013]\s*(.*))?", re.DOTALL)
-_NAMED = re.compile(
-    r"(ramp|group|tariff|parallel_road)\.(.+?)\."
-    r"((demand|leaving)\.(.+)|bands\.\d+\.\w+|spare_capacity_veh_h\.\d+|\w+)",
+FACILITY_KINDS = ("parallel_road", "managed_lanes")
+NAMED_KINDS = ("ramp", "group", "tariff", *FACILITY_KINDS)
+GROUP_LISTS = ("groups", "free_for")  # the keys whose value is a list of groups
+# A list's key may be followed by one of its items, and this says what kind of thing that is.
+_ITEMS = {"demand": "group", "leaving": "group", "spare_capacity_veh_h": "ramp"}
+NAMED = re.compile(
+    rf"({'|'.join(NAMED_KINDS)})\.(.+?)\.(({'|'.join(_ITEMS)})\.(.+)|bands\.\d+\.\w+|\w+)",
     re.DOTALL,
 )
 
@@ -71,8 +79,8 @@ def numbered_key(scenario: Scenario, key: str, known: Collection[str]) -> str:
             require(None not in hours, "write its hours as in @06:00-07:30")
             number = scenario.index("ramp", number_or_name(band[1])) + 1
         return f"ramp.{number}.{band[2]}@{'-'.join(clock_text((time or 0) / 60) for time in hours)}"
-    if found not in known and (match := _NAMED.fullmatch(found)):
-        kind, which, rest, count, group = match.groups("")
+    if found not in known and (match := NAMED.fullmatch(found)):
+        kind, which, rest, list_key, item = match.groups("")
         with located(f"there is no key {quoted(key)}"):
             number = scenario.index(kind, number_or_name(which)) + 1
             require(
@@ -84,8 +92,8 @@ def numbered_key(scenario: Scenario, key: str, known: Collection[str]) -> str:
                 "a work zone needs its hours, as in closed_lanes@07:00-09:00, or @00:00-24:00 for "
                 "the whole day",
             )
-            if group:
-                rest = f"{count}.{scenario.index('group', number_or_name(group)) + 1}"
+            if item:
+                rest = f"{list_key}.{scenario.index(_ITEMS[list_key], number_or_name(item)) + 1}"
         found = f"{kind}.{number}.{rest}"
     own = [other for other in known if other.split(".")[:2] == found.split(".")[:2]]
     require_known(found, own or known, f"there is no key {quoted(key)}")
@@ -111,6 +119,13 @@ def setters_of(document: Document) -> dict[str, Setter]:
 
     def add(prefix: str, table: Document, keys: Collection[str]) -> None:
         for key in keys:
+            if key in GROUP_LISTS:
+                setters[f"{prefix}.{key}"] = partial(_put_groups, table, key)
+                continue
+            if key == "bands":
+                for index, band in enumerate(table.get(key, []), 1):
+                    add(f"{prefix}.bands.{index}", band, list(band))
+                continue
             if key not in ("name", "place", "ramp"):
                 setters[f"{prefix}.{key}"] = partial(_put, table, key)
             if isinstance(values := table.get(key), list):
@@ -139,13 +154,12 @@ def setters_of(document: Document) -> dict[str, Setter]:
     for number, band in enumerate(document.get("capacity_band", []), 1):
         add(f"capacity_band.{number}", band, list(band))
     for number, tariff in enumerate(document.get("tariff", []), 1):
-        add(f"tariff.{number}", tariff, ["scale", "transition_min"])
-        for index, band in enumerate(tariff.get("bands", []), 1):
-            add(f"tariff.{number}.bands.{index}", band, list(band))
+        add(f"tariff.{number}", tariff, ["scale", "transition_min", "free_for", "bands"])
+    for number, lanes in enumerate(document.get("managed_lanes", []), 1):
+        add(f"managed_lanes.{number}", lanes, ManagedLanesTable.model_fields)
     for number, road in enumerate(document.get("parallel_road", []), 1):
         prefix = f"parallel_road.{number}"
-        add(prefix, road, [key for key in ParallelRoadTable.model_fields if key != "groups"])
-        setters[f"{prefix}.groups"] = partial(_put_groups, road, "groups")
+        add(prefix, road, ParallelRoadTable.model_fields)
         for row in range(len(document["ramp"])):
             put = partial(_put_spare_capacity, road, len(document["ramp"]), row)
             setters[f"{prefix}.spare_capacity_veh_h.{row + 1}"] = put
@@ -224,7 +238,9 @@ def _put_one_group(row: Document, shares: list[float], group: int, vehicles: obj
 
 
 def _put_groups(table: Document, key: str, value: object) -> None:
-    """A list of groups may be written as text, such as "Solo,Carpool", or as a single number."""
+    """A list of groups may be written as text, such as "Solo,Carpool" or "none", or as a number."""
+    if value == "none":
+        value = []
     if isinstance(value, str):
         value = [number_or_name(group) for group in value.split(",") if group.strip()]
     table[key] = int(value) if isinstance(value, float) and value.is_integer() else value

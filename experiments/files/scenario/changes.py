@@ -13,6 +13,8 @@ from typing import Any, NamedTuple
 from analytics.fit import density
 from experiments.files.keys.road_keys import why_no_merge
 from experiments.files.scenario.change_keys import (
+    GROUP_LISTS,
+    NAMED_KINDS,
     SCALES,
     Document,
     later_clock,
@@ -43,9 +45,9 @@ _LEAVES_THE_BASELINE = re.compile(
     r"[-+*=]*"
 )
 _WITH_OPERATOR = re.compile(r"(.+?)\s*([-+*])=?", re.DOTALL)
-_FOR_EVERY = re.compile(r"(ramp|group|tariff|parallel_road)\.\*\.(.+)", re.DOTALL)
+_FOR_EVERY = re.compile(rf"({'|'.join(NAMED_KINDS)})\.\*\.(.+)", re.DOTALL)
 _CAPACITY = re.compile(r"(?:ramp\.(\d+)\.)?(?:lane_)?capacity_veh_h")
-_MAY_BE_NEGATIVE = re.compile(r".*\.(amount|toll_min|access_min|scale|minutes\.\d+)")
+_MAY_BE_NEGATIVE = re.compile(r".*\.(amount\w*|toll|toll_min|access_min|scale|minutes\.\d+)")
 _TEXTS = ("name", "policy")
 
 
@@ -69,10 +71,10 @@ def vary(scenario: ScenarioSource, changes: Mapping[str, Any]) -> Scenario:
         Whatever `load_scenario` takes.
     changes : mapping
         New values in the file's units, by keys such as "schedule_cost.late" or "ramp.2.lanes".
-        Ramps, groups, tariffs and parallel roads go by name, by number from 1, or by "*" for all
-        of them. A key that ends in "+=", "-=" or "*=" changes the present value. "demand_scale" and
-        "capacity_scale" multiply, after the other changes. Keys under a new name add a parallel
-        road, and the value "none" for "parallel_road.NAME" removes one.
+        Ramps, groups, tariffs and facilities go by name, by number from 1, or by "*" for all of
+        them. A key that ends in "+=", "-=" or "*=" changes the present value. "demand_scale" and
+        "capacity_scale" multiply, after the other changes. Keys under a new name add a facility,
+        and the value "none" for "parallel_road.NAME" or "managed_lanes.NAME" removes one.
 
     Returns
     -------
@@ -133,7 +135,12 @@ def parse_changes(text: str) -> dict[str, float | str]:
             changes[key] = value if is_text else float(value)
         except ValueError:
             require(
-                key.endswith(".groups") or not re.fullmatch(r"[\d.]+(,\d+)+|[-+\d.]+ ?%", value),
+                "," not in value or not key.endswith("spare_capacity_veh_h"),
+                f"{key}={value}; write one plain number, or set each row by its name, as in "
+                f"{key}.Mill Lane=900",
+            )
+            require(
+                key.endswith(GROUP_LISTS) or not re.fullmatch(r"[\d.]+(,\d+)+|[-+\d.]+ ?%", value),
                 f"{key}={value}; write a plain number, such as 6200 or 0.5, and a factor such as "
                 "1.15 for 15% more",
             )
@@ -170,7 +177,7 @@ def _numbered_keys(scenario: Scenario, key: str, known: Collection[str]) -> list
     if not (match := _FOR_EVERY.fullmatch(key)):
         return [numbered_key(scenario, key, known)]
     kind, rest = match.groups()
-    count = len(getattr(scenario, f"{kind}s"))
+    count = len(scenario.names_of(kind))
     require(count, f"there is no key {quoted(key)}, as the scenario has no {kind}")
     return [numbered_key(scenario, f"{kind}.{at + 1}.{rest}", known) for at in range(count)]
 
@@ -235,6 +242,8 @@ class _Draft:
         if self._changed_keys.isdisjoint(SCALES):
             return scenario
         document = to_document(scenario)
+        for lanes in document.get("managed_lanes", ()):  # a scale is for the main road alone
+            lanes.setdefault("lane_capacity_veh_h", document.get("lane_capacity_veh_h"))
         _scale(document, ("demand", "leaving", "vehicles"), scales["demand_scale"])
         _scale(document, ("capacity_veh_h", "lane_capacity_veh_h"), scales["capacity_scale"])
         return load_quietly(document)
@@ -297,7 +306,9 @@ class _Draft:
                     f"{key} plays no part, as every group has its own early and late; change "
                     f"group.1.{side}, or group.*.{side} for all of them"
                 )
-        if "lane_capacity_veh_h" in keys and not self._rows_with(None):
+        lanes = self._document.get("managed_lanes", ())
+        is_taken = self._rows_with(None) or any("lane_capacity_veh_h" not in own for own in lanes)
+        if "lane_capacity_veh_h" in keys and not is_taken:
             raise UnusedKeyError(
                 "lane_capacity_veh_h plays no part, as every row has a capacity of its own; change "
                 "ramp.*.capacity_veh_h, or capacity_scale"

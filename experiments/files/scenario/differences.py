@@ -6,7 +6,7 @@ from collections.abc import Iterator
 from typing import Any, NamedTuple
 
 from experiments.files.keys.road_keys import per_hour
-from experiments.files.scenario.change_keys import BANDS, Document
+from experiments.files.scenario.change_keys import BANDS, FACILITY_KINDS, GROUP_LISTS, Document
 from experiments.files.scenario.facility_keys import ALL
 from experiments.files.scenario.scenario_file import to_document
 from sim import Scenario
@@ -17,7 +17,7 @@ _NOT_COMPARED = ("name", "tariff", "currency", "fit")
 class Change(NamedTuple):
     """A key with ramps and groups by number, and its values; None where it is absent.
 
-    A parallel road goes by its name, since the two scenarios may not have the same ones.
+    A facility goes by its name, since the two scenarios may not have the same ones.
     """
 
     key: str
@@ -72,12 +72,12 @@ def _state_capacity(values: Document, scenario: Scenario, row: int) -> None:
 def _values_by_key(document: Document) -> Document:
     """Every value of a document under its numbered key. A band's key has its hours."""
     bands = document.pop("capacity_band", ())
-    roads = document.pop("parallel_road", ())
+    facilities = [(kind, table) for kind in FACILITY_KINDS for table in document.pop(kind, ())]
     values = dict(_leaves(document))
-    for road in roads:
-        groups = [document["group"][number - 1]["name"] for number in road.get("groups", ())]
-        road["groups"] = ",".join(groups) or ALL
-        values |= _leaves(road, f"parallel_road.{road['name']}")
+    for kind, table in facilities:
+        for key in table.keys() & GROUP_LISTS:
+            table[key] = ",".join(document["group"][number - 1]["name"] for number in table[key])
+        values |= _leaves({"groups": ALL} | table, f"{kind}.{table['name']}")
     names = {place_and_rate: name for name, place_and_rate in BANDS.items()}
     for band in bands:
         *_, rate = band

@@ -4,7 +4,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from experiments.files.keys.road_keys import MILE, Row, is_in_miles, per_hour
+from experiments.files.keys.road_keys import MILE, Row, is_in_miles, per_hour, road_document
 from experiments.files.keys.schema import ManagedLanesTable, ParallelRoadTable, ScenarioFile
 from experiments.files.scenario.tariff_keys import band_of, band_row, group_indices
 from sim import ManagedLanes, ParallelRoad, Scenario
@@ -132,10 +132,17 @@ def _managed_lanes(
     )
 
 
-def managed_lanes_table(lanes: ManagedLanes) -> Row:
+def usual_lane_capacity(scenario: Scenario) -> float | None:
+    """Return the vehicles an hour in a lane that the top of the scenario's file gives, if any."""
+    usual: float | None = road_document(scenario).get("lane_capacity_veh_h")
+    return usual
+
+
+def managed_lanes_table(lanes: ManagedLanes, scenario: Scenario) -> Row:
     """Return some managed lanes as the file's table."""
     table: Row = {"name": lanes.name, "lanes": float(lanes.lanes)}
-    table["lane_capacity_veh_h"] = per_hour(lanes.lane_capacity)
+    if per_hour(lanes.lane_capacity) != usual_lane_capacity(scenario):
+        table["lane_capacity_veh_h"] = per_hour(lanes.lane_capacity)
     if lanes.free_for:
         table["free_for"] = [int(group) + 1 for group in lanes.free_for]
     for key in ("toll", "toll_min"):

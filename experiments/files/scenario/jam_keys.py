@@ -94,7 +94,13 @@ def _has_narrowing_band(scenario: Scenario) -> bool:
     )
 
 
+def _managed_lane_count(scenario: Scenario) -> float:
+    return sum(each.lanes for each in scenario.managed_lanes)
+
+
 def _has_fewer_lanes(scenario: Scenario, original: Scenario | None) -> bool:
+    if original and _managed_lane_count(scenario) > _managed_lane_count(original):
+        return False  # a lane is converted, which is no work zone
     # Rows are matched by name, because a change of distance can put them in another order.
     usual = {ramp.name: ramp.lanes or 0 for ramp in original.ramps} if original else {}
     return any(ramp.lanes and ramp.lanes < usual.get(ramp.name, 0) for ramp in scenario.ramps)

@@ -8,7 +8,13 @@ from typing import Any
 
 from experiments.files.keys.road_keys import MILE
 from experiments.files.keys.schema import MeterTable, ScenarioFile
-from experiments.files.scenario.change_keys import PREFERRED_TIMES, SCALES, Document, band_of
+from experiments.files.scenario.change_keys import (
+    GROUP_LISTS,
+    PREFERRED_TIMES,
+    SCALES,
+    Document,
+    band_of,
+)
 
 # For a key: the one that says the same in another unit, and the factor from that unit to this.
 _OTHER_UNIT = {
@@ -29,6 +35,8 @@ def present_value(document: Document, key: str) -> Any:
     if "@" in key:
         return _of_band(document, key)
     match key.split("."):
+        case [*_, name] if name in GROUP_LISTS:
+            return None
         case [name]:
             return _at_the_top(document, name)
         case ["responsive_meter", name]:
@@ -43,8 +51,9 @@ def present_value(document: Document, key: str) -> Any:
             capacity = document["parallel_road"][int(number) - 1]["spare_capacity_veh_h"]
             return capacity[int(row) - 1] if isinstance(capacity, list) else capacity
         case ["parallel_road", number, name]:
-            road = document["parallel_road"][int(number) - 1]
-            return None if name == "groups" else _in_any_unit(road, name)
+            return _in_any_unit(document["parallel_road"][int(number) - 1], name)
+        case ["managed_lanes", number, name]:
+            return _of_lanes(document, document["managed_lanes"][int(number) - 1], name)
     value: Any = document
     for part in key.split("."):
         value = value[int(part) - 1] if isinstance(value, list) else value.get(part)
@@ -80,7 +89,17 @@ def _of_group(document: Document, group: Document, name: str) -> Any:
         return group[name]
     if name in ("early", "late") and name in document["schedule_cost"]:
         return group["beta"] * document["schedule_cost"][name]
+    if name == "occupancy":
+        return 1.0
+    if name == "value_of_time_spread":
+        return _at_the_top(document, name)
     return document.get(name) if name in ("value_of_time", *PREFERRED_TIMES) else None
+
+
+def _of_lanes(document: Document, lanes: Document, name: str) -> Any:
+    if name in ("toll", "toll_min") and lanes.keys().isdisjoint(("toll", "toll_min", "bands")):
+        return 0.0
+    return lanes.get(name, document.get(name))
 
 
 def _of_row(document: Document, row: Document, name: str) -> Any:

@@ -145,7 +145,9 @@ def to_document(scenario: Scenario) -> dict[str, Any]:
         parallel_road=[
             facility_keys.parallel_road_table(road, scenario) for road in scenario.parallel_roads
         ],
-        managed_lanes=list(map(facility_keys.managed_lanes_table, scenario.managed_lanes)),
+        managed_lanes=[
+            facility_keys.managed_lanes_table(lanes, scenario) for lanes in scenario.managed_lanes
+        ],
         tariff=[tariff_to_table(tariff) for tariff in scenario.tariffs],
     )
     record = scenario.fit_record
