@@ -4,8 +4,8 @@ A *stretch* is the road from one row's bottleneck to the next row downstream, or
 The simulator records when each agent enters and leaves a stretch, but not where it is in between.
 So each stretch is measured in these two ways:
 
-- Its count is of the agents that enter it in a period, and is reported at its upstream end.
-- Its speed is its length over the agents' mean time on it, and is reported at its middle.
+- Its count is of the agents that enter it in a period, in any lane, and is reported at its top.
+- Its speed is its length over the main road's mean time on it, and is reported at its middle.
 
 These readings are used to test the fit, so this module must share no code with `analytics.fit`. An
 error in the fit's own formulas for speeds and counts would otherwise cancel out.
@@ -39,7 +39,8 @@ def readings(
     edges = np.arange(first, last + 1, period)
     rows = range(len(road.ramps))
     delays = np.array([_mean_delays(trips, row, edges) for row in rows])
-    counts = np.array([_counts(trips, row, edges) for row in rows])
+    freeway = [own for index, own in trips.by_facility.items() if not road.is_parallel[index]]
+    counts = np.sum([[_counts(own, row, edges) for row in rows] for own in freeway], axis=0)
 
     random = np.random.default_rng(seed)
     delays *= random.normal(1, _DELAY_NOISE, delays.shape)

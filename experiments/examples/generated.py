@@ -241,6 +241,51 @@ def with_parallel_road(seed: int) -> tuple[dict[str, Any], str]:
     return scenario | {"parallel_road": [road]}, policy
 
 
+def with_managed_lanes(seed: int, kind: str) -> tuple[dict[str, Any], str]:
+    """Return a freeway on which one lane's worth is managed, and a policy of `random_freeway`.
+
+    The lane is of one of three kinds:
+
+    - "car pools": it is free, and kept to a group of their own.
+    - "timetable": it has a toll in the rush, which is higher in its middle.
+    - "dynamic": its toll holds it to a target. This freeway has spillback and a parallel road too.
+
+    With a toll, car pools go free on an even seed, and the first group has a spread of values of
+    time on two seeds in three.
+    """
+    scenario, policy = jamming(seed, "room" if kind == "dynamic" else "")
+    random = np.random.default_rng([seed, 9])
+    share = random.uniform(0.08, 0.2)
+    groups = [group | {"share": group["share"] * (1 - share)} for group in scenario["group"]]
+    car_pools = {"name": "Car pools", "beta": 1, "share": share, "value_of_time": 40}
+    scenario |= {"group": [*groups, car_pools], "value_of_time": 20}
+    for ramp in scenario["ramp"]:
+        ramp["capacity_veh_h"] -= _LANE_CAPACITY
+        if "lanes" in ramp:
+            ramp["lanes"] -= 1
+    capacity = random.uniform(1500, 1900)
+    lane: dict[str, Any] = {"name": "Lane", "lanes": 1, "lane_capacity_veh_h": capacity}
+    if kind == "car pools":
+        return scenario | {"managed_lanes": [lane | {"groups": ["Car pools"]}]}, policy
+
+    lane["free_for"] = [] if seed % 2 else ["Car pools"]
+    if seed % 3:
+        groups[0]["value_of_time_spread"] = random.uniform(0.3, 1)
+    if kind == "timetable":
+        times = map(format_clock, np.linspace(_RUSH_BEGINS, _RUSH_ENDS, 4))
+        amounts = random.uniform(1, 8) * np.array([0.5, 1, 0.5])
+        lane["bands"] = [
+            {"from": start, "to": end, "amount": amount}
+            for (start, end), amount in zip(pairwise(times), amounts, strict=True)
+        ]
+    else:
+        lane["target_veh_h"] = capacity * random.uniform(0.8, 0.98)
+        lane |= {"toll": random.uniform(0, 1), "max_toll": random.uniform(5, 20)}
+        side_road = {"speed_km_h": random.uniform(45, 80), "spare_capacity_veh_h": 1000}
+        scenario["parallel_road"] = [{"name": "Side road", **side_road}]
+    return scenario | {"managed_lanes": [lane]}, policy
+
+
 def _busiest_row(ramps: list[dict[str, Any]]) -> int:
     """Return the index of the row that has the most traffic for its capacity."""
     gained = [ramp["demand"] - ramp["leaving"] for ramp in ramps]

@@ -53,6 +53,9 @@ SETS: dict[str, tuple[Draw, int]] = {
     "meters": (lambda seed: generated.jamming(seed, "meters", "room" if seed % 2 else "drop"), 100),
     "closures": (generated.with_lane_closed, 100),
     "parallel roads": (generated.with_parallel_road, 100),
+    "car-pool lanes": (lambda seed: generated.with_managed_lanes(seed, "car pools"), 100),
+    "lanes with a timetable": (lambda seed: generated.with_managed_lanes(seed, "timetable"), 100),
+    "dynamic tolls": (lambda seed: generated.with_managed_lanes(seed, "dynamic"), 100),
 }
 
 
