@@ -1,0 +1,275 @@
+"""Every command on a road with managed lanes, exempt groups or a spread of values of time."""
+
+import re
+from dataclasses import replace
+
+import pandas as pd
+import pytest
+from pytest import approx
+
+from experiments import (
+    InputError,
+    compare,
+    design,
+    figures,
+    fit,
+    load_scenario,
+    replay,
+    solve,
+    sweep,
+    vary,
+    verify,
+)
+from experiments.examples.detectors import readings
+from experiments.examples.generated import with_planted_heads
+from experiments.files.scenario.scenario_file import to_document, to_toml
+from experiments.report import page
+from experiments.results.ranges import SPREAD
+from experiments.text.cautions import REAL_DRIVERS
+from experiments.text.findings import findings
+from sim.model.values_of_time import levels
+
+pytestmark = pytest.mark.usefixtures("no_painting")
+
+EXPRESS = load_scenario("express")
+LANE = "managed_lanes.Express"
+SMALL = load_scenario(
+    {
+        "logit_scale_min": 10,
+        "value_of_time": 20,
+        "currency": "$",
+        "speed_km_h": 100,
+        "lane_capacity_veh_h": 1800,
+        "schedule_cost": {"early": 0.6, "late": 2.4},
+        "ramp": [
+            {"name": "Top", "km_to_destination": 15, "lanes": 3, "demand": 6000},
+            {"name": "Town", "km_to_destination": 5, "lanes": 3, "demand": 3000, "leaving": 900},
+        ],
+        "group": [
+            {"name": "Solo", "beta": 1, "share": 0.85, "value_of_time_spread": 0.85},
+            {"name": "Carpool", "beta": 1, "share": 0.15, "value_of_time": 40, "occupancy": 2},
+        ],
+        "tariff": [{"name": "peak", "bands": [{"from": "08:00", "to": "09:00", "amount": 3}]}],
+    }
+)
+CONVERT = (
+    f"ramp.*.lanes-=1; {LANE}.lanes=1; {LANE}.free_for=Carpool; {LANE}.toll=0.5; "
+    f"{LANE}.target_veh_h=1600; {LANE}.max_toll=8"
+)
+PRICED = compare(SMALL, [], variants=CONVERT, replay=False).roads.popitem()[1]
+
+
+def with_tariff(**keys):
+    return load_scenario(to_document(SMALL) | {"tariff": [{"name": "peak", **keys}]})
+
+
+def test_the_scenario_is_saved_as_it_was_written(tmp_path):
+    (tmp_path / "express.toml").write_text(to_toml(EXPRESS))
+    assert load_scenario(tmp_path / "express.toml") == EXPRESS
+    assert len(to_document(EXPRESS)["group"]) == 2
+    assert not re.search("spread =|occupancy|managed|free_for", to_toml(load_scenario("jam")))
+
+
+def test_both_engines_give_the_same_trips():
+    runs = [verify(PRICED, "tariff:peak", agents=1500, engine=name) for name in ("simpy", "vector")]
+    assert runs[0].passed
+    pd.testing.assert_frame_equal(runs[0].agents, runs[1].agents)
+
+
+def test_an_exempt_group_pays_the_tariff_on_the_lanes_and_not_their_own_toll():
+    agents = verify(PRICED, "tariff:peak", engine="vector").agents
+    on_lanes = agents.query("facility == 'Express' and -55 < departure_min < -5")
+    values = [0, *(20 * level.factor for level in levels(0.85))]
+    hourly = on_lanes["value_of_time_level"].map(lambda level: values[level] or 40)
+    tolls = (on_lanes["toll_min"] * hourly / 60).groupby(on_lanes["group"])
+    assert [tolls.min()[2], tolls.max()[2]] == approx([3, 3])
+    assert tolls.min()[1] >= 3 + 0.5 / 3 - 1e-9  # the shortest trip is a third of the length
+
+
+@pytest.mark.parametrize("policy", ["none", "tariff:peak", "bottleneck-toll"])
+def test_a_saved_run_replays_and_solves_alike(policy, tmp_path):
+    result = verify(PRICED, policy, agents=1500, engine="vector")
+    result.save(tmp_path)
+    assert set(result.agents["group"]) == set(result.costs["group"]) == {1, 2}
+    files = tmp_path / "scenario.toml", tmp_path / "agents.csv"
+    for how in ({"tolls": tmp_path / "tolls.csv"}, {"policy": policy}):
+        again = replay(*files, engine="vector", **how)
+        assert again.agents["cost_min"].to_numpy() == approx(result.agents["cost_min"].to_numpy())
+        assert REAL_DRIVERS in again.cautions
+    as_tariff = solve(PRICED, tolls=tmp_path / "tolls.csv")
+    assert as_tariff.social_cost == approx(result.social_cost, rel=1e-3)
+
+
+def test_a_schedule_gives_each_agent_a_level_or_the_mean(caplog):
+    rows = pd.DataFrame({"ramp": "Top", "group": "Solo", "departure_min": [-30.0, -29.0]})
+
+    def toll_in_own_minutes(schedule):
+        agents = replay(SMALL, schedule, policy="tariff:peak").agents
+        return (agents["cost_min"] - agents["schedule_cost_min"] - 9).tolist()
+
+    assert toll_in_own_minutes(rows) == approx([9, 9], abs=0.02)
+    assert "each has the mean value of its group" in caplog.text
+    at_ends = rows.assign(value_of_time_level=[1, 7])
+    assert toll_in_own_minutes(at_ends) == approx([9 / 0.1907, 9 / 5.2439], abs=0.02)
+    with pytest.raises(InputError, match="give a level from 1 to 7 for a group with a spread"):
+        toll_in_own_minutes(at_ends.assign(group="Carpool"))
+
+
+@pytest.mark.parametrize("elasticity", [0, 0.5])
+def test_the_groups_gains_and_the_revenue_add_up_to_the_saving(elasticity):
+    scenario = vary(PRICED, {"elasticity": elasticity})
+    variants = [f"{LANE}.lanes=2", f"{LANE}=none; ramp.*.lanes+=1"]
+    comparison = compare(scenario, ["tariff:peak"], variants=variants, replay=False)
+    usual = comparison.entries["none"]
+    for label, rows in comparison.groups.groupby("policy"):
+        entry = comparison.entries[label]
+        assert rows["tolls_paid_money"].sum() == approx(entry["toll_revenue_money"])
+        gains = rows["gain_money"] @ rows["vehicles"]
+        revenue = entry["toll_revenue_money"] - usual["toll_revenue_money"]
+        assert gains + revenue == approx(entry["saving_money"], abs=15)
+        assert rows["vehicles_worse_off"].sum() == approx(entry["vehicles_worse_off"])
+        assert entry["refund_money"] == approx(revenue / 9000)
+    assert len(comparison.groups) == 8
+
+
+def test_the_mean_of_the_minutes_would_give_the_opposite_answer():
+    comparison = compare(SMALL, ["tariff:peak"], replay=False)
+    solo = comparison.summary()["groups"][2]
+    lowest, *_, highest = parts = solo["levels"]
+    assert sum(it["vehicles"] * it["gain_money"] / it["value_of_time"] for it in parts) < 0
+    assert lowest["gain_money"] < 0 < solo["gain_money"] < highest["gain_money"]
+    assert comparison.groups["gain_at_highest_value_money"][2] == highest["gain_money"]
+
+
+def test_people_and_their_hours():
+    result = verify(PRICED, engine="vector")
+    agents = result.agents
+    people = agents["weight"] * agents["group"].map({1: 1, 2: 2})
+    by_facility = people.groupby(agents["facility"]).sum()[["main", "Express"]]
+    assert result.facilities["people"].tolist() == approx(by_facility.tolist())
+    hours = people @ (agents["predicted_arrival_min"] - agents["departure_min"]) / 60
+    assert result.summary()["person_hours"] == approx(hours, rel=1e-3)
+    assert result.summary()["vehicles_diverted"] == 0
+
+
+def test_the_cap_is_mentioned_only_if_it_is_reached():
+    def said(highest):
+        scenario = vary(PRICED, {f"{LANE}.max_toll": highest, f"{LANE}.free_for": "none"})
+        return " ".join(findings(compare(scenario, ["none"], replay=False)))
+
+    assert re.search(
+        r"reaches its cap between \S+ and \S+, .* slows the whole trip to \d+", said(2)
+    )
+    assert "its cap" not in said(500)
+
+
+def test_the_cautions_on_a_priced_lane():
+    assert solve(PRICED).cautions == [REAL_DRIVERS]
+    assert "All who pay for Express have one value" in solve(PRICED.without_spread).cautions[1]
+    assert not solve(vary(PRICED, {f"{LANE}.groups": "Carpool"})).cautions
+    table = sweep(PRICED, {f"{LANE}.lanes": [0, 1]}, replay=False, jobs=1)
+    assert [REAL_DRIVERS in str(caution) for caution in table["caution"]] == [False, True]
+
+
+def test_a_conversion_in_the_terminal_and_the_files(qrpsim, save, tmp_path):
+    path = save(to_toml(SMALL), "small.toml")
+    run = "compare", path, "--policy", "none", "--no-replay", "--first-day", "--out", "out"
+    status, out, errors = qrpsim(*run, "--variant", f"name=Convert; {CONVERT}")
+    assert status == 0
+    assert "work zone" not in errors
+    assert re.search(r"Convert +Main road .*\n +Express .* \$8\.00", out)
+    assert re.search(r"Convert +Solo .* to .*\n +Carpool +1,350 +\$0 ", out)
+    assert len(pd.read_csv(tmp_path / "out" / "groups.csv")) == 4
+    by_time = pd.read_csv(tmp_path / "out" / "facilities.csv").query("facility == 'Express'")
+    assert [by_time["toll_money"].min(), by_time["speed_km_h"].max()] == approx([0.5, 100])
+
+
+@pytest.mark.slow
+def test_the_report_and_every_figure_of_a_comparison():
+    name = "<b>Fast</b>"
+    changes = CONVERT.replace("Express", name)
+    comparison = compare(SMALL, ["tariff:peak"], variants=changes, agents=800, engine="vector")
+    html = page(comparison)
+    assert name not in html
+    assert "Its toll is from $0.50 to $8.00" in html
+    assert "Lowest to highest value of time" in html
+    assert "no car-pool or other managed lanes" not in html
+    assert len(figures.plot_facilities(comparison).axes) == 9
+
+
+def test_a_variant_may_not_change_the_spread():
+    for change in ("value_of_time_spread=0.5", "group.Solo.value_of_time_spread=0"):
+        with pytest.raises(InputError, match="value_of_time_spread differs"):
+            compare(SMALL, [], variants=change)
+
+
+def test_changes_to_the_lanes():
+    def lanes(changes):
+        return vary(EXPRESS, changes).managed_lanes[0]
+
+    assert lanes({"lane_capacity_veh_h": 2100}).lane_capacity == 35
+    assert lanes({"capacity_scale": 1.1}).lane_capacity == 30
+    assert lanes({f"{LANE}.lane_capacity_veh_h+=": 60}).lane_capacity == 31
+    assert lanes({f"{LANE}.free_for": "none"}).free_for == ()
+    assert lanes({"managed_lanes.*.toll*=": 3}).toll == 1.5
+    in_minutes = lanes({f"{LANE}.toll_min": 2, f"{LANE}.max_toll_min": 9})
+    assert (in_minutes.toll, in_minutes.max_toll) == (0, None)
+    with pytest.raises(InputError, match=r"give their lanes\. To change one .* 'Express'"):
+        lanes({"managed_lanes.Expres.toll": 2})
+
+
+@pytest.mark.parametrize(("key", "factor"), [("amount_per_km", 1), ("amount_per_mile", 1.609344)])
+def test_a_tariff_by_distance_in_the_scenario_and_in_a_table(key, factor, save):
+    band = {"from": "00:00", "to": "24:00", key: 0.2 * factor}
+    in_file = solve(with_tariff(bands=[band], free_for=["Carpool"]), "tariff:peak")
+    table = save(f"from,to,{key},free_for\n00:00,24:00,{0.2 * factor},Carpool")
+    for result in (in_file, solve(SMALL, tolls=table)):
+        summary = result.summary()
+        assert summary["toll_revenue_money"] == approx(0.2 * 0.85 * summary["vehicle_km"])
+        assert result.solution.tolls_paid_by(1) == 0
+
+
+@pytest.mark.parametrize(
+    ("table", "message"),
+    [
+        ("from,to,amount,free_for\n07:00,08:00,1,Solo\n08:00,09:00,1,", "same groups on every row"),
+        ("from,to,amount,free_for\n07:00,08:00,1,Bus", "Bus"),
+        ("from,to,amount,only_for\n07:00,08:00,1,Solo", "only_for is for breakpoints"),
+        ("from,to,amount,amount_per_km\n07:00,08:00,1,1", "keep one of them"),
+        ("from,to,amount_per_km,place\n07:00,08:00,1,ramp", "charged on the mainline"),
+    ],
+)
+def test_a_table_that_is_unclear_about_who_pays_what_is_refused(table, message, save):
+    with pytest.raises(InputError, match=message):
+        solve(SMALL, tolls=save(table))
+
+
+@pytest.mark.slow
+def test_a_fit_finds_the_general_lanes_capacities_from_counts_of_all_the_lanes():
+    road, changes = with_planted_heads(0)
+    groups = [{"beta": 1, "share": 0.88, "value_of_time_spread": 0.85}, {"beta": 1, "share": 0.12}]
+    lanes = [{"name": "Pool", "lanes": 1, "groups": [2]}]
+    given = load_scenario(road | {"group": groups, "managed_lanes": lanes})
+    truth = solve(vary(given, changes)).solution
+    assert truth.vehicles_by_facility[1].sum() > 500
+    speeds, counts = readings(truth, 0)
+    result = fit(given, speeds=speeds, counts=counts, agents=800)
+    assert [group.value_of_time_spread for group in result.scenario.groups] == [0.85, None]
+    heads = list(result.scenario.active_bottlenecks)
+    assert len(heads) == 2
+    assert result.scenario.capacity[heads] == approx(truth.scenario.capacity[heads], rel=0.02)
+
+
+@pytest.mark.slow
+def test_the_range_of_a_toll_tries_a_spread():
+    plain = fit(SMALL.without_spread, delay=15, at="08:30", agents=500).scenario
+    ranges = compare(plain, ["tariff:peak"], ranges=True, replay=False).ranges
+    with_spread = compare(replace(plain, value_of_time_spread=0.85), ["tariff:peak"], replay=False)
+    assert ranges.savings[SPREAD]["tariff:peak"] == approx(with_spread.policies["saving_min"][0])
+
+
+@pytest.mark.slow
+def test_a_tariff_is_designed_on_top_of_the_lanes_toll():
+    result = design(PRICED, steps=1, common=True, agents=800, engine="vector", time_limit=20)
+    assert result.passed
+    assert result.saving > 0
