@@ -18,7 +18,8 @@ from sim.progress import progress_bar
 STUDIES = (
     "policy_table", "theorems", "all_policies", "convergence", "smallest_fault", "qrp_map",
     "growing_demand", "beta_spread", "steps", "reach", "evenings", "logit_scale", "elasticity",
-    "wider_road", "capacity_drop", "responsive_meters", "planted_heads", "animation",
+    "wider_road", "capacity_drop", "responsive_meters", "priced_lane", "planted_heads",
+    "animation",
 )  # fmt: skip
 OPENING = """\
 # Results
