@@ -191,6 +191,12 @@ def facilities() -> Iterator[Row]:
     roads = replace(parallel, parallel_roads=()), parallel
     took = (duration(seconds(partial(solve, road))) for road in roads)
     yield "Solving parallel without its parallel road; and with it", "; ".join(took)
+    roads = replace(load_scenario("jam"), jam_density=None), load_scenario("express")
+    plain, priced = (seconds(partial(solve, road)) for road in roads)
+    yield (
+        "Solving jam with point queues; and express",
+        f"{duration(plain)}; {duration(priced)}, or {priced / plain:.0f} times as long",
+    )
 
 
 def engines() -> Iterator[Row]:
