@@ -240,8 +240,10 @@ def _first_and_last_time(
     commuters = scenario.commuters
     groups = _travelling_groups(commuters)
     beta = commuters.beta[groups]
-    # Nobody goes further to avoid a toll on another facility than they would on the main road.
+    # Nobody goes further to avoid a toll on another facility than they would on the main road. But
+    # they may go further for a reward there.
     toll_range = max(_widest_toll_range(commuters, tolls) for tolls in controls.toll_sets)
+    toll_range += max((own.greatest_reward for own in controls.beside.values()), default=0)
     own_tolls = toll_range / commuters.worth[groups]
 
     # `commuters.reach` takes a cost at a beta of 1, so minutes of cost are divided by beta.

@@ -164,8 +164,10 @@ def _axis(
 ) -> tuple[Floats, float]:
     """Return an axis that reaches as far as anyone would go, and the steepest slope they meet."""
     commuters = traffic[0].scenario.commuters
-    # Nobody goes further to avoid a toll on another facility than they would on the main road.
+    # Nobody goes further to avoid a toll on another facility than they would on the main road. But
+    # they may go further for a reward there.
     toll_range = max(_widest_toll_range(as_paid) for _, as_paid in traffic[0].by_payer())
+    toll_range += max((beside.controls.greatest_reward for beside in traffic[1:]), default=0)
     scale, travelling = commuters.logit_scale, sorted(groups)
     beta = commuters.beta[travelling]
     # `reach` takes a cost before a group's beta multiplies it, so minutes are divided by beta.

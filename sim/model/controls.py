@@ -126,6 +126,14 @@ class Controls:
         """The `tolls`, and then those of each group that has its own."""
         return [self.tolls, *self.group_tolls.values()]
 
+    @property
+    def greatest_reward(self) -> float:
+        """A bound on the minutes that negative tolls can pay for one trip."""
+        return max(
+            sum(-float(toll.amounts.min(initial=0)) for toll in tolls.values())
+            for tolls in self.toll_sets
+        )
+
     def tolls_for(self, group: int | None) -> Mapping[Place, Toll]:
         return self.tolls if group is None else self.group_tolls.get(group, self.tolls)
 
