@@ -19,6 +19,7 @@ from sim.model.controls import queue_places
 from sim.model.profile import Profile
 
 NOTICEABLE = 1 / 60  # minutes of a trip's cost; a smaller change makes no winner or loser
+GAIN, LOSS = -1, 1  # the signs of a change in cost
 _NOTICEABLE_FOR_AN_HOUR = 60 * NOTICEABLE  # the integral over time of such a wait
 _CELLS_PER_SOLVER_CELL = 4  # winners and losers are counted on a finer grid of preferred times
 
@@ -135,8 +136,11 @@ class Changes:
         return np.asarray((demand * shares.sum(axis=2) / self.shares.sum()).sum(axis=0))
 
     def mean(self, sign: int) -> float:
-        """Return the mean loss of those who lose, or gain of those who gain; 0 if nobody does."""
-        change = sign * self.noticed()
+        """Return the mean loss of those who lose, or gain of those who gain; 0 if nobody does.
+
+        It is in minutes, at the mean value of time of each commuter's group.
+        """
+        change = sign * self.noticed() * self.after.scenario.worth_in_group[:, None]
         weights = np.where(change > 0, self.vehicles(), 0)
         if not weights.any():
             return 0.0

@@ -23,9 +23,9 @@ from analytics.logit.curves import solution_of
 from analytics.numerics.timer import Timer
 from analytics.problem.policy import Policy
 from analytics.solution import Logsums
-from sim import Controls, Place, Scenario, Toll
+from sim import Place, Scenario, Toll
 from sim.arrays import Floats
-from sim.model.charges import with_lanes_tolls
+from sim.model.charges import on_all_lanes
 from sim.model.timetable import charged_tolls
 
 State = TypeVar("State")
@@ -202,9 +202,7 @@ class LogitTrials(Trials[Logsums]):
         afresh: bool,
         curve: DemandCurve | None = None,
     ) -> Trial[Logsums] | None:
-        beside = {lanes.name: Controls(tolls=tariffs) for lanes in scenario.lanes}
-        lanes_tolls = partial(charged_tolls, scenario=scenario)
-        controls = with_lanes_tolls(Controls(tolls=tariffs, beside=beside), scenario, lanes_tolls)
+        controls = on_all_lanes(tariffs, scenario, partial(charged_tolls, scenario=scenario))
         start = near.state if near else None
         outcome = iteration.search(
             scenario, controls, self._timer, start, _COARSENESS, _SETTLED, curve=curve

@@ -110,7 +110,7 @@ def fitted_again(
 
 def _is_spread_idle(scenario: Scenario) -> bool:
     """Whether a spread of values of time would only slow a fit, since nobody pays a toll today."""
-    return scenario.has_spread and not any(lanes.is_priced for lanes in scenario.lanes)
+    return scenario.has_spread and not scenario.has_priced_lanes
 
 
 def _with_spread_of(given: Scenario, fitted: Scenario) -> Scenario:

@@ -21,7 +21,7 @@ from sim.model.controls import queue_places
 from sim.model.road import Road
 
 _FEWEST_DIVERTED = 1e-6  # vehicles of one class; any fewer are put back on the main road
-_NOBODY = 1e-300  # vehicles; it stands in for 0 as a divisor
+_LEAST_DIVISOR = 1e-300  # vehicles; a search that failed may have sent nobody
 
 
 def solution_of(outcome: Outcome, policy: Policy, controls: Controls) -> Solution:
@@ -93,14 +93,14 @@ def _cumulative_vehicles(outcome: Outcome, scenario: Scenario) -> list[Floats]:
     sent = np.array([loading.counts[:, -1] for loading in outcome.loadings])
     # The split is that of the passes, and not that of their new logsums. A few vehicles more on a
     # narrow facility would lengthen its queue, and a small threshold turns that into many.
-    vehicles = demand * sent / sent.sum(axis=0).clip(_NOBODY)
+    vehicles = demand * sent / sent.sum(axis=0).clip(_LEAST_DIVISOR)
     vehicles[1:][vehicles[1:] < _FEWEST_DIVERTED] = 0
     # Round-off must not leave the main road with none of a class, however few stay on it.
     least_on_main = np.minimum(vehicles[0], _FEWEST_DIVERTED)
     vehicles[0] = np.maximum(demand - vehicles[1:].sum(axis=0), least_on_main)
 
     arrived = []
-    factors = vehicles / sent.clip(_NOBODY)
+    factors = vehicles / sent.clip(_LEAST_DIVISOR)
     for loading, factor in zip(outcome.loadings, factors, strict=True):
         counts = np.zeros((*scenario.demand.shape, loading.counts.shape[1]))
         counts[classes] = loading.counts * factor[:, None]

@@ -36,7 +36,7 @@ class Surcharge:
         self._passes = self._slots.passing(
             [Place("bottleneck", row) for row in range(len(road.sections))]
         )
-        # By class, the scales of cost for each minute of surcharge on the whole length.
+        # By class, how far the log of its flow falls for each minute of surcharge.
         pays = ~np.isin(written_groups, self._rule.free_for)
         self._sensitivity = pays * (road.length_shares @ self._passes) / scales
 

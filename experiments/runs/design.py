@@ -20,7 +20,7 @@ from analytics.problem.options import Options
 from analytics.problem.policy import Policy
 from analytics.problem.scope import is_papers_corridor
 from analytics.solver import solve_as_given
-from experiments.files.scenario.change_keys import number_or_name
+from experiments.files.keys.road_keys import number_or_name
 from experiments.files.scenario.scenario_file import ScenarioSource, load_scenario
 from experiments.results import gains
 from experiments.results.comparison import OPTIMUM, UNTOLLED

@@ -21,13 +21,13 @@ from analytics.agents import agent_counts, cut
 from analytics.problem.defaults import GAP, TIME_LIMIT
 from analytics.problem.meters import meters_of
 from analytics.problem.options import Options
-from analytics.problem.policy import Policy
+from analytics.problem.policy import Control, Policy
 from analytics.problem.tariffs import with_tolls
 from analytics.solver import equilibrium, evened
 from experiments.files.scenario.scenario_file import ScenarioSource, load_scenario
 from experiments.results.verdict import judge
 from experiments.runs.documented import documented
-from experiments.runs.inputs import check_transition, scenario_and_policy, tariff_of
+from experiments.runs.inputs import check_transition, scenario_and_policy, tariff_of, with_tariff
 from experiments.runs.public import Prediction, Replay, Verification
 from experiments.runs.settings import Settings
 from sim import Controls, Place, Scenario, Schedule, Toll, simulate
@@ -256,14 +256,16 @@ def replay(
         controls = _solved_for_tolls(scenario, parsed, settings).controls
     else:
         charged = partial(charged_tolls, scenario=scenario, span=span)
+        problem = scenario, parsed
         if tolls is None:
             tariffs = [scenario.tariff(name) for name in parsed.tariffs]
             posted = tariffs_by_facility(tariffs, scenario, charged)
         else:
             tariffs = [tariff_of(tolls, scenario)]
             posted = _as_written(tariffs[0], scenario, span, transition)
+            problem = _under_own_tolls(scenario, parsed, tariffs[0], transition)
         posted = with_lanes_tolls(posted, scenario, charged, tariffs)
-        controls = controls.with_tolls_of(_with_dynamic_tolls(posted, scenario, parsed, settings))
+        controls = controls.with_tolls_of(_with_dynamic_tolls(posted, *problem, settings))
     trips = simulate(
         scenario, departures, controls, engine=engine, controllers=controllers, progress=progress
     )
@@ -271,6 +273,18 @@ def replay(
         Path(file).absolute() for file in (schedule, tolls) if isinstance(file, str | PathLike)
     ]
     return Replay(trips, str(parsed), own_tolls=tolls is not None, _files=tuple(files))
+
+
+def _under_own_tolls(
+    scenario: Scenario, policy: Policy, tariff: Tariff, transition: float | None
+) -> tuple[Scenario, Policy]:
+    """Return the scenario and the policy in which `tariff` replaces all the policy's tolls."""
+    if not any(lanes.dynamic for lanes in scenario.lanes):  # nothing will be solved
+        return scenario, policy
+    tariff = replace(tariff, transition=float(transition or tariff.transition))
+    scenario, name = with_tariff(scenario, tariff)
+    meters = tuple(Control.NONE if control.is_toll else control for control in policy.controls)
+    return scenario, replace(policy, controls=meters, tariffs=(name,))
 
 
 def _solved_for_tolls(scenario: Scenario, policy: Policy, settings: Settings) -> Solution:

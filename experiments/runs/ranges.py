@@ -94,9 +94,7 @@ def find_ranges(
 
 def _has_toll(job: Variant) -> bool:
     policy = Policy.of(job.policy, job.road)
-    return bool(
-        policy.has_tolls or policy.tariffs or any(each.is_priced for each in job.road.lanes)
-    )
+    return bool(policy.has_tolls or policy.tariffs or job.road.has_priced_lanes)
 
 
 def _savings(refit: _Refit) -> _Savings:

@@ -282,4 +282,4 @@ def _in_effect(scenario: Scenario) -> tuple[Road, Commuters, set[ParallelRoad | 
     Two scenarios for which this is equal have the same costs.
     """
     road = replace(scenario.road, sections=used_sections(scenario))
-    return road.without_controls(), scenario.commuters.without_response(), scenario.in_use_beside
+    return road.without_controls(), scenario.commuters.without_response(), scenario.built_beside

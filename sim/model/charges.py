@@ -68,6 +68,12 @@ def with_lanes_tolls(
     return replace(controls, beside=beside) if beside else controls
 
 
+def on_all_lanes(tolls: Mapping[Place, Toll], scenario: Scenario, tolls_of: TollsOf) -> Controls:
+    """Return what is charged if the main road has `tolls`, which everyone pays."""
+    beside = {lanes.name: Controls(tolls=tolls) for lanes in scenario.lanes}
+    return with_lanes_tolls(Controls(tolls=tolls, beside=beside), scenario, tolls_of)
+
+
 def with_surcharges(
     controls: Controls, scenario: Scenario, surcharges: Sequence[Toll | None]
 ) -> Controls:
@@ -84,7 +90,7 @@ def with_surcharges(
 
 
 def _with_surcharge(controls: Controls, lanes: Facility, surcharge: Toll | None) -> Controls:
-    """Each stretch charges its share of the surcharge, as much earlier as it is from the end."""
+    """Charge each stretch's share of the surcharge, moved from the end's clock to its own."""
     if not (controls.dynamic and surcharge):
         return replace(controls, dynamic=None)
     road = lanes.road

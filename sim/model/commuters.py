@@ -120,7 +120,10 @@ class Commuters:
 
     @cached_property
     def _columns(self) -> list[tuple[int, int, Level]]:
-        """For each column of an array by group: its group, its level from 1 or else 0, and that."""
+        """The group, the level's number and the `Level` of each column of an array by group.
+
+        A group's own column has the number 0.
+        """
         columns = [(group, 0, Level(1.0, 1.0)) for group in range(len(self.groups))]
         for group, spread in enumerate(self.spreads):
             if spread:
@@ -216,6 +219,11 @@ class Commuters:
         reference = self.value_of_time or 1
         means = [(group.value_of_time or reference) / reference for group in self.groups]
         return frozen([means[group] * level.factor for group, _, level in self._columns])
+
+    @cached_property
+    def worth_in_group(self) -> Floats:
+        """A minute of each subgroup's time, in minutes at the mean value of its group."""
+        return frozen([level.factor for _, _, level in self._columns])
 
     @cached_property
     def weighted_demand(self) -> Floats:

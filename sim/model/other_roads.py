@@ -3,7 +3,7 @@
 Each has a method `beside`, which makes a `Facility` of it on a given road.
 """
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import ClassVar
 
 import numpy as np
@@ -155,6 +155,8 @@ class ManagedLanes:
     max_toll_min: float | None = None
     access: float = 0.5
     threshold: float = 1.0
+    # Set if the file left `lane_capacity` to its top, so that a change there reaches these lanes.
+    has_usual_capacity: bool = field(default=False, compare=False, repr=False)
 
     def __post_init__(self) -> None:
         require(0 <= self.lanes < np.inf, f"lanes = {self.lanes}; give a number, 0 or more")
@@ -227,10 +229,14 @@ class ManagedLanes:
         by_stretch = (band._replace(kind="bottleneck", per=band.per or "road") for band in bands)
         return Tariff("lanes", tuple(by_stretch), free_for=self.free_for)
 
+    def flat_toll(self, commuters: Commuters) -> float:
+        """Return the toll for all day, or a dynamic toll's lowest, in minutes."""
+        return commuters.in_minutes(self.toll) if self.toll else self.toll_min
+
     def _dynamic_toll(self, commuters: Commuters) -> DynamicToll | None:
         if self.target is None:
             return None
-        lowest = commuters.in_minutes(self.toll) if self.toll else self.toll_min
+        lowest = self.flat_toll(commuters)
         highest = commuters.in_minutes(self.max_toll) if self.max_toll else self.max_toll_min or 0.0
         require(
             lowest <= highest,

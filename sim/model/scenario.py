@@ -8,6 +8,7 @@ rest under the names that users' programs know.
 Everything is in minutes and vehicles, and indices start at 0.
 """
 
+from collections import defaultdict
 from collections.abc import Callable, Mapping
 from dataclasses import MISSING, dataclass, field, fields, replace
 from functools import cached_property, wraps
@@ -258,12 +259,22 @@ class Scenario:
         if not self.has_spread:
             return self
         groups = tuple(replace(group, value_of_time_spread=None) for group in self.groups)
-        return replace(self, groups=groups, value_of_time_spread=0.0)
+        return replace(self, groups=groups, trips=self.trips_by_group, value_of_time_spread=0.0)
+
+    @property
+    def trips_by_group(self) -> tuple[Trip, ...]:
+        """The `trips`, in which any subgroups that `with_demand` listed are one group again."""
+        if all(trip.group < len(self.groups) for trip in self.trips):
+            return self.trips
+        totals: defaultdict[tuple[int, int, int], float] = defaultdict(float)
+        for ramp, exit, group, vehicles in self.trips:
+            totals[ramp, exit, int(self.group_of[group])] += vehicles
+        return tuple(Trip(*key, vehicles) for key, vehicles in totals.items())
 
     # Its facilities
 
     @property
-    def described(self) -> list[ParallelRoad | ManagedLanes]:
+    def stated_beside(self) -> list[ParallelRoad | ManagedLanes]:
         """The facilities beside the main road, as the user described them."""
         return [*self.parallel_roads, *self.managed_lanes]
 
@@ -272,7 +283,7 @@ class Scenario:
         """The main road, and then each facility beside it."""
         facilities = [Facility(MAIN, self.road)]
         names: list[str] = []
-        for described in self.described:
+        for described in self.stated_beside:
             with located(f"{described.key} {quoted(described.name)}"):
                 check_facility(described, names, len(self.groups))
                 facility = described.beside(self.road, self.commuters)
@@ -282,9 +293,13 @@ class Scenario:
         return tuple(facilities)
 
     @property
-    def in_use_beside(self) -> set[ParallelRoad | ManagedLanes]:
-        """Those of `described` that are built."""
-        return {each for each in self.described if each.name in self.facility_names}
+    def built_beside(self) -> set[ParallelRoad | ManagedLanes]:
+        """Those of `stated_beside` that are built."""
+        return {each for each in self.stated_beside if each.name in self.facility_names}
+
+    @property
+    def has_priced_lanes(self) -> bool:
+        return any(lanes.is_priced for lanes in self.lanes)
 
     @property
     def is_parallel(self) -> Bools:
@@ -485,6 +500,7 @@ class Scenario:
 
     has_spread = _property_of("commuters", Commuters.has_spread)
     group_of = _property_of("commuters", Commuters.group_of)
+    worth_in_group = _property_of("commuters", Commuters.worth_in_group)
     level_of = _property_of("commuters", Commuters.level_of)
     occupancy = _property_of("commuters", Commuters.occupancy)
     by_group = _method_of("commuters", Commuters.by_group)

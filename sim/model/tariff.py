@@ -152,6 +152,12 @@ class Tariff:
 
     def _check_points(self) -> None:
         payers = dict.fromkeys((point.facility, point.only_for) for point in self.points)
+        for facility, _ in payers:
+            require(
+                facility == MAIN or (facility, None) in payers,
+                f"every breakpoint on {quoted(facility)} is only for some group, but they must "
+                "state all that is charged there; add rows for the others, with only_for empty",
+            )
         by_place = (self.points_by_place(*payer).items() for payer in payers)
         for place, points in chain.from_iterable(by_place):
             times = [point.time for point in points]

@@ -203,8 +203,20 @@ def trip_rows(scenario: Scenario) -> list[Row]:
     end = "end" if is_the_end("end", [ramp.name for ramp in scenario.ramps]) else 0
     return [
         {"from": ramp + 1, "to": exit or end, "group": group + 1, "vehicles": float(vehicles)}
-        for ramp, exit, group, vehicles in scenario.trips
+        for ramp, exit, group, vehicles in scenario.trips_by_group
     ]
+
+
+def number_or_name(given: object) -> int | str:
+    text = str(given).strip()
+    return int(text) if text.isdecimal() and len(text) < 10 else text
+
+
+def groups_in(text: str) -> list[int | str]:
+    """Return the names and numbers of text such as "Solo,Carpool". "none" is an empty list."""
+    if text.strip().casefold() == "none":
+        return []
+    return [number_or_name(group) for group in text.split(",") if group.strip()]
 
 
 def is_the_end(given: object, names: Sequence[str]) -> bool:

@@ -18,6 +18,7 @@ _STARTS = {
     "tolls.csv": b"place,ramp,time_min,toll_min",
     "policies.csv": b"policy,method,social_cost_min,toll_revenue_min,mainline_queue_min,",
     "costs.csv": b"ramp,group,vehicles,cost_min,first_arrival_min,",
+    "groups.csv": b"policy,group,group_name,vehicles,vehicles_worse_off,gain_min,",
     "verification.png": b"\x89PNG",
     "policies.png": b"\x89PNG",
 }

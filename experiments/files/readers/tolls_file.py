@@ -6,14 +6,14 @@ line to the next. A toll's *place* is an on-ramp, or the bottleneck that has the
 Amounts are in money or in minutes of travel time.
 """
 
-import re
-from collections.abc import Hashable, Iterable
+from collections.abc import Hashable, Iterable, Sequence
 from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
 import pandas as pd
 
+from experiments.files.keys.road_keys import groups_in
 from experiments.files.readers.schedule_file import (
     RAMP,
     facility_column,
@@ -51,7 +51,7 @@ def _layout(scenario: Scenario) -> Layout:
         "time_min": Column("number"),
         "amount": Column("number", "money for a trip", _TOLL + _CURRENCY, money),
         "toll_min": Column("number", "minutes of travel time", _TOLL, minutes),
-        **{key: Column("number", f"money for a {per}") for key, per in _BY_DISTANCE.items()},
+        **{key: _column_by_distance(per) for key, per in _BY_DISTANCE.items()},
         "free_for": Column(),
         **{key: Column() for key in _ONLY_FOR},
     }
@@ -61,6 +61,14 @@ def _layout(scenario: Scenario) -> Layout:
         identity=["facility", *_ONLY_FOR, "place", *RAMP, "time", "from", "time_min"],
         groups=[group.name for group in scenario.groups],
     )
+
+
+def _column_by_distance(per: PerDistance) -> Column:
+    """Return the column for headings such as "Toll ($/mile)", whose unit is read as "in miles"."""
+    distance = {"km": "in km", "mile": "in miles"}[per]
+    units = [distance, f"in money {distance}", f"in cents {distance}"]
+    names = f"((toll_)?(amount|price|charge|fee|toll|rate)_)?per|amount_per_{per}"
+    return Column("number", f"money for a {per}", names, dict.fromkeys(["", *units], 1))
 
 
 def read_tariff(source: TableSource, scenario: Scenario) -> Tariff:
@@ -117,7 +125,8 @@ def _with_plain_amounts(table: Table) -> tuple[Table, PerDistance | None]:
     require(len(given) == 1, f"has the columns {' and '.join(given)}; keep one of them")
     cells = {**table.cells, "amount": table.cells[key]}
     headings = {**table.headings, "amount": table.headings[key]}
-    return replace(table, cells=cells, headings=headings), _BY_DISTANCE[key]
+    units = {**table.units, "amount": "in cents" if "cents" in table.units.get(key, "") else ""}
+    return replace(table, cells=cells, headings=headings, units=units), _BY_DISTANCE[key]
 
 
 def _with_exemptions(tariff: Tariff, table: Table, scenario: Scenario) -> Tariff:
@@ -128,9 +137,9 @@ def _with_exemptions(tariff: Tariff, table: Table, scenario: Scenario) -> Tariff
     remedy = "a group is exempt from a whole tariff; list the same groups on every row"
     table.check("free_for", texts == texts[0], remedy)
     names, cell = scenario.names_of("group"), str(texts[0])
-    listed = [cell] if cell in names else filter(None, map(str.strip, re.split("[,;]", cell)))
+    listed: Sequence[int | str] = [cell] if cell in names else groups_in(cell)
     with located("free_for"):
-        groups = [index_of(int(one) if one.isdecimal() else one, names, "group") for one in listed]
+        groups = [index_of(group, names, "group") for group in listed]
     return replace(tariff, free_for=tuple(sorted({*tariff.free_for, *groups})))
 
 
@@ -250,7 +259,8 @@ def _with_bands(
     table.check(
         "facility",
         facility_indices(table, scenario) == 0,
-        "bands are charged on the main road; for another facility, give breakpoints",
+        "bands are charged on the main road; managed lanes have bands of their own in the "
+        "scenario, and for any facility you can give breakpoints",
     )
     require(
         not any(group is not None for group in _payers(table, scenario)),

@@ -11,7 +11,7 @@ from collections.abc import Callable, Collection
 from functools import partial
 from typing import Any, TypeAlias
 
-from experiments.files.keys.road_keys import DEFAULTS
+from experiments.files.keys.road_keys import DEFAULTS, groups_in, number_or_name
 from experiments.files.keys.schema import (
     CostTable,
     GroupTable,
@@ -98,11 +98,6 @@ def numbered_key(scenario: Scenario, key: str, known: Collection[str]) -> str:
     own = [other for other in known if other.split(".")[:2] == found.split(".")[:2]]
     require_known(found, own or known, f"there is no key {quoted(key)}")
     return found
-
-
-def number_or_name(given: object) -> int | str:
-    text = str(given).strip()
-    return int(text) if text.isdecimal() and len(text) < 10 else text
 
 
 def variable_keys(scenario: Scenario) -> list[str]:
@@ -239,10 +234,8 @@ def _put_one_group(row: Document, shares: list[float], group: int, vehicles: obj
 
 def _put_groups(table: Document, key: str, value: object) -> None:
     """A list of groups may be written as text, such as "Solo,Carpool" or "none", or as a number."""
-    if value == "none":
-        value = []
     if isinstance(value, str):
-        value = [number_or_name(group) for group in value.split(",") if group.strip()]
+        value = groups_in(value)
     table[key] = int(value) if isinstance(value, float) and value.is_integer() else value
 
 

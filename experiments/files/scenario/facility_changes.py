@@ -12,7 +12,8 @@ from typing import Any
 
 import numpy as np
 
-from experiments.files.scenario.change_keys import FACILITY_KINDS, NAMED, number_or_name
+from experiments.files.keys.road_keys import number_or_name
+from experiments.files.scenario.change_keys import FACILITY_KINDS, NAMED
 from experiments.files.scenario.facility_keys import FREE_FLOW_KEYS, usual_lane_capacity
 from sim import InputError, ManagedLanes, ParallelRoad, Scenario
 from sim.errors import located, notice, quoted, require, suggestion
@@ -27,7 +28,7 @@ def with_facilities_of(
     """
     others = dict(changes)
     for kind in FACILITY_KINDS:
-        removals = {key: _removed(scenario, kind, str(key), others[key]) for key in others}
+        removals = {key: _index_to_remove(scenario, kind, str(key), others[key]) for key in others}
         others = {key: value for key, value in others.items() if removals[key] is None}
         removed = {index for index in removals.values() if index is not None}
         require(
@@ -39,11 +40,11 @@ def with_facilities_of(
             if match[1] == kind and _is_new(scenario, kind, match[2]):
                 new_keys.setdefault(match[2].strip(), set()).add(match[3])
         if removed or new_keys:
-            scenario = _with_others(scenario, kind, removed, new_keys)
+            scenario = _with_added_and_removed(scenario, kind, removed, new_keys)
     return scenario, others
 
 
-def _removed(scenario: Scenario, kind: str, key: str, value: object) -> int | None:
+def _index_to_remove(scenario: Scenario, kind: str, key: str, value: object) -> int | None:
     """Return the index of the facility that one change removes, or None if it is no removal."""
     prefix, _, name = key.partition(".")
     if not (prefix == kind and isinstance(value, str) and value.casefold() == "none"):
@@ -65,7 +66,7 @@ def _is_new(scenario: Scenario, kind: str, which: str) -> bool:
     return False
 
 
-def _with_others(
+def _with_added_and_removed(
     scenario: Scenario, kind: str, removed: set[int], new_keys: Mapping[str, set[str]]
 ) -> Scenario:
     """Return the scenario without some facilities of one kind, and with a stand-in for new ones."""
@@ -105,4 +106,4 @@ def _new_lanes(name: str, keys: set[str], scenario: Scenario) -> ManagedLanes:
         f"the scenario has no managed lanes {quoted(name)}; to add them, give their "
         f"{' and their '.join(needed)}",
     )
-    return ManagedLanes(name, lanes=0, lane_capacity=(usual or 1) / 60)
+    return ManagedLanes(name, lanes=0, lane_capacity=(usual or 1) / 60, has_usual_capacity=True)

@@ -6,9 +6,9 @@ import numpy as np
 
 from experiments.files.keys.road_keys import MILE, Row, is_in_miles, per_hour, road_document
 from experiments.files.keys.schema import ManagedLanesTable, ParallelRoadTable, ScenarioFile
-from experiments.files.scenario.tariff_keys import band_of, band_row, group_indices
+from experiments.files.scenario.tariff_keys import band_from_table, band_row, group_indices
 from sim import ManagedLanes, ParallelRoad, Scenario
-from sim.errors import located, require
+from sim.errors import located, notice, quoted, require
 
 ALL = "all"  # in place of a list of groups
 FREE_FLOW_KEYS = ("speed_km_h", "speed_mph", "minutes")
@@ -106,6 +106,8 @@ def _managed_lanes(
         allowed = _groups(table.groups, groups)
     with located("free_for"):
         free_for = group_indices(table.free_for, groups)
+    if barred := [groups[at] for at in free_for if allowed is not None and at not in allowed]:
+        notice(f"{quoted(barred[0])} is under free_for but not under groups, so it may not enter")
     bands = []
     for number, band in enumerate(table.bands, 1):
         with located(f"bands.{number}"):
@@ -113,7 +115,7 @@ def _managed_lanes(
                 band.place is None and band.ramp is None,
                 "the lanes' toll is for their whole length; remove place and ramp",
             )
-            bands.append(band_of(band, ramps=())._replace(kind=None))
+            bands.append(band_from_table(band, ramps=())._replace(kind=None))
     is_switched_off = table.target_veh_h == 0  # which is how a change removes a dynamic toll
     return ManagedLanes(
         name=table.name,
@@ -129,6 +131,7 @@ def _managed_lanes(
         max_toll_min=None if is_switched_off else table.max_toll_min,
         access=table.access_min,
         threshold=table.threshold_min,
+        has_usual_capacity=not table.lane_capacity_veh_h,
     )
 
 
@@ -141,7 +144,8 @@ def usual_lane_capacity(scenario: Scenario) -> float | None:
 def managed_lanes_table(lanes: ManagedLanes, scenario: Scenario) -> Row:
     """Return some managed lanes as the file's table."""
     table: Row = {"name": lanes.name, "lanes": float(lanes.lanes)}
-    if per_hour(lanes.lane_capacity) != usual_lane_capacity(scenario):
+    is_usual = per_hour(lanes.lane_capacity) == usual_lane_capacity(scenario)
+    if not (lanes.has_usual_capacity and is_usual):
         table["lane_capacity_veh_h"] = per_hour(lanes.lane_capacity)
     if lanes.free_for:
         table["free_for"] = [int(group) + 1 for group in lanes.free_for]

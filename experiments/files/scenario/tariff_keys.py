@@ -39,10 +39,15 @@ def tariff_from_table(table: TariffTable, scenario: Scenario, folder: Path) -> T
         from experiments.files.readers.tolls_file import read_rows
 
         tariff = read_rows(tariff, table.file.under("file", folder), scenario)
+    is_on_ramps = "place" in table.model_fields_set and table.place == "ramp"
     bands, points = list(tariff.bands), list(tariff.points)
     for number, band in enumerate(table.bands or [], 1):
         with located(f"bands.{number}"):
-            bands.append(band_of(band, [ramp.name for ramp in scenario.ramps]))
+            bands.append(band_from_table(band, scenario.names_of("ramp")))
+            require(
+                not (is_on_ramps and bands[-1].per and band.place is None),
+                "an amount by the km or the mile is charged on the mainline; remove the place",
+            )
     for number, point in enumerate(table.points or [], 1):
         with located(f"points.{number}"):
             points.append(_point(point, scenario))
@@ -99,7 +104,7 @@ def group_indices(given: Sequence[int | str], names: Sequence[str]) -> tuple[int
     return tuple(sorted({index_of(group, names, "group") for group in given}))
 
 
-def band_of(table: BandTable, ramps: Sequence[str]) -> Band:
+def band_from_table(table: BandTable, ramps: Sequence[str]) -> Band:
     """Return the band of a table, on a road whose ramps have these names."""
     ramp = None if table.ramp is None else index_of(table.ramp, ramps, "ramp")
     start, end = table.start / 60, table.to / 60
