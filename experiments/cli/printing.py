@@ -210,7 +210,7 @@ def _comparison(comparison: Comparison) -> Iterator[str]:
     units = f"Totals are in {total_unit(scenario)}; worse off is in vehicles."
     yield f"{printable(scenario.name)}. {units}"
     yield str(tables.policies_table(comparison))
-    if comparison.has_lanes and comparison.changes:
+    if comparison.has_managed_lanes and comparison.changes:
         yield str(tables.lanes_table(comparison))
     if comparison.has_unlike_groups and (groups := tables.groups_table(comparison)).rows:
         yield str(groups)

@@ -15,14 +15,14 @@ from experiments.results.facilities import QUARTER, Use, speeds
 from experiments.results.single import Result
 from experiments.text import facilities
 from experiments.text.cases import case_title
-from experiments.text.cautions import REAL_DRIVERS, has_tolls_on_lanes
+from experiments.text.cautions import REAL_DRIVERS
 from experiments.text.labels import is_in_miles, toll_scale, trip_unit
 from sim import Scenario
 from sim.arrays import Floats
 from sim.errors import require
 from sim.model.road import MILE
 
-_MOST_CASES = 3
+_MOST_CASES = 6
 _WIDTH = 8.8  # inches, of all the panels of a row
 _STYLES = ("-", "--", "-.", ":")
 
@@ -34,19 +34,22 @@ def plot_facilities(
     """A row of panels for each case: the traffic on the main road and on each facility beside it.
 
     The first has the flow at a facility's busiest row, over the quarter of an hour around each
-    time. The second has the minutes from end to end, or with managed lanes the speed. If any lanes
-    are tolled, a third has the toll for the whole length.
+    time. The second has the minutes from end to end, or with managed lanes the speed. With lanes
+    and any toll, a third has the toll for the whole length.
 
     Parameters
     ----------
     policies : list of str, optional
-        For a comparison, names of policies or of "variant:NAME". By default up to three.
+        For a comparison, names of policies or of "variant:NAME". By default up to six.
     """
     require_meaning(result.has_other_facilities, "it has no facility beside the main road")
     cases: list[Result]
+    of_how_many = ""
     if isinstance(result, Comparison):
         chosen = chosen_cases(result, policies, _MOST_CASES)
         cases, titles = list(chosen.values()), [case_title(result, label) for label in chosen]
+        if policies is None and len(cases) < len(result.changes):
+            of_how_many = f" ({len(cases)} of {len(result.changes)} cases)"
     else:
         require(policies is None, "policies are for the result of compare")
         cases, titles = [result], [""]
@@ -60,8 +63,11 @@ def plot_facilities(
     span = peaks.min(), peaks.max()
     times = np.linspace(*span, 500)
 
-    has_tolls = any(has_tolls_on_lanes(case.scenario, case.controls) for case in cases)
-    columns = _columns(result.scenario, any(case.scenario.lanes for case in cases), has_tolls)
+    has_managed_lanes = any(case.scenario.lanes for case in cases)
+    has_tolls = has_managed_lanes and any(
+        use.toll.values.any() for case in cases for use in case.uses
+    )
+    columns = _columns(result.scenario, has_managed_lanes, has_tolls)
     width = _WIDTH / len(columns)
     count = len(columns) * len(cases)
     canvas = Canvas(axes, count, columns=len(columns), size=(width, 2.3), share="columns")
@@ -82,8 +88,8 @@ def plot_facilities(
         line_key(plain(facilities.title(name), key_width()), *look) for name, look in looks.items()
     ]
     about = source(*cases, policy=isinstance(result, Result))
-    note = REAL_DRIVERS if has_tolls else ""
-    return canvas.finish("Each facility through the peak", about, keys, note)
+    note = REAL_DRIVERS if any(case.scenario.has_priced_lanes for case in cases) else ""
+    return canvas.finish(f"Each facility through the peak{of_how_many}", about, keys, note)
 
 
 class _Column(NamedTuple):
@@ -94,7 +100,7 @@ class _Column(NamedTuple):
     time_label: str = "Time of entering"
 
 
-def _columns(scenario: Scenario, has_lanes: bool, has_tolls: bool) -> list[_Column]:
+def _columns(scenario: Scenario, has_managed_lanes: bool, has_tolls: bool) -> list[_Column]:
     unit, km = ("mph", MILE) if is_in_miles(scenario) else ("km/h", 1)
 
     def flow(use: Use, times: Floats) -> Floats:
@@ -110,7 +116,7 @@ def _columns(scenario: Scenario, has_lanes: bool, has_tolls: bool) -> list[_Colu
         return toll_scale(scenario) * use.toll(times)
 
     columns = [_Column("Flow (veh/h)", flow, "Time at the busiest row")]
-    if has_lanes and np.isfinite(scenario.km).all():
+    if has_managed_lanes and np.isfinite(scenario.km).all():
         columns.append(_Column(f"Speed, end to end ({unit})", speed))
     else:
         columns.append(_Column("End to end (min)", minutes))

@@ -209,7 +209,8 @@ def _draw_predicted_costs(ax: Axes, solution: Solution, colours: Mapping[int, st
     """Draw each class's cost as a level while it travels; under logit, each ramp's mean cost."""
     scenario = solution.scenario
     if solution.logsums:
-        totals = scenario.routes.by_ramp(np.nansum(solution.costs * scenario.demand, axis=1))
+        costs = solution.costs * scenario.worth_in_group  # as in the table that gives the dots
+        totals = scenario.routes.by_ramp(np.nansum(costs * scenario.demand, axis=1))
         for ramp in np.flatnonzero(scenario.entering).tolist():
             mean = totals[ramp] / scenario.entering[ramp]
             ax.plot(solution.rush, [mean, mean], **_line_look(colours, ramp, width=3))

@@ -307,7 +307,7 @@ class Comparison(Outcome):
     def has_unlike_groups(self) -> bool:
         """Whether groups differ in their values of time, in the lanes they may use, or in tolls."""
         has_exemptions = any(case.controls.group_tolls for case in self.solved.values())
-        has_lanes_for_groups = self.has_lanes and len(self.scenario.groups) > 1
+        has_lanes_for_groups = self.has_managed_lanes and len(self.scenario.groups) > 1
         return self.scenario.has_unlike_values or has_exemptions or has_lanes_for_groups
 
     def _by_case(self, table_of: Callable[[Prediction], pd.DataFrame]) -> pd.DataFrame:
@@ -332,7 +332,7 @@ class Comparison(Outcome):
         return any(each.parallel_roads for each in (self.scenario, *self.roads.values()))
 
     @property
-    def has_lanes(self) -> bool:
+    def has_managed_lanes(self) -> bool:
         """Whether the scenario, or any variant, has managed lanes that are built."""
         return any(each.lanes for each in (self.scenario, *self.roads.values()))
 

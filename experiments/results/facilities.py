@@ -19,6 +19,7 @@ from sim.model.facility import Facility
 
 QUARTER = 15  # minutes
 _NINE_IN_TEN = np.array([0.05, 0.95])
+_SLOWED = 0.5  # minutes over free flow
 _SAMPLES = 1500  # times through the peak, at which a curve is read
 _NOBODY = Curve(np.zeros(1), np.zeros(1))
 
@@ -61,6 +62,17 @@ class Use:
     def times(self) -> Floats:
         """Evenly spaced times through the `peak`."""
         return np.linspace(*self.peak, _SAMPLES)
+
+    @property
+    def highest_toll(self) -> float:
+        return float(self.toll(self.times).max())
+
+    @property
+    def slowed(self) -> tuple[float, float] | None:
+        """The first and the last time of entering at which the whole trip is noticeably delayed."""
+        minutes = self.minutes(self.times)
+        times = self.times[minutes > self.minutes.values.min() + _SLOWED]
+        return (float(times[0]), float(times[-1])) if len(times) else None
 
     def flow(self, starts: Floats) -> Floats:
         """Return the vehicles an hour at the busiest row, in the quarter hour from each start."""
@@ -195,10 +207,11 @@ def facility_rows(scenario: Scenario, uses: list[Use]) -> list[dict[str, Any]]:
             "worst_delay_min": use.worst_delay,
             "lowest_speed_km_h": lowest_speed if np.isfinite(lowest_speed) else None,
             "toll_revenue_min": use.toll_revenue,
-            "highest_toll_min": float(use.toll(use.times).max()),
+            "highest_toll_min": use.highest_toll,
             "other_traffic_delay_min": use.other_traffic_delay,
         }
         row |= zip(("from", "to"), clocks(use.hours if use.vehicles else None), strict=True)
+        row |= zip(("slowed_from", "slowed_to"), clocks(use.slowed), strict=True)
         row |= zip(("capped_from", "capped_to"), clocks(use.capped), strict=True)
         rows.append(row)
     return rows

@@ -6,12 +6,11 @@
 import numpy as np
 
 from analytics import Solution, welfare
-from analytics.welfare import Changes
+from analytics.welfare import GAIN, LOSS, Changes
 from experiments.results.summary import Fields, class_fields, class_rows, travel, with_money
 from sim.choice.assessment import Class
 from sim.model.clock import format_clock
 
-_GAIN, _LOSS = -1, 1  # the signs of a change in cost, as `Changes` takes them
 _COUNTS = (
     "vehicles_better_off", "mean_gain_min", "vehicles_worse_off", "mean_loss_min", "refund_min",
     "vehicles_worse_off_after_refund", "worst_loss_min", "worst_loss",
@@ -30,7 +29,7 @@ def against(after: Solution, cost_changes: Changes | None, optimum: Solution | N
     saving = welfare.saving(before, after) if before else None
     best_saving = welfare.saving(before, optimum) if before and optimum else None
     classes = _class_rows(before, after)
-    nobody_loses = cost_changes and not (cost_changes.count(_LOSS) or cost_changes.harms_others)
+    nobody_loses = cost_changes and not (cost_changes.count(LOSS) or cost_changes.harms_others)
     fields: Fields = {
         "saving_min": saving,
         "share_of_best_gain": saving / best_saving if best_saving and saving is not None else None,
@@ -77,16 +76,16 @@ def _counts(cost_changes: Changes) -> Fields:
     The refund is the rise in toll revenue, shared equally among all the vehicles.
     """
     scenario = cost_changes.after.given
-    worst = cost_changes.extreme(_LOSS)
+    worst = cost_changes.extreme(LOSS)
     new_revenue = cost_changes.after.toll_revenue - cost_changes.before.toll_revenue
     refund = new_revenue / float(cost_changes.after.usual_demand.sum())
     fields: Fields = {
-        "vehicles_better_off": cost_changes.count(_GAIN),
-        "mean_gain_min": cost_changes.mean(_GAIN),
-        "vehicles_worse_off": cost_changes.count(_LOSS),
-        "mean_loss_min": cost_changes.mean(_LOSS),
+        "vehicles_better_off": cost_changes.count(GAIN),
+        "mean_gain_min": cost_changes.mean(GAIN),
+        "vehicles_worse_off": cost_changes.count(LOSS),
+        "mean_loss_min": cost_changes.mean(LOSS),
         "refund_min": refund,
-        "vehicles_worse_off_after_refund": cost_changes.count(_LOSS, refund),
+        "vehicles_worse_off_after_refund": cost_changes.count(LOSS, refund),
         "worst_loss_min": worst.minutes if worst else 0.0,
         "worst_loss": None,
     }
@@ -98,7 +97,7 @@ def _counts(cost_changes: Changes) -> Fields:
         if level := int(scenario.level_of[worst.group]):
             fields["worst_loss"]["value_of_time_level"] = level
     if scenario.value_of_time:
-        dearest = cost_changes.extreme(_LOSS, in_money=True)
+        dearest = cost_changes.extreme(LOSS, in_money=True)
         fields["worst_loss_money"] = (
             scenario.in_money(dearest.minutes, dearest.group) if dearest else 0.0
         )

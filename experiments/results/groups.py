@@ -8,11 +8,9 @@ worth little, so the mean of the minutes can show a loss where the group as a wh
 import numpy as np
 
 from analytics import welfare
-from analytics.welfare import Changes
+from analytics.welfare import LOSS, Changes
 from experiments.results.summary import Fields
 from sim.arrays import Bools
-
-_LOSS = 1  # the sign of a change in cost, as `Changes` takes it
 
 
 def group_rows(changes: Changes) -> list[Fields]:
@@ -22,7 +20,7 @@ def group_rows(changes: Changes) -> list[Fields]:
     # These are totals for each group and subgroup, at the reference value of time.
     gains = np.nansum(welfare.gains(changes.before, after) * after.usual_demand, axis=0)
     gains *= scenario.worth
-    worse_off = changes.count_by_group(_LOSS)
+    worse_off = changes.count_by_group(LOSS)
 
     def figures(members: Bools, group: int) -> Fields:
         gain = float(gains[members].sum() / vehicles[members].sum() / scenario.worth[group])

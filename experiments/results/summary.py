@@ -108,7 +108,7 @@ def class_rows(
     by_class: dict[Class, list[Fields]] = {}
     for (ramp, exit, subgroup), own in figures.items():
         group = int(scenario.group_of[subgroup])
-        factor = float(scenario.worth[subgroup] / scenario.worth[group])
+        factor = float(scenario.worth_in_group[subgroup])
         costs = {key: factor * own[key] for key in own if key.removesuffix("_min") in _CLASS_COSTS}
         by_class.setdefault((ramp, exit, group), []).append(own | costs)
     return [

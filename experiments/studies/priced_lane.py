@@ -2,9 +2,8 @@
 
 On `express`, one of four general lanes is converted to the example's express lane, with a toll of
 up to $15 and car pools free. Its saving is set against that of ideal tolls on all four lanes. If
-solo drivers all value their time alike, the conversion does harm: it holds a lane below its
-capacity, and has nobody to sort. As their values spread, it wins up to a fifth of the optimum's
-saving.
+solo drivers all value their time alike, the conversion does harm. The more their values spread, the
+better it sorts them, and at the widest spread it wins a fifth of the optimum's saving.
 
 The last four columns are gains per trip in dollars, before any revenue is handed back. Car pools
 gain at every spread, and solo drivers lose on average at every spread. Those with the highest value

@@ -26,7 +26,14 @@ from experiments.runs.settings import Settings
 from experiments.runs.workers import open_pool
 from experiments.sweeps.journal import FIGURE, TABLE, Journal
 from experiments.sweeps.plan import Range, make_plan
-from experiments.sweeps.point import COLUMNS, PARALLEL_ROAD_COLUMNS, Job, Row, run_job
+from experiments.sweeps.point import (
+    COLUMNS,
+    LANES_COLUMNS,
+    PARALLEL_ROAD_COLUMNS,
+    Job,
+    Row,
+    run_job,
+)
 from sim.errors import notice, require
 from sim.progress import progress_bar
 
@@ -115,6 +122,8 @@ def sweep(
     columns = COLUMNS
     if any(swept.parallel_roads for swept in scenarios):
         columns = columns | PARALLEL_ROAD_COLUMNS
+    if any(swept.managed_lanes for swept in scenarios):
+        columns = columns | LANES_COLUMNS
     table = pd.DataFrame(rows, columns=[*plan.ranges, "policy", *columns]).astype(columns)
     _notice_cautions(rows)
     _notice_mixed_versions(table)

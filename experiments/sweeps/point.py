@@ -17,6 +17,7 @@ from analytics.problem.policy import Policy
 from analytics.solver import equilibrium
 from experiments import __version__
 from experiments.files.scenario.changes import changed
+from experiments.results.facilities import predicted_uses
 from experiments.results.gains import known
 from experiments.results.single import Verification
 from experiments.results.summary import travel
@@ -58,6 +59,9 @@ COLUMNS = {
     "vehicle_km": "float64",
 }
 PARALLEL_ROAD_COLUMNS = {"vehicles_diverted": "float64", "other_traffic_delay_min": "float64"}
+LANES_COLUMNS = dict.fromkeys(
+    ("lanes_vehicles", "lanes_worst_delay_min", "lanes_highest_toll_min"), "float64"
+)
 
 
 @dataclass(frozen=True)
@@ -141,6 +145,12 @@ def _add_totals(row: Row, solution: Solution) -> None:
         diverted = solution.vehicles_by_facility[solution.scenario.is_parallel]
         row["vehicles_diverted"] = float(diverted.sum())
         row["other_traffic_delay_min"] = solution.delay_to_others
+    if solution.scenario.managed_lanes:
+        names = [lanes.name for lanes in solution.scenario.lanes]
+        uses = [use for use in predicted_uses(solution) if use.name in names]
+        row["lanes_vehicles"] = sum(use.vehicles for use in uses)
+        row["lanes_worst_delay_min"] = max((use.worst_delay for use in uses), default=0)
+        row["lanes_highest_toll_min"] = max((use.highest_toll for use in uses), default=0)
 
 
 def _add_verdict(row: Row, result: Verification) -> None:

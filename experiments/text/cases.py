@@ -6,6 +6,7 @@ scenario. `outcomes` says what a case would do.
 
 import re
 from collections.abc import Iterable, Iterator, Mapping
+from operator import attrgetter, itemgetter
 from typing import NamedTuple
 
 import numpy as np
@@ -13,6 +14,7 @@ import numpy as np
 from analytics import Solution
 from analytics.problem.meters import meters_of
 from analytics.problem.policy import Policy
+from experiments.files.scenario.change_keys import GROUP_LISTS
 from experiments.files.scenario.differences import Change, differences
 from experiments.results.comparison import UNTOLLED, VARIANT, Case, Comparison
 from experiments.text import labels
@@ -28,6 +30,7 @@ _MANY_PROPOSALS = 4  # enough to need a ranking
 _TIE = 1e-4  # of social cost with no policy; savings are ranked in steps of this size
 _TRAFFIC_KEYS = r".*\.(demand|leaving|vehicles)(\.\d+)?"
 _MAINLINE_CAPACITY_KEYS = r"(ramp\.\d+\.)?(lane_)?capacity_veh_h"
+_TOLL_KEYS = r"(max_)?toll(_min)?|target_veh_h|bands\..*"
 _LANES_KEYS = r"ramp\.\d+\.lanes"
 _FACILITY_KEY = re.compile(
     r"(?:parallel_road|managed_lanes)\.(.+?)\.(bands\.\d+\.\w+|[a-z_]+)(?:\.(\d+))?", re.DOTALL
@@ -60,11 +63,6 @@ _PHRASES = {
     "threshold_min": "a threshold of {} minutes",
     "groups": "entry for {}",
     "free_for": "no toll for {}",
-    "toll": "a toll of {}",
-    "toll_min": "a toll of {} minutes",
-    "max_toll": "a highest toll of {}",
-    "max_toll_min": "a highest toll of {} minutes",
-    "target_veh_h": "a target of {} an hour in a lane",
     "value_of_time_spread": "a spread of {} in values of time",
 }
 
@@ -83,6 +81,9 @@ def case_in_words(comparison: Comparison, label: str) -> str:
     changes = _variant_in_words(comparison, label)
     if road.name not in (comparison.scenario.name, "Scenario"):
         return f"the variant “{printable(road.name)}” ({changes})"
+    others = (other for other in comparison.roads if other != label)
+    if changes and any(_variant_in_words(comparison, other) == changes for other in others):
+        return f"the variant “{name}”"  # the words would not tell it from another
     return changes or f"the variant “{name}”"
 
 
@@ -119,34 +120,51 @@ def differences_in_words(scenario: Scenario, road: Scenario, most: int = _MOST_C
     if len(of_lanes) == len(road.ramps) > 1 and len(lanes_added) == 1:
         (added,) = lanes_added
         direction = "more" if added > 0 else "fewer"
-        parts.append(f"{labels.counted(abs(added), 'lane')} {direction} on the whole road")
+        lane = "general lane" if scenario.lanes or road.lanes else "lane"
+        parts.append(f"{labels.counted(abs(added), lane)} {direction} on the whole road")
         changes = [change for change in changes if change not in of_lanes]
 
-    for name, phrase in _facilities_added_or_removed(scenario, road):
+    for name, phrase, keys in _facilities_as_wholes(scenario, road, changes):
         parts.append(phrase)
-        changes = [change for change in changes if _facility_of(change.key) != name]
+        changes = [change for change in changes if not _is_of(change, name, keys)]
 
     if changes:
         parts.append(_changes_in_words(scenario, road, changes, most))
     return ", with ".join(parts)
 
 
-def _facilities_added_or_removed(scenario: Scenario, road: Scenario) -> Iterator[tuple[str, str]]:
-    """Yield the name of each facility that only one of two scenarios has, and words for that."""
-    before, after = ({each.name: each for each in one.described} for one in (scenario, road))
-    for name, added in after.items():
-        if name not in before:
-            kind = "a parallel road" if isinstance(added, ParallelRoad) else "managed lanes"
-            yield name, f"{printable(name)} as {kind}"
-    for name in before:
-        if name not in after:
-            yield name, f"the freeway without {printable(name)}"
+def _facilities_as_wholes(
+    scenario: Scenario, road: Scenario, changes: list[Change]
+) -> Iterator[tuple[str, str, str]]:
+    """Yield words for each facility that is added, removed, or priced in another way.
+
+    Each comes after the facility's name, and before a pattern for the keys that it accounts for.
+    """
+    before, after = ({each.name: each for each in one.built_beside} for one in (scenario, road))
+    for name in sorted(before.keys() - after.keys()):
+        yield name, f"the removal of {printable(name)}", ".*"
+    for name, each in sorted(after.items(), key=itemgetter(0)):
+        if isinstance(each, ParallelRoad):
+            if name not in before:
+                yield name, f"{printable(name)} as a parallel road", ".*"
+        elif name not in before:
+            users = "all" if each.groups is None else _groups(road, each.groups)
+            lanes = f"{labels.counted(each.lanes, 'lane')} for {users}"
+            yield name, f"{printable(name)} as {lanes} with {_toll(road, each)}", ".*"
+        elif any(_is_of(change, name, _TOLL_KEYS) for change in changes):
+            yield name, f"{_toll(road, each)} on {printable(name)}", _TOLL_KEYS
+
+
+def _is_of(change: Change, facility: str, keys: str) -> bool:
+    """Whether a change is to one facility, and to a key of it that matches a pattern."""
+    match = _FACILITY_KEY.fullmatch(change.key)
+    return bool(match and match[1] == facility and re.fullmatch(keys, match[2]))
 
 
 def facilities_in_words(scenario: Scenario, known: Scenario | None = None) -> Iterator[str]:
     """Yield a sentence on each facility beside the main road, unless `known` has the very same."""
-    for each in scenario.described:
-        if each not in scenario.in_use_beside or (known and each in known.in_use_beside):
+    for each in scenario.stated_beside:
+        if each not in scenario.built_beside or (known and each in known.built_beside):
             continue
         if isinstance(each, ParallelRoad):
             text = _parallel_road(scenario, each)
@@ -172,22 +190,33 @@ def _managed_lanes(scenario: Scenario, lanes: ManagedLanes) -> str:
         f"{printable(lanes.name)} has {labels.counted(lanes.lanes, 'lane')} for "
         f"{labels.number(60 * lanes.lanes * lanes.lane_capacity)} vehicles an hour"
     )
+    text += f", with {_toll(scenario, lanes)}"
     facility = scenario.facilities[scenario.facility_names.index(lanes.name)]
-    if not facility.is_priced:
-        return f"{text}, with no toll of its own."
-    lowest = scenario.in_minutes(lanes.toll) if lanes.toll else lanes.toll_min
-    toll = labels.amount(scenario, lowest)
-    if dynamic := facility.dynamic:
-        toll = (
-            f"from {toll} to {labels.amount(scenario, lowest + dynamic.highest_surcharge)}, as "
-            f"needed to hold the flow to {labels.number(60 * dynamic.target)} an hour"
-        )
-    elif lanes.bands:
-        toll = labels.listing(
+    if facility.toll and lanes.bands:
+        charges = (
             f"{_charge(scenario, band, 1)} from {str(band).replace('-', ' to ')}"
             for band in lanes.bands
         )
-    return f"{text}. Its toll is {toll}.{_exemption(scenario, lanes.free_for)}"
+        text += f": {labels.listing(charges)}"
+    return f"{text}.{_exemption(scenario, facility.free_for)}"
+
+
+def _toll(scenario: Scenario, lanes: ManagedLanes) -> str:
+    """Name the toll of some lanes that are built, as in "a flat toll of $4.00"."""
+    facility = scenario.facilities[scenario.facility_names.index(lanes.name)]
+    lowest = lanes.flat_toll(scenario.commuters)
+    if not facility.is_priced:
+        return "no toll"
+    if dynamic := facility.dynamic:
+        highest = labels.amount(scenario, lowest + dynamic.highest_surcharge)
+        return (
+            f"a dynamic toll of {labels.amount(scenario, lowest)} to {highest} and a target of "
+            f"{labels.number(60 * dynamic.target)} an hour"
+        )
+    if lanes.bands:
+        dearest = max(lanes.bands, key=attrgetter("amount"))
+        return f"a timetable of tolls up to {_charge(scenario, dearest, 1)}"
+    return f"a flat toll of {labels.amount(scenario, lowest)}"
 
 
 def _groups(scenario: Scenario, groups: Iterable[int]) -> str:
@@ -196,11 +225,6 @@ def _groups(scenario: Scenario, groups: Iterable[int]) -> str:
 
 def _exemption(scenario: Scenario, free_for: tuple[int, ...]) -> str:
     return f" It is free for {_groups(scenario, free_for)}." if free_for else ""
-
-
-def _facility_of(key: str) -> str | None:
-    match = _FACILITY_KEY.fullmatch(key)
-    return match[1] if match else None
 
 
 def has_policies(comparison: Comparison) -> bool:
@@ -403,7 +427,7 @@ def _change(scenario: Scenario, road: Scenario, change: Change) -> str:
     A change that holds for a time period has the hours in its key: "ramp.2.lanes@06:00-07:30".
     """
     full_key, _, hours = change.key.partition("@")
-    if _facility_of(change.key):  # its name may have an @ in it
+    if _FACILITY_KEY.fullmatch(change.key):  # its name may have an @ in it
         full_key, hours = change.key, ""
     key, where = _key_and_owner(scenario, full_key)
     key_in_words = re.sub("[._]", " ", re.sub("_(veh_h|veh_km|veh_mile|min)$", "", key))
@@ -425,6 +449,8 @@ def _change(scenario: Scenario, road: Scenario, change: Change) -> str:
             return f"{labels.percent(change.new)} of the capacity{where}"
     if change.new is None:
         return f"no {'exemptions' if key == 'free_for' else key_in_words}{where}"
+    if key in GROUP_LISTS:
+        return template.format(labels.listing(printable(change.new).split(","))) + where
     if key == "lanes" and change.new == 1:
         template = "{} lane"
     phrase = template.format(_value(change.new)) + where

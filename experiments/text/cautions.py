@@ -32,7 +32,7 @@ from experiments.text import jams, labels
 from experiments.text.cases import differences_in_words, has_policies, saving_error
 from experiments.text.fits import assuming, on_grown_misses
 from experiments.text.labels import clock, counted, number
-from sim import CapacityBand, Controls, InputError, Place, Scenario, Trips
+from sim import CapacityBand, InputError, Place, Scenario, Trips
 from sim.errors import printable
 from sim.loading.jams import Waves
 from sim.model.capacity import work_zone_discharge
@@ -65,7 +65,7 @@ def of_replay(trips: Trips) -> list[str]:
     """Return all the cautions on the replay of a schedule."""
     scenario = trips.scenario
     found = _of_scenario(scenario, solution=None)
-    if has_tolls_on_lanes(scenario, trips.controls):
+    if scenario.has_priced_lanes:
         found.append(REAL_DRIVERS)
     if scenario.road.has_spillback:
         waits = trips.wait_at(Place("bottleneck", len(scenario.ramps) - 1))
@@ -155,7 +155,7 @@ def _of_changes(scenario: Scenario) -> Iterator[str]:
     """Warn if a fitted scenario was changed, as a reader would take its figures for today's."""
     today = scenario.as_fitted
     is_todays_road = scenario.road.without_controls() == today.road.without_controls()
-    has_todays_facilities = scenario.in_use_beside == today.in_use_beside
+    has_todays_facilities = scenario.built_beside == today.built_beside
     if not (is_todays_road and has_todays_facilities and scenario.has_traffic_of(today)):
         changes = differences_in_words(today, scenario) or "changes"
         yield f"This is not the road as it was fitted. It has {changes}."
@@ -255,15 +255,10 @@ def of_run(solution: Solution) -> Iterator[str]:
     metered = solution.policy.ramps_with(Control.RAMP_METER)
     yield from _of_bands(solution.given, metered)
     yield from _on_work_zones_with_a_drop(solution.given)
-    if has_tolls_on_lanes(solution.given, solution.controls):
+    if solution.given.has_priced_lanes:
         yield REAL_DRIVERS
     yield from _on_one_value_of_time(solution.given)
     yield from filter(None, [jams.on_jam_beyond_the_road(solution), jams.on_equilibria(solution)])
-
-
-def has_tolls_on_lanes(scenario: Scenario, controls: Controls) -> bool:
-    """Whether some managed lanes have a toll of their own, or are charged any other."""
-    return any(lanes.is_priced or controls.on(lanes.name).tolls for lanes in scenario.lanes)
 
 
 def _on_one_value_of_time(scenario: Scenario) -> Iterator[str]:
@@ -377,7 +372,7 @@ def _on_brittleness(untolled: Solution, delay_with_more_traffic: float) -> Itera
             f'name = "Side road", {speed} and spare_capacity_veh_h = 1200'
         )
     yield (
-        f"The road that all are measured against is brittle: {labels.percent(MORE_TRAFFIC - 1)} "
+        f"With no policy and no variant, the road is brittle: {labels.percent(MORE_TRAFFIC - 1)} "
         f"more traffic would take its worst delay from {number(delay)} to "
         f"{counted(delay_with_more_traffic, 'minute')}. Real drivers would stay at home or go "
         "another way, so large changes in delay are overstated here. Add the line elasticity = "

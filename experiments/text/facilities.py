@@ -45,24 +45,29 @@ def in_use(scenario: Scenario, rows: list[Fields]) -> Iterator[str]:
         if cost := row["other_traffic_delay_min"]:
             text += f", and its queues cost its other traffic {labels.total(scenario, cost)}"
         yield f"{text}."
-    yield from on_caps(scenario, rows)
+    yield from on_lanes(scenario, rows)
 
 
-def on_caps(scenario: Scenario, rows: list[Fields]) -> Iterator[str]:
-    """Say when each dynamic toll is at its highest, and how far its lanes then slow."""
-    for row in rows:
-        if not row["capped_from"]:
-            continue
-        text = (
-            f"The toll on {printable(row['name'])} reaches its cap between {row['capped_from']} "
-            f"and {row['capped_to']}, and cannot hold the flow to its target then"
-        )
-        if row["worst_delay_min"] < _SHORTEST_DELAY:
-            yield f"{text}, but no queue forms."
-        elif speed := row["lowest_speed_km_h"]:
-            yield f"{text}: a queue slows the whole trip to {labels.speed(scenario, speed)}."
-        else:
-            yield f"{text}, so a queue forms."
+def on_lanes(scenario: Scenario, rows: list[Fields]) -> Iterator[str]:
+    """Say when each dynamic toll is at its highest, and when any managed lanes slow."""
+    names = [lanes.name for lanes in scenario.lanes]
+    for row in (row for row in rows if row["name"] in names):
+        name, sentences = printable(row["name"]), []
+        if row["capped_from"]:
+            sentences.append(
+                f"The toll on {name} reaches its cap between {row['capped_from']} and "
+                f"{row['capped_to']}, and cannot hold the flow to its target then."
+            )
+        if row["slowed_from"]:
+            how_far = ""
+            if speed := row["lowest_speed_km_h"]:
+                how_far = f", to as little as {labels.speed(scenario, speed)} from end to end"
+            sentences.append(
+                f"{name} slows for those who enter between {row['slowed_from']} and "
+                f"{row['slowed_to']}{how_far}."
+            )
+        if sentences:
+            yield " ".join(sentences)
 
 
 def changes_in_use(scenario: Scenario, before: list[Fields], after: list[Fields]) -> Iterator[str]:
@@ -79,10 +84,15 @@ def changes_in_use(scenario: Scenario, before: list[Fields], after: list[Fields]
             continue
         if len({*vehicles}) == len({*delays}) == 1:
             continue
-        text = f"The vehicles that take {name} would {labels.move(*vehicles)}"
+        if old is _NOT_THERE:
+            text = f"{name} would take {counted(round(row['vehicles']), 'vehicle')}"
+            worst = f"be {delays[1]}"
+        else:
+            text = f"The vehicles that take {name} would {labels.move(*vehicles)}"
+            worst = labels.move(*delays)
         if round(row["vehicles"]):
             text += f", and nine in ten would set out between {row['from']} and {row['to']}"
-        text += f". The worst delay on {name} would {labels.move(*delays)} minutes"
+        text += f". The worst delay on {name} would {worst} minutes"
         if costs[0] != costs[1]:
             text += f", and the cost to its other traffic would {labels.move(*costs)}"
         yield f"{text}."

@@ -322,7 +322,7 @@ def assumptions(comparison: Comparison, in_keys: bool = True) -> list[str]:
     for solution in solutions.values():
         found += notes.on_transitions(solution)
         found += [notes.on_bursts(solution), notes.on_upstream_revenue(solution, in_keys)]
-        found.append(notes.on_prices_beside(solution))
+        found += [notes.on_prices_beside(solution), *notes.on_replaced_tolls(solution)]
     for label, solution in solutions.items():
         for note in jams.on_meters(solution):
             found.append(f"With {case_in_words(comparison, label)}: {_uncapitalized(note)}")

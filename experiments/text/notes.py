@@ -31,6 +31,7 @@ def notes(solution: Solution) -> list[str]:
     found = [
         why_no_effect(solution),
         on_prices_beside(solution),
+        *on_replaced_tolls(solution),
         *on_transitions(solution),
         on_flows(solution),
         on_bursts(solution),
@@ -108,9 +109,21 @@ def on_prices_beside(solution: Solution) -> str | None:
     if not (solution.policy.is_optimal and revenues):
         return None
     text = f"The ideal tolls are charged on every facility, and collect {labels.listing(revenues)}."
-    if any(lanes.is_priced for lanes in scenario.lanes):
+    if scenario.has_priced_lanes:
         text += " They replace the lanes' own toll, and nobody is exempt from them."
     return text
+
+
+def on_replaced_tolls(solution: Solution) -> Iterator[str]:
+    """Say so wherever a tariff has taken the place of some lanes' own toll."""
+    scenario = solution.scenario
+    for tariff in map(scenario.tariff, solution.policy.tariffs):
+        for lanes in scenario.lanes:
+            if lanes.is_priced and lanes.name in tariff.facilities:
+                yield (
+                    f"{labels.capital(labels.policy_in_words(scenario, f'tariff:{tariff.name}'))} "
+                    f"has breakpoints on {printable(lanes.name)}, which replace its own toll."
+                )
 
 
 def _times_in_use(solution: Solution, route: int) -> list[int]:
@@ -213,12 +226,13 @@ def on_upstream_revenue(solution: Solution, in_keys: bool = True) -> str | None:
         band.ramp is None and not tariff.ramps for tariff in tariffs for band in tariff.bands
     )
     revenue = solution.toll_revenue
-    paid = solution.revenue_at(Place("ramp", mainline))
+    paid = sum(road.revenue_at(Place("ramp", mainline)) for road in solution.by_facility)
     if not (scenario.has_exits and on_ramps and names_no_ramps and min(paid, revenue) >= 1):
         return None
     name = labels.name_of(scenario, "ramp", mainline)
+    whole = "all the revenue under" if scenario.has_priced_lanes else "the revenue of"
     text = (
-        f"{labels.percent(paid / revenue)} of the revenue of "
+        f"{labels.percent(paid / revenue)} of {whole} "
         f"{labels.policy_in_words(scenario, str(solution.policy))} is paid at {name}, the first "
         "row, by the mainline's own traffic."
     )

@@ -5,7 +5,7 @@ each class would pay than with no policy. `findings` puts the case's name in fro
 """
 
 from analytics import Solution
-from analytics.welfare import Changes, Extreme
+from analytics.welfare import GAIN, LOSS, Changes, Extreme
 from experiments.results.summary import Fields
 from experiments.text import facilities, labels
 from experiments.text.cases import saving_error
@@ -15,7 +15,6 @@ from experiments.text.tables import range_in_words
 from sim import Scenario
 from sim.model.values_of_time import LEVELS
 
-_LOSERS, _WINNERS = 1, -1  # the sign of the change in their cost, as `Changes` takes it
 _WELL_ABOVE_ERROR = 10  # times a saving's error; no share is given of a smaller cost
 _ROUND_OFF = 1e-3  # vehicles
 
@@ -46,7 +45,7 @@ def outcome(entry: Fields, changes: Changes, baseline: Fields) -> str:
         text += f". The longest jam would {length}"
     text += f". {_delays(before, entry)}{_trips(changes.after, entry)}"
     rows = baseline.get("facilities", []), entry.get("facilities", [])
-    in_use = [*facilities.changes_in_use(scenario, *rows), *facilities.on_caps(scenario, rows[1])]
+    in_use = [*facilities.changes_in_use(scenario, *rows), *facilities.on_lanes(scenario, rows[1])]
     return text + " ".join([*in_use, who_loses(entry, changes)])
 
 
@@ -130,7 +129,7 @@ def _delays(before: Solution, entry: Fields) -> str:
 
 def who_loses(entry: Fields, changes: Changes) -> str:
     """Say who would be worse off, and how many still would be after a refund of any revenue."""
-    text = _who_and_how_much(entry["losers"], changes, _LOSERS)
+    text = _who_and_how_much(entry["losers"], changes, LOSS)
     if not text:
         if changes.harms_others:
             return "No commuter would be worse off, but the other traffic of a parallel road would."
@@ -140,11 +139,11 @@ def who_loses(entry: Fields, changes: Changes) -> str:
 
 def who_gains(entry: Fields, changes: Changes) -> str:
     """Say who would be better off, or return "" if nobody would."""
-    return _who_and_how_much(entry["winners"], changes, _WINNERS)
+    return _who_and_how_much(entry["winners"], changes, GAIN)
 
 
 def affects_anyone(changes: Changes) -> bool:
-    return bool(changes.count(_LOSERS) or changes.count(_WINNERS))
+    return bool(changes.count(LOSS) or changes.count(GAIN))
 
 
 def _who_and_how_much(classes: list[Fields], changes: Changes, sign: int) -> str:
@@ -154,7 +153,7 @@ def _who_and_how_much(classes: list[Fields], changes: Changes, sign: int) -> str
         return ""
     scenario = changes.after.given
     size = labels.amount(scenario, most.minutes, most.group)
-    text = f"would be {'worse' if sign == _LOSERS else 'better'} off, by up to {size} a trip"
+    text = f"would be {'worse' if sign == LOSS else 'better'} off, by up to {size} a trip"
     if len(changes.shares) == 1 and not scenario.has_spread:
         return f"{capital(labels.who(scenario, classes))} {text}."
     # With a spread of preferred times or of values, one class can have both winners and losers.

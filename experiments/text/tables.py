@@ -9,7 +9,6 @@ from collections.abc import Iterator, Mapping
 from dataclasses import dataclass
 from itertools import groupby
 from operator import itemgetter
-from textwrap import shorten
 
 import numpy as np
 
@@ -48,7 +47,6 @@ from sim.model.tariff import Tariff
 from sim.model.timetable import HALF_DAY
 
 _MOST_CLASSES = 24  # with exits, more are summed by ramp
-_LONGEST_TITLE = 50  # letters, in a table that has several rows for each case
 _MOST_PLACES = 12  # of more, only those with a queue or a toll are listed
 _MOST_SAMPLES = 9  # roughly, of the times at which a changing toll is shown
 _SHORTEST_WAIT = 0.005  # minutes; a shorter one is shown as 0.00
@@ -182,13 +180,17 @@ def facilities_table(result: Result) -> TextTable:
     return TextTable.of(_facility_cells(result.scenario, rows), labels=1)
 
 
-def lanes_table(comparison: Comparison) -> TextTable:
-    """Return the `facilities_table` of every case that is an equilibrium, with no policy first."""
+def lanes_table(comparison: Comparison, in_words: bool = False) -> TextTable:
+    """Return the `facilities_table` of every case that is an equilibrium, with no policy first.
+
+    The cases are named as in `policies_table`, or `in_words` as in `outcomes_table`.
+    """
+    name_of = case_title if in_words else _name_as_asked
     rows = []
     for label in comparison.changes:
         facility_rows = comparison.entries[label]["facilities"]
         rows += _under_one_name(
-            comparison, label, _facility_cells(comparison.scenario, facility_rows)
+            name_of(comparison, label), _facility_cells(comparison.scenario, facility_rows)
         )
     return TextTable.of(rows, labels=2)
 
@@ -214,13 +216,14 @@ def _facility_cells(scenario: Scenario, facility_rows: list[Fields]) -> list[dic
     return rows
 
 
-def groups_table(comparison: Comparison) -> TextTable:
+def groups_table(comparison: Comparison, in_words: bool = False) -> TextTable:
     """Return what each group pays in tolls and gains, in each case that has a saving."""
+    name_of = case_title if in_words else _name_as_asked
     scenario, rows = comparison.scenario, []
     for label, group_rows in comparison.group_rows.items():
         if label != UNTOLLED or any(fields["tolls_paid_min"] for fields in group_rows):
             cells = [_group_cells(scenario, fields, label != UNTOLLED) for fields in group_rows]
-            rows += _under_one_name(comparison, label, cells)
+            rows += _under_one_name(name_of(comparison, label), cells)
     return TextTable.of(rows, labels=2)
 
 
@@ -232,20 +235,23 @@ def _group_cells(scenario: Scenario, fields: Fields, has_gain: bool) -> dict[str
         "Tolls paid": total(scenario, fields["tolls_paid_min"], unit=False),
     }
     if has_gain:
-        cells["Gain a trip"] = amount(scenario, fields["gain_min"], group)
         cells["Worse off"] = f"{fields['vehicles_worse_off']:,.0f}"
+        cells["Gain a trip"] = amount(scenario, fields["gain_min"], group)
         if levels := fields["levels"]:
-            ends = (amount(scenario, levels[end]["gain_min"], group) for end in (0, -1))
-            cells["Lowest to highest value of time"] = " to ".join(ends)
+            cells["At the lowest value of time"] = amount(scenario, levels[0]["gain_min"], group)
+            cells["At the highest"] = amount(scenario, levels[-1]["gain_min"], group)
     return cells
 
 
-def _under_one_name(
-    comparison: Comparison, label: str, rows: list[dict[str, str]]
-) -> list[dict[str, str]]:
-    """Put a case's title before the first of its rows, and a blank before the others."""
-    title = shorten(case_title(comparison, label), _LONGEST_TITLE, placeholder=" ...")
-    return [{"Policy": "" if index else title} | row for index, row in enumerate(rows)]
+def _under_one_name(name: str, rows: list[dict[str, str]]) -> list[dict[str, str]]:
+    """Put a case's name before the first of its rows, and a blank before the others."""
+    return [{"Policy": "" if index else name} | row for index, row in enumerate(rows)]
+
+
+def _name_as_asked(comparison: Comparison, label: str) -> str:
+    """Return a variant's own name, or else a case's label, as the terminal's tables show it."""
+    is_named = label in comparison.others and comparison.others[label].name
+    return case_title(comparison, label) if is_named else printable(label)
 
 
 def checks_table(result: Verification) -> TextTable:
@@ -286,8 +292,7 @@ def policies_table(comparison: Comparison) -> TextTable:
     """Return the terminal's table of a comparison, with the cases in the order asked for."""
     rows = []
     for label in comparison.cases:
-        is_named = label in comparison.others and comparison.others[label].name
-        row = {"Policy": case_title(comparison, label) if is_named else printable(label)}
+        row = {"Policy": _name_as_asked(comparison, label)}
         rows.append(row | _case_cells(comparison, label))
     return _with_cautions(comparison, list(comparison.cases), rows, labels=3)
 

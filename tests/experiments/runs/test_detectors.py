@@ -16,7 +16,7 @@ from experiments.examples.detectors import readings
 from experiments.examples.generated import with_planted_heads
 from experiments.files.readers.detectors_file import read_counts, read_speeds
 from experiments.files.sheets.source import TableFile
-from experiments.results.ranges import ASSUMPTIONS, OTHER_FITS, TIGHT
+from experiments.results.ranges import ASSUMPTIONS, OTHER_FITS, SPREAD, TIGHT
 from experiments.runs.workers import Pool
 from experiments.text.findings import findings
 from qrpsim import InputError, Place, compare, fit, load_scenario, solve, vary
@@ -120,7 +120,7 @@ def test_the_range_tries_half_and_twice_a_given_elasticity(no_workers, monkeypat
         alone = compare(vary(future, {"elasticity": elasticity}), ["tariff:peak"], replay=False)
         saving = found.ranges.savings[f"an elasticity of {elasticity}"]["tariff:peak"]
         assert saving == approx(alone.policies["saving_min"].item())
-    assert "an elasticity of 0.5 and 2" in " ".join(findings(found))
+    assert "an elasticity of 0.5, an elasticity of 2 and a spread" in " ".join(findings(found))
 
 
 def test_the_range_has_every_case_and_holds_the_true_savings(no_workers):
@@ -128,8 +128,8 @@ def test_the_range_has_every_case_and_holds_the_true_savings(no_workers):
     found = compare(fitted().scenario, ["tariff:peak"], variants=[LANE], replay=False, ranges=True)
     by_case = found.ranges.savings
     assert not found.ranges.troubles
-    assert list(by_case) == [*ASSUMPTIONS, *OTHER_FITS, TIGHT, ELASTIC]
-    for case in (*ASSUMPTIONS, TIGHT, ELASTIC):
+    assert list(by_case) == [*ASSUMPTIONS, *OTHER_FITS, TIGHT, ELASTIC, SPREAD]
+    for case in (*ASSUMPTIONS, TIGHT, ELASTIC, SPREAD):
         assert set(by_case[case]) == set(found.cases)
     # Another start has savings only if it ends in a fit that is about as good.
     assert any(by_case[start] for start in OTHER_FITS)
@@ -143,7 +143,8 @@ def test_the_range_reports_each_case_that_could_not_be_fitted(no_workers, monkey
     found = compare(fitted().scenario, ["tariff:peak"], replay=False, ranges=True)
     searches = [*ASSUMPTIONS, *OTHER_FITS]
     assert list(found.ranges.troubles) == searches
-    assert [case for case, savings in found.ranges.savings.items() if savings] == [TIGHT, ELASTIC]
+    solved = [case for case, savings in found.ranges.savings.items() if savings]
+    assert solved == [TIGHT, ELASTIC, SPREAD]
     reports = {line for line in findings(found) if "The ranges are not complete" in line}
     assert len(reports) == len(ASSUMPTIONS) + 1  # the other starts all have the same sentence
     assert all("the time limit" in report for report in reports)

@@ -22,11 +22,15 @@ from experiments import (
 )
 from experiments.examples.detectors import readings
 from experiments.examples.generated import with_planted_heads
+from experiments.files.scenario.changes import parse_changes
 from experiments.files.scenario.scenario_file import to_document, to_toml
 from experiments.report import page
 from experiments.results.ranges import SPREAD
+from experiments.text.cases import differences_in_words
 from experiments.text.cautions import REAL_DRIVERS
 from experiments.text.findings import findings
+from experiments.text.notes import notes
+from sim import Place
 from sim.model.values_of_time import levels
 
 pytestmark = pytest.mark.usefixtures("no_painting")
@@ -56,7 +60,7 @@ CONVERT = (
     f"ramp.*.lanes-=1; {LANE}.lanes=1; {LANE}.free_for=Carpool; {LANE}.toll=0.5; "
     f"{LANE}.target_veh_h=1600; {LANE}.max_toll=8"
 )
-PRICED = compare(SMALL, [], variants=CONVERT, replay=False).roads.popitem()[1]
+PRICED = vary(SMALL, parse_changes(CONVERT))
 
 
 def with_tariff(**keys):
@@ -157,18 +161,18 @@ def test_the_cap_is_mentioned_only_if_it_is_reached():
         scenario = vary(PRICED, {f"{LANE}.max_toll": highest, f"{LANE}.free_for": "none"})
         return " ".join(findings(compare(scenario, ["none"], replay=False)))
 
-    assert re.search(
-        r"reaches its cap between \S+ and \S+, .* slows the whole trip to \d+", said(2)
-    )
+    assert re.search(r"reaches its cap between \S+ and \S+, .* slows .* as little as \d+", said(2))
     assert "its cap" not in said(500)
 
 
 def test_the_cautions_on_a_priced_lane():
     assert solve(PRICED).cautions == [REAL_DRIVERS]
     assert "All who pay for Express have one value" in solve(PRICED.without_spread).cautions[1]
-    assert not solve(vary(PRICED, {f"{LANE}.groups": "Carpool"})).cautions
+    assert not solve(vary(PRICED, {f"{LANE}.groups": "Carpool"}), "tariff:peak").cautions
     table = sweep(PRICED, {f"{LANE}.lanes": [0, 1]}, replay=False, jobs=1)
     assert [REAL_DRIVERS in str(caution) for caution in table["caution"]] == [False, True]
+    assert table["lanes_highest_toll_min"].tolist() == approx([0, 24])
+    assert table["lanes_vehicles"].tolist() == approx([0, solve(PRICED).facilities["vehicles"][1]])
 
 
 def test_a_conversion_in_the_terminal_and_the_files(qrpsim, save, tmp_path):
@@ -178,7 +182,7 @@ def test_a_conversion_in_the_terminal_and_the_files(qrpsim, save, tmp_path):
     assert status == 0
     assert "work zone" not in errors
     assert re.search(r"Convert +Main road .*\n +Express .* \$8\.00", out)
-    assert re.search(r"Convert +Solo .* to .*\n +Carpool +1,350 +\$0 ", out)
+    assert re.search(r"Convert +Solo .*\n +Carpool +1,350 +\$0 ", out)
     assert len(pd.read_csv(tmp_path / "out" / "groups.csv")) == 4
     by_time = pd.read_csv(tmp_path / "out" / "facilities.csv").query("facility == 'Express'")
     assert [by_time["toll_money"].min(), by_time["speed_km_h"].max()] == approx([0.5, 100])
@@ -191,8 +195,8 @@ def test_the_report_and_every_figure_of_a_comparison():
     comparison = compare(SMALL, ["tariff:peak"], variants=changes, agents=800, engine="vector")
     html = page(comparison)
     assert name not in html
-    assert "Its toll is from $0.50 to $8.00" in html
-    assert "Lowest to highest value of time" in html
+    assert "with a dynamic toll of $0.50 to $8.00" in html
+    assert "At the lowest value of time" in html
     assert "no car-pool or other managed lanes" not in html
     assert len(figures.plot_facilities(comparison).axes) == 9
 
@@ -208,6 +212,8 @@ def test_changes_to_the_lanes():
         return vary(EXPRESS, changes).managed_lanes[0]
 
     assert lanes({"lane_capacity_veh_h": 2100}).lane_capacity == 35
+    own = vary(EXPRESS, {f"{LANE}.lane_capacity_veh_h": 1800})
+    assert vary(own, {"lane_capacity_veh_h": 2100}).managed_lanes[0].lane_capacity == 30
     assert lanes({"capacity_scale": 1.1}).lane_capacity == 30
     assert lanes({f"{LANE}.lane_capacity_veh_h+=": 60}).lane_capacity == 31
     assert lanes({f"{LANE}.free_for": "none"}).free_for == ()
@@ -237,11 +243,15 @@ def test_a_tariff_by_distance_in_the_scenario_and_in_a_table(key, factor, save):
         ("from,to,amount,only_for\n07:00,08:00,1,Solo", "only_for is for breakpoints"),
         ("from,to,amount,amount_per_km\n07:00,08:00,1,1", "keep one of them"),
         ("from,to,amount_per_km,place\n07:00,08:00,1,ramp", "charged on the mainline"),
+        (
+            "place,ramp,time_min,amount,facility,only_for\nramp,1,0,1,Express,2\nramp,1,9,1,Express,2",
+            "add rows for the others",
+        ),
     ],
 )
 def test_a_table_that_is_unclear_about_who_pays_what_is_refused(table, message, save):
     with pytest.raises(InputError, match=message):
-        solve(SMALL, tolls=save(table))
+        solve(PRICED, tolls=save(table))
 
 
 @pytest.mark.slow
@@ -249,7 +259,8 @@ def test_a_fit_finds_the_general_lanes_capacities_from_counts_of_all_the_lanes()
     road, changes = with_planted_heads(0)
     groups = [{"beta": 1, "share": 0.88, "value_of_time_spread": 0.85}, {"beta": 1, "share": 0.12}]
     lanes = [{"name": "Pool", "lanes": 1, "groups": [2]}]
-    given = load_scenario(road | {"group": groups, "managed_lanes": lanes})
+    # With the car pools on top of its usual traffic, the main road still has both of its jams.
+    given = vary(road | {"group": groups, "managed_lanes": lanes}, {"demand_scale": 1 / 0.88})
     truth = solve(vary(given, changes)).solution
     assert truth.vehicles_by_facility[1].sum() > 500
     speeds, counts = readings(truth, 0)
@@ -273,3 +284,84 @@ def test_a_tariff_is_designed_on_top_of_the_lanes_toll():
     result = design(PRICED, steps=1, common=True, agents=800, engine="vector", time_limit=20)
     assert result.passed
     assert result.saving > 0
+
+
+@pytest.mark.parametrize(
+    ("heading", "amount", "per"),
+    [("Rate per mile", 0.25, "mile"), ("Toll ($/km)", 0.25, "km"), ("Cents per mile", 25, "mile")],
+)
+def test_the_usual_headings_for_a_toll_by_distance(heading, amount, per, save):
+    result = solve(SMALL, tolls=save(f"From,To,{heading}\n07:00,09:00,{amount}"))
+    (band,) = result.scenario.tariffs[-1].bands
+    assert (band.amount, band.per) == (0.25, per)
+
+
+def test_a_replay_solves_the_dynamic_toll_under_its_own_table(save):
+    table = save("from,to,amount_per_km\n08:00,09:00,0.3")
+    result = verify(PRICED, tolls=table, engine="vector", agents=1500)
+    again = replay(PRICED, result.agents, tolls=table, transition=1, engine="vector")
+    assert again.toll_revenue == approx(result.replay.toll_revenue)
+
+
+def test_the_notes_on_a_tariff_take_in_the_lanes():
+    result = verify(PRICED, "tariff:peak", engine="vector")
+    trips = result.replay.trips
+    charged_at_top = result.controls.tolls[Place("ramp", 1)](trips.schedule.departure)
+    share = charged_at_top @ (trips.schedule.weight * trips.schedule.ramp) / trips.toll_revenue
+    assert f"{share:.0%} of all the revenue under" in " ".join(notes(result.solution))
+    replaced = solve(PRICED, tolls=result.tolls).solution
+    assert "breakpoints on Express, which replace its own toll" in " ".join(notes(replaced))
+
+
+def test_a_reward_on_the_lanes_draws_people_from_far_outside_the_peak():
+    document = to_document(SMALL)
+    band = {"from": "02:00", "to": "03:00", "amount": -15}
+    document["managed_lanes"] = [{"name": "Express", "lanes": 1, "bands": [band]}]
+    document["tariff"] = [
+        {"name": "idle", "bands": [{"from": "16:00", "to": "17:00", "amount": 20}]}
+    ]
+    alone, on_a_wider_grid = solve(document), solve(document, "tariff:idle")
+    assert alone.toll_revenue == approx(on_a_wider_grid.toll_revenue, rel=0.01)
+    assert alone.toll_revenue < -1000
+
+
+def test_the_figures_predicted_and_simulated_costs_are_in_the_same_minutes():
+    result = verify(SMALL, "tariff:peak", engine="vector")
+    by_ramp = result.costs.assign(
+        total=result.costs["simulated_cost_min"] * result.costs["vehicles"]
+    )
+    sums = by_ramp.groupby("ramp")[["total", "vehicles"]].sum()
+    levels_drawn = [
+        line.get_ydata()[0]
+        for ax in result.plot().axes
+        for line in ax.lines
+        if len(line.get_ydata()) == 2 and line.get_linewidth() == 3
+    ]
+    assert levels_drawn == approx((sums["total"] / sums["vehicles"]).tolist(), abs=0.1)
+
+
+def test_the_demand_that_an_elasticity_leaves_can_be_saved():
+    scenario = solve(vary(SMALL, {"elasticity": 0.5}), "tariff:peak").solution.scenario
+    for again in (load_scenario(to_document(scenario)), scenario.without_spread):
+        assert again.by_group(again.demand) == approx(scenario.by_group(scenario.demand))
+
+
+@pytest.mark.parametrize(
+    ("changes", "words"),
+    [
+        ("toll=4; target_veh_h=0", "a flat toll of $4.00 on Express"),
+        ("toll=4", "a dynamic toll of $4.00 to $8.00 and a target of 1,600 an hour on Express"),
+        ("lanes=0", "the removal of Express"),
+        ("groups=Carpool", "entry for Carpool on Express"),
+        ("free_for=none", "no exemptions on Express"),
+    ],
+)
+def test_a_change_to_the_lanes_in_words(changes, words):
+    keys = {f"{LANE}.{key}": value for key, value in parse_changes(changes).items()}
+    assert differences_in_words(PRICED, vary(PRICED, keys)) == words
+
+
+def test_a_group_that_is_exempt_and_barred_gets_a_notice(caplog):
+    lanes = {"name": "Express", "lanes": 1, "groups": ["Solo"], "free_for": ["Carpool"]}
+    load_scenario(to_document(SMALL) | {"managed_lanes": [lanes]})
+    assert "'Carpool' is under free_for but not under groups" in caplog.text

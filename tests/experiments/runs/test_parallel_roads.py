@@ -143,7 +143,10 @@ def test_a_comparison_counts_the_diverted_of_every_case(compared):
 def test_a_negative_access_time_is_reported_apart(compared):
     entry = compared.entries[f"variant:{STREET}.access_min=-1"]
     assert entry["saving_from_access_min"] == approx(entry["vehicles_diverted"])
-    assert "comes from the negative access time" in " ".join(findings(compared))
+    assert re.search(r"a gain of \S+ from the negative access time", " ".join(findings(compared)))
+    liked = vary(PARALLEL, {f"{STREET}.access_min": -3})
+    removed = compare(liked, [], variants=f"{STREET}=none", replay=False)
+    assert re.search(r"a loss of \$\S+ from the negative access time", " ".join(findings(removed)))
 
 
 @pytest.mark.parametrize("other_traffic", [0, 600])
@@ -264,3 +267,27 @@ def test_a_brittle_road_gets_a_caution_whose_advice_works(save):
 
 def test_a_road_with_a_short_peak_is_not_brittle():
     assert not any("brittle" in text for text in compare("jam", ["none"], replay=False).cautions)
+
+
+def test_a_fitted_road_is_no_longer_todays_once_its_parallel_road_is_gone():
+    fitted = fit(PARALLEL, delay=11, at="08:15", agents=500).scenario
+    cautions = solve(vary(fitted, {STREET: "none"})).cautions
+    assert "It has the removal of High Street" in cautions[0]
+
+
+def test_a_road_that_nobody_would_take_leaves_the_main_road_brittle():
+    useless = {"name": "Lane", "speed_km_h": 5, "spare_capacity_veh_h": 500}
+    (caution,) = compare(FULL | {"parallel_road": [useless]}, ["none"], replay=False).cautions
+    assert "brittle" in caution
+    assert "not too slow or too narrow" in caution
+
+
+def test_more_other_traffic_is_not_worse_off_if_its_waits_are_the_same():
+    busier = compare(PARALLEL, [], variants=f"{STREET}.other_traffic_veh_h=2400", replay=False)
+    assert not any(changes.harms_others for changes in busier.changes.values())
+
+
+def test_a_rows_spare_capacity_is_set_by_its_name():
+    road = vary(PARALLEL, {f"{STREET}.spare_capacity_veh_h.Airport": 600}).parallel_roads[0]
+    assert road.spare_capacity[PARALLEL.index("ramp", "Airport")] == 10
+    assert sum(road.spare_capacity) == 10 + 15 * (len(PARALLEL.ramps) - 1)

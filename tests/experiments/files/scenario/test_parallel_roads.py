@@ -106,7 +106,7 @@ def test_changes_add_and_remove_a_road():
     assert alone.parallel_roads == ()
     assert changed(";".join(keys), alone) == parallel
     assert differences_in_words(alone, parallel) == "High Street as a parallel road"
-    assert differences_in_words(parallel, alone) == "no diverting to High Street"
+    assert differences_in_words(parallel, alone) == "the removal of High Street"
     narrower = changed("parallel_road.High Street.spare_capacity_veh_h=600")
     assert differences_in_words(parallel, narrower) == (
         "room for 600 an hour on High Street in place of 900"
