@@ -98,8 +98,9 @@ def fill_tariff(tariff: Tariff, table: Table, scenario: Scenario) -> Tariff:
         return tariff
     as_typed = table
     table = periods.with_ranges_split(as_typed)
-    table, per = _with_plain_amounts(table)
-    amounts, in_money = _amounts(table, scenario)
+    money_key = _money_key(table)
+    per = _BY_DISTANCE.get(money_key)
+    amounts, in_money = _amounts(table, money_key, scenario)
     tariff = _with_exemptions(tariff, table, scenario)
     placed = "place" in table or any(key in table for key in RAMP)
     if "from" in table or "to" in table or (in_money and "time" in table and not placed):
@@ -116,31 +117,28 @@ def fill_tariff(tariff: Tariff, table: Table, scenario: Scenario) -> Tariff:
     return tariff
 
 
-def _with_plain_amounts(table: Table) -> tuple[Table, PerDistance | None]:
-    """Return the table with any amounts by distance under "amount", and that distance."""
+def _money_key(table: Table) -> str:
+    """Return the column that has any amounts of money: for a trip, or by distance."""
     given = [key for key in ("amount", "toll_min", *_BY_DISTANCE) if key in table]
-    key = given[-1]
-    if key not in _BY_DISTANCE:
-        return table, None
+    if given[-1] not in _BY_DISTANCE:
+        return "amount"
     require(len(given) == 1, f"has the columns {' and '.join(given)}; keep one of them")
-    cells = {**table.cells, "amount": table.cells[key]}
-    headings = {**table.headings, "amount": table.headings[key]}
-    units = {**table.units, "amount": "in cents" if "cents" in table.units.get(key, "") else ""}
-    return replace(table, cells=cells, headings=headings, units=units), _BY_DISTANCE[key]
+    return given[0]
 
 
 def _with_exemptions(tariff: Tariff, table: Table, scenario: Scenario) -> Tariff:
     """Return `tariff`, free also for the groups that the column free_for lists."""
     if "free_for" not in table:
         return tariff
-    texts = np.array(table.texts("free_for"))
+    names = scenario.names_of("group")
+    by_row = []
+    for row, cell in zip(table.rows, table.texts("free_for"), strict=True):
+        listed: Sequence[int | str] = [cell] if cell in names else groups_in(cell)
+        with located(f"row {row}: free_for"):
+            by_row.append({index_of(group, names, "group") for group in listed})
     remedy = "a group is exempt from a whole tariff; list the same groups on every row"
-    table.check("free_for", texts == texts[0], remedy)
-    names, cell = scenario.names_of("group"), str(texts[0])
-    listed: Sequence[int | str] = [cell] if cell in names else groups_in(cell)
-    with located("free_for"):
-        groups = [index_of(group, names, "group") for group in listed]
-    return replace(tariff, free_for=tuple(sorted({*tariff.free_for, *groups})))
+    table.check("free_for", np.array([groups == by_row[0] for groups in by_row]), remedy)
+    return replace(tariff, free_for=tuple(sorted({*tariff.free_for, *by_row[0]})))
 
 
 def _payers(table: Table, scenario: Scenario) -> list[int | None]:
@@ -180,7 +178,7 @@ def _say_understood(table: Table, tariff: Tariff, amounts: Floats, scenario: Sce
     table.say_understood(facts, defaults)
 
 
-def _amounts(table: Table, scenario: Scenario) -> tuple[Floats, bool]:
+def _amounts(table: Table, money_key: str, scenario: Scenario) -> tuple[Floats, bool]:
     """Return each row's toll, and whether the tolls are in money and not in minutes."""
     if "toll_min" in table:
         if "amount" in table:
@@ -189,14 +187,14 @@ def _amounts(table: Table, scenario: Scenario) -> tuple[Floats, bool]:
             )
         remedy = "give the toll in minutes of travel time, or head the column amount for money"
         return table.numbers("toll_min", lambda x: abs(x) <= limits.LARGEST, remedy), False
-    cells = table.cells["amount"]
+    cells = table.cells[money_key]
     sums = [split_currency(cell) if isinstance(cell, str) else Money(cell) for cell in cells]
-    heading = table.headings["amount"]
+    heading = table.headings[money_key]
     signs = [sign for sign in (currency_in(heading), *(money.currency for money in sums)) if sign]
     # Only the cells must agree on a currency, since a heading may say US$ where they say $.
     first = next((money.currency.casefold() for money in sums if money.currency), "")
     same = [money.currency.casefold() in ("", first) for money in sums]
-    table.check("amount", np.array(same), "other rows are in another currency; use one")
+    table.check(money_key, np.array(same), "other rows are in another currency; use one")
     in_cents = np.array([money.in_cents for money in sums])
     require(
         signs or in_cents.any() or heading.casefold() != "toll" or "amount" in table.file.columns,
@@ -208,11 +206,11 @@ def _amounts(table: Table, scenario: Scenario) -> tuple[Floats, bool]:
             f"the amounts are in {quoted(signs[0])} and the scenario's currency is "
             f"{quoted(scenario.currency)}; they are taken as the same, and nothing is converted"
         )
-    bare = {"amount": np.array([money.number for money in sums], object)}
-    amounts = replace(table, cells={**table.cells, **bare}, numeric={**table.numeric, "amount": 1})
+    bare = {money_key: np.array([money.number for money in sums], object)}
+    amounts = replace(table, cells={**table.cells, **bare}, numeric={**table.numeric, money_key: 1})
     remedy = "give money, such as 3, 15 kr, $4.90 or 75¢"
-    values = amounts.numbers("amount", lambda x: abs(x) <= limits.LARGEST, remedy)
-    if table.units.get("amount") == "in cents":
+    values = amounts.numbers(money_key, lambda x: abs(x) <= limits.LARGEST, remedy)
+    if "in cents" in table.units.get(money_key, ""):
         in_cents = np.array([not money.currency for money in sums])
     return np.where(in_cents, values / 100, values), True
 

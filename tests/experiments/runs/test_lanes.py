@@ -26,7 +26,7 @@ from experiments.files.scenario.changes import parse_changes
 from experiments.files.scenario.scenario_file import to_document, to_toml
 from experiments.report import page
 from experiments.results.ranges import SPREAD
-from experiments.text.cases import differences_in_words
+from experiments.text.cases import case_in_words, differences_in_words
 from experiments.text.cautions import REAL_DRIVERS
 from experiments.text.findings import findings
 from experiments.text.notes import notes
@@ -239,7 +239,8 @@ def test_a_tariff_by_distance_in_the_scenario_and_in_a_table(key, factor, save):
     ("table", "message"),
     [
         ("from,to,amount,free_for\n07:00,08:00,1,Solo\n08:00,09:00,1,", "same groups on every row"),
-        ("from,to,amount,free_for\n07:00,08:00,1,Bus", "Bus"),
+        ("from,to,amount,free_for\n07:00,08:00,1,Bus", "row 2: free_for: .*Bus"),
+        ("from,to,amount_per_km\n07:00,08:00,n/a", "row 2: amount_per_km = 'n/a'"),
         ("from,to,amount,only_for\n07:00,08:00,1,Solo", "only_for is for breakpoints"),
         ("from,to,amount,amount_per_km\n07:00,08:00,1,1", "keep one of them"),
         ("from,to,amount_per_km,place\n07:00,08:00,1,ramp", "charged on the mainline"),
@@ -365,3 +366,9 @@ def test_a_group_that_is_exempt_and_barred_gets_a_notice(caplog):
     lanes = {"name": "Express", "lanes": 1, "groups": ["Solo"], "free_for": ["Carpool"]}
     load_scenario(to_document(SMALL) | {"managed_lanes": [lanes]})
     assert "'Carpool' is under free_for but not under groups" in caplog.text
+
+
+def test_variants_that_the_same_words_would_describe_go_by_their_labels():
+    changes = [f"{CONVERT}; {LANE}.access_min={minutes}" for minutes in (0.5, 2)]
+    comparison = compare(SMALL, [], variants=changes, replay=False)
+    assert len({case_in_words(comparison, label) for label in comparison.roads}) == 2
