@@ -70,21 +70,26 @@ _PHRASES = {
 def case_in_words(comparison: Comparison, label: str) -> str:
     """Return a phrase that names a case within a sentence.
 
-    A variant goes by the name that its user gave it, if any, and otherwise by what it changes.
+    A variant goes by the name that its user gave it, if any, and otherwise by what it changes. If
+    those words would not tell it from another, it goes by its label.
     """
     if label not in comparison.roads:
         return labels.policy_in_words(comparison.scenario, label)
-    name = printable(comparison.entries[label]["variant"])
+    words = _variant_by_name_or_changes(comparison, label)
+    others = (other for other in comparison.roads if other != label)
+    if not words or any(_variant_by_name_or_changes(comparison, it) == words for it in others):
+        return f"the variant “{printable(label.removeprefix(VARIANT))}”"
+    return words
+
+
+def _variant_by_name_or_changes(comparison: Comparison, label: str) -> str:
     if comparison.others[label].name:
-        return f"“{name}”"
+        return f"“{printable(label.removeprefix(VARIANT))}”"
     road = comparison.roads[label]
     changes = _variant_in_words(comparison, label)
     if road.name not in (comparison.scenario.name, "Scenario"):
         return f"the variant “{printable(road.name)}” ({changes})"
-    others = (other for other in comparison.roads if other != label)
-    if changes and any(_variant_in_words(comparison, other) == changes for other in others):
-        return f"the variant “{name}”"  # the words would not tell it from another
-    return changes or f"the variant “{name}”"
+    return changes
 
 
 def _variant_in_words(comparison: Comparison, label: str, most: int = _MOST_CHANGES) -> str:

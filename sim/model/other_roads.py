@@ -138,6 +138,8 @@ class ManagedLanes:
         A fixed cost of using them, in minutes. It takes no time in the simulation.
     threshold : float, default 1
         The mean of the minutes that a commuter must gain in order to leave the main road for them.
+    has_usual_capacity : bool, default False
+        Whether a file left `lane_capacity` to its top, so that a change there reaches these lanes.
     """
 
     key: ClassVar[str] = "managed_lanes"
@@ -155,7 +157,6 @@ class ManagedLanes:
     max_toll_min: float | None = None
     access: float = 0.5
     threshold: float = 1.0
-    # Set if the file left `lane_capacity` to its top, so that a change there reaches these lanes.
     has_usual_capacity: bool = field(default=False, compare=False, repr=False)
 
     def __post_init__(self) -> None:
