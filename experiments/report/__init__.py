@@ -25,7 +25,7 @@ from experiments.files.scenario.scenario_file import to_toml
 from experiments.report.frames import frames
 from experiments.results.comparison import Comparison
 from experiments.results.single import simulated
-from experiments.text import cases, findings, fits, labels, tables
+from experiments.text import cases, facilities, findings, fits, labels, tables
 from experiments.text.terms import choice_terms, terms
 from sim.errors import require
 from sim.model.timetable import charged_tolls
@@ -86,6 +86,7 @@ def page(comparison: Comparison) -> str:
         picture=picture,
         figures=figures,
         cases=cases,
+        facilities=facilities,
         findings=findings,
         fits=fits,
         labels=labels,

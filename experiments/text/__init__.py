@@ -5,8 +5,9 @@ when it has nothing to say about the result at hand. The modules are, from the w
 
 - `terms` has the words that depend on the kind of road and on the model of choice.
 - `labels` writes names, amounts and short phrases.
+- `differences` says how one scenario differs from another.
 - `cases` says what each policy or variant of a comparison is, and `outcomes` what it would do.
-- `jams`, `facilities` and `fits` describe queues, the roads beside the main one, and a fit.
+- `jams`, `facilities` and `fits` describe queues, what runs beside the main road, and a fit.
 - `notes` explains one prediction, and `cautions` says how far a result can be trusted.
 - `findings` gathers the sentences about a comparison, and `tables` makes the tables.
 

@@ -29,7 +29,8 @@ from experiments.results.fit_cautions import fit_cautions
 from experiments.results.ranges import USUAL_ELASTICITY
 from experiments.results.single import failures_of
 from experiments.text import jams, labels
-from experiments.text.cases import differences_in_words, has_policies, saving_error
+from experiments.text.cases import has_policies, saving_error
+from experiments.text.differences import differences_in_words
 from experiments.text.fits import assuming, on_grown_misses
 from experiments.text.labels import clock, counted, number
 from sim import CapacityBand, InputError, Place, Scenario, Trips

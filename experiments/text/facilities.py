@@ -1,16 +1,20 @@
-"""Sentences about the facilities beside the main road: who takes them, and what that does.
+"""Sentences about the facilities beside the main road: what they are, and who takes them.
 
 A facility's *row* is its entry in the summary's "facilities". The *other traffic* of a parallel
 road are those who use it anyway, and suffer the queues of those who divert to it.
 """
 
 from collections.abc import Iterator
+from operator import attrgetter
+
+import numpy as np
 
 from experiments.results.summary import Fields
 from experiments.text import labels
 from experiments.text.labels import counted, number, percent
-from sim import Scenario
+from sim import ManagedLanes, ParallelRoad, Scenario
 from sim.errors import printable
+from sim.model.facility import Facility
 from sim.model.place import MAIN
 
 _SHORTEST_DELAY = 0.05  # minutes; a shorter one would be shown as 0.0
@@ -103,3 +107,65 @@ def _is_worse_beside(*cases: list[Fields]) -> bool:
     return any(
         row["worst_delay_min"] > rows[0]["worst_delay_min"] for rows in cases for row in rows
     )
+
+
+def facilities_in_words(scenario: Scenario, known: Scenario | None = None) -> Iterator[str]:
+    """Yield a sentence on each facility beside the main road, unless `known` has the very same."""
+    for each in scenario.stated_beside:
+        if each not in scenario.built_beside or (known and each in known.built_beside):
+            continue
+        if isinstance(each, ParallelRoad):
+            text = _parallel_road(scenario, each)
+        else:
+            text = _managed_lanes(scenario, each)
+        if each.groups is not None:
+            text += f" Only {labels.groups_in_words(scenario, each.groups)} may use it."
+        yield text
+
+
+def _parallel_road(scenario: Scenario, road: ParallelRoad) -> str:
+    minutes = _facility_of(scenario, road).road.free_flow[-1]
+    hourly = 60 * np.ravel(road.spare_capacity)
+    room = " to ".join(dict.fromkeys(map(labels.number, (hourly.min(), hourly.max()))))
+    return (
+        f"{printable(road.name)} takes {labels.counted(minutes, 'minute')} from end to end, and "
+        f"has room for {room} more vehicles an hour."
+    )
+
+
+def _managed_lanes(scenario: Scenario, lanes: ManagedLanes) -> str:
+    text = (
+        f"{printable(lanes.name)} has {labels.counted(lanes.lanes, 'lane')} for "
+        f"{labels.number(60 * lanes.lanes * lanes.lane_capacity)} vehicles an hour"
+    )
+    text += f", with {toll_in_words(scenario, lanes)}"
+    facility = _facility_of(scenario, lanes)
+    if facility.toll and lanes.bands:
+        charges = (
+            f"{labels.charge(scenario, band, 1)} from {str(band).replace('-', ' to ')}"
+            for band in lanes.bands
+        )
+        text += f": {labels.listing(charges)}"
+    return f"{text}.{labels.exemption(scenario, facility.free_for)}"
+
+
+def toll_in_words(scenario: Scenario, lanes: ManagedLanes) -> str:
+    """Name the toll of some lanes that are built, as in "a flat toll of $4.00"."""
+    facility = _facility_of(scenario, lanes)
+    lowest = lanes.flat_toll(scenario.commuters)
+    if not facility.is_priced:
+        return "no toll"
+    if dynamic := facility.dynamic:
+        highest = labels.amount(scenario, lowest + dynamic.highest_surcharge)
+        return (
+            f"a dynamic toll of {labels.amount(scenario, lowest)} to {highest} and a target of "
+            f"{labels.number(60 * dynamic.target)} an hour"
+        )
+    if lanes.bands:
+        dearest = max(lanes.bands, key=attrgetter("amount"))
+        return f"a timetable of tolls up to {labels.charge(scenario, dearest, 1)}"
+    return f"a flat toll of {labels.amount(scenario, lowest)}"
+
+
+def _facility_of(scenario: Scenario, stated: ParallelRoad | ManagedLanes) -> Facility:
+    return scenario.facilities[scenario.facility_names.index(stated.name)]

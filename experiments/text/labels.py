@@ -21,6 +21,7 @@ from experiments.text.terms import terms
 from sim import Place, Scenario
 from sim.errors import printable
 from sim.model.clock import format_clock
+from sim.model.tariff import Band
 
 _MOST_NAMES = 3  # in a sentence
 _MOST_NUMBERS = 8  # in a list of ramps, where a run such as "1 to 4" counts as one
@@ -357,3 +358,20 @@ def group_in_words(scenario: Scenario, group: int) -> str:
     group = int(scenario.group_of[group])
     name = name_of(scenario, "group", group)
     return name if name.startswith(f"group {group + 1}") else f"the “{name}” group"
+
+
+def groups_in_words(scenario: Scenario, groups: Iterable[int]) -> str:
+    return listing(group_in_words(scenario, group) for group in groups)
+
+
+def exemption(scenario: Scenario, free_for: tuple[int, ...]) -> str:
+    """Return a sentence on who does not pay a toll, with a space before it; "" if all do."""
+    return f" It is free for {groups_in_words(scenario, free_for)}." if free_for else ""
+
+
+def charge(scenario: Scenario, band: Band, scale: float) -> str:
+    """Return what a band of a timetable charges, as it would stand on a sign."""
+    if not scenario.value_of_time:
+        return f"{number(scale * band.amount, digits=4)} min"
+    amount = band.amount if band.in_money else scenario.in_money(band.amount)
+    return money(scenario, scale * amount) + (f" a {band.per}" if band.per else "")

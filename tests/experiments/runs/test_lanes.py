@@ -26,8 +26,9 @@ from experiments.files.scenario.changes import parse_changes
 from experiments.files.scenario.scenario_file import to_document, to_toml
 from experiments.report import page
 from experiments.results.ranges import SPREAD
-from experiments.text.cases import case_in_words, differences_in_words
+from experiments.text.cases import case_in_words
 from experiments.text.cautions import REAL_DRIVERS
+from experiments.text.differences import differences_in_words
 from experiments.text.findings import findings
 from experiments.text.notes import notes
 from sim import Place

@@ -14,7 +14,7 @@ from analytics.fit import evidence
 from experiments.files.scenario.changes import parse_changes
 from experiments.files.scenario.scenario_file import to_toml
 from experiments.text import cases
-from experiments.text.cases import differences_in_words
+from experiments.text.differences import differences_in_words
 from qrpsim import (
     CapacityBand,
     InputError,

@@ -10,7 +10,7 @@ from experiments.files.scenario.change_keys import variable_keys
 from experiments.files.scenario.changes import parse_changes
 from experiments.files.scenario.differences import differences
 from experiments.files.scenario.scenario_file import to_document, to_toml
-from experiments.text.cases import differences_in_words
+from experiments.text.differences import differences_in_words
 from qrpsim import InputError, load_scenario, sweep, vary
 
 FITTED = load_scenario(Path(__file__).parents[3] / "stored/0.4/fitted/scenario.toml")

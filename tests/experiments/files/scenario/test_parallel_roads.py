@@ -9,7 +9,7 @@ from experiments import InputError, load_scenario, solve, vary
 from experiments.examples import EXAMPLES
 from experiments.files.scenario.changes import parse_changes
 from experiments.files.scenario.scenario_file import to_document, to_toml
-from experiments.text.cases import differences_in_words
+from experiments.text.differences import differences_in_words
 
 FILE = tomllib.loads(EXAMPLES["parallel"].read_text())
 (STREET,) = FILE["parallel_road"]
