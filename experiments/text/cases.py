@@ -4,8 +4,10 @@ A policy is described by its meters and tolls, and a variant by how it differs f
 scenario, in the words of `differences`. `outcomes` says what a case would do.
 """
 
+from collections import Counter
 from collections.abc import Iterator, Mapping
 from typing import NamedTuple
+from weakref import WeakKeyDictionary
 
 from analytics import Solution
 from analytics.problem.meters import meters_of
@@ -23,6 +25,8 @@ _MOST_CHANGES_IN_FULL = 12  # in the report's list of what was tested
 _MOST_BANDS = 6  # of a tariff, in a sentence
 _MANY_PROPOSALS = 4  # enough to need a ranking
 _TIE = 1e-4  # of social cost with no policy; savings are ranked in steps of this size
+# Naming one variant needs the words for all the others, and a report names each many times.
+_VARIANTS_IN_WORDS: WeakKeyDictionary[Comparison, dict[str, str]] = WeakKeyDictionary()
 
 
 def case_in_words(comparison: Comparison, label: str) -> str:
@@ -33,11 +37,18 @@ def case_in_words(comparison: Comparison, label: str) -> str:
     """
     if label not in comparison.roads:
         return labels.policy_in_words(comparison.scenario, label)
-    words = _variant_by_name_or_changes(comparison, label)
-    others = (other for other in comparison.roads if other != label)
-    if not words or any(_variant_by_name_or_changes(comparison, it) == words for it in others):
-        return f"the variant “{printable(label.removeprefix(VARIANT))}”"
-    return words
+    if comparison not in _VARIANTS_IN_WORDS:
+        _VARIANTS_IN_WORDS[comparison] = _variants_in_words(comparison)
+    return _VARIANTS_IN_WORDS[comparison][label]
+
+
+def _variants_in_words(comparison: Comparison) -> dict[str, str]:
+    by_label = {label: _variant_by_name_or_changes(comparison, label) for label in comparison.roads}
+    uses = Counter(by_label.values())
+    for label, words in by_label.items():
+        if not words or uses[words] > 1:
+            by_label[label] = f"the variant “{printable(label.removeprefix(VARIANT))}”"
+    return by_label
 
 
 def _variant_by_name_or_changes(comparison: Comparison, label: str) -> str:
