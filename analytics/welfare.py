@@ -211,7 +211,9 @@ def gains(before: Solution, after: Solution) -> Floats:
     With elastic demand that is consumer surplus, which allows for the trips that are lost or drawn.
     """
     rises = cost_changes(before, after)
-    return after.response.curve.surplus_per_trip(rises) if after.response else 0 - rises
+    if after.response:
+        return after.response.curve.surplus_per_trip(rises)
+    return 0 - rises  # unlike -rises, this never gives -0.0
 
 
 def on_routes(values: Floats, source: Scenario, target: Scenario) -> Floats:

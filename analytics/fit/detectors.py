@@ -12,7 +12,7 @@ fit then compares two things with a solution, in each period:
 from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import cached_property
-from itertools import pairwise
+from itertools import compress, pairwise
 
 import numpy as np
 
@@ -298,9 +298,7 @@ def on_the_freeway(solution: Solution) -> list[Solution]:
 
     Its speeds are taken to be those of the main road alone.
     """
-    main, *others = solution.by_facility
-    facilities = solution.scenario.facilities[1:]
-    return [main, *(road for road, each in zip(others, facilities, strict=True) if each.is_lanes)]
+    return list(compress(solution.by_facility, ~solution.scenario.is_parallel))
 
 
 def busiest_flows(solution: Solution) -> Floats:

@@ -1,7 +1,7 @@
 """How each facility is used through the peak, in one form for a prediction and for a replay.
 
-A *facility* is the main road or a road or some lanes beside it. The summary's "facilities",
-facilities.csv and the figure of the facilities are all read from a `Use`.
+A *facility* is the main road, a parallel road or a set of managed lanes. The summary's
+"facilities", facilities.csv and the figure of the facilities are all read from a `Use`.
 """
 
 from dataclasses import dataclass
@@ -18,7 +18,7 @@ from sim.model.clock import format_clock
 from sim.model.facility import Facility
 
 QUARTER = 15  # minutes
-_NINE_IN_TEN = np.array([0.05, 0.95])
+NINE_IN_TEN = np.array([0.05, 0.95])  # the quantiles that leave out a tenth
 _SLOWED = 0.5  # minutes over free flow
 _SAMPLES = 1500  # times through the peak, at which a curve is read
 _NOBODY = Curve(np.zeros(1), np.zeros(1))
@@ -55,7 +55,7 @@ class Use:
     def hours(self) -> tuple[float, float]:
         """The times between which nine in ten of its vehicles set out."""
         times, counts = self.departed
-        first, last = np.interp(_NINE_IN_TEN * self.vehicles, counts, times).tolist()
+        first, last = np.interp(NINE_IN_TEN * self.vehicles, counts, times).tolist()
         return first, last
 
     @property
@@ -227,6 +227,7 @@ def by_quarter_hour(scenario: Scenario, uses: list[Use]) -> list[dict[str, Any]]
     for use in uses:
         flows = use.flow(starts).tolist()
         minutes = use.minutes(every_minute).mean(axis=1)
+        km_an_hour = speeds(scenario, minutes).tolist()
         tolls = use.toll(every_minute).mean(axis=1).tolist()
         for index, start in enumerate(starts.tolist()):
             rows.append(
@@ -236,7 +237,7 @@ def by_quarter_hour(scenario: Scenario, uses: list[Use]) -> list[dict[str, Any]]
                     "time_min": start,
                     "flow_veh_h": flows[index],
                     "travel_min": float(minutes[index]),
-                    "speed_km_h": float(speeds(scenario, minutes)[index]),
+                    "speed_km_h": km_an_hour[index],
                     "toll_min": tolls[index],
                 }
             )

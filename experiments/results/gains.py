@@ -42,10 +42,9 @@ def against(after: Solution, cost_changes: Changes | None, optimum: Solution | N
     if before:
         hours_before = travel(before)["vehicle_hours"]
         fields["vehicle_hours_saved"] = hours_before - travel(after)["vehicle_hours"]
-    if before and (welfare.worth_of_access(before) or welfare.worth_of_access(after)):
-        fields["saving_from_access_min"] = welfare.worth_of_access(after) - welfare.worth_of_access(
-            before
-        )
+        access_before, access_after = map(welfare.worth_of_access, (before, after))
+        if access_before or access_after:
+            fields["saving_from_access_min"] = access_after - access_before
     if after.response:
         fixed = after.response.fixed_social_cost
         fields["saving_at_fixed_demand_min"] = (

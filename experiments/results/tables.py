@@ -130,7 +130,7 @@ def with_facility_column(scenario: Scenario, tables: Mapping[str, pd.DataFrame])
     if not scenario.has_other_facilities:
         return tables[MAIN]
     named = [table.assign(facility=name) for name, table in tables.items()]
-    return pd.concat([table for table in named if len(table)] or named, ignore_index=True)
+    return pd.concat(named, ignore_index=True)
 
 
 def tolls_table(scenario: Scenario, controls: Controls) -> pd.DataFrame:

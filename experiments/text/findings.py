@@ -13,7 +13,7 @@ from analytics.problem.policy import Policy
 from analytics.welfare import NOTICEABLE
 from experiments.results.comparison import UNTOLLED, Comparison
 from experiments.results.design import Design
-from experiments.results.facilities import facility_rows, predicted_uses
+from experiments.results.facilities import NINE_IN_TEN, facility_rows, predicted_uses
 from experiments.results.single import Verification, failures_of
 from experiments.results.verdict import Verdict
 from experiments.text import facilities, jams, labels, notes
@@ -35,7 +35,6 @@ _MOST_HEADLINES = 3  # of the user's own proposals
 _MOST_FAILURES = 2  # of one case, in a sentence
 _NEARLY_ALL = 0.9  # of the best gain
 _ALL = 0.995  # of the best gain; more than this would be shown as 100%
-_NINE_IN_TEN = (0.05, 0.95)  # quantiles of the preferred times
 _NO_QUEUE = 1e-4  # of the longest queue
 _NO_MARGIN = 1e-4  # minutes; a smaller margin of error is not mentioned
 _ROUNDS_TO_ZERO = 0.5  # vehicle-minutes
@@ -112,7 +111,7 @@ def _preferred_times(scenario: Scenario) -> str:
     times = scenario.preferred[scenario.demand.any(axis=0)]
     earliest, latest = times.min(), times.max()
     if scenario.profile:
-        early_offset, late_offset = scenario.profile.quantiles(np.array(_NINE_IN_TEN))
+        early_offset, late_offset = scenario.profile.quantiles(NINE_IN_TEN)
         earliest += early_offset
         latest += late_offset
     first, last = labels.clock(scenario, earliest), labels.clock(scenario, latest)
@@ -151,10 +150,10 @@ def who_is_affected(comparison: Comparison) -> Iterator[tuple[str, str]]:
 def of_design(design: Design) -> list[str]:
     """Return the findings on a designed tariff."""
     entry = design.summary()
-    baseline = {}
+    usual_rows = []
     if design.has_other_facilities:
-        baseline["facilities"] = facility_rows(design.scenario, predicted_uses(design.untolled))
-    found = [f"It {outcome(entry, design.changes, baseline)}"]
+        usual_rows = facility_rows(design.scenario, predicted_uses(design.untolled))
+    found = [f"It {outcome(entry, design.changes, usual_rows)}"]
     if gains := who_gains(entry, design.changes):
         found.append(gains)
     if share := design.share_of_best_gain:
@@ -284,7 +283,7 @@ def _outcomes(comparison: Comparison, cases: list[str], brief: bool = False) -> 
         else:
             changes = comparison.changes[label]
             gains = "" if brief else who_gains(entry, changes)
-            effect = outcome(entry, changes, comparison.entries[UNTOLLED])
+            effect = outcome(entry, changes, comparison.entries[UNTOLLED].get("facilities", []))
             sentences = [text for text in (effect, gains, why) if text]
         text = " ".join([*sentences, *_own_cautions(comparison, label)])
         cases_by_text.setdefault(text, []).append(label)

@@ -39,7 +39,7 @@ def name_of(scenario: Scenario, kind: str, index: int) -> str:
     One with no name of its own goes by its number, as in "ramp 2". A name that is shared with
     another, or is itself a number, comes after the number, as in "ramp 2 (Main St)".
     """
-    names = [thing.name for thing in getattr(scenario, f"{kind}s")]
+    names = scenario.names_of(kind)
     name = names[index]
     numbered = _numbered(scenario, kind, index)
     if name.strip().lower() in ("", f"{kind} {index + 1}"):

@@ -19,10 +19,10 @@ _WELL_ABOVE_ERROR = 10  # times a saving's error; no share is given of a smaller
 _ROUND_OFF = 1e-3  # vehicles
 
 
-def outcome(entry: Fields, changes: Changes, baseline: Fields) -> str:
+def outcome(entry: Fields, changes: Changes, usual_rows: list[Fields]) -> str:
     """Say what a case would do, in words that follow its name: "would save about 25% of ...".
 
-    `baseline` has the "facilities" of the road with no policy, if `entry` has any.
+    `usual_rows` are the "facilities" of the road with no policy, if `entry` has any.
     """
     scenario, before = changes.after.given, changes.before
     saving = entry["saving_min"]
@@ -44,8 +44,9 @@ def outcome(entry: Fields, changes: Changes, baseline: Fields) -> str:
         length = move(longest_jam(before.waves), longest_jam(changes.after.waves))
         text += f". The longest jam would {length}"
     text += f". {_delays(before, entry)}{_trips(changes.after, entry)}"
-    rows = baseline.get("facilities", []), entry.get("facilities", [])
-    in_use = [*facilities.changes_in_use(scenario, *rows), *facilities.on_lanes(scenario, rows[1])]
+    rows = entry.get("facilities", [])
+    in_use = list(facilities.changes_in_use(scenario, usual_rows, rows))
+    in_use += facilities.on_lanes(scenario, rows)
     return text + " ".join([*in_use, who_loses(entry, changes)])
 
 

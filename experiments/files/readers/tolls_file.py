@@ -145,11 +145,10 @@ def _payers(table: Table, scenario: Scenario) -> list[int | None]:
     """Return the group that each row is only for, or None where it is for all the others."""
     payers: list[int | None] = [None] * len(table)
     if key := next((key for key in _ONLY_FOR if key in table), None):
-        given = np.flatnonzero(list(map(bool, table.texts(key))))
-        if len(given):
-            rows = table.only(np.isin(range(len(table)), given))
-            groups = rows.indices("only_for", scenario.names_of("group"), "group").tolist()
-            for row, group in zip(given, groups, strict=True):
+        is_given = np.array([bool(text) for text in table.texts(key)])
+        if is_given.any():
+            groups = table.only(is_given).indices("only_for", scenario.names_of("group"), "group")
+            for row, group in zip(np.flatnonzero(is_given), groups.tolist(), strict=True):
                 payers[row] = group
     return payers
 

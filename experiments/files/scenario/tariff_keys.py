@@ -25,7 +25,7 @@ def tariff_from_table(table: TariffTable, scenario: Scenario, folder: Path) -> T
     require(len(given) == 1, f"has {' and '.join(given) or 'no bands'}; give bands, or else a file")
     ramps = sorted({scenario.index("ramp", ramp) for ramp in table.ramps or []})
     with located("free_for"):
-        free_for = group_indices(table.free_for, [group.name for group in scenario.groups])
+        free_for = group_indices(table.free_for, scenario.names_of("group"))
     tariff = Tariff(
         name=table.name,
         kind=table.place,
