@@ -20,7 +20,8 @@ logsum
     -scale * log(the integral of exp(-cost / scale) over departure times). There is one for each
     class and cell.
 facility
-    The main road, or another road beside it. Each has its own logsums and its own forward pass.
+    The main road, a parallel road or a set of managed lanes. Each has its own logsums and its own
+    forward pass.
 logsum above empty
     A logsum less that of the same commuter on an empty, untolled road, divided by the scale. These
     are the method's unknowns. Users see them in minutes, as `Logsums.excess`.

@@ -181,7 +181,7 @@ class Prediction(Result):
     queues, tolls : DataFrame
         Each on the clock of its own place.
     facilities, facilities_by_time : DataFrame
-        A row for the main road and each road beside it; and for each, by quarter of an hour.
+        A row for the main road and each facility beside it; and for each, by quarter of an hour.
     curves : DataFrame
         Queues and tolls together, on the one clock on which the QRP compares them.
     solution : Solution
@@ -340,7 +340,7 @@ class Replay(Result):
         Ramps and groups go by name, or by number from 1; an `exit` of 0 is the road's end. The cost
         is in the group's own minutes, for one who prefers the time `preferred`. Give one such time,
         or one for each trip. It is the group's own by default, but a road with a profile of
-        preferred times requires it. `facility` is the name of the road that the trip takes.
+        preferred times requires it. `facility` is the name of the facility that the trip takes.
 
         Each time is minutes from the scenario's preferred time, or a clock time such as "07:30".
         """

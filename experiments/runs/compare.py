@@ -84,8 +84,8 @@ def compare(
         "ramp.King St.lanes=4". One has no policy, unless its changes include "policy", and
         "name" gives it a label.
     ranges : bool, default False
-        Give each saving's range, over other scales, slopes and elasticities. It needs a scenario
-        that `fit` made.
+        Give each saving's range, over other scales, slopes, elasticities and values of time. It
+        needs a scenario that `fit` made.
     first_day : bool, default False
         Also replay today's departures under each policy and variant: its first day, or an incident.
     days_a_year : float, optional
