@@ -32,7 +32,7 @@ from experiments.runs.documented import documented
 from experiments.runs.pipeline import pipeline
 from experiments.runs.public import Fit
 from experiments.runs.settings import Settings
-from experiments.text.cases import differences_in_words
+from experiments.text.differences import differences_in_words
 from sim import InputError, Observation, Scenario
 from sim.errors import located, notice, quoted, require
 from sim.model.clock import format_clock, minutes_from, parse_clock
