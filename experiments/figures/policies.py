@@ -17,6 +17,7 @@ from experiments.figures.style import DISTINCT, GREY, INK, LOOK, PALE, QUEUE, TO
 from experiments.results.comparison import UNTOLLED, Comparison
 from experiments.results.single import Verification
 from experiments.text.cases import case_title, in_order
+from experiments.text.cautions import REAL_DRIVERS
 from experiments.text.labels import a_period, toll_scale, total, total_unit
 from sim import Scenario
 from sim.arrays import Floats
@@ -75,7 +76,8 @@ def plot_policies(comparison: Comparison, axes: Panels = None) -> Figure:
     _cost_axis(ax, scenario, widest, right, is_narrow=canvas.is_narrow)
     about = source(*results, policy=False) if results else plain(scenario.name, 200)
     title = "Social cost, and its change from no policy"
-    return canvas.finish(title, about, [*keys, *dot_key(*results)])
+    note = REAL_DRIVERS if any(result.scenario.has_priced_lanes for result in results) else ""
+    return canvas.finish(title, about, [*keys, *dot_key(*results)], note)
 
 
 def _part_keys(comparison: Comparison) -> list[Artist]:
@@ -88,7 +90,7 @@ def _part_keys(comparison: Comparison) -> list[Artist]:
     return [
         area_key(rest if name == "Schedule cost" else name, colour)
         for name, colour in _PARTS.items()
-        if name != _OTHER_TRAFFIC or comparison.has_other_facilities
+        if name != _OTHER_TRAFFIC or comparison.has_parallel_roads
     ]
 
 

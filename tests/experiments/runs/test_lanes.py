@@ -5,6 +5,7 @@ from dataclasses import replace
 
 import pandas as pd
 import pytest
+from matplotlib.text import Text
 from pytest import approx
 
 from experiments import (
@@ -373,3 +374,13 @@ def test_variants_that_the_same_words_would_describe_go_by_their_labels():
     changes = [f"{CONVERT}; {LANE}.access_min={minutes}" for minutes in (0.5, 2)]
     comparison = compare(SMALL, [], variants=changes, replay=False)
     assert len({case_in_words(comparison, label) for label in comparison.roads}) == 2
+
+
+def test_the_figure_of_the_revenue_has_the_caution_and_no_key_for_other_traffic():
+    def words(scenario):
+        figure = figures.plot_policies(compare(scenario, ["tariff:peak"], replay=False))
+        return " ".join(text.get_text() for text in figure.findobj(Text))
+
+    assert "Real drivers pay more" in words(PRICED)
+    assert "other traffic" not in words(PRICED)
+    assert "Real drivers pay more" not in words(SMALL)
