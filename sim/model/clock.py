@@ -23,7 +23,7 @@ Times = TypeVar("Times", float, Floats)
 
 _CLOCK = re.compile(
     # An optional date, such as 2024-03-05 or 5/3/2024.
-    r"(?P<date>\d{4}-\d\d-\d\d[ T]|\d{1,4}[/.]\d\d?[/.]\d{1,4},? +)?"
+    r"(?P<date>\d{4}-\d\d-\d\d(?:T| +)|\d{1,4}[/.]\d\d?[/.]\d{1,4},? +)?"
     # The hour, perhaps with minutes and seconds, such as 7, 7.30 or 07:30:15.5.
     r"(?P<hour>\d\d?)(?:(?P<mark>[:.])(?P<minute>[0-5]\d)(?::(?P<second>[0-5]\d(?:[.,]\d+)?))?)?"
     # An optional a.m. or p.m.
