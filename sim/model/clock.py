@@ -15,8 +15,13 @@ import numpy as np
 from sim.arrays import Floats
 
 DAY = 24 * 60  # minutes
+NO_DATES = (  # the remedy for a band or a toll that has a date
+    "that has a date, but every day is the same here; give the clock times that hold on each day, "
+    "such as 21:00 to 05:00, or 00:00 to 24:00 for the whole day"
+)
 _NIGHT = 6 * 60  # minutes; a shorter pause may be a gap in the middle of a day's readings
 _LAST_HOUR = 47  # a timetable may run on into the next day, and write 01:00 as 25:00
+_LAST_EPOCH = 1904  # a workbook stores a bare time with a date in this year or earlier
 _ROUND_STEPS = (1 / 60, 1 / 12, 1 / 4, 1 / 2, 1, 2, 5, 10, 15, 20, 30, 60, 120, 180, 360, 720)
 
 Times = TypeVar("Times", float, Floats)
@@ -67,6 +72,15 @@ def parse_clock(value: object) -> float | None:
     if isinstance(value, str):
         return _parse_text(value)
     return None
+
+
+def date_part(value: object) -> str:
+    """Return the date of a timestamp as it is written, or "" for a time that has none."""
+    if isinstance(value, dt.datetime):
+        return value.date().isoformat() if value.year > _LAST_EPOCH else ""
+    match = _CLOCK.fullmatch(value.strip()) if isinstance(value, str) else None
+    date = (match["date"] or "").rstrip("Tt, ") if match else ""
+    return "" if re.search(r"\b(1899|190[0-4])\b", date) else date
 
 
 def _parse_text(text: str) -> float | None:

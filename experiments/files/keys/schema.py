@@ -20,7 +20,7 @@ from experiments.files.sheets.source import TableFile
 from sim import InputError, ManagedLanes, ParallelRoad, limits
 from sim.errors import quoted, suggestion
 from sim.model.capacity import MOST_DROP
-from sim.model.clock import DAY, parse_clock
+from sim.model.clock import DAY, NO_DATES, date_part, parse_clock
 from sim.model.commuters import REST_OF_TRIP
 from sim.model.observations import FitMisses
 from sim.model.place import MAIN
@@ -150,6 +150,13 @@ def _clock(value: object) -> float:
     return seconds
 
 
+def _daily_clock(value: object) -> float:
+    """Return the start or the end of a band, which holds on every day and so can have no date."""
+    if date_part(value):
+        raise InputError(NO_DATES)
+    return _clock(value)
+
+
 def _seconds(value: object) -> int:
     """Return a clock time as whole seconds within one day, so that 24:00 is 0."""
     return round(_clock(value)) % (60 * DAY)
@@ -170,6 +177,7 @@ Size = Annotated[float, Field(ge=limits.SMALLEST, le=limits.LARGEST)]
 Seconds = Annotated[int, BeforeValidator(_seconds)]
 Name = Annotated[str, BeforeValidator(lambda name: str(name) if type(name) is int else name)]
 Clock = Annotated[float, BeforeValidator(_clock)]
+DailyClock = Annotated[float, BeforeValidator(_daily_clock)]
 Amount = Annotated[float, Field(ge=-limits.LARGEST, le=limits.LARGEST)]
 Length = Annotated[float, Field(ge=0, le=limits.MINUTES)]
 Minutes = Annotated[float, Field(ge=-limits.MINUTES, le=limits.MINUTES)]
@@ -260,8 +268,8 @@ class RampTable(_Table):
 class CapacityBandTable(_Table):
     ramp: int | str
     place: Literal["bottleneck", "ramp", "meter"] = "bottleneck"
-    start: Clock = Field(alias="from")
-    to: Clock
+    start: DailyClock = Field(alias="from")
+    to: DailyClock
     share: Count | None = None
     lanes: Count | None = None
     closed_lanes: Count | None = None
@@ -317,8 +325,8 @@ class ChargeTable(_Table):
 class BandTable(ChargeTable):
     amount_per_km: Amount | None = None
     amount_per_mile: Amount | None = None
-    start: Clock = Field(alias="from")
-    to: Clock
+    start: DailyClock = Field(alias="from")
+    to: DailyClock
     place: Literal["ramp", "bottleneck"] | None = None
     ramp: int | str | None = None
 
@@ -326,7 +334,7 @@ class BandTable(ChargeTable):
 class PointTable(ChargeTable):
     place: Literal["ramp", "bottleneck"]
     ramp: int | str
-    time: Clock | None = None
+    time: DailyClock | None = None
     time_min: Minutes | None = None
     facility: Name = MAIN
     only_for: int | str | None = None
@@ -461,7 +469,8 @@ def validate(document: Mapping[str, Any]) -> ScenarioFile:
     key = ".".join(str(part + 1) if isinstance(part, int) else part for part in path)
     # For "tariff.1.bands.2.from", the leaf is "from", and the tables around it are its holders.
     *holders, leaf = ["", *(part for part in path if isinstance(part, str))]
-    remedy = _remedy_for(leaf, holders)
+    cause = fault.get("ctx", {}).get("error")
+    remedy = str(cause) if isinstance(cause, InputError) else _remedy_for(leaf, holders)
     if fault["type"] == "missing":
         raise InputError(f"{key} is missing; {remedy}")
     if not unknown_keys and remedy:

@@ -29,7 +29,7 @@ from experiments.files.tables.table_reader import TableSource, read_table
 from sim import InputError, Place, Scenario, limits
 from sim.arrays import Floats, Ints
 from sim.errors import index_of, located, notice, quoted, require
-from sim.model.clock import DAY, format_clock, minutes_from
+from sim.model.clock import DAY, NO_DATES, date_part, format_clock, minutes_from
 from sim.model.place import Kind
 from sim.model.tariff import PER_DISTANCE, Band, PerDistance, Point, Tariff
 
@@ -253,6 +253,9 @@ def _with_bands(
         start_keys in (["from"], ["time"]),
         f"has the column {start_keys[-1]!r}; bands need just one start, a clock time under 'from'",
     )
+    for key in (*start_keys, "to"):
+        if key in table:
+            table.check(key, table.each(key, date_part) == "", NO_DATES)
     table.check(
         "facility",
         facility_indices(table, scenario) == 0,

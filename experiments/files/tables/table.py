@@ -23,7 +23,7 @@ from experiments.files.tables.units import split_unit
 from sim import InputError, Scenario, limits
 from sim.arrays import Bools, Floats, Ints
 from sim.errors import notice, quoted, require, suggestion
-from sim.model.clock import DAY, day_begins, format_clock, minutes_from, parse_clock
+from sim.model.clock import DAY, NO_DATES, day_begins, format_clock, minutes_from, parse_clock
 from sim.model.controls import longest_service
 
 _FAR = 3 * 60  # minutes beyond the peak
@@ -152,6 +152,11 @@ class Table:
     def texts(self, key: str) -> list[str]:
         return [as_text(cell) for cell in self.cells[key]]
 
+    def each(self, key: str, convert: Callable[[object], object]) -> NDArray[np.object_]:
+        """Return `convert` of every cell in a column. It is called once for each distinct cell."""
+        codes, cells = self._distinct(key)
+        return np.fromiter(map(convert, cells), np.object_, len(cells))[codes]
+
     def numbers(self, key: str, valid: Callable[[Floats], Bools], remedy: str) -> Floats:
         """Return a column's numbers in the key's unit, or refuse the first that is not `valid`.
 
@@ -223,7 +228,7 @@ class Table:
         """Return a column's clock times as seconds after midnight.
 
         Dates are ignored unless `dated` is set. The seconds then count from the first date's
-        midnight, and the times may span at most a day.
+        midnight, and the times may span at most a day, which then stands for every day.
         """
         codes, cells = self._distinct(key)
         seconds = np.array([parse_clock(cell) for cell in cells], float)
@@ -241,7 +246,8 @@ class Table:
         if np.isnan(days).all():
             return seconds[codes]
         since = seconds[codes] + 60 * DAY * np.nan_to_num(days - np.nanmin(days))
-        self.check(key, since - since.min() <= 60 * DAY, "give one day at a time")
+        self.check(key, since - since.min() <= 60 * DAY, NO_DATES)
+        notice("the times have a date, but every day is the same here, so they hold on each day")
         return np.asarray(since)
 
     def _clock_times(self, key: str, preferred: float) -> Floats:
