@@ -18,7 +18,7 @@ from experiments.files.tables.table import Table, as_text, by_name
 from experiments.files.tables.table_reader import TableSource, read_table
 from experiments.files.tables.totals import refuse_totals, sums_of_others
 from experiments.files.tables.units import loose, period, split_unit
-from experiments.files.tables.unread import ID
+from experiments.files.tables.unread import ID, Unread
 from sim import InputError, Scenario, Schedule, limits
 from sim.arrays import Floats, Ints
 from sim.errors import located, notice, quoted, require, suggestion
@@ -163,12 +163,35 @@ def _exits(table: Table, ramp: Ints, scenario: Scenario, defaults: list[str]) ->
     names = [ramp.name for ramp in scenario.ramps]
     key = next((key for key in ("exit_number", "exit") if key in table), None)
     if key is None:
+        _refuse_unread_exits(table, scenario)
         if scenario.has_exits:
             defaults.append("with no column exit, all go to the road's end")
         return np.zeros(0, np.int64)
     exits = exit_numbers(table, "exit", names)
     table.check(key, exits <= ramp, 'give a row downstream of the ramp, or 0 or "end" for the end')
     return exits
+
+
+def _refuse_unread_exits(table: Table, scenario: Scenario) -> None:
+    """Refuse an unread column whose values are all numbers of rows at which a trip could leave.
+
+    A short table's own numbering, such as an id of 1, 2, 3, is let pass. So is a constant, unless
+    it would change where the trips go on a road that has exits.
+    """
+    for heading, cells in table.others.items():
+        if loose(heading) in _OUTPUT_COLUMNS or split_unit(heading).unit:
+            continue
+        values = Unread.of(heading, cells).numbers
+        if not (values.any() and np.isin(values, range(len(scenario.ramps))).all()):
+            continue
+        counts_up = len(values) == len(table) and (np.diff(values) == 1).all()
+        is_own_numbering = counts_up and ID.fullmatch(loose(heading))
+        if not is_own_numbering and (len(values) > 1 or scenario.has_exits):
+            raise InputError(
+                f"the column {quoted(heading)} has numbers that could be exits; if they are, use "
+                f"{table.file.to_read('exit', heading)}, and if they play no part, "
+                f"{table.file.to_read('ignore', heading)}"
+            )
 
 
 def _counts(table: Table, names: list[str]) -> Floats:

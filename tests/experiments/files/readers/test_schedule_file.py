@@ -8,6 +8,7 @@ from pytest import approx
 
 from experiments import InputError, load_scenario, replay
 from experiments.files.readers.schedule_file import read_schedule
+from experiments.files.sheets.source import TableFile
 from tests.tables import HEADER, as_csv
 
 
@@ -121,3 +122,21 @@ def test_a_time_changes_day_only_with_a_notice(departures, caplog):
     assert "25:10:00 is on the next day" in caplog.text
     assert departures("ramp,departure\n1,21:30").departure.tolist() == [-660]
     assert "21:30 is moved to the day before" in caplog.text
+
+
+@pytest.mark.parametrize(
+    ("heading", "exits"), [("to_zone", [2, 0, 1]), ("zone_id", [2, 0, 1]), ("zone", [1, 1, 1])]
+)
+def test_a_column_of_rows_numbers_is_never_ignored(heading, exits, save):
+    road = load_scenario("exits")
+    rows = pd.DataFrame({"ramp": [4, 3, 2], "departure": "07:00", heading: exits})
+    path = save(rows.to_csv(index=False))
+    with pytest.raises(InputError, match=f"could be exits; if they are, use --column exit={heading}"):
+        read_schedule(path, road)
+    assert read_schedule(TableFile(path, columns={"exit": heading}), road).exit.tolist() == exits
+    assert not read_schedule(TableFile(path, ignored=[heading]), road).exit.any()
+
+
+def test_a_short_tables_own_numbering_is_no_column_of_exits():
+    rows = pd.DataFrame({"id": [1, 2, 3], "ramp": [4, 3, 2], "departure": "07:00"})
+    assert not read_schedule(rows, load_scenario("exits")).exit.any()
