@@ -13,7 +13,9 @@ _TABLES = ("tolls", "schedule", "times", "speeds", "counts")
 _FLAGS = {
     "changes": Option("--set", metavar="KEY=VALUE", help="Change the scenario first. Repeats."),
     "where": Option(
-        "--where", metavar="COLUMN=VALUE", help="Keep only these rows of a table. Repeats."
+        "--where",
+        metavar="COLUMN=VALUE",
+        help="Keep only these rows of a table. A,B keeps those with either value. Repeats.",
     ),
     "columns": Option(
         "--column", metavar="KEY=HEADING", help="What a heading means, or ignore=HEADING. Repeats."

@@ -21,8 +21,9 @@ FRAME = "a DataFrame"  # the `key` of a table that was given as a DataFrame
 class TableFile:
     """A table's path and the instructions for reading it. It can be used wherever a path can.
 
-    `where` keeps only the rows that have the given value under each heading. `columns` gives the
-    file's own heading for each of qrpsim's columns, and `ignored` has the headings to leave unread.
+    `where` keeps only the rows that have the given value under each heading, or one of several
+    values with commas between. `columns` gives the file's own heading for each of qrpsim's columns,
+    and `ignored` has the headings to leave unread.
 
     `shares` is set if one command's --where and --column serve several tables. Each table then
     takes only the instructions that fit its headings.
@@ -111,7 +112,10 @@ def with_flags(tables: Mapping[str, Any], where: list[str], columns: list[str]) 
     meanings = _pairs("--column", columns)
     ignored = [heading for key, heading in meanings if key == "ignore"]
     named = {key: heading for key, heading in meanings if key != "ignore"}
-    require(len(dict(filters)) == len(filters), "--where names a column twice; give it one value")
+    require(
+        len(dict(filters)) == len(filters),
+        "--where names a column twice; to keep several values, write COLUMN=A,B",
+    )
     require(
         len(named) + len(ignored) == len(meanings),
         "--column names a key twice; give it one heading",

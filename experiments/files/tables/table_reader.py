@@ -164,7 +164,7 @@ def _texts_near_the_top(found: list[Sheet]) -> set[str]:
 
 
 def _rows_kept(header: Header, file: TableFile, grid: NDArray[np.object_]) -> Bools:
-    """Return which rows pass the user's filters, such as `--where period=AM`."""
+    """Return which rows pass the user's filters, such as `--where period=AM,PM`."""
     kept = np.ones(len(grid), bool)
     headings = [folded(cell) for cell in header.cells]
     for heading, value in file.where.items():
@@ -173,13 +173,22 @@ def _rows_kept(header: Header, file: TableFile, grid: NDArray[np.object_]) -> Bo
             require(file.shares, f"{problem}; {suggestion(heading, header.cells)}")
             notice(f"{problem}, so none is left out for that")
             continue
-        texts = [as_text(cell) for cell in grid[:, headings.index(folded(heading))]]
-        kept &= np.array([folded(text) == folded(value) for text in texts], bool)
-        if not kept.any():
-            raise InputError(
-                f"no row is left with {quoted(heading)} = {quoted(value)}; "
-                f"{suggestion(value, dict.fromkeys(texts))}"
-            )
+        column = Unread.of(heading, grid[:, headings.index(folded(heading))])
+        kinds = [folded(kind) for kind in column.kinds]
+        # A value that has a comma of its own, such as "Smith, J", is matched whole.
+        wanted = [value] if folded(value) in kinds else [part.strip() for part in value.split(",")]
+        kept &= np.isin(kinds, [folded(part) for part in wanted])[column.codes]
+        require(
+            kept.any(),
+            f"no row is left with {quoted(heading)} = {quoted(value)}; "
+            f"{suggestion(value, column.kinds)}",
+        )
+        for part in wanted:
+            if folded(part) not in kinds:
+                notice(
+                    f"no row has {quoted(heading)} = {quoted(part)}; "
+                    f"{suggestion(part, column.kinds)}"
+                )
     return kept
 
 

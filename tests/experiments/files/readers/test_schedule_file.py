@@ -131,7 +131,9 @@ def test_a_column_of_rows_numbers_is_never_ignored(heading, exits, save):
     road = load_scenario("exits")
     rows = pd.DataFrame({"ramp": [4, 3, 2], "departure": "07:00", heading: exits})
     path = save(rows.to_csv(index=False))
-    with pytest.raises(InputError, match=f"could be exits; if they are, use --column exit={heading}"):
+    with pytest.raises(
+        InputError, match=f"could be exits; if they are, use --column exit={heading}"
+    ):
         read_schedule(path, road)
     assert read_schedule(TableFile(path, columns={"exit": heading}), road).exit.tolist() == exits
     assert not read_schedule(TableFile(path, ignored=[heading]), road).exit.any()
@@ -140,3 +142,15 @@ def test_a_column_of_rows_numbers_is_never_ignored(heading, exits, save):
 def test_a_short_tables_own_numbering_is_no_column_of_exits():
     rows = pd.DataFrame({"id": [1, 2, 3], "ramp": [4, 3, 2], "departure": "07:00"})
     assert not read_schedule(rows, load_scenario("exits")).exit.any()
+
+
+@pytest.mark.parametrize(
+    ("value", "ramps", "said"),
+    [("car, Van", [0, 2], ""), ("bus, red", [1], ""), ("car,vam", [0], "did you mean 'van'")],
+)
+def test_rows_are_kept_by_any_of_several_values(value, ramps, said, save, caplog):
+    path = save('ramp,departure,mode\n1,7:00,car\n2,7:00,"bus, red"\n3,7:00,van')
+    schedule = read_schedule(TableFile(path, {"mode": value}), load_scenario("three-ramps"))
+    assert schedule.ramp.tolist() == ramps
+    assert said in caplog.text
+    assert ("no row has" in caplog.text) == bool(said)
