@@ -1,7 +1,10 @@
-"""Two small tables of ramps, for the tests of reading files."""
+"""Two small tables of ramps, and short ways to read detectors, for the tests of reading files."""
 
 import csv
 import io
+
+from experiments.files.detectors import read_detectors
+from experiments.files.detectors.request import Request
 
 HEADER = ["name", "capacity_veh_h", "minutes_to_destination", "early birds", "night owls"]
 
@@ -25,3 +28,11 @@ PLAIN = "name,capacity_veh_h,minutes_to_destination,demand\nA,5400,5,900\nB,3600
 
 
 ROWS = [[int(it) if it.isdigit() else it for it in line.split(",")] for line in PLAIN.split()]
+
+
+def read_speeds(source, scenario, **request):
+    return read_detectors({"speeds": source}, scenario, Request(**request)).readings["speeds"]
+
+
+def read_counts(source, scenario, **request):
+    return read_detectors({"counts": source}, scenario, Request(**request)).readings["counts"]

@@ -1,19 +1,21 @@
 """Read observed travel times over the whole road, as the `Observation`s to which it is fitted.
 
 Each row has the time of entering at the upstream end, or a period of such times, and the minutes
-that the trip took. Rows for the same time on several days are averaged.
+that the trip took. Rows for the same time on the days that are selected are averaged.
 """
 
 import numpy as np
 import pandas as pd
 
 from experiments.files.tables import periods
+from experiments.files.tables.days import Days, read_days
 from experiments.files.tables.headings import Column, Layout
-from experiments.files.tables.table import Table
+from experiments.files.tables.selection import Selection, days_in_words
+from experiments.files.tables.table import Table, as_text, minutes_of_any_day
 from experiments.files.tables.table_reader import TableSource, read_table
 from sim import Observation, Scenario, limits
-from sim.arrays import Floats
-from sim.errors import located, notice, require
+from sim.arrays import Bools, Floats, Ints
+from sim.errors import InputError, located, notice, quoted, require
 from sim.model.clock import DAY, format_clock
 
 _LAYOUT = Layout(
@@ -40,8 +42,11 @@ _LEAST_SHARE = 0.75
 _SHORTEST_SPAN = 30  # minutes from the first row's start to the last one's
 
 
-def read_times(source: TableSource, scenario: Scenario) -> tuple[Observation, ...]:
+def read_times(
+    source: TableSource, scenario: Scenario, selection: Selection | None = None
+) -> tuple[Observation, ...]:
     """Return the table's travel times, in order of their start."""
+    selection = selection or Selection()
     with located("the times" if isinstance(source, pd.DataFrame) else source):
         as_typed = read_table(source, _LAYOUT)
         require(
@@ -49,8 +54,7 @@ def read_times(source: TableSource, scenario: Scenario) -> tuple[Observation, ..
             f"has {len(as_typed):,} rows; give from 3 to {limits.OBSERVATIONS:,} a day, or one "
             "delay and its time with --delay and --at",
         )
-        table = periods.with_gaps_empty(periods.with_ranges_split(as_typed), "minutes")
-        table = table.only(np.array([bool(text) for text in table.texts("minutes")]))
+        table = _without_gaps(periods.with_ranges_split(as_typed))
         require(len(table) >= 3, f"has {len(table)} travel time(s); give 3 or more")
         minutes = table.numbers(
             "minutes",
@@ -58,7 +62,7 @@ def read_times(source: TableSource, scenario: Scenario) -> tuple[Observation, ..
             f"give the minutes from end to end, above 0 and at most {DAY:,}; if these are seconds, "
             "head the column Travel time (s)",
         )
-        start, length = periods.bands(table, scenario, np.zeros(len(table), np.int64))
+        start, length = periods.bands(table, np.zeros(len(table), np.int64))
         if (
             "to" in table
             and np.ptp(minutes)
@@ -69,9 +73,12 @@ def read_times(source: TableSource, scenario: Scenario) -> tuple[Observation, ..
                 "its start"
             )
             length = np.zeros_like(length)
-        if periods.has_days(table):
-            periods.refuse_repeats(table, start)
-            rows, minutes = periods.mean_of_days(table, periods.combinations(start), minutes)
+        days = read_days(table)
+        is_used = _selected(days, start, length, selection)
+        table, minutes, length = table.only(is_used), minutes[is_used], length[is_used]
+        start = minutes_of_any_day(start[is_used], scenario)
+        if days.are_given:
+            rows, minutes = _mean_of_days(table, days.codes[is_used], start, minutes)
             start, length = start[rows], length[rows]
         require(
             len(start) <= limits.OBSERVATIONS,
@@ -98,6 +105,45 @@ def read_times(source: TableSource, scenario: Scenario) -> tuple[Observation, ..
         }
         as_typed.say_understood(facts)
         return tuple(sorted(map(Observation, start.tolist(), end.tolist(), minutes.tolist())))
+
+
+def _without_gaps(table: Table) -> Table:
+    """Return the rows that have a travel time, with a notice if any has none."""
+    is_gap = periods.gaps(table, "minutes")
+    if is_gap.any():
+        first = is_gap.argmax()
+        text = as_text(table.cells["minutes"][first])
+        example = quoted(text) if text else f"the empty one in row {table.rows[first]}"
+        notice(f"{is_gap.sum():,} cell(s) such as {example} are no reading")
+    return table.only(~is_gap)
+
+
+def _selected(days: Days, start: Floats, length: Floats, selection: Selection) -> Bools:
+    """Return which rows are on the selected days and within its hours, and say which days."""
+    is_on_day = selection.on_days(days)
+    if len(days.days) > 1:
+        used, left = (
+            [days.days[code] for code in np.unique(days.codes[rows])]
+            for rows in (is_on_day, ~is_on_day)
+        )
+        order = f", with dates read as {days.order}" if days.order else ""
+        others = f"; {days_in_words(left)} left out, which --days can change" if left else ""
+        notice(f"each time takes its mean over {days_in_words(used)}{order}{others}")
+    is_used = is_on_day & selection.in_hours(start, length)
+    require(is_used.sum() >= 3, "has under 3 travel times on the days and in the hours to use")
+    return is_used
+
+
+def _mean_of_days(table: Table, day: Ints, start: Floats, minutes: Floats) -> tuple[Ints, Floats]:
+    """Return the first row of each distinct start, in order of time, and its mean over the days."""
+    if twins := periods.first_repeat(start, day):
+        one, other = table.rows[list(twins)]
+        raise InputError(
+            f"rows {one} and {other} are for the same place and time, and no column that is read "
+            "tells them apart; keep one of the two"
+        )
+    _, first_rows, time = np.unique(start, return_index=True, return_inverse=True)
+    return first_rows, np.bincount(time, minutes) / np.bincount(time)
 
 
 def _minutes_to_end(table: Table) -> Floats:

@@ -17,15 +17,14 @@ from typing import Literal
 
 from experiments.files.sheets.rows import Sheet
 from experiments.files.sheets.source import TableFile
+from experiments.files.tables.days import is_date
 from experiments.files.tables.numbers import is_measure
 from experiments.files.tables.table import as_text, by_name, folded
 from experiments.files.tables.units import loose, period, split_unit
 from sim import InputError
 from sim.arrays import Floats
 from sim.errors import notice, quoted, require, suggestion
-from sim.model.clock import parse_clock
 
-DATED = re.compile(r"\d{4}-\d\d-\d\d|\d{1,4}[/.]\d\d?[/.]\d{1,4}")
 HEADER_WITHIN = 100  # The header is looked for in this many rows at the top of a sheet.
 
 
@@ -106,9 +105,6 @@ class Layout:
         For a matrix, the key of the column of row labels, which stands before the first exit.
     ignored
         The headings that the user has asked to leave unread.
-    across
-        If set, the table may be *wide*, with a column for each time. This is the key of the
-        cells under those times.
     identity
         The keys that together tell one row from another.
     adds
@@ -127,7 +123,6 @@ class Layout:
     chosen: Mapping[str, str] | None = None
     corner: str | None = None
     ignored: Sequence[str] = ()
-    across: str | None = None
     identity: Sequence[str] = ()
     adds: bool = False
     could_hold: Mapping[str, Callable[[Floats], object]] = field(default_factory=dict)
@@ -195,18 +190,21 @@ class Layout:
         return keys
 
     def _spelt_keys(self, cells: Sequence[str]) -> list[str | None]:
-        """Return the keys that `cells` spell, with a matrix's corner and a wide table's times."""
+        """Return the keys that `cells` spell, and a matrix's corner."""
         keys = [self.key_of(cell) for cell in cells]
         if self.corner and any(keys):
             first_known = next(index for index, key in enumerate(keys) if key)
             if first_known > 0:
                 keys[first_known - 1] = self.corner
-        has_clock_column = any(key in keys for key in self.of_kind("clock"))
-        if self.across and not has_clock_column and sum(map(is_time, cells)) > 1:
-            keys = [
-                self.across if is_time(cell) else key for cell, key in zip(cells, keys, strict=True)
-            ]
         return keys
+
+    def could_be_header(self, cells: Sequence[str]) -> bool:
+        """Return whether a row that has numbers in it could still be the header."""
+        return any(map(self.key_of, cells))
+
+    def missing(self, cells: Sequence[str], keys: Sequence[str | None]) -> list[tuple[str, ...]]:
+        """Return the sets of `required` that a header with these `cells` and `keys` lacks."""
+        return [choice for choice in self.required if not set(choice) & set(keys)]
 
 
 @dataclass(frozen=True)
@@ -222,13 +220,6 @@ class Header:
     cells: list[str]
     keys: list[str | None]
     missing: list[tuple[str, ...]]
-
-    @property
-    def is_wide(self) -> bool:
-        """Whether several of the columns that are read are headed by times."""
-        pairs = zip(self.cells, self.keys, strict=True)
-        times = [cell for cell, key in pairs if key and is_time(cell)]
-        return len(times) > 1
 
     @property
     def unknown(self) -> list[str]:
@@ -267,11 +258,11 @@ def find_header(sheets: list[Sheet], layout: Layout) -> Header:
 
 
 def _refuse_repeated_keys(header: Header, layout: Layout) -> None:
-    """Raise InputError if two headings stand for one key, unless they are a wide table's times."""
+    """Raise InputError if two headings stand for one key."""
     for key in filter(None, header.keys):
         pairs = zip(header.cells, header.keys, strict=True)
         headings = [cell for cell, cell_key in pairs if cell_key == key]
-        if len(headings) == 1 or (key == layout.across and header.is_wide):
+        if len(headings) == 1:
             continue
         if len({folded(heading) for heading in headings}) > 1:
             remedy = which_of(headings, key, layout)
@@ -281,12 +272,6 @@ def _refuse_repeated_keys(header: Header, layout: Layout) -> None:
             f"row {header.row} has more than one column {key!r} "
             f"({', '.join(map(quoted, headings))}); {remedy}"
         )
-
-
-def is_time(heading: str) -> bool:
-    """Return whether a heading is a clock time, or a range that starts with one."""
-    start = re.split(r"\s*(?:[\u2010-\u2015]|-|\bto\b)\s*", heading)[0]
-    return any(parse_clock(text) is not None for text in (heading, start))
 
 
 def which_of(headings: Sequence[str], key: str, layout: Layout) -> str:
@@ -320,8 +305,7 @@ def near_heading(key: str, headings: Sequence[str]) -> str | None:
 def _fits(column: Column, heading: str, sample: Sequence[str]) -> bool:
     """Return whether `heading`, which has the cells `sample`, is another name for `column`."""
     if column.kind == "date":  # Dates are recognised by their cells, under any heading.
-        days = (cell.removesuffix(" 00:00:00") for cell in sample)
-        return bool(heading and sample) and all(map(DATED.fullmatch, days))
+        return bool(heading and sample) and all(map(is_date, sample))
     unit = column.unit_of(heading)
     if unit is None or not column.takes(unit):
         return False
@@ -359,14 +343,10 @@ def _best_row(sheet: Sheet, layout: Layout) -> Header | None:
     headers: list[Header] = []
     for number, cells in enumerate(rows[:HEADER_WITHIN], 1):
         in_words = any(cells) and not any(map(is_measure, cells))
-        could_be_header = in_words or any(map(layout.key_of, cells))
-        if headers and not could_be_header:
+        if headers and not (in_words or layout.could_be_header(cells)):
             continue
         keys = layout.meanings(cells, rows[number:])
-        found = set(keys)
-        if layout.across and Header(sheet, number, cells, keys, missing=[]).is_wide:
-            found.add("time")  # The headings themselves give the times.
-        missing = [choice for choice in layout.required if not set(choice) & found]
+        missing = layout.missing(cells, keys)
         if in_words or any(keys):
             headers.append(Header(sheet, number, cells, keys, missing))
         if not missing:

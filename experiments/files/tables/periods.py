@@ -1,4 +1,4 @@
-"""Read the time periods of a table's rows, and combine the rows of several days.
+"""Read the time periods of a table's rows, and find the rows that repeat one another.
 
 Tables of tolls, travel times and detector readings share these rules. A *band* is the time period
 that one row covers. It may be typed as a range ("3:30-6:30 p.m."), as two columns `from` and `to`,
@@ -7,17 +7,19 @@ one detector.
 """
 
 import re
+from collections.abc import Iterable
 from dataclasses import replace
+from functools import cache
+from itertools import chain, starmap
 from typing import Any
 
 import numpy as np
+import pandas as pd
 from numpy.typing import NDArray
 
-from experiments.files.tables.headings import DATED, Column
-from experiments.files.tables.table import Table
-from sim import Scenario
-from sim.arrays import Floats, Ints
-from sim.errors import InputError, notice, quoted
+from experiments.files.tables.headings import Column
+from experiments.files.tables.table import Table, as_text
+from sim.arrays import Bools, Floats, Ints
 from sim.model.clock import DAY, in_figures, parse_clock
 
 COLUMNS = {
@@ -43,47 +45,34 @@ def with_ranges_split(table: Table) -> Table:
     p.m., the other end is given it too. A table with neither ranges nor ends is returned as it is.
     """
     if "time" in table and "from" not in table and "to" not in table:
-        cells = [_ranges(text) for text in table.texts("time")]
-        if not any(cells):
+        ranges = table.each("time", lambda cell: _ranges(as_text(cell)))
+        counts = np.fromiter(map(len, ranges), np.int64)
+        if not counts.any():
             return table
-        table.check("time", np.array([*map(bool, cells)]), "give a range, such as 06:00-06:29")
-        table = table.only(np.arange(len(table)).repeat([*map(len, cells)]))
-        ranges = [pair for cell in cells for pair in cell]
+        table.check("time", counts > 0, "give a range, such as 06:00-06:29")
+        table = table.only(np.arange(len(table)).repeat(counts))
+        pairs: Iterable[tuple[object, object]] = chain.from_iterable(ranges)
     elif "from" in table and "to" in table:
-        ranges = list(zip(table.cells["from"], table.cells["to"], strict=True))
+        pairs = zip(table.cells["from"], table.cells["to"], strict=True)
     else:
         return table
-    starts, ends = np.array([_with_am_or_pm(*pair) for pair in ranges], object).T
+    ends = chain.from_iterable(starmap(cache(_with_am_or_pm), pairs))
+    start, end = np.fromiter(ends, np.object_).reshape(-1, 2).T
     others = {key: column for key, column in table.cells.items() if key != "time" or "to" in table}
-    return replace(table, cells={**others, "from": starts, "to": ends})
+    return replace(table, cells={**others, "from": start, "to": end})
 
 
-def bands(table: Table, scenario: Scenario, series: Ints) -> tuple[Floats, Floats]:
-    """Return each row's start, in minutes from the preferred arrival, and its length in minutes.
+def bands(table: Table, series: Ints) -> tuple[Floats, Floats]:
+    """Return each row's start, in minutes after midnight, and its length in minutes.
 
     Dates play no part. The lengths are 0 if the table has no column `to`.
     """
-    start = table.times_of_any_day("from" if "from" in table else "time", scenario)
+    seconds = np.round(table.clock_seconds("from" if "from" in table else "time"))
     if "to" not in table:
-        return start, np.zeros(len(table))
-    start_seconds = 60 * (scenario.preferred_arrival + start)
-    length = np.round(table.clock_seconds("to") - start_seconds) / 60 % DAY
+        return seconds / 60, np.zeros(len(table))
+    length = np.round(table.clock_seconds("to") - seconds) / 60 % DAY
     table.check("to", (length > 0) & (length <= DAY / 2), "give a time after the start")
-    return start, without_holes(start, length, series)
-
-
-def days(table: Table) -> Ints:
-    """Return a number for each row's date, which is 0 throughout if the table has no dates."""
-    dates = []
-    for key in ("date", "from", "time"):
-        if key in table:
-            dates.append([_date_part(text) for text in table.texts(key)])
-    return combinations(*np.array(dates))
-
-
-def _date_part(text: str) -> str:
-    """Return the date with which a cell starts, or "" if it has none."""
-    return re.split("[ T]", text)[0] if DATED.match(text) else ""
+    return seconds / 60, without_holes(seconds / 60, length, series)
 
 
 def combinations(*keys: NDArray[Any]) -> Ints:
@@ -91,68 +80,26 @@ def combinations(*keys: NDArray[Any]) -> Ints:
 
     The numbers follow the sorted order of the keys: [5, 3, 5] and [1, 1, 1] give [1, 0, 1].
     """
-    return np.unique(keys, return_inverse=True, axis=1)[1].ravel()
+    numbers = np.zeros(len(keys[0]), np.int64)
+    for key in keys:
+        codes, kinds = pd.factorize(key, sort=True, use_na_sentinel=False)
+        numbers, _ = pd.factorize(numbers * len(kinds) + codes, sort=True)
+    return numbers
 
 
 def first_repeat(*keys: NDArray[Any]) -> tuple[int, int] | None:
     """Return the indices of the first two rows that agree in all of `keys`, or None."""
     combination = combinations(*keys)
-    _, first_rows = np.unique(combination, return_index=True)
-    first_alike = first_rows[combination]
-    repeats = np.flatnonzero(first_alike != np.arange(len(combination)))
-    if not len(repeats):
+    is_repeat = pd.Index(combination).duplicated()
+    if not is_repeat.any():
         return None
-    return int(first_alike[repeats[0]]), int(repeats[0])
+    repeat = int(is_repeat.argmax())
+    return int((combination == combination[repeat]).argmax()), repeat
 
 
-def refuse_repeats(table: Table, *keys: NDArray[Any]) -> None:
-    """Raise InputError if two rows of the same day agree in all of `keys`."""
-    if twins := first_repeat(*keys, days(table)):
-        one, other = table.rows[list(twins)]
-        raise InputError(
-            f"rows {one} and {other} are for the same place and time, and no column that is read "
-            "tells them apart; keep one of the two"
-        )
-
-
-def mean_of_days(
-    table: Table, labels: Ints, values: Floats, adds: bool = False
-) -> tuple[Ints, Floats]:
-    """Return the first row of each distinct label, in sorted order, and the mean of its values.
-
-    With `adds`, a label's rows on one day are added up, as the counts of a road's lanes must be,
-    and the mean is over its days. Otherwise the mean is over all its rows.
-    """
-    _, first_rows, label_of_row, row_counts = np.unique(
-        labels, return_index=True, return_inverse=True, return_counts=True
-    )
-    day = days(table)
-    _, one_row_a_day = np.unique(combinations(label_of_row, day), return_index=True)
-    days_seen = np.bincount(label_of_row[one_row_a_day])
-    if days_seen.max() > 1:
-        notice(f"the rows are of {day.max() + 1} days, and each time takes their mean")
-    totals = np.bincount(label_of_row, weights=values)
-    return first_rows, totals / (days_seen if adds else row_counts)
-
-
-def with_gaps_empty(table: Table, key: str) -> Table:
-    """Return the table with cells such as "n/a" or "-" in the column `key` made empty."""
-    texts = table.texts(key)
-    is_gap = np.array([text.casefold() in _GAPS for text in texts])
-    if is_gap.any():
-        at = is_gap.argmax()
-        example = quoted(texts[at]) if texts[at] else f"the empty one in row {table.rows[at]}"
-        notice(f"{is_gap.sum():,} cell(s) such as {example} are no reading")
-    return replace(table, cells={**table.cells, key: np.where(is_gap, "", table.cells[key])})
-
-
-def has_days(table: Table) -> bool:
-    return any(
-        DATED.match(text)
-        for key in ("date", "from", "time")
-        if key in table
-        for text in table.texts(key)
-    )
+def gaps(table: Table, key: str) -> Bools:
+    """Return which cells of a column are empty, or stand for a gap as "n/a" and "-" do."""
+    return table.each(key, lambda cell: as_text(cell).casefold() in _GAPS).astype(bool)
 
 
 def without_holes(starts: Floats, lengths: Floats, series: Ints) -> Floats:
@@ -162,8 +109,10 @@ def without_holes(starts: Floats, lengths: Floats, series: Ints) -> Floats:
     Bands of the same length that no band follows at once, such as the last, are extended alike.
     """
     lengths = lengths.copy()
-    for number in np.unique(series[lengths > 0]):
-        rows = np.flatnonzero(series == number)
+    if not lengths.any():
+        return lengths
+    by_series = np.argsort(series, kind="stable")
+    for rows in np.split(by_series, np.flatnonzero(np.diff(series[by_series])) + 1):
         as_typed = lengths[rows]
         all_starts = np.append(np.unique(starts[rows]), np.inf)
         next_starts = all_starts[np.searchsorted(all_starts, starts[rows] + as_typed - 1e-9)]

@@ -211,19 +211,6 @@ class Table:
             _notice_times_of_day(f"{key}_min", minutes, scenario)
         return minutes
 
-    def times_of_any_day(self, key: str, scenario: Scenario) -> Floats:
-        """Return clock times as minutes from the preferred arrival, whatever their dates.
-
-        They are rounded to the second, and form one unbroken span of up to a day. The span is put
-        on the day that brings one of its times nearest to the groups' mean preferred time.
-        """
-        seconds = np.round(self.clock_seconds(key))
-        since = (seconds - round(60 * day_begins(seconds / 60))) % (60 * DAY)
-        within_half_a_day = minutes_from(scenario.preferred_arrival, seconds)
-        nearest = abs(within_half_a_day - scenario.preferred.mean()).argmin()
-        _notice_far_clocks(within_half_a_day[[nearest]], scenario)
-        return np.asarray((round(60 * within_half_a_day[nearest]) + since - since[nearest]) / 60)
-
     def clock_seconds(self, key: str, dated: bool = False) -> Floats:
         """Return a column's clock times as seconds after midnight.
 
@@ -335,9 +322,16 @@ class Table:
 
         The caller then need parse each distinct cell only once.
         """
-        codes, cells = pd.factorize(self.cells[key], use_na_sentinel=False)
-        # pandas turns None into NaN, which is the only value that differs from itself.
-        return codes, [None if cell != cell else cell for cell in cells]
+        if key not in self._factorized:
+            codes, cells = pd.factorize(self.cells[key], use_na_sentinel=False)
+            # pandas turns None into NaN, which is the only value that differs from itself.
+            self._factorized[key] = codes, [None if cell != cell else cell for cell in cells]
+        return self._factorized[key]
+
+    @cached_property
+    def _factorized(self) -> dict[str, tuple[Ints, list[object]]]:
+        """What `_distinct` has found so far, by key."""
+        return {}
 
     @cached_property
     def _both_ways(self) -> dict[str, Floats]:
@@ -363,6 +357,20 @@ class Table:
         if says_point == says_comma:
             return None
         return "." if says_point else ","
+
+
+def minutes_of_any_day(clocks: Floats, scenario: Scenario) -> Floats:
+    """Convert minutes after midnight to minutes from the preferred arrival.
+
+    They are rounded to the second, and form one unbroken span of up to a day. The span is put on
+    the day that brings one of its times nearest to the groups' mean preferred time.
+    """
+    seconds = np.round(60 * clocks)
+    since = (seconds - round(60 * day_begins(seconds / 60))) % (60 * DAY)
+    within_half_a_day = minutes_from(scenario.preferred_arrival, seconds)
+    nearest = abs(within_half_a_day - scenario.preferred.mean()).argmin()
+    _notice_far_clocks(within_half_a_day[[nearest]], scenario)
+    return np.asarray((round(60 * within_half_a_day[nearest]) + since - since[nearest]) / 60)
 
 
 def _far_from_the_peak(minutes: Floats, scenario: Scenario) -> float | None:

@@ -1,18 +1,17 @@
 """`read_table`, which reads any kind of table from a file or a DataFrame into a `Table`.
 
 It finds the header, gathers the rows under it, and leaves out notes below the table and rows that
-the user filtered away. A *wide* table, with a column for each time, is reshaped to have a row for
-each time. The cells stay as they were typed, for `Table` to convert.
+the user filtered away. The cells stay as they were typed, for `Table` to convert.
 """
 
 import re
 from collections.abc import Iterator, Sequence
 from contextlib import suppress
-from dataclasses import replace
+from dataclasses import dataclass, replace
 from itertools import islice
 from os import PathLike
 from pathlib import Path
-from typing import TypeAlias
+from typing import NamedTuple, TypeAlias
 
 import numpy as np
 import pandas as pd
@@ -39,13 +38,62 @@ from sim.errors import notice, quoted, require, require_known, suggestion
 
 TableSource: TypeAlias = str | PathLike[str] | pd.DataFrame
 
-_Found: TypeAlias = tuple[str | None, str, NDArray[np.object_]]  # a column's key, heading and cells
-
 _NOTE = re.compile(r"[*#†]|(notes?|sources?|remarks?|nb)\b", re.IGNORECASE)
+_SHARED_TEXTS = 50_000  # the most distinct cells that are remembered, for equal ones to share
+
+
+class Found(NamedTuple):
+    """One column of a file. Its `key` is None if its heading was not recognised."""
+
+    key: str | None
+    heading: str
+    cells: NDArray[np.object_]
+
+
+@dataclass(frozen=True)
+class Gathered:
+    """The columns under a header, in the file's order, and each row's number in the file.
+
+    `layout` has the user's instructions in it. `has_cells_beyond` says whether any row has
+    something to the right of the header's last cell.
+    """
+
+    header: Header
+    layout: Layout
+    columns: list[Found]
+    rows: Ints
+    has_cells_beyond: bool
+
+    @property
+    def unread(self) -> list[str]:
+        """Words for each column that is not read, unless the user or qrpsim accounts for it."""
+        told = [*map(folded, [*self.layout.ignored, *self.layout.file.where])]
+        words = []
+        for number, (key, heading, cells) in enumerate(self.columns, 1):
+            if key or loose(heading) in self.layout.own or folded(heading) in told:
+                continue
+            if heading:
+                words.append(quoted(heading))
+            elif Unread.of(heading, cells).filled:
+                words.append(f"number {number} (with no heading)")
+        return [*words, "beyond the last heading"] if self.has_cells_beyond else words
 
 
 def read_table(source: TableSource, layout: Layout) -> Table:
     """Return the table in `source`, with a notice for what is left out or assumed."""
+    gathered = gather(source, layout)
+    table, layout = table_of(gathered), gathered.layout
+    # The reader of a matrix checks the unread columns itself, once it has set the totals aside.
+    if not layout.corner:
+        _refuse_doubts(table, layout)
+        refuse_what_matters(table, layout)
+        _notice_unread_columns(gathered)
+    _notice_empty_cells(table, layout)
+    return table
+
+
+def gather(source: TableSource, layout: Layout) -> Gathered:
+    """Find the header in `source`, and return the columns of the rows that are to be read."""
     require(
         isinstance(source, str | PathLike | pd.DataFrame),
         f"a {type(source).__name__} is no table; give a file's path or a DataFrame",
@@ -54,19 +102,10 @@ def read_table(source: TableSource, layout: Layout) -> Table:
     layout = with_instructions(layout, source, found)
     header = find_header(found, layout)
     grid, rows, has_cells_beyond = _grid(header, layout)
-    columns = list(zip(header.keys, header.cells, grid.T, strict=True))
-    if layout.across and header.is_wide:
-        columns, rows = _wide_to_long(columns, rows, layout.across)
-    table = _table_of(columns, rows, header, layout)
-    # The reader of a matrix checks the unread columns itself, once it has set the totals aside.
-    if not layout.corner:
-        _refuse_doubts(table, layout)
-        refuse_what_matters(table, layout)
-        _notice_unread_columns(header, layout, grid, has_cells_beyond)
-    _notice_empty_cells(table, layout)
-    if hidden := sorted(header.sheet.hidden_rows.intersection(rows.tolist())):
+    if header.sheet.hidden_rows and (hidden := sorted(header.sheet.hidden_rows & {*rows.tolist()})):
         notice(f"{len(hidden)} hidden row(s), the first of them row {hidden[0]}, are read as well")
-    return table
+    columns = list(map(Found, header.keys, header.cells, grid.T))
+    return Gathered(header, layout, columns, rows, has_cells_beyond)
 
 
 def _grid(header: Header, layout: Layout) -> tuple[NDArray[np.object_], Ints, bool]:
@@ -78,20 +117,30 @@ def _grid(header: Header, layout: Layout) -> tuple[NDArray[np.object_], Ints, bo
     numbers: list[int] = []
     cells: list[object] = []
     has_cells_beyond = False
+    # A large export repeats a few thousand texts, and a copy for each cell would fill the memory.
+    texts: dict[object, object] = {}
     for number, row in _body(header, layout):
         numbers.append(number)
-        cells.extend(row[:width])
-        if len(row) > width and any(map(as_text, row[width:])):
-            has_cells_beyond = True
+        if len(row) > width:
+            has_cells_beyond |= any(map(as_text, row[width:]))
+            row = row[:width]
+        if len(texts) > _SHARED_TEXTS:
+            texts.clear()
+        cells.extend(map(texts.setdefault, row, row) if header.sheet.delimiter else row)
     grid = np.fromiter(cells, np.object_, len(cells)).reshape(-1, width)
+    del cells
     names = {folded(name) for column in layout.columns.values() for name in column.known}
     count = _rows_above_notes(grid, [header.row, *numbers], names)
-    kept = _rows_kept(header, layout.file, grid[:count])
-    return grid[:count][kept], np.array(numbers[:count], np.int64)[kept], has_cells_beyond
+    grid, rows = grid[:count], np.array(numbers[:count], np.int64)
+    if layout.file.where:
+        kept = _rows_kept(header, layout.file, grid)
+        grid, rows = grid[kept], rows[kept]
+    return grid, rows, has_cells_beyond
 
 
-def _table_of(columns: list[_Found], rows: Ints, header: Header, layout: Layout) -> Table:
+def table_of(gathered: Gathered) -> Table:
     """Return a `Table` of the columns, sorted into recognised, unrecognised and ignored."""
+    columns, layout = gathered.columns, gathered.layout
     headings = {key: heading for key, heading, _ in columns if key}
     units = {
         key: layout.unit(key, heading)
@@ -100,13 +149,13 @@ def _table_of(columns: list[_Found], rows: Ints, header: Header, layout: Layout)
     }
     return Table(
         cells={key: column for key, _, column in columns if key},
-        rows=rows,
+        rows=gathered.rows,
         numeric={
             key: layout.columns[key].units.get(units.get(key, ""), 1)
             for key in layout.of_kind("number")
             if key in headings
         },
-        comma_separated=header.sheet.delimiter == ",",
+        comma_separated=gathered.header.sheet.delimiter == ",",
         headings=headings,
         named=layout.chosen or (),
         units={
@@ -190,23 +239,6 @@ def _rows_kept(header: Header, file: TableFile, grid: NDArray[np.object_]) -> Bo
                     f"{suggestion(part, column.kinds)}"
                 )
     return kept
-
-
-def _wide_to_long(columns: list[_Found], rows: Ints, key: str) -> tuple[list[_Found], Ints]:
-    """Return a wide table's columns and row numbers, with a row for each cell under a time.
-
-    Those cells become the column `key`, and their headings the column `time`.
-    """
-    times = [heading for column_key, heading, _ in columns if column_key == key]
-    values = [cells for column_key, _, cells in columns if column_key == key]
-    reshaped = [
-        (column_key, heading, cells.repeat(len(times)))
-        for column_key, heading, cells in columns
-        if column_key != key
-    ]
-    reshaped.append(("time", "time", np.tile(np.array(times, object), len(rows))))
-    reshaped.append((key, key, np.transpose(values).ravel()))
-    return reshaped, rows.repeat(len(times))
 
 
 def _notice_empty_cells(table: Table, layout: Layout) -> None:
@@ -333,26 +365,15 @@ def _could_be_note(row: Sequence[object], names: set[str]) -> bool:
     return not measures or (measures == 1 and bool(_NOTE.match(texts[0])))
 
 
-def _notice_unread_columns(
-    header: Header, layout: Layout, grid: NDArray[np.object_], has_cells_beyond: bool
-) -> None:
-    """List the columns that are not read, except those that the user or qrpsim accounts for."""
-    needed = {key for choice in layout.required for key in choice}
-    told = [*map(folded, [*layout.ignored, *layout.file.where])]
-    absent = [
-        key for key in layout.columns if key not in {*header.keys, *needed} and "_n" not in key
-    ]
-    ignored = []
-    guesses = []
-    for at, (cell, key) in enumerate(zip(header.cells, header.keys, strict=True)):
-        if cell and not key and loose(cell) not in layout.own and folded(cell) not in told:
-            ignored.append(quoted(cell))
-            guesses += [key for key in absent if near_heading(key, [cell])]
-        elif not (cell or key) and any(map(as_text, grid[:, at])):
-            ignored.append(f"number {at + 1} (with no heading)")
-    if has_cells_beyond:
-        ignored.append("beyond the last heading")
-    if ignored:
-        subject = "the column {} is" if len(ignored) == 1 else "the columns {} are"
-        guess = f"; did you mean {guesses[0]!r}?" if guesses else ""
-        notice(f"{subject.format(', '.join(ignored))} ignored{guess}")
+def _notice_unread_columns(gathered: Gathered) -> None:
+    """List the columns that are not read, and say if one looks like a key misspelt."""
+    if not (unread := gathered.unread):
+        return
+    header, layout = gathered.header, gathered.layout
+    taken = {*header.keys, *(key for choice in layout.required for key in choice)}
+    absent = [key for key in layout.columns if key not in taken and "_n" not in key]
+    headings = [heading for heading in header.unknown if quoted(heading) in unread]
+    guesses = [key for heading in headings for key in absent if near_heading(key, [heading])]
+    subject = "the column {} is" if len(unread) == 1 else "the columns {} are"
+    guess = f"; did you mean {guesses[0]!r}?" if guesses else ""
+    notice(f"{subject.format(', '.join(unread))} ignored{guess}")

@@ -21,7 +21,7 @@ import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
-from experiments.files.sheets.source import FRAME
+from experiments.files.sheets.source import TableFile
 from experiments.files.tables.headings import Layout, holds_names, which_of
 from experiments.files.tables.numbers import both_ways, is_measure
 from experiments.files.tables.table import Table, as_text, by_name, folded
@@ -34,7 +34,6 @@ _REMARK = re.compile(r"(\w+_)?(notes?|remarks?|comments?|descriptions?|memo)")
 ID = re.compile(
     r"(\w+_)?(id|no|nr|number|index|name|label)|vehicle|car|person|agent|trip|unnamed_\d+"
 )
-LANE = re.compile(r"(lane|ln)(_(id|no|nr|num|number|index|name))?")
 _FLAG = re.compile(r"[ynxtf01✓]|yes|no|true|false")
 _DAYS = re.compile(
     r"(\w+_)?((mon|tues?|wed(nes)?|thu(rs?)?|fri|sat(ur)?|sun)(days?)?|(week(day|end)|holiday)s?)(_\w+)?"
@@ -66,9 +65,9 @@ class Unread:
 
     @classmethod
     def of(cls, heading: str, cells: NDArray[np.object_]) -> "Unread":
-        codes, distinct = pd.factorize(np.where(pd.isna(cells), "", cells))
+        codes, distinct = pd.factorize(cells, use_na_sentinel=False)
         # Cells that differ, such as 3 and "3", may have the same text.
-        texts = np.array([as_text(cell) for cell in distinct], object)
+        texts = np.array(["" if pd.isna(cell) else as_text(cell) for cell in distinct], object)
         text_codes, kinds = pd.factorize(texts)
         return cls(heading, text_codes[codes], list(kinds))
 
@@ -125,7 +124,7 @@ class Unread:
     def renames(self, codes: Ints) -> bool:
         """Return whether the column only gives other names to the places that have these `codes`.
 
-        A column of detectors' names does so, beside a column of their distances.
+        A column of ramps' names does so, beside a column of their numbers.
         """
         return 2 < len(self.kinds) < len(codes) and np.array_equal(self.codes, codes)
 
@@ -154,11 +153,11 @@ class Unread:
         is_filled = [bool(kind) for kind in self.kinds]
         return bool(np.bincount(self.codes)[is_filled].max(initial=0) > 1)
 
-    def choices(self, layout: Layout) -> tuple[str, str]:
+    def choices(self, file: TableFile) -> tuple[str, str]:
         """Return two phrases for a message: the commonest values, and how to keep only one."""
         kinds = [self.kinds[code] for code in np.argsort(-np.bincount(self.codes), kind="stable")]
         listed = ", ".join(quoted(kind) if kind else "empty" for kind in kinds[:6])
-        ways = " or ".join(layout.file.to_keep(self.heading, kind) for kind in kinds[:3])
+        ways = " or ".join(file.to_keep(self.heading, kind) for kind in kinds[:3])
         return listed + (" and more" if kinds[6:] else ""), ways
 
 
@@ -190,7 +189,7 @@ def refuse_what_matters(table: Table, layout: Layout) -> None:
     for column in suspects:
         _refuse_an_absent_key(table, layout, column)
         if column.sorts_rows(is_timetable="amount" in layout.columns):
-            kinds, ways = column.choices(layout)
+            kinds, ways = column.choices(layout.file)
             ignore = layout.file.to_read("ignore", column.heading)
             raise InputError(
                 f"the column {quoted(column.heading)} sorts the rows into kinds ({kinds}), which "
@@ -249,10 +248,8 @@ def _refuse_repeats(table: Table, layout: Layout, columns: list[Unread]) -> None
         if not differs.any():
             continue
         repeat = differs.argmax()
-        kinds, ways = column.choices(layout)
-        if "by_lane" in layout.columns:
-            advice = _to_pool_lanes(table, column.heading)
-        elif layout.adds:
+        kinds, ways = column.choices(layout.file)
+        if layout.adds:
             ignore = layout.file.to_read("ignore", column.heading)
             advice = f"if all kinds are to be added up, use {ignore}; or else "
         else:
@@ -263,18 +260,6 @@ def _refuse_repeats(table: Table, layout: Layout, columns: list[Unread]) -> None
             f"{subject}, and the column {quoted(column.heading)} tells them apart ({kinds}); "
             f"{advice}keep one with {ways}"
         )
-
-
-def _to_pool_lanes(table: Table, heading: str) -> str:
-    """Return the advice on adding up the rows that `heading` tells apart as lanes, or else ""."""
-    # To ignore a column of a DataFrame is to drop it, and its lanes would then look like repeats.
-    if LANE.fullmatch(loose(heading)) and table.file.key != FRAME:
-        way = table.file.to_read("ignore", heading)
-    elif "by_lane" not in table:
-        way = table.file.to_read("by_lane", heading)
-    else:
-        return ""
-    return f"if they are lanes whose traffic is to be added up, use {way}; or else "
 
 
 def _refuse_a_rival(table: Table, layout: Layout, column: Unread) -> None:

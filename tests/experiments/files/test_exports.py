@@ -11,12 +11,12 @@ from hypothesis import HealthCheck, given, settings
 from hypothesis import strategies as st
 
 from experiments.examples.detectors import readings
-from experiments.files.readers.detectors_file import read_counts, read_speeds
 from experiments.files.readers.schedule_file import read_schedule
 from experiments.files.readers.times_file import read_times
 from experiments.files.sheets.source import with_flags
 from qrpsim import InputError, load_scenario, solve
 from sim.model.clock import format_clock
+from tests.tables import read_counts, read_speeds
 
 EXPORTS = Path(__file__).with_name("exports")
 

@@ -13,7 +13,6 @@ from pytest import approx
 from analytics.fit import evidence
 from analytics.fit.fitting import fitted_again
 from analytics.numerics.timer import OutOfTimeError, Timer
-from experiments.files.readers.detectors_file import read_speeds
 from experiments.files.scenario.scenario_file import to_toml
 from experiments.report import page
 from experiments.results.fit_misses import Misses
@@ -34,6 +33,7 @@ from qrpsim import (
     verify,
 )
 from sim.model.observations import FitRecord
+from tests.tables import read_speeds
 
 pytestmark = pytest.mark.slow
 

@@ -14,13 +14,13 @@ from pytest import approx
 from analytics.numerics.timer import Timer
 from experiments.examples.detectors import readings
 from experiments.examples.generated import with_planted_heads
-from experiments.files.readers.detectors_file import read_counts, read_speeds
 from experiments.files.sheets.source import TableFile
 from experiments.results.ranges import ASSUMPTIONS, OTHER_FITS, SPREAD, TIGHT
 from experiments.runs.workers import Pool
 from experiments.text.findings import findings
 from qrpsim import InputError, Place, compare, fit, load_scenario, solve, vary
 from qrpsim.figures import plot_fit, plot_speed_map
+from tests.tables import read_counts, read_speeds
 
 pytestmark = pytest.mark.slow
 
@@ -170,7 +170,7 @@ def test_long_and_wide_tables_agree_with_gaps_and_a_dead_detector(caplog):
     assert len(read_speeds(speeds, road)) == 8 * 18 - 1
     hourly = long(counts, "veh_h").eval("veh_h = 4 * veh_h")
     assert read_counts(counts, road) == read_counts(hourly, road)
-    assert "never measure anything" in caplog.text
+    assert "7 of the 8 detectors" in caplog.text
 
 
 def test_an_agencys_export_by_lane(save, caplog):
@@ -179,25 +179,22 @@ def test_an_agencys_export_by_lane(save, caplog):
     by_lane = pd.concat([halves.assign(Lane=1), halves.assign(Lane=2)]).astype(object)
     by_lane.iloc[0, 2] = "N/A"
     path = save(by_lane.to_csv(index=False))
-    with pytest.raises(InputError, match="to be added up, use --column ignore=Lane"):
-        read_counts(path, truth())
-    found = read_counts(TableFile(path, ignored=["Lane"]), truth())
-    assert found == read_counts(counts, truth())[1:]
-    assert "'N/A' are no reading" in caplog.text
+    for source in (path, TableFile(path, ignored=["Lane"])):
+        assert read_counts(source, truth()) == read_counts(counts, truth())[1:]
+    assert "1 that are empty" in caplog.text
 
 
 @pytest.mark.parametrize(
     ("column", "value", "message"),
     [
         ("km_to_destination", 31, "off the road"),
-        ("speed_km_h", 0, "above 0 and up to 200"),
-        ("speed_km_h", 255, "above 0 and up to 200"),
+        ("speed_km_h", "fast", "give a number"),
         ("time", "05:15-05:40", "overlap"),
         ("time", "03:15-05:00", "1 to 60 minutes"),
     ],
 )
 def test_bad_readings(column, value, message):
-    table = long(tables()[0], "speed_km_h")
+    table = long(tables()[0], "speed_km_h").astype(object)
     table.loc[0, column] = value
     with pytest.raises(InputError, match=message):
         read_speeds(table, truth())

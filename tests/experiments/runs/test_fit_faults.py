@@ -16,7 +16,6 @@ from pytest import approx
 from analytics.fit import observed, search
 from analytics.fit.detectors import Counts, Speeds
 from experiments.examples.detectors import readings
-from experiments.files.readers.detectors_file import read_counts, read_speeds
 from experiments.files.readers.times_file import read_times
 from experiments.files.readers.tolls_file import read_tariff
 from experiments.files.scenario.scenario_file import to_document
@@ -24,6 +23,7 @@ from experiments.files.sheets.source import TableFile
 from experiments.runs.workers import open_pool
 from qrpsim import InputError, fit, load_scenario, solve, vary
 from sim.model.clock import DAY, format_clock, minutes_from
+from tests.tables import read_counts, read_speeds
 
 INPUTS = Path(__file__).parents[2] / "faults" / "fit"
 NORTH = load_scenario(INPUTS / "north.toml")
@@ -235,7 +235,7 @@ def test_a_band_that_lacks_a_lane_has_no_reading(caplog):
     expected = counts_in(INPUTS / "counts.csv")
     del expected[11.5, "07:30"], expected[11.5, "08:00"]
     assert found == approx(expected, abs=1.5)  # each of three lanes is rounded
-    assert "2 band(s)" in caplog.text
+    assert "of periods in which another lane has no count" in caplog.text
 
 
 @pytest.mark.parametrize("absent", ["", "2024-03-05,2,07:00,2,\n"])
@@ -264,7 +264,7 @@ def test_each_detector_has_its_own_period():
     [
         ("Source", "aaa", "keep one of the two$"),
         ("Lane", "111", "keep one of the two$"),
-        ("Quality", "aba", "only lanes are added"),
+        ("Quality", "aba", "by_lane=Quality in place of ignoring it"),
     ],
 )
 def test_a_repeated_row_of_counts_is_not_added(save, heading, cells, message):
@@ -282,8 +282,8 @@ def test_the_advice_for_lanes_under_another_heading_or_in_a_frame_works(save):
         with pytest.raises(InputError, match="use --column by_lane=Spur"):
             read_counts(TableFile(path, ignored=ignored), NORTH)
     assert counts_in(TableFile(path, columns={"by_lane": "Spur"})) == expected
-    with pytest.raises(InputError, match=r"rename\(columns={'Lane': 'by_lane'}\)"):
-        read_counts(lanes, NORTH)
+    with pytest.raises(InputError, match=r"rename\(columns={'Spur': 'by_lane'}\)"):
+        read_counts(lanes.rename(columns={"Lane": "Spur"}), NORTH)
     assert counts_in(lanes.rename(columns={"Lane": "by_lane"})) == expected
 
 

@@ -16,11 +16,11 @@ from pytest import approx
 from analytics.fit.detectors import Speeds
 from analytics.fit.speed_map import SpeedMap
 from experiments.examples.detectors import readings
-from experiments.files.readers.detectors_file import read_speeds
 from experiments.files.scenario.scenario_file import to_toml
 from experiments.results.fit_misses import measured_misses
 from experiments.text.fits import jams_table, to_detectors
 from qrpsim import Reading, fit, load_scenario, solve, vary
+from tests.tables import read_speeds
 
 STORED = Path(__file__).parents[2] / "stored/0.4/fitted"
 NORTH = load_scenario(STORED / "scenario.toml")
