@@ -212,6 +212,14 @@ def fit(
     at: Annotated[
         str | None, Option("--at", metavar="TIME", help="When those who meet that delay enter.")
     ] = None,
+    stations: options.Stations = None,
+    end_post: options.EndPost = None,
+    posts: options.Posts = None,
+    days: options.Days = None,
+    hours: options.Hours = None,
+    speed_unit: options.SpeedUnit = None,
+    count_unit: options.CountUnit = None,
+    dry_run: options.DryRun = False,
     time_limit: options.SearchLimit = TIME_LIMIT,
     agents: options.Agents = None,
     engine: options.Engine = "vector",
@@ -221,14 +229,23 @@ def fit(
 ) -> None:
     """Fit the preferred times and the capacities to the road as it is."""
     from experiments.cli.printing import destination, finish
+    from experiments.runs.observing import Evidence
     from experiments.runs.saving import FIT_FILES
 
     loaded = experiments.load_scenario(scenario)
-    tables = [table for table in (times, speeds, counts) if table]
-    with destination(out, loaded, force, tables, FIT_FILES) as save:
+    evidence = Evidence(
+        times, speeds, counts, delay, at, stations, end_post, posts, days, hours, speed_unit,
+        count_unit,
+    )  # fmt: skip
+    if dry_run:
+        from experiments.cli.preview import preview
+
+        preview(loaded, evidence, out, force, json)
+        return
+    with destination(out, loaded, force, evidence.files, FIT_FILES) as save:
         result = experiments.fit(
-            loaded, times, speeds=speeds, counts=counts, delay=delay, at=at, time_limit=time_limit,
-            agents=agents, engine=engine, progress=True,
+            loaded, **evidence._asdict(), time_limit=time_limit, agents=agents, engine=engine,
+            progress=True,
         )  # fmt: skip
         save(result)
     finish(result, out, json, passed=result.passed)

@@ -57,6 +57,41 @@ FirstDay = Annotated[
 DaysAYear = Annotated[
     float | None, Option("--days-a-year", metavar="N", help="Add yearly figures.")
 ]
+Stations = Annotated[
+    Path | None, Option("--stations", metavar="FILE", help="Each station's id and its place.")
+]
+EndPost = Annotated[
+    float | None,
+    Option("--end-post", metavar="POST", help="The milepost or km post at the road's end."),
+]
+Posts = Annotated[
+    str | None,
+    Option("--posts", metavar="rise|fall", help="Which way the places run, if that is in doubt."),
+]
+Days = Annotated[
+    str | None,
+    Option(
+        "--days",
+        metavar="DAYS",
+        help="Such as tue-thu, 2025-09-08..2025-09-12, or all. Default: mon-fri.",
+    ),
+]
+Hours = Annotated[
+    str | None, Option("--hours", metavar="FROM-TO", help="The hours to fit, such as 05:00-11:00.")
+]
+SpeedUnit = Annotated[
+    str | None, Option("--speed-unit", metavar="km/h|mph", help="The unit of the speeds.")
+]
+CountUnit = Annotated[
+    str | None, Option("--count-unit", metavar="vehicles|veh/h", help="The unit of the counts.")
+]
+DryRun = Annotated[
+    bool,
+    Option(
+        "--dry-run",
+        help="Show what the tables were understood to say, and stop. With --out, draw it.",
+    ),
+]
 NoReplay = Annotated[bool, Option("--no-replay", help="Solve only.")]
 Method = Annotated[
     str,

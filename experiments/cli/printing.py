@@ -69,11 +69,11 @@ def finish(result: Presented, out: Path | None, as_json: bool, passed: bool) -> 
         print(to_json(result.summary()), end="")
         remarks = findings.assumptions(result) if isinstance(result, Comparison) else _notes(result)
         for note in remarks:
-            _notice(f"qrpsim: {note}")
+            say_aside(f"qrpsim: {note}")
     else:
         print("\n\n".join(paragraphs))
     if out:
-        _notice(f"Wrote {out}; the figure is {out / result.picture}")
+        say_aside(f"Wrote {out}; the figure is {out / result.picture}")
     raise typer.Exit(0 if passed else 1)
 
 
@@ -83,7 +83,7 @@ def finish_files(message: str, comparisons: Iterable[Comparison]) -> NoReturn:
     failed = [comparison for comparison in comparisons if not comparison.passed]
     for comparison in failed:
         for trouble in findings.troubles(comparison):
-            _notice(f"{comparison.scenario.name}: {trouble}")
+            say_aside(f"{comparison.scenario.name}: {trouble}")
     raise typer.Exit(1 if failed else 0)
 
 
@@ -96,8 +96,8 @@ def finish_sweep(table: pd.DataFrame, out: Path, as_json: bool) -> NoReturn:
     else:
         print("\n".join(_sweep(table)))
     if len(errors):
-        _notice(f"{len(errors):,} of {len(table):,} rows failed; the first: {errors.iloc[0]}")
-    _notice(f"Wrote {out / 'sweep.csv'}; the figure is {out / 'sweep.png'}")
+        say_aside(f"{len(errors):,} of {len(table):,} rows failed; the first: {errors.iloc[0]}")
+    say_aside(f"Wrote {out / 'sweep.csv'}; the figure is {out / 'sweep.png'}")
     raise typer.Exit(1 if len(errors) else 0)
 
 
@@ -108,7 +108,7 @@ def _run(result: Result) -> Iterator[str]:
     replay = result.replay if isinstance(result, Verification) else result
     totals = []
     if isinstance(result, Prediction):
-        heading.append(_wrapped(f"Method: {method_in_words(result.solution)}"))
+        heading.append(wrapped(f"Method: {method_in_words(result.solution)}"))
         totals.append(_totals("Predicted", result))
     if isinstance(replay, Replay):
         trips = replay.trips
@@ -126,7 +126,7 @@ def _run(result: Result) -> Iterator[str]:
         yield str(tables.checks_table(result))
         yield _verdict(result)
     elif isinstance(result, Prediction) and not result.converged:
-        yield _wrapped(f"NOT AN EQUILIBRIUM: {result.solution.accuracy.shortfall}.")
+        yield wrapped(f"NOT AN EQUILIBRIUM: {result.solution.accuracy.shortfall}.")
     yield from _note_lines(result)
 
 
@@ -134,24 +134,24 @@ def _facilities(result: Result) -> Iterator[str]:
     if result.has_other_facilities:
         yield str(tables.facilities_table(result))
         sentences = facilities.in_use(result.scenario, result.facility_fields["facilities"])
-        yield "\n".join(map(_wrapped, sentences))
+        yield "\n".join(map(wrapped, sentences))
 
 
 def _design(design: Design) -> Iterator[str]:
-    yield _wrapped(f"{design.scenario.name}. {findings.search_in_words(design)}")
+    yield wrapped(f"{design.scenario.name}. {findings.search_in_words(design)}")
     if design.designed.bands:
         yield str(tables.timetable(design.scenario, design.designed))
-        yield "\n".join(_wrapped(f"- {finding}") for finding in findings.of_design(design))
-    yield _wrapped(f"Method: {method_in_words(design.solution)}") + f"\n{_verdict(design)}"
+        yield "\n".join(wrapped(f"- {finding}") for finding in findings.of_design(design))
+    yield wrapped(f"Method: {method_in_words(design.solution)}") + f"\n{_verdict(design)}"
     yield from _note_lines(design)
 
 
 def _fit(fit: Fit, out: Path | None) -> Iterator[str]:
-    yield _wrapped(f"{fit.scenario.name}. {fits.fit_in_words(fit)}")
+    yield wrapped(f"{fit.scenario.name}. {fits.fit_in_words(fit)}")
     if fit.scenario.observed_speeds:
         yield str(tables.heads_table(fit.scenario))
         if (jams := fits.jams_table(fit.solution)).rows:
-            yield f"{jams}\n{_wrapped(fits.HOW_JAMS_ARE_MEASURED)}"
+            yield f"{jams}\n{wrapped(fits.HOW_JAMS_ARE_MEASURED)}"
     else:
         yield "With no policy, the queues stand here, in minutes. Hold that against the real road."
         yield str(tables.places_table(fit))
@@ -162,7 +162,7 @@ def _fit(fit: Fit, out: Path | None) -> Iterator[str]:
         )
     else:
         verdict = _verdict(fit)
-    yield _wrapped(f"Method: {method_in_words(fit.solution)}") + f"\n{verdict}"
+    yield wrapped(f"Method: {method_in_words(fit.solution)}") + f"\n{verdict}"
     yield from _note_lines(fit)
     if out is None:
         yield "Add --out DIR to keep the fitted scenario."
@@ -172,14 +172,14 @@ def _note_lines(result: Result) -> Iterator[str]:
     lines = [f"Caution: {caution}" for caution in result.cautions]
     lines += [f"Note: {note}" for note in _notes(result)]
     if lines:
-        yield "\n".join(map(_wrapped, lines))
+        yield "\n".join(map(wrapped, lines))
 
 
 def _verdict(result: Verification) -> str:
     if result.failures:
-        return "\n".join(_wrapped(f"FAILED: {failure}.") for failure in result.failures)
+        return "\n".join(wrapped(f"FAILED: {failure}.") for failure in result.failures)
     if caution := result.verdict.caution:
-        return _wrapped(f"PASSED: both replays match the prediction. {caution}")
+        return wrapped(f"PASSED: both replays match the prediction. {caution}")
     return (
         f"PASSED: both replays match the prediction, and {choice_terms(result.scenario).settled}."
     )
@@ -214,7 +214,7 @@ def _comparison(comparison: Comparison) -> Iterator[str]:
         yield str(tables.lanes_table(comparison))
     if comparison.has_unlike_groups and (groups := tables.groups_table(comparison)).rows:
         yield str(groups)
-    yield "\n".join(_wrapped(f"- {finding}") for finding in findings.findings(comparison))
+    yield "\n".join(wrapped(f"- {finding}") for finding in findings.findings(comparison))
 
 
 def _sweep(table: pd.DataFrame) -> Iterator[str]:
@@ -236,7 +236,7 @@ def _sweep(table: pd.DataFrame) -> Iterator[str]:
         yield f"{line}."
 
 
-def _wrapped(text: str) -> str:
+def wrapped(text: str) -> str:
     """Break a paragraph into lines. A command in backticks stays whole, so it can be copied."""
     glued = re.sub("`qrpsim .*?`", lambda command: command[0].replace(" ", "\0"), printable(text))
     lines = textwrap.fill(
@@ -245,6 +245,6 @@ def _wrapped(text: str) -> str:
     return lines.replace("\0", " ")
 
 
-def _notice(message: str) -> None:
+def say_aside(message: str) -> None:
     sys.stdout.flush()
     print(printable(message), file=sys.stderr)

@@ -9,7 +9,7 @@ from typer import Option
 
 import experiments
 
-_TABLES = ("tolls", "schedule", "times", "speeds", "counts")
+_TABLES = ("tolls", "schedule", "times", "speeds", "counts", "stations")
 _FLAGS = {
     "changes": Option("--set", metavar="KEY=VALUE", help="Change the scenario first. Repeats."),
     "where": Option(

@@ -92,15 +92,15 @@ def plot_fit(fit: Fit | Comparison, axes: Panels = None) -> Figure:
     observed = Speeds.observed(scenario)
     counts = Counts.observed(scenario) if scenario.observed_counts else None
     canvas = Canvas(axes, 4 if counts else 2, columns=2, size=(4.6, 2.7), has_rows=True)
-    # Each detector stands for the road from halfway to one neighbour to halfway to the other.
-    km = np.r_[0, (observed.km[1:] + observed.km[:-1]) / 2, scenario.km[-1]]
+    km = _cell_edges(observed)
     maps = {"Observed": observed.values, "Fitted": _mean_paces(solution, km, observed.edges)}
     for ax, (title, paces) in zip(canvas.axes[:2], maps.items(), strict=True):
         mesh = _draw_speeds(ax, scenario, observed.edges, km, 60 / paces, canvas.is_narrow)
         ax.set_title(title)
     keys: list[Artist] = []
     if counts:
-        keys = _draw_counts(canvas.axes[2:], scenario, counts, solution)
+        flows = {"Observed counts": counts.values, "Fitted counts": counts.modelled(solution)}
+        keys = _draw_counts(canvas.axes[2:], counts, flows)
         for ax in canvas.axes[2:]:
             ax.set_xlim(canvas.axes[0].get_xlim())
     if not canvas.is_narrow:
@@ -108,6 +108,32 @@ def plot_fit(fit: Fit | Comparison, axes: Panels = None) -> Figure:
     if axes is None:
         _add_speed_bar(canvas.axes[:2], mesh, scenario)
     return canvas.finish("The road as its detectors saw it, and as fitted", source(result), keys)
+
+
+@drawing(Scenario, "a scenario that has the readings of detectors")
+def plot_observed(scenario: Scenario, axes: Panels = None) -> Figure:
+    """The readings alone, before any fit: a map of the speeds, beside any counts."""
+    count = bool(scenario.observed_speeds) + bool(scenario.observed_counts)
+    canvas = Canvas(axes, count, size=(5, 3.4), has_rows=True)
+    keys: list[Artist] = []
+    if scenario.observed_speeds:
+        ax, observed = canvas.axes[0], Speeds.observed(scenario)
+        km = _cell_edges(observed)
+        mesh = _draw_speeds(
+            ax, scenario, observed.edges, km, 60 / observed.values, canvas.is_narrow
+        )
+        ax.set(title="Observed speeds", xlabel="Time of day", ylabel="Traffic drives upward")
+        _add_speed_bar([ax], mesh, scenario)
+    if scenario.observed_counts:
+        counts = Counts.observed(scenario)
+        keys = _draw_counts(canvas.axes[-1:], counts, {"Observed counts": counts.values})
+    about = f"{plain(scenario.name, 200)}, not yet fitted. A blank is a period with no reading"
+    return canvas.finish("The road as its detectors saw it", about, keys)
+
+
+def _cell_edges(observed: Speeds) -> Floats:
+    """Return the km between which each detector stands for the road: halfway to its neighbours."""
+    return np.array([0, *(observed.km[1:] + observed.km[:-1]) / 2, observed.scenario.km[-1]])
 
 
 def _mean_paces(solution: Solution, km: Floats, times: Floats) -> Floats:
@@ -121,14 +147,11 @@ def _mean_paces(solution: Solution, km: Floats, times: Floats) -> Floats:
     return np.asarray(paces.reshape(len(km) - 1, _SAMPLES, -1, _SAMPLES).mean(axis=(1, 3)))
 
 
-def _draw_counts(
-    axes: list[Axes], scenario: Scenario, counts: Counts, solution: Solution
-) -> list[Artist]:
-    """Draw the observed and the fitted flows on two panels, and return the legend's keys."""
-    flows = counts.values, counts.modelled(solution)
-    titles = "Observed counts", "Fitted counts"
-    highest = 63 * np.nanmax(flows)  # in vehicles an hour, with 5% to spare
-    for ax, title, panel_flows in zip(axes, titles, flows, strict=True):
+def _draw_counts(axes: list[Axes], counts: Counts, flows: dict[str, Floats]) -> list[Artist]:
+    """Draw the detectors' `flows` on a panel for each title, and return the legend's keys."""
+    scenario = counts.scenario
+    highest = 63 * np.nanmax(list(flows.values()))  # in vehicles an hour, with 5% to spare
+    for ax, (title, panel_flows) in zip(axes, flows.items(), strict=True):
         for ramp, flow in zip(counts.rows.tolist(), panel_flows, strict=True):
             ax.plot(counts.middles, 60 * flow, color=ramp_colour(scenario, ramp), lw=1.1)
         clock_axis(ax, scenario, (counts.edges[0], counts.edges[-1]), "Time of day")

@@ -14,6 +14,7 @@ from sim import Scenario
 
 RECORD = ".qrpsim.json"
 SWEEP = "sweep"  # the kind of a sweep's run
+PREVIEW = "preview"  # and that of `fit --dry-run`
 
 
 class Run(NamedTuple):
@@ -32,8 +33,9 @@ class Run(NamedTuple):
 
         It should, unless they are another kind of output for the same scenario, such as tables
         beside a report. A sweep, which may have taken days, is never removed and removes nothing.
+        Nor does a preview remove anything, since it has no results to put in their place.
         """
-        if SWEEP in (self.kind, earlier.kind):
+        if SWEEP in (self.kind, earlier.kind) or self.kind == PREVIEW:
             return False
         return self.kind == earlier.kind or self.scenario != earlier.scenario
 
