@@ -210,5 +210,5 @@ def _on_counts(solution: Solution) -> Iterator[str]:
             f"At {(apart > _AGREEMENT).sum()} of {len(apart)} detectors, the counts and the "
             f"scenario's totals disagree by over {_AGREEMENT:.0%}: {counted[worst]:,.0f} against "
             f"{given[worst]:,.0f} after {name}. Check that they are of the same hours and of all "
-            "lanes."
+            "lanes, and are not hourly rates."
         )
