@@ -1,12 +1,13 @@
 """Measure the project's speed, and print the table that `make bench` gives, in Markdown.
 
-Each of `commands`, `calls`, `logit`, `jams`, `facilities` and `engines` yields some rows of the
-table. A row is a job and what was measured. The benchmark needs Linux or macOS, and the extra
-`bench`.
+Each of `commands`, `exports`, `calls`, `logit`, `jams`, `facilities` and `engines` yields some rows
+of the table. A row is a job and what was measured. The benchmark needs Linux or macOS, and the
+extra `bench`.
 """
 
 import os
 import platform
+import shutil
 import subprocess
 import sys
 import tempfile
@@ -22,6 +23,7 @@ import numpy as np
 
 from analytics import make_schedule
 from experiments import fit, load_scenario, solve, vary
+from experiments.benchmark import export
 from experiments.benchmark.baselines import ciw_network, textbook_simpy
 from experiments.examples.detectors import readings
 from experiments.examples.generated import freeway, large_freeway, with_planted_heads
@@ -82,11 +84,13 @@ def seconds(work: Callable[[], object]) -> float:
     return median(repeat(work, setup="gc.enable()", repeat=RUNS, number=1))
 
 
-def python(*arguments: str, runs: int = RUNS, fresh: bool = False) -> tuple[float, float]:
+def python(
+    *arguments: str, runs: int = RUNS, fresh: bool = False, inputs: Path | None = None
+) -> tuple[float, float]:
     """Run Python with `arguments`, and return the median seconds and the last run's peak GB.
 
-    Each run has a new folder with the input files. With `fresh`, Numba's cache is empty, so the
-    time includes compiling.
+    Each run has a new folder with the usual input files, and any that are in the folder `inputs`.
+    With `fresh`, Numba's cache is empty, so the time includes compiling.
     """
     times = []
     for _ in range(runs):
@@ -94,6 +98,8 @@ def python(*arguments: str, runs: int = RUNS, fresh: bool = False) -> tuple[floa
             Path(folder, "bands.csv").write_text(TOLLS_CSV)
             Path(folder, "large.toml").write_text(to_toml(load_scenario(large_freeway())))
             Path(folder, "times.csv").write_text(TRAVEL_TIMES_CSV)
+            if inputs:
+                shutil.copytree(inputs, folder, dirs_exist_ok=True)
             env = os.environ | ({"NUMBA_CACHE_DIR": folder} if fresh else {})
             line = [sys.executable, *arguments]
             quiet = subprocess.DEVNULL
@@ -128,6 +134,20 @@ def commands() -> Iterator[Row]:
     ):
         took, memory = qrpsim(*line.split(), runs=runs)
         yield f"`{line}`", f"{duration(took)}, {memory:.2f} GB"
+
+
+def exports() -> Iterator[Row]:
+    """Time the reading of a month's export by lane, and of two months', which should take twice."""
+    for days in (30, 60):
+        with tempfile.TemporaryDirectory() as folder:
+            # Another process writes it, since a child's peak memory counts that of its parent.
+            line = [sys.executable, "-m", export.__name__, folder, str(days)]
+            rows = int(subprocess.check_output(line))
+            took, memory = python("-m", "qrpsim", *export.COMMAND.split(), inputs=Path(folder))
+        yield (
+            f"`fit --dry-run` on {days} days of {export.STATIONS} stations by lane: {rows:,} rows",
+            f"{duration(took)}, {memory:.2f} GB",
+        )
 
 
 def calls() -> Iterator[Row]:
@@ -226,7 +246,7 @@ def main() -> None:
         sys.exit("That is too much: they do not do the same job.")
     print("| Job | Measured |\n| --- | --- |")
     # The commands go first, since a child's peak memory counts that of its parent.
-    for rows in (commands, calls, logit, jams, facilities, engines):
+    for rows in (commands, exports, calls, logit, jams, facilities, engines):
         for row in rows():
             print(f"| {' | '.join(row)} |", flush=True)
 
