@@ -26,9 +26,11 @@ _ROUND_STEPS = (1 / 60, 1 / 12, 1 / 4, 1 / 2, 1, 2, 5, 10, 15, 20, 30, 60, 120, 
 
 Times = TypeVar("Times", float, Floats)
 
+_MONTH = r"(?:jan|feb|mar|apr|may|jun|jul|aug|sep|oct|nov|dec)[a-z]*"
 _CLOCK = re.compile(
-    # An optional date, such as 2024-03-05 or 5/3/2024.
-    r"(?P<date>\d{4}-\d\d-\d\d(?:T| +)|\d{1,4}[/.]\d\d?[/.]\d{1,4},? +)?"
+    # An optional date, such as 2024-03-05, 5/3/2024, 5 Mar 2024 or March 5, 2024.
+    r"(?P<date>\d{4}-\d\d-\d\d(?:T| +)|\d{1,4}[/.]\d\d?[/.]\d{1,4},? +"
+    rf"|(?:\d\d? {_MONTH}|{_MONTH} \d\d?),? \d{{4}},? +)?"
     # The hour, perhaps with minutes and seconds, such as 7, 7.30 or 07:30:15.5.
     r"(?P<hour>\d\d?)(?:(?P<mark>[:.])(?P<minute>[0-5]\d)(?::(?P<second>[0-5]\d(?:[.,]\d+)?))?)?"
     # An optional a.m. or p.m.

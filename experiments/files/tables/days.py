@@ -18,8 +18,10 @@ from sim.model.clock import date_part
 
 WEEKDAYS = ("Monday", "Tuesday", "Wednesday", "Thursday", "Friday", "Saturday", "Sunday")
 _MONTHS = ("jan", "feb", "mar", "apr", "may", "jun", "jul", "aug", "sep", "oct", "nov", "dec")
-_MIDNIGHT = re.compile(r"[T ]+0?0:00(:00(\.0+)?)?Z?$")  # a date may be written with this time
-_IN_THREE_PARTS = re.compile(r"(\d{1,4})[-/. ](\d\d?|[a-z]{3,9})[-/. ](\d{1,4})", re.I | re.ASCII)
+_TIME_OF_DAY = re.compile(r"[T, ]+\d\d?:\d\d.*$")
+_DAY_OF_WEEK = re.compile(r"(?i)^(mon|tue|wed|thu|fri|sat|sun)[a-z]*[., ]+(?=\w)")
+_PART = r"(\d{1,4}|[a-z]{3,9})"
+_IN_THREE_PARTS = re.compile(rf"{_PART}[-/., ]+{_PART}[-/., ]+{_PART}", re.I | re.ASCII)
 _RUN_TOGETHER = re.compile(r"(\d{4}|\d\d)(\d\d)(\d\d)", re.ASCII)  # 20250909, or 250909
 _YEAR_FIRST = "year, month, day"
 _ORDERS = {_YEAR_FIRST: (0, 1, 2), "day, month, year": (2, 1, 0), "month, day, year": (2, 0, 1)}
@@ -62,10 +64,14 @@ def read_days(table: Table) -> Days:
         if "date" not in table:
             return Days(np.zeros(len(table), np.int64), [Day("")])
         key = "date"
-        texts = table.each(key, lambda cell: _MIDNIGHT.sub("", as_text(cell)))
+        texts = table.each(key, lambda cell: _TIME_OF_DAY.sub("", as_text(cell)))
     codes, distinct = pd.factorize(texts)
     readings = {order: [_date(text, order) for text in distinct] for order in _ORDERS}
-    order = min(readings, key=lambda order: _strangeness(readings[order]))
+    # Where nothing else decides, 250909 starts with its year, and 13/09/25 ends with it.
+    likeliest_first = sorted(
+        _ORDERS, key=lambda order: (order == _YEAR_FIRST) != distinct[0].isdigit()
+    )
+    order = min(likeliest_first, key=lambda order: _strangeness(readings[order]))
     dates = readings[order]
     if not any(dates):
         days = [Day(text, weekday_named(text)) for text in distinct]
@@ -85,7 +91,7 @@ def is_date(text: str) -> bool:
 
 
 def could_be_date(text: str) -> bool:
-    return any(_date(_MIDNIGHT.sub("", text), order) for order in _ORDERS)
+    return any(_date(_TIME_OF_DAY.sub("", text), order) for order in _ORDERS)
 
 
 def weekday_named(text: str) -> int | None:
@@ -97,6 +103,7 @@ def weekday_named(text: str) -> int | None:
 
 def _date(text: str, order: str) -> dt.date | None:
     """Return the date that `text` is if its parts come in this order, or None if it is none."""
+    text = _DAY_OF_WEEK.sub("", text)
     match = _IN_THREE_PARTS.fullmatch(text) or _RUN_TOGETHER.fullmatch(text)
     if not match:
         return None
