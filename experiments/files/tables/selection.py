@@ -9,7 +9,7 @@ import numpy as np
 
 from experiments.files.tables.days import WEEKDAYS, Day, Days, weekday_named
 from sim.arrays import Bools, Floats
-from sim.errors import InputError, quoted, require
+from sim.errors import InputError, notice, quoted, require
 from sim.model.clock import DAY, format_period, parse_clock
 
 _WORKING_WEEK = frozenset(range(5))
@@ -56,11 +56,16 @@ class Selection:
         """Return which rows are on the days to use."""
         if self.weekdays or self.dates:
             is_used = [self._has(day) for day in found.days]
+            choose = "choose among those" if found.are_given else "leave --days out"
             require(
                 any(is_used),
-                f"has no rows on the days that were asked for: {days_in_words(found.days)}; choose "
-                "among those, or use --days all",
+                f"has no rows on the days that were asked for. It has {days_in_words(found.days)}; "
+                f"{choose}, or use --days all",
             )
+            for first, last in self.dates:
+                if not any(day.date and first <= day.date <= last for day in found.days):
+                    span = "..".join(dict.fromkeys(map(str, (first, last))))
+                    notice(f"--days has {span}, on which the table has no rows")
         else:
             is_used = [day.weekday in _WORKING_WEEK for day in found.days]
             if self.all_days or not any(is_used):
@@ -101,7 +106,8 @@ def days_in_words(days: Sequence[Day]) -> str:
     if is_unbroken:
         week = f"{WEEKDAYS[weekdays[0]]} to {WEEKDAYS[weekdays[-1]]}"
     else:
-        week = " and ".join(WEEKDAYS[weekday] for weekday in weekdays)
+        *earlier, last = (WEEKDAYS[weekday] for weekday in weekdays)
+        week = f"{', '.join(earlier)} and {last}" if earlier else last
     if len(dates) > 1:
         return f"{count} from {dates[0]} to {dates[-1]} ({week})"
     return f"{count}, {dates[0]} ({week})" if dates else f"{count} ({week})"
@@ -122,8 +128,12 @@ def _weekdays(text: str) -> set[int]:
 def _span_of_dates(first: str, last: str) -> tuple[dt.date, dt.date]:
     try:
         span = dt.date.fromisoformat(first), dt.date.fromisoformat(last)
-    except ValueError as error:
-        raise InputError(f"--days has a date whose {error}; write it as 2025-09-30") from None
+    except ValueError:
+        dates = " or ".join(dict.fromkeys([first, last]))
+        raise InputError(
+            f"--days has {dates}, which is not in the calendar; give the year, the month and the "
+            "day, as in 2025-09-30"
+        ) from None
     require(span[0] <= span[1], f"--days has {first} before {last}; give the earlier date first")
     return span
 

@@ -220,7 +220,7 @@ def _rows_kept(header: Header, file: TableFile, grid: NDArray[np.object_]) -> Bo
         if folded(heading) not in headings:
             problem = f"has no column {quoted(heading)} to choose rows by"
             require(file.shares, f"{problem}; {suggestion(heading, header.cells)}")
-            notice(f"{problem}, so none is left out for that")
+            notice(f"{problem}, so that choice applies only to the other tables")
             continue
         column = Unread.of(heading, grid[:, headings.index(folded(heading))])
         kinds = [folded(kind) for kind in column.kinds]
