@@ -46,13 +46,13 @@ def check_against_road(
     """Return a line on how each measure agrees with the road, or raise InputError with a cause."""
     lines = []
     checks = {"speeds": _check_speeds, "counts": _check_counts}
-    # Counts show the direction better than speeds can, so they are heard first.
+    # Counts show the direction better than speeds can, so they are checked first.
     direction_is_known = request.posts is not None
     for measure in sorted(observed):
         found = observed[measure]
         name = found.tidy.account.name
         with located(name):
-            lines.append(f"{name}: {checks[measure](found, scenario)}.")
+            lines.append(f"{name}: {checks[measure](found, scenario, request)}.")
             if not (direction_is_known or found.tidy.placing.is_by_ramp):
                 lines += [
                     f"{name}: {doubt}."
@@ -62,7 +62,7 @@ def check_against_road(
     return lines
 
 
-def _check_speeds(found: Observed, scenario: Scenario) -> str:
+def _check_speeds(found: Observed, scenario: Scenario, request: Request) -> str:
     """Set the highest speeds against the free-flow speed."""
     tidy = found.tidy
     speeds = _speeds(found.readings, scenario)
@@ -81,18 +81,19 @@ def _check_speeds(found: Observed, scenario: Scenario) -> str:
     words = (
         f"the highest speeds are about {ratio * usual:.0f} {unit}, where free flow is {usual:.0f}"
     )
-    if _apart(ratio) > _SPEEDS_DISAGREE and _apart(ratio * factor) < _SPEEDS_AGREE:
+    is_other = _apart(ratio) > _SPEEDS_DISAGREE and _apart(ratio * factor) < _SPEEDS_AGREE
+    if is_other and not request.speed_unit:
         raise InputError(
             f"{words}, but they would agree if they were in {other_unit}; if they are, use "
-            f"{to_give(tidy.table.file, 'speed_unit', other_unit)}. Otherwise correct the "
-            "scenario's speed, or include some hours in which the road is clear"
+            f"{to_give(tidy.table.file, 'speed_unit', other_unit)}. If they are in {unit}, say so "
+            f"with {to_give(tidy.table.file, 'speed_unit', unit)}"
         )
     if _apart(ratio) > _SPEEDS_AGREE:
         words += "; check the scenario's speed, and that the hours include some with a clear road"
     return words
 
 
-def _check_counts(found: Observed, scenario: Scenario) -> str:
+def _check_counts(found: Observed, scenario: Scenario, request: Request) -> str:
     """Set each detector's total against the scenario's, and its highest flow against capacity."""
     tidy = found.tidy
     flows = _flows(found.readings, scenario)
@@ -111,13 +112,14 @@ def _check_counts(found: Observed, scenario: Scenario) -> str:
     else:
         factor, other_unit, meaning = 1 / periods_an_hour, "veh/h", "hourly rates"
         could_be_other = load > _OVER_CAPACITY >= load * factor
+    own_unit = "vehicles" if other_unit == "veh/h" else "veh/h"
     # A table of the whole day has too high a total even when it is read rightly.
     is_nearer = _apart(ratio * factor) ** 2 < _apart(ratio) or (factor < 1 <= ratio * factor)
-    if could_be_other and is_nearer:
+    if could_be_other and is_nearer and not request.count_unit:
         raise InputError(
             f"{fault}, but they would agree if they were {meaning}; if they are, use "
-            f"{to_give(tidy.table.file, 'count_unit', other_unit)}. Otherwise correct the "
-            "scenario's demand and capacities"
+            f"{to_give(tidy.table.file, 'count_unit', other_unit)}. If they were read rightly, "
+            f"say so with {to_give(tidy.table.file, 'count_unit', own_unit)}"
         )
     require(load >= _LEAST_SHARE, f"{fault}; give the vehicles on the mainline, and not shares")
     if load > _OVER_CAPACITY and ratio > _TOTALS_AGREE:
@@ -125,7 +127,13 @@ def _check_counts(found: Observed, scenario: Scenario) -> str:
     if ratio > _TOTALS_AGREE:
         return f"{words}; if its demand is for fewer hours, choose those with --hours"
     if ratios.max() > _TOTALS_AGREE or ratios.min() < 1 / _TOTALS_AGREE:
-        return f"{words}; check that they are of the same hours, and of all the mainline's lanes"
+        furthest = int(np.argmax([_apart(each) for each in ratios]))
+        place = flows.rows[furthest] if tidy.placing.is_by_ramp else flows.km[furthest]
+        return (
+            f"{words}, and the detector {tidy.placing.where(place, scenario)} is furthest off; "
+            "check the detectors' places, and that the counts are of the demand's hours and of all "
+            "the mainline's lanes"
+        )
     return words
 
 
@@ -147,7 +155,11 @@ def _check_direction(
         is_sure = is_suspect and _ends_at_the_tightest_section(_speeds(mirrored, scenario))
     is_headed_as_posts = any(column.unit_of(placing.heading) == "" for column in POSTS.values())
     if is_headed_as_posts and not placing.is_by_posts and not is_sure:
-        sign, is_sure = f"the column {quoted(placing.heading)} is headed as posts are", True
+        sign, is_sure = (
+            f"the column {quoted(placing.heading)} has the heading of posts, but was read as "
+            "distances",
+            True,
+        )
     if not (is_suspect or is_sure):
         return
 
@@ -172,7 +184,7 @@ def _advice_on_direction(placing: Placing, scenario: Scenario, request: Request)
             f"{placing.to_read_as_posts(length)}"
         )
     to_keep = to_give(placing.file, "posts", "rise" if placing.posts_rise else "fall")
-    return f"{to_turn}. If the places are right, use {to_keep}"
+    return f"{to_turn}. If the places were read rightly, confirm their direction with {to_keep}"
 
 
 def _settles_the_direction(

@@ -22,7 +22,7 @@ from experiments.files.tables.units import loose
 from sim import Scenario
 from sim.model.clock import parse_clock
 
-_SPEED = "((mean|average|avg|observed)_)?speed"
+_SPEED = "((mean|average|avg|agg|observed)_?)?speed"
 _TO_GO = "(distance_)?to_(destination|go)"
 _ID = "(_?(id|no|nr|num|number|index|name))?"
 DISTANCES = {
@@ -30,7 +30,9 @@ DISTANCES = {
     "miles_to_destination": Column("number", "", _TO_GO, {"in miles": 1}),
 }
 POSTS = {
-    "km_post": Column("number", names="(km|kilomet(er|re))_?post", units={"": 1, "in km": 1}),
+    "km_post": Column(
+        "number", names="(km|kilomet(er|re)|marker)_?post", units={"": 1, "in km": 1}
+    ),
     "mile_post": Column(
         "number", names="mile_?post|(abs_)?post_?mile(_abs)?|abs_pm", units={"": 1, "in miles": 1}
     ),
@@ -63,7 +65,7 @@ QUANTITY_OF = {key: quantity for quantity, columns in MEASURED.items() for key i
 _WITH_NO_UNIT = {"speeds": "speed", "counts": "vehicles"}  # the key of a cell that has no heading
 
 _LANE_TAG = re.compile(r"(?i)(?<![a-z])(?:lane|ln|l)[ _#-]*(\d\d?)(?!\d)|(?<![\d.])(\d)$")
-POSITION = re.compile(r"(?i)(km|mi|miles?)? ?(\d+(?:[.,]\d+)?) ?(km|mi|miles?)?")
+POSITION = re.compile(r"(?i)(km|mi|miles?)? ?(\d+(?:[.,]\d+)?(?:e[+-]?\d+)?) ?(km|mi|miles?)?")
 
 
 class Block(NamedTuple):
@@ -115,7 +117,8 @@ class DetectorLayout(Layout):
             if is_no_time or self._has_a_rival(key, keys[:index], cells):
                 keys[index] = None
         for index, sample in enumerate(samples):
-            if keys[index] or not sample or self._is_set_aside(cells[index]):
+            is_data = is_time(cells[index])  # as in the first row of an export with no header
+            if keys[index] or is_data or not sample or self._is_set_aside(cells[index]):
                 continue
             if all(map(is_time, sample)) and not {*CLOCKS} & {*keys}:
                 keys[index] = "time"
@@ -208,8 +211,11 @@ def with_own_instructions(file: TableFile, measures: Sequence[Measure]) -> Table
 
 
 def station_id(text: str) -> str:
-    """Return a station's id in the form in which ids are compared. A workbook drops 007's zeros."""
-    return folded(text).lstrip("0") or text
+    """Return a station's id in the form in which ids are compared.
+
+    A workbook saves 007 as 7, and a data frame may save 7 as 7.0.
+    """
+    return folded(text.removesuffix(".0")).lstrip("0") or text
 
 
 def is_time(text: str) -> bool:

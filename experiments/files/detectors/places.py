@@ -67,6 +67,12 @@ class Placing:
     def unit(self) -> str:
         return "miles" if self.key.startswith("mile") else "km"
 
+    def where(self, place: float, scenario: Scenario) -> str:
+        """Return words that follow "the detector", such as "at 11.5 km"."""
+        if self.is_by_ramp:
+            return f"after {quoted(scenario.ramps[int(place)].name)}"
+        return f"at {place / MILE:.4g} miles" if is_in_miles(scenario) else f"at {place:.4g} km"
+
     def to_read_as_posts(self, end_post: float | str) -> str:
         """Return what the user should write to have these places read as posts."""
         give_end = to_give(self.file, "end_post", end_post)
@@ -107,11 +113,18 @@ class Stations:
             if column.key not in (*DISTANCES, *POSTS)
         ]
         require(ids, f"{name}: has no column beside the places; add one with the stations' ids")
-        return cls(name, table_of(gathered), ids)
+        return cls(name, _with_all_numbers(table_of(gathered)), ids)
 
     @property
     def every_id(self) -> set[str]:
         return {each for column in self.ids for each in column}
+
+
+def _with_all_numbers(table: Table) -> Table:
+    """Let every column of a list show the decimal mark, which a post such as 20.875 leaves open."""
+    others = {f"unread {heading}": cells for heading, cells in table.others.items()}
+    numeric = dict.fromkeys(others, 1.0)
+    return replace(table, cells={**table.cells, **others}, numeric={**table.numeric, **numeric})
 
 
 def places(
@@ -288,6 +301,11 @@ def _from_posts(
         f"{to_give(placing.file, 'posts', 'fall')}",
     )
     rise = request.posts == "rise" if request.posts else bool(below > above)
+    require(
+        below if rise else above,
+        f"has no post on the road if they {request.posts} in the direction of travel; use "
+        f"{to_give(placing.file, 'posts', 'fall' if rise else 'rise')}, or check the end post",
+    )
     distance = if_rising if rise else -if_rising
     is_off = (distance < -_SLIVER) | (distance > length + _SLIVER)
     km = (distance.clip(0, length) * placing.km_per_unit).round(6)

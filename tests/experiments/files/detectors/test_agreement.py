@@ -87,7 +87,9 @@ def test_a_mirrored_road(measure, named, csv):
         read(f"{flags} {advice(message, 'count from its start')}", **tables)[measure]
         == RIGHT[measure]
     )
-    as_it_stands = read(f"{flags} {advice(message, 'If the places are right')}", **tables)[measure]
+    as_it_stands = read(f"{flags} {advice(message, 'If the places were read rightly')}", **tables)[
+        measure
+    ]
     assert as_it_stands[2.5, "07:00"] == RIGHT[measure][21.5, "07:00"]
 
 
@@ -100,7 +102,7 @@ def test_the_post_of_the_start_in_place_of_the_ends(sign, csv):
 
 def test_a_column_of_posts_that_is_named_as_distances(csv):
     path = csv(SPEEDS.assign(speed_km_h=100).rename(columns={KM: "km post"}))
-    assert "headed as posts" in refusal(f"--column '{KM}=km post'", speeds=path)
+    assert "has the heading of posts" in refusal(f"--column '{KM}=km post'", speeds=path)
 
 
 @pytest.mark.slow
