@@ -37,7 +37,7 @@ from sim.model.road import JAM_DENSITY
 
 HOW_JAMS_ARE_MEASURED = (
     f"Traffic counts as slow if it takes over {SLOW:.0%} longer than at free flow, and a jam's "
-    "length is the most road that is slow at once. Both columns go by the detectors' own periods, "
+    "length is the most road that is slow at once. Both columns go by the fit's periods, "
     "and each detector stands for the road halfway to the next."
 )
 

@@ -59,6 +59,11 @@ def read_detectors(
     for account in accounts:
         for line in account.lines():
             say(line)
+    if len({days for days in map(_days_used, tables.values()) if days}) > 1:
+        say(
+            "The speeds and the counts are not of the same days; --days can choose some that both "
+            "have."
+        )
     _refuse_unused(request, list(tables.values()))
     for line in check_against_road(observed, scenario, request):
         say(line)
@@ -81,6 +86,11 @@ def _read(
     return tables
 
 
+def _days_used(tidy: Tidy) -> frozenset[str]:
+    """Return the names of the days that were selected. A table with no dates has none."""
+    return frozenset(tidy.days[day].name for day in tidy.readings["day"].unique()) - {""}
+
+
 def _is_same(one: TableSource, other: TableSource) -> bool:
     if isinstance(one, pd.DataFrame) or isinstance(other, pd.DataFrame):
         return one is other
@@ -88,7 +98,7 @@ def _is_same(one: TableSource, other: TableSource) -> bool:
 
 
 def _refuse_unused(request: Request, tables: list[Tidy]) -> None:
-    """Refuse a list of stations or an end post that placed no detector, as it was meant to."""
+    """Refuse a list of stations or an end post that was given, but placed no detector."""
     require(
         request.stations is None or any(tidy.placing.is_from_list for tidy in tables),
         "--stations is given, but no table has a column of stations; name it with --column "

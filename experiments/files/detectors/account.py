@@ -24,7 +24,8 @@ class Account:
 
     `read` has a phrase for each choice that was made in reading the table, and `unread` lists
     the columns that play no part. `used` has a sentence for each measure. `dropped` is by measure
-    too, and under "readings" where it concerns both.
+    too, and under "readings" where it concerns both. `doubts` are sentences on what the user
+    should check.
     """
 
     name: str
@@ -32,6 +33,7 @@ class Account:
     unread: str = ""
     used: dict[str, str] = field(default_factory=dict)
     dropped: dict[str, list[Dropped]] = field(default_factory=dict)
+    doubts: list[str] = field(default_factory=list)
 
     def drop(
         self, readings: pd.DataFrame, is_dropped: Bools | pd.Series, what: str, why: str
@@ -55,7 +57,8 @@ class Account:
     def lines(self) -> Iterator[str]:
         used = [f"used {measure}: {sentence}" for measure, sentence in self.used.items()]
         unread = f". Not read: {self.unread}" if self.unread else ""
-        for phrase in (f"read {'; '.join(self.read)}{unread}", *used, *self.dropped_in_words()):
+        read = f"read {'; '.join(self.read)}{unread}"
+        for phrase in (read, *used, *self.dropped_in_words(), *self.doubts):
             yield f"{self.name}: {phrase}."
 
     def fields(self) -> dict[str, Any]:
@@ -71,4 +74,5 @@ class Account:
             "unread": self.unread,
             "used": self.used,
             "dropped": dropped,
+            "doubts": self.doubts,
         }

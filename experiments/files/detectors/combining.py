@@ -14,6 +14,7 @@ from dataclasses import replace
 import numpy as np
 import pandas as pd
 
+from analytics.fit.detectors import QUARTER
 from experiments.files.detectors.request import Measure
 from experiments.files.detectors.tidy import Tidy
 from experiments.files.keys.road_keys import MILE, is_in_miles
@@ -22,15 +23,18 @@ from experiments.files.tables.selection import days_in_words
 from experiments.files.tables.table import minutes_of_any_day
 from sim import Reading, Scenario, limits
 from sim.arrays import Bools
-from sim.errors import InputError, require
+from sim.errors import InputError, quoted, require
 from sim.model.clock import format_period
 
 _FASTEST = 200  # km an hour; a higher number, such as 255, is a code for no reading
+_FULL_REGISTERS = (255, 999, 9999, 65_535, 99_999)  # counts that may be such a code
+_FAR_ABOVE = 1.5  # times the highest of a lane's other counts
 _LEAST_OBSERVED = 0.5  # the share of a reading that must have been measured, and not filled in
 # A count of 0 cannot be chance where this many vehicles were due, and the road is this busy.
 _DUE_VEHICLES = 20
 _BUSY = 0.25  # as a share of the road's highest flow
 _SHORTEST_SPAN = 30  # minutes from the first period's start to the last one's
+_BY_TOTAL = "each total in place of its lanes"
 _PERIOD = ["place", "start", "length"]
 
 
@@ -55,7 +59,8 @@ def combined(tidy: Tidy, measure: Measure, scenario: Scenario) -> tuple[Reading,
         daily, lanes = _speeds_of_all_lanes(real)
     else:
         daily, lanes = _counts_of_all_lanes(tidy, real, scenario)
-    require(len(daily), f"has no {measure} left: {'; '.join(tidy.account.dropped_in_words())}")
+    why_none = "; ".join(tidy.account.dropped_in_words()) or "every cell is empty"
+    require(len(daily), f"has no {measure} left: {why_none}")
     means = daily.groupby(_PERIOD, as_index=False).agg(value=("value", "mean"), row=("row", "min"))
     if measure == "speeds":
         means["value"] = 1 / means["value"]
@@ -69,7 +74,8 @@ def combined(tidy: Tidy, measure: Measure, scenario: Scenario) -> tuple[Reading,
     _refuse_overlaps(means)
     require(
         np.ptp(means["start"].to_numpy()) >= _SHORTEST_SPAN,
-        "covers under half an hour; give the readings through the whole peak",
+        "has periods that all start within half an hour; give the readings through the whole peak, "
+        "and do not cut them shorter with --hours",
     )
     days = days_in_words([tidy.days[day] for day in np.unique(daily["day"])])
     mean = "the mean of " if daily["day"].nunique() > 1 else ""
@@ -97,13 +103,14 @@ def _real(tidy: Tidy, measure: Measure) -> pd.DataFrame:
         is_code = (value <= 0) | (value > _FASTEST)
         code = f"of 0 or less, or over {_FASTEST} km/h, which are codes for no reading"
     else:
-        is_code = (value < 0) | (value > limits.LARGEST)
-        code = "that are below 0 or absurdly large, which are codes for no reading"
-    # A lane or a total that never has this measure, as a total may have no speed, lacks nothing.
+        is_code = (value < 0) | (value > limits.LARGEST) | _is_a_full_register(readings)
+        code = "that are below 0, or a number such as 9999, which are codes for no reading"
+    # A total may have counts but never a speed. Its empty speeds are then not counted as dropped.
     is_measured = value.notna().groupby(readings["lane"]).transform("any")
+    observed = quoted(tidy.table.headings.get("observed", ""))
     reasons = {
         "that are empty": value.isna() & is_measured,
-        "that were mostly not observed, but filled in": readings["observed"] < _LEAST_OBSERVED,
+        f"that were mostly filled in, going by {observed}": readings["observed"] < _LEAST_OBSERVED,
         code: is_code,
         "from a dead loop, which counts 0 while the road is busy": pd.Series(
             _outages(readings), readings.index
@@ -113,6 +120,18 @@ def _real(tidy: Tidy, measure: Measure) -> pd.DataFrame:
     for why, is_dropped in reasons.items():
         real = tidy.account.drop(real, is_dropped[real.index], measure, why)
     return real
+
+
+def _is_a_full_register(readings: pd.DataFrame) -> pd.Series:
+    """Return which counts are a code such as 255 or 9999, far above all their lane's others."""
+    counts = readings["counts"]
+    is_suspect = counts.isin(_FULL_REGISTERS)
+    if not is_suspect.any():
+        return is_suspect
+    highest = (
+        counts.mask(is_suspect).groupby([readings["place"], readings["lane"]]).transform("max")
+    )
+    return is_suspect & (counts > _FAR_ABOVE * highest)
 
 
 def _outages(readings: pd.DataFrame) -> Bools:
@@ -129,7 +148,7 @@ def _outages(readings: pd.DataFrame) -> Bools:
     start, length = readings["start"].to_numpy(), readings["length"].to_numpy()
     flow = readings["counts"].where(readings["counts"] > 0) / length
     usual = flow.groupby(loop).transform("mean").to_numpy()
-    profile = (flow / usual).groupby(start).mean().dropna()
+    profile = (flow / usual).groupby(start).median().dropna()
     if profile.empty:
         return is_zero
     level = np.interp(start, profile.index, profile, left=0, right=0)
@@ -166,14 +185,26 @@ def _speeds_of_all_lanes(real: pd.DataFrame) -> tuple[pd.DataFrame, str]:
     daily = _by_period(used).assign(value=sums["minutes"] / sums["weight"])
     if not has_lanes:
         return daily, ""
-    if used["is_total"].all():
-        return daily, "each total, in place of its lanes"
-    if is_weighted[~used["is_total"]].any():
-        return daily, "lanes weighted by their counts"
-    return (
-        daily,
-        "lanes weighted alike for lack of counts, so an empty fast lane can hide a jam",
+    of_period = ~used["period"].duplicated()
+    is_total, is_weighted = used["is_total"][of_period], is_weighted[of_period]
+    return daily, _ways_in_words(
+        {
+            _BY_TOTAL: is_total.sum(),
+            "lanes weighted by their counts": (is_weighted & ~is_total).sum(),
+            "lanes weighted alike for lack of counts (so an empty fast lane can hide a jam)": (
+                ~is_weighted & ~is_total
+            ).sum(),
+        }
     )
+
+
+def _ways_in_words(periods_by_way: dict[str, int]) -> str:
+    """Say how the lanes were combined, with the number of periods if there were several ways."""
+    used = {way: count for way, count in periods_by_way.items() if count}
+    if len(used) == 1:
+        return next(iter(used))
+    every = sum(used.values())
+    return ", and ".join(f"{way} in {count:,} of {every:,} periods" for way, count in used.items())
 
 
 def _counts_of_all_lanes(
@@ -185,7 +216,7 @@ def _counts_of_all_lanes(
     lanes_read = (~real["is_total"]).groupby(real["period"]).transform("sum")
     has_lanes = real["period"].isin(given["period"])
     is_short = has_lanes & (lanes_read < real["place"].map(needed))
-    why = "of periods in which another lane has no count, so that the sum would be too low"
+    why = "in periods in which another lane has no count, so that the sum would be too low"
     whole = tidy.account.drop(real, is_short, "counts", why)
 
     totals, lanes = (
@@ -194,7 +225,8 @@ def _counts_of_all_lanes(
     daily = _by_period(whole).assign(value=totals.mean().combine_first(lanes.sum()))
     if whole["is_total"].all():
         return daily, ""
-    return daily, "each total, in place of its lanes" if len(totals) else "lanes added"
+    by_total = totals.ngroups
+    return daily, _ways_in_words({_BY_TOTAL: by_total, "lanes added": len(daily) - by_total})
 
 
 def _lanes_needed(
@@ -216,6 +248,14 @@ def _lanes_needed(
         else np.searchsorted(scenario.km, places - 1e-6)
     )
     on_the_road = np.array([ramp.lanes or np.inf for ramp in scenario.ramps])[rows]
+    if (is_narrow := (listed < on_the_road) & np.isfinite(on_the_road)).any():
+        first = int(is_narrow.argmax())
+        tidy.account.doubts.append(
+            f"the detector {tidy.placing.where(places[first], scenario)} has counts for "
+            f"{listed.iloc[first]} of the scenario's {on_the_road[first]:g} lanes there; check "
+            "that "
+            "none is missing"
+        )
     return working.where(working >= on_the_road, listed)
 
 
@@ -242,6 +282,9 @@ def _detectors_in_words(tidy: Tidy, means: pd.DataFrame, scenario: Scenario) -> 
         if len(places) < given
         else f"{given} detector{'s' if given > 1 else ''}"
     )
+    if lost := np.setdiff1d(tidy.readings["place"], places).tolist():
+        named = " or ".join(tidy.placing.where(place, scenario) for place in lost[::-1][:3])
+        words += f" (none {named}{' or others' if lost[3:] else ''})"
     if tidy.placing.is_by_ramp:
         return words
     km_per_unit, unit = (MILE, "miles") if is_in_miles(scenario) else (1, "km")
@@ -253,4 +296,5 @@ def _hours_in_words(means: pd.DataFrame, scenario: Scenario) -> str:
     span = means["start"].min(), (means["start"] + means["length"]).max()
     first, last = (scenario.preferred_arrival + time for time in span)
     lengths = " or ".join(f"{length:g}" for length in np.unique(means["length"])[:4])
-    return f"{format_period(first, last)}, in periods of {lengths} minutes"
+    pooled = f", pooled to {QUARTER} or more" if means["length"].min() < QUARTER else ""
+    return f"{format_period(first, last)}, in periods of {lengths} minutes{pooled}"

@@ -21,9 +21,8 @@ from sim.arrays import Bools, Ints
 from sim.errors import InputError, quoted, require
 
 _ALL_LANES = ("", "all", "all_lanes")
-_MOST_KINDS = (
-    40  # A column with more distinct values is a measurement, and no set of lanes or days.
-)
+# A column with more distinct values than this is a measurement, and no set of lanes or days.
+_MOST_KINDS = 40
 _ROUNDING = 2  # vehicles by which a total may differ from the sum of its rounded lanes
 _NEARLY_ALWAYS = 0.9  # the share of its periods in which a total must be the sum of the others
 
@@ -42,12 +41,12 @@ def selected(tidy: Tidy, selection: Selection) -> Tidy:
     is_within = selection.in_hours(readings["start"].to_numpy(), readings["length"].to_numpy())
     readings = account.drop(readings, ~is_within, "readings", "outside --hours")
     for is_unplaced, why in (
-        (np.isnan, "have no place in the list"),
+        (np.isnan, "are not in the list, or have no place there"),
         (np.isinf, "are off the road"),
     ):
         is_dropped = is_unplaced(readings["place"].to_numpy())
         which = _stations_in_words(tidy, readings, is_dropped)
-        readings = account.drop(readings, is_dropped, "readings", f"of {which} that {why}")
+        readings = account.drop(readings, is_dropped, "readings", f"from {which} that {why}")
     require(len(readings), f"has no reading left: {'; '.join(account.dropped_in_words())}")
 
     keys = (readings[key].to_numpy() for key in ("place", "day", "start", "length"))
@@ -121,7 +120,10 @@ def _ways_past(tidy: Tidy, column: Unread) -> str:
     ways = []
     if "by_lane" not in tidy.table:
         as_lanes = file.to_read("by_lane", heading)
-        ways.append(f"if it gives lanes, whose counts are added, use {as_lanes}{instead}")
+        ways.append(
+            "if it gives lanes or classes of vehicle, whose counts are added, use "
+            f"{as_lanes}{instead}"
+        )
     if not has_days:
         ways.append(as_days)
     # To keep one value of a column of ids would lose every other detector.

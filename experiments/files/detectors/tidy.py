@@ -27,13 +27,16 @@ from experiments.files.tables.units import period
 from experiments.files.tables.unread import Unread
 from sim import Scenario
 from sim.arrays import Bools, Floats, Ints
-from sim.errors import quoted, require
+from sim.errors import InputError, quoted, require
 from sim.model.clock import DAY
 
 _LONGEST_PERIOD = 60  # minutes
 _SHORT_OF_THE_END = 1  # minutes; a period that ends at 06:30 may be named 06:29
 _YES_OR_NO = {"y": "1", "yes": "1", "true": "1", "n": "0", "no": "0", "false": "0"}
-_MOST_LISTED = 8  # unread columns
+_MOST_STEPS_APART = (
+    4  # a step is a stray if most of its detector's are over this many times as long
+)
+_MOST_LISTED = 8  # unread columns, or lanes
 
 
 @dataclass(frozen=True, eq=False)
@@ -87,6 +90,8 @@ def read_tidy(
     start, length = _periods(table, periods.combinations(place), account)
     days = _moved_back(days, start < 0)
     lanes = Unread.of("lane", table.cells.get("by_lane", np.full(len(table), "", object)))
+    if "by_lane" in table and across != "by_lane":
+        account.read.append(_lanes_in_words(lanes.kinds))
     units: dict[str, str] = {}
     measured = {}
     for measure in ("speeds", "counts"):
@@ -103,7 +108,7 @@ def read_tidy(
             "length": length,
             "speeds": measured["speeds"] * (MILE if units["speeds"] == "mph" else 1),
             "counts": _in_vehicles(measured["counts"], units["counts"], length),
-            "observed": _observed(table, account),
+            "observed": _observed(table, lanes.codes, account),
         },
         copy=False,
     )
@@ -147,7 +152,7 @@ def _periods(table: Table, detector: Ints, account: Account) -> tuple[Floats, Fl
         start, length = periods.bands(table, detector)
     else:
         clock = np.round(table.clock_seconds(key)) / 60
-        length = _lengths_from_spacing(table, detector, clock)
+        length = _lengths_from_spacing(table, detector, clock, account)
         short = -clock % length  # the minutes up to the next whole period
         is_short = (short > 0) & (short <= _SHORT_OF_THE_END) & (2 * short < length)
         heading = table.headings[key]
@@ -160,7 +165,7 @@ def _periods(table: Table, detector: Ints, account: Account) -> tuple[Floats, Fl
     return start, length
 
 
-def _lengths_from_spacing(table: Table, detector: Ints, clock: Floats) -> Floats:
+def _lengths_from_spacing(table: Table, detector: Ints, clock: Floats, account: Account) -> Floats:
     """Return each row's length: the shortest step between the times of its own detector.
 
     A detector with too few times to show a step takes that of the others, if they agree on one.
@@ -168,7 +173,17 @@ def _lengths_from_spacing(table: Table, detector: Ints, clock: Floats) -> Floats
     times = pd.DataFrame({"detector": detector, "clock": clock}).drop_duplicates()
     times = times.sort_values(["detector", "clock"])
     steps = times.groupby("detector")["clock"].diff().round(9)
-    own = steps.groupby(times["detector"]).min().to_numpy(copy=True)
+    by_detector = steps.groupby(times["detector"])
+    own = by_detector.min().to_numpy(copy=True)
+    give_both_ends = "with their starts under 'from' and their ends under 'to'"
+    is_stray = by_detector.transform("median") > _MOST_STEPS_APART * steps
+    if is_stray.any():
+        row = is_stray.index[is_stray][0]
+        raise InputError(
+            f"row {table.rows[row]} is only {steps[row]:g} min after another time of its detector, "
+            "though most are much further apart; correct or remove that row, or give the periods "
+            f"{give_both_ends}"
+        )
     is_sparse = ~(own <= _LONGEST_PERIOD)
     if is_sparse.any():
         lengths = np.unique(own[~is_sparse])
@@ -177,9 +192,15 @@ def _lengths_from_spacing(table: Table, detector: Ints, clock: Floats) -> Floats
             f"gives one time for each period, and the detector in row "
             f"{table.rows[is_sparse[detector]][0]} has no two times within {_LONGEST_PERIOD} "
             f"minutes to show how long its periods are; give periods of 1 to {_LONGEST_PERIOD} "
-            "minutes, with their starts under 'from' and their ends under 'to'",
+            f"minutes, {give_both_ends}",
         )
         own[is_sparse] = lengths[0]
+    if np.ptp(own):
+        account.doubts.append(
+            f"the detector in row {table.rows[detector == own.argmax()][0]} is taken to have "
+            f"periods of {own.max():g} minutes, though another's are {own.min():g}; if it only has "
+            f"rows missing, give the periods {give_both_ends}"
+        )
     return np.asarray(own[detector])
 
 
@@ -202,8 +223,8 @@ def _measured(
 ) -> tuple[Floats, str]:
     """Return the numbers of a measure as they were typed, and their unit.
 
-    A table of speeds may also have counts, by which its lanes are weighted. Nothing is asked of
-    those, since they were not asked for.
+    A table of speeds may also have counts, by which its lanes are weighted. The user did not ask
+    to fit those, so a count that cannot be read is only a gap.
     """
     keys = [key for key in MEASURED[measure] if key in table]
     if not keys or (measure == "speeds" and measure not in wanted):
@@ -212,8 +233,11 @@ def _measured(
     unit, reason = _unit(table, key, scenario, request)
     source = f" from {quoted(table.headings[key])}" if table.headings[key] else ""
     if measure not in wanted:
+        counts = table.rough_numbers(key)
+        if not (counts > 0).any():
+            return np.full(len(table), np.nan), ""
         account.read.append(f"counts{source}, only to weight lanes and find dead loops")
-        return table.rough_numbers(key), unit
+        return counts, unit
     account.read.append(f"{measure}{source} in {unit}{reason}")
     return _numbers(table, key, "give a number, or leave it empty for no reading"), unit
 
@@ -229,7 +253,7 @@ def _unit(table: Table, key: str, scenario: Scenario, request: Request) -> tuple
     tables = [scenario.written, *scenario.written.get("ramp", ())]
     own_keys = [key for table in tables for key in ("speed_km_h", "speed_mph") if key in table]
     is_in_mph = own_keys[0] == "speed_mph" if own_keys else is_in_miles(scenario)
-    return "mph" if is_in_mph else "km/h", ", as the scenario has them"
+    return "mph" if is_in_mph else "km/h", ", which is the scenario's unit"
 
 
 def _in_vehicles(numbers: Floats, unit: str, length: Floats) -> Floats:
@@ -245,8 +269,12 @@ def _numbers(table: Table, key: str, remedy: str) -> Floats:
     return table.numbers(key, lambda x: np.isfinite(x) | is_gap, remedy)
 
 
-def _observed(table: Table, account: Account) -> Floats:
-    """Return the share of each reading that was observed. It may be typed as 75, 75% or 0.75."""
+def _observed(table: Table, lane: Ints, account: Account) -> Floats:
+    """Return the share of each reading that was observed. It may be typed as 75, 75% or 0.75.
+
+    A lane's numbers are per cents if any is over 1. So a total's per cents may stand beside lanes
+    that have 1 for yes and 0 for no.
+    """
     if "observed" not in table:
         return np.full(len(table), np.nan)
     account.read.append(f"the share observed from {quoted(table.headings['observed'])}")
@@ -260,7 +288,15 @@ def _observed(table: Table, account: Account) -> Floats:
     )
     ignore = table.file.to_read("ignore", table.headings["observed"])
     numbers = _numbers(alone, "observed", f"give the per cent that was observed, or use {ignore}")
-    return np.where(numbers > 1, numbers / 100, numbers)
+    is_per_cent = np.bincount(lane, weights=numbers > 1) > 0
+    return np.where(is_per_cent[lane], numbers / 100, numbers)
+
+
+def _lanes_in_words(lanes: Sequence[str]) -> str:
+    names = [quoted(lane) if lane else "no label" for lane in lanes[:_MOST_LISTED]]
+    return (
+        f"lanes by their labels ({', '.join(names)}{' and more' if lanes[_MOST_LISTED:] else ''})"
+    )
 
 
 def _without_spare_lanes(readings: pd.DataFrame) -> pd.DataFrame:

@@ -86,7 +86,7 @@ def test_the_order_of_day_and_month_is_said_where_it_is_in_doubt(caplog):
     ("flags", "message"),
     [
         ("--days tues-someday", "give days of the week"),
-        ("--days 2025-09-31", "day is out of range|must be in range"),
+        ("--days 2025-09-31", "not in the calendar"),
         ("--days 2025-09-12..2025-09-08", "the earlier date first"),
         ("--days 2024-09-09", "has no rows on the days.* 7 days from 2025-09-08"),
         ("--hours 5-11", "two clock times"),

@@ -151,7 +151,7 @@ def test_detectors_on_both_sides_of_the_end(csv, caplog):
     path = csv(pd.concat([table, table.assign(km_post=table["km_post"] + 24, speed_km_h=99)]))
     flags = advice(refusal("--end-post 124", speeds=path), "if the posts rise")
     assert read(f"--end-post 124 {flags}", speeds=path)["speeds"] == RIGHT["speeds"]
-    assert "40 of detectors that are off the road" in caplog.text
+    assert "40 from detectors that are off the road" in caplog.text
 
 
 def test_stations_are_placed_by_a_list(csv, caplog):
@@ -161,7 +161,7 @@ def test_stations_are_placed_by_a_list(csv, caplog):
         assert advice(refusal(speeds=path), "list their ids") == "--stations FILE"
         assert read(speeds=path, stations=csv(STATIONS))["speeds"] == RIGHT["speeds"]
     assert len(read(speeds=by_id(SPEEDS), stations=STATIONS[1:])["speeds"]) == 4 * 8
-    assert "8 of stations ('717490') that have no place in the list" in caplog.text
+    assert "8 from stations ('717490') that are not in the list" in caplog.text
 
 
 @pytest.mark.parametrize(
