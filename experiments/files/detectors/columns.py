@@ -117,14 +117,14 @@ class DetectorLayout(Layout):
             if is_no_time or self._has_a_rival(key, keys[:index], cells):
                 keys[index] = None
         for index, sample in enumerate(samples):
-            is_data = is_time(cells[index])  # as in the first row of an export with no header
-            if keys[index] or is_data or not sample or self._is_set_aside(cells[index]):
+            if keys[index] or not sample or self._is_set_aside(cells[index]):
                 continue
             if all(map(is_time, sample)) and not {*CLOCKS} & {*keys}:
                 keys[index] = "time"
             elif "date" not in keys and None not in map(weekday_named, sample):
                 keys[index] = "date"
-        return keys
+        # A time heads no column of times. It is the first row of an export that has no header.
+        return [None if is_time(cell) else key for cell, key in zip(cells, keys, strict=True)]
 
     def could_be_header(self, cells: Sequence[str]) -> bool:
         # The other headings may be times or distances, but the first is words.
