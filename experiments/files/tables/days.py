@@ -18,7 +18,7 @@ from sim.model.clock import date_part
 
 WEEKDAYS = ("Monday", "Tuesday", "Wednesday", "Thursday", "Friday", "Saturday", "Sunday")
 _MONTHS = ("jan", "feb", "mar", "apr", "may", "jun", "jul", "aug", "sep", "oct", "nov", "dec")
-_TIME_OF_DAY = re.compile(r"[T, ]+\d\d?:\d\d.*$")
+_MIDNIGHT = re.compile(r"[T ]+0?0:00(:00(\.0+)?)?Z?$")  # a date may be written with this time
 _DAY_OF_WEEK = re.compile(r"(?i)^(mon|tue|wed|thu|fri|sat|sun)[a-z]*[., ]+(?=\w)")
 _PART = r"(\d{1,4}|[a-z]{3,9})"
 _IN_THREE_PARTS = re.compile(rf"{_PART}[-/., ]+{_PART}[-/., ]+{_PART}", re.I | re.ASCII)
@@ -64,7 +64,7 @@ def read_days(table: Table) -> Days:
         if "date" not in table:
             return Days(np.zeros(len(table), np.int64), [Day("")])
         key = "date"
-        texts = table.each(key, lambda cell: _TIME_OF_DAY.sub("", as_text(cell)))
+        texts = table.each(key, lambda cell: date_part(cell) or _MIDNIGHT.sub("", as_text(cell)))
     codes, distinct = pd.factorize(texts)
     readings = {order: [_date(text, order) for text in distinct] for order in _ORDERS}
     # Where nothing else decides, 250909 starts with its year, and 13/09/25 ends with it.
@@ -91,7 +91,7 @@ def is_date(text: str) -> bool:
 
 
 def could_be_date(text: str) -> bool:
-    return any(_date(_TIME_OF_DAY.sub("", text), order) for order in _ORDERS)
+    return any(_date(_MIDNIGHT.sub("", text), order) for order in _ORDERS)
 
 
 def weekday_named(text: str) -> int | None:

@@ -105,7 +105,7 @@ def test_a_list_with_tabs_and_posts_to_three_decimals(csv):
 
 
 def test_an_export_with_no_header_is_told_to_add_one(csv):
-    table = SPEEDS.assign(time="09/09/2025 " + SPEEDS["time"], kind="ML", direction="S")
+    table = SPEEDS.assign(time="09/09/2025 " + SPEEDS["time"], direction="S", kind="ML")
     assert "no header" in refusal(
         speeds=csv(table[["time", *table.columns.drop("time")]], header=False)
     )
