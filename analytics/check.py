@@ -10,7 +10,7 @@ the main road can need that.
 """
 
 from collections.abc import Callable, Iterable, Mapping, Sequence
-from dataclasses import dataclass, field, replace
+from dataclasses import dataclass, field, fields, replace
 from typing import NamedTuple
 
 import numpy as np
@@ -28,6 +28,7 @@ from sim.loading.traffic import Traffic
 from sim.model.place import MAIN
 
 _SOCIAL_COST = "social cost"
+_NOT_REPLAYED = {"accuracy", "flow_check", "other", "response"}  # fields of a Solution
 _STILL_FALLING = 0.6  # a miss under this share of the last replay's is put down to agents' weight
 
 
@@ -94,13 +95,38 @@ class FlowErrors:
         return float(np.max([abs(miss.error) for miss in self.misses.values()]))
 
 
+class FlowCheck(NamedTuple):
+    """The `errors` that `replay_flow` found in a `solution`."""
+
+    solution: Solution
+    errors: FlowErrors
+
+    def holds_for(self, copy: Solution) -> bool:
+        """Return whether a copy of the solution still has the very curves that were checked.
+
+        It must also state the same accuracy, which decides how fine the replay is.
+        """
+        stated = replace(copy.accuracy, gap=self.solution.accuracy.gap)
+        names = {each.name for each in fields(copy)} - _NOT_REPLAYED
+        return stated == self.solution.accuracy and all(
+            getattr(copy, name) is getattr(self.solution, name) for name in names
+        )
+
+
 def replay_flow(
     solution: Solution, road: Scenario | None = None, controls: Controls | None = None
 ) -> FlowErrors:
     """Send a solution's departures through fluid queues, and return how far off the solution is.
 
-    The queues are those of its own scenario and its own controls, unless others are given.
+    The queues are those of its own scenario and its own controls, unless others are given. If the
+    solution has a `flow_check` that was made in just that way, that is the result.
     """
+    has_own_road = road is None or road in (solution.scenario, solution.given)
+    has_own_controls = controls is None or controls is solution.controls
+    earlier = solution.flow_check
+    if earlier and has_own_road and has_own_controls and earlier.holds_for(solution):
+        return earlier.errors
+
     scenario, controls = without_idle_closures(
         road or solution.scenario, controls or solution.controls, solution
     )

@@ -12,7 +12,7 @@ The docstring of `Solution` defines a *knot*, the word on which most of this mod
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from functools import cached_property
-from typing import Literal, NamedTuple
+from typing import TYPE_CHECKING, Literal, NamedTuple
 
 import numpy as np
 
@@ -25,6 +25,9 @@ from sim.loading.fluid import Curve
 from sim.loading.jams import Stretch, Waves
 from sim.model.diversion import divert
 from sim.model.place import Kind
+
+if TYPE_CHECKING:
+    from analytics.check import FlowCheck
 
 ROUND_OFF = 1e-9
 MOVED = "moved_share"  # the check that takes the place of regret under logit
@@ -158,6 +161,8 @@ class Solution:
     surcharge : Toll, optional
         On managed lanes, how far their dynamic toll rose above its lowest, for the whole length. It
         goes by the time at which a trip that met no queue would reach the road's end.
+    flow_check : optional
+        What the method's own check with fluid queues found, so that it need not be run again.
     """
 
     scenario: Scenario
@@ -180,6 +185,7 @@ class Solution:
     posted: Controls = field(default_factory=Controls)
     other: "Solution | None" = None
     surcharge: Toll | None = None
+    flow_check: "FlowCheck | None" = field(default=None, repr=False)
 
     @property
     def given(self) -> Scenario:

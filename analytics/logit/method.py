@@ -8,7 +8,7 @@ equilibrium is found again with shorter steps. The package's docstring defines t
 from dataclasses import dataclass, replace
 
 from analytics.accuracy import Accuracy, Cause
-from analytics.check import replay_flow
+from analytics.check import FlowCheck, replay_flow
 from analytics.demand import DemandCurve
 from analytics.logit.curves import solution_of
 from analytics.logit.iteration import SETTLED, Outcome, search
@@ -166,7 +166,8 @@ def _refined(problem: _Problem, solution: Solution, trouble: str | None) -> Solu
         errors = replay_flow(solution)
         misses = errors.beyond(solution)
         if not misses:
-            return replace(solution, accuracy=replace(accuracy, gap=errors.gap))
+            measured = replace(accuracy, gap=errors.gap)
+            return replace(solution, accuracy=measured, flow_check=FlowCheck(solution, errors))
         trouble = (
             f"the logit method did not converge: at its finest step, {misses[0]}; a larger "
             f"{setting_to_raise} asks less of it"

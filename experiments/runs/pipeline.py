@@ -83,13 +83,15 @@ def pipeline(
 def _controls_on(replayed_on: Scenario, solution: Solution) -> Controls:
     """Return the solution's controls, with the meter rates and fixed tolls of `replayed_on`."""
     solved, policy = solution.given, solution.policy
+    if replayed_on == solved:
+        return solution.controls
     meters = dict(solution.meters)
     for ramp, (real, assumed) in enumerate(zip(replayed_on.ramps, solved.ramps, strict=False)):
         if ramp in meters and real.meter_rate and real.meter_rate != assumed.meter_rate:
             meters[ramp] = real.meter_rate
     controls = replace(solution.controls, meters=meters)
     tariff_names = {tariff.name for tariff in replayed_on.tariffs}
-    if replayed_on == solved or policy.has_tolls or not tariff_names.issuperset(policy.tariffs):
+    if policy.has_tolls or not tariff_names.issuperset(policy.tariffs):
         return controls
     controls = with_tolls(replayed_on, policy, controls)
     return with_surcharges(controls, replayed_on, [road.surcharge for road in solution.by_facility])

@@ -11,7 +11,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from analytics.accuracy import Accuracy, Applicability, Cause
-from analytics.check import replay_flow
+from analytics.check import FlowCheck, replay_flow
 from analytics.exact.conditions import when
 from analytics.exact.numerical.newton import History, Stage
 from analytics.exact.numerical.phase import MASS_DEPARTURE_RATE
@@ -250,7 +250,7 @@ def checked(solution: Solution, outcome: Outcome, gap: float, ran_out: bool) -> 
             shortfall=trouble,
             cause=cause,
         )
-    return replace(solution, accuracy=accuracy)
+    return replace(solution, accuracy=accuracy, flow_check=FlowCheck(solution, flow))
 
 
 def _allowed_depth(outcome: Outcome, failed_replay: bool) -> float:

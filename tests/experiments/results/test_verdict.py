@@ -153,6 +153,21 @@ def test_the_right_road_passes_and_small_faults_fail(scenario, policy):
     assert caught
 
 
+@pytest.mark.parametrize("scenario", ["jam", "parallel", "exits"])
+def test_the_solvers_check_is_used_again_only_for_what_it_checked(scenario):
+    solution = solve(scenario).solution
+    kept = solution.flow_check.errors
+    assert replay_flow(solution, solution.scenario, solution.controls) is kept
+    assert replay_flow(replace(solution, flow_check=None)).sizes == kept.sizes
+
+    dearer = replace(solution, costs=solution.costs + 1)
+    assert "cost" in replay_flow(dearer).missed(dearer)
+    narrower = vary(solution.scenario, {"capacity_scale": 0.95})
+    assert replay_flow(solution, narrower).missed(solution)
+    metered = replace(solution.controls, meters={0: 1.0})
+    assert replay_flow(solution, controls=metered).missed(solution)
+
+
 def test_the_summary_has_the_flow():
     flow = verified("six-ramps").summary()["replay"]["flow"]
     assert flow["passed"]
