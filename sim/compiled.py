@@ -9,12 +9,15 @@ caching, and this module adds what it lacks:
 - The user is told why there is a pause.
 """
 
+import gc
 import hashlib
 import inspect
+import threading
 from collections.abc import Callable, Iterator
 from contextlib import ExitStack, contextmanager, suppress
 from functools import cache
 from pathlib import Path
+from types import FunctionType
 from typing import Any, cast
 
 import numba
@@ -26,17 +29,37 @@ from sim.errors import notice, require
 from sim.kernel import INLINED, UNREGISTERED
 
 _PATIENCE = 60  # seconds to wait for another process that is compiling
+_ONE_THREAD_COMPILES = threading.Lock()
+# No kernel allocates, so none need count references to arrays. None is called from C either, and
+# Numba's wrapper for that would only add to the time of compiling.
+_OPTIONS: dict[str, Any] = {"error_model": "numpy", "_nrt": False, "no_cfunc_wrapper": True}
 
 
-def compiled(function: Callable[..., int], arguments: tuple[Any, ...]) -> Callable[[Any], int]:
-    """Return `function` as machine code. The result takes one tuple, of the type of `arguments`."""
-    dispatcher, cache_folder = _dispatcher(function)
-    if not dispatcher.overloads:
-        signature = (numba.typeof(arguments),)
-        listener = _CompilingNotice(is_cached=bool(cache_folder))
-        with event.install_listener("numba:compile", listener):
-            _load_or_compile(dispatcher, signature, cache_folder)
+def compiled(function: Callable[..., int], arguments: tuple[Any, ...]) -> Callable[..., int]:
+    """Return `function` as machine code, for arguments of the same types as `arguments`.
+
+    The machine code lets go of Python's lock, so several threads can run it at once.
+    """
+    with _ONE_THREAD_COMPILES:
+        dispatcher, cache_folder = _dispatcher(function)
+        if not dispatcher.overloads:
+            signature = tuple(map(numba.typeof, arguments))
+            listener = _CompilingNotice(is_cached=bool(cache_folder))
+            with event.install_listener("numba:compile", listener), _no_garbage_collection():
+                _load_or_compile(dispatcher, signature, cache_folder)
     return cast(Callable[..., int], dispatcher)
+
+
+@contextmanager
+def _no_garbage_collection() -> Iterator[None]:
+    """Pause the collector, which would go over Numba's many small objects again and again."""
+    was_enabled = gc.isenabled()
+    gc.disable()
+    try:
+        yield
+    finally:
+        if was_enabled:
+            gc.enable()
 
 
 def _load_or_compile(dispatcher: Any, signature: tuple[Any, ...], folder: Path | None) -> None:
@@ -79,26 +102,24 @@ def _compiling_lock(folder: Path | None, name: str) -> Iterator[None]:
 @cache
 def _dispatcher(function: Callable[..., int]) -> tuple[Any, Path | None]:
     """Return Numba's wrapper of a function, not yet compiled, and its cache's folder or None."""
-
-    def entry(arguments: tuple[Any, ...]) -> int:
-        return function(*arguments)
-
     require(
         not vars(numba.config)["DISABLE_JIT"],
         "NUMBA_DISABLE_JIT is set, and the solver runs only as compiled code; unset it",
     )
-    while UNREGISTERED:  # no kernel allocates, so none need count references to arrays
+    while UNREGISTERED:
         kernel = UNREGISTERED.pop()
-        register_jitable(error_model="numpy", _nrt=False, forceinline=kernel in INLINED)(kernel)
-    # Numba looks for changes only in this file, and it unpickles the cache's index before it does
-    # even that. So the name includes a hash of the source, and another version's files go unread.
+        register_jitable(forceinline=kernel in INLINED, **_OPTIONS)(kernel)
+    # Numba looks for changes only in the function's own file, and it unpickles the cache's index
+    # before it does even that. So it is given a copy whose name includes a hash of all the source,
+    # and another version's files go unread.
     source = hashlib.sha256(b"".join(sorted(_ingredients(function)))).hexdigest()
+    entry = FunctionType(function.__code__, function.__globals__)
     entry.__qualname__ = f"{function.__name__}_{source[:12]}"
     try:
-        dispatcher = numba.njit(cache=True, nogil=True)(entry)
+        dispatcher = numba.njit(cache=True, nogil=True, **_OPTIONS)(entry)
         return dispatcher, Path(str(dispatcher.stats.cache_path))
     except RuntimeError:  # there is nowhere to write
-        return numba.njit(nogil=True)(entry), None
+        return numba.njit(nogil=True, **_OPTIONS)(entry), None
 
 
 def _ingredients(function: Callable[..., Any]) -> set[bytes]:

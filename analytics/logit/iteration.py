@@ -101,7 +101,7 @@ class _Passes:
         self._layout.classes.demand[:] = vehicles
         if self._surcharge:
             self._surcharge.post(choice_weights, vehicles)
-        steps = self._compiled_pass((*self._layout, choice_weights, self._discounted_minutes, log))
+        steps = self._compiled_pass(*self._layout, choice_weights, self._discounted_minutes, log)
         if steps == UNFINISHED:
             self._steps_of_last_pass = self._layout.settings.most_steps
             return np.full(logsums_above_empty.shape, np.nan)

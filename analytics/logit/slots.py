@@ -73,7 +73,7 @@ class Slots:
     def _shifted(self, values: Floats, rows: int, direction: int) -> Floats:
         shifted = np.zeros((rows, values.shape[1]))
         arguments = values, shifted, self._whole_lags, self._lag_fractions, direction
-        compiled(_shift, arguments)(arguments)
+        compiled(_shift, arguments)(*arguments)
         return shifted
 
 

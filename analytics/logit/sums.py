@@ -26,7 +26,7 @@ def decayed_sums(
     sums = np.zeros((len(targets), values.shape[1]))
     carried = np.empty(values.shape[1])  # compiled code allocates nothing
     arguments = sources, values, targets, decay_to_earlier, decay_to_later, sums, carried
-    compiled(_add_decayed_sums, arguments)(arguments)
+    compiled(_add_decayed_sums, arguments)(*arguments)
     return sums
 
 

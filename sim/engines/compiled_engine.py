@@ -148,7 +148,7 @@ def run(road: Road, schedule: Schedule, controls: Controls) -> dict[Place, Queue
     state = State(
         sections, ramp_lines, logs, starts, paces, weight, exits, last_queue, road.has_spillback
     )
-    compiled(_serve_all, (state,))((state,))
+    compiled(_serve_all, (state,))(state)
     return {place: _log_of(queue, logs) for place, queue in queues.items()}
 
 

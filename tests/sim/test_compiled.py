@@ -20,7 +20,7 @@ def march(work):
     return step(work.size)
 def run():
     from sim.compiled import compiled
-    print(compiled(march, (Work(2),))((Work(2),)))
+    print(compiled(march, (Work(2),))(Work(2)))
 """
 STEPS = "from sim.kernel import kernel\n@kernel\ndef step(size):\n    return 10 * size"
 

@@ -175,11 +175,11 @@ class Newton:
     def history(self, stage: Stage) -> History:
         """Return the queues and the traffic through the peak, at the costs of `stage`."""
         # The first pass only counts the events, to size the log for the second.
-        events = self._forward_pass(self._arguments(stage.rho, stage.perturbation, _NO_LOG))
+        events = self._forward_pass(*self._arguments(stage.rho, stage.perturbation, _NO_LOG))
         rows = self._most_events if events == TOO_MANY_EVENTS else events + 1
         node_count = len(self.tree.nodes)
         log = np.zeros((rows, node_count + len(self._demand)))
-        self._forward_pass(self._arguments(stage.rho, stage.perturbation, log))
+        self._forward_pass(*self._arguments(stage.rho, stage.perturbation, log))
         return History(
             times=log[:, 0],
             waits=np.maximum(log[:, 1:node_count].T, 0),
@@ -257,7 +257,7 @@ class Newton:
         negative number of them, in proportion to how far its slack stayed from 0.
         """
         self._timer.tick()
-        events = self._forward_pass(self._arguments(rho, perturbation, _NO_LOG))
+        events = self._forward_pass(*self._arguments(rho, perturbation, _NO_LOG))
         self.passes += 1
         if events == TOO_MANY_EVENTS:
             self.events += self._most_events
