@@ -51,7 +51,8 @@ def forward_pass(
 
     If `log` has rows, row k gets the state after k steps. The caller fills in row 0.
 
-    Return the number of steps taken, or UNFINISHED if the most that are allowed were too few.
+    Return the number of steps taken, or UNFINISHED if the most that are allowed were too few, or if
+    the choice weights were so wild that the numbers overflowed.
     """
     end_of_grid = settings.first_time + settings.usual_step * len(choice_weights)
     last_time = end_of_grid + road.interchanges[-1].free_flow
@@ -74,6 +75,8 @@ def forward_pass(
 
         # The first try, at the old rates.
         _choose_advances(road, work.route_rates, step)
+        if _has_overflowed(road):
+            return UNFINISHED
 
         # The new rates, from the middle of that try.
         place_trips_on_grid(road, work, settings, len(choice_weights))
@@ -84,6 +87,8 @@ def forward_pass(
 
         # The second try, which is kept.
         _choose_advances(road, work.route_rates, step)
+        if _has_overflowed(road):
+            return UNFINISHED
         add_discounted_minutes(road.ramp_clocks, classes, work, discounted_minutes)
         earliest_entry = _move_clocks(road)
         if step + 1 < len(log.vehicles):
@@ -91,7 +96,6 @@ def forward_pass(
 
         longest_wait = road.mainline_clocks[0].time - earliest_entry
         busyness = highest_share / settings.trickle + longest_wait / settings.usual_step
-        # Both tests are false of NaN, so a pass whose numbers have overflowed also ends here.
         has_more_to_do = earliest_entry < last_time or longest_wait > _ROUND_OFF
         if not has_more_to_do:
             return step + 1
@@ -207,6 +211,15 @@ def _send_traffic_downstream(
     road.mainline_clocks[0].advance = advance
     road.ramp_clocks[0].advance = advance
     return max(overshoot, advance / road.mainline_clocks[0].longest_advance)
+
+
+@kernel
+def _has_overflowed(road: RoadArrays) -> bool:
+    """Return whether any advance is infinite or NaN. The searches by time would then not end."""
+    total = 0.0
+    for index in range(len(road.interchanges)):
+        total += road.mainline_clocks[index].advance + road.ramp_clocks[index].advance
+    return not total < np.inf
 
 
 @kernel

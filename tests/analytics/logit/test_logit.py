@@ -11,6 +11,8 @@ from scipy.optimize import brentq
 
 from analytics.check import replay_flow
 from analytics.logit import method
+from analytics.logit.iteration import Iteration, search
+from analytics.numerics.timer import Timer
 from experiments import (
     InputError,
     NoEquilibriumError,
@@ -26,7 +28,7 @@ from experiments.examples.generated import random_freeway
 from experiments.studies.smallest_fault import cheaper, later, narrower
 from experiments.text.findings import findings
 from experiments.text.notes import notes
-from sim import Place
+from sim import Controls, Place
 from tests.corridors import solved, verified
 
 INTERCHANGES = Path(__file__).parents[2] / "experiments/files/published/interchanges.toml"
@@ -233,3 +235,12 @@ def test_it_is_swept_and_saved(qrpsim):
     status, out, _ = qrpsim("verify", "exits", "--engine", "vector", "--out", "a")
     assert (status, "moved share" in out) == (0, True)
     assert qrpsim("replay", "a/scenario.toml", "a/agents.csv", "--engine", "vector")[0] == 0
+
+
+@pytest.mark.parametrize("wild", [np.nan, np.inf, 700.0])
+def test_a_forward_pass_on_numbers_that_overflow_gives_no_answer(wild):
+    scenario = load_scenario("jam")
+    outcome = search(scenario, Controls(), Timer(60))
+    start = outcome.choice.from_logsums(outcome.logsums)
+    start[..., 0] = wild
+    assert not Iteration(outcome.choice, Controls(), Timer(60)).settle(start, 1e-5, most_passes=1)
