@@ -116,7 +116,7 @@ def _on_one_road(
     progress: bool,
 ) -> Trips:
     road = scenario.road
-    _check_horizon(road, schedule, controls)
+    check_horizon(road, schedule, controls)
     if engine == "vector":
         logs = vector_engine.run(road, schedule, controls)
     else:
@@ -169,7 +169,7 @@ def _check_facilities(scenario: Scenario, schedule: Schedule, controls: Controls
         )
 
 
-def _check_horizon(road: Road, schedule: Schedule, controls: Controls) -> None:
+def check_horizon(road: Road, schedule: Schedule, controls: Controls) -> None:
     """Refuse a run whose ticks could overflow, were every vehicle to wait in every queue."""
     vehicles = float(schedule.weight.sum())
     every_capacity = capacities(road, controls).values()

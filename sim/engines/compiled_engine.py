@@ -1,229 +1,68 @@
 """The vector engine's second path: a loop, compiled by Numba, that serves the agents one by one.
 
 It takes the roads on which a running maximum will not do: those with a capacity that changes, a
-capacity drop, spillback or a responsive meter. `rule.py` says when an agent leaves a queue.
+capacity drop, spillback or a responsive meter. `rule.py` says when an agent leaves a queue, and
+`compiled_state.py` describes the arrays.
 
 The loop has no clock. It goes down the road from the upstream end, and at each bottleneck serves
 as many agents as it can. It has to stop at a bottleneck when it does not yet know who comes next
-from upstream, or when there will be space downstream. It repeats this until all are through.
-
-As in the SimPy engine, a *line* holds the agents that a queue has yet to serve, and a *log* holds
-those that it has served. The compiled code allocates nothing, so its state is in NumPy records and
-in long arrays that all the queues share. An *entry* is an index into those arrays.
+from upstream, or when there will be space downstream. It repeats this until all are through, or
+until the logs are full.
 """
 
-from typing import Any, NamedTuple, TypeAlias
-
-import numpy as np
+from collections.abc import Iterator
 
 from sim.arrays import Floats, Ints
 from sim.compiled import compiled
-from sim.engines.departures import departures_at
+from sim.engines.compiled_state import Logs, Record, State, first_state, queues_of, with_new_logs
 from sim.engines.rule import (
-    LONG_AGO,
     NEVER,
     credit_after,
     end_of_red,
     first_open,
     free_again,
     pace_at,
-    paces_of,
     ramp_goes_next,
     ready_on_ramp,
     responsive_rate,
     space_arrives,
     start_of_headway,
 )
-from sim.engines.ticks import TICKS_PER_MINUTE, drive_ticks, to_ticks
+from sim.engines.ticks import TICKS_PER_MINUTE
 from sim.engines.trips import QueueLog
-from sim.kernel import kernel
-from sim.model.controls import Controls, Meter, capacity_of, queue_places
+from sim.kernel import inlined_kernel, kernel
+from sim.model.controls import Controls
 from sim.model.place import Place
 from sim.model.road import Road
 from sim.model.schedule import Schedule
 
-Record: TypeAlias = Any  # one element of an array whose type is one of those below
-
-LINE = np.dtype(
-    [
-        ("head", np.int64),  # the entry of the next agent to be served
-        ("end", np.int64),  # one past the line's last entry
-        ("ready", np.int64),  # the tick at which the head could go; NEVER if nobody is left
-    ]
-)
-QUEUE = np.dtype(
-    [
-        ("log_start", np.int64),  # the queue's first entry in the logs
-        ("log_next", np.int64),  # the entry that the next agent to be served will get
-        ("log_end", np.int64),  # one past its last entry
-        ("pace_start", np.int64),  # where its capacity begins in `starts` and `paces`
-        ("pace_end", np.int64),
-        ("drop", float),  # the capacity drop
-        ("passed", float),  # the vehicles served so far
-        ("free", np.int64),  # the tick at which it can serve the next agent
-    ]
-)
-STRETCH = np.dtype(
-    [
-        ("drive", np.int64),  # the free-flow ticks along it
-        ("storage", float),  # the vehicles that it can hold
-        ("holder", np.int64),  # the log entry of the agent whose space is needed next
-        ("before_holder", float),  # the vehicles that entered before that agent
-    ]
-)
-RESPONSIVE_METER = np.dtype(
-    [
-        ("highest", float),  # 0 if the ramp has no such meter; see Meter for these five
-        ("lowest", float),
-        ("full_queue", float),
-        ("full_wait", float),
-        ("longest_wait", np.int64),
-        ("red_until", np.int64),
-        ("first_waiting", np.int64),  # the bottleneck's first log entry that had yet to leave
-        ("vehicles_gone", float),  # the vehicles before that entry
-    ]
-)
-SECTION = np.dtype(
-    [
-        ("mainline", LINE),  # its entries are those of the log of the next bottleneck upstream
-        ("ramp_line", LINE),  # its entries are in the RampLines
-        ("ramp_has_queue", np.int64),  # 1 or 0; a narrower type would misalign the other fields
-        ("ramp", QUEUE),
-        ("meter", RESPONSIVE_METER),
-        ("merge_share", float),  # 0 if the ramp does not merge
-        ("credit", float),  # the vehicles that the ramp is owed at its merge
-        ("bottleneck", QUEUE),
-        ("stretch", STRETCH),
-    ]
-)
-
-
-class RampLines(NamedTuple):
-    """Every ramp's agents in order of departure, one ramp after another."""
-
-    agent: Ints
-    reach: Ints
-
-
-class Logs(NamedTuple):
-    """Every queue's log, one after another.
-
-    `vacated` is the tick at which the agent left the next queue downstream, and so gave up its
-    space on the stretch. That column is empty without spillback.
-    """
-
-    agent: Ints
-    reach: Ints
-    leave: Ints
-    free: Ints
-    vacated: Ints
-
-
-class State(NamedTuple):
-    """All that the loop reads and writes."""
-
-    sections: Any  # a SECTION for each of the road's, and an empty one upstream of them all
-    ramp_lines: RampLines
-    logs: Logs
-    starts: Ints  # every queue's capacity, in the form that `rule.py` takes
-    paces: Floats
-    weight: Floats  # by agent
-    exit: Ints  # by agent
-    last_queue: Ints  # by exit: the road's
-    has_spillback: bool
-
 
 def run(road: Road, schedule: Schedule, controls: Controls) -> dict[Place, QueueLog]:
     """Return the log of each of the road's `queue_places`."""
-    sections = np.zeros(len(road.sections) + 1, SECTION)
-    queues = {place: sections[place.kind][place.ramp] for place in queue_places(road, controls)}
-    ramp_lines = _set_up_ramp_lines(sections, schedule)
-    logs = _set_up_logs(queues, road, schedule)
-    starts, paces = _set_up_capacities(queues, road, controls)
-    _set_up_sections(sections, road, controls)
-    # These are fresh copies, as Numba would compile anew for each other layout of an array.
-    weight = np.array(schedule.weight)
-    exits = np.array(schedule.exit)
-    last_queue = np.array(road.last_queue)
-    state = State(
-        sections, ramp_lines, logs, starts, paces, weight, exits, last_queue, road.has_spillback
-    )
-    compiled(_serve_all, (state,))(state)
-    return {place: _log_of(queue, logs) for place, queue in queues.items()}
+    (logs,) = run_in_parts(road, schedule, controls, most_agents=len(schedule))
+    return logs
 
 
-def _set_up_ramp_lines(sections: Any, schedule: Schedule) -> RampLines:
-    lines = RampLines(np.empty(len(schedule), np.int64), np.empty(len(schedule), np.int64))
-    start = 0
-    for index, line in enumerate(sections["ramp_line"][:-1]):
-        departures = departures_at(schedule, index)
-        end = start + len(departures.agents)
-        line["head"], line["end"] = start, end
-        lines.agent[start:end] = departures.agents
-        lines.reach[start:end] = departures.reach
-        start = end
-    return lines
+def run_in_parts(
+    road: Road, schedule: Schedule, controls: Controls, most_agents: int
+) -> Iterator[dict[Place, QueueLog]]:
+    """Yield the logs a part at a time, with at most so many agents of each queue in a part.
+
+    A caller that keeps only some of each part then needs far less memory than the whole logs take.
+    """
+    state = first_state(road, schedule, controls)
+    queues = queues_of(state.sections, road, controls)
+    while any(queue["to_serve"] for queue in queues.values()):
+        state = with_new_logs(state, most_agents)
+        first_entries = {place: int(queue["log_next"]) for place, queue in queues.items()}
+        compiled(_serve_all, (state,))(state)
+        yield {
+            place: _log_of(state.logs, slice(first_entries[place], queue["log_next"]))
+            for place, queue in queues.items()
+        }
 
 
-def _set_up_logs(queues: dict[Place, Record], road: Road, schedule: Schedule) -> Logs:
-    """Give each queue an entry for every agent that will pass it."""
-    entering = np.bincount(schedule.ramp, minlength=len(road.sections))
-    finishing = np.bincount(road.last_queue[schedule.exit], minlength=len(road.sections))
-    # An agent is in the log of every bottleneck from that of its ramp down to its last queue.
-    entering_downstream = entering.cumsum() - entering
-    sizes = {"ramp": entering, "bottleneck": finishing.cumsum() - entering_downstream}
-    entries = 0
-    for place, queue in queues.items():
-        queue["log_start"] = queue["log_next"] = entries
-        entries += sizes[place.kind][place.ramp]
-        queue["log_end"] = entries
-    agent, reach, leave, free = (np.empty(entries, np.int64) for _ in range(4))
-    vacated = np.empty(entries if road.has_spillback else 0, np.int64)
-    return Logs(agent, reach, leave, free, vacated)
-
-
-def _set_up_capacities(
-    queues: dict[Place, Record], road: Road, controls: Controls
-) -> tuple[Ints, Floats]:
-    """Return the `starts` and `paces` of all the queues, and tell each where its own are."""
-    starts: list[int] = []
-    paces: list[float] = []
-    for place, queue in queues.items():
-        capacity = capacity_of(road, controls, place)
-        own_starts, own_paces = paces_of(capacity)
-        queue["pace_start"] = len(starts)
-        starts += own_starts
-        paces += own_paces
-        queue["pace_end"] = len(starts)
-        queue["drop"] = capacity.drop
-        queue["free"] = LONG_AGO
-    return np.array(starts), np.array(paces)
-
-
-def _set_up_sections(sections: Any, road: Road, controls: Controls) -> None:
-    """Fill in the mainline, stretches, merges and meters, once the logs have their entries."""
-    bottlenecks, stretches, meters = sections["bottleneck"], sections["stretch"], sections["meter"]
-    sections["mainline"]["head"][:-1] = bottlenecks["log_start"][1:]
-    sections["mainline"]["end"][:-1] = bottlenecks["log_end"][1:]
-    stretches["drive"][:-1] = drive_ticks(road)
-    stretches["storage"][:-1] = road.storage
-    stretches["holder"] = bottlenecks["log_start"]
-    sections["ramp_has_queue"] = sections["ramp"]["log_end"] > sections["ramp"]["log_start"]
-    for ramp in np.flatnonzero(road.merges).tolist():
-        sections["merge_share"][ramp] = road.merge_share(ramp)
-    meters["red_until"] = LONG_AGO
-    meters["first_waiting"] = bottlenecks["log_start"]
-    for ramp in controls.responsive:
-        settings = Meter.at(road, ramp)
-        meters["highest"][ramp] = settings.highest
-        meters["lowest"][ramp] = settings.lowest
-        meters["full_queue"][ramp] = settings.full_queue
-        meters["full_wait"][ramp] = settings.full_wait
-        meters["longest_wait"][ramp] = to_ticks(settings.longest_wait)
-
-
-def _log_of(queue: Record, logs: Logs) -> QueueLog:
-    entries = slice(queue["log_start"], queue["log_end"])
+def _log_of(logs: Logs, entries: slice) -> QueueLog:
     return QueueLog(
         logs.agent[entries], logs.reach[entries], logs.leave[entries], logs.free[entries]
     )
@@ -293,7 +132,7 @@ def _serve_bottleneck(state: State, index: int) -> int:
     return int(queue.log_next - first_entry)
 
 
-@kernel
+@inlined_kernel
 def _serve_ramp(state: State, index: int, leave: int) -> None:
     """Let the head of a ramp's line leave, at the tick `leave`."""
     section = state.sections[index]
@@ -313,7 +152,7 @@ def _serve_ramp(state: State, index: int, leave: int) -> None:
     _add_to_log(state.logs, queue, agent, weight, reach, leave, free)
 
 
-@kernel
+@inlined_kernel
 def _find_mainline_head(state: State, index: int) -> bool:
     """Find who comes next from upstream, and when. Return False if that is not yet known."""
     line, upstream = state.sections[index].mainline, state.sections[index + 1]
@@ -324,10 +163,10 @@ def _find_mainline_head(state: State, index: int) -> bool:
             return True
         line.head += 1  # This agent has taken its exit.
     line.ready = NEVER
-    return bool(line.head == line.end)
+    return bool(upstream.bottleneck.to_serve == 0)
 
 
-@kernel
+@inlined_kernel
 def _find_ramp_head(state: State, section: Record) -> None:
     """Find when the head of a ramp's line is ready to leave the ramp."""
     line, meter = section.ramp_line, section.meter
@@ -342,7 +181,7 @@ def _find_ramp_head(state: State, section: Record) -> None:
         line.ready = state.ramp_lines.reach[line.head]
 
 
-@kernel
+@inlined_kernel
 def _find_holder(state: State, index: int) -> bool:
     """Find the agent whose space the next one needs, and return whether it has vacated that space.
 
@@ -358,7 +197,7 @@ def _find_holder(state: State, index: int) -> bool:
         stretch.holder += 1
 
 
-@kernel
+@inlined_kernel
 def _fullness(state: State, index: int, tick: int) -> float:
     """Return what a responsive meter reads of the mainline's queue. `tick` never goes back."""
     section = state.sections[index]
@@ -373,7 +212,7 @@ def _fullness(state: State, index: int, tick: int) -> float:
     return float((queue.passed - meter.vehicles_gone) / meter.full_queue)
 
 
-@kernel
+@inlined_kernel
 def _weight_at(state: State, agent: int, index: int) -> float:
     """Return the vehicles for which an agent in a bottleneck's queue uses its capacity.
 
@@ -384,14 +223,14 @@ def _weight_at(state: State, agent: int, index: int) -> float:
     return 0.0
 
 
-@kernel
+@inlined_kernel
 def _capacity(state: State, queue: Record) -> tuple[Ints, Floats]:
     """Return one queue's `starts` and `paces`."""
     start, end = queue.pace_start, queue.pace_end
     return state.starts[start:end], state.paces[start:end]
 
 
-@kernel
+@inlined_kernel
 def _add_to_log(
     logs: Logs, queue: Record, agent: int, weight: float, reach: int, leave: int, free: int
 ) -> None:
@@ -401,4 +240,5 @@ def _add_to_log(
     logs.leave[entry] = leave
     logs.free[entry] = free
     queue.log_next += 1
+    queue.to_serve -= 1
     queue.passed += weight

@@ -14,8 +14,8 @@ def to_ticks(minutes: ArrayLike) -> Ints:
     return np.asarray(np.rint(np.asarray(minutes, float) * TICKS_PER_MINUTE), np.int64)
 
 
-def to_minutes(ticks: Ints) -> Floats:
-    return ticks / TICKS_PER_MINUTE
+def to_minutes(ticks: Ints, out: Floats | None = None) -> Floats:
+    return np.asarray(np.divide(ticks, TICKS_PER_MINUTE, out=out))
 
 
 def drive_ticks(road: Road) -> Ints:

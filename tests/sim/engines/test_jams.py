@@ -14,6 +14,7 @@ from hypothesis import strategies as st
 from pytest import approx
 
 from qrpsim import CapacityBand, Controls, Place, Schedule, load_scenario, replay, simulate, vary
+from sim.engines.compiled_engine import run_in_parts
 from sim.engines.meter_rates import meters_met
 from sim.engines.ticks import TICKS_PER_MINUTE
 from sim.loading.jams import Waves
@@ -164,6 +165,18 @@ def test_the_engines_agree_tick_for_tick(case):
     for place, log in one.items():
         for name, column in vars(log).items():
             assert np.array_equal(column, getattr(other[place], name)), (place, name)
+
+
+@given(jamming(), st.sampled_from([1, 7, 40]))
+def test_logs_that_come_in_parts_make_up_the_whole(case, most_agents):
+    scenario, agents, controls = case
+    parts = list(run_in_parts(scenario.road, agents, controls, most_agents))
+    assert len(parts) > 1 or len(agents) <= most_agents * len(scenario.ramps)
+    for place, log in simulate(*case, engine="vector").queues.items():
+        assert max(len(part[place].agents) for part in parts) <= most_agents
+        for name, column in vars(log).items():
+            joined = np.concatenate([getattr(part[place], name) for part in parts])
+            assert np.array_equal(joined, column), (place, name)
 
 
 @given(jamming())
