@@ -331,6 +331,7 @@ def _errors_by_fractional_vehicles(
         lost_turns = {_SOCIAL_COST: weight * lost_turns_per_weight}
         main = _Replay(probe, _queue_misses_by_probes(solution, probe))
         errors = _errors_with_logit(solution, scenario, [main, *beside])
+        del main, probe  # The next replay needs their memory.
         errors = replace(errors, own_errors=lost_turns)
         sizes = errors.sizes
         is_still_falling = any(

@@ -11,24 +11,27 @@ from dataclasses import replace
 
 import numpy as np
 
-from sim.engines import simulate
+from sim.engines import check_horizon
+from sim.engines.departures import agents_passing
 from sim.loading.fluid import Curve
-from sim.loading.probe import Probe
+from sim.loading.probe import lines_of, queues_for_probes
+from sim.loading.traffic import Traffic
 from sim.model.capacity import UNLIMITED, Capacity
-from sim.model.controls import Controls, capacities, meter_at
+from sim.model.controls import Controls, capacities, meter_at, queue_places
 from sim.model.road import Road
 from sim.model.scenario import Scenario
 from sim.model.schedule import Schedule
 
 _AGENTS_A_VEHICLE = (4.0, 16.0, 64.0, 256.0)
 _MOST_PASSAGES = 30_000_000  # of an agent through a bottleneck, in one replay
+_AGENTS_IN_A_PART = 2**14  # of each queue's log
 _GOLDEN_RATIO = (5**0.5 - 1) / 2  # the fractional parts of its multiples are evenly spread
 
 
 def lighter_and_lighter(
     scenario: Scenario, departures: Mapping[tuple[int, int], Curve], controls: Controls
-) -> Iterator[tuple[Probe, float]]:
-    """Replay some departures with ever more agents, and yield each replay's Probe and agent weight.
+) -> Iterator[tuple[Traffic, float]]:
+    """Replay some departures with ever more agents, and yield each one's traffic and agent weight.
 
     `departures` are cumulative vehicles, by (ramp, exit). A replay runs only when it is asked for,
     so the caller can stop once one is accurate enough. Replays that would be too large are left
@@ -41,8 +44,25 @@ def lighter_and_lighter(
     affordable = [agents for agents in _AGENTS_A_VEHICLE if agents <= most_per_vehicle]
     controls = _with_finite_ramp_rates(scenario.road, controls)
     for agents_per_vehicle in affordable or [most_per_vehicle]:
-        schedule = _cut_into_agents(departures, agents_per_vehicle)
-        yield Probe(simulate(scenario, schedule, controls, engine="vector")), 1 / agents_per_vehicle
+        yield _replay(scenario, departures, controls, agents_per_vehicle), 1 / agents_per_vehicle
+
+
+def _replay(
+    scenario: Scenario,
+    departures: Mapping[tuple[int, int], Curve],
+    controls: Controls,
+    agents_per_vehicle: float,
+) -> Traffic:
+    """Return what probes would meet in one replay. Its whole logs are never in memory at once."""
+    from sim.engines.compiled_engine import run_in_parts  # Numba is slow to load
+
+    road = scenario.road
+    schedule = _cut_into_agents(departures, agents_per_vehicle)
+    check_horizon(road, schedule, controls)
+    sizes = agents_passing(road, schedule, queue_places(road, controls))
+    parts = run_in_parts(road, schedule, controls, _AGENTS_IN_A_PART)
+    lines = lines_of(road, schedule, parts, sizes)
+    return Traffic(scenario, queues_for_probes(road, controls, lines), controls)
 
 
 def _with_finite_ramp_rates(road: Road, controls: Controls) -> Controls:
