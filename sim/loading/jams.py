@@ -92,6 +92,13 @@ class Waves:
 
     def jammed(self, section: int, times: Floats) -> Floats:
         """Return the share of a stretch that is in a jam, measured from its downstream end."""
+        shares = np.zeros(len(times))
+        has_queue = self._wait_so_far(section, times) > _LEAST_WAIT
+        if has_queue.any():
+            shares[has_queue] = self._jammed_while_queued(section, times[has_queue])
+        return shares
+
+    def _jammed_while_queued(self, section: int, times: Floats) -> Floats:
         road = self.scenario.road
         entered, left = self.stretches[section - 1]
         storage = road.storage[section]
@@ -109,8 +116,7 @@ class Waves:
             high = np.where(is_in_jam, high, share)
 
         is_full = self.free_storage(section, times) <= self.grain
-        has_queue = self._wait_so_far(section, times) > _LEAST_WAIT
-        return np.where(has_queue, np.where(is_full, 1, low), 0)
+        return np.where(is_full, 1, low)
 
     def free_storage(self, section: int, times: Floats) -> Floats:
         """Return how many more vehicles a stretch could admit at its upstream end."""
