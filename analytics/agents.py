@@ -11,12 +11,12 @@ import numpy as np
 
 from analytics.solution import Solution
 from sim import InputError, Place, Scenario, Schedule, limits
-from sim.arrays import Floats, Ints
+from sim.arrays import Floats, Ints, batches
 from sim.errors import located, quoted, require
 
 _GOLDEN = (5**0.5 - 1) / 2
 _HAIR = 1e-7  # of an agent's weight
-_BATCH = 2**20  # pairs of an agent and a cell of preferred time that are held in memory at once
+_BATCH = 2**15  # pairs of an agent and a cell of preferred time that fit in the processor's cache
 
 
 def agent_shares(vehicles: Floats, agents: int | None) -> Floats:
@@ -148,17 +148,21 @@ def _preferred_times(
     # Multiples of the golden ratio fill the unit interval evenly, and the same on every run.
     draws = _GOLDEN * (np.arange(len(timed)) + 1 + route) % 1
 
-    positions = np.empty(len(timed))  # 2.5 is the middle of the cell at index 2
-    for batch in np.array_split(np.arange(len(timed)), len(timed) * len(cell_times) // _BATCH + 1):
+    with np.errstate(divide="ignore"):  # a cell that nobody is in
+        log_shares = np.log(shares)
+    leanings = logsums.by_facility[facility, route, group] + scenario.logit_scale * log_shares
+
+    preferred = np.empty(len(timed))
+    for batch in batches(len(timed), _BATCH // len(cell_times) + 1):
         # These arrays have a row for each agent, and a column for each cell.
-        schedule_costs = scenario.schedule_cost(group, timed[batch, None], cell_times)
-        gains = logsums.by_facility[facility, route, group] - schedule_costs
-        gains = np.where(shares > 0, gains, -np.inf)
+        gains = leanings - scenario.schedule_cost(group, timed[batch, None], cell_times)
         gains -= gains.max(axis=1, keepdims=True)  # so that exp cannot overflow
-        chances = shares * np.exp(gains / scenario.logit_scale)
-        chances /= chances.sum(axis=1, keepdims=True)
-        # With the chances laid end to end, this is the part of each that lies below the draw.
-        parts_below = (draws[batch, None] - chances.cumsum(axis=1)) / chances.clip(1e-300) + 1
-        positions[batch] = parts_below.clip(0, 1).sum(axis=1)
-    cells = np.minimum(positions.astype(np.int64), len(cell_times) - 1)
-    return np.asarray(cell_times[cells] + (positions - cells - 0.5) * logsums.width)
+        chances = np.exp(gains / scenario.logit_scale)
+        # The chances are laid end to end, and each agent's draw falls within one of them.
+        ends = chances.cumsum(axis=1)
+        drawn = draws[batch] * ends[:, -1]
+        cells = (ends > drawn[:, None]).argmax(axis=1)
+        agents = np.arange(len(cells))
+        part_above = (ends[agents, cells] - drawn) / chances[agents, cells]
+        preferred[batch] = cell_times[cells] + (0.5 - part_above) * logsums.width
+    return preferred

@@ -1,5 +1,6 @@
-"""Names for the types of NumPy array that every package passes around, and two small helpers."""
+"""Names for the types of NumPy array that every package passes around, and a few small helpers."""
 
+from collections.abc import Iterator
 from typing import TypeAlias
 
 import numpy as np
@@ -15,6 +16,14 @@ def frozen(values: ArrayLike) -> Floats:
     array = np.array(values, float)
     array.flags.writeable = False
     return array
+
+
+def batches(count: int, size: int = 2**16) -> Iterator[slice]:
+    """Cut `count` entries into slices, by default of a size that fits in the processor's cache.
+
+    Work on millions of agents is much quicker that way, and needs no large temporary arrays.
+    """
+    return (slice(start, start + size) for start in range(0, count, size))
 
 
 def middle(clock: Floats, count: Floats) -> tuple[float, float]:
