@@ -20,6 +20,8 @@ from sim.model.schedule import Schedule
 
 Record: TypeAlias = Any  # one element of an array whose type is one of those below
 
+_USUAL_LAYOUT: Any = ("C_CONTIGUOUS", "WRITEABLE")
+
 LINE = np.dtype(
     [
         ("head", np.int64),  # the entry of the next agent to be served
@@ -119,10 +121,10 @@ def first_state(road: Road, schedule: Schedule, controls: Controls) -> State:
     starts, paces = _set_up_capacities(queues, road, controls)
     _set_up_sections(sections, road, controls)
     no_logs = Logs(*(np.zeros(0, np.int64) for _ in Logs._fields))
-    # These are fresh copies, as Numba would compile anew for each other layout of an array.
-    weight = np.array(schedule.weight)
-    exits = np.array(schedule.exit)
-    last_queue = np.array(road.last_queue)
+    # Numba would compile anew for an array that is read-only, or that has another layout.
+    weight = np.require(schedule.weight, requirements=_USUAL_LAYOUT)
+    exits = np.require(schedule.exit, requirements=_USUAL_LAYOUT)
+    last_queue = np.require(road.last_queue, requirements=_USUAL_LAYOUT)
     return State(
         sections, ramp_lines, no_logs, starts, paces, weight, exits, last_queue, road.has_spillback
     )

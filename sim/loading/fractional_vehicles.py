@@ -24,7 +24,7 @@ from sim.model.schedule import Schedule
 
 _AGENTS_A_VEHICLE = (4.0, 16.0, 64.0, 256.0)
 _MOST_PASSAGES = 30_000_000  # of an agent through a bottleneck, in one replay
-_AGENTS_IN_A_PART = 2**14  # of each queue's log
+_AGENTS_IN_A_PART = 2**13  # of each queue's log
 _GOLDEN_RATIO = (5**0.5 - 1) / 2  # the fractional parts of its multiples are evenly spread
 
 
@@ -95,10 +95,10 @@ def _cut_into_agents(
         agent_counts.append(agent_count)
         weights.append(weight)
         times.append(np.interp(vehicles_before, curve.values, curve.times))
-    ramp, exit = np.repeat(list(departures), agent_counts, axis=0).T
+    ramp, exit = np.repeat(np.transpose(list(departures)), agent_counts, axis=1)
     return Schedule(
         ramp=ramp,
-        group=np.zeros_like(ramp),  # the queues treat all groups alike
+        group=np.broadcast_to(0, len(ramp)),  # the queues treat all groups alike
         departure=np.concatenate(times),
         weight=np.repeat(weights, agent_counts),
         exit=exit,
