@@ -7,12 +7,10 @@ the capacities near those given. Its *misfit* is the sum of their squares. A *de
 some unknowns to the nearest minimum of the misfit. The module `fitting` says where descents start.
 """
 
-from concurrent.futures import ThreadPoolExecutor
 from dataclasses import replace
 from itertools import product
 from typing import NamedTuple
 
-import loky
 import numpy as np
 
 from analytics.fit import density
@@ -23,6 +21,7 @@ from analytics.logit import iteration
 from analytics.logit.curves import solution_of
 from analytics.logit.grid import steepest_slope
 from analytics.numerics.broyden import minimise
+from analytics.numerics.threads import on_all_cores
 from analytics.numerics.timer import Timer
 from analytics.problem.tariffs import without_policy
 from analytics.solution import Logsums, NoEquilibriumError, Solution
@@ -249,12 +248,7 @@ class Search:
                     return np.asarray((trial.residuals - here.residuals) / nudge)
             raise _NoSlopeError(unknowns)
 
-        # The forward pass lets go of Python's lock. Inside a pool's worker, loky counts one core.
-        threads = ThreadPoolExecutor(loky.cpu_count())
-        try:
-            return np.transpose(list(threads.map(column, range(len(nudges)))))
-        finally:
-            threads.shutdown(cancel_futures=True)
+        return np.transpose(on_all_cores(column, range(len(nudges))))
 
     def _trial(
         self, unknowns: Unknowns, start: Logsums | None, patience: int = _MOST_PASSES

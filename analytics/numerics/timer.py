@@ -2,6 +2,11 @@
 
 import time
 from collections.abc import Callable
+from contextvars import ContextVar
+from threading import Event
+
+# Ctrl-C reaches only the main thread, which then sets these for the work that it has handed out.
+STOP_SIGNALS: ContextVar[tuple[Event, ...]] = ContextVar("stop_signals", default=())
 
 
 class OutOfTimeError(Exception):
@@ -23,6 +28,8 @@ class Timer:
 
     def tick(self) -> None:
         """Report progress, and raise OutOfTimeError if the limit has passed."""
+        if any(signal.is_set() for signal in STOP_SIGNALS.get()):
+            raise KeyboardInterrupt
         now = time.monotonic()
         if self._deadline is None:
             self._deadline = now + self._seconds

@@ -2,6 +2,7 @@
 
 import shlex
 import tomllib
+from concurrent.futures import ThreadPoolExecutor
 from dataclasses import replace
 from functools import cache
 from pathlib import Path
@@ -13,7 +14,7 @@ import pandas as pd
 import pytest
 from pytest import approx
 
-from analytics.fit import observed, search
+from analytics.fit import observed
 from analytics.fit.detectors import Counts, Speeds
 from experiments.examples.detectors import readings
 from experiments.files.readers.times_file import read_times
@@ -289,8 +290,8 @@ def test_the_advice_for_lanes_under_another_heading_or_in_a_frame_works(save):
 
 @pytest.mark.slow
 def test_the_fit_starts_no_more_threads_than_loky_allows(monkeypatch):
-    threads = Mock(side_effect=search.ThreadPoolExecutor)
-    monkeypatch.setattr(search, "ThreadPoolExecutor", threads)
+    threads = Mock(side_effect=ThreadPoolExecutor)
+    monkeypatch.setattr("analytics.numerics.threads.ThreadPoolExecutor", threads)
     monkeypatch.setenv("LOKY_MAX_CPU_COUNT", "1")
     fit(INPUTS / "curved.toml", INPUTS / "curved-times.csv", **FEW)
     assert {call.args for call in threads.call_args_list} == {(1,)}
