@@ -2,13 +2,14 @@
 
 Observations cannot settle everything. The logit scale and the slopes of the schedule cost are
 assumed, and other profiles may fit the speeds about as well. For each assumption that
-`experiments.results.ranges` lists, a worker fits today's road again, carries the new fit over to
-the scenario and its variants, and solves them all. Another elasticity, or a spread of
+`experiments.results.ranges` lists, today's road is fitted again, the new fit is carried over to
+the scenario and its variants, and they are all solved. Another elasticity, or a spread of
 values of time, is tried with no new fit.
 """
 
 from collections.abc import Callable, Mapping
 from dataclasses import replace
+from functools import partial
 from typing import NamedTuple
 
 import numpy as np
@@ -16,6 +17,7 @@ import numpy as np
 from analytics import NoEquilibriumError, welfare
 from analytics.closures import without_closures
 from analytics.fit import evidence
+from analytics.numerics.threads import on_all_cores
 from analytics.numerics.timer import OutOfTimeError, Timer
 from analytics.problem.options import Options
 from analytics.problem.policy import Policy
@@ -30,7 +32,6 @@ from experiments.results.ranges import (
     Ranges,
     other_elasticities,
 )
-from experiments.runs.workers import open_pool
 from sim import InputError, Scenario, limits
 from sim.errors import require
 from sim.model.clock import minutes_from
@@ -38,22 +39,12 @@ from sim.model.values_of_time import USUAL_SPREAD
 from sim.progress import progress_bar
 
 
-class _Refit(NamedTuple):
-    """The task of one worker. `scenario` is the baseline, and `jobs` are set against it."""
-
-    assumption: str
-    scenario: Scenario
-    jobs: Mapping[str, Variant]
-    options: Options
-
-
 class _Savings(NamedTuple):
-    """A worker's answer: each job's saving under one assumption, and the reason if any is missing.
+    """Each job's saving under one assumption, and the reason if any is missing.
 
     `by_label` is None if the fit or its baseline failed, or if the fit was not good enough.
     """
 
-    assumption: str
     by_label: dict[str, float] | None
     trouble: str
 
@@ -69,22 +60,16 @@ def require_observations(scenario: Scenario) -> None:
 def find_ranges(
     scenario: Scenario, jobs: Mapping[str, Variant], options: Options, progress: bool
 ) -> Ranges:
-    """Return each job's saving under each assumption. The fits run in a pool of processes."""
+    """Return each job's saving under each assumption."""
     names = list(ASSUMPTIONS)
     if scenario.observed_speeds:
         names += [*OTHER_FITS, TIGHT]
     names += other_elasticities(scenario.elasticity)
     if not scenario.has_spread and any(map(_has_toll, [Variant(scenario), *jobs.values()])):
         names.append(SPREAD)
-    refits = [_Refit(name, scenario, jobs, options) for name in names]
-    found = {}
-    with (
-        open_pool(None, None, len(refits)) as pool,
-        progress_bar(progress, "fitting again", "fits", len(refits)) as bar,
-    ):
-        for answer in pool.run(_savings, refits):
-            found[answer.assumption] = answer
-            bar.update()
+    with progress_bar(progress, "fitting again", "fits", len(names)) as bar:
+        answers = on_all_cores(partial(_savings, scenario, jobs, options), names, bar.update)
+    found = dict(zip(names, answers, strict=True))
     return Ranges(
         savings={name: found[name].by_label or {} for name in names},
         troubles={name: found[name].trouble for name in names if found[name].trouble},
@@ -97,13 +82,14 @@ def _has_toll(job: Variant) -> bool:
     return bool(policy.has_tolls or policy.tariffs or job.road.has_priced_lanes)
 
 
-def _savings(refit: _Refit) -> _Savings:
-    """Fit again under one assumption, and solve every job. This is all that a worker runs."""
-    name, scenario, jobs, options = refit
+def _savings(
+    scenario: Scenario, jobs: Mapping[str, Variant], options: Options, name: str
+) -> _Savings:
+    """Fit again under the assumption `name`, and set every job against the `scenario`."""
     try:
         assumed = _assumption(name, scenario, options)
         if not assumed:
-            return _Savings(name, None, "")
+            return _Savings(None, "")
         baseline = baseline_of(assumed(scenario), options)
         require(known(baseline), str(baseline.accuracy.shortfall))
         savings = {}
@@ -117,8 +103,8 @@ def _savings(refit: _Refit) -> _Savings:
             else:
                 missing = f"for {label}, {solution.accuracy.shortfall}"
     except (InputError, NoEquilibriumError, OutOfTimeError) as error:
-        return _Savings(name, None, str(error))
-    return _Savings(name, savings, missing)
+        return _Savings(None, str(error))
+    return _Savings(savings, missing)
 
 
 def _assumption(

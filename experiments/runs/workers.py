@@ -1,6 +1,6 @@
 """Running many calls of one function: here, in a pool of processes, or on a Dask cluster.
 
-Sweeps and ranges use it. `open_pool` chooses among the three, and `Pool.run` is the same for all.
+Sweeps use it. `open_pool` chooses among the three, and `Pool.run` is the same for all.
 """
 
 import logging

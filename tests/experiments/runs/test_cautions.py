@@ -2,7 +2,6 @@
 
 import re
 import tomllib
-from contextlib import nullcontext
 from dataclasses import replace
 from functools import cache
 from pathlib import Path
@@ -16,7 +15,6 @@ from analytics.numerics.timer import OutOfTimeError, Timer
 from experiments.files.scenario.scenario_file import to_toml
 from experiments.report import page
 from experiments.results.fit_misses import Misses
-from experiments.runs.workers import Pool
 from experiments.text.cases import case_title
 from experiments.text.findings import findings
 from qrpsim import (
@@ -242,7 +240,6 @@ def test_an_optimum_that_nobody_asked_for_costs_only_the_share_of_the_best_gain(
 def test_the_range_is_fitted_to_todays_road_and_then_changed(monkeypatch):
     monkeypatch.setattr("experiments.runs.ranges.ASSUMPTIONS", {"twice the scale": (2, 1)})
     monkeypatch.setattr("experiments.runs.ranges.OTHER_FITS", {})
-    monkeypatch.setattr("experiments.runs.ranges.open_pool", lambda *_: nullcontext(Pool()))
     growth = {"demand_scale": 1.15}
     changes = ["ramp.Mill Lane.lanes=4", "ramp.Mill Lane.capacity_veh_h=5800"]
     compared = compare(vary(NORTH, growth), [], variants=changes, replay=False, ranges=True)

@@ -3,7 +3,6 @@
 The readings are measured on simulated agents, by code that shares nothing with the fit.
 """
 
-from contextlib import nullcontext
 from functools import cache
 
 import numpy as np
@@ -16,7 +15,6 @@ from experiments.examples.detectors import readings
 from experiments.examples.generated import with_planted_heads
 from experiments.files.sheets.source import TableFile
 from experiments.results.ranges import ASSUMPTIONS, OTHER_FITS, SPREAD, TIGHT
-from experiments.runs.workers import Pool
 from experiments.text.findings import findings
 from qrpsim import InputError, Place, compare, fit, load_scenario, solve, vary
 from qrpsim.figures import plot_fit, plot_speed_map
@@ -101,16 +99,10 @@ def test_a_saving_points_to_its_range():
     assert "without counts" not in text
 
 
-@pytest.fixture
-def no_workers(monkeypatch):
-    """Fit the cases of a range in this process, which has the solver loaded already."""
-    monkeypatch.setattr("experiments.runs.ranges.open_pool", lambda *_: nullcontext(Pool()))
-
-
 ELASTIC = "an elasticity of 0.5"
 
 
-def test_the_range_tries_half_and_twice_a_given_elasticity(no_workers, monkeypatch):
+def test_the_range_tries_half_and_twice_a_given_elasticity(monkeypatch):
     monkeypatch.setattr(
         "experiments.runs.ranges.Timer", lambda _: Timer(-1)
     )  # so nothing is fitted
@@ -123,7 +115,7 @@ def test_the_range_tries_half_and_twice_a_given_elasticity(no_workers, monkeypat
     assert "an elasticity of 0.5, an elasticity of 2 and a spread" in " ".join(findings(found))
 
 
-def test_the_range_has_every_case_and_holds_the_true_savings(no_workers):
+def test_the_range_has_every_case_and_holds_the_true_savings():
     true = compare(truth(), ["tariff:peak"], variants=[LANE], replay=False)
     found = compare(fitted().scenario, ["tariff:peak"], variants=[LANE], replay=False, ranges=True)
     by_case = found.ranges.savings
@@ -138,7 +130,7 @@ def test_the_range_has_every_case_and_holds_the_true_savings(no_workers):
         assert 0 < least < true.entries[label]["saving_min"] < greatest
 
 
-def test_the_range_reports_each_case_that_could_not_be_fitted(no_workers, monkeypatch):
+def test_the_range_reports_each_case_that_could_not_be_fitted(monkeypatch):
     monkeypatch.setattr("experiments.runs.ranges.Timer", lambda _: Timer(-1))  # already run out
     found = compare(fitted().scenario, ["tariff:peak"], replay=False, ranges=True)
     searches = [*ASSUMPTIONS, *OTHER_FITS]

@@ -1,7 +1,6 @@
 """The search for a jam density and for starting capacities, on a road whose truth is known."""
 
 import tomllib
-from contextlib import nullcontext
 from dataclasses import replace
 from functools import cache
 from pathlib import Path
@@ -14,7 +13,6 @@ from analytics.fit import density, fitting, search
 from analytics.numerics.timer import Timer
 from experiments.examples.detectors import readings
 from experiments.files.scenario.scenario_file import to_toml
-from experiments.runs.workers import Pool
 from experiments.text.fits import fit_in_words
 from qrpsim import InputError, NoEquilibriumError, compare, fit, load_scenario, solve, vary
 
@@ -78,7 +76,6 @@ def test_a_changed_file_remembers_that_todays_density_was_fitted():
 def test_the_range_fits_the_density_again_but_keeps_a_variants_own(monkeypatch):
     monkeypatch.setattr("experiments.runs.ranges.ASSUMPTIONS", {"no other": (1, 1)})
     monkeypatch.setattr("experiments.runs.ranges.OTHER_FITS", {})
-    monkeypatch.setattr("experiments.runs.ranges.open_pool", lambda *_: nullcontext(Pool()))
     refits = []
 
     def fitted_again(*arguments, search_again=fitting.fitted_again):
