@@ -14,38 +14,34 @@ from pathlib import Path
 from typing import TYPE_CHECKING
 
 from analytics import NoEquilibriumError, Solution
-from analytics.agents import agent_counts
 from analytics.problem.defaults import GAP, TIME_LIMIT
 from analytics.problem.options import Options
 from analytics.problem.policy import Policy
 from analytics.problem.scope import require_solvable
-from analytics.solution import ClosedRoadError
-from analytics.solver import baseline_of, equilibrium, with_more_traffic
+from analytics.solver import baseline_of, with_more_traffic
 from experiments.files.scenario.scenario_file import ScenarioSource
 from experiments.results.comparison import (
     MORE_TRAFFIC,
     OPTIMUM,
     UNTOLLED,
     Case,
-    Closure,
     FirstDay,
     Variant,
     sources_of,
 )
 from experiments.results.ranges import Ranges
+from experiments.runs.cases import cases_of
 from experiments.runs.documented import documented
 from experiments.runs.first_day import first_days
 from experiments.runs.inputs import scenario_and_policies
 from experiments.runs.lowest_capacity import at_lowest_capacity
-from experiments.runs.pipeline import pipeline
-from experiments.runs.public import Comparison, Prediction
+from experiments.runs.public import Comparison
 from experiments.runs.ranges import find_ranges, require_observations
 from experiments.runs.settings import Settings
 from experiments.runs.variants import load_variants
 from experiments.text import cautions
 from sim import Scenario
 from sim.errors import InputError, quoted, require
-from sim.progress import progress_bar
 
 if TYPE_CHECKING:
     from experiments.files.tables.table_reader import TableSource
@@ -164,14 +160,17 @@ class Question:
         for scenario, policy, _ in self.jobs.values():
             require_solvable(scenario, Policy.of(policy, scenario), settings.options.method)
         baseline = self._baseline_for_demand(settings.options)
-        cases = self._cases(baseline, settings)
-
-        reusable = cases
+        yardstick_jobs = {policy: Variant(self.scenario, policy) for policy in (UNTOLLED, OPTIMUM)}
+        found = cases_of(yardstick_jobs | self.jobs, baseline, settings, self.first_day)
+        cases = {label: found[label] for label in self.jobs}
         if settings.options.method == "closed-form":
             # The yardsticks are needed even where the closed form does not apply.
             settings = replace(settings, options=replace(settings.options, method="auto"))
-            reusable = {label: case for label, case in cases.items() if not isinstance(case, str)}
-        yardsticks = self._yardsticks(reusable, baseline, settings)
+            unsolved = {
+                label: job for label, job in yardstick_jobs.items() if isinstance(found[label], str)
+            }
+            found |= cases_of(unsolved, baseline, settings, self.first_day)
+        yardsticks = {label: found[label] for label in yardstick_jobs}
 
         comparison = Comparison(
             self.scenario,
@@ -197,24 +196,6 @@ class Question:
         if self.scenario.elasticity or any(job.road.elasticity for job in self.jobs.values()):
             return baseline_of(self.scenario, options)
         return None
-
-    def _cases(self, baseline: Solution | None, settings: Settings) -> dict[str, Case]:
-        cases = {}
-        with progress_bar(settings.progress, "comparing", "policies", len(self.jobs)) as bar:
-            for label, (scenario, policy, _) in self.jobs.items():
-                cases[label] = self._case(scenario, policy, baseline, settings)
-                bar.update()
-        return cases
-
-    def _yardsticks(
-        self, cases: Mapping[str, Case], baseline: Solution | None, settings: Settings
-    ) -> dict[str, Case]:
-        """Return the untolled case and the optimum. Any that `cases` lacks is solved now."""
-        yardsticks = {policy: cases[policy] for policy in (UNTOLLED, OPTIMUM) if policy in cases}
-        for policy in (UNTOLLED, OPTIMUM):
-            if policy not in yardsticks:
-                yardsticks[policy] = self._case(self.scenario, policy, baseline, settings)
-        return yardsticks
 
     def _ranges(self, cases: Mapping[str, Case], settings: Settings) -> Ranges | None:
         """Return the range of each solved case's saving, if ranges were asked for."""
@@ -250,21 +231,3 @@ class Question:
             return None
         busier = with_more_traffic(untolled.solution, MORE_TRAFFIC, options)
         return busier.worst_delay if busier else None
-
-    def _case(
-        self, scenario: Scenario, policy_name: str, baseline: Solution | None, settings: Settings
-    ) -> Case:
-        """Return the result of one scenario under one policy, or the reason that it has none."""
-        policy = Policy.of(policy_name, scenario)
-        try:
-            if settings.replay:
-                # Refuse a replay that is too large before any time is spent on solving.
-                agent_counts(scenario, settings.agents, settings.engine)
-            solution = equilibrium(scenario, policy, settings.options, settings.progress, baseline)
-            if not settings.replay:
-                return Prediction(solution, settings.agents)
-            return pipeline(scenario, policy, settings, solution=solution)
-        except ClosedRoadError as error:
-            return Closure.of(error, self.first_day)
-        except NoEquilibriumError as error:
-            return str(error)
