@@ -1,0 +1,45 @@
+"""Solutions that run side by side."""
+
+import threading
+
+import pytest
+
+from analytics.numerics.threads import on_all_cores
+from analytics.numerics.timer import Timer
+from qrpsim import compare, solve
+
+
+def test_a_failure_stops_the_work_that_is_still_running(monkeypatch):
+    monkeypatch.setattr("loky.cpu_count", lambda: 2)
+    has_started, ends = threading.Event(), []
+
+    def work(task):
+        if task == "fail":
+            has_started.wait()
+            raise ValueError("no good")
+        timer = Timer(20)
+        has_started.set()
+        try:
+            while True:
+                timer.tick()
+        except BaseException as error:
+            ends.append(type(error))
+
+    with pytest.raises(ValueError, match="no good"):
+        on_all_cores(work, ["fail", "go on"])
+    assert ends == [KeyboardInterrupt]
+    Timer(1).tick()  # Later work is not stopped.
+
+
+@pytest.mark.slow
+def test_a_comparison_is_the_same_on_any_number_of_cores(monkeypatch):
+    policies = ["bottleneck-toll", "none", "responsive-meter"]
+    summaries = []
+    for cores in (1, 3):
+        monkeypatch.setattr("loky.cpu_count", lambda cores=cores: cores)
+        compared = compare("jam", policies, engine="vector", agents=2000)
+        assert list(compared.cases) == policies
+        summaries.append(compared.summary())
+    assert summaries[0] == summaries[1]
+    for policy, case in compared.cases.items():
+        assert case.social_cost == pytest.approx(solve("jam", policy).social_cost, rel=1e-6)
