@@ -14,8 +14,14 @@ def to_ticks(minutes: ArrayLike) -> Ints:
     return np.asarray(np.rint(np.asarray(minutes, float) * TICKS_PER_MINUTE), np.int64)
 
 
-def to_minutes(ticks: Ints, out: Floats | None = None) -> Floats:
-    return np.asarray(np.divide(ticks, TICKS_PER_MINUTE, out=out))
+def to_minutes(ticks: Ints) -> Floats:
+    return ticks / TICKS_PER_MINUTE
+
+
+def last_tick_by(minutes: Floats) -> Ints:
+    """Return the last tick that is not after each time. A time beyond the horizon counts as it."""
+    nearest = to_ticks(minutes.clip(-HORIZON, HORIZON))
+    return nearest - (to_minutes(nearest) > minutes)
 
 
 def drive_ticks(road: Road) -> Ints:

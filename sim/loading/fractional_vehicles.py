@@ -14,7 +14,7 @@ import numpy as np
 from sim.engines import check_horizon
 from sim.engines.departures import agents_passing
 from sim.loading.fluid import Curve
-from sim.loading.probe import lines_of, queues_for_probes
+from sim.loading.probe import Line, lines_of, queues_for_probes
 from sim.loading.traffic import Traffic
 from sim.model.capacity import UNLIMITED, Capacity
 from sim.model.controls import Controls, capacities, meter_at, queue_places
@@ -60,8 +60,15 @@ def _replay(
     schedule = _cut_into_agents(departures, agents_per_vehicle)
     check_horizon(road, schedule, controls)
     sizes = agents_passing(road, schedule, queue_places(road, controls))
-    parts = run_in_parts(road, schedule, controls, _AGENTS_IN_A_PART)
-    lines = lines_of(road, schedule, parts, sizes)
+    lines = {place: Line(*np.empty((2, size), np.int64)) for place, size in sizes.items()}
+    filled = dict.fromkeys(lines, 0)
+    for logs in run_in_parts(road, schedule, controls, _AGENTS_IN_A_PART):
+        for place, part in lines_of(road, schedule, logs).items():
+            entries = slice(filled[place], filled[place] + len(part.reach))
+            lines[place].reach[entries], lines[place].free[entries] = part
+            filled[place] = entries.stop
+    # A merge's line is shorter than its log, which has the ramp's agents too.
+    lines = {place: Line(*(ticks[: filled[place]] for ticks in lines[place])) for place in lines}
     return Traffic(scenario, queues_for_probes(road, controls, lines), controls)
 
 

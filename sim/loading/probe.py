@@ -4,14 +4,14 @@ A probe shows what a trip would have taken at a time when no agent need have dep
 logs of the replay's queues, and changes nothing in them.
 """
 
-from collections.abc import Callable, Iterable, Iterator, Mapping
+from collections.abc import Callable, Mapping
 from functools import partial
-from typing import NamedTuple, TypeAlias
+from typing import NamedTuple
 
 import numpy as np
 
 from sim.arrays import Floats, Ints
-from sim.engines.ticks import to_minutes
+from sim.engines.ticks import last_tick_by, to_minutes
 from sim.engines.trips import QueueLog, Trips
 from sim.loading.traffic import Traffic
 from sim.model.capacity import Capacity
@@ -20,66 +20,39 @@ from sim.model.place import Place
 from sim.model.road import Road
 from sim.model.schedule import Schedule
 
-Logs: TypeAlias = Mapping[Place, QueueLog]
-
 
 class Line(NamedTuple):
     """All that a probe needs to know of the agents who stood in one line.
 
-    `reach` has the times at which they reached it, in order. `free_at[n]` is when the queue was
-    free again after the first n of them.
+    These are the ticks at which they reached it, in order, and at which the queue was free again
+    after each of them.
     """
 
-    reach: Floats
-    free_at: Floats
+    reach: Ints
+    free: Ints
 
 
 class Probe(Traffic):
     """The `Traffic` of a replay. A probe waits as an agent would, but holds nobody up."""
 
     def __init__(self, trips: Trips) -> None:
-        road = trips.scenario.road
-        sizes = {place: len(log.agents) for place, log in trips.queues.items()}
-        lines = lines_of(road, trips.schedule, [trips.queues], sizes)
-        super().__init__(
-            trips.scenario, queues_for_probes(road, trips.controls, lines), trips.controls
-        )
+        road, controls = trips.scenario.road, trips.controls
+        lines = lines_of(road, trips.schedule, trips.queues)
+        super().__init__(trips.scenario, queues_for_probes(road, controls, lines), controls)
 
 
-def lines_of(
-    road: Road, schedule: Schedule, parts: Iterable[Logs], sizes: Mapping[Place, int]
-) -> dict[Place, Line]:
-    """Return each queue's line, from logs that come in `parts` and have these `sizes` in all."""
-    lines = {place: Line(np.empty(size), np.empty(size + 1)) for place, size in sizes.items()}
-    filled = dict.fromkeys(sizes, 0)
-    for logs in parts:
-        for place, (reach, free) in _ticks_in_line(road, schedule, logs):
-            start, end = filled[place], filled[place] + len(reach)
-            to_minutes(reach, out=lines[place].reach[start:end])
-            to_minutes(free, out=lines[place].free_at[start + 1 : end + 1])
-            filled[place] = end
-    for line in lines.values():
-        line.free_at[0] = -np.inf
-    return {
-        place: Line(line.reach[: filled[place]], line.free_at[: filled[place] + 1])
-        for place, line in lines.items()
-    }
-
-
-def _ticks_in_line(
-    road: Road, schedule: Schedule, logs: Logs
-) -> Iterator[tuple[Place, tuple[Ints, Ints]]]:
-    """Yield, for each line, when its agents reached it and when its queue was free after each."""
-    ticks = {place: (log.reach_ticks, log.free_ticks) for place, log in logs.items()}
+def lines_of(road: Road, schedule: Schedule, logs: Mapping[Place, QueueLog]) -> dict[Place, Line]:
+    """Return each queue's line. At a merge, the bottleneck's line is that of the mainline alone."""
+    lines = {place: Line(log.reach_ticks, log.free_ticks) for place, log in logs.items()}
     for section in np.flatnonzero(road.merges).tolist():
         ramp, merge = Place("ramp", section), Place("bottleneck", section)
         if len(logs[ramp].agents):
-            (ramp_reach, ramp_free), (reach, free) = ticks.pop(ramp), ticks.pop(merge)
             from_ramp = schedule.ramp[logs[merge].agents] == section
+            reach, free = lines[merge]
+            lines[merge] = Line(reach[~from_ramp], free[~from_ramp])
             # The next in a ramp's line needs both the ramp and the merge to be free.
-            yield ramp, (ramp_reach, np.maximum(ramp_free, free[from_ramp]))
-            yield merge, (reach[~from_ramp], free[~from_ramp])
-    yield from ticks.items()
+            lines[ramp] = Line(lines[ramp].reach, np.maximum(lines[ramp].free, free[from_ramp]))
+    return lines
 
 
 def queues_for_probes(
@@ -110,10 +83,16 @@ def _leave_once_open(
 
 def _leave_behind_agents(line: Line, reach: Floats) -> Floats:
     """Return when probes leave a queue: as soon as it has served the agents who came before."""
+    if not len(line.reach):
+        return reach
+    ticks = last_tick_by(reach)
     # A search in only the relevant part of a large log makes better use of the processor's cache.
-    first, last = np.searchsorted(line.reach, [reach.min(), reach.max()], side="right")
-    agents_ahead = first + np.searchsorted(line.reach[first:last], reach, side="right")
-    return np.asarray(np.maximum(reach, line.free_at[agents_ahead]))
+    first, last = np.searchsorted(line.reach, [ticks.min(), ticks.max()], side="right")
+    agents_ahead = first + np.searchsorted(line.reach[first:last], ticks, side="right")
+    free_at = to_minutes(line.free[agents_ahead - 1])
+    if first == 0:  # Some probes may be ahead of all the agents.
+        free_at[agents_ahead == 0] = -np.inf
+    return np.asarray(np.maximum(reach, free_at))
 
 
 def traffic_by_facility(trips: Trips) -> list[Traffic]:
