@@ -1,6 +1,6 @@
 """Names for the types of NumPy array that every package passes around, and a few small helpers."""
 
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from typing import TypeAlias
 
 import numpy as np
@@ -10,6 +10,8 @@ Floats: TypeAlias = NDArray[np.float64]
 Ints: TypeAlias = NDArray[np.int64]
 Bools: TypeAlias = NDArray[np.bool_]
 
+BATCH = 2**15  # entries of an array; a few such arrays fit in the processor's cache
+
 
 def frozen(values: ArrayLike) -> Floats:
     """Return a read-only array of floats, so that no caller can change a cached value."""
@@ -18,12 +20,20 @@ def frozen(values: ArrayLike) -> Floats:
     return array
 
 
-def batches(count: int, size: int = 2**16) -> Iterator[slice]:
-    """Cut `count` entries into slices, by default of a size that fits in the processor's cache.
+def batches(count: int, size: int = BATCH) -> Iterator[slice]:
+    """Cut `count` entries into slices.
 
-    Work on millions of agents is much quicker that way, and needs no large temporary arrays.
+    Work on millions of agents is much quicker in batches, and needs no large temporary arrays.
     """
     return (slice(start, start + size) for start in range(0, count, size))
+
+
+def in_batches(count: int, values_of: Callable[[slice], Floats]) -> Floats:
+    """Return an array of `count` entries, which `values_of` works out a batch at a time."""
+    values = np.empty(count)
+    for batch in batches(count):
+        values[batch] = values_of(batch)
+    return values
 
 
 def middle(clock: Floats, count: Floats) -> tuple[float, float]:

@@ -13,7 +13,7 @@ from sim.model.schedule import Schedule
 
 
 class Departures(NamedTuple):
-    """A ramp's waiting line for the whole day: its agents, and the ticks at which they reach it."""
+    """A day's waiting line: its agents in order, and the ticks at which they reach it."""
 
     agents: Ints
     reach: Ints
@@ -24,7 +24,8 @@ def departures_at(schedule: Schedule, ramp: int) -> Departures:
     agents = np.flatnonzero(schedule.ramp == ramp)
     reach = to_ticks(schedule.departure[agents])
     order = np.argsort(reach, kind="stable")
-    return Departures(agents[order], reach[order])
+    reach = reach[order]  # This frees the unsorted ticks before the agents are copied.
+    return Departures(agents[order], reach)
 
 
 def agents_passing(road: Road, schedule: Schedule, places: Iterable[Place]) -> dict[Place, int]:

@@ -9,12 +9,15 @@ The compiled loop could serve every road. The NumPy path is kept because a proce
 Numba and the compiled code, which takes far longer than NumPy needs for 100,000 agents.
 """
 
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping, Sequence
+from itertools import pairwise
 
 import numpy as np
 
-from sim.arrays import Floats, Ints
-from sim.engines.ticks import TICKS_PER_MINUTE, drive_ticks, to_ticks
+from sim.arrays import BATCH, Floats
+from sim.engines.departures import Departures, departures_at
+from sim.engines.rule import LONG_AGO, NEVER
+from sim.engines.ticks import TICKS_PER_MINUTE, drive_ticks
 from sim.engines.trips import QueueLog
 from sim.model.capacity import Capacity
 from sim.model.controls import Controls, capacities, has_feedback
@@ -40,46 +43,62 @@ def _run_point_queues(
     drive = drive_ticks(road)
     has_exits = schedule.exit.any()
     logs = {}
-    mainline = mainline_reach = np.empty(0, np.int64)
+    mainline = Departures(*np.empty((2, 0), np.int64))
     for section in reversed(range(len(road.sections))):
         ramp, bottleneck = Place("ramp", section), Place("bottleneck", section)
-        agents = np.flatnonzero(schedule.ramp == section)
-        reach = to_ticks(schedule.departure[agents])
+        joining = departures_at(schedule, section)
         if ramp in capacity_at:
-            logs[ramp] = _serve(agents, reach, schedule.weight, capacity_at[ramp])
-            agents, reach = logs[ramp].agents, logs[ramp].leave_ticks
+            logs[ramp] = _serve([joining], schedule.weight, capacity_at[ramp])
+            joining = Departures(logs[ramp].agents, logs[ramp].leave_ticks)
 
         # The mainline is listed first, so it wins ties.
-        agents = np.concatenate([mainline, agents])
-        reach = np.concatenate([mainline_reach, reach])
-        logs[bottleneck] = _serve(agents, reach, schedule.weight, capacity_at[bottleneck])
-
-        mainline = logs[bottleneck].agents
-        mainline_reach = logs[bottleneck].leave_ticks + drive[section]
-        if has_exits:
-            goes_on = (road.last_queue < section)[schedule.exit[mainline]]
-            mainline, mainline_reach = mainline[goes_on], mainline_reach[goes_on]
+        log = logs[bottleneck] = _serve(
+            [mainline, joining], schedule.weight, capacity_at[bottleneck]
+        )
+        if section > 0:
+            mainline = Departures(log.agents, log.leave_ticks + drive[section])
+            if has_exits:
+                goes_on = (road.last_queue < section)[schedule.exit[log.agents]]
+                mainline = Departures(*(column[goes_on] for column in mainline))
     return {place: logs[place] for place in capacity_at}
 
 
-def _serve(agents: Ints, reach: Ints, weight: Floats, capacity: Capacity) -> QueueLog:
-    """Return the log of a queue whose line is `agents`, who come to it at the ticks `reach`.
+def _serve(lines: Sequence[Departures], weight: Floats, capacity: Capacity) -> QueueLog:
+    """Return the log of a queue that some `lines` of agents join.
 
     A point queue is a stable sort and a running maximum. With `work` the service time of all who
     came earlier, the queue's rule becomes
 
         leave - work = max(reach - work, the previous agent's leave - work).
-
-    The arrays are reused where they can be, as each may hold millions of agents.
     """
-    order = np.argsort(reach, kind="stable")
-    agents, reach = agents[order], reach[order]
-    ahead = np.zeros(len(agents) + 1)
-    np.cumsum(weight[agents], out=ahead[1:])
-    ahead *= TICKS_PER_MINUTE / capacity.rate
-    work = np.rint(ahead, out=ahead).astype(np.int64)
-    leave_less_work = reach - work[:-1]
-    np.maximum.accumulate(leave_less_work, out=leave_less_work)
-    leave = leave_less_work + work[:-1]
-    free = np.add(leave_less_work, work[1:], out=leave_less_work)
-    return QueueLog(agents, reach, leave, free)
+    count = sum(len(line.agents) for line in lines)
+    # Half as many bits are enough to number the agents.
+    log = QueueLog(np.empty(count, np.int32), *np.empty((3, count), np.int64))
+    served, passed, last_leave_less_work = 0, 0.0, LONG_AGO
+    for agents, reach in _in_order_of_reach(lines):
+        vehicles_ahead = np.append(passed, weight[agents]).cumsum()
+        work = np.rint(vehicles_ahead * (TICKS_PER_MINUTE / capacity.rate)).astype(np.int64)
+        leave_less_work = reach - work[:-1]
+        leave_less_work[0] = max(leave_less_work[0], last_leave_less_work)
+        np.maximum.accumulate(leave_less_work, out=leave_less_work)
+
+        entries = slice(served, served + len(agents))
+        log.agents[entries] = agents
+        log.reach_ticks[entries] = reach
+        log.leave_ticks[entries] = leave_less_work + work[:-1]
+        log.free_ticks[entries] = leave_less_work + work[1:]
+        served, passed, last_leave_less_work = entries.stop, vehicles_ahead[-1], leave_less_work[-1]
+    return log
+
+
+def _in_order_of_reach(lines: Sequence[Departures]) -> Iterator[Departures]:
+    """Merge some lines, and yield the result in batches. At equal ticks, the earlier line wins."""
+    cuts = np.unique(np.concatenate([line.reach[::BATCH] for line in lines]))
+    for start, end in pairwise([*cuts, NEVER]):
+        parts = [slice(*np.searchsorted(line.reach, [start, end])) for line in lines]
+        agents, reach = (
+            np.concatenate([column[part] for column, part in zip(columns, parts, strict=True)])
+            for columns in zip(*lines, strict=True)
+        )
+        order = np.argsort(reach, kind="stable")
+        yield Departures(agents[order], reach[order])
