@@ -399,10 +399,11 @@ class Replay(Result):
             by_route = by_class(self._curve.scenario, self._class_costs)
             return self._curve.social_cost(by_route, trips.toll_revenue) + trips.delay_to_others
         costs = self._class_costs
-        expected = np.empty(len(trips.schedule))
-        for key, agents in trips.classes.items():
-            expected[agents] = costs[key]
-        return trips.total(expected) - trips.toll_revenue + trips.delay_to_others
+        expected = 0.0
+        for (ramp, exit, group), agents in trips.classes.items():
+            vehicles = trips.schedule.weight[agents].sum()
+            expected += float(vehicles * trips.scenario.worth[group] * costs[ramp, exit, group])
+        return expected - trips.toll_revenue + trips.delay_to_others
 
     @property
     def toll_revenue(self) -> float:

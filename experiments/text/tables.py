@@ -157,7 +157,7 @@ def _queue_cells(result: Result, place: Place) -> dict[str, str]:
         cells["Longest queue"] = f"{wait:.2f}"
     log = trips.queues.get(place) if trips else None
     if log:
-        cells["Simulated" if solution else "Longest queue"] = f"{log.wait.max(initial=0):.2f}"
+        cells["Simulated" if solution else "Longest queue"] = f"{log.longest_wait:.2f}"
         if not solution and len(log.agents):
             wait = log.wait.max()
             time = log.reach[log.wait.argmax()]

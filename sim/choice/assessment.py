@@ -30,6 +30,10 @@ class Samples(NamedTuple):
     value: Floats
     facility: int = 0
 
+    def only(self, entries: slice) -> "Samples":
+        ramp, exit, group = self.ramp[entries], self.exit[entries], self.group[entries]
+        return Samples(ramp, exit, group, self.time[entries], self.value[entries], self.facility)
+
 
 @dataclass(frozen=True, eq=False)
 class Assessment(ABC):

@@ -8,10 +8,11 @@ on each facility that is open to the agent.
 
 from collections.abc import Iterator, Mapping
 from functools import cached_property, reduce
+from itertools import chain
 
 import numpy as np
 
-from sim.arrays import Bools, Floats, Ints
+from sim.arrays import Bools, Floats, Ints, batches
 from sim.choice.assessment import Assessment, Class, Samples
 from sim.engines.ticks import TICKS_PER_MINUTE
 from sim.engines.trips import Trips
@@ -28,7 +29,6 @@ _PROBES_ALONG_A_TOLL = 1000
 _SUDDEN_SLOPE = 10  # a toll that changes faster than this counts as changing in an instant
 _INSTANT = 1e-9  # minutes
 _TIMES_FOR_OWN_PREFERENCES = 500  # both of departure and preferred, where each agent has its own
-_BATCH = 2**16  # probes that fit in the processor's cache
 
 
 class Regret(Assessment):
@@ -44,15 +44,18 @@ class Regret(Assessment):
         has_own_times = trips.schedule.preferred is not None
         least_costs = _least_costs_by_agent if has_own_times else _least_costs_by_class
         least = reduce(np.minimum, (least_costs(trips, *way) for way in _ways_to_go(trips)))
-        return trips.cost - least
+        return np.subtract(trips.cost, least, out=least)
 
     @cached_property
     def gap(self) -> float:
         trips, schedule = self.trips, self.trips.schedule
-        avoidable = trips.scenario.avoidable(
-            schedule.ramp, schedule.group, trips.cost, trips.charged, schedule.exit
-        )
-        return relative_gap(trips.total(self.per_agent), trips.total(avoidable))
+
+        def avoidable(agents: slice) -> Floats:
+            ramp, group, exit = schedule.ramp[agents], schedule.group[agents], schedule.exit[agents]
+            cost, charged = trips.cost[agents], trips.charged[agents]
+            return trips.scenario.avoidable(ramp, group, cost, charged, exit)
+
+        return relative_gap(trips.total(self.per_agent), trips.total_of(avoidable))
 
     @property
     def relative_gap(self) -> float:
@@ -106,16 +109,17 @@ def _least_costs_by_class(trips: Trips, probe: Traffic, is_for: Bools, access: f
             if its_ramp == ramp and is_for[group]:
                 groups_by_exit.setdefault(exit, []).append(group)
 
-        departures = probe_times - scenario.free_flow[ramp]
-        batches = np.array_split(departures, len(departures) // _BATCH + 1)
-        batches.append(_departures_for_kinks(scenario, ramp, list(groups_by_exit)))
-        for batch in batches:
+        spaced = (
+            probe_times[part] - scenario.free_flow[ramp] for part in batches(len(probe_times))
+        )
+        for batch in chain(spaced, [_departures_for_kinks(scenario, ramp, list(groups_by_exit))]):
             for exit, arrivals, tolls in probe.onward(ramp, batch):
                 for group in groups_by_exit.get(exit, []):
                     cheapest = scenario.trip_cost(group, batch, arrivals, tolls).min()
                     cheapest += access
                     least[ramp, exit, group] = min(least[ramp, exit, group], float(cheapest))
 
+    del probe_times  # They may take as much memory as the result.
     by_agent = np.empty(len(trips.schedule))
     for key, agents in trips.classes.items():
         by_agent[agents] = least[key]
@@ -173,8 +177,12 @@ def _probe_times(trips: Trips, probe: Traffic) -> Floats:
         for log in on_facility.queues.values()
         if len(log.agents)
     )
-    first = (schedule.departure + scenario.free_flow[schedule.ramp]).min() - granule
-    last = (trips.arrival + scenario.beyond(schedule.exit)).max() + granule + last_headway
+    first, last = np.inf, -np.inf
+    for agents in batches(len(schedule)):
+        unhindered = schedule.departure[agents] + scenario.free_flow[schedule.ramp[agents]]
+        at_the_end = trips.arrival[agents] + scenario.beyond(schedule.exit[agents])
+        first = min(first, unhindered.min() - granule)
+        last = max(last, at_the_end.max() + granule + last_headway)
     if trips.scenario.has_other_facilities:  # the agents' times may be those of a quicker road
         first -= scenario.free_flow[-1]
         last += scenario.free_flow[-1]
@@ -185,7 +193,7 @@ def _probe_times(trips: Trips, probe: Traffic) -> Floats:
     for place, toll in probe.tolls.items():
         of_toll = _times_to_try_toll(toll, scenario.free_flow[place.ramp], first, last)
         times += [of_toll - _INSTANT, of_toll + _INSTANT]
-    return np.sort(np.concatenate(times), kind="stable")
+    return np.sort(np.concatenate(times), kind="stable") if probe.tolls else times[0]
 
 
 def _times_to_try_toll(toll: Toll, free_flow: float, first: float, last: float) -> Floats:

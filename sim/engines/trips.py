@@ -1,12 +1,14 @@
 """What a simulation measured: the log of each queue, and the times and costs that follow."""
 
-from collections.abc import Mapping
+from collections.abc import Callable, Iterator, Mapping
 from dataclasses import dataclass
 from functools import cached_property
+from typing import Any
 
 import numpy as np
+from numpy.typing import NDArray
 
-from sim.arrays import Bools, Floats, Ints, middle
+from sim.arrays import BATCH, Bools, Floats, Ints, batches, in_batches, middle
 from sim.engines.ticks import to_minutes
 from sim.model.controls import Controls
 from sim.model.place import Place
@@ -23,7 +25,7 @@ class QueueLog:
     has done its waiting there, so it reaches the bottleneck at the tick at which it leaves it.
     """
 
-    agents: Ints
+    agents: NDArray[Any]  # of integers
     reach_ticks: Ints
     leave_ticks: Ints
     free_ticks: Ints
@@ -41,6 +43,10 @@ class QueueLog:
         return to_minutes(self.leave_ticks - self.reach_ticks)
 
     @property
+    def longest_wait(self) -> float:
+        return max((float(part.wait.max()) for part in self.in_parts()), default=0.0)
+
+    @property
     def wait_over_time(self) -> float:
         """The integral of the wait over the time of reaching the queue, in square minutes.
 
@@ -54,9 +60,13 @@ class QueueLog:
         areas[:-1][stands] = (np.diff(self.reach) * (wait[:-1] + wait[1:]) / 2)[stands]
         return float(areas.sum())
 
-    def only(self, entries: Bools) -> "QueueLog":
+    def only(self, entries: Bools | slice) -> "QueueLog":
         columns = self.agents, self.reach_ticks, self.leave_ticks, self.free_ticks
         return QueueLog(*(column[entries] for column in columns))
+
+    def in_parts(self) -> Iterator["QueueLog"]:
+        """Yield the log a batch of agents at a time."""
+        return map(self.only, batches(len(self.agents)))
 
 
 @dataclass(frozen=True, eq=False)
@@ -93,21 +103,24 @@ class Trips:
         """When each agent arrives at its own exit."""
         road, exits = self.scenario.road, self.schedule.exit
         arrival = np.empty(len(exits))
-        exits_in_use = np.flatnonzero(np.bincount(exits)).tolist()
+        exits_in_use = np.flatnonzero(np.bincount(exits)).tolist() if exits.any() else [0]
         for exit in exits_in_use:
-            log = self.queues[Place("bottleneck", int(road.last_queue[exit]))]
-            agents, leave_ticks = log.agents, log.leave_ticks
-            if len(exits_in_use) > 1:
-                takes_exit = exits[agents] == exit
-                agents, leave_ticks = agents[takes_exit], leave_ticks[takes_exit]
-            arrival[agents] = to_minutes(leave_ticks) + road.final_drive[exit]
+            for log in self.queues[Place("bottleneck", int(road.last_queue[exit]))].in_parts():
+                agents, leave_ticks = log.agents, log.leave_ticks
+                if len(exits_in_use) > 1:
+                    takes_exit = exits[agents] == exit
+                    agents, leave_ticks = agents[takes_exit], leave_ticks[takes_exit]
+                arrival[agents] = to_minutes(leave_ticks) + road.final_drive[exit]
         return arrival
 
     @property
     def free_flow(self) -> Floats:
         """The minutes that each agent's trip would take on an empty road."""
-        road = self.scenario.road
-        return road.free_flow[self.schedule.ramp] - road.beyond(self.schedule.exit)
+        return self._free_flow_of(slice(None))
+
+    def _free_flow_of(self, agents: slice) -> Floats:
+        road, schedule = self.scenario.road, self.schedule
+        return road.free_flow[schedule.ramp[agents]] - road.beyond(schedule.exit[agents])
 
     def line(self, place: Place) -> QueueLog:
         """The log of the agents that stood in one queue, in the order in which they reached it.
@@ -161,7 +174,8 @@ class Trips:
     def wait(self) -> Floats:
         wait = np.zeros(len(self.schedule))
         for log in self.queues.values():
-            wait[log.agents] += log.wait
+            for part in log.in_parts():
+                wait[part.agents] += part.wait
         return wait
 
     @property
@@ -170,7 +184,9 @@ class Trips:
 
     @property
     def mean_delay(self) -> float:
-        return float(np.average(self.wait, weights=self.schedule.weight))
+        weight = self.schedule.weight
+        total = sum((weight[batch] * self.wait[batch]).sum() for batch in batches(len(weight)))
+        return float(total / weight.sum())
 
     @cached_property
     def charged(self) -> Floats:
@@ -181,17 +197,27 @@ class Trips:
     @cached_property
     def toll(self) -> Floats:
         """Each agent's tolls, in minutes at its own value of time."""
+        if not self.charged.any():
+            return self.charged
         return np.asarray(self.charged / self.scenario.worth[self.schedule.group])
 
     @property
     def schedule_cost(self) -> Floats:
+        return self._schedule_cost_of(slice(None))
+
+    def _schedule_cost_of(self, agents: slice) -> Floats:
         scenario, schedule = self.scenario, self.schedule
-        timed = scenario.timed(schedule.departure, self.arrival)
-        return scenario.schedule_cost(schedule.group, timed, schedule.preferred)
+        timed = scenario.timed(schedule.departure[agents], self.arrival[agents])
+        preferred = None if schedule.preferred is None else schedule.preferred[agents]
+        return scenario.schedule_cost(schedule.group[agents], timed, preferred)
 
     @cached_property
     def cost(self) -> Floats:
-        return self.free_flow + self.wait + self.schedule_cost + self.toll
+        def cost_of(agents: slice) -> Floats:
+            travel_time = self._free_flow_of(agents) + self.wait[agents]
+            return travel_time + self._schedule_cost_of(agents) + self.toll[agents]
+
+        return in_batches(len(self.schedule), cost_of)
 
     def span(self, times: Floats, agents: Ints | slice = slice(None)) -> tuple[float, float]:
         """The first and the last of some agents' `times`; with logit, of the middle 99%."""
@@ -203,8 +229,16 @@ class Trips:
 
     def total(self, per_agent: Floats) -> float:
         """Agents' own minutes, summed over vehicles at the reference value of time."""
-        worth = self.scenario.worth[self.schedule.group]
-        return float((self.schedule.weight * worth * per_agent).sum())
+        per_agent = np.broadcast_to(per_agent, len(self.schedule))
+        return self.total_of(lambda agents: per_agent[agents])
+
+    def total_of(self, minutes_of: Callable[[slice], Floats]) -> float:
+        """Return the `total` of minutes that `minutes_of` works out for a batch of agents."""
+        total = 0.0
+        for agents in batches(len(self.schedule)):
+            worth = self.scenario.worth[self.schedule.group[agents]]
+            total += float((self.schedule.weight[agents] * worth * minutes_of(agents)).sum())
+        return total
 
     @property
     def toll_revenue(self) -> float:
@@ -241,10 +275,13 @@ class Trips:
         """What the agents of each class paid on average."""
         costs = {}
         for key, agents in self.classes.items():
-            weights = self.schedule.weight[agents]
+            paid = vehicles = 0.0
+            for batch in batches(len(agents)):
+                weights = self.schedule.weight[agents[batch]]
+                paid += (weights * self.cost[agents[batch]]).sum()
+                vehicles += weights.sum()
             # In a class that has no vehicles, every agent counts alike.
-            mean = np.average(self.cost[agents], weights=weights if weights.any() else None)
-            costs[key] = float(mean)
+            costs[key] = float(paid / vehicles if vehicles else self.cost[agents].mean())
         return costs
 
     @cached_property
@@ -259,10 +296,13 @@ def alike(*labels: Ints) -> dict[tuple[int, ...], Ints]:
     For example, the labels [0, 1, 0] and [2, 2, 2] give {(0, 2): [0, 2], (1, 2): [1]}.
     """
     shape = [int(label.max()) + 1 for label in labels]
-    key = np.ravel_multi_index(labels, shape)
-    counts = np.bincount(key)
+    counts = np.zeros(np.prod(shape), np.int64)
     # In the smallest type that holds it, a key may be sorted by radix.
-    order = np.argsort(key.astype(np.min_scalar_type(len(counts))), kind="stable")
+    keys = np.empty(len(labels[0]), np.min_scalar_type(len(counts)))
+    for batch in batches(len(keys), max(BATCH, len(counts))):
+        keys[batch] = np.ravel_multi_index([label[batch] for label in labels], shape)
+        counts += np.bincount(keys[batch], minlength=len(counts))
+    order = np.argsort(keys, kind="stable")
     used = np.flatnonzero(counts)
     names = map(tuple, np.transpose(np.unravel_index(used, shape)).tolist())
     return dict(zip(names, np.split(order, counts[used].cumsum()[:-1]), strict=True))

@@ -82,9 +82,13 @@ class Routes:
 
     def find(self, ramp: Ints, exit: Ints) -> Ints:
         """Return the index of the route of each of many trips, or -1 where there is none."""
+        return self._by_ramp_and_exit[ramp, exit]
+
+    @cached_property
+    def _by_ramp_and_exit(self) -> Ints:
         table = np.full((limits.RAMPS, limits.RAMPS), -1)
         table[self.ramp, self.exit] = np.arange(len(self))
-        return table[ramp, exit]
+        return table
 
     def passing(self, place: Place) -> Bools:
         """Return which routes use the capacity of a place, and so pay its toll."""
