@@ -4,6 +4,8 @@ An *agent* stands for some vehicles of one class, which is one group on one rout
 those vehicles is its *weight*, and need not be whole.
 """
 
+from collections.abc import Callable, Iterator
+from functools import partial
 from numbers import Real
 from typing import NamedTuple
 
@@ -11,12 +13,11 @@ import numpy as np
 
 from analytics.solution import Solution
 from sim import InputError, Place, Scenario, Schedule, limits
-from sim.arrays import Floats, Ints, batches
+from sim.arrays import BATCH, Floats, Ints, batches
 from sim.errors import located, quoted, require
 
 _GOLDEN = (5**0.5 - 1) / 2
 _HAIR = 1e-7  # of an agent's weight
-_BATCH = 2**15  # pairs of an agent and a cell of preferred time that fit in the processor's cache
 
 
 def agent_shares(vehicles: Floats, agents: int | None) -> Floats:
@@ -58,13 +59,14 @@ def can_replay(scenario: Scenario, agents: int | None) -> bool:
 class Agents(NamedTuple):
     """A schedule, and what the solution predicts for each of its agents.
 
-    `knot` is an agent's position among the times of its facility's solution: 2.5 is halfway from
-    the one at index 2 to the next. Any curve of that solution can be read there for that agent.
+    Calling `knots` gives each agent's position among the times of its facility's solution: 2.5 is
+    halfway from the one at index 2 to the next. Any curve of that solution can be read there for
+    that agent. The positions are not kept, since only one check needs them.
     """
 
     schedule: Schedule
     arrival: Floats
-    knot: Floats
+    knots: Callable[[], Floats]
 
 
 def make_schedule(solution: Solution, agents: int | None = None) -> tuple[Schedule, Floats]:
@@ -98,38 +100,57 @@ def cut(solution: Solution, agents: int | None) -> Agents:
     agent_counts(scenario, agents)  # this refuses too many
     vehicles = solution.vehicles_by_facility
     counts = agent_shares(vehicles, agents).astype(np.int64)
-    in_use = np.argwhere(counts)
-    # Each of these gets an array for each class on each facility.
-    departures, arrivals, knots, preferred = [], [], [], []
-    for facility, route, group in in_use.tolist():
-        road = solution.by_facility[facility]
-        ramp, exit = scenario.routes[route]
-        cumulative, count = road.arrived[route, group], counts[facility, route, group]
-        # An agent travels with the middle one of its vehicles. It goes a hair earlier, so that one
-        # who falls on a pause in its class's flow goes before the pause.
-        ranks = (np.arange(count) + 0.5 - _HAIR) * (cumulative[-1] / count)
-        departure = np.interp(ranks, cumulative, road.clock(Place("ramp", ramp)))
-        arrival = np.interp(ranks, cumulative, road.arrival(exit))
-        departures.append(departure)
-        arrivals.append(arrival)
-        knots.append(np.interp(ranks, cumulative, np.arange(len(road.times))))
-        if scenario.profile:
-            timed = scenario.timed(departure, arrival)
-            preferred.append(_preferred_times(solution, facility, route, group, timed))
 
-    facilities, routes, groups = in_use.T
+    def read(curve_of: Callable[[Solution, int], Floats]) -> Floats:
+        return _at_each_agent(solution, counts, curve_of)
+
+    departure = read(lambda road, route: road.clock(Place("ramp", scenario.routes[route][0])))
+    arrival = read(lambda road, route: road.arrival(scenario.routes[route][1]))
+    knots = partial(read, lambda road, _: np.arange(len(road.times), dtype=float))
+    preferred = None
+    if scenario.profile:
+        timed, preferred = scenario.timed(departure, arrival), np.empty(len(departure))
+        for facility, route, group, own in _classes(counts):
+            preferred[own] = _preferred_times(solution, facility, route, group, timed[own])
+
+    facilities, routes, groups = np.nonzero(counts)
     sizes = counts[facilities, routes, groups]
     all_zero = np.zeros(0, np.int64)  # as a Schedule takes it, which saves the memory
     schedule = Schedule(
         ramp=scenario.routes.ramp[routes].repeat(sizes),
         group=groups.repeat(sizes),
-        departure=np.concatenate(departures),
+        departure=departure,
         weight=(vehicles[facilities, routes, groups] / sizes).repeat(sizes),
         exit=scenario.routes.exit[routes].repeat(sizes) if scenario.has_exits else all_zero,
-        preferred=np.concatenate(preferred) if preferred else None,
+        preferred=preferred,
         facility=facilities.repeat(sizes) if facilities.any() else all_zero,
     )
-    return Agents(schedule, np.concatenate(arrivals), np.concatenate(knots))
+    return Agents(schedule, arrival, knots)
+
+
+def _classes(counts: Ints) -> Iterator[tuple[int, int, int, slice]]:
+    """Yield the facility, the route and the group of each class that has agents, and its agents."""
+    first = 0
+    for facility, route, group in np.argwhere(counts).tolist():
+        last = first + int(counts[facility, route, group])
+        yield facility, route, group, slice(first, last)
+        first = last
+
+
+def _at_each_agent(
+    solution: Solution, counts: Ints, curve_of: Callable[[Solution, int], Floats]
+) -> Floats:
+    """Return each agent's value of the curve that `curve_of` gives for its facility and route."""
+    values = np.empty(counts.sum())
+    for facility, route, group, own in _classes(counts):
+        road, count = solution.by_facility[facility], own.stop - own.start
+        cumulative, curve = road.arrived[route, group], curve_of(road, route)
+        for batch in batches(count):
+            # An agent travels with the middle one of its vehicles. It goes a hair earlier, so that
+            # one who falls on a pause in its class's flow goes before the pause.
+            ranks = (np.arange(*batch.indices(count)) + 0.5 - _HAIR) * (cumulative[-1] / count)
+            values[own][batch] = np.interp(ranks, cumulative, curve)
+    return values
 
 
 def _preferred_times(
@@ -153,7 +174,7 @@ def _preferred_times(
     leanings = logsums.by_facility[facility, route, group] + scenario.logit_scale * log_shares
 
     preferred = np.empty(len(timed))
-    for batch in batches(len(timed), _BATCH // len(cell_times) + 1):
+    for batch in batches(len(timed), BATCH // len(cell_times) + 1):
         # These arrays have a row for each agent, and a column for each cell.
         gains = leanings - scenario.schedule_cost(group, timed[batch, None], cell_times)
         gains -= gains.max(axis=1, keepdims=True)  # so that exp cannot overflow

@@ -10,13 +10,12 @@ logit, the moved share. Elastic demand adds one more.
 """
 
 import math
-from collections.abc import Callable
-from dataclasses import dataclass
+from collections.abc import Callable, Iterable, Iterator
+from dataclasses import dataclass, replace
 from functools import partial
 from typing import NamedTuple
 
 import numpy as np
-from numpy.typing import NDArray
 
 from analytics import Solution
 from analytics.agents import Agents, agent_shares, can_replay
@@ -24,8 +23,8 @@ from analytics.check import FlowErrors, by_class, replay_flow
 from analytics.exact.conditions import when
 from analytics.solution import DEMAND, MOVED
 from experiments.results.tolerances import Tolerances, agent_tolerances
-from sim import Place, Scenario, Trips, limits
-from sim.arrays import Floats
+from sim import Place, Scenario, Schedule, Trips, limits
+from sim.arrays import Floats, Ints, batches
 from sim.choice.assessment import Assessment, Samples
 from sim.engines.split_trips import agents_on
 from sim.errors import quoted
@@ -43,6 +42,14 @@ class Measured(NamedTuple):
     error: float
     tolerance: float
     where: str
+
+
+class _Errors(NamedTuple):
+    """A batch of errors and their tolerances. `where` describes one of them, by its index."""
+
+    errors: Floats
+    tolerances: Floats
+    where: Callable[[int], str]
 
 
 @dataclass(frozen=True)
@@ -183,67 +190,74 @@ def _of_agents(
     """Return the agents' checks, by name."""
     scenario, trips = solution.scenario, assessment.trips
     schedule = trips.schedule
-    for_times = allowed.times[schedule.facility, scenario.routes.find(schedule.ramp, schedule.exit)]
 
-    def who(agent: int) -> str:
-        place = Place("ramp", int(schedule.ramp[agent]))
-        group, facility = int(schedule.group[agent]), int(schedule.facility[agent])
-        return _where(scenario, place, group, schedule.departure[agent], facility)
+    def arrival_errors() -> Iterator[_Errors]:
+        for batch in batches(len(schedule)):
+            agents = np.arange(*batch.indices(len(schedule)))
+            late = trips.arrival[batch] - predicted.arrival[batch]
+            yield _of_times(scenario, schedule, agents, late, allowed)
 
-    queue_errors, worst_place = _worst_queue_errors(solution, predicted, trips)
-
-    def at_worst_queue(agent: int) -> str:
-        places = list(trips.by_facility[int(schedule.facility[agent])].queues)
-        return f"at {places[worst_place[agent]]} {who(agent)}"
+    def cost_errors(samples: Samples, is_regret: bool) -> Iterator[_Errors]:
+        for batch in batches(len(samples.value)):
+            part = samples.only(batch)
+            classes = scenario.routes.find(part.ramp, part.exit), part.group
+            errors = part.value if is_regret else part.value - solution.costs[classes]
+            yield _Errors(errors, allowed.costs[classes], partial(_sampled, scenario, part))
 
     checks = [
-        _check("arrival", trips.arrival - predicted.arrival, for_times, who),
-        _check("queue", queue_errors, for_times, at_worst_queue),
+        _check_in_batches("arrival", arrival_errors()),
+        _check_in_batches("queue", _queue_errors(solution, predicted, trips, allowed)),
+        _check_in_batches("cost", cost_errors(assessment.costs, is_regret=False)),
     ]
-    costs = assessment.costs
-    classes = scenario.routes.find(costs.ramp, costs.exit), costs.group
-    dearer = costs.value - solution.costs[classes]
-    for_costs = allowed.costs[classes]
     strays = assessment.strays  # the regrets, or with logit the moved share
-    for_strays = allowed.moved_share if assessment.check == MOVED else for_costs
-    checks += [
-        _check("cost", dearer, for_costs, partial(_sampled, scenario, costs)),
-        _check(assessment.check, strays.value, for_strays, partial(_sampled, scenario, strays)),
-    ]
+    if assessment.check == MOVED:
+        where = partial(_sampled, scenario, strays)
+        checks.append(_check(MOVED, strays.value, allowed.moved_share, where))
+    else:
+        checks.append(_check_in_batches(assessment.check, cost_errors(strays, is_regret=True)))
     return {check.name: check for check in checks}
 
 
-def _worst_queue_errors(
-    solution: Solution, predicted: Agents, trips: Trips
-) -> tuple[Floats, NDArray[np.int16]]:
-    """Return each agent's largest error in a wait, and that queue's index among its facility's."""
-    if not trips.scenario.has_other_facilities:
-        return _worst_on_one_road(solution, predicted.knot, trips)
-    worst_errors = np.zeros(len(trips.schedule))
-    worst_place = np.zeros(len(trips.schedule), np.int16)
+def _queue_errors(
+    solution: Solution, predicted: Agents, trips: Trips, allowed: Tolerances
+) -> Iterator[_Errors]:
+    """Yield the error in each agent's wait at each queue."""
+    scenario, schedule = solution.scenario, trips.schedule
+    knots = predicted.knots()
+    # If there is no queue at all, the first agent stands for everyone.
+    yield _of_times(scenario, schedule, np.zeros(1, np.int64), np.zeros(1), allowed)
     for facility, on_facility in trips.by_facility.items():
-        agents = agents_on(trips.schedule, facility)
-        worst_errors[agents], worst_place[agents] = _worst_on_one_road(
-            solution.by_facility[facility], predicted.knot[agents], on_facility
-        )
-    return worst_errors, worst_place
+        road = solution.by_facility[facility]
+        steps = np.arange(len(road.times))
+        own_agents = agents_on(schedule, facility) if trips.scenario.has_other_facilities else None
+        for place in on_facility.queues:
+            queue = road.queue(place)
+            for log in on_facility.line(place).in_parts():
+                wait = log.wait
+                if wait.any() or queue.any():  # most places have no queue
+                    agents = log.agents if own_agents is None else own_agents[log.agents]
+                    errors = wait - np.interp(knots[agents], steps, queue)
+                    yield _of_times(scenario, schedule, agents, errors, allowed, f"at {place} ")
 
 
-def _worst_on_one_road(
-    solution: Solution, knots: Floats, trips: Trips
-) -> tuple[Floats, NDArray[np.int16]]:
-    worst_errors = np.zeros(len(trips.schedule))
-    worst_place = np.zeros(len(trips.schedule), np.int16)
-    steps = np.arange(len(solution.times))
-    for index, place in enumerate(trips.queues):
-        log = trips.line(place)
-        if not (log.wait.any() or solution.queue(place).any()):
-            continue
-        errors = log.wait - np.interp(knots[log.agents], steps, solution.queue(place))
-        is_worse = abs(errors) > abs(worst_errors[log.agents])
-        worst_errors[log.agents[is_worse]] = errors[is_worse]
-        worst_place[log.agents[is_worse]] = index
-    return worst_errors, worst_place
+def _of_times(
+    scenario: Scenario,
+    schedule: Schedule,
+    agents: Ints,
+    errors: Floats,
+    allowed: Tolerances,
+    prefix: str = "",
+) -> _Errors:
+    """Return some agents' errors in time, each with the tolerance of its route."""
+
+    def who(index: int) -> str:
+        agent = agents[index]
+        place = Place("ramp", int(schedule.ramp[agent]))
+        group, facility = int(schedule.group[agent]), int(schedule.facility[agent])
+        return prefix + _where(scenario, place, group, schedule.departure[agent], facility)
+
+    routes = scenario.routes.find(schedule.ramp[agents], schedule.exit[agents])
+    return _Errors(errors, allowed.times[schedule.facility[agents], routes], who)
 
 
 def _sampled(scenario: Scenario, samples: Samples, index: int) -> str:
@@ -266,6 +280,16 @@ def _check(
     furthest = int((abs(errors) / tolerances).argmax())
     deciding = Measured(float(errors[furthest]), float(tolerances[furthest]), where(furthest))
     return Check(name, float(errors[largest]), float(tolerances.max()), where(largest), deciding)
+
+
+def _check_in_batches(name: str, batches_of_errors: Iterable[_Errors]) -> Check:
+    """Make one Check of errors that come a batch at a time."""
+    checks = [_check(name, *batch) for batch in batches_of_errors]
+    # Unlike Python's `max`, `argmax` never passes over an error of NaN.
+    largest = checks[np.argmax([abs(check.error) for check in checks])]
+    shares = [abs(check.deciding.error) / check.deciding.tolerance for check in checks]
+    widest = max(check.tolerance for check in checks)
+    return replace(largest, tolerance=widest, deciding=checks[np.argmax(shares)].deciding)
 
 
 def _agents_needed(

@@ -16,6 +16,7 @@ from experiments.results.verdict import _check, judge
 from experiments.studies.smallest_fault import FAULTS
 from experiments.text.tables import checks_table
 from sim import Controls, Place, Toll, simulate
+from sim.arrays import batches
 from sim.choice.regret import Regret
 from tests.corridors import PAPERS_EXAMPLES, solved, verified
 
@@ -271,3 +272,21 @@ def test_the_table_shows_the_error_that_decided_beside_its_own_tolerance():
 )
 def test_rounding_never_hides_a_miss_in_the_table(name, flow, cells):
     assert row_of(name, (0.1, 0.2), flow)[2:] == [*cells, "MISSED"]
+
+
+@pytest.mark.parametrize("scenario", ["three-ramps", "exits", "parallel"])
+def test_the_size_of_a_batch_changes_nothing(scenario, monkeypatch):
+    def run():
+        return verify(scenario, "bottleneck-toll:1", agents=1500, engine="vector")
+
+    whole = run()
+    monkeypatch.setattr("sim.engines.vector_engine.BATCH", 37)
+    monkeypatch.setattr(batches, "__defaults__", (37,))
+    in_batches = run()
+    assert in_batches.agents.equals(whole.agents)
+    assert in_batches.checks.keys() == whole.checks.keys()
+    for name, check in whole.checks.items():
+        assert in_batches.checks[name].deciding[:2] == approx(check.deciding[:2])
+        assert in_batches.checks[name].error == approx(check.error)
+    assert in_batches.replay.social_cost == approx(whole.replay.social_cost)
+    assert in_batches.replay.assessment.gap == approx(whole.replay.assessment.gap)
