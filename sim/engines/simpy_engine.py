@@ -5,15 +5,16 @@ drives from one bottleneck to the next. `rule.py` says when an agent leaves a qu
 *agent*, *reach*, *leave* and *free*. Every queue has a *line*, of the agents that it has yet to
 serve, and a *log*, of those that it has served.
 
-With point queues, a trip takes just one timeout for each bottleneck. Only with spillback does an
-agent wait on other events: for its turn, and for space on the road ahead.
+With point queues, a trip takes just one timeout for each bottleneck. Only with spillback may an
+agent have to wait in line as well, for its turn or for space on the road ahead.
 
 The bottlenecks and the merges are in `simpy_mainline.py`, and the clock and the logs are in
 `simpy_parts.py`.
 """
 
 from functools import cache, cached_property
-from typing import TypeAlias
+from itertools import pairwise
+from typing import TypeAlias, cast
 
 import numpy as np
 import simpy
@@ -64,8 +65,14 @@ class Simulation:
         self.departures = [departures_at(schedule, section) for section in sections]
         self.bottlenecks: list[Bottleneck] = []
         for section, drive in enumerate(drive_ticks(road).tolist()):
-            kind = Merge if road.merges[section] else Bottleneck
-            self.bottlenecks.append(kind(self.clock, road, controls, section, drive))
+            place = self.clock, road, controls, section, drive
+            if road.has_spillback:
+                self.bottlenecks.append(Merge(*place, self.departures[section]))
+            else:
+                self.bottlenecks.append(Bottleneck(*place))
+        for downstream, upstream in pairwise(self.bottlenecks):
+            if isinstance(downstream, Merge) and isinstance(upstream, Merge):
+                downstream.storage_behind = upstream.storage
         places = queue_places(road, controls)
         self.ramps = {
             section: OnRamp(self, controls, section, has_controllers)
@@ -111,24 +118,18 @@ class Simulation:
 
         If its ramp has a `merge`, the agent has just passed that, and is on the stretch after it.
         """
-        previous: Bottleneck | None = merge
+        is_on_a_stretch = merge is not None
         if merge:
             tick += merge.drive
         for bottleneck, drives_on in route:
-            if previous:
+            if is_on_a_stretch:
                 yield self.clock.until(tick, bottleneck.mainline_phase)
             # An agent that only waits here to get to its exit takes up no capacity.
-            load = weight if drives_on else 0.0
-            bottleneck.vehicles_reached += load
-            if bottleneck.has_line:
-                tick = yield from bottleneck.wait_in_line(agent, load, drives_on, tick)
-            else:
-                tick = bottleneck.serve(agent, load, tick)
-            if previous and previous.storage:
-                previous.storage.vacate(tick)
+            leave = bottleneck.reached_by(agent, weight if drives_on else 0.0, drives_on, tick)
+            tick = leave if isinstance(leave, int) else (yield leave)
             if drives_on:
                 tick += bottleneck.drive
-            previous = bottleneck
+            is_on_a_stretch = True
         self.travelling -= 1
         if tick > self.last_arrival:
             self.last_arrival = tick
@@ -160,7 +161,7 @@ class OnRamp:
         self.clock = simulation.clock
         self.phase = self.clock.ramp_phase(section)
         self.bottleneck = simulation.bottlenecks[section]
-        self.merge = self.bottleneck if isinstance(self.bottleneck, Merge) else None
+        self.merge = cast(Merge, self.bottleneck) if road.merges[section] else None
         self.line: Departures = simulation.departures[section]
         self.weights = simulation.schedule.weight[self.line.agents]
         self.log = LiveLog()
@@ -182,7 +183,7 @@ class OnRamp:
         """Hold the agent at the head of the line until it leaves, and return that tick."""
         leave = ready = yield from self._wait_for_green(reach)
         if self.merge:
-            leave = yield from self.merge.wait_on_ramp(agent, weight)
+            leave = yield self.merge.reached_from_ramp(agent, weight)
         pace = self.service.pace_at(ready)
         if meter := self.responsive:
             fullness = self.bottleneck.fullness(meter, leave)

@@ -1,15 +1,14 @@
 """The mainline of the SimPy engine: its bottlenecks, its merges, and the space between them.
 
-A plain `Bottleneck` serves an agent as soon as it can tell when the agent will leave, which may be
-well before that time. A point queue can always tell at once, so its line stays empty. With
-spillback, an agent must wait until it is known when the `Storage` ahead will have space for it.
+A bottleneck serves an agent as soon as it can tell when the agent will leave, which may be well
+before that time. That takes no event, and a point queue can always do it at once. With spillback,
+two things can keep an agent in line until more is known:
 
-A `Merge` cannot tell in advance, since who goes next depends on who has come by then. So it is a
-process of its own, which serves each agent at the tick at which that agent leaves.
+- The `Storage` ahead is full, and it is not yet known when the space that it needs will be freed.
+- At a `Merge`, a vehicle from the ramp could come before the agent leaves, and take its turn.
 """
 
 from array import array
-from bisect import bisect_right
 from collections import deque
 from typing import NamedTuple
 
@@ -17,16 +16,16 @@ import numpy as np
 import simpy
 
 from sim.engines import rule
-from sim.engines.simpy_parts import Clock, LiveLog, Process, WaitForTick, service_of
+from sim.engines.departures import Departures
+from sim.engines.simpy_parts import Clock, LiveLog, Process, Service, service_of
 from sim.engines.ticks import TICKS_PER_MINUTE
-from sim.model.capacity import Capacity
 from sim.model.controls import Controls, Meter, capacity_of
 from sim.model.place import Place
 from sim.model.road import Road
 
 
 class Waiting(NamedTuple):
-    """An agent in a line, whose process sleeps until its `turn`.
+    """An agent in a line. Its process sleeps until `served`, whose value is the tick of leaving.
 
     Its `weight` is 0 unless it `drives_on`, since one who takes the exit uses no capacity.
     """
@@ -35,15 +34,13 @@ class Waiting(NamedTuple):
     weight: float
     drives_on: bool
     reach: int
-    turn: simpy.Event
+    served: simpy.Event
 
 
 class Bottleneck:
-    """A first-in-first-out queue on the mainline.
+    """A first-in-first-out queue on the mainline. This one is a point queue.
 
-    The stretch after it takes `drive` ticks at free flow. `storage` is None if that stretch can
-    hold any number of vehicles. The queue is a point queue, in which nobody need wait to learn when
-    they will leave, unless it `has_line`.
+    The stretch after it takes `drive` ticks at free flow.
     """
 
     def __init__(
@@ -52,35 +49,22 @@ class Bottleneck:
         self.clock = clock
         self.mainline_phase = clock.mainline_phase(section)
         self.drive = drive
-        capacity = capacity_of(road, controls, Place("bottleneck", section))
-        self.service = service_of(capacity)
-        self.storage = None
-        if road.storage[section] < np.inf:
-            self.storage = Storage(clock.env, float(road.storage[section]), capacity, drive)
-        self.has_line = road.has_spillback
-        self.line: deque[Waiting] = deque()
+        self.service = service_of(capacity_of(road, controls, Place("bottleneck", section)))
         self.log = LiveLog()
         self.vehicles_reached = 0.0
         self.free = rule.LONG_AGO
 
-    def serve(self, agent: int, weight: float, reach: int, earliest: int = rule.LONG_AGO) -> int:
-        """Serve the next agent, not before the tick `earliest`, and return when it leaves."""
-        leave = self.service.first_open(max(reach, self.free, earliest))
+    def reached_by(
+        self, agent: int, weight: float, drives_on: bool, reach: int
+    ) -> int | simpy.Event:
+        """Take an agent who reaches the queue now, and return the tick at which it leaves.
+
+        If that is not known yet, return an event that will have the tick as its value.
+        """
+        self.vehicles_reached += weight
+        leave = self.service.first_open(max(reach, self.free))
         self.free = self.service.free_again(reach, leave, self.log.counts[-1], weight)
         self.log.add(agent, weight, reach, leave, self.free)
-        return leave
-
-    def wait_in_line(self, agent: int, weight: float, drives_on: bool, reach: int) -> WaitForTick:
-        """Serve an agent once it is at the head of the line, and its space ahead is known."""
-        waiting = Waiting(agent, weight, drives_on, reach, self.clock.env.event())
-        self.line.append(waiting)
-        if len(self.line) > 1:
-            yield waiting.turn
-        space = yield from self._wait_for_space()
-        leave = self.serve(agent, weight, reach, space)
-        self._take_space(self.line.popleft())
-        if self.line:
-            self.line[0].turn.succeed()
         return leave
 
     def queued(self, tick: int) -> float:
@@ -91,85 +75,135 @@ class Bottleneck:
         """Return what a responsive meter reads of this queue; at 1, the meter is at its slowest."""
         return self.queued(tick) / meter.full_queue
 
-    def _wait_for_space(self) -> WaitForTick:
-        """Return the tick from which the stretch ahead has space for the next agent."""
-        if not self.storage:
-            return rule.LONG_AGO
-        return (yield from self.storage.wait_for_space())
-
-    def _take_space(self, served: Waiting) -> None:
-        if self.storage and served.drives_on:
-            self.storage.enter(served.weight)
-
 
 class Merge(Bottleneck):
-    """A bottleneck that the mainline's `line` shares with a ramp.
+    """A bottleneck on a road with spillback, which the mainline's `line` shares with a ramp.
 
     `ramp_line` holds the head of the ramp, from when the ramp would let it go until its turn.
+    `storage` is that of the stretch ahead, and `storage_behind` that of the stretch that leads
+    here. Either is None if there is no limit. At the road's upstream end nothing merges, and the
+    ramp's agents make up the `line`.
     """
 
     def __init__(
-        self, clock: Clock, road: Road, controls: Controls, section: int, drive: int
+        self,
+        clock: Clock,
+        road: Road,
+        controls: Controls,
+        section: int,
+        drive: int,
+        ramp: Departures,
     ) -> None:
         super().__init__(clock, road, controls, section, drive)
         self.phase = clock.merge_phase(section)
-        self.share = road.merge_share(section)
-        self.credit = 0.0
+        self.storage: Storage | None = None
+        self.storage_behind: Storage | None = None
+        if road.storage[section] < np.inf:
+            self.storage = Storage(float(road.storage[section]), self.service, drive)
+        self.line: deque[Waiting] = deque()
         self.ramp_line: deque[Waiting] = deque()
-        self._wake: simpy.Event | None = None  # set while both lines are empty
+        self.has_ramp = bool(road.merges[section])
+        self.share = road.merge_share(section) if self.has_ramp else 0.0
+        self.credit = 0.0
+        # The departures of the ramp's agents who have yet to pass. None can be ready any sooner.
+        self._ramp_departures = deque([*(ramp.reach.tolist() if self.has_ramp else ()), rule.NEVER])
+        self._someone_joins: simpy.Event | None = None  # set while both lines are empty
         clock.env.process(self._serve_both_lines())
 
-    def wait_in_line(self, agent: int, weight: float, drives_on: bool, reach: int) -> WaitForTick:
-        """Hold an agent of the mainline until it passes, and return that tick."""
-        yield self._join(self.line, agent, weight, drives_on, reach)
-        return self.clock.tick
+    def reached_by(
+        self, agent: int, weight: float, drives_on: bool, reach: int
+    ) -> int | simpy.Event:
+        self.vehicles_reached += weight
+        if not self.line:
+            leave = self._earliest_leave(reach)
+            if leave is not None and leave < self._ramp_departures[0]:
+                self._let_pass(agent, weight, drives_on, reach, leave)
+                return leave
+        return self._join(self.line, agent, weight, drives_on, reach)
 
-    def wait_on_ramp(self, agent: int, weight: float) -> WaitForTick:
-        """Hold the head of the ramp, which is ready now, until it passes. Return that tick."""
-        yield self._join(self.ramp_line, agent, weight, True, self.clock.tick)
-        return self.clock.tick
+    def reached_from_ramp(self, agent: int, weight: float) -> simpy.Event:
+        """Take the head of the ramp, which is ready now, and return the event of its passing."""
+        return self._join(self.ramp_line, agent, weight, True, self.clock.tick)
 
     def fullness(self, meter: Meter, tick: int) -> float:
-        """Here a meter reads how long the head of the mainline has waited so far."""
+        """At a merge, a meter reads how long the head of the mainline has waited so far."""
+        if not self.has_ramp:
+            return super().fullness(meter, tick)
         wait_so_far = tick - self.line[0].reach if self.line else 0
         return wait_so_far / TICKS_PER_MINUTE / meter.full_wait
 
     def _join(
         self, line: deque[Waiting], agent: int, weight: float, drives_on: bool, reach: int
     ) -> simpy.Event:
-        """Put an agent at the back of a line, and return the event of its passing the merge."""
-        line.append(Waiting(agent, weight, drives_on, reach, self.clock.env.event()))
-        if self._wake:
-            self._wake.succeed()
-            self._wake = None
-        return line[-1].turn
+        """Put an agent at the back of a line, and return the event of its being served."""
+        served = simpy.Event(self.clock.env)
+        line.append(Waiting(agent, weight, drives_on, reach, served))
+        if self._someone_joins:
+            self._someone_joins.succeed()
+            self._someone_joins = None
+        return served
 
     def _serve_both_lines(self) -> Process:
+        env, line, ramp_line = self.clock.env, self.line, self.ramp_line
         while True:
-            if not (self.line or self.ramp_line):
-                self._wake = self.clock.env.event()
-                yield self._wake
-            space = yield from self._wait_for_space()
-            leave = self.service.first_open(max(self.clock.tick, self.free, space))
-            yield self.clock.until(leave, self.phase)
-            self._serve_one_head(leave)
+            if not (line or ramp_line):
+                self._someone_joins = simpy.Event(env)
+                yield self._someone_joins
+            reach = (line or ramp_line)[0].reach
+            if line and ramp_line:
+                reach = min(reach, ramp_line[0].reach)
+            while (leave := self._earliest_leave(reach)) is None:
+                assert self.storage
+                yield self.storage.space_is_freed(env)
+            if leave >= self._ramp_departures[0]:  # Whose turn it is depends on who comes by then.
+                yield self.clock.until(leave, self.phase)
+            both_are_ready = bool(ramp_line and line)
+            if rule.ramp_goes_next(bool(ramp_line), bool(line), self.credit):
+                # A responsive meter now reads the mainline, before anyone else is served.
+                yield self._serve_ramp(leave, both_are_ready)
+            else:
+                agent, weight, drives_on, reach, served = line.popleft()
+                self._let_pass(
+                    agent, weight, drives_on, reach, leave, both_were_ready=both_are_ready
+                )
+                served.succeed(leave)
 
-    def _serve_one_head(self, leave: int) -> None:
-        ramp_is_ready, mainline_is_ready = bool(self.ramp_line), bool(self.line)
-        from_ramp = rule.ramp_goes_next(ramp_is_ready, mainline_is_ready, self.credit)
-        if from_ramp:  # It has done all its waiting on the ramp, so it reaches the bottleneck now.
-            head = self.ramp_line.popleft()
-            self.vehicles_reached += head.weight
-            self.serve(head.agent, head.weight, leave)
-        else:
-            head = self.line.popleft()
-            self.serve(head.agent, head.weight, head.reach, leave)
-        both_were_ready = ramp_is_ready and mainline_is_ready
-        self.credit = rule.credit_after(
-            self.credit, self.share, head.weight, from_ramp, both_were_ready
+    def _earliest_leave(self, reach: int) -> int | None:
+        """Return when the next agent can leave; None if it needs space that is not yet freed."""
+        space = self.storage.space_arrives() if self.storage else rule.LONG_AGO
+        if space is None:
+            return None
+        return self.service.first_open(max(reach, self.free, space))
+
+    def _serve_ramp(self, leave: int, both_are_ready: bool) -> simpy.Event:
+        """Let the head of the ramp pass, and return the event that tells its ramp so."""
+        agent, weight, _, _, served = self.ramp_line.popleft()
+        self._ramp_departures.popleft()
+        # It has done all its waiting on the ramp, so it reaches the bottleneck only now.
+        self.vehicles_reached += weight
+        self._let_pass(
+            agent, weight, True, leave, leave, from_ramp=True, both_were_ready=both_are_ready
         )
-        self._take_space(head)
-        head.turn.succeed()
+        return served.succeed(leave)
+
+    def _let_pass(
+        self,
+        agent: int,
+        weight: float,
+        drives_on: bool,
+        reach: int,
+        leave: int,
+        from_ramp: bool = False,
+        both_were_ready: bool = False,
+    ) -> None:
+        """Record that an agent leaves, and move it from the stretch behind to the one ahead."""
+        self.free = self.service.free_again(reach, leave, self.log.counts[-1], weight)
+        self.log.add(agent, weight, reach, leave, self.free)
+        self.credit = rule.credit_after(self.credit, self.share, weight, from_ramp, both_were_ready)
+        if self.storage_behind and not from_ramp:
+            self.storage_behind.vacate(leave)
+        if self.storage and drives_on:
+            self.storage.enter(weight)
 
 
 class Storage:
@@ -177,39 +211,44 @@ class Storage:
 
     Agents leave a stretch in the order in which they entered it. `counts[k]` is the number of
     vehicles that entered before the k-th agent, and `vacated[k]` is the tick at which that agent
-    leaves the queue at the far end.
+    leaves the queue at the far end. The next agent to enter needs the space of the `holder`, which
+    is the one that entered `size` vehicles before it.
     """
 
-    def __init__(self, env: simpy.Environment, size: float, capacity: Capacity, drive: int) -> None:
-        self.env = env
+    def __init__(self, size: float, service: Service, drive: int) -> None:
         self.size = size
-        self.starts, self.paces = rule.paces_of(capacity)
+        self.service = service
         self.drive = drive
         self.counts = array("d", [0])
         self.vacated = array("q")
-        # The agents whose space the bottleneck's head is waiting for: one at most.
-        self._awaited: dict[int, simpy.Event] = {}
+        self.holder = -1  # none, until as many have entered as the stretch can hold
+        self._holder_vacates: simpy.Event | None = None
 
     def enter(self, weight: float) -> None:
-        self.counts.append(self.counts[-1] + weight)
+        counts = self.counts
+        entered = counts[-1] + weight
+        counts.append(entered)
+        while counts[self.holder + 1] <= entered - self.size:
+            self.holder += 1
 
     def vacate(self, tick: int) -> None:
-        """Record when the foremost agent leaves, and wake any agent that needs its space."""
-        index = len(self.vacated)
+        """Record when the foremost agent leaves, and wake the bottleneck if it needs that space."""
         self.vacated.append(tick)
-        if index in self._awaited:
-            self._awaited.pop(index).succeed()
+        if self._holder_vacates and self.holder < len(self.vacated):
+            self._holder_vacates.succeed()
+            self._holder_vacates = None
 
-    def wait_for_space(self) -> WaitForTick:
-        """Return the tick from which there is space for the next agent to enter."""
-        entered = self.counts[-1]
-        if entered < self.size:
+    def space_arrives(self) -> int | None:
+        """Return the tick from which there is space for the next agent; None if not yet known."""
+        holder = self.holder
+        if holder < 0:
             return rule.LONG_AGO
-        # The next agent needs the space of the one that entered `size` vehicles before it.
-        holder = bisect_right(self.counts, entered - self.size) - 1
         if holder >= len(self.vacated):
-            self._awaited[holder] = self.env.event()
-            yield self._awaited[holder]
-        vehicles = entered - self.counts[holder]
-        vacated = self.vacated[holder]
-        return rule.space_arrives(self.starts, self.paces, vacated, self.drive, vehicles)
+            return None
+        vehicles = self.counts[-1] - self.counts[holder]
+        return self.service.space_arrives(self.vacated[holder], self.drive, vehicles)
+
+    def space_is_freed(self, env: simpy.Environment) -> simpy.Event:
+        """Return the event after which `space_arrives` is known."""
+        self._holder_vacates = simpy.Event(env)
+        return self._holder_vacates

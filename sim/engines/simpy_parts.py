@@ -11,7 +11,7 @@ import simpy
 from sim.engines import rule
 from sim.engines.ticks import TICKS_PER_MINUTE
 from sim.engines.trips import QueueLog
-from sim.model.capacity import Capacity
+from sim.model.capacity import WAVE_SHARE, Capacity
 
 Process: TypeAlias = Generator[simpy.Event, Any, None]
 WaitForTick: TypeAlias = Generator[simpy.Event, Any, int]  # `yield from` it gives a tick
@@ -106,6 +106,9 @@ class ChangingService:
     def free_again(self, reach: int, leave: int, passed: float, weight: float) -> int:
         return rule.free_again(self.starts, self.paces, self.drop, reach, leave, passed, weight)
 
+    def space_arrives(self, vacated: int, drive: int, vehicles: float) -> int:
+        return rule.space_arrives(self.starts, self.paces, vacated, drive, vehicles)
+
 
 class SteadyService:
     """What those functions come to when the capacity never changes. This form is much quicker."""
@@ -123,8 +126,14 @@ class SteadyService:
         # Rounding the running total, and not each headway, keeps an odd rate from drifting.
         return leave + round((passed + weight) * self.pace) - round(passed * self.pace)
 
+    def space_arrives(self, vacated: int, drive: int, vehicles: float) -> int:
+        return vacated - drive + round(WAVE_SHARE * vehicles * self.pace)
 
-def service_of(capacity: Capacity) -> ChangingService | SteadyService:
+
+Service: TypeAlias = ChangingService | SteadyService
+
+
+def service_of(capacity: Capacity) -> Service:
     if capacity.times or capacity.drop:
         return ChangingService(*rule.paces_of(capacity), capacity.drop)
     return SteadyService(capacity.rate)
