@@ -28,6 +28,7 @@ from analytics.fit.one_delay import OneDelay
 from analytics.fit.search import LEAST_FACTOR, LOG_PROFILE_LIMIT, Search, Trial
 from analytics.fit.span import shifted as shifted
 from analytics.fit.unknowns import Unknowns
+from analytics.numerics.broyden import FIRST_STEP
 from analytics.numerics.timer import Timer, until_stopped
 from analytics.solution import Solution
 from sim import Profile, Scenario
@@ -49,6 +50,8 @@ _BELL_CURVATURES = np.geomspace(0.05, 5, 40)  # the fall in a log profile an hou
 # The fit to speeds.
 _SHARPNESSES = (0.3, 1, 2)  # without counts, a search starts from each of these
 _BOTTLENECK_NARROWING = 0.98  # each step multiplies a capacity by this, until it has its jam
+_WIDENING = 1.04  # of an earlier fit's capacities, before they are narrowed again
+_STEP_WHEN_SHARPER = 0.02  # in a log factor; after a longer one, the road can seldom be solved
 _ENOUGH_OF_A_JAM = 0.5  # the share of a bottleneck's worst observed delay that a start must show
 _TOO_MUCH_OF_A_JAM = 1.5  # a step that causes over this many times that delay is halved
 _SHORTEST_NARROWING = 1e-3  # the halving stops at a step of about this share of the capacity
@@ -79,16 +82,23 @@ def fitted(scenario: Scenario, timer: Timer) -> tuple[Scenario, str | None]:
 
 
 def fitted_again(
-    scenario: Scenario, timer: Timer, move: Callable[[Floats, Floats], Floats] | None = None
+    scenario: Scenario,
+    timer: Timer,
+    move: Callable[[Floats, Floats], Floats] | None = None,
+    is_sharper: bool = False,
 ) -> tuple[Scenario, float]:
     """Run one more descent, starting from an earlier fit to speeds and its active bottlenecks.
 
-    Returns the new fit, and its misfit divided by that of `scenario`. With `move`, the search
-    starts from another profile: `move` takes the profile's times and the logs of its weights, and
-    returns the logs to start from.
+    Returns the new fit, and its misfit divided by that of the start. With `move`, the search
+    goes from there to another profile first: `move` takes the profile's times and the logs of its
+    weights, and returns the new logs.
+
+    `is_sharper` says that the commuters now keep closer to their preferred times than in the
+    earlier fit. Its capacities would then give jams far too long, which are slow to solve. So the
+    start is a wider road, narrowed until it has its jams.
     """
     if _is_spread_idle(scenario):
-        best, misfit = fitted_again(scenario.without_spread, timer, move)
+        best, misfit = fitted_again(scenario.without_spread, timer, move, is_sharper)
         return _with_spread_of(scenario, best), misfit
     search = Search(scenario, timer)
     profile = scenario.profile
@@ -99,11 +109,14 @@ def fitted_again(
     rows = scenario.active_bottlenecks
     log_factors = np.log([scenario.ramps[row].capacity_factor for row in rows])
     start = Unknowns(_less_its_mean(log_profile), log_factors, rows, search.log_density)
+    if is_sharper and search.speeds:
+        wider = start.with_factors_changed(np.log(_WIDENING))
+        start = _narrow_until_jammed(search, search.speeds, wider)
     earlier_misfit = search.attempt(start).misfit
     if move:
         start = replace(start, log_profile=_less_its_mean(move(search.profile_times, log_profile)))
         search.best = Trial(scenario)  # forget the earlier fit, or it might win again
-    search.descend(start)
+    search.descend(start, _STEP_WHEN_SHARPER if is_sharper else FIRST_STEP)
     require(not search.trouble, f"the fit stopped early, as {search.trouble}")
     return search.best.scenario, search.best.misfit / earlier_misfit
 

@@ -20,7 +20,7 @@ from analytics.fit.unknowns import Unknowns
 from analytics.logit import iteration
 from analytics.logit.curves import solution_of
 from analytics.logit.grid import steepest_slope
-from analytics.numerics.broyden import minimise
+from analytics.numerics.broyden import FIRST_STEP, minimise
 from analytics.numerics.threads import on_all_cores
 from analytics.numerics.timer import Timer
 from analytics.problem.tariffs import without_policy
@@ -191,8 +191,11 @@ class Search:
             self.best = trial
         return trial
 
-    def descend(self, start: Unknowns) -> Unknowns:
-        """Return the unknowns at the nearest minimum of the misfit; `start`, if it is unsolved."""
+    def descend(self, start: Unknowns, factor_step: float = FIRST_STEP) -> Unknowns:
+        """Return the unknowns at the nearest minimum of the misfit; `start`, if it is unsolved.
+
+        `factor_step` is the most by which a round's first step may change a log factor.
+        """
         least, most = self._log_density_bounds
         lowest = start.filled(profile=-LOG_PROFILE_LIMIT, density=least, factors=-_LOG_FACTOR_LIMIT)
         highest = start.filled(profile=LOG_PROFILE_LIMIT, density=most, factors=_LOG_FACTOR_LIMIT)
@@ -213,8 +216,9 @@ class Search:
             return self._jacobian(start.with_vector(vector), latest)
 
         bounds = np.array([lowest, highest])
+        steps = start.filled(profile=FIRST_STEP, density=FIRST_STEP, factors=factor_step)
         try:
-            return start.with_vector(minimise(residuals, jacobian, start.vector, bounds))
+            return start.with_vector(minimise(residuals, jacobian, start.vector, bounds, steps))
         except _NoSlopeError as error:
             self.trouble = "it came to a road whose neighbours could not be solved"
             return error.unknowns

@@ -18,7 +18,7 @@ _MOST_ROUNDS = 20
 _TRIALS_A_ROUND = 10  # the most times that a round works out the residuals
 _LEAST_STEP_GAIN = 1e-2  # a step that takes a smaller share off the sum of squares ends the round
 _LEAST_ROUND_GAIN = 0.05  # a round that takes a smaller share off it ends the search
-_FIRST_STEP = 0.3  # the longest that a round's first step may be
+FIRST_STEP = 0.3  # the longest that a round's first step usually may be
 
 
 def minimise(
@@ -26,11 +26,13 @@ def minimise(
     jacobian: Callable[[Floats], Floats],
     values: Floats,
     bounds: Floats,
+    first_steps: Floats | float = FIRST_STEP,
 ) -> Floats:
     """Return the values at a local minimum of the sum of squared residuals, starting from `values`.
 
     `bounds` has a row of the lowest values, and then a row of the highest. `jacobian` is only ever
-    called at the values that `residuals` was last called at.
+    called at the values that `residuals` was last called at. `first_steps` say how far each value
+    may move in the first step of a round.
 
     An updated Jacobian can go stale and stall a round, so only a whole round's gain ends the
     search. Residuals may be infinite where they cannot be worked out. If they are so at the start
@@ -47,7 +49,7 @@ def minimise(
             this_round.residuals,
             x0=np.zeros(len(values)),
             jac=this_round.jacobian,
-            x_scale=_FIRST_STEP,
+            x_scale=first_steps,
             ftol=_LEAST_STEP_GAIN,
             max_nfev=_TRIALS_A_ROUND,
         )
