@@ -21,61 +21,60 @@ def cases_of(
 ) -> dict[str, Case]:
     """Return each job's result, or the reason that it has none, by label.
 
-    Elastic demand responds to the costs of `baseline`. Each result is the one that `solve` or
-    `verify` would give.
+    Elastic demand responds to the costs of `baseline`. All the cases are solved before any is
+    replayed, so that the solvers' checks and the replays' logs never take memory together.
     """
     if settings.replay:  # Refuse a replay that is too large before any time is spent on solving.
         for job in jobs.values():
             agent_counts(job.road, settings.agents, settings.engine)
 
+    def solved(label: str, settings: Settings) -> Case:
+        scenario, policy = jobs[label].road, _policy_of(jobs[label])
+        try:
+            solution = equilibrium(scenario, policy, settings.options, settings.progress, baseline)
+        except ClosedRoadError as error:
+            return Closure.of(error, has_first_day)
+        except NoEquilibriumError as error:
+            return str(error)
+        return Prediction(solution, settings.agents)
+
+    def verified(label: str, settings: Settings) -> Case:
+        case, job = cases[label], jobs[label]
+        if isinstance(case, str):
+            return case
+        return pipeline(job.road, _policy_of(job), settings, solution=case.solution)
+
+    def is_quick(label: str) -> bool:
+        return Control.RESPONSIVE_METER not in _policy_of(jobs[label]).controls
+
     # The exact methods and SimPy hold Python's lock for most of the time, so threads would only
-    # take turns at it.
-    in_threads = all(job.road.logit_scale for job in jobs.values())
-    replays_afterwards = in_threads and settings.replay and settings.engine == "simpy"
-    first = replace(settings, replay=False) if replays_afterwards else settings
-    if in_threads:
-        first = replace(first, progress=False)  # Bars from several threads would flicker.
-
-    def case(label: str) -> Case:
-        return _case(jobs[label], baseline, first, has_first_day)
-
-    # A case with responsive meters takes by far the longest, so it starts first.
-    labels = sorted(jobs, key=lambda label: not _has_responsive_meters(jobs[label]))
-    run = on_all_cores if in_threads else _one_by_one
-    with progress_bar(settings.progress, "comparing", "policies", len(jobs)) as bar:
-        cases = dict(zip(labels, run(case, labels, bar.update), strict=True))
-    if replays_afterwards:
-        for label, found in cases.items():
-            if not isinstance(found, str):
-                solution = found.solution
-                cases[label] = pipeline(
-                    jobs[label].road, solution.policy, settings, solution=solution
-                )
-    return cases
+    # take turns at it. The cores finish together if the slow cases start first.
+    is_logit = all(job.road.logit_scale for job in jobs.values())
+    cases = _for_each(solved, sorted(jobs, key=is_quick), settings, "solving", is_logit)
+    if not settings.replay:
+        return cases
+    in_threads = is_logit and settings.engine == "vector"
+    return _for_each(verified, list(jobs), settings, "replaying", in_threads)
 
 
-def _case(job: Variant, baseline: Solution | None, settings: Settings, has_first_day: bool) -> Case:
-    scenario, policy = job.road, Policy.of(job.policy, job.road)
-    try:
-        solution = equilibrium(scenario, policy, settings.options, settings.progress, baseline)
-        if not settings.replay:
-            return Prediction(solution, settings.agents)
-        return pipeline(scenario, policy, settings, solution=solution)
-    except ClosedRoadError as error:
-        return Closure.of(error, has_first_day)
-    except NoEquilibriumError as error:
-        return str(error)
+def _policy_of(job: Variant) -> Policy:
+    return Policy.of(job.policy, job.road)
 
 
-def _has_responsive_meters(job: Variant) -> bool:
-    return Control.RESPONSIVE_METER in Policy.of(job.policy, job.road).controls
-
-
-def _one_by_one(
-    case: Callable[[str], Case], labels: Sequence[str], report: Callable[[], object]
-) -> list[Case]:
-    cases = []
-    for label in labels:
-        cases.append(case(label))
-        report()
-    return cases
+def _for_each(
+    work: Callable[[str, Settings], Case],
+    labels: Sequence[str],
+    settings: Settings,
+    activity: str,
+    in_threads: bool,
+) -> dict[str, Case]:
+    with progress_bar(settings.progress, activity, "cases", len(labels)) as bar:
+        if in_threads:
+            quiet = replace(settings, progress=False)  # Bars from several threads would flicker.
+            cases = on_all_cores(lambda label: work(label, quiet), labels, bar.update)
+        else:
+            cases = []
+            for label in labels:
+                cases.append(work(label, settings))
+                bar.update()
+    return dict(zip(labels, cases, strict=True))
