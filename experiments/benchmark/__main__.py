@@ -1,7 +1,7 @@
 """Measure the project's speed, and print the table that `make bench` gives, in Markdown.
 
-Each of `commands`, `exports`, `calls`, `logit`, `jams`, `facilities` and `engines` yields some rows
-of the table. A row is a job and what was measured. The benchmark needs Linux or macOS, and the
+Each of the functions that `main` lists yields some rows of the table.
+A row is a job and what was measured. The benchmark needs Linux or macOS, and the
 extra `bench`.
 """
 
@@ -23,7 +23,7 @@ import numpy as np
 
 from analytics import make_schedule
 from experiments import fit, load_scenario, solve, vary
-from experiments.benchmark import export
+from experiments.benchmark import export, fitted
 from experiments.benchmark.baselines import ciw_network, textbook_simpy
 from experiments.examples.detectors import readings
 from experiments.examples.generated import freeway, large_freeway, with_planted_heads
@@ -116,10 +116,11 @@ def python(
 def commands() -> Iterator[Row]:
     """Time whole commands, each in a process of its own."""
     qrpsim = partial(python, "-m", "qrpsim")
-    for example in ("six-ramps", "exits"):  # fill Numba's cache before anything is timed
+    for example in ("six-ramps", "exits", "jam"):  # fill Numba's cache before anything is timed
         qrpsim("solve", example, "--policy", "bottleneck-toll", runs=1)
-    took, _ = qrpsim("solve", "six-ramps", fresh=True)
-    yield "`solve six-ramps`, compiling the solver", duration(took)
+    for example in ("six-ramps", "jam"):
+        took, _ = qrpsim("solve", example, fresh=True)
+        yield f"`solve {example}`, compiling the solver", duration(took)
     for runs, line in (
         (RUNS, "verify three-ramps"),
         (RUNS, "verify three-ramps --engine vector --agents 1e6"),
@@ -134,6 +135,16 @@ def commands() -> Iterator[Row]:
     ):
         took, memory = qrpsim(*line.split(), runs=runs)
         yield f"`{line}`", f"{duration(took)}, {memory:.2f} GB"
+
+
+def planning() -> Iterator[Row]:
+    """Time a planner's commands, on a fitted freeway of a real one's size."""
+    with tempfile.TemporaryDirectory() as folder:
+        subprocess.run([sys.executable, "-m", fitted.__name__, folder], check=True)
+        for line in fitted.COMMANDS:
+            runs = 1 if "--range" in line else RUNS
+            took, memory = python("-m", "qrpsim", *line.split(), runs=runs, inputs=Path(folder))
+            yield f"`{line}`", f"{duration(took)}, {memory:.2f} GB"
 
 
 def exports() -> Iterator[Row]:
@@ -246,7 +257,7 @@ def main() -> None:
         sys.exit("That is too much: they do not do the same job.")
     print("| Job | Measured |\n| --- | --- |")
     # The commands go first, since a child's peak memory counts that of its parent.
-    for rows in (commands, exports, calls, logit, jams, facilities, engines):
+    for rows in (commands, planning, exports, calls, logit, jams, facilities, engines):
         for row in rows():
             print(f"| {' | '.join(row)} |", flush=True)
 
