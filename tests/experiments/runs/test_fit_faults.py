@@ -236,7 +236,7 @@ def test_a_band_that_lacks_a_lane_has_no_reading(caplog):
     expected = counts_in(INPUTS / "counts.csv")
     del expected[11.5, "07:30"], expected[11.5, "08:00"]
     assert found == approx(expected, abs=1.5)  # each of three lanes is rounded
-    assert "of periods in which another lane has no count" in caplog.text
+    assert "in periods in which another lane has no count" in caplog.text
 
 
 @pytest.mark.parametrize("absent", ["", "2024-03-05,2,07:00,2,\n"])
