@@ -28,7 +28,8 @@ from sim.loading.traffic import Traffic
 from sim.model.place import MAIN
 
 _SOCIAL_COST = "social cost"
-_NOT_REPLAYED = {"accuracy", "flow_check", "other", "response"}  # fields of a Solution
+# The fields of a Solution that may be set after its check. The replay is not given them.
+_SET_AFTERWARDS = {"accuracy", "flow_check", "other", "response"}
 _STILL_FALLING = 0.6  # a miss under this share of the last replay's is put down to agents' weight
 
 
@@ -107,7 +108,7 @@ class FlowCheck(NamedTuple):
         It must also state the same accuracy, which decides how fine the replay is.
         """
         stated = replace(copy.accuracy, gap=self.solution.accuracy.gap)
-        names = {each.name for each in fields(copy)} - _NOT_REPLAYED
+        names = {each.name for each in fields(copy)} - _SET_AFTERWARDS
         return stated == self.solution.accuracy and all(
             getattr(copy, name) is getattr(self.solution, name) for name in names
         )

@@ -162,7 +162,7 @@ class Solution:
         On managed lanes, how far their dynamic toll rose above its lowest, for the whole length. It
         goes by the time at which a trip that met no queue would reach the road's end.
     flow_check : optional
-        What the method's own check with fluid queues found, so that it need not be run again.
+        What the method's own replay of its departures found, so that it need not be run again.
     """
 
     scenario: Scenario

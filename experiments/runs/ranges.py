@@ -165,7 +165,8 @@ def _refitted(today: Scenario, name: str, options: Options) -> Scenario | None:
         return other if misfit <= fitting.ABOUT_AS_GOOD else None
     if today.observed_speeds:
         scale, slopes = ASSUMPTIONS[name]
-        return fitting.fitted_again(_assuming(today, name), timer, is_sharper=slopes > scale)[0]
+        is_sharper = scale < 1 or slopes > 1
+        return fitting.fitted_again(_assuming(today, name), timer, is_sharper=is_sharper)[0]
     refitted, stopped = fitting.fitted(_assuming(today, name), timer)
     require(not stopped, f"the fit stopped early, as {stopped}")
     return refitted

@@ -65,11 +65,11 @@ class Simulation:
         self.departures = [departures_at(schedule, section) for section in sections]
         self.bottlenecks: list[Bottleneck] = []
         for section, drive in enumerate(drive_ticks(road).tolist()):
-            place = self.clock, road, controls, section, drive
+            arguments = self.clock, road, controls, section, drive
             if road.has_spillback:
-                self.bottlenecks.append(Merge(*place, self.departures[section]))
+                self.bottlenecks.append(Merge(*arguments, self.departures[section]))
             else:
-                self.bottlenecks.append(Bottleneck(*place))
+                self.bottlenecks.append(Bottleneck(*arguments))
         for downstream, upstream in pairwise(self.bottlenecks):
             if isinstance(downstream, Merge) and isinstance(upstream, Merge):
                 downstream.storage_behind = upstream.storage

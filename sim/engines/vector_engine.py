@@ -72,7 +72,7 @@ def _serve(lines: Sequence[Departures], weight: Floats, capacity: Capacity) -> Q
         leave - work = max(reach - work, the previous agent's leave - work).
     """
     count = sum(len(line.agents) for line in lines)
-    # Half as many bits are enough to number the agents.
+    # The agents' numbers fit in 32 bits, which saves an eighth of the log's memory.
     log = QueueLog(np.empty(count, np.int32), *np.empty((3, count), np.int64))
     served, passed, last_leave_less_work = 0, 0.0, LONG_AGO
     for agents, reach in _in_order_of_reach(lines):

@@ -78,8 +78,8 @@ def test_the_range_fits_the_density_again_but_keeps_a_variants_own(monkeypatch):
     monkeypatch.setattr("experiments.runs.ranges.OTHER_FITS", {})
     refits = []
 
-    def fitted_again(*arguments, search_again=fitting.fitted_again):
-        refits.append(search_again(*arguments))
+    def fitted_again(*arguments, search_again=fitting.fitted_again, **keywords):
+        refits.append(search_again(*arguments, **keywords))
         return refits[-1]
 
     monkeypatch.setattr(fitting, "fitted_again", fitted_again)
