@@ -27,6 +27,7 @@ from numba.extending import register_jitable
 
 from sim.errors import notice, require
 from sim.kernel import INLINED, UNREGISTERED
+from sim.running import off_the_clock, stop_if_asked
 
 _PATIENCE = 60  # seconds to wait for another process that is compiling
 _ONE_THREAD_COMPILES = threading.Lock()
@@ -45,7 +46,8 @@ def compiled(function: Callable[..., int], arguments: tuple[Any, ...]) -> Callab
         if not dispatcher.overloads:
             signature = tuple(map(numba.typeof, arguments))
             listener = _CompilingNotice(is_cached=bool(cache_folder))
-            with event.install_listener("numba:compile", listener), _no_garbage_collection():
+            listening = event.install_listener("numba:compile", listener)
+            with listening, off_the_clock(), _no_garbage_collection():
                 _load_or_compile(dispatcher, signature, cache_folder)
     return cast(Callable[..., int], dispatcher)
 
@@ -125,12 +127,12 @@ def _dispatcher(function: Callable[..., int]) -> tuple[Any, Path | None]:
 def _ingredients(function: Callable[..., Any]) -> set[bytes]:
     """Return what a function's machine code depends on, as bytes to be hashed.
 
-    That is every source file in the folders of the function and of all that it calls, and each
-    global number that those functions read.
+    That is every source file in the folders of the function and of all that it calls, each
+    global number that those functions read, and Numba's options.
     """
     reached = [function]
     folders = set()
-    constants = set()
+    constants = {repr(_OPTIONS).encode()}
     for caller in reached:  # the list grows as calls are found
         folders.add(Path(inspect.getfile(caller)).parent)
         for name in caller.__code__.co_names:
@@ -152,6 +154,7 @@ class _CompilingNotice(event.Listener):
         self._message = f"compiling the solver, which takes some seconds and happens {how_often}"
 
     def on_start(self, _: object) -> None:
+        stop_if_asked()  # This is called for each kernel, so Ctrl-C need not wait for them all.
         _say_once(self._message)
 
     def on_end(self, _: object) -> None:

@@ -29,6 +29,7 @@ from analytics.fit.search import LEAST_FACTOR, LOG_PROFILE_LIMIT, Search, Trial
 from analytics.fit.span import shifted as shifted
 from analytics.fit.unknowns import Unknowns
 from analytics.numerics.broyden import FIRST_STEP
+from analytics.numerics.threads import matrices_on_one_core
 from analytics.numerics.timer import Timer, until_stopped
 from analytics.solution import Solution
 from sim import Profile, Scenario
@@ -59,6 +60,7 @@ _AT_CAPACITY = 0.99  # a row whose busiest flow is this share of its capacity is
 _MOST_DESCENTS = 4  # from one start, as more rows turn out to be active
 
 
+@matrices_on_one_core()
 def fitted(scenario: Scenario, timer: Timer) -> tuple[Scenario, str | None]:
     """Fit a scenario to its own observations.
 

@@ -4,8 +4,9 @@ Threads suit the logit method, which spends most of its time in compiled code th
 Python's lock. Unlike processes, they start at once and share the scenario and the compiled code.
 """
 
-from collections.abc import Callable, Iterable
-from concurrent.futures import ThreadPoolExecutor
+from collections.abc import Callable, Iterable, Iterator
+from concurrent.futures import ThreadPoolExecutor, as_completed
+from contextlib import contextmanager
 from contextvars import copy_context
 from functools import cache
 from importlib import import_module
@@ -14,10 +15,13 @@ from typing import Any, TypeVar
 
 from threadpoolctl import ThreadpoolController
 
-from analytics.numerics.timer import STOP_SIGNALS
+from sim.running import STOP_SIGNALS
 
 Task = TypeVar("Task")
 Answer = TypeVar("Answer")
+
+# A task may share out work in its turn. A second thread lets it use a core that has fallen idle.
+_THREADS_OF_A_TASK = 2
 
 
 def on_all_cores(
@@ -28,34 +32,44 @@ def on_all_cores(
     """Return `work(task)` for each task, in their order. `report` is called after each.
 
     The answers do not depend on the number of cores. If a task raises an error, or the user presses
-    Ctrl-C, those that are still running stop at the next tick of their Timer.
+    Ctrl-C, those that are still running stop when they next call `stop_if_asked`.
     """
     import loky  # Its count allows for a container's limit, and is 1 inside a sweep's worker.
 
     stop = Event()
+    is_within_a_task = bool(STOP_SIGNALS.get())
+    count = min(loky.cpu_count(), _THREADS_OF_A_TASK) if is_within_a_task else loky.cpu_count()
 
     def work_until_stopped(task: Task) -> Answer:
         STOP_SIGNALS.set((*STOP_SIGNALS.get(), stop))
         return work(task)
 
-    # The cores are already busy, and the library's own threads would change the round-off too.
-    with _linear_algebra().limit(limits=1), ThreadPoolExecutor(loky.cpu_count()) as threads:
+    with matrices_on_one_core(), ThreadPoolExecutor(count) as threads:
         try:
             futures = [
                 threads.submit(copy_context().run, work_until_stopped, task) for task in tasks
             ]
-            answers = []
-            for future in futures:
-                answers.append(future.result())
+            for future in as_completed(futures):
+                future.result()  # This raises any error at once.
                 report()
-            return answers
+            return [future.result() for future in futures]
         finally:
             stop.set()
             threads.shutdown(cancel_futures=True)
 
 
+@contextmanager
+def matrices_on_one_core() -> Iterator[None]:
+    """Keep NumPy and SciPy from starting threads of their own for products of matrices.
+
+    Those would compete for the cores, and would make the round-off depend on their number.
+    """
+    with _linear_algebra().limit(limits=1):
+        yield
+
+
 @cache
 def _linear_algebra() -> Any:
-    """Return the controller of the threads that NumPy and SciPy use for products of matrices."""
+    """Return the controller of the threads in NumPy's and SciPy's linear algebra."""
     import_module("scipy.linalg")  # The controller finds only the libraries that are loaded.
     return ThreadpoolController()

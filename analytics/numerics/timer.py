@@ -1,12 +1,8 @@
 """The time limit on one solution or search, which the solvers check at each forward pass."""
 
-import time
 from collections.abc import Callable
-from contextvars import ContextVar
-from threading import Event
 
-# Ctrl-C reaches only the main thread, which then sets these for the work that it has handed out.
-STOP_SIGNALS: ContextVar[tuple[Event, ...]] = ContextVar("stop_signals", default=())
+from sim.running import stop_if_asked, working_time
 
 
 class OutOfTimeError(Exception):
@@ -16,8 +12,7 @@ class OutOfTimeError(Exception):
 class Timer:
     """A limit of so many `seconds`, which count from the first `tick`.
 
-    The solvers first tick once their code is compiled, so compiling does not count. Each tick also
-    calls `report`, which can move a progress bar.
+    Compiling does not count. Each tick also calls `report`, which can move a progress bar.
     """
 
     def __init__(self, seconds: float, report: Callable[[], object] = lambda: None) -> None:
@@ -28,9 +23,8 @@ class Timer:
 
     def tick(self) -> None:
         """Report progress, and raise OutOfTimeError if the limit has passed."""
-        if any(signal.is_set() for signal in STOP_SIGNALS.get()):
-            raise KeyboardInterrupt
-        now = time.monotonic()
+        stop_if_asked()
+        now = working_time()
         if self._deadline is None:
             self._deadline = now + self._seconds
         self._report()

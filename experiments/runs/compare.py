@@ -7,13 +7,14 @@ A `Question` holds the checked inputs, and its `answer` solves them and returns 
 from __future__ import annotations
 
 from collections.abc import Iterable, Mapping
-from contextlib import suppress
+from contextlib import nullcontext, suppress
 from dataclasses import dataclass, field, replace
 from numbers import Real
 from pathlib import Path
 from typing import TYPE_CHECKING
 
 from analytics import NoEquilibriumError, Solution
+from analytics.numerics.threads import matrices_on_one_core
 from analytics.problem.defaults import GAP, TIME_LIMIT
 from analytics.problem.options import Options
 from analytics.problem.policy import Policy
@@ -157,6 +158,10 @@ class Question:
 
     def answer(self, settings: Settings) -> Comparison:
         """Solve every case, and add whatever else was asked for, with the cautions."""
+        with matrices_on_one_core() if self.scenario.logit_scale else nullcontext():
+            return self._answer(settings)
+
+    def _answer(self, settings: Settings) -> Comparison:
         for scenario, policy, _ in self.jobs.values():
             require_solvable(scenario, Policy.of(policy, scenario), settings.options.method)
         baseline = self._baseline_for_demand(settings.options)

@@ -21,6 +21,7 @@ from sim.model.controls import Controls, capacities, meter_at, queue_places
 from sim.model.road import Road
 from sim.model.scenario import Scenario
 from sim.model.schedule import Schedule
+from sim.running import stop_if_asked
 
 _AGENTS_A_VEHICLE = (4.0, 16.0, 64.0, 256.0)
 _MOST_PASSAGES = 30_000_000  # of an agent through a bottleneck, in one replay
@@ -63,6 +64,7 @@ def _replay(
     lines = {place: Line(*np.empty((2, size), np.int64)) for place, size in sizes.items()}
     filled = dict.fromkeys(lines, 0)
     for logs in run_in_parts(road, schedule, controls, _AGENTS_IN_A_PART):
+        stop_if_asked()
         for place, part in lines_of(road, schedule, logs).items():
             entries = slice(filled[place], filled[place] + len(part.reach))
             lines[place].reach[entries], lines[place].free[entries] = part

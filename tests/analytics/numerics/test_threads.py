@@ -1,12 +1,14 @@
 """Solutions that run side by side."""
 
 import threading
+from types import SimpleNamespace
 
 import pytest
 
 from analytics.numerics.threads import on_all_cores
-from analytics.numerics.timer import Timer
+from analytics.numerics.timer import OutOfTimeError, Timer
 from qrpsim import compare, solve
+from sim.running import off_the_clock
 
 
 def test_a_failure_stops_the_work_that_is_still_running(monkeypatch):
@@ -26,9 +28,23 @@ def test_a_failure_stops_the_work_that_is_still_running(monkeypatch):
             ends.append(type(error))
 
     with pytest.raises(ValueError, match="no good"):
-        on_all_cores(work, ["fail", "go on"])
+        on_all_cores(work, ["go on", "fail"])
     assert ends == [KeyboardInterrupt]
     Timer(1).tick()  # Later work is not stopped.
+
+
+def test_compiling_does_not_count_towards_a_time_limit(monkeypatch):
+    now = [0.0]
+    monkeypatch.setattr("sim.running.time", SimpleNamespace(monotonic=lambda: now[0]))
+    monkeypatch.setattr("sim.running._seconds_off_the_clock", 0.0)
+    timer = Timer(5)
+    timer.tick()
+    with off_the_clock():
+        now[0] += 60
+    timer.tick()
+    now[0] += 6
+    with pytest.raises(OutOfTimeError):
+        timer.tick()
 
 
 @pytest.mark.slow
