@@ -13,6 +13,7 @@ from experiments.results.comparison import Case, Closure, Variant
 from experiments.runs.pipeline import pipeline
 from experiments.runs.public import Prediction
 from experiments.runs.settings import Settings
+from sim.errors import InputError, quoted
 from sim.progress import progress_bar
 
 
@@ -36,6 +37,10 @@ def cases_of(
             return Closure.of(error, has_first_day)
         except NoEquilibriumError as error:
             return str(error)
+        except InputError as error:
+            if label == jobs[label].policy:
+                raise
+            raise InputError(f"the variant {quoted(label)}: {error}") from None
         return Prediction(solution, settings.agents)
 
     def verified(label: str, settings: Settings) -> Case:
