@@ -6,6 +6,8 @@ from typing import TypeAlias
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
+from sim.running import stop_if_asked
+
 Floats: TypeAlias = NDArray[np.float64]
 Ints: TypeAlias = NDArray[np.int64]
 Bools: TypeAlias = NDArray[np.bool_]
@@ -25,7 +27,9 @@ def batches(count: int, size: int = BATCH) -> Iterator[slice]:
 
     Work on millions of agents is much quicker in batches, and needs no large temporary arrays.
     """
-    return (slice(start, start + size) for start in range(0, count, size))
+    for start in range(0, count, size):
+        stop_if_asked()
+        yield slice(start, start + size)
 
 
 def in_batches(count: int, values_of: Callable[[slice], Floats]) -> Floats:
