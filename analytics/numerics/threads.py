@@ -15,7 +15,7 @@ from typing import Any, TypeVar
 
 from threadpoolctl import ThreadpoolController
 
-from sim.running import STOP_SIGNALS
+from sim.running import STOP_SIGNALS, core_count
 
 Task = TypeVar("Task")
 Answer = TypeVar("Answer")
@@ -34,11 +34,9 @@ def on_all_cores(
     The answers do not depend on the number of cores. If a task raises an error, or the user presses
     Ctrl-C, those that are still running stop when they next call `stop_if_asked`.
     """
-    import loky  # Its count allows for a container's limit, and is 1 inside a sweep's worker.
-
     stop = Event()
     is_within_a_task = bool(STOP_SIGNALS.get())
-    count = min(loky.cpu_count(), _THREADS_OF_A_TASK) if is_within_a_task else loky.cpu_count()
+    count = min(core_count(), _THREADS_OF_A_TASK) if is_within_a_task else core_count()
 
     def work_until_stopped(task: Task) -> Answer:
         STOP_SIGNALS.set((*STOP_SIGNALS.get(), stop))

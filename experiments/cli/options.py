@@ -106,7 +106,7 @@ Gap = Annotated[
     Option("--gap", metavar="G", help="The relative gap that the numerical method must reach."),
 ]
 TimeLimit = Annotated[
-    float, Option("--time-limit", metavar="S", help="Seconds for each numerical solution.")
+    float, Option("--time-limit", metavar="S", help="Seconds for each solution or fit.")
 ]
 SearchLimit = Annotated[
     float, Option("--time-limit", metavar="S", help="Seconds of search; then the best so far.")

@@ -20,6 +20,7 @@ from tqdm import tqdm
 
 from sim import InputError
 from sim.errors import notice, quoted, require
+from sim.running import core_count
 
 Task = TypeVar("Task")
 Answer = TypeVar("Answer")
@@ -89,7 +90,7 @@ def open_pool(jobs: int | None, scheduler: str | None, tasks: int) -> Iterator[P
         with _cluster(scheduler) as pool:
             yield pool
         return
-    count = int(min(jobs or loky.cpu_count(), tasks, _MOST_JOBS_A_CORE * loky.cpu_count()))
+    count = int(min(jobs or core_count(), tasks, _MOST_JOBS_A_CORE * core_count()))
     if count <= 1:
         yield Pool()
     else:

@@ -7,7 +7,7 @@ import pytest
 
 from analytics.numerics.threads import on_all_cores
 from analytics.numerics.timer import OutOfTimeError, Timer
-from qrpsim import compare, solve
+from qrpsim import InputError, compare, solve
 from sim.running import off_the_clock
 
 
@@ -59,3 +59,15 @@ def test_a_comparison_is_the_same_on_any_number_of_cores(monkeypatch):
     assert summaries[0] == summaries[1]
     for policy, case in compared.cases.items():
         assert case.social_cost == pytest.approx(solve("jam", policy).social_cost, rel=1e-6)
+
+
+@pytest.mark.parametrize("most", ["", "0", "1.5", "all"])
+def test_a_limit_on_cores_that_is_no_count_is_refused(most, monkeypatch):
+    monkeypatch.setenv("LOKY_MAX_CPU_COUNT", most)
+    with pytest.raises(InputError, match="set it to a number of cores"):
+        compare("exits", ["none"], replay=False)
+
+
+def test_an_error_from_one_of_the_threads_names_its_variant():
+    with pytest.raises(InputError, match=r"the variant '.*=50': .* the peak would last"):
+        compare("exits", [], variants=["ramp.1.capacity_veh_h=50"], replay=False)
