@@ -302,7 +302,7 @@ def alike(*labels: Ints) -> dict[tuple[int, ...], Ints]:
     for batch in batches(len(keys), max(BATCH, len(counts))):
         keys[batch] = np.ravel_multi_index([label[batch] for label in labels], shape)
         counts += np.bincount(keys[batch], minlength=len(counts))
-    order = np.argsort(keys, kind="stable")
+    order: NDArray[Any] = np.argsort(keys, kind="stable").astype(np.int32)  # to save memory
     used = np.flatnonzero(counts)
     names = map(tuple, np.transpose(np.unravel_index(used, shape)).tolist())
     return dict(zip(names, np.split(order, counts[used].cumsum()[:-1]), strict=True))
