@@ -42,7 +42,7 @@ def write_fitted(folder: Path) -> None:
 def _road_and_truth() -> tuple[dict[str, Any], dict[str, float]]:
     """Return the road as its planner believes it to be, and the changes that make it the true one.
 
-    Its off-ramps and on-ramps take turns, and it has about 107,000 vehicles.
+    Its off-ramps and on-ramps take turns, and it has about 109,000 vehicles.
     """
     random = np.random.default_rng(0)
     rows = np.arange(_ROWS)  # from the upstream end
