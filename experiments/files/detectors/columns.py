@@ -6,6 +6,7 @@ each of them holds, and `layouts` then stacks them.
 """
 
 import re
+import unicodedata
 from collections.abc import Collection, Sequence
 from dataclasses import dataclass, replace
 from typing import NamedTuple
@@ -65,7 +66,7 @@ QUANTITY_OF = {key: quantity for quantity, columns in MEASURED.items() for key i
 _WITH_NO_UNIT = {"speeds": "speed", "counts": "vehicles"}  # the key of a cell that has no heading
 
 _LANE_TAG = re.compile(r"(?i)(?<![a-z])(?:lane|ln|l)[ _#-]*(\d\d?)(?!\d)|(?<![\d.])(\d)$")
-POSITION = re.compile(r"(?i)(km|mi|miles?)? ?(\d+(?:[.,]\d+)?(?:e[+-]?\d+)?) ?(km|mi|miles?)?")
+_POSITION = re.compile(r"(?i)(km|mi|miles?)? ?(\d+(?:[.,]\d+)?(?:e[+-]?\d+)?) ?(km|mi|miles?)?")
 
 
 class Block(NamedTuple):
@@ -169,7 +170,7 @@ class DetectorLayout(Layout):
     def _is_place(self, heading: str) -> bool:
         is_listed = bool(heading) and station_id(heading) in self.stations
         is_ramp = by_name(heading, self.columns["ramp"].known)
-        return bool(is_listed or is_ramp or POSITION.fullmatch(heading))
+        return bool(is_listed or is_ramp or position_in(heading))
 
     def _is_set_aside(self, heading: str) -> bool:
         return folded(heading) in map(folded, self.ignored)
@@ -216,6 +217,11 @@ def station_id(text: str) -> str:
     A workbook saves 007 as 7, and a data frame may save 7 as 7.0.
     """
     return folded(text.removesuffix(".0")).lstrip("0") or text
+
+
+def position_in(heading: str) -> re.Match[str] | None:
+    """Match a heading such as "21.5 km", as a unit before, a number, and a unit after."""
+    return _POSITION.fullmatch(unicodedata.normalize("NFKC", heading))
 
 
 def is_time(text: str) -> bool:

@@ -14,9 +14,9 @@ from numpy.typing import NDArray
 from experiments.files.detectors.columns import (
     DISTANCES,
     PLACES,
-    POSITION,
     POSTS,
     place_columns,
+    position_in,
     station_id,
 )
 from experiments.files.detectors.kinds import refuse_mixed_kinds
@@ -201,7 +201,7 @@ def _with_headings_as_places(table: Table, scenario: Scenario, request: Request)
     """
     names = [ramp.name for ramp in scenario.ramps]
     stations = Unread.of("station", table.cells["station"])
-    positions = [POSITION.fullmatch(kind) for kind in stations.kinds]
+    positions = [position_in(kind) for kind in stations.kinds]
     found = [match for match in positions if match]
     numbers = np.array([float(match[2].replace(",", ".")) for match in found])
     units = {(match[1] or match[3] or "").lower()[:2] for match in found}

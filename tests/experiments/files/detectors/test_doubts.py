@@ -109,3 +109,9 @@ def test_an_export_with_no_header_is_told_to_add_one(csv):
     assert "no header" in refusal(
         speeds=csv(table[["time", *table.columns.drop("time")]], header=False)
     )
+
+
+@pytest.mark.parametrize("heading", ["6.5E+00", "\uff16\uff0e\uff15"])
+def test_a_detectors_heading_may_be_any_form_of_its_distance(heading, csv):
+    table = SPEEDS.pivot(index="time", columns=KM, values="speed_km_h").reset_index()
+    assert read(speeds=csv(table.rename(columns={6.5: heading})))["speeds"] == RIGHT["speeds"]
