@@ -26,7 +26,8 @@ _ROUND_STEPS = (1 / 60, 1 / 12, 1 / 4, 1 / 2, 1, 2, 5, 10, 15, 20, 30, 60, 120, 
 
 Times = TypeVar("Times", float, Floats)
 
-_MONTH = r"(?:jan|feb|mar|apr|may|jun|jul|aug|sep|oct|nov|dec)[a-z]*"
+_MONTHS = ("jan", "feb", "mar", "apr", "may", "jun", "jul", "aug", "sep", "oct", "nov", "dec")
+_MONTH = rf"(?:{'|'.join(_MONTHS)})[a-z]*"
 _CLOCK = re.compile(
     # An optional date, such as 2024-03-05, 5/3/2024, 5 Mar 2024 or March 5, 2024.
     r"(?P<date>\d{4}-\d\d-\d\d(?:T| +)|\d{1,4}[/.]\d\d?[/.]\d{1,4},? +"
@@ -83,6 +84,11 @@ def date_part(value: object) -> str:
     match = _CLOCK.fullmatch(value.strip()) if isinstance(value, str) else None
     date = (match["date"] or "").rstrip("Tt, ") if match else ""
     return "" if re.search(r"\b(1899|190[0-4])\b", date) else date
+
+
+def number_of(part: str) -> int:
+    """Return one part of a date as a number, so that "09" and "September" both give 9."""
+    return int(part) if part.isdigit() else _MONTHS.index(part[:3].lower()) + 1
 
 
 def _parse_text(text: str) -> float | None:

@@ -25,7 +25,7 @@ from experiments.files.scenario.facility_keys import FREE_FLOW_KEYS
 from experiments.files.scenario.tariff_keys import clock_text
 from sim import Scenario
 from sim.errors import located, quoted, require, require_known
-from sim.model.clock import NO_DATES, parse_clock
+from sim.model.clock import NO_DATES, date_part, parse_clock
 
 Document: TypeAlias = dict[str, Any]
 Setter: TypeAlias = Callable[[Any], None]
@@ -76,6 +76,7 @@ def numbered_key(scenario: Scenario, key: str, known: Collection[str]) -> str:
         with located(f"the band {quoted(key)}"):
             require_known(band[2], BANDS, f"{quoted(band[2])} cannot have hours")
             require(not re.search(r"@.*\d+[-/.]\d\d?[-/.]\d+[ T]+\d", found), NO_DATES)
+            require(not any(map(date_part, band.groups()[2:])), NO_DATES)
             hours = [parse_clock(time) for time in band.groups()[2:]]
             require(None not in hours, "write its hours as in @06:00-07:30")
             number = scenario.index("ramp", number_or_name(band[1])) + 1

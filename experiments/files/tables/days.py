@@ -14,10 +14,9 @@ import pandas as pd
 
 from experiments.files.tables.table import Table, as_text
 from sim.arrays import Ints
-from sim.model.clock import date_part
+from sim.model.clock import date_part, number_of
 
 WEEKDAYS = ("Monday", "Tuesday", "Wednesday", "Thursday", "Friday", "Saturday", "Sunday")
-_MONTHS = ("jan", "feb", "mar", "apr", "may", "jun", "jul", "aug", "sep", "oct", "nov", "dec")
 _MIDNIGHT = re.compile(r"[T ]+0?0:00(:00(\.0+)?)?Z?$")  # a date may be written with this time
 _DAY_OF_WEEK = re.compile(r"(?i)^(mon|tue|wed|thu|fri|sat|sun)[a-z]*[., ]+(?=\w)")
 _PART = r"(\d{1,4}|[a-z]{3,9})"
@@ -111,8 +110,7 @@ def _date(text: str, order: str) -> dt.date | None:
     if len(year) not in (2, 4) or len(day) > 2:
         return None
     try:
-        number = int(month) if month.isdigit() else _MONTHS.index(month[:3].lower()) + 1
-        return dt.date(int(year) + (2000 if len(year) == 2 else 0), number, int(day))
+        return dt.date(int(year) + (2000 if len(year) == 2 else 0), number_of(month), int(day))
     except ValueError:
         return None
 

@@ -23,7 +23,16 @@ from experiments.files.tables.units import split_unit
 from sim import InputError, Scenario, limits
 from sim.arrays import Bools, Floats, Ints
 from sim.errors import notice, quoted, require, suggestion
-from sim.model.clock import DAY, NO_DATES, day_begins, format_clock, minutes_from, parse_clock
+from sim.model.clock import (
+    DAY,
+    NO_DATES,
+    date_part,
+    day_begins,
+    format_clock,
+    minutes_from,
+    number_of,
+    parse_clock,
+)
 from sim.model.controls import longest_service
 
 _FAR = 3 * 60  # minutes beyond the peak
@@ -431,19 +440,14 @@ def by_name(cell: object, names: Sequence[str]) -> list[int]:
 
 
 def _date(cell: object) -> int | None:
-    """Return a number for the date in a cell, or None if it has no date.
-
-    A workbook stores a bare time with a date in 1899 to 1904, so those years count as no date.
-    """
-    if isinstance(cell, str) and (match := re.match(r"\s*(\d+)[/.](\d+)[/.](\d+) ", cell)):
+    """Return a number for the date in a cell, or None if it has no date."""
+    if not (written := date_part(cell)):
+        return None
+    try:
+        return dt.date.fromisoformat(written).toordinal()
+    except ValueError:
         # Day and month could be in either order, so two such dates are never taken as neighbours.
-        return 1000 * int("".join(part[:4].zfill(4) for part in match.groups()))
-    if isinstance(cell, str) and "-" in cell:
-        try:
-            cell = dt.date.fromisoformat(cell.strip()[:10])
-        except ValueError:
-            return None
-    return cell.toordinal() if isinstance(cell, dt.date) and cell.year > 1904 else None
+        return 1000 * int("".join(f"{number_of(part):04}" for part in re.findall(r"\w+", written)))
 
 
 def _clock_remedy(key: str, cell: object) -> str:

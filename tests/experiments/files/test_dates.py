@@ -2,8 +2,10 @@
 
 import datetime as dt
 
+import pandas as pd
 import pytest
 
+from experiments.files.readers.schedule_file import read_schedule
 from experiments.files.readers.tolls_file import read_tariff
 from qrpsim import InputError, load_scenario, vary
 
@@ -37,7 +39,12 @@ def test_a_scenarios_band_with_a_date_is_refused(holder, end):
 
 
 @pytest.mark.parametrize(
-    "hours", ["2025-09-08 21:00-2025-09-19 05:00", "9/8/2025 21:00-9/19/2025 05:00"]
+    "hours",
+    [
+        "2025-09-08 21:00-2025-09-19 05:00",
+        "9/8/2025 21:00-9/19/2025 05:00",
+        "8 Sep 2025 21:00-19 Sep 2025 05:00",
+    ],
 )
 def test_so_is_a_change(hours):
     with pytest.raises(InputError, match=REFUSAL):
@@ -68,3 +75,15 @@ def test_one_days_breakpoints_stand_for_every_day_with_a_notice(save, caplog):
 def test_the_date_that_a_workbook_gives_a_bare_time_is_none(save, seven):
     path = save([["from", "to", "toll_min"], [seven, dt.time(9), 3]])
     assert read_tariff(path, load_scenario(ROAD)).bands[0].start == 7 * 60
+
+
+@pytest.mark.parametrize("date", ["2025-09-{}", "9/{}/2025", "{} Sep 2025", "September {}, 2025"])
+def test_a_schedule_of_two_days_is_refused_however_its_dates_are_written(date):
+    def schedule(*days):
+        departures = [f"{date.format(day)} 07:30" for day in days]
+        return pd.DataFrame({"ramp": 1, "departure": departures})
+
+    road = load_scenario(ROAD)
+    assert len(read_schedule(schedule(12, 12), road)) == 2
+    with pytest.raises(InputError, match="give one day at a time"):
+        read_schedule(schedule(12, 15), road)
