@@ -86,6 +86,13 @@ def quoted(value: object) -> str:
     return text[: _LONGEST_QUOTE - len("...")] + "..."
 
 
+def listing(items: Iterable[object], last: str = "and") -> str:
+    """Join items as in "A, B and C", with the word `last` before the final one."""
+    words = [str(item) for item in items]
+    all_but_last = ", ".join(words[:-1])
+    return f" {last} ".join(filter(None, [all_but_last, *words[-1:]]))
+
+
 def suggestion(word: str, known: Iterable[str]) -> str:
     """Return advice for an unknown word: the nearest known one, or else a list of them."""
     choices = list(known)

@@ -19,6 +19,7 @@ from experiments.results.comparison import VARIANT
 from experiments.results.summary import Fields
 from experiments.text.terms import terms
 from sim import Place, Scenario
+from sim.errors import listing as listing
 from sim.errors import printable
 from sim.model.clock import format_clock
 from sim.model.tariff import Band
@@ -174,13 +175,6 @@ def trip_unit(scenario: Scenario) -> str:
 def toll_scale(scenario: Scenario) -> float:
     """Return the factor that converts minutes to `trip_unit`."""
     return scenario.in_money(1) if scenario.value_of_time else 1
-
-
-def listing(items: Iterable[object], last: str = "and") -> str:
-    """Join items as in "A, B and C", with the word `last` before the final one."""
-    words = [str(item) for item in items]
-    all_but_last = ", ".join(words[:-1])
-    return f" {last} ".join(filter(None, [all_but_last, *words[-1:]]))
 
 
 def move(old: str, new: str) -> str:

@@ -9,7 +9,7 @@ import numpy as np
 
 from experiments.files.tables.days import WEEKDAYS, Day, Days, weekday_named
 from sim.arrays import Bools, Floats
-from sim.errors import InputError, notice, quoted, require
+from sim.errors import InputError, listing, notice, quoted, require
 from sim.model.clock import DAY, format_period, parse_clock
 
 _WORKING_WEEK = frozenset(range(5))
@@ -106,8 +106,7 @@ def days_in_words(days: Sequence[Day]) -> str:
     if is_unbroken:
         week = f"{WEEKDAYS[weekdays[0]]} to {WEEKDAYS[weekdays[-1]]}"
     else:
-        *earlier, last = (WEEKDAYS[weekday] for weekday in weekdays)
-        week = f"{', '.join(earlier)} and {last}" if earlier else last
+        week = listing(WEEKDAYS[weekday] for weekday in weekdays)
     if len(dates) > 1:
         return f"{count} from {dates[0]} to {dates[-1]} ({week})"
     return f"{count}, {dates[0]} ({week})" if dates else f"{count} ({week})"
