@@ -174,7 +174,8 @@ class Question:
             unsolved = {
                 label: job for label, job in yardstick_jobs.items() if isinstance(found[label], str)
             }
-            found |= cases_of(unsolved, baseline, settings, self.first_day)
+            if unsolved:
+                found |= cases_of(unsolved, baseline, settings, self.first_day)
         yardsticks = {label: found[label] for label in yardstick_jobs}
 
         comparison = Comparison(
