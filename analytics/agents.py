@@ -171,6 +171,7 @@ def _preferred_times(
 
     with np.errstate(divide="ignore"):  # a cell that nobody is in
         log_shares = np.log(shares)
+    # The log of each cell's chance, times the scale, before its schedule cost is taken off.
     leanings = logsums.by_facility[facility, route, group] + scenario.logit_scale * log_shares
 
     preferred = np.empty(len(timed))

@@ -1,8 +1,7 @@
 """Measure the project's speed, and print the table that `make bench` gives, in Markdown.
 
-Each of the functions that `main` lists yields some rows of the table.
-A row is a job and what was measured. The benchmark needs Linux or macOS, and the
-extra `bench`.
+Each of the functions that `main` lists yields some rows of the table. A row is a job and what was
+measured. The benchmark needs Linux or macOS, and the extra `bench`.
 """
 
 import os

@@ -19,7 +19,7 @@ def to_minutes(ticks: Ints) -> Floats:
 
 
 def last_tick_by(minutes: Floats) -> Ints:
-    """Return the last tick that is not after each time. A time beyond the horizon counts as it."""
+    """Return the last tick that is not after each time, keeping within the horizon."""
     nearest = to_ticks(minutes.clip(-HORIZON, HORIZON))
     return nearest - (to_minutes(nearest) > minutes)
 

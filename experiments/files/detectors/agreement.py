@@ -155,10 +155,10 @@ def _check_direction(
         is_sure = is_suspect and _ends_at_the_tightest_section(_speeds(mirrored, scenario))
     is_headed_as_posts = any(column.unit_of(placing.heading) == "" for column in POSTS.values())
     if is_headed_as_posts and not placing.is_by_posts and not is_sure:
-        sign, is_sure = (
+        is_sure = True
+        sign = (
             f"the column {quoted(placing.heading)} has the heading of posts, but was read as "
-            "distances",
-            True,
+            "distances"
         )
     if not (is_suspect or is_sure):
         return

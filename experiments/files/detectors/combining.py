@@ -252,9 +252,8 @@ def _lanes_needed(
         first = int(is_narrow.argmax())
         tidy.account.doubts.append(
             f"the detector {tidy.placing.where(places[first], scenario)} has counts for "
-            f"{listed.iloc[first]} of the scenario's {on_the_road[first]:g} lanes there; check "
-            "that "
-            "none is missing"
+            f"{listed.iloc[first]} of the scenario's {on_the_road[first]:g} lanes there; "
+            "check that none is missing"
         )
     return working.where(working >= on_the_road, listed)
 

@@ -33,9 +33,8 @@ from sim.model.clock import DAY
 _LONGEST_PERIOD = 60  # minutes
 _SHORT_OF_THE_END = 1  # minutes; a period that ends at 06:30 may be named 06:29
 _YES_OR_NO = {"y": "1", "yes": "1", "true": "1", "n": "0", "no": "0", "false": "0"}
-_MOST_STEPS_APART = (
-    4  # a step is a stray if most of its detector's are over this many times as long
-)
+# A time is a stray if its detector's usual step is over this many times the step before it.
+_MOST_STEPS_APART = 4
 _MOST_LISTED = 8  # unread columns, or lanes
 
 
