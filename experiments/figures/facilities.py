@@ -88,7 +88,7 @@ def plot_facilities(
         line_key(plain(facilities.title(name), key_width()), *look) for name, look in looks.items()
     ]
     about = source(*cases, policy=isinstance(result, Result))
-    note = REAL_DRIVERS if any(case.scenario.has_priced_lanes for case in cases) else ""
+    note = str(REAL_DRIVERS) if any(case.scenario.has_priced_lanes for case in cases) else ""
     return canvas.finish(f"Each facility through the peak{of_how_many}", about, keys, note)
 
 

@@ -76,7 +76,7 @@ def plot_policies(comparison: Comparison, axes: Panels = None) -> Figure:
     _cost_axis(ax, scenario, widest, right, is_narrow=canvas.is_narrow)
     about = source(*results, policy=False) if results else plain(scenario.name, 200)
     title = "Social cost, and its change from no policy"
-    note = REAL_DRIVERS if any(result.scenario.has_priced_lanes for result in results) else ""
+    note = str(REAL_DRIVERS) if any(result.scenario.has_priced_lanes for result in results) else ""
     return canvas.finish(title, about, [*keys, *dot_key(*results)], note)
 
 

@@ -2,6 +2,7 @@
 
 - `single` has the results of one run, and `design` and `fit` extend them.
 - `comparison` sets several runs side by side, with `gains`, `groups` and `ranges`.
+- `caution` holds what limits a result's figures.
 - `facilities` says how the main road and each facility beside it are used.
 - `verdict` judges a prediction by its replays, within the bounds that `tolerances` works out.
 - `summary` gives the fields of summary.json, and `tables` the DataFrames.

@@ -14,11 +14,10 @@ QRP is the paper's queue replacement principle: that each optimal toll equals th
 
 from __future__ import annotations
 
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Mapping
 from contextlib import suppress
 from dataclasses import dataclass, field
 from functools import cached_property
-from itertools import chain
 from operator import attrgetter
 from pathlib import Path
 from typing import TYPE_CHECKING, Any, NamedTuple, TypeAlias, TypeVar
@@ -29,6 +28,7 @@ from analytics.problem.policy import Policy
 from analytics.solution import ClosedRoadError
 from experiments.files.scenario.differences import differences
 from experiments.results import gains, groups
+from experiments.results.caution import Cautions, in_full
 from experiments.results.outcome import Outcome
 from experiments.results.ranges import Ranges
 from experiments.results.single import Prediction, failures_of
@@ -80,26 +80,6 @@ class LowestCapacity(NamedTuple):
     capacities: Mapping[int, float]
     saving: float | None
     first_day_saving: float | None
-
-
-class Cautions(NamedTuple):
-    """A comparison's cautions: those `shared` by all its cases, and each case's `own`.
-
-    A *caution* is a sentence that says what limits a result's figures.
-    """
-
-    shared: Sequence[str]
-    own: Mapping[str, Sequence[str]]
-
-    def of(self, label: str) -> list[str]:
-        """Return all the cautions that apply to one case."""
-        return [*self.own.get(label, ()), *self.shared]
-
-    @property
-    def numbers(self) -> dict[str, int]:
-        """A number for each distinct caution, by which a table can refer to it."""
-        every = dict.fromkeys([*self.shared, *chain.from_iterable(self.own.values())])
-        return {caution: number for number, caution in enumerate(every, 1)}
 
 
 class ByPolicy(dict[str, T]):
@@ -232,7 +212,7 @@ class Comparison(Outcome):
 
     @property
     def cautions(self) -> list[str]:
-        return list(self.all_cautions.shared)
+        return in_full(self.all_cautions.shared)
 
     @cached_property
     def qrp_deviation(self) -> float | None:
@@ -355,7 +335,7 @@ class Comparison(Outcome):
     def entries(self) -> dict[str, Fields]:
         """The summary of each case in `with_baseline`, by label."""
         return {
-            label: self._entry(label, case) | {"cautions": self.all_cautions.of(label)}
+            label: self._entry(label, case) | {"cautions": in_full(self.all_cautions.of(label))}
             for label, case in self.with_baseline.items()
         }
 

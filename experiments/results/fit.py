@@ -13,6 +13,7 @@ from typing import TYPE_CHECKING
 from analytics.fit import density
 from analytics.fit.speed_map import Disagreement, Extent, PairedJam, SpeedMap
 from experiments.files.keys.road_keys import per_hour
+from experiments.results.caution import Caution, in_full
 from experiments.results.fit_cautions import fit_cautions
 from experiments.results.fit_misses import Misses as Misses
 from experiments.results.fit_misses import measured_misses
@@ -94,7 +95,7 @@ class Fit(Verification):
         return pd.DataFrame(self._rows, columns=["time", "observed_min", "fitted_min"])
 
     @cached_property
-    def doubts(self) -> list[str]:
+    def doubts(self) -> list[Caution]:
         """Those of its cautions that are about the fit itself."""
         return fit_cautions(self.solution, self.stopped)
 
@@ -105,7 +106,7 @@ class Fit(Verification):
             "capacity_factor": self.scenario.capacity_factor,
             "preferred_spread_min": (profile.spread or None) if profile else 0.0,
             "times": self._rows,
-            "cautions": self.doubts,
+            "cautions": in_full(self.doubts),
             "stopped": self.stopped,
         }
         if self.scenario.observed_speeds:

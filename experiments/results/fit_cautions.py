@@ -12,6 +12,7 @@ import numpy as np
 from analytics import Solution
 from analytics.fit.detectors import Counts, Speeds
 from experiments.files.keys.road_keys import MILE, MOST_OF_A_LANE, is_in_miles
+from experiments.results.caution import DELAY, SAVING, Caution
 from experiments.results.fit_times import fitted_times, root_mean_square
 from sim import Reading, Scenario
 from sim.errors import quoted
@@ -26,16 +27,22 @@ _QUEUE_AT_AN_END = 0.25
 _POOR_FIT = 0.15  # a fit is poor if it misses by more than this share of the worst delay
 
 
-def fit_cautions(solution: Solution, stopped: str | None) -> list[str]:
-    """Return a sentence for each doubt about a fit.
+def fit_cautions(solution: Solution, stopped: str | None) -> list[Caution]:
+    """Return a caution for each doubt about a fit.
 
     `solution` is that of the road as fitted. `stopped` is what cut the search short, if anything
     did.
     """
     scenario = solution.given
-    found: list[str] = []
+    found: list[Caution] = []
     if stopped:
-        found.append(f"The search for the fit stopped early, as {stopped}. Fit the road again.")
+        found.append(
+            Caution(
+                "The fit was cut short",
+                f"The search for the fit stopped early, as {stopped}.",
+                "Fit the road again.",
+            )
+        )
     if scenario.observed_speeds:
         found += _on_speeds(solution)
     elif not scenario.observed[0].is_worst:
@@ -43,35 +50,39 @@ def fit_cautions(solution: Solution, stopped: str | None) -> list[str]:
     return [*found, *_on_lanes(scenario), *_on_counts(solution)]
 
 
-def _on_speeds(solution: Solution) -> Iterator[str]:
+def _on_speeds(solution: Solution) -> Iterator[Caution]:
     """Yield the cautions for a fit to detectors' speeds."""
     scenario = solution.given
     speeds = Speeds.observed(scenario)
     is_slow = speeds.is_ever_slow
     if is_slow[-1]:
-        yield (
-            "A jam reaches the first detector, so some of it is missed. Add rows and detectors "
-            "further upstream."
+        yield Caution(
+            "A jam reaches past the first detector",
+            "A jam reaches the first detector, so some of it is missed.",
+            "Add rows and detectors further upstream.",
         )
     if is_slow[0]:
         last_bottleneck = scenario.ramps[min(scenario.active_bottlenecks, default=0)]
-        yield (
-            "A jam stands at the last detector, so its head may be past the road's end, and a lane "
-            f"at {quoted(last_bottleneck.name)} may not clear it. Take the road further."
+        yield Caution(
+            "One jam's cause may lie past the road's end",
+            "A jam stands at the last detector, so its cause may lie past the road's end, and a "
+            f"lane at {quoted(last_bottleneck.name)} may not clear it.",
+            "Take the road further.",
         )
     yield from _on_unseen_places(scenario, speeds)
     if crawls := _lone_crawls(scenario):
         others = f" So are {len(crawls) - 1:,} more." if len(crawls) > 1 else ""
-        yield (
+        yield Caution(
+            "A detector's reading may be wrong",
             f"The reading of {_reading_in_words(scenario, crawls[0])} is far slower than those "
-            f"just before and after it.{others} One such reading can make or move a jam; if it is "
-            "an error, leave its cell empty and fit again."
+            f"just before and after it.{others} One such reading can make or move a jam.",
+            "If it is an error, leave its cell empty and fit again.",
         )
     worst_fitted = speeds.modelled(solution)[0].max()
     yield from _on_the_miss(solution, np.nanmax(speeds.seen_delays[0]), worst_fitted)
 
 
-def _on_unseen_places(scenario: Scenario, speeds: Speeds) -> Iterator[str]:
+def _on_unseen_places(scenario: Scenario, speeds: Speeds) -> Iterator[Caution]:
     """Yield a caution if the speeds cannot tell which section is an active bottleneck.
 
     They show only that it lies between two detectors, and there may be several sections there.
@@ -85,10 +96,11 @@ def _on_unseen_places(scenario: Scenario, speeds: Speeds) -> Iterator[str]:
             ends = (quoted(scenario.ramps[end].name) for end in (upstream, downstream))
             doubts.append(f"from {' to '.join(ends)}")
     if doubts:
-        yield (
-            f"No detector measures the speed {', or '.join(dict.fromkeys(doubts))}, so the head of "
-            "the jam there could be at any of those rows. What a lane at one of them saves is then "
-            "not known. Add a detector in between."
+        yield Caution(
+            "A bottleneck's exact place is not known",
+            f"No detector measures the speed {', or '.join(dict.fromkeys(doubts))}, so the jam's "
+            "bottleneck could be anywhere in between. What a lane there saves is then not known.",
+            "Add a detector in between.",
         )
 
 
@@ -124,51 +136,64 @@ def _reading_in_words(scenario: Scenario, reading: Reading) -> str:
     return f"{reading.value / unit:.3g} {speed} at {time}, {place},"
 
 
-def _on_times(solution: Solution) -> Iterator[str]:
+def _on_times(solution: Solution) -> Iterator[Caution]:
     """Yield the cautions for a fit to travel times from end to end."""
     scenario = solution.given
     factor, free_flow = scenario.capacity_factor, scenario.free_flow[-1]
     delays = np.array([row.minutes for row in sorted(scenario.observed)]) - free_flow
     if not _PLAUSIBLE[0] <= factor <= _PLAUSIBLE[1]:
-        yield (
-            f"The capacities had to be multiplied by {factor:.2f}, which is far from 1. Check the "
-            "lanes and their capacity, and that the counts are of the same hours as the times."
+        yield Caution(
+            "The fitted capacities are implausible",
+            f"The capacities had to be multiplied by {factor:.2f}, which is far from 1.",
+            "Check the lanes and their capacity, and that the counts are of the same hours as the "
+            "times.",
         )
     below = delays < -_BELOW_FREE_FLOW * free_flow
     if below.any():
-        yield (
+        yield Caution(
+            "Some observed trips are faster than the model allows",
             f"{below.sum()} of the observed times are below the {free_flow:.1f} minutes of free "
-            f"flow, by up to {-delays.min():.1f}, and no fit can give those. Check the distances "
-            "and speeds, and that the times are of the whole road."
+            f"flow, by up to {-delays.min():.1f}, and no fit can give those.",
+            "Check the distances and speeds, and that the times are of the whole road.",
         )
     for verb, delay in (("starts", delays[0]), ("ends", delays[-1])):
         if delay > max(_QUEUE_AT_AN_END * delays.max(), 1):
-            yield (
+            yield Caution(
+                f"The observed period {verb} in a queue",
                 f"The period {verb} in a queue, of {delay:.1f} minutes, and the model knows nobody "
-                "outside it. Give counts and times from before the queue forms to after it clears."
+                "outside it.",
+                "Give counts and times from before the queue forms to after it clears.",
             )
     worst_fitted = max(row["fitted_min"] for row in fitted_times(solution)) - free_flow
     yield from _on_the_miss(solution, delays.max(), worst_fitted)
 
 
-def _on_the_miss(solution: Solution, worst_observed: float, worst_fitted: float) -> Iterator[str]:
+def _on_the_miss(
+    solution: Solution, worst_observed: float, worst_fitted: float
+) -> Iterator[Caution]:
     """Yield a caution if the fit understates the worst delay, and one if it is poor overall."""
     if worst_fitted < worst_observed / 2:
-        yield (
+        yield Caution(
+            "The model has far less delay than was observed",
             f"The fitted road has a delay of at most {worst_fitted:.1f} minutes, under half the "
             f"{worst_observed:.1f} observed, so it understates the queue and what any policy would "
-            "save. Check that the counts and the capacities can cause these times."
+            "save.",
+            "Check that the counts and the capacities can cause these times.",
+            limits=(SAVING, DELAY),
         )
     miss = root_mean_square(solution)
     if miss > max(_POOR_FIT * worst_observed, 0.5):
-        yield (
+        yield Caution(
+            "The model matches the real road poorly",
             f"The fit is poor: it misses by {miss:.1f} minutes, where the worst delay is "
-            f"{worst_observed:.1f}. Check that the times are of an ordinary day, that the counts "
-            "can cause them, and that no queue backs up from beyond the road's end."
+            f"{worst_observed:.1f}.",
+            "Check that the times are of an ordinary day, that the counts can cause them, and that "
+            "no queue backs up from beyond the road's end.",
+            limits=(SAVING, DELAY),
         )
 
 
-def _on_lanes(scenario: Scenario) -> Iterator[str]:
+def _on_lanes(scenario: Scenario) -> Iterator[Caution]:
     """Yield a caution if the fit raised a capacity beyond what real lanes carry."""
     per_lane = {
         row: 60 * capacity / ramp.lanes
@@ -177,23 +202,25 @@ def _on_lanes(scenario: Scenario) -> Iterator[str]:
     }
     if rows := [row for row, hourly in per_lane.items() if hourly > MOST_OF_A_LANE]:
         row = max(rows, key=per_lane.__getitem__)
-        others = f" So it is at {len(rows) - 1} more of the rows." if len(rows) > 1 else ""
-        yield (
+        others = f" So it is at {len(rows) - 1} more places." if len(rows) > 1 else ""
+        yield Caution(
+            "A fitted capacity is implausibly high",
             f"The fitted capacity after {quoted(scenario.ramps[row].name)} is {per_lane[row]:,.0f} "
-            f"an hour in each lane, which is more than a real lane carries.{others} Check the "
-            "lanes, the counts and the readings there."
+            f"an hour in each lane, which is more than a real lane carries.{others}",
+            "Check the lanes, the counts and the readings there.",
         )
 
 
-def _on_counts(solution: Solution) -> Iterator[str]:
+def _on_counts(solution: Solution) -> Iterator[Caution]:
     """Yield a caution if there are no counts, or if they disagree with the scenario's demand."""
     scenario = solution.given
     if not scenario.observed_counts:
         place = " With no speeds by place, the queue may also be in the wrong place."
-        yield (
+        yield Caution(
+            "Without traffic counts, a toll's saving may be far too high",
             "The road was fitted without counts by time, so the fit cannot tell a sharp peak from "
             "a long one just over capacity, and savings from tolls may be far too high."
-            + ("" if scenario.observed_speeds else place)
+            + ("" if scenario.observed_speeds else place),
         )
         return
     counts = Counts.observed(scenario)
@@ -206,9 +233,10 @@ def _on_counts(solution: Solution) -> Iterator[str]:
     if apart.max() > _AGREEMENT:
         worst = apart.argmax()
         name = quoted(scenario.ramps[counts.rows[worst]].name)
-        yield (
+        yield Caution(
+            "The detectors' counts disagree with the traffic given",
             f"At {(apart > _AGREEMENT).sum()} of {len(apart)} detectors, the counts and the "
             f"scenario's totals disagree by over {_AGREEMENT:.0%}: {counted[worst]:,.0f} against "
-            f"{given[worst]:,.0f} after {name}. Check that they are of the same hours and of all "
-            "lanes, and are not hourly rates."
+            f"{given[worst]:,.0f} after {name}.",
+            "Check that they are of the same hours and of all lanes, and are not hourly rates.",
         )

@@ -15,6 +15,7 @@ from analytics.problem.meters import meters_of
 from analytics.problem.policy import Policy
 from experiments.files.scenario.scenario_file import to_toml
 from experiments.results import comparison, design, fit, single
+from experiments.results.caution import in_full
 from experiments.results.outcome import Outcome
 from experiments.runs import saving
 from experiments.text import cautions
@@ -94,13 +95,13 @@ class Presented(Outcome):
 class Prediction(single.Prediction, Presented):
     @cached_property
     def cautions(self) -> list[str]:
-        return cautions.of_solution(self._found)
+        return in_full(cautions.of_solution(self._found))
 
 
 class Replay(single.Replay, Presented):
     @cached_property
     def cautions(self) -> list[str]:
-        return cautions.of_replay(self.trips)
+        return in_full(cautions.of_replay(self.trips))
 
     def _names(self) -> tuple[str, ...]:
         """Add meters.csv if some meter's rate can change. A fixed rate is in the summary."""
@@ -131,7 +132,7 @@ class Design(design.Design, Verification):
     @cached_property
     def cautions(self) -> list[str]:
         on_its_saving = [cautions.OTHER_FITS] if self.scenario.observed_speeds else []
-        return [*cautions.of_solution(self._found), *on_its_saving]
+        return in_full([*cautions.of_solution(self._found), *on_its_saving])
 
     def _names(self) -> tuple[str, ...]:
         return saving.DESIGN_FILES
@@ -149,7 +150,7 @@ class Fit(fit.Fit, Verification):
     @cached_property
     def cautions(self) -> list[str]:
         diverting = cautions.on_diversion_in_fit(self.scenario)
-        return [*self.doubts, *diverting, *cautions.of_run(self._found)]
+        return in_full([*self.doubts, *diverting, *cautions.of_run(self._found)])
 
     def _names(self) -> tuple[str, ...]:
         return saving.FIT_FILES

@@ -117,7 +117,7 @@ def _fill(row: Row, job: Job) -> None:
     _add_totals(row, solution)
     row["cautions"] = [
         *_on_unused_sections(scenario, job.scenario),
-        *cautions.of_solution(solution),
+        *map(str, cautions.of_solution(solution)),
     ]
     row["caution"] = " ".join(row["cautions"]) or None
     if job.against_none or policy.is_optimal:

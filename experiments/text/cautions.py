@@ -17,14 +17,8 @@ import numpy as np
 from analytics import Solution, welfare
 from analytics.fit import evidence
 from analytics.problem.policy import Control
-from experiments.results.comparison import (
-    MORE_TRAFFIC,
-    OPTIMUM,
-    UNTOLLED,
-    Cautions,
-    Closure,
-    Comparison,
-)
+from experiments.results.caution import DELAY, REVENUE, SAVING, Caution, Cautions
+from experiments.results.comparison import MORE_TRAFFIC, OPTIMUM, UNTOLLED, Closure, Comparison
 from experiments.results.fit_cautions import fit_cautions
 from experiments.results.ranges import USUAL_ELASTICITY
 from experiments.results.single import failures_of
@@ -46,23 +40,26 @@ _SHORT_DELAY = 1  # minute; growth that leads to no more needs no caution
 _BRITTLE_SHARE, _BRITTLE_MINUTES = 0.25, 2  # a road is brittle if its worst delay rises by both
 _MOST_DIVERTED = 0.02  # of the traffic of a fitted road, without a caution
 
-OTHER_FITS = (
-    "Other fits to the same detectors are about as good, and can give very different savings. Run "
-    "compare with --range, and quote that range."
+OTHER_FITS = Caution(
+    "Equally good fits can give very different savings",
+    "Other fits to the same detectors are about as good, and can give very different savings.",
+    "Run compare with --range, and quote that range.",
 )
-REAL_DRIVERS = (
+REAL_DRIVERS = Caution(
+    "Real drivers pay more for express lanes",
     "Real drivers pay more for express lanes than the time that they save explains. So the lanes' "
     "toll and revenue are only indicative, until the values of time and the access time have been "
-    "set from local data."
+    "set from local data.",
+    limits=(REVENUE,),
 )
 
 
-def of_solution(solution: Solution) -> list[str]:
+def of_solution(solution: Solution) -> list[Caution]:
     """Return all the cautions on one prediction."""
     return [*_of_scenario(solution.given, solution), *of_run(solution)]
 
 
-def of_replay(trips: Trips) -> list[str]:
+def of_replay(trips: Trips) -> list[Caution]:
     """Return all the cautions on the replay of a schedule."""
     scenario = trips.scenario
     found = _of_scenario(scenario, solution=None)
@@ -93,12 +90,12 @@ def of_comparison(comparison: Comparison) -> Cautions:
     return Cautions(list(dict.fromkeys(shared)), own)
 
 
-def _of_scenario(scenario: Scenario, solution: Solution | None) -> list[str]:
+def _of_scenario(scenario: Scenario, solution: Solution | None) -> list[Caution]:
     """Return the cautions that come from a scenario's fit, and from changes made after it."""
     return [*_of_changes(scenario), *_of_fit(scenario), *_on_assumed_capacities(scenario, solution)]
 
 
-def _of_case(comparison: Comparison, label: str) -> Iterator[str]:
+def _of_case(comparison: Comparison, label: str) -> Iterator[Caution]:
     """Yield the cautions on one case, some of which all the cases may share."""
     case = comparison.cases[label]
     untolled = comparison.known(UNTOLLED)
@@ -107,7 +104,10 @@ def _of_case(comparison: Comparison, label: str) -> Iterator[str]:
     yield from _on_lowest_capacity(comparison, label)
     if comparison.has_first_day_alone(label):
         assert isinstance(case, Closure)
-        yield f"{labels.capital(case.what)}. A closure has a first day, and no lasting figures."
+        yield Caution(
+            "A full closure has only a first day",
+            f"{labels.capital(case.what)}. A closure has a first day, and no lasting figures.",
+        )
         yield from _of_bands(comparison.roads.get(label, comparison.scenario))
     if isinstance(case, str) or not case.converged:
         return
@@ -121,7 +121,7 @@ def _of_case(comparison: Comparison, label: str) -> Iterator[str]:
         yield caution
 
 
-def _of_fit(scenario: Scenario) -> list[str]:
+def _of_fit(scenario: Scenario) -> list[Caution]:
     """Return the cautions on the fit itself, which is judged on today's road."""
     today = scenario.as_fitted
     if not (today.is_fitted and today.logit_scale):
@@ -130,10 +130,11 @@ def _of_fit(scenario: Scenario) -> list[str]:
         doubts = fit_cautions(evidence.rough_solution(today), scenario.fit_record.stopped)
         return [*doubts, *on_grown_misses(today), *on_diversion_in_fit(scenario)]
     except InputError as error:
-        return [f"The fit cannot be checked: {error}."]
+        doubt = "The fit cannot be checked"
+        return [Caution(doubt, f"{doubt}.", _why(str(error)))]
 
 
-def on_diversion_in_fit(scenario: Scenario) -> Iterator[str]:
+def on_diversion_in_fit(scenario: Scenario) -> Iterator[Caution]:
     """Warn if a fitted road's own traffic would take the parallel roads that the scenario gives."""
     if not scenario.parallel_roads:
         return
@@ -145,24 +146,29 @@ def on_diversion_in_fit(scenario: Scenario) -> Iterator[str]:
     if share > _MOST_DIVERTED:
         taken = zip(today.facility_names, vehicles.round(), strict=True)
         names = labels.listing((printable(name) for name, count in taken if count), last="or")
-        yield (
+        yield Caution(
+            "The parallel road is probably slower than assumed",
             f"With today's traffic and no policy, {labels.percent(share)} of the vehicles take "
             f"{names}. But they were all counted on the freeway, so the way round is probably "
-            "slower than stated. Lower its speed, or raise its access_min."
+            "slower than stated.",
+            "Lower its speed, or raise its access_min.",
         )
 
 
-def _of_changes(scenario: Scenario) -> Iterator[str]:
+def _of_changes(scenario: Scenario) -> Iterator[Caution]:
     """Warn if a fitted scenario was changed, as a reader would take its figures for today's."""
     today = scenario.as_fitted
     is_todays_road = scenario.road.without_controls() == today.road.without_controls()
     has_todays_facilities = scenario.built_beside == today.built_beside
     if not (is_todays_road and has_todays_facilities and scenario.has_traffic_of(today)):
         changes = differences_in_words(today, scenario) or "changes"
-        yield f"This is not the road as it was fitted. It has {changes}."
+        yield Caution(
+            "The baseline is not today's road",
+            f"This is not the road as it was fitted. It has {changes}.",
+        )
 
 
-def _on_assumed_capacities(scenario: Scenario, solution: Solution | None) -> Iterator[str]:
+def _on_assumed_capacities(scenario: Scenario, solution: Solution | None) -> Iterator[Caution]:
     """Warn if the figures depend on a capacity that the fit did not measure.
 
     They do if that section has been changed, or if `solution` sends more traffic through it than
@@ -174,13 +180,15 @@ def _on_assumed_capacities(scenario: Scenario, solution: Solution | None) -> Ite
     if solution and lowest:
         sections |= evidence.rows_busier_than(solution, today, lowest)
     if sections:
-        yield (
+        yield Caution(
+            "It rests on a capacity that was not measured",
             f"{_not_measured(scenario, sorted(sections))}, and these figures depend on what was "
-            "assumed there. If you know it, give it with --set."
+            "assumed there.",
+            "If you know it, give it with --set.",
         )
 
 
-def _on_replaced_capacities(road: Scenario, baseline: Scenario) -> Iterator[str]:
+def _on_replaced_capacities(road: Scenario, baseline: Scenario) -> Iterator[Caution]:
     """Warn if a variant gives several sections' capacities outright, in place of fitted ones.
 
     A capacity that is meant as a cut can then widen the road, where the fit had found a lower one.
@@ -191,10 +199,12 @@ def _on_replaced_capacities(road: Scenario, baseline: Scenario) -> Iterator[str]
     was_fitted = baseline.capacity != [section.capacity for section in baseline.road.sections]
     replaced = [section for section in sorted(given) if was_fitted[section]]
     if replaced:
-        yield (
+        yield Caution(
+            "Part of its effect is that of undoing the fit",
             "The capacity that it gives replaces what the fit found after "
             f"{labels.ramps_in_words(baseline, replaced)}, so part of its effect is that of "
-            "undoing the fit. To start from the fitted capacities, use +=, -= or capacity_scale."
+            "undoing the fit.",
+            "To start from the fitted capacities, use +=, -= or capacity_scale.",
         )
 
 
@@ -202,7 +212,7 @@ def _not_measured(scenario: Scenario, sections: list[int]) -> str:
     return f"The fit did not measure the capacity after {labels.ramps_in_words(scenario, sections)}"
 
 
-def _on_lowest_capacity(comparison: Comparison, label: str) -> Iterator[str]:
+def _on_lowest_capacity(comparison: Comparison, label: str) -> Iterator[Caution]:
     """Say what a variant would do at the lowest capacities, unless that is much the same."""
     lowest = comparison.at_lowest_capacity.get(label)
     if not lowest or _is_about_the_same(comparison, label):
@@ -220,7 +230,10 @@ def _on_lowest_capacity(comparison: Comparison, label: str) -> Iterator[str]:
     if lowest.first_day_saving is not None:
         effects.append(f"{_effect(comparison, lowest.first_day_saving)} on its first day")
     outcome = f"this would {', and '.join(effects)}" if effects else "no equilibrium was found"
-    yield f"{_not_measured(scenario, sections)}. {condition}, {outcome}."
+    gist = "It rests on a capacity that was not measured"
+    if lowest.saving is not None:
+        gist = f"With less spare capacity it would {_effect(comparison, lowest.saving)}"
+    yield Caution(gist, f"{_not_measured(scenario, sections)}. {condition}, {outcome}.")
 
 
 def _is_about_the_same(comparison: Comparison, label: str) -> bool:
@@ -249,7 +262,7 @@ def _effect(comparison: Comparison, saving: float) -> str:
     return f"{'save' if saving > 0 else 'cost'} {labels.total(comparison.scenario, abs(saving))}"
 
 
-def of_run(solution: Solution) -> Iterator[str]:
+def of_run(solution: Solution) -> Iterator[Caution]:
     """Yield the cautions that come from the road and the policy as solved, and not from a fit."""
     if solution.accuracy.shortfall:
         return
@@ -262,21 +275,23 @@ def of_run(solution: Solution) -> Iterator[str]:
     yield from filter(None, [jams.on_jam_beyond_the_road(solution), jams.on_equilibria(solution)])
 
 
-def _on_one_value_of_time(scenario: Scenario) -> Iterator[str]:
+def _on_one_value_of_time(scenario: Scenario) -> Iterator[Caution]:
     """Warn of priced lanes if all who might pay for them value their time alike."""
     groups = np.flatnonzero(scenario.demand.any(axis=0))
     for lanes in scenario.lanes:
         payers = groups[lanes.admits(groups) & ~np.isin(scenario.group_of[groups], lanes.free_for)]
         if lanes.is_priced and len({*scenario.worth[payers]}) == 1:
-            yield (
+            yield Caution(
+                "All who pay for the lanes are assumed alike",
                 f"All who pay for {printable(lanes.name)} have one value of time, but it is the "
                 "differences in that value that sort people between the lanes. So its toll, its "
-                "revenue and its gain are unreliable. Add the line value_of_time_spread = "
-                f"{USUAL_SPREAD:g} at the top of the scenario."
+                "revenue and its gain are unreliable.",
+                f"Add the line value_of_time_spread = {USUAL_SPREAD:g} at the top of the scenario.",
+                limits=(SAVING, REVENUE),
             )
 
 
-def _of_bands(scenario: Scenario, metered: list[int] | None = None) -> Iterator[str]:
+def _of_bands(scenario: Scenario, metered: list[int] | None = None) -> Iterator[Caution]:
     """Warn of each capacity change that falls, wholly or partly, in hours with no modelled traffic.
 
     A *band* is a change of capacity for a period of the day, such as a work zone. One that sets a
@@ -288,19 +303,22 @@ def _of_bands(scenario: Scenario, metered: list[int] | None = None) -> Iterator[
             continue
         minutes = evidence.minutes_with_traffic(scenario, band)
         if not minutes:
-            yield (
+            yield Caution(
+                "A change of capacity misses the modelled hours",
                 f"{labels.capital(meets_no_traffic(scenario, band))}. So these figures do not show "
-                "that it is harmless."
+                "that it is harmless.",
             )
         elif minutes < band.length < DAY:
-            yield (
-                f"The capacity band {_where_and_when(scenario, band)} is partly outside the hours "
-                f"for which the model has traffic there, {_hours(scenario, band)}. If the real "
-                "road has traffic at other hours, what the band does to that is not counted."
+            yield Caution(
+                "Traffic outside the modelled hours is not counted",
+                f"The change of capacity {_where_and_when(scenario, band)} is partly outside the "
+                f"hours for which the model has traffic there, {_hours(scenario, band)}. If the "
+                "real road has traffic at other hours, what the change does to that is not "
+                "counted.",
             )
 
 
-def _on_work_zones_with_a_drop(scenario: Scenario) -> Iterator[str]:
+def _on_work_zones_with_a_drop(scenario: Scenario) -> Iterator[Caution]:
     """Warn where a capacity drop lowers a work zone's rate, which already allows for a queue."""
     if not scenario.capacity_drop:
         return
@@ -310,16 +328,17 @@ def _on_work_zones_with_a_drop(scenario: Scenario) -> Iterator[str]:
             continue
         usual_lane = scenario.capacity[band.ramp] / lanes
         if work_zone_discharge(lanes, lanes - band.closed_lanes) < usual_lane:
-            yield (
+            yield Caution(
+                "The work zone's cost may be overstated",
                 f"The work zone {_where_and_when(scenario, band)} has the rate at which a queue "
                 "discharges there, and the capacity drop lowers that again. So if it jams, its "
-                "cost is overstated."
+                "cost is overstated.",
             )
 
 
 def meets_no_traffic(scenario: Scenario, band: CapacityBand) -> str:
     """Return a clause on why a band has no effect, with the hours in which it could have one."""
-    change = f"the capacity band {_where_and_when(scenario, band)}"
+    change = f"the change of capacity {_where_and_when(scenario, band)}"
     if hours := _hours(scenario, band):
         return f"{change} meets no traffic to speak of, as the model has traffic there only {hours}"
     return f"{change} meets no traffic, as nobody passes there"
@@ -335,7 +354,7 @@ def _hours(scenario: Scenario, band: CapacityBand) -> str:
     return f"from {clock(scenario, hours[0])} to {clock(scenario, hours[1])}" if hours else ""
 
 
-def _on_growth(solution: Solution, today: Solution) -> Iterator[str]:
+def _on_growth(solution: Solution, today: Solution) -> Iterator[Caution]:
     """Warn if fixed demand has grown until delays are far worse than today's."""
     scenario, delay, todays_delay = solution.given, solution.worst_delay, today.worst_delay
     if scenario.elasticity or delay <= max(_MUCH_WORSE * todays_delay, _SHORT_DELAY):
@@ -349,14 +368,17 @@ def _on_growth(solution: Solution, today: Solution) -> Iterator[str]:
         advice = f"write --set growth={growth:.4g} {elasticity} in place of your changes to demand"
     else:  # growth is the same on every route, so it cannot stand for these changes
         advice = f"give the extra traffic as a variant, and add {elasticity}"
-    yield (
+    yield Caution(
+        "Nobody stays at home, so delays are overstated",
         f"With more traffic the worst delay goes from {number(round(todays_delay, 1))} to "
-        f"{counted(delay, 'minute')}. Nobody here stays at home, as many then would. To allow for "
-        f"that, {advice}."
+        f"{counted(delay, 'minute')}. Many real drivers would then stay at home, but in this "
+        "model nobody does.",
+        f"To allow for that, {advice}.",
+        limits=(SAVING, DELAY),
     )
 
 
-def _on_brittleness(untolled: Solution, delay_with_more_traffic: float) -> Iterator[str]:
+def _on_brittleness(untolled: Solution, delay_with_more_traffic: float) -> Iterator[Caution]:
     """Warn if a little more traffic would make the worst delay much worse."""
     delay, scenario = untolled.worst_delay, untolled.given
     if delay_with_more_traffic - delay <= max(_BRITTLE_SHARE * delay, _BRITTLE_MINUTES):
@@ -372,28 +394,39 @@ def _on_brittleness(untolled: Solution, delay_with_more_traffic: float) -> Itera
             "add the other way at the end of the file, in lines such as [[parallel_road]], "
             f'name = "Side road", {speed} and spare_capacity_veh_h = 1200'
         )
-    yield (
+    yield Caution(
+        "Large changes in delay are overstated",
         f"With no policy and no variant, the road is brittle: {labels.percent(MORE_TRAFFIC - 1)} "
         f"more traffic would take its worst delay from {number(delay)} to "
         f"{counted(delay_with_more_traffic, 'minute')}. Real drivers would stay at home or go "
-        "another way, so large changes in delay are overstated here. Add the line elasticity = "
-        f"{USUAL_ELASTICITY:g} at the top of the scenario, or {other_way}."
+        "another way, so large changes in delay are overstated here.",
+        f"Add the line elasticity = {USUAL_ELASTICITY:g} at the top of the scenario, or "
+        f"{other_way}.",
+        limits=(SAVING, DELAY),
     )
 
 
-def _on_ranges(comparison: Comparison) -> Iterator[str]:
+def _on_ranges(comparison: Comparison) -> Iterator[Caution]:
     """Warn if a fit to detectors has no ranges for its savings, or say what the ranges lack."""
     if not comparison.ranges:
         if comparison.scenario.observed_speeds:
             yield OTHER_FITS
         return
     if comparison.first_days:
-        yield "The ranges are of lasting savings. A first day's figure has none, and is no surer."
-    for assumption, trouble in comparison.ranges.troubles.items():
-        yield f"The ranges are not complete: with {assuming(assumption)}, {trouble}."
+        yield Caution(
+            "A first day's figure has no range",
+            "The ranges are of lasting savings. A first day's figure has none, and is no surer.",
+        )
+    if troubles := comparison.ranges.troubles:
+        assumptions = "; or with ".join(dict.fromkeys(map(assuming, troubles)))
+        yield Caution(
+            "The ranges are not complete",
+            f"The ranges are not complete: some savings could not be found with {assumptions}.",
+            _why("; ".join(dict.fromkeys(troubles.values()))),
+        )
 
 
-def _on_the_optimum(comparison: Comparison) -> Iterator[str]:
+def _on_the_optimum(comparison: Comparison) -> Iterator[Caution]:
     """Say why the shares of the best gain are missing, if the ideal tolls were not found.
 
     They are solved for as a yardstick even if nobody asked for them. If they are one of the cases,
@@ -403,7 +436,14 @@ def _on_the_optimum(comparison: Comparison) -> Iterator[str]:
         return
     case = comparison.yardsticks[OPTIMUM]
     reason = case if isinstance(case, str) else failures_of(case)[0]
-    yield (
+    yield Caution(
+        "The best possible saving is not known",
         "Each policy's share of the best gain is missing. It needs the ideal tolls, which were not "
-        f"found: {reason}."
+        "found.",
+        _why(reason),
     )
+
+
+def _why(trouble: str) -> str:
+    """Return a solver's own account of a trouble as advice, since it may name flags."""
+    return f"The reason: {trouble}."

@@ -11,6 +11,7 @@ import numpy as np
 from analytics import Solution
 from analytics.problem.policy import Policy
 from analytics.welfare import NOTICEABLE
+from experiments.results.caution import Caution
 from experiments.results.comparison import UNTOLLED, Comparison
 from experiments.results.design import Design
 from experiments.results.facilities import NINE_IN_TEN, facility_rows, predicted_uses
@@ -234,7 +235,7 @@ def _first_days(comparison: Comparison) -> Iterator[str]:
     )
 
 
-def numbered_cautions(comparison: Comparison, cautions: Iterable[str]) -> list[str]:
+def numbered_cautions(comparison: Comparison, cautions: Iterable[Caution]) -> list[str]:
     """Return each caution under the number by which the table of outcomes points to it."""
     numbers = comparison.all_cautions.numbers
     return [f"Caution {numbers[caution]}: {caution}" for caution in cautions]
@@ -251,7 +252,7 @@ def _other_cautions(comparison: Comparison, with_outcomes: list[str]) -> Iterato
         if own and label not in with_outcomes:
             cautions = " ".join(numbered_cautions(comparison, own))
             yield f"{_subject(comparison, [label])}. {cautions}"
-    yield from numbered_cautions(comparison, comparison.cautions)
+    yield from numbered_cautions(comparison, comparison.all_cautions.shared)
 
 
 def _queueing_hours(solution: Solution) -> tuple[float, float]:
@@ -377,7 +378,7 @@ def left_out(scenario: Scenario, variants: Collection[Scenario] = ()) -> list[st
             "or stays at home."
         )
     if understated := jams.meters_understated(scenario):
-        queues = understated
+        queues = understated.statement
     elif scenario.road.has_spillback:
         queues = (
             "A jam takes up room on the mainline, but loses no capacity, and no ramp's queue "

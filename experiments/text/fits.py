@@ -15,6 +15,7 @@ from analytics.fit.detectors import SLOW
 from analytics.fit.speed_map import Disagreement, Extent, SpeedMap
 from experiments.files.keys.road_keys import MILE, is_in_miles
 from experiments.files.scenario.scenario_file import load_scenario
+from experiments.results.caution import Caution
 from experiments.results.comparison import Comparison
 from experiments.results.fit import Fit
 from experiments.results.fit_misses import grown_misses, is_unrecorded, measured_misses
@@ -44,7 +45,7 @@ HOW_JAMS_ARE_MEASURED = (
 _MOST_SWAPS = 2  # changes in the ranking that are spelt out
 _MISSED = {
     "rms_min": "the time from end to end",
-    "place_rms_min": "the delay from the top to each place",
+    "place_rms_min": "the delay from the upstream end to each place",
     "speed_rms_km_h": "the speeds",
     "count_rms": "the counts",
 }
@@ -53,7 +54,7 @@ _ASSUMING = {
     "twice the scale": "commuters who pick their time half as carefully",
     "the slopes halved": "commuters who mind being early or late half as much",
     "the slopes half as steep again": "commuters who mind being early or late 50% more",
-    TIGHT: "little to spare wherever no jam has its head",
+    TIGHT: "little spare capacity wherever that could not be measured",
 }
 
 
@@ -183,22 +184,25 @@ def jams_table(solution: Solution) -> TextTable:
     return TextTable(["Slow traffic near", "Observed", "Fitted"], rows, labels=3)
 
 
-def on_grown_misses(today: Scenario) -> Iterator[str]:
+def on_grown_misses(today: Scenario) -> Iterator[Caution]:
     """Warn if a road as fitted no longer matches its observations as well as it once did."""
     if is_unrecorded(today):
-        yield (
+        yield Caution(
+            "The fit may be out of date",
             "The scenario does not say how closely it was fitted. If release 0.4 fitted it, its "
-            "misses may have grown, since the model of spillback has changed. If it is still the "
-            f"road that was observed, {_fit_it_again(today)}."
+            "misses may have grown, since the model of spillback has changed.",
+            f"If it is still the road that was observed, {_fit_it_again(today)}.",
         )
     elif grown := grown_misses(today):
         changes = listing(
             f"{_MISSED[kind]} by {_miss(today, kind, now)} (it was {_miss(today, kind, then)})"
             for kind, (then, now) in grown.items()
         )
-        yield (
+        yield Caution(
+            "The fit is out of date",
             f"The model's misses have grown since the road was fitted. It now misses {changes}. "
-            f"Either the model or the scenario has changed, so {_fit_it_again(today)}."
+            "Either the model or the scenario has changed.",
+            f"So {_fit_it_again(today)}.",
         )
 
 

@@ -2,7 +2,7 @@
 
 With *spillback*, a queue takes up space on the road. It is then called a *jam*, and it has a
 length and can block exits. Without spillback it is a *point queue*, which has no length however
-many vehicles it holds. Where the sentences say "the top" of the road, they mean its upstream end.
+many vehicles it holds.
 """
 
 from collections.abc import Iterator
@@ -12,6 +12,7 @@ import numpy as np
 
 from analytics import Solution
 from analytics.problem.scope import ADD_LOGIT
+from experiments.results.caution import DELAY, SAVING, Caution
 from experiments.text import labels
 from experiments.text.labels import clock, counted, listing, name_of, plural
 from sim import InputError, Place, Scenario
@@ -33,7 +34,7 @@ def jams_in_words(waves: Waves) -> Iterator[str]:
         yield _jam_in_words(waves.scenario, jam)
     shorter = waves.jams[_MOST_JAMS:]
     if shorter:
-        yield f"The summary lists {counted(len(shorter), 'shorter jam')} too."
+        yield f"The road also has {counted(len(shorter), 'shorter jam')}."
 
 
 def _jam_in_words(scenario: Scenario, jam: Jam) -> str:
@@ -53,21 +54,23 @@ def _jam_in_words(scenario: Scenario, jam: Jam) -> str:
     return f"{text}, and blocks the {plural('exit', len(exits))} at {listing(exits)}."
 
 
-def on_the_upstream_end(waves: Waves, worst_wait: float) -> str | None:
+def on_the_upstream_end(waves: Waves, worst_wait: float) -> Caution | None:
     """Return a caution if a queue reaches the upstream end, beyond which the model has no road.
 
     `worst_wait` is the longest wait at the bottleneck furthest upstream, in minutes.
     """
     if not (worst_wait >= _SHORTEST_QUEUE or any(jam.reaches_top for jam in waves.jams)):
         return None
-    return (
-        "A queue reaches the top of the road, at "
-        f"{name_of(waves.scenario, 'ramp', len(waves.stretches))}. Beyond that it has no length "
-        "and blocks nothing. If the real road has interchanges there, add their rows."
+    return Caution(
+        "A queue reaches back past the road's start",
+        "A queue reaches the road's upstream end, at "
+        f"{name_of(waves.scenario, 'ramp', len(waves.stretches))}. The model has no road beyond "
+        "that, so it does not count any exits that the queue would block there.",
+        "If the real road has interchanges there, add their rows.",
     )
 
 
-def on_jam_beyond_the_road(solution: Solution) -> str | None:
+def on_jam_beyond_the_road(solution: Solution) -> Caution | None:
     """Return `on_the_upstream_end` for a prediction, if its road has spillback."""
     if not solution.scenario.road.has_spillback:
         return None
@@ -111,7 +114,7 @@ def on_storage(solution: Solution, in_keys: bool = True) -> str | None:
     )
     if not in_keys:
         return text
-    return f"{text} To let queues take up room, add the line {_line_for_spillback(scenario)}."
+    return f"{text} To give queues a length, add the line {_line_for_spillback(scenario)}."
 
 
 def _line_for_spillback(scenario: Scenario) -> str:
@@ -127,17 +130,19 @@ def _line_for_spillback(scenario: Scenario) -> str:
     return line
 
 
-def on_equilibria(solution: Solution) -> str | None:
+def on_equilibria(solution: Solution) -> Caution | None:
     """Return a caution if the solver found a second equilibrium, as a capacity drop allows."""
     other = solution.other
     if not other:
         return None
-    return (
+    return Caution(
+        "The road can settle in two different states",
         "This road has two equilibria. The figures are of one with a social cost of "
         f"{labels.total(solution.scenario, solution.social_cost)}; the other costs "
         f"{labels.total(solution.scenario, other.social_cost)}, with a worst delay of "
         f"{counted(other.worst_delay, 'minute')}. Which one holds depends on how the road has run "
-        "before."
+        "before.",
+        limits=(SAVING, DELAY),
     )
 
 
@@ -203,15 +208,16 @@ def on_meters(solution: Solution) -> Iterator[str]:
             "People wait at a fixed meter for up to "
             f"{counted(max(waits[ramp] for ramp in slow), 'minute')}, at "
             f"{labels.ramps_in_words(scenario, slow)}.{with_merging(slow)} Few real ramps have the "
-            "room, or drivers the patience."
+            "storage, or drivers the patience."
         )
 
 
-def meters_understated(scenario: Scenario) -> str | None:
+def meters_understated(scenario: Scenario) -> Caution | None:
     """Return a caution if the road has neither of the two harms that real meters prevent."""
     if scenario.capacity_drop or scenario.road.has_spillback:
         return None
-    return (
-        "A queue here takes no room, so it blocks nothing, and a jam does not lower capacity. So "
-        "what meters can gain is understated."
+    return Caution(
+        "The model understates what meters gain",
+        "In this model a queue has no length, so it blocks no exit, and a jam does not lower "
+        "capacity. So what meters can gain is understated.",
     )

@@ -101,7 +101,7 @@ def test_a_saved_run_replays_and_solves_alike(policy, tmp_path):
     for how in ({"tolls": tmp_path / "tolls.csv"}, {"policy": policy}):
         again = replay(*files, engine="vector", **how)
         assert again.agents["cost_min"].to_numpy() == approx(result.agents["cost_min"].to_numpy())
-        assert REAL_DRIVERS in again.cautions
+        assert str(REAL_DRIVERS) in again.cautions
     as_tariff = solve(PRICED, tolls=tmp_path / "tolls.csv")
     assert as_tariff.social_cost == approx(result.social_cost, rel=1e-3)
 
@@ -168,11 +168,11 @@ def test_the_cap_is_mentioned_only_if_it_is_reached():
 
 
 def test_the_cautions_on_a_priced_lane():
-    assert solve(PRICED).cautions == [REAL_DRIVERS]
+    assert solve(PRICED).cautions == [str(REAL_DRIVERS)]
     assert "All who pay for Express have one value" in solve(PRICED.without_spread).cautions[1]
     assert not solve(vary(PRICED, {f"{LANE}.groups": "Carpool"}), "tariff:peak").cautions
     table = sweep(PRICED, {f"{LANE}.lanes": [0, 1]}, replay=False, jobs=1)
-    assert [REAL_DRIVERS in str(caution) for caution in table["caution"]] == [False, True]
+    assert [str(REAL_DRIVERS) in str(caution) for caution in table["caution"]] == [False, True]
     assert table["lanes_highest_toll_min"].tolist() == approx([0, 24])
     assert table["lanes_vehicles"].tolist() == approx([0, solve(PRICED).facilities["vehicles"][1]])
 
