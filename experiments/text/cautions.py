@@ -26,7 +26,7 @@ from experiments.text import jams, labels
 from experiments.text.cases import has_policies, saving_error
 from experiments.text.differences import differences_in_words
 from experiments.text.fits import assuming, on_grown_misses
-from experiments.text.labels import clock, counted, number
+from experiments.text.labels import about, clock, rounded
 from sim import CapacityBand, InputError, Place, Scenario, Trips
 from sim.errors import printable
 from sim.loading.jams import Waves
@@ -46,7 +46,7 @@ OTHER_FITS = Caution(
     "Run compare with --range, and quote that range.",
 )
 REAL_DRIVERS = Caution(
-    "Real drivers pay more for express lanes",
+    "Only indicative, as real drivers pay more for express lanes",
     "Real drivers pay more for express lanes than the time that they save explains. So the lanes' "
     "toll and revenue are only indicative, until the values of time and the access time have been "
     "set from local data.",
@@ -105,7 +105,7 @@ def _of_case(comparison: Comparison, label: str) -> Iterator[Caution]:
     if comparison.has_first_day_alone(label):
         assert isinstance(case, Closure)
         yield Caution(
-            "A full closure has only a first day",
+            "A full closure has no lasting figure",
             f"{labels.capital(case.what)}. A closure has a first day, and no lasting figures.",
         )
         yield from _of_bands(comparison.roads.get(label, comparison.scenario))
@@ -200,7 +200,7 @@ def _on_replaced_capacities(road: Scenario, baseline: Scenario) -> Iterator[Caut
     replaced = [section for section in sorted(given) if was_fitted[section]]
     if replaced:
         yield Caution(
-            "Part of its effect is that of undoing the fit",
+            "It also overrides some measured capacities",
             "The capacity that it gives replaces what the fit found after "
             f"{labels.ramps_in_words(baseline, replaced)}, so part of its effect is that of "
             "undoing the fit.",
@@ -209,7 +209,7 @@ def _on_replaced_capacities(road: Scenario, baseline: Scenario) -> Iterator[Caut
 
 
 def _not_measured(scenario: Scenario, sections: list[int]) -> str:
-    return f"The fit did not measure the capacity after {labels.ramps_in_words(scenario, sections)}"
+    return f"The capacity after {labels.ramps_in_words(scenario, sections)} was not measured"
 
 
 def _on_lowest_capacity(comparison: Comparison, label: str) -> Iterator[Caution]:
@@ -220,7 +220,7 @@ def _on_lowest_capacity(comparison: Comparison, label: str) -> Iterator[Caution]
     scenario = comparison.scenario
     sections = sorted(lowest.capacities)
     if len(sections) == 1:
-        hourly = number(60 * lowest.capacities[sections[0]])
+        hourly = rounded(60 * lowest.capacities[sections[0]])
         condition = f"If it is only {hourly} an hour, just enough for the busiest flow there"
     else:
         condition = "If each is only just enough for the busiest flow there"
@@ -232,7 +232,9 @@ def _on_lowest_capacity(comparison: Comparison, label: str) -> Iterator[Caution]
     outcome = f"this would {', and '.join(effects)}" if effects else "no equilibrium was found"
     gist = "It rests on a capacity that was not measured"
     if lowest.saving is not None:
-        gist = f"With less spare capacity it would {_effect(comparison, lowest.saving)}"
+        gist = (
+            f"If the road is narrower than assumed, it would {_effect(comparison, lowest.saving)}"
+        )
     yield Caution(gist, f"{_not_measured(scenario, sections)}. {condition}, {outcome}.")
 
 
@@ -345,7 +347,8 @@ def meets_no_traffic(scenario: Scenario, band: CapacityBand) -> str:
 
 
 def _where_and_when(scenario: Scenario, band: CapacityBand) -> str:
-    return f"at {labels.name_of(scenario, 'ramp', band.ramp)} {band.hours}"
+    preposition = "after" if band.place == "bottleneck" else "at"
+    return f"{preposition} {labels.name_of(scenario, 'ramp', band.ramp)} {band.hours}"
 
 
 def _hours(scenario: Scenario, band: CapacityBand) -> str:
@@ -370,8 +373,8 @@ def _on_growth(solution: Solution, today: Solution) -> Iterator[Caution]:
         advice = f"give the extra traffic as a variant, and add {elasticity}"
     yield Caution(
         "Nobody stays at home, so delays are overstated",
-        f"With more traffic the worst delay goes from {number(round(todays_delay, 1))} to "
-        f"{counted(delay, 'minute')}. Many real drivers would then stay at home, but in this "
+        f"With more traffic the worst delay goes from {labels.delay(todays_delay)} to "
+        f"{about(delay, 'minute')}. Many real drivers would then stay at home, but in this "
         "model nobody does.",
         f"To allow for that, {advice}.",
         limits=(SAVING, DELAY),
@@ -396,9 +399,9 @@ def _on_brittleness(untolled: Solution, delay_with_more_traffic: float) -> Itera
         )
     yield Caution(
         "Large changes in delay are overstated",
-        f"With no policy and no variant, the road is brittle: {labels.percent(MORE_TRAFFIC - 1)} "
-        f"more traffic would take its worst delay from {number(delay)} to "
-        f"{counted(delay_with_more_traffic, 'minute')}. Real drivers would stay at home or go "
+        f"As it stands, the road is brittle: {labels.percent(MORE_TRAFFIC - 1)} "
+        f"more traffic would take its worst delay from {rounded(delay)} to "
+        f"{about(delay_with_more_traffic, 'minute')}. Real drivers would stay at home or go "
         "another way, so large changes in delay are overstated here.",
         f"Add the line elasticity = {USUAL_ELASTICITY:g} at the top of the scenario, or "
         f"{other_way}.",

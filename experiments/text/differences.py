@@ -1,4 +1,8 @@
-"""Words for how one scenario differs from another, such as "4 lanes at Airport in place of 3"."""
+"""Words for how one scenario differs from another, such as "4 lanes after Airport in place of 3".
+
+A section's lanes and capacity are those of the mainline *after* its interchange. Its other keys are
+said to be *at* the interchange.
+"""
 
 import re
 from collections.abc import Iterator
@@ -18,6 +22,9 @@ _TRAFFIC_KEYS = r".*\.(demand|leaving|vehicles)(\.\d+)?"
 _MAINLINE_CAPACITY_KEYS = r"(ramp\.\d+\.)?(lane_)?capacity_veh_h"
 _TOLL_KEYS = r"(max_)?toll(_min)?|target_veh_h|bands\..*"
 _LANES_KEYS = r"ramp\.\d+\.lanes"
+_OF_THE_MAINLINE = (
+    "lanes", "closed_lanes", "share", "capacity_veh_h", "lane_capacity_veh_h", "capacity_factor",
+)  # fmt: skip
 _FACILITY_KEY = re.compile(
     r"(?:parallel_road|managed_lanes)\.(.+?)\.(bands\.\d+\.\w+|[a-z_]+)(?:\.(\d+))?", re.DOTALL
 )
@@ -41,8 +48,10 @@ _PHRASES = {
     "demand": "{} vehicles entering",
     "leaving": "{} vehicles leaving",
     "preferred_spread_min": "preferred times spread by {} minutes",
+    "elasticity": "an elasticity of {}",
+    "rest_of_trip_min": "{} minutes for the rest of a trip",
     "growth": "a growth of {}",
-    "spare_capacity_veh_h": "room for {} an hour",
+    "spare_capacity_veh_h": "spare capacity for {} an hour",
     "other_traffic_veh_h": "other traffic of {} an hour",
     "minutes": "{} minutes from end to end",
     "access_min": "an access time of {} minutes",
@@ -78,7 +87,7 @@ def differences_in_words(scenario: Scenario, road: Scenario, most: int = MOST_CH
         (added,) = lanes_added
         direction = "more" if added > 0 else "fewer"
         lane = "general lane" if scenario.lanes or road.lanes else "lane"
-        parts.append(f"{labels.counted(abs(added), lane)} {direction} on the whole road")
+        parts.append(f"{labels.counted(abs(added), f'{direction} {lane}')} on the whole road")
         changes = [change for change in changes if change not in of_lanes]
 
     for name, phrase, keys in _facilities_as_wholes(scenario, road, changes):
@@ -127,7 +136,7 @@ def _changes_in_words(scenario: Scenario, road: Scenario, changes: list[Change],
 
 
 def _change(scenario: Scenario, road: Scenario, change: Change) -> str:
-    """Return one change that `road` makes as a phrase, such as "4 lanes at Airport in place of 3".
+    """Return one change that `road` makes as a phrase, such as "1 of 3 lanes closed after Airport".
 
     A change that holds for a time period has the hours in its key: "ramp.2.lanes@06:00-07:30".
     """
@@ -138,32 +147,36 @@ def _change(scenario: Scenario, road: Scenario, change: Change) -> str:
     key_in_words = re.sub("[._]", " ", re.sub("_(veh_h|veh_km|veh_mile|min)$", "", key))
     template = _PHRASES.get(key, key_in_words + " {}")
     if hours:
-        where += f" from {hours.replace('-', ' to ')}"
+        where += f", {hours.replace('-', ' to ')}"
+        lanes = road.ramps[int(full_key.split(".")[1]) - 1].lanes
         if key == "closed_lanes":
-            lanes = road.ramps[int(full_key.split(".")[1]) - 1].lanes
             if not change.new:
                 return f"no work zone{where}"
             if change.new == lanes:
                 return f"a closure{where}"
             template = f"{{}} of {_value(lanes)} lanes closed"
         if change.new is None:  # "no lanes" would read as a closure
-            return f"no band of {key_in_words}{where}"
+            return f"the usual {key_in_words}{where}"
         if change.new == 0 and key in ("share", "lanes", "capacity_veh_h"):
             return f"a closure{where}"
+        if key == "lanes" and lanes and change.new < lanes:
+            template = f"{{}} of {_value(lanes)} lanes open"
         if key == "share" and isinstance(change.new, float):
             return f"{labels.percent(change.new)} of the capacity{where}"
     if change.new is None:
         return f"no {'exemptions' if key == 'free_for' else key_in_words}{where}"
     if key in GROUP_LISTS:
         return template.format(labels.listing(printable(change.new).split(","))) + where
-    if key == "lanes" and change.new == 1:
+    if template == _PHRASES["lanes"] and change.new == 1:
         template = "{} lane"
     phrase = template.format(_value(change.new)) + where
-    return phrase if change.old is None else f"{phrase} in place of {_value(change.old)}"
+    if change.old is None:
+        return phrase
+    return f"{phrase}{',' if hours else ''} in place of {_value(change.old)}"
 
 
 def _key_and_owner(scenario: Scenario, full_key: str) -> tuple[str, str]:
-    """Split a key such as "ramp.2.lanes" into "lanes" and words such as " at Airport".
+    """Split a key such as "ramp.2.lanes" into "lanes" and words such as " after Airport".
 
     A key that belongs to no ramp or group comes back whole, with no words.
     """
@@ -175,7 +188,9 @@ def _key_and_owner(scenario: Scenario, full_key: str) -> tuple[str, str]:
     if not match:
         return full_key, ""
     kind, number, key, group_number = match.groups()
-    preposition = "at" if kind == "ramp" else "for"
+    preposition = "after" if key in _OF_THE_MAINLINE else "at"
+    if kind == "group":
+        preposition = "for"
     owner = f" {preposition} {labels.name_of(scenario, kind, int(number) - 1)}"
     if group_number:
         owner += f" ({labels.name_of(scenario, 'group', int(group_number) - 1)})"

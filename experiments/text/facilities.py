@@ -11,7 +11,7 @@ import numpy as np
 
 from experiments.results.summary import Fields
 from experiments.text import labels
-from experiments.text.labels import counted, number, percent
+from experiments.text.labels import about, percent, rounded
 from sim import ManagedLanes, ParallelRoad, Scenario
 from sim.errors import printable
 from sim.model.facility import Facility
@@ -39,13 +39,13 @@ def in_use(scenario: Scenario, rows: list[Fields]) -> Iterator[str]:
         if round(people) != round(everyone):
             share += f" and {percent(row['people'] / people)} of the people"
         text = (
-            f"{name} takes {counted(vehicles, 'vehicle')}, {share}. Nine in ten of them set out "
+            f"{name} takes {about(vehicles, 'vehicle')}, {share}. Nine in ten of them set out "
             f"between {row['from']} and {row['to']}."
         )
         if row["worst_delay_min"] < _SHORTEST_DELAY:
             yield f"{text} It has no queue."
             continue
-        text += f" Its worst delay is {counted(row['worst_delay_min'], 'minute')}"
+        text += f" Its worst delay is {about(row['worst_delay_min'], 'minute')}"
         if cost := row["other_traffic_delay_min"]:
             text += f", and its queues cost its other traffic {labels.total(scenario, cost)}"
         yield f"{text}."
@@ -79,24 +79,25 @@ def changes_in_use(scenario: Scenario, before: list[Fields], after: list[Fields]
     usual = {row["name"]: row for row in before}
     for row in after:
         old, name = usual.get(row["name"], _NOT_THERE), printable(row["name"])
-        vehicles = [number(round(each["vehicles"])) for each in (old, row)]
-        delays = [f"{each['worst_delay_min']:,.1f}" for each in (old, row)]
+        vehicles = [rounded(round(each["vehicles"])) for each in (old, row)]
+        delays = [labels.delay(each["worst_delay_min"]) for each in (old, row)]
         costs = [labels.total(scenario, each["other_traffic_delay_min"]) for each in (old, row)]
         if row["name"] == MAIN:
             if len(after) > 1 and _is_worse_beside(before, after):
                 yield f"On the main road the worst delay would {labels.move(*delays)} minutes."
             continue
-        if len({*vehicles}) == len({*delays}) == 1:
+        if len({*vehicles}) == len({*delays}) == len({*costs}) == 1:
             continue
         if old is _NOT_THERE:
-            text = f"{name} would take {counted(round(row['vehicles']), 'vehicle')}"
+            text = f"{name} would take {about(round(row['vehicles']), 'vehicle')}"
             worst = f"be {delays[1]}"
         else:
             text = f"The vehicles that take {name} would {labels.move(*vehicles)}"
             worst = labels.move(*delays)
+        yield f"{text}."
         if round(row["vehicles"]):
-            text += f", and nine in ten would set out between {row['from']} and {row['to']}"
-        text += f". The worst delay on {name} would {worst} minutes"
+            yield f"Nine in ten on {name} would set out between {row['from']} and {row['to']}."
+        text = f"The worst delay on {name} would {worst} minutes"
         if costs[0] != costs[1]:
             text += f", and the cost to its other traffic would {labels.move(*costs)}"
         yield f"{text}."
@@ -128,8 +129,8 @@ def _parallel_road(scenario: Scenario, road: ParallelRoad) -> str:
     hourly = 60 * np.ravel(road.spare_capacity)
     room = " to ".join(dict.fromkeys(map(labels.number, (hourly.min(), hourly.max()))))
     return (
-        f"{printable(road.name)} takes {labels.counted(minutes, 'minute')} from end to end, and "
-        f"has room for {room} more vehicles an hour."
+        f"{printable(road.name)} takes {labels.about(minutes, 'minute')} from end to end, and "
+        f"can take {room} more vehicles an hour."
     )
 
 

@@ -14,7 +14,7 @@ from analytics import Solution
 from analytics.problem.scope import ADD_LOGIT
 from experiments.results.caution import DELAY, SAVING, Caution
 from experiments.text import labels
-from experiments.text.labels import clock, counted, listing, name_of, plural
+from experiments.text.labels import about, clock, counted, listing, name_of, plural, rounded
 from sim import InputError, Place, Scenario
 from sim.loading.jams import Jam, Waves
 from sim.model.controls import capacities
@@ -107,10 +107,10 @@ def on_storage(solution: Solution, in_keys: bool = True) -> str | None:
         return None
     fullest = int((held / storage).argmax())
     text = (
-        f"{counted(held[fullest], 'vehicle')} queue at "
+        f"{about(held[fullest], 'vehicle')} queue at "
         f"{labels.place_in_words(scenario, bottlenecks[fullest])}, on "
         f"{labels.distance(scenario, np.diff(scenario.km)[fullest])} of road that holds about "
-        f"{labels.number(storage[fullest])}. A real jam would reach further back."
+        f"{rounded(storage[fullest])}. A real jam would reach further back."
     )
     if not in_keys:
         return text
@@ -140,7 +140,7 @@ def on_equilibria(solution: Solution) -> Caution | None:
         "This road has two equilibria. The figures are of one with a social cost of "
         f"{labels.total(solution.scenario, solution.social_cost)}; the other costs "
         f"{labels.total(solution.scenario, other.social_cost)}, with a worst delay of "
-        f"{counted(other.worst_delay, 'minute')}. Which one holds depends on how the road has run "
+        f"{about(other.worst_delay, 'minute')}. Which one holds depends on how the road has run "
         "before.",
         limits=(SAVING, DELAY),
     )
@@ -170,8 +170,8 @@ def on_merges(solution: Solution) -> str | None:
         cause = "for the ramp's own capacity or for its turn to merge"
     return (
         f"Traffic waits on the ramp at {name_of(scenario, 'ramp', worst)} for up to "
-        f"{counted(waits[worst], 'minute')}, {cause}, and up to "
-        f"{counted(round(solution.most_held(place)), 'vehicle')} queue there. Its share of the "
+        f"{about(waits[worst], 'minute')}, {cause}, and up to "
+        f"{about(round(solution.most_held(place)), 'vehicle')} queue there. Its share of the "
         f"merge is {labels.percent(scenario.road.merge_share(worst))}. The model lets a ramp hold "
         "any number, and nobody goes to another ramp."
     )
@@ -190,8 +190,8 @@ def on_meters(solution: Solution) -> Iterator[str]:
     holding = [ramp for ramp in controls.responsive if waits[ramp] >= _FEW_SECONDS]
     if holding:
         held = "; ".join(
-            f"{labels.number(waits[ramp])} min and "
-            f"{counted(round(solution.most_held(Place('ramp', ramp))), 'vehicle')} at "
+            f"{rounded(waits[ramp])} min and "
+            f"{about(round(solution.most_held(Place('ramp', ramp))), 'vehicle')} at "
             f"{name_of(scenario, 'ramp', ramp)}"
             for ramp in holding
         )
@@ -206,7 +206,7 @@ def on_meters(solution: Solution) -> Iterator[str]:
     if slow:
         yield (
             "People wait at a fixed meter for up to "
-            f"{counted(max(waits[ramp] for ramp in slow), 'minute')}, at "
+            f"{about(max(waits[ramp] for ramp in slow), 'minute')}, at "
             f"{labels.ramps_in_words(scenario, slow)}.{with_merging(slow)} Few real ramps have the "
             "storage, or drivers the patience."
         )

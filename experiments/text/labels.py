@@ -3,9 +3,14 @@
 Arguments are in the program's own units: minutes, and indices from 0. What comes back is in the
 reader's: clock times, numbers from 1, and money if the scenario has a value of time. A name from
 a user's file goes through `printable`, so that it cannot act on a terminal.
+
+What the model predicts is rounded to two significant figures, by `rounded`, `about`, `total` and
+`estimate`, since more would claim a precision that it lacks. What the user gave, such as a toll or
+a capacity, keeps its digits, in `number`, `counted` and `amount`.
 """
 
 import math
+import re
 from collections.abc import Iterable, Sequence
 from typing import NamedTuple
 
@@ -21,17 +26,19 @@ from experiments.text.terms import terms
 from sim import Place, Scenario
 from sim.errors import listing as listing
 from sim.errors import printable
-from sim.model.clock import format_clock
-from sim.model.tariff import Band
+from sim.model.clock import DAY, day_begins, format_clock, format_period
+from sim.model.tariff import Band, Tariff
 
 _MOST_NAMES = 3  # in a sentence
 _MOST_NUMBERS = 8  # in a list of ramps, where a run such as "1 to 4" counts as one
+_MOST_PERIODS = 2  # of a toll, in its title
+_A_SECOND = 1 / 60  # minutes
 _MOST_OF_A_DAY = 14 * 60  # minutes
 _AFTERNOON_STARTS = 12  # o'clock
 _EVENING_STARTS = 17
 _MOST_DECIMALS = 9
 _HALF_A_CENT = 0.005
-_TOO_MUCH_FOR_CENTS = 100  # in money
+_TOO_MUCH_FOR_CENTS = 10  # in money
 
 
 def name_of(scenario: Scenario, kind: str, index: int) -> str:
@@ -122,12 +129,41 @@ def counted(value: float, unit: str) -> str:
     return f"{number(value)} {plural(unit, value)}"
 
 
+def two_figures(value: float, *, up: bool = False) -> float:
+    """Round to two significant figures: to the nearest, or `up`, for a figure that is a bound."""
+    nearest = float(f"{value:.2g}")
+    if up and nearest < float(f"{value:.4g}"):  # four figures leave out the solver's error
+        return two_figures(nearest + 10 ** (math.floor(math.log10(nearest)) - 1))
+    return nearest
+
+
+def rounded(value: float) -> str:
+    """Return a predicted figure, to two significant figures: 56,999 is "57,000"."""
+    return number(two_figures(value))
+
+
+def about(value: float, unit: str) -> str:
+    """Return a `rounded` figure with its unit, such as "21,000 vehicles"."""
+    return counted(two_figures(value), unit)
+
+
+def delay(minutes: float) -> str:
+    """Return the number of minutes in a delay, `rounded`, and no finer than a tenth."""
+    return rounded(minutes if minutes >= 1 else round(minutes, 1))
+
+
+def minutes_of_delay(length: float) -> str:
+    """Return a `delay` with its unit."""
+    figure = delay(length)
+    return f"{figure} {'minute' if figure == '1' else 'minutes'}"
+
+
 def plural(noun: str, count: float) -> str:
     return noun if number(count) == "1" else f"{noun}s"
 
 
 def percent(share: float) -> str:
-    return f"{number(100 * share)}%"
+    return f"{rounded(100 * share)}%"
 
 
 def money(scenario: Scenario, amount: float, decimals: int = 2) -> str:
@@ -139,17 +175,24 @@ def money(scenario: Scenario, amount: float, decimals: int = 2) -> str:
     return f"-{text}" if round(amount, decimals) < 0 else text
 
 
-def total(scenario: Scenario, minutes: float, *, unit: bool = True) -> str:
+def total(scenario: Scenario, minutes: float, *, unit: bool = True, exact: bool = False) -> str:
     """Return a sum over vehicles: in money if there is a value of time, or in vehicle-minutes.
 
-    `unit=False` leaves out the words "vehicle-minutes" or "in money", but not a currency.
+    `unit=False` leaves out the words "vehicle-minutes" or "in money", but not a currency. The sum
+    has two significant figures unless it is `exact`, for a table of details.
     """
+    value = scenario.in_money(minutes) if scenario.value_of_time else round(minutes)
+    if not exact:
+        value = two_figures(value)
     if not scenario.value_of_time:
-        return f"{round(minutes):,} vehicle-minutes" if unit else f"{round(minutes):,}"
-    value = scenario.in_money(minutes)
-    has_cents = _HALF_A_CENT <= abs(value) < _TOO_MUCH_FOR_CENTS
-    text = money(scenario, value, decimals=2 if has_cents else 0)
+        return f"{value:,.0f} vehicle-minutes" if unit else f"{value:,.0f}"
+    text = _sum_of_money(scenario, value)
     return f"{text} in money" if unit and not scenario.currency else text
+
+
+def _sum_of_money(scenario: Scenario, value: float) -> str:
+    has_cents = _HALF_A_CENT <= abs(value) < _TOO_MUCH_FOR_CENTS
+    return money(scenario, value, decimals=2 if has_cents else 0)
 
 
 def amount(scenario: Scenario, minutes: float, group: int | None = None) -> str:
@@ -162,6 +205,23 @@ def amount(scenario: Scenario, minutes: float, group: int | None = None) -> str:
     value = scenario.in_money(minutes, group)
     decimals = 4 if 0 < abs(value) < _HALF_A_CENT else 2
     return money(scenario, value, decimals) + ("" if scenario.currency else " in money")
+
+
+def estimate(
+    scenario: Scenario, minutes: float, group: int | None = None, *, up: bool = False
+) -> str:
+    """Return a predicted `amount`, rounded as by `two_figures`."""
+    if not scenario.value_of_time:
+        return counted(two_figures(minutes, up=up), "minute")
+    value = two_figures(scenario.in_money(minutes, group), up=up)
+    if up:
+        value = max(value, 2 * _HALF_A_CENT)
+    return _sum_of_money(scenario, value) + ("" if scenario.currency else " in money")
+
+
+def value_of_hour(scenario: Scenario, group: int) -> str:
+    """Return a group's value of time: as the user gave it, or rounded for a level of a spread."""
+    return (estimate if scenario.level_of[group] else amount)(scenario, 60, group)
 
 
 def total_unit(scenario: Scenario) -> str:
@@ -179,15 +239,20 @@ def toll_scale(scenario: Scenario) -> float:
 
 def move(old: str, new: str) -> str:
     """Say how a figure would move, in words that follow "would"."""
-    if old == new and old.startswith("at least"):
-        return f"still be {old}"
-    return f"stay at {old}" if old == new else f"go from {old} to {new}"
+    if old != new:
+        return f"go from {old} to {new}"
+    return f"still be {old}" if old.startswith("at least") else f"stay at about {old}"
+
+
+def without_advice(message: str) -> str:
+    """Cut a solver's message before the first clause that names a flag, for the report's reader."""
+    return re.sub(r"[;.] [^;.]*(?<!\S)--[a-z].*", "", message).removesuffix(".")
 
 
 def ramps_in_words(scenario: Scenario, ramps: Sequence[int], most: int = _MOST_NAMES) -> str:
     """Name some ramps, given in rising order, and list no more than `most` of their names.
 
-    Examples are "Inner and Outer", "ramps 1 to 4 and 7", and "the 9 ramps from A out to B".
+    Examples are "Inner and Outer", "ramps 1 to 4 and 7", and "the 9 ramps from A to B".
     """
     names = [name_of(scenario, "ramp", ramp) for ramp in ramps]
     in_use = [ramp for ramp, vehicles in enumerate(scenario.entering) if vehicles]
@@ -204,7 +269,7 @@ def ramps_in_words(scenario: Scenario, ramps: Sequence[int], most: int = _MOST_N
     how_many = f"the {len(ramps)}" if are_adjacent else f"{len(ramps)} of the"
     some_have_no_ramp = scenario.has_exits and not scenario.entering[list(ramps)].all()
     noun = "places" if some_have_no_ramp else "ramps"
-    return f"{how_many} {noun} from {names[0]} out to {names[-1]}"
+    return f"{how_many} {noun} from {names[-1]} to {names[0]}"
 
 
 def _numbers_in_runs(ramps: Sequence[int]) -> list[str]:
@@ -224,23 +289,71 @@ def _numbers_in_runs(ramps: Sequence[int]) -> list[str]:
     return numbers
 
 
-def policy_in_words(scenario: Scenario, label: str) -> str:
-    """Return a policy as a phrase, such as "a meter at Inner and the tariff “peak”"."""
+def policy_in_words(scenario: Scenario, label: str, *, in_full: bool = False) -> str:
+    """Return a policy as a phrase, such as "a meter at Inner and the tariff “peak”".
+
+    `in_full`, for a title, says what each tariff charges, and that the solver's tolls are ideal.
+    """
     policy = Policy.of(label, scenario)
     parts = [
-        _control_in_words(scenario, policy, control)
+        _control_in_words(scenario, policy, control, in_full)
         for control in dict.fromkeys(policy.controls)
         if control is not Control.NONE
     ]
-    # A file such as tariff.csv gives its tariff a name that says nothing.
-    parts += [
-        "the proposed tariff" if name.casefold() == "tariff" else f"the tariff “{printable(name)}”"
-        for name in policy.tariffs
-    ]
+    parts += [_tariff_in_words(scenario, scenario.tariff(name), in_full) for name in policy.tariffs]
     return listing(parts) or "no policy"
 
 
-def _control_in_words(scenario: Scenario, policy: Policy, control: Control) -> str:
+def _tariff_in_words(scenario: Scenario, tariff: Tariff, in_full: bool) -> str:
+    """Return "the tariff “peak”", or in full, "a toll of $3.00, 07:15 to 08:30 (“peak”)"."""
+    # A file such as tariff.csv gives its tariff a name that says nothing.
+    name = "" if tariff.name.casefold() == "tariff" else f"“{printable(tariff.name)}”"
+    bands = [band for band in tariff.bands if band.amount]
+    # Rewards, and amounts in several units, cannot be summed up by the highest.
+    are_alike = len({(band.in_money, band.per) for band in bands}) == 1
+    if not (in_full and are_alike and min(tariff.scale * band.amount for band in bands) > 0):
+        return f"the tariff {name}" if name else "the proposed tariff"
+    dearest = max(bands, key=lambda band: abs(band.amount))
+    up_to = "up to " if len({band.amount for band in bands}) > 1 else ""
+    text = f"a toll of {up_to}{charge(scenario, dearest, tariff.scale)}"
+    text += f"{_toll_points_in_words(scenario, tariff)}, {_hours_of(bands)}"
+    return f"{text} ({name})" if name else text
+
+
+def _toll_points_in_words(scenario: Scenario, tariff: Tariff) -> str:
+    """Return words such as " at Airport", or "" for a tariff that every trip pays."""
+    places = tariff.bands_by_place(len(scenario.ramps))
+    ramps = sorted({place.ramp for place in places})
+    kinds = {place.kind for place in places}
+    if len(kinds) > 1:
+        return f" at {counted(len(places), 'place')}"
+    if kinds == {"ramp"}:
+        is_everywhere = set(ramps) >= set(np.flatnonzero(scenario.entering))
+        return "" if is_everywhere else f" at {ramps_in_words(scenario, ramps)}"
+    if len(ramps) == len(scenario.ramps) and tariff.bands[0].per:
+        return ""
+    return f" after {ramps_in_words(scenario, ramps)}"
+
+
+def _hours_of(bands: Sequence[Band]) -> str:
+    """Return the hours in which a timetable charges, such as "07:00 to 08:45"."""
+    origin = day_begins(np.array([band.start for band in bands]))
+    periods: list[list[float]] = []  # in minutes from the origin, with those that touch joined
+    for start, length in sorted(((band.start - origin) % DAY, band.length) for band in bands):
+        if periods and start <= periods[-1][1] + _A_SECOND:
+            periods[-1][1] = max(periods[-1][1], start + length)
+        else:
+            periods.append([start, start + length])
+    if periods[0][1] >= DAY:
+        return "all day"
+    if len(periods) > _MOST_PERIODS:
+        return f"in {counted(len(periods), 'period')} of the day"
+    return listing(
+        format_period(origin + start, origin + end).replace("-", " to ") for start, end in periods
+    )
+
+
+def _control_in_words(scenario: Scenario, policy: Policy, control: Control, in_full: bool) -> str:
     """Say where a policy has one kind of control, as in "tolls at every bottleneck"."""
     ramps = policy.ramps_with(control)
     are_several = len(ramps) > 1
@@ -257,7 +370,10 @@ def _control_in_words(scenario: Scenario, policy: Policy, control: Control) -> s
             where = "every on-ramp"
     elif control is Control.RAMP_TOLL and where != "every ramp":
         noun = "ramp toll"
-    return f"{noun}s at {where}" if are_several else f"a {noun} at {where}"
+    article = "a"
+    if in_full and noun.endswith("toll"):
+        article, noun = "an", f"ideal {noun}"
+    return f"{noun}s at {where}" if are_several else f"{article} {noun} at {where}"
 
 
 def is_proposal(label: str) -> bool:
@@ -322,7 +438,7 @@ def who(scenario: Scenario, changes: Sequence[Fields]) -> str:
         where = "from every ramp"
     else:
         where = f"from {ramps_in_words(scenario, places)}"
-    vehicles = counted(sum(row["vehicles"] for row in changes), "vehicle")
+    vehicles = about(sum(row["vehicles"] for row in changes), "vehicle")
     at_those_places = {each for each in everyone if each.place in places}
     if named >= at_those_places:
         return f"everyone {where} ({vehicles})"

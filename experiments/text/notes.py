@@ -185,7 +185,7 @@ def on_flows(solution: Solution, in_keys: bool = True) -> str | None:
     most = f" (the most at {busiest})" if len(busy) > 1 else ""
     return (
         f"The model lets {labels.ramps_in_words(scenario, busy)} carry up to "
-        f"{labels.number(flows.max())} vehicles an hour{most}, where one lane of a real on-ramp "
+        f"{labels.rounded(flows.max())} vehicles an hour{most}, where one lane of a real on-ramp "
         f"carries about {REAL_RAMP:,}. To bound that, give the ramp a "
         f"{'ramp_capacity_veh_h' if in_keys else 'capacity'}."
     )
@@ -204,7 +204,7 @@ def on_bursts(solution: Solution) -> str | None:
         bursts = departed(departed.times + _TEN_SECONDS) - departed.values
         if bursts.max() >= _BURST:
             return (
-                f"{labels.counted(bursts.max(), 'vehicle')} leave "
+                f"{labels.about(bursts.max(), 'vehicle')} leave "
                 f"{labels.name_of(solution.scenario, 'ramp', ramp)} within ten seconds at "
                 f"{labels.clock(solution.scenario, departed.times[bursts.argmax()])}, to meet a "
                 "sudden step of a toll. Single agents may then arrive far from their prediction; "
@@ -233,8 +233,8 @@ def on_upstream_revenue(solution: Solution, in_keys: bool = True) -> str | None:
     whole = "all the revenue under" if scenario.has_priced_lanes else "the revenue of"
     text = (
         f"{labels.percent(paid / revenue)} of {whole} "
-        f"{labels.policy_in_words(scenario, str(solution.policy))} is paid at {name}, the first "
-        "row, by the mainline's own traffic."
+        f"{labels.policy_in_words(scenario, str(solution.policy))} is paid at {name}, the road's "
+        "upstream end, by the mainline's own traffic."
     )
     how = "a column ramp in its table" if tariffs[0].from_table else "ramps in its [[tariff]]"
     return f"{text} To leave that row out, list the others under {how}." if in_keys else text
@@ -248,14 +248,14 @@ def on_growth(solution: Solution) -> str | None:
     at_todays_costs = scenario.demand.sum()
     today = at_todays_costs / scenario.growth
     change = (
-        f"A growth of {scenario.growth:g} takes the traffic from {labels.number(today)} vehicles "
-        f"to {labels.number(at_todays_costs)}"
+        f"A growth of {scenario.growth:g} takes the traffic from {labels.rounded(today)} vehicles "
+        f"to {labels.rounded(at_todays_costs)}"
     )
     if not scenario.elasticity:
         return f"{change}. With no elasticity, they all travel whatever it costs."
     return (
         f"{change}, if trips still cost what they do today. At what they would then cost with no "
-        f"policy, {labels.number(solution.usual_demand.sum())} travel."
+        f"policy, {labels.rounded(solution.usual_demand.sum())} travel."
     )
 
 
@@ -266,7 +266,7 @@ def on_demand(solution: Solution) -> str | None:
     if not change:
         return None
     return (
-        f"{labels.counted(abs(change), 'trip')} of the usual {labels.number(usual)} are "
+        f"{labels.about(abs(change), 'trip')} of the usual {labels.rounded(usual)} are "
         f"{'drawn besides' if change > 0 else 'lost'}. Social cost is that with no policy, less "
         "the change in surplus and the revenue."
     )
@@ -276,8 +276,8 @@ def on_values(scenario: Scenario) -> str | None:
     """Return a note on what it means for tolls that the groups have different values of time."""
     if not scenario.has_unlike_values:
         return None
-    values = [scenario.in_money(60, group) for _, group in scenario.classes]
-    lowest, highest = labels.money(scenario, min(values)), labels.money(scenario, max(values))
+    by_value = sorted((group for _, group in scenario.classes), key=scenario.worth.__getitem__)
+    lowest, highest = (labels.value_of_hour(scenario, by_value[end]) for end in (0, -1))
     no_closed_form = ""
     if not scenario.logit_scale:
         no_closed_form = ", and the closed form of a toll policy does not apply"

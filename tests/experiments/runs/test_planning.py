@@ -9,9 +9,9 @@ from pytest import approx
 
 from analytics.check import replay_flow
 from experiments.examples import EXAMPLES
-from experiments.text.findings import findings
 from experiments.text.notes import notes
 from qrpsim import compare, load_scenario, solve, sweep, vary
+from tests.sentences import findings
 
 pytestmark = pytest.mark.slow
 
@@ -68,7 +68,7 @@ def test_what_is_said_of_meters():
     assert "understate" not in text
     assert "most held" in text
     slow = vary("jam", {"ramp.Airport.meter_veh_h": 400})
-    assert re.search(r"meter[^.]* 168 minutes[^.]*Airport", noted(slow, "ramp-meter:Airport"))
+    assert re.search(r"meter[^.]* 170 minutes[^.]*Airport", noted(slow, "ramp-meter:Airport"))
 
 
 def test_a_point_queue_that_cannot_fit_gets_the_line_to_add():

@@ -172,6 +172,6 @@ def test_a_number_with_a_comma_or_a_per_cent_is_refused_for_that(change):
         parse_changes(change)
 
 
-@pytest.mark.parametrize(("lanes", "words"), [(1, "1 lane at"), (11, "11 lanes at")])
+@pytest.mark.parametrize(("lanes", "words"), [(1, "1 lane after"), (11, "11 lanes after")])
 def test_a_change_of_lanes_in_words(lanes, words):
     assert differences_in_words(FITTED, vary(FITTED, {"ramp.2.lanes": lanes})).startswith(words)

@@ -109,7 +109,7 @@ def test_changes_add_and_remove_a_road():
     assert differences_in_words(parallel, alone) == "the removal of High Street"
     narrower = changed("parallel_road.High Street.spare_capacity_veh_h=600")
     assert differences_in_words(parallel, narrower) == (
-        "room for 600 an hour on High Street in place of 900"
+        "spare capacity for 600 an hour on High Street in place of 900"
     )
     with pytest.raises(InputError, match="did you mean 'High Street'"):
         changed("parallel_road.High Stret.spare_capacity_veh_h=600")
