@@ -40,6 +40,7 @@ _LOWEST_PANEL = 1.7  # inches
 # A figure's first size allows for this much text. `finish` adjusts it to the actual text.
 _USUAL_NAME_LETTERS = 12
 _USUAL_TITLE_LINES = 2
+_MOST_LINES = 6  # of a name, in a panel's title or a key
 _LONGEST_SPAN_WITH_SECONDS = 4.5  # minutes
 
 
@@ -125,6 +126,10 @@ class Canvas:
     def _letter_inches(self) -> float:
         return _INCHES_PER_LETTER * (_NARROW_TYPE_SCALE if self.is_narrow else 1)
 
+    def name_panel(self, ax: Axes, title: str, spare_letters: int = 0) -> None:
+        """Give a panel a title, on as many lines as keep it from running into its neighbour's."""
+        ax.set_title(wrapped(title, max(self.letters - spare_letters, 16), _MOST_LINES))
+
     def label(self, x: str, y: str) -> None:
         """Name the axes that all the panels share, along the bottom and the left."""
         for index, ax in enumerate(self.axes):
@@ -182,11 +187,13 @@ class Canvas:
 
     def _add_legend(self, keys: list[Artist], letters: int) -> float:
         """Add the legend under the panels, and return its height, in inches."""
-        rows = _legend_rows([len(str(key.get_label())) for key in keys], letters, self.is_narrow)
+        labels = [str(key.get_label()).splitlines() or [""] for key in keys]
+        rows = _legend_rows([max(map(len, lines)) for lines in labels], letters, self.is_narrow)
         self.figure.legend(
             handles=keys, loc="outside lower center", ncols=math.ceil(len(keys) / rows)
         )
-        return (0.11 if self.is_narrow else 0.18) * rows
+        extra_lines = sum(sorted((len(lines) - 1 for lines in labels), reverse=True)[:rows])
+        return (0.11 if self.is_narrow else 0.18) * (rows + extra_lines)
 
 
 def _fit_to_width(
@@ -230,6 +237,11 @@ def wrapped(text: str, width: int, lines: int = 2) -> str:
     parts = textwrap.wrap(printable(text), width)
     parts = [*parts[: lines - 1], " ".join(parts[lines - 1 :])]
     return "\n".join(plain(part, width) for part in parts if part)
+
+
+def key_text(text: str) -> str:
+    """Return a name for the legend, on as many lines as keep it within the figure."""
+    return wrapped(text, 44 if LOOK.get().is_narrow else 70, _MOST_LINES)
 
 
 def busiest(loads: Floats, most: int = MOST_PANELS) -> list[int]:

@@ -14,16 +14,17 @@ from matplotlib.colors import Normalize
 from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
 from matplotlib.patches import Rectangle
+from matplotlib.patheffects import withStroke
 
 from analytics import Solution
 from analytics.fit import observed
-from experiments.figures.canvas import Canvas, Panels, clock_axis, plain, source, wrapped
+from experiments.figures.canvas import Canvas, Panels, clock_axis, key_text, plain, source, wrapped
 from experiments.figures.marks import dots, line_key, on_main_road
 from experiments.figures.style import DISTINCT, INK, PALE, QUEUE, TOLL, of_a_comparison
 from experiments.results.comparison import UNTOLLED, Comparison
 from experiments.results.fit import Fit
 from experiments.results.single import Prediction
-from experiments.text.cases import case_title, most_telling
+from experiments.text.cases import case_title, in_order, most_telling
 from experiments.text.labels import name_of, title_of
 from experiments.text.terms import terms
 from sim import Place, Scenario
@@ -63,7 +64,9 @@ def plot_delay_map(
     scale = Normalize(0, max(waits.max(), 1))
     row_edges = np.arange(len(places) + 1) - 0.5
     heights = {place: (row - 0.5, row + 0.5) for row, place in enumerate(places)}
-    named = worth_naming(waits.max(axis=(0, 2)))
+    named = worth_naming(
+        waits.max(axis=(0, 2)), _MOST_NAMES // 2 if canvas.is_narrow else _MOST_NAMES
+    )
     names = [_place_name(scenario, places[row], canvas.is_narrow) for row in named]
     frames: list[Artist] = []
     for ax, label, case_waits in zip(canvas.axes, cases, waits, strict=True):
@@ -71,7 +74,7 @@ def plot_delay_map(
         clock_axis(ax, scenario, (edges[0], edges[-1]))
         ax.set_yticks(named, names)
         ax.set(xlim=(edges[0], edges[-1]), ylim=(row_edges[-1], row_edges[0]))
-        ax.set_title(wrapped(case_title(comparison, label), canvas.letters - 12, lines=3))
+        canvas.name_panel(ax, case_title(comparison, label), spare_letters=18)
         frames += mark_capacity_changes(ax, cases[label], heights)
     canvas.label("Time of reaching the place", "Traffic drives upward")
     if axes is None:
@@ -96,7 +99,7 @@ def _places_to_map(scenario: Scenario, solutions: Sequence[Solution]) -> list[Pl
 def mark_capacity_changes(
     ax: Axes, result: Prediction, heights: Mapping[Place, tuple[float, float]]
 ) -> list[Artist]:
-    """Draw a frame around each period in which a capacity is not the usual one; return the frames.
+    """Frame each period in which a capacity is not the usual one, and return the frames.
 
     `heights` gives the two edges on the y axis of each place that the panel shows.
     """
@@ -111,7 +114,9 @@ def mark_capacity_changes(
                 frame = Rectangle(
                     (start, low), end - start, high - low, fill=False, ec=TOLL["bottleneck"], lw=1.3
                 )
-                frame.set_label("A band: another capacity than usual")
+                frame.set_label("A work zone, or another change of capacity")
+                # A white edge keeps the frame in sight on the dark of a jam.
+                frame.set_path_effects([withStroke(linewidth=3, foreground="white")])
                 frames.append(ax.add_artist(frame))
     return frames
 
@@ -138,7 +143,7 @@ def plot_trip_times(
     for label, result in cases.items():
         colour, style = (INK, "-") if label == UNTOLLED else next(looks)
         _draw_trip_times(ax, result.solution, span, color=colour, linestyle=style)
-        keys.append(line_key(plain(case_title(comparison, label), 70), colour, style))
+        keys.append(line_key(key_text(case_title(comparison, label)), colour, style))
     keys += _draw_observations(ax, comparison.scenario)
     clock_axis(ax, comparison.scenario, span, _entry_label(comparison.scenario))
     ax.set_ylabel("End to end (min)")
@@ -186,7 +191,7 @@ def chosen_cases(
     """Return the cases to draw, by label: those that `policies` names, or else up to `most`.
 
     The default is the untolled case, and then the others as `most_telling` ranks them. They are
-    returned in the comparison's order. Only a case that reached an equilibrium can be drawn.
+    returned in the order of their savings. Only a case that reached an equilibrium can be drawn.
     """
     cases = {
         label: case
@@ -195,7 +200,7 @@ def chosen_cases(
     }
     if policies is None:
         ranked = sorted(most_telling(comparison, list(cases)), key=lambda label: label != UNTOLLED)
-        labels = [label for label in cases if label in ranked[:most]]
+        labels = [label for label in in_order(comparison) if label in ranked[:most]]
     else:
         labels = [policies] if isinstance(policies, str) else list(policies)
         labels = [
@@ -260,5 +265,5 @@ def worth_naming(longest: Floats, most: int = _MOST_NAMES) -> list[int]:
 
 
 def _place_name(scenario: Scenario, place: Place, is_narrow: bool) -> str:
-    name = plain(title_of(scenario, "ramp", place.ramp), 14 if is_narrow else 30)
-    return f"{name} (ramp)" if place.kind == "ramp" else name
+    name = title_of(scenario, "ramp", place.ramp) + (" (ramp)" if place.kind == "ramp" else "")
+    return wrapped(name, 20 if is_narrow else 36, lines=2)

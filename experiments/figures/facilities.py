@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 from matplotlib.figure import Figure
 
-from experiments.figures.canvas import Canvas, Panels, clock_axis, plain, source, wrapped
+from experiments.figures.canvas import Canvas, Panels, clock_axis, plain, source
 from experiments.figures.delays import chosen_cases
 from experiments.figures.marks import key_width, line_key
 from experiments.figures.style import DISTINCT, INK, drawing, require_meaning
@@ -78,7 +78,7 @@ def plot_facilities(
             colour, style = looks[use.name]
             ax.plot(times, column.values(use, times), style, color=colour)
         if not position:
-            ax.set_title(wrapped(titles[row], canvas.letters, lines=3))
+            canvas.name_panel(ax, titles[row], spare_letters=4)
         ax.set_ylabel(column.label)
         is_last_row = row == len(cases) - 1
         clock_axis(ax, result.scenario, span, column.time_label if is_last_row else "")

@@ -36,7 +36,7 @@ _PARTS = {
 def plot_policies(comparison: Comparison, axes: Panels = None) -> Figure:
     """Social cost under each policy and variant, and set apart on the same scale, the revenue."""
     scenario = comparison.scenario
-    cases = comparison.with_baseline
+    cases = {label: comparison.with_baseline[label] for label in in_order(comparison)}
     # A case that could not be solved is a string, which says why.
     results = [case for case in cases.values() if not isinstance(case, str) and case.converged]
     canvas, labels = _case_rows(comparison, list(cases), axes)
@@ -48,7 +48,7 @@ def plot_policies(comparison: Comparison, axes: Panels = None) -> Figure:
     revenue_origin = (1.45 if canvas.is_narrow else 1.25) * widest - min(revenues)
     for row, (label, case) in enumerate(cases.items()):
         if isinstance(case, str) or not case.converged:
-            _write(ax, "no equilibrium", 0, row)
+            _write(ax, _why_no_bar(comparison, label), 0, row)
             continue
         parts = scale * _cost_parts(case.solution)
         ax.barh(row, parts, height=0.7, left=parts.cumsum() - parts, color=list(_PARTS.values()))
@@ -120,7 +120,7 @@ def plot_savings(comparison: Comparison, axes: Panels = None) -> Figure:
         entry = comparison.entries.get(label) or {}
         saving = entry.get("saving_min")
         if saving is None:
-            _write(ax, "no equilibrium", 0, row)
+            _write(ax, _why_no_bar(comparison, label), 0, row)
             continue
         colour = TOLL["bottleneck"] if saving >= 0 else QUEUE["bottleneck"]
         ax.barh(row, scale * saving, height=0.65, color=colour)
@@ -145,16 +145,17 @@ def plot_savings(comparison: Comparison, axes: Panels = None) -> Figure:
 def _case_rows(comparison: Comparison, cases: list[str], axes: Panels) -> tuple[Canvas, list[str]]:
     """Return a canvas whose one panel is tall enough for a row for each case, and their names."""
     if LOOK.get().is_narrow:
-        letters, lines = 24, 3
-        row_inches = 0.4
-    elif len(cases) < 16:
-        letters, lines = 48, 2
-        row_inches = 0.36
+        letters, lines = 24, 6
     else:
-        letters, lines = 96, 1
-        row_inches = 0.17
+        letters, lines = (48, 3) if len(cases) < 16 else (96, 1)
     labels = [wrapped(case_title(comparison, label), letters, lines) for label in cases]
+    most_lines = max(len(label.splitlines()) for label in labels)
+    row_inches = 0.17 if lines == 1 else max(0.36, 0.15 * most_lines)
     return Canvas(axes, size=(7.2, 0.7 + len(cases) * row_inches), has_rows=True), labels
+
+
+def _why_no_bar(comparison: Comparison, label: str) -> str:
+    return "first day only" if comparison.has_first_day_alone(label) else "no equilibrium"
 
 
 def _write(ax: Axes, text: str, x: float, row: int) -> None:

@@ -15,7 +15,7 @@ from matplotlib.figure import Figure
 from analytics import Solution
 from analytics.fit.detectors import Counts, Speeds
 from analytics.fit.evidence import todays_solution
-from experiments.figures.canvas import Canvas, Panels, clock_axis, plain, source, wrapped
+from experiments.figures.canvas import Canvas, Panels, clock_axis, key_text, plain, source, wrapped
 from experiments.figures.delays import (
     chosen_cases,
     draw_fitted_times,
@@ -23,7 +23,14 @@ from experiments.figures.delays import (
     peak_of,
 )
 from experiments.figures.marks import line_key
-from experiments.figures.style import drawing, of_a_comparison, ramp_colour, require_meaning
+from experiments.figures.style import (
+    DISTINCT,
+    PALE,
+    SPEED,
+    drawing,
+    of_a_comparison,
+    require_meaning,
+)
 from experiments.files.keys.road_keys import MILE, is_in_miles
 from experiments.results.comparison import Comparison
 from experiments.results.fit import Fit
@@ -34,6 +41,9 @@ from sim.arrays import Floats
 
 _CELLS = 240  # along each axis of a map
 _SAMPLES = 8  # along each axis of a detector's cell
+_NAMES_AND_BAR = 18  # letters of a panel's width that its y axis and the colour bar take
+_LINES_OF_A_MAP = 15  # of text, that its height can hold
+_MOST_DETECTORS = 12  # whose counts are drawn
 
 
 @of_a_comparison
@@ -58,15 +68,16 @@ def plot_speed_map(
         axes, len(cases), columns=min(len(cases), 2), size=(4.4, 3), share="xy", has_rows=True
     )
     km = np.linspace(0, scenario.km[-1], _CELLS + 1)
-    half = km[-1] / 80  # of the height of the frame that marks a capacity change
+    half = km[-1] / 50  # of the height of the frame that marks a capacity change
     heights = {
         Place("bottleneck", ramp): (at - half, at + half) for ramp, at in enumerate(scenario.km)
     }
+    changed = [band.ramp for case in cases.values() for band in case.scenario.capacity_bands]
     frames: list[Artist] = []
     for ax, (label, case) in zip(canvas.axes, cases.items(), strict=True):
         speeds = case.solution.waves.speeds((km[1:] + km[:-1]) / 2, (times[1:] + times[:-1]) / 2)
-        mesh = _draw_speeds(ax, scenario, times, km, speeds, canvas.is_narrow)
-        ax.set_title(wrapped(case_title(comparison, label), canvas.letters - 12, lines=3))
+        mesh = _draw_speeds(ax, scenario, times, km, speeds, canvas.is_narrow, changed)
+        canvas.name_panel(ax, case_title(comparison, label), spare_letters=_NAMES_AND_BAR)
         frames += mark_capacity_changes(ax, case, heights)
     canvas.label("Time of day", "Traffic drives upward")
     if axes is None:
@@ -93,7 +104,10 @@ def plot_fit(fit: Fit | Comparison, axes: Panels = None) -> Figure:
     counts = Counts.observed(scenario) if scenario.observed_counts else None
     canvas = Canvas(axes, 4 if counts else 2, columns=2, size=(4.6, 2.7), has_rows=True)
     km = _cell_edges(observed)
-    maps = {"Observed": observed.values, "Fitted": _mean_paces(solution, km, observed.edges)}
+    maps = {
+        "Observed speeds": observed.values,
+        "Fitted speeds": _mean_paces(solution, km, observed.edges),
+    }
     for ax, (title, paces) in zip(canvas.axes[:2], maps.items(), strict=True):
         mesh = _draw_speeds(ax, scenario, observed.edges, km, 60 / paces, canvas.is_narrow)
         ax.set_title(title)
@@ -127,7 +141,7 @@ def plot_observed(scenario: Scenario, axes: Panels = None) -> Figure:
     if scenario.observed_counts:
         counts = Counts.observed(scenario)
         keys = _draw_counts(canvas.axes[-1:], counts, {"Observed counts": counts.values})
-    about = f"{plain(scenario.name, 200)}, not yet fitted. A blank is a period with no reading"
+    about = f"{plain(scenario.name, 200)}, not yet fitted. Grey is a period with no reading"
     return canvas.finish("The road as its detectors saw it", about, keys)
 
 
@@ -148,51 +162,67 @@ def _mean_paces(solution: Solution, km: Floats, times: Floats) -> Floats:
 
 
 def _draw_counts(axes: list[Axes], counts: Counts, flows: dict[str, Floats]) -> list[Artist]:
-    """Draw the detectors' `flows` on a panel for each title, and return the legend's keys."""
-    scenario = counts.scenario
+    """Draw the detectors' `flows` on a panel for each title, and return a key for each line.
+
+    Of many detectors, only some are drawn, which are evenly spread from the first to the last.
+    """
+    scenario, detectors = counts.scenario, len(counts.rows)
+    drawn = np.unique(np.linspace(0, detectors - 1, _MOST_DETECTORS).round().astype(int))[::-1]
+    # Neighbours differ in colour, and two of one colour differ in their dashes.
+    looks = [(colour, style) for style in ("-", "--") for colour in DISTINCT][: len(drawn)]
     highest = 63 * np.nanmax(list(flows.values()))  # in vehicles an hour, with 5% to spare
+    some = f", at {len(drawn)} of {detectors} detectors" if len(drawn) < detectors else ""
     for ax, (title, panel_flows) in zip(axes, flows.items(), strict=True):
-        for ramp, flow in zip(counts.rows.tolist(), panel_flows, strict=True):
-            ax.plot(counts.middles, 60 * flow, color=ramp_colour(scenario, ramp), lw=1.1)
+        for flow, (colour, style) in zip(panel_flows[drawn], looks, strict=True):
+            ax.plot(counts.middles, 60 * flow, style, color=colour, lw=1.1)
         clock_axis(ax, scenario, (counts.edges[0], counts.edges[-1]), "Time of day")
-        ax.set(title=title, ylabel="Vehicles an hour", ylim=(0, highest))
-    # The legend names only the two ends of the scale of colours, which may be the same line.
-    ends = dict.fromkeys(counts.rows[[-1, 0]].tolist())
+        ax.set(title=title + some, ylabel="Vehicles an hour", ylim=(0, highest))
     return [
-        line_key(
-            f"Counts after {plain(name_of(scenario, 'ramp', ramp))}", ramp_colour(scenario, ramp)
-        )
-        for ramp in ends
+        line_key(key_text(f"After {name_of(scenario, 'ramp', ramp)}"), *look)
+        for ramp, look in zip(counts.rows[drawn].tolist(), looks, strict=True)
     ]
 
 
 def _draw_speeds(
-    ax: Axes, scenario: Scenario, times: Floats, km: Floats, speeds: Floats, is_narrow: bool
+    ax: Axes,
+    scenario: Scenario,
+    times: Floats,
+    km: Floats,
+    speeds: Floats,
+    is_narrow: bool,
+    changed: Sequence[int] = (),
 ) -> QuadMesh:
     """Draw a map of `speeds`, given in km/h, on the one scale of colours that the road has.
 
     `times` and `km` are the edges of the cells. The scale ends at the highest free-flow speed.
+    The `changed` interchanges, such as that of a work zone, are the first to get their names shown.
     """
     km_per_unit, unit = (MILE, "mi") if is_in_miles(scenario) else (1, "km")
     fastest = (60 * np.diff(scenario.km, prepend=0) / scenario.drive.clip(1e-9)).max() / km_per_unit
     mesh = ax.pcolormesh(
-        times, km, speeds / km_per_unit, cmap="RdYlGn", vmin=0, vmax=fastest, rasterized=True
+        times, km, speeds / km_per_unit, cmap=SPEED, vmin=0, vmax=fastest, rasterized=True
     )
+    ax.set_facecolor(PALE)  # where there is no reading
     clock_axis(ax, scenario, (times[0], times[-1]))
-    named = _busiest_interchanges(scenario, least_gap=km[-1] / 16)
     labels = []
-    for ramp in named:
-        name = plain(title_of(scenario, "ramp", ramp), 12 if is_narrow else 24)
-        labels.append(f"{name}, {number(scenario.km[ramp] / km_per_unit)} {unit}")
-    ax.set_yticks(scenario.km[named], labels)
+    for ramp, at in enumerate(scenario.km / km_per_unit):
+        text = f"{title_of(scenario, 'ramp', ramp)}, {number(at)}\N{NO-BREAK SPACE}{unit}"
+        labels.append(wrapped(text, 20 if is_narrow else 32, lines=3))
+    tallest = max(len(label.splitlines()) for label in labels)
+    named = _interchanges_to_name(scenario, km[-1] * tallest / _LINES_OF_A_MAP, first=changed)
+    ax.set_yticks(scenario.km[named], [labels[ramp] for ramp in named])
     ax.set(xlim=(times[0], times[-1]), ylim=(km[-1], 0))
     return mesh
 
 
-def _busiest_interchanges(scenario: Scenario, least_gap: float) -> list[int]:
-    """Return the ramps to name, busiest first, without any within `least_gap` km of one named."""
+def _interchanges_to_name(scenario: Scenario, least_gap: float, first: Sequence[int]) -> list[int]:
+    """Return the ramps to name: the `first`, the active bottlenecks, and then the busiest.
+
+    One is left out if it is within `least_gap` km of one that is named already.
+    """
     named: list[int] = []
-    for ramp in np.argsort(-scenario.entering - scenario.leaving, kind="stable").tolist():
+    busiest = np.argsort(-scenario.entering - scenario.leaving, kind="stable").tolist()
+    for ramp in [*first, *scenario.active_bottlenecks, *busiest]:
         if all(abs(scenario.km[ramp] - scenario.km[other]) > least_gap for other in named):
             named.append(ramp)
     return named

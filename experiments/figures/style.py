@@ -30,6 +30,8 @@ Plot: TypeAlias = Callable[..., Figure]
 QUEUE = {"bottleneck": "#D55E00", "ramp": "#E69F00"}
 TOLL = {"bottleneck": "#0072B2", "ramp": "#56B4E9"}
 DISTINCT = ("#0072B2", "#009E73", "#E69F00", "#CC79A7", "#D55E00", "#56B4E9")
+# Its lightness rises steadily from slow to fast, so it can be ordered without seeing its hues.
+SPEED = "magma"
 INK, GREY, PALE = "#1A1A1A", "#8C8C8C", "#DDDDDD"
 
 _NARROW_BELOW = 5.5  # inches

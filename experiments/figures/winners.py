@@ -21,14 +21,13 @@ from experiments.figures.canvas import (
     plain,
     source,
     worth_a_panel,
-    wrapped,
 )
 from experiments.figures.style import INK, group_colour, of_a_comparison, require_meaning
-from experiments.results.comparison import OPTIMUM, UNTOLLED, Comparison
+from experiments.results.comparison import OPTIMUM, Comparison
 from experiments.results.single import Prediction, simulated
 from experiments.results.summary import listed_classes
-from experiments.text.cases import case_in_words, case_title
-from experiments.text.labels import amount, toll_scale, trip_unit
+from experiments.text.cases import case_in_words, case_title, in_order
+from experiments.text.labels import estimate, toll_scale, trip_unit
 from experiments.text.terms import terms
 from sim import Scenario
 from sim.arrays import Floats, Ints
@@ -44,7 +43,8 @@ def plot_winners(comparison: Comparison, axes: Panels = None) -> Figure:
     scenario = comparison.scenario
     untolled = comparison.untolled
     require_meaning(untolled.converged, "there is no equilibrium with no policy to measure from")
-    changes = {label: change for label, change in comparison.changes.items() if label != UNTOLLED}
+    known = [label for label in in_order(comparison)[1:] if label in comparison.changes]
+    changes = {label: comparison.changes[label] for label in known}
     if not changes:
         changes = {OPTIMUM: Changes.of(untolled.solution, comparison.optimum.solution)}
     labels = list(changes)
@@ -57,7 +57,6 @@ def plot_winners(comparison: Comparison, axes: Panels = None) -> Figure:
     is_few = len(scenario.classes) <= _MOST_DOTS
     has_dots = bool(is_few and not (by_time or scenario.logit_scale) and simulated(untolled))
     limit = 1.15 * sizes.max() or 1
-    letters = 34 if len(shown) > 1 or canvas.is_narrow else 80
     for ax, index in zip(canvas.axes, shown, strict=True):
         if by_time:
             _draw_by_preferred_time(ax, changes[labels[index]], limit)
@@ -67,7 +66,7 @@ def plot_winners(comparison: Comparison, axes: Panels = None) -> Figure:
             _draw_simulated_changes(ax, untolled, results[index])
         if not sizes[index]:
             ax.text(0.52, 0.9, "Nobody's cost changes", transform=ax.transAxes, va="top")
-        ax.set_title(wrapped(case_title(comparison, labels[index]), letters, lines=3))
+        canvas.name_panel(ax, case_title(comparison, labels[index]), spare_letters=4)
     axis_label = f"Change in a trip's cost ({plain(trip_unit(scenario))})"
     keys = marks.group_keys(scenario)
     if has_dots:
@@ -109,7 +108,7 @@ def _note_on_left_out(comparison: Comparison, labels: list[str], sizes: Floats) 
         return ""
     names = "; ".join(case_in_words(comparison, label) for label in labels)
     minutes = sizes.max() / toll_scale(comparison.scenario)
-    bound = f" by more than {amount(comparison.scenario, minutes)}" if minutes else ""
+    bound = f" by more than {estimate(comparison.scenario, minutes, up=True)}" if minutes else ""
     return f"Nobody's cost changes{bound} with: {names}."
 
 
@@ -141,7 +140,7 @@ def _draw_by_preferred_time(ax: Axes, changes: Changes, limit: float) -> None:
         ax.plot(times, mean, color=colour)
     if worst := changes.extreme(1, in_money=True):
         point = worst.preferred, float(np.nanmax(extra_cost))
-        text = plain(f"up to {amount(scenario, worst.minutes, worst.group)}")
+        text = plain(f"up to {estimate(scenario, worst.minutes, worst.group, up=True)}")
         ax.annotate(text, point, (0, 2), textcoords="offset points", ha="center", size="small")
     ax.axhline(0, color=INK, linewidth=0.6)
     first, last = changes.offsets[[0, -1]]
