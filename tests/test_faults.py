@@ -15,11 +15,11 @@ from pytest import approx
 import qrpsim
 from experiments.figures import picture
 from experiments.files.scenario.scenario_file import to_document
-from experiments.text.findings import findings
 from experiments.text.notes import notes
-from experiments.text.tables import policies_table
+from experiments.text.tables import methods_table
 from experiments.text.terms import choice_terms
 from qrpsim import Controls, InputError, Place, Toll, compare, replay, solve, vary, verify
+from tests.sentences import findings
 
 pytestmark = pytest.mark.slow
 
@@ -104,9 +104,9 @@ def test_the_advice_switches_the_meter_on():
 
 def test_roads_are_described_as_they_are_and_have_no_share_of_the_best():
     comparison = compare("exits", ["none"], variants=["demand_scale=1.1"], replay=False)
-    assert "10% more traffic would" in words(comparison)
+    assert "#1 10% more traffic " in words(comparison)
     assert comparison.variants["share_of_best_gain"].isna().all()
-    assert "best" not in words(comparison) + str(policies_table(comparison))
+    assert "best" not in words(comparison)
 
 
 def test_a_mild_queue_is_fitted():
@@ -197,7 +197,7 @@ def test_no_row_has_figures_from_a_solution_that_did_not_converge():
     comparison = compare("exits", ["tariff:peak"], time_limit=1e-6, replay=False)
     figures = ["social_cost_min", "worst_delay_min", "toll_revenue_min", "vehicles", "saving_min"]
     assert comparison.policies[figures].isna().all(axis=None)
-    assert policies_table(comparison).rows[0][1:-1] == ["logit", "DID NOT CONVERGE"]
+    assert methods_table(comparison).rows[1] == ["#1", "logit", "DID NOT CONVERGE"]
     rows = qrpsim.sweep("exits", {"demand_scale": [1]}, time_limit=1e-6, jobs=1)
     assert rows[figures].isna().all(axis=None)
 

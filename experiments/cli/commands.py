@@ -125,6 +125,10 @@ def compare(
     out: options.Out = None,
     force: options.Force = False,
     json: options.Json = False,
+    verbose: Annotated[
+        bool,
+        Option("--verbose", help="Print every finding, table and note, and not just a screenful."),
+    ] = False,
     today: Any = None,
 ) -> None:
     """Verify several policies, and set them side by side.
@@ -148,7 +152,7 @@ def compare(
     with destination(out, question.scenario, force, question.inputs, files) as save:
         result = question.answer(settings)
         save(result)
-    finish(result, out, json, passed=result.passed)
+    finish(result, out, json, passed=result.passed, verbose=verbose)
 
 
 @app.command()

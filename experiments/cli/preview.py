@@ -3,7 +3,8 @@
 from pathlib import Path
 from typing import TYPE_CHECKING, cast
 
-from experiments.cli.printing import say_aside, wrapped
+from experiments.cli.lines import wrapped
+from experiments.cli.printing import say_aside
 from experiments.files.output.folder import output_folder
 from experiments.files.output.formats import to_json
 from experiments.files.output.record import PREVIEW, Run

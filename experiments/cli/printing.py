@@ -7,16 +7,17 @@ result puts them in order, and yields one paragraph at a time.
 
 from __future__ import annotations
 
-import re
 import sys
-import textwrap
 from collections.abc import Callable, Iterable, Iterator
 from contextlib import contextmanager
+from functools import partial
 from pathlib import Path
 from typing import TYPE_CHECKING, NoReturn
 
 import typer
 
+from experiments.cli import comparing
+from experiments.cli.lines import wrapped
 from experiments.files.output.formats import to_json
 from experiments.results.comparison import Comparison
 from experiments.results.design import Design
@@ -24,8 +25,10 @@ from experiments.results.fit import Fit
 from experiments.results.single import Prediction, Replay, Result, Verification
 from experiments.runs.public import Presented
 from experiments.runs.saving import RUN_FILES, results_folder
-from experiments.text import facilities, findings, fits, tables
-from experiments.text.labels import method_in_words, total, total_unit
+from experiments.text import facilities, findings, fits, replays, tables
+from experiments.text.assumptions import assumptions
+from experiments.text.cases import case_in_words
+from experiments.text.labels import method_in_words, total
 from experiments.text.notes import notes, of_replay
 from experiments.text.terms import choice_terms
 from sim import Scenario
@@ -54,7 +57,9 @@ def destination(
         yield lambda result: stage.write(result.files())
 
 
-def finish(result: Presented, out: Path | None, as_json: bool, passed: bool) -> NoReturn:
+def finish(
+    result: Presented, out: Path | None, as_json: bool, passed: bool, verbose: bool = False
+) -> NoReturn:
     """Print a result as text or as JSON, and exit with 0 if it `passed`, and otherwise with 1."""
     assert isinstance(result, Result | Comparison)
     if isinstance(result, Design):
@@ -64,10 +69,10 @@ def finish(result: Presented, out: Path | None, as_json: bool, passed: bool) -> 
     elif isinstance(result, Result):
         paragraphs = _run(result)
     else:
-        paragraphs = _comparison(result)
+        paragraphs = _comparison(result, verbose)
     if as_json:
         print(to_json(result.summary()), end="")
-        remarks = findings.assumptions(result) if isinstance(result, Comparison) else _notes(result)
+        remarks = assumptions(result) if isinstance(result, Comparison) else _notes(result)
         for note in remarks:
             say_aside(f"qrpsim: {note}")
     else:
@@ -82,7 +87,7 @@ def finish_files(message: str, comparisons: Iterable[Comparison]) -> NoReturn:
     print(printable(message))
     failed = [comparison for comparison in comparisons if not comparison.passed]
     for comparison in failed:
-        for trouble in findings.troubles(comparison):
+        for trouble in replays.troubles(comparison, partial(case_in_words, comparison)):
             say_aside(f"{comparison.scenario.name}: {trouble}")
     raise typer.Exit(1 if failed else 0)
 
@@ -149,7 +154,7 @@ def _design(design: Design) -> Iterator[str]:
 def _fit(fit: Fit, out: Path | None) -> Iterator[str]:
     yield wrapped(f"{fit.scenario.name}. {fits.fit_in_words(fit)}")
     if fit.scenario.observed_speeds:
-        yield str(tables.heads_table(fit.scenario))
+        yield str(tables.bottlenecks_table(fit.scenario))
         if (jams := fits.jams_table(fit.solution)).rows:
             yield f"{jams}\n{wrapped(fits.HOW_JAMS_ARE_MEASURED)}"
     else:
@@ -202,19 +207,11 @@ def _totals(label: str, result: Prediction | Replay) -> str:
 
 def _minutes_and_money(scenario: Scenario, minutes: float) -> str:
     text = f"{round(minutes):,}"
-    return f"{text} ({total(scenario, minutes)})" if scenario.value_of_time else text
+    return f"{text} ({total(scenario, minutes, exact=True)})" if scenario.value_of_time else text
 
 
-def _comparison(comparison: Comparison) -> Iterator[str]:
-    scenario = comparison.scenario
-    units = f"Totals are in {total_unit(scenario)}; worse off is in vehicles."
-    yield f"{printable(scenario.name)}. {units}"
-    yield str(tables.policies_table(comparison))
-    if comparison.has_managed_lanes and comparison.changes:
-        yield str(tables.lanes_table(comparison))
-    if comparison.has_unlike_groups and (groups := tables.groups_table(comparison)).rows:
-        yield str(groups)
-    yield "\n".join(wrapped(f"- {finding}") for finding in findings.findings(comparison))
+def _comparison(comparison: Comparison, verbose: bool) -> Iterator[str]:
+    yield comparing.long_form(comparison) if verbose else comparing.short_form(comparison)
 
 
 def _sweep(table: pd.DataFrame) -> Iterator[str]:
@@ -234,15 +231,6 @@ def _sweep(table: pd.DataFrame) -> Iterator[str]:
             key = varied_keys[0]
             line += f", with {key} from {applies[key].min()} to {applies[key].max()}"
         yield f"{line}."
-
-
-def wrapped(text: str) -> str:
-    """Break a paragraph into lines. A command in backticks stays whole, so it can be copied."""
-    glued = re.sub("`qrpsim .*?`", lambda command: command[0].replace(" ", "\0"), printable(text))
-    lines = textwrap.fill(
-        glued, 100, subsequent_indent="  ", break_on_hyphens=False, break_long_words=False
-    )
-    return lines.replace("\0", " ")
 
 
 def say_aside(message: str) -> None:

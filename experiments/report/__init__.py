@@ -1,18 +1,21 @@
 """The report: one HTML page about a comparison, for a reader who has a decision to make.
 
 The template `page.html` lays out sentences and tables from `experiments.text`, and pictures from
-`experiments.figures`. The *player* on the page animates the replays: `frames` gives its data, and
-`player.js` draws them. The page holds all of that and loads nothing, so it can be mailed.
+`experiments.figures`. It opens with `glance.html`, and has a `proposal.html` for each case. The
+*player* on the page animates the replays: `frames` gives its data, and `player.js` draws them. The
+page holds all of that and loads nothing, so it can be mailed.
 """
 
 import base64
 import hashlib
 from collections.abc import Callable, Iterator
+from functools import partial
 from importlib.resources import files
 from os import PathLike
 from pathlib import Path
 from typing import Any, NamedTuple
 
+import tomli_w
 from jinja2 import Environment, PackageLoader, StrictUndefined, Template
 
 from analytics.fit.evidence import todays_solution
@@ -21,16 +24,44 @@ from experiments import figures
 from experiments.figures.picture import rendered
 from experiments.files.output.folder import output_folder
 from experiments.files.output.record import Run
-from experiments.files.scenario.scenario_file import to_toml
+from experiments.files.scenario.scenario_file import to_document, to_toml
 from experiments.report.frames import frames
-from experiments.results.comparison import Comparison
+from experiments.report.glance import Glance
+from experiments.results.comparison import Comparison, Variant
 from experiments.results.single import simulated
-from experiments.text import cases, facilities, findings, fits, labels, tables
+from experiments.text import (
+    assumptions,
+    cases,
+    facilities,
+    findings,
+    fits,
+    labels,
+    ranking,
+    replays,
+    tables,
+    theory,
+    today,
+)
 from experiments.text.terms import choice_terms, terms
+from sim import Scenario
 from sim.errors import require
 from sim.model.timetable import charged_tolls
 
 PAGE = "report.html"
+# The templates call on these modules by their own names.
+_TEXT = (
+    assumptions,
+    cases,
+    facilities,
+    findings,
+    fits,
+    labels,
+    ranking,
+    replays,
+    tables,
+    theory,
+    today,
+)
 
 
 def write_report(
@@ -72,30 +103,24 @@ def page(comparison: Comparison) -> str:
 
     scenario = comparison.scenario
     script = files(__name__).joinpath("player.js").read_text(encoding="utf-8")
-    # Speeds along the road are known only where queues have a length.
-    has_speeds = all(each.road.has_spillback for each in (scenario, *comparison.roads.values()))
     return _template().render(
         comparison=comparison,
         scenario=scenario,
+        glance=Glance.of(comparison),
         frames=frames(comparison),
-        timetables=list(_timetables(comparison)),
-        toml=to_toml(scenario),
+        timetables=partial(_timetables, comparison),
+        main_keys=_main_keys(scenario),
+        scenario_file=_base64(to_toml(scenario).encode(errors="backslashreplace")),
         script=script,
         # The page's security policy lets only the script with this hash run.
         script_hash=_base64(hashlib.sha256(script.encode()).digest()),
         picture=picture,
         figures=figures,
-        cases=cases,
-        facilities=facilities,
-        findings=findings,
-        fits=fits,
-        labels=labels,
-        tables=tables,
         terms=terms(scenario),
         choice=choice_terms(scenario),
-        has_speeds=has_speeds,
         todays_solution=todays_solution,
         zip=zip,
+        **{module.__name__.rpartition(".")[2]: module for module in _TEXT},
     )
 
 
@@ -121,25 +146,32 @@ class _Timetable(NamedTuple):
     table: tables.TextTable
 
 
-def _timetables(comparison: Comparison) -> Iterator[_Timetable]:
-    """Yield a timetable for each tariff that a policy uses, and then for each policy's ideal tolls.
+def _timetables(comparison: Comparison, label: str) -> Iterator[_Timetable]:
+    """Yield a timetable for each tariff of one case, and then one for its ideal tolls.
 
-    A tariff is shown even if its policy has no equilibrium.
+    A tariff is shown even if the case has no equilibrium, unless a sentence has given all of it.
     """
-    scenario = comparison.scenario
-    policies = [Policy.of(label, scenario) for label in (*comparison.results, *comparison.errors)]
-    tariff_names = dict.fromkeys(name for policy in policies for name in policy.tariffs)
-    for tariff in map(scenario.tariff, tariff_names):
-        title = labels.policy_in_words(scenario, f"tariff:{tariff.name}")
-        if tariff.bands:
+    scenario, policy, _ = comparison.others.get(label) or Variant(comparison.scenario, label)
+    for tariff in map(scenario.tariff, Policy.of(policy, scenario).tariffs):
+        title = f"Timetable of {labels.policy_in_words(scenario, f'tariff:{tariff.name}')}"
+        if not tariff.bands:
+            if tolls := charged_tolls([tariff], scenario):
+                yield _Timetable(title, is_sampled=True, table=tables.toll_samples(scenario, tolls))
+        elif label in comparison.others or not cases.fits_a_sentence(scenario, tariff):
             yield _Timetable(title, is_sampled=False, table=tables.timetable(scenario, tariff))
-        elif tolls := charged_tolls([tariff], scenario):
-            yield _Timetable(title, is_sampled=True, table=tables.toll_samples(scenario, tolls))
-    for label, result in comparison.results.items():
-        if result.solution.policy.has_tolls and result.converged and result.controls.tolls:
-            title = labels.policy_in_words(scenario, label)
-            samples = tables.toll_samples(scenario, result.controls.tolls)
-            yield _Timetable(title, is_sampled=True, table=samples)
+    result = comparison.solved.get(label)
+    if result and result.solution.policy.has_tolls and result.converged and result.controls.tolls:
+        samples = tables.toll_samples(scenario, result.controls.tolls)
+        yield _Timetable("Timetable of the ideal tolls", is_sampled=True, table=samples)
+
+
+def _main_keys(scenario: Scenario) -> str:
+    """Return the keys of a scenario's file that hold for the whole road, and none of its lists."""
+    document = to_document(scenario)
+    document.pop("fit", None)
+    return tomli_w.dumps(
+        {key: value for key, value in document.items() if not isinstance(value, list)}
+    )
 
 
 def _base64(data: bytes) -> str:

@@ -2,7 +2,6 @@
 
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass
-from itertools import chain
 from typing import NamedTuple
 
 # The headline figures that a caution can limit.
@@ -48,9 +47,3 @@ class Cautions(NamedTuple):
     def of(self, label: str) -> list[Caution]:
         """Return all the cautions that apply to one case."""
         return [*self.own.get(label, ()), *self.shared]
-
-    @property
-    def numbers(self) -> dict[Caution, int]:
-        """A number for each distinct caution, by which a table can refer to it."""
-        every = dict.fromkeys([*self.shared, *chain.from_iterable(self.own.values())])
-        return {caution: number for number, caution in enumerate(every, 1)}

@@ -149,6 +149,7 @@ class Comparison(Outcome):
     delay_with_more_traffic: float | None = None  # the worst delay, at `MORE_TRAFFIC` times it
     at_lowest_capacity: Mapping[str, LowestCapacity] = field(default_factory=dict)
     all_cautions: Cautions = field(default_factory=lambda: Cautions([], {}))
+    is_changed: bool = False  # whether the scenario is known to differ from today's road
 
     @property
     def scenario(self) -> Scenario:

@@ -188,6 +188,7 @@ class Question:
             days_a_year=self.days_a_year,
             before_growth=self._before_growth(settings.options),
             delay_with_more_traffic=self._with_more_traffic(yardsticks[UNTOLLED], settings.options),
+            is_changed=(self.today or self.scenario).as_fitted != self.scenario,
         )
         lowest = at_lowest_capacity(comparison, settings)
         comparison = replace(comparison, at_lowest_capacity=lowest)

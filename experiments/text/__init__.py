@@ -9,7 +9,9 @@ when it has nothing to say about the result at hand. The modules are, from the w
 - `cases` says what each policy or variant of a comparison is, and `outcomes` what it would do.
 - `jams`, `facilities` and `fits` describe queues, what runs beside the main road, and a fit.
 - `notes` explains one prediction, and `cautions` says how far a result can be trusted.
-- `findings` gathers the sentences about a comparison, and `tables` makes the tables.
+- `findings` sorts the sentences about one case, `ranking` has the headline figures of them all, and
+  `tables` makes the other tables.
+- `today`, `assumptions`, `theory` and `replays` have the sentences about a comparison as a whole.
 
 They share these words. `sim.model.road` defines those for the road, such as section and stretch.
 
@@ -19,7 +21,7 @@ They share these words. `sim.model.road` defines those for the road, such as sec
 - Its *saving* is the social cost with no policy, less the social cost of the case.
 - A *tariff* is a timetable of tolls, such as could be posted on a sign. *Ideal tolls* are those
   that the solver works out, which change all the time.
-- A *proposal* is a case of the user's own making: a variant, or a policy with a tariff.
+- A *proposal* is what the reader is shown a case as, with its number in the ranking.
 - A *class* is the commuters of one route and one group.
 - The *first day* of a change is a day on which everyone still leaves as they did before it.
 """

@@ -21,9 +21,8 @@ from sim.errors import printable
 from sim.model.place import MAIN
 from sim.model.tariff import Tariff
 
-_MOST_CHANGES_IN_FULL = 12  # in the report's list of what was tested
+_MOST_CHANGES_IN_FULL = 12  # in a proposal's own section of the report
 _MOST_BANDS = 6  # of a tariff, in a sentence
-_MANY_PROPOSALS = 4  # enough to need a ranking
 _TIE = 1e-4  # of social cost with no policy; savings are ranked in steps of this size
 # Naming one variant needs the words for all the others, and a report names each many times.
 _VARIANTS_IN_WORDS: WeakKeyDictionary[Comparison, dict[str, str]] = WeakKeyDictionary()
@@ -66,7 +65,7 @@ def _variant_in_words(comparison: Comparison, label: str, most: int = MOST_CHANG
     variant = comparison.others[label]
     parts = [differences_in_words(comparison.scenario, variant.road, most)]
     if variant.policy != UNTOLLED:
-        parts.append(labels.policy_in_words(variant.road, variant.policy))
+        parts.append(labels.policy_in_words(variant.road, variant.policy, in_full=True))
     return ", with ".join(filter(None, parts))
 
 
@@ -79,8 +78,10 @@ def has_policies(comparison: Comparison) -> bool:
 
 
 def case_title(comparison: Comparison, label: str) -> str:
-    """Return `case_in_words` as a title, in which a variant's own name needs no quotation marks."""
-    if label in comparison.others and comparison.others[label].name:
+    """Return a case's name as a title, which says what it is unless its user gave it a name."""
+    if label not in comparison.others:
+        return labels.capital(labels.policy_in_words(comparison.scenario, label, in_full=True))
+    if comparison.others[label].name:
         return printable(label.removeprefix(VARIANT))
     return labels.capital(case_in_words(comparison, label))
 
@@ -88,13 +89,13 @@ def case_title(comparison: Comparison, label: str) -> str:
 def most_telling(comparison: Comparison, cases: list[str]) -> list[str]:
     """Sort cases by their interest to a reader, for a picture that can show only a few.
 
-    Proposals come first, then other policies, and no policy last. Within each kind, the case that
-    saves most comes first.
+    The user's own variants and tariffs come first, then other policies, and no policy last. Within
+    each kind, the case that saves most comes first.
     """
 
     def rank(label: str) -> tuple[bool, bool, float]:
         saving = comparison.entries[label].get("saving_min") or 0
-        return label == UNTOLLED, not labels.is_proposal(label), -round(saving)
+        return label == UNTOLLED, not labels.is_users_own(label), -round(saving)
 
     return sorted(cases, key=rank)
 
@@ -119,39 +120,31 @@ def ranked(comparison: Comparison, cases: list[str]) -> list[str]:
     return sorted(rounded, key=lambda label: -rounded[label])
 
 
-def ranked_proposals(comparison: Comparison) -> list[str]:
-    """Rank the cases that could be built, or return none if they are too few to need a ranking.
-
-    Those are the proposals and the meters. Ideal tolls could not be built.
-    """
-    buildable = [
-        label
-        for label in comparison.cases
-        if labels.is_proposal(label) or not Policy.of(label, comparison.scenario).has_tolls
-    ]
-    ranking = ranked(comparison, buildable)
-    return ranking if len(ranking) >= _MANY_PROPOSALS else []
-
-
 def in_order(comparison: Comparison) -> list[str]:
-    """Return the labels of no policy, of any `ranked_proposals`, and of the rest as asked for."""
-    return list(dict.fromkeys([UNTOLLED, *ranked_proposals(comparison), *comparison.cases]))
+    """Return the labels in the one order in which every table, chart and text has them.
+
+    No policy comes first, then the cases by their savings, and last any whose saving is not known.
+    """
+    cases = list(comparison.cases)
+    return list(dict.fromkeys([UNTOLLED, *ranked(comparison, cases), *cases]))
 
 
-def tested(comparison: Comparison) -> Iterator[tuple[str, str]]:
-    """Yield the title of each case but no policy, with sentences that say exactly what it was."""
-    for label, case in comparison.cases.items():
-        if label in comparison.roads:
-            title = case_title(comparison, label)
-            changes = _variant_in_words(comparison, label, most=_MOST_CHANGES_IN_FULL)
-            title_says_it_all = changes[1:] in title  # its first letter may be a capital there
-            rest = "All else is as today." if title_says_it_all else f"It has {changes}."
-            road = comparison.roads[label]
-            new_facilities = facilities_in_words(road, comparison.scenario)
-            yield title, " ".join([rest, *new_facilities, *_work_zones(road)])
-        elif label != UNTOLLED:
-            details = _policy_details(comparison.scenario, label, case)
-            yield case_title(comparison, label), " ".join(details)
+def numbers(comparison: Comparison) -> dict[str, int]:
+    """Return each case's place `in_order`, by label. No policy has none."""
+    return {label: number for number, label in enumerate(in_order(comparison)) if number}
+
+
+def what_it_is(comparison: Comparison, label: str) -> Iterator[str]:
+    """Yield sentences that say exactly what a case is, so far as its title does not."""
+    if label not in comparison.roads:
+        yield from _policy_details(comparison.scenario, label, comparison.cases[label])
+        return
+    changes = _variant_in_words(comparison, label, most=_MOST_CHANGES_IN_FULL)
+    if changes[1:] not in case_title(comparison, label):  # its first letter may be a capital there
+        yield f"It has {changes}."
+    road = comparison.roads[label]
+    yield from facilities_in_words(road, comparison.scenario)
+    yield from _work_zones(road)
 
 
 def _work_zones(road: Scenario) -> Iterator[str]:
@@ -160,10 +153,9 @@ def _work_zones(road: Scenario) -> Iterator[str]:
         usual = float(road.capacity[band.ramp])
         if band.closed_lanes and (rate := band.rate(usual, road.ramps[band.ramp].lanes)):
             yield (
-                f"The work zone at {labels.name_of(road, 'ramp', band.ramp)} {band.hours} passes "
-                f"{labels.number(60 * rate)} vehicles an hour, where with all its lanes open "
-                "that row passes "
-                f"{labels.number(60 * usual)}."
+                f"The work zone after {labels.name_of(road, 'ramp', band.ramp)} {band.hours} "
+                f"passes {labels.rounded(60 * rate)} vehicles an hour, where with all its lanes "
+                f"open the road there passes {labels.rounded(60 * usual)}."
             )
 
 
@@ -177,12 +169,12 @@ def _policy_details(scenario: Scenario, label: str, case: Case) -> Iterator[str]
         tariff = scenario.tariff(name)
         yield _tariff(scenario, tariff) + labels.exemption(scenario, tariff.free_for)
     if controls.timetables:
-        yield "Some meters are on only in the hours of their bands."
+        yield "Some meters are on only at certain hours."
     if controls.responsive:
         meter = scenario.responsive_meter
         yield (
-            f"Each slows as the mainline fills, to {labels.number(60 * meter.lowest)} vehicles "
-            "an hour at the least, and lets go of those who have waited "
+            f"Each meter slows as the mainline fills, to {labels.number(60 * meter.lowest)} "
+            "vehicles an hour at the least, and lets go of those who have waited "
             f"{labels.counted(meter.longest_wait, 'minute')}."
         )
         if scenario.road.merges[list(controls.responsive)].any():
@@ -196,21 +188,26 @@ def _meters(scenario: Scenario, meters: Mapping[int, float]) -> str:
         f"{labels.number(60 * rate)} at {labels.name_of(scenario, 'ramp', ramp)}"
         for ramp, rate in meters.items()
     )
-    return f"Vehicles let on in an hour: {labels.listing(rates)}."
+    return f"The vehicles let on in an hour are {labels.listing(rates)}."
 
 
 def _tariff(scenario: Scenario, tariff: Tariff) -> str:
     """Give a short tariff in a sentence, or else point to its timetable in the report."""
-    signs = signs_of(scenario, tariff)
-    if len(signs) != 1 or len(signs[0].lines) > _MOST_BANDS:
+    if not fits_a_sentence(scenario, tariff):
         return "Its timetable is below."
-    (sign,) = signs
+    (sign,) = signs_of(scenario, tariff)
     bands = (f"{charge} from {hours.replace('-', ' to ')}" for hours, charge in sign.lines)
-    return f"{labels.listing(bands)}, at {sign.where}."
+    return f"It charges {labels.listing(bands)}, at {sign.where}."
+
+
+def fits_a_sentence(scenario: Scenario, tariff: Tariff) -> bool:
+    """Whether a tariff has one sign, of a few lines."""
+    signs = signs_of(scenario, tariff)
+    return len(signs) == 1 and len(signs[0].lines) <= _MOST_BANDS
 
 
 def _ideal_tolls(scenario: Scenario, case: Case) -> str:
-    text = "Ideal tolls, which change all the time"
+    text = "Ideal tolls change every second, so they could not be posted on a sign"
     if isinstance(case, str):  # the reason why there is no solution
         return f"{text}."
     highest = {
@@ -218,11 +215,12 @@ def _ideal_tolls(scenario: Scenario, case: Case) -> str:
         for name, own in case.controls.by_facility.items()
     }
     if on_main := highest.pop(MAIN):
-        text += f", up to {labels.amount(scenario, on_main)} at one place"
+        text += f". They are up to {labels.estimate(scenario, on_main, up=True)} at one place"
     if case.solution.policy.is_optimal:
         for name, toll in highest.items():
             if toll:
-                text += f". On {printable(name)} they are up to {labels.amount(scenario, toll)}"
+                bound = labels.estimate(scenario, toll, up=True)
+                text += f". On {printable(name)} they are up to {bound}"
     return f"{text}."
 
 

@@ -12,16 +12,17 @@ from pathlib import Path
 from analytics import Solution
 from analytics.fit import density, observed
 from analytics.fit.detectors import SLOW
-from analytics.fit.speed_map import Disagreement, Extent, SpeedMap
+from analytics.fit.speed_map import Extent, SpeedMap
 from experiments.files.keys.road_keys import MILE, is_in_miles
 from experiments.files.scenario.scenario_file import load_scenario
 from experiments.results.caution import Caution
-from experiments.results.comparison import Comparison
+from experiments.results.comparison import UNTOLLED, Comparison
 from experiments.results.fit import Fit
 from experiments.results.fit_misses import grown_misses, is_unrecorded, measured_misses
-from experiments.results.ranges import OTHER_FITS, TIGHT
-from experiments.text.cases import case_in_words, ranked, saving_error
+from experiments.results.ranges import OTHER_FITS, SPREAD, TIGHT
+from experiments.text.cases import numbers, ranked, saving_error
 from experiments.text.labels import (
+    about,
     clock,
     counted,
     distance,
@@ -29,6 +30,7 @@ from experiments.text.labels import (
     name_of,
     number,
     percent,
+    speed,
     title_of,
 )
 from experiments.text.tables import TextTable
@@ -54,6 +56,7 @@ _ASSUMING = {
     "twice the scale": "commuters who pick their time half as carefully",
     "the slopes halved": "commuters who mind being early or late half as much",
     "the slopes half as steep again": "commuters who mind being early or late 50% more",
+    SPREAD: "commuters whose values of time differ widely",
     TIGHT: "little spare capacity wherever that could not be measured",
 }
 
@@ -62,7 +65,7 @@ def fit_in_words(fit: Fit) -> str:
     """Say what a scenario was fitted to, how far it misses that, and what a match cannot show."""
     scenario = fit.scenario
     if scenario.observed_speeds:
-        text, matched = to_detectors(fit.solution), "jams"
+        text, matched = _to_detectors(fit.solution), "jams"
     elif scenario.observed[0].is_worst:
         text, matched = _to_the_worst_delay(fit), "times"
     else:
@@ -96,8 +99,15 @@ def _to_the_worst_delay(fit: Fit) -> str:
     )
 
 
-def to_detectors(solution: Solution) -> str:
-    """Say which detectors a road was fitted to, and how far and where `solution` misses them.
+def _to_detectors(solution: Solution) -> str:
+    sentences = [misses_in_words(solution)]
+    if solution.given.road.has_spillback:  # if it was taken out by hand, the model has no speeds
+        sentences += [*_on_disagreements(solution), on_the_density(solution.given)]
+    return " ".join(sentences)
+
+
+def misses_in_words(solution: Solution) -> str:
+    """Say which detectors a road was fitted to, and how far `solution` misses them.
 
     The misses are measured afresh, since the road may have been changed after its fit.
     """
@@ -113,45 +123,40 @@ def to_detectors(solution: Solution) -> str:
         for kind, subject in _MISSED.items()
         if kind != "rms_min" and (miss := getattr(misses, kind)) is not None
     )
-    text = f"The road was fitted to {fitted_to}. The model misses {missed} (root mean square)."
-    if not scenario.road.has_spillback:  # it was taken out by hand, so the model has no speeds
-        return text
-    return " ".join([text, *_on_disagreements(solution), _on_the_density(scenario)])
+    return f"The road was fitted to {fitted_to}. The model misses {missed} (root mean square)."
+
+
+def where_the_maps_differ(solution: Solution) -> list[str]:
+    """Say where the observed and the fitted speeds are far apart, or that they nowhere are."""
+    return list(_on_disagreements(solution)) or [
+        "The two maps do not differ by much over any long stretch of road or of time."
+    ]
 
 
 def _miss(scenario: Scenario, kind: str, miss: float) -> str:
     """Return a miss with its unit. `kind` is a field of `FitMisses`."""
     if kind == "speed_rms_km_h":
-        return _speed(scenario, miss, decimals=1)
-    return f"{miss:.1%}" if kind == "count_rms" else f"{miss:.2f} minutes"
-
-
-def _speed(scenario: Scenario, km_h: float, decimals: int = 0) -> str:
-    if is_in_miles(scenario):
-        return f"{km_h / MILE:.{decimals}f} mph"
-    return f"{km_h:.{decimals}f} km/h"
+        return speed(scenario, miss)
+    return percent(miss) if kind == "count_rms" else about(miss, "minute")
 
 
 def _on_disagreements(solution: Solution) -> Iterator[str]:
-    """Yield one sentence on where the speeds are far apart, if they are anywhere."""
-    if places := SpeedMap.of(solution).disagreements:
-        *others, last = (_disagreement(solution.given, place) for place in places)
-        yield f"The two disagree most {'; '.join([*others, f'and {last}' if others else last])}."
+    """Yield a sentence for each place and time at which the speeds are far apart, worst first."""
+    scenario = solution.given
+    for place in SpeedMap.of(solution).disagreements:
+        upstream = name_of(scenario, "ramp", place.upstream)
+        downstream = "the road's end"
+        if place.downstream is not None:
+            downstream = name_of(scenario, "ramp", place.downstream)
+        yield (
+            f"The model is too {'fast' if place.modelled > place.observed else 'slow'} between "
+            f"{upstream} and {downstream} from {clock(scenario, place.start)} to "
+            f"{clock(scenario, place.end)}: it has {speed(scenario, place.modelled)}, where the "
+            f"readings average {speed(scenario, place.observed)}."
+        )
 
 
-def _disagreement(scenario: Scenario, place: Disagreement) -> str:
-    upstream = name_of(scenario, "ramp", place.upstream)
-    downstream = "the road's end"
-    if place.downstream is not None:
-        downstream = name_of(scenario, "ramp", place.downstream)
-    return (
-        f"between {upstream} and {downstream} from {clock(scenario, place.start)} to "
-        f"{clock(scenario, place.end)}, where the readings average "
-        f"{_speed(scenario, place.observed)} and the model {_speed(scenario, place.modelled)}"
-    )
-
-
-def _on_the_density(scenario: Scenario) -> str:
+def on_the_density(scenario: Scenario) -> str:
     km, unit = (MILE, "mile") if is_in_miles(scenario) else (1, "km")
     amount = f"{number(km * (scenario.jam_density or 0), 3)} vehicles a lane and {unit}"
     source = density.source(scenario)
@@ -229,44 +234,41 @@ def assuming(assumption: str) -> str:
     return "another fit" if assumption in OTHER_FITS else _ASSUMING.get(assumption, assumption)
 
 
-def sureness(comparison: Comparison) -> Iterator[str]:
-    """If there are ranges, say which cross zero, whether the ranking holds, and what they cover."""
-    ranges = comparison.ranges
-    if not ranges:
+def changes_of_order(comparison: Comparison) -> Iterator[str]:
+    """Yield a sentence for each of the first few pairs of cases whose order is not sure."""
+    if not comparison.ranges or not comparison.known(UNTOLLED):
         return
     savings = {
         label: comparison.entries[label]["saving_min"]
         for label in ranked(comparison, list(comparison.cases))
     }
-    for label, saving in savings.items():
-        least, greatest = ranges.of(label, saving)
-        if least < 0 < greatest:
-            yield (
-                f"The range for {case_in_words(comparison, label)} crosses zero: it could do harm "
-                "as well as good."
-            )
-    swaps = ranges.swaps(savings, saving_error(comparison.untolled.solution))
+    swaps = comparison.ranges.swaps(savings, saving_error(comparison.untolled.solution))
+    number = numbers(comparison)
     for better, worse, assumption in swaps[:_MOST_SWAPS]:
         yield (
-            f"The ranking changes: with {assuming(assumption)}, "
-            f"{case_in_words(comparison, worse)} would save more than "
-            f"{case_in_words(comparison, better)}."
+            f"The ranking changes: with {assuming(assumption)}, proposal {number[worse]} would "
+            f"save more than proposal {number[better]}."
         )
-    text = (
-        "The ranges come from fitting the road again for commuters who pick their time half and "
-        "twice as carefully, and who mind being early or late half as much and 50% more"
-    )
-    if comparison.scenario.observed_speeds:
-        others = [name for name in OTHER_FITS if name not in ranges.left_out]
-        text += (
-            f"; from {counted(len(others), 'other fit')} about as good; and from a road with "
-            f"{_ASSUMING[TIGHT]}"
-        )
-    unfitted = [name for name in ranges.without_new_fit if name not in ranges.left_out]
-    if unfitted:
-        text += f". They also take in {listing(unfitted)}"
-    same = " The ranking is the same in each." if len(savings) > 1 and not swaps else ""
+
+
+def on_ranges(comparison: Comparison) -> Iterator[str]:
+    """If there are ranges, say which assumptions they cover, and whether the ranking holds."""
+    ranges = comparison.ranges
+    if not ranges:
+        return
+    tried = [name for name in ranges.savings if name not in ranges.left_out]
+    other_fits = [name for name in tried if name in OTHER_FITS]
+    assumptions = [assuming(name) for name in tried if name not in other_fits]
+    if other_fits:
+        assumptions.append(f"{counted(len(other_fits), 'other fit')} about as good as this one")
+    if not assumptions:
+        return
     yield (
-        f"{text}.{same} They cover these assumptions only, and not errors in the counts or what "
-        "the model leaves out."
+        "Each range is the least and the greatest saving found when one assumption at a time is "
+        f"changed. These were tried: {'; '.join(assumptions)}. The ranges cover these assumptions "
+        "only, and not errors in the counts or what the model leaves out."
     )
+    swaps = list(changes_of_order(comparison))
+    yield from swaps
+    if len(ranked(comparison, list(comparison.cases))) > 1 and not swaps:
+        yield "The ranking is the same under each of those assumptions."

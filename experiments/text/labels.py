@@ -376,7 +376,7 @@ def _control_in_words(scenario: Scenario, policy: Policy, control: Control, in_f
     return f"{noun}s at {where}" if are_several else f"{article} {noun} at {where}"
 
 
-def is_proposal(label: str) -> bool:
+def is_users_own(label: str) -> bool:
     """Whether a case is of the user's own making: a variant, or a policy with a tariff."""
     return label.startswith(VARIANT) or "tariff:" in label
 

@@ -1,75 +1,58 @@
 """Sentences about what one case would do, and to whom.
 
 Most functions take the case's `entry`, for its totals, and its `changes`, which hold how much more
-each class would pay than with no policy. `findings` puts the case's name in front.
+each class would pay than with no policy. The sentences call the case "it", as they stand under its
+name. `findings` says which of them go together.
 """
+
+from collections.abc import Iterator
 
 from analytics import Solution
 from analytics.welfare import GAIN, LOSS, Changes, Extreme
 from experiments.results.summary import Fields
-from experiments.text import facilities, labels
+from experiments.text import labels
 from experiments.text.cases import saving_error
 from experiments.text.jams import longest_jam
-from experiments.text.labels import capital, counted, move, percent
-from experiments.text.tables import range_in_words
+from experiments.text.labels import about, capital, delay, move, percent
 from sim import Scenario
 from sim.model.values_of_time import LEVELS
 
 _WELL_ABOVE_ERROR = 10  # times a saving's error; no share is given of a smaller cost
 _ROUND_OFF = 1e-3  # vehicles
+_ALL = 0.995  # of the best saving; more than this would be shown as 100%
 
 
-def outcome(entry: Fields, changes: Changes, usual_rows: list[Fields]) -> str:
-    """Say what a case would do, in words that follow its name: "would save about 25% of ...".
-
-    `usual_rows` are the "facilities" of the road with no policy, if `entry` has any.
-    """
+def totals(entry: Fields, changes: Changes) -> Iterator[str]:
+    """Give the saving, the revenue, the worst delay, any trips lost or drawn, and any range."""
     scenario, before = changes.after.given, changes.before
-    saving = entry["saving_min"]
-    text = _saving(scenario, before, saving) + _revenue(scenario, entry, before.toll_revenue)
-    saving_range = entry.get("saving_range_min")
-    if saving_range and saving_range[0] != saving_range[1]:
-        text += f". Under other assumptions the saving is from {range_in_words(scenario, entry)}"
-    if round(asserted := entry.get("saving_from_access_min", 0)):
-        text += (
-            f". That includes a {'gain' if asserted > 0 else 'loss'} of "
-            f"{labels.total(scenario, abs(asserted))} from the negative access time that you gave"
-        )
-    if "yearly_saving_min" in entry and saving:
-        yearly = labels.total(scenario, abs(entry["yearly_saving_min"]))
-        text += f". In a year it would {'save' if saving > 0 else 'cost'} {yearly}"
-    if changes.after.controls.responsive and saving <= 0 and "variant" not in entry:
-        text += ". So once people have changed their times, it saves nothing"
-    if "longest_jam_km" in entry and before.scenario.road.has_spillback:
-        length = move(longest_jam(before.waves), longest_jam(changes.after.waves))
-        text += f". The longest jam would {length}"
-    text += f". {_delays(before, entry)}{_trips(changes.after, entry)}"
-    rows = entry.get("facilities", [])
-    in_use = list(facilities.changes_in_use(scenario, usual_rows, rows))
-    in_use += facilities.on_lanes(scenario, rows)
-    return text + " ".join([*in_use, who_loses(entry, changes)])
+    saving = _saving(scenario, before, entry["saving_min"])
+    yield f"It {saving}{_revenue(scenario, entry, before.toll_revenue)}."
+    worst = delay(before.worst_delay), delay(entry["worst_delay_min"])
+    if worst != ("0", "0"):
+        where = " on any road or lane" if "facilities" in entry else ""
+        yield f"The worst delay{where} would {move(*worst)} minutes."
+    if change := round(entry.get("vehicles_change", 0)):
+        share = percent(abs(change) / changes.after.usual_demand.sum())
+        fate = "drawn to the road" if change > 0 else "lost"
+        yield f"{about(abs(change), 'trip')} ({share}) would be {fate}."
+    if ends := range_in_words(scenario, entry):
+        yield f"Under other assumptions the saving is from {ends}."
+
+
+def range_in_words(scenario: Scenario, entry: Fields) -> str:
+    """Return a saving's range, as in "$90 to $400", or "" if it has none or its ends look alike."""
+    ends = [labels.total(scenario, end, unit=False) for end in entry.get("saving_range_min") or ()]
+    return " to ".join(ends) if len(set(ends)) > 1 else ""
 
 
 def _saving(scenario: Scenario, before: Solution, saving: float) -> str:
-    """Return the clause that gives a saving, and its share of the cost with no policy."""
-    error = saving_error(before)
-    if not saving:
-        text = "would not change social cost"
-        if before.logsums:
-            text += f" by more than the numerical error of {labels.total(scenario, error)}"
-        return text
-    size = f"{labels.total(scenario, abs(saving))} {labels.a_period(scenario)}"
-    # Under logit, costs are measured from the empty road. So the share is of the cost above that.
-    whole = before.congestion_cost if before.logsums else before.social_cost
-    share = percent(abs(saving) / whole) if whole > _WELL_ABOVE_ERROR * error else ""
-    if before.logsums:
-        text = f"would {'save' if saving > 0 else 'raise social cost by'} {size}"
-        return f"{text} (about {share} of what congestion costs)" if share else text
-    if not share:
-        return f"would {'save' if saving > 0 else 'raise social cost by'} {size}"
-    if saving > 0:
-        return f"would save about {share} of social cost ({size})"
-    return f"would raise social cost by about {share} ({size})"
+    if saving:
+        verb = "save" if saving > 0 else "raise social cost by"
+        return f"would {verb} {labels.total(scenario, abs(saving))} {labels.a_period(scenario)}"
+    if not before.logsums:
+        return "would not change social cost"
+    error = labels.total(scenario, saving_error(before))
+    return f"would not change social cost by more than the numerical error of {error}"
 
 
 def _revenue(scenario: Scenario, entry: Fields, usual: float) -> str:
@@ -88,63 +71,100 @@ def _revenue(scenario: Scenario, entry: Fields, usual: float) -> str:
     return f" and {action}" if entry["saving_min"] > 0 else f", and would {action}"
 
 
-def first_day(scenario: Scenario, entry: Fields, error: float) -> str:
-    """Say what a case would do on its first day. A saving within `error` counts as none."""
-    saving = entry["first_day_saving_min"]
-    if abs(saving) <= error:
-        effect = "save nothing"
+def essentials(entry: Fields, changes: Changes) -> Iterator[str]:
+    """Say what must be known to read the saving rightly, and give any yearly figures."""
+    scenario = changes.after.given
+    least, greatest = entry.get("saving_range_min") or (0, 0)
+    if least < 0 < greatest:
+        yield "The range crosses zero, so it could do harm as well as good."
+    if round(asserted := entry.get("saving_from_access_min", 0)):
+        yield (
+            f"The saving includes a {'gain' if asserted > 0 else 'loss'} of "
+            f"{labels.total(scenario, abs(asserted))} from the negative access time that was "
+            "assumed."
+        )
+    yearly = []
+    if saving := entry.get("yearly_saving_min"):
+        yearly.append(_saves_or_costs(scenario, saving))
+    if round(revenue := entry.get("yearly_revenue_min") or 0):
+        yearly.append(
+            f"{'collect' if revenue > 0 else 'pay out'} {labels.total(scenario, abs(revenue))}"
+        )
+    if yearly:
+        yield f"In a year it would {' and '.join(yearly)}."
+
+
+def _saves_or_costs(scenario: Scenario, saving: float) -> str:
+    size = labels.total(scenario, abs(saving))
+    if size == labels.total(scenario, 0):
+        return "save nothing"
+    return f"{'save' if saving > 0 else 'cost'} {size}"
+
+
+def first_day(scenario: Scenario, entry: Fields) -> Iterator[str]:
+    """Say what a case would do before anyone had changed their time, if that is known."""
+    saving = entry.get("first_day_saving_min")
+    if saving is not None:
+        worst_delay = labels.minutes_of_delay(entry["first_day_worst_delay_min"])
+        yield (
+            f"On its first day it would {_saves_or_costs(scenario, saving)}, with a worst delay of "
+            f"{worst_delay}."
+        )
+
+
+def effects(entry: Fields, changes: Changes) -> Iterator[str]:
+    """Put the saving in proportion, and say how the jams and the mean delay would change."""
+    before, after = changes.before, changes.after
+    saving = entry["saving_min"]
+    # Under logit, costs are measured from the empty road. So the share is of the cost above that.
+    whole = before.congestion_cost if before.logsums else before.social_cost
+    if saving and whole > _WELL_ABOVE_ERROR * saving_error(before):
+        yield (
+            f"The {'saving' if saving > 0 else 'extra cost'} is {percent(abs(saving) / whole)} of "
+            f"{'what congestion costs' if before.logsums else 'social cost'}."
+        )
+    if after.controls.responsive and saving <= 0 and "variant" not in entry:
+        yield "Once people have changed their times, it saves nothing."
+    at_fixed_demand = entry.get("saving_at_fixed_demand_min") or 0
+    draws_trips = round(entry.get("vehicles_change", 0)) > 0
+    if "variant" in entry and draws_trips and at_fixed_demand > max(saving, 0):
+        taken = percent(1 - saving / at_fixed_demand)
+        yield f"The new trips would take back {taken} of what it would save if it drew none."
+    if "longest_jam_km" in entry and before.scenario.road.has_spillback:
+        if after.waves.jams:
+            yield f"The longest jam would {move(*map(longest_jam, (before.waves, after.waves)))}."
+        elif before.waves.jams:
+            yield "There would be no jam."
+    mean = delay(before.mean_delay), delay(entry["mean_delay_min"])
+    if mean[0] != mean[1]:
+        yield f"The mean delay would {move(*mean)} minutes."
+
+
+def share_of_the_best(entry: Fields, changes: Changes) -> Iterator[str]:
+    """Say how near a policy comes to the optimum, if it saves anything and is not the optimum."""
+    share = entry["share_of_best_gain"] or 0
+    if share > 0 and not changes.after.policy.is_optimal:
+        size = "all" if share > _ALL else percent(share)
+        yield f"It gets {size} of the best saving, that of ideal tolls at every bottleneck."
+
+
+def people(entry: Fields, changes: Changes) -> Iterator[str]:
+    """Say who would lose, how many still would if revenue were handed back, and who would gain."""
+    losers = _who_and_how_much(entry["losers"], changes, LOSS)
+    winners = _who_and_how_much(entry["winners"], changes, GAIN)
+    if losers:
+        yield losers
+        yield from _refunded(entry, changes)
+    elif changes.harms_others:
+        yield "No commuter would be worse off, but the other traffic of a parallel road would."
+    elif winners:
+        yield "Nobody would be worse off."
+    elif entry["saving_min"] > 0 and changes.after.toll_revenue > changes.before.toll_revenue:
+        yield "Nobody would be worse off or better off, as the tolls would cost what they save."
     else:
-        effect = f"{'save' if saving > 0 else 'cost'} {labels.total(scenario, abs(saving))}"
-    worst_delay = counted(entry["first_day_worst_delay_min"], "minute")
-    return f"would {effect}, with a worst delay of {worst_delay}"
-
-
-def _trips(after: Solution, entry: Fields) -> str:
-    """Say how many trips elastic demand would lose or draw, or return "" if none.
-
-    If the trips that a variant draws use up some of its saving, the sentence says how much.
-    """
-    change = round(entry.get("vehicles_change", 0))
-    if not change:
-        return ""
-    share = percent(abs(change) / after.usual_demand.sum())
-    text = f"{counted(abs(change), 'trip')} ({share}) would be {'drawn' if change > 0 else 'lost'}"
-    at_fixed_demand = entry["saving_at_fixed_demand_min"] or 0
-    if "variant" in entry and change > 0 and at_fixed_demand > max(entry["saving_min"], 0):
-        taken = percent(1 - entry["saving_min"] / at_fixed_demand)
-        text += f", and would take back {taken} of what it would save if it drew none"
-    return f"{text}. "
-
-
-def _delays(before: Solution, entry: Fields) -> str:
-    """Say how the worst and the mean delay would move, or return "" if neither visibly would."""
-    worst = f"{before.worst_delay:,.1f}", f"{entry['worst_delay_min']:,.1f}"
-    mean = f"{before.mean_delay:,.1f}", f"{entry['mean_delay_min']:,.1f}"
-    if worst[0] == worst[1] and mean[0] == mean[1]:
-        return ""
-    where = " on any facility" if "facilities" in entry else ""
-    return (
-        f"The worst delay{where} would {move(*worst)} minutes, and the mean would {move(*mean)}. "
-    )
-
-
-def who_loses(entry: Fields, changes: Changes) -> str:
-    """Say who would be worse off, and how many still would be after a refund of any revenue."""
-    text = _who_and_how_much(entry["losers"], changes, LOSS)
-    if not text:
-        if changes.harms_others:
-            return "No commuter would be worse off, but the other traffic of a parallel road would."
-        return "Nobody would be worse off."
-    return text + _refunded(entry, changes)
-
-
-def who_gains(entry: Fields, changes: Changes) -> str:
-    """Say who would be better off, or return "" if nobody would."""
-    return _who_and_how_much(entry["winners"], changes, GAIN)
-
-
-def affects_anyone(changes: Changes) -> bool:
-    return bool(changes.count(LOSS) or changes.count(GAIN))
+        yield "Nobody would be worse off, and nobody better off."
+    if winners:
+        yield winners
 
 
 def _who_and_how_much(classes: list[Fields], changes: Changes, sign: int) -> str:
@@ -153,16 +173,20 @@ def _who_and_how_much(classes: list[Fields], changes: Changes, sign: int) -> str
     if not most:
         return ""
     scenario = changes.after.given
-    size = labels.amount(scenario, most.minutes, most.group)
+    size = labels.estimate(scenario, most.minutes, most.group, up=True)
     text = f"would be {'worse' if sign == LOSS else 'better'} off, by up to {size} a trip"
     if len(changes.shares) == 1 and not scenario.has_spread:
         return f"{capital(labels.who(scenario, classes))} {text}."
     # With a spread of preferred times or of values, one class can have both winners and losers.
     vehicles = changes.count(sign)
-    is_everyone = vehicles > changes.after.usual_demand.sum() - _ROUND_OFF
     everyone = "Every commuter" if scenario.parallel_roads else "Everyone"
-    subject = everyone if is_everyone else counted(vehicles, "vehicle")
-    return f"{subject} {text}: the most for {who_is(scenario, most)}."
+    subject = everyone if is_everyone(changes, sign) else about(vehicles, "vehicle")
+    return f"{subject} {text}, and most of all {who_is(scenario, most)}."
+
+
+def is_everyone(changes: Changes, sign: int) -> bool:
+    """Whether every commuter would lose, or with a `sign` of GAIN, would gain."""
+    return bool(changes.count(sign) > changes.after.usual_demand.sum() - _ROUND_OFF)
 
 
 def who_is(scenario: Scenario, extreme: Extreme) -> str:
@@ -176,20 +200,20 @@ def who_is(scenario: Scenario, extreme: Extreme) -> str:
     text += f" who want to {verb} at about {labels.clock(scenario, extreme.preferred)}"
     if level := scenario.level_of[extreme.group]:
         if scenario.value_of_time:
-            text += f" and value an hour at {labels.amount(scenario, 60, extreme.group)}"
+            text += f" and value an hour at {labels.value_of_hour(scenario, extreme.group)}"
         else:
             text += f" and are at level {level} of {LEVELS} in value of time"
     return text
 
 
-def _refunded(entry: Fields, changes: Changes) -> str:
-    """Say how many would lose even with an equal share of any new revenue; "" if there is none."""
+def _refunded(entry: Fields, changes: Changes) -> Iterator[str]:
+    """Say how many would lose even with an equal share of the new revenue, if there is any."""
     scenario, usual_revenue = changes.after.given, round(changes.before.toll_revenue)
     if round(entry["toll_revenue_min"]) <= usual_revenue:
-        return ""
+        return
     losers = entry["vehicles_worse_off_after_refund"]
     nobody = "no commuter" if scenario.parallel_roads else "nobody"
-    still = f"{counted(losers, 'vehicle')} would still" if losers else f"{nobody} would"
-    refund = labels.amount(scenario, entry["refund_min"])
+    still = f"{about(losers, 'vehicle')} would still" if losers else f"{nobody} would"
+    refund = labels.estimate(scenario, entry["refund_min"])
     revenue = "extra revenue" if usual_revenue else "revenue"
-    return f" With the {revenue} handed back in equal shares ({refund} each), {still} lose."
+    yield f"With the {revenue} handed back in equal shares ({refund} each), {still} lose."

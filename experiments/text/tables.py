@@ -15,25 +15,22 @@ import numpy as np
 from analytics.solution import MOVED
 from experiments.results.comparison import UNTOLLED, Comparison
 from experiments.results.fit import heads
-from experiments.results.single import (
-    Result,
-    Verification,
-    capacities_met,
-    failures_of,
-    predicted,
-    simulated,
-)
+from experiments.results.single import Result, Verification, capacities_met, predicted, simulated
 from experiments.results.summary import Fields, has_exit_column, merged
 from experiments.results.verdict import Check, seconds
 from experiments.text import facilities
-from experiments.text.cases import case_title, has_policies, in_order, signs_of
+from experiments.text.cases import in_order, numbers, signs_of
 from experiments.text.labels import (
     amount,
     capital,
     clock,
+    delay,
+    estimate,
+    is_in_miles,
     money,
     number,
     place_in_words,
+    rounded,
     speed,
     title_of,
     toll_scale,
@@ -43,6 +40,7 @@ from experiments.text.terms import terms
 from sim import Place, Scenario, Toll
 from sim.errors import printable
 from sim.model.clock import round_times
+from sim.model.road import MILE
 from sim.model.tariff import Tariff
 from sim.model.timetable import HALF_DAY
 
@@ -177,86 +175,124 @@ def _toll_cells(scenario: Scenario, toll: Toll) -> dict[str, str]:
 def facilities_table(result: Result) -> TextTable:
     """Return the traffic, the worst delay and any tolls of each facility."""
     rows = result.facility_fields["facilities"]
-    return TextTable.of(_facility_cells(result.scenario, rows), labels=1)
+    return TextTable.of(_facility_cells(result.scenario, rows, _has_tolls(rows)), labels=1)
 
 
-def lanes_table(comparison: Comparison, in_words: bool = False) -> TextTable:
-    """Return the `facilities_table` of every case that is an equilibrium, with no policy first.
-
-    The cases are named as in `policies_table`, or `in_words` as in `outcomes_table`.
-    """
-    name_of = case_title if in_words else _name_as_asked
+def lanes_table(comparison: Comparison) -> TextTable:
+    """Return the `facilities_table` of every case that is an equilibrium, for the terminal."""
     rows = []
-    for label in comparison.changes:
-        facility_rows = comparison.entries[label]["facilities"]
-        rows += _under_one_name(
-            name_of(comparison, label), _facility_cells(comparison.scenario, facility_rows)
-        )
+    for label in in_order(comparison):
+        if label in comparison.changes:
+            fields = comparison.entries[label]["facilities"]
+            cells = _facility_cells(comparison.scenario, fields, _has_tolls(fields))
+            rows += _under_one_name(comparison, label, cells)
     return TextTable.of(rows, labels=2)
 
 
-def _facility_cells(scenario: Scenario, facility_rows: list[Fields]) -> list[dict[str, str]]:
-    has_tolls = any(row["highest_toll_min"] or row["toll_revenue_min"] for row in facility_rows)
+def facility_changes_table(comparison: Comparison, label: str) -> TextTable:
+    """Return each facility's rounded figures with no policy and in one case, as "900 → 2,200"."""
+    cases = [comparison.entries[each]["facilities"] for each in (UNTOLLED, label)]
+    has_tolls = any(map(_has_tolls, cases))
+    before, after = (
+        {
+            cells["Facility"]: cells
+            for cells in _facility_cells(comparison.scenario, fields, has_tolls, exact=False)
+        }
+        for fields in cases
+    )
+    rows = []
+    for name in before | after:
+        old, new = before.get(name, {}), after.get(name, {})
+        row = {}
+        for heading in old | new:
+            figures = old.get(heading, "none"), new.get(heading, "none")
+            row[heading] = " → ".join(dict.fromkeys(figures))
+        rows.append(row | {"Facility": name})
+    return TextTable.of(rows, labels=1)
+
+
+def _has_tolls(facility_rows: list[Fields]) -> bool:
+    return any(row["highest_toll_min"] or row["toll_revenue_min"] for row in facility_rows)
+
+
+def _facility_cells(
+    scenario: Scenario, facility_rows: list[Fields], has_tolls: bool, exact: bool = True
+) -> list[dict[str, str]]:
     rows = []
     for fields in facility_rows:
         row = {
             "Facility": facilities.title(fields["name"]),
-            "Vehicles": f"{fields['vehicles']:,.0f}",
+            "Vehicles": _count(fields["vehicles"], exact),
         }
         if (scenario.occupancy != 1).any():
-            row["People"] = f"{fields['people']:,.0f}"
-        row["Busiest veh/h"] = f"{fields['busiest_veh_h']:,.0f}"
-        row["Worst delay"] = f"{fields['worst_delay_min']:,.1f} min"
+            row["People"] = _count(fields["people"], exact)
+        if exact:
+            row["Busiest veh/h"] = _count(fields["busiest_veh_h"], exact)
+        minutes = fields["worst_delay_min"]
+        row["Worst delay"] = f"{minutes:,.1f} min" if exact else f"{delay(minutes)} min"
         if fields["lowest_speed_km_h"]:
             row["Slowest trip"] = speed(scenario, fields["lowest_speed_km_h"])
         if has_tolls:
             row["Highest toll"] = amount(scenario, fields["highest_toll_min"])
-            row["Revenue"] = total(scenario, fields["toll_revenue_min"], unit=False)
+            row["Revenue"] = total(scenario, fields["toll_revenue_min"], unit=False, exact=exact)
+        if cost := fields["other_traffic_delay_min"]:
+            row["Cost to other traffic"] = total(scenario, cost, unit=False, exact=exact)
         rows.append(row)
     return rows
 
 
-def groups_table(comparison: Comparison, in_words: bool = False) -> TextTable:
-    """Return what each group pays in tolls and gains, in each case that has a saving."""
-    name_of = case_title if in_words else _name_as_asked
-    scenario, rows = comparison.scenario, []
-    for label, group_rows in comparison.group_rows.items():
-        if label != UNTOLLED or any(fields["tolls_paid_min"] for fields in group_rows):
-            cells = [_group_cells(scenario, fields, label != UNTOLLED) for fields in group_rows]
-            rows += _under_one_name(name_of(comparison, label), cells)
+def _count(vehicles: float, exact: bool) -> str:
+    return f"{vehicles:,.0f}" if exact else rounded(round(vehicles))
+
+
+def groups_table(comparison: Comparison) -> TextTable:
+    """Return what each group pays in tolls and gains in each case, for the terminal."""
+    rows = []
+    for label in in_order(comparison):
+        groups = comparison.group_rows.get(label, [])
+        if label != UNTOLLED or any(fields["tolls_paid_min"] for fields in groups):
+            cells = [_group_cells(comparison.scenario, fields, label) for fields in groups]
+            rows += _under_one_name(comparison, label, cells)
     return TextTable.of(rows, labels=2)
 
 
-def _group_cells(scenario: Scenario, fields: Fields, has_gain: bool) -> dict[str, str]:
+def groups_of_case(comparison: Comparison, label: str) -> TextTable:
+    """Return the rounded rows of `groups_table` for one case."""
+    groups = comparison.group_rows[label]
+    rows = [_group_cells(comparison.scenario, fields, label, exact=False) for fields in groups]
+    return TextTable.of(rows, labels=1)
+
+
+def _group_cells(
+    scenario: Scenario, fields: Fields, label: str, exact: bool = True
+) -> dict[str, str]:
     group = fields["group"] - 1
     cells = {
         "Group": title_of(scenario, "group", group),
-        "Vehicles": f"{fields['vehicles']:,.0f}",
-        "Tolls paid": total(scenario, fields["tolls_paid_min"], unit=False),
+        "Vehicles": _count(fields["vehicles"], exact),
+        "Tolls paid": total(scenario, fields["tolls_paid_min"], unit=False, exact=exact),
     }
-    if has_gain:
-        cells["Worse off"] = f"{fields['vehicles_worse_off']:,.0f}"
-        cells["Gain a trip"] = amount(scenario, fields["gain_min"], group)
+    if label != UNTOLLED:
+        gain = amount if exact else estimate
+        cells["Worse off"] = _count(fields["vehicles_worse_off"], exact)
+        cells["Gain a trip"] = gain(scenario, fields["gain_min"], group)
         if levels := fields["levels"]:
-            cells["At the lowest value of time"] = amount(scenario, levels[0]["gain_min"], group)
-            cells["At the highest"] = amount(scenario, levels[-1]["gain_min"], group)
+            cells["At the lowest value of time"] = gain(scenario, levels[0]["gain_min"], group)
+            cells["At the highest"] = gain(scenario, levels[-1]["gain_min"], group)
     return cells
 
 
-def _under_one_name(name: str, rows: list[dict[str, str]]) -> list[dict[str, str]]:
-    """Put a case's name before the first of its rows, and a blank before the others."""
-    return [{"Policy": "" if index else name} | row for index, row in enumerate(rows)]
-
-
-def _name_as_asked(comparison: Comparison, label: str) -> str:
-    """Return a variant's own name, or else a case's label, as the terminal's tables show it."""
-    is_named = label in comparison.others and comparison.others[label].name
-    return case_title(comparison, label) if is_named else printable(label)
+def _under_one_name(
+    comparison: Comparison, label: str, rows: list[dict[str, str]]
+) -> list[dict[str, str]]:
+    """Put a case's number before the first of its rows, and a blank before the others."""
+    name = label if label == UNTOLLED else f"#{numbers(comparison)[label]}"
+    return [{"Proposal": "" if index else name} | row for index, row in enumerate(rows)]
 
 
 def checks_table(result: Verification) -> TextTable:
     """Return, for each check and each replay, the error that decided it and its tolerance."""
-    second_replay = "Lighter" if result.verdict.stands_in else "Fluid"
+    second_replay = "Fractional" if result.verdict.stands_in else "Fluid"
     rows = []
     for name, agents in result.checks.items():
         flow = result.verdict.flow[name]
@@ -288,136 +324,60 @@ def _deciding_figures(check: Check) -> list[str]:
     return [f"{100 * figure:.9g}%" if is_share else f"{60 * figure:.9g}" for figure in figures]
 
 
-def policies_table(comparison: Comparison) -> TextTable:
-    """Return the terminal's table of a comparison, with the cases in the order asked for."""
-    rows = []
-    for label in comparison.cases:
-        row = {"Policy": _name_as_asked(comparison, label)}
-        rows.append(row | _case_cells(comparison, label))
-    return _with_cautions(comparison, list(comparison.cases), rows, labels=3)
-
-
-def _case_cells(comparison: Comparison, label: str) -> dict[str, str]:
-    """Return a case's method and verdict, and then whatever figures it has."""
-    entry = comparison.entries[label]
-    if "error" in entry:
-        status = "first day only" if comparison.has_first_day_alone(label) else "NO EQUILIBRIUM"
-        return {"Method": "-", "Replay": status} | _first_day_cells(comparison, entry)
-    if not comparison.solved[label].converged:
-        return {"Method": entry["method"], "Replay": "DID NOT CONVERGE"}
-    if failures_of(comparison.solved[label]):
-        verdict = "FAILED"
-    elif "replay" in entry:
-        verdict = "matches"
-    else:
-        verdict = "-"
-    cost = total(comparison.scenario, entry["social_cost_min"], unit=False)
-    cells = {"Method": entry["method"], "Replay": verdict, "Social cost": cost}
-    return cells | outcome_cells(comparison, entry)
-
-
-def _with_cautions(
-    comparison: Comparison, cases: list[str], rows: list[dict[str, str]], labels: int
-) -> TextTable:
-    """Make a table of the cases' `rows`, with a last column for the numbers of any cautions."""
-    table = TextTable.of(rows, labels)
-    numbers = comparison.all_cautions.numbers
-    if not numbers:
-        return table
-    extended = []
-    for label, row in zip(cases, table.rows, strict=True):
-        own = sorted(numbers[caution] for caution in comparison.all_cautions.of(label))
-        extended.append([*row, ", ".join(map(str, own)) or "-"])
-    return TextTable([*table.header, "Cautions"], extended, labels)
-
-
-def outcome_cells(comparison: Comparison, entry: Fields) -> dict[str, str]:
-    """Return the figures of a case that has an equilibrium, for either table of a comparison."""
-    scenario = comparison.scenario
-    saving = entry["saving_min"]
-    cells = {"Saving": "-" if saving is None else total(scenario, saving, unit=False)}
-    if "saving_range_min" in entry:
-        cells["Range"] = range_in_words(scenario, entry)
-    if has_policies(comparison):
-        share = entry["share_of_best_gain"]
-        cells["Of best"] = "-" if share is None else f"{round(100 * share)}%"
-    cells["Revenue"] = total(scenario, entry["toll_revenue_min"], unit=False)
-    if scenario.elasticity:
-        cells["Trips"] = f"{round(entry.get('vehicles_change', 0)):+,}"
-    if comparison.has_parallel_roads:
-        cells["Diverted"] = f"{entry['vehicles_diverted']:,.0f}"
-    cells["Worst delay"] = f"{entry['worst_delay_min']:,.1f} min"
-    cells["Mean delay"] = f"{entry['mean_delay_min']:,.1f} min"
-    cells["Worse off"] = "-" if saving is None else number(entry["vehicles_worse_off"])
-    cells |= _first_day_cells(comparison, entry)
-    if entry.get("yearly_saving_min") is not None:
-        cells["Yearly saving"] = total(scenario, entry["yearly_saving_min"], unit=False)
-    if entry.get("yearly_revenue_min") is not None:
-        cells["Yearly revenue"] = total(scenario, entry["yearly_revenue_min"], unit=False)
-    return cells
-
-
-def _first_day_cells(comparison: Comparison, entry: Fields) -> dict[str, str]:
-    saving = entry.get("first_day_saving_min")
-    if saving is None:
-        return {}
-    return {
-        "First day's saving": total(comparison.scenario, saving, unit=False),
-        "Its worst delay": f"{entry['first_day_worst_delay_min']:,.1f} min",
-    }
-
-
-def range_in_words(scenario: Scenario, entry: Fields) -> str:
-    """Return a saving's range, as in "$90 to $400", or "-" if it has none."""
-    ends = [total(scenario, end, unit=False) for end in entry["saving_range_min"] or ()]
-    return " to ".join(dict.fromkeys(ends)) or "-"
-
-
-def outcomes_table(comparison: Comparison) -> TextTable:
-    """Return the report's table of a comparison, with no policy first and each case in words."""
+def methods_table(comparison: Comparison) -> TextTable:
+    """Return each case's method, its verdict and its social cost, for the terminal."""
     rows = []
     for label in in_order(comparison):
-        entry = comparison.entries[label]
-        row = {"Policy": case_title(comparison, label)}
-        if "error" in entry or not entry["accuracy"]["converged"]:
-            status = "first day only" if comparison.has_first_day_alone(label) else "no equilibrium"
-            rows.append(row | {"Saving": status} | _first_day_cells(comparison, entry))
+        case = comparison.with_baseline[label]
+        if isinstance(case, str):
             continue
-        if not entry["replay"]["passed"]:
-            row["Policy"] += " (NOT CONFIRMED)"
-        rows.append(row | outcome_cells(comparison, entry))
-    return _with_cautions(comparison, in_order(comparison), rows, labels=1)
+        cells = {"Method": case.method, "Replay": "-"}
+        if not case.converged:
+            cells["Replay"] = "DID NOT CONVERGE"
+        else:
+            if isinstance(case, Verification):
+                cells["Replay"] = "matches" if case.passed else "FAILED"
+            cost = total(comparison.scenario, case.social_cost, unit=False, exact=True)
+            cells["Social cost"] = cost
+        rows += _under_one_name(comparison, label, [cells])
+    return TextTable.of(rows, labels=3)
 
 
 def corridor_table(scenario: Scenario) -> TextTable:
-    """Return each section's traffic, free-flow time and capacity, from the road's end upstream."""
+    """Return each section's place, lanes, traffic and capacity, from the road's end upstream."""
     rows = []
     for index, ramp in enumerate(scenario.ramps):
-        name = title_of(scenario, "ramp", index)
-        if scenario.has_exits:
-            row = {"Place": name, "Leaving": number(scenario.leaving[index])}
+        row = {"Place" if scenario.has_exits else "Ramp": title_of(scenario, "ramp", index)}
+        if np.isnan(scenario.km).any():
+            row["Minutes to go"] = number(ramp.free_flow, digits=3)
+        elif is_in_miles(scenario):
+            row["Miles to go"] = number(scenario.km[index] / MILE, digits=3)
         else:
-            row = {"Ramp": name}
-        row["Entering"] = number(scenario.entering[index])
-        row["Minutes to go"] = number(ramp.free_flow, digits=3)
-        row["Capacity after it (veh/h)"] = number(60 * scenario.capacity[index])
+            row["Km to go"] = number(scenario.km[index], digits=3)
+        if scenario.has_exits:
+            row["Off"] = number(scenario.leaving[index])
+        row["On"] = number(scenario.entering[index])
+        if any(each.lanes for each in scenario.ramps):
+            row["Lanes"] = number(ramp.lanes) if ramp.lanes else "-"
+        row["Capacity"] = number(60 * scenario.capacity[index])
         for facility in scenario.facilities[1:]:
-            row[f"And on {printable(facility.name)}"] = number(60 * facility.road.capacity[index])
+            if np.ptp(facility.road.capacity):  # otherwise a sentence gives its one capacity
+                row[f"On {printable(facility.name)}"] = number(60 * facility.road.capacity[index])
         rows.append(row)
     return TextTable.of(rows, labels=1)
 
 
-def heads_table(scenario: Scenario) -> TextTable:
-    """Return the fitted and the given capacity of each active bottleneck, or head of a jam."""
+def bottlenecks_table(scenario: Scenario) -> TextTable:
+    """Return the fitted and the given capacity of each active bottleneck."""
     rows = [
         [
-            title_of(scenario, "ramp", head["ramp"] - 1),
-            number(head["capacity_veh_h"]),
-            number(head["given_veh_h"]),
+            title_of(scenario, "ramp", bottleneck["ramp"] - 1),
+            number(bottleneck["capacity_veh_h"]),
+            number(bottleneck["given_veh_h"]),
         ]
-        for head in heads(scenario)
+        for bottleneck in heads(scenario)
     ]
-    return TextTable(["Head of a jam", "Fitted (veh/h)", "Given (veh/h)"], rows, labels=1)
+    return TextTable(["Bottleneck after", "Fitted (veh/h)", "Given (veh/h)"], rows, labels=1)
 
 
 def timetable(scenario: Scenario, tariff: Tariff) -> TextTable:

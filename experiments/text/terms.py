@@ -76,9 +76,9 @@ _REGRET = ChoiceTerms(
 _LOGIT = ChoiceTerms(
     settled="commuters would choose as they did",
     knowing="everyone knows it, though not all pick the cheapest time",
-    social_cost="is the time of driving at free flow, plus what congestion costs: how much worse "
-    "off people expect to be than on an empty road, by queueing or by travelling at a time that "
-    f"suits them less. That part is a logsum, whose zero is the empty road. {_TOLLS}",
+    social_cost="is the time of driving on an empty road, plus what congestion costs. Congestion "
+    "costs people the time that they queue, and also makes them travel at a time that suits them "
+    f"less. {_TOLLS}",
     prediction="Cheaper times are likelier, but people also have reasons of their own. The "
     "prediction is the day whose queues lead them to choose just as they did.",
     check="The moved share is that of the vehicles who would choose another time.",

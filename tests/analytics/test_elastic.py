@@ -14,7 +14,8 @@ from analytics.problem.policy import Policy
 from experiments import compare, solve, sweep, vary, verify, way_home
 from experiments.runs.pipeline import pipeline
 from experiments.runs.settings import Settings
-from experiments.text.findings import findings, left_out
+from experiments.text.assumptions import left_out
+from tests.sentences import findings
 
 ONE, EXITS = (vary(name, {"elasticity": 0.5}) for name in ("single-bottleneck", "exits"))
 

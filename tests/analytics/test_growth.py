@@ -10,7 +10,7 @@ from scipy.optimize import brentq
 
 from experiments import InputError, compare, load_scenario, solve, sweep, vary, verify, way_home
 from experiments.files.scenario.scenario_file import to_document
-from experiments.text.findings import findings
+from tests.sentences import findings
 
 FUTURE = vary("parallel", {"growth": 1.2, "elasticity": 0.5})
 ALONE = replace(FUTURE, parallel_roads=())
@@ -39,7 +39,7 @@ def test_the_worked_values():
     assert toll["vehicles_change"] == approx(toll["vehicles"] - none["vehicles"], abs=0.01)
     assert toll["vehicles_held_back"] == approx(1.2 * 21_100 - none["vehicles"], abs=0.01)
     assert toll["vehicles_worse_off"] + toll["vehicles_better_off"] <= none["vehicles"] + 0.01
-    assert f"{none['vehicles']:,.0f} travel" in findings(compared)[0]
+    assert f"{round(none['vehicles'], -3):,.0f} travel" in " ".join(findings(compared))
 
 
 def test_on_one_bottleneck_it_settles_where_a_root_finder_says():
@@ -106,7 +106,7 @@ def test_the_advice_on_more_traffic_works_when_it_is_followed(qrpsim):
     assert "--set growth=2 --set elasticity=0.5 in place of your changes to demand" in out
     assert "that, add --set elasticity=0.5." in " ".join(qrpsim(*run, "growth=2")[1].split())
     assert "growth=" not in qrpsim(*run, "ramp.2.demand*=6")[1]
-    _, out, _ = qrpsim(*run, "growth=2", "--set", "elasticity=0.5")
+    _, out, _ = qrpsim(*run, "growth=2", "--set", "elasticity=0.5", "--verbose")
     assert "With more traffic" not in out
     assert "At what they would then cost" in " ".join(out.split())
     assert "set growth in its place" in qrpsim(*run, "demand_scale=2;elasticity=0.5")[2]

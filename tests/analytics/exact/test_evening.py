@@ -10,9 +10,9 @@ from analytics.exact.closed_form import Rings
 from analytics.exact.corridor import Corridor
 from experiments import InputError, NoEquilibriumError, compare, solve, vary, verify, way_home
 from experiments.studies.random_corridors import random_evening
-from experiments.text.findings import findings
 from sim import Controls, Place, TableCost, Toll
 from tests.corridors import corridor, nested_corridors
+from tests.sentences import findings
 
 
 def over_free_flow(solution):

@@ -26,10 +26,10 @@ from experiments import (
 )
 from experiments.examples.generated import random_freeway
 from experiments.studies.smallest_fault import cheaper, later, narrower
-from experiments.text.findings import findings
 from experiments.text.notes import notes
 from sim import Controls, Place
 from tests.corridors import solved, verified
+from tests.sentences import findings
 
 INTERCHANGES = Path(__file__).parents[2] / "experiments/files/published/interchanges.toml"
 SWAPPED = {"schedule_cost.early": 2.4, "schedule_cost.late": 0.6}

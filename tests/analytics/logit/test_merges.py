@@ -11,9 +11,9 @@ from hypothesis import strategies as st
 from pytest import approx
 
 from experiments.examples import generated
-from experiments.text.findings import findings
 from experiments.text.jams import on_merges
 from qrpsim import InputError, Place, compare, figures, load_scenario, solve, vary, verify
+from tests.sentences import findings
 
 pytestmark = pytest.mark.slow
 

@@ -45,7 +45,7 @@ def test_verify_prints_a_table_to_read_and_writes_nothing(qrpsim):
 
 def test_a_pass_with_very_few_agents_says_how_little_it_shows(qrpsim):
     assert "use --agents" in qrpsim("verify", "three-ramps", "--agents", 20)[1]
-    assert "use --agents" in qrpsim("compare", "three-ramps", "--agents", 20)[1]
+    assert "use --agents" in qrpsim("compare", "three-ramps", "--agents", 20, "--verbose")[1]
     assert "use --agents" not in qrpsim("verify", "three-ramps")[1]
 
 

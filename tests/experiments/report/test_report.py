@@ -1,47 +1,23 @@
+import json
 import re
-import shutil
-import subprocess
 import tomllib
 
 import pandas as pd
 import pytest
-from playwright.sync_api import expect, sync_playwright
+from playwright.sync_api import expect
 from pytest import approx
 
 from experiments import compare, fit, load_scenario, solve, vary, write_report
 from experiments.examples import EXAMPLES
 from experiments.examples.generated import large_freeway
 from experiments.report import page as page_of
-from experiments.text.findings import findings, headlines
 from experiments.text.labels import ramps_in_words
 from sim.model.clock import parse_clock
-from tests.corridors import compared
 from tests.pictures import unpainted
 
 pytestmark = pytest.mark.slow
 
-CHROMIUM = next(filter(None, map(shutil.which, ["chromium", "chromium-browser"])), None)
-OFFLINE = [
-    "--disable-gpu",
-    "--disable-quic",
-    "--disable-background-networking",
-    "--disable-component-update",
-    "--disable-sync",
-]
 HOSTILE = "</script></title><script>alert(1)</script> <b>A & B</b> $5 ramp_1$"
-
-
-def test_the_findings_for_late_penalty():
-    _, tolls, *_, replay = findings(compared("late-penalty", ("none", "dso")))
-    assert re.search(r"Everyone[^.]*Inner[^.]*\b1,600\b[^.]*worse off", tolls)
-    assert re.search(r"confirmed[^.]*every policy", replay)
-
-
-def test_the_headlines_name_a_simpler_policy_and_a_harmful_one():
-    text = " ".join(headlines(compare("six-ramps", engine="vector")))
-    assert re.search(r"simpler[^.]*toll[^.]*bottleneck after ramp 1 [^.]*\ball\b", text)
-    assert "meters at every ramp" in text.lower().partition("simpler")[2]
-    assert "QRP" not in text
 
 
 @pytest.mark.usefixtures("no_painting")
@@ -49,23 +25,16 @@ def test_the_command_writes_one_file_with_a_designed_tariff(qrpsim, tmp_path):
     assert qrpsim("report", "single-bottleneck", "--policy", "rp", "--design", "--out", "a")[0] == 0
     assert [path.name for path in (tmp_path / "a").glob("[!.]*")] == ["report.html"]
     text = (tmp_path / "a/report.html").read_text()
-    assert re.search(r"\bsave [^.<]*\b35%[^.<]*social cost", text)
-    assert re.search(r"Timetable[^<]*“designed”", text)
+    assert re.search(r"saving is 35% of social cost", text)
+    assert re.search(r"Proposal 2: A toll of [^<]*“designed”", text)
 
 
 @pytest.mark.usefixtures("no_painting")
 def test_an_answer_that_is_no_equilibrium_is_not_played():
     text = page_of(compare("six-ramps", ["none", "rm"], time_limit=1e-9, agents=100))
-    assert "NOT confirmed" in text
+    assert "No equilibrium was found for it" in text
+    assert "--time-limit" not in text
     assert 'type="range"' not in text
-
-
-@pytest.fixture(scope="module")
-def browser():
-    if not CHROMIUM:
-        pytest.skip("there is no chromium on the PATH")
-    with sync_playwright() as playwright:
-        yield playwright.chromium.launch(executable_path=CHROMIUM, args=OFFLINE)
 
 
 @pytest.fixture(scope="module")
@@ -81,25 +50,6 @@ def folder(tmp_path_factory):
         comparison.save(folder / "tables")
     write_report(comparison, folder)
     return folder
-
-
-@pytest.fixture
-def visit(browser):
-    """Opens a page, and afterwards sees that it asked for nothing and logged nothing."""
-    noise = []
-
-    def visit(folder, width=1280, **options):
-        page = browser.new_page(viewport={"width": width, "height": 900}, **options)
-        page.on("console", lambda message: noise.append(message.text))
-        page.on("pageerror", noise.append)
-        page.on("dialog", noise.append)
-        page.on("request", lambda it: it.url.startswith("data:") or noise.append(it.url))
-        page.goto(url := (folder / "report.html").as_uri())
-        noise.remove(url)
-        return page
-
-    yield visit
-    assert noise == []
 
 
 def test_the_morning_plays_only_when_asked_and_by_keyboard(visit, folder):
@@ -120,7 +70,7 @@ def test_the_morning_plays_only_when_asked_and_by_keyboard(visit, folder):
 
 @pytest.mark.parametrize(
     ("policy", "label", "place"),
-    [("none", "No policy", "bottleneck"), ("ramp-meter", "Meters at every ramp", "ramp")],
+    [("none", "No policy", "bottleneck"), ("ramp-meter", "Proposal 4", "ramp")],
 )
 def test_the_queue_shown_is_that_of_queues_csv(visit, folder, policy, label, place):
     page = visit(folder)
@@ -155,19 +105,16 @@ def test_the_still_picture_is_what_the_script_draws(visit, folder):
     live.emulate_media(media="print")
     for page in (live, still):
         expect(page.get_by_role("slider")).to_be_hidden()
-        expect(page.get_by_role("heading", name="The tariff “peak”", exact=True)).to_be_visible()
+        expect(page.get_by_role("heading", name=re.compile("^A toll of .*“peak”"))).to_be_visible()
 
 
-def test_names_stay_text_and_the_numbers_fit_on_a_phone(visit, folder):
+def test_names_stay_text_and_fit_on_a_phone(visit, folder):
     page = visit(folder, 390)
     assert page.inner_text("h1") == HOSTILE
-    assert HOSTILE in page.inner_text("#findings")
+    assert HOSTILE in page.inner_text("#road")
     assert HOSTILE in page.locator(".panel .road").first.text_content()
     assert (page.locator("b").count(), page.locator("script").count()) == (0, 2)
     assert page.evaluate("document.documentElement.scrollWidth") <= 390
-    boxes = [cell.bounding_box() for cell in page.locator("#outcomes td").all()]
-    assert len(boxes) == 5 * page.locator("#outcomes th").count()
-    assert max(box["x"] + box["width"] for box in boxes) <= 390
 
 
 def test_a_road_of_sixty_rows_makes_a_short_page(visit, tmp_path):
@@ -176,12 +123,11 @@ def test_a_road_of_sixty_rows_makes_a_short_page(visit, tmp_path):
     assert write_report(comparison, tmp_path).stat().st_size < 3e6
     page = visit(tmp_path)
     assert page.locator("details[open]").count() == 0
-    for shown in (page, visit(tmp_path, 390)):
-        assert shown.evaluate("document.documentElement.scrollHeight") <= 5 * 900
+    assert page.evaluate("document.documentElement.scrollHeight") <= 5 * 900
     scattered = ramps_in_words(comparison.scenario, range(5, 45, 2))
-    assert re.findall(r"\d+", scattered) == ["20", "6", "44"]
+    assert re.findall(r"\d+", scattered) == ["20", "44", "6"]
     assert re.match(r"20 of\b.* ramps\b", scattered)  # and not all that lie between the two
-    assert page.locator(".panel").first.locator(".name[title]").count() == 60
+    assert page.locator(".panel").first.locator(".name").count() == 60
     assert all(page.evaluate("[...document.images].map(image => image.naturalWidth)"))
 
 
@@ -207,13 +153,17 @@ def test_a_freeways_page_says_what_was_tested_in_plain_words(visit, freeway, wid
     page = visit(freeway, width)
     assert page.evaluate("document.documentElement.scrollWidth") <= width
     sections = [section.get_attribute("id") for section in page.locator("section").all()]
-    assert sections[:2] == ["findings", "delays"]
-    assert page.locator("#delays img").count() == 2
+    assert sections[:4] == ["glance", "proposal-1", "proposal-2", "proposal-3"]
+    assert page.locator(".proposal img").count() == 3
     assert all(page.evaluate("[...document.images].map(image => image.naturalWidth)"))
-    tested = page.inner_text("#tested")
-    for words in ("1,200 at Mill Lane", "$3.00 from 07:15 to 08:30", "7,600 an hour at Mill Lane"):
+    tested = " ".join(page.locator(".proposal").all_inner_texts())
+    for words in (
+        "1,200 at Mill Lane",
+        "$3.00 from 07:15 to 08:30",
+        "7,600 an hour after Mill Lane",
+    ):
         assert words in tested
-    assert "assumptions only" in page.inner_text("#findings")
+    assert "assumptions only" in page.inner_text("#cautions")
     assert not re.search(r"\w_(min|veh_h)|“tariff”", page.inner_text("main"))
 
 
@@ -222,9 +172,9 @@ def test_the_player_shows_exits_and_each_name_beside_its_own_bar(visit, freeway,
     page = visit(freeway, width)
     panel = page.locator(".panel").first
     for row, name in enumerate(["Harbour", "Mill Lane", "Airport", "Upstream"], 1):
-        label = panel.get_by_title(name).bounding_box()
+        label = panel.get_by_text(name).bounding_box()
         bar = panel.locator(".bars").nth(row - 1).bounding_box()
-        assert bar["y"] == approx(label["y"], abs=1)
+        assert bar["y"] + bar["height"] / 2 == approx(label["y"] + label["height"] / 2, abs=1)
     now = parse_clock(page.inner_text("#clock")) / 60
     origin = load_scenario(freeway / "tables/scenario.toml").preferred_arrival
     arrivals = pd.read_csv(freeway / "tables/none/agents.csv").query("exit == 1")
@@ -236,7 +186,7 @@ def test_the_player_shows_exits_and_each_name_beside_its_own_bar(visit, freeway,
 @pytest.mark.usefixtures("no_painting")
 def test_an_evenings_page_does_not_speak_of_the_morning():
     text = page_of(compare("evening", ["none", "dso"], engine="vector"))
-    assert "The evening" in text
+    assert "Watch the evening" in text
     assert not re.search(r"\bmorning\b(?![\"':])", re.sub(r"(?s)<(style|script).*?</\1>", "", text))
 
 
@@ -252,39 +202,36 @@ def test_the_player_counts_those_whom_a_meter_lets_on(visit, tmp_path):
         assert int(shown.text_content().replace(",", "") or 0) <= 60 * rate * 1.03
 
 
-@pytest.fixture(scope="module")
-def jam(tmp_path_factory):
-    folder, policies = tmp_path_factory.mktemp("jam"), ["responsive-meter", "tariff:peak", "dso"]
-    lane, zone = {"ramp.Mill Lane.lanes": 4}, {"ramp.Ridge Road.lanes@06:00-07:30": 2}
-    options = {"engine": "vector", "first_day": True, "days_a_year": 250}
-    with unpainted():
-        write_report(compare("jam", policies, variants=[zone, lane], **options), folder)
-    return folder
+@pytest.mark.usefixtures("no_painting")
+def test_a_range_is_drawn_on_the_scale_of_the_bars(visit, freeway):
+    page = visit(freeway)
+    summary = json.loads((freeway / "tables/summary.json").read_text())
+    entries = [entry for entry in summary["policies"] + summary["variants"] if entry["saving_min"]]
+    entries.sort(key=lambda entry: -entry["saving_min"])
+    zero = page.locator(".zero").first.bounding_box()["x"]
+    best = page.locator(".bar").first.bounding_box()
+    pixels_a_minute = best["width"] / entries[0]["saving_min"]
+    boxes = [line.bounding_box() for line in page.locator(".range").all()]
+    assert len(boxes) == len(entries) == 3
+    for entry, box in zip(entries, boxes, strict=True):
+        ends = [zero + pixels_a_minute * end for end in entry["saving_range_min"]]
+        assert [box["x"], box["x"] + box["width"]] == approx(ends, abs=1)
+    assert len(page.inner_text("#glance").split()) < 250
 
 
-@pytest.mark.skipif(not shutil.which("pdftotext"), reason="there is no pdftotext on the PATH")
-def test_every_cell_and_heading_is_on_paper(visit, jam):
-    page = visit(jam)
-    wanted = page.locator("td, th, h1, h2, summary").all_text_contents()
-    page.pdf(path=jam / "report.pdf")
-    paper = subprocess.check_output(["pdftotext", "-raw", jam / "report.pdf", "-"], text=True)
-    paper = "".join(paper.split())
-    assert len(wanted) > 100
-    assert [text for text in wanted if "".join(text.split()) not in paper] == []
+@pytest.mark.usefixtures("no_painting")
+def test_a_closure_has_its_first_day_and_no_map():
+    closure = "ramp.Ridge Road.closed_lanes@07:00-07:20=3"
+    text = page_of(compare("jam", [], variants=[closure], first_day=True, agents=500))
+    section = text.partition('id="proposal-1"')[2].partition("</section>")[0]
+    (on_its_first_day,) = re.findall(r"first day it would cost (\S+),", section)
+    assert re.search(rf"-{re.escape(on_its_first_day)}<.*\s.*first day only", text)
+    assert "<img" not in section
 
 
-def test_on_a_phone_nothing_overflows_and_each_number_has_its_label(visit, jam):
-    page = visit(jam, width=390)
-    assert page.evaluate("document.documentElement.scrollWidth") <= 390
-    cell = page.locator("td[data-label='Saving']").first
-    assert "Saving" in cell.evaluate("cell => getComputedStyle(cell, '::before').content")
-
-
-def test_many_proposals_are_ranked(visit, jam):
-    page = visit(jam)
-    savings = page.locator("td[data-label='Saving']").all_text_contents()
-    amounts = [int(re.sub(r"[^\d-]", "", text)) for text in savings]
-    _, *proposals, _ = amounts  # between no policy and the ideal tolls
-    assert proposals == sorted(proposals, reverse=True)
-    assert len(proposals) == 4
-    assert "Mill Lane" in page.locator("li").first.inner_text()
+@pytest.mark.usefixtures("no_painting")
+def test_a_policy_is_mapped_alone_if_no_policy_has_no_closed_form():
+    text = page_of(compare("late-penalty", ["none", "dso"], method="closed-form", agents=300))
+    assert "No equilibrium was found for the road with no policy" in text
+    assert "--method" not in text
+    assert "<img" in text.partition('id="proposal-1"')[2].partition("</section>")[0]

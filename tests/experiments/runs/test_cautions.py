@@ -16,7 +16,6 @@ from experiments.files.scenario.scenario_file import to_toml
 from experiments.report import page
 from experiments.results.fit_misses import Misses
 from experiments.text.cases import case_title
-from experiments.text.findings import findings
 from qrpsim import (
     InputError,
     NoEquilibriumError,
@@ -31,6 +30,7 @@ from qrpsim import (
     verify,
 )
 from sim.model.observations import FitRecord
+from tests.sentences import findings
 from tests.tables import read_speeds
 
 pytestmark = pytest.mark.slow
@@ -141,7 +141,7 @@ def test_a_row_that_the_fit_did_not_measure_is_tried_at_its_lowest_capacity():
     closed = "ramp.Harbour.lanes@07:00-09:00=5"
     found = variant(wide, closed, first_day=True)
     assert found["saving_min"] == 0
-    assert "did not measure the capacity after Harbour" in said(found)
+    assert "capacity after Harbour was not measured" in said(found)
     assert f"{lowest:,.0f} an hour" in said(found)
 
     tight = vary(wide, {"ramp.Harbour.capacity_veh_h": lowest})
@@ -150,7 +150,7 @@ def test_a_row_that_the_fit_did_not_measure_is_tried_at_its_lowest_capacity():
     for name in ("saving", "first_day_saving"):
         assert found[f"{name}_at_lowest_capacity_min"] == approx(direct[f"{name}_min"], rel=1e-3)
     assert "capacity after Harbour" not in said(direct)  # as that capacity was given
-    assert "did not measure" in said(solve(vary(wide, {"ramp.Harbour.lanes": 5})).summary())
+    assert "was not measured" in said(solve(vary(wide, {"ramp.Harbour.lanes": 5})).summary())
 
 
 def test_the_lowest_capacity_is_no_less_than_a_detector_counted():
@@ -177,7 +177,7 @@ def with_a_jam_at_the_last_detector():
 @pytest.mark.usefixtures("no_painting")
 def test_a_fits_caution_goes_wherever_a_number_does(monkeypatch):
     monkeypatch.setattr("experiments.report.rendered", lambda *_: b"")  # pictures are slow
-    road, doubt = with_a_jam_at_the_last_detector(), "may be past the road"
+    road, doubt = with_a_jam_at_the_last_detector(), "may lie past the road"
     compared = compare(road, ["none"], variants=["ramp.Mill Lane.lanes=4"], engine="vector")
     summary = compared.summary()
     for entry in (summary, *summary["policies"], *summary["variants"]):
@@ -185,7 +185,7 @@ def test_a_fits_caution_goes_wherever_a_number_does(monkeypatch):
     for table in (compared.policies, compared.variants):
         assert doubt in table.cautions[0]
     assert doubt in " ".join(findings(compared))
-    assert doubt in page(compared).partition('id="cautions"')[2].partition("</div>")[0]
+    assert doubt in page(compared).partition('id="cautions"')[2].partition("</section>")[0]
     assert doubt in said(solve(road).summary())
     assert doubt in said(replay(road, solve(road, agents=99).agents, engine="vector").summary())
     assert doubt in sweep(road, {"demand_scale": [1.1]}, replay=False, jobs=1).caution[0]
@@ -204,7 +204,9 @@ def test_a_lone_crawl_is_named_and_so_is_a_capacity_that_no_lane_has():
     assert "'Harbour' is 7,360 an hour in each lane" in text
     first, second = solve(NORTH).cautions
     assert first.startswith("A jam reaches the first detector")
-    assert re.search(r"to each place by 0\.[1-9]\d minutes \(it was 0\.06 minutes\)", second)
+    assert re.search(
+        r"to each place by 0\.[1-9]\d minutes \(it was 0\.0(5[5-9]|6[0-4]?) minutes\)", second
+    )
 
 
 def test_a_jam_that_reaches_the_top_is_at_least_so_long():
@@ -219,7 +221,7 @@ def test_a_variants_name_is_its_label(qrpsim):
     assert compared.variants.variant.tolist() == ["Wider = better"]
     assert case_title(compared, *compared.cases) == "Wider = better"
     out = qrpsim("compare", "jam", "--policy", "none", "--no-replay", "--variant", change)[1]
-    assert "\nWider = better  logit" in out
+    assert "\n#1 Wider = better  " in out
 
 
 def test_an_optimum_that_nobody_asked_for_costs_only_the_share_of_the_best_gain(monkeypatch):
@@ -288,9 +290,9 @@ def test_a_changed_baseline_says_so_and_what_its_traffic_assumes():
     grown = solve(vary(NORTH, {"demand_scale": 1.15})).cautions
     assert "It has 15% more traffic." in grown[0]
     wider = " ".join(solve(vary(NORTH, {"ramp.Mill Lane.lanes": 4})).cautions)
-    assert "did not measure the capacity after Harbour" in wider
+    assert "capacity after Harbour was not measured" in wider
     known = {f"ramp.{row}.capacity_veh_h": 6000 for row in (1, 3, 4, 5)}
-    assert "did not measure" not in " ".join(
+    assert "was not measured" not in " ".join(
         solve(vary(NORTH, known | {"ramp.2.lanes": 4})).cautions
     )
     assert solve(vary(NORTH, {"elasticity": 0.5})).cautions == solve(NORTH).cautions

@@ -5,8 +5,8 @@ import pytest
 from pytest import approx
 
 from experiments import InputError, NoEquilibriumError, compare, vary
-from experiments.text.findings import findings
 from tests.corridors import compared
+from tests.sentences import findings
 
 FULL = ("none", "bottleneck-toll", "ramp-meter")
 
@@ -109,5 +109,5 @@ def test_a_policy_is_run_once_however_it_is_spelt(policies):
 
 def test_a_delay_that_does_not_move_is_said_to_stay():
     text = " ".join(findings(compare("late-penalty", ["ramp-meter"], replay=False)))
-    assert re.search(r"worst[^.]*stay[^.]* 24\.0\b", text)
+    assert re.search(r"worst[^.]*stay[^.]* 24\b", text)
     assert re.search(r"mean[^.]* 7\.3 to 7\.6\b", text)

@@ -15,9 +15,9 @@ from experiments.examples.detectors import readings
 from experiments.examples.generated import with_planted_heads
 from experiments.files.sheets.source import TableFile
 from experiments.results.ranges import ASSUMPTIONS, OTHER_FITS, SPREAD, TIGHT
-from experiments.text.findings import findings
 from qrpsim import InputError, Place, compare, fit, load_scenario, solve, vary
 from qrpsim.figures import plot_fit, plot_speed_map
+from tests.sentences import findings
 from tests.tables import read_counts, read_speeds
 
 pytestmark = pytest.mark.slow
@@ -112,7 +112,9 @@ def test_the_range_tries_half_and_twice_a_given_elasticity(monkeypatch):
         alone = compare(vary(future, {"elasticity": elasticity}), ["tariff:peak"], replay=False)
         saving = found.ranges.savings[f"an elasticity of {elasticity}"]["tariff:peak"]
         assert saving == approx(alone.policies["saving_min"].item())
-    assert "an elasticity of 0.5, an elasticity of 2 and a spread" in " ".join(findings(found))
+    assert "an elasticity of 0.5; an elasticity of 2; commuters whose values" in " ".join(
+        findings(found)
+    )
 
 
 def test_the_range_has_every_case_and_holds_the_true_savings():
@@ -137,9 +139,9 @@ def test_the_range_reports_each_case_that_could_not_be_fitted(monkeypatch):
     assert list(found.ranges.troubles) == searches
     solved = [case for case, savings in found.ranges.savings.items() if savings]
     assert solved == [TIGHT, ELASTIC, SPREAD]
-    reports = {line for line in findings(found) if "The ranges are not complete" in line}
-    assert len(reports) == len(ASSUMPTIONS) + 1  # the other starts all have the same sentence
-    assert all("the time limit" in report for report in reports)
+    (caution,) = (line for line in found.cautions if "The ranges are not complete" in line)
+    assert caution.count("commuters who") == len(ASSUMPTIONS)
+    assert caution.count("another fit") == caution.count("the time limit") == 1
 
 
 def test_without_counts_it_says_what_it_cannot_know():

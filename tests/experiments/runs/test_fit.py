@@ -14,8 +14,8 @@ from analytics.fit.search import Search
 from experiments import InputError, compare, fit, load_scenario, replay, solve, vary
 from experiments.examples import EXAMPLES
 from experiments.results.ranges import Ranges
-from experiments.text.findings import findings
 from sim.model.clock import format_clock
+from tests.sentences import findings
 
 pytestmark = pytest.mark.slow
 
@@ -223,7 +223,7 @@ def test_the_findings_say_when_a_range_crosses_zero_or_the_ranking_changes():
     comparison = ranged()
     text = " ".join(findings(comparison))
     assert "cover these assumptions only" in text
-    assert "The ranking is the same in each" in text
+    assert "The ranking is the same under each" in text
     assert "crosses zero" not in text
     _, toll, lane = comparison.cases
     worse, better = sorted([toll, lane], key=lambda label: comparison.entries[label]["saving_min"])
@@ -237,9 +237,10 @@ def test_a_range_says_which_assumption_could_not_be_fitted():
     scenario = fit("exits", delay=14, at="07:45", agents=100).scenario
     text = " ".join(findings(compare(scenario, ["tariff:peak"], replay=False, ranges=True)))
     assert (
-        "The ranges are not complete: with commuters who mind being early or late half as much, "
-        "these counts cannot cause" in text
+        "The ranges are not complete: some savings could not be found with commuters who mind "
+        "being early or late half as much. The reason: these counts cannot cause" in text
     )
+    assert "half as much" not in text.partition("These were tried")[2]
 
 
 def test_a_range_needs_observations(qrpsim):

@@ -18,7 +18,7 @@ from analytics.fit.speed_map import SpeedMap
 from experiments.examples.detectors import readings
 from experiments.files.scenario.scenario_file import to_toml
 from experiments.results.fit_misses import measured_misses
-from experiments.text.fits import jams_table, to_detectors
+from experiments.text.fits import jams_table, where_the_maps_differ
 from qrpsim import Reading, fit, load_scenario, solve, vary
 from tests.tables import read_speeds
 
@@ -87,7 +87,7 @@ def measured_against(speeds):
 def test_the_true_road_agrees_with_its_agents_readings():
     solution = measured_against(agents_speeds())
     assert measured_misses(solution).speed_rms_km_h < 2
-    assert "disagree" not in to_detectors(solution)
+    assert "do not differ by much" in " ".join(where_the_maps_differ(solution))
     ((name, observed, fitted),) = jams_table(solution).rows
     assert (name, observed) == ("Mill Lane", fitted)
 
@@ -100,9 +100,9 @@ def test_slow_traffic_that_the_model_lacks_is_named_and_a_gap_is_no_zero():
     solution = measured_against(slowed + others)
     assert measured_misses(solution).speed_rms_km_h == approx(60 * (2 / 39) ** 0.5, abs=0.15)
     assert (
-        "disagree most between Harbour and the road's end from 06:30 to 07:30, where the readings "
-        "average 40 km/h and the model 100 km/h."
-    ) in to_detectors(solution)
+        "The model is too fast between Harbour and the road's end from 06:30 to 07:30: it has "
+        "100 km/h, where the readings average 40 km/h."
+    ) in where_the_maps_differ(solution)
     assert jams_table(solution).rows[-1] == ["Harbour", "4.2 km, 06:30 to 07:30", "none"]
 
 

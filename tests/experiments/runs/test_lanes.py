@@ -30,10 +30,10 @@ from experiments.results.ranges import SPREAD
 from experiments.text.cases import case_in_words
 from experiments.text.cautions import REAL_DRIVERS
 from experiments.text.differences import differences_in_words
-from experiments.text.findings import findings
 from experiments.text.notes import notes
 from sim import Place
 from sim.model.values_of_time import levels
+from tests.sentences import findings
 
 pytestmark = pytest.mark.usefixtures("no_painting")
 
@@ -179,12 +179,22 @@ def test_the_cautions_on_a_priced_lane():
 
 def test_a_conversion_in_the_terminal_and_the_files(qrpsim, save, tmp_path):
     path = save(to_toml(SMALL), "small.toml")
-    run = "compare", path, "--policy", "none", "--no-replay", "--first-day", "--out", "out"
+    run = (
+        "compare",
+        path,
+        "--policy",
+        "none",
+        "--no-replay",
+        "--first-day",
+        "--verbose",
+        "--out",
+        "out",
+    )
     status, out, errors = qrpsim(*run, "--variant", f"name=Convert; {CONVERT}")
     assert status == 0
     assert "work zone" not in errors
-    assert re.search(r"Convert +Main road .*\n +Express .* \$8\.00", out)
-    assert re.search(r"Convert +Solo .*\n +Carpool +1,350 +\$0 ", out)
+    assert re.search(r"#1 +Main road .*\n +Express .* \$8\.00", out)
+    assert re.search(r"#1 +Solo .*\n +Carpool +1,350 +\$0 ", out)
     assert len(pd.read_csv(tmp_path / "out" / "groups.csv")) == 4
     by_time = pd.read_csv(tmp_path / "out" / "facilities.csv").query("facility == 'Express'")
     assert [by_time["toll_money"].min(), by_time["speed_km_h"].max()] == approx([0.5, 100])

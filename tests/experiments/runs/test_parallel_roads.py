@@ -26,7 +26,8 @@ from experiments import (
 from experiments.examples.detectors import readings
 from experiments.files.scenario.scenario_file import to_toml
 from experiments.report import page
-from experiments.text.findings import findings, left_out
+from experiments.text.assumptions import left_out
+from tests.sentences import findings
 
 pytestmark = pytest.mark.usefixtures("no_painting")
 
@@ -134,10 +135,10 @@ def test_a_comparison_counts_the_diverted_of_every_case(compared):
     assert compared.passed
     assert table["vehicles_diverted"].tolist()[:3] == approx([1000, 2172, 0], rel=0.01)
     assert table["saving_min"].tolist()[1:3] == approx([27_400, -90_700], rel=0.01)
-    assert "High Street would go from 999 to 2,172" in " ".join(findings(compared))
+    assert "High Street would go from 1,000 to 2,200" in " ".join(findings(compared))
     assert len(compared.facilities) == 2 * 5 - 1
     assert "keeps to one road" in " ".join(left_out(PARALLEL))
-    assert "Beside the main road" in page(compared)
+    assert "The other roads and lanes" in page(compared)
 
 
 def test_a_negative_access_time_is_reported_apart(compared):

@@ -11,9 +11,9 @@ from pytest import approx
 
 from experiments import InputError, compare, load_scenario, solve, verify
 from experiments.examples import EXAMPLES
-from experiments.text.findings import findings
 from experiments.text.notes import notes
 from tests.corridors import compared, solved
+from tests.sentences import findings
 
 pytestmark = pytest.mark.slow
 

@@ -179,32 +179,33 @@ def test_the_way_home_says_that_it_leaves_the_work_zone_out(caplog):
     [
         (BRIDGE, {CLOSED: 1}, "1 of 3 lanes closed {}"),
         (BRIDGE, {CLOSED: 3}, "a closure {}"),
-        (WORKS, {CLOSED: 2}, "2 of 3 lanes closed {} in place of 1"),
+        (WORKS, {CLOSED: 2}, "2 of 3 lanes closed {}, in place of 1"),
+        (BRIDGE, {CLOSED.replace("closed_", ""): 1}, "1 of 3 lanes open {}"),
         (WORKS, {CLOSED: 0}, "no work zone {}"),
         (
             BRIDGE,
             {CLOSED: 3, "ramp.1.lanes": 4},
-            "4 lanes at Bridge in place of 3 and 3 of 4 lanes closed {}",
+            "4 lanes after Bridge in place of 3 and 3 of 4 lanes closed {}",
         ),
         (
             BRIDGE | {"capacity_band": [HOURS | {"lanes": 2}]},
             {CLOSED: 1},
-            "no band of lanes {0} and 1 of 3 lanes closed {0}",
+            "the usual lanes {0} and 1 of 3 lanes closed {0}",
         ),
     ],
 )
 def test_a_work_zone_in_words(road, changes, words):
     said = differences_in_words(load_scenario(road), vary(road, changes))
-    assert said == words.format("at Bridge from 07:00 to 09:00")
+    assert said == words.format("after Bridge, 07:00 to 09:00")
 
 
 def test_a_comparison_gives_the_change_and_the_capacity_that_it_comes_to():
     comparison = compare(BRIDGE, [], variants=[{CLOSED: 1}], replay=False)
     (entry,) = comparison.summary()["variants"]
     assert entry["changes"] == [{"key": CLOSED, "old": None, "new": 1}]
-    ((_, details),) = cases.tested(comparison)
-    assert "passes 3,567 vehicles an hour" in details
-    assert "with all its lanes open that row passes 6,000" in details
+    (details,) = cases.what_it_is(comparison, *comparison.cases)
+    assert "passes 3,600 vehicles an hour" in details
+    assert "with all its lanes open the road there passes 6,000" in details
 
 
 def test_a_variant_that_closes_no_lane_is_refused():

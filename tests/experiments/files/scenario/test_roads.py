@@ -12,7 +12,7 @@ from pytest import approx
 from experiments import InputError, compare, load_scenario, replay, vary
 from experiments.files.scenario.change_keys import variable_keys
 from experiments.files.scenario.scenario_file import to_document, to_toml
-from experiments.text.findings import findings
+from tests.sentences import findings
 
 INTERCHANGES = Path(__file__).parents[1] / "published/interchanges.toml"
 COST = {"schedule_cost": {"early": 0.5, "late": 2}}
@@ -197,7 +197,7 @@ def test_a_variant_in_a_word_is_described_by_what_it_changes(qrpsim):
     assert first["changes"] == [{"key": "ramp.3.capacity_veh_h", "old": 1800, "new": 2000}]
     assert first["saving_min"] == second["saving_min"] > 0
     text = " ".join(findings(comparison))
-    assert re.search(r"capacity[^.]* 2,000 [^.]*Outer[^.]* 1,800\b[^.]*“Wide”", text)
+    assert re.search(r"capacity[^.]* 2,000 [^.]*Outer[^.]* 1,800\b.*“Wide”", text)
     assert (
         "did you mean 'Outer'"
         in qrpsim("compare", "three-ramps", "--variant", "ramp.Outr.lanes=4")[2]

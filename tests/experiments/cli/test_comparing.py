@@ -1,0 +1,148 @@
+"""What `compare` prints, in its short form and with --verbose."""
+
+import re
+import tomllib
+from collections import Counter
+from dataclasses import replace
+
+import pytest
+
+from experiments import compare, load_scenario
+from experiments.cli.comparing import long_form, short_form
+from experiments.examples import EXAMPLES
+from experiments.results.caution import Caution, Cautions
+from experiments.results.comparison import FirstDay
+from experiments.text import labels
+from tests.corridors import compared
+from tests.sentences import findings
+
+LONG = "; ".join(f"ramp.{row}.capacity_veh_h+=300" for row in (1, 2, 3))
+
+
+def three_proposals():
+    variants = LONG, "ramp.Mill Lane.capacity_veh_h@07:00-08:00=4000"
+    return compared("exits", ("tariff:peak",), variants=variants, replay=False, first_day=True)
+
+
+def on_one_line(text):
+    return " ".join(text.split())
+
+
+def test_three_proposals_are_ranked_on_one_screen_whatever_their_names():
+    comparison = three_proposals()
+    text = short_form(comparison)
+    assert len(text.splitlines()) <= 30
+    assert max(map(len, text.splitlines())) <= 100
+    table = text.split("\n\n")[1]
+    savings = re.findall(r"(?m)^#\d .*?  (-?)\$([\d,]+)", table)
+    shown = [int(sign + digits.replace(",", "")) for sign, digits in savings]
+    exact = [comparison.entries[label]["saving_money"] for label in comparison.cases]
+    assert shown == [float(f"{saving:.2g}") for saving in sorted(exact, reverse=True)]
+    assert on_one_line(text).count("On its first day") == 3
+
+
+@pytest.mark.parametrize(("count", "wording"), [(2, "advice"), (6, "statement"), (14, "gist")])
+def test_cautions_are_shortened_to_fit_and_none_is_dropped(count, wording):
+    cautions = [
+        Caution(
+            f"The gist {number}",
+            f"The statement {number}.",
+            f"{'Do so. ' * 16}The advice {number}.",
+        )
+        for number in range(count)
+    ]
+    comparison = replace(three_proposals(), all_cautions=Cautions(cautions, {}))
+    text = short_form(comparison)
+    assert len(text.splitlines()) <= 30
+    assert all(f"The {wording} {number}." in on_one_line(text) for number in range(count))
+    assert ("the cautions in full" in on_one_line(text)) == (wording != "advice")
+    assert all(str(caution) in on_one_line(long_form(comparison)) for caution in cautions)
+
+
+def test_nothing_is_printed_twice_even_with_verbose():
+    comparison = compare("exits", ["ramp-meter:2", "responsive-meter"], replay=False)
+    for text in (short_form(comparison), long_form(comparison)):
+        assert on_one_line(text).count("what meters can gain is understated") == 1
+        assert "Caution on #1 and #2" in text
+        lines = Counter(filter(None, text.splitlines()))
+        assert lines.most_common(1)[0][1] == 1
+    assert "Social cost" in long_form(comparison)
+
+
+@pytest.mark.parametrize(("road", "verb"), [("three-ramps", "holds"), ("late-penalty", "does not")])
+def test_the_short_form_says_whether_the_qrp_holds(road, verb, qrpsim):
+    out = qrpsim("compare", road, "--policy", "dso", "--no-replay")[1]
+    assert f"(QRP) {verb}" in on_one_line(out)
+
+
+def test_cases_that_fail_for_one_reason_share_a_sentence(qrpsim):
+    status, out, _ = qrpsim("compare", "partly-slack", "--method", "closed-form")
+    assert status == 1
+    assert on_one_line(out).count("the closed form does not apply") == 1
+
+
+def test_the_losers_are_named():
+    text = " ".join(findings(compared("late-penalty", ("none", "dso"))))
+    assert re.search(r"Everyone[^.]*Inner[^.]*\b1,600\b[^.]*worse off", text)
+
+
+def test_a_simpler_policy_is_set_against_the_best():
+    text = " ".join(findings(compare("six-ramps", replay=False)))
+    assert re.search(r"An ideal toll at the bottleneck after ramp 1\.[^#]*It gets all of the", text)
+
+
+def test_a_small_first_day_is_given_as_it_is():
+    comparison = three_proposals()
+    days = comparison.first_days | {"tariff:peak": FirstDay(saving=0.64 * 3, worst_delay=7)}
+    text = on_one_line(short_form(replace(comparison, first_days=days)))
+    assert "On its first day it would save $0.64, with a worst delay of 7 minutes." in text
+
+
+def test_only_a_road_that_was_not_changed_is_called_todays(qrpsim):
+    run = "compare", "exits", "--policy", "none", "--no-replay"
+    assert "Today" in qrpsim(*run)[1]
+    for change in ("growth=1.1", "demand_scale=1.1", "ramp.2.capacity_veh_h+=500"):
+        assert "Today" not in qrpsim(*run, "--set", change)[1]
+
+
+@pytest.mark.parametrize(
+    ("dollars", "text"),
+    [(56_999, "$57,000"), (-1_249, "-$1,200"), (99.6, "$100"), (6.44, "$6.40"), (0.644, "$0.64")],
+)
+def test_a_total_has_two_significant_figures(dollars, text):
+    assert labels.total(load_scenario("jam"), 3 * dollars) == text
+
+
+@pytest.mark.parametrize(
+    ("dollars", "text"), [(2.14, "$2.20"), (2.1000001, "$2.10"), (9.91, "$10"), (0.002, "$0.01")]
+)
+def test_a_bound_is_never_rounded_down(dollars, text):
+    assert labels.estimate(load_scenario("jam"), 3 * dollars, up=True) == text
+
+
+def band(start, end, amount, **more):
+    return {"from": start, "to": end, "amount": amount} | more
+
+
+@pytest.mark.parametrize(
+    ("bands", "title"),
+    [
+        (
+            [band("07:00", "07:30", 1.25), band("07:30", "08:15", 3.75)],
+            "A toll of up to $3.75, 07:00 to 08:15 (“peak”)",
+        ),
+        (
+            [band("07:00", "08:00", 2, ramp="Airport"), band("16:00", "18:00", 2, ramp="Airport")],
+            "A toll of $2.00 at Airport, 07:00 to 08:00 and 16:00 to 18:00 (“peak”)",
+        ),
+        ([band("22:00", "02:00", 2)], "A toll of $2.00, 22:00 to 02:00 (“peak”)"),
+        ([band("00:00", "24:00", 2)], "A toll of $2.00, all day (“peak”)"),
+        ([band("07:00", "08:00", 2), band("09:00", "10:00", -1)], "The tariff “peak”"),
+    ],
+)
+def test_a_toll_is_named_for_what_it_charges(bands, title):
+    road = tomllib.loads(EXAMPLES["jam"].read_text()) | {
+        "tariff": [{"name": "peak", "bands": bands}]
+    }
+    words = labels.policy_in_words(load_scenario(road), "tariff:peak", in_full=True)
+    assert labels.capital(words) == title
