@@ -11,31 +11,33 @@ these names, in which N is a ramp's number, counted from 1:
   the same as in queues.csv.
 - "toll bottleneck N" and "toll ramp N": the toll, in minutes.
 - "flow ramp N" and "flow exit N": the vehicles an hour that join and leave the mainline.
-- "jam N": the share of the section after ramp N that is jammed, on a road with spillback.
+- "closed N": the per cent of its usual capacity that the section after ramp N has lost.
+- "jam N": the per cent of that section's length that is jammed, on a road with spillback.
+- "jammed": the length of all the jams together, in km or miles.
 """
 
+import math
 from collections.abc import Iterator, Mapping
-from itertools import pairwise
 from typing import Any
 
 import numpy as np
 
-from experiments.figures.delays import worth_naming
 from experiments.results.comparison import Comparison
 from experiments.results.single import Verification
 from experiments.text import labels
-from experiments.text.cases import case_title, most_telling
+from experiments.text.cases import case_title, in_order, most_telling, numbers
 from sim import Place, Scenario, Trips
 from sim.arrays import Floats
 from sim.loading.jams import Waves
 from sim.loading.probe import Probe
 from sim.model.clock import format_clock, round_times
-from sim.model.controls import queue_places
+from sim.model.road import MILE
 
 _FEWEST_FRAMES = 20
 _MOST_FRAMES = 600
-_MOST_NAMED_RAMPS = 24
 _MOST_NUMBERS = 250_000  # roughly, over all the series, which keeps the page small
+_WIDEST_ROAD = 80  # per cent of the road's column
+_NARROWEST_ROAD = 0.1  # of the widest
 _FLOW_WINDOW = 3  # frames; over a single frame, a count of whole agents would flicker
 
 
@@ -44,16 +46,19 @@ def frames(comparison: Comparison) -> dict[str, Any] | None:
     scenario = comparison.scenario
     runs = {
         label: case.replay.trips
-        for label, case in comparison.with_baseline.items()
-        if isinstance(case, Verification) and case.converged
+        for label in in_order(comparison)
+        if isinstance(case := comparison.with_baseline[label], Verification) and case.converged
     }
     if not runs:
         return None
     times = _frame_times(scenario, list(runs.values()))
     shows_seconds = times[1] - times[0] < 0.9  # the step is less than a minute
-    all_series = [dict(_series(trips, times)) for trips in runs.values()]
+    jam_unit, km_per_unit = ("miles", MILE) if labels.is_in_miles(scenario) else ("km", 1)
+    all_series = [dict(_series(trips, times, km_per_unit)) for trips in runs.values()]
     names = {name for series in all_series for name, values in series.items() if values.any()}
     labels_in_order = list(runs)
+    has_spillback = any(trips.scenario.road.has_spillback for trips in runs.values())
+    widest = max(trips.scenario.capacity.max() for trips in runs.values())
     return {
         "clocks": [
             format_clock(scenario.preferred_arrival + time, seconds=shows_seconds) for time in times
@@ -63,38 +68,50 @@ def frames(comparison: Comparison) -> dict[str, Any] | None:
         "shown": [0, labels_in_order.index(most_telling(comparison, labels_in_order)[0])],
         "names": sorted(names),
         "toll": _toll_format(comparison),
-        "stretches": _sections(scenario),
-        "named": _ramps_to_name(scenario, all_series),
+        "jam_unit": jam_unit if has_spillback else None,
+        "has_closures": any(name.startswith("closed") for name in names),
         "cases": [
-            _case(comparison, label, trips, series)
+            _case(comparison, label, trips.scenario.capacity / widest, series)
             for (label, trips), series in zip(runs.items(), all_series, strict=True)
         ],
     }
 
 
 def _frame_times(scenario: Scenario, runs: list[Trips]) -> Floats:
-    """Return round clock times that cover the peak of every run."""
+    """Return round clock times that cover the peak of every run, and end when all have arrived.
+
+    With logit choice a few travel long after the peak, so the last frame may come after a jump.
+    """
     first = min(trips.span(trips.schedule.departure)[0] for trips in runs)
     last = max(trips.span(trips.arrival)[1] for trips in runs)
     series_per_run = 3 * len(scenario.ramps) + 2  # an estimate
     count = np.clip(_MOST_NUMBERS / (len(runs) * series_per_run), _FEWEST_FRAMES, _MOST_FRAMES)
-    return np.array(round_times(scenario.preferred_arrival, first, last, count))
+    times = round_times(scenario.preferred_arrival, first, last, count)
+    end = max(trips.arrival.max() for trips in runs)
+    if end > times[-1]:
+        step = times[1] - times[0]
+        times.append(times[-1] + step * math.ceil((end - times[-1]) / step))
+    return np.array(times)
 
 
 def _case(
-    comparison: Comparison, label: str, trips: Trips, series: Mapping[str, Floats]
+    comparison: Comparison, label: str, widths: Floats, series: Mapping[str, Floats]
 ) -> dict[str, Any]:
-    """Return the player's data for one case. A series that is always 0 is left out."""
-    road_widths = trips.scenario.capacity / comparison.scenario.capacity.max()
+    """Return the player's data for one case. A series that is always 0 is left out.
+
+    `widths` are the sections' usual capacities, as shares of the greatest in any case.
+    """
+    title, number = case_title(comparison, label), numbers(comparison).get(label)
     return {
-        "name": case_title(comparison, label),
-        "widths": road_widths.clip(0.1, 1.5).round(2).tolist(),
+        "name": title,
+        "option": f"Proposal {number}" if number else title,
+        "widths": _short((_WIDEST_ROAD * widths.clip(min=_NARROWEST_ROAD)).round()),
         "longest": _longest_bar(series),
         "series": {name: _short(values) for name, values in series.items() if values.any()},
     }
 
 
-def _series(trips: Trips, times: Floats) -> Iterator[tuple[str, Floats]]:
+def _series(trips: Trips, times: Floats, km_per_unit: float) -> Iterator[tuple[str, Floats]]:
     """Yield the name and the values of each series of one case, rounded to keep the page small."""
     schedule = trips.schedule
     probe = Probe(trips)
@@ -107,11 +124,12 @@ def _series(trips: Trips, times: Floats) -> Iterator[tuple[str, Floats]]:
     is_on_main = schedule.facility == 0
     yield "queueing", np.round(queueing)
     yield "arrived", _vehicles_so_far(trips.arrival, schedule.weight, times).round()
-    waves = Waves.of(trips) if trips.scenario.road.has_spillback else None
+    if trips.scenario.road.has_spillback:
+        yield from _jams(trips, times, km_per_unit)
     for ramp in range(len(trips.scenario.ramps)):
         number = ramp + 1
-        if waves and ramp > 0:  # no bottleneck lies after the last section, so it never jams
-            yield f"jam {number}", waves.jammed(ramp, times).round(2)
+        capacity = trips.scenario.road.capacity_at(ramp)
+        yield f"closed {number}", (100 * (1 - capacity.at(times) / capacity.rate)).clip(0).round()
         joins = (schedule.ramp == ramp) & is_on_main
         merge_times = schedule.departure + trips.wait_at(Place("ramp", ramp))
         yield f"flow ramp {number}", _flow(merge_times[joins], schedule.weight[joins], times)
@@ -123,6 +141,17 @@ def _series(trips: Trips, times: Floats) -> Iterator[tuple[str, Floats]]:
             if toll := trips.controls.tolls.get(place):
                 # Round in the unit that the player shows, and then go back to minutes.
                 yield f"toll {place}", ((scale * toll(times)).round(2) / scale).round(6)
+
+
+def _jams(trips: Trips, times: Floats, km_per_unit: float) -> Iterator[tuple[str, Floats]]:
+    waves = Waves.of(trips)
+    jammed_km = np.zeros(len(times))
+    # No bottleneck lies after the last section, so it never jams.
+    for section, km in enumerate(np.diff(trips.scenario.km), 1):
+        shares = waves.jammed(section, times)
+        jammed_km += km * shares
+        yield f"jam {section + 1}", (100 * shares).round()
+    yield "jammed", (jammed_km / km_per_unit).round(1)
 
 
 def _vehicles_so_far(events: Floats, weights: Floats, times: Floats) -> Floats:
@@ -137,28 +166,6 @@ def _flow(events: Floats, weights: Floats, times: Floats) -> Floats:
     by_end = _vehicles_so_far(events, weights, times + window / 2)
     by_start = _vehicles_so_far(events, weights, times - window / 2)
     return np.asarray((60 * (by_end - by_start) / window).round())
-
-
-def _sections(scenario: Scenario) -> list[tuple[float, float]]:
-    """Return where each section that can jam ends, and its length, in per cent of the road.
-
-    The sections run from each ramp but ramp 0 to the next ramp downstream, and positions are
-    measured from the road's end. A road without spillback has none.
-    """
-    if not scenario.road.has_spillback:
-        return []
-    positions = (100 * scenario.km / (scenario.km[-1] or 1)).round(2).tolist()
-    return [(end, round(start - end, 2)) for end, start in pairwise(positions)]
-
-
-def _ramps_to_name(scenario: Scenario, all_series: list[dict[str, Floats]]) -> list[int]:
-    """Return the ramps that get labels: all, or on a long road those with the longest queues."""
-    waits = np.zeros(len(scenario.ramps))
-    for place in queue_places(scenario.road):
-        for series in all_series:
-            longest = series.get(f"queue {place}", np.zeros(1)).max()
-            waits[place.ramp] = max(waits[place.ramp], longest)
-    return worth_naming(waits, _MOST_NAMED_RAMPS)
 
 
 def _longest_bar(series: Mapping[str, Floats]) -> float:

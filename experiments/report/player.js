@@ -12,7 +12,6 @@ const lastFrame = film.clocks.length - 1;
 // The whole peak plays in about 20 seconds, at between 40 and 400 milliseconds a frame.
 const FRAME_MS = Math.min(Math.max(20000 / lastFrame, 40), 400);
 const LEAST_WAIT_MIN = 0.05;
-const FULL_ROAD_PX = 12; // the width of the road where the scenario's capacity is greatest
 let timer = null;
 // The page opens where the most vehicles queue. Unless the reader has moved from there, Play starts
 // from the beginning.
@@ -35,7 +34,7 @@ function inWords(name, value) {
     const amount = before + fixed(Math.abs(value) * scale, 2) + after;
     return value ? `${value < 0 ? "reward" : "toll"} ${amount}` : "";
   }
-  return fixed(value, 0);
+  return fixed(value, name === "jammed" ? 1 : 0);
 }
 
 const chosenCase = (panel) => film.cases[panel.querySelector("select").value];
@@ -55,10 +54,13 @@ function drawPanel(panel, frame) {
     bar.style.width = `${(100 * Math.abs(valueNow(bar.dataset.bar))) / longest}%`;
   }
   for (const jam of panel.querySelectorAll("[data-jam]")) {
-    jam.style.width = `${jam.dataset.length * valueNow(jam.dataset.jam)}%`;
+    jam.style.height = `${valueNow(jam.dataset.jam)}%`;
   }
   for (const road of panel.querySelectorAll("[data-road]")) {
-    road.style.width = `${FULL_ROAD_PX * shown.widths[road.dataset.road]}px`;
+    road.style.width = `${shown.widths[road.dataset.road]}%`;
+  }
+  for (const open of panel.querySelectorAll("[data-closed]")) {
+    open.style.width = `${100 - valueNow(open.dataset.closed)}%`;
   }
 }
 
