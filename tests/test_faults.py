@@ -54,7 +54,7 @@ def test_who_loses_goes_by_preferred_time():
     counts = entry["vehicles_worse_off"], entry["vehicles_better_off"]
     assert counts == approx((12_100, 7_100), abs=150)
     text = words(comparison)
-    assert re.search(r"worse off[^.]*\$2\.87[^.]*County line to Airport", text)
+    assert re.search(r"worse off[^.]*\$2\.90[^.]*County line to Airport", text)
     assert "congestion costs" in text
     assert "logsum" in choice_terms(comparison.scenario).social_cost
     assert re.search(r"revenue[^.]*County line[^.]*first row", text)
@@ -147,9 +147,9 @@ def test_a_variants_own_elasticity_is_honoured():
 
 
 def test_the_first_rows_share_of_the_revenue_is_noted_only_if_it_was_not_named():
-    assert any("first row" in note for note in notes(solve("exits", "tariff:peak").solution))
+    assert any("upstream end" in note for note in notes(solve("exits", "tariff:peak").solution))
     named = pd.DataFrame({"ramp": [4], "from": ["07:00"], "to": ["08:00"], "amount": [3]})
-    assert not any("first row" in note for note in notes(solve("exits", tolls=named).solution))
+    assert not any("upstream end" in note for note in notes(solve("exits", tolls=named).solution))
 
 
 def workbook(path, cell, unworked):

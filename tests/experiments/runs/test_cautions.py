@@ -142,7 +142,7 @@ def test_a_row_that_the_fit_did_not_measure_is_tried_at_its_lowest_capacity():
     found = variant(wide, closed, first_day=True)
     assert found["saving_min"] == 0
     assert "capacity after Harbour was not measured" in said(found)
-    assert f"{lowest:,.0f} an hour" in said(found)
+    assert f"{round(lowest, -2):,.0f} an hour" in said(found)
 
     tight = vary(wide, {"ramp.Harbour.capacity_veh_h": lowest})
     direct = variant(tight, closed, first_day=True)

@@ -197,7 +197,8 @@ def test_a_variant_in_a_word_is_described_by_what_it_changes(qrpsim):
     assert first["changes"] == [{"key": "ramp.3.capacity_veh_h", "old": 1800, "new": 2000}]
     assert first["saving_min"] == second["saving_min"] > 0
     text = " ".join(findings(comparison))
-    assert re.search(r"capacity[^.]* 2,000 [^.]*Outer[^.]* 1,800\b.*“Wide”", text)
+    assert "#1 A capacity of 2,000 an hour after Outer in place of" in text
+    assert "#2 The variant “Wide” (a capacity of 2,000 an hour" in text
     assert (
         "did you mean 'Outer'"
         in qrpsim("compare", "three-ramps", "--variant", "ramp.Outr.lanes=4")[2]
