@@ -241,7 +241,7 @@ def _first_and_last_time(
     groups = _travelling_groups(commuters)
     beta = commuters.beta[groups]
     # Nobody goes further to avoid a toll on another facility than they would on the main road. But
-    # they may go further for a reward there.
+    # they may go further for a reward there, or because it is the better road when empty.
     toll_range = max(_widest_toll_range(commuters, tolls) for tolls in controls.toll_sets)
     toll_range += max((own.greatest_reward for own in controls.beside.values()), default=0)
     own_tolls = toll_range / commuters.worth[groups]
@@ -252,7 +252,7 @@ def _first_and_last_time(
         # Demand or rates then depend on the traffic, so the peak can outlast the one given.
         cost_seen_nearby = float((near.by_facility[0].max() - own_tolls.min()) / beta.min())
         cost_at_ends = max(cost_at_ends, cost_seen_nearby)
-    margin = ((_NOBODY_BEYOND * scale + own_tolls) / beta).max()
+    margin = ((_NOBODY_BEYOND * scale + own_tolls + scenario.greatest_advantage) / beta).max()
     earliest, latest = commuters.reach(groups, cost_at_ends + margin)
 
     preferred = commuters.preferred[groups]

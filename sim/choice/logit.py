@@ -76,7 +76,8 @@ def choose_again(
     No trip of the replay waits for more than `longest_wait`. To check an answer that is finer than
     usual, give the `widest` spacing that the axis may have.
     """
-    axis, steepest = _axis(traffic, {group for _, _, group in demand}, longest_wait, widest)
+    travelling = {group for _, _, group in demand}
+    axis, steepest = _axis(traffic, travelling, longest_wait + scenario.greatest_advantage, widest)
     classes = sorted(demand)
     ramps, exits, groups = np.array(classes).T
     rows_of_ramp = {ramp: np.flatnonzero(ramps == ramp) for ramp in np.unique(ramps).tolist()}
@@ -160,18 +161,21 @@ def _cells(commuters: Commuters, steepest: float) -> tuple[Floats, Floats]:
 
 
 def _axis(
-    traffic: Sequence[Traffic], groups: set[int], longest_wait: float, widest: float
+    traffic: Sequence[Traffic], groups: set[int], leeway: float, widest: float
 ) -> tuple[Floats, float]:
-    """Return an axis that reaches as far as anyone would go, and the steepest slope they meet."""
+    """Return an axis that reaches as far as anyone would go, and the steepest slope they meet.
+
+    `leeway` is the most minutes of schedule cost that anyone would bear if there were no tolls.
+    """
     commuters = traffic[0].scenario.commuters
     # Nobody goes further to avoid a toll on another facility than they would on the main road. But
-    # they may go further for a reward there.
+    # they may go further for a reward there, or because it is the better road when empty.
     toll_range = max(_widest_toll_range(as_paid) for _, as_paid in traffic[0].by_payer())
     toll_range += max((beside.controls.greatest_reward for beside in traffic[1:]), default=0)
     scale, travelling = commuters.logit_scale, sorted(groups)
     beta = commuters.beta[travelling]
     # `reach` takes a cost before a group's beta multiplies it, so minutes are divided by beta.
-    dearest = (longest_wait + toll_range / commuters.worth[travelling]) / beta
+    dearest = (leeway + toll_range / commuters.worth[travelling]) / beta
     earliest, latest = commuters.reach(travelling, (dearest + _NOBODY_BEYOND * scale / beta).max())
     steepest = commuters.steepest_below(travelling, dearest.max() + _FEW_BEYOND * scale)
 

@@ -349,6 +349,18 @@ class Scenario:
         return main, *(main.with_parts(facility.road) for facility in self.facilities[1:])
 
     @cached_property
+    def greatest_advantage(self) -> float:
+        """The most minutes by which any trip is cheaper beside the main road, if all are empty.
+
+        Those who take such a facility will put up with that much more queueing, tolls or schedule
+        cost than they would on the main road.
+        """
+        ramps, exits = self.routes.ramp[:, None], self.routes.exit[:, None]
+        groups = np.arange(len(self.worth))
+        costs = np.array([each.empty_cost(ramps, exits, groups) for each in self.facilities])
+        return float((costs[0] - costs).max())
+
+    @cached_property
     def thresholds(self) -> Floats:
         """theta: each facility's mean threshold. That of the main road is infinite."""
         return frozen([facility.threshold for facility in self.facilities])

@@ -169,3 +169,20 @@ def test_a_target_needs_a_highest_toll_and_the_lanes_need_users():
         vary(express(**FREE), {"managed_lanes.Express.target_veh_h": 1600})
     with pytest.raises(InputError, match="no group with any vehicles may use them"):
         express({"group.Carpool.share": 0}, groups="Carpool")
+
+
+@pytest.mark.parametrize("access", [-20, -80])
+def test_those_who_much_prefer_a_priced_lane_go_far_from_their_time_for_it(access):
+    lane = {"name": "Lane", "lanes": 1, "lane_capacity_veh_h": 1200, "access_min": access}
+    lane |= {"target_veh_h": 1200, "max_toll_min": 200, "threshold_min": 0.1}
+    road = {
+        "schedule_cost": {"early": 0.5, "late": 2},
+        "logit_scale_min": 1,
+        "ramp": [{"capacity_veh_h": 3600, "minutes_to_destination": 10, "demand": 4000}],
+        "managed_lanes": [lane],
+    }
+    result = verify(road, engine="vector")
+    assert result.failures == []
+    # A trip costs 0.4 minutes for each minute of its road's peak, and the same on both roads.
+    on_the_lane = min((4000 / 60 - access / 0.4) / (1 / 20 + 1 / 60), 4000)
+    assert result.facilities["vehicles"][1] == approx(on_the_lane, rel=0.05)

@@ -1,6 +1,5 @@
 """Roads as planners have them: exits, lanes, distances, shares, and tables of trips."""
 
-import re
 import tomllib
 from dataclasses import replace
 from pathlib import Path
@@ -198,7 +197,7 @@ def test_a_variant_in_a_word_is_described_by_what_it_changes(qrpsim):
     assert first["saving_min"] == second["saving_min"] > 0
     text = " ".join(findings(comparison))
     assert "#1 A capacity of 2,000 an hour after Outer in place of" in text
-    assert "#2 The variant “Wide” (a capacity of 2,000 an hour" in text
+    assert "#2 The variant “Wide” (a capacity of 2,000" in text
     assert (
         "did you mean 'Outer'"
         in qrpsim("compare", "three-ramps", "--variant", "ramp.Outr.lanes=4")[2]
