@@ -95,7 +95,7 @@ def _bundled_subjects(corridor: Comparison, settings: Settings) -> _Subjects:
         corridor=corridor,
         uneven=compared("late-penalty", "none", "bottleneck-toll", "ramp-meter", "ramp-toll:2"),
         freeway=compared("exits", "none", "tariff:peak", "ramp-meter:2", "bottleneck-toll"),
-        jam=compared("jam", "none", "tariff:peak"),
+        jam=compared("freeway", "none", "tariff:peak"),
         parallel=compared("parallel", "none", "tariff:peak"),
     )
 
