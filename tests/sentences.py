@@ -9,5 +9,5 @@ def findings(comparison):
     paragraphs = long_form(comparison).replace("\n  ", " ").splitlines()
     for label in comparison.cases.keys() - {"none"}:
         found = of_case(comparison, label)
-        paragraphs += [*found.totals, *found.beside]
+        paragraphs += [*found.totals, *found.takers, *found.beside, *found.people]
     return paragraphs

@@ -13,8 +13,9 @@ from experiments.results.caution import SAVING, Caution
 from experiments.results.comparison import Comparison
 from experiments.text import findings, fits, ranking, replays, tables, theory, today
 from experiments.text.assumptions import assumptions
-from experiments.text.cases import has_policies, numbers
+from experiments.text.cases import has_policies, numbers, what_it_is
 from experiments.text.labels import listing
+from experiments.text.outcomes import NOBODY_LOSES
 from experiments.text.ranking import Row
 from experiments.text.tables import TextTable
 from sim.errors import printable
@@ -47,7 +48,7 @@ def short_form(comparison: Comparison) -> str:
     rows = ranking.rows(comparison)
     most_lines = _SCREEN + _LINES_FOR_ONE_MORE * max(len(rows[1:]) - 3, 0)
     table, names = _table(comparison, rows)
-    found = {row.label: findings.of_case(comparison, row.label) for row in rows[1:]}
+    found = {row.label: _beyond_the_table(comparison, row.label) for row in rows[1:]}
     for length in _LENGTHS:
         lines = [
             _in_brief(row, names[row.label], found[row.label], length.lines) for row in rows[1:]
@@ -111,7 +112,7 @@ def _bullets(sentences: list[str]) -> list[str]:
 
 def _opening(comparison: Comparison) -> list[str]:
     road_today = today.in_a_sentence(comparison, with_delay=False)
-    units = f"{ranking.units(comparison)} Counts are of vehicles."
+    units = f"{ranking.units(comparison)} Worse off counts vehicles."
     return [wrapped(f"{comparison.scenario.name}. {road_today} {units}")]
 
 
@@ -151,22 +152,36 @@ def _lead(row: Row, shown_name: str) -> list[str]:
     return [f"#{row.number}"] + ([] if shown_name == row.title else [f"{row.title}."])
 
 
+def _beyond_the_table(comparison: Comparison, label: str) -> findings.Findings:
+    """Return the findings on a case, without those whose figures the table has."""
+    found = findings.of_case(comparison, label)
+    return found._replace(
+        first_day=[] if comparison.has_first_day_alone(label) else found.first_day,
+        # The table has the traffic of parallel roads, but not that of managed lanes.
+        takers=found.takers if comparison.has_managed_lanes else [],
+        people=[sentence for sentence in found.people if sentence != NOBODY_LOSES],
+    )
+
+
 def _in_brief(row: Row, shown_name: str, found: findings.Findings, most_lines: int) -> str:
     """Return what must be said of a case, and then each other finding that there is space for."""
     lead = _lead(row, shown_name)
     said = [*lead, *found.essentials, *found.first_day]
-    for sentence in [*found.effects[:2], *found.beside[:1], *found.people[:1], *found.effects[2:]]:
+    for sentence in [*found.effects[:2], *found.takers, *found.people[:1], *found.effects[2:]]:
         if len(wrapped(" ".join([*said, sentence])).splitlines()) <= most_lines:
             said.append(sentence)
     return wrapped(" ".join(said)) if len(said) > 1 else ""
 
 
 def _in_full(comparison: Comparison, row: Row, shown_name: str) -> str:
-    found = findings.of_case(comparison, row.label)
+    found = _beyond_the_table(comparison, row.label)
+    said = _lead(row, shown_name)
+    if row.label in comparison.roads:
+        said += what_it_is(comparison, row.label)
+    said += [*found.essentials, *found.first_day, *found.effects]
     # With managed lanes, a table has the figures of every facility.
-    beside = found.lanes if comparison.has_managed_lanes else found.beside
-    said = [*_lead(row, shown_name), *found.essentials, *found.first_day, *found.effects]
-    said += [*beside, *found.people]
+    said += found.lanes if comparison.has_managed_lanes else found.beside
+    said += found.people
     return wrapped(" ".join(said)) if len(said) > 1 else ""
 
 

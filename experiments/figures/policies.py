@@ -45,7 +45,7 @@ def plot_policies(comparison: Comparison, axes: Panels = None) -> Figure:
     widest = scale * max((result.social_cost for result in results), default=1)
     revenues = [0, *(scale * result.toll_revenue for result in results)]
     # The bars of revenue start to the right of those of cost, with space for any negative ones.
-    revenue_origin = (1.45 if canvas.is_narrow else 1.25) * widest - min(revenues)
+    revenue_origin = (1.8 if canvas.is_narrow else 1.25) * widest - min(revenues)
     for row, (label, case) in enumerate(cases.items()):
         if isinstance(case, str) or not case.converged:
             _write(ax, _why_no_bar(comparison, label), 0, row)
@@ -163,7 +163,7 @@ def _write(ax: Axes, text: str, x: float, row: int) -> None:
     ax.annotate(
         text,
         xy=(x, row),
-        xytext=(5, 0),
+        xytext=(8, 0),
         textcoords="offset points",
         va="center",
         size=6 if LOOK.get().is_narrow else 8,

@@ -73,6 +73,9 @@ def plot_speed_map(
         Place("bottleneck", ramp): (at - half, at + half) for ramp, at in enumerate(scenario.km)
     }
     changed = [band.ramp for case in cases.values() for band in case.scenario.capacity_bands]
+    for case in cases.values():
+        altered = np.flatnonzero(case.scenario.capacity != scenario.capacity).tolist()
+        changed += altered if len(altered) < len(scenario.ramps) else []
     frames: list[Artist] = []
     for ax, (label, case) in zip(canvas.axes, cases.items(), strict=True):
         speeds = case.solution.waves.speeds((km[1:] + km[:-1]) / 2, (times[1:] + times[:-1]) / 2)
@@ -206,7 +209,7 @@ def _draw_speeds(
     clock_axis(ax, scenario, (times[0], times[-1]))
     labels = []
     for ramp, at in enumerate(scenario.km / km_per_unit):
-        text = f"{title_of(scenario, 'ramp', ramp)}, {number(at)}\N{NO-BREAK SPACE}{unit}"
+        text = f"{title_of(scenario, 'ramp', ramp)}, {number(at, digits=3)}\N{NO-BREAK SPACE}{unit}"
         labels.append(wrapped(text, 20 if is_narrow else 32, lines=3))
     tallest = max(len(label.splitlines()) for label in labels)
     named = _interchanges_to_name(scenario, km[-1] * tallest / _LINES_OF_A_MAP, first=changed)

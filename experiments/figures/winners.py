@@ -27,7 +27,8 @@ from experiments.results.comparison import OPTIMUM, Comparison
 from experiments.results.single import Prediction, simulated
 from experiments.results.summary import listed_classes
 from experiments.text.cases import case_in_words, case_title, in_order
-from experiments.text.labels import estimate, toll_scale, trip_unit
+from experiments.text.labels import amount_at_most, toll_scale, trip_unit
+from experiments.text.outcomes import greatest_change
 from experiments.text.terms import terms
 from sim import Scenario
 from sim.arrays import Floats, Ints
@@ -108,7 +109,7 @@ def _note_on_left_out(comparison: Comparison, labels: list[str], sizes: Floats) 
         return ""
     names = "; ".join(case_in_words(comparison, label) for label in labels)
     minutes = sizes.max() / toll_scale(comparison.scenario)
-    bound = f" by more than {estimate(comparison.scenario, minutes, up=True)}" if minutes else ""
+    bound = f" by more than {amount_at_most(comparison.scenario, minutes)}" if minutes else ""
     return f"Nobody's cost changes{bound} with: {names}."
 
 
@@ -140,7 +141,7 @@ def _draw_by_preferred_time(ax: Axes, changes: Changes, limit: float) -> None:
         ax.plot(times, mean, color=colour)
     if worst := changes.extreme(1, in_money=True):
         point = worst.preferred, float(np.nanmax(extra_cost))
-        text = plain(f"up to {estimate(scenario, worst.minutes, worst.group, up=True)}")
+        text = plain(f"up to {greatest_change(changes, worst)}")
         ax.annotate(text, point, (0, 2), textcoords="offset points", ha="center", size="small")
     ax.axhline(0, color=INK, linewidth=0.6)
     first, last = changes.offsets[[0, -1]]

@@ -137,7 +137,7 @@ def _series(trips: Trips, times: Floats, km_per_unit: float) -> Iterator[tuple[s
         yield f"flow exit {number}", _flow(trips.arrival[leaves], schedule.weight[leaves], times)
         for place in (Place("ramp", ramp), Place("bottleneck", ramp)):
             if place in trips.queues:
-                yield f"queue {place}", (probe.leave(place, times) - times).round(2)
+                yield f"queue {place}", (probe.leave(place, times) - times).round(1)
             if toll := trips.controls.tolls.get(place):
                 # Round in the unit that the player shows, and then go back to minutes.
                 yield f"toll {place}", ((scale * toll(times)).round(2) / scale).round(6)

@@ -10,8 +10,10 @@ from typing import NamedTuple
 from experiments.results.caution import Caution
 from experiments.results.comparison import Comparison
 from experiments.text import ranking
-from experiments.text.labels import capital, listing
+from experiments.text.labels import listing
 from experiments.text.ranking import Row
+
+_MOST_GISTS = 3  # on the same figures
 
 
 class Span(NamedTuple):
@@ -22,7 +24,7 @@ class Span(NamedTuple):
 class Line(NamedTuple):
     """A row of the table, with its `bar` and its `range` in the chart, if it has them.
 
-    `losers` says who would be worse off, and `worst_loss` by how much.
+    `losers` says who would be worse off, and `small_print` has the words under each figure.
     """
 
     row: Row
@@ -30,7 +32,7 @@ class Line(NamedTuple):
     range: Span | None
     is_loss: bool
     losers: str
-    worst_loss: str
+    small_print: dict[str, list[str]]
 
 
 class Glance(NamedTuple):
@@ -62,7 +64,8 @@ class Glance(NamedTuple):
                     span(0, saving) if saving else None,
                     span(*entry["saving_range_min"]) if row.saving_range else None,
                     saving < 0,
-                    *(ranking.who_loses(entry, changes) if changes else ("", "")),
+                    ranking.who_loses(entry, changes) if changes else "",
+                    ranking.small_print(comparison, row),
                 )
             )
         headings = ranking.headings(comparison) | {ranking.WORSE_OFF: "Who loses"}
@@ -72,6 +75,13 @@ class Glance(NamedTuple):
         """Return the gists of some cautions, under the headings of the figures that they limit."""
         by_figures: dict[str, list[str]] = {}
         for caution in cautions:
-            figures = capital(listing(self.headings[key].lower() for key in caution.limits))
+            figures = listing(self.headings[key].lower() for key in caution.limits)
             by_figures.setdefault(figures, []).append(f"{caution.gist}.")
-        return {figures: " ".join(dict.fromkeys(gists)) for figures, gists in by_figures.items()}
+        return {figures: _first_few(gists) for figures, gists in by_figures.items()}
+
+
+def _first_few(gists: list[str]) -> str:
+    shown = list(dict.fromkeys(gists))
+    if (left_out := len(shown) - _MOST_GISTS) > 1:
+        shown = [*shown[:_MOST_GISTS], f"See {left_out} more cautions below."]
+    return " ".join(shown)

@@ -24,7 +24,7 @@ const fixed = (value, digits) =>
 function inWords(name, value) {
   if (name.startsWith("queue ")) {
     const place = name.startsWith("queue ramp") ? "ramp" : "queue";
-    return value >= LEAST_WAIT_MIN ? `${place} ${fixed(value, 2)} min` : "";
+    return value >= LEAST_WAIT_MIN ? `${place} ${fixed(value, 1)} min` : "";
   }
   if (name.startsWith("flow ")) {
     return value ? fixed(value, 0) : "";
@@ -32,7 +32,8 @@ function inWords(name, value) {
   if (name.startsWith("toll ")) {
     const { scale, before, after } = film.toll;
     const amount = before + fixed(Math.abs(value) * scale, 2) + after;
-    return value ? `${value < 0 ? "reward" : "toll"} ${amount}` : "";
+    const entry = name.startsWith("toll ramp") ? "entry " : "";
+    return value ? `${entry}${value < 0 ? "reward" : "toll"} ${amount}` : "";
   }
   return fixed(value, name === "jammed" ? 1 : 0);
 }

@@ -57,7 +57,7 @@ def _on_speeds(solution: Solution) -> Iterator[Caution]:
     is_slow = speeds.is_ever_slow
     if is_slow[-1]:
         yield Caution(
-            "A jam reaches past the first detector",
+            "Part of a jam was not measured",
             "A jam reaches the first detector, so some of it is missed.",
             "Add rows and detectors further upstream.",
         )

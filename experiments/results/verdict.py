@@ -113,7 +113,8 @@ class Verdict:
     def caution(self) -> str | None:
         if not (self.passed and self.agents_needed):
             return None
-        text = "The verdict rests on the fluid replay, which is the sharper of the two checks here."
+        finer = "replay with fractional vehicles" if self.stands_in else "fluid replay"
+        text = f"The verdict rests on the {finer}, which is the sharper of the two checks here."
         if not self.is_within_limits:
             return text
         engine = " and --engine vector" if self.agents_needed > limits.AGENTS["simpy"] else ""

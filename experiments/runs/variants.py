@@ -158,8 +158,6 @@ def _comparable(variant: Variant, scenario: Scenario) -> Variant:
     varied = replace(varied, value_of_time=scenario.value_of_time, currency=scenario.currency)
     variant = variant._replace(road=varied)
     _require_an_effect(variant, scenario)
-    if not varied.commuters.has_demand_of(scenario.commuters):
-        notice("its demand differs, so its saving includes the cost of the trips added or removed")
     return variant
 
 

@@ -21,7 +21,7 @@ They share these words. `sim.model.road` defines those for the road, such as sec
 - Its *saving* is the social cost with no policy, less the social cost of the case.
 - A *tariff* is a timetable of tolls, such as could be posted on a sign. *Ideal tolls* are those
   that the solver works out, which change all the time.
-- A *proposal* is what the reader is shown a case as, with its number in the ranking.
+- The terminal and the report call a case a *proposal*, and number it by its saving.
 - A *class* is the commuters of one route and one group.
 - The *first day* of a change is a day on which everyone still leaves as they did before it.
 """

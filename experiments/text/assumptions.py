@@ -19,7 +19,7 @@ def assumptions(comparison: Comparison, in_keys: bool = True) -> list[str]:
     solutions = {
         label: case.solution for label, case in comparison.solved.items() if case.converged
     }
-    found = [notes.on_values(comparison.scenario)]
+    found = [notes.on_values(comparison.scenario, in_keys)]
     found += _on_merges(comparison, solutions)
     for solution in solutions.values():
         found += notes.on_transitions(solution)

@@ -197,7 +197,12 @@ def _tariff(scenario: Scenario, tariff: Tariff) -> str:
         return "Its timetable is below."
     (sign,) = signs_of(scenario, tariff)
     bands = (f"{charge} from {hours.replace('-', ' to ')}" for hours, charge in sign.lines)
-    return f"It charges {labels.listing(bands)}, at {sign.where}."
+    text = f"It charges {labels.listing(bands)}, at {sign.where}."
+    if sign.where == "every ramp":
+        text += " A trip pays once, as it enters."
+    if any(tariff.scale * band.amount < 0 for band in tariff.bands):
+        text += " A negative amount is paid to the driver."
+    return text
 
 
 def fits_a_sentence(scenario: Scenario, tariff: Tariff) -> bool:
@@ -215,11 +220,11 @@ def _ideal_tolls(scenario: Scenario, case: Case) -> str:
         for name, own in case.controls.by_facility.items()
     }
     if on_main := highest.pop(MAIN):
-        text += f". They are up to {labels.estimate(scenario, on_main, up=True)} at one place"
+        text += f". They are up to {labels.amount_at_most(scenario, on_main)} at one place"
     if case.solution.policy.is_optimal:
         for name, toll in highest.items():
             if toll:
-                bound = labels.estimate(scenario, toll, up=True)
+                bound = labels.amount_at_most(scenario, toll)
                 text += f". On {printable(name)} they are up to {bound}"
     return f"{text}."
 
@@ -244,6 +249,6 @@ def signs_of(scenario: Scenario, tariff: Tariff) -> list[Sign]:
     for (kind, lines), ramps in sharing.items():
         where = labels.ramps_in_words(scenario, ramps, most=len(ramps))
         if kind == "bottleneck":
-            where = f"the mainline after {where}"
+            where = f"{'each' if len(ramps) > 1 else 'the'} mainline toll point after {where}"
         signs.append(Sign(where, lines))
     return signs

@@ -41,16 +41,20 @@ _BRITTLE_SHARE, _BRITTLE_MINUTES = 0.25, 2  # a road is brittle if its worst del
 _MOST_DIVERTED = 0.02  # of the traffic of a fitted road, without a caution
 
 OTHER_FITS = Caution(
-    "Equally good fits can give very different savings",
+    "The data would allow very different figures",
     "Other fits to the same detectors are about as good, and can give very different savings.",
     "Run compare with --range, and quote that range.",
 )
 REAL_DRIVERS = Caution(
-    "Only indicative, as real drivers pay more for express lanes",
+    "Only indicative, as the model undervalues express lanes",
     "Real drivers pay more for express lanes than the time that they save explains. So the lanes' "
     "toll and revenue are only indicative, until the values of time and the access time have been "
     "set from local data.",
     limits=(REVENUE,),
+)
+_NO_RANGE_FOR_A_FIRST_DAY = Caution(
+    "A first day's figure has no range",
+    "The ranges are of lasting savings. A first day's figure has none, and is no surer.",
 )
 
 
@@ -75,14 +79,17 @@ def of_replay(trips: Trips) -> list[Caution]:
 def of_comparison(comparison: Comparison) -> Cautions:
     """Return the cautions that every case shares, and those that each case has besides."""
     untolled = comparison.known(UNTOLLED)
-    shared = _of_scenario(comparison.scenario, untolled)
+    # The report's first screen has space for only the first few, so the gravest come first.
+    shared = [*_on_ranges(comparison), *_of_scenario(comparison.scenario, untolled)]
     if untolled:
         shared += of_run(untolled)
-    shared += [*_on_ranges(comparison), *_on_the_optimum(comparison)]
+    shared += _on_the_optimum(comparison)
     if untolled and comparison.delay_with_more_traffic is not None:
         shared += _on_brittleness(untolled, comparison.delay_with_more_traffic)
     if untolled and comparison.before_growth:
         shared += _on_growth(untolled, comparison.before_growth)
+    if comparison.ranges and comparison.first_days:
+        shared.append(_NO_RANGE_FOR_A_FIRST_DAY)
     own = {
         label: [caution for caution in _of_case(comparison, label) if caution not in shared]
         for label in comparison.cases
@@ -101,12 +108,14 @@ def _of_case(comparison: Comparison, label: str) -> Iterator[Caution]:
     untolled = comparison.known(UNTOLLED)
     if road := comparison.roads.get(label):
         yield from _on_replaced_capacities(road, comparison.scenario)
+        yield from _on_other_demand(road, comparison.scenario)
     yield from _on_lowest_capacity(comparison, label)
     if comparison.has_first_day_alone(label):
         assert isinstance(case, Closure)
         yield Caution(
             "A full closure has no lasting figure",
             f"{labels.capital(case.what)}. A closure has a first day, and no lasting figures.",
+            limits=(SAVING, DELAY),
         )
         yield from _of_bands(comparison.roads.get(label, comparison.scenario))
     if isinstance(case, str) or not case.converged:
@@ -208,6 +217,19 @@ def _on_replaced_capacities(road: Scenario, baseline: Scenario) -> Iterator[Caut
         )
 
 
+def _on_other_demand(road: Scenario, baseline: Scenario) -> Iterator[Caution]:
+    """Warn if a variant has other traffic, since fewer trips cost less even on an empty road."""
+    if road.commuters.has_demand_of(baseline.commuters):
+        return
+    statement = (
+        "Its demand differs, so its saving includes the whole cost of the trips that it adds or "
+        "removes, and not what those trips are worth."
+    )
+    if road.elasticity:
+        statement += " The trips lost or drawn are counted from its own demand."
+    yield Caution("Includes the whole cost of the trips added or removed", statement)
+
+
 def _not_measured(scenario: Scenario, sections: list[int]) -> str:
     return f"The capacity after {labels.ramps_in_words(scenario, sections)} was not measured"
 
@@ -232,9 +254,7 @@ def _on_lowest_capacity(comparison: Comparison, label: str) -> Iterator[Caution]
     outcome = f"this would {', and '.join(effects)}" if effects else "no equilibrium was found"
     gist = "It rests on a capacity that was not measured"
     if lowest.saving is not None:
-        gist = (
-            f"If the road is narrower than assumed, it would {_effect(comparison, lowest.saving)}"
-        )
+        gist = f"If an unmeasured capacity is low, it would {_effect(comparison, lowest.saving)}"
     yield Caution(gist, f"{_not_measured(scenario, sections)}. {condition}, {outcome}.")
 
 
@@ -415,11 +435,6 @@ def _on_ranges(comparison: Comparison) -> Iterator[Caution]:
         if comparison.scenario.observed_speeds:
             yield OTHER_FITS
         return
-    if comparison.first_days:
-        yield Caution(
-            "A first day's figure has no range",
-            "The ranges are of lasting savings. A first day's figure has none, and is no surer.",
-        )
     if troubles := comparison.ranges.troubles:
         assumptions = "; or with ".join(dict.fromkeys(map(assuming, troubles)))
         yield Caution(

@@ -40,9 +40,9 @@ _PHRASES = {
     "ramp_capacity_veh_h": "a ramp for {} an hour",
     "merge_share": "a share of {} at the merge",
     "meter_veh_h": "a meter's rate of {} an hour",
-    "minutes_to_destination": "{} minutes to go",
-    "km_to_destination": "{} km to go",
-    "miles_to_destination": "{} miles to go",
+    "minutes_to_destination": "a drive to the end of {} minutes",
+    "km_to_destination": "a distance to the end of {} km",
+    "miles_to_destination": "a distance to the end of {} miles",
     "speed_km_h": "{} km/h",
     "speed_mph": "{} mph",
     "demand": "{} vehicles entering",
@@ -96,7 +96,7 @@ def differences_in_words(scenario: Scenario, road: Scenario, most: int = MOST_CH
 
     if changes:
         parts.append(_changes_in_words(scenario, road, changes, most))
-    return ", with ".join(parts)
+    return ", and ".join(parts)
 
 
 def _facilities_as_wholes(

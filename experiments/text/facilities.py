@@ -18,7 +18,7 @@ from sim.model.facility import Facility
 from sim.model.place import MAIN
 
 _SHORTEST_DELAY = 0.05  # minutes; a shorter one would be shown as 0.0
-_NOT_THERE = {"vehicles": 0.0, "worst_delay_min": 0.0, "other_traffic_delay_min": 0.0}
+_NOT_THERE = {"worst_delay_min": 0.0, "other_traffic_delay_min": 0.0}
 
 
 def title(name: str) -> str:
@@ -60,7 +60,7 @@ def on_lanes(scenario: Scenario, rows: list[Fields]) -> Iterator[str]:
         if row["capped_from"]:
             sentences.append(
                 f"The toll on {name} reaches its cap between {row['capped_from']} and "
-                f"{row['capped_to']}, and cannot hold the flow to its target then."
+                f"{row['capped_to']}, so more take it then than the toll is meant to allow."
             )
         if row["slowed_from"]:
             how_far = ""
@@ -74,36 +74,43 @@ def on_lanes(scenario: Scenario, rows: list[Fields]) -> Iterator[str]:
             yield " ".join(sentences)
 
 
-def changes_in_use(scenario: Scenario, before: list[Fields], after: list[Fields]) -> Iterator[str]:
-    """Say how a case would change each facility, unless it would not."""
+def changes_in_traffic(before: list[Fields], after: list[Fields]) -> Iterator[str]:
+    """Say how many vehicles would take each facility beside the main road, if that would change."""
     usual = {row["name"]: row for row in before}
-    for row in after:
+    for row in after[1:]:
+        name, vehicles = printable(row["name"]), round(row["vehicles"])
+        if row["name"] not in usual:
+            yield f"{name} would take {about(vehicles, 'vehicle')}."
+        elif (old := rounded(round(usual[row["name"]]["vehicles"]))) != rounded(vehicles):
+            yield f"The vehicles that take {name} would {labels.move(old, rounded(vehicles))}."
+
+
+def changes_in_use(scenario: Scenario, before: list[Fields], after: list[Fields]) -> Iterator[str]:
+    """Say how a case would change each facility's worst delay, and when the facility is used."""
+    usual = {row["name"]: row for row in before}
+    for row in after[1:]:
         old, name = usual.get(row["name"], _NOT_THERE), printable(row["name"])
-        vehicles = [rounded(round(each["vehicles"])) for each in (old, row)]
         delays = [labels.delay(each["worst_delay_min"]) for each in (old, row)]
         costs = [labels.total(scenario, each["other_traffic_delay_min"]) for each in (old, row)]
-        if row["name"] == MAIN:
-            if len(after) > 1 and _is_worse_beside(before, after):
-                yield f"On the main road the worst delay would {labels.move(*delays)} minutes."
-            continue
-        if len({*vehicles}) == len({*delays}) == len({*costs}) == 1:
-            continue
-        if old is _NOT_THERE:
-            text = f"{name} would take {about(round(row['vehicles']), 'vehicle')}"
-            worst = f"be {delays[1]}"
-        else:
-            text = f"The vehicles that take {name} would {labels.move(*vehicles)}"
-            worst = labels.move(*delays)
-        yield f"{text}."
         if round(row["vehicles"]):
             yield f"Nine in ten on {name} would set out between {row['from']} and {row['to']}."
+        if len({*delays}) == len({*costs}) == 1:
+            continue
+        worst = f"be {delays[1]}" if old is _NOT_THERE else labels.move(*delays)
         text = f"The worst delay on {name} would {worst} minutes"
         if costs[0] != costs[1]:
             text += f", and the cost to its other traffic would {labels.move(*costs)}"
         yield f"{text}."
 
 
-def _is_worse_beside(*cases: list[Fields]) -> bool:
+def on_the_main_road(before: list[Fields], after: list[Fields]) -> Iterator[str]:
+    """Give the main road's worst delay, if the worst of all is beside it in either case."""
+    if is_worse_beside(before, after):
+        delays = [labels.delay(rows[0]["worst_delay_min"]) for rows in (before, after)]
+        yield f"On the main road the worst delay would {labels.move(*delays)} minutes."
+
+
+def is_worse_beside(*cases: list[Fields]) -> bool:
     """Whether the worst delay of some case is on another facility than the main road."""
     return any(
         row["worst_delay_min"] > rows[0]["worst_delay_min"] for rows in cases for row in rows

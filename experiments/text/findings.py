@@ -27,8 +27,8 @@ class Findings(NamedTuple):
         What would happen before anyone had changed their time, if that was asked for.
     effects : list of str
         The other effects on the road, with the most telling first.
-    beside : list of str
-        How the traffic and the delay on each other facility would change.
+    takers, beside : list of str
+        How the traffic on each other facility would change; and its hours and its delay.
     lanes : list of str
         When a dynamic toll would be at its cap, and when managed lanes would slow.
     people : list of str
@@ -39,6 +39,7 @@ class Findings(NamedTuple):
     essentials: list[str]
     first_day: list[str]
     effects: list[str]
+    takers: list[str]
     beside: list[str]
     lanes: list[str]
     people: list[str]
@@ -50,15 +51,20 @@ def of_case(comparison: Comparison, label: str) -> Findings:
     first_day = list(outcomes.first_day(scenario, entry))
     changes = comparison.changes.get(label)
     if not changes:
-        return Findings([], [], first_day, [], [], [], [])
+        return Findings([], [], first_day, [], [], [], [], [])
     why = notes.why_no_effect(changes.after)
     usual_rows = comparison.entries[UNTOLLED].get("facilities", [])
     rows = entry.get("facilities", [])
     return Findings(
         totals=list(outcomes.totals(entry, changes)),
-        essentials=[*filter(None, [why]), *outcomes.essentials(entry, changes)],
+        essentials=[
+            *filter(None, [why]),
+            *outcomes.essentials(entry, changes),
+            *facilities.on_the_main_road(usual_rows, rows),
+        ],
         first_day=first_day,
         effects=[*outcomes.effects(entry, changes), *outcomes.share_of_the_best(entry, changes)],
+        takers=list(facilities.changes_in_traffic(usual_rows, rows)),
         beside=list(facilities.changes_in_use(scenario, usual_rows, rows)),
         lanes=list(facilities.on_lanes(changes.after.given, rows)),
         people=list(outcomes.people(entry, changes)),
@@ -85,6 +91,8 @@ def of_design(design: Design) -> list[str]:
         [*outcomes.totals(entry, changes), *outcomes.essentials(entry, changes)],
         outcomes.effects(entry, changes),
         [
+            *facilities.on_the_main_road(usual_rows, rows),
+            *facilities.changes_in_traffic(usual_rows, rows),
             *facilities.changes_in_use(scenario, usual_rows, rows),
             *facilities.on_lanes(scenario, rows),
         ],

@@ -14,7 +14,16 @@ from analytics import Solution
 from analytics.problem.scope import ADD_LOGIT
 from experiments.results.caution import DELAY, SAVING, Caution
 from experiments.text import labels
-from experiments.text.labels import about, clock, counted, listing, name_of, plural, rounded
+from experiments.text.labels import (
+    about,
+    at_most,
+    clock,
+    counted,
+    listing,
+    name_of,
+    plural,
+    rounded,
+)
 from sim import InputError, Place, Scenario
 from sim.loading.jams import Jam, Waves
 from sim.model.controls import capacities
@@ -170,8 +179,8 @@ def on_merges(solution: Solution) -> str | None:
         cause = "for the ramp's own capacity or for its turn to merge"
     return (
         f"Traffic waits on the ramp at {name_of(scenario, 'ramp', worst)} for up to "
-        f"{about(waits[worst], 'minute')}, {cause}, and up to "
-        f"{about(round(solution.most_held(place)), 'vehicle')} queue there. Its share of the "
+        f"{at_most(waits[worst], 'minute')}, {cause}, and up to "
+        f"{at_most(round(solution.most_held(place)), 'vehicle')} queue there. Its share of the "
         f"merge is {labels.percent(scenario.road.merge_share(worst))}. The model lets a ramp hold "
         "any number, and nobody goes to another ramp."
     )
@@ -206,7 +215,7 @@ def on_meters(solution: Solution) -> Iterator[str]:
     if slow:
         yield (
             "People wait at a fixed meter for up to "
-            f"{about(max(waits[ramp] for ramp in slow), 'minute')}, at "
+            f"{at_most(max(waits[ramp] for ramp in slow), 'minute')}, at "
             f"{labels.ramps_in_words(scenario, slow)}.{with_merging(slow)} Few real ramps have the "
             "storage, or drivers the patience."
         )

@@ -12,6 +12,7 @@ a capacity, keeps its digits, in `number`, `counted` and `amount`.
 import math
 import re
 from collections.abc import Iterable, Sequence
+from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
@@ -38,6 +39,7 @@ _AFTERNOON_STARTS = 12  # o'clock
 _EVENING_STARTS = 17
 _MOST_DECIMALS = 9
 _HALF_A_CENT = 0.005
+_ROUND_OFF = 1e-6  # in money
 _TOO_MUCH_FOR_CENTS = 10  # in money
 
 
@@ -129,12 +131,16 @@ def counted(value: float, unit: str) -> str:
     return f"{number(value)} {plural(unit, value)}"
 
 
-def two_figures(value: float, *, up: bool = False) -> float:
-    """Round to two significant figures: to the nearest, or `up`, for a figure that is a bound."""
-    nearest = float(f"{value:.2g}")
-    if up and nearest < float(f"{value:.4g}"):  # four figures leave out the solver's error
-        return two_figures(nearest + 10 ** (math.floor(math.log10(nearest)) - 1))
-    return nearest
+def two_figures(value: float) -> float:
+    return float(f"{value:.2g}")
+
+
+def upper_bound(value: float, error: float = 0) -> float:
+    """Round up to two significant figures, unless the nearest is within the value's own `error`."""
+    nearest = two_figures(value)
+    if nearest >= float(f"{value - error:.4g}"):  # four figures leave out any round-off
+        return nearest
+    return two_figures(nearest + 10 ** (math.floor(math.log10(nearest)) - 1))
 
 
 def rounded(value: float) -> str:
@@ -145,6 +151,11 @@ def rounded(value: float) -> str:
 def about(value: float, unit: str) -> str:
     """Return a `rounded` figure with its unit, such as "21,000 vehicles"."""
     return counted(two_figures(value), unit)
+
+
+def at_most(value: float, unit: str) -> str:
+    """Return a figure with its unit, rounded up so that it can follow "up to"."""
+    return counted(upper_bound(value), unit)
 
 
 def delay(minutes: float) -> str:
@@ -207,15 +218,24 @@ def amount(scenario: Scenario, minutes: float, group: int | None = None) -> str:
     return money(scenario, value, decimals) + ("" if scenario.currency else " in money")
 
 
-def estimate(
-    scenario: Scenario, minutes: float, group: int | None = None, *, up: bool = False
-) -> str:
-    """Return a predicted `amount`, rounded as by `two_figures`."""
+def estimate(scenario: Scenario, minutes: float, group: int | None = None) -> str:
+    """Return a predicted `amount`, to two significant figures."""
     if not scenario.value_of_time:
-        return counted(two_figures(minutes, up=up), "minute")
-    value = two_figures(scenario.in_money(minutes, group), up=up)
-    if up:
-        value = max(value, 2 * _HALF_A_CENT)
+        return about(minutes, "minute")
+    return _with_unit(scenario, two_figures(scenario.in_money(minutes, group)))
+
+
+def amount_at_most(
+    scenario: Scenario, minutes: float, group: int | None = None, error: float = 0
+) -> str:
+    """Return an `estimate` that is rounded up, to follow "up to". The `error` is in minutes."""
+    if not scenario.value_of_time:
+        return counted(upper_bound(minutes, error), "minute")
+    value = upper_bound(scenario.in_money(minutes, group), scenario.in_money(error, group))
+    return _with_unit(scenario, math.ceil(round(100 * value, 6)) / 100)  # in whole cents
+
+
+def _with_unit(scenario: Scenario, value: float) -> str:
     return _sum_of_money(scenario, value) + ("" if scenario.currency else " in money")
 
 
@@ -309,29 +329,33 @@ def _tariff_in_words(scenario: Scenario, tariff: Tariff, in_full: bool) -> str:
     # A file such as tariff.csv gives its tariff a name that says nothing.
     name = "" if tariff.name.casefold() == "tariff" else f"“{printable(tariff.name)}”"
     bands = [band for band in tariff.bands if band.amount]
-    # Rewards, and amounts in several units, cannot be summed up by the highest.
-    are_alike = len({(band.in_money, band.per) for band in bands}) == 1
-    if not (in_full and are_alike and min(tariff.scale * band.amount for band in bands) > 0):
+    are_rewards = {tariff.scale * band.amount < 0 for band in bands}
+    units = {(band.in_money, band.per) for band in bands}
+    # Tolls mixed with rewards, or amounts in several units, cannot be summed up by the highest.
+    if not (in_full and tariff.scale and len(are_rewards) == len(units) == 1):
         return f"the tariff {name}" if name else "the proposed tariff"
     dearest = max(bands, key=lambda band: abs(band.amount))
+    size = charge(scenario, dearest._replace(amount=abs(dearest.amount)), abs(tariff.scale))
     up_to = "up to " if len({band.amount for band in bands}) > 1 else ""
-    text = f"a toll of {up_to}{charge(scenario, dearest, tariff.scale)}"
-    text += f"{_toll_points_in_words(scenario, tariff)}, {_hours_of(bands)}"
+    text = f"a {'reward' if any(are_rewards) else 'toll'} of {up_to}{size}"
+    charging = replace(tariff, bands=tuple(bands)).bands_by_place(len(scenario.ramps))
+    hours = {_hours_of(own) for own in charging.values()}
+    text += _toll_points_in_words(scenario, list(charging), by_distance=bool(dearest.per))
+    text += f", {hours.pop() if len(hours) == 1 else 'with hours that differ by place'}"
     return f"{text} ({name})" if name else text
 
 
-def _toll_points_in_words(scenario: Scenario, tariff: Tariff) -> str:
-    """Return words such as " at Airport", or "" for a tariff that every trip pays."""
-    places = tariff.bands_by_place(len(scenario.ramps))
+def _toll_points_in_words(scenario: Scenario, places: list[Place], by_distance: bool) -> str:
+    """Return words such as " at Airport", or "" for a toll that every trip pays once."""
     ramps = sorted({place.ramp for place in places})
     kinds = {place.kind for place in places}
-    if len(kinds) > 1:
-        return f" at {counted(len(places), 'place')}"
     if kinds == {"ramp"}:
         is_everywhere = set(ramps) >= set(np.flatnonzero(scenario.entering))
         return "" if is_everywhere else f" at {ramps_in_words(scenario, ramps)}"
-    if len(ramps) == len(scenario.ramps) and tariff.bands[0].per:
+    if by_distance and len(ramps) == len(scenario.ramps):
         return ""
+    if len(places) > 1 and not by_distance:  # one trip may pay at several
+        return f" at each of {counted(len(places), 'place')}"
     return f" after {ramps_in_words(scenario, ramps)}"
 
 
@@ -484,4 +508,8 @@ def charge(scenario: Scenario, band: Band, scale: float) -> str:
     if not scenario.value_of_time:
         return f"{number(scale * band.amount, digits=4)} min"
     amount = band.amount if band.in_money else scenario.in_money(band.amount)
-    return money(scenario, scale * amount) + (f" a {band.per}" if band.per else "")
+    posted = scale * amount
+    has_part_of_a_cent = band.in_money and abs(posted - round(posted, 2)) > _ROUND_OFF
+    return money(scenario, posted, decimals=3 if has_part_of_a_cent else 2) + (
+        f" a {band.per}" if band.per else ""
+    )

@@ -93,7 +93,7 @@ def why_no_effect(solution: Solution) -> str | None:
     if max(np.ptp(amounts[during]) for amounts in tolls.values()) <= margin:
         return (
             "The toll is flat through the whole peak, and demand is fixed, so nobody changes their "
-            "time: it only raises revenue. An elasticity would let it price trips off."
+            "time: it only raises revenue. In reality, some drivers would give up the trip."
         )
     return None
 
@@ -183,12 +183,12 @@ def on_flows(solution: Solution, in_keys: bool = True) -> str | None:
         return None
     busiest = labels.name_of(scenario, "ramp", int(flows.argmax()))
     most = f" (the most at {busiest})" if len(busy) > 1 else ""
-    return (
+    text = (
         f"The model lets {labels.ramps_in_words(scenario, busy)} carry up to "
-        f"{labels.rounded(flows.max())} vehicles an hour{most}, where one lane of a real on-ramp "
-        f"carries about {REAL_RAMP:,}. To bound that, give the ramp a "
-        f"{'ramp_capacity_veh_h' if in_keys else 'capacity'}."
+        f"{labels.number(labels.upper_bound(flows.max()))} vehicles an hour{most}, where one lane "
+        f"of a real on-ramp carries about {REAL_RAMP:,}."
     )
+    return f"{text} To bound that, give the ramp a ramp_capacity_veh_h." if in_keys else text
 
 
 def on_bursts(solution: Solution) -> str | None:
@@ -272,19 +272,23 @@ def on_demand(solution: Solution) -> str | None:
     )
 
 
-def on_values(scenario: Scenario) -> str | None:
+def on_values(scenario: Scenario, in_keys: bool = True) -> str | None:
     """Return a note on what it means for tolls that the groups have different values of time."""
     if not scenario.has_unlike_values:
         return None
     by_value = sorted((group for _, group in scenario.classes), key=scenario.worth.__getitem__)
     lowest, highest = (labels.value_of_hour(scenario, by_value[end]) for end in (0, -1))
-    no_closed_form = ""
-    if not scenario.logit_scale:
-        no_closed_form = ", and the closed form of a toll policy does not apply"
-    return (
+    text = (
         f"{'Commuters' if scenario.has_spread else 'The groups'} value an hour at {lowest} to "
-        f"{highest}. So a toll weighs most on those with the lowest value, and can leave them "
-        f"worse off. The optimum is not that of equal values{no_closed_form}. A toll is set "
-        "against a queue at the reference value, "
+        f"{highest}. A toll is worth the most minutes to those with the lowest value, and can "
+        "leave them worse off."
+    )
+    if not in_keys:
+        return text
+    text += (
+        " A toll is converted to minutes at the reference value, "
         f"{labels.money(scenario, scenario.in_money(60))} an hour."
     )
+    if not scenario.logit_scale:
+        text += " The closed form of a toll policy does not apply to such commuters."
+    return text

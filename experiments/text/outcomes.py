@@ -7,8 +7,10 @@ name. `findings` says which of them go together.
 
 from collections.abc import Iterator
 
+import numpy as np
+
 from analytics import Solution
-from analytics.welfare import GAIN, LOSS, Changes, Extreme
+from analytics.welfare import GAIN, LOSS, Changes, Extreme, cost_margin
 from experiments.results.summary import Fields
 from experiments.text import labels
 from experiments.text.cases import saving_error
@@ -17,6 +19,7 @@ from experiments.text.labels import about, capital, delay, move, percent
 from sim import Scenario
 from sim.model.values_of_time import LEVELS
 
+NOBODY_LOSES = "Nobody would be worse off."
 _WELL_ABOVE_ERROR = 10  # times a saving's error; no share is given of a smaller cost
 _ROUND_OFF = 1e-3  # vehicles
 _ALL = 0.995  # of the best saving; more than this would be shown as 100%
@@ -83,15 +86,11 @@ def essentials(entry: Fields, changes: Changes) -> Iterator[str]:
             f"{labels.total(scenario, abs(asserted))} from the negative access time that was "
             "assumed."
         )
-    yearly = []
-    if saving := entry.get("yearly_saving_min"):
-        yearly.append(_saves_or_costs(scenario, saving))
-    if round(revenue := entry.get("yearly_revenue_min") or 0):
-        yearly.append(
-            f"{'collect' if revenue > 0 else 'pay out'} {labels.total(scenario, abs(revenue))}"
-        )
-    if yearly:
-        yield f"In a year it would {' and '.join(yearly)}."
+    if "yearly_saving_min" in entry:
+        text = f"In a year it would {_saves_or_costs(scenario, entry['yearly_saving_min'])}"
+        if round(revenue := entry["yearly_revenue_min"]):
+            text += f", and the revenue would be {labels.total(scenario, revenue)}"
+        yield f"{text}."
 
 
 def _saves_or_costs(scenario: Scenario, saving: float) -> str:
@@ -123,7 +122,7 @@ def effects(entry: Fields, changes: Changes) -> Iterator[str]:
             f"The {'saving' if saving > 0 else 'extra cost'} is {percent(abs(saving) / whole)} of "
             f"{'what congestion costs' if before.logsums else 'social cost'}."
         )
-    if after.controls.responsive and saving <= 0 and "variant" not in entry:
+    if after.controls.responsive and not saving and "variant" not in entry:
         yield "Once people have changed their times, it saves nothing."
     at_fixed_demand = entry.get("saving_at_fixed_demand_min") or 0
     draws_trips = round(entry.get("vehicles_change", 0)) > 0
@@ -158,7 +157,7 @@ def people(entry: Fields, changes: Changes) -> Iterator[str]:
     elif changes.harms_others:
         yield "No commuter would be worse off, but the other traffic of a parallel road would."
     elif winners:
-        yield "Nobody would be worse off."
+        yield NOBODY_LOSES
     elif entry["saving_min"] > 0 and changes.after.toll_revenue > changes.before.toll_revenue:
         yield "Nobody would be worse off or better off, as the tolls would cost what they save."
     else:
@@ -173,7 +172,7 @@ def _who_and_how_much(classes: list[Fields], changes: Changes, sign: int) -> str
     if not most:
         return ""
     scenario = changes.after.given
-    size = labels.estimate(scenario, most.minutes, most.group, up=True)
+    size = greatest_change(changes, most)
     text = f"would be {'worse' if sign == LOSS else 'better'} off, by up to {size} a trip"
     if len(changes.shares) == 1 and not scenario.has_spread:
         return f"{capital(labels.who(scenario, classes))} {text}."
@@ -181,7 +180,20 @@ def _who_and_how_much(classes: list[Fields], changes: Changes, sign: int) -> str
     vehicles = changes.count(sign)
     everyone = "Every commuter" if scenario.parallel_roads else "Everyone"
     subject = everyone if is_everyone(changes, sign) else about(vehicles, "vehicle")
-    return f"{subject} {text}, and most of all {who_is(scenario, most)}."
+    in_money = changes.minutes * scenario.worth[:, None]
+    if np.nanmax(in_money) - np.nanmin(in_money) <= _margin(changes) * scenario.worth.max():
+        return f"{subject} {text}."  # all alike, so the solver's error would pick the worst hit
+    verb = "lost" if sign == LOSS else "gained"
+    return f"{subject} {text}; the most is {verb} by {who_is(scenario, most)}."
+
+
+def greatest_change(changes: Changes, most: Extreme) -> str:
+    """Return the most that anyone gains or loses, in a form that can follow "up to"."""
+    return labels.amount_at_most(changes.after.given, most.minutes, most.group, _margin(changes))
+
+
+def _margin(changes: Changes) -> float:
+    return cost_margin(changes.before, changes.after)
 
 
 def is_everyone(changes: Changes, sign: int) -> bool:

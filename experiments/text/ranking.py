@@ -13,8 +13,9 @@ from experiments.results.single import failures_of
 from experiments.results.summary import Fields
 from experiments.text import labels
 from experiments.text.cases import case_title, in_order
+from experiments.text.facilities import is_worse_beside
 from experiments.text.labels import about, rounded
-from experiments.text.outcomes import is_everyone, range_in_words
+from experiments.text.outcomes import greatest_change, is_everyone, range_in_words
 
 DIVERTED, TRIPS, WORSE_OFF = "diverted", "trips", "worse off"
 
@@ -60,7 +61,7 @@ def units(comparison: Comparison) -> str:
     scenario = comparison.scenario
     is_shown = scenario.value_of_time and scenario.currency
     unit = "" if is_shown else f", in {labels.total_unit(scenario)}"
-    return f"Totals are for one {labels.period(scenario)}{unit}."
+    return f"Totals are for one {labels.period(scenario)}{unit}, once people have adjusted."
 
 
 def rows(comparison: Comparison) -> list[Row]:
@@ -112,19 +113,42 @@ def _cells(comparison: Comparison, label: str) -> dict[str, str]:
     return cells
 
 
-def who_loses(entry: Fields, changes: Changes) -> tuple[str, str]:
-    """Return a few words on who would be worse off, and on the most that any of them would lose."""
+def small_print(comparison: Comparison, row: Row) -> dict[str, list[str]]:
+    """Return the words that the report puts under a case's figures, by the keys of `headings`."""
+    scenario, entry = comparison.scenario, comparison.entries[row.label]
+    found: dict[str, list[str]] = {key: [] for key in headings(comparison)}
+    if row.saving_range:
+        found[SAVING].append(row.saving_range)
+    if is_worse_beside(entry.get("facilities", [])) and DELAY in row.cells:
+        on_main = labels.delay(entry["facilities"][0]["worst_delay_min"])
+        found[DELAY].append(f"main road {on_main} min")
+    changes = comparison.changes.get(row.label)
+    if not (changes and row.number):
+        return found
+    if (first_day := entry.get("first_day_saving_min")) is not None:
+        found[SAVING].append(f"first day {labels.total(scenario, first_day, unit=False)}")
+    usual = changes.before.toll_revenue
+    if round(usual) and round(extra := changes.after.toll_revenue - usual):
+        size = labels.total(scenario, abs(extra), unit=False)
+        found[REVENUE].append(f"{size} {'more' if extra > 0 else 'less'}")
+    if most := changes.extreme(LOSS, in_money=True):
+        found[WORSE_OFF].append(f"up to {greatest_change(changes, most)} a trip")
+    return found
+
+
+def who_loses(entry: Fields, changes: Changes) -> str:
+    """Say who would be worse off in a few words, naming their group or ramp if they share one."""
     scenario = changes.after.given
-    most = changes.extreme(LOSS, in_money=True)
-    if not most:
-        return ("Others on a parallel road" if changes.harms_others else "Nobody"), ""
-    who = (
-        "Everyone" if is_everyone(changes, LOSS) else about(entry["vehicles_worse_off"], "vehicle")
-    )
-    routes, groups, _ = (changes.noticed() > 0).nonzero()
+    if not changes.count(LOSS):
+        return "Others on a parallel road" if changes.harms_others else "Nobody"
+    if is_everyone(changes, LOSS):
+        return "Everyone"
+    vehicles = about(entry["vehicles_worse_off"], "vehicle")
+    routes, subgroups, _ = (changes.noticed() > 0).nonzero()
+    groups = set(scenario.group_of[subgroups].tolist())
     ramps = set(scenario.routes.ramp[routes].tolist())
-    if len(set(scenario.group_of[groups])) == 1 and len(scenario.groups) > 1:
-        who += f" ({labels.name_of(scenario, 'group', scenario.group_of[most.group])})"
-    elif len(ramps) == 1 and (scenario.entering > 0).sum() > 1:
-        who += f" from {labels.name_of(scenario, 'ramp', *ramps)}"
-    return who, f"up to {labels.estimate(scenario, most.minutes, most.group, up=True)} a trip"
+    if len(groups) == 1 and len(scenario.groups) > 1:
+        return f"{vehicles} ({labels.name_of(scenario, 'group', *groups)})"
+    if len(ramps) == 1 and (scenario.entering > 0).sum() > 1:
+        return f"{vehicles} from {labels.name_of(scenario, 'ramp', *ramps)}"
+    return vehicles

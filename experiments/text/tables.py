@@ -6,7 +6,7 @@ from heading to cell, and leave out a cell that does not apply.
 """
 
 from collections.abc import Iterator, Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from itertools import groupby
 from operator import itemgetter
 
@@ -49,6 +49,14 @@ _MOST_PLACES = 12  # of more, only those with a queue or a toll are listed
 _MOST_SAMPLES = 9  # roughly, of the times at which a changing toll is shown
 _SHORTEST_WAIT = 0.005  # minutes; a shorter one is shown as 0.00
 _MILLISECOND = 1e-3  # seconds
+# The report has space for plainer headings than the terminal has.
+_IN_THE_REPORT = {
+    "Facility": "Road or lane",
+    "Slowest trip": "Lowest speed",
+    "Cost to other traffic": "Cost of delay to its local traffic",
+    "At the lowest value of time": "Gain of those who value time least",
+    "At the highest": "Gain of those who value it most",
+}
 
 
 @dataclass(frozen=True)
@@ -208,7 +216,11 @@ def facility_changes_table(comparison: Comparison, label: str) -> TextTable:
             figures = old.get(heading, "none"), new.get(heading, "none")
             row[heading] = " → ".join(dict.fromkeys(figures))
         rows.append(row | {"Facility": name})
-    return TextTable.of(rows, labels=1)
+    return _for_the_report(TextTable.of(rows, labels=1))
+
+
+def _for_the_report(table: TextTable) -> TextTable:
+    return replace(table, header=[_IN_THE_REPORT.get(heading, heading) for heading in table.header])
 
 
 def _has_tolls(facility_rows: list[Fields]) -> bool:
@@ -260,7 +272,9 @@ def groups_of_case(comparison: Comparison, label: str) -> TextTable:
     """Return the rounded rows of `groups_table` for one case."""
     groups = comparison.group_rows[label]
     rows = [_group_cells(comparison.scenario, fields, label, exact=False) for fields in groups]
-    return TextTable.of(rows, labels=1)
+    if len(comparison.scenario.groups) == 1:
+        rows[0]["Group"] = "Everyone"
+    return _for_the_report(TextTable.of(rows, labels=1))
 
 
 def _group_cells(

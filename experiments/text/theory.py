@@ -8,7 +8,7 @@ from collections.abc import Iterator
 
 from experiments.results.comparison import Comparison
 from experiments.text import labels
-from experiments.text.labels import about, counted, plural
+from experiments.text.labels import at_most, counted, plural
 
 _NO_MARGIN = 1e-4  # minutes; a smaller margin of error is not mentioned
 
@@ -23,17 +23,18 @@ def on_the_principle(comparison: Comparison) -> str:
     if comparison.scenario.logit_scale:
         of_main = " of the main road" if comparison.scenario.has_other_facilities else ""
         if deviation:
-            apart = f"up to {about(deviation, 'minute')}"
+            apart = f"up to {at_most(deviation, 'minute')}"
         else:
             apart = f"less than {counted(margin, 'minute')}"
         return (
             f"With no policy the queue at each place{of_main} is {apart} from the best toll there. "
-            "Commuters who choose by logit give no reason for the two to be equal."
+            "The two need not be equal here, since these commuters do not all pick the cheapest "
+            "time."
         )
     if deviation:
         return (
             f"The {principle} does not hold: the best toll is not simply the queue that forms "
-            f"without it. The two differ by up to {about(deviation, 'minute')}."
+            f"without it. The two differ by up to {at_most(deviation, 'minute')}."
         )
     within = f", to within {counted(60 * margin, 'second')}" if margin > _NO_MARGIN else ""
     return (

@@ -30,10 +30,12 @@ def in_a_sentence(comparison: Comparison, *, with_delay: bool = True) -> str:
         clauses.append(
             f"the worst delay of a trip is {labels.minutes_of_delay(untolled.worst_delay)}"
         )
-    cost = labels.total(scenario, untolled.mainline_queueing + untolled.ramp_queueing)
-    return (
-        f"{opening}, {', '.join(clauses)}, and queueing costs {cost} {labels.a_period(scenario)}."
-    )
+    # Under logit, savings are given as shares of what congestion costs, so that is the total shown.
+    what, minutes = "congestion", untolled.congestion_cost
+    if not untolled.logsums:
+        what, minutes = "queueing", untolled.mainline_queueing + untolled.ramp_queueing
+    cost = labels.total(scenario, minutes)
+    return f"{opening}, {', '.join(clauses)}, and {what} costs {cost} {labels.a_period(scenario)}."
 
 
 def _with_no_policy(comparison: Comparison) -> str:
@@ -104,9 +106,9 @@ def corridor(scenario: Scenario) -> str:
     if scenario.growth != 1:
         text += f" That traffic is {scenario.growth:g} times today's."
     if scenario.value_of_time:
-        whose = "a commuter's" if scenario.has_spread else "a group's"
-        own = f", or {whose} own value" if scenario.has_unlike_values else ""
-        text += f" An hour is worth {labels.amount(scenario, 60)}{own}."
+        if scenario.has_unlike_values:
+            return f"{text} They differ in what an hour is worth to them."
+        text += f" An hour is worth {labels.amount(scenario, 60)}."
     return text
 
 

@@ -39,7 +39,7 @@ def test_the_worked_cases_on_one_bottleneck():
     assert table["vehicles_worse_off"].tolist() == [0, 3600, 3600, 0]
     text = " ".join(findings(comparison))
     assert re.search(r"\b260 trips[^.]*\b7\.3%[^.]*lost", text)
-    assert re.search(r"\b239 trips[^.]*\b6\.6%[^.]*drawn[^.]*back 10%", text)
+    assert re.search(r"back 10%.*\b240 trips[^.]*\b6\.6%[^.]*drawn", text)
 
 
 def test_the_worked_cases_on_exits():

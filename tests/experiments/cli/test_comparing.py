@@ -5,6 +5,7 @@ import tomllib
 from collections import Counter
 from dataclasses import replace
 
+import pandas as pd
 import pytest
 
 from experiments import compare, load_scenario
@@ -117,7 +118,18 @@ def test_a_total_has_two_significant_figures(dollars, text):
     ("dollars", "text"), [(2.14, "$2.20"), (2.1000001, "$2.10"), (9.91, "$10"), (0.002, "$0.01")]
 )
 def test_a_bound_is_never_rounded_down(dollars, text):
-    assert labels.estimate(load_scenario("jam"), 3 * dollars, up=True) == text
+    assert labels.amount_at_most(load_scenario("jam"), 3 * dollars) == text
+
+
+def test_nobody_is_said_to_lose_more_than_a_flat_toll():
+    tolls = pd.DataFrame({"from": ["00:00"], "to": ["24:00"], "amount": [1]})
+    text = " ".join(findings(compare("exits", [], tolls=tolls, replay=False)))
+    assert "Everyone would be worse off, by up to $1.00 a trip." in text
+
+
+def test_a_variant_with_other_demand_says_what_its_saving_includes():
+    comparison = compare("three-ramps", [], variants=["demand_scale=0.5"], replay=False)
+    assert "Caution on #1: Its demand differs" in short_form(comparison)
 
 
 def band(start, end, amount, **more):
@@ -135,6 +147,19 @@ def band(start, end, amount, **more):
             [band("07:00", "08:00", 2, ramp="Airport"), band("16:00", "18:00", 2, ramp="Airport")],
             "A toll of $2.00 at Airport, 07:00 to 08:00 and 16:00 to 18:00 (“peak”)",
         ),
+        (
+            [band("07:00", "08:00", 1, ramp="Airport"), band("08:00", "09:00", 1, ramp="Harbour")],
+            "A toll of $1.00 at Harbour and Airport, with hours that differ by place (“peak”)",
+        ),
+        (
+            [band("07:00", "08:00", 2, place="bottleneck", ramp=ramp) for ramp in (1, 2)],
+            "A toll of $2.00 at each of 2 places, 07:00 to 08:00 (“peak”)",
+        ),
+        (
+            [{"from": "07:00", "to": "08:00", "amount_per_km": 0.125}],
+            "A toll of $0.125 a km, 07:00 to 08:00 (“peak”)",
+        ),
+        ([band("06:00", "07:00", -1)], "A reward of $1.00, 06:00 to 07:00 (“peak”)"),
         ([band("22:00", "02:00", 2)], "A toll of $2.00, 22:00 to 02:00 (“peak”)"),
         ([band("00:00", "24:00", 2)], "A toll of $2.00, all day (“peak”)"),
         ([band("07:00", "08:00", 2), band("09:00", "10:00", -1)], "The tariff “peak”"),

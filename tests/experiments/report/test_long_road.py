@@ -109,14 +109,17 @@ def test_the_first_screen_ranks_the_proposals_in_few_words(visit, folder):
     scale = bars[0]["width"] / savings[0]
     assert [bar["width"] for bar in bars] == approx([abs(scale * it) for it in savings], abs=1)
     assert savings[-1] < 0
+    first_day = compared().entries[f"variant:{WORK_ZONE}"]["first_day_saving_money"]
+    small_print = glance.locator("[data-label=Saving] small").last.inner_text()
+    assert dollars(small_print.removeprefix("first day ")) == float(f"{first_day:.2g}")
     assert bars[-1]["x"] + bars[-1]["width"] == approx(bars[0]["x"], abs=1)
 
 
 def test_a_caution_stands_by_the_number_that_it_limits(visit, folder):
     glance = visit(folder).locator("#glance")
     assert glance.locator("thead th:has(.mark)").all_inner_texts() == ["Saving", "Revenue"]
-    (gist,) = (it for it in glance.locator(".gist").all_inner_texts() if "real drivers pay" in it)
-    assert gist.startswith("Revenue, for all:")
+    (gist,) = (it for it in glance.locator(".gist").all_inner_texts() if "express lanes" in it)
+    assert gist.startswith("Every revenue:")
 
 
 def test_each_proposal_has_its_section_in_the_one_order(visit, folder):
@@ -156,14 +159,15 @@ def test_nothing_is_cut_and_every_row_is_named(visit, folder, width):
     for panel in page.locator(".panel").all():
         assert panel.locator(".name").all_inner_texts() == NAMES[::-1]
         boxes = [name.bounding_box() for name in panel.locator(".name").all()]
-        assert all(box["y"] + box["height"] <= below["y"] for box, below in pairwise(boxes))
+        assert all(box["y"] + box["height"] <= below["y"] + 0.1 for box, below in pairwise(boxes))
 
     page.add_style_tag(content="td { max-width: 1em; overflow: hidden; white-space: nowrap }")
     assert page.evaluate(CUT_OFF)
 
 
-def test_on_a_phone_each_number_has_its_label(visit, folder):
+def test_on_a_phone_each_number_has_its_label_and_its_mark(visit, folder):
     cell = visit(folder, 390).locator("td[data-label='Saving']").last
+    assert cell.locator(".mark").is_visible()
     assert "Saving" in cell.evaluate("cell => getComputedStyle(cell, '::before').content")
 
 

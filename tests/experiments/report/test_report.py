@@ -11,8 +11,11 @@ from experiments import compare, fit, load_scenario, solve, vary, write_report
 from experiments.examples import EXAMPLES
 from experiments.examples.generated import large_freeway
 from experiments.report import page as page_of
+from experiments.report.glance import Glance
+from experiments.results.caution import Caution
 from experiments.text.labels import ramps_in_words
 from sim.model.clock import parse_clock
+from tests.corridors import compared
 from tests.pictures import unpainted
 
 pytestmark = pytest.mark.slow
@@ -82,7 +85,7 @@ def test_the_queue_shown_is_that_of_queues_csv(visit, folder, policy, label, pla
     assert wait > 3
     lower = page.locator(".panel").last
     assert (
-        lower.locator(f"[data-text='queue {place} 2']").text_content().endswith(f" {wait:.2f} min")
+        lower.locator(f"[data-text='queue {place} 2']").text_content().endswith(f" {wait:.1f} min")
     )
     # The two panels are on one scale.
     upper = page.locator(".panel").first
@@ -96,7 +99,7 @@ def test_the_still_picture_is_what_the_script_draws(visit, folder):
     live, still = visit(folder), visit(folder, java_script_enabled=False)
     texts = [page.locator("[data-text]").all_text_contents() for page in (live, still)]
     assert texts[0] == texts[1]
-    assert "toll </script>2.00" in texts[1]
+    assert "entry toll </script>2.00" in texts[1]
     widths = [
         [bar.bounding_box()["width"] for bar in page.locator("[data-bar]").all()]
         for page in (live, still)
@@ -225,7 +228,7 @@ def test_a_closure_has_its_first_day_and_no_map():
     text = page_of(compare("jam", [], variants=[closure], first_day=True, agents=500))
     section = text.partition('id="proposal-1"')[2].partition("</section>")[0]
     (on_its_first_day,) = re.findall(r"first day it would cost (\S+),", section)
-    assert re.search(rf"-{re.escape(on_its_first_day)}<.*\s.*first day only", text)
+    assert re.search(rf"-{re.escape(on_its_first_day)}<.*\s+.*first day only", text)
     assert "<img" not in section
 
 
@@ -235,3 +238,11 @@ def test_a_policy_is_mapped_alone_if_no_policy_has_no_closed_form():
     assert "No equilibrium was found for the road with no policy" in text
     assert "--method" not in text
     assert "<img" in text.partition('id="proposal-1"')[2].partition("</section>")[0]
+
+
+def test_many_cautions_on_one_figure_are_counted_after_the_first_three():
+    cautions = [Caution(f"Gist {number}", "A statement.") for number in range(6)]
+    glance = Glance.of(compared("three-ramps", ("none",)))
+    assert glance.gists(cautions) == {
+        "saving": "Gist 0. Gist 1. Gist 2. See 3 more cautions below."
+    }

@@ -208,7 +208,7 @@ def test_the_report_and_every_figure_of_a_comparison():
     html = page(comparison)
     assert name not in html
     assert "with a dynamic toll of $0.50 to $8.00" in html
-    assert "At the lowest value of time" in html
+    assert "Gain of those who value time least" in html
     assert "no car-pool or other managed lanes" not in html
     assert len(figures.plot_facilities(comparison).axes) == 9
 

@@ -115,9 +115,9 @@ def test_the_command_says_what_happens_on_the_other_road(qrpsim, tmp_path):
     street = json.loads((tmp_path / "out/summary.json").read_text())["facilities"][1]
     text = " ".join(out.split())
     assert status == 0
-    assert f"takes {street['vehicles']:,.0f} vehicles, 4.7% of" in text
+    assert f"takes {round(street['vehicles'], -1):,.0f} vehicles, 4.7% of" in text
     assert f"between {street['from']} and {street['to']}" in text
-    assert f"other traffic ${street['other_traffic_delay_min'] / 3:,.0f}" in text
+    assert f"other traffic ${round(street['other_traffic_delay_min'] / 3, -1):,.0f}" in text
     assert {"facilities.csv", "facilities.png"} <= {file.name for file in tmp_path.glob("out/*")}
 
 

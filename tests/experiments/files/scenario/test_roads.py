@@ -197,7 +197,7 @@ def test_a_variant_in_a_word_is_described_by_what_it_changes(qrpsim):
     assert first["saving_min"] == second["saving_min"] > 0
     text = " ".join(findings(comparison))
     assert "#1 A capacity of 2,000 an hour after Outer in place of" in text
-    assert "#2 The variant “Wide” (a capacity of 2,000" in text
+    assert "#2 It has a capacity of 2,000 an hour after Outer in place of 1,800." in text
     assert (
         "did you mean 'Outer'"
         in qrpsim("compare", "three-ramps", "--variant", "ramp.Outr.lanes=4")[2]
