@@ -57,7 +57,7 @@ def test_who_loses_goes_by_preferred_time():
     assert re.search(r"worse off[^.]*\$2\.90[^.]*County line to Airport", text)
     assert "congestion costs" in text
     assert "what congestion costs" in choice_terms(comparison.scenario).social_cost
-    assert re.search(r"revenue[^.]*County line[^.]*first row", text)
+    assert re.search(r"revenue[^.]*County line[^.]*upstream end", text)
     (ax,) = qrpsim.figures.plot_winners(comparison).axes
     assert ax.dataLim.ymax == approx(entry["worst_loss_money"])
 

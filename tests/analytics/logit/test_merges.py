@@ -139,7 +139,8 @@ def test_a_ramp_with_no_capacity_has_its_wait_in_every_table(qrpsim):
     )
     _, printed, _ = qrpsim("solve", Path(__file__).parents[2] / "cases/merge.toml")
     assert "ramp 2 On-ramp" in printed
-    note = f"On-ramp for up to {np.ceil(on_ramps['delay_min'].max()):.0f} minutes, for its turn to merge"
+    bound = np.ceil(on_ramps["delay_min"].max())
+    note = f"On-ramp for up to {bound:.0f} minutes, for its turn to merge"
     assert note in " ".join(printed.split())
     # The mainline's queue does not have the ramp's vehicles in it.
     waiting = result.queues.query("place == 'bottleneck' and ramp == 2")["vehicles"].max()
