@@ -5,14 +5,13 @@ import sys
 from importlib import import_module
 from pathlib import Path
 
-import pandas as pd
-
 from analytics.problem.options import Options
 from experiments.files.output.folder import output_folder
 from experiments.files.output.formats import write
 from experiments.files.output.record import Run
 from experiments.runs.gallery import write_gallery
 from experiments.runs.settings import Settings
+from experiments.studies.tables import markdown
 from sim.progress import progress_bar
 
 STUDIES = (
@@ -24,15 +23,16 @@ STUDIES = (
 OPENING = """\
 # Results
 
-`make results` writes this folder from the scripts in
-[experiments/studies](../experiments/studies). Times and costs are minutes, and totals
-vehicle-minutes. Every corridor is made up. [A page of its own](literature.md) sets qrpsim beside
+`make results` writes this folder from the scripts in `experiments/studies`. Times and costs are in
+minutes, and totals in vehicle-minutes.
+Every corridor is made up. [A page of its own](literature.md) sets qrpsim beside
 the closed forms of the literature.
 
 ## The paper's figures
 
-[figures](figures) has the counterpart of each, and [the list](../docs/figures.md) says which is
-which. Areas and lines are the prediction, and black dots the simulation. On three-ramps each
+The folder `figures` has the counterpart of each, and [the list](../docs/reference/figures.md) says
+which is which.
+Areas and lines are the prediction, and black dots the simulation. On three-ramps each
 untolled queue equals its optimal toll; with a steep late penalty it does not.
 
 ![The QRP holds](figures/corridor-qrp.png)
@@ -41,6 +41,10 @@ untolled queue equals its optimal toll; with a steep late penalty it does not.
 
 
 def section(name: str, folder: Path) -> str:
+    """Run a study, and return its docstring with its pictures and its table.
+
+    A study that has a function `details` gives the text that stands in place of the table.
+    """
     study = import_module(f"experiments.studies.{name}")
     table = study.run(folder)
     write(folder / f"{name}.csv", table)
@@ -48,16 +52,12 @@ def section(name: str, folder: Path) -> str:
     parts = [f"## {title.rstrip('.')}", text.strip()]
     pictures = (f"{name}.png", f"{name}.gif")
     parts += [f"![{title}]({file})" for file in pictures if (folder / file).exists()]
-    if len(table) <= 20:
+    if hasattr(study, "details"):
+        parts.append(study.details(table))
+    elif len(table) <= 20:
         parts.append(markdown(table))
     parts.append(f"[Table]({name}.csv), [script](../experiments/studies/{name}.py)\n")
     return "\n\n".join(parts)
-
-
-def markdown(table: pd.DataFrame) -> str:
-    cells = table.map(lambda cell: f"{cell + 0:,.10g}" if isinstance(cell, float) else str(cell))
-    rows = [list(table.columns), ["---"] * len(table.columns), *cells.to_numpy().tolist()]
-    return "\n".join(f"| {' | '.join(row)} |" for row in rows)
 
 
 def main(folder: Path) -> None:

@@ -42,7 +42,6 @@ from types import ModuleType
 
 import pandas as pd
 
-from experiments.studies.__main__ import markdown
 from experiments.studies.closed_forms import (
     Case,
     one_bottleneck,
@@ -52,8 +51,8 @@ from experiments.studies.closed_forms import (
     values_of_time,
     y_shaped,
 )
+from experiments.studies.tables import markdown
 
-OPENING = str(__doc__)
 TOPICS = (one_bottleneck, unlike_schedules, values_of_time, y_shaped, two_roads, one_road_tolled)
 TOLERANCE = 1e-4  # as a share of the expected value
 
@@ -67,19 +66,21 @@ def misses(found: Iterable[Case]) -> list[Case]:
     return [case for case in found if not abs(case.ours / case.expected - 1) <= TOLERANCE]
 
 
-def section(topic: ModuleType, table: pd.DataFrame) -> str:
-    """Return a topic's heading and derivation, which are its docstring, and then its table."""
-    title, _, text = str(topic.__doc__).partition("\n\n")
-    shown = table.drop(columns="source").dropna(axis="columns", how="all")
-    return f"## {title.rstrip('.')}\n\n{text}\n{markdown(shown)}\n"
+def _title(topic: ModuleType) -> str:
+    return str(topic.__doc__).partition("\n")[0].rstrip(".")
 
 
 def run(folder: Path) -> pd.DataFrame:
-    """Return all the cases, and add each topic's section to the text of the page.
+    tables = [pd.DataFrame(topic.cases()).round(3).assign(topic=_title(topic)) for topic in TOPICS]
+    return pd.concat(tables, ignore_index=True)
 
-    The page of a study is its module's docstring, which is read once the study has run.
-    """
-    global __doc__
-    tables = {topic: pd.DataFrame(topic.cases()).round(3) for topic in TOPICS}
-    __doc__ = "\n".join([OPENING, *(section(topic, table) for topic, table in tables.items())])
-    return pd.concat(tables.values(), ignore_index=True)
+
+def details(table: pd.DataFrame) -> str:
+    """Return a section for each topic: its derivation, which is its docstring, and its rows."""
+    sections = []
+    for topic in TOPICS:
+        derivation = str(topic.__doc__).partition("\n\n")[2]
+        rows = table[table["topic"] == _title(topic)].drop(columns=["source", "topic"])
+        shown = markdown(rows.dropna(axis="columns", how="all"))
+        sections.append(f"## {_title(topic)}\n\n{derivation}\n{shown}")
+    return "\n\n".join(sections)
