@@ -1,4 +1,4 @@
-"""Sizes past which a job is refused before it starts. docs/limits.md explains each."""
+"""Sizes past which a job is refused before it starts. docs/reference/limits.md lists them."""
 
 from sim.errors import require, require_known
 

@@ -1,4 +1,4 @@
-"""The search for a ramp tariff with a few levels. docs/architecture.md gives the full account.
+"""The search for a ramp tariff with a few levels. docs/methods/design.md explains it.
 
 A tariff has one or more *timetables*, each of which is a `Staircase` charged at a set of ramps. A
 *plan* has a staircase for every timetable. The search starts from staircases under the prices or

@@ -5,5 +5,5 @@ applies. `numerical` solves the corridors where it does not. Both work on a `cor
 them treat the morning and the evening alike. Commuters who sometimes choose a worse time are the
 subject of `analytics.logit`.
 
-The symbols in these modules, such as rho, mu_i and P_i, are those of docs/model.md.
+The symbols in these modules, such as rho, mu_i and P_i, are those of docs/methods/model.md.
 """

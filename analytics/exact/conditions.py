@@ -4,7 +4,7 @@ Given the paper's commuters and controls, it is so exactly when four conditions 
 are that every ramp has spare capacity, and that no price is negative. In the morning, the others
 are that no flow is negative, and that departures are in the order of arrivals. In the evening, they
 are that no queue shrinks faster than time passes, and that each bottleneck can carry the traffic
-that is bound further on. docs/model.md gives them under "When it applies" and "The evening".
+that is bound further on. docs/methods/model.md gives them, for the morning and the evening.
 
 Each private test here yields a sentence for every failure that it finds, and nothing if it passes.
 """

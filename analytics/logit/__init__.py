@@ -4,7 +4,7 @@ Such commuters do not all take the cheapest time. They spread over all times, in
 exp(-cost / scale), where the *scale* is a number of minutes: the larger it is, the more loosely
 they choose. The method guesses what everyone expects to pay, works out the traffic that would
 follow in one *forward pass* through the peak, and repeats until that traffic bears the guess out.
-docs/logit.md gives the full account.
+docs/methods/logit.md gives the full account.
 
 The words
 ---------

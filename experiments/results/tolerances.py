@@ -8,7 +8,7 @@ That puts its times off in two ways:
 - A *turn*. A queue lets a whole agent through at the start of its turn, where the flow would
   trickle through during it.
 
-The bounds shrink with the weights. docs/model.md derives them.
+The bounds shrink with the weights. docs/methods/checks.md derives them.
 """
 
 from typing import NamedTuple

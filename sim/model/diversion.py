@@ -8,7 +8,7 @@ facility, this is the traffic engineer's diversion curve::
     share = 1 - exp(-gain / mean threshold)
 
 Logit between facilities would put some traffic on a slow road at night. With thresholds, a facility
-that is no better is unused, and changes nothing. docs/facilities.md derives the formulas.
+that is no better is unused, and changes nothing. docs/methods/facilities.md derives the formulas.
 """
 
 from typing import NamedTuple

@@ -5,7 +5,7 @@ pieces with no grid in time. If the equilibrium cost rho of every class (the com
 and one group) were known, a single pass through the peak would give every queue and flow. Newton's
 method looks for the costs at which that pass serves each class's demand.
 
-docs/numerical.md gives the full account. Read the modules in this order:
+docs/methods/numerical.md gives the full account. Read the modules in this order:
 
 - `tree` lays out the road and the classes, and defines the words that the others use.
 - `phase` finds the flows while no queue starts or ends; `evening` does so for the way home.

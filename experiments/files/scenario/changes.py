@@ -71,8 +71,8 @@ def vary(scenario: ScenarioSource, changes: Mapping[str, Any]) -> Scenario:
         Whatever `load_scenario` takes.
     changes : mapping
         New values in the file's units, by keys such as "schedule_cost.late" or "ramp.2.lanes".
-        Ramps, groups, tariffs and facilities go by name, by number from 1, or by "*" for all of
-        them. A key that ends in "+=", "-=" or "*=" changes the present value. "demand_scale" and
+        Ramps, groups, tariffs and facilities go by name, by number from 1, or by `*` for all of
+        them. A key that ends in `+=`, `-=` or `*=` changes the present value. "demand_scale" and
         "capacity_scale" multiply, after the other changes. Keys under a new name add a facility,
         and the value "none" for "parallel_road.NAME" or "managed_lanes.NAME" removes one.
 
