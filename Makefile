@@ -6,7 +6,7 @@ TEST_TOOLS := hypothesis ipykernel nbclient playwright psutil pytest pytest-xdis
 ONE_THREAD := OMP_NUM_THREADS=1 OPENBLAS_NUM_THREADS=1
 PYTEST_FLAGS := -q -n auto --dist worksteal
 
-.PHONY: run test quick test-lowest format results bench corridors clean
+.PHONY: run test quick test-lowest format docs results bench corridors clean
 
 run: $(VENV)/.base
 	$(BIN)/qrpsim verify three-ramps --out out/three-ramps
@@ -32,6 +32,10 @@ test-lowest: $(VENV)/.extra-dev
 format: $(VENV)/.extra-dev
 	$(BIN)/ruff format .
 	$(BIN)/ruff check --fix .
+
+docs: $(VENV)/.extra-docs
+	$(BIN)/sphinx-build --quiet --fail-on-warning --fresh-env --conf-dir docs . out/manual
+	@echo "Open out/manual/index.html"
 
 results: $(VENV)/.base
 	$(BIN)/python -m experiments.studies results
