@@ -27,7 +27,7 @@ def blocks(page):
 
 
 def unexpected_cautions(page, out):
-    """The README and the guides use roads that give none, but a tolled lane always has one."""
+    """The README and the guides give none but those of any tolled lane, and of any closure."""
     if not (page == ROOT / "README.md" or page.parent.name == "guides"):
         return []
     return re.findall(r"(?m)^Caution[^:]*: (?!Real drivers pay more|.* is closed from).*", out)

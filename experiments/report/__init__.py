@@ -42,6 +42,7 @@ from experiments.text import (
     theory,
     today,
 )
+from experiments.text.policies import policy_in_words
 from experiments.text.terms import choice_terms, terms
 from sim import Scenario
 from sim.errors import require
@@ -153,7 +154,7 @@ def _timetables(comparison: Comparison, label: str) -> Iterator[_Timetable]:
     """
     scenario, policy, _ = comparison.others.get(label) or Variant(comparison.scenario, label)
     for tariff in map(scenario.tariff, Policy.of(policy, scenario).tariffs):
-        title = f"Timetable of {labels.policy_in_words(scenario, f'tariff:{tariff.name}')}"
+        title = f"Timetable of {policy_in_words(scenario, f'tariff:{tariff.name}')}"
         if not tariff.bands:
             if tolls := charged_tolls([tariff], scenario):
                 yield _Timetable(title, is_sampled=True, table=tables.toll_samples(scenario, tolls))

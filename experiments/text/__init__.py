@@ -4,7 +4,7 @@ Nothing here prints. A function that returns `str | None`, or that yields senten
 when it has nothing to say about the result at hand. The modules are, from the words upward:
 
 - `terms` has the words that depend on the kind of road and on the model of choice.
-- `labels` writes names, amounts and short phrases.
+- `labels` writes names, amounts and short phrases, and `policies` names a policy.
 - `differences` says how one scenario differs from another.
 - `cases` says what each policy or variant of a comparison is, and `outcomes` what it would do.
 - `jams`, `facilities` and `fits` describe queues, what runs beside the main road, and a fit.

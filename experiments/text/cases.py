@@ -16,6 +16,7 @@ from experiments.results.comparison import UNTOLLED, VARIANT, Case, Comparison
 from experiments.text import labels
 from experiments.text.differences import MOST_CHANGES, differences_in_words
 from experiments.text.facilities import facilities_in_words
+from experiments.text.policies import is_users_own, policy_in_words
 from sim import Scenario
 from sim.errors import printable
 from sim.model.place import MAIN
@@ -35,7 +36,7 @@ def case_in_words(comparison: Comparison, label: str) -> str:
     those words would not tell it from another, it goes by its label.
     """
     if label not in comparison.roads:
-        return labels.policy_in_words(comparison.scenario, label)
+        return policy_in_words(comparison.scenario, label)
     if comparison not in _VARIANTS_IN_WORDS:
         _VARIANTS_IN_WORDS[comparison] = _variants_in_words(comparison)
     return _VARIANTS_IN_WORDS[comparison][label]
@@ -65,7 +66,7 @@ def _variant_in_words(comparison: Comparison, label: str, most: int = MOST_CHANG
     variant = comparison.others[label]
     parts = [differences_in_words(comparison.scenario, variant.road, most)]
     if variant.policy != UNTOLLED:
-        parts.append(labels.policy_in_words(variant.road, variant.policy, in_full=True))
+        parts.append(policy_in_words(variant.road, variant.policy, in_full=True))
     return ", with ".join(filter(None, parts))
 
 
@@ -80,7 +81,7 @@ def has_policies(comparison: Comparison) -> bool:
 def case_title(comparison: Comparison, label: str) -> str:
     """Return a case's name as a title, which says what it is unless its user gave it a name."""
     if label not in comparison.others:
-        return labels.capital(labels.policy_in_words(comparison.scenario, label, in_full=True))
+        return labels.capital(policy_in_words(comparison.scenario, label, in_full=True))
     if comparison.others[label].name:
         return printable(label.removeprefix(VARIANT))
     return labels.capital(case_in_words(comparison, label))
@@ -95,7 +96,7 @@ def most_telling(comparison: Comparison, cases: list[str]) -> list[str]:
 
     def rank(label: str) -> tuple[bool, bool, float]:
         saving = comparison.entries[label].get("saving_min") or 0
-        return label == UNTOLLED, not labels.is_users_own(label), -round(saving)
+        return label == UNTOLLED, not is_users_own(label), -round(saving)
 
     return sorted(cases, key=rank)
 

@@ -12,6 +12,7 @@ import numpy as np
 from analytics import Solution, welfare
 from analytics.problem.scope import is_papers_corridor
 from experiments.text import jams, labels
+from experiments.text.policies import policy_in_words
 from sim import Place, Scenario, Trips
 from sim.arrays import Bools, Floats
 from sim.errors import printable
@@ -121,7 +122,7 @@ def on_replaced_tolls(solution: Solution) -> Iterator[str]:
         for lanes in scenario.lanes:
             if lanes.is_priced and lanes.name in tariff.facilities:
                 yield (
-                    f"{labels.capital(labels.policy_in_words(scenario, f'tariff:{tariff.name}'))} "
+                    f"{labels.capital(policy_in_words(scenario, f'tariff:{tariff.name}'))} "
                     f"has breakpoints on {printable(lanes.name)}, which replace its own toll."
                 )
 
@@ -155,7 +156,7 @@ def on_transitions(solution: Solution) -> Iterator[str]:
             times.extend(step_times)
         if any(first - tariff.transition <= time <= last + tariff.transition for time in times):
             yield (
-                f"Each step of {labels.policy_in_words(scenario, f'tariff:{tariff.name}')} is "
+                f"Each step of {policy_in_words(scenario, f'tariff:{tariff.name}')} is "
                 f"spread over {labels.counted(tariff.transition, 'minute')}, centred on its time."
             )
 
@@ -233,7 +234,7 @@ def on_upstream_revenue(solution: Solution, in_keys: bool = True) -> str | None:
     whole = "all the revenue under" if scenario.has_priced_lanes else "the revenue of"
     text = (
         f"{labels.percent(paid / revenue)} of {whole} "
-        f"{labels.policy_in_words(scenario, str(solution.policy))} is paid at {name}, the road's "
+        f"{policy_in_words(scenario, str(solution.policy))} is paid at {name}, the road's "
         "upstream end, by the mainline's own traffic."
     )
     how = "a column ramp in its table" if tariffs[0].from_table else "ramps in its [[tariff]]"

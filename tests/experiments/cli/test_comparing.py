@@ -14,6 +14,7 @@ from experiments.examples import EXAMPLES
 from experiments.results.caution import Caution, Cautions
 from experiments.results.comparison import FirstDay
 from experiments.text import labels
+from experiments.text.policies import policy_in_words
 from tests.corridors import compared
 from tests.sentences import findings
 
@@ -169,5 +170,5 @@ def test_a_toll_is_named_for_what_it_charges(bands, title):
     road = tomllib.loads(EXAMPLES["jam"].read_text()) | {
         "tariff": [{"name": "peak", "bands": bands}]
     }
-    words = labels.policy_in_words(load_scenario(road), "tariff:peak", in_full=True)
+    words = policy_in_words(load_scenario(road), "tariff:peak", in_full=True)
     assert labels.capital(words) == title
