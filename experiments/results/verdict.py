@@ -20,6 +20,7 @@ import numpy as np
 from analytics import Solution
 from analytics.agents import Agents, agent_shares, can_replay
 from analytics.check import FlowErrors, by_class, replay_flow
+from analytics.closures import without_idle_closures
 from analytics.exact.conditions import when
 from analytics.solution import DEMAND, MOVED
 from experiments.results.tolerances import Tolerances, agent_tolerances
@@ -134,7 +135,8 @@ def judge(solution: Solution, predicted: Agents, assessment: Assessment) -> Verd
         return agent_tolerances(solution, trips.scenario, trips.controls, weights)
 
     allowed = tolerances(_agent_counts(solution, trips))
-    stands_in = bool(solution.logsums) and not is_fluid(trips.scenario, trips.controls)
+    as_checked = without_idle_closures(trips.scenario, trips.controls, solution)
+    stands_in = bool(solution.logsums) and not is_fluid(*as_checked)
     flow = replay_flow(solution, trips.scenario, trips.controls)
     of_agents = _of_agents(solution, predicted, assessment, allowed)
     of_flow = {name: _of_flow(solution, name, flow) for name in flow.misses}

@@ -290,3 +290,10 @@ def test_the_size_of_a_batch_changes_nothing(scenario, monkeypatch):
         assert in_batches.checks[name].error == approx(check.error)
     assert in_batches.replay.social_cost == approx(whole.replay.social_cost)
     assert in_batches.replay.assessment.gap == approx(whole.replay.assessment.gap)
+
+
+def test_a_closure_that_nobody_meets_leaves_the_second_replay_a_fluid():
+    road = vary("single-bottleneck", {"logit_scale_min": 10, "ramp.1.share@01:00-02:00": 0})
+    result = verify(road, agents=200)
+    assert result.passed
+    assert "the fluid replay" in result.verdict.caution
