@@ -35,7 +35,9 @@ POSTS = {
         "number", names="(km|kilomet(er|re)|marker)_?post", units={"": 1, "in km": 1}
     ),
     "mile_post": Column(
-        "number", names="mile_?post|(abs_)?post_?mile(_abs)?|abs_pm", units={"": 1, "in miles": 1}
+        "number",
+        names="mile_?post|(abs_)?post_?mile(_abs)?|abs_pm|mp",
+        units={"": 1, "in miles": 1},
     ),
 }
 PLACES = (*DISTANCES, *POSTS, *RAMP)
@@ -55,7 +57,7 @@ MEASURED = {
         "vehicles": Column(
             "number",
             "the vehicles in a period, or a rate",
-            "(total_)?(vehicles|vehs?|counts?|volumes?|flow)",
+            "(total_)?(vehicles|vehs?|(veh(icle)?_)?counts?|volumes?|flow)",
             rates=True,
         ),
         "veh_h": Column("number"),

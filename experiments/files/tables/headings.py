@@ -23,7 +23,7 @@ from experiments.files.tables.table import as_text, by_name, folded
 from experiments.files.tables.units import loose, period, split_unit
 from sim import InputError
 from sim.arrays import Floats
-from sim.errors import notice, quoted, require, suggestion
+from sim.errors import listing, notice, quoted, require, suggestion
 
 HEADER_WITHIN = 100  # The header is looked for in this many rows at the top of a sheet.
 
@@ -322,11 +322,16 @@ def _incomplete(header: Header, layout: Layout) -> str:
         hints = [f"is {quoted(near)} meant to be it? "]
     known = [quoted(cell) for cell, key in zip(header.cells, header.keys, strict=True) if key]
     others = ", ".join(map(quoted, header.unknown[:20]))
+    # The keys that would do differ in meaning or in unit, so the user must choose among them.
+    keys = header.missing[0]
+    remedy = layout.file.to_read("KEY" if keys[1:] else keys[0], "its heading")
+    if keys[1:]:
+        remedy += f", where KEY says what the column holds: {listing(keys, last='or')}"
     return (
         f"the header in row {header.row} has no column {wanted}; {''.join(hints)}recognised: "
         f"{', '.join(known) or 'none'}{f'; not recognised: {others}' if others else ''}; give "
         "each missing column, in its unit, or name your own heading for it with "
-        f"{layout.file.to_read(header.missing[0][0], 'its heading')}"
+        f"{remedy}"
     )
 
 

@@ -281,3 +281,12 @@ def test_the_order_of_rows_and_columns_changes_nothing(seed, lanes, days, csv):
     found = read(road=NORTH, speeds=path, counts=path)
     assert found["speeds"] == approx(COUNTED)
     assert found["counts"] == approx(RIGHT["counts"])
+
+
+def test_mp_is_a_milepost_and_advice_on_an_unknown_heading_offers_posts_too(csv):
+    posts = pd.DataFrame({"ID": STATIONS["ID"], "MP": 40 - STATIONS[KM] / MILE})
+    speeds = csv(by_id(SPEEDS))
+    assert read("--end-post 40", speeds=speeds, stations=posts)["speeds"] == RIGHT["speeds"]
+    unknown = posts.rename(columns={"MP": "Where"})
+    message = refusal("--end-post 40", speeds=speeds, stations=unknown)
+    assert "mile_post" in message.partition("where KEY says")[2]

@@ -36,7 +36,9 @@ def test_a_planners_table_loads_as_it_stands(caplog):
 
 
 def test_a_missing_column_shows_the_line_that_names_it():
-    with pytest.raises(InputError, match=r'columns = \{ minutes_to_destination = "its heading"'):
+    with pytest.raises(
+        InputError, match=r'columns = \{ KEY = "its heading".*holds: minutes_to_dest'
+    ):
         load_scenario(COST | {"ramps_file": INTERCHANGES.with_suffix(".csv")})
 
 
