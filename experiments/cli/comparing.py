@@ -112,7 +112,7 @@ def _bullets(sentences: list[str]) -> list[str]:
 
 def _opening(comparison: Comparison) -> list[str]:
     road_today = today.in_a_sentence(comparison, with_delay=False)
-    units = f"{ranking.units(comparison)} Worse off counts vehicles."
+    units = f"{ranking.units(comparison)} “Worse off” counts vehicles."
     return [wrapped(f"{comparison.scenario.name}. {road_today} {units}")]
 
 
@@ -155,10 +155,12 @@ def _lead(row: Row, shown_name: str) -> list[str]:
 def _beyond_the_table(comparison: Comparison, label: str) -> findings.Findings:
     """Return the findings on a case, without those whose figures the table has."""
     found = findings.of_case(comparison, label)
+    # The table counts those who are diverted, which is the traffic of a lone parallel road.
+    beside = comparison.roads.get(label, comparison.scenario).facilities[1:]
+    is_in_the_table = len(beside) == 1 and not comparison.has_managed_lanes
     return found._replace(
         first_day=[] if comparison.has_first_day_alone(label) else found.first_day,
-        # The table has the traffic of parallel roads, but not that of managed lanes.
-        takers=found.takers if comparison.has_managed_lanes else [],
+        takers=[] if is_in_the_table else found.takers,
         people=[sentence for sentence in found.people if sentence != NOBODY_LOSES],
     )
 
@@ -180,7 +182,7 @@ def _in_full(comparison: Comparison, row: Row, shown_name: str) -> str:
         said += what_it_is(comparison, row.label)
     said += [*found.essentials, *found.first_day, *found.effects]
     # With managed lanes, a table has the figures of every facility.
-    said += found.lanes if comparison.has_managed_lanes else found.beside
+    said += found.lanes if comparison.has_managed_lanes else [*found.takers, *found.beside]
     said += found.people
     return wrapped(" ".join(said)) if len(said) > 1 else ""
 

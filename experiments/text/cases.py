@@ -12,6 +12,8 @@ from weakref import WeakKeyDictionary
 from analytics import Solution
 from analytics.problem.meters import meters_of
 from analytics.problem.policy import Policy
+from experiments.files.scenario.change_keys import FACILITY_KINDS
+from experiments.files.scenario.differences import differences
 from experiments.results.comparison import UNTOLLED, VARIANT, Case, Comparison
 from experiments.text import labels
 from experiments.text.differences import MOST_CHANGES, differences_in_words
@@ -141,11 +143,24 @@ def what_it_is(comparison: Comparison, label: str) -> Iterator[str]:
         yield from _policy_details(comparison.scenario, label, comparison.cases[label])
         return
     changes = _variant_in_words(comparison, label, most=_MOST_CHANGES_IN_FULL)
-    if changes[1:] not in case_title(comparison, label):  # its first letter may be a capital there
-        yield f"It has {changes}."
     road = comparison.roads[label]
-    yield from facilities_in_words(road, comparison.scenario)
+    new_facilities = list(facilities_in_words(road, comparison.scenario))
+    is_in_title = changes[1:] in case_title(comparison, label)  # its first letter may be a capital
+    if not (is_in_title or (new_facilities and _changes_only_facilities(comparison, label))):
+        yield f"It has {changes}."
+    yield from new_facilities
     yield from _work_zones(road)
+
+
+def _changes_only_facilities(comparison: Comparison, label: str) -> bool:
+    """Whether a variant has no policy, and only alters or adds facilities beside the main road."""
+    scenario, (road, policy, _) = comparison.scenario, comparison.others[label]
+    keys = [change.key for change in differences(scenario, road)]
+    return (
+        policy == UNTOLLED
+        and all(key.partition(".")[0] in FACILITY_KINDS for key in keys)
+        and set(scenario.facility_names) <= set(road.facility_names)
+    )
 
 
 def _work_zones(road: Scenario) -> Iterator[str]:

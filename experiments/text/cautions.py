@@ -455,7 +455,7 @@ def _on_the_optimum(comparison: Comparison) -> Iterator[Caution]:
     case = comparison.yardsticks[OPTIMUM]
     reason = case if isinstance(case, str) else failures_of(case)[0]
     yield Caution(
-        "The best possible saving is not known",
+        "It cannot be compared with that of ideal tolls",
         "Each policy's share of the best gain is missing. It needs the ideal tolls, which were not "
         "found.",
         _why(reason),

@@ -40,9 +40,9 @@ _PHRASES = {
     "ramp_capacity_veh_h": "a ramp for {} an hour",
     "merge_share": "a share of {} at the merge",
     "meter_veh_h": "a meter's rate of {} an hour",
-    "minutes_to_destination": "a drive to the end of {} minutes",
-    "km_to_destination": "a distance to the end of {} km",
-    "miles_to_destination": "a distance to the end of {} miles",
+    "minutes_to_destination": "{} minutes left to drive",
+    "km_to_destination": "{} km left to drive",
+    "miles_to_destination": "{} miles left to drive",
     "speed_km_h": "{} km/h",
     "speed_mph": "{} mph",
     "demand": "{} vehicles entering",
@@ -69,6 +69,8 @@ def differences_in_words(scenario: Scenario, road: Scenario, most: int = MOST_CH
     other changes follow, in a list of at most `most` items.
     """
     changes = differences(scenario, road)
+    if scenario.rest_of_trip == road.rest_of_trip:  # a file states it only beside an elasticity
+        changes = [change for change in changes if change.key != "rest_of_trip_min"]
     parts = []
     for keys, before, after, noun in (
         (_TRAFFIC_KEYS, scenario.demand, road.demand, "traffic"),

@@ -96,8 +96,10 @@ def changes_in_use(scenario: Scenario, before: list[Fields], after: list[Fields]
             yield f"Nine in ten on {name} would set out between {row['from']} and {row['to']}."
         if len({*delays}) == len({*costs}) == 1:
             continue
-        worst = f"be {delays[1]}" if old is _NOT_THERE else labels.move(*delays)
-        text = f"The worst delay on {name} would {worst} minutes"
+        worst = labels.move_of_delay(*delays)
+        if old is _NOT_THERE:
+            worst = f"be {labels.minutes_of_delay(row['worst_delay_min'])}"
+        text = f"The worst delay on {name} would {worst}"
         if costs[0] != costs[1]:
             text += f", and the cost to its other traffic would {labels.move(*costs)}"
         yield f"{text}."
@@ -107,7 +109,7 @@ def on_the_main_road(before: list[Fields], after: list[Fields]) -> Iterator[str]
     """Give the main road's worst delay, if the worst of all is beside it in either case."""
     if is_worse_beside(before, after):
         delays = [labels.delay(rows[0]["worst_delay_min"]) for rows in (before, after)]
-        yield f"On the main road the worst delay would {labels.move(*delays)} minutes."
+        yield f"On the main road the worst delay would {labels.move_of_delay(*delays)}."
 
 
 def is_worse_beside(*cases: list[Fields]) -> bool:

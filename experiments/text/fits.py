@@ -72,7 +72,7 @@ def fit_in_words(fit: Fit) -> str:
         text, matched = _to_travel_times(fit), "times"
     return (
         f"{text} Even a close match would show only that the model can give these {matched}, not "
-        "that its slopes and scale are right."
+        "that its schedule cost and its logit scale are right."
     )
 
 

@@ -131,8 +131,12 @@ def two_figures(value: float) -> float:
 
 
 def upper_bound(value: float, error: float = 0) -> float:
-    """Round up to two significant figures, unless the nearest is within the value's own `error`."""
+    """Round up to two significant figures, unless the nearest is within the value's own `error`.
+
+    Of that error, no more than 1% of the value counts.
+    """
     nearest = two_figures(value)
+    error = min(error, abs(value) / 100)
     if nearest >= float(f"{value - error:.4g}"):  # four figures leave out any round-off
         return nearest
     return two_figures(nearest + 10 ** (math.floor(math.log10(nearest)) - 1))
@@ -257,6 +261,11 @@ def move(old: str, new: str) -> str:
     if old != new:
         return f"go from {old} to {new}"
     return f"still be {old}" if old.startswith("at least") else f"stay at about {old}"
+
+
+def move_of_delay(old: str, new: str) -> str:
+    """Return the `move` of a `delay`, with its unit."""
+    return f"{move(old, new)} {'minute' if new == '1' else 'minutes'}"
 
 
 def without_advice(message: str) -> str:
@@ -408,7 +417,7 @@ def charge(scenario: Scenario, band: Band, scale: float) -> str:
         return f"{number(scale * band.amount, digits=4)} min"
     amount = band.amount if band.in_money else scenario.in_money(band.amount)
     posted = scale * amount
-    has_part_of_a_cent = band.in_money and abs(posted - round(posted, 2)) > _ROUND_OFF
-    return money(scenario, posted, decimals=3 if has_part_of_a_cent else 2) + (
-        f" a {band.per}" if band.per else ""
-    )
+    decimals = 2
+    while band.in_money and abs(posted - round(posted, decimals)) > _ROUND_OFF:
+        decimals += 1  # a toll by the km may have parts of a cent
+    return money(scenario, posted, decimals) + (f" a {band.per}" if band.per else "")

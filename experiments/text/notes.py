@@ -92,6 +92,11 @@ def why_no_effect(solution: Solution) -> str | None:
     else:
         during = np.ones(len(solution.times), dtype=bool)
     if max(np.ptp(amounts[during]) for amounts in tolls.values()) <= margin:
+        if solution.toll_revenue < 0:
+            return (
+                "The reward is flat through the whole peak, and demand is fixed, so nobody changes "
+                "their time: it only pays out money."
+            )
         return (
             "The toll is flat through the whole peak, and demand is fixed, so nobody changes their "
             "time: it only raises revenue. In reality, some drivers would give up the trip."

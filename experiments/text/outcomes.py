@@ -33,7 +33,7 @@ def totals(entry: Fields, changes: Changes) -> Iterator[str]:
     worst = delay(before.worst_delay), delay(entry["worst_delay_min"])
     if worst != ("0", "0"):
         where = " on any road or lane" if "facilities" in entry else ""
-        yield f"The worst delay{where} would {move(*worst)} minutes."
+        yield f"The worst delay{where} would {labels.move_of_delay(*worst)}."
     if change := round(entry.get("vehicles_change", 0)):
         share = percent(abs(change) / changes.after.usual_demand.sum())
         fate = "drawn to the road" if change > 0 else "lost"
@@ -117,7 +117,9 @@ def effects(entry: Fields, changes: Changes) -> Iterator[str]:
     saving = entry["saving_min"]
     # Under logit, costs are measured from the empty road. So the share is of the cost above that.
     whole = before.congestion_cost if before.logsums else before.social_cost
-    if saving and whole > _WELL_ABOVE_ERROR * saving_error(before):
+    # With other demand, a saving includes the driving of the trips removed, and `whole` does not.
+    has_same_demand = after.given.commuters.has_demand_of(before.given.commuters)
+    if saving and has_same_demand and whole > _WELL_ABOVE_ERROR * saving_error(before):
         yield (
             f"The {'saving' if saving > 0 else 'extra cost'} is {percent(abs(saving) / whole)} of "
             f"{'what congestion costs' if before.logsums else 'social cost'}."
@@ -136,7 +138,7 @@ def effects(entry: Fields, changes: Changes) -> Iterator[str]:
             yield "There would be no jam."
     mean = delay(before.mean_delay), delay(entry["mean_delay_min"])
     if mean[0] != mean[1]:
-        yield f"The mean delay would {move(*mean)} minutes."
+        yield f"The mean delay would {labels.move_of_delay(*mean)}."
 
 
 def share_of_the_best(entry: Fields, changes: Changes) -> Iterator[str]:

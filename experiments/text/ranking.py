@@ -61,7 +61,7 @@ def units(comparison: Comparison) -> str:
     scenario = comparison.scenario
     is_shown = scenario.value_of_time and scenario.currency
     unit = "" if is_shown else f", in {labels.total_unit(scenario)}"
-    return f"Totals are for one {labels.period(scenario)}{unit}, once people have adjusted."
+    return f"Totals are for one {labels.period(scenario)}{unit}, after drivers adapt."
 
 
 def rows(comparison: Comparison) -> list[Row]:

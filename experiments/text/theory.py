@@ -27,9 +27,9 @@ def on_the_principle(comparison: Comparison) -> str:
         else:
             apart = f"less than {counted(margin, 'minute')}"
         return (
-            f"With no policy the queue at each place{of_main} is {apart} from the best toll there. "
-            "The two need not be equal here, since these commuters do not all pick the cheapest "
-            "time."
+            f"At any one place{of_main}, the wait with no policy and the ideal toll differ by "
+            f"{apart}. The two need not be equal here, since these commuters do not all pick the "
+            "cheapest time."
         )
     if deviation:
         return (

@@ -8,12 +8,13 @@ from dataclasses import replace
 import pandas as pd
 import pytest
 
-from experiments import compare, load_scenario
+from experiments import compare, load_scenario, vary
 from experiments.cli.comparing import long_form, short_form
 from experiments.examples import EXAMPLES
 from experiments.results.caution import Caution, Cautions
 from experiments.results.comparison import FirstDay
 from experiments.text import labels
+from experiments.text.differences import differences_in_words
 from experiments.text.policies import policy_in_words
 from tests.corridors import compared
 from tests.sentences import findings
@@ -131,6 +132,25 @@ def test_nobody_is_said_to_lose_more_than_a_flat_toll():
 def test_a_variant_with_other_demand_says_what_its_saving_includes():
     comparison = compare("three-ramps", [], variants=["demand_scale=0.5"], replay=False)
     assert "Caution on #1: Its demand differs" in short_form(comparison)
+    assert "of social cost" not in long_form(comparison)
+
+
+def test_a_flat_reward_is_not_said_to_raise_revenue():
+    tolls = pd.DataFrame({"from": ["00:00"], "to": ["24:00"], "amount": [-2]})
+    text = on_one_line(short_form(compare("exits", [], tolls=tolls, replay=False)))
+    assert "it only pays out money" in text
+
+
+def test_each_of_two_parallel_roads_has_its_traffic():
+    keys = {"speed_km_h": 60, "spare_capacity_veh_h": 500}
+    road = vary("parallel", {f"parallel_road.Bypass.{key}": value for key, value in keys.items()})
+    text = on_one_line(long_form(compare(road, ["tariff:peak"], replay=False)))
+    assert re.findall(r"The vehicles that take (\w+)", text) == ["High", "Bypass"]
+
+
+def test_a_bound_gives_way_to_the_solvers_error_by_one_per_cent_at_most():
+    assert labels.upper_bound(1.006, error=0.05) == 1
+    assert labels.upper_bound(2.8497, error=0.05) == 2.9
 
 
 def band(start, end, amount, **more):
@@ -157,8 +177,8 @@ def band(start, end, amount, **more):
             "A toll of $2.00 at each of 2 places, 07:00 to 08:00 (“peak”)",
         ),
         (
-            [{"from": "07:00", "to": "08:00", "amount_per_km": 0.125}],
-            "A toll of $0.125 a km, 07:00 to 08:00 (“peak”)",
+            [{"from": "07:00", "to": "08:00", "amount_per_km": 0.0625}],
+            "A toll of $0.0625 a km, 07:00 to 08:00 (“peak”)",
         ),
         ([band("06:00", "07:00", -1)], "A reward of $1.00, 06:00 to 07:00 (“peak”)"),
         ([band("22:00", "02:00", 2)], "A toll of $2.00, 22:00 to 02:00 (“peak”)"),
@@ -172,3 +192,8 @@ def test_a_toll_is_named_for_what_it_charges(bands, title):
     }
     words = policy_in_words(load_scenario(road), "tariff:peak", in_full=True)
     assert labels.capital(words) == title
+
+
+def test_a_change_of_elasticity_is_not_said_to_change_the_rest_of_the_trip():
+    road = load_scenario("exits")
+    assert differences_in_words(road, vary(road, {"elasticity": 0.5})) == "an elasticity of 0.5"
