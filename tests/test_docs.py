@@ -79,8 +79,9 @@ def test_a_caution_in_a_guide_is_noticed(qrpsim):
 
 
 def test_the_api_page_has_every_public_name():
-    listed = re.findall(r":: qrpsim\.(\w+)", (ROOT / "docs/reference/api.md").read_text())
-    assert sorted(listed) == sorted(package.__all__)
+    listed = re.findall(r":: qrpsim\.([\w.]+)", (ROOT / "docs/reference/api.md").read_text())
+    names = {*package.__all__, *(f"figures.{name}" for name in package.figures.__all__)}
+    assert sorted(listed) == sorted(names - {"figures"})
 
 
 def test_the_page_on_commands_has_every_flag():

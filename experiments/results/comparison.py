@@ -119,23 +119,29 @@ class Comparison(Outcome):
         closure needs only its first day, if that was asked for.
     cautions : list of str
         What limits all of its figures. Each row of `policies` and `variants` adds its own.
-    policies, variants, costs : DataFrame
-        A row a policy, a variant, and a policy and class. Totals are vehicle-minutes.
+    policies, variants : DataFrame
+        The totals of each policy, and of each variant, in vehicle-minutes.
+    costs : DataFrame
+        The cost of a trip and its change from no policy, for each case, route and group.
     facilities, facilities_by_time : DataFrame
         A row for each case and facility, the main road first; and by quarter of an hour too.
     groups : DataFrame
         A row for each case and group: its vehicles, the tolls that it pays, and its gain per trip.
-    results, errors : dict
-        By any name of a policy: its Verification, or why it has none. With `replay=False` it is a
+    results : dict
+        Each policy's Verification, under any name of the policy. With `replay=False` it is a
         Prediction.
+    errors : dict
+        For each policy that has no equilibrium, the reason.
     untolled, optimum : Verification
-        The two yardsticks, whether or not they were asked for.
+        The results with no policy and with the optimal tolls, whether or not they were asked for.
     qrp_holds : bool or None
         Whether each untolled queue equals its optimal toll; None with logit.
     qrp_deviation : float or None
-        The most by which they differ, in minutes.
-    cases, roads : dict
-        By policy and by "variant:NAME": each result or error, and each variant's Scenario.
+        The most by which such a queue and its toll differ, in minutes.
+    cases : dict
+        Each *case*, which is the result or the error of a policy or of a "variant:NAME".
+    roads : dict
+        Each variant's Scenario, under "variant:NAME".
     """
 
     _scenario: Scenario

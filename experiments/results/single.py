@@ -168,22 +168,28 @@ class Prediction(Result):
 
     Attributes
     ----------
-    scenario, policy, method
-        What was solved, and by "closed-form", "numerical" or "logit".
+    scenario, policy
+        The Scenario that was solved, and the name of its policy.
+    method : str
+        "closed-form", "numerical" or "logit".
     converged : bool
         False if this is only the best that the method could do, and no equilibrium.
     social_cost, toll_revenue : float
         In vehicle-minutes, at the reference value of time.
     cautions : list of str
-        What limits its figures, such as a doubtful fit, or a band that meets no traffic.
-    costs, agents : DataFrame
-        A row a class, and a row an agent.
+        What limits its figures, such as a doubtful fit, or a work zone that meets no traffic.
+    costs : DataFrame
+        The cost of a trip, with a row for each route and group.
+    agents : DataFrame
+        The predicted departures, with a row for each agent. `replay` takes it as a schedule.
     queues, tolls : DataFrame
-        Each on the clock of its own place.
-    facilities, facilities_by_time : DataFrame
-        A row for the main road and each facility beside it; and for each, by quarter of an hour.
+        The wait and the toll at each place, by the time of reaching that place.
+    facilities : DataFrame
+        The traffic, delay and tolls of the main road and of each facility beside it.
+    facilities_by_time : DataFrame
+        The same for each quarter of an hour.
     curves : DataFrame
-        Queues and tolls together, on the one clock on which the QRP compares them.
+        The waits and the tolls together, by the time of arrival, so that they can be compared.
     solution : Solution
         The arrays behind them all.
     """
@@ -265,18 +271,19 @@ class Replay(Result):
         Total regret over total cost net of free flow; NaN with logit.
     moved_share : float or None
         With logit, the share of vehicles who would choose another time.
-    trip_cost, toll_revenue : float
-        The agents' own costs less their tolls, and those tolls: in vehicle-minutes, at the
-        reference value of time.
+    trip_cost : float
+        The agents' own costs less their tolls, in vehicle-minutes at the reference value of time.
+    toll_revenue : float
+        The tolls that they paid, in the same unit.
     social_cost : float
         `trip_cost`, plus any delay to the other traffic of a parallel road; but inside a
         Verification it is counted as the prediction's is.
     costs, agents, queues, tolls, facilities, facilities_by_time : DataFrame
-        As simulated, in minutes.
+        The same tables as a Prediction has, but with what was simulated.
     meters : DataFrame
         The rates at which the meters ran, whether fixed, responsive or set by a controller.
     own_tolls : bool
-        Whether the user's took the place of the policy's.
+        Whether the user's own tolls were charged in place of the policy's.
     trips : Trips
         The arrays behind them all.
     """

@@ -11,25 +11,25 @@ _SHARED = """\
 scenario : str, path, dict or Scenario
     Whatever `load_scenario` takes.
 policy : str, default {}
-    Such as "bottleneck-toll" or "ramp-meter:2+tariff:peak".
+    The tolls and meters that are on, such as "bottleneck-toll" or "ramp-meter:2+tariff:peak".
 tolls : path, DataFrame or Controls, optional
-    A table of tolls, to join the policy.
+    A table of tolls, which is added to the policy.
 transition : float, optional
     The minutes over which each step of `tolls` is spread; by default 1.
 method : str, default {}
-    Or "closed-form", "numerical" or "logit".
+    "closed-form", "numerical" or "logit"; or "auto", for the first of those that applies.
 gap : float, default {}
     The relative gap to reach. With logit, a smaller one sharpens the stated accuracy.
 time_limit : float, default {}
-    Seconds for each solution.
+    The seconds allowed for each solution.
 agents : int, optional
-    About how many in all; by default one a vehicle.
+    The rough number of agents to simulate. By default there is one for each vehicle.
 engine : str, default {}
-    "simpy", or "vector" for the same trips much faster.
+    The simulator: "simpy", or "vector", which gives the same trips much faster.
 replay : bool, default {}
-    False solves only.
+    Whether to check each prediction in a simulation.
 progress : bool, default {}
-    Whether to show bars at a terminal.
+    Whether to show progress bars at a terminal.
 """
 
 

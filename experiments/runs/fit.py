@@ -77,9 +77,9 @@ def fit(
     speeds : path or DataFrame, optional
         Detectors' readings, as an authority exports them. Lanes are combined, and days averaged.
     counts : path or DataFrame, optional
-        Likewise. It may be the same table as `speeds`.
+        The detectors' counts of vehicles. It may be the same table as `speeds`.
     delay : float, optional
-        The worst such delay over free flow, in minutes.
+        The most minutes by which a trip from end to end exceeds its time at free flow.
     at : str, optional
         The clock time at which those who meet it enter, such as "08:15".
     time_limit : float, default 120

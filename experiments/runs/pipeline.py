@@ -115,7 +115,7 @@ def solve(
     Parameters
     ----------
     agents : int, optional
-        About how many the result's `agents` has; by default one a vehicle.
+        The rough number of rows in the result's `agents`. By default it has one for each vehicle.
 
     Returns
     -------
@@ -228,7 +228,7 @@ def replay(
     policy : str, default "none"
         Its meters and tolls are those that it has for the scenario's own demand.
     tolls : path, DataFrame, Controls or dict, optional
-        In place of the policy's.
+        Tolls to charge in place of the policy's.
     transition : float, optional
         The minutes over which each of their steps is spread. By default they are sudden, as
         written; a schedule from `solve` or `design` met them spread over 1.
