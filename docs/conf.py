@@ -30,12 +30,17 @@ myst_dmath_allow_space = False
 myst_heading_anchors = 4
 default_role = "code"  # a name between backticks, in a docstring
 autodoc_typehints = "none"  # the docstrings give the types
-napoleon_use_ivar = True
+napoleon_custom_sections = [("Attributes", "params_style")]  # where several may share an entry
 
 html_theme = "furo"
 html_title = f"qrpsim {release}"
 html_show_copyright = False
 html_math_renderer = "mathml"
+html_static_path = ["site.css"]
+html_css_files = ["site.css"]
+
+# An accented symbol that has a subscript or a superscript, such as \bar\mu_i.
+ACCENTED = re.compile(r"(\\(?:bar|hat|tilde)\s*(?:\\[A-Za-z]+|\{[^{}]*\}|\w))(?=[_^])")
 
 
 def add_menu(app: Sphinx, page: str, source: list[str]) -> None:
@@ -51,8 +56,10 @@ def add_menu(app: Sphinx, page: str, source: list[str]) -> None:
 def write_formula(translator: HTML5Translator, node: nodes.Element) -> None:
     """Typeset a formula as MathML, which needs no network. A bad formula fails the build."""
     is_block = isinstance(node, nodes.math_block)
+    # Without the empty group, docutils would put the subscript under the symbol.
+    latex = ACCENTED.sub(r"\1{}", node.astext())
     try:
-        formula = tex2mathml(node.astext(), as_block=is_block)
+        formula = tex2mathml(latex, as_block=is_block)
     except MathError as error:
         getLogger(__name__).warning("in a formula: %s", error, location=node)
     else:
