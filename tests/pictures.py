@@ -19,5 +19,6 @@ def unpainted():
     with (
         patch("experiments.figures.picture.rendered", _blank),
         patch("experiments.report.rendered", _blank),
+        patch("experiments.runs.gallery.rendered", _blank),
     ):
         yield
