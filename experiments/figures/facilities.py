@@ -70,7 +70,10 @@ def plot_facilities(
     columns = _columns(result.scenario, has_managed_lanes, has_tolls)
     width = _WIDTH / len(columns)
     count = len(columns) * len(cases)
-    canvas = Canvas(axes, count, columns=len(columns), size=(width, 2.3), share="columns")
+    # A case's title takes height from its panels, so they must not shrink much in a narrow figure.
+    canvas = Canvas(
+        axes, count, columns=len(columns), size=(width, 2.3), share="columns", has_rows=any(titles)
+    )
     for index, ax in enumerate(canvas.axes):
         row, position = divmod(index, len(columns))
         column = columns[position]
@@ -117,7 +120,7 @@ def _columns(scenario: Scenario, has_managed_lanes: bool, has_tolls: bool) -> li
 
     columns = [_Column("Flow (veh/h)", flow, "Time at the busiest row")]
     if has_managed_lanes and np.isfinite(scenario.km).all():
-        columns.append(_Column(f"Speed, end to end ({unit})", speed))
+        columns.append(_Column(f"Trip speed ({unit})", speed))
     else:
         columns.append(_Column("End to end (min)", minutes))
     if has_tolls:

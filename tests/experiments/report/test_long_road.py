@@ -242,7 +242,7 @@ def test_the_work_zone_is_on_its_map_and_no_label_is_cut_or_covered(width):
 
 
 def clashes(figure):
-    """The titles, keys and names on a y axis that are cut short, leave the figure or overlap."""
+    """The titles, keys and labels of a y axis that are cut short, leave the figure or overlap."""
     FigureCanvasAgg(figure)
     with styled():
         figure.draw_without_rendering()
@@ -250,7 +250,7 @@ def clashes(figure):
     for ax in figure.axes:
         titles = [child for child in ax.get_children() if isinstance(child, Text)]
         names = [label for label in ax.get_yticklabels() if re.search("[a-z]", label.get_text())]
-        texts += [text for text in (*titles, *names) if text.get_text()]
+        texts += [text for text in (*titles, *names, ax.yaxis.label) if text.get_text()]
     boxes = [(text.get_text(), text.get_window_extent()) for text in texts]
     page = figure.bbox.padded(1)
     found = [text for text, box in boxes if "…" in text or page.count_contains(box.corners()) < 4]
