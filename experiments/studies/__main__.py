@@ -24,16 +24,14 @@ OPENING = """\
 # Results
 
 `make results` writes this folder from the scripts in `experiments/studies`. Times and costs are in
-minutes, and totals in vehicle-minutes.
-Every corridor is made up. [A page of its own](literature.md) sets qrpsim beside
-the closed forms of the literature.
+minutes, and totals in vehicle-minutes. Every corridor is made up.
+[A page of its own](literature.md) sets qrpsim beside the closed forms of the literature.
 
 ## The paper's figures
 
 The folder `figures` has the counterpart of each, and [the list](../docs/reference/figures.md) says
-which is which.
-Areas and lines are the prediction, and black dots the simulation. On three-ramps each
-untolled queue equals its optimal toll; with a steep late penalty it does not.
+which is which. Areas and lines are the prediction, and black dots the simulation. On three-ramps
+each untolled queue equals its optimal toll; with a steep late penalty it does not.
 
 ![The QRP holds](figures/corridor-qrp.png)
 ![The QRP fails](figures/corridor-qrp-fails.png)
