@@ -49,20 +49,6 @@ from sim.errors import require
 from sim.model.timetable import charged_tolls
 
 PAGE = "report.html"
-# The templates call on these modules by their own names.
-_TEXT = (
-    assumptions,
-    cases,
-    facilities,
-    findings,
-    fits,
-    labels,
-    ranking,
-    replays,
-    tables,
-    theory,
-    today,
-)
 
 
 def write_report(
@@ -121,7 +107,17 @@ def page(comparison: Comparison) -> str:
         choice=choice_terms(scenario),
         todays_solution=todays_solution,
         zip=zip,
-        **{module.__name__.rpartition(".")[2]: module for module in _TEXT},
+        assumptions=assumptions,
+        cases=cases,
+        facilities=facilities,
+        findings=findings,
+        fits=fits,
+        labels=labels,
+        ranking=ranking,
+        replays=replays,
+        tables=tables,
+        theory=theory,
+        today=today,
     )
 
 
