@@ -32,6 +32,7 @@ from sim.arrays import Floats
 from sim.errors import quoted, require, require_known
 from sim.model.controls import capacities
 
+NAMES_AND_BAR = 18  # letters of a map's width that its y axis and the colour bar take
 _TIMES = 400
 _MOST_NAMES = 16
 _LEAST_RAMP_WAIT = 0.05  # minutes; a ramp with no longer wait is left out of the delay map
@@ -74,7 +75,7 @@ def plot_delay_map(
         clock_axis(ax, scenario, (edges[0], edges[-1]))
         ax.set_yticks(named, names)
         ax.set(xlim=(edges[0], edges[-1]), ylim=(row_edges[-1], row_edges[0]))
-        canvas.name_panel(ax, case_title(comparison, label), spare_letters=18)
+        canvas.name_panel(ax, case_title(comparison, label), spare_letters=NAMES_AND_BAR)
         frames += mark_capacity_changes(ax, cases[label], heights)
     canvas.label("Time of reaching the place", "Traffic drives upward")
     if axes is None:

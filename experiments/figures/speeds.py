@@ -17,6 +17,7 @@ from analytics.fit.detectors import Counts, Speeds
 from analytics.fit.evidence import todays_solution
 from experiments.figures.canvas import Canvas, Panels, clock_axis, key_text, plain, source, wrapped
 from experiments.figures.delays import (
+    NAMES_AND_BAR,
     chosen_cases,
     draw_fitted_times,
     mark_capacity_changes,
@@ -41,7 +42,6 @@ from sim.arrays import Floats
 
 _CELLS = 240  # along each axis of a map
 _SAMPLES = 8  # along each axis of a detector's cell
-_NAMES_AND_BAR = 18  # letters of a panel's width that its y axis and the colour bar take
 _LINES_OF_A_MAP = 15  # of text, that its height can hold
 _MOST_DETECTORS = 12  # whose counts are drawn
 
@@ -80,7 +80,7 @@ def plot_speed_map(
     for ax, (label, case) in zip(canvas.axes, cases.items(), strict=True):
         speeds = case.solution.waves.speeds((km[1:] + km[:-1]) / 2, (times[1:] + times[:-1]) / 2)
         mesh = _draw_speeds(ax, scenario, times, km, speeds, canvas.is_narrow, changed)
-        canvas.name_panel(ax, case_title(comparison, label), spare_letters=_NAMES_AND_BAR)
+        canvas.name_panel(ax, case_title(comparison, label), spare_letters=NAMES_AND_BAR)
         frames += mark_capacity_changes(ax, case, heights)
     canvas.label("Time of day", "Traffic drives upward")
     if axes is None:
